@@ -1,0 +1,36 @@
+"""How long can machinery be left unattended, and how sure are we?
+
+The analyses are ``shipstan.nhpp``, ``shipstan.autonomy``, ``shipstan.mpt`` and
+``shipstan.spline``. Each has a ``fit`` function; ``shipstan.load`` opens a saved result.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from shipstan._version import __version__
+from shipstan.errors import ConvergenceWarning, EngineError, InputError
+
+if TYPE_CHECKING:
+    from shipstan import autonomy, mpt, nhpp, spline
+    from shipstan.study.loading import load
+
+__all__ = [
+    "ConvergenceWarning",
+    "EngineError",
+    "InputError",
+    "__version__",
+    "autonomy",
+    "load",
+    "mpt",
+    "nhpp",
+    "spline",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that the command line starts quickly.
+    if name in ("autonomy", "mpt", "nhpp", "spline"):
+        return import_module(f"shipstan.{name}")
+    if name == "load":
+        return import_module("shipstan.study.loading").load
+    raise AttributeError(f"module 'shipstan' has no attribute {name!r}")

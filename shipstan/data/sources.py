@@ -1,0 +1,34 @@
+"""What a user hands in, and the account of how it was read."""
+
+import hashlib
+import os
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import pandas as pd
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """An input exactly as it was read. A DataFrame is kept as CSV."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+
+@dataclass
+class Reading:
+    """How an input was understood, for ``shipstan check`` and the report."""
+
+    #: What was found, such as {"Time column": "Running hours"}.
+    facts: dict[str, str] = field(default_factory=dict)
+    #: What was assumed, as whole sentences.
+    assumptions: list[str] = field(default_factory=list)
+    #: Assumptions that can move the answer. They are shown beside it.
+    cautions: list[str] = field(default_factory=list)
