@@ -1,0 +1,249 @@
+"""Delimited text, a worksheet or a DataFrame as a rectangle of trimmed text."""
+
+import csv
+import datetime as dt
+import io
+import re
+import unicodedata
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, islice, zip_longest
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from shipstan.data import headers, limits, numbers
+from shipstan.data.sources import InputFile, Reading
+from shipstan.errors import InputError, suggestion
+
+Cells = NDArray[np.object_]
+
+DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
+_CHUNK = 2_000
+_LAST_LINE = "\0"  # No text holds it, so it is a row of its own unless a quote was left open.
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+
+
+@dataclass
+class Grid:
+    """Every row of a file, so that the cell at index ``i`` of a column is on row ``i + 1``."""
+
+    columns: list[Cells]
+    #: How many cells each row was written with.
+    widths: NDArray[np.int64]
+    delimiter: str | None = None
+    #: By column position, the cells that were stored as numbers and so have a decimal point.
+    stored: dict[int, NDArray[np.bool_]] = field(default_factory=dict)
+
+
+def trim(cell: str) -> str:
+    """Return a cell without surrounding spaces, and with one spelling for each accent."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell).translate(_INVISIBLE).replace("\xa0", " ")
+    cell = cell.strip()
+    # Exporters write ="007" to stop a spreadsheet from dropping the zeros.
+    return cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell
+
+
+def _trim_all(cells: Sequence[str]) -> Cells:
+    trimmed = {cell: trim(cell) for cell in set(cells)}  # Equal cells come to share one string.
+    return np.fromiter(map(trimmed.__getitem__, cells), object, len(cells))
+
+
+def _collect(rows: Iterable[Sequence[str]], name: str) -> Grid:
+    """Turn rows into columns, a few at a time so that the rows are never all in memory."""
+    source, count = iter(rows), 0
+    parts: list[list[Cells]] = []
+    widths = [np.zeros(0, np.int64)]
+    while chunk := list(islice(source, _CHUNK)):
+        widths.append(np.fromiter(map(len, chunk), np.int64, len(chunk)))
+        width, after = max(int(widths[-1].max()), len(parts)), count + len(chunk)
+        limits.require_within(after - 1, limits.ROWS, "rows", name)
+        limits.require_within(width, limits.COLUMNS, "columns", name)
+        limits.require_within(after * width, limits.CELLS, "cells", name)
+        parts += [[np.full(count, "", object)] for _ in range(width - len(parts))]
+        for part, cells in zip_longest(parts, zip_longest(*chunk, fillvalue="")):
+            part.append(_trim_all(cells or [""] * len(chunk)))
+        count = after
+    return Grid([np.concatenate(part) for part in parts], np.concatenate(widths))
+
+
+def from_text(text: str, name: str, delimiter: str | None) -> Grid:
+    """Split delimited text. The delimiter is found from the first rows unless it is given."""
+    lines = max(text.count("\n"), text.count("\r"))
+    limits.require_within(lines - 1, limits.ROWS, "rows", name)
+    declared = re.match(r'"?sep=(.)"?[ ,;\t]*(?=[\r\n])', text, re.IGNORECASE)
+    if declared:
+        text, delimiter = text[declared.end() :], delimiter or declared[1]
+    delimiter = delimiter or _find_delimiter(text[:200_000])
+    grid = _collect(_records(text, name, delimiter), name)
+    grid.delimiter = delimiter
+    return grid
+
+
+def _records(text: str, name: str, delimiter: str) -> Iterator[list[str]]:
+    # StringIO would hold four bytes for each character.
+    lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8", newline="")
+    reader = csv.reader(chain(lines, [_LAST_LINE]), delimiter=delimiter, skipinitialspace=True)
+    row = line = 0
+    try:
+        for record in reader:
+            if record == [_LAST_LINE]:
+                return
+            if reader.line_num > line + 1 and _swallows_rows(record, delimiter):
+                break
+            row, line = row + 1, reader.line_num
+            yield record
+    except csv.Error:
+        raise InputError(
+            f"{name}, row {row + 1}: a cell is longer than the limit of "
+            f"{csv.field_size_limit():,} characters. Look for a quotation mark that is not closed."
+        ) from None
+    raise InputError(
+        f"{name}, row {row + 1}: a quotation mark is opened and not closed on this row, "
+        "which would hide the rows after it."
+    )
+
+
+def _swallows_rows(record: list[str], delimiter: str) -> bool:
+    """Tell a stray quote from a remark on several lines: what it encloses is shaped like rows."""
+    if record[-1].endswith(_LAST_LINE):
+        return True
+    tight = re.compile(re.escape(delimiter) + r"(?! )")
+    for position, cell in enumerate(record):
+        _, *later = re.split(r"\r\n?|\n", cell)
+        if later and len(record) > 1:
+            *middle, last = (len(tight.findall(line)) for line in later)
+            if (middle or position) and last == position and set(middle) <= {len(record) - 1}:
+                return True
+    return False
+
+
+def _find_delimiter(sample: str) -> str:
+    """Choose the delimiter that splits most rows, a header among them, into equally many cells."""
+    lines = [line for line in sample.splitlines()[:200] if line.strip()]
+    scores = {}
+    for delimiter in DELIMITERS:
+        try:
+            rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            continue
+        split = [row for row in rows if len(row) > 1]
+        # A lone column of decimal commas splits evenly too, but only into numbers.
+        worded = [row for row in split if not all(numbers.is_number(cell.strip()) for cell in row)]
+        if worded and 2 * len(split) >= len(rows) - 30:
+            known = max(sum(map(headers.is_known, row[:20])) for row in worded[:30])
+            alike = Counter(map(len, split)).most_common(1)[0][1]
+            scores[delimiter] = (min(known, 2), alike)
+    if scores:
+        return max(scores, key=scores.__getitem__)
+    return "\t"  # One column, and any commas are inside its numbers.
+
+
+def from_frame(frame: pd.DataFrame) -> tuple[Grid, InputFile]:
+    """Return a DataFrame's cells, and the CSV that stands for it."""
+    name = "DataFrame"
+    limits.require_within(len(frame), limits.ROWS, "rows", name)
+    limits.require_within(frame.size, limits.CELLS, "cells", name)
+    if isinstance(frame.columns, pd.MultiIndex):
+        raise InputError(f"{name}: its columns have several levels. Give each one plain name.")
+    levels = [level for level in frame.index.names if level is not None and level not in frame]
+    frame = frame.reset_index(levels) if levels else frame.copy(deep=False)
+    stored = {}
+    for position, dtype in enumerate(frame.dtypes):
+        if dtype.kind in "iuf":
+            stored[position] = np.ones(len(frame) + 1, bool)
+        elif dtype.kind == "m":
+            frame.isetitem(position, frame.iloc[:, position].map(_cell_text, na_action="ignore"))
+    # With both line-end characters in the terminator, a cell that holds either is quoted.
+    text = frame.to_csv(index=False, lineterminator="\r\n")
+    grid = _collect(csv.reader(io.StringIO(text, newline="")), name)
+    grid.stored, grid.delimiter = stored, ","
+    return grid, InputFile("data.csv", text.encode(errors="replace"))
+
+
+def _cell_text(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    if isinstance(value, dt.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, dt.timedelta):
+        minutes, seconds = divmod(abs(value.total_seconds()), 60)
+        sign = "-" if value.total_seconds() < 0 else ""
+        return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return str(value)
+
+
+def from_workbook(file: InputFile, sheet: str | None, reading: Reading) -> Grid:
+    """Return the cells of one sheet of an .xlsx file, with formulas as their saved values."""
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+        limits.require_within(unpacked, limits.WORKBOOK_BYTES, "bytes when unpacked", file.name)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
+            book = openpyxl.load_workbook(io.BytesIO(file.content), read_only=True, data_only=True)
+            for each in book.worksheets:
+                each.reset_dimensions()  # Some exporters state too small a range.
+            chosen = _choose_sheet(book.worksheets, sheet, file.name)
+            reading.facts["Sheet"] = chosen.title
+            return _read_sheet(chosen, file.name)
+    except InputError:
+        raise
+    except Exception as error:  # A damaged workbook raises from zip, XML or openpyxl itself.
+        raise InputError(
+            f"{file.name}: this is not an Excel workbook that can be read ({error}). "
+            "Save it as .xlsx or CSV."
+        ) from None
+
+
+def _choose_sheet(sheets: list[Any], wanted: str | None, name: str) -> Any:
+    titles = [sheet.title for sheet in sheets]
+    if wanted is not None:
+        for sheet in sheets:
+            if sheet.title.strip().casefold() == wanted.strip().casefold():
+                return sheet
+        if wanted.isdecimal() and 1 <= int(wanted) <= len(sheets):
+            return sheets[int(wanted) - 1]
+        hint = suggestion(wanted, titles) or f" It has {', '.join(map(repr, titles))}."
+        raise InputError(f"{name}: there is no sheet {wanted!r}.{hint}")
+    used = [
+        sheet
+        for sheet in sheets
+        if sheet.sheet_state == "visible"
+        and any(any(row) for row in islice(sheet.iter_rows(values_only=True), 200))
+    ]
+    if len(used) > 1:
+        listed = ", ".join(repr(sheet.title) for sheet in used)
+        raise InputError(f"{name}: the sheets {listed} all hold data. Choose one with --sheet.")
+    return (used or sheets)[0]
+
+
+def _read_sheet(sheet: Any, name: str) -> Grid:
+    typed: dict[int, list[int]] = {}
+
+    def rows() -> Iterator[list[str]]:
+        for index, values in enumerate(sheet.iter_rows(values_only=True)):
+            for position, value in enumerate(values):
+                if isinstance(value, int | float) and not isinstance(value, bool):
+                    typed.setdefault(position, []).append(index)
+            cells = [_cell_text(value) for value in values]
+            while cells and not cells[-1]:
+                cells.pop()
+            yield cells
+
+    grid = _collect(rows(), name)
+    grid.widths[:] = len(grid.columns)
+    for position, indices in typed.items():
+        grid.stored[position] = np.zeros(len(grid.widths), bool)
+        grid.stored[position][indices] = True
+    return grid
