@@ -1,0 +1,19 @@
+"""Run a Stan program and check its draws. Nothing here knows a model."""
+
+from shipstan.engine.diagnostics import Diagnostics
+from shipstan.engine.posterior import Posterior
+from shipstan.engine.programs import Program
+from shipstan.engine.sampling import choose_engine, sample
+from shipstan.engine.settings import Sampler, Tuning, available_cores, split_settings
+
+__all__ = [
+    "Diagnostics",
+    "Posterior",
+    "Program",
+    "Sampler",
+    "Tuning",
+    "available_cores",
+    "choose_engine",
+    "sample",
+    "split_settings",
+]

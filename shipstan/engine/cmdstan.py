@@ -1,0 +1,159 @@
+"""The CmdStan engine: the user's own CmdStan, driven by cmdstanpy."""
+
+import hashlib
+import logging
+import os
+import platform
+import shutil
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+from filelock import FileLock
+from platformdirs import user_cache_path
+
+from shipstan.engine import progress
+from shipstan.engine.interface import SAMPLER_STATS, RawDraws
+from shipstan.engine.programs import Program
+from shipstan.engine.settings import Job
+from shipstan.errors import EngineError
+
+_HOW_TO_INSTALL = (
+    "Install it with `python -m cmdstanpy.install_cmdstan`, or set CMDSTAN to its folder, "
+    "or use `--engine embedded`, which needs no compiler."
+)
+_EXECUTABLE = ".exe" if os.name == "nt" else ""
+_OLDEST_FOR_CMDSTANPY = {1: (2, 35), 2: (2, 37)}
+
+
+class CmdStanEngine:
+    name = "cmdstan"
+
+    def missing(self) -> str | None:
+        cause = _why_unusable()
+        return None if cause is None else f"{cause} {_HOW_TO_INSTALL}"
+
+    def versions(self) -> dict[str, str]:
+        return {"cmdstan": _release(_home()), "cmdstanpy": version("cmdstanpy")}
+
+    def sample(self, program: Program, job: Job) -> RawDraws:
+        return run_executable(compiled(program), job)
+
+
+def cache_folder() -> Path:
+    """Return where compiled programs are kept: SHIPSTAN_CACHE, else the user's cache folder."""
+    return Path(os.environ.get("SHIPSTAN_CACHE") or user_cache_path("shipstan"))
+
+
+def compiled(program: Program) -> Path:
+    """Return the program's executable, and compile it first if the cache lacks it."""
+    home = _home()
+    # An executable links to libraries inside its CmdStan, so the folder is part of the key.
+    identity = f"{program.sha256}:{_release(home)}:{home}:{platform.machine()}"
+    folder = cache_folder() / f"{program.name}-{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
+    executable = folder / f"{program.name}{_EXECUTABLE}"
+    if executable.is_file():
+        return executable
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        # One lock for all programs: their builds share files in the CmdStan folder.
+        with FileLock(cache_folder() / "compile.lock"):
+            if not executable.is_file():
+                _compile(program, executable)
+    except (OSError, RuntimeError, ValueError) as error:
+        raise EngineError(f"CmdStan could not compile {program.name}: {error}") from error
+    return executable
+
+
+def run_executable(executable: Path, job: Job) -> RawDraws:
+    """Sample with a compiled CmdStan program."""
+    import cmdstanpy
+
+    _quiet()
+    sampler, tuning = job.sampler, job.tuning
+    with tempfile.TemporaryDirectory(prefix="shipstan-") as scratch:
+        try:
+            fit = cmdstanpy.CmdStanModel(exe_file=executable).sample(
+                data=job.data,
+                chains=sampler.chains,
+                parallel_chains=job.parallel_chains,
+                seed=sampler.seed,
+                iter_warmup=tuning.warmup,
+                iter_sampling=sampler.draws,
+                adapt_delta=tuning.adapt_delta,
+                max_treedepth=sampler.max_depth,
+                metric=tuning.metric,
+                inits=tuning.init_radius if job.inits is None else list(job.inits),
+                output_dir=scratch,
+                sig_figs=17,
+                show_progress=progress.wanted(),
+            )
+        except (OSError, RuntimeError, ValueError) as error:
+            raise EngineError(f"Stan could not sample {executable.stem}: {error}") from error
+        size = (sampler.chains, sampler.draws)
+        variables = {
+            name: np.reshape(values, size + values.shape[1:])
+            for name, values in fit.stan_variables().items()
+            if values.size
+        }
+        stats = fit.method_variables()
+        return RawDraws(variables, {name: stats[name].T for name in SAMPLER_STATS})
+
+
+def _compile(program: Program, executable: Path) -> None:
+    import cmdstanpy
+
+    _quiet()
+    # Built aside and then renamed, so that an interrupted build leaves no executable behind.
+    with tempfile.TemporaryDirectory(dir=executable.parent) as scratch:
+        source = Path(scratch) / f"{program.name}.stan"
+        source.write_text(program.code, encoding="utf-8")
+        progress.say(f"Compiling {program.name} with CmdStan; this happens once.")
+        Path(cmdstanpy.CmdStanModel(stan_file=source).exe_file).replace(executable)
+
+
+def _quiet() -> None:
+    # Every fit gets shipstan's own checks, and failures arrive as exceptions.
+    from cmdstanpy.utils import get_logger
+
+    get_logger().setLevel(logging.ERROR)
+
+
+def _home() -> Path:
+    import cmdstanpy
+
+    return Path(cmdstanpy.cmdstan_path()).resolve()
+
+
+def _release(home: Path) -> str:
+    for line in (home / "makefile").read_text(encoding="utf-8").splitlines():
+        if line.startswith("CMDSTAN_VERSION :="):
+            return line.partition(":=")[2].strip()
+    raise ValueError(f"{home / 'makefile'} states no version.")
+
+
+def _why_unusable() -> str | None:
+    # cmdstanpy looks in these two places only; testing them first saves importing it.
+    if "CMDSTAN" not in os.environ and not (Path.home() / ".cmdstan").is_dir():
+        return "CmdStan is not installed."
+    try:
+        home = _home()
+        release = _release(home)
+        found = tuple(int(part) for part in release.split(".")[:2])
+    except (ImportError, OSError, ValueError) as error:
+        return f"CmdStan is not usable: {error}"
+    driver = version("cmdstanpy")
+    oldest = _OLDEST_FOR_CMDSTANPY[min(int(driver.split(".")[0]), 2)]
+    if found < oldest:
+        return (
+            f"CmdStan {release} is too old: with cmdstanpy {driver} it must be "
+            f"{oldest[0]}.{oldest[1]} or later."
+        )
+    if not (home / "src" / "cmdstan" / "main.cpp").is_file():
+        return f"The CmdStan in {home} has no source files, so it cannot compile programs."
+    if not any(map(shutil.which, (os.environ.get("MAKE", "make"), "mingw32-make"))):
+        return "CmdStan needs `make`, which is not on the PATH."
+    if "CXX" not in os.environ and not any(map(shutil.which, ("g++", "clang++", "c++"))):
+        return "CmdStan needs a C++ compiler, and none is on the PATH."
+    return None

@@ -1,0 +1,98 @@
+"""The embedded engine: Stan's compiler, maths and sampler inside the stanli wheel."""
+
+import contextlib
+import io
+import re
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from shipstan.engine import progress
+from shipstan.engine.interface import SAMPLER_STATS, RawDraws
+from shipstan.engine.programs import Program
+from shipstan.engine.settings import Job
+from shipstan.errors import EngineError
+
+_ITERATION = re.compile(r"Chain \[(\d+)\] Iteration:\s*(\d+)")
+
+
+class EmbeddedEngine:
+    name = "embedded"
+
+    def missing(self) -> str | None:
+        try:
+            import stanli  # noqa: F401
+        except (ImportError, OSError) as error:
+            return f"stanli does not load ({error}). Install it with `pip install stanli`."
+        return None
+
+    def versions(self) -> dict[str, str]:
+        return {"stanli": version("stanli")}
+
+    def sample(self, program: Program, job: Job) -> RawDraws:
+        try:
+            fit = _run(build(program, job.data), program.name, job)
+        except (RuntimeError, ValueError) as error:
+            raise EngineError(f"Stan could not sample {program.name}: {error}") from error
+        size = (job.sampler.chains, job.sampler.draws)
+        return RawDraws(
+            {name: fit[name].reshape(*size, *shape) for name, shape in fit.variables.items()},
+            {name: fit[name].reshape(size) for name in SAMPLER_STATS},
+        )
+
+
+def build(program: Program, data: Mapping[str, Any]) -> Any:
+    """Return a stanli model, which can also give the log density and its gradient."""
+    import stanli
+
+    return stanli.Model(mir=_compiled(program), data=dict(data))
+
+
+@cache
+def _compiled(program: Program) -> str:
+    import stanli
+
+    return stanli.stan_to_mir(program.code)
+
+
+def _run(model: Any, label: str, job: Job) -> Any:
+    sampler, tuning = job.sampler, job.tuning
+    inits = None if job.inits is None else np.array([model.unconstrain(dict(i)) for i in job.inits])
+    settings = {
+        "chains": sampler.chains,
+        "parallel_chains": job.parallel_chains,
+        "seed": sampler.seed,
+        "warmup": tuning.warmup,
+        "samples": sampler.draws,
+        "delta": tuning.adapt_delta,
+        "max_depth": sampler.max_depth,
+        "metric": tuning.metric,
+        "inits": inits,
+        "init_radius": tuning.init_radius,
+    }
+    if not progress.wanted():
+        return model.sample(refresh=0, **settings)
+    steps = tuning.warmup + sampler.draws
+    with (
+        progress.bar(f"Sampling {label}", sampler.chains * steps) as bar,
+        contextlib.redirect_stdout(_ProgressReader(bar)),
+    ):
+        return model.sample(refresh=max(1, steps // 50), **settings)
+
+
+class _ProgressReader(io.StringIO):
+    """Turns the lines that stanli prints into a bar."""
+
+    def __init__(self, bar: Any) -> None:
+        super().__init__()
+        self._bar = bar
+        self._reached: dict[str, int] = {}
+
+    def write(self, text: str) -> int:
+        if match := _ITERATION.match(text):
+            self._bar.update(int(match[2]) - self._reached.get(match[1], 0))
+            self._reached[match[1]] = int(match[2])
+        return len(text)

@@ -1,0 +1,42 @@
+"""Stan programs as self-contained source text."""
+
+import hashlib
+import re
+from dataclasses import dataclass, field
+from functools import cache
+
+from shipstan import shipped
+
+_INCLUDE = re.compile(r"^[ \t]*#include[ \t]+(\S+)[ \t]*$", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Program:
+    """A Stan program with its includes written out, so that one hash covers all of it."""
+
+    name: str
+    code: str = field(repr=False)
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.code.encode()).hexdigest()
+
+    @staticmethod
+    @cache
+    def named(name: str) -> "Program":
+        """Return the shipped program ``stan/<name>.stan``."""
+        return Program(name, expand_includes(_read(f"{name}.stan")))
+
+
+def shipped_programs() -> list[Program]:
+    """Return every program that comes with shipstan."""
+    return [Program.named(path.stem) for path in sorted(shipped.STAN.glob("*.stan"))]
+
+
+def expand_includes(code: str) -> str:
+    """Replace each ``#include`` line with the shipped file that it names."""
+    return _INCLUDE.sub(lambda match: expand_includes(_read(match[1])), code)
+
+
+def _read(relative: str) -> str:
+    return (shipped.STAN / relative).read_text(encoding="utf-8")

@@ -1,0 +1,64 @@
+"""Choose an engine and run a program on it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from shipstan.engine.cmdstan import CmdStanEngine
+from shipstan.engine.embedded import EmbeddedEngine
+from shipstan.engine.interface import SAMPLER_STATS, Engine
+from shipstan.engine.posterior import Posterior, Run
+from shipstan.engine.programs import Program
+from shipstan.engine.settings import Job, Sampler, Tuning
+from shipstan.errors import InputError
+
+#: In the order that ``auto`` tries them.
+ENGINES: dict[str, Engine] = {"cmdstan": CmdStanEngine(), "embedded": EmbeddedEngine()}
+_STAT_TYPES: dict[str, type] = {"divergent__": bool, "treedepth__": int, "n_leapfrog__": int}
+
+
+def choose_engine(name: str) -> Engine:
+    """Return the named engine, or raise an InputError that says how to install it."""
+    if name == "auto":
+        name = "embedded" if ENGINES["cmdstan"].missing() else "cmdstan"
+    if cause := ENGINES[name].missing():
+        raise InputError(f"The {name} engine cannot run. {cause}")
+    return ENGINES[name]
+
+
+def sample(
+    program: str | Program,
+    data: Mapping[str, Any],
+    sampler: Sampler,
+    *,
+    tuning: Tuning | None = None,
+    inits: Sequence[Mapping[str, Any]] | None = None,
+) -> Posterior:
+    """Run NUTS on a program, given itself or by the name of a shipped one.
+
+    The posterior holds every non-empty parameter, transformed parameter and generated quantity.
+    ``inits`` gives each chain a full set of starting values; without it they start at random.
+    """
+    if isinstance(program, str):
+        program = Program.named(program)
+    tuning = tuning or Tuning()
+    tuning = replace(
+        tuning,
+        warmup=sampler.warmup or tuning.warmup,
+        adapt_delta=sampler.adapt_delta or tuning.adapt_delta,
+    )
+    engine = choose_engine(sampler.engine)
+    raw = engine.sample(program, Job(data, sampler, tuning, inits))
+    stats = {
+        SAMPLER_STATS[name]: values.astype(_STAT_TYPES.get(name, float))
+        for name, values in raw.stats.items()
+    }
+    run = Run(
+        engine=engine.name,
+        versions=engine.versions(),
+        programs={program.name: program.sha256},
+        warmup=tuning.warmup,
+        adapt_delta=tuning.adapt_delta,
+        max_depth=sampler.max_depth,
+    )
+    return Posterior(raw.variables, stats, run)
