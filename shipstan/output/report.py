@@ -1,0 +1,122 @@
+"""The self-contained HTML report: the answer first, the diagnostics last."""
+
+import base64
+from collections.abc import Mapping
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import pandas as pd
+
+from shipstan._version import __version__
+from shipstan.engine import diagnostics
+from shipstan.output.result import SCOPE, Result, Section
+from shipstan.output.words import number
+
+if TYPE_CHECKING:
+    from shipstan.output.style import Image
+
+_MOST_ROWS = 40
+_CHAIN_FIGURES = {
+    "trace": "Each chain's draws in order. Healthy chains overlap and do not drift.",
+    "density": "The distribution of each chain's draws. Healthy chains agree.",
+    "pairs": "Draws of pairs of parameters, which show how they trade off against each other.",
+}
+
+
+@cache
+def templates() -> jinja2.Environment:
+    """Return the page templates. All that is put into them is escaped."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("shipstan.output"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(data_url=_data_url, layout=_layout)
+    return environment
+
+
+def render_report(
+    result: Result[Any],
+    name: str,
+    tables: Mapping[str, pd.DataFrame],
+    images: Mapping[str, "Image"],
+) -> str:
+    """Return ``report.html`` for a result, with whichever of its figures were drawn."""
+    return (
+        templates()
+        .get_template("report.html")
+        .render(
+            name=name,
+            result=result,
+            scope=SCOPE,
+            sections=result._sections(),
+            parameters=Section(
+                "Parameters", tables={"parameters": "The posterior of each parameter."}
+            ),
+            chains=Section("Chains", figures=_CHAIN_FIGURES),
+            checks=_checks(result.diagnostics),
+            provenance=_provenance(result),
+            tables=tables,
+            images=images,
+        )
+    )
+
+
+def _checks(found: diagnostics.Diagnostics) -> pd.DataFrame:
+    enough = f"at least {diagnostics.ESS_FLOOR}"
+    rows = [
+        ("Largest R-hat", f"{found.r_hat:.3f}", f"below {diagnostics.R_HAT_LIMIT}"),
+        ("Smallest bulk ESS", number(found.ess_bulk), enough),
+        ("Smallest tail ESS", number(found.ess_tail), enough),
+        ("Divergent transitions", str(found.divergences), "none"),
+        ("Transitions at the largest tree depth", str(found.max_depth_hits), "few"),
+        ("Smallest E-BFMI", f"{found.e_bfmi:.2f}", f"at least {diagnostics.E_BFMI_FLOOR}"),
+    ]
+    return pd.DataFrame(rows, columns=["check", "found", "wanted"])
+
+
+def _provenance(result: Result[Any]) -> dict[str, str]:
+    run = result.posterior.run
+    chains, draws = result.posterior.size
+    versions = ", ".join(f"{name} {version}" for name, version in run.versions.items())
+    return {
+        "Report written by": f"shipstan {__version__}",
+        "Engine": f"{run.engine} ({versions})",
+        "Sampling": f"{chains} chains of {draws:,} draws, seed {result.sampler.seed}",
+        **{f"SHA-256 of {file.name}": file.sha256 for file in result.inputs.values()},
+        **{f"SHA-256 of {name}.stan": sha for name, sha in run.programs.items()},
+    }
+
+
+def _data_url(image: "Image") -> str:
+    kind = "image/svg+xml" if image.suffix == "svg" else "image/png"
+    return f"data:{kind};base64,{base64.b64encode(image.content).decode()}"
+
+
+def _layout(table: pd.DataFrame, most: int | None = _MOST_ROWS) -> dict[str, Any]:
+    shown = table if most is None else table.head(most)
+    return {
+        "headers": [str(column).replace("_", " ") for column in table.columns],
+        "numeric": [table[column].dtype.kind in "iuf" for column in table.columns],
+        "rows": [
+            [_cell(column, value) for column, value in zip(table.columns, row, strict=True)]
+            for row in shown.itertuples(index=False)
+        ],
+        "total": len(table),
+    }
+
+
+def _cell(column: str, value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return str(value)
+    if column == "r_hat":
+        return f"{value:.3f}"
+    # A chance just short of 1 must not be shown as 1.
+    return f"{min(value, 0.99999):.5f}" if 0.999 < value < 1 else number(value)

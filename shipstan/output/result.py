@@ -1,0 +1,171 @@
+"""The base of every analysis's result."""
+
+import os
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from shipstan.data.sources import InputFile, Reading
+from shipstan.engine import Diagnostics, Posterior, Sampler
+from shipstan.engine.diagnostics import diagnose
+from shipstan.errors import ConvergenceWarning, InputError, suggestion
+from shipstan.options import ReportOptions
+
+OptionsT = TypeVar("OptionsT", bound=ReportOptions)
+
+SCOPE = (
+    "This answer covers only the machinery in the records. It assumes that removing the crew "
+    "does not change how often that machinery needs attention."
+)
+
+
+@dataclass(frozen=True)
+class Section:
+    """One part of the report. All text is plain, and is escaped when the page is written."""
+
+    title: str
+    text: Sequence[str] = ()
+    #: Figure names, each with its caption. A name that the result lacks is passed over.
+    figures: Mapping[str, str] = field(default_factory=dict)
+    #: Table names, each with its caption. A name that the result lacks is passed over.
+    tables: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(ABC, Generic[OptionsT]):
+    """A fitted analysis.
+
+    These fields are all that is saved, so a subclass adds none and derives everything from
+    them. What it simulates must come from ``sampler.rng(label)``, so that a loaded result gives
+    the same numbers.
+    """
+
+    #: The ``analysis`` key of a study file.
+    analysis: ClassVar[str]
+    #: The report's heading.
+    title: ClassVar[str]
+
+    options: OptionsT
+    sampler: Sampler
+    posterior: Posterior
+    #: The checked data. Columns hold text, floats, integers or booleans; the index is not kept.
+    data: dict[str, pd.DataFrame]
+    #: Other facts of the fit, as JSON values.
+    details: dict[str, Any]
+    #: The files as given: "data", and one for each option that names a file, under its name.
+    inputs: dict[str, InputFile]
+    reading: Reading
+
+    @abstractmethod
+    def headline(self) -> list[str]:
+        """Return the answer in plain words, a sentence or two in each item."""
+
+    @abstractmethod
+    def _table_makers(self) -> Mapping[str, Callable[[], pd.DataFrame]]:
+        """Return what makes each table, by file name. "parameters" is always among them."""
+
+    @abstractmethod
+    def _figure_makers(self) -> Mapping[str, Callable[[], Any]]:
+        """Return what makes each plotnine figure, by file name."""
+
+    @abstractmethod
+    def _sections(self) -> list[Section]:
+        """Return the report's parts between the answer and the account of the data."""
+
+    @abstractmethod
+    def _key_draws(self) -> Mapping[str, np.ndarray]:
+        """Return a few scalars, shaped (chain, draw), for the trace, density and pairs figures."""
+
+    def _model_cautions(self) -> list[str]:
+        """Return the model's own warnings, such as too few events or a poor fit."""
+        return []
+
+    def _key_table(self) -> pd.DataFrame:
+        """Return the few quantities by which a batch compares its runs.
+
+        The columns are group, quantity, mean, lower, median and upper.
+        """
+        table = self.table("parameters").rename(columns={"parameter": "quantity"})
+        return table[["group", "quantity", "mean", "lower", "median", "upper"]]
+
+    def cautions(self) -> list[str]:
+        """Return all that must be read with the answer."""
+        failed = [f"Do not rely on these results. {text}" for text in self.diagnostics.problems]
+        note = [self.options.note] if self.options.note else []
+        return [*failed, *note, *self._model_cautions(), *self.reading.cautions]
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        """The convergence checks."""
+        return diagnose(self.posterior)
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws for ArviZ: an InferenceData under 0.x, a DataTree under 1.x."""
+        return self.posterior.to_arviz()
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """The posterior summary of each parameter."""
+        return self.table("parameters")
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Return one tidy table, by the name of its file in ``tables/``."""
+        if name not in self._made_tables:
+            self._made_tables[name] = _pick("table", name, self._table_makers())()
+        return self._made_tables[name].copy()
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Return every table."""
+        return {name: self.table(name) for name in self._table_makers()}
+
+    def figure(self, name: str) -> Any:
+        """Return one plotnine figure, by the name of its file in ``figures/``."""
+        return _pick("figure", name, self._all_figure_makers())()
+
+    def figures(self) -> dict[str, Any]:
+        """Return every plotnine figure."""
+        return {name: make() for name, make in self._all_figure_makers().items()}
+
+    def save(self, folder: str | os.PathLike[str], *, figures: bool = True) -> Path:
+        """Write the result folder, which ``shipstan.load`` opens, and return its path."""
+        from shipstan.output.storage import save
+
+        return save(self, Path(folder), figures=figures)
+
+    def _checked(self) -> Self:
+        """Warn if the chains failed a check. Every ``fit`` ends with this."""
+        if not self.diagnostics.converged:
+            warnings.warn(" ".join(self.diagnostics.problems), ConvergenceWarning, stacklevel=3)
+        return self
+
+    def _all_figure_makers(self) -> dict[str, Callable[[], Any]]:
+        from shipstan.output import chain_plots
+
+        return {**self._figure_makers(), **chain_plots.makers(self._key_draws())}
+
+    @cached_property
+    def _made_tables(self) -> dict[str, pd.DataFrame]:
+        return {}
+
+    def __str__(self) -> str:
+        return "\n".join([*self.headline(), *(f"Caution: {text}" for text in self.cautions())])
+
+    def __repr__(self) -> str:
+        return f"<shipstan {self.analysis} result for {self.inputs['data'].name}>"
+
+
+def _pick(kind: str, name: str, makers: Mapping[str, Callable[[], Any]]) -> Callable[[], Any]:
+    if name not in makers:
+        raise InputError(
+            f"This result has no {kind} {name!r}.{suggestion(name, makers)} "
+            f"It has: {', '.join(makers)}."
+        )
+    return makers[name]

@@ -1,0 +1,27 @@
+"""Fixtures for the whole suite."""
+
+import json
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """The folder of real data sets, whose terms keep them out of this repository."""
+    folder = os.environ.get("SHIPSTAN_REFERENCE_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("SHIPSTAN_REFERENCE_DATA does not name the folder of real data sets")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def reference(reference_data):
+    """Posterior and maximum-likelihood values for those data, computed without MCMC."""
+    return json.loads((reference_data.parent / "reference.json").read_text())
