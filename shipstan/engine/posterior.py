@@ -80,16 +80,28 @@ class Posterior:
         """Join independent fits that have the same variables, along a new axis after draw."""
         parts = list(fits.values())
         first = parts[0]
-        programs = {name: sha for part in parts for name, sha in part.run.programs.items()}
-        return Posterior(
-            draws={name: np.stack([p.draws[name] for p in parts], axis=2) for name in first.draws},
-            stats={
-                name: np.concatenate([np.atleast_3d(p.stats[name]) for p in parts], axis=2)
-                for name in first.stats
-            },
-            run=replace(first.run, programs=programs),
+        return Posterior.merge(parts).labelled(
+            {name: np.stack([p.draws[name] for p in parts], axis=2) for name in first.draws},
             dims={name: [dim, *first.axes(name)] for name in first.draws},
             coords={dim: list(fits), **first.coords},
+        )
+
+    @staticmethod
+    def merge(parts: Sequence["Posterior"]) -> "Posterior":
+        """Join independent fits that have different variables."""
+        programs = {name: sha for part in parts for name, sha in part.run.programs.items()}
+        return Posterior(
+            draws={name: values for part in parts for name, values in part.draws.items()},
+            stats={
+                name: np.concatenate([np.atleast_3d(p.stats[name]) for p in parts], axis=2)
+                for name in parts[0].stats
+            },
+            # The strictest setting, so that advice to raise it holds for every fit.
+            run=replace(
+                parts[0].run, programs=programs, adapt_delta=max(p.run.adapt_delta for p in parts)
+            ),
+            dims={name: axes for part in parts for name, axes in part.dims.items()},
+            coords={axis: labels for part in parts for axis, labels in part.coords.items()},
         )
 
     def axes(self, name: str) -> list[str]:

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from shipstan.engine.cmdstan import CmdStanEngine
 from shipstan.engine.embedded import EmbeddedEngine
 from shipstan.engine.interface import SAMPLER_STATS, Engine
@@ -49,7 +51,7 @@ def sample(
     )
     engine = choose_engine(sampler.engine)
     raw = engine.sample(program, Job(data, sampler, tuning, inits))
-    stats = {
+    stats: dict[str, np.ndarray] = {
         SAMPLER_STATS[name]: values.astype(_STAT_TYPES.get(name, float))
         for name, values in raw.stats.items()
     }

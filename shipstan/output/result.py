@@ -4,7 +4,7 @@ import os
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Self, TypeVar
@@ -51,6 +51,8 @@ class Result(ABC, Generic[OptionsT]):
     analysis: ClassVar[str]
     #: The report's heading.
     title: ClassVar[str]
+    #: The options that leave the posterior as it is, so that ``with_options`` may change them.
+    measure_options: ClassVar[frozenset[str]] = frozenset(ReportOptions.model_fields)
 
     options: OptionsT
     sampler: Sampler
@@ -133,6 +135,19 @@ class Result(ABC, Generic[OptionsT]):
     def figures(self) -> dict[str, Any]:
         """Return every plotnine figure."""
         return {name: make() for name, make in self._all_figure_makers().items()}
+
+    def with_options(self, **changes: Any) -> Self:
+        """Return the same fit with other measures, such as ``mission="1000h"``, without sampling."""
+        options = type(self.options).parse(self.options.model_dump(exclude_unset=True) | changes)
+        for name in changes:
+            if name not in self.measure_options:
+                raise InputError(
+                    f"Option {name!r} changes the fit itself, so it needs a new one. These can "
+                    f"change without one: {', '.join(sorted(self.measure_options))}."
+                )
+        changed = replace(self, options=options)
+        changed.headline()  # Refuses now what the data cannot answer.
+        return changed
 
     def save(self, folder: str | os.PathLike[str], *, figures: bool = True) -> Path:
         """Write the result folder, which ``shipstan.load`` opens, and return its path."""

@@ -66,6 +66,8 @@ def render(plot: Any) -> Image:
     """
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", message="Glyph .* missing")
+        # colours() gives both scales, and a figure may use only one.
+        warnings.filterwarnings("ignore", message="Cannot generate legend for")
         image = _draw(plot, "png")
         if any("Glyph" in str(warning.message) for warning in caught):
             image = _draw(plot, "svg")
