@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 
 def _words(text: str) -> tuple[str, ...]:
@@ -112,6 +113,16 @@ def is_known(header: str) -> bool:
 def names_something(header: str) -> bool:
     """Tell whether a header is that of a name or a code, such as a ship's or a component's."""
     return not _NAMED.isdisjoint(keys(header))
+
+
+def is_one_of(header: str, synonyms: Iterable[str]) -> bool:
+    """Tell whether a header is any of these."""
+    return not {key(word) for word in synonyms}.isdisjoint(keys(header))
+
+
+def says_date(header: str) -> bool:
+    """Tell whether a header promises dates, so that numbers under it are dates too."""
+    return not {"date", "datum", "timestamp", "datetime"}.isdisjoint(_tokens(header))
 
 
 def is_total(text: str) -> bool:

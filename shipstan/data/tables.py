@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -139,6 +139,10 @@ class Table:
     def text(self, column: str) -> Cells:
         """Return a column as trimmed strings, with "" for an empty cell."""
         return self._cells[column]
+
+    def with_text(self, column: str, cells: Cells) -> "Table":
+        """Return the table with other cells in one column. The two share one reading."""
+        return replace(self, _cells=self._cells | {column: cells})
 
     def is_numeric(self, column: str) -> bool:
         """Tell whether a column holds a number, and otherwise only numbers and missing values."""

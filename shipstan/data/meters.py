@@ -1,0 +1,107 @@
+"""Hour meters that went back to zero."""
+
+import numpy as np
+import pandas as pd
+
+from shipstan.data import kinds
+from shipstan.data.dates import Floats
+from shipstan.data.layout import list_rows
+from shipstan.data.names import Codes
+from shipstan.data.records import Mask, Records
+
+
+def unwind(records: Records, time: Floats, when: Floats | None) -> Floats:
+    """Return ages from meter readings. ``when`` holds the records' dates, if there are any.
+
+    Rows may come in any order, so without dates a reset shows only in a log that is otherwise
+    in order. One that shows is refused, unless the user has said what to do.
+    """
+    choice = records.options.meter_resets
+    if choice == "none" or len(time) < 2:
+        return time
+    order = _sequence(records, time, when)
+    readings, joined = time[order], np.diff(records.unit[order]) == 0
+    falls = joined & (np.diff(readings) < 0)
+    steep = readings[1:] < readings[:-1] / 2
+    if when is None:
+        falls &= ~_explained(records, order)
+        if falls.sum() > max(1, joined.sum() / 4) or (joined.sum() < 3 and not choice):
+            _refuse_to_add_in_disorder(records, order[1:][falls])
+            return time
+        rises = joined & ~falls
+        resumes = np.append(rises[1:], False)
+        resets = falls & (
+            (steep | resumes) if choice else steep & resumes & np.append(False, rises[:-1])
+        )
+    else:
+        same_day = np.diff(when[order]) == 0
+        near_new = readings[:-1] < records.greatest(time)[records.unit[order[1:]]] / 10
+        falls &= ~same_day | (steep & ~near_new)
+        resets = falls & steep
+    if resets.any() and not choice:
+        _refuse(records, order, int(np.argmax(resets)))
+    _caution(records, order[1:][falls & ~resets], order[1:][resets])
+    lost = pd.Series(np.append(0, np.where(resets, readings[:-1], 0)))
+    ages = np.empty_like(time)
+    ages[order] = readings + lost.groupby(records.unit[order]).cumsum()
+    return ages
+
+
+def _sequence(records: Records, time: Floats, when: Floats | None) -> Codes:
+    """Return the records unit by unit, oldest first, whichever way round the file runs."""
+    order = np.argsort(records.unit, kind="stable")
+    steps = np.diff((time if when is None else when)[order])[np.diff(records.unit[order]) == 0]
+    if (steps < 0).sum() > (steps > 0).sum():
+        order = order[::-1]
+    return order if when is None else order[np.lexsort((when[order], records.unit[order]))]
+
+
+def _explained(records: Records, order: Codes) -> Mask:
+    """Tell where a fall is expected: at a window's edge, or where a sorted group begins."""
+    edges = records.of_kind(kinds.END)[order[:-1]] ^ records.starts()[order[1:]]
+    kind, component = (pd.factorize(cells)[0][order] for cells in (records.kind, records.component))
+    unit = records.unit[order]
+    for group in (kind, component):
+        changes = (np.diff(group) != 0) | (np.diff(unit) != 0)
+        if changes.sum() + 1 == len(pd.unique(unit * (group.max() + 1) + group)):
+            edges |= changes
+    return edges
+
+
+def _refuse(records: Records, order: Codes, step: int) -> None:
+    before, after = order[step], order[step + 1]
+    remedy = "if the rows are only out of order, give --meter-resets none"
+    if records.columns.date:
+        remedy = f"to use the dates instead, give --time-column '{records.columns.date}'"
+    if records.columns.unit is None:
+        remedy += "; if the log holds several units, give --unit-column"
+    raise records.table.error(
+        after,
+        f"{records.columns.time!r} falls from {records.written(before)} on row "
+        f"{records.table.rows[before]} to {records.written(after)}. If the meter was reset, give "
+        f"--meter-resets add; {remedy}",
+    )
+
+
+def _refuse_to_add_in_disorder(records: Records, falls: Codes) -> None:
+    if records.options.meter_resets == "add":
+        raise records.table.error(
+            int(falls[0]),
+            "the readings fall here and on too many other rows for resets to be told from "
+            "disorder. Put the rows in the order they happened, or add a date column",
+        )
+
+
+def _caution(records: Records, falls: Codes, resets: Codes) -> None:
+    rows = records.table.rows
+    if len(falls):
+        records.caution(
+            f"{records.columns.time!r} falls back on {list_rows(np.sort(rows[falls]))} of a log "
+            "that is otherwise in order. The values were used as written: check for a typing "
+            "error or a meter reset."
+        )
+    if len(resets):
+        records.caution(
+            f"The meter was reset before {list_rows(np.sort(rows[resets]))}. Later readings were "
+            "added to the last one before the reset, so any running between the two is lost."
+        )
