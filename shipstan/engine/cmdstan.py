@@ -46,6 +46,11 @@ def cache_folder() -> Path:
     return Path(os.environ.get("SHIPSTAN_CACHE") or user_cache_path("shipstan"))
 
 
+def cached_programs() -> list[Path]:
+    """Return the executables in the cache."""
+    return sorted(path for path in cache_folder().glob("*/*") if path.is_file())
+
+
 def compiled(program: Program) -> Path:
     """Return the program's executable, and compile it first if the cache lacks it."""
     home = _home()

@@ -1,0 +1,4 @@
+from shipstan.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="shipstan")

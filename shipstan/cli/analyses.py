@@ -1,0 +1,54 @@
+"""The command of each analysis. It builds a study and runs it."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from shipstan.cli.flags import flags, given
+from shipstan.cli.studies import force_flag, no_figures_flag, run_plans
+from shipstan.engine import Sampler
+from shipstan.output.folder import safe_name
+from shipstan.study.analyses import ANALYSES, analysis
+from shipstan.study.planning import plan
+from shipstan.study.schema import Study
+
+
+def command(name: str) -> click.Command:
+    """Return the command that fits the named analysis."""
+    metavar = "LOG" if name in ("nhpp", "autonomy") else "FILE"
+    out = click.Option(
+        ["--out"],
+        type=Path,
+        metavar="DIR",
+        help=f"The result folder.  [default: results/{metavar}-{name}]",
+    )
+    made = click.Command(
+        name,
+        callback=partial(_fit, name),
+        params=[
+            click.Argument(["data"], metavar=metavar),
+            out,
+            *flags(analysis(name).Options),
+            *flags(Sampler),
+        ],
+        help=f"{ANALYSES[name]}\n\n{metavar} is a CSV, TSV or .xlsx file. "
+        "`shipstan check` shows how it is read.",
+    )
+    return force_flag(no_figures_flag(made))
+
+
+def _fit(
+    name: str, /, *, data: str, out: Path | None, no_figures: bool, force: bool, **values: Any
+) -> None:
+    study = Study(
+        name=f"{Path(data).stem}-{name}",
+        analysis=name,
+        data=data,
+        options=given(analysis(name).Options, values),
+        sampler=given(Sampler, values),
+        figures=not no_figures,
+    )
+    folder = out.expanduser() if out else Path("results") / safe_name(study.name)
+    run_plans([plan(study, Path(), folder)], force=force)

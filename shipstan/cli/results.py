@@ -1,0 +1,35 @@
+"""The commands for any saved result."""
+
+from pathlib import Path
+
+import click
+
+from shipstan.cli.flags import given, parse_words
+from shipstan.cli.printing import say
+from shipstan.output import folder as folders
+from shipstan.output.storage import read_summary
+from shipstan.study.analyses import analysis
+from shipstan.study.loading import rewrite
+
+
+@click.command(context_settings={"ignore_unknown_options": True})
+@click.argument("folder", type=Path, metavar="DIR")
+@click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="[MEASURES]")
+@click.option("--out", type=Path, metavar="NEW", help="Write a new folder, and leave DIR as it is.")
+def report(folder: Path, words: tuple[str, ...], out: Path | None) -> None:
+    """Write a saved result's report, tables and figures anew, without fitting.
+
+    After DIR may come those flags of its analysis that need no new fit, such as --mission 1000h
+    or --interval 0.9.
+    """
+    if str(folder).startswith("--"):
+        raise click.UsageError(f"Name the result folder before {folder}.")
+    folder, target = folder.expanduser(), (out or folder).expanduser()
+    with folders.opened(folder):
+        kind = analysis(read_summary(folder)["analysis"]).Options
+    rewrite(folder, target, given(kind, parse_words(["DIR", *words], kind)[1]))
+    summary = read_summary(target)
+    for line in [*summary["headline"], *(f"Caution: {text}" for text in summary["cautions"])]:
+        say(line)
+    say(f"Report: {target / folders.RESULT.page}")
+    click.get_current_context().exit(0 if summary["converged"] else 3)

@@ -1,0 +1,200 @@
+"""Folders that are written all or nothing, and never over anyone else's files.
+
+New files are first written to ``.shipstan/new`` inside the folder. Renaming that to
+``.shipstan/ready`` commits them: before it the earlier contents are untouched, and after it
+whoever next opens the folder finishes moving them into place. The seal, a JSON file that lists
+all the others, is removed first and put back last, so a folder with a seal is whole.
+"""
+
+import contextlib
+import hashlib
+import json
+import os
+import re
+import shutil
+import unicodedata
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from shipstan.errors import InputError
+
+FAILURE_NOTE = "failure.txt"
+_WORK = ".shipstan"
+_OWN_PATH = re.compile(r"\w[\w.-]*(/\w[\w.-]*)*", re.ASCII)
+_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of folder. ``format`` is the value of that key in its seal."""
+
+    format: str
+    seal: str
+    page: str
+
+    @property
+    def mark(self) -> str:
+        """An empty file that claims a folder for this kind, even while it has no seal."""
+        return f"{_WORK}/{self.format.split()[-1]}"
+
+
+RESULT = Kind("shipstan result", "summary.json", "report.html")
+BATCH = Kind("shipstan batch", "batch.json", "index.html")
+
+
+def safe_name(text: str) -> str:
+    """Return a file name for any text. One that drops letters ends in a hash of the text."""
+    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    name = re.sub(r"\.{2,}", ".", re.sub(r"[^\w.-]+", "-", plain)).strip(".-")
+    if name and len(name) <= 80 and text.isascii() and not _DEVICE.match(name):
+        return name
+    return f"{name[:60].replace('.', '-')}-{digest(ascii(text).encode())[:8]}".lstrip("-")
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def sealed(files: Mapping[str, bytes], kind: Kind, facts: Mapping[str, Any]) -> dict[str, bytes]:
+    """Return ``files`` and a seal that holds ``facts`` and the hash of each file."""
+    hashes = {name: digest(content) for name, content in files.items()}
+    seal = {"format": kind.format, **facts, "files": hashes}
+    text = json.dumps(seal, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    return {**files, kind.seal: text.encode(errors="replace")}
+
+
+def read_seal(folder: Path, kind: Kind) -> dict[str, Any] | None:
+    """Return the folder's seal, or None if it has none of this kind."""
+    try:
+        seal = json.loads((folder / kind.seal).read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return None
+    return seal if isinstance(seal, dict) and seal.get("format") == kind.format else None
+
+
+def read_listed(folder: Path, seal: Mapping[str, Any], name: str) -> bytes | None:
+    """Return a file that the seal lists, or None if it is missing or has been changed."""
+    try:
+        content = (folder / name).read_bytes() if name in listed(seal) else None
+    except OSError:
+        return None
+    return content if content is not None and digest(content) == seal["files"][name] else None
+
+
+def listed(seal: Mapping[str, Any] | None) -> list[str]:
+    """Return the files that a seal lists. A name that could lead elsewhere is left out."""
+    files = (seal or {}).get("files")
+    return list(filter(_OWN_PATH.fullmatch, files)) if isinstance(files, dict) else []
+
+
+def require_writable(folder: Path, kind: Kind) -> None:
+    """Raise an InputError unless writing this kind of folder here would harm nothing."""
+    nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is a file, and a folder is needed. Choose another with --out.")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest} cannot be written to. Choose another folder with --out.")
+    if nearest != folder:
+        return
+    with opened(folder):
+        _require_ours(folder, kind)
+
+
+def _require_ours(folder: Path, kind: Kind) -> None:
+    other = BATCH if kind is RESULT else RESULT
+    if read_seal(folder, other):
+        raise InputError(
+            f"{folder} holds a {other.format}, which a {kind.format} cannot replace. "
+            "Remove it, or choose another folder with --out."
+        )
+    if read_seal(folder, kind) or (folder / kind.mark).exists():
+        return
+    names = {entry.name for entry in folder.iterdir()} - {_WORK, ".DS_Store"}
+    if kind is BATCH:  # An index may stand among other things, so long as it replaces none.
+        names &= {kind.seal, kind.page, "combined.csv", "runs.csv", "comparison.png"}
+    if names:
+        raise InputError(
+            f"{folder} holds {min(names)!r}, which shipstan did not write, so it is left alone. "
+            "Choose a new or empty folder with --out."
+        )
+
+
+@contextlib.contextmanager
+def opened(folder: Path) -> Iterator[None]:
+    """Keep writers out while a folder is read, after finishing any write that was cut short."""
+    with contextlib.ExitStack() as held:
+        if os.access(folder / _WORK, os.W_OK):
+            with contextlib.suppress(OSError):  # A full or read-only disk can still be read.
+                held.enter_context(FileLock(folder / _WORK / "lock"))
+                _finish(folder)
+        yield
+
+
+def write(folder: Path, files: Mapping[str, bytes], kind: Kind) -> None:
+    """Replace what shipstan wrote in a folder with ``files``, which include their seal."""
+    with _claimed(folder, kind) as work:
+        new = work / "new"
+        shutil.rmtree(new, ignore_errors=True)
+        try:
+            new.mkdir()
+            order = sorted(files, key=lambda name: (name == kind.seal, name == kind.page))
+            for number, name in enumerate(order):  # Numbered, so that none passes for a result.
+                _write_through(new / str(number), files[name])
+            stale = [name for name in listed(read_seal(folder, kind)) if name not in files]
+            plan = {"remove": [kind.seal, kind.page, FAILURE_NOTE, *stale], "move": order}
+            _write_through(new / "plan.json", json.dumps(plan).encode())
+            for name in files:  # Now, because on a full disk even this can fail.
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            new.rename(work / "ready")
+            _finish(folder)
+        finally:
+            shutil.rmtree(new, ignore_errors=True)
+            _finish(folder)  # Again, in case Ctrl-C broke into the first.
+
+
+def note_failure(folder: Path, text: str) -> None:
+    """Leave word in a run's folder that its last attempt failed, if the disk allows."""
+    with contextlib.suppress(OSError, InputError), _claimed(folder, RESULT) as work:
+        (work / FAILURE_NOTE).write_text(text, encoding="utf-8", errors="replace")
+        (work / FAILURE_NOTE).replace(folder / FAILURE_NOTE)
+
+
+@contextlib.contextmanager
+def _claimed(folder: Path, kind: Kind) -> Iterator[Path]:
+    require_writable(folder, kind)
+    work = folder / _WORK
+    work.mkdir(parents=True, exist_ok=True)
+    with FileLock(work / "lock"):
+        _finish(folder)
+        _require_ours(folder, kind)  # Another process may have got here first.
+        (folder / kind.mark).touch()
+        yield work
+
+
+def _write_through(path: Path, content: bytes) -> None:
+    with path.open("wb") as stream:
+        stream.write(content)
+        stream.flush()
+        os.fsync(stream.fileno())
+
+
+def _finish(folder: Path) -> None:
+    """Move committed files into place. It can be cut short and repeated at any point."""
+    ready = folder / _WORK / "ready"
+    if not ready.is_dir():
+        return
+    if (ready / "plan.json").exists():
+        plan = json.loads((ready / "plan.json").read_bytes())
+        moves = [(ready / str(number), name) for number, name in enumerate(plan["move"])]
+        waiting = [(at, name) for at, name in moves if at.exists() and _OWN_PATH.fullmatch(name)]
+        if len(waiting) == len(plan["move"]):
+            for name in filter(_OWN_PATH.fullmatch, plan["remove"]):
+                (folder / name).unlink(missing_ok=True)
+        for staged, name in waiting:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            staged.replace(folder / name)
+    shutil.rmtree(ready)

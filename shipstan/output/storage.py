@@ -1,0 +1,213 @@
+"""A result as the files of its folder, and back."""
+
+import io
+import json
+import math
+import platform
+import re
+from collections.abc import Mapping
+from dataclasses import asdict
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import yaml
+
+from shipstan._version import __version__
+from shipstan.data.sources import InputFile, Reading
+from shipstan.engine import Posterior, Sampler
+from shipstan.errors import InputError
+from shipstan.options import Options
+from shipstan.output import folder as folders
+from shipstan.output import packing
+from shipstan.output.export import to_csv
+from shipstan.output.result import Result
+
+if TYPE_CHECKING:
+    from shipstan.output.style import Image
+
+#: Raise this when an older shipstan could misread what is written.
+FORMAT_VERSION = 1
+_DRAWS, _DATA = "draws.nc", "data.npz"
+
+
+def save(
+    result: Result[Any],
+    folder: Path,
+    *,
+    figures: bool = True,
+    name: str | None = None,
+) -> Path:
+    """Write a result folder, all or nothing, and return its path."""
+    folder = folder.expanduser()
+    folders.require_writable(folder, folders.RESULT)
+    files = render(result, name or folder.resolve().name, figures=figures)
+    folders.write(folder, files, folders.RESULT)
+    return folder
+
+
+def render(
+    result: Result[Any], name: str, *, figures: bool, fingerprint: str | None = None
+) -> dict[str, bytes]:
+    """Return every file of a result folder, by its path there.
+
+    ``fingerprint`` stands for all that the result depends on, so that a rerun can skip it.
+    """
+    from shipstan.output.report import render_report
+
+    tables = result.tables()
+    images = _draw(result) if figures else {}
+    places = {key: _input_place(key, file) for key, file in result.inputs.items()}
+    study = _resolved_study(result, name, places)
+    draws: Any = io.BytesIO()
+    result.posterior.to_netcdf(draws)
+    files = {
+        folders.RESULT.page: _encoded(render_report(result, name, tables, images)),
+        "study.yaml": _encoded(yaml.dump(study, Dumper=_Dumper, sort_keys=False)),
+        _DRAWS: draws.getvalue(),
+        _DATA: packing.pack(result.data, result.details),
+        **{places[key]: file.content for key, file in result.inputs.items()},
+        **{f"tables/{key}.csv": _encoded(to_csv(table)) for key, table in tables.items()},
+        **{f"figures/{key}.{image.suffix}": image.content for key, image in images.items()},
+    }
+    facts = _summary(result, study, places) | {"figures": figures, "fingerprint": fingerprint}
+    return folders.sealed(files, folders.RESULT, _strict_json(facts))
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """Return ``summary.json``, or raise an InputError that says why this is no usable result."""
+    summary = folders.read_seal(folder, folders.RESULT)
+    if summary is None:
+        if folders.read_seal(folder, folders.BATCH):
+            raise InputError(f"{folder} holds a batch. Name the folder of one of its runs.")
+        if not folder.is_dir():
+            raise InputError(f"{folder}: there is no such folder.")
+        raise InputError(
+            f"{folder} is not a complete shipstan result: it has no valid summary.json."
+        )
+    found = summary.get("format_version")
+    if found != FORMAT_VERSION:
+        newer = isinstance(found, int) and found > FORMAT_VERSION
+        raise InputError(
+            f"{folder} has format version {found!r}, and shipstan {__version__} reads version "
+            f"{FORMAT_VERSION}."
+            + (" A newer shipstan wrote it: upgrade shipstan to open it." if newer else "")
+        )
+    return summary
+
+
+def read_fields(folder: Path, summary: Mapping[str, Any], kind: type[Options]) -> dict[str, Any]:
+    """Return the fields of the ``Result`` in a folder. ``kind`` is its class of options."""
+
+    def content(name: str) -> bytes:
+        found = folders.read_listed(folder, summary, name)
+        if found is None:
+            raise InputError(f"{folder} is damaged: {name} is missing or has been changed.")
+        return found
+
+    data, details = packing.unpack(content(_DATA))
+    draws: Any = io.BytesIO(content(_DRAWS))
+    return {
+        "options": kind.parse(summary["options"]),
+        "sampler": Sampler.parse(summary["sampler"]),
+        "posterior": Posterior.from_netcdf(draws),
+        "data": data,
+        "details": details,
+        "inputs": {
+            key: InputFile(entry["name"], content(entry["path"]))
+            for key, entry in summary["inputs"].items()
+        },
+        "reading": Reading(**summary["reading"]),
+    }
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    """Return the versions of what, beside the engine, can move a result's numbers."""
+    libraries = {name: version(name) for name in ("numpy", "scipy", "pandas")}
+    return {"shipstan": __version__, "python": platform.python_version(), **libraries}
+
+
+def stated(options: Options) -> dict[str, Any]:
+    """Return options as JSON values with their defaults filled in, but for those left unset."""
+    fields = type(options).model_fields
+    return {
+        name: value
+        for name, value in options.model_dump(mode="json").items()
+        if value is not None or fields[name].default is not None
+    }
+
+
+def _draw(result: Result[Any]) -> dict[str, "Image"]:
+    from shipstan.output import style
+
+    return {name: style.render(make()) for name, make in result._all_figure_makers().items()}
+
+
+def _input_place(key: str, file: InputFile) -> str:
+    stem, suffix = Path(file.name).stem, Path(file.name).suffix
+    suffix = suffix if re.fullmatch(r"\.[A-Za-z0-9]{1,8}", suffix) else ""
+    name = folders.safe_name(stem) + suffix
+    return f"inputs/{name}" if key == "data" else f"inputs/{key}/{name}"
+
+
+def _resolved_study(result: Result[Any], name: str, places: Mapping[str, str]) -> dict[str, Any]:
+    return {
+        "name": name,
+        "analysis": result.analysis,
+        "data": places["data"],
+        "options": stated(result.options) | {key: places[key] for key in result.options.files()},
+        "sampler": stated(result.sampler) | {"engine": result.posterior.run.engine},
+    }
+
+
+def _summary(
+    result: Result[Any], study: Mapping[str, Any], places: Mapping[str, str]
+) -> dict[str, Any]:
+    run = result.posterior.run
+    return {
+        "format_version": FORMAT_VERSION,
+        "name": study["name"],
+        "analysis": result.analysis,
+        "headline": result.headline(),
+        "cautions": result.cautions(),
+        "converged": result.diagnostics.converged,
+        "key_quantities": result._key_table().to_dict("records"),
+        "diagnostics": asdict(result.diagnostics),
+        "inputs": {
+            key: {"name": file.name, "path": places[key], "sha256": file.sha256}
+            for key, file in result.inputs.items()
+        },
+        "reading": asdict(result.reading),
+        "options": study["options"],
+        "sampler": stated(result.sampler),
+        "seed": result.sampler.seed,
+        "engine": run.engine,
+        "versions": library_versions() | run.versions,
+        "stan_sha256": run.programs,
+    }
+
+
+def _strict_json(value: Any) -> Any:
+    """JSON has no infinity or NaN, so they become the text that ``float`` reads back."""
+    if isinstance(value, Mapping):
+        return {key: _strict_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict_json(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return json.dumps(value)
+    return value.item() if hasattr(value, "item") else value
+
+
+def _encoded(text: str) -> bytes:
+    return text.encode(errors="replace")
+
+
+class _Dumper(yaml.SafeDumper):
+    """Also quotes text such as "1e3", which study files would read as a number."""
+
+
+_Dumper.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?\Z"), list("-+.0123456789")
+)

@@ -1,0 +1,1 @@
+"""Study files, and the running of them: one fit or a batch, here or on a cluster."""

@@ -1,0 +1,22 @@
+"""The analyses that a study can name."""
+
+from importlib import import_module
+from types import ModuleType
+
+from shipstan.errors import InputError, suggestion
+
+#: What each one answers, in a line.
+ANALYSES = {
+    "nhpp": "Fit a power law to an event log, and find the trusted time.",
+    "autonomy": "Find from an event log how far a ship can do without its crew.",
+    "mpt": "Fit a process tree to a survey or to counts.",
+    "spline": "Fit failure curves by age to a fleet of several types.",
+}
+
+
+def analysis(name: str) -> ModuleType:
+    """Return an analysis's package, which has ``fit``, ``read``, ``Options`` and ``Result``."""
+    if name not in ANALYSES:
+        hint = suggestion(name, ANALYSES) or f" Use one of {', '.join(ANALYSES)}."
+        raise InputError(f"There is no analysis {name!r}.{hint}")
+    return import_module(f"shipstan.{name}")

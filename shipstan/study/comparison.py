@@ -1,0 +1,98 @@
+"""The figure that compares a batch's runs."""
+
+import math
+import textwrap
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from shipstan.output.style import Image
+
+_MOST_PANELS = 12
+_MOST_NAMED = 40
+_STATES = {True: "converged", False: "not converged"}
+
+
+@dataclass(frozen=True)
+class Drawn:
+    image: "Image"
+    caption: str
+
+
+def draw(combined: pd.DataFrame) -> Drawn | None:
+    """Draw the quantities that most runs share, or nothing if no two runs share any."""
+    rows = combined[np.isfinite(combined["median"])].copy()
+    whole = rows["group"] == "all"
+    rows["panel"] = rows["quantity"].where(whole, rows["quantity"] + ", " + rows["group"])
+    shared = rows["panel"].value_counts(sort=False).sort_values(ascending=False, kind="stable")
+    shared = shared[shared > 1]
+    if shared.empty:
+        return None
+    from shipstan.output import style
+
+    caption = "Each run's median (point) and central interval (line)."
+    if len(shared) > _MOST_PANELS:
+        caption += f" These are {_MOST_PANELS} of the {len(shared)} quantities that runs share."
+    shown = rows[rows["panel"].isin(shared.index[:_MOST_PANELS])]
+    if not np.isfinite(shown[["lower", "upper"]]).all(axis=None):
+        caption += " A line that meets the edge of its panel is unbounded."
+    return Drawn(style.render(figure(shown)), caption)
+
+
+def figure(rows: pd.DataFrame) -> Any:
+    """Return a plotnine figure with a panel for each value of ``panel`` and a line for each run."""
+    import plotnine as p9
+
+    from shipstan.output import style
+
+    names = rows["run"]
+    if rows["study"].nunique() > 1:
+        names = (rows["study"] + " " + names).str.strip()
+    position, labels = pd.factorize(names)
+    rows = _readable(rows).assign(position=position + 1, state=rows["converged"].map(_STATES))
+    named = len(labels) <= _MOST_NAMED
+    wrapped = [_wrap(label, 28) for label in labels]
+    lines = max(label.count("\n") for label in wrapped) + 1
+    axis = {"breaks": list(range(1, len(labels) + 1)), "labels": wrapped} if named else {}
+    panel = 0.8 + (len(labels) * (0.08 + 0.15 * lines) if named else 2.5)
+    return (
+        p9.ggplot(rows, p9.aes(y="position", colour="state"))
+        + p9.geom_segment(
+            p9.aes(x="lower", xend="upper", yend="position"), size=0.8 if named else 0.3
+        )
+        + p9.geom_point(p9.aes(x="median", shape="state"), size=2 if named else 0.6)
+        + p9.facet_wrap("panel", ncol=2, scales="free_x")
+        + p9.scale_y_reverse(expand=(0, 0.6), **axis)
+        + p9.scale_colour_manual(values={_STATES[True]: style.MAIN, _STATES[False]: style.ACCENT})
+        + p9.scale_shape_manual(values={_STATES[True]: "o", _STATES[False]: "X"})
+        + p9.labs(
+            x="Value (in the unit of the quantity named above)",
+            y="Run" if named else "Run (number, in the order of runs.csv)",
+            colour="Chains",
+            shape="Chains",
+        )
+        + style.theme(0.8 + panel * math.ceil(rows["panel"].nunique() / 2))
+        + p9.theme(
+            panel_spacing_x=0.04, legend_position="none" if rows["converged"].all() else "bottom"
+        )
+    )
+
+
+def _readable(rows: pd.DataFrame) -> pd.DataFrame:
+    """Put a panel on a log scale where one wide interval would flatten all the others."""
+    rows = rows.copy()
+    limits = ["lower", "median", "upper"]
+    for name, part in rows.groupby("panel", sort=False):
+        values = part[limits].to_numpy()
+        if values.min() > 0 and values[np.isfinite(values)].max() > 30 * part["median"].min():
+            rows.loc[part.index, limits] = np.log10(values)
+            rows.loc[part.index, "panel"] = f"log10 {name}"
+    titles = rows["panel"].map(lambda title: _wrap(title.replace("_", " "), 32))
+    return rows.assign(panel=pd.Categorical(titles, titles.unique()))
+
+
+def _wrap(text: str, width: int) -> str:
+    return textwrap.fill(text, width, max_lines=4, placeholder=" ...")

@@ -1,0 +1,94 @@
+"""A batch's index page, combined table and list of runs."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from shipstan.output import folder as folders
+from shipstan.output.export import to_csv
+from shipstan.output.report import templates
+from shipstan.output.result import SCOPE
+from shipstan.output.storage import FORMAT_VERSION
+from shipstan.study import comparison
+from shipstan.study.planning import Plan
+from shipstan.study.running import Outcome
+
+_LIMITS = ["mean", "lower", "median", "upper"]
+_COLUMNS = ["study", "run", "group", "quantity", *_LIMITS, "interval", "converged"]
+
+
+def write_indexes(plans: Sequence[Plan], outcomes: Sequence[Outcome], top: Path | None) -> Path:
+    """Index each sweep in its own folder, and all the studies in ``top``. Return the last page."""
+    for plan in plans:
+        if plan.indexed:
+            own = [outcome for outcome in outcomes if outcome.run.study == plan.study.name]
+            _write(plan.folder, own, plan)
+    if top:
+        _write(top, outcomes, None, [plan for plan in plans if plan.indexed])
+    return (top or plans[0].folder) / folders.BATCH.page
+
+
+def combined(outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    """Return the key quantities of every run that has a result, beside its settings."""
+    rows = [
+        _identity(outcome, _COLUMNS)
+        | quantity
+        | {"interval": outcome.interval, "converged": outcome.converged}
+        for outcome in outcomes
+        for quantity in outcome.key_quantities
+    ]
+    settings = dict.fromkeys(key for outcome in outcomes for key in _identity(outcome, _COLUMNS))
+    table = pd.DataFrame(rows, columns=[*settings, *_COLUMNS[2:]])
+    return table.astype(dict.fromkeys(_LIMITS, float))
+
+
+def _identity(outcome: Outcome, reserved: Sequence[str]) -> dict[str, str]:
+    run = outcome.run
+    settings = {f"{key} (swept)" if key in reserved else key: v for key, v in run.settings.items()}
+    return {"study": run.study, "run": run.label, **settings}
+
+
+def _entry(outcome: Outcome, folder: Path) -> dict[str, Any]:
+    # Whether a run was fitted now or earlier is left out: a resumed batch writes the same files.
+    status = "failed" if outcome.failure else "done" if outcome.converged else "not converged"
+    return {
+        "study": outcome.run.study,
+        "run": outcome.run.label,
+        "folder": outcome.run.folder.relative_to(folder).as_posix(),
+        "status": status,
+        "cause": outcome.failure.cause if outcome.failure else "",
+    }
+
+
+def _write(
+    folder: Path, outcomes: Sequence[Outcome], plan: Plan | None, sweeps: Sequence[Plan] = ()
+) -> None:
+    table = combined(outcomes)
+    entries = [_entry(outcome, folder) for outcome in outcomes]
+    drawn = comparison.draw(table)
+    page = (
+        templates()
+        .get_template("index.html")
+        .render(
+            title=plan.study.name if plan else "Studies",
+            description=plan.study.description if plan else None,
+            scope=SCOPE,
+            runs=list(zip(outcomes, entries, strict=True)),
+            sweeps=sweeps,
+            intervals=sorted({outcome.interval for outcome in outcomes if outcome.interval}),
+            drawn=drawn,
+            table=table[_COLUMNS].drop(columns=["interval", "study"] if plan else "interval"),
+        )
+    )
+    texts = {
+        folders.BATCH.page: page,
+        "combined.csv": to_csv(table),
+        "runs.csv": to_csv(pd.DataFrame(entries)),
+    }
+    files = {name: text.encode(errors="replace") for name, text in texts.items()}
+    if drawn:
+        files[f"comparison.{drawn.image.suffix}"] = drawn.image.content
+    facts = {"format_version": FORMAT_VERSION, "runs": entries}
+    folders.write(folder, folders.sealed(files, folders.BATCH, facts), folders.BATCH)

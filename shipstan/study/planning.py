@@ -1,0 +1,192 @@
+"""From a study to its runs, each with checked options and a folder of its own."""
+
+import glob
+import json
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from shipstan.data.tables import TableOptions, read_table
+from shipstan.engine import Sampler
+from shipstan.errors import InputError, suggestion
+from shipstan.options import Options
+from shipstan.output.folder import digest, safe_name
+from shipstan.study.analyses import analysis
+from shipstan.study.schema import Study
+
+MOST_RUNS = 10_000
+
+
+@dataclass(frozen=True)
+class Run:
+    """One fit."""
+
+    study: str
+    analysis: str
+    data: Path
+    options: Options
+    sampler: Sampler
+    #: What sets it apart from the study's other runs, such as {"prior": "paper"}.
+    settings: dict[str, str]
+    folder: Path
+    figures: bool
+
+    @property
+    def label(self) -> str:
+        return _describe(self.settings)
+
+    @property
+    def name(self) -> str:
+        return f"{self.study} ({self.label})" if self.settings else self.study
+
+    @property
+    def paths(self) -> dict[str, Path]:
+        """Its input files: "data", and one for each option that names a file."""
+        return {"data": self.data, **{key: Path(at) for key, at in self.options.files().items()}}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A study's runs. With a sweep or a split, ``folder`` holds an index and a folder for each."""
+
+    study: Study
+    folder: Path
+    runs: list[Run]
+
+    @property
+    def indexed(self) -> bool:
+        return bool(self.study.sweep or self.study.split_by)
+
+
+def plan(study: Study, base: Path, folder: Path) -> Plan:
+    """List a study's runs. ``base`` is the folder that its paths are relative to."""
+    sweep = _checked_sweep(study, base)
+    _require_few(math.prod(map(len, sweep.values())))
+    runs: list[Run] = []
+    for values in product(*sweep.values()):
+        run = _run(study, dict(zip(sweep, values, strict=True)), base, folder)
+        runs += _split(run, study.split_by) if study.split_by else [run]
+        _require_few(len(runs))
+    return Plan(study, folder, _placed(runs) if sweep or study.split_by else runs)
+
+
+def _require_few(count: int) -> None:
+    if count > MOST_RUNS:
+        raise InputError(f"The study passes the limit of {MOST_RUNS:,} runs. Divide it.")
+
+
+def _checked_sweep(study: Study, base: Path) -> dict[str, list[Any]]:
+    options = [f"options.{name}" for name in analysis(study.analysis).Options.model_fields]
+    valid = ["data", "options", *options, *(f"sampler.{name}" for name in Sampler.model_fields)]
+    sweep = dict(study.sweep)
+    if "data" in sweep:
+        sweep["data"] = [name for item in sweep["data"] for name in _matching(str(item), base)]
+    for key, values in sweep.items():
+        if key not in valid and ".".join(key.split(".")[:2]) not in options:
+            prefixed = [name for name in valid if name.endswith(f".{key}")]
+            hint = suggestion(prefixed[0] if prefixed else key, valid)
+            raise InputError(f"Unknown sweep key {key!r}.{hint}")
+        text, count = Counter(map(_text, values)).most_common(1)[0]
+        if count > 1:
+            raise InputError(f"The sweep of {key} lists {text} more than once.")
+    return sweep
+
+
+def _matching(pattern: str, base: Path) -> list[str]:
+    if "*" not in pattern:
+        return [pattern]
+    found = sorted(glob.glob(pattern, root_dir=base))  # noqa: PTH207 (it may be absolute)
+    if not found:
+        raise InputError(f"No data file matches {pattern!r}.")
+    return found
+
+
+def _run(study: Study, swept: Mapping[str, Any], base: Path, folder: Path) -> Run:
+    values = {"data": study.data, "options": study.options, "sampler": study.sampler}
+    for key in sorted(swept, key=lambda key: key.count(".")):  # The more particular key wins.
+        if key == "options" and not isinstance(swept[key], dict):
+            raise InputError("Each value in the sweep of options must be a mapping of options.")
+        value = values[key] | swept[key] if key == "options" else swept[key]
+        values = _with(values, key.split(".", 2), value)
+    if not values["data"]:
+        raise InputError("The study names no data file. Add `data:`.")
+    kind = analysis(study.analysis).Options
+    given: Any = values["options"]
+    _refuse_swapped(given, kind, Sampler, "sampler")
+    _refuse_swapped(values["sampler"], Sampler, kind, "options")
+    files = {key: str(_locate(at, base)) for key, at in kind.parse(given).files().items()}
+    return Run(
+        study=study.name,
+        analysis=study.analysis,
+        data=_locate(str(values["data"]), base),
+        options=kind.parse(given | files),
+        sampler=Sampler.parse(values["sampler"]),
+        settings={key.split(".", 1)[-1]: _text(value) for key, value in swept.items()},
+        folder=folder,
+        figures=study.figures,
+    )
+
+
+def _with(mapping: Any, path: list[str], value: Any) -> Any:
+    """Return a copy of nested mappings with one value set."""
+    if not path:
+        return value
+    mapping = mapping if isinstance(mapping, dict) else {}
+    return mapping | {path[0]: _with(mapping.get(path[0]), path[1:], value)}
+
+
+def _refuse_swapped(values: Any, kind: type[Options], other: type[Options], section: str) -> None:
+    for key in values:
+        if key in other.model_fields and key not in kind.model_fields:
+            raise InputError(f"The key {key!r} belongs under `{section}:`.")
+
+
+def _locate(name: str, base: Path) -> Path:
+    return base / (Path(name).expanduser() if name.startswith(("~/", "~\\")) else name)
+
+
+def _split(run: Run, wanted: str) -> Iterator[Run]:
+    given = run.options.model_dump(mode="json")
+    reading = TableOptions.parse({k: v for k, v in given.items() if k in TableOptions.model_fields})
+    table = read_table(run.data, reading)
+    column = table.find([], wanted) or wanted
+    values = sorted(set(table.text(column)) - {""})
+    if not values:
+        raise InputError(f"{table.name}: the column {column!r} is empty, so it splits nothing.")
+    _require_few(len(values))
+    for value in values:
+        options = type(run.options).parse(_with(given, ["select", column], value))
+        yield replace(run, options=options, settings={wanted: value} | run.settings)
+
+
+def _placed(runs: list[Run]) -> list[Run]:
+    """Name each folder after its run's settings, so that a longer sweep keeps the names."""
+    names = [safe_name("_".join(map(_folder_part, run.settings.items()))) for run in runs]
+    uses = Counter(name.casefold() for name in names)
+    placed = []
+    for run, name in zip(runs, names, strict=True):
+        if uses[name.casefold()] > 1:
+            name += "-" + digest(json.dumps(run.settings).encode())[:8]
+        placed.append(replace(run, folder=run.folder / name))
+    return placed
+
+
+def _folder_part(setting: tuple[str, str]) -> str:
+    key, value = setting
+    return f"{key}-{Path(value).stem if key == 'data' else value}"
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return _describe({key: _text(item) for key, item in value.items()}) or "none"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_text, value))}]"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _describe(settings: Mapping[str, str]) -> str:
+    return ", ".join(f"{key}={value}" for key, value in settings.items())

@@ -1,0 +1,145 @@
+"""A run as a parcel that any process can carry out: input bytes in, a folder's bytes out."""
+
+import contextlib
+import json
+import os
+import tempfile
+import traceback
+import warnings
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from shipstan.data import limits
+from shipstan.data.sources import InputFile
+from shipstan.data.text import read_file
+from shipstan.engine import choose_engine
+from shipstan.engine.programs import shipped_programs
+from shipstan.errors import ConvergenceWarning, EngineError, InputError
+from shipstan.output import storage
+from shipstan.output.folder import digest
+from shipstan.study.analyses import analysis
+from shipstan.study.planning import Run
+from shipstan.study.threads import SINGLE_THREADED
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that a run needs. It names no path on the machine that made it."""
+
+    name: str
+    analysis: str
+    options: dict[str, Any]
+    sampler: dict[str, Any]
+    inputs: dict[str, InputFile]
+    figures: bool
+    #: The software that the task was made for. See ``software``.
+    software: dict[str, str]
+
+    @staticmethod
+    def of(run: Run) -> "Task":
+        inputs = {key: read_file(path, limits.TABLE_BYTES) for key, path in run.paths.items()}
+        options = {k: v for k, v in storage.stated(run.options).items() if k not in inputs}
+        engine = _engine_name(run.sampler.engine)
+        sampler = storage.stated(run.sampler) | {"engine": engine}
+        return Task(run.name, run.analysis, options, sampler, inputs, run.figures, software(engine))
+
+    @property
+    def fingerprint(self) -> str:
+        """A hash of everything that the result depends on."""
+        inputs = {key: [file.name, file.sha256] for key, file in self.inputs.items()}
+        parts = [self.name, self.analysis, self.options, self.sampler, inputs, self.software]
+        return digest(json.dumps(parts).encode())
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a run gave no result."""
+
+    cause: str
+    #: Whether the data or options were at fault.
+    bad_input: bool = False
+    #: The traceback of a fault in shipstan itself.
+    detail: str = ""
+
+
+#: The files of a result folder, or why there are none.
+Reply = dict[str, bytes] | Failure
+#: Replies as they arrive, each with the key that its task was given.
+Replies = Generator[tuple[int, Reply], None, None]
+
+
+def failure_of(error: BaseException) -> Failure:
+    """Describe an exception as the cause of a failed run."""
+    if isinstance(error, InputError | EngineError | OSError):
+        return Failure(str(error), bad_input=isinstance(error, InputError))
+    if isinstance(error, MemoryError):
+        return Failure("The run ran out of memory. Try fewer draws, or fewer --jobs.")
+    return Failure(
+        f"Unexpected {type(error).__name__}: {error}",
+        detail="".join(traceback.format_exception(error)),
+    )
+
+
+@cache
+def _engine_name(asked: str) -> str:
+    return choose_engine(asked).name
+
+
+@cache
+def software(engine: str) -> dict[str, str]:
+    """Return the versions in this process, and hashes of shipstan's Stan and Python source."""
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix)
+    python = "".join(path.read_text(encoding="utf-8") for path in sources)
+    return {
+        **storage.library_versions(),
+        **choose_engine(engine).versions(),
+        "Stan source": digest("".join(p.sha256 for p in shipped_programs()).encode())[:16],
+        "Python source": digest(python.encode())[:16],
+    }
+
+
+def carry_out(task: Task, cores: int, *, quiet: bool) -> Reply:
+    """Fit a task with up to ``cores`` chains at once. A fault is returned, not raised."""
+    settings = SINGLE_THREADED | {"SHIPSTAN_CORES": str(cores)}
+    try:
+        with _environment(settings | ({"SHIPSTAN_PROGRESS": "0"} if quiet else {})):
+            return _fit(task)
+    except Exception as error:
+        return failure_of(error)
+
+
+def _fit(task: Task) -> dict[str, bytes]:
+    from threadpoolctl import threadpool_limits
+
+    package = analysis(task.analysis)
+    with (
+        tempfile.TemporaryDirectory(prefix="shipstan-") as scratch,
+        threadpool_limits(1),
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore", ConvergenceWarning)  # The result carries the same news.
+        paths = {key: _unpack(file, Path(scratch) / key) for key, file in task.inputs.items()}
+        result = package.fit(paths.pop("data"), **task.options, **paths, **task.sampler)
+        return storage.render(result, task.name, figures=task.figures, fingerprint=task.fingerprint)
+
+
+def _unpack(file: InputFile, folder: Path) -> str:
+    folder.mkdir()
+    path = folder / Path(file.name).name
+    path.write_bytes(file.content)
+    return str(path)
+
+
+@contextlib.contextmanager
+def _environment(settings: dict[str, str]) -> Iterator[None]:
+    before = {name: os.environ[name] for name in settings if name in os.environ}
+    os.environ.update(settings)
+    try:
+        yield
+    finally:
+        for name in settings:
+            del os.environ[name]
+        os.environ.update(before)
