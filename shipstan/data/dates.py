@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -152,7 +153,7 @@ def parse_dates(
 ) -> Dates:
     """Read a column of dates. The whole column settles whether the day or the month is first."""
     codes, distinct = pd.factorize(cells)
-    parsed = np.fromiter(map(_read, distinct), np.dtype((float, 6)), len(distinct))
+    parsed = np.fromiter(chain.from_iterable(map(_read, distinct)), float).reshape(-1, 6)
     days, months, clock, offset = parsed[:, :3], *parsed[:, 3:].T
     given = np.array([not numbers.is_missing(cell) for cell in distinct])
 
@@ -187,7 +188,7 @@ def _settle_order(
     given: NDArray[np.bool_],
     fault: Callable[[NDArray[np.bool_], str], InputError],
 ) -> str:
-    day_first, month_first, _ = fits.all(axis=0)
+    day_first, month_first = fits[:, 0].all(), fits[:, 1].all()
     differs = given & (days[:, 0] != days[:, 1])
     if day_first and month_first and differs.any():
         raise fault(

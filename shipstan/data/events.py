@@ -15,6 +15,7 @@ from shipstan.data.log_options import LogOptions
 from shipstan.data.log_times import read_times
 from shipstan.data.names import Codes, filled_down, first_by_unit, read_covariate, read_names
 from shipstan.data.records import Records, Times
+from shipstan.data.selection import select
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.data.tables import Table, read_table
 from shipstan.data.units import TimeUnit
@@ -48,11 +49,13 @@ def read_log(
     With ``severities``, each kind is check, maintenance, replacement or failure. Without, it is
     the log's own word in lower case. ``covariates`` are columns that describe each unit.
     """
-    table = read_table(source, options)
+    # The whole file settles dates, decimal marks and windows, so the selection comes later.
+    table = read_table(source, options.model_copy(update={"select": {}}))
     described = {name: table.find((), name) or name for name in covariates}
     columns = choose_columns(table, options, list(described.values()))
     records = _read_records(table, columns, options, severities)
     times, time_unit = read_times(records)
+    select(records)
     _settle_events_at_zero(records, times)
     windows = find_windows(records, times)
     log = EventLog(
@@ -87,7 +90,8 @@ def _read_records(table: Table, columns: Columns, options: LogOptions, severitie
     if columns.component:
         codes, names = read_names(table, columns.component)
         component = names[codes]
-    records = Records(table, columns, options, unit, unit_names, component, kind, count)
+    kept = np.ones(len(table), bool), np.ones(len(unit_names), bool)
+    records = Records(table, columns, options, unit, unit_names, component, kind, count, *kept)
     if columns.component and (unnamed := records.events() & (component == "")).any():
         component[unnamed] = "unspecified"
         rows = list_rows(table.rows[unnamed])
@@ -146,7 +150,7 @@ def _settle_events_at_zero(records: Records, times: Times) -> None:
 
 
 def _events_frame(records: Records, times: Times) -> pd.DataFrame:
-    rows = np.flatnonzero(records.events())
+    rows = np.flatnonzero(records.events() & records.kept)
     rows = rows[np.lexsort((times.time[rows], records.unit[rows]))]
     since = times.start[rows] if times.counted and times.start is not None else np.nan
     return pd.DataFrame(
@@ -173,8 +177,8 @@ def _units_frame(records: Records, windows: Windows, described: dict[str, str]) 
             f"{records.table.name}, {list_rows(records.table.rows)}: the records span no time, so "
             "nothing was observed. Add an end row, or give --observed-until."
         )
-    if not observed.all():
-        records.caution(f"Left out, as observed for no time: {records.name_units(~observed)}.")
+    if (unseen := records.kept_units & ~observed).any():
+        records.caution(f"Left out, as observed for no time: {records.name_units(unseen)}.")
     if "unit" in described:
         raise InputError(f"{records.table.name}: a covariate cannot be called 'unit'.")
     values = {

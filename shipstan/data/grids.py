@@ -50,6 +50,11 @@ def trim(cell: str) -> str:
     return cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell
 
 
+def fold(name: str) -> str:
+    """Return a name without its letter case and extra spaces, for comparing."""
+    return " ".join(name.casefold().split())
+
+
 def _trim_all(cells: Sequence[str]) -> Cells:
     trimmed = {cell: trim(cell) for cell in set(cells)}  # Equal cells come to share one string.
     return np.fromiter(map(trimmed.__getitem__, cells), object, len(cells))

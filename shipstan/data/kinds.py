@@ -19,7 +19,7 @@ IGNORE = "ignore"
 COMMISSIONED = "commissioned"
 NOT_EVENTS = (START, END, IGNORE, COMMISSIONED)
 
-# "Repair", "overhaul", "fault" and "alarm" are absent on purpose: ships differ on how grave they are.
+# "Repair", "overhaul", "fault" and "alarm" are left out: ships differ on how grave they are.
 _USUAL = {
     "check": "checks, checked, inspection, inspections, inspect, inspected, visual inspection, "
     "routine check, routine inspection",
@@ -151,7 +151,7 @@ def _explain(word: str, unknown: list[str], column: str, *, severities: bool, co
     others = [repr(other[:40]) for other in unknown if other and other != word]
     return (
         f"{word[:60]!r} in {column!r} is not a known kind of event, and a severity is never "
-        f"guessed.{suggestion(word, SEVERITIES)} Give --labels '{word[:60]}=MEANING', where MEANING "
-        f"is {', '.join(SEVERITIES)} or ignore."
+        f"guessed.{suggestion(word, SEVERITIES)} Give --labels '{word[:60]}=MEANING', where "
+        f"MEANING is {', '.join(SEVERITIES)} or ignore."
         + (f" The same goes for {list_some(others, 10)}." if others else "")
     )

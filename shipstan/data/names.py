@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shipstan.data.grids import Cells
+from shipstan.data.grids import Cells, fold
 from shipstan.data.layout import list_some
 from shipstan.data.tables import Table
 
@@ -17,12 +17,13 @@ def read_names(table: Table, column: str, cells: Cells | None = None) -> tuple[C
     Names that differ only in letter case or spacing are one name, spelt as it first was.
     """
     codes, spellings = pd.factorize(table.text(column) if cells is None else cells)
-    folded = np.array([" ".join(name.casefold().split()) for name in spellings], object)
+    folded = np.array([fold(name) for name in spellings], object)
     merged, _ = pd.factorize(folded)
     names = spellings[np.unique(merged, return_index=True)[1]]
     pairs = [f"{a!r} as {b!r}" for a, b in zip(spellings, names[merged], strict=True) if a != b]
-    if pairs:
-        table.reading.assumptions.append(f"In {column!r}, read {list_some(pairs)}.")
+    sentence = f"In {column!r}, read {list_some(pairs)}."
+    if pairs and sentence not in table.reading.assumptions:
+        table.reading.assumptions.append(sentence)
     return merged[codes], names
 
 

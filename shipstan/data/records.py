@@ -32,6 +32,9 @@ class Records:
     kind: Cells
     #: NaN where the cell is empty.
     count: Floats
+    #: Which records and which units the ``select`` option keeps.
+    kept: Mask
+    kept_units: Mask
     #: Whether the day or the month comes first, once the dates have settled it.
     date_order: str | None = None
 

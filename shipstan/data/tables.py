@@ -43,6 +43,9 @@ class TableOptions(Options):
     )
     decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark.")
     header_row: int | None = Field(None, ge=1, description="Row that holds the column names.")
+    select: dict[str, Name] = Field(
+        default_factory=dict, description="Use only the records with this value, as COLUMN=VALUE."
+    )
 
     @field_validator("encoding")
     @classmethod
@@ -115,10 +118,10 @@ class Table:
         for wanted in map(headers.key, synonyms):
             matches = [column for column in keys if wanted in keys[column]]
             if matches:
-                return self._only(matches, wanted)
+                return self._sole(matches, wanted)
         return None
 
-    def _only(self, matches: list[str], wanted: str) -> str:
+    def _sole(self, matches: list[str], wanted: str) -> str:
         exact = [column for column in matches if headers.key(column) == wanted]
         first = (exact or matches)[0]
         for other in matches:
@@ -144,6 +147,24 @@ class Table:
         """Return the table with other cells in one column. The two share one reading."""
         return replace(self, _cells=self._cells | {column: cells})
 
+    def matching(self, chosen: str, value: str) -> tuple[str, NDArray[np.bool_]]:
+        """Return a column, and which of its cells are ``value``. At least one must be."""
+        column = self.find((), chosen) or chosen
+        codes, words = pd.factorize(self._cells[column])
+        same = np.array([grids.fold(word) == grids.fold(grids.trim(value)) for word in words])
+        if not same.any():
+            hint = suggestion(value, words)
+            raise InputError(f"{self.name}: no record has {value!r} in {column!r}.{hint}")
+        self.reading.facts[f"Selected by {column}"] = words[same][0]
+        return column, same[codes]
+
+    def only(self, kept: NDArray[np.bool_]) -> "Table":
+        """Return the table with only some of its records. The two share one reading."""
+        cells = {column: values[kept] for column, values in self._cells.items()}
+        stored = {column: values[kept] for column, values in self._stored.items()}
+        decimal = self._decimal or self._mark_elsewhere()
+        return replace(self, rows=self.rows[kept], _cells=cells, _stored=stored, _decimal=decimal)
+
     def is_numeric(self, column: str) -> bool:
         """Tell whether a column holds a number, and otherwise only numbers and missing values."""
         cells = [cell for cell in pd.unique(self._cells[column]) if not numbers.is_missing(cell)]
@@ -164,7 +185,7 @@ class Table:
                 cause = f"{cells[index][:60]!r} in column {column!r} is not a number"
                 if numbers.is_number(cells[index]) and "e" not in cells[index].lower():
                     cause += f" with {decimal!r} as the decimal mark, which the others have"
-                raise self.error(index, cause)
+                raise self.error(int(index), cause)
         if decimal == ",":
             self.reading.facts["Decimal mark"] = "comma"
         return values
@@ -220,14 +241,14 @@ class Table:
 
 def read_table(source: Source, options: TableOptions) -> Table:
     """Read a table that has a header and at least one record."""
-    reading = Reading()
+    reading, header_row = Reading(), options.header_row
     if isinstance(source, pd.DataFrame):
         grid, file = grids.from_frame(source)
         name, header_row, index = "DataFrame", 1, source.index
     elif isinstance(source, str | os.PathLike):
         file = read_file(source, limits.TABLE_BYTES)
         grid = _grid_of(file, options, reading)
-        name, header_row, index = file.name, options.header_row, None
+        name, index = file.name, None
     else:
         raise InputError(f"The data must be a path or a DataFrame, not a {type(source).__name__}.")
     reading.facts = {"File": name} | reading.facts
@@ -245,7 +266,10 @@ def read_table(source: Source, options: TableOptions) -> Table:
     cells = {column: grid.columns[position][records] for position, column in names.items()}
     stored = {names[at]: mask[records] for at, mask in grid.stored.items() if at in names}
     decimal = {"point": ".", "comma": ",", None: None}[options.decimal]
-    return Table(name, file, reading, records + 1, cells, stored, grid.delimiter, decimal, index)
+    table = Table(name, file, reading, records + 1, cells, stored, grid.delimiter, decimal, index)
+    for chosen, value in options.select.items():
+        table = table.only(table.matching(chosen, value)[1])
+    return table
 
 
 def _grid_of(file: InputFile, options: TableOptions, reading: Reading) -> Grid:
@@ -257,8 +281,9 @@ def _grid_of(file: InputFile, options: TableOptions, reading: Reading) -> Grid:
     text = decode(file, options.encoding, reading, remedy=_ENCODING_REMEDY)
     grid = grids.from_text(text, file.name, options.delimiter)
     if len(grid.columns) > 1:
-        mark = grid.delimiter or ""
-        reading.facts["Delimiter"] = grids.DELIMITERS.get(mark, repr(mark))
+        reading.facts["Delimiter"] = grids.DELIMITERS.get(
+            grid.delimiter or "", repr(grid.delimiter)
+        )
     else:
         grid.delimiter = None
     return grid

@@ -31,16 +31,16 @@ class Windows:
 
 
 def find_windows(records: Records, times: Times) -> Windows:
-    """Return the windows, having checked that every event is within one."""
+    """Return the windows of the kept units, having checked that they hold the kept events."""
     if times.start is not None and times.rows_are_windows:
         windows = _from_periods(records, times.start, times)
     else:
         windows = _from_marks(records, times)
     since = times.start if times.counted and times.start is not None else times.time
-    outside = records.events() & ~windows.holds(records.unit, since, times.time)
+    outside = records.events() & records.kept & ~windows.holds(records.unit, since, times.time)
     if outside.any():
         records.refuse(outside, _why_outside(records, times, windows, int(np.argmax(outside))))
-    return windows
+    return Windows(*(values[records.kept_units[windows.unit]] for values in vars(windows).values()))
 
 
 def _why_outside(records: Records, times: Times, windows: Windows, index: int) -> str:
@@ -128,6 +128,7 @@ def _from_marks(records: Records, times: Times) -> Windows:
 
 
 def _describe_marks(records: Records, times: Times, from_new: Mask, open_ended: Mask) -> None:
+    from_new, open_ended = from_new & records.kept_units, open_ended & records.kept_units
     if from_new.any() and not times.dated:
         sentence = (
             f"With no start row, {records.name_units(from_new)} counts as observed from age zero."
@@ -151,8 +152,8 @@ def _describe_marks(records: Records, times: Times, from_new: Mask, open_ended: 
 def _from_periods(records: Records, start: Floats, times: Times) -> Windows:
     unknown = np.isnan(records.count) & ~records.of_kind(*kinds.NOT_EVENTS)
     if unknown.any():
-        rows = list_rows(records.table.rows[unknown])
-        records.caution(f"An empty count means that the period was not observed: {rows}.")
+        listed = list_rows(records.table.rows[unknown])
+        records.caution(f"An empty count means that the period was not observed: {listed}.")
     if times.counted:
         records.refuse(
             records.events() & (times.time == start), "the period has events but no length"
