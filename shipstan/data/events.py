@@ -105,6 +105,7 @@ def _read_units(table: Table, columns: Columns, options: LogOptions) -> tuple[Co
         return np.zeros(len(table), np.intp), np.array(["all"], object)
     unit, names = read_names(table, columns.unit, filled_down(table, columns.unit))
     limits.require_within(len(names), limits.UNITS, "units", table.name)
+    _watch_for_totals(table, unit, names)
     machines = ("engine", "machine", "asset", "serial", "ship", "vessel")
     other = None if options.unit_column else table.find(machines, skip=vars(columns).values())
     if other and first_by_unit(unit, table.text(other), table.text(other) != "")[1] is not None:
@@ -113,6 +114,19 @@ def _read_units(table: Table, columns: Columns, options: LogOptions) -> tuple[Co
             "them. If each has its own age, give it a name of its own in the unit column."
         )
     return unit, names
+
+
+def _watch_for_totals(table: Table, unit: Codes, names: Cells) -> None:
+    """Sums at the foot of a table are gone by now, but those within it would pass for ships."""
+    for code, name in enumerate(names):
+        if "total" in name.casefold() and headers.is_total(name):
+            if name.casefold().startswith("sub") or name.rpartition(" ")[0] in names:
+                cause = f"{name!r} is a sum of other rows, not a unit. Take such rows out"
+                raise table.error(int(np.argmax(unit == code)), cause)
+            table.reading.cautions.append(
+                f"{name!r} was read as a unit. If its rows are sums, take them out."
+            )
+            return
 
 
 def _read_counts(table: Table, column: str | None) -> Floats:

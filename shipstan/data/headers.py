@@ -77,7 +77,10 @@ _BRACKETS = re.compile(r"\([^)]*\)|\[[^\]]*\]")
 _SHORT = {"hrs": "hours", "hr": "hours", "equip": "equipment", "maint": "maintenance"}
 _NAMING = {"name", "id", "no", "nr", "number", "code", "s"}
 _MEASURES = {"h", "hours", "days", "weeks", "months", "years", "miles", "km", "utc", "in"}
-_TOTAL = re.compile(r"(?:grand |sub ?|overall |fleet )?(?:totals?|sum)(?: \w+)?|\w.* total")
+_TOTAL = re.compile(
+    r"(?:sub ?)?(?:totals?|sum)(?: (?:all|of|for|fleet|events|failures|jobs|hours|count)\b.*)?"
+    r"|\w.* (?:sub)?totals?|totalt|totaal|summe|summa|gesamt|합계|合計|合计|итого"
+)
 
 
 def _tokens(text: str) -> list[str]:

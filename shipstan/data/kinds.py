@@ -141,7 +141,8 @@ def _explain(word: str, unknown: list[str], column: str, *, severities: bool, co
         return (
             f"{column!r} holds the codes {list_some(sorted(filter(None, unknown)))}, and tools "
             "disagree on which code is an event and which is the end of observation. Say what "
-            f"each means, as in --labels {word}={example} or --labels {word}=end"
+            f"each means, as in --labels {word}={example} or --labels {word}=end. If it holds "
+            "something else, give --event-column none"
         )
     if not severities:
         return (

@@ -87,7 +87,9 @@ def parse_unit(text: str | None) -> TimeUnit:
 def unit_in_header(header: str) -> TimeUnit:
     """Return the unit in a header such as "Time (h)" or "running_hours"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", header).casefold().replace("_", " ")
-    if _THOUSANDS_OF_HOURS.search(spaced) or re.search(r"\bh\w*\W+(x ?)?1[ ,.]?000\b", spaced):
+    if _THOUSANDS_OF_HOURS.search(spaced) or re.search(
+        r"\bh\w*\W+((x ?)?1[ ,.]?000|(in )?thousands?)\b", spaced
+    ):
         return TimeUnit("kilohours")
     if re.search(r"10|00|thousand|hundred|million", spaced):
         return TimeUnit()  # Scaled in some other way.

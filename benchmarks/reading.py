@@ -1,0 +1,91 @@
+"""Time and peak memory of reading a synthetic log, beside pandas.read_csv on the same file.
+
+The peer only splits the text; shipstan also finds the layout, checks every row and builds the
+windows. Each reading runs in a fresh process, and its figures leave out the imports.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import Cost, publish, run_command
+
+SIZES = (100_000, 1_000_000)
+UNITS = 1_000
+REPEATS = 3
+
+#: How each form is saved, and so what pandas has to be told in order to read it.
+FORMS = {
+    "hours": {},
+    "decimal commas, UTF-16": {"sep": ";", "decimal": ",", "encoding": "utf-16"},
+    "day-first timestamps": {"date_format": "%d/%m/%Y %H:%M:%S"},
+}
+
+_PROGRAM = """
+import sys, time
+from pathlib import Path
+import pandas as pd
+from shipstan.data.events import LogOptions, read_log
+path = sys.argv[1]
+start = time.process_time()
+{statement}
+Path(sys.argv[2]).write_text(str(time.process_time() - start))
+"""
+
+
+def synthetic_log(rows: int, *, dated: bool) -> pd.DataFrame:
+    """Return a fleet's log with an end row for each unit, and nearly every time distinct."""
+    generator = np.random.default_rng(1)
+    hours = np.sort(generator.uniform(1, 200_000, (UNITS, rows // UNITS))).round(3)
+    events = generator.choice(["check", "maintenance", "replacement", "failure"], hours.shape)
+    events[:, -1] = "end"
+    log = pd.DataFrame({"ship": np.repeat([f"Ship {n}" for n in range(UNITS)], rows // UNITS)})
+    if dated:
+        log["date"] = pd.Timestamp("2000-01-01") + pd.to_timedelta(hours.ravel(), "h")
+    else:
+        log["hours"] = hours.ravel()
+    parts = generator.choice(["pump", "seal", "liner", "turbocharger"], rows)
+    return log.assign(component=parts, event=events.ravel())
+
+
+def measure(statement: str, path: Path) -> Cost:
+    """Return a statement's least CPU time, and the peak memory of its process."""
+    clock = path.with_suffix(".seconds")
+    command = [sys.executable, "-c", _PROGRAM.format(statement=statement), path, clock]
+    runs = [(run_command(command).megabytes, float(clock.read_text())) for _ in range(REPEATS)]
+    return Cost(min(seconds for _, seconds in runs), max(peak for peak, _ in runs))
+
+
+def main() -> None:
+    results = []
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch) / "log.csv"
+        idle = measure("pass", path).megabytes
+        for form, saved in FORMS.items():
+            dated = "date_format" in saved
+            options = "commissioned='2000-01-01'" if dated else ""
+            told = saved | ({"parse_dates": ["date"]} if dated else {})
+            for rows in SIZES:
+                synthetic_log(rows, dated=dated).to_csv(path, index=False, **saved)
+                own = measure(f"read_log(path, LogOptions({options}), severities=True)", path)
+                peer = measure(f"pd.read_csv(path, **{told})", path)
+                results.append(
+                    {
+                        "form": form,
+                        "rows": rows,
+                        "cpu_seconds": own.seconds,
+                        "added_mb": own.megabytes - idle,
+                        "peak_mb": own.megabytes,
+                        "pandas_seconds": peer.seconds,
+                        "pandas_added_mb": peer.megabytes - idle,
+                        "time_ratio": own.seconds / peer.seconds,
+                    }
+                )
+    publish("reading", results)
+
+
+if __name__ == "__main__":
+    main()
