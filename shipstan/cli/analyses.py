@@ -42,13 +42,15 @@ def command(name: str) -> click.Command:
 def _fit(
     name: str, /, *, data: str, out: Path | None, no_figures: bool, force: bool, **values: Any
 ) -> None:
-    study = Study(
-        name=f"{Path(data).stem}-{name}",
-        analysis=name,
-        data=data,
-        options=given(analysis(name).Options, values),
-        sampler=given(Sampler, values),
-        figures=not no_figures,
+    study = Study.parse(
+        {
+            "name": f"{Path(data).stem}-{name}",
+            "analysis": name,
+            "data": data,
+            "options": given(analysis(name).Options, values),
+            "sampler": given(Sampler, values),
+            "figures": not no_figures,
+        }
     )
     folder = out.expanduser() if out else Path("results") / safe_name(study.name)
     run_plans([plan(study, Path(), folder)], force=force)

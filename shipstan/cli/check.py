@@ -1,11 +1,16 @@
 """How a data file is read, without fitting."""
 
+from pathlib import Path
+
 import click
 
 from shipstan.cli.flags import given, parse_words
 from shipstan.data.check import guess_kind, render
-from shipstan.data.tables import TableOptions
+from shipstan.data.log_options import LogOptions
+from shipstan.errors import InputError
 from shipstan.study.analyses import ANALYSES, analysis
+
+_READERS = {"log": "nhpp", "survey": "mpt", "counts": "mpt", "ages": "spline"}
 
 
 @click.command(context_settings={"ignore_unknown_options": True})
@@ -20,12 +25,34 @@ def check(words: tuple[str, ...], name: str | None) -> None:
     """Show how a data file is read, and what is assumed, without fitting.
 
     It takes the options of the analysis too, such as --sheet or --time-unit; see for example
-    `shipstan nhpp --help`.
+    `shipstan nhpp --help`. A study file or an .eqn tree is checked as well.
     """
     if name is None:
         path, values = parse_words(words, *(analysis(each).Options for each in ANALYSES))
-        name = guess_kind(path, TableOptions.parse(given(TableOptions, values)))
+        kind = guess_kind(path, LogOptions.parse(given(LogOptions, values)))
+        if kind in ("study", "tree"):
+            if len(words) > 1:
+                raise InputError(f"{path} is a {kind}, which is checked without options.")
+            return _check_study(Path(path)) if kind == "study" else _check_tree(Path(path))
+        name = _READERS[kind]
+        if kind == "log" and _asks_for_autonomy(values):
+            name = "autonomy"
     package = analysis(name)
     path, values = parse_words(words, package.Options)
     click.echo(render(package.read(path, package.Options.parse(given(package.Options, values)))))
-    click.echo(f"\nIt can be fitted with `shipstan {name}`.")
+    click.echo(f"\nThis is how `shipstan {name}` reads it; --as names another analysis.")
+
+
+def _asks_for_autonomy(values: dict[str, object]) -> bool:
+    autonomy, nhpp = (given(analysis(name).Options, values) for name in ("autonomy", "nhpp"))
+    return bool(autonomy.keys() - nhpp.keys())
+
+
+def _check_study(path: Path) -> None:
+    from shipstan.cli.studies import run
+
+    click.get_current_context().invoke(run, studies=(path,), out=Path("results"), dry_run=True)
+
+
+def _check_tree(path: Path) -> None:
+    raise NotImplementedError

@@ -83,6 +83,7 @@ def run_executable(executable: Path, job: Job) -> RawDraws:
                 data=job.data,
                 chains=sampler.chains,
                 parallel_chains=job.parallel_chains,
+                force_one_process_per_chain=True,  # Even in a CmdStan built with threads.
                 seed=sampler.seed,
                 iter_warmup=tuning.warmup,
                 iter_sampling=sampler.draws,

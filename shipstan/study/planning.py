@@ -106,7 +106,11 @@ def _matching(pattern: str, base: Path) -> list[str]:
 
 
 def _run(study: Study, swept: Mapping[str, Any], base: Path, folder: Path) -> Run:
-    values = {"data": study.data, "options": study.options, "sampler": study.sampler}
+    values: dict[str, Any] = {
+        "data": study.data,
+        "options": study.options,
+        "sampler": study.sampler,
+    }
     for key in sorted(swept, key=lambda key: key.count(".")):  # The more particular key wins.
         if key == "options" and not isinstance(swept[key], dict):
             raise InputError("Each value in the sweep of options must be a mapping of options.")
@@ -115,7 +119,7 @@ def _run(study: Study, swept: Mapping[str, Any], base: Path, folder: Path) -> Ru
     if not values["data"]:
         raise InputError("The study names no data file. Add `data:`.")
     kind = analysis(study.analysis).Options
-    given: Any = values["options"]
+    given = values["options"]
     _refuse_swapped(given, kind, Sampler, "sampler")
     _refuse_swapped(values["sampler"], Sampler, kind, "options")
     files = {key: str(_locate(at, base)) for key, at in kind.parse(given).files().items()}

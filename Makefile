@@ -1,0 +1,59 @@
+# Every target first creates .venv and installs the pinned versions into it.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --disable-pip-version-check --quiet
+# The tests run in a process for each core, so each keeps its linear algebra to one thread.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist loadfile
+PIN := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
+	--no-annotate --custom-compile-command "make pin"
+
+.PHONY: help fit-all test test-slow test-install lint calibrate bench navy pin
+
+help:
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
+
+fit-all: $(VENV)/installed ## Run every study in configs/ into results/
+	$(BIN)/python -m shipstan run configs/*.yaml --out results
+	$(BIN)/python -m shipstan.study.published results
+
+test: $(VENV)/installed-dev ## Run the tests
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/installed-dev ## Run the tests that are too long for `make test`
+	$(PYTEST) -m slow
+
+test-install: $(VENV)/installed-dev ## Install a wheel and a git URL elsewhere, and run each model
+	$(BIN)/python .ci/check_installs.py
+
+lint: $(VENV)/installed-dev ## Check style and types
+	$(BIN)/ruff check . .ci
+	$(BIN)/ruff format --check . .ci
+	$(BIN)/mypy
+
+calibrate: $(VENV)/installed-dev ## Check every model by simulation
+	$(BIN)/python -m calibration
+
+bench: $(VENV)/installed-dev ## Measure speed and memory beside the peers
+	$(BIN)/python -m benchmarks
+
+navy: $(VENV)/installed-dev ## Repeat the navy study on the files in DATA=folder
+	$(BIN)/python -m benchmarks.navy $(DATA) --out results/navy
+
+pin: $(VENV)/pyvenv.cfg ## Update the pinned versions from pyproject.toml; UPGRADE=1 raises them
+	$(PIP) uv
+	$(PIN) --extra dev $(if $(UPGRADE),--upgrade) --output-file requirements-dev.txt
+	$(PIN) --constraint requirements-dev.txt --output-file requirements.txt
+
+$(VENV)/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("shipstan needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
+
+$(VENV)/installed: requirements.txt pyproject.toml $(VENV)/pyvenv.cfg
+	$(PIP) --requirement requirements.txt
+	$(PIP) --no-deps --editable .
+	@touch $@
+
+$(VENV)/installed-dev: requirements-dev.txt $(VENV)/installed
+	$(PIP) --requirement requirements-dev.txt
+	@touch $@

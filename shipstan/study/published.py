@@ -1,0 +1,45 @@
+"""The table of published against reproduced values: ``python -m shipstan.study.published DIR``."""
+
+from importlib import import_module
+from pathlib import Path
+
+import click
+import pandas as pd
+
+from shipstan.output import folder as folders
+from shipstan.output.export import to_csv
+from shipstan.output.report import templates
+from shipstan.study.loading import load
+
+_COLUMNS = ["source", "quantity", "published", "reproduced", "remark", "result"]
+
+
+def gather(folder: Path) -> pd.DataFrame:
+    """Compare each result of a batch that repeats a paper's analysis with that paper."""
+    batch = folders.read_seal(folder, folders.BATCH)
+    if batch is None:
+        raise click.UsageError(f"{folder} holds no batch. Run `make fit-all`.")
+    rows = []
+    for run in batch["runs"]:
+        if run["status"] != "failed":
+            result = load(folder / run["folder"])
+            compared = import_module(f"shipstan.{result.analysis}.published").compare(result)
+            rows += compared.assign(result=run["folder"]).to_dict("records")
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+@click.command()
+@click.argument("folder", type=Path)
+def main(folder: Path) -> None:
+    """Write published.csv and published.html into the folder of a batch."""
+    table = gather(folder)
+    page = templates().get_template("published.html").render(table=table)
+    for name, text in {"published.csv": to_csv(table), "published.html": page}.items():
+        (folder / name).write_text(text, encoding="utf-8")
+    click.echo(
+        f"{len(table)} published values beside those reproduced: {folder / 'published.html'}"
+    )
+
+
+if __name__ == "__main__":
+    main()
