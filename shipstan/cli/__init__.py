@@ -23,6 +23,7 @@ _COMMANDS = {
     },
     "Saved results": {
         "report": ("results", "Write a saved result's report, tables and figures anew."),
+        "update": ("mpt", "Add new observations to a saved process tree."),
         "forecast": ("spline", "Forecast failures by age from a spline result."),
         "spares": ("spline", "Find the spares that a ship needs, from a spline result."),
         "retire": ("spline", "Find the age at which to retire, from a spline result."),

@@ -1,0 +1,9 @@
+name: survey-counts
+description: The same survey with its indices added up as counts, as the paper appears to. No verdict.
+analysis: mpt
+data: data/main-engine-survey.csv
+options:
+  index_as: counts
+sampler: {seed: 1}
+sweep:
+  options.tree: [system, components]

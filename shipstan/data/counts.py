@@ -1,0 +1,214 @@
+"""A count table: one column for each category, and one row for each ship or group."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from shipstan.data import headers, limits
+from shipstan.data.layout import list_rows, list_some
+from shipstan.data.names import filled_down, read_names
+from shipstan.data.surveys import WORK
+from shipstan.data.tables import Table
+from shipstan.errors import InputError, suggestion
+
+CONTINUE = "continue"
+_OTHER_WORDS = {
+    "repair": WORK["repair"],
+    "maintenance": WORK["maintenance"],
+    CONTINUE: (CONTINUE, "continued", "no action", "normal", "nominal", "quiet days"),
+}
+_GROUPS = (*headers.UNIT, "group", "name", "participant", "subject")
+_TOTALS = ("total", "sum", "trials", "days", "days observed", "observed days", "total days", "n")
+_PERIODS = ("year", "quarter", "month", "week", "voyage", "period", "date", "from", "to")
+
+
+@dataclass(frozen=True)
+class CountTable:
+    """Checked counts, indexed by ship, with a column for each category."""
+
+    counts: pd.DataFrame
+    #: False if no column names the rows, so that they are only numbered.
+    named: bool
+
+
+def match_categories(table: Table, categories: Sequence[str]) -> dict[str, str]:
+    """Return the column of each category that has one. An exact header outranks a near one."""
+    found = {category: category for category in categories if category in table.columns}
+    for category in categories:
+        if category not in found:
+            words = [category, *_OTHER_WORDS.get(category.casefold(), ())]
+            if column := table.find(words, skip=found.values()):
+                found[category] = column
+    return found
+
+
+def has_trials(table: Table) -> bool:
+    """Tell whether a table counts the trials in which nothing happened."""
+    return bool(match_categories(table, [CONTINUE]))
+
+
+def component_columns(table: Table, unit_column: str | None) -> list[str]:
+    """Return the columns of counts, but for "continue", when each stands for a component."""
+    rest = list(match_categories(table, [CONTINUE]).values())
+    rest += [_group_column(table, unit_column, rest) or ""]
+    return [name for name in _other_numbers(table, rest) if not headers.is_one_of(name, _TOTALS)]
+
+
+def read_counts(
+    table: Table, categories: Sequence[str], unit_column: str | None = None, *, whole: bool = True
+) -> CountTable:
+    """Read the counts of these categories. Rows that name the same ship are added up."""
+    columns = match_categories(table, categories)
+    group = _group_column(table, unit_column, list(columns.values()))
+    others = _other_numbers(table, [*columns.values(), group or ""])
+    totals = [name for name in others if headers.is_one_of(name, _TOTALS)]
+    missing = [name for name in categories if name not in columns]
+    remainder = (
+        missing[0] if totals and [name.casefold() for name in missing] == [CONTINUE] else None
+    )
+    _require_match(table, categories, [] if remainder else missing, set(others) - set(totals))
+    counts = pd.DataFrame({name: _counts(table, at, whole) for name, at in columns.items()})
+    if remainder:
+        counts[remainder] = _remainder(table, counts, totals)
+    else:
+        _check_totals(table, counts, totals)
+    counts = _by_ship(table, counts[list(categories)], group)
+    _describe(table, counts, columns, [group or "", *totals])
+    return CountTable(counts, group is not None)
+
+
+def _group_column(table: Table, chosen: str | None, used: list[str]) -> str | None:
+    if chosen and chosen.casefold() == "none" and chosen not in table.columns:
+        return None
+    worded = (
+        name
+        for name in table.columns[:1]
+        if name not in used and not table.is_numeric(name) and all(table.text(name))
+    )
+    return table.find(_GROUPS, chosen, skip=used) or next(worded, None)
+
+
+def _other_numbers(table: Table, used: Sequence[str]) -> list[str]:
+    """Return the columns that seem to hold counts: one mistyped cell must not hide a category."""
+    labels = (*_GROUPS, *_PERIODS)
+    return [
+        name
+        for name in table.columns
+        if name not in used
+        and not headers.is_one_of(name, labels)
+        and (table.is_numeric(name) or 2 * sum(map(str.isdecimal, table.text(name))) >= len(table))
+    ]
+
+
+def _require_match(
+    table: Table, categories: Sequence[str], missing: list[str], extra: set[str]
+) -> None:
+    strays = [name for name in table.columns if name in extra]
+    faults = []
+    if missing:
+        faults.append(f"There is no column for {_quoted(missing)}.")
+    if strays:
+        hint = suggestion(strays[0], missing)
+        faults.append(f"The tree has no category {_quoted(strays)}.{hint}")
+    if faults:
+        raise InputError(
+            f"{table.name}: the columns do not match the tree. {' '.join(faults)} "
+            f"Its categories are {_quoted(categories)}; --tree chooses another tree."
+        )
+
+
+def _counts(table: Table, column: str, whole: bool) -> np.ndarray:
+    values = table.numbers(column)
+    faults = {
+        "is missing. Write 0 if there were none": np.isnan(values),
+        "is negative": values < 0,
+        f"is above the limit of {limits.COUNT:,}": values > limits.COUNT,
+        "is not a whole number. Give counts, not rates or shares": (values % 1 > 0) & whole,
+    }
+    for fault, wrong in faults.items():
+        if wrong.any():
+            index = int(np.argmax(wrong))
+            written = f"the count {table.text(column)[index]}".rstrip()
+            raise table.error(index, f"{written} in {column!r} {fault}")
+    return values
+
+
+def _remainder(table: Table, counts: pd.DataFrame, totals: list[str]) -> np.ndarray:
+    """Return the trials with no action, from a column of all trials."""
+    events = counts.sum(axis=1).to_numpy()
+    # A column called "Total" may only add up the others, and then says nothing of the quiet days.
+    trials = [name for name in totals if not np.array_equal(_counts(table, name, True), events)]
+    if len(trials) != 1:
+        raise InputError(
+            f"{table.name}: there is no column for 'continue', and {_quoted(totals)} does not "
+            "settle it. Add the number of days on which nothing happened."
+        )
+    rest = _counts(table, trials[0], True) - events
+    if (rest < 0).any():
+        index = int(np.argmax(rest < 0))
+        raise table.error(index, f"the counts add up to {events[index]:g}, above {trials[0]!r}")
+    table.reading.assumptions.append(f"'continue' is {trials[0]!r} less the other counts.")
+    return rest
+
+
+def _check_totals(table: Table, counts: pd.DataFrame, totals: list[str]) -> None:
+    sums = counts.sum(axis=1).to_numpy()
+    for column in totals:
+        if (wrong := ~np.isclose(table.numbers(column), sums, rtol=1e-12)).any():
+            index = int(np.argmax(wrong))
+            cell = table.text(column)[index] or "empty"
+            raise table.error(
+                index, f"{column!r} is {cell}, but the counts add up to {sums[index]:g}"
+            )
+
+
+def _by_ship(table: Table, counts: pd.DataFrame, group: str | None) -> pd.DataFrame:
+    if group is None:
+        ships = np.array([f"row {row}" for row in table.rows], object)
+    else:
+        codes, names = read_names(table, group, filled_down(table, group))
+        ships = names[codes]
+        _refuse_sums(table, counts, ships)
+    used = counts.sum(axis=1).to_numpy() > 0
+    if not used.any():
+        raise InputError(f"{table.name}: every count is zero, so nothing was observed.")
+    if not used.all():
+        table.reading.assumptions.append(f"Left out, as all zero: {list_rows(table.rows[~used])}.")
+    summed = counts[used].groupby(ships[used], sort=False).sum()
+    limits.require_within(len(summed), limits.UNITS, "ships", table.name)
+    if len(summed) < used.sum():
+        table.reading.assumptions.append(f"Rows with the same {group!r} are added up.")
+    return summed
+
+
+def _refuse_sums(table: Table, counts: pd.DataFrame, ships: np.ndarray) -> None:
+    """Sums at the foot are gone by now. One elsewhere would count every trial twice."""
+    doubtful = [name for name in pd.unique(ships) if "total" in name.casefold()]
+    for index in np.flatnonzero(np.isin(ships, [*filter(headers.is_total, doubtful)])):
+        name = ships[index]
+        is_sum = np.array_equal(2 * counts.iloc[index], counts.sum())
+        if is_sum or name.casefold().startswith("sub") or name.rpartition(" ")[0] in ships:
+            raise table.error(int(index), f"{name!r} is a sum of other rows. Take such rows out")
+        caution = f"{name!r} was read as a ship. If its rows are sums, take them out."
+        if caution not in table.reading.cautions:
+            table.reading.cautions.append(caution)
+
+
+def _describe(
+    table: Table, counts: pd.DataFrame, columns: Mapping[str, str], used: list[str]
+) -> None:
+    table.reading.facts |= {
+        "Read as": "a table of counts",
+        "Ships or groups": f"{len(counts):,} ({list_some(list(counts.index))})",
+    }
+    renamed = [f"{at!r} as {name}" for name, at in columns.items() if at.lower() != name.lower()]
+    if renamed:
+        table.reading.assumptions.append(f"Read the column {list_some(renamed, 12)}.")
+    if unused := [name for name in table.columns if name not in (*columns.values(), *used)]:
+        table.reading.facts["Columns not used"] = _quoted(unused)
+
+
+def _quoted(names: Sequence[str]) -> str:
+    return list_some([repr(name) for name in names], 12)

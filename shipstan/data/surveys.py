@@ -1,0 +1,123 @@
+"""A crew survey: for each component, a frequency index (FI) from 1 to 5 for each kind of work."""
+
+import numpy as np
+import pandas as pd
+
+from shipstan.data import headers, limits
+from shipstan.data.layout import list_some
+from shipstan.data.names import read_names
+from shipstan.data.tables import Table
+from shipstan.errors import InputError
+
+#: The words for each kind of work in a header.
+WORK = {
+    "check": ("check", "checks", "checking", "checking equipment", "inspection", "inspections"),
+    "maintenance": (
+        *("maintenance", "maintenances", "maintain", "maintaining", "planned maintenance", "pm"),
+        *("preventive maintenance", "planned", "non critical", "non critical failure"),
+        "non critical failures",
+    ),
+    "repair": (
+        *("repair", "repairs", "repairing", "unplanned maintenance", "corrective maintenance"),
+        *("unplanned", "critical", "critical failure", "critical failures"),
+    ),
+}
+#: The index that stands for one event in a ship-year. Each step up is ten times as many.
+ONCE_A_YEAR = {"check": 2, "maintenance": 3, "repair": 4}
+LOWEST, HIGHEST = 1, 5
+
+_INDEX_FORMS = ("{}", "{} fi", "fi {}", "{} index", "{} frequency", "{} frequency index")
+_SHIPS = ("ship", "vessel", "boat", "hull", "imo", "unit", "group")
+
+
+def yearly_rate(index: np.ndarray, work: str) -> np.ndarray:
+    """Return the events per ship-year that an index stands for."""
+    return 10.0 ** (index - ONCE_A_YEAR[work])
+
+
+def frequency_index(rate: np.ndarray, work: str) -> np.ndarray:
+    """Return the index of a rate per ship-year, not rounded and not held between 1 and 5."""
+    return np.log10(np.maximum(rate, 1e-300)) + ONCE_A_YEAR[work]
+
+
+def looks_like_survey(table: Table) -> bool:
+    """Tell whether a table rates kinds of work by component, and not by ship."""
+    found = [work for work, column in _work_columns(table).items() if column]
+    by_ship = any(headers.is_one_of(column, _SHIPS) for column in table.columns)
+    by_component = any(headers.is_one_of(column, headers.COMPONENT) for column in table.columns)
+    return len(found) > 1 and (by_component or ("check" in found and not by_ship))
+
+
+def read_survey(table: Table, component_column: str | None = None) -> pd.DataFrame:
+    """Return the indices by component: maintenance, repair and, if it is there, check."""
+    columns = _work_columns(table)
+    for work in ("maintenance", "repair"):
+        if columns[work] is None:
+            listed = list_some([repr(column) for column in table.columns], 12)
+            raise InputError(
+                f"{table.name}: a survey needs a column for {work}. The columns are {listed}."
+            )
+    used = {work: column for work, column in columns.items() if column}
+    naming = _component_column(table, component_column, list(used.values()))
+    names = _components(table, naming)
+    survey = pd.DataFrame(
+        {work: _indices(table, column, names) for work, column in used.items()}, index=names
+    )
+    table.reading.facts |= {
+        "Read as": "a survey of frequency indices",
+        "Index columns": list_some([f"{column!r} for {work}" for work, column in used.items()]),
+        "Components": f"{len(names):,}, from {naming!r} ({list_some(names)})",
+    }
+    if unused := [repr(name) for name in table.columns if name not in (naming, *used.values())]:
+        table.reading.facts["Columns not used"] = list_some(unused, 12)
+    if (survey % 1 > 0).any(axis=None):
+        table.reading.cautions.append(
+            "Some indices are not whole. They are read on the same logarithmic scale, so an "
+            "average of indices gives a lower rate than the average of their rates would."
+        )
+    return survey
+
+
+def _work_columns(table: Table) -> dict[str, str | None]:
+    return {
+        work: table.find(form.format(word) for word in words for form in _INDEX_FORMS)
+        for work, words in WORK.items()
+    }
+
+
+def _component_column(table: Table, chosen: str | None, used: list[str]) -> str:
+    worded = (name for name in table.columns if name not in used and not table.is_numeric(name))
+    column = table.find(headers.COMPONENT, chosen, skip=used) or next(worded, None)
+    if column is None:
+        raise InputError(f"{table.name}: no column names the components. Give --component-column.")
+    return column
+
+
+def _components(table: Table, column: str) -> list[str]:
+    codes, names = read_names(table, column)
+    limits.require_within(len(names), limits.TREE_CATEGORIES, "components", table.name)
+    if (blank := names[codes] == "").any():
+        raise table.error(int(np.argmax(blank)), f"{column!r} is empty, so the row has no name")
+    if (repeated := pd.Series(codes).duplicated()).any():
+        index = int(np.argmax(repeated))
+        first = table.rows[np.argmax(codes == codes[index])]
+        raise table.error(
+            index,
+            f"{names[codes[index]]!r} is already on row {first}, and its rates would be added up. "
+            "Keep one row for each component, or choose one ship or respondent with --select "
+            "COLUMN=VALUE",
+        )
+    return list(names)
+
+
+def _indices(table: Table, column: str, names: list[str]) -> np.ndarray:
+    values = table.numbers(column)
+    wrong = ~((values >= LOWEST) & (values <= HIGHEST))
+    if wrong.any():
+        index = int(np.argmax(wrong))
+        raise table.error(
+            index,
+            f"the {column!r} index of {names[index]!r} is {table.text(column)[index] or 'empty'}, "
+            f"and a frequency index must be from {LOWEST} to {HIGHEST}",
+        )
+    return values

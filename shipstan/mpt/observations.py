@@ -1,0 +1,59 @@
+"""What any of the three inputs comes to: counts of categories, by ship."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+COMPONENT_COLUMNS = ["component", "repair", "maintenance"]
+WINDOW_COLUMNS = ["ship", "origin", "start", "end"]
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The counts are sufficient for the fit. The rest serves the report and later updates."""
+
+    #: Indexed by ship, with a column for each category.
+    counts: pd.DataFrame
+    #: "survey", "counts" or "log", for each file that went in.
+    sources: list[str]
+    #: False if some rows are only numbered, so that they cannot be matched with later ones.
+    named: bool = True
+    #: False for index points, which are not trials and must never be given a length of time.
+    daily: bool = True
+    #: Each component's repairs and maintenance (or index points), where the input gives them.
+    components: pd.DataFrame = field(
+        default_factory=partial(pd.DataFrame, columns=COMPONENT_COLUMNS)
+    )
+    #: The ship-days that ``components`` covers.
+    component_days: float = 0.0
+    #: The ages, in days from a dated origin or from new, that event logs have covered.
+    windows: pd.DataFrame = field(default_factory=partial(pd.DataFrame, columns=WINDOW_COLUMNS))
+
+    @property
+    def is_survey(self) -> bool:
+        return self.sources == ["survey"]
+
+    def packed(self) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+        """Return the tables and the JSON values that a result keeps."""
+        tables = {
+            "ships": pd.DataFrame({"ship": list(self.counts.index)}),
+            "counts": self.counts.reset_index(drop=True),
+            "components": self.components,
+            "windows": self.windows,
+        }
+        return tables, {name: getattr(self, name) for name in _FACTS}
+
+    @staticmethod
+    def unpacked(tables: Mapping[str, pd.DataFrame], facts: Mapping[str, Any]) -> "Observations":
+        return Observations(
+            counts=tables["counts"].set_axis(list(tables["ships"]["ship"])),
+            components=tables["components"],
+            windows=tables["windows"],
+            **{name: facts[name] for name in _FACTS},
+        )
+
+
+_FACTS = ("sources", "named", "daily", "component_days")

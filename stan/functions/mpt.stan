@@ -1,0 +1,66 @@
+// Multinomial process trees. Counts are real numbers, so that a survey can be given any weight.
+
+/**
+ * Category probabilities of a tree, for several groups at once.
+ *
+ * @param log_chance (parameter, group): log of each branching probability
+ * @param log_complement (parameter, group): log of one minus it
+ * @param taken (branch, parameter): power of each probability in each branch
+ * @param avoided (branch, parameter): power of each complement in each branch
+ * @param weight (category, branch): the branch's constant if it ends in the category, else 0
+ * @return (category, group)
+ */
+matrix category_probabilities(matrix log_chance, matrix log_complement, data matrix taken,
+                              data matrix avoided, data matrix weight) {
+  return weight * exp(taken * log_chance + avoided * log_complement);
+}
+
+/**
+ * Log probabilities of categories that are asked about in turn: the first or not, if not then
+ * the second or not, and so on.
+ *
+ * @param step_logit log odds of each category but the last, given none of those before it
+ */
+vector log_categories_in_turn(vector step_logit) {
+  return append_row(log_inv_logit(step_logit), 0)
+         + append_row(0, cumulative_sum(log1m_inv_logit(step_logit)));
+}
+
+/**
+ * Each branch's share of its own category.
+ *
+ * @param score an unnormalised log share for each branch
+ * @param ends_in (category, branch): 1 if the branch ends in the category, else 0
+ * @param category the category of each branch
+ */
+vector branch_shares(vector score, data matrix ends_in, array[] int category) {
+  vector[rows(score)] size_of = exp(score);
+  return size_of ./ (ends_in * size_of)[category];
+}
+
+/**
+ * Log prior of a tree that asks each parameter at one fork only, as a density of log odds.
+ *
+ * Each parameter is a ratio of the probabilities of two limbs (sets of branches), so a product of
+ * Beta priors is a product of powers of limb probabilities. Between the log odds of any two ways
+ * of forking the same branches the Jacobian is 1, so none is added.
+ *
+ * @param branch probability of each branch
+ * @param limb (limb, branch): 1 if the branch is part of the limb, else 0
+ * @param limb_power the power of each limb's probability in the prior
+ */
+real limb_log_prior(vector branch, data matrix limb, data vector limb_power) {
+  return dot_product(limb_power, log(limb * branch));
+}
+
+/**
+ * First shape of the Beta law of a probability across ships. The second is this function at
+ * minus the log odds. The reciprocals of the two add up to spread^2, so the spread is about the
+ * standard deviation of ships' log odds however rare the event is.
+ *
+ * @param mean_logit log odds of the fleet's mean probability
+ * @param spread how much ships differ
+ */
+vector fleet_shape(vector mean_logit, vector spread) {
+  return (1 + exp(mean_logit)) ./ square(spread);
+}
