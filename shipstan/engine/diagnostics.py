@@ -33,6 +33,7 @@ def mixing(values: np.ndarray) -> Mixing:
     columns = np.ascontiguousarray(values.reshape(chains, draws, -1), dtype=float)
     # The estimators use ranks, so a draw that overflowed needs only to keep its place.
     columns = np.clip(columns, -1e150, 1e150)
+    columns[..., np.isnan(columns).any(axis=(0, 1))] = 0
     names = [f"x{column}" for column in range(columns.shape[2])]
     summary = stanli.Fit(names, columns, np.zeros((chains, draws, 7)), 0, 0).summary()
     return Mixing(*(np.reshape(getattr(summary, key), shape) for key in _MEASURES))

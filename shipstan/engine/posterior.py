@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -128,14 +128,14 @@ class Posterior:
 
         return xarray.DataTree.from_dict(self._datasets())
 
-    def to_netcdf(self, path: Path) -> None:
+    def to_netcdf(self, path: Path | BinaryIO) -> None:
         """Write a file that ``arviz.from_netcdf`` opens."""
         import xarray
 
         xarray.DataTree.from_dict(self._datasets()).to_netcdf(path, engine="h5netcdf")
 
     @staticmethod
-    def from_netcdf(path: Path) -> "Posterior":
+    def from_netcdf(path: Path | BinaryIO) -> "Posterior":
         """Read what ``to_netcdf`` wrote."""
         import xarray
 

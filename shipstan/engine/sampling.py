@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from shipstan._version import __version__
 from shipstan.engine.cmdstan import CmdStanEngine
 from shipstan.engine.embedded import EmbeddedEngine
 from shipstan.engine.interface import SAMPLER_STATS, Engine
@@ -57,7 +58,7 @@ def sample(
     }
     run = Run(
         engine=engine.name,
-        versions=engine.versions(),
+        versions={"shipstan": __version__, **engine.versions()},
         programs={program.name: program.sha256},
         warmup=tuning.warmup,
         adapt_delta=tuning.adapt_delta,
