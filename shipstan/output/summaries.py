@@ -52,3 +52,10 @@ def parameter_rows(
     return table.assign(
         r_hat=measured.r_hat, ess_bulk=measured.ess_bulk, ess_tail=measured.ess_tail
     )
+
+
+def limits(samples: np.ndarray, interval: float, prefix: str = "") -> dict[str, float]:
+    """Return one quantity's lower limit, median and upper limit, as cells of a table row."""
+    values = central(np.ravel(samples), interval)
+    names = (f"{prefix}{name}" for name in ("lower", "median", "upper"))
+    return dict(zip(names, map(float, values), strict=True))

@@ -1,0 +1,56 @@
+"""Fit the autonomy degrees to an event log."""
+
+from dataclasses import replace
+from typing import Any
+
+from shipstan.autonomy.limit_state import AVAILABLE, NEEDED, counted_kinds
+from shipstan.autonomy.options import Options
+from shipstan.autonomy.result import Result
+from shipstan.data.events import read_log
+from shipstan.data.sources import Reading, Source
+from shipstan.engine import Posterior, Sampler, split_settings
+from shipstan.nhpp.fitting import Plan
+from shipstan.nhpp.preparation import Setup
+
+
+def fit(data: Source, **options: Any) -> Result:
+    """Fit the autonomy degrees AD1 to AD4 to a log, given as a path or a DataFrame.
+
+    Each event is a check, maintenance, replacement or failure. The keywords are the fields of
+    ``Options``, such as ``prior``, ``threshold``, ``end`` and ``mission``, and the sampler's
+    ``seed``, ``engine``, ``chains`` and ``draws``.
+    """
+    checked, sampler = split_settings(Options, options)
+    setup = _prepare(data, checked)
+    posterior = setup.fit(sampler)
+    if checked.joint:
+        posterior = Posterior.merge([posterior, _separate_fits(setup, checked, sampler)])
+    return Result(posterior=posterior, **setup.result_fields(sampler))._checked()
+
+
+def read(data: Source, options: Options) -> Reading:
+    """Make every check that ``fit`` makes before it samples, and say how the log was read."""
+    return _prepare(data, options).log.reading
+
+
+def _prepare(data: Source, options: Options) -> Setup:
+    log = read_log(data, options, severities=True, covariates=options.covariates)
+    kinds = {kind: [kind] for kind in NEEDED} if options.joint else _by_degree(options)
+    return Setup.of(log, options, kinds)
+
+
+def _by_degree(options: Options) -> dict[str, list[str]]:
+    return {degree: counted_kinds(degree, options.threshold) for degree in AVAILABLE}
+
+
+def _separate_fits(setup: Setup, options: Options, sampler: Sampler) -> Posterior:
+    """Fit one pooled power law to each degree, to show beside the joint model."""
+    plan = Plan(shape_prior=setup.plan.shape_prior, scale_prior=setup.plan.scale_prior)
+    records = setup.records.without_components()
+    fits = setup.fit_each(_by_degree(options), records, plan, sampler.stream("separate"))
+    return replace(
+        fits,
+        draws={f"degree_{name}": values for name, values in fits.draws.items()},
+        dims={f"degree_{name}": ["degree"] for name in fits.draws},
+        coords={"degree": list(AVAILABLE)},
+    )

@@ -1,0 +1,41 @@
+"""The options of ``shipstan autonomy``."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from shipstan.autonomy.limit_state import Threshold
+from shipstan.nhpp import options as nhpp
+from shipstan.options import Probability
+
+
+class Options(nhpp.Options):
+    """Those of ``nhpp``, and how interruptions become events for each degree."""
+
+    threshold: Threshold = Field(
+        "unsafe", description="Health state at which an interruption counts as an event."
+    )
+    method: Literal["joint", "separate"] | None = Field(
+        None,
+        description="One process for each kind of interruption, which keeps the degrees in "
+        "order, or the papers' one for each degree. The default is joint, unless the papers' "
+        "prior or end rule is asked for.",
+    )
+    ratio: Literal["point", "integral"] = Field(
+        "point", description="Which deterioration ratio decides whether a move is acceptable."
+    )
+    ratio_limit: Probability = Field(
+        0.5, description="Deterioration ratio below which a move between degrees is acceptable."
+    )
+
+    @model_validator(mode="after")
+    def _end_suits_method(self) -> Self:
+        if self.method == "joint" and self.end == "last-event":
+            raise ValueError("Ending each degree at its own last event needs method separate")
+        return self
+
+    @property
+    def joint(self) -> bool:
+        if self.method is None:
+            return self.prior != "paper" and self.end != "last-event"
+        return self.method == "joint"

@@ -1,0 +1,31 @@
+"""Fit a process to an event log."""
+
+from typing import Any
+
+from shipstan.data.events import read_log
+from shipstan.data.sources import Reading, Source
+from shipstan.engine import split_settings
+from shipstan.nhpp.options import Options
+from shipstan.nhpp.preparation import Setup
+from shipstan.nhpp.result import Result
+
+
+def fit(data: Source, **options: Any) -> Result:
+    """Fit a non-homogeneous Poisson process (NHPP) to a log, given as a path or a DataFrame.
+
+    Every record but ``start`` and ``end`` is an event. The keywords are the fields of
+    ``Options``, such as ``prior``, ``pooling``, ``time_unit`` and ``mission``, and the sampler's
+    ``seed``, ``engine``, ``chains`` and ``draws``.
+    """
+    checked, sampler = split_settings(Options, options)
+    setup = _prepare(data, checked)
+    return Result(posterior=setup.fit(sampler), **setup.result_fields(sampler))._checked()
+
+
+def read(data: Source, options: Options) -> Reading:
+    """Make every check that ``fit`` makes before it samples, and say how the log was read."""
+    return _prepare(data, options).log.reading
+
+
+def _prepare(data: Source, options: Options) -> Setup:
+    return Setup.of(read_log(data, options, covariates=options.covariates), options, {"all": None})

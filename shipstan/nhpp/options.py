@@ -1,0 +1,106 @@
+"""The options of ``shipstan nhpp``."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from shipstan.data.log_options import LogOptions
+from shipstan.data.tables import Name
+from shipstan.data.units import Duration
+from shipstan.nhpp.priors import Prior
+from shipstan.options import CommaList, Positive, Probability, ReportOptions
+
+_PRIOR_FORMS = "a 95% range such as '1 to 3', lognormal(mean, sd) or gamma(shape, rate)"
+
+
+class MeasureOptions(ReportOptions):
+    """What to work out from a fit. These can change without a new one."""
+
+    mission: Duration = Field(
+        "500h", description="Time to be left unattended. A bare number is in the log's own unit."
+    )
+    risk: Probability = Field(0.1, description="Accepted chance of an event while unattended.")
+    age: Duration | None = Field(
+        None, description="Age to forecast from, in place of the age at which each record ends."
+    )
+    horizon: Duration | None = Field(None, description="How far ahead the curves run.")
+    times: Annotated[list[Duration], CommaList] = Field(
+        default_factory=list, description="Periods, besides the mission, to tabulate."
+    )
+    show_units: Annotated[list[Name], CommaList] = Field(
+        default_factory=list, description="Units shown in detail; by default the three worst."
+    )
+    rul_onset: Probability = Field(0.8, description="Health index at which deterioration starts.")
+    rcm_threshold: Probability = Field(0.5, description="Health index at which to intervene.")
+    events_ahead: int = Field(5, ge=1, le=100, description="Events and interventions to time.")
+    voyage: Duration | None = Field(
+        None, description="Time that the spares must last; by default the mission."
+    )
+    service_level: Probability = Field(0.95, description="Wanted chance that the spares last.")
+    overhaul_cost: Positive | None = Field(
+        None, description="Cost of an overhaul that makes a unit as good as new."
+    )
+    repair_cost: Positive | None = Field(None, description="Cost of one event.")
+
+    @model_validator(mode="after")
+    def _both_costs(self) -> Self:
+        if (self.overhaul_cost is None) != (self.repair_cost is None):
+            raise ValueError("An overhaul interval needs both overhaul_cost and repair_cost")
+        return self
+
+
+class Options(MeasureOptions, LogOptions):
+    """How to read a log, which model to fit, and what to work out."""
+
+    prior: Literal["default", "paper"] = Field(
+        "default", description="Weakly informative priors, or the papers' Gamma(0.0001, 0.0001)."
+    )
+    shape_prior: str | None = Field(None, description=f"Your prior on shape: {_PRIOR_FORMS}.")
+    scale_prior: str | None = Field(
+        None, description="Your prior on scale, in the log's own unit and the same forms."
+    )
+    pooling: Literal["complete", "partial", "none"] | None = Field(
+        None,
+        description="One curve for all units, curves drawn from the fleet's, or separate fits. "
+        "Several units get partial by default, or complete under the papers' prior.",
+    )
+    intensity: Literal["power-law", "constant", "log-linear", "virtual-age"] = Field(
+        "power-law", description="How the event rate depends on age and on repairs."
+    )
+    covariates: Annotated[list[Name], CommaList] = Field(
+        default_factory=list, description="Columns, such as engine type, that shift a unit's rate."
+    )
+    sister_of: Name | None = Field(
+        None, description="Unit whose covariates a new unit has; by default any of the fleet."
+    )
+    components: bool = Field(True, description="Model each component, if the log names them.")
+    compare: bool = Field(
+        False, description="Also refit each intensity to earlier records, and score its forecasts."
+    )
+    end: Literal["stated", "last-event"] = Field(
+        "stated",
+        description="Where observation stops: at a unit's stated end, else its last record; or, "
+        "as in the papers, at its last counted event.",
+    )
+
+    @field_validator("shape_prior", "scale_prior")
+    @classmethod
+    def _known_form(cls, value: str | None) -> str | None:
+        if value is not None:
+            Prior.parse(value)
+        return value
+
+    @model_validator(mode="after")
+    def _priors_suit_the_model(self) -> Self:
+        if self.shape_prior and self.intensity not in ("power-law", "virtual-age"):
+            raise ValueError(f"The {self.intensity} intensity has no shape, so no shape_prior")
+        if self.states_scale and self.intensity != "power-law":
+            raise ValueError("The papers' prior and scale_prior are for the power-law intensity")
+        if self.states_scale and self.pooling == "partial":
+            raise ValueError("The papers' prior and scale_prior need pooling complete or none")
+        return self
+
+    @property
+    def states_scale(self) -> bool:
+        """Whether the prior is on the scale itself, and not on the expected count."""
+        return self.prior == "paper" or self.scale_prior is not None

@@ -1,0 +1,61 @@
+"""The table of parameters."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from shipstan.engine import Posterior
+from shipstan.output import parameter_rows
+
+_CURVE = ("shape", "scale", "log_initial_rate", "growth")
+_HIDDEN = ("log_scale", "fleet_log_scale", "new_log_scale")
+
+
+def table(posterior: Posterior, interval: float) -> pd.DataFrame:
+    """Return the fleet's rows first, then each unit's.
+
+    A group joins the labels that apply: the degree or kind, the unit, and the component.
+    """
+    fleet = [name for name in posterior.draws if name.startswith(("fleet_", "degree_"))]
+    own = [name for name in posterior.draws if name in _CURVE]
+    rest = [n for n in posterior.draws if n not in fleet + own and not n.startswith("new_")]
+    blocks = (
+        [fleet, rest, own] if any(n.startswith("fleet_") for n in fleet) else [fleet, own, rest]
+    )
+    tables = []
+    for block in blocks:
+        names = [name for name in block if not name.endswith(_HIDDEN)]
+        if names:
+            rows = pd.concat([_rows(posterior, name, interval) for name in names])
+            first_seen = pd.factorize(rows["group"])[0]
+            tables.append(rows.iloc[np.argsort(first_seen, kind="stable")])
+    return pd.concat(tables, ignore_index=True)
+
+
+def key_draws(posterior: Posterior) -> dict[str, np.ndarray]:
+    """Return a few fleet-level scalars, for the figures of the chains."""
+    prefix = "fleet_" if any(name.startswith("fleet_") for name in posterior.draws) else ""
+    names = [prefix + name for name in _CURVE if prefix + name in posterior.draws]
+    names += [name for name in posterior.draws if name.endswith(("spread", "restoration"))]
+    chosen = {}
+    for name in names:
+        values = posterior.draws[name]
+        for position, index in zip(range(4), np.ndindex(values.shape[2:]), strict=False):
+            if np.ptp(values[:, :, *index]) > 0:
+                rank = (name.endswith("spread"), position, names.index(name))
+                chosen[rank] = posterior.element(name, index), values[:, :, *index]
+    return dict(chosen[rank] for rank in sorted(chosen))
+
+
+def _rows(posterior: Posterior, name: str, interval: float) -> pd.DataFrame:
+    axes = posterior.axes(name)
+    parameter = name.removeprefix("fleet_").removeprefix("degree_")
+    groups, parameters = [], []
+    for labels in product(*(posterior.coords[axis] for axis in axes)):
+        named = dict(zip(axes, labels, strict=True))
+        contrast = named.pop("contrast", None)
+        groups.append(" / ".join(named.values()) or "all")
+        parameters.append(f"{parameter}[{contrast}]" if contrast else parameter)
+    values = posterior.draws[name].reshape(*posterior.size, -1)
+    return parameter_rows(values, interval, group=groups, parameter=parameters)

@@ -1,0 +1,7 @@
+// A power-law Poisson process for each unit of a fleet, partly pooled.
+functions {
+#include functions/nhpp_power_law.stan
+#include functions/nhpp_priors.stan
+#include functions/nhpp_shrinkage.stan
+}
+#include blocks/nhpp_fleet.stan
