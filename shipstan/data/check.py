@@ -1,21 +1,27 @@
 """What ``shipstan check`` needs: the kind of a file, and its reading as text."""
 
 import os
+import re
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
-from shipstan.data import headers
+from shipstan.data import counts, dates, headers, surveys
 from shipstan.data.sources import Reading, Source
 from shipstan.data.tables import Table, TableOptions, read_table
 
 Kind = Literal["log", "survey", "counts", "ages", "tree", "study"]
 
 _BY_SUFFIX: dict[str, Kind] = {".eqn": "tree", ".yaml": "study", ".yml": "study"}
-_ACTIONS = (
-    ("check", "checks", "inspection"),
-    ("maintain", "maintenance", "non critical", "non critical failure"),
-    ("repair", "repairs", "critical", "critical failure"),
+_TIMES = (*headers.AGE, *headers.DATE, *headers.GAP, *headers.START, *headers.LENGTH)
+_YEARS_OLD = (
+    "age",
+    "ship age",
+    "engine age",
+    "service year",
+    "year of service",
+    "years in service",
 )
 _WIDTH = 100
 
@@ -24,36 +30,34 @@ def guess_kind(source: Source, options: TableOptions) -> Kind:
     """Tell what a file is from its suffix and its headers. When in doubt it is a log."""
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in _BY_SUFFIX:
         return _BY_SUFFIX[Path(source).suffix.lower()]
-    table = read_table(source, options)
     if any(getattr(options, name, None) for name in ("time_column", "count_is", "labels")):
         return "log"
-
-    def has(*synonyms: str) -> bool:
-        return any(headers.is_one_of(column, synonyms) for column in table.columns)
-
-    if has(*headers.AGE, *headers.DATE, *headers.GAP, *headers.START, *headers.LENGTH):
-        is_log = has(*headers.EVENT, *headers.STATUS, *headers.START) and not has(*headers.TYPE)
-        yearly = has("age") and has(*headers.UNIT) and has(*headers.COUNT) and not has("event")
-        return "ages" if not is_log and (yearly or _is_wide(table)) else "log"
-    if has(*headers.COMPONENT) and not has("continue"):
-        return "survey" if sum(has(*words) for words in _ACTIONS) > 1 else "counts"
-    if sum(column.isdecimal() for column in table.columns) > 2 and has(*headers.UNIT):
+    table = read_table(source, options)
+    if counts.has_trials(table):
+        return "counts"
+    if surveys.looks_like_survey(table):
+        return "survey"
+    if _is_age_table(table):
         return "ages"
-    if has("continue", "category", "outcome") or sum(has(*words) for words in _ACTIONS) > 1:
-        return (
-            "survey" if all(has(*words) for words in _ACTIONS) and not has("continue") else "counts"
-        )
-    return "counts" if has(*headers.COUNT) else "log"
+    numeric = [column for column in table.columns if table.is_numeric(column)]
+    timed = _has(table, _TIMES) or any(dates.is_date(table.text(c)[0]) for c in table.columns)
+    return "counts" if len(numeric) > 1 and not (timed or _has(table, headers.EVENT)) else "log"
 
 
-def _is_wide(table: Table) -> bool:
-    """Tell whether a column of ages is followed by one column of counts for each ship."""
-    first, *others = table.columns
-    ships = [column for column in others if not headers.is_known(column)]
-    numeric = [
-        column for column in ships if table.is_numeric(column) or not any(table.text(column))
-    ]
-    return headers.is_one_of(first, ("age", "year", "years")) and len(numeric) > len(others) / 2
+def _has(table: Table, synonyms: Sequence[str]) -> bool:
+    return any(headers.is_one_of(column, synonyms) for column in table.columns)
+
+
+def _is_age_table(table: Table) -> bool:
+    if _has(table, ("event", "status", *headers.COMPONENT, *headers.START)):
+        return False
+    if _has(table, headers.UNIT):
+        ages_across = sum(bool(re.search(r"\d$", column)) for column in table.columns) > 2
+        has_values = _has(table, (*headers.COUNT, "value", "rate", "failure rate"))
+        return ages_across or (_has(table, _YEARS_OLD) and has_values)
+    ships = [column for column in table.columns[1:] if not headers.is_known(column)]
+    by_age = headers.is_one_of(table.columns[0], (*_YEARS_OLD, "year", "years"))
+    return by_age and 2 * sum(map(table.is_numeric, ships)) >= len(table.columns)
 
 
 def render(reading: Reading) -> str:

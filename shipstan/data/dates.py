@@ -134,6 +134,9 @@ def _read_clock(text: str) -> tuple[float, float]:
 
 
 def _read(cell: str) -> tuple[float, ...]:
+    day, _, rest = cell.partition(" ")
+    if rest[2:3] == ":":  # The usual form, split without a search.
+        return _read_day(day) + _read_clock(rest)
     day, *clock = _CLOCK_BEGINS.split(cell, maxsplit=1)
     return (*_read_day(day), *(_read_clock(clock[0]) if clock else (0.0, np.nan)))
 
@@ -155,13 +158,15 @@ def parse_dates(
     codes, distinct = pd.factorize(cells)
     parsed = np.fromiter(chain.from_iterable(map(_read, distinct)), float).reshape(-1, 6)
     days, months, clock, offset = parsed[:, :3], *parsed[:, 3:].T
-    given = np.array([not numbers.is_missing(cell) for cell in distinct])
+    given = np.ones(len(distinct), bool)
+    unread = np.isnan(days).all(axis=1)
+    given[unread] = [not numbers.is_missing(cell) for cell in distinct[unread]]
 
     def fault(which: NDArray[np.bool_], cause: str) -> InputError:
         code = int(np.argmax(which))
         return error(int(np.argmax(codes == code)), f"{distinct[code][:60]!r} {cause}")
 
-    malformed = given & (np.isnan(days).all(axis=1) | np.isnan(clock))
+    malformed = given & (unread | np.isnan(clock))
     if malformed.any():
         raise fault(malformed, "is not a date such as 2024-03-31 or 2024-03-31 14:00 +01:00")
     fits = ~np.isnan(days) | ~given[:, None]

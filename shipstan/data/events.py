@@ -227,7 +227,9 @@ def _summarise(log: EventLog) -> None:
         facts["Events of each kind"] = _tally(events, "kind")
     if (events["component"] != "").any():
         facts["Events of each component"] = _tally(events, "component")
-    same = events.duplicated(["unit", "time", "kind", "component"]) & events["since"].isna()
-    if same.any():
-        rows = list_rows(np.sort(events["row"][same]))
+    tied = np.diff(events["time"], prepend=np.nan) == 0
+    ties = events[(tied | np.roll(tied, -1)) & events["since"].isna()]
+    repeats = ties["row"][ties.duplicated(["unit", "time", "kind", "component"])]
+    if len(repeats):
+        rows = list_rows(np.sort(repeats))
         log.reading.assumptions.append(f"Repeats of an event at one instant are kept: {rows}.")

@@ -24,7 +24,7 @@ from shipstan.errors import InputError, suggestion
 Cells = NDArray[np.object_]
 
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
-_CHUNK = 2_000
+_CHUNK = 500  # Few enough rows to be gone before the garbage collector looks at them twice.
 _LAST_LINE = "\0"  # No text holds it, so it is a row of its own unless a quote was left open.
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
@@ -56,8 +56,12 @@ def fold(name: str) -> str:
 
 
 def _trim_all(cells: Sequence[str]) -> Cells:
-    trimmed = {cell: trim(cell) for cell in set(cells)}  # Equal cells come to share one string.
-    return np.fromiter(map(trimmed.__getitem__, cells), object, len(cells))
+    distinct = set(cells)
+    together = "".join(distinct)
+    tidy = str.strip if together.isascii() and "=" not in together else trim
+    if 2 * len(distinct) < len(cells):  # Let equal cells share one string.
+        return np.fromiter(map({cell: tidy(cell) for cell in distinct}.get, cells), object)
+    return np.fromiter(map(tidy, cells), object, len(cells))
 
 
 def _collect(rows: Iterable[Sequence[str]], name: str) -> Grid:
@@ -95,14 +99,17 @@ def _records(text: str, name: str, delimiter: str) -> Iterator[list[str]]:
     # StringIO would hold four bytes for each character.
     lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8", newline="")
     reader = csv.reader(chain(lines, [_LAST_LINE]), delimiter=delimiter, skipinitialspace=True)
-    row = line = 0
+    row, line, last = 0, 0, [_LAST_LINE]
     try:
         for record in reader:
-            if record == [_LAST_LINE]:
+            line += 1
+            if reader.line_num > line:
+                if _swallows_rows(record, delimiter):
+                    break
+                line = reader.line_num
+            if record == last:
                 return
-            if reader.line_num > line + 1 and _swallows_rows(record, delimiter):
-                break
-            row, line = row + 1, reader.line_num
+            row += 1
             yield record
     except csv.Error:
         raise InputError(

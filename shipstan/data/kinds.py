@@ -1,5 +1,6 @@
 """What the words in a log's event column mean."""
 
+import unicodedata
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -91,7 +92,7 @@ def read_kinds(
         return np.full(len(table), _sole_kind(table, own, severities), object)
     codes, words = pd.factorize(table.text(column))
     coded = are_codes(word for word in words if _MEANINGS.get(_key(word)) not in NOT_EVENTS)
-    meanings = []
+    meanings, spellings = [], dict[str, str]()
     for code, word in enumerate(words):
         meaning = _meaning(word, own, severities=severities, coded=coded)
         if meaning is None:
@@ -102,7 +103,7 @@ def read_kinds(
                 ]
                 cause = _explain(word, unknown, column, severities=severities, coded=coded)
                 raise table.error(int(np.argmax(unexplained)), cause)
-        meanings.append(meaning or IGNORE)
+        meanings.append(spellings.setdefault(_key(word), meaning or IGNORE))
     changed = {w.lower(): m for w, m in zip(words, meanings, strict=True) if w and w.lower() != m}
     if changed:
         pairs = [f"{word!r} as {meaning}" for word, meaning in changed.items()]
@@ -130,7 +131,9 @@ def _meaning(word: str, own: Mapping[str, str], *, severities: bool, coded: bool
         return meaning if meaning in SEVERITIES else None
     if key in own:
         return meaning
-    return None if not word or coded or key in _DOUBTFUL else " ".join(word.lower().split())
+    if not word or coded or key in _DOUBTFUL:
+        return None
+    return " ".join(unicodedata.normalize("NFKC", word).lower().rstrip(".").split()) or word
 
 
 def _explain(word: str, unknown: list[str], column: str, *, severities: bool, coded: bool) -> str:

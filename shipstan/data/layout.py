@@ -10,14 +10,16 @@ from numpy.typing import NDArray
 from shipstan.data import headers, numbers
 from shipstan.data.grids import Grid
 from shipstan.data.sources import Reading
+from shipstan.data.units import known_unit
 
 Indices = NDArray[np.intp]
 
 _TITLE_ROWS = 30
 _FOOT_ROWS = 10
 _DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}")
+_NO_UNIT = re.compile(r"[-=#%]*|pcs|no\.?|text|[dmy]{1,4}([-/.][dmy]{1,4})+", re.IGNORECASE)
 _FOOTNOTE = re.compile(
-    r"[#*]|(notes?|source|printed|exported|generated|page \d|end of report)\b|\(?\d+ r(ows|ecords)",
+    r"[#*`]|(notes?|source|printed|exported|generated|page \d|end of report)\b|\(?\d+ rows",
     re.IGNORECASE,
 )
 
@@ -56,6 +58,24 @@ def find_header(grid: Grid, filled: Indices) -> int:
         if records > 3:
             break
     return int(filled[best])
+
+
+def absorb_units_row(grid: Grid, header: int, filled: Indices, reading: Reading) -> Indices:
+    """Move a row such as "(h)" or "days" up into the header, and return the other filled rows."""
+    below = filled[filled > header][:2]
+    if len(below) < 2:
+        return filled
+    units = []
+    for column in grid.columns:
+        text = column[below[0]].strip("()[]")
+        if known_unit(text) and _is_value(column[below[1]].partition(":")[0]):
+            units.append((column, text))
+        elif not _NO_UNIT.fullmatch(text):
+            return filled
+    for column, text in units:
+        column[header] += f" ({text})"
+    reading.assumptions.append(f"Row {below[0] + 1} is part of the header.")
+    return filled[filled != below[0]]
 
 
 def find_records(grid: Grid, header: int, filled: Indices, reading: Reading) -> Indices:
@@ -101,7 +121,7 @@ def _is_foot(grid: Grid, header: int, body: Indices) -> bool:
 
 def list_rows(rows: Sequence[int] | Indices) -> str:
     """Return "row 3" or "rows 3, 4 and 9", cut short if there are many."""
-    return ("row " if len(rows) == 1 else "rows ") + list_some([str(row) for row in rows])
+    return ("row " if len(rows) == 1 else "rows ") + list_some(list(map(str, rows)))
 
 
 def list_some(items: Sequence[str], most: int = 5) -> str:

@@ -54,18 +54,20 @@ def is_number(cell: str) -> bool:
 
 def parse_all(cells: NDArray[np.object_], decimal: str) -> NDArray[np.float64]:
     """Do as ``parse`` for many cells. A number too large to hold is NaN too."""
-    values = _parse_plain(cells) if decimal == "." else None
+    values = _parse_plain(cells, decimal)
     if values is None:
         values = np.fromiter((parse(cell, decimal) for cell in cells), float, len(cells))
     values[np.isinf(values)] = np.nan
     return values
 
 
-def _parse_plain(cells: NDArray[np.object_]) -> NDArray[np.float64] | None:
-    if re.search(r"[^-+.0-9eE]", "".join(cells)):
+def _parse_plain(cells: NDArray[np.object_], decimal: str) -> NDArray[np.float64] | None:
+    """Take the quick way if no cell has a thousands separator or anything else unusual."""
+    if "".join(cells).translate(str.maketrans("", "", "0123456789+-eE" + decimal)):
         return None
+    plain = cells if decimal == "." else (cell.replace(",", ".") for cell in cells)
     try:
-        return cells.astype(float)
+        return np.fromiter(map(float, plain), float, len(cells))
     except ValueError:
         return None
 

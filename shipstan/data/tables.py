@@ -174,13 +174,13 @@ class Table:
         """Return a column as floats, with NaN for a cell that is empty or says NA."""
         cells = self._cells[column]
         values = np.full(len(cells), np.nan)
-        stored = self._stored.get(column, np.zeros(len(cells), bool)) & (cells != "")
+        filled = cells != ""
+        stored = self._stored.get(column, False) & filled
         values[stored] = numbers.parse_all(cells[stored], ".")
-        written = ~stored & (cells != "")
-        codes, distinct = pd.factorize(cells[written])
-        decimal = self._decimal_mark(column, distinct)
-        values[written] = numbers.parse_all(distinct, decimal)[codes]
-        for index in np.flatnonzero(np.isnan(values) & (cells != "")):
+        written = cells[filled & ~stored]
+        decimal = self._decimal_mark(column, written)
+        values[filled & ~stored] = numbers.parse_all(written, decimal)
+        for index in np.flatnonzero(np.isnan(values) & filled):
             if not numbers.is_missing(cells[index]):
                 cause = f"{cells[index][:60]!r} in column {column!r} is not a number"
                 if numbers.is_number(cells[index]) and "e" not in cells[index].lower():
@@ -191,6 +191,8 @@ class Table:
         return values
 
     def _decimal_mark(self, column: str, cells: Cells) -> str:
+        if self._delimiter == "," and not self._decimal and "," not in "".join(cells):
+            return "."
         proven = self._decimal or numbers.proven_mark(cells)
         if proven:
             return proven
@@ -258,6 +260,7 @@ def read_table(source: Source, options: TableOptions) -> Table:
     header = header_row - 1 if header_row else layout.find_header(grid, filled)
     if header not in filled:
         raise InputError(f"{name}, row {header + 1}: the header row is empty.")
+    filled = layout.absorb_units_row(grid, header, filled, reading)
     records = layout.find_records(grid, header, filled, reading)
     if not len(records):
         raise InputError(f"{name}, row {header + 1}: there are no records below this header.")

@@ -17,7 +17,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b]")
 _SAMPLE_BYTES = 1 << 20
 
 
@@ -66,8 +65,12 @@ def decode(file: InputFile, encoding: str | None, reading: Reading, *, remedy: s
             f"The file is not UTF-8 and was read as Windows-1252, which gives "
             f"{_word_at(text, start)!r}. If that is misspelt: {remedy[0].lower()}{remedy[1:]}"
         )
-    if _CONTROL.search(text, 0, _SAMPLE_BYTES) or "\0" in text:
-        raise InputError(f"{file.name}: this is not a text file. {remedy}")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{file.name}, line {line}: there is a zero byte, so this is damaged or is not a text "
+            f"file. {remedy}"
+        )
     reading.facts["Encoding"] = codec.removesuffix("-sig").upper()
     return text.lstrip("\ufeff").removesuffix("\x1a")
 
@@ -95,6 +98,10 @@ def _as_western(file: InputFile, place: str, remedy: str) -> str:
     head = file.content[:_SAMPLE_BYTES]
     if b"\0" in head:
         raise InputError(f"{file.name}: this is not a text file. {remedy}")
+    as_utf8 = file.content.decode(errors="replace")
+    faults = as_utf8.count("\ufffd")
+    if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) > 2 * faults:
+        raise InputError(f"{place}: the file is UTF-8, but a byte on this line is not. Retype it.")
     runs = [len(run) for run in re.findall(rb"[\x80-\x9f\xa1-\xff]+", head)]
     if 3 * sum(length for length in runs if length > 2) <= sum(runs):
         try:

@@ -200,6 +200,16 @@ def test_names_in_any_case_and_written_once(log):
     assert list(log("ship,t / A,1 / ,2 / B,3 / ,4").events["unit"]) == list("AABB")
 
 
+def test_kinds_in_any_spelling(log):
+    assert set(log("t,event / 1,Oil leak / 2,OIL-LEAK / 3,oil leak.").events["kind"]) == {
+        "oil leak"
+    }
+
+
+def test_a_row_of_units_below_the_header(log):
+    assert log("time,event / (days), / 3,leak").time_unit.name == "days"
+
+
 def test_a_record_number_is_no_unit(log):
     assert list(log("ID,hours / 1,10 / 2,20").units["unit"]) == ["all"]
 

@@ -59,6 +59,8 @@ FORMS = {
     "empty rows and columns": "\n\n" + "\n,,,\n".join(f",{row},," for row in CLEAN.split()),
     "spaces": CLEAN.replace(",", " \xa0, ").replace("\n", "  \n "),
     "headers": CLEAN.replace("ship,hours", "VESSEL NAME,Running Hrs. (h)"),
+    "units row": CLEAN.replace("hours", "time\n-,[h]"),
+    "ruler": CLEAN.replace("hours", "hours\n----,-----"),
     "total": CLEAN + "Total,3712.75\n",
     "total and footnote": CLEAN + "\nGrand total:,3712.75\n\nPrinted by the chief engineer\n",
     "repeated header": CLEAN.replace("NA,", "ship,hours\nNA,"),
@@ -163,6 +165,7 @@ def test_a_code_page_is_never_guessed_silently(table):
         ('ship,hours,note\nA,1,"\nA,2,ok\nA,3,"\n', "row 2: a quotation mark"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
         (b"\xd0\xcf\x11\xe0 old", "Save the table as .xlsx"),
+        ("ship\nSkärv\nSkärv\nSkärv\n".encode() + b"\xe4", "line 5: the file is UTF-8, but"),
         (b"PK\x03\x04 broken", "not an Excel workbook"),
     ],
 )
