@@ -1,5 +1,6 @@
 """A count table: one column for each category, and one row for each ship or group."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -120,7 +121,7 @@ def _require_match(
 
 
 def _counts(table: Table, column: str, whole: bool) -> np.ndarray:
-    values = table.numbers(column)
+    values = _whole_numbers(table, column) if whole else table.numbers(column)
     faults = {
         "is missing. Write 0 if there were none": np.isnan(values),
         "is negative": values < 0,
@@ -133,6 +134,20 @@ def _counts(table: Table, column: str, whole: bool) -> np.ndarray:
             written = f"the count {table.text(column)[index]}".rstrip()
             raise table.error(index, f"{written} in {column!r} {fault}")
     return values
+
+
+def _whole_numbers(table: Table, column: str) -> np.ndarray:
+    """In any other column 3,625 may be a decimal. A count cannot be, unless it ends in zeros."""
+    try:
+        return table.numbers(column)
+    except InputError:
+        cells, marks = table.text(column), {"comma": ",", "tab": ",", "semicolon": "."}
+        mark = marks.get(table.reading.facts.get("Delimiter", ""), ",")
+        grouped = re.compile(rf"[0-9]+|[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+")
+        if not all(map(grouped.fullmatch, cells)) or all(c.endswith(f"{mark}000") for c in cells):
+            raise
+    table.reading.assumptions.append(f"In {column!r}, {mark!r} separates thousands.")
+    return np.array([float(cell.replace(mark, "")) for cell in cells])
 
 
 def _remainder(table: Table, counts: pd.DataFrame, totals: list[str]) -> np.ndarray:
@@ -156,7 +171,7 @@ def _remainder(table: Table, counts: pd.DataFrame, totals: list[str]) -> np.ndar
 def _check_totals(table: Table, counts: pd.DataFrame, totals: list[str]) -> None:
     sums = counts.sum(axis=1).to_numpy()
     for column in totals:
-        if (wrong := ~np.isclose(table.numbers(column), sums, rtol=1e-12)).any():
+        if (wrong := ~np.isclose(_whole_numbers(table, column), sums, rtol=1e-12)).any():
             index = int(np.argmax(wrong))
             cell = table.text(column)[index] or "empty"
             raise table.error(

@@ -10,6 +10,7 @@ _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
 #: A minus sign, two dashes, a times sign and two dots, as word processors write - and *.
 _LOOKALIKES = str.maketrans("\u2212\u2013\u2014\u00d7\u00b7\u22c5", "---***")
+_MOST_PATHS = 1e30
 MOST_DEPTH = 20
 MOST_FACTORS = limits.TREE_PARAMETERS
 
@@ -37,14 +38,15 @@ def parse_expression(text: str) -> list[Term]:
     if parser.next:
         raise parser.unexpected()
     for term in terms:
-        if not term.constant <= 1:
+        # In 2*p*(1-p) the constant counts paths, and may be above 1.
+        if not term.constant <= (_MOST_PATHS if term.taken and term.avoided else 1):
             raise ExpressionError(f"the constant {term.constant:g} is not a probability")
     return terms
 
 
 class _Parser:
     def __init__(self, tokens: list[str]) -> None:
-        self._tokens = [*tokens, "", "", "", ""]
+        self._tokens = [*tokens, *[""] * 4]
         self._at = 0
 
     @property
@@ -113,7 +115,7 @@ class _Parser:
 
     def complement(self) -> list[Term]:
         one, minus, other, close = self._tokens[self._at : self._at + 4]
-        if not (minus == "-" and close == ")" and _NUMBER.fullmatch(one) and float(one) == 1):
+        if not (minus == "-" and close in (")", "") and re.fullmatch(r"1(\.0*)?", one)):
             return []
         self._at += 3
         if NAME.fullmatch(other):

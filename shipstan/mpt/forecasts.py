@@ -76,11 +76,12 @@ def daily_outcomes(estimate: Estimate, group: str) -> pd.DataFrame:
     """The chance of each worst outcome so far. On day 1 these are one day's probabilities."""
     days = _curve_days(estimate)
     failed = measures.within(estimate.chance(group)[:, None], days)
-    curves = {estimate.judged: failed, "no failure": 1 - failed}
+    curves = {estimate.judged: failed}
+    either = failed
     if EITHER in estimate.events:
         either = measures.within(estimate.chance(group, EITHER)[:, None], days)
-        curves |= {"non-critical only": either - failed, "no failure": 1 - either}
-    return _curves(estimate, curves, group, "outcome")
+        curves["non-critical only"] = either - failed
+    return _curves(estimate, curves | {"no failure": 1 - either}, group, "outcome")
 
 
 def cumulative_actions(estimate: Estimate, group: str) -> pd.DataFrame:

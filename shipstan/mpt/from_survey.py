@@ -12,6 +12,8 @@ from shipstan.mpt.options import DAYS_A_YEAR
 from shipstan.output import number
 
 _FAILURES = [REPAIR, MAINTENANCE]
+#: Above so many ship-years, intervals can be narrower than a step of the index.
+_WEIGHT_OF_AN_INDEX = 5
 
 
 def as_rates(
@@ -44,6 +46,11 @@ def as_rates(
         reading.cautions.append(
             "Index 5 has no upper end, and was taken at its lowest rate: 10 repairs or 100 "
             "maintenance jobs a year. The true chance of a failure may be higher."
+        )
+    if ship_years > _WEIGHT_OF_AN_INDEX:
+        reading.cautions.append(
+            "Indices go in steps of ten, so each may be out by a factor of three however many "
+            "ship-years stand behind it. The intervals leave that out."
         )
     counts = pd.DataFrame([chances | {CONTINUE: np.exp(-total)}], index=["survey"]) * days
     return Observations(

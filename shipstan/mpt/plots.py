@@ -16,6 +16,7 @@ from shipstan.output import style
 
 _MOST_ROWS = 30
 _MOST_PANELS = 12
+_BY_SEVERITY = [style.ACCENT, style.MAIN, style.GREY]
 _DAYS = "Time from the start of the mission (days)"
 
 
@@ -158,7 +159,8 @@ def chances_by_day(table: pd.DataFrame, kind: str, label: str) -> Any:
         + p9.geom_line(p9.aes(colour="kind", linetype="kind"), size=0.9)
         + p9.scale_y_continuous(labels=style.percent_labels)
         + p9.labs(x=_DAYS, y=label, colour="", fill="", linetype="")
-        + style.colours(3)
+        + p9.scale_colour_manual(values=_BY_SEVERITY)
+        + p9.scale_fill_manual(values=_BY_SEVERITY)
         + style.theme()
     )
 

@@ -151,7 +151,7 @@ class Result(output.Result[Options]):
             ),
             "daily_outcomes": (
                 "daily_outcomes",
-                partial(by_day, kind="outcome", label="Chance of the worst outcome so far (%)"),
+                partial(by_day, kind="outcome", label="Chance so far (%)"),
             ),
             "cumulative_actions": ("cumulative_actions", plots.cumulative_actions),
             "predictive_check": ("predictive_check", partial(plots.predictive_check, estimate)),

@@ -70,7 +70,7 @@ class Tree:
     @cached_property
     def possible(self) -> np.ndarray:
         """Whether each category has a branch."""
-        return self.weight.any(axis=1)
+        return self.weight.sum(axis=1) > 0
 
     @cached_property
     def root_masks(self) -> dict[str, np.ndarray]:

@@ -60,8 +60,10 @@ def with_failures(tree: Tree, options: Options) -> Tree:
         _categories(tree, options.critical),
         _categories(tree, options.noncritical),
     )
-    critical = critical or tuple(name for name in tree.critical if name not in noncritical)
-    noncritical = noncritical or tuple(name for name in tree.noncritical if name not in critical)
+    critical, noncritical = (
+        critical or tuple(name for name in tree.critical if name not in noncritical),
+        noncritical or tuple(name for name in tree.noncritical if name not in critical),
+    )
     if both := [repr(name) for name in critical if name in noncritical]:
         raise InputError(f"{tree.name}: {list_some(both)} cannot be critical and non-critical.")
     roots = dict.fromkeys(repr(tree.roots[name]) for name in (*critical, *noncritical))

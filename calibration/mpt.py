@@ -1,0 +1,194 @@
+"""Calibration of the four process-tree programs, and of the trusted period.
+
+Data are simulated from formulas written out here, and not from the trees that are being checked.
+"""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from calibration.harness import Case, Replicate, repeat, seed_from
+from shipstan import ConvergenceWarning, mpt
+from shipstan.engine import Sampler
+from shipstan.mpt import builtin, sampling, trees
+from shipstan.mpt.drafts import finish
+from shipstan.mpt.eqn import parse_eqn
+from shipstan.mpt.tree import Tree
+
+_SHIPS = 6
+_SPREAD_SCALE = mpt.Options().spread_scale
+#: Daily chances of about one in 500 for a repair and one in 60 for maintenance.
+_RARE = {"theta1": (1, 99), "theta2": (1, 4), "theta3": (1, 99)}
+_MISSIONS = 1000
+
+_ALARM = """An alarm tried with and without a fault
+fault  hit    detect
+fault  hit    (1-detect) * trip
+fault  miss   (1-detect) * (1-trip)
+sound  quiet  0.5 * detect
+sound  false  0.5 * detect * trip
+sound  quiet  0.5 * detect * (1-trip)
+sound  false  (1-detect) * trip
+sound  quiet  (1-detect) * (1-trip)
+"""
+
+
+@dataclass(frozen=True)
+class Model:
+    """A tree, a draw from its prior, and the probabilities of each root's categories."""
+
+    tree: Tree
+    draw: Callable[[np.random.Generator], np.ndarray]
+    chances: Callable[[np.ndarray], list[np.ndarray]]
+    prior: Mapping[str, tuple[float, float]]
+
+
+def _system_chances(theta: np.ndarray) -> list[np.ndarray]:
+    one, two, three = theta
+    return [np.array([one * two, one * (1 - two) + (1 - one) * three, (1 - one) * (1 - three)])]
+
+
+def _alarm_chances(theta: np.ndarray) -> list[np.ndarray]:
+    detect, trip = theta
+    miss, false = (1 - detect) * (1 - trip), (1 - detect / 2) * trip
+    return [np.array([1 - miss, miss]), np.array([1 - false, false])]
+
+
+def _component_chances(theta: np.ndarray) -> list[np.ndarray]:
+    action = theta[:3] * theta[3:]
+    return [np.append(action, 1 - action.sum())]
+
+
+def _flat(size: int, rng: np.random.Generator) -> np.ndarray:
+    return rng.random(size)
+
+
+def _rare(rng: np.random.Generator) -> np.ndarray:
+    return rng.beta(*np.transpose(list(_RARE.values())))
+
+
+def _flat_components(rng: np.random.Generator) -> np.ndarray:
+    return np.append(rng.dirichlet(np.ones(3)), rng.random(3))
+
+
+SYSTEM = Model(builtin.system_tree(), partial(_flat, 3), _system_chances, {})
+RARE_SYSTEM = Model(builtin.system_tree(), _rare, _system_chances, _RARE)
+ALARM = Model(finish(parse_eqn(_ALARM, "alarm")), partial(_flat, 2), _alarm_chances, {})
+COMPONENTS = Model(
+    builtin.component_tree(["a", "b", "c"]), _flat_components, _component_chances, {}
+)
+
+
+def _counts(roots: list[np.ndarray], trials: int, rng: np.random.Generator) -> np.ndarray:
+    return np.concatenate([rng.multinomial(trials, chances) for chances in roots])
+
+
+def _fleet(
+    model: Model, theta: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, list[list[np.ndarray]]]:
+    """Return the spreads, and the category probabilities of a new ship and of the others."""
+    spread = np.sqrt(0.01**2 + _SPREAD_SCALE**2 * rng.exponential(size=2))
+
+    def around(mean: np.ndarray) -> np.ndarray:
+        return rng.beta(1 / (spread**2 * (1 - mean)), 1 / (spread**2 * mean))
+
+    def ship() -> list[np.ndarray]:
+        if not model.tree.merges_forks:
+            return model.chances(around(theta))
+        repair, maintenance, _ = model.chances(theta)[0]
+        first, second = around(np.array([repair, maintenance / (1 - repair)]))
+        return [np.array([first, (1 - first) * second, (1 - first) * (1 - second)])]
+
+    return spread, [ship() for _ in range(_SHIPS + 1)]
+
+
+def _replicate(
+    model: Model, trials: int, pooling: str, rng: np.random.Generator, power: float = 1
+) -> Replicate:
+    theta = model.draw(rng)
+    rows = {"all": model.chances(theta)}
+    if pooling == "partial":
+        spread, (rows["new ship"], *ships) = _fleet(model, theta, rng)
+        rows["0"] = ships[0]
+    else:
+        ships = [rows["all"]]
+    counts = pd.DataFrame([_counts(ship, trials, rng) for ship in ships]).rename(index=str)
+    prior = trees.prior_of(model.tree, mpt.Options(parameter_prior=dict(model.prior)))
+    sampler = Sampler(seed=seed_from(rng), chains=1, draws=1000)
+    fit = sampling.posterior(model.tree, power * counts, pooling, prior, sampler)
+
+    pairs = {n: (theta[at], fit["theta"][:, 0, at]) for at, n in enumerate(fit.coords["parameter"])}
+    for group, roots in rows.items():
+        draws = fit["probability"][:, fit.coords["group"].index(group)]
+        label = "first ship" if group == "0" else group
+        for at, name in enumerate(model.tree.categories[:2] if len(roots) == 1 else ["hit"]):
+            pairs[f"P({name}), {label}"] = roots[0][at], draws[:, at]
+    for at, name in enumerate(fit.coords.get("varying", [])):
+        pairs[f"spread[{name}]"] = spread[at], fit["spread"][:, at]
+    truth, drawn = ({name: pair[side] for name, pair in pairs.items()} for side in (0, 1))
+    return Replicate(truth, drawn, fit)
+
+
+CASES = [
+    Case("mpt: shared parameters", partial(_replicate, ALARM, 30, "complete"), 1000),
+    Case("mpt_merged: system tree", partial(_replicate, SYSTEM, 56, "complete"), 1000),
+    Case("mpt_merged: component tree", partial(_replicate, COMPONENTS, 56, "complete"), 1000),
+    Case("mpt_merged: rare events", partial(_replicate, RARE_SYSTEM, 730, "complete"), 1000),
+    Case("mpt_fleet: shared parameters", partial(_replicate, ALARM, 50, "partial"), 500),
+    Case("mpt_merged_fleet: system tree", partial(_replicate, SYSTEM, 100, "partial"), 500),
+    Case("mpt_merged_fleet: rare events", partial(_replicate, RARE_SYSTEM, 730, "partial"), 500),
+    Case(
+        "mpt_merged: wrong, each trial counted twice",
+        partial(_replicate, SYSTEM, 56, "complete", power=2),
+        wrong=True,
+    ),
+]
+
+
+def _mission(pooling: str, matched: bool, rng: np.random.Generator) -> tuple[float, bool]:
+    """Return the stated chance of lasting the trusted period, and whether a ship then did."""
+    theta = _rare(rng)
+    ahead, *ships = [_system_chances(theta)] * 2
+    if pooling == "partial":
+        _, (ahead, *ships) = _fleet(RARE_SYSTEM, theta, rng)
+    counts = pd.DataFrame([_counts(ship, 730, rng) for ship in ships], columns=builtin.OUTCOMES)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # One short chain is enough here.
+        result = mpt.fit(
+            counts,
+            pooling=pooling,
+            parameter_prior=_RARE if matched else {},
+            seed=seed_from(rng),
+            chains=1,
+            draws=400,
+        )
+    days = int(result.mission["trusted_days"][0])
+    stated = 1 - result.with_options(mission=f"{days}d").mission["mean"][0] if days else 1.0
+    return stated, bool(rng.binomial(days, ahead[0][0]) == 0)
+
+
+def mission_coverage() -> pd.DataFrame:
+    """Missions given 90% should succeed as often as stated, within three standard errors.
+
+    That is exact only if ships come from the prior. Real ships fail far less often than a flat
+    prior supposes, and then the trusted period may only err on the safe side.
+    """
+    rows = []
+    for pooling, matched in (("complete", True), ("partial", True), ("complete", False)):
+        label = f"{pooling} pooling, {'the true prior' if matched else 'the flat prior'}"
+        stated, lasted = np.mean(
+            list(repeat(partial(_mission, pooling, matched), label, _MISSIONS)), 0
+        )
+        error = np.sqrt(stated * (1 - stated) / _MISSIONS)
+        as_expected = lasted > stated - 3 * error and (lasted < stated + 3 * error or not matched)
+        rows.append((label, _MISSIONS, stated, lasted, error, as_expected))
+    return pd.DataFrame(
+        rows, columns=["case", "missions", "stated", "lasted", "error", "as_expected"]
+    )
+
+
+CHECKS = [mission_coverage]

@@ -1,0 +1,158 @@
+"""The four programs against exact sums, quadrature, importance sampling and known truth."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.special import betaln, comb, softmax
+
+from shipstan import mpt
+from shipstan.engine import Sampler, sample
+from shipstan.engine.diagnostics import diagnose, mixing
+from shipstan.mpt import builtin, programs, sampling, trees
+from shipstan.mpt.reading import prepare
+
+
+def posterior(data, seed=1, **options):
+    settings = mpt.Options.parse(options)
+    found = prepare(data, settings)
+    prior = trees.prior_of(found.tree, settings)
+    counts = found.observations.counts
+    return sampling.posterior(found.tree, counts, settings.pooling, prior, Sampler(seed=seed))
+
+
+def assert_means(draws, expected, rounding=0.0):
+    """Within four Monte Carlo standard errors."""
+    error = draws.std(axis=(0, 1)) / np.sqrt(mixing(draws).ess_bulk)
+    np.testing.assert_array_less(np.abs(draws.mean(axis=(0, 1)) - expected), 4 * error + rounding)
+
+
+def exact_system_theta(repair, maintenance, quiet, shapes):
+    """Given how many maintenance days took the first branch, each theta is Beta."""
+    first = np.arange(maintenance + 1)
+    second, one = maintenance - first, np.ones(maintenance + 1)
+    yes = np.array([repair + first, repair * one, second]) + shapes[:, :1]
+    no = np.array([second + quiet, first, quiet * one]) + shapes[:, 1:]
+    weights = softmax(np.log(comb(maintenance, first)) + betaln(yes, no).sum(axis=0))
+    means = yes / (yes + no)
+    return means @ weights, (means[0] * means[1]) @ weights
+
+
+def test_both_trees_match_the_reference(points, component_points, reference):
+    system = list(reference["mpt_system_tree_12_19_25"].values())
+    assert_means(points.posterior.draws["probability"][:, :, 0], system, 5e-5)
+    by_component = reference["mpt_component_tree_survey_as_counts"]
+    assert_means(component_points.posterior.draws["probability"][:, :, 0], by_component, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("row", "options"),
+    [
+        ((12, 19, 25), {}),
+        ((0, 26, 3626), {}),
+        ((1, 26, 3625), {"prior": "jeffreys"}),
+        ((2, 9, 300), {"parameter_prior": {"theta1": "2,50", "theta3": (1, 9)}}),
+    ],
+)
+def test_the_system_tree_matches_its_exact_posterior(days, row, options):
+    shapes = np.full((3, 2), 0.5 if options.get("prior") else 1.0)
+    if "parameter_prior" in options:
+        shapes[0], shapes[2] = (2, 50), (1, 9)
+    theta, repair = exact_system_theta(*row, shapes)
+    found = posterior(days(row), **options)
+    assert_means(found.draws["theta"][:, :, 0], theta)
+    assert_means(found.draws["probability"][:, :, 0, :1], repair)
+
+
+def test_the_general_program_gives_the_same_system_tree():
+    tree = builtin.system_tree()
+    data = programs._general(tree, programs.Prior(np.ones((3, 2)), 1)) | {"count": [12.0, 19, 25]}
+    theta = 1 / (1 + np.exp(-sample("mpt", data, Sampler()).draws["theta_logit"]))
+    assert_means(theta, exact_system_theta(12, 19, 25, np.ones((3, 2)))[0])
+
+
+def test_shared_parameters_in_two_trees_match_quadrature(write):
+    text = "t\nold hit d+(1-d)*g\nold miss (1-d)*(1-g)\nnew fa (1-e)*g\nnew cr e+(1-e)*(1-g)"
+    table = pd.DataFrame({"hit": [15], "miss": [5], "fa": [8], "cr": [22]})
+    found = posterior(table, tree=write(text, "t.eqn"), restrictions=["d=e"])
+    detect, guess = np.meshgrid(*[(np.arange(400) + 0.5) / 400] * 2)
+    miss, false = (1 - detect) * (1 - guess), (1 - detect) * guess
+    weight = (1 - miss) ** 15 * miss**5 * false**8 * (1 - false) ** 22
+    assert_means(
+        found.draws["theta"][:, :, 0], [np.average(v, weights=weight) for v in (detect, guess)]
+    )
+
+
+def _weighted_fleet(mean, hits, trials, rng):
+    """Importance weights of prior draws of one step, and its spread and first ship's mean."""
+    spread = np.sqrt(0.01**2 + 0.6**2 * rng.exponential(size=len(mean)))
+    first, second = 1 / (spread**2 * (1 - mean)), 1 / (spread**2 * mean)
+    weight = stats.betabinom.pmf(hits[:, None], trials[:, None], first, second).prod(axis=0)
+    return weight, spread, (first + hits[0]) / (first + second + trials[0])
+
+
+@pytest.mark.parametrize("merged", [True, False])
+def test_partial_pooling_matches_importance_sampling(days, fault_tree, merged):
+    rows = np.array([(0, 2, 10), (3, 4, 5), (1, 1, 9), (2, 6, 4)])
+    found = posterior(days(*rows), pooling="partial", tree="system" if merged else fault_tree)
+    rng = np.random.default_rng(0)
+    one, two, three = rng.random((3, 300_000))
+    repair, either, total = rows[:, 0], rows[:, :2].sum(axis=1), rows.sum(axis=1)
+    if merged:
+        second = 1 - (1 - one) * (1 - three) / (1 - one * two)
+        steps = [(one * two, repair, total), (second, rows[:, 1], total - repair)]
+    else:
+        steps = [(one, either, total), (two, repair, either)]
+    weights, spreads, own = zip(*(_weighted_fleet(*step, rng) for step in steps), strict=True)
+
+    def mean(*values):
+        return np.average(values, axis=1, weights=np.prod(weights, axis=0))
+
+    assert_means(found.draws["spread"], mean(*spreads), 0.004)
+    expected = mean(one * two, one * two, own[0] if merged else own[0] * own[1])
+    assert_means(found.draws["probability"][:, :, :3, 0], expected, 0.001)
+
+
+@pytest.mark.parametrize("merged", [True, False])
+def test_a_simulated_fleet_is_recovered(days, fault_tree, merged):
+    rng = np.random.default_rng(7)
+    centre, spread = np.array([0.004, 0.03] if merged else [0.03, 0.2]), np.array([0.7, 0.35])
+    one, two = rng.beta(1 / (spread**2 * (1 - centre)), 1 / (spread**2 * centre), (30, 2)).T
+    truth = np.column_stack([one, (1 - one) * two] if merged else [one * two, one * (1 - two)])
+    rows = rng.multinomial(3000, np.column_stack([truth, 1 - truth.sum(axis=1)]))
+    found = posterior(days(*rows), pooling="partial", tree="system" if merged else fault_tree)
+    assert diagnose(found).converged
+    fleet = found["probability"][:, 0, :1] if merged else found["theta"][:, 0]
+    for draws, value in ((found["spread"], spread), (fleet, centre[: fleet.shape[1]])):
+        assert (np.abs(draws.mean(axis=0) - value) < 3 * draws.std(axis=0)).all()
+        assert (draws.std(axis=0) < 0.35 * value).all()
+    ships = found["probability"][:, 2:, :2]
+    lower, upper = np.quantile(ships, [0.025, 0.975], axis=0)
+    assert np.mean((lower < truth) & (truth < upper)) > 0.85
+    assert found["probability"][:, 1, 0].std() > 2 * found["probability"][:, 0, 0].std()
+
+
+@pytest.mark.parametrize("row", [(0, 0, 3652), (0, 26, 3626), (1, 0, 3651), (1, 26, 3625)])
+@pytest.mark.parametrize("seed", [1, 2])
+def test_ten_years_with_at_most_one_repair_do_not_diverge(days, fault_tree, row, seed):
+    for tree in ("system", fault_tree):
+        assert diagnose(posterior(days(row), seed, tree=tree)).problems == ()
+
+
+def test_a_fleet_with_one_repair_in_ten_years_does_not_diverge(days):
+    rows = [(0, 26, 3626), (1, 30, 3621), (0, 19, 3633)]
+    assert diagnose(posterior(days(*rows), pooling="partial")).problems == ()
+
+
+@pytest.mark.parametrize("tree", ["system", "components"])
+def test_gradients_do_not_grow_with_the_trials(survey_file, tree):
+    few, many = (posterior(survey_file, tree=tree, ship_years=years) for years in (1, 1e6))
+    assert many.stats["n_steps"].mean() < 1.5 * few.stats["n_steps"].mean()
+    assert diagnose(few).problems == diagnose(many).problems == ()
+
+
+def test_no_pooling_fits_each_ship_alone(days, fault_tree):
+    table = days((1, 3, 96), (6, 14, 80), ships=["all", "B"])
+    found = posterior(table, pooling="none", tree=fault_tree)
+    assert found.coords["group"] == ["all (ship)", "B"]
+    assert_means(found.draws["theta"][:, :, :, 0], [5 / 102, 21 / 102])
