@@ -7,5 +7,6 @@ options:
   end: last-event
   note: >-
     This log is synthetic. It was solved backwards from the posteriors of BahooToroody et al.
-    (2022), so it checks the model and is no evidence about any ship.
+    (2022), so it checks the model and is no evidence about any ship. Its events are evenly
+    spaced, which the model checks notice.
 sampler: {seed: 1, draws: 4000}

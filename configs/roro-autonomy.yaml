@@ -5,5 +5,6 @@ data: data/roro-reconstructed.csv
 options:
   note: >-
     This log is synthetic. It was solved backwards from the posteriors of BahooToroody et al.
-    (2022), so it checks the model and is no evidence about any ship.
+    (2022), so it checks the model and is no evidence about any ship. Its events are evenly
+    spaced, which the model checks notice.
 sampler: {seed: 1}

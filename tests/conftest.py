@@ -25,3 +25,19 @@ def reference_data():
 def reference(reference_data):
     """Posterior and maximum-likelihood values for those data, computed without MCMC."""
     return json.loads((reference_data.parent / "reference.json").read_text())
+
+
+@pytest.fixture(scope="session")
+def within_error():
+    """Assert that draws (chain, draw) have an exact mean and quantiles, to 4 standard errors."""
+    from shipstan.engine.diagnostics import mixing
+
+    def check(draws, exact):
+        measured = mixing(draws)
+        ess = min(measured.ess_bulk, measured.ess_tail)
+        assert abs(draws.mean() - exact["mean"]) < 4 * draws.std() / ess**0.5
+        for name, level in (("lower", 0.025), ("median", 0.5), ("upper", 0.975)):
+            error = (level * (1 - level) / ess) ** 0.5
+            assert abs((draws < exact[name]).mean() - level) < 4 * error, name
+
+    return check

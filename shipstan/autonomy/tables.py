@@ -95,4 +95,6 @@ def _times(prognosis: Prognosis, subject: Subject) -> list[float]:
     usual = [time for text in PAPER_TIMES if (time := duration(text, prognosis.time_unit))]
     if periods.times or not usual:
         return prognosis.table_times(subject)
-    return sorted({*usual, *filter(None, [periods.mission])})
+    if periods.mission and not np.isclose(usual, periods.mission, rtol=0.02).any():
+        usual.append(periods.mission)
+    return sorted(usual)

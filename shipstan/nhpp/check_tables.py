@@ -69,7 +69,7 @@ def residuals(checks: ByGroup, interval: float) -> pd.DataFrame:
     """Ordered rescaled gaps, beside the limits of the same order among Exponential(1) values."""
     from scipy.special import betaincinv
 
-    rows = []
+    rows: list[tuple] = []
     for group, each in checks.items():
         if each.residuals is None:
             continue
@@ -84,7 +84,7 @@ def residuals(checks: ByGroup, interval: float) -> pd.DataFrame:
 
 def predictive(checks: ByGroup, interval: float) -> pd.DataFrame:
     """Events seen in each stretch of age, beside the range in records simulated from the fit."""
-    rows = []
+    rows: list[tuple] = []
     for group, each in checks.items():
         edges, seen, expected = each.stretches
         bounds = central(each.replicate(expected), interval)

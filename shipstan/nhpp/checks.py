@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from shipstan.nhpp.curves import LogLinear
 from shipstan.nhpp.records import Records
 from shipstan.nhpp.streams import Stream, add_columns
 from shipstan.output.words import number
@@ -15,7 +16,7 @@ from shipstan.output.words import number
 ALARM = 0.02
 #: With fewer events, no check could tell a good fit from a poor one.
 FEWEST_EVENTS = 5
-_AGE_BINS, _SCAN_BINS = 120, 20
+_AGE_BINS, _SCAN_BINS, _REPLICATES = 120, 20, 2000
 #: The recent part of each unit's record, as a share of its observed time.
 _RECENT = 0.15
 #: Draws times spans that one check may use.
@@ -42,6 +43,8 @@ class Checks:
     stream: Stream
     unit_label: str
     seed: int
+    #: False if the model or a stated prior holds the trend, so that the data may contradict it.
+    free_trend: bool = True
 
     @property
     def records(self) -> Records:
@@ -112,23 +115,38 @@ class Checks:
         return self._rng().poisson(np.minimum(expected, 1e15))
 
     def _age_pattern(self) -> Finding:
-        """Find the run of ages that departs most from the fit, here and in replicated records."""
+        """Look for a run of ages, or a smooth bend, that no change of level or trend explains.
+
+        Each candidate is a score test with the fitted directions projected out. Comparing plain
+        counts would miss much, because the fit has already bent towards them.
+        """
         edges, seen, expected = self.stretches
+        mean = np.maximum(expected.mean(axis=0), 1e-12)
         first, last = np.triu_indices(len(edges), 1)
+        stretch = np.arange(len(seen))[:, None]
+        runs = ((stretch >= first) & (stretch < last)).astype(float)
+        middle = (edges[:-1] + edges[1:]) / (2 * edges[-1])
+        age = middle if isinstance(self.stream.curves, LogLinear) else np.log(middle)
+        fitted = np.column_stack([np.ones_like(age), age][: 1 + self.free_trend])
+        root = np.sqrt(mean)[:, None]
+        basis = np.linalg.qr(root * fitted)[0]
+        candidates = root * np.column_stack([runs, middle, middle**2])
+        left = candidates - basis @ (basis.T @ candidates)
+        norms = np.linalg.norm(left, axis=0)
+        directions = left / np.where(norms > 1e-6 * root.max(), norms, np.inf) / root
 
-        def runs(counts: np.ndarray) -> np.ndarray:
-            running = np.cumsum(np.insert(counts, 0, 0, axis=-1), axis=-1)
-            return running[..., last] - running[..., first]
-
-        ours = _deviance(runs(seen), runs(expected))
-        theirs = _deviance(runs(self.replicate(expected)), runs(expected))
-        worst = int(np.argmax(np.median(ours, axis=0)))
+        replicated = self.replicate(np.broadcast_to(mean, (_REPLICATES, len(mean))))
+        scores = np.abs((np.vstack([seen, replicated]) - mean) @ directions)
+        # The many passing runs get only half the weight, so as not to drown a lasting change.
+        lasting = np.r_[last == len(seen), True, True]
+        rarity = np.minimum(*(_ranks(scores[:, f].max(1, initial=0)) for f in (lasting, ~lasting)))
+        worst = int(np.argmax(_deviance(seen @ runs, mean @ runs)))
         return Finding(
             "age pattern",
-            _tail(theirs.max(axis=1) >= ours.max(axis=1)),
+            _tail(rarity[1:] <= rarity[0]),
             f"between ages {number(edges[first[worst]])} and {number(edges[last[worst]])} "
-            f"{self.unit_label} there were {runs(seen)[worst]:,.0f} events where the model "
-            f"expects {number(runs(expected)[:, worst].mean())}",
+            f"{self.unit_label} there were {seen @ runs[:, worst]:,.0f} events where the model "
+            f"expects {number(mean @ runs[:, worst])}",
         )
 
     def _recent_events(self) -> Finding | None:
@@ -236,6 +254,11 @@ def _deviance(seen: np.ndarray, expected: np.ndarray) -> np.ndarray:
     from scipy.special import kl_div
 
     return 2 * kl_div(seen, np.maximum(expected, 1e-300))
+
+
+def _ranks(values: np.ndarray) -> np.ndarray:
+    """Return how many of the values are at least as large as each."""
+    return len(values) - np.searchsorted(np.sort(values), values - 1e-9)
 
 
 def _tail(as_extreme: np.ndarray) -> float:

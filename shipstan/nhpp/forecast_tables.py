@@ -10,10 +10,9 @@ import pandas as pd
 from shipstan.nhpp import measures
 from shipstan.nhpp.curves import PowerLaw
 from shipstan.nhpp.process import Process, power_law
-from shipstan.nhpp.prognosis import Prognosis
+from shipstan.nhpp.prognosis import Prognosis, Subject
 from shipstan.output.summaries import limits, summarise
 
-_CURVE_SHARES = np.union1d(np.geomspace(1e-3, 0.1, 21), np.linspace(0.1, 1, 37).round(3))
 _MOST_COUNTS = 40
 _PLAN_POINTS = 30
 
@@ -39,7 +38,7 @@ def curve(
 ) -> pd.DataFrame:
     """One measure against time, for the units shown."""
     tables = []
-    times = {subject: prognosis.horizon(subject) * _CURVE_SHARES for subject in prognosis.shown}
+    times = {subject: _curve_times(prognosis, subject) for subject in prognosis.shown}
     for group, subject, process in prognosis.each(prognosis.shown, costly=True):
         values = measure(process, times[subject])
         labels = subject.labels(group) | {"time": times[subject]}
@@ -129,6 +128,15 @@ def maintenance_curves(prognosis: Prognosis, plan: pd.DataFrame) -> pd.DataFrame
                 summarise(health, interval, **labels, interventions=name, time=start + elapsed)
             )
     return pd.concat(tables, ignore_index=True)
+
+
+def _curve_times(prognosis: Prognosis, subject: Subject) -> np.ndarray:
+    """Space times so that curves are smooth on a linear axis and on a logarithmic one."""
+    horizon = prognosis.horizon(subject)
+    shortest = prognosis.trusted_time(list(prognosis.groups)[-1], subject)
+    first = np.clip(shortest / 5, horizon * 1e-6, horizon / 100)
+    early = np.geomspace(first, horizon / 10, 24, endpoint=False)
+    return np.r_[early, np.linspace(horizon / 10, horizon, 37)]
 
 
 def _restarted(process: Process, elapsed: float, renew: bool) -> Process:

@@ -20,7 +20,7 @@ def mission_chance(process: Process, mission: float) -> float:
 
 @quiet
 def trusted_time(process: Process, risk: float = 0.1) -> float:
-    """Return the longest time within which the predictive chance of an event is at most ``risk``."""
+    """Return the longest time whose predictive chance of an event is at most ``risk``."""
     from scipy.optimize import brentq
 
     each = np.log(np.ravel(process.time_to_health(1 - risk)))

@@ -216,7 +216,7 @@ def _legend(prognosis: Prognosis) -> Any:
 
 def _log_axis(axis: str) -> Any:
     scale = p9.scale_x_log10 if axis == "x" else p9.scale_y_log10
-    return scale(labels=lambda breaks: [number(value) for value in breaks])
+    return scale(labels=lambda breaks: [f"{value:,.6g}" for value in breaks])
 
 
 def _whole_breaks(limits: tuple[float, float]) -> np.ndarray:

@@ -53,7 +53,7 @@ class LogResult(output.Result[OptionsT]):
         prognosis, file = self._prognosis, self.inputs["data"].name
         if group is None and len(prognosis.groups) == 1:
             group = next(iter(prognosis.groups))
-        if group not in prognosis.groups:
+        if group is None or group not in prognosis.groups:
             raise InputError(f"The group must be one of: {', '.join(prognosis.groups)}.")
         if component is not None and component not in prognosis.components:
             known = ", ".join(prognosis.components) or "none"
@@ -88,7 +88,7 @@ class LogResult(output.Result[OptionsT]):
             name: Stream.of(
                 self.posterior,
                 counted_records(records, self.details["kinds"][name], self.options),
-                order and order.index(name),
+                order.index(name) if order else None,
             )
             for name in order or self.details["kinds"]
         }
@@ -99,9 +99,10 @@ class LogResult(output.Result[OptionsT]):
 
     @cached_property
     def _checks(self) -> dict[str, Checks]:
-        label = self._prognosis.time_unit.label
+        label, options = self._prognosis.time_unit.label, self.options
+        held = options.intensity == "constant" or options.shape_prior or options.scale_prior
         return {
-            name: Checks(stream, label, self.sampler.stream(f"checks {name}").seed)
+            name: Checks(stream, label, self.sampler.stream(f"checks {name}").seed, not held)
             for name, stream in self._prognosis.streams.items()
         }
 

@@ -78,7 +78,7 @@ class Reduced:
         return priors.LOG_LINEAR if self.log_linear else priors.POWER_LAW
 
     def _trend_quadratics(self) -> tuple[np.ndarray, np.ndarray]:
-        """Approximate each member's trend likelihood. This shapes the sampler's coordinates only."""
+        """Approximate each member's trend likelihood. It sets only the sampler's coordinates."""
         precision, step = self._defaults.sd**-2, 1e-3
         trend = np.zeros(len(self.events))
         for _ in range(20):

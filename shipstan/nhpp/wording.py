@@ -116,7 +116,7 @@ def poor_fits(checks: Mapping[str, Checks]) -> Iterator[str]:
             pooled = any(found.check == "unit totals" for found in alarms) and each.stream.pooled
             remedy = "--pooling partial" if pooled else "--compare to score other intensities"
             yield (
-                f"Poor fit{'' if name == 'all' else f' ({name})'}: {seen}. The chances above "
+                f"Poor fit{'' if name == 'all' else f' for {name} events'}: {seen}. The chances above "
                 f"assume the model, so they may be wrong. Try {remedy}."
             )
 

@@ -137,7 +137,7 @@ class Result(ABC, Generic[OptionsT]):
         return {name: make() for name, make in self._all_figure_makers().items()}
 
     def with_options(self, **changes: Any) -> Self:
-        """Return the same fit with other measures, such as ``mission="1000h"``, without sampling."""
+        """Return the same fit with other measures, such as ``mission="1000h"``."""
         options = type(self.options).parse(self.options.model_dump(exclude_unset=True) | changes)
         for name in changes:
             if name not in self.measure_options:

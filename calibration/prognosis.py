@@ -1,0 +1,143 @@
+"""Do the forecasts and the model checks of the NHPP work, on fixed truths and on real logs?"""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from benchmarks.harness import reference_data
+from calibration.harness import repeat, seed_from
+from shipstan import nhpp
+from shipstan.data.events import LogOptions, read_log
+from shipstan.engine import Sampler
+from shipstan.nhpp.comparison import hold_out
+from shipstan.nhpp.fitting import Plan
+from shipstan.nhpp.records import Records
+from shipstan.nhpp.synthetic import power_law_ages
+
+LOGS = ("halfbeak", "grampus", "valveseat", "cylinder", "amsaawindow1")
+POOLINGS = ("partial", "complete", "none")
+
+
+def as_log(ages: list[np.ndarray], ends: np.ndarray) -> pd.DataFrame:
+    rows = [
+        (f"u{unit}", age, event)
+        for unit, (own, end) in enumerate(zip(ages, ends, strict=True))
+        for age, event in [*((age, "repair") for age in own), (end, "end")]
+    ]
+    return pd.DataFrame(rows, columns=["unit", "hours", "event"])
+
+
+def records_of(source: object) -> Records:
+    log = read_log(source, LogOptions())
+    return Records.numbered(log.events, log.windows, list(log.units["unit"]), [])
+
+
+def count_levels(counts: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the predictive chance of fewer events than were seen, and of no more."""
+    return tuple(stats.poisson.cdf(counts - less, expected).mean(axis=0) for less in (1, 0))
+
+
+def _uneven_fleet(rng: np.random.Generator) -> list[dict]:
+    ends = rng.uniform(4000, 20_000, 12)
+    shapes = 1.4 * rng.lognormal(0, 0.15, 12)
+    scales = 10_000 * (6 * rng.lognormal(0, 0.7, 12)) ** (-1 / shapes)
+    ages = [power_law_ages(*unit, 0, end, rng) for *unit, end in zip(shapes, scales, ends)]  # noqa: B905
+    records, rows = records_of(as_log(ages, ends)), []
+    for pooling in POOLINGS:
+        sampler = Sampler(chains=2, seed=seed_from(rng))
+        found = hold_out(records, Plan(pooling=pooling), sampler, 0.7, 1.0)
+        # Counts are whole, so a randomised level is needed for coverage to be exactly as stated.
+        distance = np.abs(rng.uniform(*count_levels(found.counts, found.expected)) - 0.5)
+        covered = {f"cover_{level}": np.mean(distance < level / 200) for level in (50, 80, 95)}
+        rows.append({"pooling": pooling, "log_score": found.scores.sum(), **covered})
+    return [row | {"behind_partial": rows[0]["log_score"] - row["log_score"]} for row in rows]
+
+
+def pooling() -> pd.DataFrame:
+    """Forecast the last 30% of 100 simulated fleets of 12 uneven units."""
+    table = pd.DataFrame(row for rows in repeat(_uneven_fleet, "uneven", 100) for row in rows)
+    groups = table.groupby("pooling", sort=False)
+    mean, error = groups.mean(), groups.sem()
+    mean["behind_se"] = error["behind_partial"]
+    mean["as_expected"] = mean["behind_partial"] > 2 * mean["behind_se"]
+    mean.loc["partial", "as_expected"] = all(
+        abs(mean[f"cover_{n}"]["partial"] - n / 100) < 3 * error[f"cover_{n}"]["partial"]
+        for n in (50, 80, 95)
+    )
+    return mean.reset_index()
+
+
+def _alarmed(units: int, events: float, step: float, rng: np.random.Generator) -> bool:
+    """Simulate a power law, or a constant rate that is multiplied by ``step`` at 70% of the age."""
+    ages = []
+    for _ in range(units):
+        if step == 1:
+            shape = rng.uniform(0.7, 3)
+            ages.append(power_law_ages(shape, 1e4 * events ** (-1 / shape), 0, 1e4, rng))
+        else:
+            wait = (7000 + 3000 * step) / events
+            early = power_law_ages(1, wait, 0, 7000, rng)
+            ages.append(np.r_[early, power_law_ages(1, wait / step, 7000, 1e4, rng)])
+    log = as_log(ages, np.full(units, 1e4))
+    result = nhpp.fit(log, seed=seed_from(rng), chains=2, draws=1500)
+    return bool(result.table("checks")["alarm"].any())
+
+
+def alarms() -> pd.DataFrame:
+    """At most 5% of right models should draw an alarm, and 80% of clear step changes."""
+    rows = []
+    for units, events, step, trials in (
+        (1, 15, 1, 400),
+        (1, 70, 1, 400),
+        (8, 10, 1, 100),
+        (1, 70, 3, 200),
+        (1, 70, 10, 200),
+        (1, 200, 5, 200),
+    ):
+        task = partial(_alarmed, units, events, step)
+        share = np.mean(list(repeat(task, f"alarm {units} {events} {step}", trials)))
+        # A threefold step in 70 events is there to show what the checks miss.
+        met = share <= 0.05 if step == 1 else share >= 0.8 or step == 3
+        rows.append((units, events, step, trials, share, met))
+    columns = ["units", "events_each", "step", "logs", "alarmed", "as_expected"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def backtest() -> pd.DataFrame:
+    """Fit the first 70% of each unit's observed time in the real logs, and forecast the rest."""
+    folder, rows = reference_data(), []
+    for name in LOGS if folder else ():
+        records = records_of(folder / f"{name}.csv")
+        pooled = "partial" if records.units > 1 else "complete"
+        found, constant = (
+            hold_out(records, Plan(intensity, pooled), Sampler(), 0.7, 1.0)
+            for intensity in ("power-law", "constant")
+        )
+        fewer, no_more = count_levels(found.counts, found.expected)
+        totals = np.random.default_rng(0).poisson(found.expected.sum(axis=1))
+        lower, median, upper = np.quantile(totals, [0.025, 0.5, 0.975], method="inverted_cdf")
+        rows.append(
+            {"log": name, "seen": found.counts.sum()}
+            | {"lower": lower, "median": median, "upper": upper}
+            | {"total_covered": lower <= found.counts.sum() <= upper, "units": records.units}
+            | {"units_covered": np.sum((no_more >= 0.025) & (fewer < 0.975))}
+            | {"log_score": found.scores.sum(), "constant_log_score": constant.scores.sum()}
+            | {"converged": found.converged and constant.converged}
+        )
+    return pd.DataFrame(rows)
+
+
+def real_checks() -> pd.DataFrame:
+    """What the model checks find in each real log, at the defaults."""
+    folder, tables = reference_data(), [pd.DataFrame()]
+    for name in LOGS if folder else ():
+        unit = "kilohours" if name == "halfbeak" else None
+        tables.append(
+            nhpp.fit(folder / f"{name}.csv", time_unit=unit).table("checks").assign(group=name)
+        )
+    return pd.concat(tables)
+
+
+CHECKS = [pooling, alarms, backtest, real_checks]
