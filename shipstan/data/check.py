@@ -55,8 +55,8 @@ def _is_age_table(table: Table) -> bool:
         ages_across = sum(bool(re.search(r"\d$", column)) for column in table.columns) > 2
         has_values = _has(table, (*headers.COUNT, "value", "rate", "failure rate"))
         return ages_across or (_has(table, _YEARS_OLD) and has_values)
-    ships = [column for column in table.columns[1:] if not headers.is_known(column)]
-    by_age = headers.is_one_of(table.columns[0], (*_YEARS_OLD, "year", "years"))
+    ships = [column for column in table.columns if not headers.is_known(column)]
+    by_age = _has(table, (*_YEARS_OLD, "year", "years"))
     return by_age and 2 * sum(map(table.is_numeric, ships)) >= len(table.columns)
 
 

@@ -38,6 +38,7 @@ _CLOCK = re.compile(
 _NOISE = re.compile(
     r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|\bof\b|[年月日년월일]"
 )
+_QUARTER = re.compile(r"(\d{4})\W?[Qq]([1-4])|[Qq]([1-4])\W?(\d{4})")
 _NO_DATE = (np.nan, np.nan, np.nan, 0.0)
 
 
@@ -90,6 +91,9 @@ def _read_day(text: str) -> tuple[float, float, float, float]:
     if numbers.is_number(text) and not re.fullmatch(r"\d\d?\.\d{4}|.* .*", text):
         plain = text.replace(",", ".")
         return _from_number(float(plain)) if re.fullmatch(r"[0-9]+(\.[0-9]+)?", plain) else _NO_DATE
+    if quarter := _QUARTER.fullmatch(text):
+        year, number = quarter[1] or quarter[4], int(quarter[2] or quarter[3])
+        return _sure(_day_number(year, 3 * number - 2, 1), 3)
     parts = re.findall(r"[0-9]+|[^\W\d]+", _NOISE.sub(" ", text.casefold()))
     digits = [part for part in parts if part.isascii() and part.isdecimal() and len(part) < 5]
     named = [_MONTHS[part] for part in parts if part in _MONTHS]
@@ -97,7 +101,7 @@ def _read_day(text: str) -> tuple[float, float, float, float]:
         return _NO_DATE
     if len(parts) == 2 and digits:
         year, month = max(digits, key=len), named[0] if named else min(digits, key=len)
-        whole_year = len(year) == 4 or (named and parts[0] in _MONTHS)  # Excel shows Mar-21.
+        whole_year = len(year) == 4 or re.fullmatch(r"\D+[-']\d\d", text)  # As in Mar-21.
         return _sure(_day_number(year, month, 1), 1) if whole_year else _NO_DATE
     if len(parts) != 3:
         return _NO_DATE
@@ -202,7 +206,19 @@ def _settle_order(
             "Give --date-order day-first or --date-order month-first",
         )
     if day_first or month_first:
-        return _ORDERS[0 if day_first else 1]
+        chosen = 0 if day_first else 1
+        # Read with the day first, 24-01-31 and 24-02-15 would be sixteen years apart.
+        if (
+            fits[:, 2].all()
+            and given.any()
+            and np.ptp(days[given, 2]) < np.ptp(days[given, chosen])
+        ):
+            raise fault(
+                given & (days[:, 2] != days[:, chosen]),
+                f"could have the year first or last. Give --date-order year-first or "
+                f"--date-order {_ORDERS[chosen]}",
+            )
+        return _ORDERS[chosen]
     likelier = int(fits[:, 1].sum() > fits[:, 0].sum())
     raise fault(
         ~fits[:, likelier],

@@ -51,6 +51,7 @@ def read_log(
     """
     # The whole file settles dates, decimal marks and windows, so the selection comes later.
     table = read_table(source, options.model_copy(update={"select": {}}))
+    table = _with_joined_units(table, options.unit_column)
     described = {name: table.find((), name) or name for name in covariates}
     columns = choose_columns(table, options, list(described.values()))
     records = _read_records(table, columns, options, severities)
@@ -68,6 +69,15 @@ def read_log(
     )
     _summarise(log)
     return log
+
+
+def _with_joined_units(table: Table, chosen: str | None) -> Table:
+    """Add the column that "Ship+Engine" asks for, with names such as "Aurora / port"."""
+    if chosen is None or "+" not in chosen or chosen in table.columns:
+        return table
+    parts = [table.find((), part.strip()) or part for part in chosen.split("+")]
+    first, *others = (filled_down(table, column) for column in parts)
+    return table.with_text(chosen, sum((" / " + cells for cells in others), first))
 
 
 def _read_records(table: Table, columns: Columns, options: LogOptions, severities: bool) -> Records:
@@ -111,7 +121,7 @@ def _read_units(table: Table, columns: Columns, options: LogOptions) -> tuple[Co
     if other and first_by_unit(unit, table.text(other), table.text(other) != "")[1] is not None:
         table.reading.cautions.append(
             f"Units are told apart by {columns.unit!r} alone, though {other!r} varies within "
-            "them. If each has its own age, give it a name of its own in the unit column."
+            f"them. If each has its own age, give --unit-column '{columns.unit}+{other}'."
         )
     return unit, names
 

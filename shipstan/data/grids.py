@@ -1,12 +1,10 @@
-"""Delimited text, a worksheet or a DataFrame as a rectangle of trimmed text."""
+"""Delimited text or a DataFrame as a rectangle of trimmed text."""
 
 import csv
 import datetime as dt
 import io
 import re
 import unicodedata
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -18,8 +16,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shipstan.data import headers, limits, numbers
-from shipstan.data.sources import InputFile, Reading
-from shipstan.errors import InputError, suggestion
+from shipstan.data.sources import InputFile
+from shipstan.errors import InputError
 
 Cells = NDArray[np.object_]
 
@@ -51,8 +49,8 @@ def trim(cell: str) -> str:
 
 
 def fold(name: str) -> str:
-    """Return a name without its letter case and extra spaces, for comparing."""
-    return " ".join(name.casefold().split())
+    """Return a name without its letter case, extra spaces and final stop, for comparing."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".") or name
 
 
 def _trim_all(cells: Sequence[str]) -> Cells:
@@ -64,7 +62,7 @@ def _trim_all(cells: Sequence[str]) -> Cells:
     return np.fromiter(map(tidy, cells), object, len(cells))
 
 
-def _collect(rows: Iterable[Sequence[str]], name: str) -> Grid:
+def collect(rows: Iterable[Sequence[str]], name: str) -> Grid:
     """Turn rows into columns, a few at a time so that the rows are never all in memory."""
     source, count = iter(rows), 0
     parts: list[list[Cells]] = []
@@ -90,7 +88,8 @@ def from_text(text: str, name: str, delimiter: str | None) -> Grid:
     if declared:
         text, delimiter = text[declared.end() :], delimiter or declared[1]
     delimiter = delimiter or _find_delimiter(text[:200_000])
-    grid = _collect(_records(text, name, delimiter), name)
+    limits.require_within(text.count(delimiter), limits.CELLS, "cells", name)
+    grid = collect(_records(text, name, delimiter), name)
     grid.delimiter = delimiter
     return grid
 
@@ -157,29 +156,32 @@ def _find_delimiter(sample: str) -> str:
     return "\t"  # One column, and any commas are inside its numbers.
 
 
-def from_frame(frame: pd.DataFrame) -> tuple[Grid, InputFile]:
+def from_frame(frame: pd.DataFrame, decimal: str) -> tuple[Grid, InputFile]:
     """Return a DataFrame's cells, and the CSV that stands for it."""
     name = "DataFrame"
     limits.require_within(len(frame), limits.ROWS, "rows", name)
     limits.require_within(frame.size, limits.CELLS, "cells", name)
     if isinstance(frame.columns, pd.MultiIndex):
         raise InputError(f"{name}: its columns have several levels. Give each one plain name.")
+    if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) and frame.index.name is None:
+        frame = frame.rename_axis("date")
     levels = [level for level in frame.index.names if level is not None and level not in frame]
     frame = frame.reset_index(levels) if levels else frame.copy(deep=False)
     stored = {}
     for position, dtype in enumerate(frame.dtypes):
-        if dtype.kind in "iuf":
+        if dtype.kind in "iuf" and decimal == ".":
             stored[position] = np.ones(len(frame) + 1, bool)
         elif dtype.kind == "m":
-            frame.isetitem(position, frame.iloc[:, position].map(_cell_text, na_action="ignore"))
+            frame.isetitem(position, frame.iloc[:, position].map(cell_text, na_action="ignore"))
     # With both line-end characters in the terminator, a cell that holds either is quoted.
-    text = frame.to_csv(index=False, lineterminator="\r\n")
-    grid = _collect(csv.reader(io.StringIO(text, newline="")), name)
+    text = frame.to_csv(index=False, lineterminator="\r\n", decimal=decimal)
+    grid = collect(_records(text.replace("\0", ""), name, ","), name)
     grid.stored, grid.delimiter = stored, ","
     return grid, InputFile("data.csv", text.encode(errors="replace"))
 
 
-def _cell_text(value: Any) -> str:
+def cell_text(value: Any) -> str:
+    """Return a typed value as text that reads back as the same number, date or duration."""
     if value is None:
         return ""
     if isinstance(value, float):
@@ -191,71 +193,3 @@ def _cell_text(value: Any) -> str:
         sign = "-" if value.total_seconds() < 0 else ""
         return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     return str(value)
-
-
-def from_workbook(file: InputFile, sheet: str | None, reading: Reading) -> Grid:
-    """Return the cells of one sheet of an .xlsx file, with formulas as their saved values."""
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        limits.require_within(unpacked, limits.WORKBOOK_BYTES, "bytes when unpacked", file.name)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
-            book = openpyxl.load_workbook(io.BytesIO(file.content), read_only=True, data_only=True)
-            for each in book.worksheets:
-                each.reset_dimensions()  # Some exporters state too small a range.
-            chosen = _choose_sheet(book.worksheets, sheet, file.name)
-            reading.facts["Sheet"] = chosen.title
-            return _read_sheet(chosen, file.name)
-    except InputError:
-        raise
-    except Exception as error:  # A damaged workbook raises from zip, XML or openpyxl itself.
-        raise InputError(
-            f"{file.name}: this is not an Excel workbook that can be read ({error}). "
-            "Save it as .xlsx or CSV."
-        ) from None
-
-
-def _choose_sheet(sheets: list[Any], wanted: str | None, name: str) -> Any:
-    titles = [sheet.title for sheet in sheets]
-    if wanted is not None:
-        for sheet in sheets:
-            if sheet.title.strip().casefold() == wanted.strip().casefold():
-                return sheet
-        if wanted.isdecimal() and 1 <= int(wanted) <= len(sheets):
-            return sheets[int(wanted) - 1]
-        hint = suggestion(wanted, titles) or f" It has {', '.join(map(repr, titles))}."
-        raise InputError(f"{name}: there is no sheet {wanted!r}.{hint}")
-    used = [
-        sheet
-        for sheet in sheets
-        if sheet.sheet_state == "visible"
-        and any(any(row) for row in islice(sheet.iter_rows(values_only=True), 200))
-    ]
-    if len(used) > 1:
-        listed = ", ".join(repr(sheet.title) for sheet in used)
-        raise InputError(f"{name}: the sheets {listed} all hold data. Choose one with --sheet.")
-    return (used or sheets)[0]
-
-
-def _read_sheet(sheet: Any, name: str) -> Grid:
-    typed: dict[int, list[int]] = {}
-
-    def rows() -> Iterator[list[str]]:
-        for index, values in enumerate(sheet.iter_rows(values_only=True)):
-            for position, value in enumerate(values):
-                if isinstance(value, int | float) and not isinstance(value, bool):
-                    typed.setdefault(position, []).append(index)
-            cells = [_cell_text(value) for value in values]
-            while cells and not cells[-1]:
-                cells.pop()
-            yield cells
-
-    grid = _collect(rows(), name)
-    grid.widths[:] = len(grid.columns)
-    for position, indices in typed.items():
-        grid.stored[position] = np.zeros(len(grid.widths), bool)
-        grid.stored[position][indices] = True
-    return grid

@@ -47,6 +47,7 @@ class _Finder:
     def __init__(self, table: Table, options: LogOptions, reserved: Sequence[str]) -> None:
         self.table = table
         self.taken = list(reserved)
+        self.empty = [name for name in table.columns if not first_cell(table, name)]
         self.chosen: dict[str, str | None] = {}
         for role in ("time", "start", "unit", "event", "component", "count", "commissioned"):
             name = getattr(options, f"{role}_column")
@@ -60,8 +61,7 @@ class _Finder:
             self.taken += [column] if column else []
 
     def peek(self, synonyms: Sequence[str], *also_skip: str | None) -> str | None:
-        empty = [name for name in self.free() if not first_cell(self.table, name)]
-        return self.table.find(synonyms, skip=[*self.taken, *empty, *also_skip])
+        return self.table.find(synonyms, skip=[*self.taken, *self.empty, *also_skip])
 
     def take(self, column: str | None) -> str | None:
         self.taken += [column] if column else []
@@ -112,6 +112,8 @@ def _choose_times(finder: _Finder, columns: Columns, options: LogOptions) -> Non
     clock = finder.peek(("time", "time of day", "clock"))
     if not (clock and all(map(dates.is_clock, filter(None, table.text(clock)[:200])))):
         clock = None
+    elif date is None:
+        date = _column_of_dates(finder)
     time = finder.chosen.get("time") or _usual_time(finder, date, clock, options)
     columns.start = finder.find("start", headers.START, time)
     stop = finder.peek(headers.STOP, time)
@@ -132,7 +134,10 @@ def _choose_times(finder: _Finder, columns: Columns, options: LogOptions) -> Non
         columns.clock = finder.take(clock if clock != time else None)
     elif date and dates.is_date(first_cell(table, date)):
         columns.date = finder.take(date)
-    elif is_calendar_years(table, time):
+        table.reading.assumptions.append(
+            f"Ages come from {time!r}; {date!r} only checks their order."
+        )
+    elif is_calendar(table, time):
         columns.month = finder.take(finder.peek(("month",)))
         columns.day = finder.take(finder.peek(("day",))) if columns.month else None
 
@@ -145,7 +150,7 @@ def _usual_time(
     ):
         return date
     year = finder.peek(("year",))
-    if year and not is_calendar_years(finder.table, year):
+    if year and not is_calendar(finder.table, year):
         year = None
     has_calendar = date or year or (finder.peek(headers.START) and finder.peek(headers.STOP))
     ages = [word for word in headers.AGE if not (has_calendar and word in _CALENDAR)]
@@ -158,11 +163,12 @@ def _usual_time(
     return finder.peek(ages, clock if date else None) or gap or date or year
 
 
-def is_calendar_years(table: Table, column: str) -> bool:
-    """Tell whether a column called "year" holds years such as 2019, and not ages."""
-    cell = first_cell(table, column)
-    is_year = numbers.is_number(cell) and 1900 <= numbers.parse(cell, ".") <= 2100
-    return is_year and "year" in headers.keys(column)
+def is_calendar(table: Table, column: str) -> bool:
+    """Tell whether a column of years or months holds the like of 2019 or 201903, and not ages."""
+    value = numbers.parse(first_cell(table, column), ".")
+    if headers.is_one_of(column, ("month", "period", "year month")):
+        return 190_001 <= value <= 210_012
+    return headers.is_one_of(column, ("year",)) and 1900 <= value <= 2100
 
 
 def _column_of_dates(finder: _Finder) -> str | None:

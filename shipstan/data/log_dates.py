@@ -1,5 +1,6 @@
 """Dated logs: reading their dates, and the origin from which age counts."""
 
+import time
 from collections.abc import Callable
 from functools import partial
 
@@ -14,6 +15,8 @@ from shipstan.data.names import per_unit
 from shipstan.data.records import Records, Times
 from shipstan.data.units import TimeUnit, parse_unit
 from shipstan.errors import InputError, suggestion
+
+_CENTURY = 36_525 * dates.DAY
 
 
 def read_dates(records: Records) -> tuple[Times, TimeUnit]:
@@ -57,7 +60,7 @@ def _describe_dates(records: Records, found: dates.Dates, unit: TimeUnit) -> Non
     options, example = records.options, first_cell(records.table, records.columns.time)
     records.assume(f"Ages are calendar time in {unit.label}, whether or not the machinery ran.")
     if found.order and not options.date_order:
-        records.assume(f"Dates are {found.order}, since no other order fits them all.")
+        records.assume(f"Dates are {found.order}, going by the whole column.")
     if numbers.is_number(example) and not records.columns.month:
         seconds = found.seconds[np.argmax(records.table.text(records.columns.time) != "")]
         if not np.isnan(seconds):
@@ -110,6 +113,7 @@ def count_from_origin(records: Records, times: Times, unit: TimeUnit) -> None:
             "start row."
         )
     origin[unstated] = np.fmin(records.least(earliest), times.first)[unstated]
+    _watch_for_stray_dates(records, times, origin)
     _describe_origin(records, origin, unstated)
     if times.start is None:
         _set_aside_origins(
@@ -138,6 +142,16 @@ def _commissioning(records: Records, times: Times) -> Floats:
             raise InputError(f"{table.name}: a date is given for {name!r}, which is no unit.{hint}")
         origin[code] = _option_date(records, "commissioned_by_unit", text)
     return origin
+
+
+def _watch_for_stray_dates(records: Records, times: Times, origin: Floats) -> None:
+    if (ancient := times.time - origin[records.unit] > _CENTURY).any():
+        date = dates.show(origin[records.unit[np.argmax(ancient)]])
+        records.refuse(ancient, f"{{time}} is over a century after {date}. One of them is wrong")
+    happened = times.start if times.counted and times.start is not None else times.time
+    if (future := records.events() & (happened > time.time() + dates.DAY)).any():
+        rows = list_rows(records.table.rows[future])
+        records.caution(f"Events dated in the future are counted as if they had happened: {rows}.")
 
 
 def _age(moment: Floats, origin: Floats, seconds: float) -> Floats:

@@ -27,7 +27,9 @@ class LogOptions(TableOptions):
 
     time_column: Name | None = Field(None, description="Column of ages, running hours or dates.")
     unit_column: Name | None = Field(
-        None, description="Column that names the ship or engine; 'none' if there is none."
+        None,
+        description="Column that names the ship or engine, or two as in Ship+Engine; 'none' if "
+        "there is none.",
     )
     event_column: Name | None = Field(
         None, description="Column that gives the kind of each record; 'none' if there is none."
@@ -51,8 +53,10 @@ class LogOptions(TableOptions):
         description="What your own words or codes mean, as WORD=MEANING. The meanings are check, "
         "maintenance, replacement, failure, event, start, end and ignore.",
     )
-    time_is: Literal["age", "gap"] | None = Field(
-        None, description="Whether a time counts from new (age) or from the row before (gap)."
+    time_is: Literal["age", "gap", "date"] | None = Field(
+        None,
+        description="What a number in the time column is: the time since new (age), the time "
+        "since the row before (gap), or a spreadsheet's date.",
     )
     count_is: Literal["at-time", "in-period"] | None = Field(
         None, description="Whether a row's events happened at its time or within its period."

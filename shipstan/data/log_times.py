@@ -7,13 +7,14 @@ import pandas as pd
 
 from shipstan.data import dates, headers, kinds, log_dates, meters, numbers, periods
 from shipstan.data.dates import Floats
-from shipstan.data.log_columns import first_cell, is_calendar_years
+from shipstan.data.log_columns import first_cell, is_calendar
 from shipstan.data.names import first_by_unit, per_unit
 from shipstan.data.records import Records, Times
 from shipstan.data.units import TimeUnit, duration, known_unit, parse_unit, unit_in_header
 from shipstan.errors import InputError
 
 _HOURS_AND_MINUTES = re.compile(r"(-?)(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+_EXCEL_1990, _EXCEL_2040 = 32_874, 51_136
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d]+\.?)")
 
 
@@ -43,16 +44,27 @@ def _empty_time(records: Records) -> str:
 
 
 def _is_dated(records: Records) -> bool:
-    table, column = records.table, records.columns.time
-    sample = [cell for cell in table.text(column)[:50] if cell]
-    if 2 * sum(map(dates.is_date, sample)) > len(sample) or is_calendar_years(table, column):
+    table, column, options = records.table, records.columns.time, records.options
+    sample = [cell for cell in table.text(column)[:: len(table) // 100 + 1] if cell]
+    if 2 * sum(map(dates.is_date, sample)) > len(sample):
         return True
-    if headers.says_date(column):
+    if is_calendar(table, column) and options.time_is in (None, "date"):
         return True
-    options = records.options
+    if options.time_is == "date" or (headers.says_date(column) and not options.time_is):
+        return True
+    values = [numbers.parse(cell.replace(",", "."), ".") for cell in sample]
+    like_dates = bool(values) and all(_EXCEL_1990 <= value <= _EXCEL_2040 for value in values)
+    like_dates = like_dates and not (options.time_is or unit_in_header(column).name)
     if options.commissioned or options.commissioned_by_unit or options.commissioned_column:
+        if like_dates:
+            return True
         raise InputError(
             f"{table.name}: a commissioning date is for a log of dates, but {column!r} holds ages."
+        )
+    if like_dates and not (options.time_unit or records.columns.measure):
+        raise InputError(
+            f"{table.name}: numbers such as {sample[0]} in {column!r} could be ages, or a "
+            "spreadsheet's dates. Give --time-is age or --time-is date."
         )
     return False
 

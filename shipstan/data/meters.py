@@ -26,7 +26,7 @@ def unwind(records: Records, time: Floats, when: Floats | None) -> Floats:
     if when is None:
         falls &= ~_explained(records, order)
         if falls.sum() > max(1, joined.sum() / 4) or (joined.sum() < 3 and not choice):
-            _refuse_to_add_in_disorder(records, order[1:][falls])
+            _handle_disorder(records, order[1:][falls])
             return time
         rises = joined & ~falls
         resumes = np.append(rises[1:], False)
@@ -37,7 +37,8 @@ def unwind(records: Records, time: Floats, when: Floats | None) -> Floats:
         same_day = np.diff(when[order]) == 0
         near_new = readings[:-1] < records.greatest(time)[records.unit[order[1:]]] / 10
         falls &= ~same_day | (steep & ~near_new)
-        resets = falls & steep
+        # A column that often falls as the dates advance is no meter: hours of labour, perhaps.
+        resets = falls & (steep | (not choice and falls.sum() > max(1, joined.sum() / 4)))
     if resets.any() and not choice:
         _refuse(records, order, int(np.argmax(resets)))
     _caution(records, order[1:][falls & ~resets], order[1:][resets])
@@ -72,7 +73,10 @@ def _refuse(records: Records, order: Codes, step: int) -> None:
     before, after = order[step], order[step + 1]
     remedy = "if the rows are only out of order, give --meter-resets none"
     if records.columns.date:
-        remedy = f"to use the dates instead, give --time-column '{records.columns.date}'"
+        remedy = (
+            f"to use the dates instead, give --time-column '{records.columns.date}'; to use the "
+            "readings as they are, give --meter-resets none"
+        )
     if records.columns.unit is None:
         remedy += "; if the log holds several units, give --unit-column"
     raise records.table.error(
@@ -83,12 +87,18 @@ def _refuse(records: Records, order: Codes, step: int) -> None:
     )
 
 
-def _refuse_to_add_in_disorder(records: Records, falls: Codes) -> None:
+def _handle_disorder(records: Records, falls: Codes) -> None:
     if records.options.meter_resets == "add":
         raise records.table.error(
             int(falls[0]),
             "the readings fall here and on too many other rows for resets to be told from "
             "disorder. Put the rows in the order they happened, or add a date column",
+        )
+    if records.columns.date and len(falls):
+        records.caution(
+            f"{records.columns.time!r} is out of order, and {records.columns.date!r} could not be "
+            "read in full to check it. If it is not the age, such as the hours that a job took, "
+            f"give --time-column '{records.columns.date}'."
         )
 
 

@@ -1,5 +1,7 @@
 """Columns that name things, and columns that describe a unit."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -14,12 +16,15 @@ Codes = NDArray[np.intp]
 def read_names(table: Table, column: str, cells: Cells | None = None) -> tuple[Codes, Cells]:
     """Return a code for each record, and the names in order of first appearance.
 
-    Names that differ only in letter case or spacing are one name, spelt as it first was.
+    Names that differ only in letter case or spacing are one name, in its commonest spelling.
     """
     codes, spellings = pd.factorize(table.text(column) if cells is None else cells)
-    folded = np.array([fold(name) for name in spellings], object)
-    merged, _ = pd.factorize(folded)
-    names = spellings[np.unique(merged, return_index=True)[1]]
+    if all(re.fullmatch(r"(\d+(\.0)?)?", name) for name in spellings):
+        # A column of whole numbers gains ".0" once it has been through a table with a gap.
+        spellings = np.array([name.removesuffix(".0") for name in spellings], object)
+    merged, _ = pd.factorize(np.array([fold(name) for name in spellings], object))
+    commonest = np.argsort(-np.bincount(codes), kind="stable")
+    names = spellings[commonest[np.unique(merged[commonest], return_index=True)[1]]]
     pairs = [f"{a!r} as {b!r}" for a, b in zip(spellings, names[merged], strict=True) if a != b]
     sentence = f"In {column!r}, read {list_some(pairs)}."
     if pairs and sentence not in table.reading.assumptions:

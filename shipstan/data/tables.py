@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, field_validator
 
-from shipstan.data import grids, headers, layout, limits, numbers
+from shipstan.data import grids, headers, layout, limits, numbers, workbooks
 from shipstan.data.grids import Cells, Grid
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.data.text import decode, read_file
@@ -244,8 +244,9 @@ class Table:
 def read_table(source: Source, options: TableOptions) -> Table:
     """Read a table that has a header and at least one record."""
     reading, header_row = Reading(), options.header_row
+    decimal = {"point": ".", "comma": ",", None: None}[options.decimal]
     if isinstance(source, pd.DataFrame):
-        grid, file = grids.from_frame(source)
+        grid, file = grids.from_frame(source, decimal or ".")
         name, header_row, index = "DataFrame", 1, source.index
     elif isinstance(source, str | os.PathLike):
         file = read_file(source, limits.TABLE_BYTES)
@@ -268,7 +269,6 @@ def read_table(source: Source, options: TableOptions) -> Table:
     names = _name_columns(grid, header, records, name)
     cells = {column: grid.columns[position][records] for position, column in names.items()}
     stored = {names[at]: mask[records] for at, mask in grid.stored.items() if at in names}
-    decimal = {"point": ".", "comma": ",", None: None}[options.decimal]
     table = Table(name, file, reading, records + 1, cells, stored, grid.delimiter, decimal, index)
     for chosen, value in options.select.items():
         table = table.only(table.matching(chosen, value)[1])
@@ -277,7 +277,7 @@ def read_table(source: Source, options: TableOptions) -> Table:
 
 def _grid_of(file: InputFile, options: TableOptions, reading: Reading) -> Grid:
     if file.content.startswith(b"PK\x03\x04"):
-        return grids.from_workbook(file, options.sheet, reading)
+        return workbooks.from_workbook(file, options.sheet, reading)
     for mark, kind in _OTHER_FORMATS.items():
         if file.content.startswith(mark):
             raise InputError(f"{file.name}: this is {kind}. Save the table as .xlsx or CSV.")

@@ -42,10 +42,10 @@ def read_file(path: str | os.PathLike[str], limit: int) -> InputFile:
 
 
 def read_text(path: str | os.PathLike[str]) -> tuple[str, InputFile]:
-    """Return a small text file, decoded and with ``\\n`` line ends, and its bytes."""
+    """Return a small text file, with ``\\n`` line ends and plain spaces, and its bytes."""
     file = read_file(path, limits.TEXT_BYTES)
     text = decode(file, None, Reading(), remedy="Save the file as UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n"), file
+    return re.sub(r"\r\n?", "\n", text).replace("\xa0", " "), file
 
 
 def decode(file: InputFile, encoding: str | None, reading: Reading, *, remedy: str) -> str:

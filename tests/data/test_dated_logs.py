@@ -38,6 +38,31 @@ def test_excel_day_numbers(log):
     assert "43864 is 2020-02-03" in " ".join(read.reading.assumptions)
 
 
+def test_numbers_that_could_be_dates_are_asked_about(log):
+    text = "time / 43864 / 43915"
+    with pytest.raises(InputError, match="--time-is age or --time-is date"):
+        log(text)
+    assert ages(log(text, time_is="date")) == [51]
+    assert ages(log(text, commissioned=ORIGIN)) == AGES[:2]
+    assert ages(log(text, time_is="age")) == ages(log(text, time_unit="h")) == [43864, 43915]
+
+
+def test_a_time_of_day_is_no_age(log):
+    assert ages(log("Tag,Time / 2020-02-03,12:00", commissioned=ORIGIN)) == [64.5]
+
+
+def test_a_short_year_may_come_first(log):
+    text = column(day.strftime("%y-%m-%d") for day in DAYS)
+    with pytest.raises(InputError, match="--date-order"):
+        log(text, commissioned=ORIGIN)
+    assert ages(log(text, commissioned=ORIGIN, date_order="year-first")) == AGES
+
+
+def test_future_events_are_pointed_out(log):
+    read = log(column(["2020-02-03", "2099-01-01"]), commissioned=ORIGIN)
+    assert "future are counted as if they had happened: row 3" in " ".join(read.reading.cautions)
+
+
 def test_frames_of_timestamps_and_durations():
     stamps = pd.to_datetime(DAYS).tz_localize("UTC").tz_convert("Asia/Seoul")
     read = read_log(pd.DataFrame({"time": stamps}), LogOptions(commissioned=ORIGIN))
@@ -62,6 +87,8 @@ def test_day_or_month_is_settled_by_the_column_or_refused(log):
         (["2020-02-03", "2020-02-30"], "row 3: '2020-02-30' is not a date"),
         (["2020-02-03", "2020-02-04 25:00"], "row 3: .*not a date"),
         (["2020-02-03", "2020-02-04 10:00 CST"], "row 3: .*not a date"),
+        (["2020-02-03", "9999-12-31"], "row 3: .*over a century"),
+        (["Mar 21", "Apr 03"], "row 2: .*not a date"),
         (["2020-02-03", "2020-04"], "row 2: .*names a day"),
         (["2020-02-03", "2019-11-30"], "row 3: .*before commissioning on 2019-12-01"),
         (["2020-02-03", "2019-12-01"], "row 3: .*age zero"),

@@ -197,6 +197,8 @@ def test_names_in_any_case_and_written_once(log):
         "Aurora",
         "충무공",
     ]
+    assert list(log("ship,t / EIR.,1 / Eir,2 / Eir,3").units["unit"]) == ["Eir"]
+    assert list(log("ship,t / 101.0,1 / 101,2 / 007,3").units["unit"]) == ["101", "007"]
     assert list(log("ship,t / A,1 / ,2 / B,3 / ,4").events["unit"]) == list("AABB")
 
 
@@ -215,7 +217,16 @@ def test_a_record_number_is_no_unit(log):
 
 
 def test_two_engines_on_one_ship_are_pointed_out(log):
-    assert "'engine' varies" in cautions(log("ship,engine,t / A,port,1 / A,starboard,2"))
+    text = "ship,engine,t / A,port,1 / A,aft,2"
+    assert "--unit-column 'ship+engine'" in cautions(log(text))
+    assert list(log(text, unit_column="Ship + Engine").units["unit"]) == ["A / port", "A / aft"]
+
+
+def test_hours_of_labour_are_not_taken_for_ages(log):
+    rows = "date,hours / {0}-01,3 / {0}-02,2.5 / {0}-03,4 / {0}-04,3 / {1},5"
+    with pytest.raises(InputError, match="--time-column 'date'"):
+        log(rows.format("2020-01", "2020-02-01"))
+    assert "--time-column 'date'" in cautions(log(rows.format("2020-01", "")))
 
 
 def test_subtotals_are_no_ships(log):

@@ -91,6 +91,7 @@ def test_a_missing_month_is_asked_about(log):
         "month,count / Jan-20,2 / Feb-20,0 / Mar-20,1",
         "month,count / 01/2020,2 / 02/2020,0 / 03/2020,1",
         "month,count / 2020-01-01,2 / 2020-02-01,0 / 2020-03-01,1",
+        "month,count / 202001,2 / 202002,0 / 202003,1",
         "year,month,count / 2020,1,2 / 2020,2,0 / 2020,3,1",
         "year,month,count / 2020,Jan,2 / 2020,Feb,0 / 2020,Mar,1",
         "from,to,count / 2020-01-01,2020-01-31,2 / 2020-02-01,2020-02-29,0 / "
@@ -111,7 +112,8 @@ def test_events_known_only_by_month(log):
     assert (counts(read), spans(read)) == ([(0, 31, 1), (60, 91, 1), (60, 91, 1)], [(0, 91)])
 
 
-def test_calendar_years(log):
+def test_calendar_years_and_quarters(log):
+    assert counts(log("quarter,count / 2020 Q1,3 / Q2 2020,1")) == [(0, 91, 3), (91, 182, 1)]
     assert counts(log("year,failures / 2019,3 / 2020,1")) == [(0, 365, 3), (365, 731, 1)]
 
 

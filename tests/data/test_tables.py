@@ -68,6 +68,7 @@ FORMS = {
     "remark on two lines": CLEAN.replace("hours", "hours,remark").replace("12.5", '12.5,"a,\nb"'),
     "workbook": workbook(
         Empty=[],
+        Cover=[["Read me"]],
         Log=[
             ["Log"],
             [],
@@ -185,7 +186,7 @@ def test_missing_file_and_folder(tmp_path):
 
 
 def test_sheets(table):
-    content = workbook(Notes=[["read me"]], Engine=[["hours"], [1.382]])
+    content = workbook(Notes=[["edition", 2]], Engine=[["hours"], [1.382]])
     with pytest.raises(InputError, match=r"'Notes', 'Engine'.*--sheet"):
         table(content)
     with pytest.raises(InputError, match="Did you mean 'Engine'"):
@@ -206,6 +207,13 @@ def test_a_frame_reads_like_its_saved_copy(write):
     read = read_table(frame.set_index("ship"), TableOptions())
     assert_clean(read)
     assert_clean(read_table(write(read.file.content), TableOptions()))
+
+
+def test_a_frame_with_numbers_and_decimal_commas(write):
+    options = TableOptions(decimal="comma")
+    read = read_table(pd.DataFrame({"a": [1.382], "b": ["1,382"]}), options)
+    for each in (read, read_table(write(read.file.content), options)):
+        assert each.numbers("a")[0] == each.numbers("b")[0] == 1.382
 
 
 def test_a_frames_error_gives_its_own_label():
