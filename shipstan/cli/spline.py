@@ -1,0 +1,167 @@
+"""The commands that question a saved spline result. Tables go to standard output as CSV."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+import pandas as pd
+
+from shipstan import spline
+from shipstan.cli.flags import flags, given
+from shipstan.cli.printing import say
+from shipstan.engine import Sampler
+from shipstan.errors import InputError
+from shipstan.output.export import to_csv
+from shipstan.spline import wording
+from shipstan.spline.requests import Subject
+from shipstan.study.loading import load
+
+_folder = click.argument("folder", type=Path, metavar="DIR")
+_ship = click.option("--ship", metavar="S", help="A ship in service.")
+_type = click.option("--type", metavar="T", help="A new ship of this known type.")
+_like = click.option(
+    "--like",
+    metavar="T1,T2",
+    multiple=True,
+    callback=lambda _, __, names: names or None,
+    help="A ship of a new type that is like these.",
+)
+
+
+def _ages(default: str) -> Callable[[Any], Any]:
+    return click.option("--ages", metavar="1-31", help=f"Ranges and single ages; else {default}.")
+
+
+def _saved(*names: str) -> list[click.Parameter]:
+    """Return flags that override options saved with the result."""
+    chosen = [flag for flag in flags(spline.Options) if flag.name in names]
+    for flag in chosen:
+        assert isinstance(flag, click.Option)
+        flag.help = (flag.help or "").partition("  [default")[0] + "  [default: as in DIR]"
+    return chosen
+
+
+@click.command(params=_saved("exposure", "interval"))
+@_folder
+@_ship
+@_type
+@_like
+@_ages("those of the records")
+def forecast(folder: Path, **values: Any) -> None:
+    """Forecast a new record at each age, from the spline result in DIR.
+
+    With none of --ship, --type and --like, the forecast is for a ship of a new type.
+    """
+    result = _open(folder)
+    table = result.forecast(**values)
+    subject = Subject.named(result._fleet, values["ship"], values["type"], values["like"])
+    notes = wording.unseen_note(result, subject.kinds, table["age"].to_numpy())
+    _finish(result, table, [*notes, *wording.exposure_note(result, values["exposure"])])
+
+
+@click.command(params=_saved("horizon", "service_level", "exposure", "interval"))
+@_folder
+@click.option(
+    "--ship",
+    metavar="S1,S2",
+    multiple=True,
+    callback=lambda _, __, names: names or None,
+    help="Ships in service; else all of them.",
+)
+@_type
+@_like
+@click.option("--new", type=int, metavar="N", help="So many new ships; if alone, of a new type.")
+@_ages("the horizon")
+def spares(folder: Path, **values: Any) -> None:
+    """Find the spares that cover a period's failures, from the spline result in DIR.
+
+    The period is the horizon after each ship's last record or, for a new ship, from the start of
+    its life. The row "fleet" is for one store that all the ships share.
+    """
+    result = _open(folder)
+    _finish(result, result.spares(**values), wording.exposure_note(result, values["exposure"]))
+
+
+@click.command(params=_saved("failure_cost", "replacement_cost", "exposure", "interval"))
+@_folder
+@_ship
+@_type
+@_like
+@click.option("--last-age", type=int, help="Last age to compare; else the oldest in the records.")
+def retire(folder: Path, **values: Any) -> None:
+    """Find the cheapest age at which to retire, from the spline result in DIR.
+
+    For a new ship the table is the cost a year over a life that ends at each age. For a ship in
+    service it is the cost of keeping it to each age, less that of replacing it now.
+    """
+    result = _open(folder)
+    found = result.retirement(**values)
+    say(str(found), err=True)
+    _finish(result, found.table, wording.exposure_note(result, values["exposure"]))
+
+
+@click.command(params=_saved("interval"))
+@_folder
+@_ages("those of the records")
+def distances(folder: Path, **values: Any) -> None:
+    """Give the root mean square gap between each two type curves of the spline result in DIR."""
+    result = _open(folder)
+    _finish(result, result.distances(**values), [])
+
+
+@click.command(params=flags(Sampler))
+@_folder
+@click.option("--tasks", default="ships,types,next", show_default=True, help="What to hold out.")
+@click.option(
+    "--series-baselines/--no-series-baselines",
+    default=True,
+    help="Also score Prophet and ARIMA, if shipstan[baselines] is installed.",
+)
+@click.option("--out", type=Path, metavar="NEW", help="Also write the tables and a figure here.")
+def evaluate(
+    folder: Path, tasks: str, series_baselines: bool, out: Path | None, **values: Any
+) -> None:
+    """Refit the spline result in DIR without some records, and score its forecasts of them.
+
+    The scores stand beside those of the other spline models and of plain baselines. There are up
+    to 21 refits of each model, with 2 chains of 500 draws unless the flags say otherwise.
+    """
+    result = _open(folder)
+    if out and out.expanduser().is_file():
+        raise InputError(f"{out} is a file. Name a folder with --out.")
+    found = result.evaluate(tasks, series_baselines=series_baselines, **given(Sampler, values))
+    click.echo(_csv(found.scores), nl=False)
+    say(f"\n{found.criteria.round(1).to_string(index=False)}\n\n{found}", err=True)
+    if out:
+        say(f"Written to {found.save(out)}", err=True)
+    click.get_current_context().exit(0 if found.converged else 3)
+
+
+def _open(folder: Path) -> spline.Result:
+    result = load(folder)
+    if not isinstance(result, spline.Result):
+        raise InputError(f"{folder} holds a result of {result.analysis}, not of spline.")
+    return result
+
+
+def _csv(table: pd.DataFrame) -> str:
+    """Write six significant digits, which is more than the sampling supports."""
+    floats = table.select_dtypes("float")
+    return to_csv(table.assign(**floats.map(lambda value: float(f"{value:.6g}"))))
+
+
+def _finish(result: spline.Result, table: pd.DataFrame, notes: Iterable[str]) -> None:
+    """Print a table, then on standard error all that must be read with it."""
+    say(_csv(table).removesuffix("\n"))
+    beyond = "extrapolated" in table and table["extrapolated"].any()
+    cautions = [
+        *(f"Do not rely on these results. {text}" for text in result.diagnostics.problems),
+        *filter(None, [result.options.note]),
+        *[wording.extrapolation_note(result)] * bool(beyond),
+        *notes,
+        *result.reading.cautions,
+    ]
+    for caution in cautions:
+        say(f"Caution: {caution}", err=True)
+    click.get_current_context().exit(0 if result.diagnostics.converged else 3)

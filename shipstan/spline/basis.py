@@ -1,0 +1,67 @@
+"""B-splines over age, and the coordinates in which their priors are diagonal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+
+@dataclass(frozen=True)
+class Basis:
+    """B-splines with evenly spaced knots. They sum to 1, so equal weights give a flat curve."""
+
+    first: float
+    last: float
+    knots: int
+    degree: int
+
+    @property
+    def size(self) -> int:
+        return self.knots + self.degree - 1
+
+    @property
+    def span(self) -> float:
+        return self.last - self.first
+
+    def __call__(self, ages: np.ndarray) -> np.ndarray:
+        """Return a row for each age. Beyond either end, the row is that of the end."""
+        inner = np.linspace(self.first, self.last, self.knots)
+        inside = np.clip(np.asarray(ages, float), self.first, self.last)
+        knots = np.pad(inner, self.degree, mode="edge")
+        return BSpline.design_matrix(inside, knots, self.degree).toarray()
+
+    def beyond(self, ages: np.ndarray) -> np.ndarray:
+        """Tell for each age whether it is outside the knots."""
+        return (ages < self.first) | (ages > self.last)
+
+    def whole_ages(self) -> np.ndarray:
+        """Return the whole ages within the knots."""
+        return np.arange(int(np.ceil(self.first)), int(self.last) + 1)
+
+    def waves(self) -> np.ndarray:
+        """Return the matrix that turns coefficients into weights.
+
+        Its first column is all ones, a level. The others are orthonormal cosines, on which both
+        independent weights and a random walk of weights have independent coefficients.
+        """
+        order = np.arange(self.size)
+        waves = np.sqrt(2 / self.size) * np.cos(np.pi * np.outer(order + 0.5, order) / self.size)
+        waves[:, 0] = 1
+        return waves
+
+    def walk_sd(self) -> np.ndarray:
+        """Return each cosine's sd, for a walk whose two ends differ with standard deviation 1."""
+        stiffness = 2 - 2 * np.cos(np.pi * np.arange(1, self.size) / self.size)
+        return 1 / np.sqrt(stiffness * (self.size - 1))
+
+    def wander(self, ages: np.ndarray, sd: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Return random walks that start at either end, shaped (sample, age); zero in between.
+
+        ``ages`` ascend, and ``sd`` is each sample's movement over as long as the knots span.
+        """
+        paths = np.zeros((len(sd), len(ages)))
+        later, earlier = np.flatnonzero(ages > self.last), np.flatnonzero(ages < self.first)
+        for places, end in ((later, self.last), (earlier[::-1], self.first)):
+            steps = np.sqrt(np.abs(np.diff(ages[places], prepend=end)) / self.span)
+            paths[:, places] = np.cumsum(steps * rng.standard_normal((len(sd), len(places))), 1)
+        return sd[:, None] * paths

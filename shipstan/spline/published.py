@@ -1,0 +1,61 @@
+"""The figures of Moon and Choi (2020), beside those from the public navy records."""
+
+import hashlib
+
+import pandas as pd
+
+from shipstan.spline.result import Result
+
+SOURCE = "Moon and Choi (2020)"
+_COLUMNS = ["source", "quantity", "published", "reproduced", "remark"]
+#: The fingerprint of the public records, which are not shipped.
+_NAVY = "aff9588d98f88554f9df040d5b45d57acf9011a826acfca60755e9ddbc7b762c"
+
+#: Table 5.
+_DISTANCES = {
+    ("2", "5"): 0.2334,
+    ("4", "5"): 0.2554,
+    ("2", "3"): 0.2658,
+    ("2", "4"): 0.2840,
+    ("1", "3"): 0.2944,
+    ("1", "2"): 0.3104,
+    ("3", "4"): 0.3106,
+    ("1", "5"): 0.3119,
+    ("3", "5"): 0.3442,
+    ("1", "4"): 0.4608,
+}
+_DISTANCE_REMARK = (
+    "Not the same measure: the paper does not say over what its distance runs, and has 98 ships "
+    "where the public records have 99. Ours is the posterior mean of the root mean square gap."
+)
+#: The means of tables 3 and 4.
+_ERRORS = {
+    "ships": {"paper": 1.0688, "Prophet": 1.1849, "ARIMA": 1.328},
+    "types": {"paper": 1.0627, "Prophet": 1.17528, "ARIMA": 1.52978},
+}
+_ERROR_REMARK = "The paper's test ships are not public. Ours are folds of the public records."
+
+
+def fingerprint(records: pd.DataFrame) -> str:
+    """Return a hash of ages, values and types that does not depend on the file's form."""
+    lines = sorted(f"{row.type},{row.age:g},{row.value:g}" for row in records.itertuples())
+    return hashlib.sha256("\n".join(lines).encode()).hexdigest()
+
+
+def compare(result: Result) -> pd.DataFrame:
+    """Return published and reproduced values, or no rows unless this is the paper's analysis."""
+    options, rows = result.options, []
+    same = (options.prior, options.knots, options.degree) == ("paper", 5, 3)
+    if same and fingerprint(result.data["records"]) == _NAVY:
+        found = result.table("distances").set_index(["type", "other"])["mean"]
+        rows += [
+            (f"distance between types {' and '.join(pair)}", value, found[pair], _DISTANCE_REMARK)
+            for pair, value in _DISTANCES.items()
+        ]
+        if "scores" in result.data:
+            rows += [
+                (f"RMSE of {row.model} on held-out {row.task}", value, row.rmse, _ERROR_REMARK)
+                for row in result.data["scores"].itertuples()
+                if (value := _ERRORS.get(row.task, {}).get(row.model))
+            ]
+    return pd.DataFrame([(SOURCE, *row) for row in rows], columns=_COLUMNS)
