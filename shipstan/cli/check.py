@@ -32,8 +32,8 @@ def check(words: tuple[str, ...], name: str | None) -> None:
         kind = guess_kind(path, LogOptions.parse(given(LogOptions, values)))
         if kind in ("study", "tree"):
             if len(words) > 1:
-                raise InputError(f"{path} is a {kind}, which is checked without options.")
-            return _check_study(Path(path)) if kind == "study" else _check_tree(Path(path))
+                raise InputError(f"{path} holds no data, so it is checked without options.")
+            return _check_description(Path(path), maybe_study=kind == "study")
         name = _READERS[kind]
         if kind == "log" and _asks_for_autonomy(values):
             name = "autonomy"
@@ -48,11 +48,12 @@ def _asks_for_autonomy(values: dict[str, object]) -> bool:
     return bool(autonomy.keys() - nhpp.keys())
 
 
-def _check_study(path: Path) -> None:
+def _check_description(path: Path, *, maybe_study: bool) -> None:
     from shipstan.cli.studies import run
+    from shipstan.mpt.reading import read_tree
+    from shipstan.mpt.tree_files import is_yaml_tree
 
-    click.get_current_context().invoke(run, studies=(path,), out=Path("results"), dry_run=True)
-
-
-def _check_tree(path: Path) -> None:
-    raise NotImplementedError
+    if maybe_study and not is_yaml_tree(path):
+        click.get_current_context().invoke(run, studies=(path,), dry_run=True)
+    else:
+        click.echo(render(read_tree(path)))

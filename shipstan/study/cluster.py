@@ -7,12 +7,10 @@ from typing import Any
 
 from shipstan.engine import progress
 from shipstan.errors import InputError
-from shipstan.study.tasks import Failure, Replies, Reply, Task, carry_out, failure_of, software
+from shipstan.study.tasks import Failure, Replies, Reply, Task, carry_out
 
 #: Tasks sent ahead for each worker. The rest wait unread, which keeps memory flat.
 _AHEAD = 2
-#: These may differ on a worker, whose own versions the result then records.
-_MAY_DIFFER = ("python", "numpy", "scipy", "pandas")
 # Drawing figures, warning filters and the environment all belong to the whole process.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -72,15 +70,5 @@ def _reply(future: Any) -> Reply:
 def _on_worker(task: Task) -> Reply:
     from distributed import get_worker
 
-    try:
-        here = software(task.sampler["engine"])
-    except InputError as error:
-        return failure_of(error)
-    for name, wanted in task.software.items():
-        if name not in _MAY_DIFFER and here.get(name) != wanted:
-            return Failure(
-                f"The worker's {name} is {here.get(name)}, and this machine's is {wanted}. "
-                "Install the same shipstan and engine on both."
-            )
     with _ONE_AT_A_TIME:
         return carry_out(task, get_worker().state.nthreads, quiet=True)

@@ -37,6 +37,11 @@ class Study(Options):
     )
     figures: bool = Field(True, description="Whether each run draws its figures.")
 
+    @field_validator("analysis")
+    @classmethod
+    def _any_case(cls, name: str) -> str:
+        return name.strip().lower()
+
     @field_validator("sweep", mode="before")
     @classmethod
     def _lists(cls, sweep: Any) -> Any:
@@ -54,7 +59,6 @@ def read_study(path: Path) -> Study:
     try:
         _refuse_misplaced(values)
         study = Study.parse(values)
-        analysis(study.analysis)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return study if study.name else study.model_copy(update={"name": path.stem})
@@ -62,7 +66,7 @@ def read_study(path: Path) -> Study:
 
 def _refuse_misplaced(values: dict[str, Any]) -> None:
     named = values.get("analysis")
-    options = analysis(named).Options.model_fields if isinstance(named, str) else {}
+    options = analysis(named.strip().lower()).Options.model_fields if isinstance(named, str) else {}
     for section, fields in {"sampler": Sampler.model_fields, "options": options}.items():
         for key in values:
             if key in fields and key not in Study.model_fields:

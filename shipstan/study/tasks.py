@@ -24,6 +24,9 @@ from shipstan.study.analyses import analysis
 from shipstan.study.planning import Run
 from shipstan.study.threads import SINGLE_THREADED
 
+#: These may differ on a worker, whose own versions the result then records.
+_MAY_DIFFER = ("python", "numpy", "scipy", "pandas")
+
 
 @dataclass(frozen=True)
 class Task:
@@ -92,7 +95,7 @@ def _engine_name(asked: str) -> str:
 def software(engine: str) -> dict[str, str]:
     """Return the versions in this process, and hashes of shipstan's Stan and Python source."""
     sources = sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix)
-    python = "".join(path.read_text(encoding="utf-8") for path in sources)
+    python = "".join(path.read_text(encoding="utf-8") for path in sources if path.is_file())
     return {
         **storage.library_versions(),
         **choose_engine(engine).versions(),
@@ -105,10 +108,21 @@ def carry_out(task: Task, cores: int, *, quiet: bool) -> Reply:
     """Fit a task with up to ``cores`` chains at once. A fault is returned, not raised."""
     settings = SINGLE_THREADED | {"SHIPSTAN_CORES": str(cores)}
     try:
+        _require_same_software(task)
         with _environment(settings | ({"SHIPSTAN_PROGRESS": "0"} if quiet else {})):
             return _fit(task)
     except Exception as error:
         return failure_of(error)
+
+
+def _require_same_software(task: Task) -> None:
+    here = software(task.sampler["engine"])
+    for name, wanted in task.software.items():
+        if name not in _MAY_DIFFER and here.get(name) != wanted:
+            raise EngineError(
+                f"The worker's {name} is {here.get(name)}, and the batch began with {wanted}. "
+                "Every worker needs the same shipstan and engine as the command that starts it."
+            )
 
 
 def _fit(task: Task) -> dict[str, bytes]:

@@ -31,8 +31,9 @@ def visible(folder):
 def before_each_step(monkeypatch, action):
     """Call ``action`` before each change that is made to the disk."""
     for name in ("fsync", "rename", "replace", "unlink", "mkdir", "rmdir"):
+        real = getattr(os, name)
 
-        def step(*args, real=getattr(os, name), name=name, **kwargs):
+        def step(*args, real=real, name=name, **kwargs):
             action(name)
             return real(*args, **kwargs)
 
