@@ -15,6 +15,7 @@ from shipstan.data.log_options import LogOptions
 from shipstan.data.log_times import read_times
 from shipstan.data.names import Codes, filled_down, first_by_unit, read_covariate, read_names
 from shipstan.data.records import Records, Times
+from shipstan.data.reshaping import with_joined_units, with_kinds_stacked
 from shipstan.data.selection import select
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.data.tables import Table, read_table
@@ -51,7 +52,7 @@ def read_log(
     """
     # The whole file settles dates, decimal marks and windows, so the selection comes later.
     table = read_table(source, options.model_copy(update={"select": {}}))
-    table = _with_joined_units(table, options.unit_column)
+    table = with_kinds_stacked(with_joined_units(table, options.unit_column), options, covariates)
     described = {name: table.find((), name) or name for name in covariates}
     columns = choose_columns(table, options, list(described.values()))
     records = _read_records(table, columns, options, severities)
@@ -69,15 +70,6 @@ def read_log(
     )
     _summarise(log)
     return log
-
-
-def _with_joined_units(table: Table, chosen: str | None) -> Table:
-    """Add the column that "Ship+Engine" asks for, with names such as "Aurora / port"."""
-    if chosen is None or "+" not in chosen or chosen in table.columns:
-        return table
-    parts = [table.find((), part.strip()) or part for part in chosen.split("+")]
-    first, *others = (filled_down(table, column) for column in parts)
-    return table.with_text(chosen, sum((" / " + cells for cells in others), first))
 
 
 def _read_records(table: Table, columns: Columns, options: LogOptions, severities: bool) -> Records:

@@ -11,7 +11,7 @@ def _words(text: str) -> tuple[str, ...]:
 
 UNIT = _words(
     """unit, ship, vessel, boat, hull, imo, vehicle, engine, machine, asset, system, serial,
-    mv, id"""
+    mv, generator, genset, id"""
 )
 COMPONENT = _words(
     "component, part, equipment, subsystem, machinery, item, assembly, component description"
@@ -55,15 +55,17 @@ GAP = _words(
 )
 #: The length of a period whose events are counted.
 LENGTH = _words("voyage hours, voyage days, voyage length, period length, exposure, duration")
+#: What a row of counts is about, beside the hours that it ran.
+PERIOD = _words("voyage, voyage no, voyage number, trip, period, week, month, quarter, year")
 START = _words(
     """start, t start, start time, start date, start age, from, date from, from date, period start,
     interval start, window start, observation start, observed from, begin, entry, entry age, since,
-    time1, t0"""
+    departure, departure date, time1, t0"""
 )
 STOP = _words(
     """stop, t stop, stop time, stop date, stop age, end, t end, end time, end date, end age, to,
     date to, to date, period end, interval end, window end, observation end, observed until,
-    until, finish, exit, time2, t1"""
+    until, finish, exit, arrival, arrival date, time2, t1"""
 )
 COMMISSIONED = _words(
     """commissioned, commissioning, commissioning date, commission date, date commissioned,
@@ -77,6 +79,10 @@ _BRACKETS = re.compile(r"\([^)]*\)|\[[^\]]*\]")
 _SHORT = {"hrs": "hours", "hr": "hours", "equip": "equipment", "maint": "maintenance"}
 _NAMING = {"name", "id", "no", "nr", "number", "code", "s"}
 _MEASURES = {"h", "hours", "days", "weeks", "months", "years", "miles", "km", "utc", "in"}
+_METER = re.compile(r"\b((running|run|operating|cumulative) (hours|time)|(hours|age|time) at)\b")
+_NO_METER = re.compile(
+    r"\b(since|between|next|last|due|interval|left|remaining|per|sea|day|work)\b"
+)
 _TOTAL = re.compile(
     r"(?:sub ?)?(?:totals?|sum)(?: (?:all|of|for|fleet|events|failures|jobs|hours|count)\b.*)?"
     r"|\w.* (?:sub)?totals?|totalt|totaal|summe|summa|gesamt|합계|合計|合计|итого"
@@ -121,6 +127,12 @@ def names_something(header: str) -> bool:
 def is_one_of(header: str, synonyms: Iterable[str]) -> bool:
     """Tell whether a header is any of these."""
     return not {key(word) for word in synonyms}.isdisjoint(keys(header))
+
+
+def says_meter(header: str) -> bool:
+    """Tell whether a header such as "ME running hours" or "Age at failure" promises ages."""
+    words = " ".join(_SHORT.get(token, token) for token in _tokens(header))
+    return bool(_METER.search(words)) and not _NO_METER.search(words)
 
 
 def says_date(header: str) -> bool:

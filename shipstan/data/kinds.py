@@ -24,8 +24,8 @@ NOT_EVENTS = (START, END, IGNORE, COMMISSIONED)
 _USUAL = {
     "check": "checks, checked, inspection, inspections, inspect, inspected, visual inspection, "
     "routine check, routine inspection",
-    "maintenance": "maintain, maintained, pm, planned, planned maintenance, preventive, "
-    "preventative, preventive maintenance, preventative maintenance, scheduled, "
+    "maintenance": "maintenances, maintain, maintained, pm, planned, planned maintenance, "
+    "preventive, preventative, preventive maintenance, preventative maintenance, scheduled, "
     "scheduled maintenance, routine maintenance, service, servicing, serviced",
     "replacement": "replacements, replace, replaced, renewal, renew, renewed",
     "failure": "failures, fail, failed, breakdown, breakdowns, corrective, cm, "
@@ -44,8 +44,13 @@ _MEANINGS = {
     if word
 }
 _CODES = {"-1", "0", "1", "2", "true", "false", "yes", "no", "y", "n", "t", "f", "s", "c", "e", "x"}
-#: Words that bound observation in some logs and are events in others.
-_DOUBTFUL = {"0", "stop", "begin", "finish", "none", "running", "ok", "reading", "reset"}
+#: What a maintenance system says of work that has not been done.
+UNDONE = {"cancelled", "canceled", "open", "overdue", "postponed", "deferred", "pending"}
+#: Words that are events in some logs and not in others.
+_DOUBTFUL = {
+    *("0", "stop", "begin", "finish", "ended", "ende", "none", "ok", "reading", "reset"),
+    *("running", "stillrunning", "inservice", "survived", "current", "now", "today", *UNDONE),
+}
 
 
 def _key(word: str) -> str:
@@ -71,6 +76,11 @@ def are_codes(words: Iterable[str]) -> bool:
     """Tell whether these are all status codes, such as 0 and 1 or yes and no."""
     keys = {_key(word) for word in words if word}
     return bool(keys) and keys <= _CODES
+
+
+def is_severity(word: str) -> bool:
+    """Tell whether a word is a usual one for a check, maintenance, a replacement or a failure."""
+    return _MEANINGS.get(_key(word)) in SEVERITIES
 
 
 def marks_ends(words: Iterable[str]) -> bool:
@@ -149,8 +159,8 @@ def _explain(word: str, unknown: list[str], column: str, *, severities: bool, co
         )
     if not severities:
         return (
-            f"{word!r} in {column!r} could be an event or only bound the observation. Give "
-            f"--labels {word}=MEANING, where MEANING is event, start, end or ignore"
+            f"{word!r} in {column!r} may or may not be an event. Give "
+            f"--labels '{word}=MEANING', where MEANING is event, start, end or ignore"
         )
     others = [repr(other[:40]) for other in unknown if other and other != word]
     return (

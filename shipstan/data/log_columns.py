@@ -1,6 +1,6 @@
 """Which column of a log holds what."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 
 import pandas as pd
@@ -98,10 +98,12 @@ def choose_columns(table: Table, options: LogOptions, covariates: Sequence[str])
     columns.component = finder.find("component", headers.COMPONENT)
     worded = [name for name in finder.free() if first_cell(table, name)[:1].isalpha()]
     columns.count = finder.find("count", headers.COUNT, *worded)
-    columns.event = finder.find("event", (*headers.EVENT, "events", *headers.STATUS))
-    if "event" not in finder.chosen:
-        status = finder.take(_status_column(finder))
-        columns.event, columns.status = (columns.event, status) if columns.event else (status, None)
+    if "event" in finder.chosen:
+        columns.event = finder.chosen["event"]
+    else:
+        event = finder.take(_event_column(finder))
+        status = finder.take(_status_column(finder, alone=not (event or columns.count)))
+        columns.event, columns.status = (event, status) if event else (status, None)
     _describe(finder, columns)
     return columns
 
@@ -115,10 +117,12 @@ def _choose_times(finder: _Finder, columns: Columns, options: LogOptions) -> Non
     elif date is None:
         date = _column_of_dates(finder)
     time = finder.chosen.get("time") or _usual_time(finder, date, clock, options)
-    columns.start = finder.find("start", headers.START, time)
-    stop = finder.peek(headers.STOP, time)
+    unlike = [name for name in finder.free() if time and not _same_scale(table, name, time)]
+    date = date or next((name for name in unlike if headers.is_one_of(name, headers.START)), None)
+    columns.start = finder.find("start", headers.START, time, *unlike)
+    stop = finder.peek(headers.STOP, time, *unlike)
     if time is None and columns.start:
-        time, stop = stop, None
+        time, columns.start, stop = stop or columns.start, stop and columns.start, None
     time = time or finder.peek(headers.LENGTH) or _column_of_dates(finder)
     if time is None:
         raise InputError(
@@ -128,7 +132,11 @@ def _choose_times(finder: _Finder, columns: Columns, options: LogOptions) -> Non
         )
     columns.time = time
     finder.take(time)
-    if stop and options.start_column is None and "time" not in finder.chosen:
+    if (
+        stop
+        and not finder.chosen.keys() & {"start", "time"}
+        and not kinds.are_codes(finder.words(stop))
+    ):
         columns.until = finder.take(stop)
     if dates.is_date(first_cell(table, time)) or time == date:
         columns.clock = finder.take(clock if clock != time else None)
@@ -140,6 +148,14 @@ def _choose_times(finder: _Finder, columns: Columns, options: LogOptions) -> Non
     elif is_calendar(table, time):
         columns.month = finder.take(finder.peek(("month",)))
         columns.day = finder.take(finder.peek(("day",))) if columns.month else None
+
+
+def _same_scale(table: Table, one: str, other: str) -> bool:
+    """Tell whether two columns both hold dates or both do not."""
+    dated = (
+        headers.says_date(name) or dates.is_date(first_cell(table, name)) for name in (one, other)
+    )
+    return len(set(dated)) == 1
 
 
 def _usual_time(
@@ -160,7 +176,11 @@ def _usual_time(
     # Beside a start and a stop, "hours" is the length of the period.
     if finder.peek(headers.START) and finder.peek(headers.STOP) and finder.peek(headers.COUNT):
         return None
-    return finder.peek(ages, clock if date else None) or gap or date or year
+    meters = [
+        name for name in finder.free() if headers.says_meter(name) and name not in finder.empty
+    ]
+    meter = meters[0] if len(meters) == 1 else None
+    return finder.peek(ages, clock if date else None) or meter or gap or date or year
 
 
 def is_calendar(table: Table, column: str) -> bool:
@@ -176,14 +196,32 @@ def _column_of_dates(finder: _Finder) -> str | None:
     return dated[0] if len(dated) == 1 else None
 
 
-def _status_column(finder: _Finder) -> str | None:
-    """Find ends of observation under any header, since to miss them would make them events."""
-    for column in finder.free():
-        words = finder.words(column)
-        if len(words) <= 20 and kinds.marks_ends(words) and not headers.names_something(column):
+def _event_column(finder: _Finder) -> str | None:
+    """Of two columns with usual headers, prefer the one that holds severities."""
+    first = finder.peek((*headers.EVENT, "events", *headers.STATUS))
+    for column in filter(None, (first, *finder.free())):
+        if headers.is_one_of(column, headers.EVENT) and not headers.is_one_of(column, ("status",)):
+            words = finder.words(column)[:50]
+            if 2 * sum(map(kinds.is_severity, words)) >= max(len(words), 1):
+                return column
+    return first
+
+
+def _status_column(finder: _Finder, *, alone: bool) -> str | None:
+    """Find ends of observation under any header, since to miss them would make them events.
+
+    Any column of two codes may be one if it is ``alone``, with no column of kinds or counts.
+    """
+    few = {name: words for name in finder.free() if len(words := finder.words(name)) <= 20}
+    for column, words in few.items():
+        if kinds.marks_ends(words) and not headers.names_something(column):
             return column
-    status = finder.peek(headers.STATUS)
-    return status if status and kinds.are_codes(finder.words(status)) else None
+    for column, words in few.items():
+        usual = headers.is_one_of(column, (*headers.STATUS, "end"))
+        flag = alone and len(words) == 2 and not headers.is_known(column)
+        if (usual or flag) and kinds.are_codes(words):
+            return column
+    return None
 
 
 def _describe(finder: _Finder, columns: Columns) -> None:
@@ -194,12 +232,33 @@ def _describe(finder: _Finder, columns: Columns) -> None:
             reading.facts[f"{titles.get(role, role.capitalize())} column"] = column
     if finder.free():
         reading.facts["Columns not used"] = list_some(finder.free(), 12)
-    status = finder.peek(("status", "state", "job status"))
-    for column in filter(None, (status, columns.event)):
-        undone = {"cancelled", "canceled", "open", "overdue", "postponed", "deferred", "pending"}
-        found = [repr(word) for word in finder.words(column)[:50] if word.casefold() in undone]
-        if found:
-            reading.cautions.append(
-                f"{column!r} says {list_some(found)} on some rows. Work that was not done should "
-                "be taken out of the log, or it counts like the rest."
-            )
+    if not (columns.event or columns.count):
+        reading.assumptions.append("With no event column, every row is an event.")
+    reading.cautions += _doubts(finder, columns)
+
+
+def _doubts(finder: _Finder, columns: Columns) -> Iterator[str]:
+    """Point out the unused columns that would change the answer if they are what they seem."""
+    table = finder.table
+    leading = table.columns[: table.columns.index(columns.time)]
+    for column in finder.free():
+        may_name_units = column in leading and not (columns.unit or "unit" in finder.chosen)
+        if may_name_units and 1 < len(finder.words(column)) < len(table):
+            yield f"All rows are one unit. If that is wrong, try --unit-column '{column}'."
+        is_age = headers.is_one_of(column, [word for word in headers.AGE if word not in _CALENDAR])
+        if (
+            is_age
+            and "time" not in finder.chosen
+            and not columns.start
+            and table.is_numeric(column)
+        ):
+            yield f"Ages come from {columns.time!r}. For {column!r}, give --time-column '{column}'."
+        if headers.is_one_of(column, ("status", "state", "job status")):
+            found = [
+                repr(word) for word in finder.words(column)[:50] if word.casefold() in kinds.UNDONE
+            ]
+            if found:
+                yield (
+                    f"{column!r} says {list_some(found)} on some rows. Work that was not done "
+                    "should be taken out of the log, or it counts like the rest."
+                )

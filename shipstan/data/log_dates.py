@@ -168,9 +168,9 @@ def _describe_origin(records: Records, origin: Floats, unstated: np.ndarray) -> 
     records.table.reading.facts["Age counts from"] = listed(np.ones(len(origin), bool))
     if unstated.any():
         records.caution(
-            f"There is no commissioning date for {records.name_units(unstated)}, so age counts "
-            f"from the start of the records: {listed(unstated)}. The origin changes the shape. "
-            "Give --commissioned if the machinery was not new then."
+            f"There is no commissioning date for {records.name_units(unstated, 'any unit')}, so "
+            f"age counts from the start of the records: {listed(unstated)}. The origin changes the "
+            "shape. Give --commissioned if the machinery was not new then."
         )
 
 

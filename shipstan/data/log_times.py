@@ -23,12 +23,13 @@ def read_times(records: Records) -> tuple[Times, TimeUnit]:
     dated = _is_dated(records)
     times, unit = log_dates.read_dates(records) if dated else _read_numbers(records)
     records.refuse(np.isnan(times.time), _empty_time(records))
-    _take_unit_bounds(records, times)
     if not dated:
         _refuse_negative(records, times)
+    _take_unit_bounds(records, times)
+    if not dated:
         if _are_gaps(records):
             _add_up_gaps(records, times)
-        elif times.start is None and not periods.may_be_lengths(records, times):
+        elif times.start is None and not periods.may_be_lengths(records):
             times.time = meters.unwind(records, times.time, log_dates.order_dates(records))
     periods.settle(records, times)
     if dated:
@@ -166,7 +167,13 @@ def _add_up_gaps(records: Records, times: Times) -> None:
     # An end row closes its unit's record wherever it stands, unless a start row reopens it.
     if not records.starts().any():
         order = order[np.argsort(records.of_kind(kinds.END)[order], kind="stable")]
-    times.time[order] = pd.Series(times.time[order]).groupby(records.unit[order]).cumsum()
+    # A voyage may have a row for each kind of event, but its length counts once.
+    names = periods.naming_columns(records)
+    cells: list[np.ndarray] = [records.table.text(name) for name in names] or [records.table.rows]
+    rows = pd.DataFrame(dict(enumerate([records.unit, times.time, *cells]))).iloc[order]
+    ages = rows[1].mask(rows.duplicated(), 0).groupby(rows[0]).cumsum()
+    times.time[order] = ages.groupby([rows[key] for key in rows]).transform("first")
+    times.summed = True
     records.assume(
         f"Each value of {records.columns.time!r} is the time since the unit's row before, in "
         f"{'the order of the file' if when is None else 'date order'}, and the first counts "

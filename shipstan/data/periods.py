@@ -160,10 +160,17 @@ def _settle_missing(records: Records, times: Times, start: Floats, slack: float)
         )
 
 
-def may_be_lengths(records: Records, times: Times) -> bool:
-    """Tell whether the times are the lengths of voyages, and so no meter's readings."""
-    has_voyages = records.table.find(("voyage", "trip")) is not None
-    return bool(records.columns.count) and (has_voyages or records.options.count_is == "in-period")
+def naming_columns(records: Records) -> list[str]:
+    """Return the columns, other than the time, that name the voyage or month of a row of counts."""
+    if records.columns.count is None:
+        return []
+    others = (name for name in records.table.columns if name != records.columns.time)
+    return [name for name in others if headers.is_one_of(name, headers.PERIOD)]
+
+
+def may_be_lengths(records: Records) -> bool:
+    """Tell whether the times may be the hours run in each period, and so no meter's readings."""
+    return records.options.count_is == "in-period" or bool(naming_columns(records))
 
 
 def _counts_in_periods(records: Records, times: Times) -> bool:
@@ -178,11 +185,7 @@ def _counts_in_periods(records: Records, times: Times) -> bool:
     steps = (times.time - _previous(records, times.time))[rows]
     steps = steps[~np.isnan(steps)]
     regular = len(steps) > 1 and np.allclose(steps, steps[0], rtol=0.11 if times.dated else 1e-6)
-    if (
-        (regular and rows.all())
-        or (records.count[rows] == 0).any()
-        or may_be_lengths(records, times)
-    ):
+    if (regular and rows.all()) or (records.count[rows] == 0).any() or may_be_lengths(records):
         raise InputError(
             f"{records.table.name}: {columns.count!r} could count events at the moment in "
             f"{columns.time!r}, or within the period that ends then. {_COUNT_REMEDY}"
@@ -191,30 +194,10 @@ def _counts_in_periods(records: Records, times: Times) -> bool:
 
 
 def _periods_since_last_row(records: Records, times: Times) -> None:
-    column = records.columns.time
-    if not (
-        times.dated
-        or records.options.time_is
-        or headers.is_one_of(column, headers.GAP + headers.LENGTH)
-    ):
-        steps = pd.Series(times.time).groupby(records.unit).diff()
-        alike = len(times.time) > 2 and np.ptp(times.time) == 0
-        if ((steps < 0).any() and (steps > 0).any()) or alike:
-            raise InputError(
-                f"{records.table.name}: {column!r} does not rise from row to row, so it could be "
-                "each period's length. Give --time-is gap if so, or --time-is age if it is the age "
-                "at the period's end."
-            )
+    if not (times.dated or times.summed or records.options.time_is):
+        _require_rising(records, times.time)
     start = _previous(records, times.time)
-    steps = (times.time - start)[~np.isnan(start)]
-    opening = times.first[records.unit]
-    if len(steps) > 1 and np.allclose(steps, steps[0]):
-        opening = np.where(
-            np.isnan(opening),
-            np.maximum(times.time - steps[0], 0 if not times.dated else -np.inf),
-            opening,
-        )
-    start = np.where(np.isnan(start), opening if times.dated else np.nan_to_num(opening), start)
+    start = np.where(np.isnan(start), _first_starts(records, times, start), start)
     start = np.where(records.starts(), times.time, start)
     records.refuse(
         ~(start <= times.time),
@@ -222,4 +205,37 @@ def _periods_since_last_row(records: Records, times: Times) -> None:
         "a start row",
     )
     times.start, times.counted, times.rows_are_windows = start, True, True
-    records.assume(f"Each period ends at its {column!r}, and begins where the one before ends.")
+    if not times.summed:
+        column = records.columns.time
+        records.assume(f"Each period ends at its {column!r}, and begins where the one before ends.")
+
+
+def _require_rising(records: Records, time: Floats) -> None:
+    steps = pd.Series(time).groupby(records.unit).diff().dropna()
+    if len(steps) and (steps < 0).any() == (steps > 0).any():
+        raise InputError(
+            f"{records.table.name}: {records.columns.time!r} does not rise from row to row, so it "
+            "could be each period's length. Give --time-is gap if so, or --time-is age if it is "
+            "the age at the period's end."
+        )
+
+
+def _first_starts(records: Records, times: Times, previous: Floats) -> Floats:
+    """Return where each row's period begins if no row comes before it; NaN if that is unknown."""
+    stated = times.first[records.unit]
+    unknown = np.isnan(previous) & np.isnan(stated) & ~records.starts()
+    if times.summed or not unknown.any():
+        return np.nan_to_num(stated)
+    ends = times.time[~np.isnan(previous)]
+    steps = ends - previous[~np.isnan(previous)]
+    if len(np.unique(ends)) > 1 and np.allclose(steps, steps[0]):
+        records.assume("A unit's first period is as long as the others, which are all alike.")
+        return np.where(
+            unknown, (times.time - steps[0]).clip(-np.inf if times.dated else 0), stated
+        )
+    if times.dated:
+        return stated
+    long = len(steps) and times.time[unknown].max() > 3 * steps.max()
+    say = records.caution if long else records.assume
+    say("A unit's first period begins at age zero. If it began later, give --observed-from.")
+    return np.nan_to_num(stated)

@@ -71,12 +71,12 @@ class Records:
         """Return each unit's greatest value, or NaN if it has none."""
         return -self.least(-values, among)
 
-    def name_units(self, which: Mask) -> str:
-        """Return "the log", "every unit" or the chosen units' names, for a sentence."""
+    def name_units(self, which: Mask, every: str = "every unit") -> str:
+        """Return "the log", ``every`` or the chosen units' names, for a sentence."""
         if self.columns.unit is None:
             return "the log"
         if which.all() and len(which) > 1:
-            return "every unit"
+            return every
         names = [repr(name) for name in self.unit_names[which]]
         return ("unit " if len(names) == 1 else "units ") + list_some(names)
 
@@ -101,6 +101,8 @@ class Times:
     dated: bool
     #: For a date that names only a month or a year, its length in months.
     months: Floats | None = None
+    #: Whether the ages were added up from gaps or lengths.
+    summed: bool = False
     #: Whether events are known only to lie between ``start`` and ``time``.
     counted: bool = False
     #: Whether the rows' own periods are the observation windows.

@@ -1,7 +1,7 @@
 """One reader for every table: CSV, TSV, .xlsx or a DataFrame, however it was saved."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal
 
@@ -158,9 +158,9 @@ class Table:
         self.reading.facts[f"Selected by {column}"] = words[same][0]
         return column, same[codes]
 
-    def only(self, kept: NDArray[np.bool_]) -> "Table":
-        """Return the table with only some of its records. The two share one reading."""
-        cells = {column: values[kept] for column, values in self._cells.items()}
+    def only(self, kept: np.ndarray, without: Collection[str] = ()) -> "Table":
+        """Return some of the records, chosen by mask or position. The two share one reading."""
+        cells = {name: values[kept] for name, values in self._cells.items() if name not in without}
         stored = {column: values[kept] for column, values in self._stored.items()}
         decimal = self._decimal or self._mark_elsewhere()
         return replace(self, rows=self.rows[kept], _cells=cells, _stored=stored, _decimal=decimal)

@@ -90,6 +90,8 @@ def _require_alternation(records: Records, marks: Codes, is_start: Mask) -> None
         hint = (
             "" if records.columns.unit else " If the log holds several units, give --unit-column."
         )
+        if records.component[first] != records.component[second]:
+            hint = " If each component has its own window, take one at a time with --select."
         raise records.table.error(
             second,
             f"the {word} at {records.written(second)} follows the {word} at "
@@ -143,16 +145,20 @@ def _describe_marks(records: Records, times: Times, from_new: Mask, open_ended: 
             records.assume(sentence)
     if open_ended.any():
         records.caution(
-            f"There is no end row for {records.name_units(open_ended)}, so observation ends at the "
-            "last record. Any quiet time after it is lost, which biases the shape and the rate "
-            "upward. Add an end row, or give --observed-until."
+            f"There is no end row for {records.name_units(open_ended, 'any unit')}, so observation "
+            "ends at the last record. Any quiet time after it is lost, which biases the shape and "
+            "the rate upward. Add an end row, or give --observed-until."
         )
 
 
 def _from_periods(records: Records, start: Floats, times: Times) -> Windows:
     unknown = np.isnan(records.count) & ~records.of_kind(*kinds.NOT_EVENTS)
     if unknown.any():
-        listed = list_rows(records.table.rows[unknown])
+        # Other kinds' counts would keep the period observed, and make the empty cell a zero.
+        period = records.unit + 1j * times.time
+        cause = "a count is empty while others for the same period are not. Write 0 if it is zero"
+        records.refuse(unknown & np.isin(period, period[~np.isnan(records.count)]), cause)
+        listed = list_rows(np.unique(records.table.rows[unknown]))
         records.caution(f"An empty count means that the period was not observed: {listed}.")
     if times.counted:
         records.refuse(

@@ -130,6 +130,7 @@ def test_a_unit_that_was_never_observed_is_left_out(log):
         ("t,count,event / 1,,leak / 3,0,end", "row 2: there is no count"),
         ("t,count,event / 1,1,leak / 3,20,end", "row 3: .*count above 1"),
         ("ship,t / A,1 / A,2 / ,3", "row 4: 'ship' is empty"),
+        ("entry,t / -1,5", "row 2: the start is negative"),
         ("t,event / 0,start", "span no time"),
         ("a,b / 1,2", "--time-column"),
         ("1.5,leak / 2.5,leak", "header row"),
@@ -146,7 +147,7 @@ def test_an_event_at_zero_can_be_dropped(log):
     assert "age zero are not counted: row 2" in cautions(read)
 
 
-@pytest.mark.parametrize("header", ["status", "event", "censored", "failure"])
+@pytest.mark.parametrize("header", ["status", "event", "censored", "failure", "end", "flag"])
 @pytest.mark.parametrize(("one", "other"), [(0, 1), (1, 2), ("TRUE", "FALSE"), ("F", "S")])
 def test_status_codes_are_asked_about(log, header, one, other):
     text = f"hours,{header} / 5,{one} / 9,{other}"
@@ -210,6 +211,28 @@ def test_kinds_in_any_spelling(log):
 
 def test_a_row_of_units_below_the_header(log):
     assert log("time,event / (days), / 3,leak").time_unit.name == "days"
+
+
+@pytest.mark.parametrize("header", ["ME running hrs", "Hours at failure"])
+def test_longer_headers_for_ages(log, header):
+    assert times(log(f"start date,{header},Hours since overhaul / 2020-01-31,7,2")) == [7]
+
+
+def test_the_column_of_severities_is_preferred(log):
+    read = log("t,event,severity / 1,oil leak,failure / 3,end,", severities=True)
+    assert (list(read.events["kind"]), spans(read)) == (["failure"], [("all", 0, 3)])
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("Schiff,t / A,1 / B,2 / A,3", "--unit-column 'Schiff'"),
+        ("age,hours / 12,100 / 12,300", "--time-column 'hours'"),
+        ("t,event,status / 1,PM,done / 2,PM,Cancelled", "'Cancelled' on some rows"),
+    ],
+)
+def test_unused_columns_that_could_matter_are_pointed_out(log, text, doubt):
+    assert doubt in cautions(log(text))
 
 
 def test_a_record_number_is_no_unit(log):

@@ -130,6 +130,35 @@ def test_voyages(log):
     assert counts(log(readings, count_is="in-period")) == expected
 
 
+def test_a_column_for_each_kind(log):
+    text = "voyage,duration,Checks,Failures / 1,300,5,1 / 2,100,4,0"
+    stacked = "voyage,duration,event,count / 1,300,check,5 / 1,300,failure,1 / 2,100,check,4"
+    for read in (log(text, severities=True), log(stacked, severities=True)):
+        assert counts(read) == [(0, 300, 5), (0, 300, 1), (300, 400, 4)]
+        assert list(read.events["kind"]) == ["check", "failure", "check"]
+    assert counts(log(text, count_column="failures")) == [(0, 300, 1)]
+    with pytest.raises(InputError, match="row 3: a count is empty while others"):
+        log(text.removesuffix("0"))
+
+
+def test_hours_run_in_each_month(log):
+    text = "month,running hours,failures / 2020-01,300,2 / 2020-02,100,1 / 2020-03,100,3"
+    with pytest.raises(InputError, match="--count-is"):
+        log(text)
+    read = log(text, count_is="in-period", time_is="gap")
+    assert counts(read) == [(0, 300, 2), (300, 400, 1), (400, 500, 3)]
+
+
+def test_a_long_first_period_is_pointed_out(log):
+    read = log("hours,count / 30000,2 / 30400,0 / 31000,1", count_is="in-period")
+    assert "--observed-from" in read.reading.cautions[0]
+
+
+def test_voyages_by_date(log):
+    read = log("departure,arrival,failures / 2020-01-01,2020-01-20,2 / 2020-02-01,2020-02-20,0")
+    assert (counts(read), spans(read)) == ([(0, 19, 2)], [(0, 19), (31, 50)])
+
+
 def test_counts_on_a_regular_grid_are_asked_about(log):
     text = "hours,count / 3000,2 / 4000,1 / 5000,4"
     with pytest.raises(InputError, match="--count-is"):
