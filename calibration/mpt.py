@@ -3,7 +3,6 @@
 Data are simulated from formulas written out here, and not from the trees that are being checked.
 """
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -12,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from calibration.harness import Case, Replicate, repeat, seed_from
-from shipstan import ConvergenceWarning, mpt
-from shipstan.engine import Sampler
-from shipstan.mpt import builtin, sampling, trees
+from shipstan import mpt
+from shipstan.engine import Posterior, Sampler
+from shipstan.mpt import builtin, measures, sampling, trees
 from shipstan.mpt.drafts import finish
 from shipstan.mpt.eqn import parse_eqn
+from shipstan.mpt.options import MOST_DAYS
 from shipstan.mpt.tree import Tree
 
 _SHIPS = 6
@@ -87,6 +87,13 @@ def _counts(roots: list[np.ndarray], trials: int, rng: np.random.Generator) -> n
     return np.concatenate([rng.multinomial(trials, chances) for chances in roots])
 
 
+def _fit(model: Model, rows: list[np.ndarray], pooling: str, rng: np.random.Generator) -> Posterior:
+    prior = trees.prior_of(model.tree, mpt.Options(parameter_prior=dict(model.prior)))
+    sampler = Sampler(seed=seed_from(rng), chains=1, draws=600)
+    counts = pd.DataFrame(rows).rename(index=str)
+    return sampling.posterior(model.tree, counts, pooling, prior, sampler)
+
+
 def _fleet(
     model: Model, theta: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, list[list[np.ndarray]]]:
@@ -116,10 +123,7 @@ def _replicate(
         rows["0"] = ships[0]
     else:
         ships = [rows["all"]]
-    counts = pd.DataFrame([_counts(ship, trials, rng) for ship in ships]).rename(index=str)
-    prior = trees.prior_of(model.tree, mpt.Options(parameter_prior=dict(model.prior)))
-    sampler = Sampler(seed=seed_from(rng), chains=1, draws=1000)
-    fit = sampling.posterior(model.tree, power * counts, pooling, prior, sampler)
+    fit = _fit(model, [power * _counts(ship, trials, rng) for ship in ships], pooling, rng)
 
     pairs = {n: (theta[at], fit["theta"][:, 0, at]) for at, n in enumerate(fit.coords["parameter"])}
     for group, roots in rows.items():
@@ -155,19 +159,11 @@ def _mission(pooling: str, matched: bool, rng: np.random.Generator) -> tuple[flo
     ahead, *ships = [_system_chances(theta)] * 2
     if pooling == "partial":
         _, (ahead, *ships) = _fleet(RARE_SYSTEM, theta, rng)
-    counts = pd.DataFrame([_counts(ship, 730, rng) for ship in ships], columns=builtin.OUTCOMES)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # One short chain is enough here.
-        result = mpt.fit(
-            counts,
-            pooling=pooling,
-            parameter_prior=_RARE if matched else {},
-            seed=seed_from(rng),
-            chains=1,
-            draws=400,
-        )
-    days = int(result.mission["trusted_days"][0])
-    stated = 1 - result.with_options(mission=f"{days}d").mission["mean"][0] if days else 1.0
+    model = RARE_SYSTEM if matched else SYSTEM
+    fit = _fit(model, [_counts(ship, 730, rng) for ship in ships], pooling, rng)
+    chance = fit["probability"][:, int(pooling == "partial"), 0]
+    days = measures.trusted_days(chance, 0.1, MOST_DAYS)
+    stated = 1 - measures.within(chance, days).mean()
     return stated, bool(rng.binomial(days, ahead[0][0]) == 0)
 
 

@@ -20,7 +20,10 @@ _OTHER_WORDS = {
     "maintenance": WORK["maintenance"],
     CONTINUE: (CONTINUE, "continued", "no action", "normal", "nominal", "quiet days"),
 }
-_GROUPS = (*headers.UNIT, "group", "name", "participant", "subject")
+_SHIPS = ("ship", "vessel", "boat")
+_GROUPS = (*headers.UNIT, "group", "name")
+_CODES = ("imo", "serial", "id")
+_NUMBERED_GROUPS = ("unit", "group", "participant", "subject", *_CODES)
 _TOTALS = ("total", "sum", "trials", "days", "days observed", "observed days", "total days", "n")
 _PERIODS = ("year", "quarter", "month", "week", "voyage", "period", "date", "from", "to")
 
@@ -83,17 +86,22 @@ def read_counts(
 def _group_column(table: Table, chosen: str | None, used: list[str]) -> str | None:
     if chosen and chosen.casefold() == "none" and chosen not in table.columns:
         return None
-    worded = (
-        name
-        for name in table.columns[:1]
-        if name not in used and not table.is_numeric(name) and all(table.text(name))
+    if chosen:
+        return table.find((), chosen)
+    # A column of numbers under "Engine" or "Hull" counts that component's failures.
+    numeric = [name for name in table.columns if table.is_numeric(name)]
+    first = [name for name in table.columns[:1] if name not in (*used, *numeric)]
+    return (
+        table.find(_SHIPS, skip=used)
+        or table.find(_GROUPS, skip=[*used, *numeric])
+        or table.find(_NUMBERED_GROUPS, skip=used)
+        or next((name for name in first if all(table.text(name))), None)
     )
-    return table.find(_GROUPS, chosen, skip=used) or next(worded, None)
 
 
 def _other_numbers(table: Table, used: Sequence[str]) -> list[str]:
     """Return the columns that seem to hold counts: one mistyped cell must not hide a category."""
-    labels = (*_GROUPS, *_PERIODS)
+    labels = (*_SHIPS, *_CODES, *_PERIODS)
     return [
         name
         for name in table.columns

@@ -60,6 +60,9 @@ def observe(
     """Read data of any kind, for a tree or (with None) by component."""
     # A log selects for itself, so that a ship with no chosen event still counts as observed.
     table = read_table(data, options.model_copy(update={"select": {}}))
+    if delimiter := _delimiter_among_numbers(table, tree):
+        options = options.model_copy(update={"delimiter": delimiter})
+        table = read_table(data, options)
     kind = _kind_of(table, options, tree) if options.data_kind == "auto" else options.data_kind
     if options.ship_years and (kind != "survey" or options.index_as == "counts"):
         raise InputError(f"{table.name}: --ship-years weighs only a survey that is read as rates.")
@@ -120,6 +123,14 @@ def checked(problem: Problem, options: Options) -> Problem:
     tally = [f"{category} {number(total, 6)}" for category, total in totals.items()]
     problem.reading.facts |= {"Counts": list_some(tally, 12), **facts}
     return problem
+
+
+def _delimiter_among_numbers(table: Table, tree: Tree | None) -> str | None:
+    """Where categories are numbered, only the tree shows that "1,2" is a header of two cells."""
+    if tree is None or len(table.columns) > 1:
+        return None
+    fits = (mark for mark in ",; " if set(table.columns[0].split(mark)) == set(tree.categories))
+    return next(fits, None)
 
 
 def _kind_of(table: Table, options: Options, tree: Tree | None) -> str:

@@ -14,6 +14,8 @@ WEIGHTS = (1.0, 10.0, 100.0, 1000.0)
 CASE = ["prior", "ship_years", "converged"]
 _KEPT_VALUES = 1000
 _DRAWS = 1000
+#: Above so many parameters, side fits are short.
+_LARGE_TREE = 40
 
 
 def ship_years(estimate: Estimate) -> float:
@@ -44,7 +46,8 @@ def _side_fit(estimate: Estimate, prior: str, weight: float) -> pd.DataFrame:
     if estimate.observations.is_survey:
         counts = counts * (weight / ship_years(estimate))
     sampler = estimate.sampler.stream(f"{prior} {weight}")
-    sampler = sampler.model_copy(update={"draws": min(sampler.draws, _DRAWS)})
+    draws = _DRAWS if len(tree.parameters) <= _LARGE_TREE else _DRAWS // 3
+    sampler = sampler.model_copy(update={"draws": min(sampler.draws, draws)})
     shapes = trees.prior_of(tree, options, prior if prior in trees.SHAPES else None)
     posterior = sampling.posterior(tree, counts, options.pooling, shapes, sampler)
     other = replace(estimate, posterior=posterior)

@@ -128,7 +128,7 @@ def _refuse_overlap(old: pd.DataFrame, new: pd.DataFrame, account: Reading, name
 
 
 def _as_file(observations: Observations) -> InputFile:
-    text = observations.counts.to_csv(index_label="unit", lineterminator="\n")
+    text = observations.counts.to_csv(index_label="ship", lineterminator="\n")
     return InputFile("summed-counts.csv", text.encode(errors="replace"))
 
 

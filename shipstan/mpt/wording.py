@@ -122,7 +122,8 @@ def _prior_effect(estimate: Estimate, event: str) -> str | None:
     ratio = max(expected / seen, seen / max(expected, 1e-300))
     if ratio < _MOVES:
         return f"{own}." if survey and event == estimate.judged else None
-    restricted = estimate.identification.rank < estimate.identification.freedom
+    found, branches = estimate.identification, estimate.tree.branches
+    restricted = found.rank < found.freedom or any(branch.constant != 1 for branch in branches)
     cause = "The prior, with the tree's restrictions," if restricted else "The prior"
     verb = "drives" if ratio >= _DRIVES else "moves"
     return (

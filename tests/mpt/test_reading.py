@@ -156,10 +156,11 @@ def test_bad_count_tables(write, text, cause):
 
 
 def test_components_and_numbered_categories_as_columns(write):
-    table = write("ship,Pump,Seal,continue\nA,3,1,300\n")
-    assert problem(table, tree="components").tree.components == ("Pump", "Seal")
+    for text in ("ship,Engine,Hull,continue\n7,3,1,300", "Engine,Hull,days\n3,1,304"):
+        found = counts(write(text), tree="components")
+        assert found.iloc[0].to_dict() == {"Engine": 3, "Hull": 1, "continue": 300}
     tree = write("2\n1 1 p\n1 2 (1-p)\n", "t.eqn")
-    assert counts(write("1;2\n7;9\n3;4\n"), tree=tree).sum().to_dict() == {"1": 10, "2": 13}
+    assert counts(write("1,2\n7,9\n3,4\n"), tree=tree).sum().to_dict() == {"1": 10, "2": 13}
 
 
 def test_a_log_gives_each_day_its_worst_outcome(write):
