@@ -9,7 +9,7 @@ data {
   int<lower=2> n_basis;  // coefficients of a curve; the first is its level
   int<lower=1> n_types;  // engine types
   int<lower=1> n_ages;  // distinct ages
-  int<lower=1> n_records;  // records, in the order that guided_deviations_lp describes
+  int<lower=1> n_records;  // records, in the order that guided_deviations describes
   int<lower=1> n_rounds;  // records of the ship that has most
   array[n_rounds + 1] int<lower=0> before;  // records ahead of each round, then all of them
   matrix[n_ages, n_basis] design;  // the basis at each age
@@ -44,18 +44,25 @@ transformed parameters {
   real archetype_shape_sd = half_normal_from(archetype_shape_score);
   vector[n_basis] archetype_sd = append_row(1.5, archetype_shape_sd * walk_sd);
   vector[n_basis] type_sd = append_row(type_level_sd, type_shape_sd * walk_sd);
-  matrix[n_basis, n_types + 1] coefficients
-    = guided_curves_lp(curve_score, guide_information, guide_evidence, archetype_sd, type_sd);
+  matrix[n_basis, n_types + 1] coefficients;
   vector[n_records] deviation;
+  real log_jacobian;
   {
+    vector[n_basis * (n_types + 1) + 1] curves
+      = guided_curves(curve_score, guide_information, guide_evidence, archetype_sd, type_sd);
+    coefficients = to_matrix(head(curves, n_basis * (n_types + 1)), n_basis, n_types + 1);
     vector[n_records] carry = follows .* exp(-gap / memory);
     vector[n_records] variance = square(ship_sd_by_type)[kind] .* (1 - square(carry));
     vector[n_records] type_curve = to_vector(design * coefficients[:, 1:n_types])[cell];
-    deviation = guided_deviations_lp(deviation_score, carry, variance, guide_estimate - type_curve,
-                                     guide_precision / (1 + dispersion), before);
+    vector[n_records + 1] ships
+      = guided_deviations(deviation_score, carry, variance, guide_estimate - type_curve,
+                          guide_precision / (1 + dispersion), before);
+    deviation = head(ships, n_records);
+    log_jacobian = curves[rows(curves)] + ships[n_records + 1];
   }
 }
 model {
+  target += log_jacobian;
   dispersion ~ lognormal(0, 2);
   memory ~ lognormal(log(typical_memory), 1);
   ship_sd ~ lognormal(log(0.3), 0.6);

@@ -40,6 +40,7 @@ class Rotated:
             "rows_before": self.rows_before,
             "strength": self.strength,
             "by_level": (self.rows * self.rows[:, :1]).T,
+            "n_cells": len(upper),
             "products": (self.rows[:, upper] * self.rows[:, lower]).T,
             "triangle": triangle.ravel(),
             "n_remaining": self.n_remaining,

@@ -4,7 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from shipstan.data.ages import MOST_AGES, AgeOptions
+from shipstan.data.age_options import AgeOptions
+from shipstan.data.ages import MOST_AGES
 from shipstan.options import Positive, Probability, ReportOptions
 
 

@@ -8,7 +8,8 @@
   array[n_ships + 1] int<lower=0> rows_before;  // rows ahead of each ship, then all of them
   vector<lower=0>[n_rows] strength;  // each row's squared singular value
   matrix[n_basis + 1, n_rows] by_level;  // each row, times its loading on the level
-  matrix[((n_basis + 1) * (n_basis + 2)) %/% 2, n_rows] products;  // each row's outer product, one triangle
-  array[(n_basis + 1) * (n_basis + 1)] int<lower=1> triangle;  // where each cell lies in that triangle
+  int<lower=1> n_cells;  // cells in one triangle of a row's outer product
+  matrix[n_cells, n_rows] products;  // that triangle, for each row
+  array[(n_basis + 1) * (n_basis + 1)] int<lower=1> triangle;  // each cell's place in it
   int<lower=0> n_remaining;  // dimensions of the remainder
   real<lower=0> remainder;  // its sum of squares

@@ -3,24 +3,26 @@
  *
  * Counts do not let Gaussian effects integrate out. But a rough Gaussian stand-in for the
  * likelihood, the "guide", gives their posterior in closed form, and that maps scores to
- * effects. The map is one to one and its Jacobian is added to the target, so the posterior is
- * exact whatever the guide: a poor one only slows the sampler.
+ * effects. The map is one to one, so with its Jacobian the posterior is exact whatever the
+ * guide: a poor one only slows the sampler. Each function returns the effects as a vector, with
+ * the log Jacobian as one last element, because the embedded engine has no tuples.
  */
 
 /**
- * Coefficients of the types' curves, one column each, and of the archetype's in a last column.
+ * The coefficients of each type's curve, then of the archetype's.
  *
- * @param score        the scores, laid out like the result
+ * @param score        a column of scores for each of those curves
  * @param information  for each type, the guide's precision of its coefficients
  * @param evidence     for each type, that precision times the guide's estimate
  * @param archetype_sd the prior sd of the archetype's coefficients, around zero
  * @param type_sd      the prior sd of a type's coefficients, around the archetype's
  */
-matrix guided_curves_lp(matrix score, data array[] matrix information, data array[] vector evidence,
-                        vector archetype_sd, vector type_sd) {
+vector guided_curves(matrix score, data array[] matrix information, data array[] vector evidence,
+                     vector archetype_sd, vector type_sd) {
   int n_basis = rows(score);
   int n_types = size(evidence);
   vector[n_basis] pull = inv_square(type_sd);
+  real log_jacobian = 0;
 
   array[n_types] matrix[n_basis, n_basis] spread;
   matrix[n_basis, n_basis] summed_weight = rep_matrix(0, n_basis, n_basis);
@@ -32,13 +34,13 @@ matrix guided_curves_lp(matrix score, data array[] matrix information, data arra
     matrix[n_basis, n_basis] covariance = spread[kind] * inverse_root;
     summed_weight += covariance * information[kind];
     summed_estimate += covariance * evidence[kind];
-    target += sum(log(diagonal(inverse_root)));
+    log_jacobian += sum(log(diagonal(inverse_root)));
   }
 
   matrix[n_basis, n_basis] pooled = rep_matrix(pull, n_basis) .* summed_weight;
   matrix[n_basis, n_basis] root
     = cholesky_decompose(0.5 * (pooled + pooled') + diag_matrix(inv_square(archetype_sd)));
-  target += -sum(log(diagonal(root)));
+  log_jacobian -= sum(log(diagonal(root)));
   vector[n_basis] archetype = mdivide_right_tri_low(
     (mdivide_left_tri_low(root, pull .* summed_estimate) + col(score, n_types + 1))', root)';
 
@@ -48,7 +50,7 @@ matrix guided_curves_lp(matrix score, data array[] matrix information, data arra
     coefficients[:, kind]
       = spread[kind] * (((evidence[kind] + pull .* archetype)' * spread[kind])' + col(score, kind));
   }
-  return coefficients;
+  return append_row(to_vector(coefficients), log_jacobian);
 }
 
 /**
@@ -63,8 +65,8 @@ matrix guided_curves_lp(matrix score, data array[] matrix information, data arra
  * @param precision the precision of that estimate
  * @param before    records ahead of each round, then all of them
  */
-vector guided_deviations_lp(vector score, vector carry, vector variance, vector estimate,
-                            vector precision, data array[] int before) {
+vector guided_deviations(vector score, vector carry, vector variance, vector estimate,
+                         vector precision, data array[] int before) {
   int n_rounds = size(before) - 1;
   vector[rows(score)] information = precision;
   vector[rows(score)] evidence = precision .* estimate;
@@ -73,8 +75,10 @@ vector guided_deviations_lp(vector score, vector carry, vector variance, vector 
     int to = before[n_rounds + 2 - back];
     int first = before[n_rounds - back] + 1;
     int last = first + to - from;
-    vector[to - from + 1] passed = carry[from:to] ./ (1 + variance[from:to] .* information[from:to]);
-    information[first:last] = information[first:last] + passed .* carry[from:to] .* information[from:to];
+    vector[to - from + 1] passed
+      = carry[from:to] ./ (1 + variance[from:to] .* information[from:to]);
+    information[first:last]
+      = information[first:last] + passed .* carry[from:to] .* information[from:to];
     evidence[first:last] = evidence[first:last] + passed .* evidence[from:to];
   }
 
@@ -86,8 +90,8 @@ vector guided_deviations_lp(vector score, vector carry, vector variance, vector 
     int from = before[round_number] + 1;
     int to = before[round_number + 1];
     int first = before[round_number - 1] + 1;
-    deviation[from:to] = deviation[from:to] + carried[from:to] .* deviation[first:(first + to - from)];
+    deviation[from:to]
+      = deviation[from:to] + carried[from:to] .* deviation[first:(first + to - from)];
   }
-  target += sum(log(spread));
-  return deviation;
+  return append_row(deviation, sum(log(spread)));
 }

@@ -45,8 +45,9 @@ array[] matrix type_information_lp(data matrix products, data matrix by_level,
     int last = ships_before[kind + 1];
     int from = rows_before[first] + 1;
     int to = rows_before[last + 1];
-    information[kind] = to_matrix((products[:, from:to] * precision[from:to])[triangle], width, width)
-                        - with_level[:, first:last] * gain[first:last];
+    information[kind]
+      = to_matrix((products[:, from:to] * precision[from:to])[triangle], width, width)
+        - with_level[:, first:last] * gain[first:last];
   }
   return information;
 }

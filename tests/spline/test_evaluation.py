@@ -1,0 +1,148 @@
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import shipstan
+from shipstan import spline
+from shipstan.cli import main
+from shipstan.data.ages import read_ages
+from shipstan.engine import Sampler
+from shipstan.engine.posterior import import_arviz
+from shipstan.spline import baselines, criteria, evaluation, published, scores, series_baselines
+from shipstan.spline.fleet import Fleet
+from shipstan.spline.folds import TASKS
+from shipstan.spline.transform import Transform
+
+SHORT = {"chains": 1, "warmup": 80, "draws": 100}
+
+
+@pytest.fixture(scope="module")
+def scored(paper):
+    return paper.evaluate("types,next", series_baselines=False, **SHORT)
+
+
+def test_folds_hold_out_what_they_say(paper):
+    fleet, records = paper._fleet, paper._fleet.records
+    for task, column in (("ships", "ship"), ("types", "type")):
+        folds = TASKS[task][0](fleet)
+        assert np.all(np.sum(folds, axis=0) == 1)
+        assert all(set(records[column][f]).isdisjoint(records[column][~f]) for f in folds)
+    long = records.groupby("ship").filter(lambda rows: len(rows) >= 5)
+    (held,) = TASKS["next"][0](fleet)
+    assert records[held].equals(long.groupby("ship").tail(2))
+
+
+def test_scores_stand_beside_the_baselines(scored):
+    models = scored.scores.groupby("task")["model"].agg(list)
+    assert models["types"] == ["paper", "counts", "constant", "mean by age"]
+    assert models["next"] == [*models["types"], "own mean"]
+    table = scored.scores.set_index(["task", "model"])
+    assert table["crps"]["next", "counts"] < table["crps"]["next", "constant"]
+    rows = scored.predictions.query("task == 'next' and model == 'counts'")
+    error = np.sqrt(np.mean((rows["mean"] - rows["value"]) ** 2))
+    assert table["rmse_raw"]["next", "counts"] == pytest.approx(error)
+    assert "next years" in str(scored)
+
+
+def test_no_forecast_sees_the_values_held_out(paper):
+    fleet = paper._fleet
+    (held,) = TASKS["next"][0](fleet)
+    changed = Fleet(fleet.records.assign(value=fleet.values + 500 * held), fleet.basis)
+    sampler, columns = Sampler.parse(SHORT), ["point", "mean", "lower", "median", "upper"]
+    one, other = (
+        evaluation.evaluate("paper", model, ["next"], sampler, 0.9, series=False).predictions
+        for model in (paper._model, type(paper._model)(changed, paper.posterior))
+    )
+    assert one[columns].equals(other[columns]) and not one["value"].equals(other["value"])
+
+
+def test_mase_is_one_for_errors_the_size_of_a_yearly_step():
+    records = pd.DataFrame(
+        {"type": "A", "ship": list("aaabb"), "age": [1, 2, 3, 1, 2], "value": [1, 4, 2, 50, 51.0]}
+    ).assign(exposure=1.0)
+    forecast = scores.Prediction(np.zeros(1), np.full((10, 1), 3.0))
+    found = scores.by_record(forecast, records[:1], Fleet.of(records, 2, 1), 0.9)
+    assert found[["scaled_error", "crps"]].to_numpy().tolist() == [[1, 2]]
+
+
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
+def test_criteria_agree_with_each_other_and_with_arviz(counted):
+    row = criteria.compare({"counts": counted._model}).iloc[0]
+    by_hand = criteria.waic(counted._model.log_likelihood())
+    assert (row["elpd_waic"], row["p_waic"]) == pytest.approx(by_hand, abs=0.1)
+    assert row["elpd_loo"] == pytest.approx(row["elpd_waic"], abs=1)
+    loo = import_arviz().loo(counted.idata, reff=1.0)
+    assert (loo.elpd_loo if hasattr(loo, "elpd_loo") else loo.elpd) == pytest.approx(
+        row["elpd_loo"], abs=0.2
+    )
+
+
+@pytest.mark.parametrize("name", ["Prophet", "ARIMA"])
+def test_series_baselines_follow_the_nearest_series(name):
+    baseline = series_baselines.installed().get(name) or pytest.skip(f"{name} is not installed")
+    wobble = np.tile([0, 1, -1, 1, 0, -1], 2)
+    records = pd.DataFrame(
+        {"type": np.repeat(["A", "B"], 6), "ship": np.repeat(["a", "b"], 6), "exposure": 1.0}
+    ).assign(age=np.tile(np.arange(1, 7), 2), value=np.repeat([5, 40], 6) + wobble)
+    held = pd.DataFrame({"type": ["A", "B"], "ship": ["a", "new"], "age": [7, 3]})
+    found = baselines.predict(baseline, Fleet.of(records, 2, 1), held.assign(value=0, exposure=1))
+    assert found.point == pytest.approx([5, 40], abs=2)
+
+
+def test_evaluate_command_writes_tables_and_a_figure(paper, tmp_path):
+    folder = paper.save(tmp_path / "fit", figures=False)
+    flags = "--tasks next --no-series-baselines --chains 1 --warmup 50 --draws 50 --out"
+    done = CliRunner().invoke(main, ["evaluate", str(folder), *flags.split(), f"{tmp_path}/new"])
+    assert done.stdout.startswith("task,model,values,rmse,rmse_raw,mase,crps,coverage\nnext,paper")
+    assert "elpd_loo" in done.stderr
+    written = {path.name for path in (tmp_path / "new").iterdir()}
+    assert written == {"scores.csv", "criteria.csv", "predictions.csv", "remarks.txt", "scores.png"}
+
+
+def test_scores_are_saved_with_a_result_that_asks_for_them(quick, table, tmp_path, monkeypatch):
+    monkeypatch.setattr(series_baselines, "find_spec", lambda name: None)
+    two_ships = table[table["ship"] <= "synthetic-02"]
+    result = quick(two_ships, evaluate=True, chains=1, warmup=40, draws=30)
+    folder = result.save(tmp_path / "fit", figures=False)
+    assert shipstan.load(folder).table("scores").equals(result.table("scores"))
+    report = (folder / "report.html").read_text()
+    assert "needs two types" in report and "shipstan[baselines]" in report
+
+
+def test_navy_baselines_match_an_independent_calculation(navy):
+    fleet = Fleet.of(read_ages(navy["data"], spline.Options.parse({}), navy["types"]).records, 5, 3)
+    yardstick = Transform.fitted_to(fleet.values)
+
+    def rmse(task, baseline):
+        errors = [
+            yardstick(baselines.predict(baseline, training, held).point) - yardstick(held["value"])
+            for _, _, training, held in evaluation._splits(fleet, {task: TASKS[task][0](fleet)})
+        ]
+        return np.sqrt(np.mean(np.concatenate(errors) ** 2))
+
+    # These were computed with one transform for all folds, which moves them a little.
+    assert rmse("ships", baselines.CONSTANT) == pytest.approx(1.001, abs=0.01)
+    assert rmse("ships", baselines.MEAN_BY_AGE) == pytest.approx(0.976, abs=0.01)
+    assert rmse("types", baselines.CONSTANT) == pytest.approx(1.086, abs=0.01)
+    assert rmse("next", baselines.OWN_MEAN) == pytest.approx(0.915, abs=0.01)
+
+
+def test_navy_paper_model_has_the_centred_posterior_and_converges(navy):
+    result = spline.fit(**navy, likelihood="gaussian", prior="paper")
+    assert result.diagnostics.converged
+    assert result.parameters["mean"].tolist() == pytest.approx(
+        [0.7, 0.4, 0.74, 0.31, 0.22], abs=0.015
+    )
+    assert len(published.compare(result)) == 10
+
+
+@pytest.mark.slow
+def test_navy_count_model_converges_and_forecasts_no_worse_than_the_papers(navy):
+    result = spline.fit(**navy)
+    assert result.diagnostics.converged
+    table = result.evaluate(series_baselines=False).scores
+    ours = table.query("model == 'counts'").set_index("task")
+    assert np.all(ours["rmse"] <= [0.912, 1.084, 0.978])
+    assert ours["coverage"].between(0.92, 0.98).all()
+    assert ours["crps"].tolist() == table.groupby("task", sort=False)["crps"].min().tolist()
