@@ -33,8 +33,8 @@ class CountTable:
     """Checked counts, indexed by ship, with a column for each category."""
 
     counts: pd.DataFrame
-    #: False if no column names the rows, so that they are only numbered.
-    named: bool
+    #: The column that names the rows, or None if they are only numbered.
+    group: str | None
 
 
 def match_categories(table: Table, categories: Sequence[str]) -> dict[str, str]:
@@ -80,7 +80,7 @@ def read_counts(
         _check_totals(table, counts, totals)
     counts = _by_ship(table, counts[list(categories)], group)
     _describe(table, counts, columns, [group or "", *totals])
-    return CountTable(counts, group is not None)
+    return CountTable(counts, group)
 
 
 def _group_column(table: Table, chosen: str | None, used: list[str]) -> str | None:

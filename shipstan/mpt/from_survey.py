@@ -40,7 +40,7 @@ def as_rates(
         f"{number(rates[REPAIR].sum())} repairs and {number(rates[MAINTENANCE].sum())} "
         "maintenance jobs a ship-year"
     )
-    reading.facts["Survey's weight"] = f"{ship_years:,g} ship-years"
+    reading.facts["Survey's weight in ship-years"] = f"{ship_years:,.10g}"
     reading.assumptions.append("Checks are not failures, so their indices are not used.")
     if (survey[_FAILURES] == surveys.HIGHEST).any(axis=None):
         reading.cautions.append(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from shipstan.engine import Tuning
+from shipstan.mpt.identification import identify
 from shipstan.mpt.tree import Tree
 
 _DENSE_UP_TO = 20
@@ -38,8 +39,9 @@ def pooled(tree: Tree, prior: Prior, counts: np.ndarray) -> Task:
         hits, misses = steps(counts)
         data = _merged(tree, prior) | {"count": counts} | _rough_steps(hits, misses, 0)
         return Task("mpt_merged", data, Tuning(warmup=300, adapt_delta=0.9))
-    dense = len(tree.parameters) <= _DENSE_UP_TO
-    tuning = Tuning(warmup=500, adapt_delta=0.9, metric="dense_e" if dense else "diag_e")
+    # A dense metric follows the ridge of unidentified parameters, but slows a rare one's long tail.
+    dense = len(tree.parameters) <= _DENSE_UP_TO and bool(identify(tree).unidentified)
+    tuning = Tuning(warmup=500, adapt_delta=0.95, metric="dense_e" if dense else "diag_e")
     return Task("mpt", _general(tree, prior) | {"count": counts[tree.possible]}, tuning)
 
 

@@ -179,4 +179,23 @@ def _from_counts(table: Table, options: Options, tree: Tree | None, whole: bool)
             "Each count is one day of one ship. If the counts are index points or other trials, "
             "give --index-as counts, which reports shares and no times."
         )
-    return Observations(found.counts, ["counts"], named=found.named, daily=daily)
+        _watch_for_component_rows(table, found.group, options)
+    return Observations(found.counts, ["counts"], named=found.group is not None, daily=daily)
+
+
+def _watch_for_component_rows(table: Table, group: str | None, options: Options) -> None:
+    """Components share their days. Pooled like ships, their risks would be averaged, not added."""
+    for column in table.columns:
+        names = headers.is_one_of(column, headers.COMPONENT) and not table.is_numeric(column)
+        if not names or len(set(table.text(column))) < 2:
+            continue
+        if column != group or options.pooling == "complete":
+            raise InputError(
+                f"{table.name}: the rows are components ({column!r}), which share the same days, "
+                "so pooling them would understate the risk. Count each day once for the whole "
+                f"machinery, or judge each alone with --unit-column {column!r} --pooling none."
+            )
+        table.reading.cautions.append(
+            "Each row is a component, so each answer is for one component alone. The machinery as "
+            "a whole fails more often than any of them."
+        )

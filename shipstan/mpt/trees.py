@@ -48,7 +48,8 @@ def fixed_tree(options: Options, reading: Reading) -> tuple[Tree | None, dict[st
             found = [name for name in tree.categories if name.casefold() == word not in taken]
             if found and not (stated[role] or getattr(options, role)):
                 stated[role] = found
-                reading.assumptions.append(f"The category {found[0]!r} is a {role} failure.")
+                kind = role.replace("non", "non-")
+                reading.assumptions.append(f"The category {found[0]!r} is a {kind} failure.")
     named = {role: _categories(tree, names) for role, names in stated.items()}
     tree = replace(tree, critical=named["critical"], noncritical=named["noncritical"])
     return with_failures(tree, options), {"tree": file}

@@ -155,6 +155,17 @@ def test_bad_count_tables(write, text, cause):
         problem(write(text))
 
 
+def test_components_are_not_pooled_as_if_they_were_ships(write):
+    table = write("ship,part,repair,maintenance,continue\nA,Pump,1,4,360\nA,Seal,2,3,360\n")
+    with pytest.raises(InputError, match="would understate the risk"):
+        problem(table)
+    assert (
+        "one component alone"
+        in problem(table, unit_column="part", pooling="none").reading.cautions[0]
+    )
+    assert counts(table, select={"part": "Seal"}).to_numpy().tolist() == [[2, 3, 360]]
+
+
 def test_components_and_numbered_categories_as_columns(write):
     for text in ("ship,Engine,Hull,continue\n7,3,1,300", "Engine,Hull,days\n3,1,304"):
         found = counts(write(text), tree="components")
