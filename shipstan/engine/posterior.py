@@ -43,6 +43,11 @@ class Posterior:
     #: Pointwise log likelihoods, for ArviZ's model comparison. They use ``dims`` too.
     log_likelihood: dict[str, np.ndarray] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        # Sums depend on memory order in their last digit, and a loaded result must agree exactly.
+        for arrays in (self.draws, self.log_likelihood):
+            arrays.update({name: np.ascontiguousarray(v) for name, v in arrays.items()})
+
     @property
     def size(self) -> tuple[int, int]:
         """The number of chains, and of draws in each."""

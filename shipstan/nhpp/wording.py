@@ -114,10 +114,11 @@ def poor_fits(checks: Mapping[str, Checks]) -> Iterator[str]:
         if alarms := [found for found in each.findings if found.alarm]:
             seen = "; ".join(f"{found.text} (p = {number(found.p_value, 2)})" for found in alarms)
             pooled = any(found.check == "unit totals" for found in alarms) and each.stream.pooled
+            which = "" if name == "all" else f" for {name} events"
             remedy = "--pooling partial" if pooled else "--compare to score other intensities"
             yield (
-                f"Poor fit{'' if name == 'all' else f' for {name} events'}: {seen}. The chances above "
-                f"assume the model, so they may be wrong. Try {remedy}."
+                f"Poor fit{which}: {seen}. The chances above assume the model, so they may be "
+                f"wrong. Try {remedy}."
             )
 
 
