@@ -4,7 +4,7 @@ analysis: nhpp
 data: data/synthetic-fleet-log.csv
 options:
   covariates: [engine type]
-  voyage: 2000h
+  spares_period: 2000h
   overhaul_cost: 5
   repair_cost: 1
   note: This log is synthetic, drawn from known power laws. It is no evidence about any ship.

@@ -86,7 +86,7 @@ def overhauls(prognosis: Prognosis) -> pd.DataFrame:
 
 def spares(prognosis: Prognosis, groups: Mapping[str, Sequence[str]]) -> pd.DataFrame:
     """Spares for the voyage, at one for each event: for each unit, and each of its components."""
-    voyage, level = prognosis.periods.voyage, prognosis.options.service_level
+    voyage, level = prognosis.periods.spares, prognosis.options.service_level
     assert voyage is not None
     parts = [("any", None), *((name, [n]) for n, name in enumerate(prognosis.components))]
     rows = []
@@ -97,7 +97,7 @@ def spares(prognosis: Prognosis, groups: Mapping[str, Sequence[str]]) -> pd.Data
                 needed, chance = measures.count_limit(process, voyage, level)
                 rows.append(
                     subject.labels(group)
-                    | {"component": component, "voyage": voyage}
+                    | {"component": component, "period": voyage}
                     | {"expected_events": process.expected_events(voyage).mean()}
                     | {"spares": needed, "chance_enough": chance}
                 )

@@ -33,8 +33,8 @@ class MeasureOptions(ReportOptions):
     rul_onset: Probability = Field(0.8, description="Health index at which deterioration starts.")
     rcm_threshold: Probability = Field(0.5, description="Health index at which to intervene.")
     events_ahead: int = Field(5, ge=1, le=100, description="Events and interventions to time.")
-    voyage: Duration | None = Field(
-        None, description="Time that the spares must last; by default the mission."
+    spares_period: Duration | None = Field(
+        None, description="Voyage that the spares must last; by default the mission."
     )
     service_level: Probability = Field(0.95, description="Wanted chance that the spares last.")
     overhaul_cost: Positive | None = Field(

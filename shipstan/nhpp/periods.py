@@ -11,7 +11,7 @@ from shipstan.nhpp.options import MeasureOptions
 class Periods:
     #: None if the mission cannot be put in the log's unit. The result then says so.
     mission: float | None
-    voyage: float | None
+    spares: float | None
     age: float | None
     horizon: float | None
     times: list[float]
@@ -24,7 +24,7 @@ class Periods:
 
         mission = duration(options.mission, unit)
         times = [convert("times", value, unit) for value in options.times]
-        voyage = optional("voyage") or mission
+        voyage = optional("spares_period") or mission
         return Periods(mission, voyage, optional("age"), optional("horizon"), times)
 
 

@@ -81,7 +81,7 @@ def paths(curve: Curve, age: float, last_repair: np.ndarray | float, times: np.n
     raise InputError(
         f"Under imperfect repair, {times.max():g} time units ahead can hold over {_MOST_EVENTS:,} "
         "events, which is too many to simulate. Check --time-unit, or shorten --mission, "
-        "--voyage or --horizon."
+        "--spares-period or --horizon."
     )
 
 

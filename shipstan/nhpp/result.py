@@ -37,6 +37,11 @@ class LogResult(output.Result[OptionsT]):
 
     measure_options = frozenset(MeasureOptions.model_fields)
 
+    @property
+    def mission(self) -> pd.DataFrame:
+        """Each unit's chance of finishing the mission with no event, and its trusted time."""
+        return self.table("mission")
+
     def process(
         self,
         *,
@@ -150,7 +155,7 @@ class LogResult(output.Result[OptionsT]):
         }
         if any(each.has_residuals for each in checks.values()):
             makers["residuals"] = partial(check_tables.residuals, checks, interval)
-        if prognosis.periods.voyage and self._spare_groups():
+        if prognosis.periods.spares and self._spare_groups():
             makers["spares"] = partial(decisions.spares, prognosis, self._spare_groups())
         if self.options.overhaul_cost:
             makers["overhaul"] = partial(decisions.overhauls, prognosis)
