@@ -147,6 +147,9 @@ def race(contest: Contest) -> dict[str, Any]:
     peer, peer_cost = run_jags(contest)
     speed = harness.worst_ess(posterior.draws) / seconds
     peer_speed = harness.worst_ess(peer) / peer_cost.seconds
+    # JAGS is slowest on unidentified parameters, which no answer depends on. This leaves them out.
+    answers = {name: peer[name] for name in peer if name.split("[")[0] in ("p", "ship", "spread")}
+    answer_speed = harness.worst_ess(answers) / peer_cost.seconds
     first, peer_first = posterior["probability"][:, 0, 0], peer.get("p[1]", peer.get("p"))
     command = whole_command(contest)
     return {
@@ -155,6 +158,7 @@ def race(contest: Contest) -> dict[str, Any]:
         "ess_per_second": speed,
         "jags_ess_per_second": peer_speed,
         "ratio": speed / peer_speed,
+        "ratio_on_probabilities": speed / answer_speed,
         "gap_of_means_in_sd": abs(first.mean() - np.mean(peer_first)) / first.std(),
         "command_seconds": command.seconds,
         "jags_seconds": peer_cost.seconds,

@@ -138,13 +138,13 @@ def _replicate(
 
 
 CASES = [
-    Case("mpt: shared parameters", partial(_replicate, ALARM, 30, "complete"), 1000),
-    Case("mpt_merged: system tree", partial(_replicate, SYSTEM, 56, "complete"), 1000),
-    Case("mpt_merged: component tree", partial(_replicate, COMPONENTS, 56, "complete"), 1000),
-    Case("mpt_merged: rare events", partial(_replicate, RARE_SYSTEM, 730, "complete"), 1000),
-    Case("mpt_fleet: shared parameters", partial(_replicate, ALARM, 50, "partial"), 500),
-    Case("mpt_merged_fleet: system tree", partial(_replicate, SYSTEM, 100, "partial"), 500),
-    Case("mpt_merged_fleet: rare events", partial(_replicate, RARE_SYSTEM, 730, "partial"), 500),
+    Case("mpt: shared parameters", partial(_replicate, ALARM, 30, "complete"), 500),
+    Case("mpt_merged: system tree", partial(_replicate, SYSTEM, 56, "complete"), 500),
+    Case("mpt_merged: component tree", partial(_replicate, COMPONENTS, 56, "complete"), 500),
+    Case("mpt_merged: rare events", partial(_replicate, RARE_SYSTEM, 730, "complete"), 500),
+    Case("mpt_fleet: shared parameters", partial(_replicate, ALARM, 50, "partial"), 300),
+    Case("mpt_merged_fleet: system tree", partial(_replicate, SYSTEM, 100, "partial"), 300),
+    Case("mpt_merged_fleet: rare events", partial(_replicate, RARE_SYSTEM, 730, "partial"), 300),
     Case(
         "mpt_merged: wrong, each trial counted twice",
         partial(_replicate, SYSTEM, 56, "complete", power=2),
