@@ -99,9 +99,10 @@ def run_plans(
     # A lone fit reads its data before it samples, so reading them here too would only cost time.
     alone = sum(len(planned.runs) for planned in plans) == 1 and not scheduler
     states = running.survey(plans, force=force, read=not alone)
-    outcomes = running.execute(states, jobs=jobs, scheduler=scheduler)
+    indexes = [planned.folder for planned in plans if planned.indexed] + ([index] if index else [])
+    outcomes = running.execute(states, jobs=jobs, scheduler=scheduler, indexes=indexes)
     printing.finished(plans, outcomes)
-    if index or plans[0].indexed:
+    if indexes:
         from shipstan.study.index import write_indexes
 
         click.echo(f"Index: {write_indexes(plans, outcomes, index)}")

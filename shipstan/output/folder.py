@@ -156,6 +156,14 @@ def write(folder: Path, files: Mapping[str, bytes], kind: Kind) -> None:
             _finish(folder)  # Again, in case Ctrl-C broke into the first.
 
 
+def withdraw(folder: Path, kind: Kind) -> None:
+    """Remove what a seal lists, and the seal first, because it is about to be out of date."""
+    if read_seal(folder, kind):
+        with _claimed(folder, kind):
+            for name in [kind.seal, *listed(read_seal(folder, kind))]:
+                (folder / name).unlink(missing_ok=True)
+
+
 def note_failure(folder: Path, text: str) -> None:
     """Leave word in a run's folder that its last attempt failed, if the disk allows."""
     with contextlib.suppress(OSError, InputError), _claimed(folder, RESULT) as work:

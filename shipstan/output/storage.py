@@ -1,10 +1,12 @@
 """A result as the files of its folder, and back."""
 
+import contextlib
 import io
 import json
 import math
 import platform
 import re
+import sys
 from collections.abc import Mapping
 from dataclasses import asdict
 from functools import cache
@@ -60,12 +62,12 @@ def render(
     images = _draw(result) if figures else {}
     places = {key: _input_place(key, file) for key, file in result.inputs.items()}
     study = _resolved_study(result, name, places)
-    draws: Any = io.BytesIO()
-    result.posterior.to_netcdf(draws)
     files = {
         folders.RESULT.page: _encoded(render_report(result, name, tables, images)),
-        "study.yaml": _encoded(yaml.dump(study, Dumper=_Dumper, sort_keys=False)),
-        _DRAWS: draws.getvalue(),
+        "study.yaml": _encoded(
+            yaml.dump(study, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+        ),
+        _DRAWS: _netcdf(result.posterior),
         _DATA: packing.pack(result.data, result.details),
         **{places[key]: file.content for key, file in result.inputs.items()},
         **{f"tables/{key}.csv": _encoded(to_csv(table)) for key, table in tables.items()},
@@ -107,11 +109,10 @@ def read_fields(folder: Path, summary: Mapping[str, Any], kind: type[Options]) -
         return found
 
     data, details = packing.unpack(content(_DATA))
-    draws: Any = io.BytesIO(content(_DRAWS))
     return {
         "options": kind.parse(summary["options"]),
         "sampler": Sampler.parse(summary["sampler"]),
-        "posterior": Posterior.from_netcdf(draws),
+        "posterior": Posterior.from_netcdf(io.BytesIO(content(_DRAWS))),
         "data": data,
         "details": details,
         "inputs": {
@@ -143,6 +144,14 @@ def _draw(result: Result[Any]) -> dict[str, "Image"]:
     from shipstan.output import style
 
     return {name: style.render(make()) for name, make in result._all_figure_makers().items()}
+
+
+def _netcdf(posterior: Posterior) -> bytes:
+    buffer, dask = io.BytesIO(), sys.modules.get("dask")
+    # Near a Dask cluster, xarray asks it for a lock named after the file, and a buffer has none.
+    with dask.config.set(scheduler="synchronous") if dask else contextlib.nullcontext():
+        posterior.to_netcdf(buffer)
+    return buffer.getvalue()
 
 
 def _input_place(key: str, file: InputFile) -> str:

@@ -1,5 +1,8 @@
 """Carry out tasks on a Dask cluster. Inputs and results travel as bytes; no disk is shared."""
 
+import contextlib
+import logging
+import os
 import threading
 from collections.abc import Iterator
 from itertools import islice
@@ -17,31 +20,55 @@ _ONE_AT_A_TIME = threading.Lock()
 
 def run_on_cluster(tasks: Iterator[tuple[int, Task]], address: str) -> Replies:
     """Yield each task's reply as it ends. Dask repeats the tasks of a worker that is lost."""
-    with _connect(address) as client:
-        from distributed import as_completed
+    unanswered: set[int] = set()
+    with _quiet(), _connect(address) as client:
+        try:
+            yield from _exchange(client, tasks, unanswered)
+        except Exception as error:  # Dask has no one class for a connection that has closed.
+            if client.status == "running" and not isinstance(error, OSError):
+                raise
+    lost = Failure(f"The connection to the Dask scheduler at {address} was lost.")
+    for key in [*unanswered, *(key for key, _ in tasks)]:
+        yield key, lost
 
-        keys: dict[Any, int] = {}
-        finished = as_completed(loop=client.loop)
-        if not client.nthreads():
-            progress.say(f"Waiting for a worker to join {address}.")
 
-        def top_up() -> None:
-            room = _AHEAD * max(1, sum(client.nthreads().values())) - len(keys)
-            for key, task in islice(tasks, max(0, room)):
-                future = client.submit(_on_worker, task, pure=False)
-                keys[future] = key
-                finished.add(future)
+def _exchange(client: Any, tasks: Iterator[tuple[int, Task]], unanswered: set[int]) -> Replies:
+    from distributed import as_completed
 
+    keys: dict[Any, int] = {}
+    finished = as_completed(loop=client.loop)
+
+    def top_up() -> None:
+        room = _AHEAD * max(1, len(client.nthreads())) - len(keys)
+        for key, task in islice(tasks, max(0, room)):
+            unanswered.add(key)
+            future = client.submit(_on_worker, task, pure=False)
+            keys[future] = key
+            finished.add(future)
+
+    if not client.nthreads():
+        progress.say("Waiting for a worker to join the cluster.")
+    top_up()
+    for future in finished:
+        if future.cancelled() and client.status != "running":
+            return
+        key = keys.pop(future)
+        unanswered.remove(key)
+        yield key, _reply(future)
+        future.release()
         top_up()
-        for future in finished:
-            yield keys.pop(future), _reply(future)
-            future.release()
-            if client.status != "running":
-                break
-            top_up()
-        lost = Failure(f"The connection to the Dask scheduler at {address} was lost.")
-        for key in [*keys.values(), *(key for key, _ in tasks)]:
-            yield key, lost
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask logs a traceback for each fault, and these reach the user as a run's cause."""
+    before = logging.root.manager.disable
+    if not os.environ.get("SHIPSTAN_TRACEBACK"):
+        logging.disable(logging.ERROR)
+    try:
+        yield
+    finally:
+        logging.disable(before)
 
 
 def _connect(address: str) -> Any:
@@ -59,11 +86,9 @@ def _connect(address: str) -> Any:
 
 
 def _reply(future: Any) -> Reply:
-    from concurrent.futures import CancelledError
-
     try:
         return future.result()
-    except (Exception, CancelledError) as error:
+    except Exception as error:
         return Failure(f"Dask could not finish the run ({type(error).__name__}): {error}")
 
 

@@ -3,16 +3,20 @@
 import math
 import textwrap
 from dataclasses import dataclass
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+
+from shipstan.output import number
 
 if TYPE_CHECKING:
     from shipstan.output.style import Image
 
 _MOST_PANELS = 12
 _MOST_NAMED = 40
+_MOST_SPREADS = 4
 _STATES = {True: "converged", False: "not converged"}
 
 
@@ -22,21 +26,38 @@ class Drawn:
     caption: str
 
 
-def draw(combined: pd.DataFrame) -> Drawn | None:
-    """Draw the quantities that most runs share, or nothing if no two runs share any."""
+def _shared(combined: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of quantities that several runs have, named in ``panel``, commonest first."""
     rows = combined[np.isfinite(combined["median"])].copy()
     whole = rows["group"] == "all"
     rows["panel"] = rows["quantity"].where(whole, rows["quantity"] + ", " + rows["group"])
-    shared = rows["panel"].value_counts(sort=False).sort_values(ascending=False, kind="stable")
-    shared = shared[shared > 1]
-    if shared.empty:
+    rows["runs"] = rows.groupby("panel")["median"].transform("size")
+    return rows[rows["runs"] > 1].sort_values("runs", ascending=False, kind="stable")
+
+
+def spreads(combined: pd.DataFrame) -> list[str]:
+    """Say how far the first few shared quantities move among the runs that converged."""
+    panels = _shared(combined[combined["converged"].astype(bool)]).groupby("panel", sort=False)
+    sentences = []
+    for name, rows in islice(panels, _MOST_SPREADS):
+        least, most = (number(value) for value in rows["median"].agg(["min", "max"]))
+        reach = f"is {least} in all" if least == most else f"is from {least} to {most} over"
+        sentences.append(f"The median of “{name}” {reach} {len(rows):,} runs.")
+    return sentences
+
+
+def draw(combined: pd.DataFrame) -> Drawn | None:
+    """Draw the quantities that most runs share, or nothing if no two runs share any."""
+    rows = _shared(combined)
+    shared = rows["panel"].unique()
+    if rows.empty:
         return None
     from shipstan.output import style
 
     caption = "Each run's median (point) and central interval (line)."
     if len(shared) > _MOST_PANELS:
         caption += f" These are {_MOST_PANELS} of the {len(shared)} quantities that runs share."
-    shown = rows[rows["panel"].isin(shared.index[:_MOST_PANELS])]
+    shown = rows[rows["panel"].isin(shared[:_MOST_PANELS])].sort_index()
     if not np.isfinite(shown[["lower", "upper"]]).all(axis=None):
         caption += " A line that meets the edge of its panel is unbounded."
     return Drawn(style.render(figure(shown)), caption)
@@ -70,7 +91,7 @@ def figure(rows: pd.DataFrame) -> Any:
         + p9.scale_shape_manual(values={_STATES[True]: "o", _STATES[False]: "X"})
         + p9.labs(
             x="Value (in the unit of the quantity named above)",
-            y="Run" if named else "Run (number, in the order of runs.csv)",
+            y="Run" if named else "Run (number, in the order of combined.csv)",
             colour="Chains",
             shape="Chains",
         )

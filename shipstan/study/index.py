@@ -78,6 +78,7 @@ def _write(
             runs=list(zip(outcomes, entries, strict=True)),
             sweeps=sweeps,
             intervals=sorted({outcome.interval for outcome in outcomes if outcome.interval}),
+            spreads=comparison.spreads(table) if plan else [],
             drawn=drawn,
             table=table[_COLUMNS].drop(columns=["interval", "study"] if plan else "interval"),
         )

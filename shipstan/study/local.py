@@ -8,10 +8,13 @@ import contextlib
 import multiprocessing
 import os
 import signal
+import tempfile
 import threading
 from collections.abc import Iterator
 from multiprocessing.connection import wait
 from typing import Any
+
+from tqdm import tqdm
 
 from shipstan.study.tasks import Failure, Replies, Reply, Task, carry_out
 
@@ -26,7 +29,9 @@ def run_here(tasks: Iterator[tuple[int, Task]], cores: int) -> Replies:
 
 def run_in_workers(tasks: Iterator[tuple[int, Task]], workers: int, cores: int) -> Replies:
     """Yield each task's reply as it ends. The workers share ``cores`` between them."""
-    pool = [_Worker(cores // workers + (at < cores % workers)) for at in range(workers)]
+    # A worker that is killed cannot remove its temporary files, so they go in a folder of ours.
+    scratch = tempfile.TemporaryDirectory(prefix="shipstan-", ignore_cleanup_errors=True)
+    pool = [_Worker(cores // workers + (n < cores % workers), scratch.name) for n in range(workers)]
     try:
         for worker in pool:
             worker.start()
@@ -43,18 +48,21 @@ def run_in_workers(tasks: Iterator[tuple[int, Task]], workers: int, cores: int) 
     finally:
         for worker in pool:
             worker.stop()
+        scratch.cleanup()
 
 
 class _Worker:
-    def __init__(self, cores: int) -> None:
-        self._cores = cores
+    def __init__(self, cores: int, scratch: str) -> None:
+        self._cores, self._scratch = cores, scratch
         self._process: Any = None
 
     def start(self) -> None:
         # Forking a process that has threads is not safe.
         context = multiprocessing.get_context("spawn")
         self.pipe, theirs = context.Pipe()
-        process = context.Process(target=_serve, args=(theirs, self._cores), daemon=True)
+        process = context.Process(
+            target=_serve, args=(theirs, self._cores, self._scratch), daemon=True
+        )
         with _children_ignore_interrupts():
             process.start()
             self._process = process
@@ -109,8 +117,11 @@ def _children_ignore_interrupts() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
 
 
-def _serve(pipe: Any, cores: int) -> None:
+def _serve(pipe: Any, cores: int, scratch: str) -> None:
+    signal.signal(signal.SIGINT, lambda *_: None)  # Unlike ignoring it, CmdStan won't inherit this.
+    tempfile.tempdir = scratch
     threading.Thread(target=_die_with_parent, daemon=True).start()
+    tqdm.set_lock(threading.RLock())  # Its own lock is a semaphore, which a killed worker leaks.
     with contextlib.suppress(EOFError, OSError):
         while True:
             pipe.send(carry_out(pipe.recv(), cores, quiet=True))

@@ -181,16 +181,20 @@ def _placed(runs: list[Run]) -> list[Run]:
 
 def _folder_part(setting: tuple[str, str]) -> str:
     key, value = setting
+    if key == "options":
+        return value
     return f"{key}-{Path(value).stem if key == 'data' else value}"
 
 
 def _text(value: Any) -> str:
     if isinstance(value, dict):
-        return _describe({key: _text(item) for key, item in value.items()}) or "none"
+        return _describe({key: _text(item) for key, item in value.items()}) or "base"
     if isinstance(value, list):
         return f"[{', '.join(map(_text, value))}]"
     return value if isinstance(value, str) else json.dumps(value)
 
 
 def _describe(settings: Mapping[str, str]) -> str:
-    return ", ".join(f"{key}={value}" for key, value in settings.items())
+    return ", ".join(
+        value if key == "options" else f"{key}={value}" for key, value in settings.items()
+    )

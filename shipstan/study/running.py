@@ -4,6 +4,7 @@ import contextlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal
 
 from shipstan.engine import available_cores, progress
@@ -96,9 +97,17 @@ def _saved(run: Run, *, force: bool) -> Outcome | None:
 
 
 def execute(
-    states: Sequence[Run | Outcome], *, jobs: int | None = None, scheduler: str | None = None
+    states: Sequence[Run | Outcome],
+    *,
+    jobs: int | None,
+    scheduler: str | None,
+    indexes: Sequence[Path],
 ) -> list[Outcome]:
-    """Carry out the runs among ``states`` on ``jobs`` cores, or on a Dask cluster."""
+    """Carry out the runs among ``states`` on ``jobs`` cores, or on a Dask cluster.
+
+    An earlier index in one of ``indexes`` is removed once a run under it has a new result, so
+    that a batch which is cut short does not look finished.
+    """
     pending = {key: run for key, run in enumerate(states) if isinstance(run, Run)}
     outcomes = {key: state for key, state in enumerate(states) if isinstance(state, Outcome)}
 
@@ -112,10 +121,16 @@ def execute(
     if pending:
         replies = _dispatch(tasks(), len(pending), jobs or available_cores(), scheduler)
         with contextlib.closing(replies), progress.bar("Runs", len(pending)) as bar:
+            if len(pending) > 1:  # The first reply may be minutes away.
+                bar.delay = 0
+                bar.refresh()
             for key, reply in replies:
                 if len(states) == 1 and isinstance(reply, Failure) and reply.bad_input:
                     raise InputError(reply.cause)
                 outcomes[key] = _record(pending[key], reply)
+                for index in indexes:
+                    if not outcomes[key].failure and index in pending[key].folder.parents:
+                        folders.withdraw(index, folders.BATCH)
                 bar.update()
     return [outcomes[key] for key in range(len(states))]
 

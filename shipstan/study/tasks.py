@@ -106,7 +106,7 @@ def software(engine: str) -> dict[str, str]:
 
 def carry_out(task: Task, cores: int, *, quiet: bool) -> Reply:
     """Fit a task with up to ``cores`` chains at once. A fault is returned, not raised."""
-    settings = SINGLE_THREADED | {"SHIPSTAN_CORES": str(cores)}
+    settings = SINGLE_THREADED | {"SHIPSTAN_CORES": str(cores), "MPLBACKEND": "Agg"}
     try:
         _require_same_software(task)
         with _environment(settings | ({"SHIPSTAN_PROGRESS": "0"} if quiet else {})):

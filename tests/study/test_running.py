@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import shipstan
+from shipstan.output import number
 from shipstan.study import local, tasks
 
 SEEDS = {"sampler.seed": [1, 2]}
@@ -41,6 +42,10 @@ def test_the_combined_table_holds_each_runs_own_numbers(desk):
         expected = alone.parameters.set_index("parameter").loc["shape", "mean"]
         assert rows.loc["shape", "mean"] == pytest.approx(expected, rel=1e-12)
         assert f'href="ship-{ship}/report.html"' in (batch / "index.html").read_text()
+    least, most = sorted(combined.loc[combined["quantity"] == "shape", "median"])
+    assert f"from {number(least)} to {number(most)} over 2 runs" in (
+        batch / "index.html"
+    ).read_text(encoding="utf-8")
     assert (batch / "comparison.png").read_bytes().startswith(b"\x89PNG")
     assert not list(batch.rglob("figures"))
 
@@ -116,6 +121,20 @@ def test_a_failed_run_is_recorded_and_the_others_finish(error, desk, monkeypatch
     assert set(pd.read_csv(batch / "combined.csv")["seed"]) == {2}
     assert "1 fitted, 1 unchanged, 0 failed" in desk.run(study).output
     assert not list(batch.rglob("failure.txt"))
+
+
+@pytest.mark.usefixtures("no_comparison")
+def test_an_interrupted_batch_does_not_keep_an_index_that_is_out_of_date(desk, monkeypatch):
+    def first_only(queue, _, cores):
+        yield next(local.run_here(queue, cores))
+        raise KeyboardInterrupt
+
+    desk.run(desk.study(sweep=SEEDS))
+    monkeypatch.setattr(local, "run_in_workers", first_only)
+    assert desk.run(desk.study(sweep=SEEDS), "--draws", 410).exit_code == 130
+    batch = desk.folder / "results" / "trial"
+    assert [path.name for path in batch.iterdir() if path.is_file()] == []
+    assert [shipstan.load(folder).sampler.draws for folder in desk.done()] == [410, 400]
 
 
 def test_a_full_disk_fails_the_run_and_keeps_the_earlier_result(desk, monkeypatch):
