@@ -27,7 +27,8 @@ parameters {
 }
 transformed parameters {
   // Non-centred for a ship with few counts, centred for one with many.
-  matrix[n_parameters, n_ships] variance = inv(rep_matrix(inv_square(spread), n_ships) + information);
+  matrix[n_parameters, n_ships] variance
+    = inv(rep_matrix(inv_square(spread), n_ships) + information);
   matrix[n_parameters, n_ships] ship_logit
     = (rep_matrix(theta_logit ./ square(spread), n_ships) + information .* guess) .* variance
       + sqrt(variance) .* ship_offset;
@@ -40,8 +41,11 @@ model {
   // Beta laws, as densities of log odds, and the Jacobian of the offsets.
   target += dot_product(prior_taken, log_inv_logit(theta_logit))
             + dot_product(prior_avoided, log1m_inv_logit(theta_logit));
-  target += sum(first' * log_chance + second' * log_complement) - n_ships * sum(lbeta(first, second));
+  target += sum(first' * log_chance + second' * log_complement)
+            - n_ships * sum(lbeta(first, second));
   target += 0.5 * sum(log(variance));
   spread ~ weibull(2, spread_scale);
-  target += sum(count .* log(category_probabilities(log_chance, log_complement, taken, avoided, weight)));
+  matrix[n_categories, n_ships] probability
+    = category_probabilities(log_chance, log_complement, taken, avoided, weight);
+  target += sum(count .* log(probability));
 }

@@ -34,7 +34,8 @@ transformed parameters {
 model {
   vector[n_categories - 1] first = fleet_shape(step_logit, spread);
   vector[n_categories - 1] second = fleet_shape(-step_logit, spread);
-  target += limb_log_prior(exp(log_categories_in_turn(step_logit))[category] .* share, limb, limb_power);
+  vector[n_categories] probability = exp(log_categories_in_turn(step_logit));
+  target += limb_log_prior(probability[category] .* share, limb, limb_power);
   spread ~ weibull(2, spread_scale);
   // Beta-binomial, for counts that need not be whole.
   target += sum(lbeta(rep_matrix(first, n_ships) + hits, rep_matrix(second, n_ships) + misses))

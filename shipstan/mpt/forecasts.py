@@ -31,7 +31,7 @@ def mission(estimate: Estimate) -> pd.DataFrame:
 
 
 def mission_row(estimate: Estimate, group: str, event: str) -> pd.DataFrame:
-    row = _judged(estimate, estimate.chance(group, event), group=group, event=event)
+    row = _judged(estimate, estimate.chance(group, event), group=group, chance_of=event)
     alone = measures.within(estimate.own_chance(group, event), estimate.mission_days)
     return row.assign(data_alone=alone)
 
@@ -151,14 +151,14 @@ def sensitivity_table(estimate: Estimate, side_fits: pd.DataFrame, converged: bo
             row = _judged(
                 estimate,
                 np.asarray(cases[case][event]),
-                event=event,
+                chance_of=event,
                 prior=case[0],
                 ship_years=case[1],
             )
             parts.append(row.assign(this_fit=case == own, converged=bool(case[2])))
         if not np.isnan(alone := estimate.own_chance(lead, event)):
             row = _judged(
-                estimate, np.full(2, alone), event=event, prior=DATA_ALONE, ship_years=np.nan
+                estimate, np.full(2, alone), chance_of=event, prior=DATA_ALONE, ship_years=np.nan
             )
             row[["sd", *_INTERVAL]] = np.nan
             parts.append(row.assign(this_fit=False, converged=True))

@@ -22,11 +22,11 @@ _DAYS = "Time from the start of the mission (days)"
 
 def mission(estimate: Estimate, table: pd.DataFrame) -> Any:
     if len(estimate.forecast_groups) > 1:
-        rows = table[table["event"] == estimate.judged]
+        rows = table[table["chance_of"] == estimate.judged]
         rows = _worst_first(rows, estimate.lead).assign(row=lambda t: t["group"])
         what = estimate.judged
     else:
-        rows, what = table.assign(row=table["event"]), "failure"
+        rows, what = table.assign(row=table["chance_of"]), "failure"
     marks = rows.rename(columns={"mean": "Posterior", "data_alone": "Data alone"})
     return (
         _intervals(marks, ["Posterior", "Data alone"])
@@ -39,8 +39,8 @@ def mission(estimate: Estimate, table: pd.DataFrame) -> Any:
 
 
 def sensitivity(estimate: Estimate, table: pd.DataFrame) -> Any:
-    table = table[table["event"] != EITHER]
-    table = table.assign(event=_ordered(table["event"]))
+    table = table[table["chance_of"] != EITHER]
+    table = table.assign(chance_of=_ordered(table["chance_of"]))
     alone = table["prior"] == forecasts.DATA_ALONE
     fits = table[~alone].assign(Prior=lambda t: _ordered(t["prior"].str.capitalize()))
     survey = estimate.observations.is_survey
@@ -48,7 +48,7 @@ def sensitivity(estimate: Estimate, table: pd.DataFrame) -> Any:
     plot = (
         p9.ggplot(fits, p9.aes("ship_years" if survey else "Prior", "mean", colour="Prior"))
         + p9.geom_pointrange(p9.aes(ymin="lower", ymax="upper", shape="Prior"), position=dodge)
-        + p9.facet_wrap("event", scales="free_y")
+        + p9.facet_wrap("chance_of", scales="free_y")
         + p9.scale_y_continuous(labels=style.percent_labels)
         + p9.expand_limits(y=0)
         + p9.labs(y=f"Chance in {wording.mission_length(estimate)} (%)")

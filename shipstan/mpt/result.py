@@ -178,7 +178,9 @@ class Result(output.Result[Options]):
         estimate = self._estimate
         if estimate.events:
             table = self.table("mission")
-            quantity = "chance of a " + table["event"] + f" in {wording.mission_length(estimate)}"
+            quantity = (
+                "chance of a " + table["chance_of"] + f" in {wording.mission_length(estimate)}"
+            )
         else:
             table = self.table("categories")
             what = "probability of " if estimate.observations.daily else "share of index points, "

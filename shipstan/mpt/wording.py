@@ -200,7 +200,7 @@ def why_no_verdict(estimate: Estimate) -> str:
 
 
 def _fragile_verdict(estimate: Estimate, sensitivity: pd.DataFrame) -> str | None:
-    rows = sensitivity[sensitivity["event"] == estimate.judged]
+    rows = sensitivity[sensitivity["chance_of"] == estimate.judged]
     own = rows[rows["this_fit"]].iloc[0]
     others = rows[rows["within_risk"] != own["within_risk"]]
     if others.empty:

@@ -29,7 +29,7 @@ def test_a_heavy_survey_gives_its_own_rates(survey_file):
 
 def test_the_headline_says_that_the_prior_drives_a_light_survey(rates):
     assert re.match(r"The prior, and not the data, drives .* give 0\.665%", rates.headline()[1])
-    rows = rates.table("sensitivity").query("event == 'critical failure'")
+    rows = rates.table("sensitivity").query("chance_of == 'critical failure'")
     flat = rows.query("prior == 'flat'")
     assert list(flat["ship_years"]) == [1, 10, 100, 1000]
     assert flat["mean"].is_monotonic_decreasing and rows["converged"].all()
