@@ -110,20 +110,20 @@ def choose_columns(table: Table, options: LogOptions, covariates: Sequence[str])
 
 def _choose_times(finder: _Finder, columns: Columns, options: LogOptions) -> None:
     table = finder.table
-    date = finder.peek(headers.DATE)
-    clock = finder.peek(("time", "time of day", "clock"))
-    if not (clock and all(map(dates.is_clock, filter(None, table.text(clock)[:200])))):
-        clock = None
-    elif date is None:
-        date = _column_of_dates(finder)
+    date, clock = _date_and_clock(finder)
     time = finder.chosen.get("time") or _usual_time(finder, date, clock, options)
+    # Beside running hours, a start date is the job's own, and bounds no period.
     unlike = [name for name in finder.free() if time and not _same_scale(table, name, time)]
     date = date or next((name for name in unlike if headers.is_one_of(name, headers.START)), None)
     columns.start = finder.find("start", headers.START, time, *unlike)
     stop = finder.peek(headers.STOP, time, *unlike)
-    if time is None and columns.start:
-        time, columns.start, stop = stop or columns.start, stop and columns.start, None
-    time = time or finder.peek(headers.LENGTH) or _column_of_dates(finder)
+    if time is None and columns.start and stop:
+        time = stop
+    elif time is None and columns.start:
+        time, columns.start = columns.start, None
+    elif stop and not finder.chosen.keys() & {"start", "time"}:
+        columns.until = None if kinds.are_codes(finder.words(stop)) else finder.take(stop)
+    time = finder.take(time or finder.peek(headers.LENGTH) or _column_of_dates(finder))
     if time is None:
         raise InputError(
             f"{table.name}: none of the columns {list_some(list(map(repr, table.columns)), 12)} "
@@ -131,13 +131,22 @@ def _choose_times(finder: _Finder, columns: Columns, options: LogOptions) -> Non
             "header row."
         )
     columns.time = time
-    finder.take(time)
-    if (
-        stop
-        and not finder.chosen.keys() & {"start", "time"}
-        and not kinds.are_codes(finder.words(stop))
-    ):
-        columns.until = finder.take(stop)
+    _choose_companions(finder, columns, date, clock)
+
+
+def _date_and_clock(finder: _Finder) -> tuple[str | None, str | None]:
+    """Find the dates, and a column called "time" if it holds the time of day."""
+    date, clock = finder.peek(headers.DATE), finder.peek(("time", "time of day", "clock"))
+    if clock and all(map(dates.is_clock, filter(None, finder.table.text(clock)[:200]))):
+        return date or _column_of_dates(finder), clock
+    return date, None
+
+
+def _choose_companions(
+    finder: _Finder, columns: Columns, date: str | None, clock: str | None
+) -> None:
+    """Find the columns that complete the time column, or check its order."""
+    table, time = finder.table, columns.time
     if dates.is_date(first_cell(table, time)) or time == date:
         columns.clock = finder.take(clock if clock != time else None)
     elif date and dates.is_date(first_cell(table, date)):

@@ -20,32 +20,50 @@ def unwind(records: Records, time: Floats, when: Floats | None) -> Floats:
     if choice == "none" or len(time) < 2:
         return time
     order = _sequence(records, time, when)
-    readings, joined = time[order], np.diff(records.unit[order]) == 0
-    falls = joined & (np.diff(readings) < 0)
-    steep = readings[1:] < readings[:-1] / 2
     if when is None:
-        falls &= ~_explained(records, order)
-        if falls.sum() > max(1, joined.sum() / 4) or (joined.sum() < 3 and not choice):
-            _handle_disorder(records, order[1:][falls])
-            return time
-        rises = joined & ~falls
-        resumes = np.append(rises[1:], False)
-        resets = falls & (
-            (steep | resumes) if choice else steep & resumes & np.append(False, rises[:-1])
-        )
+        falls, resets = _falls_by_row(records, order, time[order])
     else:
-        same_day = np.diff(when[order]) == 0
-        near_new = readings[:-1] < records.greatest(time)[records.unit[order[1:]]] / 10
-        falls &= ~same_day | (steep & ~near_new)
-        # A column that often falls as the dates advance is no meter: hours of labour, perhaps.
-        resets = falls & (steep | (not choice and falls.sum() > max(1, joined.sum() / 4)))
+        falls, resets = _falls_by_date(records, order, time, when)
     if resets.any() and not choice:
         _refuse(records, order, int(np.argmax(resets)))
     _caution(records, order[1:][falls & ~resets], order[1:][resets])
-    lost = pd.Series(np.append(0, np.where(resets, readings[:-1], 0)))
+    lost = pd.Series(np.append(0, np.where(resets, time[order[:-1]], 0)))
     ages = np.empty_like(time)
-    ages[order] = readings + lost.groupby(records.unit[order]).cumsum()
+    ages[order] = time[order] + lost.groupby(records.unit[order]).cumsum()
     return ages
+
+
+def _steps(records: Records, order: Codes, readings: Floats) -> tuple[Mask, Mask, Mask]:
+    """Tell which steps stay within a unit, which of those fall, and which more than halve."""
+    joined = np.diff(records.unit[order]) == 0
+    return joined, joined & (np.diff(readings) < 0), readings[1:] < readings[:-1] / 2
+
+
+def _too_many(falls: Mask, joined: Mask) -> bool:
+    return bool(falls.sum() > max(1, joined.sum() / 4))
+
+
+def _falls_by_row(records: Records, order: Codes, readings: Floats) -> tuple[Mask, Mask]:
+    """Return the steps that fall, and those that look like resets, in a log with no dates."""
+    adding = records.options.meter_resets == "add"
+    joined, falls, steep = _steps(records, order, readings)
+    falls &= ~_explained(records, order)
+    if _too_many(falls, joined) or (joined.sum() < 3 and not adding):
+        _handle_disorder(records, order[1:][falls])
+        return np.zeros_like(falls), np.zeros_like(falls)
+    rises = joined & ~falls
+    rose, resumes = np.append(False, rises[:-1]), np.append(rises[1:], False)
+    return falls, falls & ((steep | resumes) if adding else (rose & steep & resumes))
+
+
+def _falls_by_date(records: Records, order: Codes, time: Floats, when: Floats) -> tuple[Mask, Mask]:
+    """Do likewise with dates. Records of one day may come in any order."""
+    joined, falls, steep = _steps(records, order, time[order])
+    near_new = time[order[:-1]] < records.greatest(time)[records.unit[order[1:]]] / 10
+    falls &= (np.diff(when[order]) != 0) | (steep & ~near_new)
+    if _too_many(falls, joined) and not records.options.meter_resets:
+        return falls, falls  # This is no meter: hours of labour, perhaps.
+    return falls, falls & steep
 
 
 def _sequence(records: Records, time: Floats, when: Floats | None) -> Codes:

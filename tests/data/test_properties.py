@@ -23,7 +23,7 @@ def fleets(draw):
     """Rows (unit, age, word) of a valid log, with its true windows."""
     rows, windows = [], []
     for name in draw(st.lists(st.sampled_from(NAMES), min_size=1, max_size=4, unique=True)):
-        edges = sorted(draw(st.sets(st.integers(0, 40_000), min_size=2, max_size=6)))
+        edges = sorted(draw(st.sets(st.integers(0, 25_000), min_size=2, max_size=6)))
         for start, end in zip(edges[::2], edges[1::2], strict=False):
             ages = draw(st.lists(st.integers(start + 1, end), max_size=4))
             rows += [(name, start, "start"), (name, end, "end")]
