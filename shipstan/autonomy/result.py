@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from shipstan.autonomy import tables
-from shipstan.autonomy.limit_state import AVAILABLE, counted_kinds
+from shipstan.autonomy.limit_state import AVAILABLE, NEEDED, counted_kinds
 from shipstan.autonomy.options import Options
 from shipstan.nhpp import wording
 from shipstan.nhpp.curves import PowerLaw
@@ -81,6 +81,12 @@ class Result(LogResult[Options]):
 
     def _model_cautions(self) -> list[str]:
         cautions = super()._model_cautions()
+        recorded = set(self.data["events"]["kind"])
+        if absent := [kind for kind in NEEDED if kind not in recorded]:
+            cautions.append(
+                f"The log has no event of the kind {' or '.join(absent)}. If such work is done "
+                "but not recorded, the degrees that count it look safer than they are."
+            )
         if not self.options.joint:
             cautions.append(
                 "Each degree was fitted separately, as in the papers, so a higher degree can look "

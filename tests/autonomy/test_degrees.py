@@ -107,6 +107,7 @@ def test_a_log_with_no_failure_is_flagged_and_refused_by_the_papers_prior():
     result = autonomy.fit(log)
     assert result.diagnostics.converged
     assert any("AD1 rests on no events" in caution for caution in result.cautions())
+    assert any("no event of the kind failure" in caution for caution in result.cautions())
     with pytest.raises(InputError, match="AD1 has 0"):
         autonomy.fit(log, prior="paper")
 
