@@ -8,11 +8,33 @@ import click
 
 from shipstan.cli.flags import flags, given
 from shipstan.cli.studies import force_flag, no_figures_flag, run_plans
+from shipstan.data.log_options import LogOptions
 from shipstan.engine import Sampler
 from shipstan.output.folder import safe_name
 from shipstan.study.analyses import ANALYSES, analysis
 from shipstan.study.planning import plan
 from shipstan.study.schema import Study
+
+
+class _Sectioned(click.Command):
+    """Lists its many flags under headings."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        package = analysis(str(self.name))
+        headings = {
+            "Measures, which `shipstan report` can change": package.Result.measure_options,
+            "Reading the file": LogOptions.model_fields,
+            "Sampler": Sampler.model_fields,
+            "Model": package.Options.model_fields,
+        }
+        sections: dict[str, list[tuple[str, str]]] = {title: [] for title in ("Model", *headings)}
+        for flag in self.get_params(ctx):
+            title = next((key for key, names in headings.items() if flag.name in names), "Output")
+            if record := flag.get_help_record(ctx):
+                sections.setdefault(title, []).append(record)
+        for title, records in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(records)
 
 
 def command(name: str) -> click.Command:
@@ -24,7 +46,7 @@ def command(name: str) -> click.Command:
         metavar="DIR",
         help=f"The result folder.  [default: results/{metavar}-{name}]",
     )
-    made = click.Command(
+    made = _Sectioned(
         name,
         callback=partial(_fit, name),
         params=[
