@@ -148,6 +148,7 @@ CASES = [
     Case(
         "mpt_merged: wrong, each trial counted twice",
         partial(_replicate, SYSTEM, 56, "complete", power=2),
+        500,
         wrong=True,
     ),
 ]
