@@ -180,8 +180,10 @@ def _verdicts(table: pd.DataFrame, name: str, interval: float) -> Iterator[str]:
         by_model, findings = rows.set_index("model"), []
         for score in ("rmse", "crps"):
             best, values = by_model[score].idxmin(), by_model[score]
-            rival = "the best" if best == name else f"behind {best!r} with {number(values[best])}"
-            findings.append(f"{score.upper()} {number(values[name])}, {rival}")
+            rival = (
+                "the best" if best == name else f"behind {best!r} with {number(values[best], 4)}"
+            )
+            findings.append(f"{score.upper()} {number(values[name], 4)}, {rival}")
         yield (
             f"On {_TASK_WORDS[task]}, the model {name!r} has {'; '.join(findings)}. Its "
             f"{100 * interval:g}% intervals held {by_model['coverage'][name]:.1%} of the values."

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import plotnine as p9
+from matplotlib.ticker import MaxNLocator
 
 from shipstan.output import style
 from shipstan.spline import wording
@@ -145,10 +146,10 @@ def scores(table: pd.DataFrame, interval: float) -> Any:
     )
 
 
-def _few_breaks(limits: tuple[float, float]) -> np.ndarray:
-    from mizani.breaks import breaks_extended
-
-    return breaks_extended(n=3)(limits)
+def _few_breaks(limits: tuple[float, float]) -> list[float]:
+    """Return two to four round values, which is all that a narrow panel has room for."""
+    ticks = MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=2).tick_values(*limits)
+    return [tick for tick in np.round(ticks, 10) if limits[0] <= tick <= limits[1]]
 
 
 def _saved_scores(result: "Result") -> Any:
