@@ -60,7 +60,7 @@ def forecast(folder: Path, **values: Any) -> None:
     _finish(result, table, [*notes, *wording.exposure_note(result, values["exposure"])])
 
 
-@click.command(params=_saved("horizon", "service_level", "exposure", "interval"))
+@click.command(params=_saved("spares_period", "service_level", "exposure", "interval"))
 @_folder
 @click.option(
     "--ship",
@@ -72,18 +72,22 @@ def forecast(folder: Path, **values: Any) -> None:
 @_type
 @_like
 @click.option("--new", type=int, metavar="N", help="So many new ships; if alone, of a new type.")
-@_ages("the horizon")
+@_ages("the spares period")
 def spares(folder: Path, **values: Any) -> None:
     """Find the spares that cover a period's failures, from the spline result in DIR.
 
-    The period is the horizon after each ship's last record or, for a new ship, from the start of
+    The period runs from each ship's last record or, for a new ship, from the start of
     its life. The row "fleet" is for one store that all the ships share.
     """
     result = _open(folder)
-    _finish(result, result.spares(**values), wording.exposure_note(result, values["exposure"]))
+    table = result.spares(**values)
+    notes = wording.exposure_note(result, values["exposure"])
+    if values["ages"] is None:
+        notes += wording.part_year_note(result, values["spares_period"])
+    _finish(result, table, notes)
 
 
-@click.command(params=_saved("failure_cost", "replacement_cost", "exposure", "interval"))
+@click.command(params=_saved("repair_cost", "replacement_cost", "exposure", "interval"))
 @_folder
 @_ship
 @_type

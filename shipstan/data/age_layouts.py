@@ -38,10 +38,10 @@ def read_cells(table: Table, options: AgeOptions) -> tuple[pd.DataFrame, str | N
     age = table.find(_AGE, options.age_column)
     ship = None
     if options.layout != "wide":
-        ship = table.find(headers.UNIT, options.ship_column, skip=[age, options.type_column])
+        ship = table.find(headers.UNIT, options.unit_column, skip=[age, options.type_column])
     exposure = None
     if ship is None and options.layout == "long":
-        raise _missing(table, "names the ship", "ship")
+        raise _missing(table, "names the ship", "unit")
     if ship is None:
         age = age or _untitled_first_column(table)
         cells = _ships_across(table, age)
@@ -129,7 +129,7 @@ def _ships_across(table: Table, age: str) -> pd.DataFrame:
     ships = {c: re.sub(r" \(column \d+\)$", "", c) for c in columns if c not in sums}
     for column in ships:
         if headers.is_one_of(column, (*_VALUE[:3], *headers.TYPE)):
-            raise _missing(table, "names the ship", "ship")
+            raise _missing(table, "names the ship", "unit")
     if worded := [column for column in ships if _only_words(table, column)]:
         table.reading.facts["Columns not used"] = list_some(worded, 12)
         ships = {column: name for column, name in ships.items() if column not in worded}
@@ -187,12 +187,12 @@ def read_types(
     table = read_table(source, how)
     if isinstance(source, pd.DataFrame):
         table.name, table.file = "The types DataFrame", InputFile("types.csv", table.file.content)
-    ship = table.find([*filter(None, [options.ship_column]), *headers.UNIT])
+    ship = table.find([*filter(None, [options.unit_column]), *headers.UNIT])
     kind = table.find([*filter(None, [options.type_column]), *headers.TYPE], skip=[ship])
     if len(table.columns) == 2 and ship:
         kind = kind or next(column for column in table.columns if column != ship)
     if ship is None or kind is None:
-        purpose, option = ("names the type", "type") if ship else ("names the ship", "ship")
+        purpose, option = ("names the type", "type") if ship else ("names the ship", "unit")
         raise _missing(table, purpose, option)
     listed = stated_types(_ship_rows(table, ship, kind), table.name)
     reading.facts["Types"] = f"{table.name}: ships in {ship!r}, types in {kind!r}"

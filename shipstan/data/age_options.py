@@ -18,7 +18,7 @@ class AgeOptions(TableOptions):
     layout: Literal["long", "wide"] | None = Field(
         None, description="long has a row for each ship and age; wide, a column for each ship."
     )
-    ship_column: Name | None = Field(None, description="Column that names the ship.")
+    unit_column: Name | None = Field(None, description="Column that names the ship.")
     type_column: Name | None = Field(None, description="Column that names the ship's type.")
     age_column: Name | None = Field(None, description="Column of ages.")
     value_column: Name | None = Field(None, description="Column of counts or other values.")

@@ -14,6 +14,7 @@ from shipstan.errors import InputError
 from shipstan.spline.evaluation import require_folds
 from shipstan.spline.fleet import Fleet
 from shipstan.spline.options import Options
+from shipstan.spline.requests import year_shares
 from shipstan.spline.result import Result
 from shipstan.spline.sampling import DESCRIPTIONS, ModelName, sample_model
 
@@ -73,6 +74,7 @@ def _prepare(data: Source, options: Options, types: Source | None) -> tuple[AgeT
         _check_counts(table)
     else:
         _check_values(table, options)
+    year_shares(options.spares_period, table.time_unit.label, name)
     if options.evaluate:
         require_folds(Fleet.of(table.records, options.knots, options.degree))
     table.reading.facts["Model"] = DESCRIPTIONS[name]

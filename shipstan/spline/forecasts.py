@@ -72,13 +72,13 @@ def distances(model: Model, ages: np.ndarray, interval: float, rng: Rng) -> pd.D
 def spares_in_service(
     model: Model,
     plan: Sequence[tuple[int, np.ndarray]],
-    exposure: float,
+    exposure: np.ndarray,
     levels: tuple[float, float],
     rng: Rng,
 ) -> pd.DataFrame:
     """Return the spares for each ship over its own ages, and for all of them from one store.
 
-    ``levels`` are the interval and the service level.
+    ``exposure`` has a value for each year. ``levels`` are the interval and the service level.
     """
     fleet = model.fleet
     every_age = np.unique(np.concatenate([ages for _, ages in plan]))
@@ -99,7 +99,7 @@ def spares_for_new(
     subject: Subject,
     ships: int,
     ages: np.ndarray,
-    exposure: float,
+    exposure: np.ndarray,
     levels: tuple[float, float],
     rng: Rng,
 ) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from shipstan.data.age_options import AgeOptions
-from shipstan.data.ages import MOST_AGES
+from shipstan.data.units import Duration
 from shipstan.options import Positive, Probability, ReportOptions
 
 
@@ -25,11 +25,11 @@ class Options(AgeOptions, ReportOptions):
         description="Exposure in each forecast year, in the unit of the exposure column (by "
         "default its median) or, with no such column, as a share of a year.",
     )
-    horizon: int = Field(
-        1, ge=1, le=MOST_AGES, description="Years, or other units of age, that spares must cover."
+    spares_period: Duration = Field(
+        1.0, description="Calendar time that the spares must last: 90d, or a number of age units."
     )
     service_level: Probability = Field(0.95, description="Chance that the spares are enough.")
-    failure_cost: Positive | None = Field(
+    repair_cost: Positive | None = Field(
         None, description="Cost of one failure, for the cheapest retirement age."
     )
     replacement_cost: Positive | None = Field(
@@ -46,6 +46,6 @@ class Options(AgeOptions, ReportOptions):
                 "The paper's priors belong to its Gaussian model. Give --likelihood gaussian, or "
                 "--prior default"
             )
-        if (self.failure_cost is None) != (self.replacement_cost is None):
-            raise ValueError("A retirement age needs both --failure-cost and --replacement-cost")
+        if (self.repair_cost is None) != (self.replacement_cost is None):
+            raise ValueError("A retirement age needs both --repair-cost and --replacement-cost")
         return self

@@ -34,7 +34,7 @@ def available(result: "Result") -> dict[str, Callable[["Result"], Any]]:
         "curves": curves,
         "forecasts": forecasts,
     }
-    if result.options.failure_cost:
+    if result.options.repair_cost:
         found["retirement"] = retirement
     if "scores" in result.data:
         found["scores"] = _saved_scores

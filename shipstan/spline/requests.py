@@ -10,6 +10,7 @@ import numpy as np
 
 from shipstan.data.ages import MOST_AGES
 from shipstan.data.grids import fold
+from shipstan.data.units import duration, parse_unit
 from shipstan.errors import InputError
 from shipstan.spline.fleet import Fleet
 from shipstan.spline.model import Curve, Model, Rng
@@ -45,6 +46,23 @@ def _range(part: str, whole: str) -> np.ndarray:
         raise InputError(f"{whole!r} is not a list of ages, such as 1-31 or 5,10-12.")
     first, last = float(match[1]), float(match[2] or match[1])
     return first + np.arange(int(min(last - first + 1e-9, MOST_AGES)) + 1)
+
+
+def year_shares(period: str | float, time_unit: str, model: str) -> np.ndarray:
+    """Return the share of each successive year that lies within a period."""
+    years = duration(period, parse_unit(time_unit))
+    if years is None or years > MOST_AGES:
+        raise InputError(
+            f"The spares period {period!r} must be in {time_unit}, or in a unit that converts to "
+            f"them, and at most {MOST_AGES:,} of them."
+        )
+    shares = np.minimum(years - np.arange(np.ceil(years * (1 - 1e-9))), 1)
+    if shares[-1] < 1 - 1e-9 and model != "counts":
+        raise InputError(
+            f"The spares period {period!r} is not a whole number of {time_unit}, and only the "
+            "count model can divide one."
+        )
+    return shares
 
 
 def parse_names(names: Names, known: list[str]) -> list[str]:

@@ -17,7 +17,15 @@ from shipstan.spline.fleet import Fleet
 from shipstan.spline.folds import TASKS
 from shipstan.spline.model import Model
 from shipstan.spline.options import Options
-from shipstan.spline.requests import Ages, Names, Subject, parse_ages, parse_names, require_whole
+from shipstan.spline.requests import (
+    Ages,
+    Names,
+    Subject,
+    parse_ages,
+    parse_names,
+    require_whole,
+    year_shares,
+)
 from shipstan.spline.retirement import Costs, Retirement, cheapest
 from shipstan.spline.sampling import model_of
 
@@ -34,7 +42,7 @@ class Result(output.Result[Options]):
     analysis = "spline"
     title = "Failure curves by age"
     measure_options = output.Result.measure_options | {
-        *("exposure", "horizon", "service_level", "failure_cost", "replacement_cost")
+        *("exposure", "spares_period", "service_level", "repair_cost", "replacement_cost")
     }
 
     @property
@@ -89,29 +97,33 @@ class Result(output.Result[Options]):
         type: str | int | None = None,
         like: Names | None = None,
         new: int | None = None,
-        horizon: int | None = None,
+        spares_period: str | float | None = None,
         service_level: float | None = None,
         exposure: float | None = None,
         interval: float | None = None,
     ) -> pd.DataFrame:
         """Return the spares that cover a period's failures, at one spare for each.
 
-        They are for the ships named by ``ship``, or else for every ship in the records, over the
-        ``horizon`` after each one's last record. With ``type``, ``like`` or ``new`` they are for
-        ``new`` ships (by default one) from the start of their life. ``ages`` sets another period.
+        They are for the ships named by ``ship``, or else for every ship in the records, from each
+        one's last record. With ``type``, ``like`` or ``new`` they are for ``new`` ships (by default
+        one) from the start of their life. ``ages`` takes the place of ``spares_period``.
         """
         if not self._fleet.are_counts:
             raise InputError("Spares need counts of failures, and these values are not counts.")
-        if ages is not None and horizon is not None:
-            raise InputError("Give only one of --ages and --horizon.")
+        if ages is not None and spares_period is not None:
+            raise InputError("Give only one of --ages and --spares-period.")
         options = self._options(
-            horizon=horizon, service_level=service_level, exposure=exposure, interval=interval
+            spares_period=spares_period,
+            service_level=service_level,
+            exposure=exposure,
+            interval=interval,
         )
-        terms = self._exposure(options), (options.interval, options.service_level)
-        fleet, rng, steps = self._fleet, self.sampler.rng("spares"), np.arange(options.horizon)
+        fleet, rng = self._fleet, self.sampler.rng("spares")
+        shares = self._shares(options) if ages is None else np.ones(len(parse_ages(ages)))
+        terms = self._exposure(options) * shares, (options.interval, options.service_level)
 
         def period(start: float) -> np.ndarray:
-            return parse_ages(start + steps if ages is None else ages)
+            return parse_ages(start + np.arange(len(shares)) if ages is None else ages)
 
         if type is None and like is None and new is None:
             names = fleet.ships if ship is None else parse_names(ship, fleet.ships)
@@ -129,7 +141,7 @@ class Result(output.Result[Options]):
     def retirement(
         self,
         *,
-        failure_cost: float | None = None,
+        repair_cost: float | None = None,
         replacement_cost: float | None = None,
         ship: str | int | None = None,
         type: str | int | None = None,
@@ -144,19 +156,19 @@ class Result(output.Result[Options]):
         replaced by a new one of its type.
         """
         options = self._options(
-            failure_cost=failure_cost,
+            repair_cost=repair_cost,
             replacement_cost=replacement_cost,
             exposure=exposure,
             interval=interval,
         )
-        if options.failure_cost is None or options.replacement_cost is None:
-            raise InputError("A retirement age needs --failure-cost and --replacement-cost.")
+        if options.repair_cost is None or options.replacement_cost is None:
+            raise InputError("A retirement age needs --repair-cost and --replacement-cost.")
         if last_age is not None:
             require_whole("last_age", last_age, int(self._fleet.basis.last) + MOST_AGES)
         return cheapest(
             self._model,
             Subject.named(self._fleet, ship, type, like),
-            Costs(options.failure_cost, options.replacement_cost, self._exposure(options)),
+            Costs(options.repair_cost, options.replacement_cost, self._exposure(options)),
             last_age,
             options.interval,
             self.sampler.rng("retirement"),
@@ -205,6 +217,9 @@ class Result(output.Result[Options]):
     def _exposure(self, options: Options) -> float:
         """Return a forecast year's exposure, as a multiple of the usual one."""
         return (options.exposure or self._fleet.usual_exposure) / self._fleet.usual_exposure
+
+    def _shares(self, options: Options) -> np.ndarray:
+        return year_shares(options.spares_period, self.details["time_unit"], self.details["model"])
 
     def _ages(self, ages: Ages | None) -> np.ndarray:
         return self._fleet.basis.whole_ages() if ages is None else parse_ages(ages)

@@ -28,7 +28,7 @@ def makers(result: "Result") -> dict[str, Callable[[], pd.DataFrame]]:
         made["distances"] = result.distances
     if result._fleet.are_counts:
         made["spares"] = result.spares
-    if result.options.failure_cost:
+    if result.options.repair_cost:
         made["retirement"] = partial(_retirement, result)
         made["retirement_costs"] = partial(_retirement_costs, result)
     return made | {

@@ -27,15 +27,32 @@ def quantity(result: "Result") -> str:
 def exposure_note(result: "Result", exposure: float | None = None) -> list[str]:
     """Say what exposure the numbers are for, unless that is simply a whole year."""
     name, planned = result.details["exposure_name"], exposure or result.options.exposure
+    if name is None and planned:
+        rough = " A Gaussian model only scales its values by that, so its limits are rough."
+        text = f"Each {period(result)} is taken at {planned:g} of the usual use."
+        return [text + rough * (result.details["model"] != "counts")]
     if name is None:
-        return (
-            [f"Each {period(result)} is taken at {planned:g} of the usual use."] if planned else []
-        )
+        return []
     origin = "" if planned else ", the records' median; give --exposure for another"
     amount = number(planned or result._fleet.usual_exposure, 4)
     return [
         f"Curves, forecasts and spares are for {name!r} of {amount} a {period(result)}{origin}."
     ]
+
+
+def part_year_note(result: "Result", spares_period: str | float | None) -> list[str]:
+    """Say how a period that ends within a year was read."""
+    if result._shares(result._options(spares_period=spares_period))[-1] > 1 - 1e-9:
+        return []
+    return [
+        f"The spares period is calendar time, at the average use of a whole {period(result)}. A "
+        "voyage that runs the machinery harder needs a larger --exposure."
+    ]
+
+
+def _spares_period(result: "Result") -> str:
+    years = round(float(result._shares(result.options).sum()), 9)
+    return f"{number(years)} {period(result)}{'s' * (years != 1)}"
 
 
 def extrapolation_note(result: "Result") -> str:
@@ -66,7 +83,7 @@ def headline(result: "Result") -> list[str]:
     lines = [_archetype(result)]
     if fleet.are_counts:
         lines.append(_spares(result))
-    if result.options.failure_cost:
+    if result.options.repair_cost:
         lines.append(_retirement(result))
     lines.append(
         f"Fitted to {plural(len(fleet.values), 'value')} from {plural(len(fleet.ships), 'ship')} "
@@ -95,7 +112,7 @@ def _spares(result: "Result") -> str:
     ships = len(result._fleet.ships)
     who = "the ship serves" if ships == 1 else f"all {ships:,} ships serve"
     return (
-        f"If {who} {plural(options.horizon, period(result))} more, expect {number(total['mean'])} "
+        f"If {who} {_spares_period(result)} more, expect {number(total['mean'])} "
         f"failures; a stock of {plural(total['spares'], 'spare')} covers them with "
         f"{100 * options.service_level:g}% probability."
     )
@@ -112,6 +129,7 @@ def _retirement(result: "Result") -> str:
 def cautions(result: "Result") -> list[str]:
     fleet, found = result._fleet, exposure_note(result)
     if fleet.are_counts:
+        found += part_year_note(result, None)
         ships = result.table("spares").query("level == 'ship'")
         if beyond := int(ships["extrapolated"].sum()):
             found.append(
@@ -120,7 +138,7 @@ def cautions(result: "Result") -> list[str]:
             )
         if not fleet.values.any():
             found.append("The records hold no failures, so the curves' shape is the prior's.")
-    if result.options.failure_cost and any(r.extrapolated for r in result._retirements.values()):
+    if result.options.repair_cost and any(r.extrapolated for r in result._retirements.values()):
         found.append("The retirement ages rest on young ages that the records do not reach.")
     if len(fleet.types) < _FEW_TYPES:
         found.append(
@@ -158,13 +176,13 @@ def sections(result: "Result") -> list[Section]:
     ]
     if result._fleet.are_counts:
         text = (
-            f"One spare for each failure in the {plural(options.horizon, unit)} after a ship's "
+            f"One spare for each failure in the {_spares_period(result)} after a ship's "
             "last record. A shared store needs fewer than the ships' own stores added up."
         )
         parts.append(Section("Spares", [text], tables={"spares": "Failures, and spares to hold."}))
-    if options.failure_cost and options.replacement_cost:
+    if options.repair_cost and options.replacement_cost:
         text = (
-            f"A failure costs {number(options.failure_cost)} and a replacement "
+            f"A failure costs {number(options.repair_cost)} and a replacement "
             f"{number(options.replacement_cost)}, with no discounting. The cheapest age has the "
             f"least expected cost per {unit} of life."
         )

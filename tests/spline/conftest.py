@@ -28,7 +28,7 @@ def table():
 
 @pytest.fixture(scope="session")
 def counted(quick, table):
-    return quick(table, draws=300, failure_cost=1, replacement_cost=150)
+    return quick(table, draws=300, repair_cost=1, replacement_cost=150)
 
 
 @pytest.fixture(scope="session")

@@ -150,7 +150,7 @@ def test_exposure_is_read_and_an_idle_year_left_out(files):
         (WIDE, TYPES, {"exposure_column": "s1"}, "exposure needs a row for each ship and age"),
         ("ship,type,age,p,q / a,A,1,2,3", None, {}, "--value-column"),
         ("ship,type,failures / a,A,1", None, {}, "--age-column"),
-        ("type,age,failures / A,1,2", None, {}, "--ship-column"),
+        ("type,age,failures / A,1,2", None, {}, "--unit-column"),
         ("ship,type,age,failures / a,A,1,2 / b,A,1,3", None, {}, "at least two ages"),
         ("ship,type,age,failures / a,A,1,2 / a,A,2,2", None, {"prior": "paper"}, "all alike"),
         ("ship,type,age,failures / a,A,1,2 / a,A,2,3", None, {"evaluate": True}, "two ships"),
@@ -165,7 +165,7 @@ def test_faults_are_named(files, text, types, options, message):
     ("options", "message"),
     [
         ({"prior": "paper", "likelihood": "counts"}, "--likelihood gaussian"),
-        ({"failure_cost": 3}, "--replacement-cost"),
+        ({"repair_cost": 3}, "--replacement-cost"),
         ({"knots": 1}, "knots"),
         ({"time_unit": "yeers"}, "Did you mean 'years'"),
     ],

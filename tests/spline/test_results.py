@@ -108,7 +108,7 @@ def test_spares_are_the_quantile_of_the_posterior_mixture(counted, table):
 
 
 def test_a_shared_store_needs_fewer_spares_but_shares_the_types_uncertainty(counted, table):
-    found = counted.spares(horizon=2)
+    found = counted.spares(spares_period=2)
     fleet, ships = found.iloc[0], found.iloc[1:]
     assert ships["first_age"].tolist() == (table.groupby("ship")["age"].max() + 1).tolist()
     assert fleet["mean"] == pytest.approx(ships["mean"].sum())
@@ -116,6 +116,15 @@ def test_a_shared_store_needs_fewer_spares_but_shares_the_types_uncertainty(coun
     one, many = (counted.spares("5-6", new=count).iloc[0] for count in (1, 25))
     # Independent ships would leave a fifth of one ship's relative spread.
     assert (many["spares"] / many["mean"] - 1) > 0.5 * (one["spares"] / one["mean"] - 1)
+
+
+def test_spares_for_part_of_a_year(counted, paper):
+    year, quarter = (counted.spares(type="B", spares_period=at).iloc[0] for at in (1, "3 months"))
+    assert quarter["mean"] == pytest.approx(year["mean"] / 4, rel=0.03)
+    assert quarter["spares"] > year["spares"] / 4
+    assert "calendar time" in str(counted.with_options(spares_period="18 months"))
+    with pytest.raises(InputError, match="only the count model"):
+        paper.spares(spares_period="90d")
 
 
 def test_retirement_comes_later_as_replacement_costs_more(counted):
@@ -186,9 +195,13 @@ def test_forecast_command_prints_csv_and_cautions_apart(counted, saved):
 @pytest.mark.parametrize(
     ("words", "column", "rows"),
     [
-        ("spares --ship synthetic-01,synthetic-02 --horizon 3 --service-level 0.99", "spares", 3),
+        (
+            "spares --ship synthetic-01,synthetic-02 --spares-period 3 --service-level 0.99",
+            "spares",
+            3,
+        ),
         ("spares --like A --like B --new 4 --ages 1-5", "spares", 1),
-        ("retire --type A --failure-cost 2 --last-age 35", "chance_cheapest", 35),
+        ("retire --type A --repair-cost 2 --last-age 35", "chance_cheapest", 35),
         ("distances --ages 1-10", "shared_ages", 6),
     ],
 )
@@ -206,9 +219,10 @@ def test_decision_commands(saved, words, column, rows):
         ("forecast --ship synthetic-01 --type A", "only one of"),
         ("forecast --ages 9-2", "'9-2' is not a list of ages"),
         ("forecast --exposure -1", "exposure"),
+        ("spares --spares-period 500nm", "must be in years"),
         ("spares --new 0", "'new' is 0"),
         ("spares --ship synthetic-01 --new 2", "ships in service"),
-        ("spares --ages 3 --horizon 2", "only one of"),
+        ("spares --ages 3 --spares-period 2", "only one of"),
         ("retire --ship synthetic-01 --last-age 1", "must be past"),
         ("evaluate --tasks ship", "Did you mean 'ships'"),
     ],
