@@ -180,7 +180,10 @@ MODELS = {
     "nhpp_virtual_age, fleet": (Plan("virtual-age", "partial"), 1),
 }
 CASES = [
-    *(Case(name, partial(replicate, *model)) for name, model in MODELS.items()),
+    *(
+        Case(name, partial(replicate, *model), 200 if "plant" in name else 300)
+        for name, model in MODELS.items()
+    ),
     Case("wrong likelihood, late entry ignored", replicate_ignoring_late_entry, wrong=True),
 ]
 

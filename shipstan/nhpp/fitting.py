@@ -14,6 +14,8 @@ from shipstan.nhpp.stan_data import Reduced, virtual_age_data
 Intensity = Literal["power-law", "constant", "log-linear", "virtual-age"]
 Pooling = Literal["complete", "partial", "none"]
 
+_CAREFUL = 0.999
+
 #: For each draw of a fit, Stan's level and trend.
 Pair = tuple[np.ndarray, np.ndarray]
 
@@ -50,7 +52,11 @@ def fit_records(records: Records, plan: Plan, sampler: Sampler) -> Posterior:
         }
         return Posterior.stack(fits, "unit")
     program, data = stan_inputs(records, plan)
-    raw = sample(program, data, sampler, tuning=_tuning(program, records.total))
+    tuning = _tuning(program, records.total)
+    raw = sample(program, data, sampler, tuning=tuning)
+    if raw.stats["diverging"].any() and sampler.adapt_delta is None:
+        # What the diagnostics would advise. They judge this second run like any other.
+        raw = sample(program, data, sampler, tuning=replace(tuning, adapt_delta=_CAREFUL))
     return _in_log_units(raw, records, plan, sampler.rng("new unit"))
 
 
@@ -90,7 +96,9 @@ def _tuning(program: str, events: int) -> Tuning:
     # With few events the log count has a long tail on one side and a steep one on the other.
     if "pooled" in program or "stated" in program:
         return Tuning(warmup=500, adapt_delta=0.99 if events < 5 else 0.95 if events < 15 else 0.8)
-    return Tuning(adapt_delta=0.99 if events < 30 else 0.95)
+    # Starts further out multiply a wide spread by a wide deviation, and can strand a chain at
+    # shapes in the thousands.
+    return Tuning(adapt_delta=0.99 if events < 30 else 0.95, init_radius=1.0)
 
 
 def _in_log_units(
