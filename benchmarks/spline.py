@@ -1,7 +1,8 @@
 """The spline against its centred formulation, and how it scales with ten times the ships.
 
-Both run on the embedded engine, on one core, for 4 chains of 1,000 draws. The centred program has
-Stan's default warm-up. shipstan's time includes drawing every type's and ship's curve.
+Both run on the embedded engine for 4 chains of 1,000 draws, and are compared by CPU time. Each has
+its default warm-up: Stan's 1,000 steps for the centred program, and shipstan's 300. shipstan's
+time includes its transform and pre-fit, and drawing every type's and ship's curve.
 """
 
 import json
@@ -30,6 +31,8 @@ CENTRED = Program("spline_centred", (Path(__file__).parent / "spline_centred.sta
 SCALES = ("noise_sd", "ship_level_sd", "ship_shape_sd", "type_level_sd", "type_shape_sd")
 #: The centred program's ESS varies severalfold with the seed, so several are pooled.
 _SEEDS = {1: (1, 2, 3, 4, 5), 10: (1,)}
+#: The whole commands that are timed. The count model's chains are cut short, to save minutes.
+_FLAGS = {"spline_paper": "--prior paper", "spline_counts": "--chains 2 --warmup 150 --draws 250"}
 
 
 def centred_data(fleet: Fleet) -> dict[str, Any]:
@@ -100,38 +103,42 @@ def _against_centred(fleet: Fleet, seeds: tuple[int, ...]) -> list[dict[str, Any
     ]
 
 
+def _command(fleet: Fleet, flags: str) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as scratch:
+        path, out = Path(scratch, "fleet.csv"), Path(scratch, "out")
+        fleet.records[["type", "ship", "age", "value"]].to_csv(path, index=False)
+        words = ["spline", str(path), *flags.split(), "--engine", "embedded", "--out", str(out)]
+        cost = harness.run_command([sys.executable, "-m", "shipstan", *words], accept=(0, 3))
+        summary = json.loads((out / "summary.json").read_text())
+    return {
+        "flags": flags,
+        "command_seconds": cost.seconds,
+        "peak_megabytes": cost.megabytes,
+        "worst_ess": summary["diagnostics"]["ess_bulk"],
+    }
+
+
 def _costs(fleet: Fleet) -> list[dict[str, Any]]:
     scores = gaussian.scores_of(fleet)[1]
-    programs = {
-        ("--prior", "paper"): gaussian.prepare(fleet, scores, np.zeros(fleet.basis.size))[:2],
-        ("--likelihood", "gaussian"): gaussian.prepare(fleet, scores, None)[:2],
-        (): ("spline_counts", counts.prepare(fleet, counts.overall_rate(fleet))[0]),
-    }
-    rows = []
-    with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch) / "fleet.csv"
-        fleet.records[["type", "ship", "age", "value"]].to_csv(path, index=False)
-        for flags, (name, data) in programs.items():
-            gradient = harness.gradient_seconds(build(Program.named(name), data))
-            command = ["spline", path, *flags, "--engine", "embedded", "--out", f"{scratch}/{name}"]
-            cost = harness.run_command([sys.executable, "-m", "shipstan", *command], accept=(0, 3))
-            summary = json.loads(Path(scratch, name, "summary.json").read_text())
-            rows.append(
-                {
-                    "program": name,
-                    "ships": len(fleet.ships),
-                    "gradient_microseconds": 1e6 * gradient,
-                    "command_seconds": cost.seconds,
-                    "peak_megabytes": cost.megabytes,
-                    "worst_ess": summary["diagnostics"]["ess_bulk"],
-                    "converged": summary["converged"],
-                }
-            )
-    return rows
+    programs = [
+        gaussian.prepare(fleet, scores, np.zeros(fleet.basis.size))[:2],
+        gaussian.prepare(fleet, scores, None)[:2],
+        ("spline_counts", counts.prepare(fleet, counts.overall_rate(fleet))[0]),
+    ]
+    return [
+        {
+            "program": name,
+            "ships": len(fleet.ships),
+            "gradient_microseconds": 1e6
+            * harness.gradient_seconds(build(Program.named(name), data)),
+            **(_command(fleet, _FLAGS[name]) if name in _FLAGS else {}),
+        }
+        for name, data in programs
+    ]
 
 
 def main() -> None:
-    os.environ.update(SHIPSTAN_CORES="1", SHIPSTAN_PROGRESS="0")
+    os.environ["SHIPSTAN_PROGRESS"] = "0"
     label, records = _records()
     fleets = {times: _enlarged(records, times) for times in _SEEDS}
     with threadpool_limits(1):
