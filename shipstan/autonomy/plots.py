@@ -34,6 +34,7 @@ def deterioration(table: pd.DataFrame, prognosis: Prognosis, options: Options) -
     table = table[table["ratio"] == options.ratio]
     table = with_panels(table.assign(group=table["from"] + " to " + table["to"]), prognosis)
     # Separate fits can give huge negative ratios, which would flatten all the rest.
+    cut = "Ratios below -1 are cut off; see the table." * bool((table["lower"] < -1).any())
     table = table.assign(
         period=ordered(table["time"].map(number)),
         **{name: table[name].clip(lower=-1) for name in ("lower", "median", "upper")},
@@ -44,7 +45,7 @@ def deterioration(table: pd.DataFrame, prognosis: Prognosis, options: Options) -
         + p9.geom_pointrange(position=p9.position_dodge(0.75), size=0.5)
         + p9.facet_wrap("panel", ncol=2, scales="free_x")
         + p9.labs(x=f"Period ({prognosis.time_unit.label})", colour="")
-        + p9.labs(y="Deterioration ratio (share of health lost)")
+        + p9.labs(y="Deterioration ratio (share of health lost)", caption=cut)
         + style.colours(6)
         + style.theme(0.4 + style.panel_height(table["panel"].nunique(), 2))
     )

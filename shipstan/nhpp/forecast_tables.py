@@ -13,7 +13,7 @@ from shipstan.nhpp.process import Process, power_law
 from shipstan.nhpp.prognosis import Prognosis, Subject
 from shipstan.output.summaries import limits, summarise
 
-_MOST_COUNTS = 40
+_FIRST_COUNTS, _MOST_COUNTS = 10, 40
 _PLAN_POINTS = 30
 
 
@@ -67,8 +67,8 @@ def event_counts(prognosis: Prognosis) -> pd.DataFrame:
     for group, subject, process in prognosis.each(prognosis.shown, costly=True):
         for time in prognosis.table_times(subject):
             fewest, most = (measures.count_limit(process, time, p)[0] for p in (0.001, 0.999))
-            first = 0 if most < _MOST_COUNTS else fewest
-            counts = np.unique(np.linspace(first, max(most, 1), _MOST_COUNTS).round().astype(int))
+            spread = np.linspace(fewest, most, _MOST_COUNTS).round().astype(int)
+            counts = np.union1d(spread, np.arange(min(max(most, 1), _FIRST_COUNTS) + 1))
             labels = subject.labels(group) | {"time": time, "events": counts}
             table = summarise(measures.count_chances(process, time, counts), interval, **labels)
             table = table.drop(columns="sd").rename(columns={"mean": "chance"})

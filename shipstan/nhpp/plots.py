@@ -1,6 +1,7 @@
 """Figures of the forecasts. Each takes its table and the prognosis that it came from."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -159,9 +160,9 @@ def component_ranks(table: pd.DataFrame, prognosis: Prognosis) -> Any:
 def component_fixes(table: pd.DataFrame, prognosis: Prognosis) -> Any:
     table = with_panels(table, prognosis)
     return (
-        p9.ggplot(_drawable(table), p9.aes("fixed", "trusted_time", colour="group"))
-        + p9.geom_line()
-        + p9.geom_point()
+        _within_reach(table, p9.aes("fixed", "trusted_time", colour="group"), "trusted_time")
+        + p9.geom_line(na_rm=True)
+        + p9.geom_point(na_rm=True)
         + p9.scale_x_continuous(breaks=_whole_breaks)
         + _log_axis("y")
         + p9.labs(x="Worst components fixed (count)", colour="")
@@ -173,9 +174,11 @@ def component_fixes(table: pd.DataFrame, prognosis: Prognosis) -> Any:
 
 
 def _bands(table: pd.DataFrame, prognosis: Prognosis, line: str, label: str, scales: str) -> Any:
-    table = _drawable(with_panels(table, prognosis))
+    table = with_panels(table, prognosis)
+    # Chances need no cutting; the other curves may go on a logarithmic axis.
+    start = p9.ggplot if line == "mean" else partial(_within_reach, centre=line)
     return (
-        p9.ggplot(table, p9.aes("time", line))
+        start(table, p9.aes("time", line))
         + p9.geom_ribbon(p9.aes(ymin="lower", ymax="upper", fill="group"), alpha=0.18)
         + p9.geom_line(p9.aes(colour="group"), size=0.8)
         + p9.labs(x=_ahead(prognosis), y=label, colour="", fill="")
@@ -187,22 +190,35 @@ def _bands(table: pd.DataFrame, prognosis: Prognosis, line: str, label: str, sca
 
 def _ranges(table: pd.DataFrame, prognosis: Prognosis, across: str, point: str, label: str) -> Any:
     mapping = p9.aes(across, point, ymin="lower", ymax="upper", colour="group")
-    return (
-        p9.ggplot(_drawable(table), mapping)
-        + p9.geom_pointrange(position=p9.position_dodge(0.6), size=0.6)
-        + _log_axis("y")
-        + p9.labs(y=f"{label} ({prognosis.time_unit.label})", colour="")
-        + style.colours(len(prognosis.groups))
-    )
+    dodge = p9.position_dodge(0.6)
+    if np.isinf(table[point]).all():
+        plot = (
+            p9.ggplot(table, p9.aes(across, 1))
+            + p9.geom_text(label="unbounded")
+            + p9.scale_y_continuous(breaks=[])
+        )
+    else:
+        plot = (
+            _within_reach(table, mapping, point)
+            + p9.geom_linerange(position=dodge, size=0.6)
+            + p9.geom_point(position=dodge, size=2, na_rm=True)
+            + _log_axis("y")
+            + style.colours(len(prognosis.groups))
+        )
+    return plot + p9.labs(y=f"{label} ({prognosis.time_unit.label})", colour="")
 
 
-def _drawable(table: pd.DataFrame) -> pd.DataFrame:
-    """Bring zero, endless and very remote values within reach of a logarithmic axis."""
-    centre = table["median"] if "median" in table else table["trusted_time"]
-    usable = centre[np.isfinite(centre) & (centre > 0)]
-    low, high = (usable.min() / 1e3, usable.max() * 1e3) if len(usable) else (1e-9, 1e9)
-    columns = table.columns.intersection(["mean", "lower", "median", "upper", "trusted_time"])
-    return table.assign(**{name: table[name].clip(low, high) for name in columns})
+def _within_reach(table: pd.DataFrame, mapping: Any, centre: str) -> Any:
+    """Start a plot, cutting off values too remote to draw, and saying so if there are any."""
+    usable = table[centre][np.isfinite(table[centre]) & (table[centre] > 0)]
+    low, high = (usable.min() / 1e3, usable.max() * 1e3) if len(usable) else (1.0, 1.0)
+    values = table[table.columns.intersection([centre, "lower", "upper"])]
+    cut = table.assign(**values.clip(low, high))
+    cut[centre] = cut[centre].where(np.isfinite(table[centre]))
+    plot = p9.ggplot(cut, mapping)
+    if ((values > high) | (values < low)).any(axis=None):
+        plot += p9.labs(caption="Very remote or unbounded values are cut off; see the table.")
+    return plot
 
 
 def _facets(table: pd.DataFrame, scales: str) -> list[Any]:

@@ -127,6 +127,7 @@ class Process:
         return sum(np.exp(part.log_rate(age + time)) for part, age in self._parts())  # type: ignore[return-value]
 
     def _paths(self, time: ArrayLike) -> renewal.Paths:
+        assert isinstance(self.curve, VirtualAge)
         return renewal.paths(self.curve, self.age, self.last_repair, _row(time)[0])
 
     @quiet

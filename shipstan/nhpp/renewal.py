@@ -6,14 +6,15 @@ answer. Curves have parameters shaped (draw, part).
 
 import math
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
-from shipstan.errors import InputError
-from shipstan.nhpp.curves import Curve, quiet
+from shipstan.nhpp.curves import Curve, PowerLaw, VirtualAge, quiet
 
 _SAMPLES = 16_000
-_MOST_EVENTS = 20_000
+_MOST_EVENTS = 400
+CurveT = TypeVar("CurveT", bound=Curve)
 
 
 @dataclass(frozen=True)
@@ -45,10 +46,12 @@ def event_times(
 
 
 @quiet
-def paths(curve: Curve, age: float, last_repair: np.ndarray | float, times: np.ndarray) -> Paths:
+def paths(
+    curve: VirtualAge, age: float, last_repair: np.ndarray | float, times: np.ndarray
+) -> Paths:
     """Simulate each draw several times, up to the last of ``times``."""
     rng = np.random.default_rng(0)
-    draws, parts = curve.size
+    shape = (-1, *curve.size, len(times))
     curve = _repeated(curve)
     repair = np.broadcast_to(last_repair, curve.size).ravel().astype(float)
     curve = curve.map(np.ravel)
@@ -56,8 +59,10 @@ def paths(curve: Curve, age: float, last_repair: np.ndarray | float, times: np.n
     ages = age + times[order]
     counts, expected, rate = (np.zeros((len(repair), len(ages))) for _ in range(3))
     active = np.arange(len(repair))
-    now, spent = np.full(len(repair), age), np.zeros(len(repair))
+    now, spent, halfway = np.full(len(repair), age), np.zeros(len(repair)), np.zeros(len(repair))
     for event in range(_MOST_EVENTS):
+        if event == _MOST_EVENTS // 2:
+            halfway[active] = now
         start = curve.effective_age(now, repair)
         hazard = rng.exponential(size=len(active))
         following = now + curve.length_for(start, hazard)
@@ -70,21 +75,35 @@ def paths(curve: Curve, age: float, last_repair: np.ndarray | float, times: np.n
         expected[active[gap], column] = spent[gap] + curve[gap].between(start[gap], elapsed)
         rate[active[gap], column] = np.exp(curve[gap].log_rate(start[gap] + elapsed))
         going = following <= ages[-1]
-        if not going.any():
-            shape = (-1, draws, parts, len(ages))
-            back = np.argsort(order)
-            return Paths(
-                *(a.reshape(shape).sum(axis=2)[..., back] for a in (counts, expected, rate))
-            )
         curve, active, spent = curve[going], active[going], (spent + hazard)[going]
         now = repair = following[going]
-    raise InputError(
-        f"Under imperfect repair, {times.max():g} time units ahead can hold over {_MOST_EVENTS:,} "
-        "events, which is too many to simulate. Check --time-unit, or shorten --mission, "
-        "--spares-period or --horizon."
-    )
+        if not going.any():
+            break
+    gap, column = np.nonzero(ages >= now[:, None])
+    more, pace = _stream_on(curve[gap], halfway[active[gap]], now[gap], ages[column])
+    counts[active[gap], column] = _MOST_EVENTS + rng.poisson(more)
+    expected[active[gap], column], rate[active[gap], column] = spent[gap] + more, pace
+    back = np.argsort(order)
+    return Paths(*(a.reshape(shape).sum(axis=2)[..., back] for a in (counts, expected, rate)))
 
 
-def _repeated(curve: Curve) -> Curve:
+def _stream_on(
+    curve: VirtualAge, halfway: np.ndarray, now: np.ndarray, until: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return further events, and their rate, on paths with too many to follow one by one.
+
+    Repairs are then so dense that the rate is a power law in the age that they leave plus one
+    gap. It is scaled to give the events that were simulated since ``halfway``.
+    """
+    kept = np.maximum(1 - curve.restoration, 1e-12)
+    gap = np.maximum(now - halfway, 1e-12 * now) / (_MOST_EVENTS / 2)
+    smooth = PowerLaw(curve.shape, np.log(kept * now + gap))
+    recent = smooth.between(kept * halfway + gap, kept * gap * _MOST_EVENTS / 2)
+    factor = _MOST_EVENTS / 2 / recent
+    more = factor * smooth.between(kept * now + gap, kept * (until - now))
+    return np.minimum(more, 1e15), factor * kept * np.exp(smooth.log_rate(kept * until + gap))
+
+
+def _repeated(curve: CurveT) -> CurveT:
     repeats = math.ceil(_SAMPLES / curve.size[0])
     return curve.map(lambda values: np.tile(values, (repeats, 1)))

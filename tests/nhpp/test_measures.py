@@ -118,6 +118,15 @@ def test_full_restoration_simulates_the_renewal_process():
     assert process.expected_events(20) == pytest.approx(renewal_function, rel=0.005)
 
 
+@pytest.mark.parametrize(
+    ("restoration", "time", "expected"),
+    [(0, 100, 100**2), (0.5, 100, 0.5 * 100**2), (1, 2000, 2000 / special.gamma(1.5))],
+)
+def test_very_many_imperfect_repairs_reach_their_limiting_rates(restoration, time, expected):
+    process = parts(VirtualAge, [2], [0], [restoration])
+    assert process.expected_events(time) == pytest.approx(expected, rel=0.01)
+
+
 @given(st.floats(0.01, 100), st.floats(1.1, 100))
 def test_a_stated_range_holds_95_percent(low, ratio):
     prior = Prior.parse(f"{low} to {low * ratio}")
