@@ -4,8 +4,9 @@ import json
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from io import BytesIO
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -133,14 +134,14 @@ class Posterior:
 
         return xarray.DataTree.from_dict(self._datasets())
 
-    def to_netcdf(self, path: Path | BinaryIO) -> None:
+    def to_netcdf(self, path: Path | BytesIO) -> None:
         """Write a file that ``arviz.from_netcdf`` opens."""
         import xarray
 
         xarray.DataTree.from_dict(self._datasets()).to_netcdf(path, engine="h5netcdf")
 
     @staticmethod
-    def from_netcdf(path: Path | BinaryIO) -> "Posterior":
+    def from_netcdf(path: Path | BytesIO) -> "Posterior":
         """Read what ``to_netcdf`` wrote."""
         import xarray
 

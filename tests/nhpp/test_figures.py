@@ -15,7 +15,7 @@ def test_an_unbounded_lifetime_is_not_drawn_as_a_number(make_log):
         text.get_text() for axes in result.figure("lifetimes").draw().axes for text in axes.texts
     ]
     assert set(texts) == {"unbounded"}
-    assert "cut off" in result.figure("trusted_time").labels.caption
+    assert "cut off" in result.figure("event_times").labels.caption
 
 
 def test_names_stay_text_in_any_script(make_log):
