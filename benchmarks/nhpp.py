@@ -49,8 +49,7 @@ print(CrowAMSAA.fit_bayes(log.hours.to_numpy(), c=(log.event == "End").to_numpy(
 
 
 def records_of(source: Path | pd.DataFrame) -> Records:
-    log = read_log(source, LogOptions())
-    return Records.numbered(log.events, log.windows, list(log.units["unit"]), [])
+    return Records.of_log(read_log(source, LogOptions()))
 
 
 def longer_log(times: int) -> pd.DataFrame:

@@ -30,8 +30,7 @@ def as_log(ages: list[np.ndarray], ends: np.ndarray) -> pd.DataFrame:
 
 
 def records_of(source: object) -> Records:
-    log = read_log(source, LogOptions())
-    return Records.numbered(log.events, log.windows, list(log.units["unit"]), [])
+    return Records.of_log(read_log(source, LogOptions()))
 
 
 def count_levels(counts: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -40,7 +40,7 @@ class Setup:
         for name in (*options.show_units, *filter(None, [options.sister_of])):
             unit_number(name, units, log.file.name)
         components = _components(log, options)
-        records = Records.numbered(log.events, log.windows, units, components)
+        records = Records.of_log(log, components)
         Periods.of(options, log.time_unit)
         setup = Setup(log, options, kinds, components, _plan(log, options), records)
         setup._check()

@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from shipstan.data.events import EventLog
+
 
 @dataclass(frozen=True)
 class Records:
@@ -36,6 +38,10 @@ class Records:
             len(units),
             max(1, len(components)),
         )
+
+    @staticmethod
+    def of_log(log: EventLog, components: Sequence[str] = ()) -> "Records":
+        return Records.numbered(log.events, log.windows, list(log.units["unit"]), components)
 
     @property
     def total(self) -> int:

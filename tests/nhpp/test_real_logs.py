@@ -20,8 +20,7 @@ FLEETS = ["valveseat", "cylinder", "amsaawindow1"]
 
 
 def read_records(folder, name):
-    log = read_log(folder / f"{name}.csv", LogOptions())
-    return Records.numbered(log.events, log.windows, list(log.units["unit"]), [])
+    return Records.of_log(read_log(folder / f"{name}.csv", LogOptions()))
 
 
 def for_surpyval(records):
