@@ -25,6 +25,7 @@ from shipstan.errors import InputError
 FAILURE_NOTE = "failure.txt"
 _WORK = ".shipstan"
 _OWN_PATH = re.compile(r"\w[\w.-]*(/\w[\w.-]*)*", re.ASCII)
+_INDEX_FILE = re.compile(r"batch\.json|index\.html|(combined|runs)\.csv|comparison.*\.(png|svg)")
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 
 
@@ -115,7 +116,7 @@ def _require_ours(folder: Path, kind: Kind) -> None:
         return
     names = {entry.name for entry in folder.iterdir()} - {_WORK, ".DS_Store"}
     if kind is BATCH:  # An index may stand among other things, so long as it replaces none.
-        names &= {kind.seal, kind.page, "combined.csv", "runs.csv", "comparison.png"}
+        names = set(filter(_INDEX_FILE.fullmatch, names))
     if names:
         raise InputError(
             f"{folder} holds {min(names)!r}, which shipstan did not write, so it is left alone. "

@@ -62,12 +62,23 @@ def _entry(outcome: Outcome, folder: Path) -> dict[str, Any]:
     }
 
 
+def _figures(outcomes: Sequence[Outcome]) -> dict[str, comparison.Drawn]:
+    """Draw a comparison for each analysis, by file name: their quantities are not alike."""
+    analyses = dict.fromkeys(outcome.run.analysis for outcome in outcomes)
+    figures = {}
+    for name in analyses:
+        own = [outcome for outcome in outcomes if outcome.run.analysis == name]
+        if drawn := comparison.draw(combined(own)):
+            figures[f"comparison-{name}" if len(analyses) > 1 else "comparison"] = drawn
+    return figures
+
+
 def _write(
     folder: Path, outcomes: Sequence[Outcome], plan: Plan | None, sweeps: Sequence[Plan] = ()
 ) -> None:
     table = combined(outcomes)
     entries = [_entry(outcome, folder) for outcome in outcomes]
-    drawn = comparison.draw(table)
+    drawn = _figures(outcomes)
     page = (
         templates()
         .get_template("index.html")
@@ -89,7 +100,6 @@ def _write(
         "runs.csv": to_csv(pd.DataFrame(entries)),
     }
     files = {name: text.encode(errors="replace") for name, text in texts.items()}
-    if drawn:
-        files[f"comparison.{drawn.image.suffix}"] = drawn.image.content
+    files |= {f"{name}.{each.image.suffix}": each.image.content for name, each in drawn.items()}
     facts = {"format_version": FORMAT_VERSION, "runs": entries}
     folders.write(folder, folders.sealed(files, folders.BATCH, facts), folders.BATCH)

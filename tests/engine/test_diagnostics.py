@@ -25,7 +25,16 @@ def posterior(values=None, **stats):
     return Posterior({"value": values}, healthy | stats, Run("embedded", {}, {}, 500, 0.8, 10))
 
 
+def uneven_tail():
+    """Half a chain never reaches the lower tail, and another chain lingers there."""
+    values = chains()
+    values[1, 100:160] = -2 - 0.1 * abs(values[1, 100:160])
+    values[0, :500] = np.maximum(values[0, :500], -1.5)
+    return values
+
+
 CASES = {
+    "uneven tail": uneven_tail(),
     "independent": chains(),
     "sticky": chains(0.9),
     "alternating": chains(-0.3),
