@@ -77,10 +77,11 @@ def _measure(run: Callable[[Sampler], Posterior], seeds: tuple[int, ...]) -> dic
         start = time.process_time()
         posterior = run(Sampler.parse({"seed": seed, "engine": "embedded"}))
         seconds = time.process_time() - start
+        varying = {k: draws for k, draws in posterior.draws.items() if k != "archetype_weights"}
         rows.append(
             {
                 "cpu_seconds": seconds,
-                "worst_ess": harness.worst_ess(posterior.draws),
+                "worst_ess": harness.worst_ess(varying),
                 "divergences": posterior.stats["diverging"].sum(),
                 **{name: posterior[name].mean() for name in SCALES},
             }

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from shipstan.errors import InputError
-from shipstan.output import number, summarise
+from shipstan.output import summarise
 from shipstan.output.summaries import central
 from shipstan.spline.forecasts import sampled_for
 from shipstan.spline.model import Model, Rng
@@ -52,11 +52,9 @@ class Retirement:
                 "age compared."
             )
         else:
-            text = (
-                f"For {self.subject}, retiring at age {self.age:g} has the least expected cost "
-                f"({number(self.cost)}); the best age in hindsight may be {self.lower:g} to "
-                f"{self.upper:g}."
-            )
+            text = f"For {self.subject}, retiring at age {self.age:g} has the least expected cost."
+            if self.lower < self.upper:
+                text += f" In hindsight the best age may be {self.lower:g} to {self.upper:g}."
         return text + " This rests on ages beyond the records." * self.extrapolated
 
 

@@ -99,6 +99,11 @@ def _archetype(result: "Result") -> str:
     table = summarise(result._exposure(result.options) * values, result.options.interval, age=ages)
     low, high = (table.loc[at] for at in (table["median"].idxmin(), table["median"].idxmax()))
     what = f"{quantity(result)} run" if result._fleet.are_counts else "the value runs"
+    if result.details["model"] == "paper":  # Its archetype is fixed, so it has no interval.
+        return (
+            f"On the curve fitted to the mean by age, {what} from {number(low['median'])} at age "
+            f"{low['age']:g} up to {number(high['median'])} at age {high['age']:g}."
+        )
     return (
         f"For a typical ship, {what} from {number(low['median'])} at age {low['age']:g} "
         f"({100 * result.options.interval:g}% interval {number(low['lower'])} to "
