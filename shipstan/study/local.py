@@ -122,7 +122,8 @@ def _serve(pipe: Any, cores: int, scratch: str) -> None:
     tempfile.tempdir = scratch
     threading.Thread(target=_die_with_parent, daemon=True).start()
     tqdm.set_lock(threading.RLock())  # Its own lock is a semaphore, which a killed worker leaks.
-    with contextlib.suppress(EOFError, OSError):
+    # The embedded sampler watches for Ctrl-C itself, and raises it whatever the handler.
+    with contextlib.suppress(EOFError, OSError, KeyboardInterrupt):
         while True:
             pipe.send(carry_out(pipe.recv(), cores, quiet=True))
 
