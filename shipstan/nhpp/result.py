@@ -200,7 +200,14 @@ class LogResult(output.Result[OptionsT]):
             row = wording.worst_and_best(prognosis, mission[mission["group"] == group])[0]
             if prognosis.periods.mission:
                 spread = row.chance_lower, row.chance_median, row.chance_upper
-                rows.append((group, "mission chance", row.chance, *spread))
+                rows.append(
+                    (
+                        group,
+                        f"chance of {wording.mission_name(prognosis)} with no event",
+                        row.chance,
+                        *spread,
+                    )
+                )
             spread = row.time_lower, row.time_median, row.time_upper
             rows.append((group, trusted, row.trusted_time, *spread))
         table = super()._key_table()

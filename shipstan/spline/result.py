@@ -238,5 +238,15 @@ class Result(output.Result[Options]):
     def _model_cautions(self) -> list[str]:
         return wording.cautions(self)
 
+    def _key_table(self) -> pd.DataFrame:
+        """Compare runs by the archetype's and each type's curve in the middle of the records."""
+        ages = self._fleet.basis.whole_ages()
+        middle, curves = ages[len(ages) // 2], self.table("curves")
+        rows = curves[(curves["level"] != "ship") & (curves["age"] == middle)]
+        rows = rows.assign(
+            group=rows["name"], quantity=f"{wording.quantity(self)} at age {middle:g}"
+        )
+        return rows[["group", "quantity", "mean", "lower", "median", "upper"]].head(12)
+
     def _key_draws(self) -> Mapping[str, np.ndarray]:
         return {name: self.posterior.draws[name] for name in self._model.scalars}
