@@ -31,7 +31,8 @@ data {
 transformed data {
   int is_fleet = members > 1;
   real count_guess = sum(events) + 0.5;
-  array[gaps] int gap_position = linspaced_int_array(gaps, 1, gaps);
+  array[members] int own_first = first_gap[1 : members];
+  array[members] int next_first = first_gap[2 : members + 1];
   vector[gaps] log_start;
   for (gap in 1 : gaps) {
     // A huge finite number stands in for log(0), whose gradient would not be a number.
@@ -58,7 +59,7 @@ transformed parameters {
     vector[gaps] log_from = log1m(restoration) + log_start;
     vector[gaps] log_to = log(gap_end - restoration * gap_start);
     vector[gaps] shape;
-    vector[members] exposure;
+    vector[gaps] spans;
     // The sampler moves in the events expected along the observed repairs.
     fleet_level = log(count_guess) + count_raw
                   - log(sum(gap_events(rep_vector(exp(fleet_trend), gaps), log_from, log_to)));
@@ -67,12 +68,12 @@ transformed parameters {
       trend += trend_spread[1] * trend_raw;
     }
     shape = exp(trend)[gap_member];
-    exposure = run_sums(gap_events(shape, log_from, log_to), rep_vector(1, gaps), gap_position,
-                        first_gap);
+    spans = gap_events(shape, log_from, log_to);
     if (covariates > 0) {
       level += design * effect;
     }
     if (is_fleet) {
+      vector[members] exposure = run_sums(spans, own_first, next_first);
       vector[members] shift = deviations(level_raw, rate_spread[1], events,
                                          count_score(events, exp(level) .* exposure));
       level += shift;
@@ -80,7 +81,7 @@ transformed parameters {
     }
     log_likelihood = dot_product(events, level + trend)
                      + dot_product(gap_count, (shape - 1) .* log_to)
-                     - dot_product(exp(level), exposure);
+                     - dot_product(exp(level[gap_member]), spans);
   }
 }
 model {

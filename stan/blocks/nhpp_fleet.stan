@@ -7,7 +7,8 @@ data {
 }
 transformed data {
 #include blocks/nhpp_spans.stan
-  array[windows] int window_position = linspaced_int_array(windows, 1, windows);
+  array[members] int own_first = first_window[1 : members];
+  array[members] int next_first = first_window[2 : members + 1];
 }
 parameters {
   real fleet_trend_raw;
@@ -33,15 +34,15 @@ transformed parameters {
     vector[members] trend_shift = deviations(trend_raw, trend_spread, trend_information,
                                              trend_score - trend_information * fleet_trend);
     trend = has_trend * (fleet_trend + trend_shift);
-    vector[members] exposure = run_sums(span_events(trend[window_member], window_terms),
-                                        window_repeats, window_position, first_window);
+    vector[windows] spans = window_repeats .* span_events(trend[window_member], window_terms);
+    vector[members] exposure = run_sums(spans, own_first, next_first);
     if (covariates > 0) {
       level += design * effect;
     }
     vector[members] level_shift = deviations(level_raw, rate_spread, events,
                                              count_score(events, exp(level) .* exposure));
     level += level_shift;
-    expected_events = dot_product(exp(level), exposure);
+    expected_events = dot_product(exp(level[window_member]), spans);
     member_prior = deviations_prior(trend_shift, trend_spread, trend_information)
                    + deviations_prior(level_shift, rate_spread, events);
   }

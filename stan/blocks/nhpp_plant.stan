@@ -13,7 +13,8 @@ data {
 }
 transformed data {
 #include blocks/nhpp_spans.stan
-  array[windows] int window_position = linspaced_int_array(windows, 1, windows);
+  array[members] int own_first = first_window[1 : members];
+  array[members] int next_first = first_window[2 : members + 1];
   vector[components] component_information = by_component(trend_information, units, components);
   vector[units] unit_information = by_unit(trend_information, units, components);
   array[members] int unit_of;
@@ -63,8 +64,8 @@ transformed parameters {
                    + deviations_prior(unit_shift, trend_spread, unit_information);
   }
   {
-    vector[members] exposure = run_sums(span_events(trend[window_member], window_terms),
-                                        window_repeats, window_position, first_window);
+    vector[windows] spans = window_repeats .* span_events(trend[window_member], window_terms);
+    vector[members] exposure = run_sums(spans, own_first, next_first);
     // A member's own deviation absorbs part of what its events say of its unit and component.
     vector[members] weight = inv(1 + square(member_rate_spread) * events);
     vector[components] component_events = by_component(weight .* events, units, components);
@@ -85,7 +86,7 @@ transformed parameters {
     vector[members] member_shift = deviations(level_raw, member_rate_spread, events,
                                               count_score(events, exp(level) .* exposure));
     level += member_shift;
-    expected_events = dot_product(exp(level), exposure);
+    expected_events = dot_product(exp(level[window_member]), spans);
     member_prior += deviations_prior(component_shift, component_rate_spread, component_events)
                     + deviations_prior(unit_shift, rate_spread, unit_events)
                     + deviations_prior(member_shift, member_rate_spread, events);

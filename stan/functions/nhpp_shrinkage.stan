@@ -21,7 +21,13 @@ vector count_score(vector events, vector expected) {
   return events .* (log(events + 1e-9) - log(expected));
 }
 
-/** Sum `values` over runs of neighbours. Run k is `first[k]` to `first[k + 1] - 1`. */
-vector run_sums(vector values, vector weight, array[] int position, array[] int first) {
-  return csr_matrix_times_vector(size(first) - 1, rows(values), weight, position, first, values);
+/**
+ * Return rough sums of positive `values` over runs of neighbours, for `count_score` alone.
+ *
+ * A run ends just before each `next` and begins at each `first`. Differences of a running sum
+ * lose the smallest runs to rounding, but a sparse product is far from linear in stanli.
+ */
+vector run_sums(vector values, array[] int first, array[] int next) {
+  vector[rows(values) + 1] running = append_row(0, cumulative_sum(values));
+  return running[next] - running[first] + 1e-13 * running[rows(values) + 1];
 }
