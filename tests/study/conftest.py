@@ -9,6 +9,7 @@ import time
 
 import numpy as np
 import pytest
+import xarray
 from click.testing import CliRunner
 
 from shipstan.cli import main
@@ -60,11 +61,23 @@ class Desk:
         return sorted(path.parent for path in (self.folder / out).glob("*/*/summary.json"))
 
     def numbers(self, out="results"):
-        """Every table and all the draws under a folder, as bytes."""
+        """Every table and all the draws under a folder, to be compared exactly."""
         root = self.folder / out
         files = [*root.rglob("*.csv"), *root.rglob("draws.nc")]
         assert files
-        return {path.relative_to(root).as_posix(): path.read_bytes() for path in files}
+        return {path.relative_to(root).as_posix(): self.contents(path) for path in files}
+
+    @staticmethod
+    def contents(path):
+        """A table's bytes, or each array of draws: where HDF5 puts them in the file varies."""
+        if path.suffix != ".nc":
+            return path.read_bytes()
+        with xarray.open_datatree(path, engine="h5netcdf") as tree:
+            return {
+                (group, name): (array.dims, repr(array.values.tolist()))
+                for group, node in tree.children.items()
+                for name, array in node.variables.items()
+            }
 
     @staticmethod
     def wait_for(condition, process):

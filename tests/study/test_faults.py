@@ -103,7 +103,7 @@ def test_a_run_alone_has_the_draws_that_it_has_in_the_sweep(shared_desk, undistu
     (folder,) = shared_desk.done("alone")
     for path in [folder / "draws.nc", *folder.glob("tables/*")]:
         name = f"trial/prior-paper_seed-3/{path.relative_to(folder).as_posix()}"
-        assert path.read_bytes() == undisturbed[name]
+        assert shared_desk.contents(path) == undisturbed[name]
 
 
 class Fatal:
