@@ -11,8 +11,8 @@ from shipstan.autonomy.limit_state import AVAILABLE, NEEDED, counted_kinds
 from shipstan.autonomy.options import Options
 from shipstan.nhpp import wording
 from shipstan.nhpp.curves import PowerLaw
+from shipstan.nhpp.log_result import LogResult
 from shipstan.nhpp.process import Process
-from shipstan.nhpp.result import LogResult
 from shipstan.output import Section, number
 
 _USES_A_SPARE = ["failure", "replacement"]
