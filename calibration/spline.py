@@ -127,8 +127,9 @@ def count_model(rate: float, rng: Rng, *, wrong: bool = False) -> Replicate:
         "dispersion": rng.lognormal(0, 2),
         "persistence": np.exp(-1 / rng.lognormal(np.log((_OLDEST - 1) / 6), 1)),
         "ship_sd": rng.lognormal(np.log(0.3), 0.6),
+        "skew": rng.beta(1, 2),
         "type_level_sd": abs(rng.normal(0, 0.75)),
-        "type_shape_sd": abs(rng.normal(0, 0.5)),
+        "type_shape_sd": abs(rng.normal()),
         "archetype_shape_sd": abs(rng.normal()),
     }
     archetype = np.log(rate) + rows @ _walks(rng, 1, size, 1.5, scales["archetype_shape_sd"])[0]
@@ -136,7 +137,8 @@ def count_model(rate: float, rng: Rng, *, wrong: bool = False) -> Replicate:
     types = archetype + departures @ rows.T
     sd = rng.lognormal(np.log(scales["ship_sd"]), 0.35, _TYPES + 1)[_KINDS, None]
     root = np.linalg.cholesky(scales["persistence"] ** np.abs(_AGES[:, None] - _AGES))
-    ships = types[_KINDS] + sd * rng.standard_normal((len(_KINDS), _OLDEST)) @ root.T
+    deviations = sd * rng.standard_normal((len(_KINDS), _OLDEST)) @ root.T
+    ships = types[_KINDS] + deviations - scales["skew"] * (np.hypot(1, deviations) - 1)
     truth = Truth(scales, archetype, types, ships)
 
     mean = np.exp(_at_records(fleet, truth)) * fleet.exposures

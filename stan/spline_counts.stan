@@ -1,9 +1,15 @@
 // Failure counts by age. A ship's log rate is its type's spline curve, which departs from the
-// archetype's, plus a deviation of its own that fades with time. Spline weights are random
-// walks. Counts are negative binomial, with variance (1 + dispersion) times their mean.
+// archetype's, plus a deviation of its own that fades with time and may reach further down than
+// up. Spline weights are random walks. Counts are negative binomial, with variance
+// (1 + dispersion) times their mean.
 functions {
 #include functions/spline_scales.stan
 #include functions/spline_guided.stan
+
+  /** What deviations add to the log rate. The slope falls from 1 + skew to 1 - skew. */
+  vector skewed(vector deviation, real skew) {
+    return deviation - skew * (sqrt(1 + square(deviation)) - 1);
+  }
 }
 data {
   int<lower=2> n_basis;  // coefficients of a curve; the first is its level
@@ -23,7 +29,8 @@ data {
   vector<lower=0>[n_records] gap;  // age since the record before
   real<lower=0> typical_memory;  // the prior median of memory
   vector[n_records] guide_estimate;  // a rough log rate from each record, less log_baseline
-  vector<lower=0>[n_records] guide_precision;  // its precision, were there no dispersion
+  vector[n_records] guide_centre;  // a smoother one, from the ship's records around it too
+  vector<lower=0>[n_records] guide_precision;  // the estimate's, were there no dispersion
   array[n_types] matrix[n_basis, n_basis] guide_information;  // rough precision of a type's curve
   array[n_types] vector[n_basis] guide_evidence;  // that precision times the rough curve
 }
@@ -32,6 +39,7 @@ parameters {
   real<lower=0> memory;  // the age over which a ship's deviation fades by a factor of e
   real<lower=0> ship_sd;  // the size of those deviations in a typical type
   vector<lower=0>[n_types] ship_sd_by_type;
+  real<lower=0, upper=1> skew;  // large deviations count 1 + skew times down and 1 - skew times up
   real type_level_score;
   real type_shape_score;
   real archetype_shape_score;
@@ -40,7 +48,7 @@ parameters {
 }
 transformed parameters {
   real type_level_sd = 0.75 * half_normal_from(type_level_score);
-  real type_shape_sd = 0.5 * half_normal_from(type_shape_score);
+  real type_shape_sd = half_normal_from(type_shape_score);
   real archetype_shape_sd = half_normal_from(archetype_shape_score);
   vector[n_basis] archetype_sd = append_row(1.5, archetype_shape_sd * walk_sd);
   vector[n_basis] type_sd = append_row(type_level_sd, type_shape_sd * walk_sd);
@@ -54,9 +62,13 @@ transformed parameters {
     vector[n_records] carry = follows .* exp(-gap / memory);
     vector[n_records] variance = square(ship_sd_by_type)[kind] .* (1 - square(carry));
     vector[n_records] type_curve = to_vector(design * coefficients[:, 1:n_types])[cell];
+    // For the guide, skewed() is its tangent near each record's likely deviation.
+    vector[n_records] near = guide_centre - type_curve;
+    vector[n_records] slope = 1 - skew * near ./ sqrt(1 + square(near));
+    vector[n_records] estimate = near + (guide_estimate - type_curve - skewed(near, skew)) ./ slope;
     vector[n_records + 1] ships
-      = guided_deviations(deviation_score, carry, variance, guide_estimate - type_curve,
-                          guide_precision / (1 + dispersion), before);
+      = guided_deviations(deviation_score, carry, variance, estimate,
+                          square(slope) .* guide_precision / (1 + dispersion), before);
     deviation = head(ships, n_records);
     log_jacobian = curves[rows(curves)] + ships[n_records + 1];
   }
@@ -67,6 +79,7 @@ model {
   memory ~ lognormal(log(typical_memory), 1);
   ship_sd ~ lognormal(log(0.3), 0.6);
   ship_sd_by_type ~ lognormal(log(ship_sd), 0.35);
+  skew ~ beta(1, 2);
   [type_level_score, type_shape_score, archetype_shape_score] ~ std_normal();
 
   vector[n_basis] archetype = col(coefficients, n_types + 1);
@@ -80,5 +93,6 @@ model {
   deviation ~ normal(carry .* deviation[previous], sqrt(variance));
 
   vector[n_records] type_curve = to_vector(design * coefficients[:, 1:n_types])[cell];
-  count ~ neg_binomial(exp(log_baseline + type_curve + deviation) / dispersion, inv(dispersion));
+  vector[n_records] log_mean = log_baseline + type_curve + skewed(deviation, skew);
+  count ~ neg_binomial(exp(log_mean) / dispersion, inv(dispersion));
 }

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from shipstan.engine import Posterior, Sampler, Tuning, sample
 from shipstan.spline import persistence
+from shipstan.spline.count_chances import log_mixed_chance, skewed
 from shipstan.spline.fleet import Fleet, counts_before
 from shipstan.spline.guide import guide
 from shipstan.spline.model import Curve, Model, Rng
@@ -15,10 +15,9 @@ from shipstan.spline.model import Curve, Model, Rng
 TUNING = Tuning(warmup=400, adapt_delta=0.85, init_radius=1.0)
 #: The sd of log ship_sd_by_type around log ship_sd, as in the Stan program.
 TYPE_SPREAD = 0.35
-_SCALES = ("ship_sd", "type_level_sd", "type_shape_sd", "archetype_shape_sd")
+_SCALES = ("ship_sd", "skew", "type_level_sd", "type_shape_sd", "archetype_shape_sd")
 #: Far beyond the records a log rate can wander past what a count can hold.
 _LARGEST_LOG_RATE = 30.0
-_NODES, _NODE_WEIGHTS = special.roots_hermitenorm(9)
 
 
 def overall_rate(fleet: Fleet) -> float:
@@ -50,6 +49,7 @@ def prepare(fleet: Fleet, rate: float) -> tuple[dict[str, Any], np.ndarray]:
         "follows": follows.astype(float),
         "gap": fleet.ages - fleet.ages[position - follows],
         "guide_estimate": guided.pop("guide_estimate"),
+        "guide_centre": guided.pop("guide_centre"),
         "guide_precision": guided.pop("guide_precision"),
     }
     data = {
@@ -95,20 +95,13 @@ def sample_posterior(fleet: Fleet, rate: float, sampler: Sampler) -> Posterior:
     )
 
 
-def log_chance(counts: np.ndarray, mean: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
-    """Return the log probability of counts whose variance is (1 + dispersion) times the mean."""
-    shape = mean / dispersion
-    ways = special.gammaln(counts + shape) - special.gammaln(shape) - special.gammaln(counts + 1)
-    return ways + counts * np.log(dispersion) - (counts + shape) * np.log1p(dispersion)
-
-
 @dataclass(frozen=True, eq=False)
 class CountModel(Model):
     """Curves are logarithms of the failures expected in a year of the usual exposure."""
 
     def known_ship(self, ship: int, parent: Curve, rng: Rng) -> np.ndarray:
         own = self.fleet.of_ship(ship)
-        return parent.values + persistence.draw_given(
+        deviation = persistence.draw_given(
             parent.ages,
             self.fleet.ages[own],
             self.draws("ship_deviation", own),
@@ -116,13 +109,15 @@ class CountModel(Model):
             self.draws("persistence"),
             rng,
         )
+        return parent.values + skewed(deviation, self.draws("skew")[:, None])
 
     def new_ship(self, parent: Curve, rng: Rng) -> np.ndarray:
         if parent.kind is None:
             sd = self.draws("ship_sd") * np.exp(TYPE_SPREAD * parent.trait)
         else:
             sd = self.draws("ship_sd_by_type")[np.arange(len(parent.kind)), parent.kind]
-        return parent.values + persistence.draw(parent.ages, sd, self.draws("persistence"), rng)
+        deviation = persistence.draw(parent.ages, sd, self.draws("persistence"), rng)
+        return parent.values + skewed(deviation, self.draws("skew")[:, None])
 
     def on_data_scale(self, curves: np.ndarray) -> np.ndarray:
         return np.exp(np.minimum(curves, _LARGEST_LOG_RATE))
@@ -147,8 +142,10 @@ class CountModel(Model):
                 self.draws("ship_sd_by_type", kind),
                 self.draws("persistence"),
             )
-            mean += self.draws("type_weights", kind) @ rows[own].T + np.log(fleet.exposures[own])
-            pointwise[:, own] = log_mixed_chance(fleet.values[own], mean, sd, dispersion)
+            typical = self.draws("type_weights", kind) @ rows[own].T + np.log(fleet.exposures[own])
+            pointwise[:, own] = log_mixed_chance(
+                fleet.values[own], typical, (mean, sd), self.draws("skew")[:, None], dispersion
+            )
         return pointwise
 
     def _type_sd(self) -> np.ndarray:
@@ -160,21 +157,3 @@ class CountModel(Model):
 
     def _type_wander(self) -> np.ndarray:
         return self.draws("type_shape_sd")
-
-
-def log_mixed_chance(
-    counts: np.ndarray, log_mean: np.ndarray, sd: np.ndarray, dispersion: np.ndarray
-) -> np.ndarray:
-    """Return ``log_chance`` averaged over a normal log mean, by Gauss-Hermite quadrature.
-
-    The nodes are placed where the count and the normal agree, so large counts lose no accuracy.
-    """
-    precision = counts / (1 + dispersion)
-    width = 1 / np.sqrt(sd**-2 + precision)
-    centre = width**2 * (log_mean / sd**2 + precision * np.log(counts + (1 + dispersion) / 2))
-    total = np.full(centre.shape, -np.inf)
-    for node, weight in zip(_NODES, _NODE_WEIGHTS / _NODE_WEIGHTS.sum(), strict=True):
-        at = centre + width * node
-        ratio = np.log(weight * width / sd) + 0.5 * (node**2 - ((at - log_mean) / sd) ** 2)
-        total = np.logaddexp(total, ratio + log_chance(counts, np.exp(at), dispersion))
-    return total

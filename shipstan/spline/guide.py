@@ -26,7 +26,8 @@ def guide(fleet: Fleet, baseline: np.ndarray, memory: float) -> dict[str, Any]:
         special.digamma(counts + shape) - special.digamma(shape) - np.log1p(dispersion)
     )
     precision = (mean + 0.5 * dispersion * mean / (1 + mean)) / (1 + dispersion)
-    estimate = np.log(mean / baseline) + slope / precision
+    centre = np.log(mean / baseline)
+    estimate = centre + slope / precision
 
     size = fleet.basis.size
     joined = np.column_stack([fleet.basis(fleet.ages) @ fleet.basis.waves(), estimate])
@@ -39,6 +40,7 @@ def guide(fleet: Fleet, baseline: np.ndarray, memory: float) -> dict[str, Any]:
     square = information[:, :, :size]
     return {
         "guide_estimate": estimate,
+        "guide_centre": centre,
         "guide_precision": precision * (1 + dispersion),
         "guide_information": (square + square.mT) / 2,
         "guide_evidence": information[:, :, size],

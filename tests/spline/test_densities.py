@@ -6,8 +6,9 @@ from scipy import integrate, stats
 
 from shipstan.engine import Posterior, Program
 from shipstan.engine.embedded import build
-from shipstan.spline import counts, gaussian
+from shipstan.spline import count_chances, counts, gaussian
 from shipstan.spline.fleet import Fleet
+from shipstan.spline.model import Curve
 
 ARCHETYPE = np.array([0.3, -0.2, 0.1, 0.5, -0.4])
 SCALES = {
@@ -49,6 +50,10 @@ def layers(fleet, scales):
 
 def points(model, count=4):
     return np.random.default_rng(2).normal(-0.3, 0.6, (count, model.n_unconstrained))
+
+
+def bent(deviation, skew):
+    return deviation - skew * (np.hypot(1, deviation) - 1)
 
 
 def posterior_of(draws):
@@ -172,17 +177,21 @@ def test_count_program_has_the_stated_density_whatever_the_guide(tiny):
 
     for point in points(model, 3):
         at = effects(point)
-        slopes = [(effects(point + 1e-4 * step) - at) / 1e-4 for step in np.eye(len(point))[9:]]
+        slopes = [(effects(point + 1e-4 * step) - at) / 1e-4 for step in np.eye(len(point))[10:]]
         weights, deviation = at[: 4 * size].reshape(4, size), at[4 * size :]
         dispersion, memory, *_ = np.exp(point[:3])
-        level, shape, top = stats.halfnorm(scale=[0.75, 0.5, 1]).ppf(stats.norm.cdf(point[6:9]))
+        skew = stats.logistic.cdf(point[6])
+        level, shape, top = stats.halfnorm(scale=[0.75, 1, 1]).ppf(stats.norm.cdf(point[7:10]))
         sd = np.exp(point[3:6])[tiny.record_type]
         nearness = np.exp(-np.abs(tiny.ages[:, None] - tiny.ages) / memory)
-        mean = 7 * tiny.exposures * np.exp(np.sum(rows * weights[tiny.record_type], 1) + deviation)
+        curve = np.sum(rows * weights[tiny.record_type], 1)
+        mean = 7 * tiny.exposures * np.exp(curve + bent(deviation, skew))
         wanted = (
             stats.norm([0, np.log(1.5), np.log(0.3)], [2, 1, 0.6]).logpdf(point[:3]).sum()
             + stats.norm(point[2], 0.35).logpdf(point[3:6]).sum()
-            + stats.norm.logpdf(point[6:9]).sum()
+            + stats.beta(1, 2).logpdf(skew)
+            + stats.logistic.logpdf(point[6])
+            + stats.norm.logpdf(point[7:10]).sum()
             + stats.multivariate_normal(cov=walk(size, 1.5, top)).logpdf(weights[3])
             + stats.multivariate_normal(weights[3], walk(size, level, shape))
             .logpdf(weights[:3])
@@ -201,9 +210,23 @@ def test_count_program_has_the_stated_density_whatever_the_guide(tiny):
     ("count", "mean", "sd", "dispersion"),
     [(0, 0.2, 0.5, 0.1), (1, 60, 0.4, 15), (0, 30, 0.5, 15), (900, 600, 0.3, 0.05), (3, 2, 0.8, 1)],
 )
-def test_count_likelihood_averages_over_the_deviation(count, mean, sd, dispersion):
-    at = np.log(mean) + sd * np.linspace(-8, 8, 20_001)
-    chances = stats.nbinom(np.exp(at) / dispersion, 1 / (1 + dispersion)).pmf(count)
-    wanted = np.log(integrate.trapezoid(chances * stats.norm(np.log(mean), sd).pdf(at), at))
-    found = counts.log_mixed_chance(*map(np.atleast_1d, (count, np.log(mean), sd, dispersion)))
+@pytest.mark.parametrize("skew", [0, 0.9])
+def test_count_likelihood_averages_over_the_deviation(count, mean, sd, dispersion, skew):
+    at = 0.2 + sd * np.linspace(-10, 10, 20_001)
+    rates = mean * np.exp(bent(at, skew))
+    chances = stats.nbinom(rates / dispersion, 1 / (1 + dispersion)).pmf(count)
+    wanted = np.log(integrate.trapezoid(chances * stats.norm(0.2, sd).pdf(at), at))
+    found = count_chances.log_mixed_chance(count, np.log([mean]), (0.2, sd), skew, dispersion)
     assert found == pytest.approx([wanted], abs=0.01)
+
+
+def test_a_new_ships_quantiles_are_its_deviations_skewed(tiny):
+    size, levels = 100_000, [0.05, 0.5, 0.95]
+    scalars = {"persistence": 0.7, "skew": 0.8}
+    draws = {name: np.full((1, size), value) for name, value in scalars.items()}
+    model = counts.CountModel(
+        tiny, posterior_of(draws | {"ship_sd_by_type": np.ones((1, size, 3))})
+    )
+    parent = Curve(np.array([4.0]), np.full((size, 1), 2.0), np.zeros(size, int))
+    found = np.quantile(model.new_ship(parent, np.random.default_rng(0)), levels)
+    assert found == pytest.approx(2 + bent(stats.norm.ppf(levels), 0.8), abs=0.03)

@@ -138,32 +138,41 @@ def test_navy_paper_model_has_the_centred_posterior_and_converges(navy):
 
 
 @pytest.fixture(scope="module")
-def navy_scores(navy):
+def navy_evaluation(navy):
     result = spline.fit(**navy)
     assert result.diagnostics.converged
-    return result.evaluate(series_baselines=False).scores.set_index(["model", "task"])
+    return result.evaluate(series_baselines=False)
+
+
+@pytest.fixture(scope="module")
+def navy_scores(navy_evaluation):
+    return navy_evaluation.scores.set_index(["model", "task"])
 
 
 @pytest.mark.slow
 def test_navy_count_model_forecasts_no_worse_than_the_papers(navy_scores):
     ours = navy_scores.loc["counts"]
     assert np.all(ours["rmse"][["ships", "types", "next"]] <= [0.912, 1.084, 0.978])
-    for rival in ("constant", "mean by age"):
+    for rival in ("constant", "mean by age", "paper"):
         assert (navy_scores.loc[rival]["crps"] - ours["crps"]).min() > 0
-    assert (navy_scores.loc["paper"]["crps"] - ours["crps"])[["ships", "types"]].min() > 0
     assert ours["coverage"].min() >= 0.92
-    assert np.average(ours["coverage"], weights=ours["values"]) <= 0.98
+
+
+@pytest.mark.slow
+def test_navy_upper_limits_are_passed_about_as_often_as_stated(navy_evaluation):
+    # Most lower limits are zero, so this is the tail that tells. Coverage of 92 to 98% is 1 to 4%.
+    rows = navy_evaluation.predictions.query("model == 'counts'")
+    assert 0.01 <= (rows["value"] > rows["upper"]).mean() <= 0.04
 
 
 @pytest.mark.slow
 @pytest.mark.xfail(reason="a known shortfall; see docs/spline-evaluation.md")
-@pytest.mark.parametrize("rival", ["own mean", "paper"])
 @pytest.mark.parametrize("score", ["rmse", "crps"])
-def test_navy_count_model_is_ahead_on_next_years(navy_scores, score, rival):
-    assert navy_scores[score]["counts", "next"] < navy_scores[score][rival, "next"]
+def test_navy_count_model_beats_a_ships_own_mean(navy_scores, score):
+    assert navy_scores[score]["counts", "next"] < navy_scores[score]["own mean", "next"]
 
 
 @pytest.mark.slow
 @pytest.mark.xfail(reason="a known shortfall; see docs/spline-evaluation.md")
-def test_navy_intervals_for_new_ships_are_not_too_wide(navy_scores):
-    assert navy_scores["coverage"]["counts", "ships"] <= 0.98
+def test_navy_intervals_are_too_wide_on_no_task(navy_scores):
+    assert navy_scores["coverage"]["counts"].max() <= 0.98

@@ -101,7 +101,8 @@ def test_spares_are_the_quantile_of_the_posterior_mixture(counted, table):
     # At an age that the ship has a record for, the mixture needs no simulation.
     record, draws = table.iloc[2], counted.posterior
     weights = draws["type_weights"][:, 0] @ counted._fleet.basis(np.array([record["age"]]))[0]
-    mean, dispersion = np.exp(weights + draws["ship_deviation"][:, 2]), draws["dispersion"]
+    deviation, dispersion = draws["ship_deviation"][:, 2], draws["dispersion"]
+    mean = np.exp(weights + deviation - draws["skew"] * (np.hypot(1, deviation) - 1))
     mixture = stats.nbinom(mean / dispersion, 1 / (1 + dispersion))
     spares = counted.spares(record["age"], ship=record["ship"], service_level=0.9)["spares"].item()
     assert mixture.cdf(spares - 1).mean() - 0.005 < 0.9 < mixture.cdf(spares).mean() + 0.005
