@@ -188,11 +188,12 @@ CASES = [
 ]
 
 
-def _missions(plan: Plan, parts: int, rng: np.random.Generator) -> dict[str, bool]:
+def _missions(plan: Plan, parts: int, rng: np.random.Generator) -> dict[str, float]:
+    """Return each mission's true chance of success, which is less noisy than one outcome."""
     world, records, sampler = simulate(plan, parts, rng)
     found = outlooks(world, records, fit_records(records, plan, sampler))
     return {
-        whose: rng.exponential() > hazard(min(trusted_time(process, 0.1), 1e300))
+        whose: float(np.exp(-hazard(min(trusted_time(process, 0.1), 1e300))))
         for whose, (process, hazard) in found.items()
     }
 
@@ -206,9 +207,9 @@ def missions() -> pd.DataFrame:
         ("nhpp_virtual_age", 600),
     ):
         outcomes = pd.DataFrame(repeat(partial(_missions, *MODELS[name]), f"go {name}", trials))
-        error = np.sqrt(0.9 * 0.1 / trials)
+        errors = outcomes.sem()
         rows += [
-            (name, whose, trials, share, error, abs(share - 0.9) < 3 * error)
+            (name, whose, trials, share, errors[whose], abs(share - 0.9) < 3 * errors[whose])
             for whose, share in outcomes.mean().items()
         ]
     columns = ["model", "unit", "missions", "succeeded", "standard_error", "as_expected"]
