@@ -7,6 +7,7 @@ import sys
 import tempfile
 import threading
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
@@ -14,6 +15,8 @@ import psutil
 from benchmarks.harness import publish, run_command
 
 SMALL, LARGE = 20, 200
+#: A virtual machine's speed drifts from minute to minute, so two cores and one take turns.
+TURNS = 3
 
 
 def write_study(folder: Path, fits: int) -> Path:
@@ -30,9 +33,11 @@ def write_study(folder: Path, fits: int) -> Path:
     return study
 
 
-def measure(study: Path, cores: int, *, rerun: bool = False) -> dict[str, object]:
+def measure(study: Path, cores: int, *, rerun: bool = False) -> dict[str, Any]:
     """Run a batch confined to some cores, and watch the memory of all its processes."""
     out = study.parent / f"out-{cores}"
+    if not rerun:
+        shutil.rmtree(out, ignore_errors=True)
     command = [sys.executable, "-m", "shipstan", "run", study, "--out", out, "--jobs", str(cores)]
     if shutil.which("taskset"):
         allowed = sorted(os.sched_getaffinity(0))[:cores]
@@ -79,17 +84,22 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         few, many = write_study(folder, SMALL), write_study(folder, LARGE)
-        rows = [measure(few, 2), measure(many, 2), measure(many, 1), measure(many, 2, rerun=True)]
+        small = measure(few, 2)
+        pairs = [(measure(many, 2), measure(many, 1)) for _ in range(TURNS)]
+        rerun = measure(many, 2, rerun=True)
         same = _tables(folder / "out-1" / many.stem) == _tables(folder / "out-2" / many.stem)
-    small, large, serial, _ = rows
+    gains = [one["seconds"] / two["seconds"] for two, one in pairs]
     memory = "peak_mb_all_processes"
-    publish("batch", rows)
+    peak = max(two[memory] for two, _ in pairs)
+    publish("batch", [small, *(row for pair in pairs for row in pair), rerun])
     publish(
         "batch-ratios",
         [
             {
-                "speed_up_on_two_cores": serial["seconds"] / large["seconds"],
-                f"memory_{LARGE}_over_{SMALL}": large[memory] / small[memory],
+                "speed_up_on_two_cores": np.median(gains),
+                "least": min(gains),
+                "most": max(gains),
+                f"memory_{LARGE}_over_{SMALL}": peak / small[memory],
                 "tables_identical": same,
             }
         ],
