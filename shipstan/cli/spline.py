@@ -120,7 +120,7 @@ def distances(folder: Path, **values: Any) -> None:
 @click.option(
     "--series-baselines/--no-series-baselines",
     default=True,
-    help="Also score Prophet and ARIMA, if shipstan[baselines] is installed.",
+    help="Also score Prophet and ARIMA, if the baselines extra is installed.",
 )
 @click.option("--out", type=Path, metavar="NEW", help="Also write the tables and a figure here.")
 def evaluate(

@@ -83,7 +83,7 @@ def evaluate(
     plain = {"constant": baselines.CONSTANT, "mean by age": baselines.MEAN_BY_AGE}
     optional = series_baselines.installed() if series else {}
     if series and len(optional) < 2:
-        remarks.append("For Prophet and ARIMA as baselines, install shipstan[baselines].")
+        remarks.append("For Prophet and ARIMA, run `pip install '.[baselines]'` in a checkout.")
 
     parts, unsettled = [], []
     for task, label, training, held in _splits(fleet, folds):

@@ -107,7 +107,7 @@ def test_scores_are_saved_with_a_result_that_asks_for_them(quick, table, tmp_pat
     folder = result.save(tmp_path / "fit", figures=False)
     assert shipstan.load(folder).table("scores").equals(result.table("scores"))
     report = (folder / "report.html").read_text()
-    assert "needs two types" in report and "shipstan[baselines]" in report
+    assert "needs two types" in report and ".[baselines]" in report
 
 
 def test_navy_baselines_match_an_independent_calculation(navy):
