@@ -57,15 +57,15 @@ def test_curves_table_has_three_layers(result):
     assert table[SUMMARY].min().min() >= 0
 
 
-def test_forecasts_are_counts_that_cover_the_records(result, table):
+def test_forecasts_are_counts_that_cover_ships_not_yet_seen(result, table):
     found = pd.concat(
-        result.forecast(rows["age"], type=kind).assign(type=kind)
+        result.forecast(rows["age"].unique(), type=kind).assign(type=kind)
         for kind, rows in table.groupby("type")
     )
     limits = found[["lower", "median", "upper"]].to_numpy()
     assert limits.min() >= 0 and np.all(limits % 1 == 0)
-    joined = table.merge(found)
-    assert 0.88 < joined["failures"].between(joined["lower"], joined["upper"]).mean() < 1
+    joined = synthetic.fleet(500, seed=4).merge(found)
+    assert 0.88 < joined["failures"].between(joined["lower"], joined["upper"]).mean() < 0.98
 
 
 def test_less_knowledge_gives_a_wider_forecast(result, table):
