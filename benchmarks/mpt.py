@@ -14,7 +14,8 @@ import pandas as pd
 from benchmarks import harness
 from shipstan import mpt, shipped
 from shipstan.engine import Posterior, Sampler
-from shipstan.mpt import builtin, reading, sampling, trees
+from shipstan.mpt.model import chosen_tree, reading, sampling
+from shipstan.mpt.trees import builtin
 
 CHAINS, DRAWS = 4, 5000
 _SURVEY = shipped.CONFIGS / "data" / "main-engine-survey.csv"
@@ -115,7 +116,7 @@ def run_stan(contest: Contest, draws: int = DRAWS) -> tuple[Posterior, float]:
     """Return the labelled posterior and its time, warm-up and the ships' own draws included."""
     options = mpt.Options.parse(contest.options)
     problem = reading.prepare(contest.counts, options)
-    prior, counts = trees.prior_of(problem.tree, options), problem.observations.counts
+    prior, counts = chosen_tree.prior_of(problem.tree, options), problem.observations.counts
     sampler = Sampler(chains=CHAINS, draws=draws)
     start = time.perf_counter()
     posterior = sampling.posterior(problem.tree, counts, options.pooling, prior, sampler)

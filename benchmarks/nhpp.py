@@ -12,12 +12,12 @@ import pandas as pd
 from benchmarks import harness
 from shipstan import shipped
 from shipstan.autonomy import counted_kinds
-from shipstan.data.events import LogOptions, read_log
+from shipstan.data.logs.events import LogOptions, read_log
 from shipstan.engine import Program, Sampler
 from shipstan.engine.embedded import build
-from shipstan.nhpp import priors
-from shipstan.nhpp.fitting import Plan, fit_records, stan_inputs
-from shipstan.nhpp.records import Records
+from shipstan.nhpp.model import priors
+from shipstan.nhpp.model.fitting import Plan, fit_records, stan_inputs
+from shipstan.nhpp.model.records import Records
 from shipstan.nhpp.synthetic import power_law_ages
 
 RORO = shipped.CONFIGS / "data" / "roro-reconstructed.csv"

@@ -20,12 +20,13 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks import harness
-from shipstan.data.ages import read_ages
+from shipstan.data.ages.table import read_ages
 from shipstan.engine import Posterior, Program, Sampler, sample
 from shipstan.engine.embedded import build
-from shipstan.spline import Options, counts, gaussian, synthetic
-from shipstan.spline.fleet import Fleet
-from shipstan.spline.sampling import sample_model
+from shipstan.spline import Options, synthetic
+from shipstan.spline.model import counts, gaussian
+from shipstan.spline.model.fleet import Fleet
+from shipstan.spline.model.sampling import sample_model
 
 CENTRED = Program("spline_centred", (Path(__file__).parent / "spline_centred.stan").read_text())
 SCALES = ("noise_sd", "ship_level_sd", "ship_shape_sd", "type_level_sd", "type_shape_sd")

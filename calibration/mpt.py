@@ -13,11 +13,13 @@ import pandas as pd
 from calibration.harness import Case, Replicate, repeat, seed_from
 from shipstan import mpt
 from shipstan.engine import Posterior, Sampler
-from shipstan.mpt import builtin, measures, sampling, trees
-from shipstan.mpt.drafts import finish
-from shipstan.mpt.eqn import parse_eqn
+from shipstan.mpt.measures import waiting
+from shipstan.mpt.model import chosen_tree, sampling
 from shipstan.mpt.options import MOST_DAYS
-from shipstan.mpt.tree import Tree
+from shipstan.mpt.trees import builtin
+from shipstan.mpt.trees.drafts import finish
+from shipstan.mpt.trees.eqn import parse_eqn
+from shipstan.mpt.trees.structure import Tree
 
 _SHIPS = 6
 _SPREAD_SCALE = mpt.Options().spread_scale
@@ -88,7 +90,7 @@ def _counts(roots: list[np.ndarray], trials: int, rng: np.random.Generator) -> n
 
 
 def _fit(model: Model, rows: list[np.ndarray], pooling: str, rng: np.random.Generator) -> Posterior:
-    prior = trees.prior_of(model.tree, mpt.Options(parameter_prior=dict(model.prior)))
+    prior = chosen_tree.prior_of(model.tree, mpt.Options(parameter_prior=dict(model.prior)))
     sampler = Sampler(seed=seed_from(rng), chains=1, draws=600)
     counts = pd.DataFrame(rows).rename(index=str)
     return sampling.posterior(model.tree, counts, pooling, prior, sampler)
@@ -163,8 +165,8 @@ def _mission(pooling: str, matched: bool, rng: np.random.Generator) -> tuple[flo
     model = RARE_SYSTEM if matched else SYSTEM
     fit = _fit(model, [_counts(ship, 730, rng) for ship in ships], pooling, rng)
     chance = fit["probability"][:, int(pooling == "partial"), 0]
-    days = measures.trusted_days(chance, 0.1, MOST_DAYS)
-    stated = 1 - measures.within(chance, days).mean()
+    days = waiting.trusted_days(chance, 0.1, MOST_DAYS)
+    stated = 1 - waiting.within(chance, days).mean()
     return stated, bool(rng.binomial(days, ahead[0][0]) == 0)
 
 

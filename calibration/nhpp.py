@@ -13,12 +13,13 @@ import pandas as pd
 
 from calibration.harness import Case, Replicate, repeat, seed_from
 from shipstan.engine import Posterior, Program, Sampler, sample
-from shipstan.nhpp import priors, trusted_time
-from shipstan.nhpp.covariates import Design
-from shipstan.nhpp.fitting import Plan, fit_records, stan_inputs
-from shipstan.nhpp.process import Process
-from shipstan.nhpp.records import Records
-from shipstan.nhpp.streams import Stream
+from shipstan.nhpp import trusted_time
+from shipstan.nhpp.measures.process import Process
+from shipstan.nhpp.model import priors
+from shipstan.nhpp.model.covariates import Design
+from shipstan.nhpp.model.fitting import Plan, fit_records, stan_inputs
+from shipstan.nhpp.model.records import Records
+from shipstan.nhpp.model.streams import Stream
 
 MOST_EVENTS = 60
 BROKEN = [(0, 0, 10), (1, 3, 6), (1, 8, 12), (2, 0, 7), (3, 2, 4)]

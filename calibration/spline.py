@@ -13,10 +13,10 @@ import pandas as pd
 
 from calibration.harness import Case, Replicate, seed_from
 from shipstan.engine import Sampler
-from shipstan.spline import counts, gaussian
-from shipstan.spline.fleet import Fleet
-from shipstan.spline.model import Model
-from shipstan.spline.requests import Subject
+from shipstan.spline.model import counts, gaussian
+from shipstan.spline.model.fleet import Fleet
+from shipstan.spline.model.layers import Model
+from shipstan.spline.model.requests import Subject
 
 Rng = np.random.Generator
 

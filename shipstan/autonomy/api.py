@@ -6,11 +6,12 @@ from typing import Any
 from shipstan.autonomy.limit_state import AVAILABLE, NEEDED, counted_kinds
 from shipstan.autonomy.options import Options
 from shipstan.autonomy.result import Result
-from shipstan.data.events import read_log
+from shipstan.data.logs.events import read_log
 from shipstan.data.sources import Reading, Source
 from shipstan.engine import Posterior, Sampler, split_settings
-from shipstan.nhpp.fitting import Plan
-from shipstan.nhpp.preparation import Setup
+from shipstan.nhpp.model.fitting import Plan
+from shipstan.nhpp.model.preparation import Setup
+from shipstan.output import warn_if_unconverged
 
 
 def fit(data: Source, **options: Any) -> Result:
@@ -25,7 +26,7 @@ def fit(data: Source, **options: Any) -> Result:
     posterior = setup.fit(sampler)
     if checked.joint:
         posterior = Posterior.merge([posterior, _separate_fits(setup, checked, sampler)])
-    return Result(posterior=posterior, **setup.result_fields(sampler))._checked()
+    return warn_if_unconverged(Result(posterior=posterior, **setup.result_fields(sampler)))
 
 
 def read(data: Source, options: Options) -> Reading:

@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from shipstan.autonomy import tables
 from shipstan.autonomy.limit_state import AVAILABLE, NEEDED, counted_kinds
 from shipstan.autonomy.options import Options
-from shipstan.nhpp import wording
-from shipstan.nhpp.curves import PowerLaw
-from shipstan.nhpp.log_result import LogResult
-from shipstan.nhpp.process import Process
+from shipstan.autonomy.report import tables
+from shipstan.nhpp.base import LogResult
+from shipstan.nhpp.measures.curves import PowerLaw
+from shipstan.nhpp.measures.process import Process
+from shipstan.nhpp.report import wording
 from shipstan.output import Section, number
 
 _USES_A_SPARE = ["failure", "replacement"]
@@ -53,7 +53,7 @@ class Result(LogResult[Options]):
         # Advice is for the first degree that is out of reach, where it would do most good.
         short = [d for d, row in worst.items() if row.chance < 1 - self.options.risk]
         focus = short[0] if short else list(worst)[-1]
-        return [*lines, *self._advice(focus, worst[focus].unit), *wording.meaning(prognosis)]
+        return [*lines, *self._advice.lines(focus, worst[focus].unit), *wording.meaning(prognosis)]
 
     def _highest(self) -> str:
         table = self.table("highest_degree")
@@ -107,7 +107,7 @@ class Result(LogResult[Options]):
         return makers
 
     def _figure_makers(self) -> dict[str, Callable[[], Any]]:
-        from shipstan.autonomy import plots
+        from shipstan.autonomy.report import plots
 
         ratios = partial(plots.deterioration, options=self.options)
         return super()._figure_makers() | {

@@ -8,7 +8,7 @@ import click
 
 from shipstan.cli.flags import flags, given
 from shipstan.cli.studies import force_flag, no_figures_flag, run_plans
-from shipstan.data.log_options import LogOptions
+from shipstan.data.logs.options import LogOptions
 from shipstan.engine import Sampler
 from shipstan.output.folder import safe_name
 from shipstan.study.analyses import ANALYSES, analysis

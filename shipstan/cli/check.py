@@ -6,7 +6,7 @@ import click
 
 from shipstan.cli.flags import given, parse_words
 from shipstan.data.check import guess_kind, render
-from shipstan.data.log_options import LogOptions
+from shipstan.data.logs.options import LogOptions
 from shipstan.errors import InputError
 from shipstan.study.analyses import ANALYSES, analysis
 
@@ -50,8 +50,8 @@ def _asks_for_autonomy(values: dict[str, object]) -> bool:
 
 def _check_description(path: Path, *, maybe_study: bool) -> None:
     from shipstan.cli.studies import run
-    from shipstan.mpt.reading import read_tree
-    from shipstan.mpt.tree_files import is_yaml_tree
+    from shipstan.mpt.model.reading import read_tree
+    from shipstan.mpt.trees.files import is_yaml_tree
 
     if maybe_study and not is_yaml_tree(path):
         click.get_current_context().invoke(run, studies=(path,), dry_run=True)

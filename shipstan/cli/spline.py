@@ -13,8 +13,8 @@ from shipstan.cli.printing import say
 from shipstan.engine import Sampler
 from shipstan.errors import InputError
 from shipstan.output.export import to_csv
-from shipstan.spline import wording
-from shipstan.spline.requests import Subject
+from shipstan.spline.model.requests import Subject
+from shipstan.spline.report import wording
 from shipstan.study.loading import load
 
 _folder = click.argument("folder", type=Path, metavar="DIR")

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
-from shipstan.data import counts, dates, headers, surveys
+from shipstan.data import counts, surveys
+from shipstan.data.cells import dates, headers
+from shipstan.data.files.tables import Table, TableOptions, read_table
 from shipstan.data.sources import Reading, Source
-from shipstan.data.tables import Table, TableOptions, read_table
 
 Kind = Literal["log", "survey", "counts", "ages", "tree", "study"]
 

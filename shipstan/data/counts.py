@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from shipstan.data import headers, limits
-from shipstan.data.layout import list_rows, list_some
-from shipstan.data.names import filled_down, read_names
+from shipstan.data import limits
+from shipstan.data.cells import headers
+from shipstan.data.cells.names import filled_down, read_names
+from shipstan.data.files.bounds import list_rows, list_some
+from shipstan.data.files.tables import Table
 from shipstan.data.surveys import WORK
-from shipstan.data.tables import Table
 from shipstan.errors import InputError, suggestion
 
 CONTINUE = "continue"

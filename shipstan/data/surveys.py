@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from shipstan.data import headers, limits
-from shipstan.data.layout import list_some
-from shipstan.data.names import read_names
-from shipstan.data.tables import Table
+from shipstan.data import limits
+from shipstan.data.cells import headers
+from shipstan.data.cells.names import read_names
+from shipstan.data.files.bounds import list_some
+from shipstan.data.files.tables import Table
 from shipstan.errors import InputError
 
 #: The words for each kind of work in a header.

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from shipstan.data.log_options import LogOptions
-from shipstan.data.tables import Name
-from shipstan.data.units import Duration, TimeUnit, duration
+from shipstan.data.cells.units import Duration, TimeUnit, duration
+from shipstan.data.files.tables import Name
+from shipstan.data.logs.options import LogOptions
 from shipstan.errors import InputError
-from shipstan.mpt import builtin
+from shipstan.mpt.trees import builtin
 from shipstan.options import CommaList, Probability, ReportOptions
 
 DAYS_A_YEAR = 365.25

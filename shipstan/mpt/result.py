@@ -11,11 +11,12 @@ import pandas as pd
 from shipstan import output
 from shipstan.data.sources import Source
 from shipstan.errors import InputError, suggestion
-from shipstan.mpt import forecasts, sections, tables, wording
-from shipstan.mpt.estimate import Estimate
-from shipstan.mpt.observations import Observations
+from shipstan.mpt.model.estimate import Estimate
+from shipstan.mpt.model.observations import Observations
 from shipstan.mpt.options import Options
-from shipstan.mpt.tree import Tree
+from shipstan.mpt.report import forecasts, sections, tables, wording
+from shipstan.mpt.trees.structure import Tree
+from shipstan.output import warn_if_unconverged
 
 _CURVES = {
     "hazard": forecasts.hazard,
@@ -81,9 +82,9 @@ class Result(output.Result[Options]):
         The counts are added and fitted again, so the posterior is that of fitting all at once.
         ``options`` say how to read the new data, and may change any option but those of the tree.
         """
-        from shipstan.mpt.updating import update
+        from shipstan.mpt.model.updating import update
 
-        return update(self, data, options)._checked()
+        return warn_if_unconverged(update(self, data, options))
 
     def headline(self) -> list[str]:
         return wording.headline(self._estimate)
@@ -133,7 +134,7 @@ class Result(output.Result[Options]):
         return {name: partial(make, estimate) for name, make in makers.items()}
 
     def _figure_makers(self) -> Mapping[str, Callable[[], Any]]:
-        from shipstan.mpt import plots
+        from shipstan.mpt.report import plots
 
         estimate, available = self._estimate, self._table_makers()
         by_day = plots.chances_by_day

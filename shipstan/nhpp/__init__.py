@@ -1,15 +1,15 @@
 """Recurrent events in a maintenance log, as a non-homogeneous Poisson process (NHPP)."""
 
 from shipstan.nhpp.api import fit, read
-from shipstan.nhpp.measures import (
+from shipstan.nhpp.measures.predictive import (
     count_chances,
     deterioration_ratio,
     maintenance_plan,
     mission_chance,
     trusted_time,
 )
+from shipstan.nhpp.measures.process import Process, power_law
 from shipstan.nhpp.options import Options
-from shipstan.nhpp.process import Process, power_law
 from shipstan.nhpp.result import Result
 
 __all__ = [

@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from shipstan.data.events import read_log
+from shipstan.data.logs.events import read_log
 from shipstan.data.sources import Reading, Source
 from shipstan.engine import split_settings
+from shipstan.nhpp.model.preparation import Setup
 from shipstan.nhpp.options import Options
-from shipstan.nhpp.preparation import Setup
 from shipstan.nhpp.result import Result
+from shipstan.output import warn_if_unconverged
 
 
 def fit(data: Source, **options: Any) -> Result:
@@ -19,7 +20,7 @@ def fit(data: Source, **options: Any) -> Result:
     """
     checked, sampler = split_settings(Options, options)
     setup = _prepare(data, checked)
-    return Result(posterior=setup.fit(sampler), **setup.result_fields(sampler))._checked()
+    return warn_if_unconverged(Result(posterior=setup.fit(sampler), **setup.result_fields(sampler)))
 
 
 def read(data: Source, options: Options) -> Reading:

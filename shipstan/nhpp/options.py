@@ -4,16 +4,17 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from shipstan.data.log_options import LogOptions
-from shipstan.data.tables import Name
-from shipstan.data.units import Duration
-from shipstan.nhpp.priors import Prior
-from shipstan.options import CommaList, Positive, Probability, ReportOptions
+from shipstan.data.cells.units import Duration
+from shipstan.data.files.tables import Name
+from shipstan.data.logs.options import LogOptions
+from shipstan.nhpp.advice.options import AdviceOptions
+from shipstan.nhpp.model.priors import Prior
+from shipstan.options import CommaList, Probability, ReportOptions
 
 _PRIOR_FORMS = "a 95% range such as '1 to 3', lognormal(mean, sd) or gamma(shape, rate)"
 
 
-class MeasureOptions(ReportOptions):
+class MeasureOptions(AdviceOptions, ReportOptions):
     """What to work out from a fit. These can change without a new one."""
 
     mission: Duration = Field(
@@ -33,20 +34,6 @@ class MeasureOptions(ReportOptions):
     rul_onset: Probability = Field(0.8, description="Health index at which deterioration starts.")
     rcm_threshold: Probability = Field(0.5, description="Health index at which to intervene.")
     events_ahead: int = Field(5, ge=1, le=100, description="Events and interventions to time.")
-    spares_period: Duration | None = Field(
-        None, description="Voyage that the spares must last; by default the mission."
-    )
-    service_level: Probability = Field(0.95, description="Wanted chance that the spares last.")
-    overhaul_cost: Positive | None = Field(
-        None, description="Cost of an overhaul that makes a unit as good as new."
-    )
-    repair_cost: Positive | None = Field(None, description="Cost of one event.")
-
-    @model_validator(mode="after")
-    def _both_costs(self) -> Self:
-        if (self.overhaul_cost is None) != (self.repair_cost is None):
-            raise ValueError("An overhaul interval needs both overhaul_cost and repair_cost")
-        return self
 
 
 class Options(MeasureOptions, LogOptions):

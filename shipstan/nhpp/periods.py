@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from shipstan.data.units import TimeUnit, duration
+from shipstan.data.cells.units import TimeUnit, duration
 from shipstan.errors import InputError
 from shipstan.nhpp.options import MeasureOptions
 

@@ -1,8 +1,8 @@
 """The result of fitting one process to a log."""
 
-from shipstan.nhpp import wording
-from shipstan.nhpp.log_result import LogResult
+from shipstan.nhpp.base import LogResult
 from shipstan.nhpp.options import Options
+from shipstan.nhpp.report import wording
 
 
 class Result(LogResult[Options]):
@@ -24,4 +24,4 @@ class Result(LogResult[Options]):
             for opening, row in rows
         ]
         lines[0] += self._fit_flag("all")
-        return [*lines, *self._advice("all", worst.unit), *wording.meaning(prognosis)]
+        return [*lines, *self._advice.lines("all", worst.unit), *wording.meaning(prognosis)]

@@ -19,6 +19,7 @@ from shipstan.errors import ConvergenceWarning, InputError, suggestion
 from shipstan.options import ReportOptions
 
 OptionsT = TypeVar("OptionsT", bound=ReportOptions)
+ResultT = TypeVar("ResultT", bound="Result[Any]")
 
 SCOPE = (
     "This answer covers only the machinery in the records. It assumes that removing the crew "
@@ -155,12 +156,6 @@ class Result(ABC, Generic[OptionsT]):
 
         return save(self, Path(folder), figures=figures)
 
-    def _checked(self) -> Self:
-        """Warn if the chains failed a check. Every ``fit`` ends with this."""
-        if not self.diagnostics.converged:
-            warnings.warn(" ".join(self.diagnostics.problems), ConvergenceWarning, stacklevel=3)
-        return self
-
     def _all_figure_makers(self) -> dict[str, Callable[[], Any]]:
         from shipstan.output import chain_plots
 
@@ -175,6 +170,13 @@ class Result(ABC, Generic[OptionsT]):
 
     def __repr__(self) -> str:
         return f"<shipstan {self.analysis} result for {self.inputs['data'].name}>"
+
+
+def warn_if_unconverged(result: ResultT) -> ResultT:
+    """Warn if the chains failed a check. Every ``fit`` ends with this."""
+    if not result.diagnostics.converged:
+        warnings.warn(" ".join(result.diagnostics.problems), ConvergenceWarning, stacklevel=3)
+    return result
 
 
 def _pick(kind: str, name: str, makers: Mapping[str, Callable[[], Any]]) -> Callable[[], Any]:

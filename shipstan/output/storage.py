@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from shipstan.output.style import Image
 
 #: Raise this when an older shipstan could misread what is written.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _DRAWS, _DATA = "draws.nc", "data.npz"
 
 
@@ -89,11 +89,11 @@ def read_summary(folder: Path) -> dict[str, Any]:
             f"{folder} is not a complete shipstan result: it has no valid summary.json."
         )
     found = summary.get("format_version")
-    if found != FORMAT_VERSION:
+    if found not in range(1, FORMAT_VERSION + 1):
         newer = isinstance(found, int) and found > FORMAT_VERSION
         raise InputError(
-            f"{folder} has format version {found!r}, and shipstan {__version__} reads version "
-            f"{FORMAT_VERSION}."
+            f"{folder} has format version {found!r}, and shipstan {__version__} reads versions "
+            f"1 to {FORMAT_VERSION}."
             + (" A newer shipstan wrote it: upgrade shipstan to open it." if newer else "")
         )
     return summary

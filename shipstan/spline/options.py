@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from shipstan.data.age_options import AgeOptions
-from shipstan.data.units import Duration
+from shipstan.data.ages.options import AgeOptions
+from shipstan.data.cells.units import Duration
 from shipstan.options import Positive, Probability, ReportOptions
 
 

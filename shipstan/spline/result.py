@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 
 from shipstan import output
-from shipstan.data.ages import MOST_AGES
+from shipstan.data.ages.table import MOST_AGES
 from shipstan.engine import Sampler
 from shipstan.errors import InputError
-from shipstan.spline import criteria, evaluation, forecasts, tables, wording
-from shipstan.spline.fleet import Fleet
-from shipstan.spline.folds import TASKS
-from shipstan.spline.model import Model
-from shipstan.spline.options import Options
-from shipstan.spline.requests import (
+from shipstan.spline.evaluation import criteria, held_out
+from shipstan.spline.evaluation.folds import TASKS
+from shipstan.spline.model.fleet import Fleet
+from shipstan.spline.model.layers import Model
+from shipstan.spline.model.requests import (
     Ages,
     Names,
     Subject,
@@ -26,8 +25,10 @@ from shipstan.spline.requests import (
     require_whole,
     year_shares,
 )
-from shipstan.spline.retirement import Costs, Retirement, cheapest
-from shipstan.spline.sampling import model_of
+from shipstan.spline.model.sampling import model_of
+from shipstan.spline.options import Options
+from shipstan.spline.report import forecasts, tables, wording
+from shipstan.spline.report.retirement import Costs, Retirement, cheapest
 
 _MOST_NEW_SHIPS = 1000
 
@@ -176,17 +177,17 @@ class Result(output.Result[Options]):
 
     def evaluate(
         self, tasks: Names = tuple(TASKS), *, series_baselines: bool = True, **sampler: Any
-    ) -> evaluation.Evaluation:
+    ) -> held_out.Evaluation:
         """Refit on held-out "ships", "types" and "next" years, and score the forecasts.
 
         ``series_baselines`` adds Prophet and ARIMA if they are installed. The other keywords are
         the sampler's; each refit has by default at most 2 chains of 500 draws.
         """
         lighter = {
-            "chains": min(self.sampler.chains, evaluation.FOLD_CHAINS),
-            "draws": min(self.sampler.draws, evaluation.FOLD_DRAWS),
+            "chains": min(self.sampler.chains, held_out.FOLD_CHAINS),
+            "draws": min(self.sampler.draws, held_out.FOLD_DRAWS),
         }
-        return evaluation.evaluate(
+        return held_out.evaluate(
             self.details["model"],
             self._model,
             parse_names(tasks, []),
@@ -228,7 +229,7 @@ class Result(output.Result[Options]):
         return tables.makers(self)
 
     def _figure_makers(self) -> Mapping[str, Callable[[], Any]]:
-        from shipstan.spline import plots
+        from shipstan.spline.report import plots
 
         return {name: partial(draw, self) for name, draw in plots.available(self).items()}
 

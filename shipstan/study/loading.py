@@ -21,6 +21,8 @@ def load(folder: str | os.PathLike[str]) -> Any:
         summary = storage.read_summary(place)
         try:
             package = analysis(summary["analysis"])
+            if upgrade := getattr(package, "upgrade", None):
+                summary = upgrade(summary)
             fields = storage.read_fields(place, summary, package.Options)
         except InputError:
             raise

@@ -10,7 +10,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from shipstan.data.tables import TableOptions, read_table
+from shipstan.data.files.tables import TableOptions, read_table
 from shipstan.engine import Sampler
 from shipstan.errors import InputError, suggestion
 from shipstan.options import Options

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from shipstan.data.tables import Name
-from shipstan.data.yaml_files import read_yaml
+from shipstan.data.files.tables import Name
+from shipstan.data.files.yaml_files import read_yaml
 from shipstan.engine import Sampler
 from shipstan.errors import InputError
 from shipstan.options import Options

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from shipstan.data import limits
+from shipstan.data.files.text import read_file
 from shipstan.data.sources import InputFile
-from shipstan.data.text import read_file
 from shipstan.engine import choose_engine
 from shipstan.engine.programs import shipped_programs
 from shipstan.errors import ConvergenceWarning, EngineError, InputError

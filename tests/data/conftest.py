@@ -1,6 +1,6 @@
 import pytest
 
-from shipstan.data.events import LogOptions, read_log
+from shipstan.data.logs.events import LogOptions, read_log
 
 
 @pytest.fixture(scope="session")

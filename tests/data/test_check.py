@@ -1,8 +1,8 @@
 import pytest
 
 from shipstan.data.check import guess_kind, render
+from shipstan.data.files.tables import TableOptions
 from shipstan.data.sources import Reading
-from shipstan.data.tables import TableOptions
 
 
 @pytest.mark.parametrize(

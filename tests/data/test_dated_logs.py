@@ -3,7 +3,7 @@ import datetime as dt
 import pandas as pd
 import pytest
 
-from shipstan.data.events import LogOptions, read_log
+from shipstan.data.logs.events import LogOptions, read_log
 from shipstan.errors import InputError
 
 ORIGIN = dt.date(2019, 12, 1)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from shipstan.data import limits
-from shipstan.data.events import LogOptions, read_log
+from shipstan.data.logs.events import LogOptions, read_log
 from shipstan.errors import InputError
 
 

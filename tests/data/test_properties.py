@@ -9,10 +9,10 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shipstan.data import numbers
+from shipstan.data.cells import numbers
 from shipstan.data.check import guess_kind, render
-from shipstan.data.events import LogOptions, read_log
-from shipstan.data.yaml_files import parse_yaml
+from shipstan.data.files.yaml_files import parse_yaml
+from shipstan.data.logs.events import LogOptions, read_log
 from shipstan.errors import InputError
 
 NAMES = ["NA", "007", "7", "Skärv", "충무공", "O'Hara, II", 'The "Star"', "a;b", "=1+1", "$x$"]

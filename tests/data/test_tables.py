@@ -7,8 +7,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from shipstan.data import headers, limits
-from shipstan.data.tables import TableOptions, read_table
+from shipstan.data import limits
+from shipstan.data.cells import headers
+from shipstan.data.files.tables import TableOptions, read_table
 from shipstan.errors import InputError
 
 CLEAN = "ship,hours\nSkärv,12.5\nNA,1300\n007,2400.25\n"

@@ -1,6 +1,6 @@
 import pytest
 
-from shipstan.data.units import Duration, TimeUnit, duration, parse_unit, unit_in_header
+from shipstan.data.cells.units import Duration, TimeUnit, duration, parse_unit, unit_in_header
 from shipstan.errors import InputError
 from shipstan.options import Options
 

@@ -1,8 +1,8 @@
 import pytest
 
 from shipstan.data import limits
-from shipstan.data.text import read_text
-from shipstan.data.yaml_files import read_yaml
+from shipstan.data.files.text import read_text
+from shipstan.data.files.yaml_files import read_yaml
 from shipstan.errors import InputError
 
 

@@ -9,14 +9,15 @@ from scipy.special import betaln, comb, softmax
 from shipstan import mpt
 from shipstan.engine import Sampler, sample
 from shipstan.engine.diagnostics import diagnose, mixing
-from shipstan.mpt import builtin, programs, sampling, trees
-from shipstan.mpt.reading import prepare
+from shipstan.mpt.model import chosen_tree, sampling, stan_data
+from shipstan.mpt.model.reading import prepare
+from shipstan.mpt.trees import builtin
 
 
 def posterior(data, seed=1, **options):
     settings = mpt.Options.parse(options)
     found = prepare(data, settings)
-    prior = trees.prior_of(found.tree, settings)
+    prior = chosen_tree.prior_of(found.tree, settings)
     counts = found.observations.counts
     return sampling.posterior(found.tree, counts, settings.pooling, prior, Sampler(seed=seed))
 
@@ -66,7 +67,7 @@ def test_the_system_tree_matches_its_exact_posterior(days, row, options):
 
 def test_the_general_program_gives_the_same_system_tree():
     tree = builtin.system_tree()
-    data = programs._general(tree, programs.Prior(np.ones((3, 2)), 1)) | {"count": [12.0, 19, 25]}
+    data = stan_data._general(tree, stan_data.Prior(np.ones((3, 2)), 1)) | {"count": [12.0, 19, 25]}
     theta = 1 / (1 + np.exp(-sample("mpt", data, Sampler()).draws["theta_logit"]))
     assert_means(theta, exact_system_theta(12, 19, 25, np.ones((3, 2)))[0])
 

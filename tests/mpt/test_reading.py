@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from shipstan import InputError, mpt
-from shipstan.mpt.reading import prepare
+from shipstan.mpt.model.reading import prepare
 
 COUNTS = [[1, 26, 3625], [0, 12, 1800]]
 LOG = """ship,hours,event,component

@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 
 from shipstan import InputError
 from shipstan.data import limits
-from shipstan.mpt import builtin
-from shipstan.mpt.drafts import finish
-from shipstan.mpt.eqn import parse_eqn
-from shipstan.mpt.identification import identify
-from shipstan.mpt.reading import read_tree
-from shipstan.mpt.tree import Tree
-from shipstan.mpt.tree_files import parse_yaml_tree, read_draft
+from shipstan.mpt.model.reading import read_tree
+from shipstan.mpt.trees import builtin
+from shipstan.mpt.trees.drafts import finish
+from shipstan.mpt.trees.eqn import parse_eqn
+from shipstan.mpt.trees.files import parse_yaml_tree, read_draft
+from shipstan.mpt.trees.identification import identify
+from shipstan.mpt.trees.structure import Tree
 
 ALARM = """\
 old hit Do

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from shipstan import InputError
 from shipstan.nhpp import fit, mission_chance
-from shipstan.nhpp.covariates import Design
-from shipstan.nhpp.records import Records
+from shipstan.nhpp.model.covariates import Design
+from shipstan.nhpp.model.records import Records
 from shipstan.nhpp.synthetic import power_law_ages
 
 

@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 from shipstan import InputError, nhpp
-from shipstan.nhpp import decisions, measures
-from shipstan.nhpp.curves import LogLinear, PowerLaw, VirtualAge
-from shipstan.nhpp.priors import Prior
-from shipstan.nhpp.process import Process
+from shipstan.nhpp.advice import decisions
+from shipstan.nhpp.measures import predictive
+from shipstan.nhpp.measures.curves import LogLinear, PowerLaw, VirtualAge
+from shipstan.nhpp.measures.process import Process
+from shipstan.nhpp.model.priors import Prior
 
 shapes, scales = st.floats(0.3, 6), st.floats(1e-2, 1e4)
 ages = st.just(0.0) | st.floats(1e-3, 20)
@@ -70,7 +71,7 @@ def test_predictive_measures_match_the_gamma_poisson_closed_forms():
     assert nhpp.mission_chance(process, 25) == pytest.approx(counts.pmf(0), rel=1e-4)
     chances = nhpp.count_chances(process, 25, range(6)).mean(axis=0)
     assert chances == pytest.approx(counts.pmf(range(6)), abs=1e-4)
-    assert measures.count_limit(process, 25, 0.95)[0] == counts.ppf(0.95)
+    assert predictive.count_limit(process, 25, 0.95)[0] == counts.ppf(0.95)
 
 
 def test_the_third_event_of_two_parts_comes_when_the_gamma_law_says():

@@ -7,13 +7,13 @@ from surpyval import recurrent
 from surpyval.recurrent.tests import laplace
 
 import shipstan
-from shipstan.data.events import LogOptions, read_log
+from shipstan.data.logs.events import LogOptions, read_log
 from shipstan.engine import Program
 from shipstan.engine.embedded import build
-from shipstan.nhpp import nonparametric
-from shipstan.nhpp.fitting import Plan, stan_inputs
-from shipstan.nhpp.priors import Prior
-from shipstan.nhpp.records import Records
+from shipstan.nhpp.model import nonparametric
+from shipstan.nhpp.model.fitting import Plan, stan_inputs
+from shipstan.nhpp.model.priors import Prior
+from shipstan.nhpp.model.records import Records
 
 LOGS = ["halfbeak", "grampus", "valveseat", "cylinder", "amsaawindow1"]
 FLEETS = ["valveseat", "cylinder", "amsaawindow1"]

@@ -6,7 +6,7 @@ import pytest
 
 from shipstan import ConvergenceWarning, spline
 from shipstan.spline import synthetic
-from shipstan.spline.fleet import Fleet
+from shipstan.spline.model.fleet import Fleet
 
 
 @pytest.fixture(scope="session")

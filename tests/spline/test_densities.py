@@ -6,9 +6,10 @@ from scipy import integrate, stats
 
 from shipstan.engine import Posterior, Program
 from shipstan.engine.embedded import build
-from shipstan.spline import count_chances, counts, gaussian
-from shipstan.spline.fleet import Fleet
-from shipstan.spline.model import Curve
+from shipstan.spline.measures import count_chances
+from shipstan.spline.model import counts, gaussian
+from shipstan.spline.model.fleet import Fleet
+from shipstan.spline.model.layers import Curve
 
 ARCHETYPE = np.array([0.3, -0.2, 0.1, 0.5, -0.4])
 SCALES = {

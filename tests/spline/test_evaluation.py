@@ -6,13 +6,14 @@ from click.testing import CliRunner
 import shipstan
 from shipstan import spline
 from shipstan.cli import main
-from shipstan.data.ages import read_ages
+from shipstan.data.ages.table import read_ages
 from shipstan.engine import Sampler
 from shipstan.engine.posterior import import_arviz
-from shipstan.spline import baselines, criteria, evaluation, published, scores, series_baselines
-from shipstan.spline.fleet import Fleet
-from shipstan.spline.folds import TASKS
-from shipstan.spline.transform import Transform
+from shipstan.spline import published
+from shipstan.spline.evaluation import baselines, criteria, held_out, scores, series_baselines
+from shipstan.spline.evaluation.folds import TASKS
+from shipstan.spline.measures.transform import Transform
+from shipstan.spline.model.fleet import Fleet
 
 SHORT = {"chains": 1, "warmup": 80, "draws": 100}
 
@@ -51,7 +52,7 @@ def test_no_forecast_sees_the_values_held_out(paper):
     changed = Fleet(fleet.records.assign(value=fleet.values + 500 * held), fleet.basis)
     sampler, columns = Sampler.parse(SHORT), ["point", "mean", "lower", "median", "upper"]
     one, other = (
-        evaluation.evaluate("paper", model, ["next"], sampler, 0.9, series=False).predictions
+        held_out.evaluate("paper", model, ["next"], sampler, 0.9, series=False).predictions
         for model in (paper._model, type(paper._model)(changed, paper.posterior))
     )
     assert one[columns].equals(other[columns]) and not one["value"].equals(other["value"])
@@ -117,7 +118,7 @@ def test_navy_baselines_match_an_independent_calculation(navy):
     def rmse(task, baseline):
         errors = [
             yardstick(baselines.predict(baseline, training, held).point) - yardstick(held["value"])
-            for _, _, training, held in evaluation._splits(fleet, {task: TASKS[task][0](fleet)})
+            for _, _, training, held in held_out._splits(fleet, {task: TASKS[task][0](fleet)})
         ]
         return np.sqrt(np.mean(np.concatenate(errors) ** 2))
 
@@ -166,13 +167,13 @@ def test_navy_upper_limits_are_passed_about_as_often_as_stated(navy_evaluation):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="a known shortfall; see docs/spline-evaluation.md")
+@pytest.mark.xfail(reason="a known shortfall; see docs/spline-held_out.md")
 @pytest.mark.parametrize("score", ["rmse", "crps"])
 def test_navy_count_model_beats_a_ships_own_mean(navy_scores, score):
     assert navy_scores[score]["counts", "next"] < navy_scores[score]["own mean", "next"]
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="a known shortfall; see docs/spline-evaluation.md")
+@pytest.mark.xfail(reason="a known shortfall; see docs/spline-held_out.md")
 def test_navy_intervals_are_too_wide_on_no_task(navy_scores):
     assert navy_scores["coverage"]["counts"].max() <= 0.98

@@ -5,10 +5,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from shipstan import InputError
-from shipstan.spline import persistence, retirement, scores
-from shipstan.spline.basis import Basis
-from shipstan.spline.requests import parse_ages, parse_names
-from shipstan.spline.transform import Transform
+from shipstan.spline.evaluation import scores
+from shipstan.spline.measures import persistence
+from shipstan.spline.measures.basis import Basis
+from shipstan.spline.measures.transform import Transform
+from shipstan.spline.model.requests import parse_ages, parse_names
+from shipstan.spline.report import retirement
 
 
 @given(st.integers(2, 20), st.integers(1, 5), st.lists(st.floats(0, 60), min_size=1, max_size=5))

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shipstan import InputError, spline
-from shipstan.data.ages import read_ages
+from shipstan.data.ages.table import read_ages
 
 LONG = "ship,type,age,failures / s1,A,1,3 / s1,A,2,0 / s2,A,2,5 / s10,B,1,7 / s10,B,3,1"
 WIDE = "age,s1,s2,s10 / 1,3,,7 / 2,0,5, / 3,,,1"

@@ -8,7 +8,7 @@ import jsonschema
 import pytest
 
 from shipstan import shipped
-from shipstan.data.yaml_files import read_yaml
+from shipstan.data.files.yaml_files import read_yaml
 from shipstan.study.planning import plan
 from shipstan.study.schema import json_schema, read_study
 

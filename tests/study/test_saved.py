@@ -81,7 +81,7 @@ def test_the_summary_records_what_made_the_result(fitted):
     summary = json.loads((folder / "summary.json").read_text(), parse_constant=pytest.fail)
     data = summary["inputs"]["data"]
     assert hashlib.sha256((folder / data["path"]).read_bytes()).hexdigest() == data["sha256"]
-    assert (summary["format_version"], summary["seed"]) == (1, 7)
+    assert (summary["format_version"], summary["seed"]) == (2, 7)
     assert (summary["engine"], summary["options"]["pooling"]) == (
         result.posterior.run.engine,
         "none",
@@ -110,8 +110,8 @@ def edit_summary(folder, **changes):
 
 
 def test_a_newer_format_is_refused_and_not_replaced(copy, desk):
-    edit_summary(copy, format_version=2)
-    with pytest.raises(shipstan.InputError, match=r"format version 2.*upgrade shipstan"):
+    edit_summary(copy, format_version=3)
+    with pytest.raises(shipstan.InputError, match=r"format version 3.*upgrade shipstan"):
         shipstan.load(copy)
     assert desk.run(desk.study()).exit_code == 2
 

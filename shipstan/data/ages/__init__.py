@@ -1,0 +1,1 @@
+"""Tables of one value for each ship and age."""

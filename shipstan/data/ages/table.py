@@ -1,0 +1,184 @@
+"""Age tables: one value for each ship and age, and each ship's type."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from shipstan.data import limits
+from shipstan.data.ages.arrangements import read_cells, read_types, stated_types
+from shipstan.data.ages.options import AgeOptions
+from shipstan.data.cells.units import TimeUnit, parse_unit, unit_in_header
+from shipstan.data.files.bounds import list_some
+from shipstan.data.files.grids import fold
+from shipstan.data.files.tables import Table, read_table
+from shipstan.data.sources import InputFile, Reading, Source
+from shipstan.errors import InputError
+
+#: From the youngest record to the oldest: a century in months.
+MOST_AGES = 1200
+_OLDEST_IN_YEARS = 200
+#: Records of one ship lie a whole period apart, give or take the rounding of their ages.
+_LEAST_GAP = 0.9
+
+
+@dataclass(frozen=True)
+class AgeTable:
+    """Checked records, in an order that does not depend on the file's."""
+
+    #: Columns type, ship, age, value, exposure and row, sorted by the first three.
+    records: pd.DataFrame
+    time_unit: TimeUnit
+    #: The header of the exposure column, if there is one.
+    exposure_name: str | None
+    inputs: dict[str, InputFile]
+    reading: Reading
+
+    def error(self, record: pd.Series, cause: str) -> InputError:
+        """Return the error to raise for one of the records."""
+        return _error(self.inputs["data"].name, record, cause)
+
+
+def natural_key(name: str) -> tuple[list[str], str]:
+    """Order names as people do, with s2 before s10."""
+    parts = re.split(r"(\d+)", name.casefold())
+    return [part.zfill(30) if place % 2 else part for place, part in enumerate(parts)], name
+
+
+def read_ages(source: Source, options: AgeOptions, types: Source | None = None) -> AgeTable:
+    """Read a long or wide age table. ``types`` takes the place of the option of that name."""
+    table = read_table(source, options)
+    cells, age, exposure = read_cells(table, options)
+    inputs = {"data": table.file}
+    typed = [stated_types(cells, table.name)]
+    if (types := options.types if types is None else types) is not None:
+        listed, inputs["types"] = read_types(types, options, table.reading)
+        typed.append(listed)
+    records = _with_types(_observed(cells, table), pd.concat(typed), table, "types" in inputs)
+    unit = _time_unit(age, options, table.reading)
+    _check_ages(records, unit, table)
+    _describe(records, unit, table.reading)
+    return AgeTable(records, unit, exposure, inputs, table.reading)
+
+
+def _error(name: str, record: pd.Series, cause: str) -> InputError:
+    place = f"ship {record['ship']!r}" + (
+        "" if np.isnan(record["age"]) else f" at age {record['age']:g}"
+    )
+    return InputError(f"{name}, row {record['row']}: {place} {cause}.")
+
+
+def _observed(cells: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """Keep the cells that hold a value, having checked their ages and exposures."""
+    idle = (cells["exposure"] == 0) & (cells["value"] == 0)
+    if idle.any():
+        table.reading.assumptions.append(
+            f"Left out for having no exposure and no failures: {idle.sum():,} of the records."
+        )
+    kept = cells[cells["value"].notna() & ~idle]
+    if kept.empty:
+        raise InputError(f"{table.name}: it holds no values.")
+    for wrong, cause in (
+        (kept["age"].isna(), "has a value but no age"),
+        (kept["age"] < 0, "has a negative age"),
+        (kept["exposure"].isna(), "has no exposure. Fill it in, or give --exposure-column none"),
+        (kept["exposure"] <= 0, "has a value, so its exposure must be above zero"),
+    ):
+        if wrong.any():
+            raise _error(table.name, kept[wrong].iloc[0], cause)
+    if cells["value"].isna().any():
+        table.reading.assumptions.append("An empty cell is unobserved. It is not a zero.")
+    if empty := sorted(set(cells["ship"]) - set(kept["ship"]), key=natural_key):
+        table.reading.assumptions.append(f"Left out for having no values: {list_some(empty)}.")
+    limits.require_within(kept["ship"].nunique(), limits.UNITS, "ships", table.name)
+    return kept
+
+
+def _with_types(
+    cells: pd.DataFrame, typed: pd.DataFrame, table: Table, has_file: bool
+) -> pd.DataFrame:
+    """Give each record its ship's one type, and sort the records."""
+    typed = typed.assign(key=typed["ship"].map(fold), kind=typed["type"].map(fold))
+    typed["type"] = typed.groupby("kind")["type"].transform("first")
+    typed = typed.drop_duplicates(["key", "kind"])
+    if (twice := typed["key"].duplicated()).any():
+        second = typed[twice].iloc[0]
+        first = typed[typed["key"] == second["key"]].iloc[0]
+        raise InputError(
+            f"{second['file']}, row {second['row']}: ship {second['ship']!r} has two types, "
+            f"{second['type']!r} here and {first['type']!r} on row {first['row']} of "
+            f"{first['file']}."
+        )
+    known = dict(zip(typed["key"], typed["type"], strict=True))
+    ships = sorted(cells["ship"].unique(), key=natural_key)
+    if lacking := [repr(ship) for ship in ships if fold(ship) not in known]:
+        remedy = (
+            "Give each ship a type."
+            if has_file or known
+            else "Add a type column, or name a file of ships and their types with --types. "
+            "If the ships are all alike, give them the same type."
+        )
+        raise InputError(f"{table.name}: there is no type for ship {list_some(lacking)}. {remedy}")
+    type_of = {ship: known[fold(ship)] for ship in ships}
+    ships.sort(key=lambda ship: natural_key(type_of[ship]))
+    place = cells["ship"].map({ship: position for position, ship in enumerate(ships)})
+    records = cells.assign(type=cells["ship"].map(type_of)).iloc[np.lexsort((cells["age"], place))]
+    return records[["type", "ship", "age", "value", "exposure", "row"]].reset_index(drop=True)
+
+
+def _time_unit(age: str | None, options: AgeOptions, reading: Reading) -> TimeUnit:
+    unit = parse_unit(options.time_unit) if options.time_unit else unit_in_header(age or "")
+    if unit.name is None:
+        reading.assumptions.append("Ages are in years. If they are not, give --time-unit.")
+    return unit if unit.name else TimeUnit("years")
+
+
+def _check_ages(records: pd.DataFrame, unit: TimeUnit, table: Table) -> None:
+    ages, period = records["age"], unit.label.removesuffix("s")
+    gaps = ages.diff().where(records["ship"] == records["ship"].shift())
+    if (gaps < _LEAST_GAP).any():
+        at = int((gaps < _LEAST_GAP).idxmax())
+        cause = (
+            f"is repeated from row {records['row'][at - 1]}. Keep one value, or add them up"
+            if gaps[at] == 0
+            else f"overlaps its record at age {ages[at - 1]:g}, as each value covers one "
+            f"{period}. Give ages in a shorter unit, and name it with --time-unit"
+        )
+        raise _error(table.name, records.loc[at], cause)
+    oldest = records.loc[ages.idxmax()]
+    if unit.name == "years" and oldest["age"] > _OLDEST_IN_YEARS:
+        cause = (
+            "cannot be so old in years. Give each ship's age in place of the calendar year, or "
+            "name the unit with --time-unit"
+        )
+        raise _error(table.name, oldest, cause)
+    if ages.max() - ages.min() > MOST_AGES:
+        cause = (
+            f"is more than the limit of {MOST_AGES:,} {unit.label} past the youngest record. "
+            "Add the values up by month or year"
+        )
+        raise _error(table.name, oldest, cause)
+    if gaps.min() > 2 - _LEAST_GAP and gaps.count() > 2:
+        table.reading.cautions.append(
+            f"A ship's records are at least {gaps.min():g} {unit.label} apart. Each value was "
+            f"taken to cover one {period}, not the whole gap; if it covers more, give its length "
+            "in an exposure column and forecast with --exposure 1."
+        )
+    rises = records["exposure"].diff()[gaps.notna()]
+    if len(rises) > 5 and (rises > 0).all():
+        table.reading.cautions.append(
+            "Every ship's exposure rises at every record, as a meter's reading would. It must be "
+            f"the exposure within each {period} alone, or the results are wrong."
+        )
+
+
+def _describe(records: pd.DataFrame, unit: TimeUnit, reading: Reading) -> None:
+    ships = records.groupby("type", sort=False)["ship"].nunique()
+    reading.facts |= {
+        "Values": f"{len(records):,}, from {records['value'].min():g} to "
+        f"{records['value'].max():g}",
+        "Ages": f"{records['age'].min():g} to {records['age'].max():g} {unit.label}",
+        "Ships": f"{ships.sum():,}",
+        "Ships by type": list_some([f"{kind} ({count:,})" for kind, count in ships.items()], 12),
+    }

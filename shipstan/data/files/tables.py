@@ -1,0 +1,314 @@
+"""One reader for every table: CSV, TSV, .xlsx or a DataFrame, however it was saved."""
+
+import os
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import BeforeValidator, Field, field_validator
+
+from shipstan.data import limits
+from shipstan.data.cells import headers, numbers
+from shipstan.data.files import bounds, grids, workbooks
+from shipstan.data.files.grids import Cells, Grid
+from shipstan.data.files.text import decode, read_file
+from shipstan.data.sources import InputFile, Reading, Source
+from shipstan.errors import InputError, suggestion
+from shipstan.options import Options
+
+_ENCODING_REMEDY = "Save the file as UTF-8, or name its code page, as in --encoding cp1251."
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
+    b"%PDF": "a PDF file",
+    b"\x1f\x8b": "a compressed file",
+}
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
+
+
+#: Text that YAML or Python may hand over as a whole number, such as a sheet called 2024.
+Name = Annotated[str, BeforeValidator(_as_text)]
+
+
+class TableOptions(Options):
+    """How to read a table. Each is found from the file unless it is given."""
+
+    sheet: Name | None = Field(None, description="Sheet of a workbook, by name or number from 1.")
+    encoding: str | None = Field(None, description="Text encoding, such as cp1251 or cp949.")
+    delimiter: str | None = Field(
+        None, description="What separates cells: comma, semicolon, tab, space or one character."
+    )
+    decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark.")
+    header_row: int | None = Field(None, ge=1, description="Row that holds the column names.")
+    select: dict[str, Name] = Field(
+        default_factory=dict, description="Use only the records with this value, as COLUMN=VALUE."
+    )
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, value: str | None) -> str | None:
+        try:
+            "a".encode(value or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError("this is not a known text encoding") from None
+        return value
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, value: str | None) -> str | None:
+        named = {name: mark for mark, name in grids.DELIMITERS.items()}
+        mark = (named | {"space": " ", "\\t": "\t"}).get((value or "").casefold(), value)
+        if mark is not None and (len(mark) != 1 or mark in '"\r\n\0'):
+            raise ValueError("it must be comma, semicolon, tab, space or one character")
+        return mark
+
+    @field_validator("decimal", mode="before")
+    @classmethod
+    def _named_mark(cls, value: Any) -> Any:
+        return {".": "point", ",": "comma"}.get(value, value) if isinstance(value, str) else value
+
+
+@dataclass
+class Table:
+    """Records under named columns. Cells are text until they are asked for as numbers."""
+
+    #: What messages call the table.
+    name: str
+    file: InputFile
+    reading: Reading
+    #: The file's own row number of each record.
+    rows: NDArray[np.intp]
+    _cells: dict[str, Cells] = field(repr=False)
+    _stored: dict[str, NDArray[np.bool_]] = field(repr=False)
+    _delimiter: str | None
+    _decimal: str | None
+    #: A DataFrame's own labels, which its user knows better than row numbers.
+    _index: pd.Index | None = field(default=None, repr=False)
+
+    @property
+    def columns(self) -> list[str]:
+        """The headers, trimmed. A column with cells but no header is called "column 3"."""
+        return list(self._cells)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def find(
+        self, synonyms: Iterable[str], chosen: str | None = None, *, skip: Iterable[str | None] = ()
+    ) -> str | None:
+        """Return the column the user has ``chosen``, else the one for the earliest synonym.
+
+        Case, spaces, punctuation and endings such as "(h)" or "name" do not matter. Columns in
+        ``skip`` already have another use.
+        """
+        if chosen is not None:
+            if chosen in self._cells:
+                return chosen
+            found = self.find([chosen])
+            if found is None:
+                listed = bounds.list_some([repr(column) for column in self.columns], 12)
+                hint = suggestion(chosen, self.columns) or f" The columns are {listed}."
+                raise InputError(f"{self.name}: there is no column {chosen!r}.{hint}")
+            return found
+        taken = set(skip)
+        keys = {column: headers.keys(column) for column in self._cells if column not in taken}
+        for wanted in map(headers.key, synonyms):
+            matches = [column for column in keys if wanted in keys[column]]
+            if matches:
+                return self._sole(matches, wanted)
+        return None
+
+    def _sole(self, matches: list[str], wanted: str) -> str:
+        exact = [column for column in matches if headers.key(column) == wanted]
+        first = (exact or matches)[0]
+        for other in matches:
+            if other != first and not self._interchangeable(first, other):
+                raise InputError(
+                    f"{self.name}: the columns {first!r} and {other!r} could be the same thing. "
+                    "Name the right one with its column option, or rename the other."
+                )
+        return first
+
+    def _interchangeable(self, first: str, second: str) -> bool:
+        """Tell whether two columns group the records alike, as a ship's name and number do."""
+        one, other = self._cells[first], self._cells[second]
+        if not headers.names_something(first):
+            return bool(np.array_equal(one, other))
+        return bool(np.array_equal(pd.factorize(one)[0], pd.factorize(other)[0]))
+
+    def text(self, column: str) -> Cells:
+        """Return a column as trimmed strings, with "" for an empty cell."""
+        return self._cells[column]
+
+    def with_text(self, column: str, cells: Cells) -> "Table":
+        """Return the table with other cells in one column. The two share one reading."""
+        return replace(self, _cells=self._cells | {column: cells})
+
+    def matching(self, chosen: str, value: str) -> tuple[str, NDArray[np.bool_]]:
+        """Return a column, and which of its cells are ``value``. At least one must be."""
+        column = self.find((), chosen) or chosen
+        codes, words = pd.factorize(self._cells[column])
+        same = np.array([grids.fold(word) == grids.fold(grids.trim(value)) for word in words])
+        if not same.any():
+            hint = suggestion(value, words)
+            raise InputError(f"{self.name}: no record has {value!r} in {column!r}.{hint}")
+        self.reading.facts[f"Selected by {column}"] = words[same][0]
+        return column, same[codes]
+
+    def only(self, kept: np.ndarray, without: Collection[str] = ()) -> "Table":
+        """Return some of the records, chosen by mask or position. The two share one reading."""
+        cells = {name: values[kept] for name, values in self._cells.items() if name not in without}
+        stored = {column: values[kept] for column, values in self._stored.items()}
+        decimal = self._decimal or self._mark_elsewhere()
+        return replace(self, rows=self.rows[kept], _cells=cells, _stored=stored, _decimal=decimal)
+
+    def is_numeric(self, column: str) -> bool:
+        """Tell whether a column holds a number, and otherwise only numbers and missing values."""
+        cells = [cell for cell in pd.unique(self._cells[column]) if not numbers.is_missing(cell)]
+        return bool(cells) and all(map(numbers.is_number, cells))
+
+    def numbers(self, column: str) -> NDArray[np.float64]:
+        """Return a column as floats, with NaN for a cell that is empty or says NA."""
+        cells = self._cells[column]
+        values = np.full(len(cells), np.nan)
+        filled = cells != ""
+        stored = self._stored.get(column, False) & filled
+        values[stored] = numbers.parse_all(cells[stored], ".")
+        written = cells[filled & ~stored]
+        decimal = self._decimal_mark(column, written)
+        values[filled & ~stored] = numbers.parse_all(written, decimal)
+        for index in np.flatnonzero(np.isnan(values) & filled):
+            if not numbers.is_missing(cells[index]):
+                cause = f"{cells[index][:60]!r} in column {column!r} is not a number"
+                if numbers.is_number(cells[index]) and "e" not in cells[index].lower():
+                    cause += f" with {decimal!r} as the decimal mark, which the others have"
+                raise self.error(int(index), cause)
+        if decimal == ",":
+            self.reading.facts["Decimal mark"] = "comma"
+        return values
+
+    def _decimal_mark(self, column: str, cells: Cells) -> str:
+        if self._delimiter == "," and not self._decimal and "," not in "".join(cells):
+            return "."
+        proven = self._decimal or numbers.proven_mark(cells)
+        if proven:
+            return proven
+        marked = [
+            cell for cell in cells if ("." in cell or "," in cell) and numbers.is_number(cell)
+        ]
+        if not marked:
+            return "."
+        mark = "," if "," in marked[0] else "."
+        if mark == "." and self._delimiter == ",":
+            return "."
+        return self._mark_elsewhere() or self._customary_mark(column, marked[0], mark, cells)
+
+    def _mark_elsewhere(self) -> str | None:
+        marks = set()
+        for column, cells in self._cells.items():
+            sample = [cell for cell in cells[:1000] if cell]
+            # Item numbers such as 601.01 say nothing about how quantities are written.
+            plain = column not in self._stored and not headers.names_something(column)
+            if plain and all(map(numbers.is_number, sample)):
+                marks.add(numbers.proven_mark(sample))
+        marks.discard(None)
+        return marks.pop() if len(marks) == 1 else None
+
+    def _customary_mark(self, column: str, example: str, mark: str, cells: Cells) -> str:
+        """Read 1,382 only if the delimiter and the column's other cells suggest the same thing."""
+        customary = "," if self._delimiter == ";" else "."
+        groups_thousands = any(cell.isdecimal() and len(cell) < 4 for cell in cells)
+        if groups_thousands == (mark == customary):
+            raise self.error(
+                int(np.argmax(self._cells[column] == example)),
+                f"{example!r} in column {column!r} could be {numbers.parse(example, '.'):g} or "
+                f"{numbers.parse(example, ','):g}. Give --decimal point or --decimal comma",
+            )
+        self.reading.cautions.append(
+            f"{example!r} in column {column!r} was read as {numbers.parse(example, customary):g}. "
+            f"If that is wrong, give --decimal {'point' if customary == ',' else 'comma'}."
+        )
+        return customary
+
+    def error(self, index: int, cause: str) -> InputError:
+        """Return the error to raise for the record at position ``index``."""
+        row = self.rows[index]
+        label = "" if self._index is None else f" (index {self._index[row - 2]})"
+        stop = "" if cause.endswith((".", "?")) else "."
+        return InputError(f"{self.name}, row {row}{label}: {cause}{stop}")
+
+
+def read_table(source: Source, options: TableOptions) -> Table:
+    """Read a table that has a header and at least one record."""
+    reading, header_row = Reading(), options.header_row
+    decimal = {"point": ".", "comma": ",", None: None}[options.decimal]
+    if isinstance(source, pd.DataFrame):
+        grid, file = grids.from_frame(source, decimal or ".")
+        name, header_row, index = "DataFrame", 1, source.index
+    elif isinstance(source, str | os.PathLike):
+        file = read_file(source, limits.TABLE_BYTES)
+        grid = _grid_of(file, options, reading)
+        name, index = file.name, None
+    else:
+        raise InputError(f"The data must be a path or a DataFrame, not a {type(source).__name__}.")
+    reading.facts = {"File": name} | reading.facts
+    filled = bounds.filled_rows(grid)
+    if not len(filled):
+        raise InputError(f"{name}: it is empty.")
+    header = header_row - 1 if header_row else bounds.find_header(grid, filled)
+    if header not in filled:
+        raise InputError(f"{name}, row {header + 1}: the header row is empty.")
+    filled = bounds.absorb_units_row(grid, header, filled, reading)
+    records = bounds.find_records(grid, header, filled, reading)
+    if not len(records):
+        raise InputError(f"{name}, row {header + 1}: there are no records below this header.")
+    reading.facts["Records"] = f"{len(records):,}, below the header on row {header + 1}"
+    names = _name_columns(grid, header, records, name)
+    cells = {column: grid.columns[position][records] for position, column in names.items()}
+    stored = {names[at]: mask[records] for at, mask in grid.stored.items() if at in names}
+    table = Table(name, file, reading, records + 1, cells, stored, grid.delimiter, decimal, index)
+    for chosen, value in options.select.items():
+        table = table.only(table.matching(chosen, value)[1])
+    return table
+
+
+def _grid_of(file: InputFile, options: TableOptions, reading: Reading) -> Grid:
+    if file.content.startswith(b"PK\x03\x04"):
+        return workbooks.from_workbook(file, options.sheet, reading)
+    for mark, kind in _OTHER_FORMATS.items():
+        if file.content.startswith(mark):
+            raise InputError(f"{file.name}: this is {kind}. Save the table as .xlsx or CSV.")
+    text = decode(file, options.encoding, reading, remedy=_ENCODING_REMEDY)
+    grid = grids.from_text(text, file.name, options.delimiter)
+    if len(grid.columns) > 1:
+        reading.facts["Delimiter"] = grids.DELIMITERS.get(
+            grid.delimiter or "", repr(grid.delimiter)
+        )
+    else:
+        grid.delimiter = None
+    return grid
+
+
+def _name_columns(grid: Grid, header: int, records: bounds.Indices, name: str) -> dict[int, str]:
+    """Name each column that has a header or a cell. A repeated header gets a number."""
+    names: dict[str, int] = {}
+    for position, column in enumerate(grid.columns):
+        title = " ".join(column[header].split())
+        used = records[:0] if title else records[column[records] != ""]
+        if len(used) and position >= grid.widths[header]:
+            raise InputError(
+                f"{name}, row {used[0] + 1}: it has more cells than the header on row "
+                f"{header + 1}. Put quotes round any cell that holds {grid.delimiter!r}, or give "
+                "--delimiter or --header-row."
+            )
+        if title or len(used):
+            title = title or f"column {position + 1}"
+            while title in names:
+                title = f"{title} (column {position + 1})"
+            names[title] = position
+    return {position: title for title, position in names.items()}

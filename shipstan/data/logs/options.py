@@ -1,0 +1,120 @@
+"""The options that say how to read an event log."""
+
+import datetime as dt
+from numbers import Real
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from shipstan.data.cells.units import parse_unit
+from shipstan.data.files.tables import Name, TableOptions
+from shipstan.data.logs import kinds
+
+
+def _as_moment(value: Any) -> Any:
+    if isinstance(value, dt.date):
+        return value.isoformat()
+    return str(value) if isinstance(value, Real) and not isinstance(value, bool) else value
+
+
+#: A date, or an age in the log's unit, kept as text until the log shows which is needed.
+Moment = Annotated[str, BeforeValidator(_as_moment)]
+
+
+class LogOptions(TableOptions):
+    """How to read an event log. Most logs need none of these."""
+
+    time_column: Name | None = Field(None, description="Column of ages, running hours or dates.")
+    unit_column: Name | None = Field(
+        None,
+        description="Column that names the ship or engine, or two as in Ship+Engine; 'none' if "
+        "there is none.",
+    )
+    event_column: Name | None = Field(
+        None, description="Column that gives the kind of each record; 'none' if there is none."
+    )
+    component_column: Name | None = Field(
+        None, description="Column that names the component; 'none' if there is none."
+    )
+    count_column: Name | None = Field(
+        None, description="Column with the number of events on a row; 'none' if there is none."
+    )
+    start_column: Name | None = Field(
+        None, description="Column with the start of each row's period; 'none' if there is none."
+    )
+    time_unit: str | None = Field(
+        None,
+        description="Unit of the log's times, such as hours, weeks or miles. It overrides the "
+        "header. Dates become ages in this unit, or in days.",
+    )
+    labels: dict[str, Name] = Field(
+        default_factory=dict,
+        description="What your own words or codes mean, as WORD=MEANING. The meanings are check, "
+        "maintenance, replacement, failure, event, start, end and ignore.",
+    )
+    time_is: Literal["age", "gap", "date"] | None = Field(
+        None,
+        description="What a number in the time column is: the time since new (age), the time "
+        "since the row before (gap), or a spreadsheet's date.",
+    )
+    count_is: Literal["at-time", "in-period"] | None = Field(
+        None, description="Whether a row's events happened at its time or within its period."
+    )
+    missing_periods: Literal["zero", "unobserved"] | None = Field(
+        None, description="What a month or other period with no row means."
+    )
+    commissioned: Moment | None = Field(None, description="Date from which ages count.")
+    commissioned_by_unit: dict[Name, Moment] = Field(
+        default_factory=dict, description="Date from which one unit's age counts, as UNIT=DATE."
+    )
+    commissioned_column: Name | None = Field(
+        None, description="Column with the date from which each unit's age counts."
+    )
+    observed_from: Moment | None = Field(
+        None, description="Age or date at which records begin, for units with no start row."
+    )
+    observed_until: Moment | None = Field(
+        None, description="Age or date at which records end, for units with no end row."
+    )
+    date_order: Literal["day-first", "month-first", "year-first"] | None = Field(
+        None, description="How to read a date such as 01/02/03."
+    )
+    time_zone: str | None = Field(
+        None, description="Zone of the dates that state none, such as Europe/Oslo."
+    )
+    meter_resets: Literal["add", "none"] | None = Field(
+        None,
+        description="Where readings fall back: add the hours from before the reset, or there "
+        "were none and the rows are only out of order.",
+    )
+    events_at_zero: Literal["refuse", "drop"] = Field(
+        "refuse", description="What to do with an event at age zero, which no model can fit."
+    )
+
+    @field_validator("time_unit")
+    @classmethod
+    def _known_unit(cls, value: str | None) -> str | None:
+        parse_unit(value)
+        return value
+
+    @field_validator("labels", mode="before")
+    @classmethod
+    def _codes_as_text(cls, value: Any) -> Any:
+        return {str(k): v for k, v in value.items()} if isinstance(value, dict) else value
+
+    @field_validator("labels")
+    @classmethod
+    def _known_meanings(cls, value: dict[str, str]) -> dict[str, str]:
+        kinds.own_words(value)
+        return value
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, value: str | None) -> str | None:
+        try:
+            if value is not None:
+                ZoneInfo(value)
+        except (KeyError, ValueError, OSError):
+            raise ValueError("this is not a time zone such as UTC or Europe/Oslo") from None
+        return value

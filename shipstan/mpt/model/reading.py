@@ -1,0 +1,203 @@
+"""From a file and options to a tree and its counts, with every check that needs no sampling."""
+
+import os
+from dataclasses import dataclass, replace
+
+from shipstan.data import counts as count_tables
+from shipstan.data import limits, surveys
+from shipstan.data.cells import headers
+from shipstan.data.files.bounds import list_some
+from shipstan.data.files.tables import Table, read_table
+from shipstan.data.sources import InputFile, Reading, Source
+from shipstan.errors import InputError
+from shipstan.mpt.model import chosen_tree, from_log, from_survey
+from shipstan.mpt.model.observations import Observations
+from shipstan.mpt.options import DEFAULT_SHIP_YEARS, Options
+from shipstan.mpt.trees import builtin
+from shipstan.mpt.trees.structure import Tree
+from shipstan.output import number
+
+#: Ships times (parameters + categories), when each ship has draws of its own.
+MOST_SHIP_VALUES = 20_000
+_TIMES = (*headers.AGE, *headers.DATE, *headers.GAP, *headers.START)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All that a fit needs."""
+
+    tree: Tree
+    observations: Observations
+    reading: Reading
+    inputs: dict[str, InputFile]
+
+
+def read(data: Source, options: Options) -> Reading:
+    """Check data against options as ``fit`` would, and say how they were read."""
+    return prepare(data, options).reading
+
+
+def read_tree(path: str | os.PathLike[str]) -> Reading:
+    """Check a tree file on its own, and say how it was read."""
+    reading = Reading()
+    tree, _ = chosen_tree.fixed_tree(Options.parse({"tree": path}), reading)
+    reading.facts |= chosen_tree.describe(tree) if tree else {}
+    return reading
+
+
+def prepare(data: Source, options: Options) -> Problem:
+    """Read the tree and the data."""
+    of_tree = Reading()
+    tree, tree_file = chosen_tree.fixed_tree(options, of_tree)
+    observations, reading, file = observe(data, options, tree)
+    reading.assumptions += of_tree.assumptions
+    tree = tree or component_tree(observations, options, file.name)
+    observations = matched(observations, tree, file.name)
+    return checked(Problem(tree, observations, reading, {"data": file, **tree_file}), options)
+
+
+def observe(
+    data: Source, options: Options, tree: Tree | None
+) -> tuple[Observations, Reading, InputFile]:
+    """Read data of any kind, for a tree or (with None) by component."""
+    # A log selects for itself, so that a ship with no chosen event still counts as observed.
+    table = read_table(data, options.model_copy(update={"select": {}}))
+    if delimiter := _delimiter_among_numbers(table, tree):
+        options = options.model_copy(update={"delimiter": delimiter})
+        table = read_table(data, options)
+    kind = _kind_of(table, options, tree) if options.data_kind == "auto" else options.data_kind
+    if options.ship_years and (kind != "survey" or options.index_as == "counts"):
+        raise InputError(f"{table.name}: --ship-years weighs only a survey that is read as rates.")
+    if kind == "log":
+        return from_log.read_days(data, options, by_component=tree is None)
+    table = read_table(data, options) if options.select else table
+    if kind == "survey":
+        return _from_survey(table, options, tree is None), table.reading, table.file
+    return _from_counts(table, options, tree, kind == "counts"), table.reading, table.file
+
+
+def component_tree(observations: Observations, options: Options, name: str) -> Tree:
+    """Return the component tree for the columns of these counts."""
+    components = [column for column in observations.counts if column != builtin.CONTINUE]
+    limits.require_within(2 * len(components), limits.TREE_PARAMETERS, "tree parameters", name)
+    if not components:
+        raise InputError(f"{name}: the component tree needs counts for at least one component.")
+    return chosen_tree.with_failures(builtin.component_tree(components), options)
+
+
+def matched(observations: Observations, tree: Tree, name: str) -> Observations:
+    """Return the observations with the tree's own categories, in its order."""
+    counts = observations.counts
+    if set(counts) != set(tree.categories):
+        spelt = {category.casefold(): category for category in tree.categories}
+        counts = counts.rename(columns=lambda column: spelt.get(column.casefold(), column))
+    if sorted(counts) != sorted(tree.categories):
+        given, wanted = (list_some([*map(repr, side)], 12) for side in (counts, tree.categories))
+        raise InputError(
+            f"{name}: the categories do not match the tree. The data give {given}, and "
+            f"{tree.name} has {wanted}."
+        )
+    return replace(observations, counts=counts[tree.categories])
+
+
+def checked(problem: Problem, options: Options) -> Problem:
+    """Refuse counts that the tree or the pooling cannot take, and describe the rest."""
+    tree, counts, name = problem.tree, problem.observations.counts, problem.inputs["data"].name
+    facts = chosen_tree.describe(tree)
+    chosen_tree.prior_of(tree, options)
+    totals = counts.sum()
+    if ruled_out := [repr(category) for category in totals.index[(totals > 0) & ~tree.possible]]:
+        raise InputError(f"{name}: {list_some(ruled_out)} has counts, but the tree rules it out.")
+    for root, mask in tree.root_masks.items():
+        if not totals[mask].any():
+            raise InputError(f"{name}: every count of the tree {root!r} is zero. Take it out.")
+    if options.pooling == "partial" and len(counts) < 2:
+        raise InputError(
+            f"{name}: partial pooling needs two ships or more, and there is one. Give --pooling "
+            "complete, or name the column of ships with --unit-column."
+        )
+    most = MOST_SHIP_VALUES // (len(tree.parameters) + len(tree.categories))
+    if options.pooling != "complete" and len(counts) > most:
+        raise InputError(
+            f"{name}: with this tree the limit is {most:,} ships of their own, and there are "
+            f"{len(counts):,}. Give --pooling complete, or group the ships."
+        )
+    tally = [f"{category} {number(total, 6)}" for category, total in totals.items()]
+    problem.reading.facts |= {"Counts": list_some(tally, 12), **facts}
+    return problem
+
+
+def _delimiter_among_numbers(table: Table, tree: Tree | None) -> str | None:
+    """Where categories are numbered, only the tree shows that "1,2" is a header of two cells."""
+    if tree is None or len(table.columns) > 1:
+        return None
+    fits = (mark for mark in ",; " if set(table.columns[0].split(mark)) == set(tree.categories))
+    return next(fits, None)
+
+
+def _kind_of(table: Table, options: Options, tree: Tree | None) -> str:
+    def has(words: tuple[str, ...]) -> list[str]:
+        return [column for column in table.columns if headers.is_one_of(column, words)]
+
+    if count_tables.has_trials(table):
+        return "counts"
+    own = tree is not None and tree.name != "system"
+    found = count_tables.match_categories(table, tree.categories) if tree else {}
+    if tree and own and len(found) == len(tree.categories):
+        return "counts"
+    if surveys.looks_like_survey(table) and not has(("days", "trials")):
+        return "survey"
+    if options.time_column or options.event_column:
+        return "log"
+    worded = [column for column in has(headers.EVENT) if not table.is_numeric(column)]
+    by_period = has(("days",)) and tree is None and not has(headers.COMPONENT)
+    return "log" if len(found) < 2 and (worded or (has(_TIMES) and not by_period)) else "counts"
+
+
+def _from_survey(table: Table, options: Options, by_component: bool) -> Observations:
+    survey = surveys.read_survey(table, options.component_column)
+    if by_component and builtin.CONTINUE in survey.index:
+        raise InputError(f"{table.name}: a component cannot be called {builtin.CONTINUE!r}.")
+    if options.index_as == "counts":
+        return from_survey.as_points(survey, by_component, table.reading)
+    weight = options.ship_years or DEFAULT_SHIP_YEARS
+    if options.ship_years is None:
+        table.reading.cautions.append(
+            "The survey was taken to be worth one ship-year of observation. State the experience "
+            "behind it with --ship-years."
+        )
+    return from_survey.as_rates(survey, weight, by_component, table.reading)
+
+
+def _from_counts(table: Table, options: Options, tree: Tree | None, whole: bool) -> Observations:
+    if tree:
+        categories = tree.categories
+    else:
+        categories = [*count_tables.component_columns(table, options.unit_column), builtin.CONTINUE]
+    found = count_tables.read_counts(table, categories, options.unit_column, whole=whole)
+    daily = options.index_as == "rates"
+    if daily and (tree is None or tree.critical):
+        table.reading.assumptions.append(
+            "Each count is one day of one ship. If the counts are index points or other trials, "
+            "give --index-as counts, which reports shares and no times."
+        )
+        _watch_for_component_rows(table, found.group, options)
+    return Observations(found.counts, ["counts"], named=found.group is not None, daily=daily)
+
+
+def _watch_for_component_rows(table: Table, group: str | None, options: Options) -> None:
+    """Components share their days. Pooled like ships, their risks would be averaged, not added."""
+    for column in table.columns:
+        names = headers.is_one_of(column, headers.COMPONENT) and not table.is_numeric(column)
+        if not names or len(set(table.text(column))) < 2:
+            continue
+        if column != group or options.pooling == "complete":
+            raise InputError(
+                f"{table.name}: the rows are components ({column!r}), which share the same days, "
+                "so pooling them would understate the risk. Count each day once for the whole "
+                f"machinery, or judge each alone with --unit-column {column!r} --pooling none."
+            )
+        table.reading.cautions.append(
+            "Each row is a component, so each answer is for one component alone. The machinery as "
+            "a whole fails more often than any of them."
+        )

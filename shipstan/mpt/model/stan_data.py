@@ -1,0 +1,143 @@
+"""Trees and counts as data for the four Stan programs."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from shipstan.engine import Tuning
+from shipstan.mpt.trees.identification import identify
+from shipstan.mpt.trees.structure import Tree
+
+_DENSE_UP_TO = 20
+_FEW_SHIPS = 5
+_EM_STEPS = 100
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The two shapes of each parameter's Beta prior, and the scale of each spread's."""
+
+    #: Shaped (parameter, 2).
+    shapes: np.ndarray
+    spread_scale: float
+
+
+@dataclass(frozen=True)
+class Task:
+    """A program, its data and its tuning."""
+
+    program: str
+    data: dict[str, Any]
+    tuning: Tuning
+
+
+def pooled(tree: Tree, prior: Prior, counts: np.ndarray) -> Task:
+    """Return the task that fits one set of probabilities to counts shaped (category,)."""
+    if tree.merges_forks:
+        hits, misses = steps(counts)
+        data = _merged(tree, prior) | {"count": counts} | _rough_steps(hits, misses, 0)
+        return Task("mpt_merged", data, Tuning(warmup=300, adapt_delta=0.9))
+    # A dense metric follows the ridge of unidentified parameters, but slows a rare one's long tail.
+    dense = len(tree.parameters) <= _DENSE_UP_TO and bool(identify(tree).unidentified)
+    tuning = Tuning(warmup=500, adapt_delta=0.95, metric="dense_e" if dense else "diag_e")
+    return Task("mpt", _general(tree, prior) | {"count": counts[tree.possible]}, tuning)
+
+
+def fleet(tree: Tree, prior: Prior, counts: np.ndarray) -> Task:
+    """Return the task that partially pools counts shaped (ship, category)."""
+    data: dict[str, Any] = {"n_ships": len(counts), "spread_scale": prior.spread_scale}
+    # Few ships leave the spreads loose, and a wide spread has long tails that need short steps.
+    adapt_delta = 0.98 if len(counts) <= _FEW_SHIPS else 0.9
+    tuning = Tuning(warmup=400, adapt_delta=adapt_delta, init_radius=1)
+    if tree.merges_forks:
+        hits, misses = steps(counts)
+        between = prior.spread_scale**2 / len(counts)
+        data |= _merged(tree, prior) | {"hits": hits.T, "misses": misses.T}
+        data |= _rough_steps(hits.sum(axis=0), misses.sum(axis=0), between)
+        return Task("mpt_merged_fleet", data, tuning)
+    data |= _general(tree, prior) | {"count": counts[:, tree.possible].T}
+    return Task("mpt_fleet", data | _rough_ships(tree, counts), tuning)
+
+
+def steps(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the trials that ended in each category but the last, and in any later one."""
+    return counts[..., :-1], np.cumsum(counts[..., :0:-1], axis=-1)[..., ::-1]
+
+
+def _general(tree: Tree, prior: Prior) -> dict[str, Any]:
+    return {
+        "n_parameters": len(tree.parameters),
+        "n_branches": len(tree.branches),
+        "n_categories": int(tree.possible.sum()),
+        "taken": tree.taken,
+        "avoided": tree.avoided,
+        "weight": tree.weight[tree.possible],
+        "prior_taken": prior.shapes[:, 0],
+        "prior_avoided": prior.shapes[:, 1],
+    }
+
+
+def _merged(tree: Tree, prior: Prior) -> dict[str, Any]:
+    # theta^a (1 - theta)^b is yes^a no^b / (yes + no)^(a + b), in probabilities of limbs.
+    powers: dict[bytes, float] = defaultdict(float)
+    for yes, no, (first, second) in zip(tree.taken.T, tree.avoided.T, prior.shapes, strict=True):
+        for limb, power in ((yes, first), (no, second), (yes + no, -first - second)):
+            if not limb.all():
+                powers[limb.tobytes()] += power
+    kept = {limb: power for limb, power in powers.items() if power}
+    return {
+        "n_categories": len(tree.categories),
+        "n_branches": len(tree.branches),
+        "n_limbs": len(kept),
+        "category": tree.ends + 1,
+        "ends_in": tree.weight,
+        "contrast": _contrasts(tree.ends),
+        "limb": np.array([np.frombuffer(limb) for limb in kept]),
+        "limb_power": np.array(list(kept.values())),
+    }
+
+
+def _contrasts(ends: np.ndarray) -> np.ndarray:
+    """Return orthonormal Helmert contrasts among the branches of each category."""
+    columns = []
+    for branch, category in enumerate(ends):
+        earlier = np.flatnonzero(ends[:branch] == category)
+        if len(earlier):
+            column = np.zeros(len(ends))
+            column[earlier], column[branch] = 1, -len(earlier)
+            columns.append(column / np.linalg.norm(column))
+    return np.column_stack(columns)
+
+
+def _rough_steps(hits: np.ndarray, misses: np.ndarray, between: float) -> dict[str, np.ndarray]:
+    return {
+        "guess": np.log((hits + 1) / (misses + 1)),
+        "width": np.sqrt(1 / (hits + 1) + 1 / (misses + 1) + between),
+    }
+
+
+def _rough_ships(tree: Tree, counts: np.ndarray) -> dict[str, np.ndarray]:
+    """Return each ship's log odds, and their precision with the other parameters unknown."""
+    start = np.linspace(0.4, 0.6, len(tree.parameters))
+    overall = _maximise(tree, counts.sum(axis=0), start, np.full(len(start), 0.5))
+    own = _maximise(tree, counts, np.tile(overall, (len(counts), 1)), overall)
+    expected = (tree.probabilities(own) * tree.trials(counts))[:, tree.possible]
+    information = []
+    for theta, weights in zip(own, expected, strict=True):
+        slopes = tree.jacobian(theta)
+        precision = (slopes.T * weights) @ slopes + np.eye(len(theta))
+        information.append(np.maximum(1 / np.diag(np.linalg.inv(precision)) - 1, 0))
+    return {"guess": np.log(own / (1 - own)).T, "information": np.array(information).T}
+
+
+def _maximise(tree: Tree, counts: np.ndarray, theta: np.ndarray, toward: np.ndarray) -> np.ndarray:
+    """Run the EM algorithm of Hu and Batchelder (1994), with a slight pull ``toward``."""
+    for _ in range(_EM_STEPS):
+        products = tree.products(theta)
+        per_chance = counts / np.maximum(products @ tree.weight.T, 1e-200)
+        through = products * (per_chance @ tree.weight)
+        yes, no = through @ tree.taken + 0.5 / (1 - toward), through @ tree.avoided + 0.5 / toward
+        theta = np.clip(yes / (yes + no), 1e-12, 1 - 1e-12)
+    return theta

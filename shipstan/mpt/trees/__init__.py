@@ -1,0 +1,1 @@
+"""Process trees: their structure, their files and their restrictions."""

@@ -1,0 +1,63 @@
+"""Users' own trees, from .eqn and YAML files."""
+
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from shipstan.data.files.tables import Name
+from shipstan.data.files.text import read_text
+from shipstan.data.files.yaml_files import parse_yaml
+from shipstan.data.sources import InputFile
+from shipstan.errors import InputError
+from shipstan.mpt.trees.drafts import Draft
+from shipstan.mpt.trees.eqn import parse_eqn
+from shipstan.options import CommaList, Options
+
+_YAML_KEY = re.compile(r"^(categories|trees)\s*:", re.MULTILINE)
+
+
+class _TreeFile(Options):
+    title: Name | None = Field(None, description="A line for the reader.")
+    categories: dict[str, Any] | None = Field(None, description="Each category's branches.")
+    trees: dict[str, dict[str, Any]] | None = Field(None, description="Each tree's categories.")
+    restrictions: Annotated[list[str], CommaList] = Field([], description="Such as a=b or a=0.5.")
+    critical: Annotated[list[Name], CommaList] = Field([], description="Critical failures.")
+    noncritical: Annotated[list[Name], CommaList] = Field([], description="Lesser failures.")
+
+
+def is_yaml_tree(path: str | os.PathLike[str]) -> bool:
+    """Tell a YAML tree from a study file."""
+    return _YAML_KEY.search(read_text(path)[0]) is not None
+
+
+def read_draft(path: str | os.PathLike[str]) -> tuple[Draft, InputFile]:
+    """Return what a tree file says, and its bytes."""
+    text, file = read_text(path)
+    is_yaml = Path(file.name).suffix.lower() in (".yaml", ".yml", ".json") or _YAML_KEY.search(text)
+    return (parse_yaml_tree if is_yaml else parse_eqn)(text, file.name), file
+
+
+def parse_yaml_tree(text: str, name: str) -> Draft:
+    """Return what a YAML tree says. ``name`` is for messages."""
+    document = parse_yaml(text, name)
+    try:
+        stated = _TreeFile.parse(document if isinstance(document, dict) else {})
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    if (stated.categories is None) == (stated.trees is None):
+        raise InputError(f"{name}: a tree file needs either 'categories' or, for several, 'trees'.")
+    draft = Draft(name, [], stated.restrictions, stated.critical, stated.noncritical)
+    for root, categories in (stated.trees or {Path(name).stem: stated.categories or {}}).items():
+        for category, branches in categories.items():
+            listed = branches if isinstance(branches, list) and branches else [branches]
+            for expression in listed:
+                if isinstance(expression, bool) or not isinstance(expression, str | int | float):
+                    raise InputError(
+                        f"{name}: category {category!r} needs an expression such as a*(1-b), or a "
+                        "list of them."
+                    )
+                draft.add(root, category, str(expression), f"category {category!r}")
+    return draft

@@ -1,0 +1,193 @@
+"""The tables, figures and checks of any result fitted to an event log."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from shipstan import output
+from shipstan.data.cells.units import parse_unit
+from shipstan.errors import InputError
+from shipstan.nhpp.advice.outputs import Advice
+from shipstan.nhpp.measures.process import Process
+from shipstan.nhpp.model.checks import Checks
+from shipstan.nhpp.model.preparation import counted_records, unit_number
+from shipstan.nhpp.model.prognosis import NEW_UNIT, Prognosis, Subject
+from shipstan.nhpp.model.records import Records
+from shipstan.nhpp.model.streams import Stream
+from shipstan.nhpp.options import MeasureOptions, Options
+from shipstan.nhpp.periods import convert
+from shipstan.nhpp.report import check_tables, forecast_tables, parameters, sections, wording
+
+OptionsT = TypeVar("OptionsT", bound=Options)
+_CURVES = ("health_index", "expected_events", "event_rate")
+
+
+class LogResult(output.Result[OptionsT]):
+    """What the results of ``nhpp`` and ``autonomy`` share."""
+
+    measure_options = frozenset(MeasureOptions.model_fields)
+
+    @property
+    def mission(self) -> pd.DataFrame:
+        """Each unit's chance of finishing the mission with no event, and its trusted time."""
+        return self.table("mission")
+
+    def process(
+        self,
+        *,
+        group: str | None = None,
+        unit: str | None = None,
+        age: str | float | None = None,
+        component: str | None = None,
+    ) -> Process:
+        """Return a process, whose methods give any measure for every posterior draw.
+
+        ``group`` is an autonomy degree. ``unit`` is a unit's name, or "new unit"; a log of one
+        unit needs none. ``age`` is by default the unit's present age, or zero for a new one.
+        """
+        prognosis, file = self._prognosis, self.inputs["data"].name
+        if group is None and len(prognosis.groups) == 1:
+            group = next(iter(prognosis.groups))
+        if group is None or group not in prognosis.groups:
+            raise InputError(f"The group must be one of: {', '.join(prognosis.groups)}.")
+        if component is not None and component not in prognosis.components:
+            known = ", ".join(prognosis.components) or "none"
+            raise InputError(f"The fit has no component {component!r}. It has: {known}.")
+        if unit is None and len(prognosis.units) > 1:
+            raise InputError(f"{file} has several units. Name one, or {NEW_UNIT!r}.")
+        if unit == NEW_UNIT and unit not in prognosis.units:
+            subject = Subject(NEW_UNIT, None, 0.0)
+        else:
+            number = 0 if unit is None else unit_number(str(unit), prognosis.units, file)
+            subject = prognosis.in_service[number]
+        if age is not None:
+            start = 0.0 if age == 0 else convert("age", age, prognosis.time_unit)
+            subject = Subject(subject.name, subject.number, start)
+        parts = None if component is None else [prognosis.components.index(component)]
+        return prognosis.process(group, subject, parts)
+
+    def _groups(self) -> Mapping[str, Sequence[str]]:
+        return {name: [name] for name in self.details["kinds"]}
+
+    def _spare_groups(self) -> Mapping[str, Sequence[str]]:
+        return self._groups()
+
+    @cached_property
+    def _prognosis(self) -> Prognosis:
+        units, named = list(self.data["units"]["unit"]), self.details["components"]
+        for name in self.options.show_units:
+            unit_number(name, units, self.inputs["data"].name)
+        records = Records.numbered(self.data["events"], self.data["windows"], units, named)
+        order = self.posterior.coords.get("group")
+        streams = {
+            name: Stream.of(
+                self.posterior,
+                counted_records(records, self.details["kinds"][name], self.options),
+                order.index(name) if order else None,
+            )
+            for name in order or self.details["kinds"]
+        }
+        time_unit = parse_unit(self.details["time_unit"])
+        return Prognosis(
+            streams, self._groups(), units, named, records.ends, time_unit, self.options
+        )
+
+    @cached_property
+    def _checks(self) -> dict[str, Checks]:
+        label, options = self._prognosis.time_unit.label, self.options
+        held = options.intensity == "constant" or options.shape_prior or options.scale_prior
+        return {
+            name: Checks(stream, label, self.sampler.stream(f"checks {name}").seed, not held)
+            for name, stream in self._prognosis.streams.items()
+        }
+
+    def _fit_flag(self, group: str) -> str:
+        streams = self._prognosis.groups[group]
+        alarmed = any(found.alarm for name in streams for found in self._checks[name].findings)
+        return wording.POOR_FIT if alarmed else ""
+
+    @cached_property
+    def _advice(self) -> Advice:
+        return Advice(self._prognosis, self._spare_groups(), self.table)
+
+    def _model_cautions(self) -> list[str]:
+        return [
+            *wording.poor_fits(self._checks),
+            *wording.few_events(self._prognosis),
+            *wording.extrapolations(self._prognosis),
+            *self._advice.cautions(),
+        ]
+
+    def _table_makers(self) -> dict[str, Callable[[], pd.DataFrame]]:
+        prognosis, checks, interval = self._prognosis, self._checks, self.options.interval
+        makers: dict[str, Callable[[], pd.DataFrame]] = {
+            "parameters": partial(parameters.table, self.posterior, interval),
+            "mission": partial(forecast_tables.mission, prognosis),
+            **{n: partial(forecast_tables.curve, prognosis, getattr(Process, n)) for n in _CURVES},
+            "lifetimes": partial(forecast_tables.lifetimes, prognosis),
+            "event_counts": partial(forecast_tables.event_counts, prognosis),
+            "event_times": partial(forecast_tables.event_times, prognosis),
+            "maintenance_plan": partial(forecast_tables.maintenance_plan, prognosis),
+            "maintenance_curves": lambda: forecast_tables.maintenance_curves(
+                prognosis, self.table("maintenance_plan")
+            ),
+            "checks": partial(check_tables.findings, checks),
+            "trend": partial(check_tables.trend, prognosis, checks),
+            "mean_cumulative": partial(check_tables.cumulative, checks, interval),
+            "predictive_check": partial(check_tables.predictive, checks, interval),
+        }
+        if any(each.has_residuals for each in checks.values()):
+            makers["residuals"] = partial(check_tables.residuals, checks, interval)
+        makers |= self._advice.tables()
+        if "comparison" in self.data:
+            makers["comparison"] = self.data["comparison"].copy
+        return makers
+
+    def _figure_makers(self) -> dict[str, Callable[[], Any]]:
+        from shipstan.nhpp.report import check_plots, plots
+
+        tables = self._table_makers()
+        return {
+            name: partial(self._draw, draw, table)
+            for name, (draw, table) in (plots.FIGURES | check_plots.FIGURES).items()
+            if table in tables
+        } | self._advice.figures()
+
+    def _draw(self, draw: Callable[[pd.DataFrame, Prognosis], Any], table: str) -> Any:
+        return draw(self.table(table), self._prognosis)
+
+    def _sections(self) -> list[output.Section]:
+        prognosis = self._prognosis
+        return [
+            sections.mission(prognosis, self.details["pooling"]),
+            *self._advice.sections(),
+            sections.checks(compared="comparison" in self.data),
+            sections.forecasts(),
+        ]
+
+    def _key_draws(self) -> Mapping[str, np.ndarray]:
+        return parameters.key_draws(self.posterior)
+
+    def _key_table(self) -> pd.DataFrame:
+        prognosis, mission, rows = self._prognosis, self.table("mission"), []
+        trusted = f"trusted time ({prognosis.time_unit.label})"
+        for group in prognosis.groups:
+            row = wording.worst_and_best(prognosis, mission[mission["group"] == group])[0]
+            if prognosis.periods.mission:
+                spread = row.chance_lower, row.chance_median, row.chance_upper
+                rows.append(
+                    (
+                        group,
+                        f"chance of {wording.mission_name(prognosis)} with no event",
+                        row.chance,
+                        *spread,
+                    )
+                )
+            spread = row.time_lower, row.time_median, row.time_upper
+            rows.append((group, trusted, row.trusted_time, *spread))
+        table = super()._key_table()
+        shapes = table[(table["quantity"] == "shape") & table["group"].isin(prognosis.groups)]
+        return pd.concat([pd.DataFrame(rows, columns=shapes.columns), shapes], ignore_index=True)

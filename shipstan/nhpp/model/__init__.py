@@ -1,0 +1,1 @@
+"""From checked data to draws: Stan data, priors and sampling."""

@@ -1,0 +1,180 @@
+"""From a checked log and its options to draws: what is fitted, and what is refused."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from shipstan.data.logs.events import EventLog
+from shipstan.engine import Posterior, Sampler, progress
+from shipstan.errors import InputError, suggestion
+from shipstan.nhpp.model import comparison, priors
+from shipstan.nhpp.model.covariates import Design
+from shipstan.nhpp.model.fitting import Plan, Pooling, fit_records
+from shipstan.nhpp.model.records import Records
+from shipstan.nhpp.options import Options
+from shipstan.nhpp.periods import Periods
+
+#: Each fitted process by name, with the kinds of event that it counts (None for all).
+Kinds = Mapping[str, Sequence[str] | None]
+
+#: Units times components. Each has its own draws, so more would not fit in memory.
+MOST_MEMBERS = 5000
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A log, checked against its options and ready to fit."""
+
+    log: EventLog
+    options: Options
+    kinds: Kinds
+    components: list[str]
+    plan: Plan
+    records: Records
+
+    @staticmethod
+    def of(log: EventLog, options: Options, kinds: Kinds) -> "Setup":
+        units = list(log.units["unit"])
+        for name in (*options.show_units, *filter(None, [options.sister_of])):
+            unit_number(name, units, log.file.name)
+        components = _components(log, options)
+        records = Records.of_log(log, components)
+        Periods.of(options, log.time_unit)
+        setup = Setup(log, options, kinds, components, _plan(log, options), records)
+        setup._check()
+        return setup
+
+    def fit(self, sampler: Sampler) -> Posterior:
+        """Fit each process. With several, every variable has an axis "group"."""
+        posterior = self.fit_each(self.kinds, self.records, self.plan, sampler)
+        labels = {"unit": list(self.log.units["unit"]), "component": self.components}
+        used = {axis for axes in posterior.dims.values() for axis in axes}
+        named = {axis: names for axis, names in labels.items() if axis in used}
+        return replace(posterior, coords=posterior.coords | named)
+
+    def fit_each(self, kinds: Kinds, records: Records, plan: Plan, sampler: Sampler) -> Posterior:
+        # Seeded by what is counted, so that processes which count the same agree exactly.
+        fits = {
+            name: fit_records(
+                counted_records(records, counted, self.options),
+                plan,
+                sampler if counted is None else sampler.stream(" ".join(counted)),
+            )
+            for name, counted in progress.track(kinds.items(), "Processes")
+        }
+        return Posterior.stack(fits, "group") if len(fits) > 1 else next(iter(fits.values()))
+
+    def result_fields(self, sampler: Sampler) -> dict[str, Any]:
+        """Return what a result keeps, apart from its posterior."""
+        log = self.log
+        data = {"events": log.events, "windows": log.windows, "units": log.units}
+        if self.options.compare:
+            data["comparison"] = pd.concat(
+                [
+                    comparison.compare(self.records.of_kinds(counted), self.plan, sampler, name)
+                    for name, counted in self.kinds.items()
+                ],
+                ignore_index=True,
+            )
+        details = {
+            "time_unit": log.time_unit.name,
+            "pooling": self.plan.pooling,
+            "components": self.components,
+            "kinds": {name: kinds and list(kinds) for name, kinds in self.kinds.items()},
+        }
+        return {
+            "options": self.options,
+            "sampler": sampler,
+            "data": data,
+            "details": details,
+            "inputs": {"data": log.file},
+            "reading": log.reading,
+        }
+
+    def _check(self) -> None:
+        name, records, plan = self.log.file.name, self.records, self.plan
+        if plan.intensity == "virtual-age" and not (records.timed and records.unbroken):
+            raise InputError(
+                f"{name}: imperfect repair needs the exact age of every repair since new, but "
+                "this log has late entries, gaps or interval counts. Choose another --intensity."
+            )
+        members = records.components * (1 if plan.pooling == "complete" else records.units)
+        if members > MOST_MEMBERS:
+            raise InputError(
+                f"{name}: the model would have {members:,} curves, one for each unit and "
+                f"component, and the limit is {MOST_MEMBERS:,}. Use --pooling complete or "
+                "--no-components, or fit part of the log with --select."
+            )
+        if self.options.prior == "paper":
+            for group, counted in self.kinds.items():
+                self._require_two_events(group, records.of_kinds(counted))
+
+    def _require_two_events(self, group: str, records: Records) -> None:
+        counts = records.counts() if self.plan.pooling == "none" else records.counts().sum()[None]
+        if counts.min() < 2:
+            who = "the log" if group == "all" else group
+            if len(counts) > 1:
+                who += f" for unit {self.log.units['unit'].iloc[counts.argmin()]!r}"
+            raise InputError(
+                f"{self.log.file.name}: the papers' prior needs at least 2 events to give a "
+                f"usable posterior, and {who} has {counts.min()}. Use --prior default."
+            )
+
+
+def counted_records(records: Records, kinds: Sequence[str] | None, options: Options) -> Records:
+    """Return the records that one process is fitted to."""
+    kept = records.of_kinds(kinds)
+    return kept.until_last_event() if options.end == "last-event" else kept
+
+
+def unit_number(name: str, units: Sequence[str], file: str) -> int:
+    if name not in units:
+        raise InputError(f"{file} has no unit {name!r}.{suggestion(name, units)}")
+    return units.index(name)
+
+
+def _components(log: EventLog, options: Options) -> list[str]:
+    names = sorted(set(log.events["component"]))
+    if len(names) < 2 or not options.components:
+        return []
+    if options.states_scale or options.intensity == "virtual-age":
+        log.reading.cautions.append(
+            "Components are not told apart under imperfect repair, the papers' prior or a prior "
+            "on scale. All their events count as the unit's."
+        )
+        return []
+    return names
+
+
+def _pooling(log: EventLog, options: Options) -> Pooling:
+    if len(log.units) == 1:
+        if options.pooling == "partial":
+            log.reading.cautions.append(
+                "One unit cannot show how units differ, so there is no partial pooling: a new "
+                "unit is taken to be just like this one."
+            )
+        return "complete"
+    if options.pooling is None and options.scale_prior and options.prior != "paper":
+        raise InputError(
+            f"{log.file.name} has several units, and a prior on scale cannot be partly pooled. "
+            "Add --pooling complete or --pooling none."
+        )
+    return options.pooling or ("complete" if options.prior == "paper" else "partial")
+
+
+def _plan(log: EventLog, options: Options) -> Plan:
+    pooling = _pooling(log, options)
+    if options.covariates and pooling != "partial":
+        raise InputError(f"{log.file.name}: covariates need several units and --pooling partial.")
+    if options.sister_of and not options.covariates:
+        raise InputError("The option sister_of copies a unit's covariates, so it needs some.")
+    fallback = priors.PAPER if options.prior == "paper" else None
+    shape, scale = (
+        priors.Prior.parse(text) if text else fallback
+        for text in (options.shape_prior, options.scale_prior)
+    )
+    design = Design.of(log.units.drop(columns="unit")) if options.covariates else None
+    sister = list(log.units["unit"]).index(options.sister_of) if options.sister_of else None
+    return Plan(options.intensity, pooling, shape, scale, design, sister)

@@ -1,0 +1,162 @@
+"""The forecasts as tidy tables. Times are in the log's unit, and count from the row's age."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from shipstan.nhpp.measures import predictive
+from shipstan.nhpp.measures.curves import PowerLaw
+from shipstan.nhpp.measures.process import Process, power_law
+from shipstan.nhpp.model.prognosis import Prognosis, Subject
+from shipstan.output.summaries import limits, summarise
+
+_FIRST_COUNTS, _MOST_COUNTS = 10, 40
+_PLAN_POINTS = 30
+
+
+def mission(prognosis: Prognosis) -> pd.DataFrame:
+    """The answer: the chance of finishing the mission with no event, and the trusted time."""
+    options, length = prognosis.options, prognosis.periods.mission
+    rows = []
+    for group, subject, process in prognosis.each(prognosis.subjects):
+        health = np.full(1, np.nan) if length is None else process.health_index(length)
+        rows.append(
+            subject.labels(group)
+            | {"mission": length or np.nan, "chance": health.mean()}
+            | limits(health, options.interval, "chance_")
+            | {"risk": options.risk, "trusted_time": prognosis.trusted_time(group, subject)}
+            | limits(process.time_to_health(1 - options.risk), options.interval, "time_")
+        )
+    return pd.DataFrame(rows)
+
+
+def curve(
+    prognosis: Prognosis, measure: Callable[[Process, np.ndarray], np.ndarray]
+) -> pd.DataFrame:
+    """One measure against time, for the units shown."""
+    tables = []
+    times = {subject: _curve_times(prognosis, subject) for subject in prognosis.shown}
+    for group, subject, process in prognosis.each(prognosis.shown, costly=True):
+        values = measure(process, times[subject])
+        labels = subject.labels(group) | {"time": times[subject]}
+        tables.append(summarise(values, prognosis.options.interval, **labels))
+    return pd.concat(tables, ignore_index=True)
+
+
+def lifetimes(prognosis: Prognosis) -> pd.DataFrame:
+    """MTTF and RUL. There is no posterior mean, which with few events may not even exist."""
+    options, rows = prognosis.options, []
+    for group, subject, process in prognosis.each(prognosis.subjects, costly=True):
+        plug_in = at_posterior_means(prognosis.process(group, subject))
+        at_means = _lifetimes(plug_in, options.rul_onset) if plug_in else {}
+        rows += [
+            subject.labels(group)
+            | {"measure": name, "plug_in": at_means.get(name, np.nan)}
+            | limits(values, options.interval)
+            for name, values in _lifetimes(process, options.rul_onset).items()
+        ]
+    return pd.DataFrame(rows)
+
+
+def event_counts(prognosis: Prognosis) -> pd.DataFrame:
+    """The predictive chance of each number of events in the mission and the other periods."""
+    interval, tables = prognosis.options.interval, []
+    for group, subject, process in prognosis.each(prognosis.shown, costly=True):
+        for time in prognosis.table_times(subject):
+            fewest, most = (predictive.count_limit(process, time, p)[0] for p in (0.001, 0.999))
+            spread = np.linspace(fewest, most, _MOST_COUNTS).round().astype(int)
+            counts = np.union1d(spread, np.arange(min(max(most, 1), _FIRST_COUNTS) + 1))
+            labels = subject.labels(group) | {"time": time, "events": counts}
+            table = summarise(predictive.count_chances(process, time, counts), interval, **labels)
+            table = table.drop(columns="sd").rename(columns={"mean": "chance"})
+            if not process.is_poisson:
+                table[["lower", "median", "upper"]] = np.nan
+            tables.append(table)
+    return pd.concat(tables, ignore_index=True)
+
+
+def event_times(prognosis: Prognosis) -> pd.DataFrame:
+    """The predictive time to the first, second and later events."""
+    options = prognosis.options
+    return pd.DataFrame(
+        subject.labels(group) | {"event": number} | limits(times, options.interval)
+        for group, subject, process in prognosis.each(prognosis.shown)
+        for number, times in enumerate(process.event_times(options.events_ahead).T, start=1)
+    )
+
+
+def maintenance_plan(prognosis: Prognosis) -> pd.DataFrame:
+    """When to intervene. The limits are those of the true wait since the intervention before."""
+    options, rows = prognosis.options, []
+    for group, subject, process in prognosis.each(prognosis.shown, costly=True):
+        for leaves, renew in (("as new", True), ("as old", False)):
+            times = predictive.maintenance_plan(
+                process, options.rcm_threshold, interventions=options.events_ahead, renew=renew
+            )
+            before = 0.0
+            for number, time in enumerate(times[np.isfinite(times)], start=1):
+                waits = _restarted(process, before, renew).time_to_health(options.rcm_threshold)
+                rows.append(
+                    subject.labels(group)
+                    | {"leaves_unit": leaves, "intervention": number}
+                    | {"time": time, "wait": time - before}
+                    | limits(waits, options.interval, "wait_")
+                )
+                before = time
+    columns = ["group", "unit", "age", "leaves_unit", "intervention", "time", "wait"]
+    return pd.DataFrame(rows, columns=[*columns, "wait_lower", "wait_median", "wait_upper"])
+
+
+def maintenance_curves(prognosis: Prognosis, plan: pd.DataFrame) -> pd.DataFrame:
+    """The health index without interventions, and with those of the plan."""
+    interval, tables = prognosis.options.interval, []
+    for group, subject, process in prognosis.each(prognosis.shown, costly=True):
+        labels = subject.labels(group)
+        own = plan[(plan[list(labels)] == pd.Series(labels)).all(axis=1)]
+        end = own["time"].max() if len(own) else prognosis.horizon(subject)
+        stretches = [("none", 0.0, np.linspace(0, end, 3 * _PLAN_POINTS), False)]
+        for row in own.itertuples():
+            elapsed = np.linspace(0, row.wait, _PLAN_POINTS)
+            name = f"leave unit {row.leaves_unit}"
+            stretches.append((name, row.time - row.wait, elapsed, row.leaves_unit == "as new"))
+        for name, start, elapsed, renew in stretches:
+            health = _restarted(process, start, renew).thinned(1000).health_index(elapsed)
+            tables.append(
+                summarise(health, interval, **labels, interventions=name, time=start + elapsed)
+            )
+    return pd.concat(tables, ignore_index=True)
+
+
+def _curve_times(prognosis: Prognosis, subject: Subject) -> np.ndarray:
+    """Space times so that curves are smooth on a linear axis and on a logarithmic one."""
+    horizon = prognosis.horizon(subject)
+    shortest = prognosis.trusted_time(list(prognosis.groups)[-1], subject)
+    first = np.clip(shortest / 5, horizon * 1e-6, horizon / 100)
+    early = np.geomspace(first, horizon / 10, 24, endpoint=False)
+    return np.r_[early, np.linspace(horizon / 10, horizon, 37)]
+
+
+def _restarted(process: Process, elapsed: float, renew: bool) -> Process:
+    return process.renewed() if renew and elapsed else replace(process, age=process.age + elapsed)
+
+
+@np.errstate(invalid="ignore")
+def _lifetimes(process: Process, onset: float) -> dict[str, Any]:
+    mean = process.mttf()
+    left = np.where(np.isinf(mean), np.inf, mean - process.time_to_health(onset))[()]
+    return {"mttf": mean, "rul": left}
+
+
+@np.errstate(over="ignore")
+def at_posterior_means(process: Process) -> Process | None:
+    """Plug in the means of shape and scale, as the papers do, if one power law is all there is."""
+    parameters = process.curve
+    if type(parameters) is not PowerLaw or parameters.size[1] > 1:
+        return None
+    scale = np.exp(parameters.log_scale).mean()
+    if not 0 < scale < np.inf:
+        return None
+    return power_law(parameters.shape.mean(), scale, age=process.age)

@@ -1,0 +1,263 @@
+"""Figures of the forecasts. Each takes its table and the prognosis that it came from."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotnine as p9
+
+from shipstan.nhpp.model.prognosis import Prognosis
+from shipstan.output import number, style
+
+#: What draws a figure, and the name of the table that it takes.
+Figure = tuple[Callable[[pd.DataFrame, Prognosis], Any], str]
+_MOST_UNITS, _MOST_COMPONENTS, _LONGEST_NAME = 25, 12, 28
+
+
+def ordered(values: pd.Series) -> pd.Categorical:
+    """Keep labels in the order in which they first appear."""
+    return pd.Categorical(values, pd.unique(values))
+
+
+def with_panels(table: pd.DataFrame, prognosis: Prognosis) -> pd.DataFrame:
+    """Add the label of each unit at its age, and keep the groups in order."""
+    named = len(prognosis.units) > 1
+    labels = [
+        f"{_short(unit)}, from age {number(age)}" if named else f"From age {number(age)}"
+        for unit, age in zip(table["unit"], table["age"], strict=True)
+    ]
+    return table.assign(panel=ordered(pd.Series(labels)), group=ordered(table["group"]))
+
+
+def health_index(table: pd.DataFrame, prognosis: Prognosis) -> Any:
+    mission, several = prognosis.periods.mission, len(prognosis.groups) > 1
+    plot = _bands(table, prognosis, "mean", "Chance of no event (%)", "free_x")
+    plot += p9.geom_hline(yintercept=1 - prognosis.options.risk, linetype="dotted")
+    if mission and mission <= table["time"].max():
+        plot += p9.geom_vline(xintercept=mission, linetype="dashed")
+    if several:
+        plot += _log_axis("x")
+    return plot + p9.scale_y_continuous(limits=(0, 1), labels=style.percent_labels)
+
+
+def expected_events(table: pd.DataFrame, prognosis: Prognosis) -> Any:
+    plot = _bands(table, prognosis, "median", "Expected events (count)", "free")
+    return plot + _log_axis("x") + _log_axis("y") if len(prognosis.groups) > 1 else plot
+
+
+def event_rate(table: pd.DataFrame, prognosis: Prognosis) -> Any:
+    label = f"Event rate (1 / {prognosis.time_unit.label})"
+    return _bands(table, prognosis, "median", label, "free") + _log_axis("y")
+
+
+def trusted_time(table: pd.DataFrame, prognosis: Prognosis) -> Any:
+    table = with_panels(table, prognosis)
+    widest = table[table["group"] == list(prognosis.groups)[-1]].sort_values("trusted_time")
+    worst = widest[widest["age"] > 0]["panel"].head(_MOST_UNITS)
+    kept = [*worst, *widest[widest["age"] == 0]["panel"].head(3)]
+    table = table[table["panel"].isin(kept)]
+    table = table.assign(panel=pd.Categorical(table["panel"], list(dict.fromkeys(kept))[::-1]))
+    table = table.rename(columns={"time_lower": "lower", "time_upper": "upper"})
+    cut = f"The {len(worst)} worst units" if len(prognosis.units) > len(worst) else ""
+    height = 1.6 + len(kept) * (0.14 + 0.09 * len(prognosis.groups))
+    return (
+        _ranges(table, prognosis, "panel", "trusted_time", "Trusted time")
+        + p9.labs(x=cut)
+        + p9.coord_flip()
+        + style.theme(height)
+        + _legend(prognosis)
+    )
+
+
+def lifetimes(table: pd.DataFrame, prognosis: Prognosis) -> Any:
+    shown = pd.DataFrame([(s.name, s.age) for s in prognosis.shown], columns=["unit", "age"])
+    table = with_panels(shown.merge(table), prognosis)
+    table["measure"] = table["measure"].str.upper()
+    return (
+        _ranges(table, prognosis, "measure", "median", "Time")
+        + p9.labs(x="")
+        + _facets(table, "fixed")
+        + _legend(prognosis)
+    )
+
+
+def event_times(table: pd.DataFrame, prognosis: Prognosis) -> Any:
+    table = with_panels(table, prognosis)
+    return (
+        _ranges(table, prognosis, "factor(event)", "median", "Time ahead")
+        + p9.labs(x="Event (number)")
+        + _facets(table, "fixed")
+        + _legend(prognosis)
+    )
+
+
+def event_counts(table: pd.DataFrame, prognosis: Prognosis) -> Any:
+    table = with_panels(table, prognosis)
+    first = table.groupby("panel", observed=True)["time"].transform("min")
+    period = prognosis.periods.mission or first
+    table = table[table["time"] == period]
+    label = prognosis.time_unit.label
+    names = [f"{p}\nwithin {number(t)} {label}" for p, t in table[["panel", "time"]].to_numpy()]
+    table = table.assign(panel=ordered(pd.Series(names)))
+    dodge = p9.position_dodge(0.6)
+    return (
+        p9.ggplot(table, p9.aes("events", "chance", colour="group"))
+        + p9.geom_linerange(p9.aes(ymin="lower", ymax="upper"), position=dodge, na_rm=True)
+        + p9.geom_point(position=dodge)
+        + p9.scale_x_continuous(breaks=_whole_breaks)
+        + p9.scale_y_continuous(labels=style.percent_labels)
+        + p9.labs(x="Events (count)", y="Chance (%)", colour="")
+        + style.colours(len(prognosis.groups))
+        + _facets(table, "free_x")
+        + _legend(prognosis)
+    )
+
+
+def maintenance_plan(table: pd.DataFrame, prognosis: Prognosis) -> Any:
+    table = with_panels(table, prognosis)
+    if len(prognosis.groups) > 1:
+        panels = table["panel"].cat.categories
+        table = table[table["panel"].isin([panels[0], panels[-1]])]
+        names = table["group"].astype(str) + ": " + table["panel"].astype(str)
+        table = table.assign(panel=ordered(names))
+    table = table.assign(interventions=ordered(table["interventions"]))
+    lines = p9.aes("time", "mean", colour="interventions", linetype="interventions")
+    return (
+        p9.ggplot(table, lines)
+        + p9.geom_hline(yintercept=prognosis.options.rcm_threshold, colour=style.GREY, size=0.3)
+        + p9.geom_path(size=0.7)
+        + p9.scale_y_continuous(limits=(0, 1), labels=style.percent_labels)
+        + p9.labs(x=_ahead(prognosis), y="Health index (%)")
+        + p9.labs(colour="Interventions", linetype="Interventions")
+        + style.colours(3)
+        + _facets(table, "free_x")
+    )
+
+
+def component_ranks(table: pd.DataFrame, prognosis: Prognosis) -> Any:
+    table = with_panels(table, prognosis)
+    table = table[table["panel"] == table["panel"].iloc[0]]
+    names = list(pd.unique(table[table["group"] == list(prognosis.groups)[-1]]["component"]))
+    names = names[:_MOST_COMPONENTS]
+    table = table[table["component"].isin(names) & (table["rank"] <= len(names))]
+    table = table.assign(component=pd.Categorical(table["component"], names[::-1]))
+    several = len(prognosis.groups) > 1
+    return (
+        p9.ggplot(table, p9.aes("factor(rank)", "component", fill="chance"))
+        + p9.geom_tile(colour="white")
+        + p9.scale_fill_cmap("Blues", limits=(0, 1), labels=style.percent_labels)
+        + p9.scale_y_discrete(labels=lambda labels: [_short(label) for label in labels])
+        + p9.facet_wrap("group" if several else "panel", ncol=2)
+        + p9.labs(x="Rank (1 is worst)", y="", fill="Probability")
+        + p9.labs(title=table["panel"].iloc[0] if several else "")
+        + style.theme(1.6 + (0.4 + 0.25 * len(names)) * (1 + several))
+        + p9.theme(legend_position="right")
+    )
+
+
+def component_fixes(table: pd.DataFrame, prognosis: Prognosis) -> Any:
+    table = with_panels(table, prognosis)
+    return (
+        _within_reach(table, p9.aes("fixed", "trusted_time", colour="group"), "trusted_time")
+        + p9.geom_line(na_rm=True)
+        + p9.geom_point(na_rm=True)
+        + p9.scale_x_continuous(breaks=_whole_breaks)
+        + _log_axis("y")
+        + p9.labs(x="Worst components fixed (count)", colour="")
+        + p9.labs(y=f"Trusted time ({prognosis.time_unit.label})")
+        + style.colours(len(prognosis.groups))
+        + _facets(table, "fixed")
+        + _legend(prognosis)
+    )
+
+
+def _bands(table: pd.DataFrame, prognosis: Prognosis, line: str, label: str, scales: str) -> Any:
+    table = with_panels(table, prognosis)
+    # Chances need no cutting; the other curves may go on a logarithmic axis.
+    start = p9.ggplot if line == "mean" else partial(_within_reach, centre=line)
+    return (
+        start(table, p9.aes("time", line))
+        + p9.geom_ribbon(p9.aes(ymin="lower", ymax="upper", fill="group"), alpha=0.18)
+        + p9.geom_line(p9.aes(colour="group"), size=0.8)
+        + p9.labs(x=_ahead(prognosis), y=label, colour="", fill="")
+        + style.colours(len(prognosis.groups))
+        + _facets(table, scales)
+        + _legend(prognosis)
+    )
+
+
+def _ranges(table: pd.DataFrame, prognosis: Prognosis, across: str, point: str, label: str) -> Any:
+    mapping = p9.aes(across, point, ymin="lower", ymax="upper", colour="group")
+    dodge = p9.position_dodge(0.6)
+    if np.isinf(table[point]).all():
+        plot = (
+            p9.ggplot(table, p9.aes(across, 1))
+            + p9.geom_text(label="unbounded")
+            + p9.scale_y_continuous(breaks=[])
+        )
+    else:
+        plot = (
+            _within_reach(table, mapping, point)
+            + p9.geom_linerange(position=dodge, size=0.6)
+            + p9.geom_point(position=dodge, size=2, na_rm=True)
+            + _log_axis("y")
+            + style.colours(len(prognosis.groups))
+        )
+    return plot + p9.labs(y=f"{label} ({prognosis.time_unit.label})", colour="")
+
+
+def _within_reach(table: pd.DataFrame, mapping: Any, centre: str) -> Any:
+    """Start a plot, cutting off values too remote to draw, and saying so if there are any."""
+    usable = table[centre][np.isfinite(table[centre]) & (table[centre] > 0)]
+    low, high = (usable.min() / 1e3, usable.max() * 1e3) if len(usable) else (1.0, 1.0)
+    values = table[table.columns.intersection([centre, "lower", "upper"])]
+    cut = table.assign(**values.clip(low, high))
+    cut[centre] = cut[centre].where(np.isfinite(table[centre]))
+    plot = p9.ggplot(cut, mapping)
+    if ((values > high) | (values < low)).any(axis=None):
+        plot += p9.labs(caption="Very remote or unbounded values are cut off; see the table.")
+    return plot
+
+
+def _facets(table: pd.DataFrame, scales: str) -> list[Any]:
+    height = style.panel_height(table["panel"].nunique(), 2)
+    return [p9.facet_wrap("panel", ncol=2, scales=scales), style.theme(height)]
+
+
+def _legend(prognosis: Prognosis) -> Any:
+    return p9.theme(legend_position="bottom" if len(prognosis.groups) > 1 else "none")
+
+
+def _log_axis(axis: str) -> Any:
+    scale = p9.scale_x_log10 if axis == "x" else p9.scale_y_log10
+    return scale(labels=lambda breaks: [f"{value:,.6g}" for value in breaks])
+
+
+def _whole_breaks(limits: tuple[float, float]) -> np.ndarray:
+    from matplotlib.ticker import MaxNLocator
+
+    return np.unique(np.round(MaxNLocator(6, integer=True).tick_values(*limits)))
+
+
+def _ahead(prognosis: Prognosis) -> str:
+    return f"Time ahead ({prognosis.time_unit.label})"
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 9]}…{name[-8:]}"
+
+
+FIGURES: dict[str, Figure] = {
+    "health_index": (health_index, "health_index"),
+    "trusted_time": (trusted_time, "mission"),
+    "expected_events": (expected_events, "expected_events"),
+    "event_rate": (event_rate, "event_rate"),
+    "event_counts": (event_counts, "event_counts"),
+    "event_times": (event_times, "event_times"),
+    "lifetimes": (lifetimes, "lifetimes"),
+    "maintenance_plan": (maintenance_plan, "maintenance_curves"),
+    "component_ranks": (component_ranks, "component_ranks"),
+    "component_fixes": (component_fixes, "component_fixes"),
+}

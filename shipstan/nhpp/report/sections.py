@@ -1,0 +1,97 @@
+"""The parts of the report, with their captions."""
+
+from shipstan.nhpp.model.checks import ALARM, FEWEST_EVENTS
+from shipstan.nhpp.model.prognosis import Prognosis
+from shipstan.output import Section
+
+_POOLING = {
+    "complete": "All units share one curve.",
+    "partial": "Each unit has its own rate and trend, drawn from the fleet's.",
+    "none": "Each unit is fitted alone.",
+}
+_INTENSITY = {
+    "power-law": "Expected events by age t are (t / scale)^shape, so a shape above 1 is wear-out. "
+    "A repair leaves the rate as it was.",
+    "constant": "The event rate is 1 / scale at every age.",
+    "log-linear": "The log of the event rate changes by “growth” in each unit of time. A repair "
+    "leaves the rate as it was.",
+    "virtual-age": "The rate follows a power law in virtual age. Each repair takes away a share, "
+    "“restoration”, of the age gained since the one before.",
+}
+
+
+def mission(prognosis: Prognosis, pooling: str) -> Section:
+    options, units = prognosis.options, len(prognosis.units)
+    text = f"{_INTENSITY[options.intensity]} {_POOLING[pooling] if units > 1 else ''}".strip()
+    detail = f"Times are in {prognosis.time_unit.label}, and count from the age in each row."
+    if len(prognosis.shown_in_service) < units:
+        names = ", ".join(subject.name for subject in prognosis.shown_in_service)
+        detail += f" Of {units:,} units, curves are drawn for {names}; --show-units picks others."
+    return Section(
+        "The mission",
+        [text, detail],
+        {
+            "health_index": "The chance of no event so far (the health index, SHI). The dashed "
+            "line is the mission, and the dotted line is the level that defines the trusted time.",
+            "trusted_time": "Trusted time (point), and the interval for the true time at which "
+            "the chance of no event falls to that level (line).",
+        },
+        {
+            "mission": "“Chance” and “trusted time” average over what is unknown, and are the "
+            "numbers to act on. The columns after each show how uncertain its true value is."
+        },
+    )
+
+
+def checks(*, compared: bool) -> Section:
+    text = [
+        f"Each check sets the records against records simulated from the fit. A p-value below "
+        f"{ALARM} raises an alarm. A process with fewer than {FEWEST_EVENTS} events cannot be "
+        "checked, and with few events a pass says little."
+    ]
+    if not compared:
+        text.append("Add --compare to score other intensities on these records.")
+    return Section(
+        "Can the model be believed?",
+        text,
+        {
+            "mean_cumulative": "Mean events of one unit up to each age: counted with no model "
+            "(steps, with dashed limits), and as the model expects (line and band).",
+            "predictive_check": "Events in each stretch of age (points), and their range in "
+            "records simulated from the fit (boxes).",
+            "residuals": "Gaps between events, rescaled by the fitted rate. If the model is "
+            "right, most points lie within the band.",
+            "comparison": "Forecast score of each intensity behind the best, with two standard "
+            "errors.",
+        },
+        {
+            "checks": "What each check found.",
+            "trend": "The Laplace test of no trend, which is positive for a rising rate. “Wear "
+            "out” is the probability that the rate rises; for a power law, that shape exceeds 1.",
+            "comparison": "Log predictive density of later records, from refits to earlier ones. "
+            "Higher is better; a difference within two standard errors decides nothing.",
+        },
+    )
+
+
+def forecasts() -> Section:
+    return Section(
+        "Events ahead",
+        [
+            "MTTF is the mean time to the next event. It is not a safe period: the chance of "
+            "reaching it with no event is well under a half unless wear-out is steep."
+        ],
+        {
+            "expected_events": "Expected cumulative events (CEN).",
+            "event_rate": "The event rate (ERF).",
+            "event_counts": "The predictive chance of each number of events (PPPE).",
+            "event_times": "The predictive time to each of the next events.",
+            "lifetimes": "MTTF and remaining useful life (RUL): median and interval.",
+        },
+        {
+            "lifetimes": "RUL is MTTF less the time at which deterioration starts. “Plug in” "
+            "puts the posterior means of shape and scale into the formula, as the papers do; "
+            "prefer the median.",
+            "event_times": "The predictive time to each of the next events.",
+        },
+    )

@@ -1,0 +1,139 @@
+"""Check an age table against the options, and fit it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from shipstan.data import limits
+from shipstan.data.ages.table import AgeTable, read_ages
+from shipstan.data.sources import Reading, Source
+from shipstan.engine import split_settings
+from shipstan.errors import InputError
+from shipstan.output import warn_if_unconverged
+from shipstan.spline.evaluation.held_out import require_folds
+from shipstan.spline.model.fleet import Fleet
+from shipstan.spline.model.requests import year_shares
+from shipstan.spline.model.sampling import DESCRIPTIONS, ModelName, sample_model
+from shipstan.spline.options import Options
+from shipstan.spline.result import Result
+
+_LARGEST_VALUE = 1e30
+
+
+def fit(data: Source, *, types: Source | None = None, **options: Any) -> Result:
+    """Fit failure curves by age to a fleet: one for each ship, each type and their archetype.
+
+    ``data`` is a long or wide age table, and ``types`` lists each ship's type if ``data`` does
+    not; each is a path or a DataFrame. The other keywords are the fields of ``Options``, such as
+    ``likelihood``, ``prior`` and ``knots``, and the sampler's, such as ``seed`` and ``draws``.
+    """
+    if types is not None:
+        options["types"] = "types.csv" if isinstance(types, pd.DataFrame) else str(types)
+    settings, sampler = split_settings(Options, options)
+    table, name = _prepare(data, settings, types)
+    fleet = Fleet.of(table.records.drop(columns="row"), settings.knots, settings.degree)
+    result = Result(
+        options=settings,
+        sampler=sampler,
+        posterior=sample_model(name, fleet, sampler).posterior,
+        data={"records": fleet.records},
+        details={
+            "model": name,
+            "time_unit": table.time_unit.label,
+            "exposure_name": table.exposure_name,
+        },
+        inputs=table.inputs,
+        reading=table.reading,
+    )
+    if settings.evaluate:
+        found = result.evaluate()
+        result = replace(
+            result,
+            data=result.data | {"scores": found.scores, "criteria": found.criteria},
+            details=result.details | {"evaluation_remarks": found.remarks},
+        )
+    return warn_if_unconverged(result)
+
+
+def read(data: Source, options: Options) -> Reading:
+    """Make every check that ``fit`` makes, without sampling, and say how the data were read."""
+    return _prepare(data, options, None)[0].reading
+
+
+def _prepare(data: Source, options: Options, types: Source | None) -> tuple[AgeTable, ModelName]:
+    table = read_ages(data, options, types)
+    ages = table.records["age"]
+    if ages.max() - ages.min() < 1:
+        raise InputError(
+            f"{table.inputs['data'].name}: all its values are at age {ages.min():g} or so. "
+            "A curve needs at least two ages."
+        )
+    name = _choose_model(table, options)
+    if name == "counts":
+        _check_counts(table)
+    else:
+        _check_values(table, options)
+    year_shares(options.spares_period, table.time_unit.label, name)
+    if options.evaluate:
+        require_folds(Fleet.of(table.records, options.knots, options.degree))
+    table.reading.facts["Model"] = DESCRIPTIONS[name]
+    return table, name
+
+
+def _choose_model(table: AgeTable, options: Options) -> ModelName:
+    if options.prior == "paper":
+        return "paper"
+    if options.likelihood:
+        return options.likelihood
+    broken = table.records[table.records["value"] % 1 != 0]
+    if broken.empty:
+        return "counts"
+    first = broken.iloc[0]
+    table.reading.cautions.append(
+        f"The values are not counts, so the Gaussian model was used: {len(broken):,} of "
+        f"{len(table.records):,} are not whole, such as {first['value']:g} for ship "
+        f"{first['ship']!r} at age {first['age']:g}."
+    )
+    return "gaussian"
+
+
+def _refuse_first(table: AgeTable, wrong: pd.Series, cause: str) -> None:
+    if wrong.any():
+        record = table.records[wrong].iloc[0]
+        raise table.error(record, cause.format(record["value"]))
+
+
+def _refuse_negative_counts(table: AgeTable) -> None:
+    cause = "has a negative count, {:g}. If the values are not counts, give --likelihood gaussian"
+    _refuse_first(table, table.records["value"] < 0, cause)
+
+
+def _check_counts(table: AgeTable) -> None:
+    values = table.records["value"]
+    _refuse_negative_counts(table)
+    _refuse_first(
+        table, values % 1 != 0, "has {:g}, which is not a count. Give --likelihood gaussian"
+    )
+    _refuse_first(
+        table, values > limits.COUNT, f"has a count of {{:g}}, past the limit of {limits.COUNT:,}"
+    )
+
+
+def _check_values(table: AgeTable, options: Options) -> None:
+    values = table.records["value"]
+    if options.likelihood is None and (values % 1 == 0).all():
+        _refuse_negative_counts(table)
+    _refuse_first(table, values.abs() > _LARGEST_VALUE, "has {:g}, which is too large to fit")
+    rates = (values / table.records["exposure"]).to_numpy()
+    if np.ptp(rates) <= 1e-9 * np.abs(rates).max():
+        raise InputError(
+            f"{table.inputs['data'].name}: its values are all alike, and the Gaussian model needs "
+            "some spread."
+        )
+    if table.exposure_name:
+        table.reading.cautions.append(
+            f"The Gaussian model divides each value by {table.exposure_name!r}, and then trusts a "
+            "short exposure as much as a long one. The count model weighs them properly."
+        )

@@ -1,0 +1,1 @@
+"""Forecasts of records held out, scored beside baselines."""

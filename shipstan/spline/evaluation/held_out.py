@@ -1,0 +1,190 @@
+"""Refit without some records, forecast them, and score that beside plain baselines."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from shipstan.engine import Sampler
+from shipstan.engine.diagnostics import mixing
+from shipstan.errors import InputError, suggestion
+from shipstan.output import number
+from shipstan.output.export import to_csv
+from shipstan.spline.evaluation import baselines, criteria, scores, series_baselines
+from shipstan.spline.evaluation.folds import TASKS
+from shipstan.spline.evaluation.scores import Prediction
+from shipstan.spline.measures.transform import Transform
+from shipstan.spline.model.fleet import Fleet
+from shipstan.spline.model.layers import Model, Rng
+from shipstan.spline.model.sampling import ModelName, sample_model
+
+#: Scores are averages over many records, so a fold needs fewer draws than a fit.
+FOLD_CHAINS, FOLD_DRAWS = 2, 500
+_FOLD_R_HAT = 1.05
+_SAMPLES = 8000
+_TASK_WORDS = {"ships": "held-out ships", "types": "held-out types", "next": "next years"}
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """How well a fit's model forecasts records that it has not seen."""
+
+    #: A row for each task and model: values, rmse, rmse_raw, mase, crps and coverage.
+    scores: pd.DataFrame
+    #: PSIS-LOO and WAIC of each Bayesian model, fitted to all the records.
+    criteria: pd.DataFrame
+    #: Each model's forecast of each held-out record.
+    predictions: pd.DataFrame
+    #: Who won each task, what was passed over, and any refit that did not converge.
+    remarks: list[str]
+    converged: bool
+    interval: float
+
+    def figure(self) -> Any:
+        """Return the scores as a plotnine figure."""
+        from shipstan.spline.report import plots
+
+        return plots.scores(self.scores, self.interval)
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the three tables, the remarks and the figure, and return the folder's path."""
+        from shipstan.output import style
+
+        image, place = style.render(self.figure()), Path(folder).expanduser()
+        place.mkdir(parents=True, exist_ok=True)
+        for name in ("scores", "criteria", "predictions"):
+            (place / f"{name}.csv").write_text(to_csv(getattr(self, name)), encoding="utf-8")
+        (place / "remarks.txt").write_text(f"{self}\n", encoding="utf-8")
+        (place / f"scores.{image.suffix}").write_bytes(image.content)
+        return place
+
+    def __str__(self) -> str:
+        return "\n".join(self.remarks)
+
+
+def evaluate(
+    name: ModelName,
+    fitted: Model,
+    tasks: Sequence[str],
+    sampler: Sampler,
+    interval: float,
+    *,
+    series: bool,
+) -> Evaluation:
+    """Score a model beside the default one, the paper's and the baselines."""
+    fleet = fitted.fleet
+    names: list[ModelName] = [name, "counts" if fleet.are_counts else "gaussian", "paper"]
+    names = list(dict.fromkeys(names))
+    folds, remarks = _folds(fleet, tasks)
+    plain = {"constant": baselines.CONSTANT, "mean by age": baselines.MEAN_BY_AGE}
+    optional = series_baselines.installed() if series else {}
+    if series and len(optional) < 2:
+        remarks.append("For Prophet and ARIMA, run `pip install '.[baselines]'` in a checkout.")
+
+    parts, unsettled = [], []
+    for task, label, training, held in _splits(fleet, folds):
+        found: dict[str, Prediction] = {}
+        for each in names:
+            settings = sampler.stream(f"{each} {label}")
+            model = sample_model(each, training, settings)
+            found[each] = predict(model, held, settings.rng("forecast"))
+            unsettled += [f"{each} on {label}"] * _unsettled(model)
+        own = {"own mean": baselines.OWN_MEAN} if task == "next" else {}
+        others = {
+            k: baselines.predict(b, training, held) for k, b in (plain | own | optional).items()
+        }
+        parts += [
+            scores.by_record(prediction, held, training, interval).assign(task=task, model=each)
+            for each, prediction in {**found, **others}.items()
+        ]
+    predictions = pd.concat(parts, ignore_index=True).set_index(["task", "model"]).reset_index()
+    table = scores.pooled(predictions, Transform.fitted_to(fleet.values))
+    whole: dict[str, Model] = {
+        each: fitted if each == name else sample_model(each, fleet, sampler) for each in names
+    }
+    unsettled += [f"{each} on all records" for each in names if _unsettled(whole[each])]
+    if unsettled:
+        remarks.append(
+            f"These fits did not converge, so their scores are rough: {', '.join(unsettled)}. "
+            "Give more --draws, or --adapt-delta 0.95."
+        )
+    remarks = [*_verdicts(table, name, interval), *remarks]
+    return Evaluation(table, criteria.compare(whole), predictions, remarks, not unsettled, interval)
+
+
+def predict(model: Model, held: pd.DataFrame, rng: Rng) -> Prediction:
+    """Forecast records, each as what it is to the model: a known ship, a new ship or a new type."""
+    model, fleet = model.with_samples(_SAMPLES), model.fleet
+    archetype = model.archetype(np.unique(held["age"]), rng)
+    parts = []
+    for kind, of_type in held.groupby("type", sort=False):
+        if kind in fleet.types:
+            parent = model.known_type(fleet.types.index(kind), archetype, rng)
+        else:
+            parent = model.new_type(archetype, rng)
+        for ship, own in of_type.groupby("ship", sort=False):
+            at = parent.at(own["age"].to_numpy())
+            if ship in fleet.ships:
+                curves = model.known_ship(fleet.ships.index(ship), at, rng)
+            else:
+                curves = model.new_ship(at, rng)
+            parts.append(
+                model.observe(curves, own["exposure"].to_numpy() / fleet.usual_exposure, rng)
+            )
+    samples, transform = np.hstack(parts), Transform.fitted_to(fleet.values)
+    return Prediction(transform.inverse(transform(samples).mean(axis=0)), samples)
+
+
+def _folds(fleet: Fleet, tasks: Sequence[str]) -> tuple[dict[str, list[np.ndarray]], list[str]]:
+    for task in tasks:
+        if task not in TASKS:
+            hint = suggestion(task, TASKS) or f" The tasks are {', '.join(TASKS)}."
+            raise InputError(f"There is no task {task!r}.{hint}")
+    folds = {task: TASKS[task][0](fleet) for task in tasks}
+    remarks = [
+        f"Scoring {_TASK_WORDS[task]} needs {TASKS[task][1]}, which the records lack."
+        for task in folds
+        if not folds[task]
+    ]
+    if not any(folds.values()):
+        raise InputError(" ".join(remarks))
+    return folds, remarks
+
+
+def require_folds(fleet: Fleet) -> None:
+    """Refuse records from which nothing can be held out."""
+    _folds(fleet, list(TASKS))
+
+
+def _splits(
+    fleet: Fleet, folds: dict[str, list[np.ndarray]]
+) -> Iterator[tuple[str, str, Fleet, pd.DataFrame]]:
+    for task, masks in folds.items():
+        for count, held in enumerate(masks, start=1):
+            training = Fleet.of(fleet.records[~held], fleet.basis.knots, fleet.basis.degree)
+            yield task, f"{task} fold {count}", training, fleet.records[held]
+
+
+def _unsettled(model: Model) -> bool:
+    draws = np.stack([model.posterior.draws[name] for name in model.scalars], axis=2)
+    diverged = model.posterior.stats["diverging"].mean() > 0.01
+    return bool(diverged or not mixing(draws).r_hat.max() < _FOLD_R_HAT)
+
+
+def _verdicts(table: pd.DataFrame, name: str, interval: float) -> Iterator[str]:
+    for task, rows in table.groupby("task", sort=False):
+        by_model, findings = rows.set_index("model"), []
+        for score in ("rmse", "crps"):
+            best, values = by_model[score].idxmin(), by_model[score]
+            rival = (
+                "the best" if best == name else f"behind {best!r} with {number(values[best], 4)}"
+            )
+            findings.append(f"{score.upper()} {number(values[name], 4)}, {rival}")
+        yield (
+            f"On {_TASK_WORDS[task]}, the model {name!r} has {'; '.join(findings)}. Its "
+            f"{100 * interval:g}% intervals held {by_model['coverage'][name]:.1%} of the values."
+        )

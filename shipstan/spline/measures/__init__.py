@@ -1,0 +1,1 @@
+"""The maths of forecasts: plain arrays in and out."""

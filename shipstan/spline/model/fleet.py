@@ -1,0 +1,120 @@
+"""The records of a fleet, with the indices and the basis that every model of them needs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from shipstan.data.files.bounds import list_some
+from shipstan.data.files.grids import fold
+from shipstan.errors import InputError, suggestion
+from shipstan.spline.measures.basis import Basis
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """Records with the columns type, ship, age, value and exposure, sorted by the first three."""
+
+    records: pd.DataFrame
+    basis: Basis
+
+    @staticmethod
+    def of(records: pd.DataFrame, knots: int, degree: int) -> "Fleet":
+        """Return the fleet whose knots span the ages of ``records``."""
+        first, last = float(records["age"].min()), float(records["age"].max())
+        basis = Basis(first, max(last, first + 1), knots, degree)
+        return Fleet(records.reset_index(drop=True), basis)
+
+    @cached_property
+    def ages(self) -> np.ndarray:
+        return self.records["age"].to_numpy(float)
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        return self.records["value"].to_numpy(float)
+
+    @cached_property
+    def usual_exposure(self) -> float:
+        """The median exposure. Curves are stated for it."""
+        return float(self.records["exposure"].median())
+
+    @cached_property
+    def exposures(self) -> np.ndarray:
+        """Each record's exposure, as a multiple of the usual one."""
+        return self.records["exposure"].to_numpy(float) / self.usual_exposure
+
+    @cached_property
+    def are_counts(self) -> bool:
+        return bool(np.all((self.values >= 0) & (self.values % 1 == 0)))
+
+    @cached_property
+    def types(self) -> list[str]:
+        return list(self.records["type"].unique())
+
+    @cached_property
+    def ships(self) -> list[str]:
+        return list(self.records["ship"].unique())
+
+    @cached_property
+    def record_names(self) -> list[str]:
+        return [
+            f"{ship} at {age:g}" for ship, age in zip(self.records["ship"], self.ages, strict=True)
+        ]
+
+    @cached_property
+    def record_ship(self) -> np.ndarray:
+        """Each record's place in ``ships``."""
+        return pd.factorize(self.records["ship"])[0]
+
+    @cached_property
+    def record_type(self) -> np.ndarray:
+        """Each record's place in ``types``."""
+        return pd.factorize(self.records["type"])[0]
+
+    @cached_property
+    def records_before(self) -> np.ndarray:
+        """The number of records ahead of each ship, then that of all of them."""
+        return counts_before(self.record_ship)
+
+    @cached_property
+    def ship_type(self) -> np.ndarray:
+        """Each ship's place in ``types``."""
+        return self.record_type[self.records_before[:-1]]
+
+    @cached_property
+    def last_ages(self) -> np.ndarray:
+        """The age at each ship's last record."""
+        return self.ages[self.records_before[1:] - 1]
+
+    @property
+    def starting_age(self) -> int:
+        """The age of a ship's first year: 1, unless the records count from 0."""
+        return 0 if self.basis.first < 1 else 1
+
+    def of_ship(self, ship: int) -> slice:
+        """Return where a ship's records are."""
+        return slice(self.records_before[ship], self.records_before[ship + 1])
+
+    def find_ship(self, name: object) -> int:
+        """Return a ship's place in ``ships``, or raise an InputError that names it."""
+        return _find("ship", name, self.ships)
+
+    def find_type(self, name: object) -> int:
+        """Return a type's place in ``types``, or raise an InputError that names it."""
+        return _find("type", name, self.types)
+
+
+def counts_before(groups: np.ndarray) -> np.ndarray:
+    """Return how many items come before each group, then how many there are."""
+    return np.concatenate([[0], np.cumsum(np.bincount(groups))])
+
+
+def _find(what: str, name: object, names: list[str]) -> int:
+    folded = [fold(known) for known in names]
+    if fold(str(name)) not in folded:
+        raise InputError(
+            f"There is no {what} {str(name)!r} in the records.{suggestion(str(name), names)} "
+            f"The {what}s are {list_some(names, 8)}."
+        )
+    return folded.index(fold(str(name)))

@@ -1,0 +1,128 @@
+"""What a user asks of a fitted model: which ages, and which ships."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TypeAlias
+
+import numpy as np
+
+from shipstan.data.ages.table import MOST_AGES
+from shipstan.data.cells.units import duration, parse_unit
+from shipstan.data.files.grids import fold
+from shipstan.errors import InputError
+from shipstan.spline.model.fleet import Fleet
+from shipstan.spline.model.layers import Curve, Model, Rng
+
+#: One age, several, or text such as "1-31" or "5,10-12".
+Ages: TypeAlias = str | float | Iterable[float]
+#: One name, several, or text such as "A,B".
+Names: TypeAlias = str | int | Iterable[str | int]
+
+_PART = re.compile(r"(\d+(?:\.\d+)?)(?:\s*(?:-|:|\.\.)\s*(\d+(?:\.\d+)?))?")
+
+
+def parse_ages(ages: Ages) -> np.ndarray:
+    """Return distinct ages in ascending order; integers, if they are all whole."""
+    if isinstance(ages, str):
+        listed = np.concatenate([_range(part.strip(), ages) for part in ages.split(",")])
+    else:
+        try:
+            listed = np.array(list(ages) if isinstance(ages, Iterable) else [ages], float)
+        except (TypeError, ValueError):
+            raise InputError(f"The ages must be numbers, and {ages!r} is not.") from None
+    found = np.unique(listed)
+    if not len(found) or not np.all((found >= 0) & (found < 1e9)):
+        raise InputError("Give at least one age, and only finite ages of zero or more.")
+    if len(found) > MOST_AGES:
+        raise InputError(f"That is more than the limit of {MOST_AGES:,} ages.")
+    return found.astype(int) if np.all(found % 1 == 0) else found
+
+
+def _range(part: str, whole: str) -> np.ndarray:
+    match = _PART.fullmatch(part)
+    if match is None or float(match[2] or match[1]) < float(match[1]):
+        raise InputError(f"{whole!r} is not a list of ages, such as 1-31 or 5,10-12.")
+    first, last = float(match[1]), float(match[2] or match[1])
+    return first + np.arange(int(min(last - first + 1e-9, MOST_AGES)) + 1)
+
+
+def year_shares(period: str | float, time_unit: str, model: str) -> np.ndarray:
+    """Return the share of each successive year that lies within a period."""
+    years = duration(period, parse_unit(time_unit))
+    if years is None or years > MOST_AGES:
+        raise InputError(
+            f"The spares period {period!r} must be in {time_unit}, or in a unit that converts to "
+            f"them, and at most {MOST_AGES:,} of them."
+        )
+    shares = np.minimum(years - np.arange(np.ceil(years * (1 - 1e-9))), 1)
+    if shares[-1] < 1 - 1e-9 and model != "counts":
+        raise InputError(
+            f"The spares period {period!r} is not a whole number of {time_unit}, and only the "
+            "count model can divide one."
+        )
+    return shares
+
+
+def parse_names(names: Names, known: list[str]) -> list[str]:
+    """Return a list of names. Text is split at commas, unless it is a known name as it stands."""
+    items = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    whole = set(map(fold, known))
+    found = [
+        part.strip()
+        for item in map(str, items)
+        for part in ([item] if fold(item) in whole else item.split(","))
+        if part.strip()
+    ]
+    if not found:
+        raise InputError("The list of names is empty.")
+    return found
+
+
+def require_whole(name: str, value: object, most: int) -> None:
+    """Refuse a value that is not a whole number from 1 to ``most``."""
+    if not (isinstance(value, Integral) and 1 <= int(value) <= most):
+        raise InputError(f"Option {name!r} is {value!r}: it must be a whole number, 1 to {most:,}.")
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A ship in service; or else a new ship, of one of ``kinds`` or, with none, of a new type."""
+
+    description: str
+    ship: int | None = None
+    kinds: tuple[int, ...] = ()
+
+    @staticmethod
+    def named(
+        fleet: Fleet, ship: str | int | None, kind: str | int | None, like: Names | None
+    ) -> "Subject":
+        """Return the subject that at most one of the three names."""
+        if sum(given is not None for given in (ship, kind, like)) > 1:
+            raise InputError("Give only one of --ship, --type and --like.")
+        if ship is not None:
+            place = fleet.find_ship(ship)
+            return Subject(f"ship {fleet.ships[place]}", place, (int(fleet.ship_type[place]),))
+        if kind is not None:
+            place = fleet.find_type(kind)
+            return Subject(f"a new ship of type {fleet.types[place]}", kinds=(place,))
+        if like is None:
+            return Subject("a ship of a new type")
+        kinds = sorted({fleet.find_type(name) for name in parse_names(like, fleet.types)})
+        listed = " or ".join(fleet.types[place] for place in kinds)
+        return Subject(f"a ship of a new type like {listed}", kinds=tuple(kinds))
+
+    def type_curve(self, model: Model, ages: np.ndarray, rng: Rng) -> Curve:
+        """Draw the curve of the subject's type."""
+        archetype = model.archetype(ages, rng)
+        if self.kinds:
+            return model.type_like(self.kinds, archetype, rng)
+        return model.new_type(archetype, rng)
+
+    def curves(self, model: Model, ages: np.ndarray, rng: Rng) -> np.ndarray:
+        """Draw the subject's own curve, shaped (sample, age)."""
+        parent = self.type_curve(model, ages, rng)
+        if self.ship is None:
+            return model.new_ship(parent, rng)
+        return model.known_ship(self.ship, parent, rng)
