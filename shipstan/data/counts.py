@@ -9,8 +9,8 @@ import pandas as pd
 
 from shipstan.data import limits
 from shipstan.data.cells import headers
-from shipstan.data.cells.names import filled_down, read_names
 from shipstan.data.files.bounds import list_rows, list_some
+from shipstan.data.files.names import filled_down, read_names
 from shipstan.data.files.tables import Table
 from shipstan.data.surveys import WORK
 from shipstan.errors import InputError, suggestion

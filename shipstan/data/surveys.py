@@ -5,8 +5,8 @@ import pandas as pd
 
 from shipstan.data import limits
 from shipstan.data.cells import headers
-from shipstan.data.cells.names import read_names
 from shipstan.data.files.bounds import list_some
+from shipstan.data.files.names import read_names
 from shipstan.data.files.tables import Table
 from shipstan.errors import InputError
 

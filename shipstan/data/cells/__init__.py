@@ -1,1 +1,1 @@
-"""What one cell means: numbers, dates, units, names and header words."""
+"""What one cell means: numbers, dates, units and header words."""

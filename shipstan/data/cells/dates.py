@@ -13,7 +13,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shipstan.data.cells import numbers
-from shipstan.data.files.grids import Cells
 from shipstan.errors import InputError
 
 Floats = NDArray[np.float64]
@@ -156,7 +155,10 @@ def is_clock(cell: str) -> bool:
 
 
 def parse_dates(
-    cells: Cells, order: str | None, zone: str | None, error: Callable[[int, str], InputError]
+    cells: NDArray[np.object_],
+    order: str | None,
+    zone: str | None,
+    error: Callable[[int, str], InputError],
 ) -> Dates:
     """Read a column of dates. The whole column settles whether the day or the month is first."""
     codes, distinct = pd.factorize(cells)
