@@ -1,0 +1,14 @@
+"""The decisions that every model serves: spares and renewal. Plain arrays in and out."""
+
+from shipstan.decisions.renewal import Choice, cheapest, cost_rates, keeping_costs
+from shipstan.decisions.spares import Stock, stock_for_chances, stock_for_samples
+
+__all__ = [
+    "Choice",
+    "Stock",
+    "cheapest",
+    "cost_rates",
+    "keeping_costs",
+    "stock_for_chances",
+    "stock_for_samples",
+]
