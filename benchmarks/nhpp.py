@@ -15,7 +15,7 @@ from shipstan.autonomy import counted_kinds
 from shipstan.data.logs.events import LogOptions, read_log
 from shipstan.engine import Program, Sampler
 from shipstan.engine.embedded import build
-from shipstan.nhpp.model import priors
+from shipstan.nhpp import priors
 from shipstan.nhpp.model.fitting import Plan, fit_records, stan_inputs
 from shipstan.nhpp.model.records import Records
 from shipstan.nhpp.synthetic import power_law_ages

@@ -13,9 +13,8 @@ import pandas as pd
 
 from calibration.harness import Case, Replicate, repeat, seed_from
 from shipstan.engine import Posterior, Program, Sampler, sample
-from shipstan.nhpp import trusted_time
+from shipstan.nhpp import priors, trusted_time
 from shipstan.nhpp.measures.process import Process
-from shipstan.nhpp.model import priors
 from shipstan.nhpp.model.covariates import Design
 from shipstan.nhpp.model.fitting import Plan, fit_records, stan_inputs
 from shipstan.nhpp.model.records import Records

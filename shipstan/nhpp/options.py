@@ -7,8 +7,8 @@ from pydantic import Field, field_validator, model_validator
 from shipstan.data.cells.units import Duration
 from shipstan.data.files.tables import Name
 from shipstan.data.logs.options import LogOptions
-from shipstan.nhpp.advice.options import AdviceOptions
-from shipstan.nhpp.model.priors import Prior
+from shipstan.nhpp.advice_options import AdviceOptions
+from shipstan.nhpp.priors import Prior
 from shipstan.options import CommaList, Probability, ReportOptions
 
 _PRIOR_FORMS = "a 95% range such as '1 to 3', lognormal(mean, sd) or gamma(shape, rate)"

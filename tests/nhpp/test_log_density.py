@@ -12,7 +12,7 @@ from scipy import integrate, stats
 
 from shipstan.engine import Program
 from shipstan.engine.embedded import build
-from shipstan.nhpp.model import priors
+from shipstan.nhpp import priors
 from shipstan.nhpp.model.covariates import Design
 from shipstan.nhpp.model.fitting import Plan, stan_inputs
 from shipstan.nhpp.model.records import Records

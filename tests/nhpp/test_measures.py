@@ -11,7 +11,7 @@ from shipstan.nhpp.advice import decisions
 from shipstan.nhpp.measures import predictive
 from shipstan.nhpp.measures.curves import LogLinear, PowerLaw, VirtualAge
 from shipstan.nhpp.measures.process import Process
-from shipstan.nhpp.model.priors import Prior
+from shipstan.nhpp.priors import Prior
 
 shapes, scales = st.floats(0.3, 6), st.floats(1e-2, 1e4)
 ages = st.just(0.0) | st.floats(1e-3, 20)

@@ -12,8 +12,8 @@ from shipstan.engine import Program
 from shipstan.engine.embedded import build
 from shipstan.nhpp.model import nonparametric
 from shipstan.nhpp.model.fitting import Plan, stan_inputs
-from shipstan.nhpp.model.priors import Prior
 from shipstan.nhpp.model.records import Records
+from shipstan.nhpp.priors import Prior
 
 LOGS = ["halfbeak", "grampus", "valveseat", "cylinder", "amsaawindow1"]
 FLEETS = ["valveseat", "cylinder", "amsaawindow1"]

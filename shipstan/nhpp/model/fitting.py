@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from shipstan.engine import Posterior, Sampler, Tuning, progress, sample
-from shipstan.nhpp.model import priors
+from shipstan.nhpp import priors
 from shipstan.nhpp.model.covariates import Design
 from shipstan.nhpp.model.records import Records
 from shipstan.nhpp.model.stan_data import Reduced, virtual_age_data

@@ -9,7 +9,8 @@ import pandas as pd
 from shipstan.data.logs.events import EventLog
 from shipstan.engine import Posterior, Sampler, progress
 from shipstan.errors import InputError, suggestion
-from shipstan.nhpp.model import comparison, priors
+from shipstan.nhpp import priors
+from shipstan.nhpp.model import comparison
 from shipstan.nhpp.model.covariates import Design
 from shipstan.nhpp.model.fitting import Plan, Pooling, fit_records
 from shipstan.nhpp.model.records import Records

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from shipstan.nhpp import priors
 from shipstan.nhpp.measures.curves import LogLinear, PowerLaw
-from shipstan.nhpp.model import priors
 from shipstan.nhpp.model.records import Records
 
 

@@ -143,11 +143,8 @@ def _restarted(process: Process, elapsed: float, renew: bool) -> Process:
     return process.renewed() if renew and elapsed else replace(process, age=process.age + elapsed)
 
 
-@np.errstate(invalid="ignore")
 def _lifetimes(process: Process, onset: float) -> dict[str, Any]:
-    mean = process.mttf()
-    left = np.where(np.isinf(mean), np.inf, mean - process.time_to_health(onset))[()]
-    return {"mttf": mean, "rul": left}
+    return {"mttf": process.mttf(), "rul": process.rul(onset)}
 
 
 @np.errstate(over="ignore")
