@@ -9,6 +9,8 @@ import pandas as pd
 from shipstan import shipped
 from shipstan.autonomy.result import Result
 from shipstan.nhpp import deterioration_ratio, power_law
+from shipstan.output import published
+from shipstan.output.published import Row
 
 SOURCE = "BahooToroody et al. (2022)"
 _LOG = shipped.CONFIGS / "data" / "roro-reconstructed.csv"
@@ -29,7 +31,6 @@ RATIOS = {
     26: (0.3641, 0.7718, 0.9999, 0.6412, 0.9998, 0.9994),
 }
 
-Row = tuple[str, float, float, str]
 _FITTED = "From a synthetic log solved backwards from these posteriors: it checks the model only."
 _WILD = " With two events, this tail is set by the prior and is not reproduced."
 _PLUGGED = "From the published means, with no fit."
@@ -45,8 +46,7 @@ def compare(result: Result) -> pd.DataFrame:
         and not (options.shape_prior or options.scale_prior or options.select or options.labels)
     )
     rows = [*_posteriors(result), *_measures()] if same else []
-    columns = ["source", "quantity", "published", "reproduced", "remark"]
-    return pd.DataFrame([(SOURCE, *row) for row in rows], columns=columns)
+    return published.table(SOURCE, rows)
 
 
 def _posteriors(result: Result) -> Iterator[Row]:

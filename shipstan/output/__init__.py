@@ -1,16 +1,22 @@
 """What every analysis shares once it has draws: summaries, figures, the report, the folder."""
 
-from shipstan.output.result import Result, Section, warn_if_unconverged
+from shipstan.output.answer import Answer, Caution, Row
+from shipstan.output.contents import Section
+from shipstan.output.result import Result, warn_if_unconverged
 from shipstan.output.summaries import parameter_rows, summarise
-from shipstan.output.words import chance, number, plural
+from shipstan.output.words import chance, number, plural, short_names
 
 __all__ = [
+    "Answer",
+    "Caution",
     "Result",
+    "Row",
     "Section",
     "chance",
     "number",
     "parameter_rows",
     "plural",
+    "short_names",
     "summarise",
     "warn_if_unconverged",
 ]

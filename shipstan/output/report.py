@@ -10,7 +10,7 @@ import pandas as pd
 
 from shipstan._version import __version__
 from shipstan.engine import diagnostics
-from shipstan.output.result import SCOPE, Result, Section
+from shipstan.output.contents import SCOPE, Fitted, Section
 from shipstan.output.words import number
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def templates() -> jinja2.Environment:
 
 
 def render_report(
-    result: Result[Any],
+    result: Fitted,
     name: str,
     tables: Mapping[str, pd.DataFrame],
     images: Mapping[str, "Image"],
@@ -52,7 +52,7 @@ def render_report(
             name=name,
             result=result,
             scope=SCOPE,
-            sections=result._sections(),
+            sections=result.__contents__().sections(),
             parameters=Section(
                 "Parameters", tables={"parameters": "The posterior of each parameter."}
             ),
@@ -78,7 +78,7 @@ def _checks(found: diagnostics.Diagnostics) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["check", "found", "wanted"])
 
 
-def _provenance(result: Result[Any]) -> dict[str, str]:
+def _provenance(result: Fitted) -> dict[str, str]:
     run = result.posterior.run
     chains, draws = result.posterior.size
     versions = ", ".join(f"{name} {version}" for name, version in run.versions.items())

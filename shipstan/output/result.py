@@ -3,8 +3,8 @@
 import os
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Self, TypeVar
@@ -17,26 +17,13 @@ from shipstan.engine import Diagnostics, Posterior, Sampler
 from shipstan.engine.diagnostics import diagnose
 from shipstan.errors import ConvergenceWarning, InputError, suggestion
 from shipstan.options import ReportOptions
+from shipstan.output import storage
+from shipstan.output.answer import MISREADING, Answer, Caution, by_weight
+from shipstan.output.contents import SCOPE as SCOPE
+from shipstan.output.contents import Contents, Section
 
 OptionsT = TypeVar("OptionsT", bound=ReportOptions)
 ResultT = TypeVar("ResultT", bound="Result[Any]")
-
-SCOPE = (
-    "This answer covers only the machinery in the records. It assumes that removing the crew "
-    "does not change how often that machinery needs attention."
-)
-
-
-@dataclass(frozen=True)
-class Section:
-    """One part of the report. All text is plain, and is escaped when the page is written."""
-
-    title: str
-    text: Sequence[str] = ()
-    #: Figure names, each with its caption. A name that the result lacks is passed over.
-    figures: Mapping[str, str] = field(default_factory=dict)
-    #: Table names, each with its caption. A name that the result lacks is passed over.
-    tables: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,8 +73,12 @@ class Result(ABC, Generic[OptionsT]):
     def _key_draws(self) -> Mapping[str, np.ndarray]:
         """Return a few scalars, shaped (chain, draw), for the trace, density and pairs figures."""
 
+    def _answer(self) -> Answer | None:
+        """Return what the verdict is made from, or None if this result judges no mission."""
+        return None
+
     def _model_cautions(self) -> list[str]:
-        """Return the model's own warnings, such as too few events or a poor fit."""
+        """Return the model's own warnings. One that is a ``Caution`` is placed by its weight."""
         return []
 
     def _key_table(self) -> pd.DataFrame:
@@ -99,10 +90,11 @@ class Result(ABC, Generic[OptionsT]):
         return table[["group", "quantity", "mean", "lower", "median", "upper"]]
 
     def cautions(self) -> list[str]:
-        """Return all that must be read with the answer."""
+        """Return all that must be read with the answer, first what can move it furthest."""
         failed = [f"Do not rely on these results. {text}" for text in self.diagnostics.problems]
         note = [self.options.note] if self.options.note else []
-        return [*failed, *note, *self._model_cautions(), *self.reading.cautions]
+        read = [Caution(text, MISREADING) for text in self.reading.cautions]
+        return [*failed, *note, *by_weight([*self._model_cautions(), *read])]
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
@@ -152,9 +144,16 @@ class Result(ABC, Generic[OptionsT]):
 
     def save(self, folder: str | os.PathLike[str], *, figures: bool = True) -> Path:
         """Write the result folder, which ``shipstan.load`` opens, and return its path."""
-        from shipstan.output.storage import save
+        return storage.save(self, Path(folder), figures=figures)
 
-        return save(self, Path(folder), figures=figures)
+    def __contents__(self) -> Contents:
+        """Hand what the hooks give to the writers of the folder and the report."""
+        return Contents(self._made_answer, self._sections, self._key_table, self._all_figure_makers)
+
+    @cached_property
+    def _made_answer(self) -> Answer | None:
+        answer = self._answer()
+        return answer and replace(answer, converged=self.diagnostics.converged)
 
     def _all_figure_makers(self) -> dict[str, Callable[[], Any]]:
         from shipstan.output import chain_plots

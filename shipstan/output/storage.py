@@ -23,8 +23,8 @@ from shipstan.errors import InputError
 from shipstan.options import Options
 from shipstan.output import folder as folders
 from shipstan.output import packing
+from shipstan.output.contents import Fitted
 from shipstan.output.export import to_csv
-from shipstan.output.result import Result
 
 if TYPE_CHECKING:
     from shipstan.output.style import Image
@@ -35,7 +35,7 @@ _DRAWS, _DATA = "draws.nc", "data.npz"
 
 
 def save(
-    result: Result[Any],
+    result: Fitted,
     folder: Path,
     *,
     figures: bool = True,
@@ -50,7 +50,7 @@ def save(
 
 
 def render(
-    result: Result[Any], name: str, *, figures: bool, fingerprint: str | None = None
+    result: Fitted, name: str, *, figures: bool, fingerprint: str | None = None
 ) -> dict[str, bytes]:
     """Return every file of a result folder, by its path there.
 
@@ -140,10 +140,12 @@ def stated(options: Options) -> dict[str, Any]:
     }
 
 
-def _draw(result: Result[Any]) -> dict[str, "Image"]:
+def _draw(result: Fitted) -> dict[str, "Image"]:
     from shipstan.output import style
 
-    return {name: style.render(make()) for name, make in result._all_figure_makers().items()}
+    return {
+        name: style.render(make()) for name, make in result.__contents__().figure_makers().items()
+    }
 
 
 def _netcdf(posterior: Posterior) -> bytes:
@@ -161,7 +163,7 @@ def _input_place(key: str, file: InputFile) -> str:
     return f"inputs/{name}" if key == "data" else f"inputs/{key}/{name}"
 
 
-def _resolved_study(result: Result[Any], name: str, places: Mapping[str, str]) -> dict[str, Any]:
+def _resolved_study(result: Fitted, name: str, places: Mapping[str, str]) -> dict[str, Any]:
     return {
         "name": name,
         "analysis": result.analysis,
@@ -171,9 +173,7 @@ def _resolved_study(result: Result[Any], name: str, places: Mapping[str, str]) -
     }
 
 
-def _summary(
-    result: Result[Any], study: Mapping[str, Any], places: Mapping[str, str]
-) -> dict[str, Any]:
+def _summary(result: Fitted, study: Mapping[str, Any], places: Mapping[str, str]) -> dict[str, Any]:
     run = result.posterior.run
     return {
         "format_version": FORMAT_VERSION,
@@ -182,7 +182,7 @@ def _summary(
         "headline": result.headline(),
         "cautions": result.cautions(),
         "converged": result.diagnostics.converged,
-        "key_quantities": result._key_table().to_dict("records"),
+        "key_quantities": result.__contents__().key_table().to_dict("records"),
         "diagnostics": asdict(result.diagnostics),
         "inputs": {
             key: {"name": file.name, "path": places[key], "sha256": file.sha256}

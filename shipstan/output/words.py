@@ -1,6 +1,9 @@
-"""Numbers as they are written in sentences and in the report."""
+"""Numbers and names as they are written in sentences and in the report."""
 
 import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from os.path import commonprefix
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -18,14 +21,56 @@ def number(value: float, digits: int = 3) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def chance(probability: float) -> str:
-    """Write a probability as a percentage that never rounds to certainty."""
+def chance(probability: float, *, beside: float | None = None) -> str:
+    """Write a probability as a percentage, with no more digits than few records can support.
+
+    That is whole percents, but for a chance near 0 or 1, and it never rounds to certainty.
+    ``beside`` is a level that it is judged against: digits are added until it cannot be taken
+    for being on that level's other side.
+    """
+    if math.isnan(probability):
+        return "unknown"
+    if probability <= 0:
+        return "0%"
     if probability > 0.9999:
         return "over 99.99%"
     if probability < 0.0001:
         return "under 0.01%"
-    decimals = 2 if min(probability, 1 - probability) < 0.01 else 1
-    return f"{100 * probability:.{decimals}f}%"
+    percent, tail = 100 * probability, min(probability, 1 - probability)
+    decimals = 0 if tail >= 0.03 else 1 if tail >= 0.001 else 2
+    if beside is not None:
+        level = round(100 * beside, 9)
+        while (round(percent, decimals) < level) != (percent < level):
+            if decimals == 2:
+                return f"just {'under' if percent < level else 'over'} {level:g}%"
+            decimals += 1
+    return f"{round(percent, decimals):g}%"
+
+
+def short_names(names: Iterable[str], width: int = 28) -> dict[str, str]:
+    """Return a label for each name, cut to about ``width`` letters. No two labels are alike."""
+    names = list(dict.fromkeys(names))
+    head = 2 * (width - 1) // 3
+    labels = {n: n if len(n) <= width else f"{n[:head]}…{n[head + 1 - width :]}" for n in names}
+    for alike in _sharing(labels):
+        # Keep the place where these names part, from the start of its word.
+        shared = commonprefix(alike)  # noqa: RUF071
+        start = max(shared.rfind(" ") + 1, len(shared) - width // 3)
+        opening = width // 3
+        for name in alike:
+            if len(name) > width:
+                kept = name[:opening] + "…" + name[start:] if start > opening else name
+                labels[name] = kept if len(kept) <= width else f"{kept[: width - 1]}…"
+    for alike in _sharing(labels):
+        labels |= {name: name for name in alike}
+    return {name: name for name in names} if _sharing(labels) else labels
+
+
+def _sharing(labels: Mapping[str, str]) -> list[list[str]]:
+    owners = defaultdict(list)
+    for name, label in labels.items():
+        owners[label].append(name)
+    return [names for names in owners.values() if len(names) > 1]
 
 
 def plural(count: int, noun: str) -> str:

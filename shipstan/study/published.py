@@ -8,10 +8,9 @@ import pandas as pd
 
 from shipstan.output import folder as folders
 from shipstan.output.export import to_csv
+from shipstan.output.published import COLUMNS
 from shipstan.output.report import templates
 from shipstan.study.loading import load
-
-_COLUMNS = ["source", "quantity", "published", "reproduced", "remark", "result"]
 
 
 def gather(folder: Path) -> pd.DataFrame:
@@ -25,7 +24,7 @@ def gather(folder: Path) -> pd.DataFrame:
             result = load(folder / run["folder"])
             compared = import_module(f"shipstan.{result.analysis}.published").compare(result)
             rows += compared.assign(result=run["folder"]).to_dict("records")
-    return pd.DataFrame(rows, columns=_COLUMNS)
+    return pd.DataFrame(rows, columns=[*COLUMNS, "result"])
 
 
 @click.command()

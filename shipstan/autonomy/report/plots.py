@@ -8,8 +8,9 @@ import plotnine as p9
 from shipstan.autonomy.limit_state import NEEDED, STATES
 from shipstan.autonomy.options import Options
 from shipstan.nhpp.model.prognosis import Prognosis
-from shipstan.nhpp.report.plots import ordered, with_panels
+from shipstan.nhpp.report.plots import with_panels
 from shipstan.output import number, style
+from shipstan.output.plotting import ordered
 
 _STATE_COLOURS = dict(zip(STATES, ["#E8956A", "#F6D9A0", "#BFE0F3", "#6DB5E0"], strict=True))
 

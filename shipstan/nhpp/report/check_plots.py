@@ -6,15 +6,16 @@ import pandas as pd
 import plotnine as p9
 
 from shipstan.nhpp.model.prognosis import Prognosis
-from shipstan.nhpp.report.plots import Figure, ordered
+from shipstan.nhpp.report.plots import Figure
 from shipstan.output import style
+from shipstan.output.plotting import band, ordered
 
 
 def mean_cumulative(table: pd.DataFrame, prognosis: Prognosis) -> Any:
     table = table.fillna({"observed_lower": 0, "observed_upper": 0})
     return (
         _panels(table, p9.aes("age"))
-        + p9.geom_ribbon(p9.aes(ymin="lower", ymax="upper"), fill=style.MAIN, alpha=0.2)
+        + band()
         + p9.geom_line(p9.aes(y="mean"), colour=style.MAIN, size=0.9)
         + p9.geom_step(p9.aes(y="observed"))
         + p9.geom_step(p9.aes(y="observed_lower"), linetype="dashed", colour=style.GREY, size=0.3)
@@ -45,7 +46,7 @@ def predictive_check(table: pd.DataFrame, prognosis: Prognosis) -> Any:
 def residuals(table: pd.DataFrame, _: Prognosis) -> Any:
     return (
         _panels(table, p9.aes("median"))
-        + p9.geom_ribbon(p9.aes(ymin="lower", ymax="upper"), fill=style.MAIN, alpha=0.2)
+        + band()
         + p9.geom_abline(colour=style.MAIN)
         + p9.geom_point(p9.aes(y="residual"), size=1)
         + p9.labs(x="Gap under the model (expected events)", y="Observed gap (expected events)")

@@ -9,23 +9,19 @@ import pandas as pd
 import plotnine as p9
 
 from shipstan.nhpp.model.prognosis import Prognosis
-from shipstan.output import number, style
+from shipstan.output import number, short_names, style
+from shipstan.output.plotting import band, ordered, plain_labels, short_labels, whole_breaks
 
 #: What draws a figure, and the name of the table that it takes.
 Figure = tuple[Callable[[pd.DataFrame, Prognosis], Any], str]
-_MOST_UNITS, _MOST_COMPONENTS, _LONGEST_NAME = 25, 12, 28
-
-
-def ordered(values: pd.Series) -> pd.Categorical:
-    """Keep labels in the order in which they first appear."""
-    return pd.Categorical(values, pd.unique(values))
+_MOST_UNITS, _MOST_COMPONENTS = 25, 12
 
 
 def with_panels(table: pd.DataFrame, prognosis: Prognosis) -> pd.DataFrame:
     """Add the label of each unit at its age, and keep the groups in order."""
-    named = len(prognosis.units) > 1
+    named, short = len(prognosis.units) > 1, short_names([*prognosis.units, *table["unit"]])
     labels = [
-        f"{_short(unit)}, from age {number(age)}" if named else f"From age {number(age)}"
+        f"{short[unit]}, from age {number(age)}" if named else f"From age {number(age)}"
         for unit, age in zip(table["unit"], table["age"], strict=True)
     ]
     return table.assign(panel=ordered(pd.Series(labels)), group=ordered(table["group"]))
@@ -106,7 +102,7 @@ def event_counts(table: pd.DataFrame, prognosis: Prognosis) -> Any:
         p9.ggplot(table, p9.aes("events", "chance", colour="group"))
         + p9.geom_linerange(p9.aes(ymin="lower", ymax="upper"), position=dodge, na_rm=True)
         + p9.geom_point(position=dodge)
-        + p9.scale_x_continuous(breaks=_whole_breaks)
+        + p9.scale_x_continuous(breaks=whole_breaks)
         + p9.scale_y_continuous(labels=style.percent_labels)
         + p9.labs(x="Events (count)", y="Chance (%)", colour="")
         + style.colours(len(prognosis.groups))
@@ -148,7 +144,7 @@ def component_ranks(table: pd.DataFrame, prognosis: Prognosis) -> Any:
         p9.ggplot(table, p9.aes("factor(rank)", "component", fill="chance"))
         + p9.geom_tile(colour="white")
         + p9.scale_fill_cmap("Blues", limits=(0, 1), labels=style.percent_labels)
-        + p9.scale_y_discrete(labels=lambda labels: [_short(label) for label in labels])
+        + p9.scale_y_discrete(labels=short_labels)
         + p9.facet_wrap("group" if several else "panel", ncol=2)
         + p9.labs(x="Rank (1 is worst)", y="", fill="Probability")
         + p9.labs(title=table["panel"].iloc[0] if several else "")
@@ -163,7 +159,7 @@ def component_fixes(table: pd.DataFrame, prognosis: Prognosis) -> Any:
         _within_reach(table, p9.aes("fixed", "trusted_time", colour="group"), "trusted_time")
         + p9.geom_line(na_rm=True)
         + p9.geom_point(na_rm=True)
-        + p9.scale_x_continuous(breaks=_whole_breaks)
+        + p9.scale_x_continuous(breaks=whole_breaks)
         + _log_axis("y")
         + p9.labs(x="Worst components fixed (count)", colour="")
         + p9.labs(y=f"Trusted time ({prognosis.time_unit.label})")
@@ -179,7 +175,7 @@ def _bands(table: pd.DataFrame, prognosis: Prognosis, line: str, label: str, sca
     start = p9.ggplot if line == "mean" else partial(_within_reach, centre=line)
     return (
         start(table, p9.aes("time", line))
-        + p9.geom_ribbon(p9.aes(ymin="lower", ymax="upper", fill="group"), alpha=0.18)
+        + band(by="group", alpha=0.18)
         + p9.geom_line(p9.aes(colour="group"), size=0.8)
         + p9.labs(x=_ahead(prognosis), y=label, colour="", fill="")
         + style.colours(len(prognosis.groups))
@@ -232,21 +228,11 @@ def _legend(prognosis: Prognosis) -> Any:
 
 def _log_axis(axis: str) -> Any:
     scale = p9.scale_x_log10 if axis == "x" else p9.scale_y_log10
-    return scale(labels=lambda breaks: [f"{value:,.6g}" for value in breaks])
-
-
-def _whole_breaks(limits: tuple[float, float]) -> np.ndarray:
-    from matplotlib.ticker import MaxNLocator
-
-    return np.unique(np.round(MaxNLocator(6, integer=True).tick_values(*limits)))
+    return scale(labels=plain_labels)
 
 
 def _ahead(prognosis: Prognosis) -> str:
     return f"Time ahead ({prognosis.time_unit.label})"
-
-
-def _short(name: str) -> str:
-    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 9]}…{name[-8:]}"
 
 
 FIGURES: dict[str, Figure] = {

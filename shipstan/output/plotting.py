@@ -1,0 +1,64 @@
+"""The pieces that figures share: bands, labels and breaks."""
+
+import textwrap
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotnine as p9
+from matplotlib.ticker import MaxNLocator
+
+from shipstan.output import style
+from shipstan.output.words import short_names
+
+
+def band(
+    table: pd.DataFrame | None = None,
+    *,
+    colour: str = style.MAIN,
+    alpha: float = 0.2,
+    by: str | None = None,
+) -> Any:
+    """Return a band from the column ``lower`` to ``upper``: one for each value of ``by``."""
+    if by:
+        return p9.geom_ribbon(p9.aes(ymin="lower", ymax="upper", fill=by), table, alpha=alpha)
+    return p9.geom_ribbon(p9.aes(ymin="lower", ymax="upper"), table, fill=colour, alpha=alpha)
+
+
+def ordered(values: Iterable[Any], *, upward: bool = False) -> pd.Categorical:
+    """Keep labels in the order in which they first appear. ``upward`` suits a y axis."""
+    values = list(values)
+    return pd.Categorical(values, list(dict.fromkeys(values))[:: -1 if upward else 1])
+
+
+def short_labels(names: Iterable[str], width: int = 32) -> list[str]:
+    """Shorten names and keep them distinct. It also serves as the ``labels`` of a scale."""
+    names = [str(name) for name in names]
+    labels = short_names(names, width)
+    return [labels[name] for name in names]
+
+
+def panel_titles(names: Iterable[str], width: int = 24) -> pd.Categorical:
+    """Return names in their order as distinct titles, of about two lines of ``width`` letters."""
+    return ordered(textwrap.fill(label, width) for label in short_labels(names, 2 * width - 6))
+
+
+def plain_labels(breaks: Iterable[float]) -> list[str]:
+    """Label an axis with no exponents."""
+    return [f"{value:,.10g}" for value in breaks]
+
+
+def few_breaks(limits: tuple[float, float]) -> list[float]:
+    """Return two to four round values, which is all that a narrow panel has room for."""
+    ticks = MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=2).tick_values(*limits)
+    return [tick for tick in np.round(ticks, 10) if limits[0] <= tick <= limits[1]]
+
+
+def whole_breaks(limits: tuple[float, float]) -> np.ndarray:
+    return np.unique(np.round(MaxNLocator(6, integer=True).tick_values(*limits)))
+
+
+def rows_height(rows: int) -> float:
+    """Return a figure height that suits a list of rows."""
+    return max(2.6, 1.3 + 0.24 * rows)
