@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shipstan.data.cells import numbers
+from shipstan.data.cells import languages, numbers
 from shipstan.errors import InputError
 
 Floats = NDArray[np.float64]
@@ -34,8 +35,13 @@ _CLOCK = re.compile(
     r"(\d{1,2})(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.?m\.?)?\s*([a-z]+)?"
     r"\s*(?:([-+])(\d{1,2}):?(\d\d)?)?"
 )
+_HALVES = dict.fromkeys(("오전", "午前", "上午"), "am") | dict.fromkeys(
+    ("오후", "午後", "下午"), "pm"
+)
+_HALF_DAY = re.compile(rf" *({'|'.join(_HALVES)}) *([0-9:]+)")
 _NOISE = re.compile(
-    r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|\bof\b|[年月日년월일]"
+    r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de|del|den|le|kl|klo|um|om)\b"
+    r"|(?<=\b1)er\b|(?<=\d) ?[年月日년월일]"
 )
 _QUARTER = re.compile(r"(\d{4})\W?[Qq]([1-4])|[Qq]([1-4])\W?(\d{4})")
 _NO_DATE = (np.nan, np.nan, np.nan, 0.0)
@@ -84,6 +90,19 @@ def _from_number(value: float) -> tuple[float, float, float, float]:
     return _sure(value / 1000 / DAY) if 3e11 <= value < 4e12 else _NO_DATE
 
 
+def _named_months(words: list[str]) -> list[int] | None:
+    """Return the months that words name, or None if one is neither a month nor a weekday."""
+    if len(words) > 2 or any(map(str.isdecimal, words)):
+        return None
+    months = []
+    for word in words:
+        month = _MONTHS.get(word) or languages.calendar_words().get(languages.plain(word))
+        if month is None:
+            return None
+        months += [month] if month else []
+    return months
+
+
 @lru_cache(maxsize=1 << 16)
 def _read_day(text: str) -> tuple[float, float, float, float]:
     """Return the day number under each of the three orders, and the months that it spans."""
@@ -93,16 +112,19 @@ def _read_day(text: str) -> tuple[float, float, float, float]:
     if quarter := _QUARTER.fullmatch(text):
         year, number = quarter[1] or quarter[4], int(quarter[2] or quarter[3])
         return _sure(_day_number(year, 3 * number - 2, 1), 3)
-    parts = re.findall(r"[0-9]+|[^\W\d]+", _NOISE.sub(" ", text.casefold()))
+    lower = unicodedata.normalize("NFKC", text.casefold())
+    parts = re.findall(r"[0-9]+|[^\W\d]+", _NOISE.sub(" ", lower))
     digits = [part for part in parts if part.isascii() and part.isdecimal() and len(part) < 5]
-    named = [_MONTHS[part] for part in parts if part in _MONTHS]
-    if len(digits) + len(named) != len(parts) or len(named) > 1:
+    whole_year = any(len(part) == 4 for part in digits) or re.fullmatch(r"\D+[-']\d\d", text)
+    if len(digits) > 3 or not (whole_year or len(digits) > 1):  # Mar-21 has a year; Mar 21 not.
         return _NO_DATE
-    if len(parts) == 2 and digits:
+    named = _named_months([part for part in parts if part not in digits])
+    if named is None or len(named) > 1:
+        return _NO_DATE
+    if len(digits) + len(named) == 2 and whole_year:
         year, month = max(digits, key=len), named[0] if named else min(digits, key=len)
-        whole_year = len(year) == 4 or re.fullmatch(r"\D+[-']\d\d", text)  # As in Mar-21.
-        return _sure(_day_number(year, month, 1), 1) if whole_year else _NO_DATE
-    if len(parts) != 3:
+        return _sure(_day_number(year, month, 1), 1)
+    if len(digits) + len(named) != 3:
         return _NO_DATE
     if named:
         first, last = digits
@@ -122,7 +144,7 @@ def _read_day(text: str) -> tuple[float, float, float, float]:
 @lru_cache(maxsize=1 << 17)
 def _read_clock(text: str) -> tuple[float, float]:
     """Return the seconds since midnight (NaN if malformed) and the zone's offset (NaN if none)."""
-    match = _CLOCK.fullmatch(text.casefold())
+    match = _CLOCK.fullmatch(text.casefold().removesuffix(" uhr"))
     if match is None:
         return np.nan, np.nan
     hours, minutes, seconds, half, zone, sign, zone_hours, zone_minutes = match.groups()
@@ -137,6 +159,9 @@ def _read_clock(text: str) -> tuple[float, float]:
 
 
 def _read(cell: str) -> tuple[float, ...]:
+    if not cell.isascii():
+        cell = _HALF_DAY.sub(lambda found: f" {found[2]} {_HALVES[found[1]]}", cell)
+        cell = re.sub(r"([πμ])\.?μ\.?$", lambda found: "am" if found[1] == "π" else "pm", cell)
     day, _, rest = cell.partition(" ")
     if rest[2:3] == ":":  # The usual form, split without a search.
         return _read_day(day) + _read_clock(rest)

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from shipstan.data.cells.languages import english_header
+
 
 def _words(text: str) -> tuple[str, ...]:
     return tuple(word.strip() for word in text.split(","))
@@ -85,7 +87,7 @@ _NO_METER = re.compile(
 )
 _TOTAL = re.compile(
     r"(?:sub ?)?(?:totals?|sum)(?: (?:all|of|for|fleet|events|failures|jobs|hours|count)\b.*)?"
-    r"|\w.* (?:sub)?totals?|totalt|totaal|summe|summa|gesamt|합계|合計|合计|итого"
+    r"|\w.* (?:sub)?totals?|итого"
 )
 
 
@@ -94,14 +96,22 @@ def _tokens(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", spaced.casefold())
 
 
+def in_english(header: str) -> str:
+    """Return a header with its words in English, if they are known, and any "(h)" after them."""
+    words = _BRACKETS.sub(" ", header).strip()
+    term = english_header(words)
+    return header if term == words else " ".join([term, *_BRACKETS.findall(header)])
+
+
 def key(text: str) -> str:
     """Return a word without its case, spaces and punctuation, for comparing."""
     return "".join(_SHORT.get(token, token) for token in _tokens(text))
 
 
 def keys(header: str) -> list[str]:
-    """Return what a header may stand for: itself, then itself less "(h)", "name" and the like."""
-    tokens = [_SHORT.get(token, token) for token in _tokens(_BRACKETS.sub(" ", header))]
+    """Return what a header may stand for: itself, then in English and less "(h)" or "name"."""
+    words = _BRACKETS.sub(" ", in_english(header))
+    tokens = [_SHORT.get(token, token) for token in _tokens(words)]
     found = [key(header), "".join(tokens)]
     if tokens[:2] == ["name", "of"]:
         found.append("".join(tokens[2:]))
@@ -131,18 +141,19 @@ def is_one_of(header: str, synonyms: Iterable[str]) -> bool:
 
 def says_meter(header: str) -> bool:
     """Tell whether a header such as "ME running hours" or "Age at failure" promises ages."""
-    words = " ".join(_SHORT.get(token, token) for token in _tokens(header))
+    words = " ".join(_SHORT.get(token, token) for token in _tokens(in_english(header)))
     return bool(_METER.search(words)) and not _NO_METER.search(words)
 
 
 def says_date(header: str) -> bool:
     """Tell whether a header promises dates, so that numbers under it are dates too."""
-    return not {"date", "datum", "timestamp", "datetime"}.isdisjoint(_tokens(header))
+    words = _tokens(in_english(header))
+    return not {"date", "datum", "timestamp", "datetime"}.isdisjoint(words)
 
 
 def is_total(text: str) -> bool:
     """Tell whether a cell is the caption of a row or column of sums."""
-    return len(text) < 60 and _TOTAL.fullmatch(" ".join(_tokens(text))) is not None
+    return len(text) < 60 and _TOTAL.fullmatch(" ".join(_tokens(in_english(text)))) is not None
 
 
 _NAMED = {key(word) for word in UNIT + COMPONENT + TYPE} - {"type"}

@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
+from shipstan.data.cells.headers import in_english
+from shipstan.data.cells.languages import english_unit
 from shipstan.errors import InputError, suggestion
 
 _YEAR = 365.25 * 24
@@ -38,6 +40,10 @@ _NAMES = {
     if spelling
 }
 _THOUSANDS_OF_HOURS = re.compile(r"(?:1[ ,.]?000s?|thousands?|\bk|10\^?3|'000)\W*(?:of )?h")
+_SCALED = re.compile(
+    r"10|00|thousand|hundred|million|tsd|tausend|tus[ei]n|tuha[nt]|duizend|millier|miles de|χιλι"
+    r"|천|千|万"
+)
 _AMOUNT = re.compile(
     r"([-+]?(?:[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?|\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([^\W\d].*)?"
 )
@@ -69,7 +75,8 @@ def _measure(unit: TimeUnit) -> tuple[str | None, float]:
 
 def known_unit(text: str) -> TimeUnit | None:
     """Return the unit that ``text`` spells, if it is a known one."""
-    name = _NAMES.get(" ".join(text.casefold().replace("_", " ").split()).rstrip("."))
+    spelling = " ".join(text.casefold().replace("_", " ").split()).rstrip(".")
+    name = _NAMES.get(spelling) or _NAMES.get(english_unit(spelling))
     return TimeUnit(name) if name else None
 
 
@@ -86,12 +93,13 @@ def parse_unit(text: str | None) -> TimeUnit:
 
 def unit_in_header(header: str) -> TimeUnit:
     """Return the unit in a header such as "Time (h)" or "running_hours"."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", header).casefold().replace("_", " ")
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", in_english(header))
+    spaced = spaced.casefold().replace("_", " ")
     if _THOUSANDS_OF_HOURS.search(spaced) or re.search(
         r"\bh\w*\W+((x ?)?1[ ,.]?000|(in )?thousands?)\b", spaced
     ):
         return TimeUnit("kilohours")
-    if re.search(r"10|00|thousand|hundred|million", spaced):
+    if _SCALED.search(spaced):
         return TimeUnit()  # Scaled in some other way.
     bracketed = re.findall(r"[(\[]([^)\]]*)", spaced)
     if "nautical" in spaced:
