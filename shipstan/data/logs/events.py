@@ -1,7 +1,7 @@
 """An event log: what happened to each unit, and over which ages it was observed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from shipstan.data.files.bounds import list_rows, list_some
 from shipstan.data.files.grids import Cells
 from shipstan.data.files.tables import Table, read_table
 from shipstan.data.logs import kinds
+from shipstan.data.logs.clocks import Clock, Kind
 from shipstan.data.logs.columns import Columns, choose_columns
 from shipstan.data.logs.options import LogOptions
 from shipstan.data.logs.reshaping import with_joined_units, with_kinds_stacked
@@ -42,6 +43,7 @@ class EventLog:
     time_unit: TimeUnit
     reading: Reading
     file: InputFile
+    clock: Clock = field(default_factory=Clock)
 
 
 def read_log(
@@ -62,6 +64,7 @@ def read_log(
     select(records)
     _settle_events_at_zero(records, times)
     windows = find_windows(records, times)
+    running: Kind = "running" if headers.says_meter(columns.time) else "unknown"
     log = EventLog(
         _events_frame(records, times),
         _windows_frame(records, windows),
@@ -69,6 +72,7 @@ def read_log(
         time_unit,
         table.reading,
         table.file,
+        Clock("calendar" if times.dated else options.clock or running, options.utilisation),
     )
     _summarise(log)
     return log
@@ -180,6 +184,8 @@ def _events_frame(records: Rows, times: Times) -> pd.DataFrame:
             "component": records.component[rows],
             "count": records.count[rows].astype(np.int64),
             "row": records.table.rows[rows],
+            "interval": np.nan,
+            "job": "",
         }
     )
 

@@ -83,6 +83,12 @@ def is_severity(word: str) -> bool:
     return _MEANINGS.get(_key(word)) in SEVERITIES
 
 
+def plain_kind(word: str) -> str | None:
+    """Return the severity that a log's own word plainly means, as "inspection" means check."""
+    meaning = _MEANINGS.get(_key(word))
+    return meaning if meaning in SEVERITIES else None
+
+
 def marks_ends(words: Iterable[str]) -> bool:
     """Tell whether any of these words ends an observation window."""
     return any(_MEANINGS.get(_key(word)) == END for word in words)

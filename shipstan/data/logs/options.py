@@ -91,6 +91,12 @@ class LogOptions(TableOptions):
     events_at_zero: Literal["refuse", "drop"] = Field(
         "refuse", description="What to do with an event at age zero, which no model can fit."
     )
+    clock: Literal["running", "calendar"] | None = Field(
+        None, description="Whether the log's ages are running or calendar time, if it does not say."
+    )
+    utilisation: float | None = Field(
+        None, gt=0, le=1, description="Share of calendar time for which the machinery runs."
+    )
 
     @field_validator("time_unit")
     @classmethod
