@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import plotnine as p9
 
+from shipstan.output import grammar as p9
 from shipstan.output import style
 
 _MOST_VARIABLES = 8
 _MOST_PAIRED = 4
-_MOST_POINTS = 1000
+_MOST_POINTS, _MOST_TRACED = 1000, 500
 
 
 def makers(draws: Mapping[str, np.ndarray]) -> dict[str, Callable[[], Any]]:
@@ -32,7 +32,7 @@ def makers(draws: Mapping[str, np.ndarray]) -> dict[str, Callable[[], Any]]:
 def trace(draws: Mapping[str, np.ndarray]) -> Any:
     frames = []
     for name, values in draws.items():
-        step = math.ceil(values.shape[1] / _MOST_POINTS)
+        step = math.ceil(values.shape[1] / _MOST_TRACED)
         for chain, series in enumerate(values, start=1):
             kept = np.arange(0, len(series), step)
             frames.append(_frame(name, chain, x=kept + 1, y=series[kept]))
