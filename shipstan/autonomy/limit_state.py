@@ -9,6 +9,13 @@ Threshold = Literal["unsafe", "degraded", "reliable"]
 #: The human help on hand at each degree, and the help that each interruption needs.
 AVAILABLE = {"AD1": 3, "AD2": 2, "AD3": 1, "AD4": 0}
 NEEDED = {"failure": 4, "replacement": 3, "maintenance": 2, "check": 1}
+#: Each degree in a seafarer's words.
+WORDS = {
+    "AD1": "full crew aboard",
+    "AD2": "run from shore, small crew aboard",
+    "AD3": "run from shore, nobody aboard",
+    "AD4": "on its own, no human help",
+}
 #: From worst to best.
 STATES = ("unsafe", "degraded", "reliable", "safe")
 

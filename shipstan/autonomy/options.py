@@ -1,12 +1,12 @@
 """The options of ``shipstan autonomy``."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from shipstan.autonomy.limit_state import Threshold
 from shipstan.nhpp import options as nhpp
-from shipstan.options import Probability
+from shipstan.options import CommaList, Probability
 
 
 class Options(nhpp.Options):
@@ -20,6 +20,13 @@ class Options(nhpp.Options):
         description="One process for each kind of interruption, which keeps the degrees in "
         "order, or the papers' one for each degree. The default is joint, unless the papers' "
         "prior or end rule is asked for.",
+    )
+    recorded: Annotated[
+        list[Literal["all", "check", "maintenance", "replacement", "failure"]], CommaList
+    ] = Field(
+        default_factory=list,
+        description="Kinds that would be in the log had they happened, or all. A degree that "
+        "counts another kind which the log never shows cannot be judged.",
     )
     ratio: Literal["point", "integral"] = Field(
         "point", description="Which deterioration ratio decides whether a move is acceptable."

@@ -1,19 +1,20 @@
 """The result of fitting the autonomy degrees."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from shipstan.autonomy.limit_state import AVAILABLE, NEEDED, counted_kinds
+from shipstan.autonomy.limit_state import AVAILABLE, NEEDED, WORDS, counted_kinds
 from shipstan.autonomy.options import Options
-from shipstan.autonomy.report import tables
+from shipstan.autonomy.report import tables, wording
 from shipstan.nhpp.base import LogResult
 from shipstan.nhpp.measures.curves import PowerLaw
 from shipstan.nhpp.measures.process import Process
-from shipstan.nhpp.report import wording
-from shipstan.output import Section, number
+from shipstan.nhpp.report.wording import listed, meaning
+from shipstan.output import Answer, Caution, Section
 
 _USES_A_SPARE = ["failure", "replacement"]
 
@@ -23,50 +24,41 @@ class Result(LogResult[Options]):
 
     analysis = "autonomy"
     title = "How long can it be left unattended at each autonomy degree?"
-    measure_options = LogResult.measure_options | {"ratio", "ratio_limit"}
+    measure_options = LogResult.measure_options | {"ratio", "ratio_limit", "recorded"}
 
     def headline(self) -> list[str]:
-        prognosis, mission = self._prognosis, self.table("mission")
-        several = len(prognosis.units) > 1
-        subject = prognosis.in_service[0]
-        lines = [
-            f"For the worst of {len(prognosis.units):,} units at each degree:"
-            if several
-            else f"For {wording.who(prognosis, subject.name, subject.age)}:"
+        return [
+            *wording.degrees(self._prognosis, self.table("mission"), self._fit_flag),
+            *wording.highest(self._prognosis, self.table),
+            *wording.new_unit(self._prognosis, self.table("mission")),
+            self._counted(),
+            *self._actions(),
+            *meaning(self._prognosis),
         ]
-        worst = {}
-        for degree in prognosis.groups:
-            row = wording.worst_and_best(prognosis, mission[mission["group"] == degree])[0]
-            worst[degree] = row
-            counted = ", ".join(counted_kinds(degree, self.options.threshold))
-            whose = f", {wording.who(prognosis, row.unit, row.age)}" if several else ""
-            lines.append(
-                f"{degree} (counts {counted}){whose}: {wording.verdict(prognosis, row)}."
-                + self._fit_flag(degree)
-            )
-        if prognosis.periods.mission:
-            lines.append(self._highest())
-        if new := wording.new_rows(prognosis, mission):
-            times = ", ".join(f"{row.group} {number(row.trusted_time)}" for row in new)
-            label = prognosis.time_unit.label
-            lines.append(f"A new unit, from age zero, is trusted for: {times} {label}.")
-        # Advice is for the first degree that is out of reach, where it would do most good.
-        short = [d for d, row in worst.items() if row.chance < 1 - self.options.risk]
-        focus = short[0] if short else list(worst)[-1]
-        return [*lines, *self._advice.lines(focus, worst[focus].unit), *wording.meaning(prognosis)]
 
-    def _highest(self) -> str:
-        table = self.table("highest_degree")
-        held = table["degree"][table["age"] > 0]
-        if len(held) == 1:
-            answer = held.iloc[0]
-        else:
-            counts = held.value_counts().reindex([*reversed(AVAILABLE), "none"]).dropna()
-            answer = ", ".join(f"{d} for {n:,.0f} of {len(held):,}" for d, n in counts.items())
-        return (
-            f"The highest degree that can be held for {wording.mission_name(self._prognosis)} at "
-            f"a risk of {100 * self.options.risk:g}%: {answer}."
-        )
+    def _answer(self) -> Answer:
+        return replace(super()._answer(), groups=WORDS, ladder=True)
+
+    def _actions(self) -> list[str]:
+        return [*wording.what_to_record(self._prognosis), *super()._actions()]
+
+    def _unrecorded(self) -> Mapping[str, Sequence[str]]:
+        # A log with no event at all is taken to say that nothing happened.
+        if self.data["events"].empty or "all" in self.options.recorded:
+            return {}
+        absent = [kind for kind in self._absent() if kind not in self.options.recorded]
+        counted = {degree: counted_kinds(degree, self.options.threshold) for degree in AVAILABLE}
+        missing = {d: [kind for kind in kinds if kind in absent] for d, kinds in counted.items()}
+        return {degree: kinds for degree, kinds in missing.items() if kinds}
+
+    def _absent(self) -> list[str]:
+        seen = {
+            kind
+            for name in ("events", "timetable")
+            if name in self.data
+            for kind in self.data[name]["kind"].unique()
+        }
+        return [kind for kind in NEEDED if kind not in seen]
 
     def _groups(self) -> Mapping[str, Sequence[str]]:
         if not self.options.joint:
@@ -81,12 +73,13 @@ class Result(LogResult[Options]):
 
     def _model_cautions(self) -> list[str]:
         cautions = super()._model_cautions()
-        recorded = set(self.data["events"]["kind"])
-        if absent := [kind for kind in NEEDED if kind not in recorded]:
-            cautions.append(
-                f"The log has no event of the kind {' or '.join(absent)}. If such work is done "
+        stated = NEEDED if "all" in self.options.recorded else self.options.recorded
+        if absent := [kind for kind in self._absent() if kind not in stated]:
+            text = (
+                f"The log has no event of the kind {listed(absent, 'or')}. If such work is done "
                 "but not recorded, the degrees that count it look safer than they are."
             )
+            cautions.append(Caution(text, 50))
         if not self.options.joint:
             cautions.append(
                 "Each degree was fitted separately, as in the papers, so a higher degree can look "

@@ -13,13 +13,22 @@ from shipstan.errors import InputError
 from shipstan.nhpp.advice.outputs import Advice
 from shipstan.nhpp.measures.process import Process
 from shipstan.nhpp.model.checks import Checks
-from shipstan.nhpp.model.preparation import counted_records, unit_number
+from shipstan.nhpp.model.preparation import counted_records, random_records, unit_number
 from shipstan.nhpp.model.prognosis import NEW_UNIT, Prognosis, Subject
-from shipstan.nhpp.model.records import Records
 from shipstan.nhpp.model.streams import Stream
 from shipstan.nhpp.options import MeasureOptions, Options
 from shipstan.nhpp.periods import convert
-from shipstan.nhpp.report import check_tables, forecast_tables, parameters, sections, wording
+from shipstan.nhpp.report import (
+    answer,
+    cautions,
+    check_tables,
+    forecast_tables,
+    parameters,
+    planned_jobs,
+    sections,
+    wording,
+)
+from shipstan.nhpp.timetables import Timetable
 
 OptionsT = TypeVar("OptionsT", bound=Options)
 _CURVES = ("health_index", "expected_events", "event_rate")
@@ -42,11 +51,14 @@ class LogResult(output.Result[OptionsT]):
         unit: str | None = None,
         age: str | float | None = None,
         component: str | None = None,
+        planned: bool = True,
+        serviced: bool = False,
     ) -> Process:
         """Return a process, whose methods give any measure for every posterior draw.
 
         ``group`` is an autonomy degree. ``unit`` is a unit's name, or "new unit"; a log of one
         unit needs none. ``age`` is by default the unit's present age, or zero for a new one.
+        Jobs on a timetable count unless ``planned`` is false; with ``serviced``, all were just done.
         """
         prognosis, file = self._prognosis, self.inputs["data"].name
         if group is None and len(prognosis.groups) == 1:
@@ -67,7 +79,12 @@ class LogResult(output.Result[OptionsT]):
             start = 0.0 if age == 0 else convert("age", age, prognosis.time_unit)
             subject = Subject(subject.name, subject.number, start)
         parts = None if component is None else [prognosis.components.index(component)]
-        return prognosis.process(group, subject, parts)
+        if not planned:
+            return prognosis.process(group, subject, parts)
+        return prognosis.outlook(group, subject, parts, serviced=serviced)
+
+    def _unrecorded(self) -> Mapping[str, Sequence[str]]:
+        return {}
 
     def _groups(self) -> Mapping[str, Sequence[str]]:
         return {name: [name] for name in self.details["kinds"]}
@@ -80,7 +97,7 @@ class LogResult(output.Result[OptionsT]):
         units, named = list(self.data["units"]["unit"]), self.details["components"]
         for name in self.options.show_units:
             unit_number(name, units, self.inputs["data"].name)
-        records = Records.numbered(self.data["events"], self.data["windows"], units, named)
+        records = random_records(self.data, named)
         order = self.posterior.coords.get("group")
         streams = {
             name: Stream.of(
@@ -92,7 +109,16 @@ class LogResult(output.Result[OptionsT]):
         }
         time_unit = parse_unit(self.details["time_unit"])
         return Prognosis(
-            streams, self._groups(), units, named, records.ends, time_unit, self.options
+            streams,
+            self._groups(),
+            units,
+            named,
+            records.ends,
+            time_unit,
+            self.options,
+            Timetable(self.data["timetable"]) if "timetable" in self.data else Timetable(),
+            self.details["kinds"],
+            self._unrecorded(),
         )
 
     @cached_property
@@ -113,11 +139,37 @@ class LogResult(output.Result[OptionsT]):
     def _advice(self) -> Advice:
         return Advice(self._prognosis, self._spare_groups(), self.table)
 
+    def _focus(self) -> tuple[str, str]:
+        """Return the group and unit that advice is for: the first out of reach, else the last."""
+        mission = self.table("mission")
+        judged = [g for g in self._prognosis.groups if g not in self._prognosis.unrecorded]
+        for group in judged or list(self._prognosis.groups)[:1]:
+            worst = wording.worst_and_best(self._prognosis, mission[mission["group"] == group])[0]
+            if worst.verdict == forecast_tables.NO:
+                break
+        return group, worst.unit
+
+    def _actions(self) -> list[str]:
+        return [
+            *planned_jobs.actions(self._prognosis, self.table),
+            *self._advice.lines(*self._focus()),
+        ]
+
+    def _counted(self) -> str:
+        windows = self.data["windows"]
+        observed = float((windows["end"] - windows["start"]).sum())
+        return wording.counted(self._prognosis, self.data["events"], observed)
+
+    def _answer(self) -> output.Answer:
+        return answer.of(self._prognosis, self.table("mission"), self._counted(), self._actions())
+
     def _model_cautions(self) -> list[str]:
         return [
-            *wording.poor_fits(self._checks),
-            *wording.few_events(self._prognosis),
-            *wording.extrapolations(self._prognosis),
+            *cautions.poor_fits(self._checks),
+            *cautions.few_events(self._prognosis),
+            *cautions.boundless(self._prognosis),
+            *cautions.extrapolations(self._prognosis),
+            *planned_jobs.cautions(self._prognosis),
             *self._advice.cautions(),
         ]
 
@@ -126,8 +178,9 @@ class LogResult(output.Result[OptionsT]):
         makers: dict[str, Callable[[], pd.DataFrame]] = {
             "parameters": partial(parameters.table, self.posterior, interval),
             "mission": partial(forecast_tables.mission, prognosis),
-            **{n: partial(forecast_tables.curve, prognosis, getattr(Process, n)) for n in _CURVES},
+            **{n: partial(forecast_tables.curve, prognosis, n) for n in _CURVES},
             "lifetimes": partial(forecast_tables.lifetimes, prognosis),
+            "mtbf": partial(forecast_tables.mtbf, prognosis),
             "event_counts": partial(forecast_tables.event_counts, prognosis),
             "event_times": partial(forecast_tables.event_times, prognosis),
             "maintenance_plan": partial(forecast_tables.maintenance_plan, prognosis),
@@ -141,6 +194,8 @@ class LogResult(output.Result[OptionsT]):
         }
         if any(each.has_residuals for each in checks.values()):
             makers["residuals"] = partial(check_tables.residuals, checks, interval)
+        if prognosis.timetable:
+            makers["timetable"] = partial(planned_jobs.table, prognosis)
         makers |= self._advice.tables()
         if "comparison" in self.data:
             makers["comparison"] = self.data["comparison"].copy
@@ -163,6 +218,7 @@ class LogResult(output.Result[OptionsT]):
         prognosis = self._prognosis
         return [
             sections.mission(prognosis, self.details["pooling"]),
+            *([sections.timetable()] if prognosis.timetable else []),
             *self._advice.sections(),
             sections.checks(compared="comparison" in self.data),
             sections.forecasts(),

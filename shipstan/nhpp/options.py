@@ -1,8 +1,9 @@
 """The options of ``shipstan nhpp``."""
 
-from typing import Annotated, Literal, Self
+import os
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from shipstan.data.cells.units import Duration
 from shipstan.data.files.tables import Name
@@ -12,6 +13,14 @@ from shipstan.nhpp.priors import Prior
 from shipstan.options import CommaList, Probability, ReportOptions
 
 _PRIOR_FORMS = "a 95% range such as '1 to 3', lognormal(mean, sd) or gamma(shape, rate)"
+
+
+def _joined(value: Any) -> Any:
+    return "; ".join(map(str, value)) if isinstance(value, list | tuple) else value
+
+
+def _as_path(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 class MeasureOptions(AdviceOptions, ReportOptions):
@@ -61,6 +70,23 @@ class Options(MeasureOptions, LogOptions):
         None, description="Unit whose covariates a new unit has; by default any of the fleet."
     )
     components: bool = Field(True, description="Model each component, if the log names them.")
+    fitted: Annotated[
+        dict[Name, Annotated[Name, BeforeValidator(_joined)]] | str, BeforeValidator(_as_path)
+    ] = Field(
+        default_factory=dict,
+        description="The units that have a component which others lack, as in 'Scrubber=Aurora, "
+        "Borealis since 12000h'; or a table with the columns unit, component and since.",
+    )
+    schedule: dict[Name, Duration] = Field(
+        default_factory=dict,
+        description="The interval of a planned job, kind or component, as in check=250h.",
+    )
+    timetables: Literal["recognise", "stated", "none"] | None = Field(
+        None,
+        description="Which jobs are planned and not random: those with a stated interval and "
+        "any that are plainly regular, only those stated, or none. The default is recognise; "
+        "stated if you choose the intensity; none under the papers' prior.",
+    )
     compare: bool = Field(
         False, description="Also refit each intensity to earlier records, and score its forecasts."
     )
@@ -86,6 +112,35 @@ class Options(MeasureOptions, LogOptions):
         if self.states_scale and self.pooling == "partial":
             raise ValueError("The papers' prior and scale_prior need pooling complete or none")
         return self
+
+    @model_validator(mode="after")
+    def _lists_can_be_used(self) -> Self:
+        if self.schedule and self.timetables == "none":
+            raise ValueError("A schedule cannot be used with timetables none")
+        if self.fitted and not (self.default_model and self.components):
+            raise ValueError(
+                "The list of what is fitted needs the default model, with components. Leave out "
+                "intensity, end, scale_prior and the papers' prior"
+            )
+        return self
+
+    def files(self) -> dict[str, str]:
+        return super().files() | ({"fitted": self.fitted} if isinstance(self.fitted, str) else {})
+
+    @property
+    def default_model(self) -> bool:
+        """Whether the choice of model is left to shipstan."""
+        chosen = "intensity" in self.model_fields_set
+        return not (chosen or self.states_scale or self.end == "last-event")
+
+    @property
+    def timetable_sources(self) -> str:
+        """The option ``timetables``, with its default settled."""
+        if self.timetables:
+            return self.timetables
+        if self.prior == "paper" and not self.schedule:
+            return "none"
+        return "recognise" if self.default_model else "stated"
 
     @property
     def states_scale(self) -> bool:

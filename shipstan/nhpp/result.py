@@ -24,4 +24,5 @@ class Result(LogResult[Options]):
             for opening, row in rows
         ]
         lines[0] += self._fit_flag("all")
-        return [*lines, *self._advice.lines("all", worst.unit), *wording.meaning(prognosis)]
+        mtbf = wording.mtbf(prognosis, self.table("mtbf"), "all", worst.unit)
+        return [*lines, self._counted(), *self._actions(), mtbf, *wording.meaning(prognosis)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import combinations, pairwise, takewhile
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from shipstan.data.cells.units import duration
 from shipstan.nhpp.measures.predictive import deterioration_ratio, mission_chance, trusted_time
 from shipstan.nhpp.measures.process import Process
 from shipstan.nhpp.model.prognosis import Prognosis, Subject
-from shipstan.nhpp.report.forecast_tables import at_posterior_means
+from shipstan.nhpp.report.forecast_tables import UNJUDGED, YES, at_posterior_means
 from shipstan.output.summaries import limits
 
 #: The periods for which the papers tabulate ratios.
@@ -32,12 +33,28 @@ def health_matrix(options: Options, events: pd.DataFrame) -> pd.DataFrame:
 
 def highest_degree(mission: pd.DataFrame) -> pd.DataFrame:
     """The highest degree that each unit holds for the mission, every lower one included."""
+    units: dict[tuple[str, float], list[Any]] = {}
+    for row in mission.itertuples():
+        units.setdefault((row.unit, row.age), []).append(row)
     rows = []
-    for (unit, age), own in mission.groupby(["unit", "age"], sort=False):
-        held = list(takewhile(lambda row: row.chance >= 1 - row.risk, own.itertuples()))
-        degree, chance = (held[-1].group, held[-1].chance) if held else ("none", np.nan)
-        rows.append((unit, age, own["mission"].iloc[0], own["risk"].iloc[0], degree, chance))
-    return pd.DataFrame(rows, columns=["unit", "age", "mission", "risk", "degree", "chance"])
+    for (unit, age), own in units.items():
+        degree, chance, above = _highest(own, "verdict")
+        rows.append(
+            {"unit": unit, "age": age, "mission": own[0].mission, "risk": own[0].risk}
+            | {"degree": degree, "chance": chance, "next_degree": above}
+            | {"degree_serviced": _highest(own, "verdict_serviced")[0]}
+        )
+    return pd.DataFrame(rows)
+
+
+def _highest(rows: list[Any], column: str) -> tuple[str, float, str]:
+    """Return the highest degree held, its chance, and the verdict on the next."""
+    verdicts = [getattr(row, column) for row in rows]
+    held = len(list(takewhile(YES.__eq__, verdicts)))
+    above = [*verdicts, "none higher"][held]
+    if held:
+        return rows[held - 1].group, rows[held - 1].chance, above
+    return UNJUDGED if above == UNJUDGED else "none", np.nan, above
 
 
 def deterioration(prognosis: Prognosis, options: Options) -> pd.DataFrame:
@@ -45,7 +62,7 @@ def deterioration(prognosis: Prognosis, options: Options) -> pd.DataFrame:
     rows = []
     for subject in prognosis.shown:
         times = _times(prognosis, subject)
-        processes = {degree: prognosis.process(degree, subject) for degree in prognosis.groups}
+        processes = {degree: prognosis.outlook(degree, subject) for degree in prognosis.groups}
         plug_ins = {degree: at_posterior_means(process) for degree, process in processes.items()}
         for kind in sorted(_RATIO_DRAWS, key=lambda kind: kind != options.ratio):
             most = _RATIO_DRAWS["point" if kind == options.ratio else kind]
@@ -60,7 +77,10 @@ def deterioration(prognosis: Prognosis, options: Options) -> pd.DataFrame:
                         | {"from": move[0], "to": move[1], "time": time}
                         | {"plug_in": at_means[move][column] if move in at_means else np.nan}
                         | limits(values[:, column], options.interval)
-                        | {"chance_acceptable": chance, "acceptable": chance > 0.5}
+                        | {
+                            "chance_acceptable": chance,
+                            "acceptable": chance > 0.5 and move[1] not in prognosis.unrecorded,
+                        }
                     )
     return pd.DataFrame(rows)
 

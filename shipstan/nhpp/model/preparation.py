@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 
 from shipstan.data.logs.events import EventLog
+from shipstan.data.sources import InputFile
 from shipstan.engine import Posterior, Sampler, progress
 from shipstan.errors import InputError, suggestion
-from shipstan.nhpp import priors
-from shipstan.nhpp.model import comparison
+from shipstan.nhpp import priors, timetables
+from shipstan.nhpp.model import comparison, equipment
 from shipstan.nhpp.model.covariates import Design
 from shipstan.nhpp.model.fitting import Plan, Pooling, fit_records
 from shipstan.nhpp.model.records import Records
@@ -33,7 +34,12 @@ class Setup:
     kinds: Kinds
     components: list[str]
     plan: Plan
+    #: Of the events that come at random.
     records: Records
+    timetable: pd.DataFrame
+    #: What ``equipment.read_fitted`` returns.
+    fitted: pd.DataFrame
+    fitted_file: InputFile | None
 
     @staticmethod
     def of(log: EventLog, options: Options, kinds: Kinds) -> "Setup":
@@ -41,9 +47,14 @@ class Setup:
         for name in (*options.show_units, *filter(None, [options.sister_of])):
             unit_number(name, units, log.file.name)
         components = _components(log, options)
-        records = Records.of_log(log, components)
         Periods.of(options, log.time_unit)
-        setup = Setup(log, options, kinds, components, _plan(log, options), records)
+        log, timetable = timetables.find(log, options)
+        fitted, file = equipment.read_fitted(log, options, components)
+        if components:
+            log.reading.cautions.extend(equipment.never_recorded(log, list(fitted["component"])))
+        records = random_records(_data(log, timetable, fitted), components)
+        plan = _plan(log, options)
+        setup = Setup(log, options, kinds, components, plan, records, timetable, fitted, file)
         setup._check()
         return setup
 
@@ -70,7 +81,7 @@ class Setup:
     def result_fields(self, sampler: Sampler) -> dict[str, Any]:
         """Return what a result keeps, apart from its posterior."""
         log = self.log
-        data = {"events": log.events, "windows": log.windows, "units": log.units}
+        data = _data(log, self.timetable, self.fitted)
         if self.options.compare:
             data["comparison"] = pd.concat(
                 [
@@ -90,7 +101,8 @@ class Setup:
             "sampler": sampler,
             "data": data,
             "details": details,
-            "inputs": {"data": log.file},
+            "inputs": {"data": log.file}
+            | ({"fitted": self.fitted_file} if self.fitted_file else {}),
             "reading": log.reading,
         }
 
@@ -124,6 +136,17 @@ class Setup:
             )
 
 
+def random_records(data: Mapping[str, pd.DataFrame], components: Sequence[str]) -> Records:
+    """Return the unplanned events among a result's data, and what each unit has fitted."""
+    units = list(data["units"]["unit"])
+    records = Records.numbered(
+        timetables.unplanned(data["events"]), data["windows"], units, components
+    )
+    if len(data.get("fitted", ())):
+        return replace(records, fitted=equipment.as_ages(data["fitted"], units, components))
+    return records
+
+
 def counted_records(records: Records, kinds: Sequence[str] | None, options: Options) -> Records:
     """Return the records that one process is fitted to."""
     kept = records.of_kinds(kinds)
@@ -134,6 +157,11 @@ def unit_number(name: str, units: Sequence[str], file: str) -> int:
     if name not in units:
         raise InputError(f"{file} has no unit {name!r}.{suggestion(name, units)}")
     return units.index(name)
+
+
+def _data(log: EventLog, timetable: pd.DataFrame, fitted: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    read = {"events": log.events, "windows": log.windows, "units": log.units}
+    return read | {"timetable": timetable, "fitted": fitted}
 
 
 def _components(log: EventLog, options: Options) -> list[str]:

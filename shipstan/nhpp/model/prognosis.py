@@ -1,6 +1,6 @@
 """A fit seen from the bridge: whose future is forecast, from what age, and of which events."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,6 +15,7 @@ from shipstan.nhpp.measures.process import Process
 from shipstan.nhpp.model.streams import Stream
 from shipstan.nhpp.options import Options
 from shipstan.nhpp.periods import Periods
+from shipstan.nhpp.timetables import Jobs, Timetable, with_jobs
 
 NEW_UNIT = "new unit"
 _SHOWN_UNITS = 3
@@ -46,6 +47,16 @@ class Prognosis:
     ends: np.ndarray
     time_unit: TimeUnit
     options: Options
+    timetable: Timetable
+    #: The kinds of event that each stream counts (None for all).
+    kinds: Mapping[str, Sequence[str] | None]
+    #: For each group that counts any, the kinds that the log does not record.
+    unrecorded: Mapping[str, Sequence[str]]
+
+    @property
+    def time_label(self) -> str:
+        """The unit of every time, with its clock."""
+        return self.time_unit.label
 
     @cached_property
     def periods(self) -> Periods:
@@ -78,8 +89,54 @@ class Prognosis:
         return [*self.shown_in_service, *self._at_age_zero(self.shown_in_service)]
 
     def process(self, group: str, subject: Subject, parts: Sequence[int] | None = None) -> Process:
-        """Return a subject's process for a group, or for some of its components."""
+        """Return a subject's random events for a group, or for some of its components."""
         return self.sum_of(self.groups[group], subject, parts)
+
+    def outlook(
+        self,
+        group: str,
+        subject: Subject,
+        parts: Sequence[int] | None = None,
+        *,
+        serviced: bool = False,
+    ) -> Process:
+        """Return a subject's random events and planned jobs together."""
+        jobs = self.jobs(subject, self.counted(group), parts, serviced=serviced)
+        return with_jobs(self.process(group, subject, parts), jobs)
+
+    def jobs(
+        self,
+        subject: Subject,
+        kinds: Collection[str] | None = None,
+        parts: Sequence[int] | None = None,
+        *,
+        serviced: bool = False,
+    ) -> Jobs:
+        """Return a subject's planned jobs as they stand, or all just done if ``serviced``."""
+        if subject not in self._jobs:
+            new = subject.number is None
+            end = 0.0 if subject.number is None else float(self.ends[subject.number])
+            jobs = self.timetable.jobs(None if new else subject.name, subject.age, end)
+            lacking = np.array(self.components, object)[~self.has(subject)]
+            self._jobs[subject] = jobs.among("component", lacking, invert=True)
+        jobs = self._jobs[subject]
+        if kinds is not None:
+            jobs = jobs.among("kind", kinds)
+        if parts is not None:
+            jobs = jobs.among("component", [self.components[part] for part in parts])
+        return jobs.serviced() if serviced else jobs
+
+    def counted(self, group: str) -> list[str] | None:
+        """Return the kinds of event that a group counts, or None for all."""
+        each = [self.kinds[stream] for stream in self.groups[group]]
+        return None if None in each else [kind for kinds in each for kind in kinds or ()]
+
+    def has(self, subject: Subject) -> np.ndarray:
+        """Say which components a subject has. A new unit has them all."""
+        fitted = getattr(next(iter(self.streams.values())).records, "fitted", None)
+        if fitted is None or subject.number is None:
+            return np.ones(len(self.components), bool)
+        return np.asarray(fitted[subject.number] <= subject.age)
 
     def sum_of(
         self, streams: Sequence[str], subject: Subject, parts: Sequence[int] | None = None
@@ -96,19 +153,54 @@ class Prognosis:
     def each(
         self, subjects: Sequence[Subject], *, costly: bool = False
     ) -> Iterator[tuple[str, Subject, Process]]:
-        """Yield each group's process for each subject. A costly measure may get fewer draws."""
-        curves = len(subjects) * max(1, len(self.components)) * sum(map(len, self.groups.values()))
+        """Yield each group's random events for each subject. A costly measure gets fewer draws."""
         for group in self.groups:
             for subject in subjects:
                 process = self.process(group, subject)
-                most = max(_FEWEST_DRAWS, _WORK // curves) if costly else process.draws
-                yield group, subject, process.thinned(most)
+                yield (
+                    group,
+                    subject,
+                    process.thinned(self.affordable(subjects)) if costly else process,
+                )
+
+    def affordable(self, subjects: Sequence[Subject]) -> int:
+        """Return the draws that a costly measure may use for each of these subjects."""
+        curves = len(subjects) * max(1, len(self.components)) * sum(map(len, self.groups.values()))
+        return max(_FEWEST_DRAWS, _WORK // curves)
+
+    def outlooks(
+        self, subjects: Sequence[Subject], *, costly: bool = False
+    ) -> Iterator[tuple[str, Subject, Process]]:
+        """Yield what ``each`` does, with the planned jobs."""
+        for group, subject, process in self.each(subjects, costly=costly):
+            yield group, subject, with_jobs(process, self.jobs(subject, self.counted(group)))
 
     def trusted_time(self, group: str, subject: Subject) -> float:
-        if (group, subject) not in self._trusted:
-            process = self.process(group, subject)
-            self._trusted[group, subject] = predictive.trusted_time(process, self.options.risk)
-        return self._trusted[group, subject]
+        """Return how long a subject is trusted to have no random event."""
+        if self.is_boundless(group, subject):
+            return self.quiet_time(group, subject) * self._vouched_share
+        return self._by_model(group, subject)
+
+    def is_boundless(self, group: str, subject: Subject) -> bool:
+        """Whether the fitted rate dies away, and so promises more than all the records span."""
+        observed = next(iter(self.streams.values())).records.exposure.sum()
+        return bool(self._by_model(group, subject) > observed * max(1, self._vouched_share))
+
+    def quiet_time(self, group: str, subject: Subject) -> float:
+        """Return a subject's time since its last event, or the mean gap if that is longer."""
+        records = [self.streams[name].records for name in self.groups[group]]
+        exposure = records[0].exposure
+        gap = float(exposure.sum() / (1 + sum(each.total for each in records)))
+        if subject.number is None or subject.age == 0:
+            return gap
+        since = self.since_last_event(subject, self.groups[group])
+        return max(gap, min(since, float(exposure[subject.number])))
+
+    def since_last_event(self, subject: Subject, streams: Iterable[str]) -> float:
+        """Return the time from a unit's last random event, or from new, to its record's end."""
+        where = np.array([subject.number]), self.ends[[subject.number]]
+        each = (self.streams[name].records.last_repair(*where, inclusive=True) for name in streams)
+        return float(where[1][0] - max(last[0] for last in each))
 
     def horizon(self, subject: Subject) -> float:
         """Return how far a subject's curves run: until little health is left, or the data's age."""
@@ -134,6 +226,21 @@ class Prognosis:
             return 0.0
         where = np.array([subject.number]), np.array([subject.age])
         return float(stream.records.last_repair(*where, inclusive=True)[0])
+
+    def _by_model(self, group: str, subject: Subject) -> float:
+        if (group, subject) not in self._trusted:
+            process = self.process(group, subject)
+            self._trusted[group, subject] = predictive.trusted_time(process, self.options.risk)
+        return self._trusted[group, subject]
+
+    @property
+    def _vouched_share(self) -> float:
+        """The trusted time over the quiet time seen, at a constant rate with Jeffreys' prior."""
+        return (1 - self.options.risk) ** -2 - 1
+
+    @cached_property
+    def _jobs(self) -> dict[Subject, Jobs]:
+        return {}
 
     @cached_property
     def _trusted(self) -> dict[tuple[str, Subject], float]:

@@ -1,6 +1,5 @@
 """The forecasts as tidy tables. Times are in the log's unit, and count from the row's age."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -13,34 +12,73 @@ from shipstan.nhpp.measures.process import Process, power_law
 from shipstan.nhpp.model.prognosis import Prognosis, Subject
 from shipstan.output.summaries import limits, summarise
 
+YES, NO, UNJUDGED = "yes", "no", "cannot be judged"
 _FIRST_COUNTS, _MOST_COUNTS = 10, 40
 _PLAN_POINTS = 30
 
 
 def mission(prognosis: Prognosis) -> pd.DataFrame:
     """The answer: the chance of finishing the mission with no event, and the trusted time."""
-    options, length = prognosis.options, prognosis.periods.mission
+    return pd.DataFrame(
+        _mission_row(prognosis, group, subject)
+        for group in prognosis.groups
+        for subject in prognosis.subjects
+    )
+
+
+def _mission_row(prognosis: Prognosis, group: str, subject: Subject) -> dict[str, Any]:
+    options, length = prognosis.options, prognosis.periods.mission or np.nan
+    random, jobs = (
+        prognosis.process(group, subject),
+        prognosis.jobs(subject, prognosis.counted(group)),
+    )
+    health = random.health_index(length) if length > 0 else np.full(1, np.nan)
+    trusted, serviced = prognosis.trusted_time(group, subject), jobs.serviced()
+    now = health * (jobs.within(length) == 0)
+    times = random.thinned(prognosis.affordable(prognosis.subjects)).time_to_health(
+        1 - options.risk
+    )
+    unsure = group in prognosis.unrecorded or (
+        prognosis.is_boundless(group, subject) and length > trusted
+    )
+
+    def verdict(chance: float) -> str:
+        return NO if chance < 1 - options.risk else UNJUDGED if unsure or np.isnan(chance) else YES
+
+    chance_serviced = health.mean() * (serviced.within(length) == 0)
+    return (
+        subject.labels(group)
+        | {"mission": length, "chance": now.mean()}
+        | limits(now, options.interval, "chance_")
+        | {"risk": options.risk, "trusted_time": min(trusted, jobs.first)}
+        | limits(np.minimum(times, jobs.first), options.interval, "time_")
+        | {"verdict": verdict(now.mean()), "next_job_due": jobs.first if len(jobs) else np.nan}
+        | {"chance_serviced": chance_serviced, "verdict_serviced": verdict(chance_serviced)}
+        | {"trusted_time_serviced": min(trusted, serviced.first), "clock": prognosis.time_label}
+    )
+
+
+@np.errstate(divide="ignore")
+def mtbf(prognosis: Prognosis) -> pd.DataFrame:
+    """The mission's length over the unplanned events expected in it, for the units in service."""
     rows = []
-    for group, subject, process in prognosis.each(prognosis.subjects):
-        health = np.full(1, np.nan) if length is None else process.health_index(length)
+    for group, subject, process in prognosis.each(prognosis.in_service, costly=True):
+        period = prognosis.periods.mission or prognosis.trusted_time(group, subject)
+        events = process.expected_events(period)
         rows.append(
             subject.labels(group)
-            | {"mission": length or np.nan, "chance": health.mean()}
-            | limits(health, options.interval, "chance_")
-            | {"risk": options.risk, "trusted_time": prognosis.trusted_time(group, subject)}
-            | limits(process.time_to_health(1 - options.risk), options.interval, "time_")
+            | {"period": period, "mtbf": period / events.mean()}
+            | limits(period / events, prognosis.options.interval)
         )
     return pd.DataFrame(rows)
 
 
-def curve(
-    prognosis: Prognosis, measure: Callable[[Process, np.ndarray], np.ndarray]
-) -> pd.DataFrame:
-    """One measure against time, for the units shown."""
+def curve(prognosis: Prognosis, measure: str) -> pd.DataFrame:
+    """One of a process's measures against time, for the units shown."""
     tables = []
     times = {subject: _curve_times(prognosis, subject) for subject in prognosis.shown}
-    for group, subject, process in prognosis.each(prognosis.shown, costly=True):
-        values = measure(process, times[subject])
+    for group, subject, process in prognosis.outlooks(prognosis.shown, costly=True):
+        values = getattr(process, measure)(times[subject])
         labels = subject.labels(group) | {"time": times[subject]}
         tables.append(summarise(values, prognosis.options.interval, **labels))
     return pd.concat(tables, ignore_index=True)
@@ -49,8 +87,8 @@ def curve(
 def lifetimes(prognosis: Prognosis) -> pd.DataFrame:
     """MTTF and RUL. There is no posterior mean, which with few events may not even exist."""
     options, rows = prognosis.options, []
-    for group, subject, process in prognosis.each(prognosis.subjects, costly=True):
-        plug_in = at_posterior_means(prognosis.process(group, subject))
+    for group, subject, process in prognosis.outlooks(prognosis.subjects, costly=True):
+        plug_in = at_posterior_means(prognosis.outlook(group, subject))
         at_means = _lifetimes(plug_in, options.rul_onset) if plug_in else {}
         rows += [
             subject.labels(group)
@@ -69,11 +107,15 @@ def event_counts(prognosis: Prognosis) -> pd.DataFrame:
             fewest, most = (predictive.count_limit(process, time, p)[0] for p in (0.001, 0.999))
             spread = np.linspace(fewest, most, _MOST_COUNTS).round().astype(int)
             counts = np.union1d(spread, np.arange(min(max(most, 1), _FIRST_COUNTS) + 1))
-            labels = subject.labels(group) | {"time": time, "events": counts}
+            planned = int(prognosis.jobs(subject, prognosis.counted(group)).within(time))
+            labels = subject.labels(group) | {"time": time, "events": counts + planned}
             table = summarise(predictive.count_chances(process, time, counts), interval, **labels)
             table = table.drop(columns="sd").rename(columns={"mean": "chance"})
             if not process.is_poisson:
                 table[["lower", "median", "upper"]] = np.nan
+            if planned:
+                impossible = dict.fromkeys(["chance", "lower", "median", "upper"], 0.0)
+                tables.append(pd.DataFrame([labels | {"events": 0} | impossible]))
             tables.append(table)
     return pd.concat(tables, ignore_index=True)
 
@@ -83,7 +125,7 @@ def event_times(prognosis: Prognosis) -> pd.DataFrame:
     options = prognosis.options
     return pd.DataFrame(
         subject.labels(group) | {"event": number} | limits(times, options.interval)
-        for group, subject, process in prognosis.each(prognosis.shown)
+        for group, subject, process in prognosis.outlooks(prognosis.shown)
         for number, times in enumerate(process.event_times(options.events_ahead).T, start=1)
     )
 
@@ -134,9 +176,12 @@ def _curve_times(prognosis: Prognosis, subject: Subject) -> np.ndarray:
     """Space times so that curves are smooth on a linear axis and on a logarithmic one."""
     horizon = prognosis.horizon(subject)
     shortest = prognosis.trusted_time(list(prognosis.groups)[-1], subject)
+    shortest = min(shortest, prognosis.jobs(subject).first or shortest)
     first = np.clip(shortest / 5, horizon * 1e-6, horizon / 100)
     early = np.geomspace(first, horizon / 10, 24, endpoint=False)
-    return np.r_[early, np.linspace(horizon / 10, horizon, 37)]
+    due = [prognosis.jobs(subject, prognosis.counted(group)).first for group in prognosis.groups]
+    edges = np.outer([time for time in due if 0 < time < horizon], [1, 1 + 1e-6])
+    return np.union1d(np.r_[early, np.linspace(horizon / 10, horizon, 37)], edges)
 
 
 def _restarted(process: Process, elapsed: float, renew: bool) -> Process:
@@ -150,7 +195,7 @@ def _lifetimes(process: Process, onset: float) -> dict[str, Any]:
 @np.errstate(over="ignore")
 def at_posterior_means(process: Process) -> Process | None:
     """Plug in the means of shape and scale, as the papers do, if one power law is all there is."""
-    parameters = process.curve
+    parameters = getattr(process, "curve", None)
     if type(parameters) is not PowerLaw or parameters.size[1] > 1:
         return None
     scale = np.exp(parameters.log_scale).mean()

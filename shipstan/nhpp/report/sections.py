@@ -23,7 +23,7 @@ _INTENSITY = {
 def mission(prognosis: Prognosis, pooling: str) -> Section:
     options, units = prognosis.options, len(prognosis.units)
     text = f"{_INTENSITY[options.intensity]} {_POOLING[pooling] if units > 1 else ''}".strip()
-    detail = f"Times are in {prognosis.time_unit.label}, and count from the age in each row."
+    detail = f"Times are in {prognosis.time_label}, and count from the age in each row."
     if len(prognosis.shown_in_service) < units:
         names = ", ".join(subject.name for subject in prognosis.shown_in_service)
         detail += f" Of {units:,} units, curves are drawn for {names}; --show-units picks others."
@@ -40,6 +40,19 @@ def mission(prognosis: Prognosis, pooling: str) -> Section:
             "mission": "“Chance” and “trusted time” average over what is unknown, and are the "
             "numbers to act on. The columns after each show how uncertain its true value is."
         },
+    )
+
+
+def timetable() -> Section:
+    return Section(
+        "Planned jobs",
+        [
+            "These jobs follow a timetable, so they are kept out of the fit. Each is next due one "
+            "interval after it was last done, and a mission in which one falls due is interrupted "
+            "for certain. “Serviced” in the mission table is for leaving with all of them just "
+            "done. The maintenance plan and MTBF count unplanned events alone."
+        ],
+        tables={"timetable": "Each unit's jobs, the soonest first."},
     )
 
 
@@ -92,6 +105,7 @@ def forecasts() -> Section:
             "lifetimes": "RUL is MTTF less the time at which deterioration starts. “Plug in” "
             "puts the posterior means of shape and scale into the formula, as the papers do; "
             "prefer the median.",
+            "mtbf": "The mission's length over the unplanned events expected in it.",
             "event_times": "The predictive time to each of the next events.",
         },
     )

@@ -1,14 +1,16 @@
-"""The answer and its cautions, in plain words."""
+"""The answer in plain words."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
-from shipstan.nhpp.model.checks import FEWEST_EVENTS, Checks
+from shipstan.data.files.bounds import list_some
 from shipstan.nhpp.model.prognosis import Prognosis
 from shipstan.nhpp.periods import mismatch
+from shipstan.nhpp.report.forecast_tables import UNJUDGED
+from shipstan.nhpp.timetables import unplanned
 from shipstan.output import chance, number, plural
 
 POOR_FIT = " The model fits these records poorly; see the cautions."
@@ -44,8 +46,17 @@ def verdict(prognosis: Prognosis, row: Any) -> str:
     trusted = f"trusted for {span(prognosis, row.trusted_time)}"
     if prognosis.periods.mission is None:
         return trusted
+    if row.next_job_due < row.mission and row.chance == 0:
+        due = (
+            f"falls due in {span(prognosis, row.next_job_due)}"
+            if row.next_job_due
+            else "is due now"
+        )
+        return f"0% chance of {mission_name(prognosis)} with no intervention, as a planned job {due}; {trusted}"
+    if row.verdict == UNJUDGED:
+        return f"{mission_name(prognosis)} cannot be judged; {trusted}"
     return (
-        f"{chance(row.chance)} chance of {mission_name(prognosis)} with no intervention "
+        f"{chance(row.chance, beside=1 - row.risk)} chance of {mission_name(prognosis)} with no intervention "
         f"({100 * prognosis.options.interval:g}% interval {chance(row.chance_lower)} to "
         f"{chance(row.chance_upper)}); {trusted}"
     )
@@ -64,6 +75,39 @@ def new_rows(prognosis: Prognosis, rows: pd.DataFrame) -> list[Any]:
     return list(rows[rows["age"] == 0].itertuples()) if has_new else []
 
 
+def mtbf(prognosis: Prognosis, table: pd.DataFrame, group: str, unit: str) -> str:
+    row = next(table[(table["group"] == group) & (table["unit"] == unit)].itertuples())
+    whose = f" of unit {unit}" * (len(prognosis.units) > 1)
+    return (
+        f"The present MTBF{whose}, counting {listed(prognosis.counted(group) or ['every unplanned event'])}, is "
+        f"{span(prognosis, row.mtbf)} ({100 * prognosis.options.interval:g}% interval "
+        f"{number(row.lower)} to {number(row.upper)})."
+    )
+
+
+def unrecorded(prognosis: Prognosis, group: str) -> str:
+    """Say why a group cannot be judged."""
+    return f"the log records no {listed(prognosis.unrecorded[group], 'or')}"
+
+
+def listed(words: Sequence[str], last: str = "and") -> str:
+    """Write "a, b and c"."""
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def counted(prognosis: Prognosis, events: pd.DataFrame, observed: float) -> str:
+    """Say what was counted, on which clock."""
+    totals = events.groupby("kind")["count"].sum().sort_values(ascending=False, kind="stable")
+    kinds = list_some([f"{kind} {total:,}" for kind, total in totals.items()])
+    text = f"Counted: {plural(int(totals.sum()), 'event')}"
+    text += f" ({kinds})" * bool(set(totals.index) - {"event"})
+    text += (
+        f" on {plural(len(prognosis.units), 'unit')} in {number(observed)} {prognosis.time_label}"
+    )
+    planned = int(totals.sum() - unplanned(events)["count"].sum())
+    return text + f", of which {planned:,} were planned jobs on a timetable" * bool(planned) + "."
+
+
 def meaning(prognosis: Prognosis) -> list[str]:
     """Say what "trusted" means, and why there is no mission chance if there is none."""
     options = prognosis.options
@@ -77,65 +121,3 @@ def meaning(prognosis: Prognosis) -> list[str]:
             f"{mismatch('mission', prognosis.time_unit)}"
         )
     return lines
-
-
-def poor_fits(checks: Mapping[str, Checks]) -> Iterator[str]:
-    for name, each in checks.items():
-        if alarms := [found for found in each.findings if found.alarm]:
-            seen = "; ".join(f"{found.text} (p = {number(found.p_value, 2)})" for found in alarms)
-            pooled = any(found.check == "unit totals" for found in alarms) and each.stream.pooled
-            which = "" if name == "all" else f" for {name} events"
-            remedy = "--pooling partial" if pooled else "--compare to score other intensities"
-            yield (
-                f"Poor fit{which}: {seen}. The chances above assume the model, so they may be "
-                f"wrong. Try {remedy}."
-            )
-
-
-def few_events(prognosis: Prognosis) -> Iterator[str]:
-    for group, names in prognosis.groups.items():
-        streams = [prognosis.streams[name] for name in names]
-        counts = sum(stream.records.counts() for stream in streams)
-        assert not isinstance(counts, int)
-        who = "The answer" if group == "all" else group
-        if counts.sum() == 0:
-            yield (
-                f"{who} rests on no events at all. The quiet time bounds the rate, but the rest "
-                "comes from the prior."
-            )
-        elif counts.sum() < FEWEST_EVENTS:
-            yield (
-                f"{who} rests on only {plural(int(counts.sum()), 'event')}, so it depends heavily "
-                "on the prior, and the fit cannot be checked."
-            )
-        elif streams[0].new is None and (sparse := int((counts < FEWEST_EVENTS).sum())):
-            yield (
-                f"{who} depends heavily on the prior for {plural(sparse, 'unit')} with fewer than "
-                f"{FEWEST_EVENTS} events, because the units are not pooled."
-            )
-
-
-def extrapolations(prognosis: Prognosis) -> Iterator[str]:
-    oldest, periods = float(prognosis.ends.max()), prognosis.periods
-    label = prognosis.time_unit.label
-    if periods.mission and periods.mission > oldest / 2:
-        yield (
-            f"The mission ({number(periods.mission)} {label}) is long beside the oldest age in the "
-            f"records ({number(oldest)} {label}), so its chance is an extrapolation. Check that "
-            f"the log really counts {label}; --time-unit states otherwise."
-        )
-    if periods.age and periods.age > oldest:
-        yield f"The stated age is beyond the oldest in the records ({number(oldest)} {label})."
-    if periods.age and prognosis.options.intensity == "virtual-age":
-        yield "A forecast from a stated age takes account only of the repairs in the log."
-    youngest = min(stream.records.windows["start"].min() for stream in prognosis.streams.values())
-    if youngest > oldest / 10:
-        yield (
-            f"No unit was observed before the age of {number(youngest)} {label}, so results from "
-            "age zero are an extrapolation."
-        )
-    if prognosis.options.end == "last-event":
-        yield (
-            "Observation was ended at the last counted event, as in the papers. That discards the "
-            "quiet time after it, and makes the rate and its rise look higher."
-        )

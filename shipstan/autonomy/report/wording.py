@@ -1,0 +1,74 @@
+"""The degrees' answer in plain words."""
+
+from collections.abc import Callable, Iterator
+
+import pandas as pd
+
+from shipstan.nhpp.model.prognosis import Prognosis
+from shipstan.nhpp.report import wording
+from shipstan.nhpp.report.forecast_tables import NO, UNJUDGED
+from shipstan.output import chance, number
+
+
+def degrees(
+    prognosis: Prognosis, mission: pd.DataFrame, flag: Callable[[str], str]
+) -> Iterator[str]:
+    """Give each degree's answer for its worst unit. ``flag`` remarks on a degree's fit."""
+    several, first = len(prognosis.units) > 1, prognosis.in_service[0]
+    if several:
+        yield f"For the worst of {len(prognosis.units):,} units at each degree:"
+    else:
+        yield f"For {wording.who(prognosis, first.name, first.age)}:"
+    for degree in prognosis.groups:
+        row = wording.worst_and_best(prognosis, mission[mission["group"] == degree])[0]
+        opening = f"{degree} (counts {', '.join(prognosis.counted(degree) or ())})"
+        whose = f", {wording.who(prognosis, row.unit, row.age)}" * several
+        if degree not in prognosis.unrecorded:
+            yield f"{opening}{whose}: {wording.verdict(prognosis, row)}.{flag(degree)}"
+            continue
+        text = f"{opening}: {UNJUDGED}, as {wording.unrecorded(prognosis, degree)}."
+        if row.verdict == NO:
+            text += (
+                " The rest already rules it out, with a chance of "
+                f"{chance(row.chance, beside=1 - row.risk)} at most{whose.replace(',', ' for', 1)}."
+            )
+        yield text
+
+
+def highest(prognosis: Prognosis, table: Callable[[str], pd.DataFrame]) -> Iterator[str]:
+    if prognosis.periods.mission is None:
+        return
+    rows = table("highest_degree").query("age > 0")
+    order = [*reversed(list(prognosis.groups)), "none", UNJUDGED]
+
+    def tally(held: pd.Series) -> str:
+        counts = held.value_counts().reindex(order).dropna()
+        each = (f"{degree} for {units:,.0f} of {len(held):,}" for degree, units in counts.items())
+        return str(held.iloc[0]) if len(held) == 1 else ", ".join(each)
+
+    text = (
+        f"The highest degree that can be held for {wording.mission_name(prognosis)} at a risk of "
+        f"{100 * prognosis.options.risk:g}%: {tally(rows['degree'])}."
+    )
+    if (rows["degree"] != rows["degree_serviced"]).any():
+        text += f" With all due work done first: {tally(rows['degree_serviced'])}."
+    if ((rows["next_degree"] == UNJUDGED) & (rows["degree"] != UNJUDGED)).any():
+        text += f" Higher degrees {UNJUDGED}."
+    yield text
+
+
+def new_unit(prognosis: Prognosis, mission: pd.DataFrame) -> Iterator[str]:
+    rows = [r for r in wording.new_rows(prognosis, mission) if r.group not in prognosis.unrecorded]
+    if rows:
+        times = ", ".join(f"{row.group} {number(row.trusted_time)}" for row in rows)
+        yield f"A new unit, from age zero, is trusted for: {times} {prognosis.time_label}."
+
+
+def what_to_record(prognosis: Prognosis) -> Iterator[str]:
+    if prognosis.unrecorded:
+        absent = list(prognosis.unrecorded.values())[-1]
+        yield (
+            f"To judge {wording.listed(list(prognosis.unrecorded))}, add the "
+            f"{wording.listed(absent)} jobs to the log, or state planned ones with --schedule. If "
+            f"they are recorded and there were none, give --recorded {','.join(absent)}."
+        )

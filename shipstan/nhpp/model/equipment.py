@@ -1,0 +1,177 @@
+"""What each unit has fitted, and since when."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from shipstan.data.cells.units import duration
+from shipstan.data.files.bounds import list_some
+from shipstan.data.files.tables import TableOptions, read_table
+from shipstan.data.logs.events import EventLog
+from shipstan.data.sources import InputFile
+from shipstan.errors import InputError, suggestion
+from shipstan.nhpp.options import Options
+from shipstan.output import number
+
+_ENTRY = re.compile(r"(.+?)(?:\s+since\s+(.+))?", re.IGNORECASE)
+#: Entries part at a comma, but not at one inside a number such as 12,000.
+_COMMA = re.compile(r"(?<!\d),|,(?!\d{3}(?!\d))|;")
+_HEADERS = {
+    "unit": ("unit", "ship", "vessel"),
+    "component": ("component", "equipment", "machine", "part"),
+    "since": ("since", "fitted", "installed", "from", "date", "age", "hours"),
+}
+#: The chance that a whole log has a unit so quiet on a component that it does have.
+_ALARM = 0.05
+
+
+@dataclass(frozen=True)
+class _Entry:
+    #: Where it was given, for messages.
+    place: str
+    component: str
+    unit: str
+    since: str
+
+
+def read_fitted(
+    log: EventLog, options: Options, components: Sequence[str]
+) -> tuple[pd.DataFrame, InputFile | None]:
+    """Return the unit, component and age ``since`` of each fitting, and the file that lists them.
+
+    A component that is listed at all is on the units listed for it alone.
+    """
+    units, file = set(log.units["unit"]), None
+    if isinstance(options.fitted, str):
+        entries, file = _from_file(options.fitted)
+    else:
+        entries = list(_from_option(options.fitted, units))
+    for entry in entries if file is None else ():
+        if entry.component not in components:
+            hint = suggestion(entry.component, components)
+            raise InputError(f"{entry.place}: the log has no component {entry.component!r}.{hint}")
+        if entry.unit not in units and not options.select:
+            hint = suggestion(entry.unit, units)
+            raise InputError(f"{entry.place}: the log has no unit {entry.unit!r}.{hint}")
+    strangers = {e.unit for e in entries} - units | {e.component for e in entries} - {*components}
+    if file and strangers:
+        log.reading.cautions.append(
+            f"{file.name} lists {list_some(sorted(strangers))}, which the log never names, so "
+            "they are not in the answer."
+        )
+    entries = [entry for entry in entries if entry.component in components]
+    ends = log.windows.groupby("unit")["end"].max()
+    since = {
+        (unit, name): np.inf
+        for name in sorted({e.component for e in entries})
+        for unit in ends.index
+    }
+    for entry in entries:
+        if entry.unit in units:
+            key = entry.unit, entry.component
+            since[key] = min(since[key], _age(log, entry, ends[entry.unit]))
+    rows = [(*key, age) for key, age in since.items()]
+    table = pd.DataFrame(rows, columns=["unit", "component", "since"]).astype({"since": float})
+    _check(log, table, components)
+    return table, file
+
+
+def as_ages(table: pd.DataFrame, units: Sequence[str], components: Sequence[str]) -> np.ndarray:
+    """Return the age since which each is fitted, shaped (unit, component); infinite for never."""
+    ages = np.zeros((len(units), len(components)))
+    at = (
+        pd.Index(units).get_indexer(table["unit"]),
+        pd.Index(components).get_indexer(table["component"]),
+    )
+    ages[at] = table["since"]
+    return ages
+
+
+def never_recorded(log: EventLog, listed: Sequence[str] = ()) -> list[str]:
+    """Point out components that some units would have recorded, if they had them."""
+    events, windows = log.events[log.events["component"] != "unspecified"], log.windows
+    table = events.pivot_table("count", "unit", "component", "sum", fill_value=0)
+    if min(len(log.units), table.shape[1]) < 2:
+        return []
+    table = table.reindex(log.units["unit"], fill_value=0)
+    counts = table.to_numpy(float)
+    observed = (windows["end"] - windows["start"]).groupby(windows["unit"]).sum()
+    exposure = observed[table.index].to_numpy()[:, None]
+    rates = counts.sum(axis=0) / (exposure * (counts > 0)).sum(axis=0)
+    # A unit that is quiet in all else is expected to be quiet here too.
+    usual = (exposure * rates * (counts > 0)).sum(axis=1, keepdims=True)
+    pace = np.minimum(1, counts.sum(axis=1, keepdims=True) / np.maximum(usual, 1e-300))
+    lacking = (counts == 0) & (exposure * rates * pace > np.log(counts.size / _ALARM))
+    names = [name for name in table.columns[lacking.any(axis=0)] if name not in listed]
+    if not names:
+        return []
+    without, having = (list(table.index[(table[names[0]] > 0) == has]) for has in (False, True))
+    others = f" The same goes for {list_some(names[1:])}." * (len(names) > 1)
+    option = (
+        f"'{names[0]}={', '.join(having)}'"
+        if len(having) <= 12
+        else "FILE, a table of units and components"
+    )
+    return [
+        f"{names[0]} is never recorded on {list_some(without)}, though often on the other units. "
+        f"It is taken as fitted to all, so each gets risk and spares for it.{others} If it is "
+        f"not, give --fitted {option}."
+    ]
+
+
+def _from_option(fitted: dict[str, str], units: set[str]) -> Iterator[_Entry]:
+    for component, text in fitted.items():
+        for item in [text] if text in units else _COMMA.split(text):
+            if match := _ENTRY.fullmatch(item.strip()):
+                yield _Entry("Option 'fitted'", component, match[1], match[2] or "")
+
+
+def _from_file(path: str) -> tuple[list[_Entry], InputFile]:
+    table = read_table(path, TableOptions())
+    unit, component = (table.find(_HEADERS[name]) for name in ("unit", "component"))
+    if unit is None or component is None:
+        raise InputError(
+            f"{table.name}: a list of what is fitted needs the columns unit and component, and "
+            "may have since."
+        )
+    since = table.find(_HEADERS["since"], skip=[unit, component])
+    ages = table.text(since) if since else [""] * len(table)
+    if since and table.is_numeric(since):
+        ages = ["" if np.isnan(age) else repr(float(age)) for age in table.numbers(since)]
+    cells = zip(table.rows, table.text(component), table.text(unit), ages, strict=True)
+    return [_Entry(f"{table.name}, row {row}", *rest) for row, *rest in cells], table.file
+
+
+def _age(log: EventLog, entry: _Entry, end: float) -> float:
+    if entry.since.casefold() in ("", "0", "0.0", "new"):
+        return 0.0
+    try:
+        age = duration(entry.since, log.time_unit)
+    except InputError:
+        age = None
+    if age is None or age > end:
+        raise InputError(
+            f"{entry.place}: {entry.since!r} is not an age of {entry.unit} within its record, "
+            f"which ends at {number(end)} {log.time_unit.label}."
+        )
+    return age
+
+
+def _check(log: EventLog, table: pd.DataFrame, components: Sequence[str]) -> None:
+    events = log.events.drop(columns="since").merge(table, on=["unit", "component"])
+    for event in events[events["time"] < events["since"]].head(1).itertuples():
+        fitted = "has none" if np.isinf(event.since) else f"had none before {number(event.since)}"
+        raise InputError(
+            f"{log.file.name}, row {event.row}: an event of {event.component} on {event.unit}, "
+            f"which by --fitted {fitted}. Correct the row or the list."
+        )
+    starts = table["unit"].map(log.windows.groupby("unit")["start"].min())
+    lacking = table[table["since"] > starts].groupby("unit").size()
+    for unit in lacking.index[lacking == len(components)][:1]:
+        raise InputError(
+            f"By --fitted, {unit} began with none of the components in {log.file.name}. Leave it "
+            "out with --select, or give it a start row at its first fitting."
+        )

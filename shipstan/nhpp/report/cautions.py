@@ -1,0 +1,100 @@
+"""What must be read with the answer, each weighted by how far it can move the chance of failure."""
+
+from collections.abc import Iterator, Mapping
+
+from shipstan.data.files.bounds import list_some
+from shipstan.nhpp.model.checks import FEWEST_EVENTS, Checks
+from shipstan.nhpp.model.prognosis import Prognosis
+from shipstan.nhpp.report.wording import span
+from shipstan.output import Caution, number, plural
+
+
+def poor_fits(checks: Mapping[str, Checks]) -> Iterator[str]:
+    for name, each in checks.items():
+        if alarms := [found for found in each.findings if found.alarm]:
+            seen = "; ".join(f"{found.text} (p = {number(found.p_value, 2)})" for found in alarms)
+            pooled = any(found.check == "unit totals" for found in alarms) and each.stream.pooled
+            which = "" if name == "all" else f" for {name} events"
+            remedy = "--pooling partial" if pooled else "--compare to score other intensities"
+            yield Caution(
+                f"Poor fit{which}: {seen}. The chances above assume the model, so they may be "
+                f"wrong. Try {remedy}.",
+                2.5,
+            )
+
+
+def few_events(prognosis: Prognosis) -> Iterator[str]:
+    for group, names in prognosis.groups.items():
+        streams = [prognosis.streams[name] for name in names]
+        counts = sum(stream.records.counts() for stream in streams)
+        assert not isinstance(counts, int)
+        who = "The answer" if group == "all" else group
+        if group in prognosis.unrecorded:
+            continue
+        if prognosis.timetable:
+            who += ", beyond its planned jobs,"
+        # The upper limit of a rate over its estimate, roughly.
+        weight = 1 + 2 / (counts.sum() + 0.5) ** 0.5
+        if counts.sum() == 0:
+            yield Caution(
+                f"{who} rests on no events at all. The quiet time bounds the rate, but the rest "
+                "comes from the prior.",
+                weight,
+            )
+        elif counts.sum() < FEWEST_EVENTS:
+            yield Caution(
+                f"{who} rests on only {plural(int(counts.sum()), 'event')}, so it depends heavily "
+                "on the prior, and the fit cannot be checked.",
+                weight,
+            )
+        elif streams[0].new is None and (sparse := int((counts < FEWEST_EVENTS).sum())):
+            yield (
+                f"{who} depends heavily on the prior for {plural(sparse, 'unit')} with fewer than "
+                f"{FEWEST_EVENTS} events, because the units are not pooled."
+            )
+
+
+def boundless(prognosis: Prognosis) -> Iterator[str]:
+    cut = [
+        (g, s) for g in prognosis.groups for s in prognosis.subjects if prognosis.is_boundless(g, s)
+    ]
+    if cut:
+        names = list_some(list(dict.fromkeys(subject.name for _, subject in cut)))
+        whose = f" for {names}" * (len(prognosis.units) > 1)
+        yield Caution(
+            f"The fitted rate dies away{whose}, so the model promises more quiet time than all "
+            "the records span. The trusted time is instead what "
+            f"{span(prognosis, prognosis.quiet_time(*cut[0]))} without an event support at a "
+            "constant rate, and a longer mission cannot be judged. Try another --intensity.",
+            20,
+        )
+
+
+def extrapolations(prognosis: Prognosis) -> Iterator[str]:
+    oldest, periods = float(prognosis.ends.max()), prognosis.periods
+    label = prognosis.time_label
+    if periods.mission and periods.mission > oldest / 2:
+        yield Caution(
+            f"The mission ({number(periods.mission)} {label}) is long beside the oldest age in the "
+            f"records ({number(oldest)} {label}), so its chance is an extrapolation. Check that "
+            f"the log really counts {label}; --time-unit states otherwise.",
+            2 + 2 * periods.mission / oldest,
+        )
+    if periods.age and periods.age > oldest:
+        text = f"The stated age is beyond the oldest in the records ({number(oldest)} {label})."
+        yield Caution(text, 1 + periods.age / oldest)
+    if periods.age and prognosis.options.intensity == "virtual-age":
+        yield "A forecast from a stated age takes account only of the repairs in the log."
+    youngest = min(stream.records.windows["start"].min() for stream in prognosis.streams.values())
+    if youngest > oldest / 10:
+        yield Caution(
+            f"No unit was observed before the age of {number(youngest)} {label}, so results from "
+            "age zero are an extrapolation.",
+            1,
+        )
+    if prognosis.options.end == "last-event":
+        yield Caution(
+            "Observation was ended at the last counted event, as in the papers. That discards the "
+            "quiet time after it, and makes the rate and its rise look higher.",
+            1.5,
+        )

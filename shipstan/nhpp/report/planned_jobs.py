@@ -1,0 +1,103 @@
+"""The timetable as a table, and what it means for the mission."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from shipstan.data.files.bounds import list_some
+from shipstan.nhpp.model.prognosis import Prognosis
+from shipstan.nhpp.report import wording
+from shipstan.nhpp.timetables.jobs import RECOGNISED, title
+from shipstan.output import Caution, chance, number
+
+
+def table(prognosis: Prognosis) -> pd.DataFrame:
+    """Each unit's planned jobs, the soonest first."""
+    mission, tables = prognosis.periods.mission or np.nan, []
+    for subject in prognosis.in_service:
+        jobs = prognosis.jobs(subject)
+        jobs = jobs[np.argsort(jobs.due, kind="stable")]
+        found = prognosis.timetable.table.iloc[jobs.row]
+        tables.append(
+            pd.DataFrame(
+                {"unit": subject.name, "age": subject.age, "job": jobs.name, "kind": jobs.kind}
+                | {"component": jobs.component, "interval": jobs.interval}
+                | {"last_done": found["last_done"].to_numpy(), "due_in": jobs.due}
+                | {"due_in_mission": jobs.each_within(mission)}
+                | {"shorter_than_mission": jobs.serviced().each_within(mission) > 0}
+                | {"times_done": found["done"].to_numpy(), "source": found["source"].to_numpy()}
+            )
+        )
+    return pd.concat([rows for rows in tables if len(rows)] or tables, ignore_index=True)
+
+
+def actions(prognosis: Prognosis, table: Callable[[str], pd.DataFrame]) -> Iterator[str]:
+    """Name the jobs that no preparation gets round, then those to do before leaving."""
+    if not prognosis.timetable or prognosis.periods.mission is None:
+        return
+    jobs = table("timetable")
+    short = jobs[jobs["shorter_than_mission"]].sort_values("interval", kind="stable")
+    if len(short):
+        yield (
+            "Automate or redesign the jobs whose interval is shorter than the mission: "
+            f"{_at_intervals(prognosis, short)}."
+        )
+    due = jobs[(jobs["due_in_mission"] > 0) & ~jobs["shorter_than_mission"]]
+    if len(due):
+        soonest = due.sort_values("due_in", kind="stable").drop_duplicates("job")
+        names = [
+            f"{row.job}, due "
+            + (f"in {wording.span(prognosis, row.due_in)}" if row.due_in else "now")
+            + f" on {row.unit}" * (len(prognosis.units) > 1)
+            for row in soonest.itertuples()
+        ]
+        more = f"; and {len(names) - 5:,} more" * (len(names) > 5)
+        yield f"Before leaving, do the jobs that fall due in the mission: {'; '.join(names[:5])}{more}."
+    yield from _once_serviced(prognosis, table("mission"))
+
+
+def cautions(prognosis: Prognosis) -> Iterator[str]:
+    rows = prognosis.timetable.table
+    if not len(rows):
+        return
+    rows = rows.assign(job=list(map(title, rows["kind"], rows["component"], rows["job"])))
+    if len(recognised := rows[rows["source"] == RECOGNISED]):
+        yield Caution(
+            f"These jobs are plainly regular, so they are taken as planned and not as random: "
+            f"{_at_intervals(prognosis, recognised)}. If they are not, give --timetables stated.",
+            2,
+        )
+    ends = rows["unit"].map(dict(zip(prognosis.units, prognosis.ends, strict=True)))
+    lapsed = rows[~(ends - rows["last_done"] < 2 * rows["interval"])]
+    if len(lapsed):
+        yield Caution(
+            f"The log does not show these jobs done within two intervals on "
+            f"{list_some(list(lapsed['unit'].unique()))}, so they are taken as due now: "
+            f"{_at_intervals(prognosis, lapsed)}. If they are up to date, read the answer with "
+            "all due work done.",
+            10,
+        )
+
+
+def _at_intervals(prognosis: Prognosis, jobs: pd.DataFrame) -> str:
+    distinct = jobs.drop_duplicates(["job", "interval"]).itertuples()
+    return list_some(
+        [f"{r.job} every {number(r.interval)} {prognosis.time_label}" for r in distinct]
+    )
+
+
+def _once_serviced(prognosis: Prognosis, mission: pd.DataFrame) -> Iterator[str]:
+    rows, gains = mission[mission["age"] > 0], []
+    for group, own in rows.groupby("group", sort=False):
+        if group in prognosis.unrecorded:
+            continue
+        if (own["trusted_time_serviced"] > own["trusted_time"]).any() or (
+            own["chance_serviced"] > own["chance"]
+        ).any():
+            worst = chance(own["chance_serviced"].min(), beside=1 - prognosis.options.risk)
+            trusted = wording.span(prognosis, own["trusted_time_serviced"].min())
+            gains.append(f"{group} " * (group != "all") + f"{worst}, trusted for {trusted}")
+    if gains:
+        whose = "the worst unit's" if len(prognosis.units) > 1 else "the"
+        yield f"With all due work done before leaving, {whose} chance is: {'; '.join(gains)}."

@@ -1,0 +1,216 @@
+"""Mark the planned rows of a log, and list its timetable."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from shipstan.data.logs import kinds
+from shipstan.data.logs.events import EventLog
+from shipstan.errors import InputError, suggestion
+from shipstan.nhpp.options import Options
+from shipstan.nhpp.periods import convert
+from shipstan.nhpp.timetables import regularity
+from shipstan.nhpp.timetables.jobs import COLUMNS, RECOGNISED
+from shipstan.output import number
+
+_PLANNABLE = ("check", "maintenance", "replacement")
+_JOB = ["kind", "component", "job"]
+#: The accepted chance, for a whole log, of taking random events for a timetable.
+_LEVEL = 1e-3
+
+
+def find(log: EventLog, options: Options) -> tuple[EventLog, pd.DataFrame]:
+    """Return the log with a column ``planned`` among its events, and each unit's planned jobs."""
+    if options.timetable_sources == "none":
+        return replace(log, events=log.events.assign(planned=False)), _tabulate(None)
+    search = _Search.of(log)
+    unseen = [
+        search.schedule(name, convert("schedule", interval, log.time_unit))
+        for name, interval in sorted(options.schedule.items(), key=lambda pair: pair[0].count(":"))
+    ]
+    if options.timetable_sources == "recognise":
+        search.recognise()
+    planned = search.rows["interval"].notna()
+    table = _without_superseded(_tabulate(search.rows[planned]), search.ends)
+    table = pd.concat([table, *(rows for rows in unseen if len(rows))], ignore_index=True)
+    log = replace(log, events=log.events.assign(planned=planned.to_numpy()))
+    if len(table):
+        log.reading.facts["Planned jobs"] = (
+            f"{int(log.events['count'][planned.to_numpy()].sum()):,} of the events follow a "
+            "timetable, and are not taken as random"
+        )
+    return log, table[COLUMNS]
+
+
+def severity_of(word: str) -> str | None:
+    return kinds.own_words({"word": word})["word"] if kinds.is_severity(word) else None
+
+
+def unplanned(events: pd.DataFrame) -> pd.DataFrame:
+    """Return the events that come at random."""
+    return events[~events["planned"]] if "planned" in events else events
+
+
+@dataclass(frozen=True)
+class _Search:
+    log: EventLog
+    #: The events, with the ``interval`` and ``source`` of those found so far to be planned.
+    rows: pd.DataFrame
+    ends: Mapping[str, float]
+
+    @staticmethod
+    def of(log: EventLog) -> "_Search":
+        rows = log.events.reset_index(drop=True)
+        severity = {word: severity_of(word) or "" for word in pd.unique(rows["kind"])}
+        rows = rows.assign(
+            severity=rows["kind"].map(severity), job=rows.get("job", ""), source="column"
+        )
+        stated = rows["interval"] if "interval" in rows else pd.Series(np.nan, rows.index)
+        rows["interval"] = stated.where((stated > 0) & (rows["severity"] != "failure"))
+        return _Search(log, rows, log.windows.groupby("unit")["end"].max().to_dict())
+
+    def schedule(self, name: str, interval: float) -> pd.DataFrame:
+        """Mark a scheduled job's rows, and return it for the units that never record it."""
+        chosen, job = self._named(name)
+        self.rows.loc[chosen.index, "interval"] = np.nan
+        for _, own in chosen.groupby(["unit", *_JOB], sort=False):
+            series = self._series(own)
+            self._mark(own, series.times[regularity.follow(series.times, interval)], interval)
+        self.rows.loc[chosen.index, "source"] = "schedule"
+        starts = self.log.windows.groupby("unit", sort=False)["start"].min()
+        starts = starts[~starts.index.isin(chosen["unit"])]
+        last = np.where(starts > 0, np.nan, 0.0)
+        stated = {"interval": interval, "count": 1, "done": 0, "source": "schedule"}
+        return pd.DataFrame({"unit": starts.index, **job, "last_done": last, **stated})
+
+    def recognise(self) -> None:
+        """Mark plainly regular work: first each named job, then the rest of each kind."""
+        times = self.rows["time"].to_numpy()
+        steps = np.diff(times)[(self.rows["unit"] == self.rows["unit"].shift()).to_numpy()[1:]]
+        resolution = float(steps[steps > 0].min(initial=np.inf))
+        for keys in (_JOB, _JOB[:2]) if (self.rows["job"] != "").any() else (_JOB,):
+            rows = self.rows
+            free = rows[
+                rows["interval"].isna()
+                & rows["since"].isna()
+                & (rows["severity"] != "failure")
+                & (rows["kind"] != kinds.EVENT)
+            ]
+            free = free[free.groupby(keys)["time"].transform("size") > 4]
+            jobs = free.groupby(keys, sort=False)
+            for _, job in jobs:
+                for own, done, interval in self._regular(job, resolution, _LEVEL / jobs.ngroups):
+                    if own["severity"].iloc[0] not in _PLANNABLE:
+                        self._point_out(own["kind"].iloc[0], interval)
+                        break
+                    marked = self._mark(own, done, interval)
+                    rows.loc[marked, "source"] = RECOGNISED
+                    if "job" not in keys:
+                        rows.loc[marked, "job"] = ""
+
+    def _regular(
+        self, job: pd.DataFrame, resolution: float, level: float
+    ) -> Iterator[tuple[pd.DataFrame, np.ndarray, float]]:
+        """Yield each unit's rows, occasions and interval: the fleet's, or else its own."""
+        units = [own for _, own in job.groupby("unit", sort=False)]
+        fleet = [self._series(own) for own in units]
+        shared = regularity.recognise(fleet, resolution, level / 2)
+        for at, (own, series) in enumerate(zip(units, fleet, strict=True)):
+            alone = regularity.recognise([series], resolution, level / 2 / len(fleet))
+            if alone and not len(alone[1][0]):
+                alone = None
+            if (
+                shared
+                and len(shared[1][at])
+                and (not alone or abs(alone[0] / shared[0] - 1) < 0.03)
+            ):
+                yield own, series.times[shared[1][at]], shared[0]
+            elif alone:
+                yield own, series.times[alone[1][0]], alone[0]
+
+    def _series(self, own: pd.DataFrame) -> regularity.Series:
+        times, at = np.unique(own["time"].to_numpy(), return_inverse=True)
+        counts = np.bincount(at, own["count"].to_numpy())
+        return regularity.Series(times, counts, self.ends[own["unit"].iloc[0]])
+
+    def _mark(self, own: pd.DataFrame, done: np.ndarray, interval: float) -> pd.Index:
+        marked = own.index[np.isin(own["time"].to_numpy(), done)]
+        self.rows.loc[marked, "interval"] = interval
+        return marked
+
+    def _point_out(self, word: str, interval: float) -> None:
+        opening = f"The {word!r} events come regularly"
+        if not any(text.startswith(opening) for text in self.log.reading.cautions):
+            self.log.reading.cautions.append(
+                f"{opening}, about every {number(interval)} {self.log.time_unit.label}, but were "
+                f"taken as random. If they are planned, give --labels '{word}=maintenance'."
+            )
+
+    def _named(self, name: str) -> tuple[pd.DataFrame, dict[str, str]]:
+        """Return the rows that a schedule's name picks, and the job that it describes."""
+        file, rows = self.log.file.name, self.rows
+        known = {
+            column: {word.casefold(): word for word in pd.unique(rows[column]) if word}
+            for column in ("kind", "job", "component")
+        }
+        whole = any(name.strip().casefold() in words for words in known.values())
+        job, unknown = dict.fromkeys(_JOB, ""), []
+        for part in map(str.strip, [name] if whole else name.split(":")):
+            column = next((c for c, words in known.items() if part.casefold() in words), None)
+            if severity := (None if column else severity_of(part)):
+                rows, job["kind"] = rows[rows["severity"] == severity], severity
+            elif column:
+                job[column] = known[column][part.casefold()]
+                rows = rows[rows[column] == job[column]]
+            else:
+                unknown.append(part)
+        if severity_of(job["kind"]) == "failure" or (
+            len(rows) and not unknown and (rows["severity"] == "failure").all()
+        ):
+            raise InputError(f"{file}: the schedule names {name!r}, but failures are not planned.")
+        rows = rows[rows["severity"] != "failure"]
+        if unknown or rows.empty:
+            if not job["kind"]:
+                words = [word for each in known.values() for word in each.values()]
+                raise InputError(
+                    f"{file} has no job, kind or component {name!r} to schedule."
+                    f"{suggestion(name, words)} For work that the log does not record, add its "
+                    f"kind, as in --schedule '{name}: maintenance=500h'."
+                )
+            return rows.iloc[:0], job | {"job": ": ".join(unknown) or job["job"]}
+        return rows, job | {"kind": rows["kind"].mode().iloc[0]}
+
+
+def _tabulate(planned: pd.DataFrame | None) -> pd.DataFrame:
+    if planned is None or planned.empty:
+        empty = dict.fromkeys([*COLUMNS, "first_done"], object)
+        numbers = dict.fromkeys(["interval", "last_done", "first_done"], float)
+        types = empty | numbers | {"count": int, "done": int}
+        return pd.DataFrame(columns=list(types)).astype(types)
+    # Work counted within a period may have been done at its very start.
+    planned = planned.assign(age=planned["since"].fillna(planned["time"]))
+    planned["occasions"] = planned["count"].where(planned["since"].notna(), 0)
+    table = planned.groupby(["unit", *_JOB, "interval"], sort=False, as_index=False).agg(
+        first_done=("age", "min"),
+        last_done=("age", "max"),
+        events=("count", "sum"),
+        done=("age", "nunique"),
+        occasions=("occasions", "sum"),
+        source=("source", "first"),
+    )
+    table["done"] = np.maximum(table["done"], table["occasions"])
+    return table.assign(count=(table["events"] / table["done"]).round().astype(int))
+
+
+def _without_superseded(table: pd.DataFrame, ends: Mapping[str, float]) -> pd.DataFrame:
+    """Drop a job that went on under another interval or another title."""
+    latest = np.maximum(
+        *(
+            table.groupby(["unit", "kind", "component", same])["first_done"].transform("max")
+            for same in ("job", "interval")
+        )
+    )
+    overdue = table["unit"].map(ends) > table["last_done"] + 1.5 * table["interval"]
+    return table[~(overdue & (latest > table["last_done"]))][COLUMNS]

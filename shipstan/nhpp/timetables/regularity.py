@@ -1,0 +1,112 @@
+"""Whether a job keeps to an interval. Plain arrays: each series is one unit's sorted times."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+#: A gap is on time within this share of the interval. Narrower bands need fewer gaps.
+_BANDS = np.array([0.01, 0.03, 0.06, 0.1, 0.15, 0.2])
+#: The chance that a gap falls in a band by accident, over the band's half-width. Poisson events
+#: give 0.7, and parts that wear out with a Weibull shape of 4.5 give 3.4.
+_ACCIDENT = 3.5
+_ON_TIME, _OF_ALL_EVENTS = 0.8, 0.6
+#: A job that has not been done for this many intervals is no longer on a timetable.
+_LAPSED = 3
+
+
+@dataclass(frozen=True)
+class Series:
+    #: Distinct times, and the number of events at each.
+    times: np.ndarray
+    counts: np.ndarray
+    #: The age at which the unit's record ends.
+    end: float
+
+
+def follow(times: np.ndarray, interval: float) -> np.ndarray:
+    """Return the positions of a job's occasions, each the nearest to when the last made it due.
+
+    What is passed over came between two occasions, and so was not planned.
+    """
+    values, kept = times.tolist(), [0]
+    while (first := bisect_right(values, values[kept[-1]] + interval / 2)) < len(values):
+        due = values[kept[-1]] + interval
+        after = min(bisect_left(values, due, first), len(values) - 1)
+        before = max(first, after - 1)
+        kept.append(before if due - values[before] < values[after] - due else after)
+    return np.array(kept)
+
+
+def recognise(
+    fleet: Sequence[Series], resolution: float, level: float
+) -> tuple[float, list[np.ndarray]] | None:
+    """Return the interval that these series plainly keep, and the occasions in each, or None.
+
+    ``resolution`` is the step to which times are rounded. ``level`` is the accepted chance of
+    seeing such regularity by accident. A series that does not keep the interval has no occasions.
+    """
+    from scipy.special import bdtrc
+
+    rough = _commonest(np.concatenate([np.diff(series.times) for series in fleet]))
+    if rough is None or (rough < 4 * resolution and not _steady_counts(fleet)):
+        return None
+    chains = [follow(series.times, rough) for series in fleet]
+    each = [np.diff(series.times[chain]) for series, chain in zip(fleet, chains, strict=True)]
+    gaps = np.concatenate(each)
+    interval = _round_estimate(gaps[np.abs(gaps / rough - 1) <= 1.5 * _BANDS[-1]])
+    errors = np.abs(gaps / interval - 1)
+    hits = (errors[:, None] <= _BANDS).sum(axis=0)
+    accident = np.maximum(_ACCIDENT * _BANDS, min(0.5, _ACCIDENT * resolution / interval / 2))
+    # One gap is spent on estimating the interval.
+    chances = np.where(hits > 1, bdtrc(np.maximum(hits - 2, 0), len(gaps) - 1, accident), 1.0)
+    if chances.min() > level or _on_time(gaps, interval).mean() < _ON_TIME:
+        return None
+    pairs = zip(fleet, chains, each, strict=True)
+    return interval, [_occasions(series, chain, own, interval) for series, chain, own in pairs]
+
+
+def _commonest(gaps: np.ndarray) -> float | None:
+    """Return the gap that most others are near, if enough are for a closer look."""
+    if len(gaps) < 4:
+        return None
+    gaps = np.sort(gaps)
+    reach = np.searchsorted(gaps, gaps * (1 + _BANDS[-1]) / (1 - _BANDS[-1]), "right")
+    first = int(np.argmax(reach - np.arange(len(gaps))))
+    near = gaps[first : reach[first]]
+    return float(np.median(near)) if len(near) >= max(3, 0.3 * len(gaps)) else None
+
+
+def _steady_counts(fleet: Sequence[Series]) -> bool:
+    """Tell a daily job from random events so many that every day has some."""
+    counts = np.concatenate([series.counts for series in fleet])
+    return bool(np.mean(counts == np.median(counts)) >= 0.9)
+
+
+def _round_estimate(gaps: np.ndarray) -> float:
+    """Return the mean gap, to the fewest digits that its standard error allows."""
+    if not len(gaps):
+        return np.inf
+    mean, error = gaps.mean(), gaps.std() / np.sqrt(len(gaps))
+    rounded = (float(f"{mean:.{digits}g}") for digits in range(1, 13))
+    return next(value for value in rounded if abs(value - mean) <= 2 * error + 1e-10 * mean)
+
+
+def _on_time(gaps: np.ndarray, interval: float) -> np.ndarray:
+    """A gap of two intervals is on time too: a larger job often stands in for a smaller."""
+    return np.abs(np.abs(gaps / interval - 1.5) - 0.5) <= _BANDS[-1]
+
+
+def _occasions(series: Series, chain: np.ndarray, gaps: np.ndarray, interval: float) -> np.ndarray:
+    kept = _on_time(gaps, interval)
+    if len(gaps):
+        single = np.abs(gaps / interval - 1) <= _BANDS[-1]
+        # An early or late occasion among regular ones is the job still, but at either end of
+        # the series it may be a stray, which must not put off the next due date.
+        linked = np.flatnonzero(np.r_[kept, False] | np.r_[False, kept])
+        chain = chain[linked[0] : linked[-1] + 1] if single.mean() >= 0.5 else chain[:0]
+    plain = len(chain) >= _OF_ALL_EVENTS * len(series.times)
+    return (
+        chain if plain and series.end - series.times[chain[-1]] < _LAPSED * interval else chain[:0]
+    )
