@@ -22,7 +22,7 @@ def fit(data: Source, **options: Any) -> Result:
     ``seed``, ``engine``, ``chains`` and ``draws``.
     """
     checked, sampler = split_settings(Options, options)
-    setup = _prepare(data, checked)
+    setup = prepare(data, checked)
     posterior = setup.fit(sampler)
     if checked.joint:
         posterior = Posterior.merge([posterior, _separate_fits(setup, checked, sampler)])
@@ -31,10 +31,11 @@ def fit(data: Source, **options: Any) -> Result:
 
 def read(data: Source, options: Options) -> Reading:
     """Make every check that ``fit`` makes before it samples, and say how the log was read."""
-    return _prepare(data, options).log.reading
+    return prepare(data, options).log.reading
 
 
-def _prepare(data: Source, options: Options) -> Setup:
+def prepare(data: Source, options: Options) -> Setup:
+    """Read and check a log, and return it ready to fit."""
     log = read_log(data, options, severities=True, covariates=options.covariates)
     kinds = {kind: [kind] for kind in NEEDED} if options.joint else _by_degree(options)
     return Setup.of(log, options, kinds)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from shipstan import output
 from shipstan.data.cells.units import parse_unit
+from shipstan.data.logs.clocks import Clock
 from shipstan.errors import InputError
 from shipstan.nhpp.advice.outputs import Advice
 from shipstan.nhpp.measures.process import Process
@@ -17,7 +18,6 @@ from shipstan.nhpp.model.preparation import counted_records, random_records, uni
 from shipstan.nhpp.model.prognosis import NEW_UNIT, Prognosis, Subject
 from shipstan.nhpp.model.streams import Stream
 from shipstan.nhpp.options import MeasureOptions, Options
-from shipstan.nhpp.periods import convert
 from shipstan.nhpp.report import (
     answer,
     cautions,
@@ -58,7 +58,7 @@ class LogResult(output.Result[OptionsT]):
 
         ``group`` is an autonomy degree. ``unit`` is a unit's name, or "new unit"; a log of one
         unit needs none. ``age`` is by default the unit's present age, or zero for a new one.
-        Jobs on a timetable count unless ``planned`` is false; with ``serviced``, all were just done.
+        Jobs on a timetable count unless ``planned`` is false. With ``serviced``, all are just done.
         """
         prognosis, file = self._prognosis, self.inputs["data"].name
         if group is None and len(prognosis.groups) == 1:
@@ -76,7 +76,7 @@ class LogResult(output.Result[OptionsT]):
             number = 0 if unit is None else unit_number(str(unit), prognosis.units, file)
             subject = prognosis.in_service[number]
         if age is not None:
-            start = 0.0 if age == 0 else convert("age", age, prognosis.time_unit)
+            start = 0.0 if age == 0 else prognosis.convert("age", age)
             subject = Subject(subject.name, subject.number, start)
         parts = None if component is None else [prognosis.components.index(component)]
         if not planned:
@@ -119,6 +119,7 @@ class LogResult(output.Result[OptionsT]):
             Timetable(self.data["timetable"]) if "timetable" in self.data else Timetable(),
             self.details["kinds"],
             self._unrecorded(),
+            Clock(**self.details.get("clock", {})),
         )
 
     @cached_property
@@ -151,6 +152,7 @@ class LogResult(output.Result[OptionsT]):
 
     def _actions(self) -> list[str]:
         return [
+            *wording.other_clock(self._prognosis, *self._focus()),
             *planned_jobs.actions(self._prognosis, self.table),
             *self._advice.lines(*self._focus()),
         ]
@@ -229,7 +231,7 @@ class LogResult(output.Result[OptionsT]):
 
     def _key_table(self) -> pd.DataFrame:
         prognosis, mission, rows = self._prognosis, self.table("mission"), []
-        trusted = f"trusted time ({prognosis.time_unit.label})"
+        trusted = f"trusted time ({prognosis.time_label})"
         for group in prognosis.groups:
             row = wording.worst_and_best(prognosis, mission[mission["group"] == group])[0]
             if prognosis.periods.mission:

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from shipstan.data.cells.units import Duration
 from shipstan.data.files.tables import Name
+from shipstan.data.logs.clocks import ClockedDuration
 from shipstan.data.logs.options import LogOptions
 from shipstan.nhpp.advice_options import AdviceOptions
 from shipstan.nhpp.priors import Prior
@@ -26,15 +26,17 @@ def _as_path(value: Any) -> Any:
 class MeasureOptions(AdviceOptions, ReportOptions):
     """What to work out from a fit. These can change without a new one."""
 
-    mission: Duration = Field(
-        "500h", description="Time to be left unattended. A bare number is in the log's own unit."
+    mission: ClockedDuration = Field(
+        "500h",
+        description="Time to be left unattended, such as 500h or '500 running hours'. It is on "
+        "the log's own clock unless it names one, and a bare number is in the log's unit.",
     )
     risk: Probability = Field(0.1, description="Accepted chance of an event while unattended.")
-    age: Duration | None = Field(
+    age: ClockedDuration | None = Field(
         None, description="Age to forecast from, in place of the age at which each record ends."
     )
-    horizon: Duration | None = Field(None, description="How far ahead the curves run.")
-    times: Annotated[list[Duration], CommaList] = Field(
+    horizon: ClockedDuration | None = Field(None, description="How far ahead the curves run.")
+    times: Annotated[list[ClockedDuration], CommaList] = Field(
         default_factory=list, description="Periods, besides the mission, to tabulate."
     )
     show_units: Annotated[list[Name], CommaList] = Field(
@@ -77,7 +79,7 @@ class Options(MeasureOptions, LogOptions):
         description="The units that have a component which others lack, as in 'Scrubber=Aurora, "
         "Borealis since 12000h'; or a table with the columns unit, component and since.",
     )
-    schedule: dict[Name, Duration] = Field(
+    schedule: dict[Name, ClockedDuration] = Field(
         default_factory=dict,
         description="The interval of a planned job, kind or component, as in check=250h.",
     )

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from shipstan.data.cells.units import TimeUnit, duration
+from shipstan.data.cells.units import TimeUnit
+from shipstan.data.logs.clocks import Clock
 from shipstan.errors import InputError
 from shipstan.nhpp.options import MeasureOptions
 
@@ -17,20 +18,20 @@ class Periods:
     times: list[float]
 
     @staticmethod
-    def of(options: MeasureOptions, unit: TimeUnit) -> "Periods":
+    def of(options: MeasureOptions, unit: TimeUnit, clock: Clock) -> "Periods":
         def optional(name: str) -> float | None:
             value = getattr(options, name)
-            return None if value is None else convert(name, value, unit)
+            return None if value is None else convert(name, value, unit, clock)
 
-        mission = duration(options.mission, unit)
-        times = [convert("times", value, unit) for value in options.times]
+        mission = clock.convert(options.mission, unit)
+        times = [convert("times", value, unit, clock) for value in options.times]
         voyage = optional("spares_period") or mission
         return Periods(mission, voyage, optional("age"), optional("horizon"), times)
 
 
-def convert(name: str, value: str | float, unit: TimeUnit) -> float:
-    """Return an option's duration in the log's unit, or say why it cannot be."""
-    converted = duration(value, unit)
+def convert(name: str, value: str | float, unit: TimeUnit, clock: Clock) -> float:
+    """Return an option's duration in the log's unit and on its clock, or say why it cannot be."""
+    converted = clock.convert(value, unit)
     if converted is None:
         raise InputError(f"Option {name!r} is {value!r}, but {mismatch(name, unit)}")
     return converted

@@ -24,5 +24,5 @@ class Result(LogResult[Options]):
             for opening, row in rows
         ]
         lines[0] += self._fit_flag("all")
-        mtbf = wording.mtbf(prognosis, self.table("mtbf"), "all", worst.unit)
+        mtbf = wording.mtbf(prognosis, self.table("mtbf"), worst.unit)
         return [*lines, self._counted(), *self._actions(), mtbf, *wording.meaning(prognosis)]

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from shipstan.data.cells.units import duration
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.tables import TableOptions, read_table
 from shipstan.data.logs.events import EventLog
@@ -149,7 +148,7 @@ def _age(log: EventLog, entry: _Entry, end: float) -> float:
     if entry.since.casefold() in ("", "0", "0.0", "new"):
         return 0.0
     try:
-        age = duration(entry.since, log.time_unit)
+        age = log.clock.convert(entry.since, log.time_unit)
     except InputError:
         age = None
     if age is None or age > end:

@@ -1,7 +1,7 @@
 """From a checked log and its options to draws: what is fitted, and what is refused."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -47,7 +47,7 @@ class Setup:
         for name in (*options.show_units, *filter(None, [options.sister_of])):
             unit_number(name, units, log.file.name)
         components = _components(log, options)
-        Periods.of(options, log.time_unit)
+        Periods.of(options, log.time_unit, log.clock)
         log, timetable = timetables.find(log, options)
         fitted, file = equipment.read_fitted(log, options, components)
         if components:
@@ -92,6 +92,7 @@ class Setup:
             )
         details = {
             "time_unit": log.time_unit.name,
+            "clock": asdict(log.clock),
             "pooling": self.plan.pooling,
             "components": self.components,
             "kinds": {name: kinds and list(kinds) for name, kinds in self.kinds.items()},

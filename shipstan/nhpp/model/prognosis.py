@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from shipstan.data.cells.units import TimeUnit
+from shipstan.data.logs.clocks import Clock
 from shipstan.errors import InputError
 from shipstan.nhpp.measures import predictive
 from shipstan.nhpp.measures.curves import Curve
 from shipstan.nhpp.measures.process import Process
 from shipstan.nhpp.model.streams import Stream
 from shipstan.nhpp.options import Options
-from shipstan.nhpp.periods import Periods
+from shipstan.nhpp.periods import Periods, convert
 from shipstan.nhpp.timetables import Jobs, Timetable, with_jobs
 
 NEW_UNIT = "new unit"
@@ -52,15 +53,20 @@ class Prognosis:
     kinds: Mapping[str, Sequence[str] | None]
     #: For each group that counts any, the kinds that the log does not record.
     unrecorded: Mapping[str, Sequence[str]]
+    clock: Clock
 
     @property
     def time_label(self) -> str:
         """The unit of every time, with its clock."""
-        return self.time_unit.label
+        return self.clock.label(self.time_unit)
+
+    def convert(self, name: str, value: str | float) -> float:
+        """Return the duration given for an option as a time of the log."""
+        return convert(name, value, self.time_unit, self.clock)
 
     @cached_property
     def periods(self) -> Periods:
-        return Periods.of(self.options, self.time_unit)
+        return Periods.of(self.options, self.time_unit, self.clock)
 
     @cached_property
     def in_service(self) -> list[Subject]:

@@ -53,7 +53,8 @@ def actions(prognosis: Prognosis, table: Callable[[str], pd.DataFrame]) -> Itera
             for row in soonest.itertuples()
         ]
         more = f"; and {len(names) - 5:,} more" * (len(names) > 5)
-        yield f"Before leaving, do the jobs that fall due in the mission: {'; '.join(names[:5])}{more}."
+        listed = "; ".join(names[:5]) + more
+        yield f"Before leaving, do the jobs that fall due in the mission: {listed}."
     yield from _once_serviced(prognosis, table("mission"))
 
 

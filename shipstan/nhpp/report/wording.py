@@ -1,35 +1,64 @@
 """The answer in plain words."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
 
+from shipstan.data.cells.units import TimeUnit
 from shipstan.data.files.bounds import list_some
+from shipstan.data.logs.clocks import split_clock
 from shipstan.nhpp.model.prognosis import Prognosis
 from shipstan.nhpp.periods import mismatch
 from shipstan.nhpp.report.forecast_tables import UNJUDGED
 from shipstan.nhpp.timetables import unplanned
 from shipstan.output import chance, number, plural
 
+_HOURS = TimeUnit("hours")
 POOR_FIT = " The model fits these records poorly; see the cautions."
 
 
 def span(prognosis: Prognosis, time: float) -> str:
-    """Write a time in the log's unit, and in hours too when that is another unit of time."""
-    unit = prognosis.time_unit
+    """Write a time in the log's unit, and in hours too when that is another unit or clock."""
     if math.isinf(time):
         return "an unbounded time"
-    text = f"{number(time)} {unit.label}"
-    return text if unit.hours in (None, 1) else f"{text} ({number(time * unit.hours)} hours)"
+    text, hours = f"{number(time)} {prognosis.time_label}", prognosis.time_unit.hours
+    other = prognosis.clock.on_other_clock(time, prognosis.time_unit)
+    if time and other and prognosis.clock.utilisation != 1:
+        return f"{text} ({other})"
+    return text if hours in (None, 1) or not time else f"{text} ({number(time * hours)} hours)"
 
 
 def mission_name(prognosis: Prognosis) -> str:
-    unit, mission = prognosis.time_unit, prognosis.periods.mission
+    """Write the mission in hours if it is a time, on the clock that it was given on."""
+    unit, clock, mission = prognosis.time_unit, prognosis.clock, prognosis.periods.mission
     assert mission is not None
-    hours = mission * unit.hours if unit.hours else None
-    return f"{number(hours)} hours" if hours else f"{number(mission)} {unit.label}"
+    if not unit.hours:
+        return f"{number(mission)} {unit.label}"
+    own = f"{number(mission * unit.hours)} {clock.label(_HOURS)}"
+    other = clock.on_other_clock(mission, unit)
+    stated = split_clock(prognosis.options.mission)[1]
+    return f"{other} ({own})" if other and stated not in ("unknown", clock.kind) else own
+
+
+def other_clock(prognosis: Prognosis, group: str, unit: str) -> Iterator[str]:
+    """Answer for the other clock too, if the mission names neither and the two differ."""
+    clock, mission, hours = prognosis.clock, prognosis.periods.mission, prognosis.time_unit.hours
+    unstated = split_clock(prognosis.options.mission)[1] == "unknown"
+    if not (mission and hours and unstated and clock.kind != "unknown"):
+        return
+    other = "running" if clock.kind == "calendar" else "calendar"
+    asked = f"{mission * hours:.10g} {other} hours"
+    if clock.utilisation not in (None, 1):
+        subject = prognosis.in_service[prognosis.units.index(unit)]
+        health = prognosis.outlook(group, subject).health_index(prognosis.convert("mission", asked))
+        whose = f" for unit {unit}" * (len(prognosis.units) > 1) + f" at {group}" * (group != "all")
+        yield (
+            f"The mission is taken on the {clock.kind} clock. If {number(mission * hours)} {other} "
+            f"hours are meant, the chance{whose} is {chance(health.mean())}: give --mission "
+            f"'{asked}'."
+        )
 
 
 def who(prognosis: Prognosis, name: str, age: float) -> str:
@@ -38,7 +67,7 @@ def who(prognosis: Prognosis, name: str, age: float) -> str:
         return "a new unit, from age zero"
     unit = "the machinery" if name == "all" and len(prognosis.units) == 1 else f"unit {name}"
     which = "an age" if prognosis.periods.age else "its present age"
-    return f"{unit}, from {which} of {number(age)} {prognosis.time_unit.label}"
+    return f"{unit}, from {which} of {number(age)} {prognosis.time_label}"
 
 
 def verdict(prognosis: Prognosis, row: Any) -> str:
@@ -46,18 +75,15 @@ def verdict(prognosis: Prognosis, row: Any) -> str:
     trusted = f"trusted for {span(prognosis, row.trusted_time)}"
     if prognosis.periods.mission is None:
         return trusted
-    if row.next_job_due < row.mission and row.chance == 0:
-        due = (
-            f"falls due in {span(prognosis, row.next_job_due)}"
-            if row.next_job_due
-            else "is due now"
-        )
-        return f"0% chance of {mission_name(prognosis)} with no intervention, as a planned job {due}; {trusted}"
+    mission = mission_name(prognosis)
     if row.verdict == UNJUDGED:
-        return f"{mission_name(prognosis)} cannot be judged; {trusted}"
+        return f"{mission} {UNJUDGED}; {trusted}"
+    text = f"{chance(row.chance, beside=1 - row.risk)} chance of {mission} with no intervention"
+    if row.next_job_due < row.mission and row.chance == 0:
+        when = f"in {span(prognosis, row.next_job_due)}" if row.next_job_due else "now"
+        return f"{text}, as a planned job is due {when}; {trusted}"
     return (
-        f"{chance(row.chance, beside=1 - row.risk)} chance of {mission_name(prognosis)} with no intervention "
-        f"({100 * prognosis.options.interval:g}% interval {chance(row.chance_lower)} to "
+        f"{text} ({100 * prognosis.options.interval:g}% interval {chance(row.chance_lower)} to "
         f"{chance(row.chance_upper)}); {trusted}"
     )
 
@@ -75,12 +101,12 @@ def new_rows(prognosis: Prognosis, rows: pd.DataFrame) -> list[Any]:
     return list(rows[rows["age"] == 0].itertuples()) if has_new else []
 
 
-def mtbf(prognosis: Prognosis, table: pd.DataFrame, group: str, unit: str) -> str:
-    row = next(table[(table["group"] == group) & (table["unit"] == unit)].itertuples())
+def mtbf(prognosis: Prognosis, table: pd.DataFrame, unit: str) -> str:
+    row = next(table[table["unit"] == unit].itertuples())
     whose = f" of unit {unit}" * (len(prognosis.units) > 1)
     return (
-        f"The present MTBF{whose}, counting {listed(prognosis.counted(group) or ['every unplanned event'])}, is "
-        f"{span(prognosis, row.mtbf)} ({100 * prognosis.options.interval:g}% interval "
+        f"The present MTBF{whose}, counting every unplanned event, is {number(row.mtbf)} "
+        f"{prognosis.time_label} ({100 * prognosis.options.interval:g}% interval "
         f"{number(row.lower)} to {number(row.upper)})."
     )
 

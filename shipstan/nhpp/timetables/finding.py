@@ -27,7 +27,7 @@ def find(log: EventLog, options: Options) -> tuple[EventLog, pd.DataFrame]:
         return replace(log, events=log.events.assign(planned=False)), _tabulate(None)
     search = _Search.of(log)
     unseen = [
-        search.schedule(name, convert("schedule", interval, log.time_unit))
+        search.schedule(name, convert("schedule", interval, log.time_unit, log.clock))
         for name, interval in sorted(options.schedule.items(), key=lambda pair: pair[0].count(":"))
     ]
     if options.timetable_sources == "recognise":
@@ -42,10 +42,6 @@ def find(log: EventLog, options: Options) -> tuple[EventLog, pd.DataFrame]:
             "timetable, and are not taken as random"
         )
     return log, table[COLUMNS]
-
-
-def severity_of(word: str) -> str | None:
-    return kinds.own_words({"word": word})["word"] if kinds.is_severity(word) else None
 
 
 def unplanned(events: pd.DataFrame) -> pd.DataFrame:
@@ -63,7 +59,7 @@ class _Search:
     @staticmethod
     def of(log: EventLog) -> "_Search":
         rows = log.events.reset_index(drop=True)
-        severity = {word: severity_of(word) or "" for word in pd.unique(rows["kind"])}
+        severity = {word: kinds.plain_kind(word) or "" for word in pd.unique(rows["kind"])}
         rows = rows.assign(
             severity=rows["kind"].map(severity), job=rows.get("job", ""), source="column"
         )
@@ -159,14 +155,14 @@ class _Search:
         job, unknown = dict.fromkeys(_JOB, ""), []
         for part in map(str.strip, [name] if whole else name.split(":")):
             column = next((c for c, words in known.items() if part.casefold() in words), None)
-            if severity := (None if column else severity_of(part)):
+            if severity := (None if column else kinds.plain_kind(part)):
                 rows, job["kind"] = rows[rows["severity"] == severity], severity
             elif column:
                 job[column] = known[column][part.casefold()]
                 rows = rows[rows[column] == job[column]]
             else:
                 unknown.append(part)
-        if severity_of(job["kind"]) == "failure" or (
+        if kinds.plain_kind(job["kind"]) == "failure" or (
             len(rows) and not unknown and (rows["severity"] == "failure").all()
         ):
             raise InputError(f"{file}: the schedule names {name!r}, but failures are not planned.")
