@@ -29,7 +29,7 @@ def few_events(prognosis: Prognosis) -> Iterator[str]:
         counts = sum(stream.records.counts() for stream in streams)
         assert not isinstance(counts, int)
         who = "The answer" if group == "all" else group
-        if group in prognosis.unrecorded:
+        if group in prognosis.unrecorded and counts.sum():
             continue
         if prognosis.timetable:
             who += ", beyond its planned jobs,"
