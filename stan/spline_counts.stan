@@ -1,14 +1,24 @@
-// Failure counts by age. A ship's log rate is its type's spline curve, which departs from the
-// archetype's, plus a deviation of its own that fades with time and may reach further down than
-// up. Spline weights are random walks. Counts are negative binomial, with variance
-// (1 + dispersion) times their mean.
+// Failure counts by age, in three layers. For a ship of type k at age a, with B-splines B:
+//
+//   count ~ negative binomial, of mean m and variance (1 + dispersion) m
+//   log m = log_baseline + B(a) w[k] + skewed(d(a), skew)
+//   d     = the ship's own deviation: normal with sd ship_sd_by_type[k], and with
+//           correlation exp(-|a - a'| / memory) between two ages
+//   w[k]  = w[archetype] + a level + a random walk of the weights
+//   w[archetype] = a level + a random walk of the weights
 functions {
+#include functions/spline_counts.stan
 #include functions/spline_scales.stan
 #include functions/spline_guided.stan
 
-  /** What deviations add to the log rate. The slope falls from 1 + skew to 1 - skew. */
-  vector skewed(vector deviation, real skew) {
-    return deviation - skew * (sqrt(1 + square(deviation)) - 1);
+  /** The priors of a ship's own variation. */
+  real ship_priors(real dispersion, real memory, real typical_memory, real ship_sd,
+                   vector ship_sd_by_type, real skew) {
+    return lognormal_lpdf(dispersion | 0, 2)
+           + lognormal_lpdf(memory | log(typical_memory), 1)
+           + lognormal_lpdf(ship_sd | log(0.3), 0.6)
+           + lognormal_lpdf(ship_sd_by_type | log(ship_sd), 0.35)
+           + beta_lpdf(skew | 1, 2);
   }
 }
 data {
@@ -16,8 +26,6 @@ data {
   int<lower=1> n_types;  // engine types
   int<lower=1> n_ages;  // distinct ages
   int<lower=1> n_records;  // records, in the order that guided_deviations describes
-  int<lower=1> n_rounds;  // records of the ship that has most
-  array[n_rounds + 1] int<lower=0> before;  // records ahead of each round, then all of them
   matrix[n_ages, n_basis] design;  // the basis at each age
   vector<lower=0>[n_basis - 1] walk_sd;  // each shape coefficient's sd under a unit random walk
   array[n_records] int<lower=0> count;  // failures
@@ -28,11 +36,7 @@ data {
   vector<lower=0, upper=1>[n_records] follows;  // 0 for a ship's first record, else 1
   vector<lower=0>[n_records] gap;  // age since the record before
   real<lower=0> typical_memory;  // the prior median of memory
-  vector[n_records] guide_estimate;  // a rough log rate from each record, less log_baseline
-  vector[n_records] guide_centre;  // a smoother one, from the ship's records around it too
-  vector<lower=0>[n_records] guide_precision;  // the estimate's, were there no dispersion
-  array[n_types] matrix[n_basis, n_basis] guide_information;  // rough precision of a type's curve
-  array[n_types] vector[n_basis] guide_evidence;  // that precision times the rough curve
+#include data/spline_guide.stan
 }
 parameters {
   real<lower=0> dispersion;
@@ -40,6 +44,7 @@ parameters {
   real<lower=0> ship_sd;  // the size of those deviations in a typical type
   vector<lower=0>[n_types] ship_sd_by_type;
   real<lower=0, upper=1> skew;  // large deviations count 1 + skew times down and 1 - skew times up
+  // The sampler's coordinates for what follows.
   real type_level_score;
   real type_shape_score;
   real archetype_shape_score;
@@ -47,12 +52,13 @@ parameters {
   vector[n_records] deviation_score;
 }
 transformed parameters {
+  // Half-normal priors, of scale 0.75, 1 and 1.
   real type_level_sd = 0.75 * half_normal_from(type_level_score);
   real type_shape_sd = half_normal_from(type_shape_score);
   real archetype_shape_sd = half_normal_from(archetype_shape_score);
   vector[n_basis] archetype_sd = append_row(1.5, archetype_shape_sd * walk_sd);
   vector[n_basis] type_sd = append_row(type_level_sd, type_shape_sd * walk_sd);
-  matrix[n_basis, n_types + 1] coefficients;
+  matrix[n_basis, n_types + 1] coefficients;  // of each type's curve, then of the archetype's
   vector[n_records] deviation;
   real log_jacobian;
   {
@@ -60,39 +66,25 @@ transformed parameters {
       = guided_curves(curve_score, guide_information, guide_evidence, archetype_sd, type_sd);
     coefficients = to_matrix(head(curves, n_basis * (n_types + 1)), n_basis, n_types + 1);
     vector[n_records] carry = follows .* exp(-gap / memory);
-    vector[n_records] variance = square(ship_sd_by_type)[kind] .* (1 - square(carry));
+    vector[n_records] new_variance = square(ship_sd_by_type)[kind] .* (1 - square(carry));
     vector[n_records] type_curve = to_vector(design * coefficients[:, 1:n_types])[cell];
-    // For the guide, skewed() is its tangent near each record's likely deviation.
-    vector[n_records] near = guide_centre - type_curve;
-    vector[n_records] slope = 1 - skew * near ./ sqrt(1 + square(near));
-    vector[n_records] estimate = near + (guide_estimate - type_curve - skewed(near, skew)) ./ slope;
     vector[n_records + 1] ships
-      = guided_deviations(deviation_score, carry, variance, estimate,
-                          square(slope) .* guide_precision / (1 + dispersion), before);
+      = guided_skewed_deviations(deviation_score, carry, new_variance, type_curve, skew, dispersion,
+                                 guide_centre, guide_estimate, guide_precision, before);
     deviation = head(ships, n_records);
     log_jacobian = curves[rows(curves)] + ships[n_records + 1];
   }
 }
 model {
-  target += log_jacobian;
-  dispersion ~ lognormal(0, 2);
-  memory ~ lognormal(log(typical_memory), 1);
-  ship_sd ~ lognormal(log(0.3), 0.6);
-  ship_sd_by_type ~ lognormal(log(ship_sd), 0.35);
-  skew ~ beta(1, 2);
-  [type_level_score, type_shape_score, archetype_shape_score] ~ std_normal();
-
-  vector[n_basis] archetype = col(coefficients, n_types + 1);
-  archetype ~ normal(0, archetype_sd);
-  for (index in 1:n_types) {
-    col(coefficients, index) ~ normal(archetype, type_sd);
-  }
-
   vector[n_records] carry = follows .* exp(-gap / memory);
-  vector[n_records] variance = square(ship_sd_by_type)[kind] .* (1 - square(carry));
-  deviation ~ normal(carry .* deviation[previous], sqrt(variance));
-
+  vector[n_records] new_variance = square(ship_sd_by_type)[kind] .* (1 - square(carry));
   vector[n_records] type_curve = to_vector(design * coefficients[:, 1:n_types])[cell];
-  vector[n_records] log_mean = log_baseline + type_curve + skewed(deviation, skew);
-  count ~ neg_binomial(exp(log_mean) / dispersion, inv(dispersion));
+
+  target += ship_priors(dispersion, memory, typical_memory, ship_sd, ship_sd_by_type, skew);
+  [type_level_score, type_shape_score, archetype_shape_score] ~ std_normal();
+  coefficients ~ nested_curves(archetype_sd, type_sd);
+  deviation ~ persistent(previous, carry, new_variance);
+  count ~ clustered(log_baseline + type_curve + skewed(deviation, skew), dispersion);
+
+  target += log_jacobian;
 }

@@ -95,3 +95,15 @@ vector guided_deviations(vector score, vector carry, vector variance, vector est
   }
   return append_row(deviation, sum(log(spread)));
 }
+
+/** The same for deviations that reach the log rate through skewed(), here taken as its tangent. */
+vector guided_skewed_deviations(vector score, vector carry, vector variance, vector type_curve,
+                                real skew, real dispersion, data vector guide_centre,
+                                data vector guide_estimate, data vector guide_precision,
+                                data array[] int before) {
+  vector[rows(score)] near = guide_centre - type_curve;
+  vector[rows(score)] slope = 1 - skew * near ./ sqrt(1 + square(near));
+  vector[rows(score)] estimate = near + (guide_estimate - type_curve - skewed(near, skew)) ./ slope;
+  vector[rows(score)] precision = square(slope) .* guide_precision / (1 + dispersion);
+  return guided_deviations(score, carry, variance, estimate, precision, before);
+}

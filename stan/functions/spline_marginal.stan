@@ -18,7 +18,7 @@ vector coefficient_variance(real level_sd, real shape_sd, int n_basis) {
  *
  * Each ship's records arrive rotated onto the singular vectors of its design, where noise and
  * weights have a diagonal covariance. The ship's level adds rank one to that. The arguments are
- * described in blocks/spline_gaussian_data.stan.
+ * described in data/spline_rotated.stan.
  */
 array[] matrix type_information_lp(data matrix products, data matrix by_level,
                                    data vector strength, data array[] int triangle,
@@ -71,4 +71,29 @@ real curve_marginal(matrix information, vector variance) {
   vector[n_basis + 1] pivot
     = diagonal(cholesky_decompose(information + diag_matrix(append_row(inv(variance), 1))));
   return -sum(log(pivot[1:n_basis])) - 0.5 * (sum(log(variance)) + square(pivot[n_basis + 1]));
+}
+
+/** The log density, less a constant, of the part of the records that is noise alone. */
+real noise_remainder(real sum_of_squares, int dimensions, real noise_sd) {
+  return -dimensions * log(noise_sd) - 0.5 * sum_of_squares / square(noise_sd);
+}
+
+/** The likelihood of records given as departures from a known archetype. */
+real around_fixed_archetype(array[] matrix information, vector type_variance) {
+  real total = 0;
+  for (kind in 1:size(information)) {
+    total += curve_marginal(information[kind], type_variance);
+  }
+  return total;
+}
+
+/** Adds the likelihood of the records, with the types and their archetype integrated out. */
+void around_learned_archetype_lp(array[] matrix information, vector type_variance,
+                                 vector archetype_variance) {
+  int width = rows(type_variance) + 1;
+  matrix[width, width] pooled = rep_matrix(0, width, width);
+  for (kind in 1:size(information)) {
+    pooled += parent_information_lp(information[kind], type_variance);
+  }
+  target += curve_marginal(pooled, archetype_variance);
 }

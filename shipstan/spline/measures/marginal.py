@@ -26,7 +26,7 @@ class Rotated:
     remainder: float
 
     def stan_data(self) -> dict[str, Any]:
-        """Return the data of ``blocks/spline_gaussian_data.stan``."""
+        """Return the data of ``data/spline_rotated.stan``."""
         width = self.rows.shape[1]
         upper, lower = np.triu_indices(width)
         triangle = np.empty((width, width), int)
