@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,6 @@ from shipstan.nhpp.timetables import regularity
 from shipstan.nhpp.timetables.jobs import COLUMNS, RECOGNISED
 from shipstan.output import number
 
-_PLANNABLE = ("check", "maintenance", "replacement")
 _JOB = ["kind", "component", "job"]
 #: The accepted chance, for a whole log, of taking random events for a timetable.
 _LEVEL = 1e-3
@@ -70,10 +70,13 @@ class _Search:
     def schedule(self, name: str, interval: float) -> pd.DataFrame:
         """Mark a scheduled job's rows, and return it for the units that never record it."""
         chosen, job = self._named(name)
-        self.rows.loc[chosen.index, "interval"] = np.nan
-        for _, own in chosen.groupby(["unit", *_JOB], sort=False):
-            series = self._series(own)
-            self._mark(own, series.times[regularity.follow(series.times, interval)], interval)
+        intervals = self.rows["interval"].to_numpy(copy=True)
+        intervals[chosen.index] = np.nan
+        for (unit, *_), at in chosen.groupby(["unit", *_JOB]).indices.items():
+            own = chosen.index.to_numpy()[at]
+            series, occasion = self._series(unit, own)
+            intervals[own[np.isin(occasion, regularity.follow(series.times, interval))]] = interval
+        self.rows["interval"] = intervals
         self.rows.loc[chosen.index, "source"] = "schedule"
         starts = self.log.windows.groupby("unit", sort=False)["start"].min()
         starts = starts[~starts.index.isin(chosen["unit"])]
@@ -83,58 +86,57 @@ class _Search:
 
     def recognise(self) -> None:
         """Mark plainly regular work: first each named job, then the rest of each kind."""
-        times = self.rows["time"].to_numpy()
-        steps = np.diff(times)[(self.rows["unit"] == self.rows["unit"].shift()).to_numpy()[1:]]
+        rows = self.rows
+        steps = rows["time"].diff()[rows["unit"] == rows["unit"].shift()].to_numpy()
         resolution = float(steps[steps > 0].min(initial=np.inf))
-        for keys in (_JOB, _JOB[:2]) if (self.rows["job"] != "").any() else (_JOB,):
-            rows = self.rows
-            free = rows[
-                rows["interval"].isna()
-                & rows["since"].isna()
-                & (rows["severity"] != "failure")
-                & (rows["kind"] != kinds.EVENT)
-            ]
-            free = free[free.groupby(keys)["time"].transform("size") > 4]
-            jobs = free.groupby(keys, sort=False)
-            for _, job in jobs:
-                for own, done, interval in self._regular(job, resolution, _LEVEL / jobs.ngroups):
-                    if own["severity"].iloc[0] not in _PLANNABLE:
-                        self._point_out(own["kind"].iloc[0], interval)
-                        break
-                    marked = self._mark(own, done, interval)
-                    rows.loc[marked, "source"] = RECOGNISED
-                    if "job" not in keys:
-                        rows.loc[marked, "job"] = ""
+        open_to = rows["since"].isna() & (rows["severity"] != "failure")
+        open_to &= rows["kind"] != kinds.EVENT
+        for keys in (_JOB, _JOB[:2]) if (rows["job"] != "").any() else (_JOB,):
+            free = rows[open_to & rows["interval"].isna()]
+            jobs = {key: at for key, at in free.groupby(keys).indices.items() if len(at) > 4}
+            intervals = np.full(len(rows), np.nan)
+            for (kind, *_), at in jobs.items():
+                for done, interval in self._regular(free.iloc[at], resolution, _LEVEL / len(jobs)):
+                    if kinds.plain_kind(kind):
+                        intervals[done] = interval
+                    else:
+                        self._point_out(kind, interval)
+            found = ~np.isnan(intervals)
+            rows.loc[found, "interval"], rows.loc[found, "source"] = intervals[found], RECOGNISED
+            if "job" not in keys:
+                rows.loc[found, "job"] = ""
 
     def _regular(
         self, job: pd.DataFrame, resolution: float, level: float
-    ) -> Iterator[tuple[pd.DataFrame, np.ndarray, float]]:
-        """Yield each unit's rows, occasions and interval: the fleet's, or else its own."""
-        units = [own for _, own in job.groupby("unit", sort=False)]
-        fleet = [self._series(own) for own in units]
+    ) -> Iterator[tuple[np.ndarray, float]]:
+        """Yield each unit's planned rows and their interval: the fleet's, or else its own."""
+        units = {unit: job.index.to_numpy()[at] for unit, at in job.groupby("unit").indices.items()}
+        fleet, occasions = zip(
+            *(self._series(unit, own) for unit, own in units.items()), strict=True
+        )
         shared = regularity.recognise(fleet, resolution, level / 2)
-        for at, (own, series) in enumerate(zip(units, fleet, strict=True)):
-            alone = regularity.recognise([series], resolution, level / 2 / len(fleet))
-            if alone and not len(alone[1][0]):
-                alone = None
-            if (
-                shared
-                and len(shared[1][at])
-                and (not alone or abs(alone[0] / shared[0] - 1) < 0.03)
-            ):
-                yield own, series.times[shared[1][at]], shared[0]
-            elif alone:
-                yield own, series.times[alone[1][0]], alone[0]
+        for at, (own, series) in enumerate(zip(units.values(), fleet, strict=True)):
+            interval, done = (shared[0], shared[1][at]) if shared else (np.inf, np.empty(0, int))
+            if len(fleet) > 1 and not regularity.keeps(series.times[done], interval):
+                alone = regularity.recognise([series], resolution, level / 2 / len(fleet))
+                if alone and len(alone[1][0]):
+                    interval, done = alone[0], alone[1][0]
+            if len(done):
+                yield own[np.isin(occasions[at], done)], interval
 
-    def _series(self, own: pd.DataFrame) -> regularity.Series:
-        times, at = np.unique(own["time"].to_numpy(), return_inverse=True)
-        counts = np.bincount(at, own["count"].to_numpy())
-        return regularity.Series(times, counts, self.ends[own["unit"].iloc[0]])
+    def _series(self, unit: str, own: np.ndarray) -> tuple[regularity.Series, np.ndarray]:
+        """Return some of a unit's rows as a series, and the place of each row in it."""
+        times, place = np.unique(self._times[own], return_inverse=True)
+        counts = np.bincount(place, self._counts[own])
+        return regularity.Series(times, counts, self.ends[unit]), place
 
-    def _mark(self, own: pd.DataFrame, done: np.ndarray, interval: float) -> pd.Index:
-        marked = own.index[np.isin(own["time"].to_numpy(), done)]
-        self.rows.loc[marked, "interval"] = interval
-        return marked
+    @cached_property
+    def _times(self) -> np.ndarray:
+        return self.rows["time"].to_numpy()
+
+    @cached_property
+    def _counts(self) -> np.ndarray:
+        return self.rows["count"].to_numpy()
 
     def _point_out(self, word: str, interval: float) -> None:
         opening = f"The {word!r} events come regularly"

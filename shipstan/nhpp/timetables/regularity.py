@@ -67,6 +67,11 @@ def recognise(
     return interval, [_occasions(series, chain, own, interval) for series, chain, own in pairs]
 
 
+def keeps(times: np.ndarray, interval: float) -> bool:
+    """Tell whether a job's occasions have this very interval, and not one a little off it."""
+    return len(times) > 1 and abs(np.median(np.diff(times)) / interval - 1) < 0.03
+
+
 def _commonest(gaps: np.ndarray) -> float | None:
     """Return the gap that most others are near, if enough are for a closer look."""
     if len(gaps) < 4:
