@@ -17,7 +17,7 @@ EVERY_250 = 250.0 * np.arange(1, 21) + np.tile([3, -4, 0, 1], 5)
 
 def log_of(end=5100, **kinds):
     rows = [("A", age, kind) for kind, ages in kinds.items() for age in ages]
-    return pd.DataFrame([*rows, ("A", end, "end")], columns=["ship", "hours", "event"])
+    return pd.DataFrame([*sorted(rows), ("A", end, "end")], columns=["ship", "hours", "event"])
 
 
 def find(log, **options):
