@@ -4,69 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shipstan.engine.mixing import mixing as mixing
 from shipstan.engine.posterior import Posterior
 
 R_HAT_LIMIT = 1.01
 ESS_FLOOR = 400
 E_BFMI_FLOOR = 0.3
-
-
-@dataclass(frozen=True)
-class Mixing:
-    """R-hat and effective sample sizes, each shaped like one draw. NaN marks a constant."""
-
-    r_hat: np.ndarray
-    ess_bulk: np.ndarray
-    ess_tail: np.ndarray
-
-
-def mixing(values: np.ndarray) -> Mixing:
-    """Measure draws shaped (chain, draw, ...) with Stan's own rank-normalised estimators.
-
-    They are taken from stanli, which loads far faster than ArviZ and gives the same numbers
-    whichever ArviZ is installed.
-    """
-    import stanli
-
-    chains, draws, *shape = values.shape
-    columns = np.ascontiguousarray(values.reshape(chains, draws, -1), dtype=float)
-    # The estimators use ranks, so a draw that overflowed needs only to keep its place.
-    columns = np.clip(columns, -1e150, 1e150)
-    columns[..., np.isnan(columns).any(axis=(0, 1))] = 0
-    names = [f"x{column}" for column in range(columns.shape[2])]
-    summary = stanli.Fit(names, columns, np.zeros((chains, draws, 7)), 0, 0).summary()
-    measures = summary.r_hat, summary.ess_bulk, _tail_ess(columns, summary.ess_tail)
-    return Mixing(*(np.reshape(measure, shape) for measure in measures))
-
-
-def _tail_ess(columns: np.ndarray, stans: np.ndarray) -> np.ndarray:
-    """Redo the columns in which half a chain never reaches a tail.
-
-    Stan's estimator then answers half the number of draws, however badly the chains mixed.
-    """
-    half = columns.shape[1] // 2
-    halves = np.concatenate([columns[:, :half], columns[:, -half:]])
-    low, high = np.quantile(columns, [0.05, 0.95], axis=(0, 1))
-    tails = halves <= low, halves >= high
-    missed = np.any([~tail.any(axis=1) | tail.all(axis=1) for tail in tails], axis=(0, 1))
-    found = np.array(stans, dtype=float)
-    for column in np.flatnonzero(missed & (low < high)):
-        varied = [tail[..., column] for tail in tails if not tail[..., column].all()]
-        found[column] = min(_ess(tail.astype(float)) for tail in varied)
-    return found
-
-
-def _ess(chains: np.ndarray) -> float:
-    """Return the ESS of (chain, draw) by Geyer's initial monotone sequence."""
-    draws, means = chains.shape[1], chains.mean(axis=1, keepdims=True)
-    power = np.abs(np.fft.rfft(chains - means, 2 * draws)) ** 2
-    covariance = np.fft.irfft(power)[:, :draws].mean(axis=0) / draws
-    within, pooled = covariance[0] * draws / (draws - 1), covariance[0] + means.var(ddof=1)
-    correlation = 1 - (within - covariance) / pooled
-    correlation[0] = 1
-    pairs = correlation[: draws // 2 * 2].reshape(-1, 2).sum(axis=1)
-    time = 2 * np.minimum.accumulate(pairs).clip(min=0).sum() - 1
-    return float(chains.size / max(time, 1 / np.log10(chains.size)))
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from shipstan.engine.diagnostics import mixing
+from shipstan.engine.mixing import mixing
 
 
 def central(samples: np.ndarray, interval: float) -> np.ndarray:
