@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from shipstan.output import grammar as p9
 from shipstan.output import style
-from shipstan.output.words import short_names
+from shipstan.output.words import number, short_names
 
 
 def band(
@@ -45,8 +45,8 @@ def panel_titles(names: Iterable[str], width: int = 24) -> pd.Categorical:
 
 
 def plain_labels(breaks: Iterable[float]) -> list[str]:
-    """Label an axis with no exponents."""
-    return [f"{value:,.10g}" for value in breaks]
+    """Label an axis with no exponents, where that is readable."""
+    return [number(float(value), 6) for value in breaks]
 
 
 def few_breaks(limits: tuple[float, float]) -> list[float]:

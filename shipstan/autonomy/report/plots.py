@@ -45,7 +45,7 @@ def deterioration(table: pd.DataFrame, prognosis: Prognosis, options: Options) -
         + p9.geom_hline(yintercept=options.ratio_limit, linetype="dashed")
         + p9.geom_pointrange(position=p9.position_dodge(0.75), size=0.5)
         + p9.facet_wrap("panel", ncol=2, scales="free_x")
-        + p9.labs(x=f"Period ({prognosis.time_unit.label})", colour="")
+        + p9.labs(x=f"Period ({prognosis.time_label})", colour="")
         + p9.labs(y="Health lost (share)", caption=cut)
         + style.colours(6)
         + style.theme(0.4 + style.panel_height(table["panel"].nunique(), 2))

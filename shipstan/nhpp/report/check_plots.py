@@ -20,7 +20,7 @@ def mean_cumulative(table: pd.DataFrame, prognosis: Prognosis) -> Any:
         + p9.geom_step(p9.aes(y="observed"))
         + p9.geom_step(p9.aes(y="observed_lower"), linetype="dashed", colour=style.GREY, size=0.3)
         + p9.geom_step(p9.aes(y="observed_upper"), linetype="dashed", colour=style.GREY, size=0.3)
-        + p9.labs(x=f"Age ({prognosis.time_unit.label})", y="Events of one unit (count)")
+        + p9.labs(x=f"Age ({prognosis.time_label})", y="Events of one unit (count)")
     )
 
 
@@ -39,13 +39,13 @@ def predictive_check(table: pd.DataFrame, prognosis: Prognosis) -> Any:
         + p9.geom_point(p9.aes("middle", "observed", colour="place", shape="place"), size=2)
         + p9.scale_colour_manual(values=colours)
         + p9.scale_shape_manual(values=marks)
-        + p9.labs(x=f"Age ({prognosis.time_unit.label})", y="Events (count)", colour="", shape="")
+        + p9.labs(x=f"Age ({prognosis.time_label})", y="Events (count)", colour="", shape="")
     )
 
 
 def residuals(table: pd.DataFrame, _: Prognosis) -> Any:
     return (
-        _panels(table, p9.aes("median"))
+        _panels(table, p9.aes("median"), "fixed")
         + band()
         + p9.geom_abline(colour=style.MAIN)
         + p9.geom_point(p9.aes(y="residual"), size=1)
@@ -57,14 +57,14 @@ def comparison(table: pd.DataFrame, _: Prognosis) -> Any:
     reach = 2 * table["difference_se"]
     table = table.assign(lower=table["difference"] - reach, upper=table["difference"] + reach)
     return (
-        _panels(table, p9.aes("intensity", "difference", ymin="lower", ymax="upper"), "free_y")
+        _panels(table, p9.aes("intensity", "difference", ymin="lower", ymax="upper"), "fixed")
         + p9.geom_hline(yintercept=0, colour=style.GREY)
         + p9.geom_pointrange(colour=style.MAIN)
         + p9.labs(x="", y="Score behind the best (log density)")
     )
 
 
-def _panels(table: pd.DataFrame, mapping: Any, scales: str = "free") -> Any:
+def _panels(table: pd.DataFrame, mapping: Any, scales: str = "free_y") -> Any:
     panels = table["group"].nunique()
     plot = p9.ggplot(table.assign(group=ordered(table["group"])), mapping)
     if (table["group"] != "all").any():

@@ -10,7 +10,14 @@ import pandas as pd
 from shipstan.nhpp.model.prognosis import Prognosis
 from shipstan.output import grammar as p9
 from shipstan.output import number, short_names, style
-from shipstan.output.plotting import band, ordered, plain_labels, short_labels, whole_breaks
+from shipstan.output.plotting import (
+    band,
+    few_breaks,
+    ordered,
+    plain_labels,
+    short_labels,
+    whole_breaks,
+)
 
 #: What draws a figure, and the name of the table that it takes.
 Figure = tuple[Callable[[pd.DataFrame, Prognosis], Any], str]
@@ -29,23 +36,26 @@ def with_panels(table: pd.DataFrame, prognosis: Prognosis) -> pd.DataFrame:
 
 def health_index(table: pd.DataFrame, prognosis: Prognosis) -> Any:
     mission, several = prognosis.periods.mission, len(prognosis.groups) > 1
-    plot = _bands(table, prognosis, "mean", "Chance of no event (%)", "free_x")
+    plot = _bands(table, prognosis, "mean", "Chance of no event (%)")
     plot += p9.geom_hline(yintercept=1 - prognosis.options.risk, linetype="dotted")
     if mission and mission <= table["time"].max():
         plot += p9.geom_vline(xintercept=mission, linetype="dashed")
-    if several:
+    ends = table.groupby(["unit", "age"])["time"].max()
+    if several or ends.max() > 5 * ends.min():
         plot += _log_axis("x")
     return plot + p9.scale_y_continuous(limits=(0, 1), labels=style.percent_labels)
 
 
 def expected_events(table: pd.DataFrame, prognosis: Prognosis) -> Any:
-    plot = _bands(table, prognosis, "median", "Expected events (count)", "free")
-    return plot + _log_axis("x") + _log_axis("y") if len(prognosis.groups) > 1 else plot
+    plot = _bands(table, prognosis, "median", "Expected events (count)")
+    ends = table.groupby(["group", "unit", "age"])["median"].max()
+    spread = len(prognosis.groups) > 1 or ends.max() > 30 * ends.min()
+    return plot + _log_axis("x") + _log_axis("y") if spread else plot
 
 
 def event_rate(table: pd.DataFrame, prognosis: Prognosis) -> Any:
-    label = f"Event rate (1 / {prognosis.time_unit.label})"
-    return _bands(table, prognosis, "median", label, "free") + _log_axis("y")
+    label = f"Event rate (1 / {prognosis.time_label})"
+    return _bands(table, prognosis, "median", label) + _log_axis("y")
 
 
 def trusted_time(table: pd.DataFrame, prognosis: Prognosis) -> Any:
@@ -74,7 +84,7 @@ def lifetimes(table: pd.DataFrame, prognosis: Prognosis) -> Any:
     return (
         _ranges(table, prognosis, "measure", "median", "Time")
         + p9.labs(x="")
-        + _facets(table, "fixed")
+        + _facets(table)
         + _legend(prognosis)
     )
 
@@ -84,7 +94,7 @@ def event_times(table: pd.DataFrame, prognosis: Prognosis) -> Any:
     return (
         _ranges(table, prognosis, "factor(event)", "median", "Time ahead")
         + p9.labs(x="Event (number)")
-        + _facets(table, "fixed")
+        + _facets(table)
         + _legend(prognosis)
     )
 
@@ -94,7 +104,7 @@ def event_counts(table: pd.DataFrame, prognosis: Prognosis) -> Any:
     first = table.groupby("panel", observed=True)["time"].transform("min")
     period = prognosis.periods.mission or first
     table = table[table["time"] == period]
-    label = prognosis.time_unit.label
+    label = prognosis.time_label
     names = [f"{p}\nwithin {number(t)} {label}" for p, t in table[["panel", "time"]].to_numpy()]
     table = table.assign(panel=ordered(pd.Series(names)))
     dodge = p9.position_dodge(0.6)
@@ -106,18 +116,22 @@ def event_counts(table: pd.DataFrame, prognosis: Prognosis) -> Any:
         + p9.scale_y_continuous(labels=style.percent_labels)
         + p9.labs(x="Events (count)", y="Chance (%)", colour="")
         + style.colours(len(prognosis.groups))
-        + _facets(table, "free_x")
+        + _facets(table)
         + _legend(prognosis)
     )
 
 
 def maintenance_plan(table: pd.DataFrame, prognosis: Prognosis) -> Any:
     table = with_panels(table, prognosis)
+    facets = _facets(table)
     if len(prognosis.groups) > 1:
         panels = table["panel"].cat.categories
         table = table[table["panel"].isin([panels[0], panels[-1]])]
-        names = table["group"].astype(str) + ": " + table["panel"].astype(str)
-        table = table.assign(panel=ordered(names))
+        facets = [
+            p9.facet_grid("panel", "group", scales="free_x"),
+            p9.scale_x_continuous(breaks=few_breaks),
+            style.theme(4.6),
+        ]
     table = table.assign(interventions=ordered(table["interventions"]))
     lines = p9.aes("time", "mean", colour="interventions", linetype="interventions")
     return (
@@ -128,7 +142,7 @@ def maintenance_plan(table: pd.DataFrame, prognosis: Prognosis) -> Any:
         + p9.labs(x=_ahead(prognosis), y="Health index (%)")
         + p9.labs(colour="Interventions", linetype="Interventions")
         + style.colours(3)
-        + _facets(table, "free_x")
+        + facets
     )
 
 
@@ -162,14 +176,14 @@ def component_fixes(table: pd.DataFrame, prognosis: Prognosis) -> Any:
         + p9.scale_x_continuous(breaks=whole_breaks)
         + _log_axis("y")
         + p9.labs(x="Worst components fixed (count)", colour="")
-        + p9.labs(y=f"Trusted time ({prognosis.time_unit.label})")
+        + p9.labs(y=f"Trusted time ({prognosis.time_label})")
         + style.colours(len(prognosis.groups))
-        + _facets(table, "fixed")
+        + _facets(table)
         + _legend(prognosis)
     )
 
 
-def _bands(table: pd.DataFrame, prognosis: Prognosis, line: str, label: str, scales: str) -> Any:
+def _bands(table: pd.DataFrame, prognosis: Prognosis, line: str, label: str) -> Any:
     table = with_panels(table, prognosis)
     # Chances need no cutting; the other curves may go on a logarithmic axis.
     start = p9.ggplot if line == "mean" else partial(_within_reach, centre=line)
@@ -179,7 +193,7 @@ def _bands(table: pd.DataFrame, prognosis: Prognosis, line: str, label: str, sca
         + p9.geom_line(p9.aes(colour="group"), size=0.8)
         + p9.labs(x=_ahead(prognosis), y=label, colour="", fill="")
         + style.colours(len(prognosis.groups))
-        + _facets(table, scales)
+        + _facets(table)
         + _legend(prognosis)
     )
 
@@ -194,21 +208,25 @@ def _ranges(table: pd.DataFrame, prognosis: Prognosis, across: str, point: str, 
             + p9.scale_y_continuous(breaks=[])
         )
     else:
+        # A job that is due now leaves no time at all, which a logarithmic axis cannot show.
+        log = (table[point] > 0).all()
         plot = (
-            _within_reach(table, mapping, point)
+            _within_reach(table, mapping, point, log=log)
             + p9.geom_linerange(position=dodge, size=0.6)
             + p9.geom_point(position=dodge, size=2, na_rm=True)
-            + _log_axis("y")
+            + (_log_axis("y") if log else p9.scale_y_sqrt(labels=plain_labels))
             + style.colours(len(prognosis.groups))
         )
-    return plot + p9.labs(y=f"{label} ({prognosis.time_unit.label})", colour="")
+    return plot + p9.labs(y=f"{label} ({prognosis.time_label})", colour="")
 
 
-def _within_reach(table: pd.DataFrame, mapping: Any, centre: str) -> Any:
+def _within_reach(table: pd.DataFrame, mapping: Any, centre: str, *, log: bool = True) -> Any:
     """Start a plot, cutting off values too remote to draw, and saying so if there are any."""
     usable = table[centre][np.isfinite(table[centre]) & (table[centre] > 0)]
     low, high = (usable.min() / 1e3, usable.max() * 1e3) if len(usable) else (1.0, 1.0)
     values = table[table.columns.intersection([centre, "lower", "upper"])]
+    if not log:
+        low, high = 0.0, max(high / 200, 1.0)
     cut = table.assign(**values.clip(low, high))
     cut[centre] = cut[centre].where(np.isfinite(table[centre]))
     plot = p9.ggplot(cut, mapping)
@@ -217,9 +235,9 @@ def _within_reach(table: pd.DataFrame, mapping: Any, centre: str) -> Any:
     return plot
 
 
-def _facets(table: pd.DataFrame, scales: str) -> list[Any]:
+def _facets(table: pd.DataFrame) -> list[Any]:
     height = style.panel_height(table["panel"].nunique(), 2)
-    return [p9.facet_wrap("panel", ncol=2, scales=scales), style.theme(height)]
+    return [p9.facet_wrap("panel", ncol=2), style.theme(height)]
 
 
 def _legend(prognosis: Prognosis) -> Any:
@@ -232,7 +250,7 @@ def _log_axis(axis: str) -> Any:
 
 
 def _ahead(prognosis: Prognosis) -> str:
-    return f"Time ahead ({prognosis.time_unit.label})"
+    return f"Time ahead ({prognosis.time_label})"
 
 
 FIGURES: dict[str, Figure] = {

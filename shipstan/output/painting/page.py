@@ -118,7 +118,8 @@ class _Page:
         if not self.grid:
             return _fitted("".join(titles), _SMALL, room), ""
         above = _fitted(titles[1], _SMALL, room) * (panel.row == 0)
-        return above, titles[0] * (panel.column == self.columns - 1)
+        beside = _fitted(titles[0], _SMALL, 0.65 * self.canvas.height / self.rows)
+        return above, beside * (panel.column == self.columns - 1)
 
     def _ticks_across(self, panel: Panel, width: float) -> Ticks:
         """Return as many ticks as have room for their labels."""
