@@ -1,7 +1,9 @@
 """Open every kind of page in headless Chromium."""
 
 import os
+import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -9,7 +11,7 @@ from click.testing import CliRunner
 
 import shipstan
 from shipstan.cli import main
-from shipstan.study.analyses import ANALYSES
+from shipstan.engine.diagnostics import diagnose
 
 SAVED = Path(__file__).parent / "fixtures" / "format-1"
 PHONE, A4_TEXT = {"width": 360, "height": 740}, {"width": 718, "height": 1000}
@@ -22,6 +24,11 @@ QUIET = [
     "--disable-component-update",
     "--disable-sync",
 ]
+FOLD = "shut => document.querySelectorAll('details').forEach(part => { part.open = !shut })"
+CELLS = """Object.fromEntries([...document.querySelectorAll('td[data-row]')].map(cell => [
+    cell.dataset.row,
+    [cell.dataset.verdict, Number(cell.style.getPropertyValue('--mean')),
+     cell.querySelector('.trusted').textContent, cell.textContent]]))"""
 OVERFLOW = "document.documentElement.scrollWidth - document.documentElement.clientWidth"
 
 
@@ -46,7 +53,7 @@ def write_index(folder):
     return folder / "ships" / "index.html"
 
 
-@pytest.fixture(scope="module", params=[*ANALYSES, "index"])
+@pytest.fixture(scope="module", params=["autonomy", "mpt", "nhpp", "spline", "index"])
 def opened(request, browser, tmp_path_factory):
     """A page, with every address that it asked for and every error that it met."""
     folder = tmp_path_factory.mktemp(request.param)
@@ -85,14 +92,16 @@ def test_the_answer_is_first_and_the_diagnostics_last(opened):
 def test_users_text_stays_text(opened):
     page = opened[0]
     assert HOSTILE in page.inner_text("body")
-    assert page.locator("script, [onerror]").count() == 0
+    assert page.locator("script:not(#controls), [onerror]").count() == 0
 
 
 def test_nothing_overflows_a_phone(opened):
     page = opened[0]
     page.emulate_media(media="screen")
     page.set_viewport_size(PHONE)
+    page.evaluate(FOLD, False)
     assert page.evaluate(OVERFLOW) == 0
+    page.evaluate(FOLD, True)
 
 
 def test_it_prints_with_nothing_cut_off(opened):
@@ -100,4 +109,79 @@ def test_it_prints_with_nothing_cut_off(opened):
     page.emulate_media(media="print")
     page.set_viewport_size(A4_TEXT)
     assert page.evaluate(OVERFLOW) == 0
+    assert page.evaluate("[...document.images].every(image => image.checkVisibility())")
     assert page.pdf(format="A4").startswith(b"%PDF")
+
+
+@pytest.fixture(scope="module", params=["autonomy", "mpt", "nhpp"])
+def judged(request, tmp_path_factory):
+    """A result that gives a verdict, and its report. The kept chains are too short to pass."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            "shipstan.output.result.diagnose", lambda p: replace(diagnose(p), problems=())
+        )
+        result = shipstan.load(SAVED / request.param).with_options(mission="500h")
+        folder = result.save(tmp_path_factory.mktemp("judged"), figures=False)
+        yield result, folder / "report.html"
+
+
+def show(browser, path, **settings):
+    page = browser.new_page(offline=True, **settings)
+    page.goto(path.as_uri(), timeout=0)
+    return page
+
+
+def test_it_reads_whole_without_scripts(browser, judged):
+    result, path = judged
+    page = show(browser, path, java_script_enabled=False)
+    first, *rest = str(result).splitlines()
+    assert page.inner_text("#verdict").startswith(first)
+    assert rest[0] in page.inner_text("#verdict")
+    assert not page.locator("#what-if").is_visible()
+    assert not page.locator("#parameters table").is_visible()
+    page.emulate_media(media="print")
+    assert page.locator("#parameters table").is_visible()
+
+
+def test_the_script_says_what_python_says(browser, judged):
+    page = show(browser, judged[1])
+    before = page.inner_text("#verdict"), [cell[3] for cell in page.evaluate(CELLS).values()]
+    page.fill("[name=risk]", "40")
+    assert page.inner_text("#verdict") != before[0]
+    page.fill("[name=risk]", "140")
+    assert page.locator("#invalid").is_visible()
+    page.click("[type=reset]")
+    page.wait_for_selector("#changed", state="hidden")
+    assert page.inner_text("#verdict") == before[0]
+    assert [cell[3] for cell in page.evaluate(CELLS).values()] == before[1]
+
+
+@pytest.mark.parametrize(("hours", "risk"), [(24, 0.3), (168, 0.02), (3000, 0.5)])
+def test_the_controls_agree_with_with_options(browser, judged, hours, risk, tmp_path):
+    result, path = judged
+    page = show(browser, path)
+    page.fill("[name=mission]", str(hours))
+    page.fill("[name=risk]", f"{100 * risk:g}")
+    exact = result.with_options(mission=f"{hours}h", risk=risk)
+    (tmp_path / "exact.html").write_text(exact._repr_html_(), encoding="utf-8")
+    found, wanted = page.evaluate(CELLS), show(browser, tmp_path / "exact.html").evaluate(CELLS)
+    assert found.keys() == wanted.keys() != set()
+    for place, (verdict, chance, trusted, _) in wanted.items():
+        assert found[place][1] == pytest.approx(chance, abs=0.003)
+        assert found[place][0] == verdict or abs(chance - (1 - risk)) < 0.003
+        ours, theirs = (float(re.sub(r"[^\d.]", "", text)) for text in (found[place][2], trusted))
+        # Both are rounded down to two digits, and a tree's to whole days.
+        assert ours == pytest.approx(theirs, rel=0.1, abs=24 * (result.analysis == "mpt"))
+    assert page.inner_text("#verdict").splitlines()[0] == str(exact).splitlines()[0]
+
+
+@pytest.mark.parametrize("judged", ["nhpp"], indirect=True)
+def test_the_verdict_follows_the_chosen_ship(browser, judged):
+    result, path = judged
+    page = show(browser, path)
+    page.fill("[name=risk]", "50")
+    for row in result.mission.itertuples():
+        page.select_option("[name=ship]", label=row.unit)
+        assert page.inner_text("#verdict").startswith("Yes" if row.chance >= 0.5 else "No")
+        assert row.unit in page.inner_text("#verdict")
+        assert page.inner_text(".chosen th") == row.unit

@@ -3,13 +3,14 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import click
 
 from shipstan.output import folder as folders
 from shipstan.output import plural
-from shipstan.output.result import SCOPE
+from shipstan.output.contents import SCOPE
 from shipstan.study.planning import Plan, Run
 from shipstan.study.running import Outcome
 
@@ -43,13 +44,18 @@ def finished(plans: Sequence[Plan], outcomes: Sequence[Outcome]) -> None:
             say(f"Caution: {outcome.run.name} did not converge. Do not rely on it.")
 
 
+def answer(summary: Mapping[str, Any]) -> None:
+    """Give the answer in a ``summary.json``, and its cautions."""
+    for line in summary.get("answer", summary["headline"]):
+        say(line)
+    for caution in summary["cautions"]:
+        say(f"Caution: {caution}")
+
+
 def _answer(outcome: Outcome, *, titled: bool) -> None:
     if titled:
         say(click.style(_CONTROL.sub("", outcome.run.name), bold=True), styled=True)
-    for sentence in outcome.headline:
-        say(sentence)
-    for caution in outcome.cautions:
-        say(f"Caution: {caution}")
+    answer(folders.read_seal(outcome.run.folder, folders.RESULT) or vars(outcome))
     if not titled:
         say(f"{SCOPE}\n")
         if outcome.status == "unchanged":

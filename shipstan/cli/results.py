@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from shipstan.cli.flags import given, parse_words
-from shipstan.cli.printing import say
+from shipstan.cli.printing import answer, say
 from shipstan.output import folder as folders
 from shipstan.output.storage import read_summary
 from shipstan.study.analyses import analysis
@@ -29,7 +29,6 @@ def report(folder: Path, words: tuple[str, ...], out: Path | None) -> None:
         kind = analysis(read_summary(folder)["analysis"]).Options
     rewrite(folder, target, given(kind, parse_words(["DIR", *words], kind)[1]))
     summary = read_summary(target)
-    for line in [*summary["headline"], *(f"Caution: {text}" for text in summary["cautions"])]:
-        say(line)
+    answer(summary)
     say(f"Report: {target / folders.RESULT.page}")
     click.get_current_context().exit(0 if summary["converged"] else 3)

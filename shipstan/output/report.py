@@ -1,8 +1,11 @@
 """The self-contained HTML report: the answer first, the diagnostics last."""
 
 import base64
+import hashlib
+import math
 from collections.abc import Mapping
 from functools import cache
+from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
 import jinja2
@@ -10,13 +13,17 @@ import pandas as pd
 
 from shipstan._version import __version__
 from shipstan.engine import diagnostics
+from shipstan.output import verdict
 from shipstan.output.contents import SCOPE, Fitted, Section
-from shipstan.output.words import number
+from shipstan.output.what_if import page_data
+from shipstan.output.words import chance, number
 
 if TYPE_CHECKING:
     from shipstan.output.style import Image
 
 _MOST_ROWS = 40
+_CHANCE_WORDS = {"chance", "risk", "probability"}
+_SUMMARIES = {"mean", "sd", "lower", "median", "upper", "data_alone"}
 _CHAIN_FIGURES = {
     "trace": "Each chain's draws in order. Healthy chains overlap and do not drift.",
     "density": "The distribution of each chain's draws. Healthy chains agree.",
@@ -34,7 +41,8 @@ def templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(data_url=_data_url, layout=_layout)
+    environment.filters.update(data_url=_data_url, layout=_layout, mark=_mark)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment
 
 
@@ -45,12 +53,19 @@ def render_report(
     images: Mapping[str, "Image"],
 ) -> str:
     """Return ``report.html`` for a result, with whichever of its figures were drawn."""
+    answer = result.__contents__().answer
+    script = (files("shipstan.output") / "templates" / "answer.js").read_text(encoding="utf-8")
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     return (
         templates()
         .get_template("report.html")
         .render(
             name=name,
             result=result,
+            view=_view(result),
+            what_if=answer and page_data(answer, result.options.interval),
+            script=script,
+            script_hash=f"sha256-{digest}",
             scope=SCOPE,
             sections=result.__contents__().sections(),
             parameters=Section(
@@ -63,6 +78,30 @@ def render_report(
             images=images,
         )
     )
+
+
+def render_opening(result: Fitted) -> str:
+    """Return the answer and its cautions as a piece of HTML for a notebook, with no script."""
+    return templates().get_template("notebook.html").render(view=_view(result), scope=SCOPE)
+
+
+def _view(result: Fitted) -> dict[str, Any]:
+    answer, interval = result.__contents__().answer, result.options.interval
+    view = {"answer": answer, "cautions": result.cautions()}
+    if answer is None:
+        return view | {"opening": result.headline(), "converged": result.diagnostics.converged}
+    return view | {
+        "verdict": answer.verdict(),
+        "opening": verdict.opening(answer, interval),
+        "mission": verdict.mission_name(answer),
+        "lines": verdict.lines(answer),
+        "legend": verdict.legend(answer, interval),
+    }
+
+
+def _mark(probability: float) -> str:
+    """Return a chance's place on its bar. One that is unknown lies out of sight."""
+    return "-1" if math.isnan(probability) else f"{probability:.3f}"
 
 
 def _checks(found: diagnostics.Diagnostics) -> pd.DataFrame:
@@ -98,6 +137,9 @@ def _data_url(image: "Image") -> str:
 
 def _layout(table: pd.DataFrame, most: int | None = _MOST_ROWS) -> dict[str, Any]:
     shown = table if most is None else table.head(most)
+    shown = shown.assign(
+        **{name: shown[name].map(chance, na_action="ignore") for name in _chances(table)}
+    )
     return {
         "headers": [str(column).replace("_", " ") for column in table.columns],
         "numeric": [table[column].dtype.kind in "iuf" for column in table.columns],
@@ -107,6 +149,17 @@ def _layout(table: pd.DataFrame, most: int | None = _MOST_ROWS) -> dict[str, Any
         ],
         "total": len(table),
     }
+
+
+def _chances(table: pd.DataFrame) -> list[str]:
+    """Return the columns of chances: those named so, and the summaries that stand beside one."""
+    beside = _SUMMARIES if {"chance", "chance_of"} & set(table.columns) else set()
+    return [
+        name
+        for name, values in table.select_dtypes("float").items()
+        if (name in beside or _CHANCE_WORDS & set(str(name).split("_")))
+        and values.dropna().between(0, 1).all()
+    ]
 
 
 def _cell(column: str, value: Any) -> str:

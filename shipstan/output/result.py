@@ -17,7 +17,7 @@ from shipstan.engine import Diagnostics, Posterior, Sampler
 from shipstan.engine.diagnostics import diagnose
 from shipstan.errors import ConvergenceWarning, InputError, suggestion
 from shipstan.options import ReportOptions
-from shipstan.output import storage
+from shipstan.output import storage, verdict
 from shipstan.output.answer import MISREADING, Answer, Caution, by_weight
 from shipstan.output.contents import SCOPE as SCOPE
 from shipstan.output.contents import Contents, Section
@@ -166,7 +166,14 @@ class Result(ABC, Generic[OptionsT]):
         return {}
 
     def __str__(self) -> str:
-        return "\n".join([*self.headline(), *(f"Caution: {text}" for text in self.cautions())])
+        answer = self._made_answer
+        lines = verdict.as_text(answer, self.options.interval) if answer else self.headline()
+        return "\n".join([*lines, *(f"Caution: {text}" for text in self.cautions())])
+
+    def _repr_html_(self) -> str:
+        from shipstan.output.report import render_opening
+
+        return render_opening(self)
 
     def __repr__(self) -> str:
         return f"<shipstan {self.analysis} result for {self.inputs['data'].name}>"

@@ -22,7 +22,7 @@ from shipstan.engine import Posterior, Sampler
 from shipstan.errors import InputError
 from shipstan.options import Options
 from shipstan.output import folder as folders
-from shipstan.output import packing
+from shipstan.output import packing, verdict
 from shipstan.output.contents import Fitted
 from shipstan.output.export import to_csv
 
@@ -174,12 +174,16 @@ def _resolved_study(result: Fitted, name: str, places: Mapping[str, str]) -> dic
 
 
 def _summary(result: Fitted, study: Mapping[str, Any], places: Mapping[str, str]) -> dict[str, Any]:
-    run = result.posterior.run
+    run, headline = result.posterior.run, result.headline()
+    answer, interval = result.__contents__().answer, result.options.interval
     return {
         "format_version": FORMAT_VERSION,
         "name": study["name"],
         "analysis": result.analysis,
-        "headline": result.headline(),
+        "verdict": answer and answer.verdict(),
+        "opening": verdict.opening(answer, interval) if answer else headline,
+        "answer": verdict.as_text(answer, interval) if answer else headline,
+        "headline": headline,
         "cautions": result.cautions(),
         "converged": result.diagnostics.converged,
         "key_quantities": result.__contents__().key_table().to_dict("records"),

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from shipstan.output import folder as folders
+from shipstan.output.contents import SCOPE
 from shipstan.output.export import to_csv
 from shipstan.output.report import templates
-from shipstan.output.result import SCOPE
 from shipstan.output.storage import FORMAT_VERSION
 from shipstan.study import comparison
 from shipstan.study.planning import Plan
@@ -62,6 +62,12 @@ def _entry(outcome: Outcome, folder: Path) -> dict[str, Any]:
     }
 
 
+def _opening(outcome: Outcome) -> list[str]:
+    """Return a run's verdict, with the sentences that bear it out."""
+    seal = None if outcome.failure else folders.read_seal(outcome.run.folder, folders.RESULT)
+    return (seal or {}).get("opening", outcome.headline)
+
+
 def _figures(outcomes: Sequence[Outcome]) -> dict[str, comparison.Drawn]:
     """Draw a comparison for each analysis, by file name: their quantities are not alike."""
     analyses = dict.fromkeys(outcome.run.analysis for outcome in outcomes)
@@ -87,6 +93,7 @@ def _write(
             description=plan.study.description if plan else None,
             scope=SCOPE,
             runs=list(zip(outcomes, entries, strict=True)),
+            openings=[_opening(outcome) for outcome in outcomes],
             sweeps=sweeps,
             intervals=sorted({outcome.interval for outcome in outcomes if outcome.interval}),
             spreads=comparison.spreads(table) if plan else [],

@@ -1,0 +1,104 @@
+"""What the page's script needs to judge another mission or risk: each row's curve, as knots.
+
+Between knots the script draws log(-log(chance)) straight against log(time), which is exact for a
+known power law. Knots are added where that is not near enough.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from shipstan.output.answer import Answer, Row
+from shipstan.output.summaries import central
+from shipstan.output.verdict import shown_unit
+
+#: A curve runs from this share of the mission to this multiple, or further for its trusted time.
+_SHORTEST, _LONGEST = 1 / 500, 50
+#: Limits of log(-log(chance)), which stand for a chance of 1 and of 0.
+_SURE, _LOST = -30.0, 4.0
+#: How far a chance may be off, and how far log(-log(chance)) while the chance is not negligible.
+_ERROR, _RELATIVE_ERROR = 0.002, 0.02
+_ROUNDS, _MOST_STEPS, _HAIR = 7, 60, 1e-7
+
+
+def page_data(answer: Answer, interval: float) -> dict[str, Any]:
+    """Return an answer as JSON values, with its times in the unit that is shown."""
+    unit, factor = shown_unit(answer)
+    known = [row.trusted_time for row in answer.rows if 0 < row.trusted_time < math.inf]
+    usual = answer.mission or float(np.median(known or [1.0]))
+    rows = [
+        {
+            **{name: getattr(row, name) for name in ("unit", "group", "doubt")},
+            **{name: bool(getattr(row, name)) for name in ("at_most", "judged")},
+            "saved": [_json(row.chance), _json(row.lower), _json(row.upper)],
+            "trusted": _json(row.trusted_time * factor),
+            "knots": _knots(row, answer.mission, usual, interval, factor),
+        }
+        for row in answer.rows
+    ]
+    names = ("risk", "success", "noun", "ladder", "leading", "converged")
+    return {name: getattr(answer, name) for name in names} | {
+        "mission": answer.mission and answer.mission * factor,
+        "reach": _json(answer.reach * factor),
+        "unit": unit,
+        "interval": interval,
+        "groups": list(answer.groups.items()),
+        "rows": rows,
+    }
+
+
+@np.errstate(all="ignore")
+def _knots(
+    row: Row, mission: float | None, usual: float, interval: float, factor: float
+) -> list[list[float]] | None:
+    """Return the log times, and at each the scaled chance and, if it has them, its two limits."""
+    curve = row.curve
+    if curve is None:
+        return None
+
+    def at(times: np.ndarray) -> np.ndarray:
+        draws = np.asarray(curve(times), dtype=float)
+        if draws.ndim == 1:
+            return _scaled(draws[None])
+        return _scaled(np.vstack([draws.mean(axis=0), central(draws, interval)[::2]]))
+
+    trusted = row.trusted_time if 0 < row.trusted_time < math.inf else usual
+    first = max(min(usual * _SHORTEST, trusted / 100), usual * 1e-6)
+    last = min(max(usual * _LONGEST, trusted * 10), usual * 1e4)
+    steps = np.array([step for step in sorted(row.steps) if first < step < last][:_MOST_STEPS])
+    spread = np.geomspace(first, last, math.ceil(1.5 * math.log10(last / first)) + 1)
+    times = np.unique(np.r_[spread, usual, np.outer(steps, [1 - _HAIR, 1, 1 + _HAIR]).ravel()])
+    values = at(times)
+    if np.isnan(values[0]).any():
+        return None
+    doubted = np.diff(np.log(times)) > 10 * _HAIR
+    for _ in range(_ROUNDS):
+        gaps = np.flatnonzero(doubted & (np.exp(-np.exp(values[0, :-1])) > 1e-4))
+        if not len(gaps):
+            break
+        middles = np.sqrt(times[gaps] * times[gaps + 1])
+        found, guessed = at(middles), (values[0, gaps] + values[0, gaps + 1]) / 2
+        chances = np.exp(-np.exp([found[0], guessed]))
+        matters = (chances[0] > 0.01) & (chances[0] < 1 - 1e-5)
+        off = abs(chances[0] - chances[1]) > _ERROR
+        off |= matters & (abs(found[0] - guessed) > _RELATIVE_ERROR)
+        doubted[:] = False
+        doubted[gaps] = off
+        doubted = np.insert(doubted, gaps + 1, off)
+        times, values = np.insert(times, gaps + 1, middles), np.insert(values, gaps + 1, found, 1)
+    if mission and 0.02 < row.chance < 1 - 1e-6:
+        # The curve may come from fewer draws than the answer did.
+        inside = (values[0] > _SURE) & (values[0] < _LOST)
+        values[0, inside] += _scaled(row.chance) - values[0, np.searchsorted(times, mission)]
+    values = values[:1] if np.isnan(values).any() else values
+    return [np.log(times * factor).round(9).tolist(), *values.round(3).tolist()]
+
+
+def _scaled(chances: Any) -> Any:
+    return np.clip(np.log(-np.log(np.clip(chances, 0, 1))), _SURE, _LOST)
+
+
+def _json(value: float) -> float | str:
+    """JSON has no infinity or NaN, so they become the text that the script's Number reads."""
+    return float(value) if math.isfinite(value) else "NaN" if math.isnan(value) else "Infinity"
