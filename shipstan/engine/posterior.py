@@ -125,14 +125,27 @@ class Posterior:
         ]
         return f"{name}[{', '.join(labels)}]" if labels else name
 
-    def to_arviz(self) -> Any:
-        """Return an InferenceData under ArviZ 0.x, or a DataTree under ArviZ 1.x."""
-        arviz = import_arviz()
-        if int(arviz.__version__.split(".")[0]) < 1:
-            return arviz.InferenceData(**self._datasets())
+    def to_arviz(
+        self,
+        observed: Mapping[str, np.ndarray] | None = None,
+        predicted: Mapping[str, np.ndarray] | None = None,
+    ) -> Any:
+        """Return an InferenceData under ArviZ 0.x, or a DataTree under ArviZ 1.x.
+
+        ``predicted`` has draws of each variable in ``observed``. Both use ``dims``.
+        """
         import xarray
 
-        return xarray.DataTree.from_dict(self._datasets())
+        arviz, groups = import_arviz(), self._datasets(predicted)
+        if observed:
+            axes = {axis for name in observed for axis in self.dims[name]}
+            groups["observed_data"] = xarray.Dataset(
+                {name: (self.dims[name], values) for name, values in observed.items()},
+                coords={axis: labels for axis, labels in self.coords.items() if axis in axes},
+            )
+        if int(arviz.__version__.split(".")[0]) < 1:
+            return arviz.InferenceData(**groups)
+        return xarray.DataTree.from_dict(groups)
 
     def to_netcdf(self, path: Path | BytesIO) -> None:
         """Write a file that ``arviz.from_netcdf`` opens."""
@@ -170,7 +183,7 @@ class Posterior:
             log_likelihood=arrays.get("log_likelihood", {}),
         )
 
-    def _datasets(self) -> dict[str, Any]:
+    def _datasets(self, predicted: Mapping[str, np.ndarray] | None = None) -> dict[str, Any]:
         import xarray
 
         sample_coords = dict(zip(_SAMPLE_DIMS, map(np.arange, self.size), strict=True))
@@ -192,6 +205,8 @@ class Posterior:
         }
         if self.log_likelihood:
             groups["log_likelihood"] = dataset(self.log_likelihood)
+        if predicted:
+            groups["posterior_predictive"] = dataset(predicted)
         return groups
 
 
