@@ -62,8 +62,13 @@ class Options(MeasureOptions, LogOptions):
         description="One curve for all units, curves drawn from the fleet's, or separate fits. "
         "Several units get partial by default, or complete under the papers' prior.",
     )
-    intensity: Literal["power-law", "constant", "log-linear", "virtual-age"] = Field(
-        "power-law", description="How the event rate depends on age and on repairs."
+    intensity: Literal["drift", "power-law", "constant", "log-linear", "virtual-age"] | None = (
+        Field(
+            None,
+            description="How the event rate depends on age and on repairs. The default is drift: a "
+            "power law from which the rate may wander, and on which events may bunch. It is the "
+            "plain power-law under the papers' prior or end rule, or a prior on scale.",
+        )
     )
     covariates: Annotated[list[Name], CommaList] = Field(
         default_factory=list, description="Columns, such as engine type, that shift a unit's rate."
@@ -107,9 +112,9 @@ class Options(MeasureOptions, LogOptions):
 
     @model_validator(mode="after")
     def _priors_suit_the_model(self) -> Self:
-        if self.shape_prior and self.intensity not in ("power-law", "virtual-age"):
+        if self.shape_prior and self.intensity in ("constant", "log-linear"):
             raise ValueError(f"The {self.intensity} intensity has no shape, so no shape_prior")
-        if self.states_scale and self.intensity != "power-law":
+        if self.states_scale and self.model != "power-law":
             raise ValueError("The papers' prior and scale_prior are for the power-law intensity")
         if self.states_scale and self.pooling == "partial":
             raise ValueError("The papers' prior and scale_prior need pooling complete or none")
@@ -130,10 +135,15 @@ class Options(MeasureOptions, LogOptions):
         return super().files() | ({"fitted": self.fitted} if isinstance(self.fitted, str) else {})
 
     @property
+    def model(self) -> str:
+        """The option ``intensity``, with its default settled."""
+        plain = self.states_scale or self.end == "last-event"
+        return self.intensity or ("power-law" if plain else "drift")
+
+    @property
     def default_model(self) -> bool:
-        """Whether the choice of model is left to shipstan."""
-        chosen = "intensity" in self.model_fields_set
-        return not (chosen or self.states_scale or self.end == "last-event")
+        """Whether the model is the one that shipstan chooses when left to itself."""
+        return self.model == "drift"
 
     @property
     def timetable_sources(self) -> str:

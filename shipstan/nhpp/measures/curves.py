@@ -32,6 +32,10 @@ class Curve(ABC):
     def rising(self) -> np.ndarray:
         """Say where the rate rises with age."""
 
+    @abstractmethod
+    def scaled(self, factor: ArrayLike) -> Self:
+        """Return the curve with its rate multiplied."""
+
     @property
     def size(self) -> tuple[int, ...]:
         return tuple(self._arrays()[0].shape)
@@ -86,6 +90,10 @@ class PowerLaw(Curve):
     def rising(self) -> np.ndarray:
         return self.shape > 1
 
+    @quiet
+    def scaled(self, factor: ArrayLike) -> Self:
+        return replace(self, log_scale=self.log_scale - np.log(factor) / self.shape)
+
 
 @dataclass(frozen=True)
 class VirtualAge(PowerLaw):
@@ -121,3 +129,7 @@ class LogLinear(Curve):
 
     def rising(self) -> np.ndarray:
         return self.growth > 0
+
+    @quiet
+    def scaled(self, factor: ArrayLike) -> Self:
+        return replace(self, log_initial_rate=self.log_initial_rate + np.log(factor))

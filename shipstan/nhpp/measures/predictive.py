@@ -1,6 +1,5 @@
 """Measures that average over the posterior, or compare two processes."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -42,31 +41,12 @@ def count_chances(process: Process, time: float, counts: ArrayLike) -> np.ndarra
     The mean over draws is the papers' PPPE. Under imperfect repair the chances are simulated,
     and only that mean is precise.
     """
-    wanted = np.reshape(counts, (1, -1))
-    if not process.is_poisson:
-        return np.mean(process.counts(time) == wanted, axis=0)
-    from scipy.special import gammaln, xlogy
-
-    mean = _poisson_mean(process, time)
-    return np.exp(xlogy(wanted, mean) - mean - gammaln(wanted + 1))
+    return process.count_law(time).chances(counts)
 
 
 def count_limit(process: Process, time: float, level: float) -> tuple[int, float]:
     """Return the smallest count not exceeded with predictive chance ``level``, and that chance."""
-    from scipy.special import pdtr
-
-    values = _poisson_mean(process, time) if process.is_poisson else process.counts(time)
-
-    def covered(count: int) -> float:
-        return float(np.mean(pdtr(float(count), values) if process.is_poisson else values <= count))
-
-    low, high = -1, 0
-    while covered(high) < level:
-        low, high = high, 2 * high + 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if covered(middle) >= level else (middle, high)
-    return high, covered(high)
+    return process.count_law(time).limit(level)
 
 
 def maintenance_plan(
@@ -81,8 +61,8 @@ def maintenance_plan(
     if renew:
         waits += [trusted_time(process.renewed(), 1 - threshold)] * (interventions - 1)
     while len(waits) < interventions:
-        later = replace(process, age=process.age + sum(waits))
-        waits.append(trusted_time(later, 1 - threshold) if np.isfinite(later.age) else np.inf)
+        done = sum(waits)
+        waits.append(trusted_time(process.later(done), 1 - threshold) if done < np.inf else np.inf)
     return np.cumsum(waits)
 
 
@@ -102,16 +82,5 @@ def deterioration_ratio(
     if kind == "point":
         ratio = -np.expm1(before.hazard(times) - after.hazard(times))
     else:
-        ratio = 1 - _mean_health(after, times[0]) / _mean_health(before, times[0])
+        ratio = 1 - after.mean_health(times[0]) / before.mean_health(times[0])
     return ratio.reshape(shape)[()]
-
-
-def _mean_health(process: Process, times: np.ndarray) -> np.ndarray:
-    # In logit time the integrand vanishes smoothly at both ends, so a plain sum is very exact.
-    shares = 1 / (1 + np.exp(-np.linspace(-30, 18, 160)))
-    weights = shares * (1 - shares) / np.sum(shares * (1 - shares))
-    return np.column_stack([np.exp(-process.hazard(t * shares[None])) @ weights for t in times])
-
-
-def _poisson_mean(process: Process, time: float) -> np.ndarray:
-    return np.minimum(np.reshape(process.expected_events(time), (-1, 1)), 1e15)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from shipstan.errors import InputError
 from shipstan.nhpp.measures import renewal
+from shipstan.nhpp.measures.counts import CountLaw
 from shipstan.nhpp.measures.curves import Curve, PowerLaw, VirtualAge, quiet
 
 _NEWTON_STEPS = 100
@@ -103,6 +104,20 @@ class Process:
         """Simulate events within each time under imperfect repair, shaped (path, draw, time)."""
         return self._paths(time).counts
 
+    def count_law(self, time: float) -> CountLaw:
+        """Return each draw's law of the number of events within ``time``."""
+        if self.is_poisson:
+            return CountLaw(self.hazard(_row(time))[:, 0])
+        paths = self._paths(time)
+        return CountLaw(paths.expected.mean(axis=0)[:, 0], paths=paths.counts[..., 0])
+
+    def mean_health(self, times: np.ndarray) -> np.ndarray:
+        """Return the mean of the health index up to each time, shaped (draw, time)."""
+        # In logit time the integrand vanishes smoothly at both ends, so a plain sum is very exact.
+        shares = 1 / (1 + np.exp(-np.linspace(-30, 18, 160)))
+        weights = shares * (1 - shares) / np.sum(shares * (1 - shares))
+        return np.column_stack([np.exp(-self.hazard(t * shares[None])) @ weights for t in times])
+
     def event_times(self, events: int) -> np.ndarray:
         """Simulate the times of the next few events, shaped (sample, event)."""
         return renewal.event_times(self.curve, self.age, self.last_repair, events)
@@ -110,6 +125,14 @@ class Process:
     def renewed(self) -> "Process":
         """Return the same machine at age zero."""
         return replace(self, age=0.0, last_repair=0.0)
+
+    def later(self, elapsed: float) -> "Process":
+        """Return the same machine after this much more time with no event."""
+        return replace(self, age=self.age + elapsed)
+
+    def repaired(self) -> "Process":
+        """Return the same machine just after a repair."""
+        return replace(self, last_repair=self.age)
 
     def thinned(self, most: int) -> "Process":
         """Return the same process with at most ``most`` evenly spaced draws."""

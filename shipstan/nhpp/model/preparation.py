@@ -207,4 +207,4 @@ def _plan(log: EventLog, options: Options) -> Plan:
     )
     design = Design.of(log.units.drop(columns="unit")) if options.covariates else None
     sister = list(log.units["unit"]).index(options.sister_of) if options.sister_of else None
-    return Plan(options.intensity, pooling, shape, scale, design, sister)
+    return Plan(options.intensity or "power-law", pooling, shape, scale, design, sister)

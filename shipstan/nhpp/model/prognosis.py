@@ -1,7 +1,7 @@
 """A fit seen from the bridge: whose future is forecast, from what age, and of which events."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,9 +9,8 @@ import numpy as np
 
 from shipstan.data.cells.units import TimeUnit
 from shipstan.data.logs.clocks import Clock
-from shipstan.errors import InputError
 from shipstan.nhpp.measures import predictive
-from shipstan.nhpp.measures.curves import Curve
+from shipstan.nhpp.measures.counts import CountLaw
 from shipstan.nhpp.measures.process import Process
 from shipstan.nhpp.model.streams import Stream
 from shipstan.nhpp.options import Options
@@ -145,16 +144,32 @@ class Prognosis:
         return np.asarray(fitted[subject.number] <= subject.age)
 
     def sum_of(
-        self, streams: Sequence[str], subject: Subject, parts: Sequence[int] | None = None
+        self,
+        streams: Sequence[str],
+        subject: Subject,
+        parts: Sequence[int] | None = None,
+        *,
+        kinds: Collection[str] | None = None,
     ) -> Process:
-        curves, repairs = [], []
-        for stream in map(self.streams.__getitem__, streams):
-            curve = stream.new if subject.number is None else stream.of_unit(subject.number)
-            if curve is None:
-                raise InputError("With no pooling there is no forecast for a new unit. Name one.")
-            curves.append(curve if parts is None else curve[:, list(parts)])
-            repairs += [self._last_repair(stream, subject)] * curves[-1].size[1]
-        return Process(Curve.join(curves), subject.age, np.array(repairs))
+        """Return a subject's random events in some streams, of some components and kinds."""
+        chosen = [self.streams[name] for name in self._holding(streams, kinds)]
+        return Stream.together(chosen, subject.number, subject.age, parts, kinds)
+
+    def by_component(
+        self,
+        streams: Sequence[str],
+        subject: Subject,
+        time: float,
+        *,
+        kinds: Collection[str] | None = None,
+    ) -> CountLaw:
+        """Return the law of each component's random events, shaped (draw, component)."""
+        chosen = [self.streams[name] for name in self._holding(streams, kinds)]
+        return Stream.counts(chosen, subject.number, subject.age, time, kinds)
+
+    def thinned(self, most: int) -> "Prognosis":
+        """Return the same prognosis from at most ``most`` draws, the same in every stream."""
+        return replace(self, streams={n: each.thinned(most) for n, each in self.streams.items()})
 
     def each(
         self, subjects: Sequence[Subject], *, costly: bool = False
@@ -227,11 +242,10 @@ class Prognosis:
             return [Subject(NEW_UNIT, None, 0.0)]
         return [Subject(unit.name, unit.number, 0.0) for unit in units]
 
-    def _last_repair(self, stream: Stream, subject: Subject) -> float:
-        if subject.number is None or self.options.intensity != "virtual-age":
-            return 0.0
-        where = np.array([subject.number]), np.array([subject.age])
-        return float(stream.records.last_repair(*where, inclusive=True)[0])
+    def _holding(self, streams: Sequence[str], kinds: Collection[str] | None) -> Sequence[str]:
+        if kinds is None:
+            return streams
+        return [n for n in streams if set(self.kinds[n] or kinds) & set(kinds)] or streams
 
     def _by_model(self, group: str, subject: Subject) -> float:
         if (group, subject) not in self._trusted:

@@ -20,6 +20,8 @@ class Records:
     windows: pd.DataFrame
     units: int
     components: int = 1
+    #: The age from which each unit has each component; infinite if never. None if all have all.
+    fitted: np.ndarray | None = None
 
     @staticmethod
     def numbered(
@@ -87,10 +89,11 @@ class Records:
 
     def of_unit(self, unit: int) -> "Records":
         events, windows = (t[t["unit"] == unit].assign(unit=0) for t in (self.events, self.windows))
-        return Records(events, windows, 1, self.components)
+        fitted = None if self.fitted is None else self.fitted[[unit]]
+        return Records(events, windows, 1, self.components, fitted)
 
     def without_components(self) -> "Records":
-        return replace(self, events=self.events.assign(component=0), components=1)
+        return replace(self, events=self.events.assign(component=0), components=1, fitted=None)
 
     def during(self, start: np.ndarray, end: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Return the events and windows after each unit's ``start`` and up to its ``end``."""

@@ -1,14 +1,17 @@
 """One fitted process: its draws as curves, beside the records that it was fitted to."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from shipstan.engine import Posterior
+from shipstan.errors import InputError
+from shipstan.nhpp.measures.counts import CountLaw
 from shipstan.nhpp.measures.curves import Curve, LogLinear, PowerLaw, VirtualAge
-from shipstan.nhpp.measures.process import thinning
+from shipstan.nhpp.measures.process import Process, thinning
 from shipstan.nhpp.model.records import Records
 
 #: Elements in one block of intermediate values.
@@ -35,6 +38,38 @@ class Stream:
         typical, new = (_read_curve(posterior, prefix, group) for prefix in ("fleet_", "new_"))
         return Stream(records, curves, typical[:, 0], new[:, 0])
 
+    @staticmethod
+    def together(
+        streams: Sequence["Stream"],
+        unit: int | None,
+        age: float,
+        parts: Sequence[int] | None,
+        kinds: Collection[str] | None,
+    ) -> Process:
+        """Return the process that some streams make, for a unit or a new one."""
+        curves, repairs = [], []
+        for stream in streams:
+            curve, repair = stream.curve(unit, kinds), 0.0
+            if unit is not None and isinstance(curve, VirtualAge):
+                where = np.array([unit]), np.array([age])
+                repair = float(stream.records.last_repair(*where, inclusive=True)[0])
+            curves.append(curve if parts is None else curve[:, list(parts)])
+            repairs += [repair] * curves[-1].size[1]
+        return Process(Curve.join(curves), age, np.array(repairs))
+
+    @staticmethod
+    def counts(
+        streams: Sequence["Stream"],
+        unit: int | None,
+        age: float,
+        time: float,
+        kinds: Collection[str] | None,
+    ) -> CountLaw:
+        """Return the law of each component's events in some streams, shaped (draw, component)."""
+        if isinstance(streams[0].curves, VirtualAge):
+            return Stream.together(streams, unit, age, None, kinds).count_law(time)[:, None]
+        return CountLaw(np.sum([s.curve(unit, kinds).between(age, time) for s in streams], axis=0))
+
     @property
     def draws(self) -> int:
         return self.curves.size[0]
@@ -47,7 +82,41 @@ class Stream:
         return self.curves[:, unit * (not self.pooled)]
 
     def thinned(self, most: int) -> "Stream":
-        return replace(self, curves=self.curves[thinning(self.draws, most)])
+        kept = thinning(self.draws, most)
+        typical, new = (curve and curve[kept] for curve in (self.typical, self.new))
+        return replace(self, curves=self.curves[kept], typical=typical, new=new)
+
+    def curve(self, unit: int | None, kinds: Collection[str] | None = None) -> Curve:
+        """Return the curves of a unit, or of a new one, for some kinds of event or all."""
+        curve = self.new if unit is None else self.of_unit(unit)
+        if curve is None:
+            raise InputError("With no pooling there is no forecast for a new unit. Name one.")
+        return curve if kinds is None else curve.scaled(self.share_of(kinds))
+
+    def share_of(self, kinds: Collection[str]) -> np.ndarray:
+        """Draw the share of each component's events that are of these kinds.
+
+        Each is a beta posterior, whose prior is two events' worth of the share over all components.
+        """
+        key = frozenset(kinds)
+        if key not in self._shares:
+            events, size = self.records.events, (self.draws, self.records.components)
+            inside = events["kind"].isin(key).to_numpy()
+            ours, others = (
+                np.bincount(events["component"], events["count"] * rows, size[1])
+                for rows in (inside, ~inside)
+            )
+            rng, share = np.random.default_rng(0), np.ones(size)
+            if others.any():
+                overall = rng.beta(ours.sum() + 0.5, others.sum() + 0.5, (size[0], 1))
+                own = rng.beta(ours + 2 * overall + 1e-3, others + 2 * (1 - overall) + 1e-3)
+                share = np.maximum(own if size[1] > 1 else overall, 1e-12)
+            self._shares[key] = share
+        return self._shares[key]
+
+    @cached_property
+    def _shares(self) -> dict[frozenset[str], np.ndarray]:
+        return {}
 
     def expected(self, spans: pd.DataFrame) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield, block by block, the events expected in each span, shaped (draw, span).

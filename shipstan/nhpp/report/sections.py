@@ -10,6 +10,9 @@ _POOLING = {
     "none": "Each unit is fitted alone.",
 }
 _INTENSITY = {
+    "drift": "Stops come at a rate that follows a power of age, and may drift away from it, for "
+    "the fleet and for each unit. The rate may also depend on the time since the last stop, and "
+    "several events may share one stop. Where the records show none of this, it is a power law.",
     "power-law": "Expected events by age t are (t / scale)^shape, so a shape above 1 is wear-out. "
     "A repair leaves the rate as it was.",
     "constant": "The event rate is 1 / scale at every age.",
@@ -22,7 +25,7 @@ _INTENSITY = {
 
 def mission(prognosis: Prognosis, pooling: str) -> Section:
     options, units = prognosis.options, len(prognosis.units)
-    text = f"{_INTENSITY[options.intensity]} {_POOLING[pooling] if units > 1 else ''}".strip()
+    text = f"{_INTENSITY[options.model]} {_POOLING[pooling] if units > 1 else ''}".strip()
     detail = f"Times are in {prognosis.time_label}, and count from the age in each row."
     if len(prognosis.shown_in_service) < units:
         names = ", ".join(subject.name for subject in prognosis.shown_in_service)

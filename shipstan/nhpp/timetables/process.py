@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shipstan.nhpp.measures import predictive
+from shipstan.nhpp.measures.counts import CountLaw
 from shipstan.nhpp.measures.process import Process
 from shipstan.nhpp.timetables.jobs import Jobs
 
@@ -66,16 +66,9 @@ class Timetabled:
         """Return the mean of the health index up to each time, shaped (draw, time)."""
         return np.column_stack([self._area(min(time, self.jobs.first)) / time for time in times])
 
-    def count_chances(self, time: float, counts: ArrayLike) -> np.ndarray:
-        """Return each draw's chance of exactly each count, shaped (draw, count)."""
-        unplanned = np.ravel(counts) - int(self.jobs.within(time))
-        chances = predictive.count_chances(self.random, time, np.maximum(unplanned, 0))
-        return chances * (unplanned >= 0)
-
-    def count_limit(self, time: float, level: float) -> tuple[int, float]:
-        """Return the smallest count not exceeded with chance ``level``, and that chance."""
-        count, chance = predictive.count_limit(self.random, time, level)
-        return count + int(self.jobs.within(time)), chance
+    def count_law(self, time: float) -> CountLaw:
+        """Return each draw's law of the number of events within ``time``."""
+        return self.random.count_law(time).plus(int(self.jobs.within(time)))
 
     def event_times(self, events: int) -> np.ndarray:
         """Simulate the times of the next few events, shaped (sample, event)."""
@@ -100,7 +93,7 @@ class Timetabled:
         return replace(self, random=self.random.thinned(most))
 
     def _area(self, time: float) -> np.ndarray:
-        return time * predictive._mean_health(self.random, np.array([time]))[:, 0]
+        return time * self.random.mean_health(np.array([time]))[:, 0]
 
 
 def with_jobs(random: Process, jobs: Jobs) -> Process:

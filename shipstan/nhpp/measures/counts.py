@@ -1,0 +1,144 @@
+"""The law of a number of events, for each posterior draw."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shipstan.decisions.spares import stock_for_chances
+from shipstan.nhpp.measures.curves import quiet
+
+_MOST = 1e15
+#: A dispersion this close to 1 is Poisson's.
+_NEAR = 1e-7
+
+
+@dataclass(frozen=True)
+class CountLaw:
+    """Counts with a given mean and chance of none. Arrays are shaped (draw, ...).
+
+    With only a mean they are Poisson. Otherwise a count above zero is negative binomial, or
+    binomial if ``dispersion`` is below 1, placed so as to keep the mean.
+    """
+
+    #: Of the events that come at random.
+    expected: np.ndarray
+    #: Minus the log chance of none.
+    hazard: np.ndarray | None = None
+    #: The variance over the mean.
+    dispersion: np.ndarray | float = 1.0
+    #: Events that are certain to come as well.
+    certain: np.ndarray | int = 0
+    #: Simulated counts shaped (path, draw, ...), where the law has no closed form.
+    paths: np.ndarray | None = None
+
+    @staticmethod
+    def total(laws: Iterable["CountLaw"]) -> "CountLaw":
+        """Return the law of the sum of counts that are independent in each draw."""
+        each = list(laws)
+        if len(each) == 1:
+            return each[0]
+        expected, certain = (sum(getattr(law, n) for law in each) for n in ("expected", "certain"))
+        if all(law.paths is not None for law in each):
+            # Every simulation uses the same random numbers, so each law's paths are shuffled.
+            rng = np.random.default_rng(0)
+            paths = np.sum([rng.permuted(np.asarray(law.paths), axis=0) for law in each], axis=0)
+            return CountLaw(expected, certain=certain, paths=paths)
+        if all(law.hazard is None for law in each):
+            return CountLaw(expected, certain=certain)
+        hazard = np.sum([law.expected if law.hazard is None else law.hazard for law in each], 0)
+        variance = sum(law.expected * law.dispersion for law in each)
+        return CountLaw(expected, hazard, variance / np.maximum(expected, 1e-300), certain)
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self.expected + self.certain
+
+    @property
+    def none(self) -> np.ndarray:
+        """The chance of no event."""
+        return self.at_most(0)
+
+    def __getitem__(self, index: Any) -> "CountLaw":
+        """Index the arrays, as in ``law[:, component]``."""
+
+        def pick(values: Any) -> Any:
+            return None if values is None else np.broadcast_to(values, self.expected.shape)[index]
+
+        paths = None if self.paths is None else np.array([path[index] for path in self.paths])
+        return CountLaw(
+            *map(pick, (self.expected, self.hazard, self.dispersion, self.certain)), paths
+        )
+
+    def plus(self, certain: np.ndarray | int) -> "CountLaw":
+        """Add events that are certain to come."""
+        return replace(self, certain=self.certain + certain)
+
+    def at_most(self, counts: ArrayLike) -> np.ndarray:
+        """Return each draw's chance of no more than ``counts``, which broadcast with the mean."""
+        from scipy.special import pdtr
+
+        wanted = np.subtract(counts, self.certain).astype(float)
+        if self.paths is not None:
+            return np.mean(self.paths <= wanted, axis=0)
+        if self.hazard is None:
+            below = pdtr(np.maximum(wanted, 0), np.minimum(self.expected, _MOST))
+        else:
+            centre, dispersion, absent = self._positive
+            inner = _cumulative(np.maximum(wanted, 0), centre, dispersion) - np.exp(-absent)
+            inner = np.where(wanted > 0, np.clip(inner / -np.expm1(-absent), 0, 1), 0)
+            below = np.exp(-self.hazard) - np.expm1(-self.hazard) * inner
+        return np.where(wanted < 0, 0.0, below)
+
+    def chances(self, counts: ArrayLike) -> np.ndarray:
+        """Return each draw's chance of exactly each count, on a new last axis."""
+        from scipy.special import gammaln, xlogy
+
+        wanted, law = np.ravel(counts), self[..., None]
+        if self.hazard is None and self.paths is None:
+            mean, more = np.minimum(law.expected, _MOST), np.maximum(wanted - law.certain, 0)
+            return np.exp(xlogy(more, mean) - mean - gammaln(more + 1)) * (wanted >= law.certain)
+        steps, where = np.unique(np.r_[wanted, wanted - 1], return_inverse=True)
+        upper, lower = np.split(law.at_most(steps)[..., where], 2, axis=-1)
+        return np.maximum(upper - lower, 0)
+
+    def limit(self, level: float) -> tuple[Any, Any]:
+        """Return the smallest count not exceeded with predictive chance ``level``, and the chance.
+
+        Both have the shape of one draw.
+        """
+        shape = self.expected.shape[1:]
+        count, chance = stock_for_chances(lambda n: self.at_most(n).mean(axis=0), level, shape)
+        return (count, chance) if shape else (int(count), float(chance))
+
+    @cached_property
+    @quiet
+    def _positive(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The mean, dispersion and hazard of the law whose counts above zero are used."""
+        assert self.hazard is not None
+        given_any = np.minimum(self.expected, _MOST) / -np.expm1(-self.hazard)
+        given_any = np.clip(np.nan_to_num(given_any, nan=1.0), 1 + 1e-9, _MOST)
+        dispersion = np.clip(self.dispersion, 0.02, 2 * given_any - 1 - 0.1 * (given_any - 1))
+        dispersion = np.where(np.abs(dispersion - 1) < _NEAR, 1 + _NEAR, dispersion)
+        per_event = np.log(dispersion) / (dispersion - 1)
+        # Solve x / (1 - exp(-x)) = goal for the hazard x, by Newton's method from above.
+        goal = np.maximum(given_any * per_event, 1 + 1e-9)
+        absent = np.minimum(goal, 2 * (goal - 1))
+        for _ in range(5):
+            some = -np.expm1(-absent)
+            slope = np.where(absent < 1e-4, 0.5, (some - absent * (1 - some)) / some**2)
+            absent = np.maximum(absent - (absent / some - goal) / slope, 1e-9)
+        return absent / per_event, dispersion, absent
+
+
+@quiet
+def _cumulative(counts: np.ndarray, mean: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
+    from scipy.special import betainc
+
+    size, over = mean / np.abs(dispersion - 1), dispersion > 1
+    first = np.where(over, size, size - counts)
+    chance = np.where(over, 1 / dispersion, dispersion)
+    return np.where(first > 0, betainc(np.maximum(first, 1e-300), counts + 1, chance), 1.0)
