@@ -91,8 +91,8 @@ class Options(MeasureOptions, LogOptions):
     timetables: Literal["recognise", "stated", "none"] | None = Field(
         None,
         description="Which jobs are planned and not random: those with a stated interval and "
-        "any that are plainly regular, only those stated, or none. The default is recognise; "
-        "stated if you choose the intensity; none under the papers' prior.",
+        "any that are plainly regular, only those stated, or none. The default is recognise. If "
+        "you choose the intensity or the papers' prior it is none, or stated with a schedule.",
     )
     compare: bool = Field(
         False, description="Also refit each intensity to earlier records, and score its forecasts."
@@ -150,9 +150,9 @@ class Options(MeasureOptions, LogOptions):
         """The option ``timetables``, with its default settled."""
         if self.timetables:
             return self.timetables
-        if self.prior == "paper" and not self.schedule:
-            return "none"
-        return "recognise" if self.default_model else "stated"
+        if self.default_model:
+            return "recognise"
+        return "stated" if self.schedule else "none"
 
     @property
     def states_scale(self) -> bool:

@@ -56,6 +56,21 @@ def test_regular_work_under_an_unknown_word_is_pointed_out_with_an_option_that_w
 
 
 @pytest.mark.parametrize(
+    ("word", "others", "planned"),
+    [
+        ("lube oil change", {}, True),
+        ("zorbing", {"leak": [900]}, True),
+        ("unscheduled service", {}, False),
+        ("repair", {"check": [900]}, False),
+    ],
+)
+def test_regular_work_under_the_logs_own_word_is_planned_unless_it_names_trouble(
+    word, others, planned
+):
+    assert len(find(log_of(**{word: EVERY_250}, **others))[1]) == planned
+
+
+@pytest.mark.parametrize(
     "options",
     [
         {"prior": "paper"},

@@ -1,5 +1,6 @@
 """Mark the planned rows of a log, and list its timetable."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,11 +20,25 @@ from shipstan.output import number
 _JOB = ["kind", "component", "job"]
 #: The accepted chance, for a whole log, of taking random events for a timetable.
 _LEVEL = 1e-3
+#: Parts of a log's own word that say whether it names work which is planned.
+_PLANNED_WORK = re.compile(
+    r"servic|inspect|check|overhaul|chang|test|clean|greas|lubric|survey|round|routine|prevent"
+    r"|calibrat|periodic|planned|scheduled|daily|weekly|monthly|annual"
+)
+_TROUBLE = re.compile(
+    r"fail|fault|break|broke|repair|alarm|leak|\btrip|stop|defect|damage|correct|emergenc"
+    r"|(un|non).?(planned|scheduled|routine)"
+)
 
 
 def find(log: EventLog, options: Options) -> tuple[EventLog, pd.DataFrame]:
     """Return the log with a column ``planned`` among its events, and each unit's planned jobs."""
     if options.timetable_sources == "none":
+        if options.timetables is None and (log.events["interval"] > 0).any():
+            log.reading.cautions.append(
+                "The log states intervals, but the model asked for takes planned jobs as random. "
+                "Give --timetables stated to use them."
+            )
         return replace(log, events=log.events.assign(planned=False)), _tabulate(None)
     search = _Search.of(log)
     unseen = [
@@ -60,10 +75,8 @@ class _Search:
     def of(log: EventLog) -> "_Search":
         rows = log.events.reset_index(drop=True)
         severity = {word: kinds.plain_kind(word) or "" for word in pd.unique(rows["kind"])}
-        rows = rows.assign(
-            severity=rows["kind"].map(severity), job=rows.get("job", ""), source="column"
-        )
-        stated = rows["interval"] if "interval" in rows else pd.Series(np.nan, rows.index)
+        rows = rows.assign(severity=rows["kind"].map(severity), source="column")
+        stated = rows["interval"]
         rows["interval"] = stated.where((stated > 0) & (rows["severity"] != "failure"))
         return _Search(log, rows, log.windows.groupby("unit")["end"].max().to_dict())
 
@@ -97,7 +110,7 @@ class _Search:
             intervals = np.full(len(rows), np.nan)
             for (kind, *_), at in jobs.items():
                 for done, interval in self._regular(free.iloc[at], resolution, _LEVEL / len(jobs)):
-                    if kinds.plain_kind(kind):
+                    if self._may_be_planned(kind):
                         intervals[done] = interval
                     else:
                         self._point_out(kind, interval)
@@ -105,6 +118,13 @@ class _Search:
             rows.loc[found, "interval"], rows.loc[found, "source"] = intervals[found], RECOGNISED
             if "job" not in keys:
                 rows.loc[found, "job"] = ""
+
+    def _may_be_planned(self, word: str) -> bool:
+        """A word that says neither is trusted only if the log has others to tell it from."""
+        if kinds.plain_kind(word):
+            return True
+        named = bool(_PLANNED_WORK.search(word)) or self.rows["kind"].nunique() > 1
+        return named and not _TROUBLE.search(word)
 
     def _regular(
         self, job: pd.DataFrame, resolution: float, level: float
