@@ -11,6 +11,15 @@ from typing import Any
 import numpy as np
 
 _SAMPLE_DIMS = ("chain", "draw")
+#: Independent fits are one draw of a joint model, whose statistics ArviZ expects. Those not named
+#: here add up. Each fit's own are kept beside them, under a name with this ending.
+_JOINED: dict[str, Any] = {
+    "diverging": np.any,
+    "tree_depth": np.max,
+    "step_size": np.min,
+    "acceptance_rate": np.mean,
+}
+_BY_FIT = "_by_fit"
 
 
 @dataclass(frozen=True)
@@ -129,6 +138,7 @@ class Posterior:
         self,
         observed: Mapping[str, np.ndarray] | None = None,
         predicted: Mapping[str, np.ndarray] | None = None,
+        **more: Any,
     ) -> Any:
         """Return an InferenceData under ArviZ 0.x, or a DataTree under ArviZ 1.x.
 
@@ -136,7 +146,7 @@ class Posterior:
         """
         import xarray
 
-        arviz, groups = import_arviz(), self._datasets(predicted)
+        arviz, groups = import_arviz(), self._datasets(predicted) | more
         if observed:
             axes = {axis for name in observed for axis in self.dims[name]}
             groups["observed_data"] = xarray.Dataset(
@@ -165,9 +175,10 @@ class Posterior:
             for group, dataset in groups.items()
         }
         labelled = [groups[name] for name in ("posterior", "log_likelihood") if name in groups]
+        stats = arrays["sample_stats"]
         return Posterior(
             draws=arrays["posterior"],
-            stats=arrays["sample_stats"],
+            stats={n: stats.get(n + _BY_FIT, v) for n, v in stats.items() if _BY_FIT not in n},
             run=Run(**json.loads(groups["posterior"].attrs["shipstan_run"])),
             dims={
                 str(name): [str(axis) for axis in variable.dims[2:]]
@@ -196,7 +207,11 @@ class Posterior:
                 coords=sample_coords | {a: v for a, v in self.coords.items() if a in used},
             )
 
-        stats = {name: ((*_SAMPLE_DIMS, "fit")[: v.ndim], v) for name, v in self.stats.items()}
+        stats: dict[str, Any] = {}
+        for name, values in self.stats.items():
+            stats[name] = _SAMPLE_DIMS, _JOINED.get(name, np.sum)(np.atleast_3d(values), axis=2)
+            if values.ndim > 2:
+                stats[name + _BY_FIT] = (*_SAMPLE_DIMS, "fit"), values
         groups = {
             "posterior": dataset(self.draws).assign_attrs(
                 shipstan_run=json.dumps(asdict(self.run))

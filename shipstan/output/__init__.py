@@ -2,6 +2,7 @@
 
 from shipstan.output.answer import Answer, Caution, Row
 from shipstan.output.contents import Section
+from shipstan.output.observed import Observed
 from shipstan.output.result import Result, warn_if_unconverged
 from shipstan.output.summaries import parameter_rows, summarise
 from shipstan.output.words import chance, number, plural, short_names
@@ -9,6 +10,7 @@ from shipstan.output.words import chance, number, plural, short_names
 __all__ = [
     "Answer",
     "Caution",
+    "Observed",
     "Result",
     "Row",
     "Section",

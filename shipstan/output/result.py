@@ -22,6 +22,7 @@ from shipstan.output.answer import MISREADING, Answer, Caution, by_weight
 from shipstan.output.contents import SCOPE as SCOPE
 from shipstan.output.contents import Contents, Section
 from shipstan.output.grammar import as_plotnine
+from shipstan.output.observed import Observed, arviz_groups
 
 OptionsT = TypeVar("OptionsT", bound=ReportOptions)
 ResultT = TypeVar("ResultT", bound="Result[Any]")
@@ -78,6 +79,10 @@ class Result(ABC, Generic[OptionsT]):
         """Return what the verdict is made from, or None if this result judges no mission."""
         return None
 
+    def _observed(self) -> Mapping[str, Observed]:
+        """Return the records for ``idata``, by variable name. It is called for nothing else."""
+        return {}
+
     def _model_cautions(self) -> list[str]:
         """Return the model's own warnings. One that is a ``Caution`` is placed by its weight."""
         return []
@@ -104,8 +109,8 @@ class Result(ABC, Generic[OptionsT]):
 
     @cached_property
     def idata(self) -> Any:
-        """The draws for ArviZ: an InferenceData under 0.x, a DataTree under 1.x."""
-        return self.posterior.to_arviz()
+        """The draws and records for ArviZ: an InferenceData under 0.x, a DataTree under 1.x."""
+        return self.posterior.to_arviz(**arviz_groups(self._observed(), self.posterior.size))
 
     @property
     def parameters(self) -> pd.DataFrame:
