@@ -2,12 +2,15 @@
 
 import hashlib
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import pandas as pd
 
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+#: A file, a pattern such as "logs/*.csv", or several of either to read as one table.
+Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+Source: TypeAlias = Paths | pd.DataFrame
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from statistics import median
 import numpy as np
 from numpy.typing import NDArray
 
-from shipstan.data.cells import headers, numbers
+from shipstan.data.cells import faults, headers, numbers
 from shipstan.data.cells.units import known_unit
 from shipstan.data.files.grids import Grid
 from shipstan.data.sources import Reading
@@ -37,7 +37,20 @@ def _cells(grid: Grid, index: int) -> list[str]:
 
 
 def _is_value(cell: str) -> bool:
-    return numbers.is_number(cell) or _DATE.match(cell) is not None
+    return numbers.is_number(cell) or _DATE.match(cell) is not None or cell in faults.CAUSES
+
+
+def _lacks_corner(grid: Grid, pair: Indices) -> bool:
+    """Tell whether a row has a cell above all of the next record but its label, as pandas writes."""
+    if len(pair) < 2:
+        return False
+    below = [column[pair[0]] for column in grid.columns if column[pair[1]]]
+    return (
+        len(below) > 1
+        and not below[0]
+        and all(below[1:])
+        and any(map(_is_value, _cells(grid, pair[1])))
+    )
 
 
 def find_header(grid: Grid, filled: Indices) -> int:
@@ -48,12 +61,13 @@ def find_header(grid: Grid, filled: Indices) -> int:
     for position, cells in enumerate(rows[:_TITLE_ROWS]):
         has_values = any(map(_is_value, cells))
         known = sum(headers.is_known(cell) for cell in cells[:50] if not cell.endswith(":"))
+        width = len(cells) + _lacks_corner(grid, filled[position : position + 2])
         # Ages or years may be headers, but only on a row that is wider than any title before it.
-        if not has_values or (len(cells) > widest and (widest < usual_width or not position)):
-            score = len(cells) + 2 * known
+        if not has_values or (width > widest and (widest < usual_width or not position)):
+            score = width + 2 * known
             if score > best_score and not (position and headers.is_total(cells[0])):
                 best, best_score = position, score
-        widest = max(widest, len(cells))
+        widest = max(widest, width)
         records = records + 1 if has_values and len(cells) >= usual_width else 0
         if records > 3:
             break

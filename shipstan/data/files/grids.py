@@ -38,12 +38,20 @@ class Grid:
     delimiter: str | None = None
     #: By column position, the cells that were stored as numbers and so have a decimal point.
     stored: dict[int, NDArray[np.bool_]] = field(default_factory=dict)
+    #: The column, the first row and the last row of each merged cell, all from 0.
+    merged: list[tuple[int, int, int]] = field(default_factory=list)
+    #: The rows that a spreadsheet does not show, from 0.
+    hidden: list[int] = field(default_factory=list)
+    #: Whether the workbook counts its days from 1904, and not from 1900.
+    from_1904: bool = False
 
 
 def trim(cell: str) -> str:
     """Return a cell without surrounding spaces, and with one spelling for each accent."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell).translate(_INVISIBLE).replace("\xa0", " ")
+    if "_x00" in cell:  # How .xlsx spells a tab or a line end, which outlives conversion to CSV.
+        cell = re.sub(r"_x000([9AD])_", lambda found: chr(int(found[1], 16)), cell, flags=re.I)
     cell = cell.strip()
     # Exporters write ="007" to stop a spreadsheet from dropping the zeros.
     return cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell
@@ -57,7 +65,8 @@ def fold(name: str) -> str:
 def _trim_all(cells: Sequence[str]) -> Cells:
     distinct = set(cells)
     together = "".join(distinct)
-    tidy = str.strip if together.isascii() and "=" not in together else trim
+    plain = together.isascii() and "=" not in together and "_x00" not in together
+    tidy = str.strip if plain else trim
     if 2 * len(distinct) < len(cells):  # Let equal cells share one string.
         return np.fromiter(map({cell: tidy(cell) for cell in distinct}.get, cells), object)
     return np.fromiter(map(tidy, cells), object, len(cells))

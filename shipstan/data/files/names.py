@@ -18,7 +18,7 @@ def read_names(table: Table, column: str, cells: Cells | None = None) -> tuple[C
 
     Names that differ only in letter case or spacing are one name, in its commonest spelling.
     """
-    codes, spellings = pd.factorize(table.text(column) if cells is None else cells)
+    codes, spellings = pd.factorize(table.sound_text(column) if cells is None else cells)
     if all(re.fullmatch(r"(\d+(\.0)?)?", name) for name in spellings):
         # A column of whole numbers gains ".0" once it has been through a table with a gap.
         spellings = np.array([name.removesuffix(".0") for name in spellings], object)
@@ -34,7 +34,7 @@ def read_names(table: Table, column: str, cells: Cells | None = None) -> tuple[C
 
 def filled_down(table: Table, column: str) -> Cells:
     """Return a column of names in which each name may be written only once, above its rows."""
-    cells = table.text(column)
+    cells = table.sound_text(column)
     named = cells != ""
     if named.all():
         return cells

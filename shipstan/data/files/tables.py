@@ -1,8 +1,8 @@
-"""One reader for every table: CSV, TSV, .xlsx or a DataFrame, however it was saved."""
+"""One reader for every table: text, workbooks or a DataFrame, however it was saved."""
 
-import os
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
+from pathlib import PurePosixPath
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -10,18 +10,19 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, field_validator
 
-from shipstan.data import limits
-from shipstan.data.cells import headers, numbers
-from shipstan.data.files import bounds, grids, workbooks
-from shipstan.data.files.grids import Cells, Grid
-from shipstan.data.files.text import decode, read_file
+from shipstan.data.cells import faults, headers, numbers
+from shipstan.data.files import bounds, bundles, grids, stacking
+from shipstan.data.files.books import choosing
+from shipstan.data.files.grids import Cells
+from shipstan.data.files.parts import Part, find_part
+from shipstan.data.files.text import decode
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.errors import InputError, suggestion
-from shipstan.options import Options
+from shipstan.options import CommaList, Options
 
 _ENCODING_REMEDY = "Save the file as UTF-8, or name its code page, as in --encoding cp1251."
+_DAYS_TO_1904 = 1462
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
     b"%PDF": "a PDF file",
     b"\x1f\x8b": "a compressed file",
 }
@@ -38,7 +39,10 @@ Name = Annotated[str, BeforeValidator(_as_text)]
 class TableOptions(Options):
     """How to read a table. Each is found from the file unless it is given."""
 
-    sheet: Name | None = Field(None, description="Sheet of a workbook, by name or number from 1.")
+    sheet: Name | None = Field(
+        None,
+        description="Sheet of a workbook, by name or number from 1; several as 'Aurora,Borealis' or '*'.",
+    )
     encoding: str | None = Field(None, description="Text encoding, such as cp1251 or cp949.")
     delimiter: str | None = Field(
         None, description="What separates cells: comma, semicolon, tab, space or one character."
@@ -48,6 +52,20 @@ class TableOptions(Options):
     select: dict[str, Name] = Field(
         default_factory=dict, description="Use only the records with this value, as COLUMN=VALUE."
     )
+    ignore_columns: Annotated[list[Name], CommaList] = Field(
+        default_factory=list, description="Columns to read the table without."
+    )
+    name_is: Literal["ship", "ignored"] | None = Field(
+        None, description="What the name of each sheet or file is, when several are read as one."
+    )
+    overlap: Literal["once", "keep"] | None = Field(
+        None, description="Whether a row that is in two sheets or files counts once, or both stay."
+    )
+
+    @field_validator("sheet", mode="before")
+    @classmethod
+    def _several_sheets(cls, value: Any) -> Any:
+        return ",".join(map(str, value)) if isinstance(value, list | tuple) else value
 
     @field_validator("encoding")
     @classmethod
@@ -89,6 +107,10 @@ class Table:
     _decimal: str | None
     #: A DataFrame's own labels, which its user knows better than row numbers.
     _index: pd.Index | None = field(default=None, repr=False)
+    #: Which part each record is from, if there are several.
+    _origin: NDArray[np.intp] | None = field(default=None, repr=False)
+    #: Each part's name, and whether it counts days from 1904.
+    _parts: tuple[tuple[str, bool], ...] = field(default=(), repr=False)
 
     @property
     def columns(self) -> list[str]:
@@ -145,6 +167,28 @@ class Table:
         """Return a column as trimmed strings, with "" for an empty cell."""
         return self._cells[column]
 
+    def sound_text(self, column: str) -> Cells:
+        """Return a column that is put to use, having refused any cell such as #REF!."""
+        cells = self._cells[column]
+        if not faults.CAUSES.keys().isdisjoint(cells):
+            index = next(at for at, cell in enumerate(cells) if cell in faults.CAUSES)
+            raise self.error(index, f"{column!r} {faults.CAUSES[cells[index]]}")
+        return cells
+
+    def date_text(self, column: str) -> Cells:
+        """Return a column of dates, with any count of days from 1904 as one from 1900."""
+        cells = self._cells[column]
+        early = np.array([from_1904 for _, from_1904 in self._parts])
+        if not early.any():
+            return cells
+        cells = cells.copy()
+        counted = early[0 if self._origin is None else self._origin] & (cells != "")
+        for index in np.flatnonzero(counted):
+            if 10_000 <= (days := numbers.parse(cells[index], ".")) < 80_000 - _DAYS_TO_1904:
+                cells[index] = grids.cell_text(days + _DAYS_TO_1904)
+                self.reading.facts["Dates as numbers"] = "days from 1904, as the workbook states"
+        return cells
+
     def with_text(self, column: str, cells: Cells) -> "Table":
         """Return the table with other cells in one column. The two share one reading."""
         return replace(self, _cells=self._cells | {column: cells})
@@ -165,12 +209,21 @@ class Table:
         cells = {name: values[kept] for name, values in self._cells.items() if name not in without}
         stored = {column: values[kept] for column, values in self._stored.items()}
         decimal = self._decimal or self._mark_elsewhere()
-        return replace(self, rows=self.rows[kept], _cells=cells, _stored=stored, _decimal=decimal)
+        origin = None if self._origin is None else self._origin[kept]
+        return replace(
+            self,
+            rows=self.rows[kept],
+            _cells=cells,
+            _stored=stored,
+            _decimal=decimal,
+            _origin=origin,
+        )
 
     def is_numeric(self, column: str) -> bool:
         """Tell whether a column holds a number, and otherwise only numbers and missing values."""
         cells = [cell for cell in pd.unique(self._cells[column]) if not numbers.is_missing(cell)]
-        return bool(cells) and all(map(numbers.is_number, cells))
+        # A failed formula must not make a column of counts pass for one of remarks.
+        return bool(cells) and all(numbers.is_number(c) or c in faults.CAUSES for c in cells)
 
     def numbers(self, column: str) -> NDArray[np.float64]:
         """Return a column as floats, with NaN for a cell that is empty or says NA."""
@@ -184,6 +237,8 @@ class Table:
         values[filled & ~stored] = numbers.parse_all(written, decimal)
         for index in np.flatnonzero(np.isnan(values) & filled):
             if not numbers.is_missing(cells[index]):
+                if cells[index] in faults.CAUSES:
+                    raise self.error(int(index), f"{column!r} {faults.CAUSES[cells[index]]}")
                 cause = f"{cells[index][:60]!r} in column {column!r} is not a number"
                 if numbers.is_number(cells[index]) and "e" not in cells[index].lower():
                     cause += f" with {decimal!r} as the decimal mark, which the others have"
@@ -240,75 +295,95 @@ class Table:
         row = self.rows[index]
         label = "" if self._index is None else f" (index {self._index[row - 2]})"
         stop = "" if cause.endswith((".", "?")) else "."
-        return InputError(f"{self.name}, row {row}{label}: {cause}{stop}")
+        name = self.name if self._origin is None else self._parts[self._origin[index]][0]
+        return InputError(f"{name}, row {row}{label}: {cause}{stop}")
 
 
 def read_table(source: Source, options: TableOptions) -> Table:
-    """Read a table that has a header and at least one record."""
-    reading, header_row = Reading(), options.header_row
+    """Read a table that has a header and at least one record. It may be in several parts."""
     decimal = {"point": ".", "comma": ",", None: None}[options.decimal]
     if isinstance(source, pd.DataFrame):
         grid, file = grids.from_frame(source, decimal or ".")
-        name, header_row, index = "DataFrame", 1, source.index
-    elif isinstance(source, str | os.PathLike):
-        file = read_file(source, limits.TABLE_BYTES)
-        grid = _grid_of(file, options, reading)
-        name, index = file.name, None
+        name, index = "DataFrame", source.index
+        parts = [find_part(grid, name, (), 1, Reading())]
     else:
-        raise InputError(f"The data must be a path or a DataFrame, not a {type(source).__name__}.")
-    reading.facts = {"File": name} | reading.facts
-    filled = bounds.filled_rows(grid)
-    if not len(filled):
-        raise InputError(f"{name}: it is empty.")
-    header = header_row - 1 if header_row else bounds.find_header(grid, filled)
-    if header not in filled:
-        raise InputError(f"{name}, row {header + 1}: the header row is empty.")
-    filled = bounds.absorb_units_row(grid, header, filled, reading)
-    records = bounds.find_records(grid, header, filled, reading)
-    if not len(records):
-        raise InputError(f"{name}, row {header + 1}: there are no records below this header.")
-    reading.facts["Records"] = f"{len(records):,}, below the header on row {header + 1}"
-    names = _name_columns(grid, header, records, name)
-    cells = {column: grid.columns[position][records] for position, column in names.items()}
-    stored = {names[at]: mask[records] for at, mask in grid.stored.items() if at in names}
-    table = Table(name, file, reading, records + 1, cells, stored, grid.delimiter, decimal, index)
+        file = bundles.read_files(source)
+        name, index = file.name, None
+        parts = [part for member in bundles.members(file) for part in _parts(member, options)]
+    for part in parts:
+        if not len(part.rows) and not any(len(other.rows) for other in parts):
+            raise InputError(
+                f"{part.name}, row {part.header_row}: there are no records below this header."
+            )
+    _drop_columns(parts, options.ignore_columns, name)
+    whole, origin = stacking.stack(parts, name, options.name_is, options.overlap)
+    whole.reading.facts = {"File": name} | whole.reading.facts
+    table = Table(
+        name,
+        file,
+        whole.reading,
+        whole.rows,
+        whole.cells,
+        whole.stored,
+        whole.delimiter,
+        decimal,
+        index,
+        origin,
+        tuple((part.name, part.from_1904) for part in parts),
+    )
     for chosen, value in options.select.items():
         table = table.only(table.matching(chosen, value)[1])
     return table
 
 
-def _grid_of(file: InputFile, options: TableOptions, reading: Reading) -> Grid:
-    if file.content.startswith(b"PK\x03\x04"):
-        return workbooks.from_workbook(file, options.sheet, reading)
+def _parts(file: InputFile, options: TableOptions) -> list[Part]:
+    """Return a text file's one part, or a part for each sheet that is to be read."""
+    reading, titles = Reading(), PurePosixPath(file.name).with_suffix("").parts
+
+    def text(declared: str | None) -> str:
+        return decode(file, options.encoding or declared, reading, remedy=_ENCODING_REMEDY)
+
     for mark, kind in _OTHER_FORMATS.items():
         if file.content.startswith(mark):
             raise InputError(f"{file.name}: this is {kind}. Save the table as .xlsx or CSV.")
-    text = decode(file, options.encoding, reading, remedy=_ENCODING_REMEDY)
-    grid = grids.from_text(text, file.name, options.delimiter)
-    if len(grid.columns) > 1:
-        reading.facts["Delimiter"] = grids.DELIMITERS.get(
-            grid.delimiter or "", repr(grid.delimiter)
+    if not choosing.is_workbook(file):
+        grid = grids.from_text(text(None), file.name, options.delimiter)
+        if len(grid.columns) > 1:
+            mark_name = grids.DELIMITERS.get(grid.delimiter or "", repr(grid.delimiter))
+            reading.facts["Delimiter"] = mark_name
+        else:
+            grid.delimiter = None
+        return [find_part(grid, file.name, titles, options.header_row, reading)]
+    sheets = choosing.read_sheets(file, options.sheet, text, reading)
+    if len(sheets) == 1:
+        return [find_part(sheets.popitem()[1], file.name, titles, options.header_row, reading)]
+    parts = [
+        find_part(
+            grid, f"{file.name}, sheet {title!r}", (*titles, title), options.header_row, Reading()
         )
-    else:
-        grid.delimiter = None
-    return grid
+        for title, grid in sheets.items()
+    ]
+    parts[0].reading.assumptions[:0] = reading.assumptions
+    parts[0].reading.cautions[:0] = reading.cautions
+    if options.sheet is None and options.name_is is None:
+        stacking.require_one_table(parts, file.name)
+    return parts
 
 
-def _name_columns(grid: Grid, header: int, records: bounds.Indices, name: str) -> dict[int, str]:
-    """Name each column that has a header or a cell. A repeated header gets a number."""
-    names: dict[str, int] = {}
-    for position, column in enumerate(grid.columns):
-        title = " ".join(column[header].split())
-        used = records[:0] if title else records[column[records] != ""]
-        if len(used) and position >= grid.widths[header]:
-            raise InputError(
-                f"{name}, row {used[0] + 1}: it has more cells than the header on row "
-                f"{header + 1}. Put quotes round any cell that holds {grid.delimiter!r}, or give "
-                "--delimiter or --header-row."
-            )
-        if title or len(used):
-            title = title or f"column {position + 1}"
-            while title in names:
-                title = f"{title} (column {position + 1})"
-            names[title] = position
-    return {position: title for title, position in names.items()}
+def _drop_columns(parts: list[Part], ignored: list[str], name: str) -> None:
+    for wanted in ignored:
+        found = [
+            (part, column)
+            for part in parts
+            for column in part.cells
+            if headers.key(column) == headers.key(wanted)
+        ]
+        if not found:
+            hint = suggestion(wanted, list(parts[0].cells))
+            raise InputError(f"{name}: there is no column {wanted!r} to ignore.{hint}")
+        for part, column in found:
+            del part.cells[column]
+            part.stored.pop(column, None)
+            part.reading.facts["Columns ignored"] = bounds.list_some(ignored, 12)
+    if not all(part.cells for part in parts):
+        raise InputError(f"{name}: --ignore-columns leaves no column.")

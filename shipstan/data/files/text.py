@@ -26,7 +26,7 @@ def read_file(path: str | os.PathLike[str], limit: int) -> InputFile:
     try:
         place = Path(path).expanduser()
         if place.is_dir():
-            raise InputError(f"{name}: this is a folder, and a file is needed.")
+            raise InputError(f"{name}: this is a folder. Name a file, or several as in '*.csv'.")
         limits.require_within(place.stat().st_size, limit, "bytes", name)
         with place.open("rb") as stream:
             content = stream.read(limit + 1)  # A pipe has no size to ask for.
