@@ -8,6 +8,7 @@ import click
 
 from shipstan.cli.flags import flags, given
 from shipstan.cli.studies import force_flag, no_figures_flag, run_plans
+from shipstan.data.files.bundles import listed, stem
 from shipstan.data.logs.options import LogOptions
 from shipstan.engine import Sampler
 from shipstan.output.folder import safe_name
@@ -50,25 +51,33 @@ def command(name: str) -> click.Command:
         name,
         callback=partial(_fit, name),
         params=[
-            click.Argument(["data"], metavar=metavar),
+            click.Argument(["data"], metavar=f"{metavar}...", nargs=-1, required=True),
             out,
             *flags(analysis(name).Options),
             *flags(Sampler),
         ],
-        help=f"{ANALYSES[name]}\n\n{metavar} is a CSV, TSV or .xlsx file. "
+        help=f"{ANALYSES[name]}\n\n{metavar} is a CSV file or a workbook, or several to read as one. "
         "`shipstan check` shows how it is read.",
     )
     return force_flag(no_figures_flag(made))
 
 
 def _fit(
-    name: str, /, *, data: str, out: Path | None, no_figures: bool, force: bool, **values: Any
+    name: str,
+    /,
+    *,
+    data: tuple[str, ...],
+    out: Path | None,
+    no_figures: bool,
+    force: bool,
+    **values: Any,
 ) -> None:
+    files = listed(data)
     study = Study.parse(
         {
-            "name": f"{Path(data).stem}-{name}",
+            "name": f"{stem(files)}-{name}",
             "analysis": name,
-            "data": data,
+            "data": files,
             "options": given(analysis(name).Options, values),
             "sampler": given(Sampler, values),
             "figures": not no_figures,

@@ -28,7 +28,9 @@ def check(words: tuple[str, ...], name: str | None) -> None:
     `shipstan nhpp --help`. A study file or an .eqn tree is checked as well.
     """
     if name is None:
-        path, values = parse_words(words, *(analysis(each).Options for each in ANALYSES))
+        path, values = parse_words(
+            words, *(analysis(each).Options for each in ANALYSES), several=True
+        )
         kind = guess_kind(path, LogOptions.parse(given(LogOptions, values)))
         if kind in ("study", "tree"):
             if len(words) > 1:
@@ -38,7 +40,7 @@ def check(words: tuple[str, ...], name: str | None) -> None:
         if kind == "log" and _asks_for_autonomy(values):
             name = "autonomy"
     package = analysis(name)
-    path, values = parse_words(words, package.Options)
+    path, values = parse_words(words, package.Options, several=True)
     click.echo(render(package.read(path, package.Options.parse(given(package.Options, values)))))
     click.echo(f"\nThis is how `shipstan {name}` reads it; --as names another analysis.")
 

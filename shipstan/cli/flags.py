@@ -22,18 +22,25 @@ def given(kind: type[Options], values: Mapping[str, Any]) -> dict[str, Any]:
     return {name: values[name] for name in kind.model_fields if values.get(name) is not None}
 
 
-def parse_words(words: Sequence[str], *kinds: type[Options]) -> tuple[str, dict[str, Any]]:
-    """Parse a path and the flags of ``kinds``, for a command whose flags depend on that path."""
+def parse_words(
+    words: Sequence[str], *kinds: type[Options], several: bool = False
+) -> tuple[Any, dict[str, Any]]:
+    """Parse a path and the flags of ``kinds``, for a command whose flags depend on that path.
+
+    If ``several`` paths may be given and are, they come as a tuple.
+    """
     by_name = {flag.name: flag for kind in kinds for flag in flags(kind)}
     if len(kinds) > 1:  # They may disagree on the values that one flag takes.
         for flag in by_name.values():
             flag.type = click.STRING if isinstance(flag.type, click.Choice) else flag.type
-    command = click.Command(None, params=[click.Argument(["path"]), *by_name.values()])
+    argument = click.Argument(["path"], nargs=-1 if several else 1, required=True)
+    command = click.Command(None, params=[argument, *by_name.values()])
     try:
         values = command.make_context(None, list(words)).params
     except click.UsageError as error:
         raise click.UsageError(error.format_message()) from None
-    return values.pop("path"), values
+    path = values.pop("path")
+    return path[0] if several and len(path) == 1 else path, values
 
 
 def _flag(name: str, field: FieldInfo) -> click.Option:

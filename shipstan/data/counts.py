@@ -1,8 +1,10 @@
 """A count table: one column for each category, and one row for each ship or group."""
 
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -27,6 +29,15 @@ _CODES = ("imo", "serial", "id")
 _NUMBERED_GROUPS = ("unit", "group", "participant", "subject", *_CODES)
 _TOTALS = ("total", "sum", "trials", "days", "days observed", "observed days", "total days", "n")
 _PERIODS = ("year", "quarter", "month", "week", "voyage", "period", "date", "from", "to")
+#: Numbers that describe a ship, and count nothing.
+_PARTICULARS = (
+    *("built", "year built", "build year", "year of build", "delivered", "age", "ship age", "dwt"),
+    *("deadweight", "gt", "grt", "gross tonnage", "tonnage", "teu", "length", "loa", "beam", "kw"),
+    *("power kw", "engine power", "mcr", "crew", "crew size", "mmsi", "running hours", "cost"),
+    *("operating hours", "engine hours", "hours", "distance", "miles", "index", "row", "no"),
+)
+#: The header of row labels that were written without one, as pandas and R do.
+_UNTITLED = re.compile(r"column \d+|Unnamed: 0")
 
 
 @dataclass(frozen=True)
@@ -97,17 +108,25 @@ def _group_column(table: Table, chosen: str | None, used: list[str]) -> str | No
         or table.find(_GROUPS, skip=[*used, *numeric])
         or table.find(_NUMBERED_GROUPS, skip=used)
         or next((name for name in first if all(table.text(name))), None)
+        or next(filter(partial(_labels_rows, table), table.columns[:1]), None)
     )
+
+
+def _labels_rows(table: Table, column: str) -> bool:
+    """Tell whether a column is the first, has no header, and differs on every row."""
+    untitled = column == table.columns[0] and _UNTITLED.fullmatch(column) is not None
+    return untitled and len(set(table.text(column)) - {""}) == len(table)
 
 
 def _other_numbers(table: Table, used: Sequence[str]) -> list[str]:
     """Return the columns that seem to hold counts: one mistyped cell must not hide a category."""
-    labels = (*_SHIPS, *_CODES, *_PERIODS)
+    labels = (*_SHIPS, *_CODES, *_PERIODS, *_PARTICULARS)
     return [
         name
         for name in table.columns
         if name not in used
         and not headers.is_one_of(name, labels)
+        and not _labels_rows(table, name)
         and (table.is_numeric(name) or 2 * sum(map(str.isdecimal, table.text(name))) >= len(table))
     ]
 
@@ -122,6 +141,10 @@ def _require_match(
     if strays:
         hint = suggestion(strays[0], missing)
         faults.append(f"The tree has no category {_quoted(strays)}.{hint}")
+    if strays and not missing:
+        faults.append(
+            f"If that counts no outcome, give --ignore-columns {shlex.quote(','.join(strays))}."
+        )
     if faults:
         raise InputError(
             f"{table.name}: the columns do not match the tree. {' '.join(faults)} "

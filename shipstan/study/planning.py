@@ -1,6 +1,5 @@
 """From a study to its runs, each with checked options and a folder of its own."""
 
-import glob
 import json
 import math
 from collections import Counter
@@ -10,6 +9,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from shipstan.data.files import bundles
 from shipstan.data.files.tables import TableOptions, read_table
 from shipstan.engine import Sampler
 from shipstan.errors import InputError, suggestion
@@ -27,7 +27,8 @@ class Run:
 
     study: str
     analysis: str
-    data: Path
+    #: One file, or several that are read as one table.
+    data: Path | tuple[Path, ...]
     options: Options
     sampler: Sampler
     #: What sets it apart from the study's other runs, such as {"prior": "paper"}.
@@ -45,8 +46,11 @@ class Run:
 
     @property
     def paths(self) -> dict[str, Path]:
-        """Its input files: "data", and one for each option that names a file."""
-        return {"data": self.data, **{key: Path(at) for key, at in self.options.files().items()}}
+        """Its input files: "data" (or "data 1" and so on), and each that an option names."""
+        named = {key: Path(at) for key, at in self.options.files().items()}
+        if isinstance(self.data, Path):
+            return {"data": self.data, **named}
+        return {f"data {number}": path for number, path in enumerate(self.data, 1)} | named
 
 
 @dataclass(frozen=True)
@@ -84,7 +88,9 @@ def _checked_sweep(study: Study, base: Path) -> dict[str, list[Any]]:
     valid = ["data", "options", *options, *(f"sampler.{name}" for name in Sampler.model_fields)]
     sweep = dict(study.sweep)
     if "data" in sweep:
-        sweep["data"] = [name for item in sweep["data"] for name in _matching(str(item), base)]
+        sweep["data"] = [
+            name for item in sweep["data"] for name in bundles.matching(str(item), base)
+        ]
     for key, values in sweep.items():
         if key not in valid and ".".join(key.split(".")[:2]) not in options:
             prefixed = [name for name in valid if name.endswith(f".{key}")]
@@ -94,15 +100,6 @@ def _checked_sweep(study: Study, base: Path) -> dict[str, list[Any]]:
         if count > 1:
             raise InputError(f"The sweep of {key} lists {text} more than once.")
     return sweep
-
-
-def _matching(pattern: str, base: Path) -> list[str]:
-    if "*" not in pattern:
-        return [pattern]
-    found = sorted(glob.glob(pattern, root_dir=base))  # noqa: PTH207 (it may be absolute)
-    if not found:
-        raise InputError(f"No data file matches {pattern!r}.")
-    return found
 
 
 def _run(study: Study, swept: Mapping[str, Any], base: Path, folder: Path) -> Run:
@@ -123,10 +120,11 @@ def _run(study: Study, swept: Mapping[str, Any], base: Path, folder: Path) -> Ru
     _refuse_swapped(given, kind, Sampler, "sampler")
     _refuse_swapped(values["sampler"], Sampler, kind, "options")
     files = {key: str(_locate(at, base)) for key, at in kind.parse(given).files().items()}
+    data = tuple(_locate(name, base) for name in bundles.listed(values["data"], base))
     return Run(
         study=study.name,
         analysis=study.analysis,
-        data=_locate(str(values["data"]), base),
+        data=data if len(data) > 1 else data[0],
         options=kind.parse(given | files),
         sampler=Sampler.parse(values["sampler"]),
         settings={key.split(".", 1)[-1]: _text(value) for key, value in swept.items()},

@@ -24,7 +24,11 @@ class Study(Options):
     )
     description: str | None = Field(None, description="What the study is for, in a line.")
     analysis: str = Field(description="Which analysis to run.")
-    data: Name | None = Field(None, description="The data file, relative to the study file.")
+    data: Name | list[Name] | None = Field(
+        None,
+        description="The data file, relative to the study file. A list, or a pattern such as "
+        "logs/*.csv, is read as one table.",
+    )
     options: Annotated[dict[str, Any], _Blank] = Field({}, description="The analysis's options.")
     sampler: Annotated[dict[str, Any], _Blank] = Field({}, description="The sampler's settings.")
     sweep: Annotated[dict[str, list[Any]], _Blank] = Field(

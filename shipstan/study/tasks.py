@@ -12,8 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from shipstan.data import limits
-from shipstan.data.files.text import read_file
+from shipstan.data.files.bundles import read_files
 from shipstan.data.sources import InputFile
 from shipstan.engine import choose_engine
 from shipstan.engine.programs import shipped_programs
@@ -43,7 +42,8 @@ class Task:
 
     @staticmethod
     def of(run: Run) -> "Task":
-        inputs = {key: read_file(path, limits.TABLE_BYTES) for key, path in run.paths.items()}
+        files = {"data": run.data, **run.options.files()}
+        inputs = {key: read_files(paths) for key, paths in files.items()}
         options = {k: v for k, v in storage.stated(run.options).items() if k not in inputs}
         engine = _engine_name(run.sampler.engine)
         sampler = storage.stated(run.sampler) | {"engine": engine}

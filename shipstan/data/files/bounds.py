@@ -41,7 +41,7 @@ def _is_value(cell: str) -> bool:
 
 
 def _lacks_corner(grid: Grid, pair: Indices) -> bool:
-    """Tell whether a row has a cell above all of the next record but its label, as pandas writes."""
+    """Tell whether a row heads all of the next record but its label, as pandas writes it."""
     if len(pair) < 2:
         return False
     below = [column[pair[0]] for column in grid.columns if column[pair[1]]]

@@ -48,6 +48,11 @@ def listed(source: Paths, base: Path = Path()) -> list[str]:
     return list(dict.fromkeys([name for name in names if not _is_litter(name)] or names))
 
 
+def stem(names: Sequence[str]) -> str:
+    """Return a short name for one file or several, such as "aurora-and-2-more"."""
+    return Path(names[0]).stem + (f"-and-{len(names) - 1}-more" if len(names) > 1 else "")
+
+
 def read_files(source: Paths) -> InputFile:
     """Return the bytes of one file, or an archive of several."""
     names = listed(source)
@@ -55,7 +60,7 @@ def read_files(source: Paths) -> InputFile:
         return read_file(names[0], limits.TABLE_BYTES)
     paths = [Path(os.path.abspath(Path(name).expanduser())) for name in names]  # noqa: PTH100
     folder, stream = Path(os.path.commonpath([path.parent for path in paths])), io.BytesIO()
-    title = f"{len(names)}-files.zip"
+    title = f"{stem(names)}.zip"
     with zipfile.ZipFile(stream, "w") as archive:
         for path, name in dict(zip(paths, names, strict=True)).items():
             member = zipfile.ZipInfo(path.relative_to(folder).as_posix())

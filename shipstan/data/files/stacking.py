@@ -1,5 +1,6 @@
 """A sheet or a file for each ship or year, as one table."""
 
+import shlex
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,7 +21,7 @@ _SHIPS = ("ship", "vessel", "boat", "hull", "imo", "mv")
 
 
 def require_one_table(sheets: list[Part], name: str) -> None:
-    """Refuse sheets that nobody asked to join, unless they are plainly one for each ship or year."""
+    """Unless asked to, join only sheets that are plainly one for each ship or year."""
     layouts = [frozenset(map(_key, sheet.cells)) for sheet in sheets]
     usual, alike = Counter(layouts).most_common(1)[0]
     names = titles.without_periods([sheet.titles for sheet in sheets])
@@ -32,10 +33,12 @@ def require_one_table(sheets: list[Part], name: str) -> None:
         return
     own = [sheet.titles[-1] for sheet in sheets]
     same = ",".join(title for title, layout in zip(own, layouts, strict=True) if layout == usual)
-    several = f", or read several as one table, as in --sheet '{same}'" if alike > 1 else ""
+    several = (
+        f", or read several as one table, as in --sheet {shlex.quote(same)}" if alike > 1 else ""
+    )
     raise InputError(
         f"{name}: the sheets {', '.join(map(repr, own))} all hold data. Choose one with "
-        f"--sheet{several}."
+        f"--sheet {shlex.quote(own[0])}{several}."
     )
 
 
@@ -108,7 +111,7 @@ def _shared_columns(parts: list[Part]) -> dict[str, list[str]]:
                 other = next(p for p, its in zip(parts, spelt, strict=True) if key not in its)
                 raise InputError(
                     f"{part.name} has the column {column!r}, and {other.name} has not. Give them "
-                    f"the same headers, or give --ignore-columns '{column}'."
+                    f"the same headers, or give --ignore-columns {shlex.quote(column)}."
                 )
     return {spelt[0][key]: [own[key] for own in spelt] for key in shared}
 
@@ -203,8 +206,8 @@ def _without_overlap(
         first = int(np.argmax(same == same[later]))
         raise InputError(
             f"{parts[origin[later]].name}, row {whole.rows[later]}: it is the same as "
-            f"{parts[origin[first]].name}, row {whole.rows[first]} (such rows: {repeated.sum():,}). "
-            "Give --overlap once if the exports overlap, or --overlap keep if each row counts."
+            f"{parts[origin[first]].name}, row {whole.rows[first]}. Give --overlap once if "
+            f"the exports overlap, or --overlap keep if all such rows ({repeated.sum():,}) count."
         )
     if repeated.any():
         whole.reading.assumptions.append(

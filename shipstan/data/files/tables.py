@@ -41,7 +41,7 @@ class TableOptions(Options):
 
     sheet: Name | None = Field(
         None,
-        description="Sheet of a workbook, by name or number from 1; several as 'Aurora,Borealis' or '*'.",
+        description="Sheet of a workbook, by name or number from 1; several as 'A,B' or '*'.",
     )
     encoding: str | None = Field(None, description="Text encoding, such as cp1251 or cp949.")
     delimiter: str | None = Field(

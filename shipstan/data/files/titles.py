@@ -8,8 +8,10 @@ from shipstan.data.files.grids import fold
 
 _YEAR = r"(?:19[5-9]|20[0-6])\d"
 _PERIOD = re.compile(
-    rf"(?<![^\W_])(?:fy ?\d\d(?:\d\d)?|[qh][1-4] ?{_YEAR}|q[1-4]|(?:\d\d?[-.]){{2}}{_YEAR})(?![^\W_])"
-    rf"|(?<!\d)(?:\d\d[-.])?{_YEAR}(?:[-.]?{_YEAR}|(?:[-. ]?\d\d){{1,2}}|[- ]?[qh][1-4]|[年년])?(?!\d)",
+    rf"(?<![^\W_])(?:fy ?\d\d(?:\d\d)?|[qh][1-4] ?{_YEAR}|q[1-4]|"
+    rf"(?:\d\d?[-.]){{2}}{_YEAR})(?![^\W_])"
+    rf"|(?<!\d)(?:\d\d[-.])?{_YEAR}"
+    rf"(?:[-.]?{_YEAR}|(?:[-. ]?\d\d){{1,2}}|[- ]?[qh][1-4]|[年년])?(?!\d)",
     re.IGNORECASE,
 )
 _MONTHS = re.compile(

@@ -106,7 +106,7 @@ def read_kinds(
     own = own_words(labels)
     if column is None:
         return np.full(len(table), _sole_kind(table, own, severities), object)
-    codes, words = pd.factorize(table.text(column))
+    codes, words = pd.factorize(table.sound_text(column))
     coded = are_codes(word for word in words if _MEANINGS.get(_key(word)) not in NOT_EVENTS)
     meanings, spellings = [], dict[str, str]()
     for code, word in enumerate(words):

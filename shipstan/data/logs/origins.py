@@ -34,7 +34,7 @@ def read_dates(records: Rows) -> tuple[Times, TimeUnit]:
         raise InputError(f"{table.name}: {columns.time!r} holds dates, which cannot be {wrong}.")
     # All the file's dates together settle whether the day or the month comes first.
     others = filter(None, (columns.start, columns.until, columns.commissioned))
-    cells = np.concatenate([_date_cells(records), *map(table.text, others)])
+    cells = np.concatenate([_date_cells(records), *map(table.date_text, others)])
     found = dates.parse_dates(
         cells, options.date_order, options.time_zone, lambda at, why: table.error(at % size, why)
     )
@@ -50,7 +50,7 @@ def read_dates(records: Rows) -> tuple[Times, TimeUnit]:
 
 def _date_cells(records: Rows) -> Cells:
     table, columns = records.table, records.columns
-    cells = table.text(columns.time)
+    cells = table.date_text(columns.time)
     for part, joint in ((columns.month, "-"), (columns.day, "-"), (columns.clock, " ")):
         if part:
             cells = np.where(table.text(part) == "", cells, cells + joint + table.text(part))
@@ -90,7 +90,7 @@ def order_dates(records: Rows) -> Floats | None:
     if records.columns.date is None:
         return None
     try:
-        cells = records.table.text(records.columns.date)
+        cells = records.table.date_text(records.columns.date)
         found = dates.parse_dates(cells, records.options.date_order, None, records.table.error)
     except InputError:
         return None
@@ -131,7 +131,7 @@ def _commissioning(records: Rows, times: Times) -> Floats:
     table, options, column = records.table, records.options, records.columns.commissioned
     origin = records.least(times.time, records.of_kind(kinds.COMMISSIONED))
     if column:
-        values = parse_more(records, table.text(column), table.error)
+        values = parse_more(records, table.date_text(column), table.error)
         first = per_unit(table, column, records.unit, values, ~np.isnan(values))
         origin = np.where(first < 0, origin, values[first])
     origin[np.isnan(origin)] = _option_date(records, "commissioned", options.commissioned)
