@@ -10,7 +10,7 @@ import pandas as pd
 from shipstan.autonomy import limit_state
 from shipstan.autonomy.options import Options
 from shipstan.data.cells.units import duration
-from shipstan.nhpp.measures.predictive import deterioration_ratio, mission_chance, trusted_time
+from shipstan.nhpp.measures.predictive import deterioration_ratios, mission_chance, trusted_time
 from shipstan.nhpp.measures.process import Process
 from shipstan.nhpp.model.prognosis import Prognosis, Subject
 from shipstan.nhpp.report.forecast_tables import UNJUDGED, YES, at_posterior_means
@@ -75,7 +75,7 @@ def deterioration(prognosis: Prognosis, options: Options) -> pd.DataFrame:
                     rows.append(
                         {"unit": subject.name, "age": subject.age, "ratio": kind}
                         | {"from": move[0], "to": move[1], "time": time}
-                        | {"plug_in": at_means[move][column] if move in at_means else np.nan}
+                        | {"plug_in": at_means[move][0, column] if move in at_means else np.nan}
                         | limits(values[:, column], options.interval)
                         | {
                             "chance_acceptable": chance,
@@ -104,10 +104,8 @@ def separate_fits(prognosis: Prognosis, separate: Mapping[str, Process]) -> pd.D
 def _ratios(
     processes: Mapping[str, Process], times: list[float], kind: str
 ) -> dict[tuple[str, str], np.ndarray]:
-    return {
-        (low, high): deterioration_ratio(processes[low], processes[high], times, kind=kind)
-        for low, high in combinations(processes, 2)
-    }
+    ratios = deterioration_ratios(list(processes.values()), times, kind)
+    return dict(zip(combinations(processes, 2), ratios, strict=True))
 
 
 def _times(prognosis: Prognosis, subject: Subject) -> list[float]:

@@ -1,5 +1,7 @@
 """Measures that average over the posterior, or compare two processes."""
 
+from collections.abc import Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from shipstan.nhpp.measures.curves import quiet
 from shipstan.nhpp.measures.process import Process
 
 _LOG_TINY, _LOG_HUGE = np.log(1e-300), np.log(1e300)
+_SECANT_STEPS = 12
 
 
 def mission_chance(process: Process, mission: float) -> float:
@@ -20,6 +23,27 @@ def mission_chance(process: Process, mission: float) -> float:
 @quiet
 def trusted_time(process: Process, risk: float = 0.1) -> float:
     """Return the longest time whose predictive chance of an event is at most ``risk``."""
+    return _by_secant(process, risk) or _by_bracket(process, risk)
+
+
+def _by_secant(process: Process, risk: float) -> float | None:
+    """Log hazard is nearly straight in log time, so a few steps do. None if they do not."""
+    log_time, slope = np.log(process.age / 100 or 1.0), 1.0
+    step = before = 0.0
+    for _ in range(_SECANT_STEPS):
+        hazard = -np.log1p(np.mean(np.expm1(-process.hazard(np.exp([[log_time]])))))
+        excess = np.log(hazard / -np.log1p(-risk))
+        if abs(excess) < 1e-10:
+            return float(np.exp(log_time))
+        slope = (excess - before) / step if step else slope
+        step, before = -excess / slope, excess
+        if not abs(step) < 50:
+            break
+        log_time += step
+    return None
+
+
+def _by_bracket(process: Process, risk: float) -> float:
     from scipy.optimize import brentq
 
     each = np.log(np.ravel(process.time_to_health(1 - risk)))
@@ -75,12 +99,20 @@ def deterioration_ratio(
     The "point" ratio is 1 - SHI_after / SHI_before at ``time``. The "integral" ratio puts the
     areas under the two health curves, up to ``time``, in their place.
     """
+    shape = np.broadcast_shapes(*(np.shape(p.health_index(time)) for p in (before, after)))
+    return deterioration_ratios([before, after], time, kind)[0].reshape(shape)[()]
+
+
+@quiet
+def deterioration_ratios(
+    processes: Sequence[Process], time: ArrayLike, kind: str
+) -> list[np.ndarray]:
+    """Return the ratio for each pair in the order of ``combinations``, shaped (draw, time)."""
     if kind not in ("point", "integral"):
         raise InputError(f"A deterioration ratio is 'point' or 'integral', not {kind!r}.")
-    shape = np.broadcast_shapes(*(np.shape(p.health_index(time)) for p in (before, after)))
-    times = np.asarray(time, dtype=float).reshape(1, -1)
-    if kind == "point":
-        ratio = -np.expm1(before.hazard(times) - after.hazard(times))
-    else:
-        ratio = 1 - after.mean_health(times[0]) / before.mean_health(times[0])
-    return ratio.reshape(shape)[()]
+    times = np.asarray(time, dtype=float).ravel()
+    lost = [
+        each.hazard(times[None]) if kind == "point" else -np.log(each.mean_health(times))
+        for each in processes
+    ]
+    return [-np.expm1(before - after) for before, after in combinations(lost, 2)]

@@ -65,11 +65,9 @@ class Process:
         """Return the mean time to the next event (MTTF)."""
         return self._shaped(self._mean_wait(), 0.0)
 
-    @quiet
     def rul(self, onset: float = 0.8) -> Any:
         """Return the remaining useful life (RUL): MTTF less the time to health ``onset``."""
-        mean = self.mttf()
-        return np.where(np.isinf(mean), np.inf, mean - self.time_to_health(onset))[()]
+        return remaining_life(self.mttf(), self.time_to_health(onset))
 
     def hazard(self, time: np.ndarray) -> np.ndarray:
         """Return minus the log health index, for times that broadcast to (draw, time)."""
@@ -182,6 +180,12 @@ def power_law(shape: ArrayLike, scale: ArrayLike, *, age: float = 0.0) -> Proces
         raise InputError(f"An age cannot be {age}.")
     curve = PowerLaw(shapes.reshape(-1, 1), np.log(scales).reshape(-1, 1))
     return Process(curve, float(age), single=shapes.ndim == 0)
+
+
+@quiet
+def remaining_life(mttf: ArrayLike, onset: ArrayLike) -> Any:
+    """Return the RUL, from the MTTF and the time at which deterioration starts."""
+    return np.where(np.isinf(mttf), np.inf, np.maximum(np.subtract(mttf, onset), 0))[()]
 
 
 def thinning(draws: int, most: int) -> slice | np.ndarray:

@@ -1,11 +1,12 @@
 """A fit seen from the bridge: whose future is forecast, from what age, and of which events."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from shipstan.data.cells.units import TimeUnit
 from shipstan.data.logs.clocks import Clock
@@ -204,31 +205,39 @@ class Prognosis:
 
     def is_boundless(self, group: str, subject: Subject) -> bool:
         """Whether the fitted rate dies away, and so promises more than all the records span."""
-        observed = next(iter(self.streams.values())).records.exposure.sum()
+        observed = self._exposure.sum()
         return bool(self._by_model(group, subject) > observed * max(1, self._vouched_share))
 
     def quiet_time(self, group: str, subject: Subject) -> float:
         """Return a subject's time since its last event, or the mean gap if that is longer."""
-        records = [self.streams[name].records for name in self.groups[group]]
-        exposure = records[0].exposure
-        gap = float(exposure.sum() / (1 + sum(each.total for each in records)))
         if subject.number is None or subject.age == 0:
-            return gap
-        since = self.since_last_event(subject, self.groups[group])
-        return max(gap, min(since, float(exposure[subject.number])))
+            return self.mean_gap(group)
+        since = self.ends[subject.number] - np.nan_to_num(self._last[group][subject.number])
+        return float(max(self.mean_gap(group), min(since, self._exposure[subject.number])))
 
-    def since_last_event(self, subject: Subject, streams: Iterable[str]) -> float:
-        """Return the time from a unit's last random event, or from new, to its record's end."""
-        where = np.array([subject.number]), self.ends[[subject.number]]
-        each = (self.streams[name].records.last_repair(*where, inclusive=True) for name in streams)
-        return float(where[1][0] - max(last[0] for last in each))
+    def mean_gap(self, group: str) -> float:
+        """Return the fleet's observed time for each of a group's random events."""
+        return float(self._exposure.sum() / (1 + self.random_events(group)["count"].sum()))
+
+    def random_events(self, group: str) -> pd.DataFrame:
+        """Return the rows of the records that a group counts."""
+        kinds = self.counted(group)
+        return pd.concat(self.streams[s].records.of_kinds(kinds).events for s in self.groups[group])
+
+    def since_repair(self, group: str, subject: Subject) -> float:
+        """Return the time since a unit's last random event; NaN if the records show none."""
+        if subject.number is None or subject.age != self.ends[subject.number]:
+            return np.nan
+        return float(subject.age - self._last[group][subject.number])
 
     def horizon(self, subject: Subject) -> float:
         """Return how far a subject's curves run: until little health is left, or the data's age."""
         if self.periods.horizon:
             return self.periods.horizon
-        safest = self.process(next(iter(self.groups)), subject).thinned(_FEWEST_DRAWS)
-        spent = min(predictive.trusted_time(safest, 0.95), float(self.ends.max()))
+        if subject not in self._spent:
+            safest = self.process(next(iter(self.groups)), subject).thinned(_FEWEST_DRAWS)
+            self._spent[subject] = predictive.trusted_time(safest, 0.95)
+        spent = min(self._spent[subject], float(self.ends.max()))
         # A mission far beyond the last of the health would squeeze the curve against the axis.
         return max(spent, min(self.periods.mission or 0, 5 * spent))
 
@@ -257,6 +266,20 @@ class Prognosis:
     def _vouched_share(self) -> float:
         """The trusted time over the quiet time seen, at a constant rate with Jeffreys' prior."""
         return (1 - self.options.risk) ** -2 - 1
+
+    @property
+    def _exposure(self) -> np.ndarray:
+        return next(iter(self.streams.values())).records.exposure
+
+    @cached_property
+    def _last(self) -> dict[str, np.ndarray]:
+        """The age at each unit's last random event in each group."""
+        each = {group: self.random_events(group).groupby("unit")["time"] for group in self.groups}
+        return {g: ages.max().reindex(range(len(self.units))).to_numpy() for g, ages in each.items()}
+
+    @cached_property
+    def _spent(self) -> dict[Subject, float]:
+        return {}
 
     @cached_property
     def _jobs(self) -> dict[Subject, Jobs]:

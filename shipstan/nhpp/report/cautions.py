@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
 from shipstan.data.files.bounds import list_some
 from shipstan.nhpp.model.checks import FEWEST_EVENTS, Checks
 from shipstan.nhpp.model.prognosis import Prognosis
@@ -26,8 +28,8 @@ def poor_fits(checks: Mapping[str, Checks]) -> Iterator[str]:
 def few_events(prognosis: Prognosis) -> Iterator[str]:
     for group, names in prognosis.groups.items():
         streams = [prognosis.streams[name] for name in names]
-        counts = sum(stream.records.counts() for stream in streams)
-        assert not isinstance(counts, int)
+        events = prognosis.random_events(group)
+        counts = np.bincount(events["unit"], events["count"], len(prognosis.units))
         who = "The answer" if group == "all" else group
         if group in prognosis.unrecorded and counts.sum():
             continue

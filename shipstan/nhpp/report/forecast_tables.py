@@ -1,6 +1,5 @@
 """The forecasts as tidy tables. Times are in the log's unit, and count from the row's age."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 
 from shipstan.nhpp.measures import predictive
 from shipstan.nhpp.measures.curves import PowerLaw
-from shipstan.nhpp.measures.process import Process, power_law
+from shipstan.nhpp.measures.process import Process, power_law, remaining_life
 from shipstan.nhpp.model.prognosis import Prognosis, Subject
 from shipstan.output.summaries import limits, summarise
 
@@ -46,6 +45,9 @@ def _mission_row(prognosis: Prognosis, group: str, subject: Subject) -> dict[str
         return NO if chance < 1 - options.risk else UNJUDGED if unsure or np.isnan(chance) else YES
 
     chance_serviced = health.mean() * (serviced.within(length) == 0)
+    after_repair = now.mean()
+    if after_repair > 0 and not random.is_poisson and subject.age:
+        after_repair = predictive.mission_chance(random.repaired(), length)
     return (
         subject.labels(group)
         | {"mission": length, "chance": now.mean()}
@@ -55,6 +57,8 @@ def _mission_row(prognosis: Prognosis, group: str, subject: Subject) -> dict[str
         | {"verdict": verdict(now.mean()), "next_job_due": jobs.first if len(jobs) else np.nan}
         | {"chance_serviced": chance_serviced, "verdict_serviced": verdict(chance_serviced)}
         | {"trusted_time_serviced": min(trusted, serviced.first), "clock": prognosis.time_label}
+        | {"since_repair": prognosis.since_repair(group, subject)}
+        | {"chance_after_repair": after_repair}
     )
 
 
@@ -104,14 +108,15 @@ def event_counts(prognosis: Prognosis) -> pd.DataFrame:
     interval, tables = prognosis.options.interval, []
     for group, subject, process in prognosis.each(prognosis.shown, costly=True):
         for time in prognosis.table_times(subject):
-            fewest, most = (predictive.count_limit(process, time, p)[0] for p in (0.001, 0.999))
+            law = process.count_law(time)
+            fewest, most = (law.limit(level)[0] for level in (0.001, 0.999))
             spread = np.linspace(fewest, most, _MOST_COUNTS).round().astype(int)
             counts = np.union1d(spread, np.arange(min(max(most, 1), _FIRST_COUNTS) + 1))
             planned = int(prognosis.jobs(subject, prognosis.counted(group)).within(time))
             labels = subject.labels(group) | {"time": time, "events": counts + planned}
-            table = summarise(predictive.count_chances(process, time, counts), interval, **labels)
+            table = summarise(law.chances(counts), interval, **labels)
             table = table.drop(columns="sd").rename(columns={"mean": "chance"})
-            if not process.is_poisson:
+            if law.paths is not None:
                 table[["lower", "median", "upper"]] = np.nan
             if planned:
                 impossible = dict.fromkeys(["chance", "lower", "median", "upper"], 0.0)
@@ -134,18 +139,22 @@ def maintenance_plan(prognosis: Prognosis) -> pd.DataFrame:
     """When to intervene. The limits are those of the true wait since the intervention before."""
     options, rows = prognosis.options, []
     for group, subject, process in prognosis.each(prognosis.shown, costly=True):
+        spreads: dict[float | None, dict[str, float]] = {}
         for leaves, renew in (("as new", True), ("as old", False)):
             times = predictive.maintenance_plan(
                 process, options.rcm_threshold, interventions=options.events_ahead, renew=renew
             )
             before = 0.0
             for number, time in enumerate(times[np.isfinite(times)], start=1):
-                waits = _restarted(process, before, renew).time_to_health(options.rcm_threshold)
+                start = None if renew and before else before
+                if start not in spreads:
+                    waits = _restarted(process, before, renew).time_to_health(options.rcm_threshold)
+                    spreads[start] = limits(waits, options.interval, "wait_")
                 rows.append(
                     subject.labels(group)
                     | {"leaves_unit": leaves, "intervention": number}
                     | {"time": time, "wait": time - before}
-                    | limits(waits, options.interval, "wait_")
+                    | spreads[start]
                 )
                 before = time
     columns = ["group", "unit", "age", "leaves_unit", "intervention", "time", "wait"]
@@ -185,11 +194,12 @@ def _curve_times(prognosis: Prognosis, subject: Subject) -> np.ndarray:
 
 
 def _restarted(process: Process, elapsed: float, renew: bool) -> Process:
-    return process.renewed() if renew and elapsed else replace(process, age=process.age + elapsed)
+    return process.renewed() if renew and elapsed else process.later(elapsed)
 
 
 def _lifetimes(process: Process, onset: float) -> dict[str, Any]:
-    return {"mttf": process.mttf(), "rul": process.rul(onset)}
+    mttf = process.mttf()
+    return {"mttf": mttf, "rul": remaining_life(mttf, process.time_to_health(onset))}
 
 
 @np.errstate(over="ignore")

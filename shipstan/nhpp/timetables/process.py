@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shipstan.nhpp.measures.counts import CountLaw
-from shipstan.nhpp.measures.process import Process
+from shipstan.nhpp.measures.process import Process, remaining_life
 from shipstan.nhpp.timetables.jobs import Jobs
 
 #: The hazard of a job that is certain. It leaves a health of exactly zero, and is finite so that
@@ -56,7 +56,7 @@ class Timetabled:
 
     def rul(self, onset: float = 0.8) -> Any:
         """Return the MTTF less the time to health ``onset``, and no less than zero."""
-        return np.maximum(self.mttf() - self.time_to_health(onset), 0)
+        return remaining_life(self.mttf(), self.time_to_health(onset))
 
     def hazard(self, time: np.ndarray) -> np.ndarray:
         """Return minus the log health index, for times that broadcast to (draw, time)."""

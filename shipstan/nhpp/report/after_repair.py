@@ -1,0 +1,128 @@
+"""Whether a repair raises the risk for a while, and how long to run attended after one."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from shipstan.data.files.bounds import list_some
+from shipstan.nhpp.measures.process import Process
+from shipstan.nhpp.model.prognosis import Prognosis, Subject
+from shipstan.nhpp.report import wording
+from shipstan.output import chance
+from shipstan.output.summaries import summarise
+
+#: A repair is said to raise the risk if it does so by this factor.
+RAISED = 1.25
+#: The share of the raised risk that may be left when the machinery counts as settled.
+LEFT = 0.2
+_DRAWS = 500
+#: The attended times that are tried, in mean gaps between events.
+_WAITS = np.geomspace(1e-3, 1, 19)
+
+
+@dataclass(frozen=True)
+class Settling:
+    prognosis: Prognosis
+
+    @cached_property
+    def groups(self) -> list[str]:
+        """The groups in which a repair raises the risk."""
+        subject = self.prognosis.shown_in_service[0]
+        return [
+            group
+            for group in self.prognosis.groups
+            if not self.prognosis.process(group, subject).is_poisson
+            and self._relative_risks(group, subject, _WAITS[-1:])[0] * RAISED <= 1
+        ]
+
+    def table(self) -> pd.DataFrame:
+        """The mission's chance against the time run with no event since a repair made now."""
+        prognosis, tables = self.prognosis, []
+        for group in self.groups:
+            for subject in prognosis.shown_in_service:
+                waits = np.r_[0, self._gap(group, subject) * _WAITS]
+                period = prognosis.periods.mission or prognosis.trusted_time(group, subject)
+                repaired = self._process(group, subject).repaired()
+                health = np.column_stack([repaired.later(t).health_index(period) for t in waits])
+                labels = subject.labels(group) | {"mission": period, "attended": waits}
+                table = summarise(health, prognosis.options.interval, **labels).drop(columns="sd")
+                table["relative_risk"] = np.r_[1, self._relative_risks(group, subject, _WAITS)]
+                tables.append(table.rename(columns={"mean": "chance"}))
+        return pd.concat(tables, ignore_index=True)
+
+    def lines(self, table: pd.DataFrame, mission: pd.DataFrame, group: str) -> Iterator[str]:
+        """Say how long to run attended, for a group if it is among ours, else for the first."""
+        prognosis = self.prognosis
+        group = group if group in self.groups else self.groups[0]
+        rows = table[table["group"] == group]
+        rows = rows[rows["unit"] == rows["unit"].iloc[rows["chance"].argmin()]]
+        settled, level = _settled(rows, prognosis.options.risk), 1 - prognosis.options.risk
+        wait = _rounded_up(settled["attended"])
+        whose = f" for unit {settled['unit']}" * (len(prognosis.units) > 1)
+        whose += f" at {group}" * (group != "all")
+        before, after = (chance(row["chance"], beside=level) for row in (rows.iloc[0], settled))
+        length = (
+            wording.mission_name(prognosis)
+            if prognosis.periods.mission
+            else wording.span(prognosis, settled["mission"])
+        )
+        text = (
+            f"A repair raises the risk for a while. After one, run attended for "
+            f"{wording.span(prognosis, wait)} with no further event before leaving."
+        )
+        if before != after:
+            text += (
+                f" That takes the chance of {length} with no {'unplanned ' * bool(prognosis.timetable)}"
+                f"event{whose} from {before} to {after}."
+            )
+        fresh = mission[(mission["group"] == group) & (mission["since_repair"] < wait)]
+        if len(fresh) and len(prognosis.units) == 1:
+            since = fresh["since_repair"].iloc[0]
+            ago = f"{wording.span(prognosis, since)} after" if since else "at"
+            text += f" The record ends {ago} a repair, and the answer allows for that."
+        elif len(fresh):
+            names = list_some(list(fresh["unit"]))
+            text += f" The answer allows for repairs more recent than that on {names}."
+        yield text
+
+    def _process(self, group: str, subject: Subject) -> Process:
+        return self.prognosis.process(group, subject).thinned(_DRAWS)
+
+    def _gap(self, group: str, subject: Subject) -> float:
+        return min(self.prognosis.mean_gap(group), subject.age / 2)
+
+    def _relative_risks(self, group: str, subject: Subject, waits: np.ndarray) -> np.ndarray:
+        """Return the risk some time after a repair, over that just after one at the same age.
+
+        Ageing and drift are alike on both sides, so the ratio shows the repair's part alone.
+        """
+        prognosis, process = self.prognosis, self._process(group, subject)
+        period = min(prognosis.periods.mission or np.inf, prognosis.trusted_time(group, subject))
+
+        def risk(leaving: Process) -> float:
+            return max(1 - float(np.mean(leaving.health_index(period))), 1e-12)
+
+        return np.array(
+            [
+                risk(process.repaired().later(wait)) / risk(process.later(wait).repaired())
+                for wait in self._gap(group, subject) * waits
+            ]
+        )
+
+
+def _settled(rows: pd.DataFrame, risk: float) -> pd.Series:
+    """Return the first row that brings the mission within the risk, or else is settled."""
+    within = rows["chance"] >= 1 - risk
+    if within.any() and not within.iloc[0]:
+        return rows[within].iloc[0]
+    least = rows["relative_risk"].iloc[1:].min()
+    later = rows.iloc[1:]
+    return later[later["relative_risk"] <= least + LEFT * abs(1 - least)].iloc[0]
+
+
+def _rounded_up(time: float) -> float:
+    step = 10.0 ** (np.floor(np.log10(time)) - 1)
+    return float(np.ceil(time / step - 1e-9) * step)
