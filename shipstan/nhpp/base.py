@@ -28,6 +28,7 @@ from shipstan.nhpp.report import (
     sections,
     wording,
 )
+from shipstan.nhpp.report.after_repair import Settling
 from shipstan.nhpp.timetables import Timetable
 
 OptionsT = TypeVar("OptionsT", bound=Options)
@@ -140,6 +141,10 @@ class LogResult(output.Result[OptionsT]):
     def _advice(self) -> Advice:
         return Advice(self._prognosis, self._spare_groups(), self.table)
 
+    @cached_property
+    def _settling(self) -> Settling:
+        return Settling(self._prognosis)
+
     def _focus(self) -> tuple[str, str]:
         """Return the group and unit that advice is for: the first out of reach, else the last."""
         mission = self.table("mission")
@@ -151,10 +156,16 @@ class LogResult(output.Result[OptionsT]):
         return group, worst.unit
 
     def _actions(self) -> list[str]:
+        return self._shared_actions
+
+    @cached_property
+    def _shared_actions(self) -> list[str]:
+        group, unit = self._focus()
         return [
-            *wording.other_clock(self._prognosis, *self._focus()),
+            *wording.other_clock(self._prognosis, group, unit),
             *planned_jobs.actions(self._prognosis, self.table),
-            *self._advice.lines(*self._focus()),
+            *self._settling.actions(self.table, group),
+            *self._advice.lines(group, unit),
         ]
 
     def _counted(self) -> str:
@@ -198,6 +209,8 @@ class LogResult(output.Result[OptionsT]):
             makers["residuals"] = partial(check_tables.residuals, checks, interval)
         if prognosis.timetable:
             makers["timetable"] = partial(planned_jobs.table, prognosis)
+        if self._settling.groups:
+            makers["after_repair"] = self._settling.table
         makers |= self._advice.tables()
         if "comparison" in self.data:
             makers["comparison"] = self.data["comparison"].copy
@@ -221,6 +234,7 @@ class LogResult(output.Result[OptionsT]):
         return [
             sections.mission(prognosis, self.details["pooling"]),
             *([sections.timetable()] if prognosis.timetable else []),
+            *([sections.after_repair()] if self._settling.groups else []),
             *self._advice.sections(),
             sections.checks(compared="comparison" in self.data),
             sections.forecasts(),

@@ -275,7 +275,9 @@ class Prognosis:
     def _last(self) -> dict[str, np.ndarray]:
         """The age at each unit's last random event in each group."""
         each = {group: self.random_events(group).groupby("unit")["time"] for group in self.groups}
-        return {g: ages.max().reindex(range(len(self.units))).to_numpy() for g, ages in each.items()}
+        return {
+            g: ages.max().reindex(range(len(self.units))).to_numpy() for g, ages in each.items()
+        }
 
     @cached_property
     def _spent(self) -> dict[Subject, float]:

@@ -1,6 +1,6 @@
 """Whether a repair raises the risk for a while, and how long to run attended after one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -53,11 +53,13 @@ class Settling:
                 tables.append(table.rename(columns={"mean": "chance"}))
         return pd.concat(tables, ignore_index=True)
 
-    def lines(self, table: pd.DataFrame, mission: pd.DataFrame, group: str) -> Iterator[str]:
+    def actions(self, table: Callable[[str], pd.DataFrame], group: str) -> Iterator[str]:
         """Say how long to run attended, for a group if it is among ours, else for the first."""
-        prognosis = self.prognosis
+        if not self.groups:
+            return
+        prognosis, rows, mission = self.prognosis, table("after_repair"), table("mission")
         group = group if group in self.groups else self.groups[0]
-        rows = table[table["group"] == group]
+        rows = rows[rows["group"] == group]
         rows = rows[rows["unit"] == rows["unit"].iloc[rows["chance"].argmin()]]
         settled, level = _settled(rows, prognosis.options.risk), 1 - prognosis.options.risk
         wait = _rounded_up(settled["attended"])
@@ -74,10 +76,9 @@ class Settling:
             f"{wording.span(prognosis, wait)} with no further event before leaving."
         )
         if before != after:
-            text += (
-                f" That takes the chance of {length} with no {'unplanned ' * bool(prognosis.timetable)}"
-                f"event{whose} from {before} to {after}."
-            )
+            event = "unplanned " * bool(prognosis.timetable) + "event"
+            text += f" That takes the chance of {length} with no {event}{whose}"
+            text += f" from {before} to {after}."
         fresh = mission[(mission["group"] == group) & (mission["since_repair"] < wait)]
         if len(fresh) and len(prognosis.units) == 1:
             since = fresh["since_repair"].iloc[0]

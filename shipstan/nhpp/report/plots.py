@@ -58,6 +58,17 @@ def event_rate(table: pd.DataFrame, prognosis: Prognosis) -> Any:
     return _bands(table, prognosis, "median", label) + _log_axis("y")
 
 
+def after_repair(table: pd.DataFrame, prognosis: Prognosis) -> Any:
+    table = table[table["attended"] > 0].rename(columns={"attended": "time", "chance": "mean"})
+    return (
+        _bands(table, prognosis, "mean", "Chance of the mission (%)")
+        + p9.geom_hline(yintercept=1 - prognosis.options.risk, linetype="dotted")
+        + p9.labs(x=f"Time run attended since a repair ({prognosis.time_label})")
+        + _log_axis("x")
+        + p9.scale_y_continuous(limits=(0, 1), labels=style.percent_labels)
+    )
+
+
 def trusted_time(table: pd.DataFrame, prognosis: Prognosis) -> Any:
     table = with_panels(table, prognosis)
     widest = table[table["group"] == list(prognosis.groups)[-1]].sort_values("trusted_time")
@@ -256,6 +267,7 @@ def _ahead(prognosis: Prognosis) -> str:
 FIGURES: dict[str, Figure] = {
     "health_index": (health_index, "health_index"),
     "trusted_time": (trusted_time, "mission"),
+    "after_repair": (after_repair, "after_repair"),
     "expected_events": (expected_events, "expected_events"),
     "event_rate": (event_rate, "event_rate"),
     "event_counts": (event_counts, "event_counts"),

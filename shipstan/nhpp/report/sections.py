@@ -59,6 +59,22 @@ def timetable() -> Section:
     )
 
 
+def after_repair() -> Section:
+    return Section(
+        "After a repair",
+        [
+            "In these records one event often brings on the next, so the mission's chance depends "
+            "on the time since the last repair. The answer above is for each unit as its record "
+            "ends. Planned jobs are left out here."
+        ],
+        {"after_repair": "The mission's chance, on leaving some time after a repair made now."},
+        {
+            "after_repair": "“Attended” is the time run with no event since the repair. “Relative "
+            "risk” is the risk then, over that of leaving straight after a repair."
+        },
+    )
+
+
 def checks(*, compared: bool) -> Section:
     text = [
         f"Each check sets the records against records simulated from the fit. A p-value below "
