@@ -16,8 +16,6 @@ from shipstan.nhpp.measures.process import Process
 from shipstan.nhpp.report.wording import listed, meaning
 from shipstan.output import Answer, Caution, Section
 
-_USES_A_SPARE = ["failure", "replacement"]
-
 
 class Result(LogResult[Options]):
     """The four autonomy degrees, fitted to a log."""
@@ -64,12 +62,6 @@ class Result(LogResult[Options]):
         if not self.options.joint:
             return {degree: [degree] for degree in AVAILABLE}
         return {degree: counted_kinds(degree, self.options.threshold) for degree in AVAILABLE}
-
-    def _spare_groups(self) -> Mapping[str, Sequence[str]]:
-        kinds = self.details["kinds"]
-        separate = [name for name in kinds if kinds[name] == _USES_A_SPARE][:1]
-        streams = _USES_A_SPARE if self.options.joint else separate
-        return {" or ".join(_USES_A_SPARE): streams} if streams else {}
 
     def _model_cautions(self) -> list[str]:
         cautions = super()._model_cautions()

@@ -1,7 +1,7 @@
 """The decisions that every model serves: spares and renewal. Plain arrays in and out."""
 
 from shipstan.decisions.renewal import Choice, cheapest, cost_rates, keeping_costs
-from shipstan.decisions.spares import Stock, stock_for_chances, stock_for_samples
+from shipstan.decisions.spares import Stock, kit_for_chances, stock_for_chances, stock_for_samples
 
 __all__ = [
     "Choice",
@@ -9,6 +9,7 @@ __all__ = [
     "cheapest",
     "cost_rates",
     "keeping_costs",
+    "kit_for_chances",
     "stock_for_chances",
     "stock_for_samples",
 ]

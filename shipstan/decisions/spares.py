@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 #: The search gives up here, before whole numbers overflow.
 _LARGEST = 2**60
+#: A kit grows by one spare at a time, or by this part of a large stock.
+_STEPS = 100
 
 
 class Stock(NamedTuple):
@@ -42,3 +44,30 @@ def stock_for_chances(
         met = enough(middle) | ~unsettled
         low, high = np.where(met, low, middle), np.where(met, middle, high)
     return Stock(high, np.asarray(at_most(high)))
+
+
+def kit_for_chances(
+    at_most: Callable[[np.ndarray, np.ndarray], np.ndarray], least: np.ndarray, service_level: float
+) -> Stock:
+    """Return a stock of several items with which none runs out, and the chance of that.
+
+    ``at_most(items, counts)`` gives those items' chances, shaped (draw, item); within a draw they
+    are taken as independent. From ``least``, spares go where they raise the chance most
+    (Sherbrooke 2004), so the kit is small but not always the smallest.
+    """
+    kit, every = np.array(least), np.arange(len(least))
+    step = 1 + kit // _STEPS
+    held, more = np.array(at_most(every, kit)), np.array(at_most(every, kit + step))
+    while (chance := held.prod(axis=1).mean()) < service_level and kit.max() < _LARGEST:
+        gain = np.log(more.mean(axis=0) / held.mean(axis=0))
+        # Simulated demand has gaps, so an item that can run out is always worth something.
+        worth = np.maximum(gain / step, 1e-300 * (held.min(axis=0) < 1))
+        order = np.argsort(-worth, kind="stable")
+        # Several are added at once, while they are nearly as good and surely still needed.
+        needed = np.cumsum(gain[order]) < np.log(service_level / max(chance, 1e-300))
+        added = order[: max(1, np.sum(needed & (worth[order] > worth.max() / 2)))]
+        kit[added] += step[added]
+        step = 1 + kit // _STEPS
+        held[:, added] = more[:, added]
+        more[:, added] = at_most(added, (kit + step)[added])
+    return Stock(kit, np.asarray(chance))

@@ -1,6 +1,7 @@
 """The tables, figures and checks of any result fitted to an event log."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
@@ -84,14 +85,33 @@ class LogResult(output.Result[OptionsT]):
             return prognosis.process(group, subject, parts)
         return prognosis.outlook(group, subject, parts, serviced=serviced)
 
+    def spares(
+        self,
+        *,
+        ship: str | Sequence[str] | None = None,
+        unit: str | Sequence[str] | None = None,
+        spares_period: str | float | None = None,
+        service_level: float | None = None,
+    ) -> pd.DataFrame:
+        """Return the spares that cover a period's repairs, at one spare for each.
+
+        They are for the units named by ``unit`` or ``ship``, or else for every unit in service.
+        If there are several, the rows whose ``level`` is "fleet" are for a store that they share.
+        """
+        if ship is not None and unit is not None:
+            raise InputError("Give only one of ship and unit, which mean the same.")
+        given = {"spares_period": spares_period, "service_level": service_level}
+        options = self.options.model_dump(exclude_unset=True)
+        options |= {name: value for name, value in given.items() if value is not None}
+        prognosis = replace(self._prognosis, options=type(self.options).parse(options))
+        advice = replace(self._advice, prognosis=prognosis)
+        return advice.spares.asked(unit if ship is None else ship, self.inputs["data"].name)
+
     def _unrecorded(self) -> Mapping[str, Sequence[str]]:
         return {}
 
     def _groups(self) -> Mapping[str, Sequence[str]]:
         return {name: [name] for name in self.details["kinds"]}
-
-    def _spare_groups(self) -> Mapping[str, Sequence[str]]:
-        return self._groups()
 
     @cached_property
     def _prognosis(self) -> Prognosis:
@@ -139,7 +159,7 @@ class LogResult(output.Result[OptionsT]):
 
     @cached_property
     def _advice(self) -> Advice:
-        return Advice(self._prognosis, self._spare_groups(), self.table)
+        return Advice(self._prognosis, self.data["events"], self.table)
 
     @cached_property
     def _settling(self) -> Settling:
@@ -217,14 +237,16 @@ class LogResult(output.Result[OptionsT]):
         return makers
 
     def _figure_makers(self) -> dict[str, Callable[[], Any]]:
+        from shipstan.nhpp.advice import plots as advice_plots
         from shipstan.nhpp.report import check_plots, plots
 
         tables = self._table_makers()
+        figures = plots.FIGURES | check_plots.FIGURES | advice_plots.FIGURES
         return {
             name: partial(self._draw, draw, table)
-            for name, (draw, table) in (plots.FIGURES | check_plots.FIGURES).items()
+            for name, (draw, table) in figures.items()
             if table in tables
-        } | self._advice.figures()
+        }
 
     def _draw(self, draw: Callable[[pd.DataFrame, Prognosis], Any], table: str) -> Any:
         return draw(self.table(table), self._prognosis)

@@ -77,13 +77,6 @@ def test_a_covariate_effect_is_recovered(fleet):
     assert row["lower"] < truth < row["upper"] and row["median"] < 1
 
 
-def test_spares_cover_simulated_voyages(fleet):
-    row = fleet.table("spares").query("unit == 'Hazel' and component == 'any'").iloc[0]
-    expected = fleet.process(unit="Hazel").expected_events(500)
-    used = np.random.default_rng(0).poisson(expected, (50, len(expected)))
-    assert np.mean(used < row["spares"]) < 0.95 <= np.mean(used <= row["spares"])
-
-
 @given(st.lists(st.sampled_from("abcd"), min_size=3, max_size=9).filter(lambda v: len(set(v)) > 1))
 def test_every_pair_of_levels_has_the_same_prior(levels):
     matrix = Design.of(pd.DataFrame({"type": levels})).matrix

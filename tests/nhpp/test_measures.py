@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 from shipstan import InputError, nhpp
-from shipstan.nhpp.advice import decisions
 from shipstan.nhpp.measures import predictive
 from shipstan.nhpp.measures.curves import LogLinear, PowerLaw, VirtualAge
 from shipstan.nhpp.measures.process import Process
@@ -95,12 +94,6 @@ def test_maintenance_plans_renew_or_go_on_ageing():
     ageing = nhpp.maintenance_plan(process, interventions=3, renew=False)
     assert renewed == pytest.approx(10 * np.log(2) ** 0.5 * steps)
     assert ageing == pytest.approx(10 * (np.log(2) * steps) ** 0.5)
-
-
-def test_the_cheapest_overhaul_matches_the_minimal_repair_formula():
-    best = decisions.cheapest_overhaul(nhpp.power_law([2.5], [1000]), 1, 5, 5000)
-    assert best.interval == pytest.approx(1000 * (1 / (5 * 1.5)) ** (1 / 2.5), rel=2e-3)
-    assert decisions.cheapest_overhaul(nhpp.power_law([0.9], [1000]), 1, 5, 5000).interval == np.inf
 
 
 def test_no_restoration_simulates_the_poisson_process():

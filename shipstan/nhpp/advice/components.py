@@ -1,98 +1,127 @@
 """Which components limit autonomy, and what fixing them would buy."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
 from shipstan.nhpp.measures import predictive
 from shipstan.nhpp.model.prognosis import Prognosis, Subject
-from shipstan.output.summaries import limits
+from shipstan.output.summaries import central, limits
 
 _MOST_FIXED = 5
+#: The chances of ranks are given for so many components, and so many ranks.
+MOST_RANKED = 50
+#: Draws times units times components that the tables may use, and the fewest draws to keep.
+_WORK, _FEWEST_DRAWS = 8_000_000, 400
 
 
-def ranking(prognosis: Prognosis) -> pd.DataFrame:
-    """Each unit's components, worst first, by the events expected of them in the mission."""
-    interval, rows = prognosis.options.interval, []
-    for group in prognosis.groups:
-        for subject in prognosis.subjects:
-            expected = _expected(prognosis, group, subject)
-            shares = expected / expected.sum(axis=1, keepdims=True)
-            places = _places(expected)
-            rows += [
-                subject.labels(group)
-                | {"component": prognosis.components[part], "rank": rank}
-                | {"chance_worst": np.mean(places[:, part] == 0), "share": shares[:, part].mean()}
-                | limits(shares[:, part], interval, "share_")
-                | {"chance_no_event": np.exp(-expected[:, part]).mean()}
-                for rank, part in enumerate(_worst_first(expected), start=1)
-            ]
-    return pd.DataFrame(rows)
+def affordable(prognosis: Prognosis) -> Prognosis:
+    """Return the prognosis with as many draws as a table of every unit and component can bear."""
+    cells = len(prognosis.subjects) * max(1, len(prognosis.components)) * len(prognosis.groups)
+    return prognosis.thinned(max(_FEWEST_DRAWS, _WORK // cells))
 
 
-def rank_chances(prognosis: Prognosis) -> pd.DataFrame:
-    """The probability of each rank for each component, in the units shown. Rank 1 is the worst."""
-    count, tables = len(prognosis.components), []
-    for group in prognosis.groups:
-        for subject in prognosis.shown:
-            expected = _expected(prognosis, group, subject)
-            places = _places(expected)
-            tables += [
-                pd.DataFrame(
-                    subject.labels(group)
-                    | {"component": prognosis.components[part], "rank": np.arange(count) + 1}
-                    | {"chance": np.bincount(places[:, part], minlength=count) / len(places)}
-                )
-                for part in _worst_first(expected)
-            ]
-    return pd.concat(tables, ignore_index=True)
+@dataclass(frozen=True)
+class Shares:
+    """The components that one unit has, worst first."""
+
+    #: Their places among the fit's components.
+    parts: np.ndarray
+    #: Their shares of the expected events, shaped (draw, part).
+    shares: np.ndarray
+    chance_no_event: np.ndarray
+
+    @property
+    def chance_worst(self) -> np.ndarray:
+        return np.bincount(self.shares.argmax(axis=1), minlength=len(self.parts)) / len(self.shares)
 
 
-def fixes(prognosis: Prognosis) -> pd.DataFrame:
-    """The plant's answer as its worst components, one after another, cease to have events."""
-    return pd.DataFrame(
-        row
-        for group in prognosis.groups
-        for subject in prognosis.shown
-        for row in fixes_for(prognosis, group, subject, _MOST_FIXED)
-    )
+@dataclass(frozen=True)
+class Components:
+    prognosis: Prognosis
 
-
-def fixes_for(prognosis: Prognosis, group: str, subject: Subject, most: int) -> list[dict]:
-    options, mission = prognosis.options, prognosis.periods.mission
-    order, rows = _worst_first(_expected(prognosis, group, subject)), []
-    for fixed in range(min(most + 1, len(order))):
-        rest = prognosis.process(group, subject, order[fixed:])
-        health = np.full(1, np.nan) if mission is None else rest.health_index(mission)
-        latest = prognosis.components[order[fixed - 1]] if fixed else "(none)"
-        rows.append(
-            subject.labels(group)
-            | {"fixed": fixed, "last_fixed": latest, "chance": health.mean()}
-            | limits(health, options.interval, "chance_")
-            | {"trusted_time": predictive.trusted_time(rest, options.risk)}
+    def shares(self, group: str, subject: Subject) -> Shares:
+        """Compare the components over the mission, or else over the trusted time."""
+        prognosis = self.prognosis
+        period = prognosis.periods.mission or min(
+            prognosis.trusted_time(group, subject), float(prognosis.ends.max())
         )
-    return rows
+        law = self._light.by_component(prognosis.groups[group], subject, period)
+        parts = np.flatnonzero(prognosis.has(subject))
+        expected = np.clip(law.mean[:, parts], 1e-300, 1e300)
+        shares = expected / expected.sum(axis=1, keepdims=True)
+        order = np.argsort(-shares.mean(axis=0), kind="stable")
+        return Shares(parts[order], shares[:, order], law.none.mean(axis=0)[parts[order]])
 
+    def ranking(self) -> pd.DataFrame:
+        """Each unit's components, worst first."""
+        tables = []
+        for group, subject, found in self._each(self.prognosis.subjects):
+            lower, median, upper = central(found.shares, self.prognosis.options.interval)
+            tables.append(
+                subject.labels(group)
+                | {"component": self._names[found.parts], "rank": np.arange(len(found.parts)) + 1}
+                | {"chance_worst": found.chance_worst, "share": found.shares.mean(axis=0)}
+                | {"share_lower": lower, "share_median": median, "share_upper": upper}
+                | {"chance_no_event": found.chance_no_event}
+            )
+        return pd.concat(map(pd.DataFrame, tables), ignore_index=True)
 
-def chance_worst(prognosis: Prognosis, group: str, subject: Subject, component: str) -> float:
-    worst = _expected(prognosis, group, subject).argmax(axis=1)
-    return float(np.mean(worst == prognosis.components.index(component)))
+    def rank_chances(self) -> pd.DataFrame:
+        """The probability of each rank for the worst components of the units shown."""
+        tables = []
+        for group, subject, found in self._each(self.prognosis.shown):
+            kept = min(len(found.parts), MOST_RANKED)
+            holders = np.argsort(-found.shares, axis=1)[:, :kept]
+            tally = np.bincount(np.ravel(holders * kept + np.arange(kept)), minlength=kept**2)
+            tables.append(
+                subject.labels(group)
+                | {"component": np.repeat(self._names[found.parts[:kept]], kept)}
+                | {"rank": np.tile(np.arange(kept) + 1, kept)}
+                | {"chance": tally[: kept**2] / len(holders)}
+            )
+        return pd.concat(map(pd.DataFrame, tables), ignore_index=True)
 
+    def fixes(self) -> pd.DataFrame:
+        """The answer as the worst components, one after another, cease to have events."""
+        return pd.DataFrame(
+            self.fixed(group, subject, found, count)
+            for group, subject, found in self._each(self.prognosis.shown)
+            for count in range(min(_MOST_FIXED + 1, len(found.parts)))
+        )
 
-def _expected(prognosis: Prognosis, group: str, subject: Subject) -> np.ndarray:
-    """Return events shaped (draw, component) in the mission, or else in the trusted time."""
-    period = prognosis.periods.mission or min(
-        prognosis.trusted_time(group, subject), float(prognosis.ends.max())
-    )
-    process = prognosis.process(group, subject)
-    each = process.curve.between(subject.age, period)
-    summed = each.reshape(process.draws, -1, len(prognosis.components)).sum(axis=1)
-    return np.clip(summed, 1e-300, 1e300)
+    def fixed(self, group: str, subject: Subject, found: Shares, count: int) -> dict:
+        """Return the answer for random events, without those of the worst ``count`` components."""
+        prognosis = self.prognosis
+        options, mission = prognosis.options, prognosis.periods.mission
+        rest = prognosis.process(group, subject, found.parts[count:].tolist() if count else None)
+        health = np.full(1, np.nan) if mission is None else rest.health_index(mission)
+        trusted = prognosis.trusted_time(group, subject)
+        if count:
+            # What is left may die away with age. It is then trusted no further than it was seen.
+            seen = float(next(iter(prognosis.streams.values())).records.exposure.sum())
+            trusted = min(predictive.trusted_time(rest, options.risk), max(seen, trusted))
+        latest = self._names[found.parts[count - 1]] if count else "(none)"
+        return (
+            subject.labels(group)
+            | {"fixed": count, "last_fixed": latest, "chance": health.mean()}
+            | limits(health, options.interval, "chance_")
+            | {"trusted_time": trusted}
+        )
 
+    def _each(self, subjects: Sequence[Subject]) -> Iterator[tuple[str, Subject, Shares]]:
+        for group in self.prognosis.groups:
+            for subject in subjects:
+                if self.prognosis.has(subject).any():
+                    yield group, subject, self.shares(group, subject)
 
-def _places(expected: np.ndarray) -> np.ndarray:
-    return np.argsort(np.argsort(-expected, axis=1), axis=1)
+    @cached_property
+    def _light(self) -> Prognosis:
+        return affordable(self.prognosis)
 
-
-def _worst_first(expected: np.ndarray) -> list[int]:
-    shares = expected / expected.sum(axis=1, keepdims=True)
-    return np.argsort(-shares.mean(axis=0), kind="stable").tolist()
+    @cached_property
+    def _names(self) -> np.ndarray:
+        return np.array(self.prognosis.components, object)

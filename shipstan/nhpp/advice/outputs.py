@@ -1,129 +1,83 @@
 """All that the advice adds to a result: tables, figures, sentences and sections."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
 
 import pandas as pd
 
-from shipstan.nhpp.advice import components, decisions
-from shipstan.nhpp.model.prognosis import Prognosis, Subject
-from shipstan.nhpp.report.wording import span
-from shipstan.output import Section, chance, number
+from shipstan.nhpp.advice import history, overhauls, repairs, sections, totals, trials, wording
+from shipstan.nhpp.advice.components import Components
+from shipstan.nhpp.advice.spares import Spares
+from shipstan.nhpp.model.prognosis import Prognosis
+from shipstan.output import Section
 
 
 @dataclass(frozen=True)
 class Advice:
     prognosis: Prognosis
-    #: What uses a spare, as the streams that add up to it.
-    spare_groups: Mapping[str, Sequence[str]]
+    #: The log's events, planned ones too.
+    events: pd.DataFrame
     #: The result's table of a name.
     table: Callable[[str], pd.DataFrame]
+
+    @cached_property
+    def spares(self) -> Spares:
+        return Spares(self.prognosis, self._kinds)
 
     def tables(self) -> dict[str, Callable[[], pd.DataFrame]]:
         prognosis = self.prognosis
         makers: dict[str, Callable[[], pd.DataFrame]] = {}
-        if prognosis.periods.spares and self.spare_groups:
-            makers["spares"] = partial(decisions.spares, prognosis, self.spare_groups)
+        if prognosis.periods.spares:
+            makers["spares"] = partial(self.spares.carried, prognosis.subjects)
+            if len(prognosis.units) > 1:
+                makers["shared_store"] = partial(self.spares.shared, prognosis.in_service)
         if prognosis.options.overhaul_cost:
-            makers["overhaul"] = partial(decisions.overhauls, prognosis)
+            makers["overhaul"] = partial(overhauls.table, prognosis, self._kinds)
         if prognosis.components:
-            makers["components"] = partial(components.ranking, prognosis)
-            makers["component_ranks"] = partial(components.rank_chances, prognosis)
-            makers["component_fixes"] = partial(components.fixes, prognosis)
+            makers["components"] = self._components.ranking
+            makers["component_ranks"] = self._components.rank_chances
+            makers["component_fixes"] = self._components.fixes
+        if len(prognosis.units) > 1:
+            makers["fleet_total"] = partial(totals.table, prognosis)
+        if prognosis.periods.mission:
+            makers["sea_trial"] = partial(trials.table, prognosis)
+        if self.events["unit"].isin([s.name for s in prognosis.shown_in_service]).any():
+            makers["timeline"] = partial(history.timeline, prognosis, self.events)
+        makers["remaining_life"] = lambda: history.remaining_life(
+            prognosis, self.table("lifetimes")
+        )
         return makers
 
-    def figures(self) -> dict[str, Callable[[], Any]]:
-        return {}
-
     def cautions(self) -> list[str]:
-        return []
+        options = self.prognosis.options
+        asked = options.spares_period or options.overhaul_cost
+        return list(wording.unknown_kinds(self._kinds)) if asked else []
 
     def lines(self, group: str, unit: str) -> list[str]:
-        """Return the headline's sentences on components and overhauls."""
-        prognosis, lines = self.prognosis, []
-        if prognosis.components:
-            subject = prognosis.in_service[prognosis.units.index(unit)]
-            lines.append(limiting_component(prognosis, group, subject))
-        if prognosis.options.overhaul_cost:
-            rows = self.table("overhaul").itertuples()
-            row = next(row for row in rows if row.group == group)
-            lines.append(overhaul_advice(prognosis, row))
+        """Return what to do about a unit's answer, then the spares and overhauls asked for."""
+        prognosis, options = self.prognosis, self.prognosis.options
+        subject = prognosis.in_service[prognosis.units.index(unit)]
+        lines = [
+            *wording.limiting_component(self._components, group, subject),
+            *wording.sea_trial(prognosis, group, subject),
+        ]
+        if options.spares_period and not self.spares.can_be_told:
+            lines.append(wording.no_repairs(self._kinds))
+        elif options.spares_period:
+            store = self.table("shared_store") if len(prognosis.units) > 1 else None
+            lines += wording.spares(prognosis, self.table("spares"), store)
+        if options.overhaul_cost:
+            lines.append(wording.overhaul(prognosis, self.table("overhaul")))
         return lines
 
     def sections(self) -> list[Section]:
-        parts = [_components()] if self.prognosis.components else []
-        return [*parts, _decisions(self.prognosis)]
+        return sections.of(self.prognosis)
 
+    @cached_property
+    def _components(self) -> Components:
+        return Components(self.prognosis)
 
-def limiting_component(prognosis: Prognosis, group: str, subject: Subject) -> str:
-    now, fixed = components.fixes_for(prognosis, group, subject, 1)
-    name = fixed["last_fixed"]
-    gain = f"the trusted time would rise to {span(prognosis, fixed['trusted_time'])}"
-    if prognosis.periods.mission:
-        gain = f"the chance would rise from {chance(now['chance'])} to {chance(fixed['chance'])}"
-    worst = components.chance_worst(prognosis, group, subject, name)
-    whose = "" if len(prognosis.units) == 1 else f" unit {subject.name}"
-    where = "" if group == "all" else f" at {group}"
-    return (
-        f"The component that most limits{whose or ' the machinery'}{where} is {name} (probability "
-        f"{chance(worst)}). If it had no more events, {gain}."
-    )
-
-
-def overhaul_advice(prognosis: Prognosis, row: Any) -> str:
-    subject = "" if len(prognosis.units) == 1 else f" for {row.unit}"
-    subject += "" if row.group == "all" else f" at {row.group}"
-    if row.advice == "none pays":
-        return (
-            f"Overhaul{subject}: none pays, as the records show no clear wear-out (probability "
-            f"{chance(row.wear_out)})."
-        )
-    if not row.advice.startswith("overhaul"):
-        return f"Overhaul{subject}: {row.advice}."
-    beyond = " That is beyond the oldest age in the records." * (row.advice != "overhaul")
-    return f"Overhaul{subject}: cheapest every {span(prognosis, row.interval)}.{beyond}"
-
-
-def _components() -> Section:
-    return Section(
-        "Components",
-        [
-            "The plant needs attention when any component does. Components are ranked by the "
-            "events expected of them in the mission, or in the trusted time if there is no "
-            "mission. A fix is taken to remove all of a component's events, so the gain shown is "
-            "the most that it could buy. Components with no record at all are not in the model."
-        ],
-        {
-            "component_ranks": "The probability of each rank. Rank 1 limits autonomy most.",
-            "component_fixes": "The trusted time as the worst components are fixed in turn.",
-        },
-        {
-            "components": "Each component's share of the expected events, worst first.",
-            "component_fixes": "The plant's answer as the worst components are fixed in turn.",
-        },
-    )
-
-
-def _decisions(prognosis: Prognosis) -> Section:
-    options = prognosis.options
-    text = [
-        "The maintenance plan (RCM) intervenes whenever the health index falls to "
-        f"{number(options.rcm_threshold)}. The papers assume that an intervention leaves the unit "
-        "as good as new. The plan that leaves it as old lets it go on ageing."
-    ]
-    if options.overhaul_cost is None:
-        text.append("Give --overhaul-cost and --repair-cost for the cheapest overhaul interval.")
-    return Section(
-        "Maintenance and spares",
-        text,
-        {"maintenance_plan": "The health index with and without interventions."},
-        {
-            "maintenance_plan": "When to intervene.",
-            "spares": "Spares, at one for each event, that last the voyage with a chance of at "
-            f"least {100 * options.service_level:g}%.",
-            "overhaul": "The interval with the least expected cost per unit of time. None is "
-            f"advised unless the probability of wear-out is at least {decisions.WEAR_OUT_NEEDED}.",
-        },
-    )
+    @cached_property
+    def _kinds(self) -> list[str]:
+        return repairs.kinds_of(self.prognosis)

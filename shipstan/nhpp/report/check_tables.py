@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from shipstan.nhpp.advice.decisions import wear_out
+from shipstan.nhpp.measures.curves import Curve
 from shipstan.nhpp.model.checks import Checks
 from shipstan.nhpp.model.nonparametric import laplace_test, mean_cumulative
 from shipstan.nhpp.model.prognosis import Prognosis
@@ -40,7 +40,7 @@ def trend(prognosis: Prognosis, checks: ByGroup) -> pd.DataFrame:
         for name, own, curve in subjects:
             statistic, p_value = laplace_test(own, np.random.default_rng(each.seed))
             fixed = prognosis.options.intensity == "constant"
-            rising = np.nan if fixed else wear_out(curve, own.reference_age)
+            rising = np.nan if fixed else _wear_out(curve, own.reference_age)
             rows.append((group, name, own.total, statistic, p_value, rising))
     return pd.DataFrame(rows, columns=["group", "unit", "events", "laplace", "p_value", "wear_out"])
 
@@ -102,3 +102,9 @@ def _per_unit_at_risk(checks: Checks) -> np.ndarray:
     covered = np.bincount(pieces["bin"], fresh, bins)
     exposure = np.bincount(pieces["bin"], pieces["end"] - pieces["start"], bins)
     return np.divide(covered, exposure, out=np.zeros(bins), where=exposure > 0)
+
+
+def _wear_out(curve: Curve, age: float) -> float:
+    """Return the probability that the summed rate of curves (draw, part) is rising at an age."""
+    now, later = (np.logaddexp.reduce(curve.log_rate(age * f), axis=1) for f in (1, 1.01))
+    return float(np.mean(later > now))

@@ -1,0 +1,84 @@
+"""Figures of the advice. Each takes its table and the prognosis that it came from."""
+
+from typing import Any
+
+import pandas as pd
+
+from shipstan.data.logs.kinds import SEVERITIES, plain_kind
+from shipstan.nhpp.model.prognosis import Prognosis
+from shipstan.nhpp.report.plots import Figure, with_panels
+from shipstan.output import grammar as p9
+from shipstan.output import number, style
+from shipstan.output.plotting import (
+    band,
+    few_breaks,
+    ordered,
+    panel_titles,
+    plain_labels,
+    short_labels,
+)
+
+_MOST_UNITS = 4
+_GRAVEST_FIRST = {kind: -place for place, kind in enumerate(SEVERITIES)}
+
+
+def timeline(table: pd.DataFrame, prognosis: Prognosis) -> Any:
+    shown = [subject.name for subject in prognosis.shown_in_service[:_MOST_UNITS]]
+    table = pd.concat(table[table["unit"] == name] for name in shown)
+    kinds = sorted(
+        set(table["kind"]), key=lambda k: (_GRAVEST_FIRST.get(plain_kind(k) or "", 1), k)
+    )
+    degrees = len(prognosis.groups) > 1
+    rows = list(prognosis.groups) if degrees else kinds
+    units = table["unit"].nunique()
+    table = table.assign(
+        row=pd.Categorical(table["group" if degrees else "kind"], rows[::-1]),
+        kind=pd.Categorical(table["kind"], kinds),
+        panel=panel_titles(table["unit"], 60),
+    ).sort_values("kind", ascending=False)
+    ends = prognosis.ends[[prognosis.units.index(name) for name in shown]]
+    return (
+        p9.ggplot(table, p9.aes("time", "row", colour="kind", shape="kind"))
+        + p9.geom_point(size=2.2, alpha=0.8)
+        + p9.expand_limits(x=[0, float(ends.max())])
+        + p9.scale_x_continuous(labels=plain_labels)
+        + p9.scale_y_discrete(labels=short_labels)
+        + p9.labs(x=f"Age ({prognosis.time_label})", y="", colour="", shape="")
+        + style.colours(len(kinds))
+        + (p9.facet_wrap("panel", ncol=1) if len(prognosis.units) > 1 else None)
+        + style.theme(1.3 + units * (0.45 + 0.24 * len(rows)))
+        + p9.theme(legend_position="bottom" if degrees else "none")
+    )
+
+
+def remaining_life(table: pd.DataFrame, prognosis: Prognosis) -> Any:
+    table = with_panels(table, prognosis)
+    if len(prognosis.groups) > 1:
+        table["panel"] = ordered(table["group"].astype(str) + ": " + table["panel"].astype(str))
+    onset = prognosis.options.rul_onset
+    marks = table.drop_duplicates("panel").assign(onset=onset)
+    marks["label"] = [f"  RUL {number(rul, 2)}" for rul in marks["rul"]]
+    return (
+        p9.ggplot(table, p9.aes("time", "median"))
+        + band()
+        + p9.geom_line(colour=style.MAIN, size=0.8)
+        + p9.geom_vline(p9.aes(xintercept="mttf"), marks, linetype="dashed", colour=style.GREY)
+        + p9.geom_segment(
+            p9.aes("start", "onset", xend="mttf", yend="onset"),
+            marks,
+            colour=style.ACCENT,
+            size=1.6,
+        )
+        + p9.geom_text(p9.aes("mttf", "onset", label="label"), marks, ha="left", size=9)
+        + p9.scale_x_continuous(breaks=few_breaks, labels=plain_labels)
+        + p9.scale_y_continuous(limits=(0, 1), labels=style.percent_labels)
+        + p9.labs(x=f"Time ahead ({prognosis.time_label})", y="Health index (%)")
+        + p9.facet_wrap("panel", ncol=2, scales="free_x")
+        + style.theme(style.panel_height(len(marks), 2))
+    )
+
+
+FIGURES: dict[str, Figure] = {
+    "timeline": (timeline, "timeline"),
+    "remaining_life": (remaining_life, "remaining_life"),
+}
