@@ -16,7 +16,7 @@ from shipstan.engine import Sampler
 from shipstan.spline.model import counts, gaussian
 from shipstan.spline.model.fleet import Fleet
 from shipstan.spline.model.layers import Model
-from shipstan.spline.model.requests import Subject
+from shipstan.spline.model.requests import ShipChoice
 
 Rng = np.random.Generator
 
@@ -37,10 +37,10 @@ _TYPES = 3
 #: Ships 9 and 10 have no records: one is of type 1, the other of a new type.
 _KINDS = [*(kind for kind, _ in _SHIPS), 1, _TYPES]
 _TARGETS = {
-    "ship in a gap": (Subject("", 5, (1,)), 5, 11),
-    "ship 3 years on": (Subject("", 7, (2,)), 7, 7),
-    "new ship": (Subject("", kinds=(1,)), 9, 12),
-    "new type": (Subject(""), 10, 5),
+    "ship in a gap": (ShipChoice("", 5, (1,)), 5, 11),
+    "ship 3 years on": (ShipChoice("", 7, (2,)), 7, 7),
+    "new ship": (ShipChoice("", kinds=(1,)), 9, 12),
+    "new type": (ShipChoice(""), 10, 5),
 }
 _AGES = np.arange(1, _OLDEST + 1)
 _PAPER_ARCHETYPE = np.array([0.5, -0.3, -0.4, 0.0, 0.4, 0.9])

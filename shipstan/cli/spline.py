@@ -1,6 +1,7 @@
 """The commands that question a saved spline result. Tables go to standard output as CSV."""
 
-from collections.abc import Callable, Iterable
+import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,10 @@ from shipstan.cli.printing import say
 from shipstan.engine import Sampler
 from shipstan.errors import InputError
 from shipstan.output.export import to_csv
-from shipstan.spline.model.requests import Subject
-from shipstan.spline.report import wording
 from shipstan.study.loading import load
 
 _folder = click.argument("folder", type=Path, metavar="DIR")
-_ship = click.option("--ship", metavar="S", help="A ship in service.")
+_ship = click.option("--ship", "--unit", metavar="S", help="A ship in service.")
 _type = click.option("--type", metavar="T", help="A new ship of this known type.")
 _like = click.option(
     "--like",
@@ -54,16 +53,14 @@ def forecast(folder: Path, **values: Any) -> None:
     With none of --ship, --type and --like, the forecast is for a ship of a new type.
     """
     result = _open(folder)
-    table = result.forecast(**values)
-    subject = Subject.named(result._fleet, values["ship"], values["type"], values["like"])
-    notes = wording.unseen_note(result, subject.kinds, table["age"].to_numpy())
-    _finish(result, table, [*notes, *wording.exposure_note(result, values["exposure"])])
+    _finish(result, result.forecast(**values))
 
 
 @click.command(params=_saved("spares_period", "service_level", "exposure", "interval"))
 @_folder
 @click.option(
     "--ship",
+    "--unit",
     metavar="S1,S2",
     multiple=True,
     callback=lambda _, __, names: names or None,
@@ -80,11 +77,7 @@ def spares(folder: Path, **values: Any) -> None:
     its life. The row "fleet" is for one store that all the ships share.
     """
     result = _open(folder)
-    table = result.spares(**values)
-    notes = wording.exposure_note(result, values["exposure"])
-    if values["ages"] is None:
-        notes += wording.part_year_note(result, values["spares_period"])
-    _finish(result, table, notes)
+    _finish(result, result.spares(**values))
 
 
 @click.command(params=_saved("repair_cost", "replacement_cost", "exposure", "interval"))
@@ -92,7 +85,7 @@ def spares(folder: Path, **values: Any) -> None:
 @_ship
 @_type
 @_like
-@click.option("--last-age", type=int, help="Last age to compare; else the oldest in the records.")
+@click.option("--last-age", type=float, help="Last age to compare; else the oldest in the records.")
 def retire(folder: Path, **values: Any) -> None:
     """Find the cheapest age at which to retire, from the spline result in DIR.
 
@@ -101,8 +94,8 @@ def retire(folder: Path, **values: Any) -> None:
     """
     result = _open(folder)
     found = result.retirement(**values)
-    say(str(found), err=True)
-    _finish(result, found.table, wording.exposure_note(result, values["exposure"]))
+    say(str(found).splitlines()[0], err=True)
+    _finish(result, found.table)
 
 
 @click.command(params=_saved("interval"))
@@ -111,7 +104,7 @@ def retire(folder: Path, **values: Any) -> None:
 def distances(folder: Path, **values: Any) -> None:
     """Give the root mean square gap between each two type curves of the spline result in DIR."""
     result = _open(folder)
-    _finish(result, result.distances(**values), [])
+    _finish(result, result.distances(**values))
 
 
 @click.command(params=flags(Sampler))
@@ -135,7 +128,7 @@ def evaluate(
     if out and out.expanduser().is_file():
         raise InputError(f"{out} is a file. Name a folder with --out.")
     found = result.evaluate(tasks, series_baselines=series_baselines, **given(Sampler, values))
-    click.echo(_csv(found.scores), nl=False)
+    _print(found.scores)
     say(f"\n{found.criteria.round(1).to_string(index=False)}\n\n{found}", err=True)
     if out:
         say(f"Written to {found.save(out)}", err=True)
@@ -149,23 +142,19 @@ def _open(folder: Path) -> spline.Result:
     return result
 
 
-def _csv(table: pd.DataFrame) -> str:
+def _print(table: pd.DataFrame) -> None:
     """Write six significant digits, which is more than the sampling supports."""
-    floats = table.select_dtypes("float")
-    return to_csv(table.assign(**floats.map(lambda value: float(f"{value:.6g}"))))
+    floats = table.select_dtypes("float").map(lambda value: float(f"{value:.6g}"))
+    text = to_csv(table.assign(**floats))
+    if sys.stdout.isatty() or not hasattr(sys.stdout, "buffer"):
+        say(text.removesuffix("\n"))
+    else:  # A file or a pipe gets every name whole, whatever the system's code page.
+        click.echo(text.encode(errors="replace"), nl=False)
 
 
-def _finish(result: spline.Result, table: pd.DataFrame, notes: Iterable[str]) -> None:
+def _finish(result: spline.Result, table: pd.DataFrame) -> None:
     """Print a table, then on standard error all that must be read with it."""
-    say(_csv(table).removesuffix("\n"))
-    beyond = "extrapolated" in table and table["extrapolated"].any()
-    cautions = [
-        *(f"Do not rely on these results. {text}" for text in result.diagnostics.problems),
-        *filter(None, [result.options.note]),
-        *[wording.extrapolation_note(result)] * bool(beyond),
-        *notes,
-        *result.reading.cautions,
-    ]
-    for caution in cautions:
+    _print(table)
+    for caution in table.attrs["cautions"]:
         say(f"Caution: {caution}", err=True)
     click.get_current_context().exit(0 if result.diagnostics.converged else 3)

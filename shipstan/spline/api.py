@@ -1,4 +1,4 @@
-"""Check an age table against the options, and fit it."""
+"""Check an age table or a log against the options, and fit it."""
 
 from dataclasses import replace
 from typing import Any
@@ -12,7 +12,7 @@ from shipstan.data.sources import Reading, Source
 from shipstan.engine import split_settings
 from shipstan.errors import InputError
 from shipstan.output import warn_if_unconverged
-from shipstan.spline.evaluation.held_out import require_folds
+from shipstan.spline.evaluation.held_out import SAVED_TABLES, require_folds
 from shipstan.spline.model.fleet import Fleet
 from shipstan.spline.model.requests import year_shares
 from shipstan.spline.model.sampling import DESCRIPTIONS, ModelName, sample_model
@@ -25,25 +25,21 @@ _LARGEST_VALUE = 1e30
 def fit(data: Source, *, types: Source | None = None, **options: Any) -> Result:
     """Fit failure curves by age to a fleet: one for each ship, each type and their archetype.
 
-    ``data`` is a long or wide age table, and ``types`` lists each ship's type if ``data`` does
-    not; each is a path or a DataFrame. The other keywords are the fields of ``Options``, such as
-    ``likelihood``, ``prior`` and ``knots``, and the sampler's, such as ``seed`` and ``draws``.
+    ``data`` is an age table or an event log, and ``types`` lists each ship's type if ``data``
+    does not; each is a path or a DataFrame. The other keywords are the fields of ``Options``, such
+    as ``likelihood``, ``prior`` and ``knots``, and the sampler's, such as ``seed`` and ``draws``.
     """
     if types is not None:
         options["types"] = "types.csv" if isinstance(types, pd.DataFrame) else str(types)
     settings, sampler = split_settings(Options, options)
-    table, name = _prepare(data, settings, types)
+    table, name, settings = _prepare(data, settings, types)
     fleet = Fleet.of(table.records.drop(columns="row"), settings.knots, settings.degree)
     result = Result(
         options=settings,
         sampler=sampler,
         posterior=sample_model(name, fleet, sampler).posterior,
         data={"records": fleet.records},
-        details={
-            "model": name,
-            "time_unit": table.time_unit.label,
-            "exposure_name": table.exposure_name,
-        },
+        details={"model": name, "exposure_name": table.exposure_name, **table.step.details},
         inputs=table.inputs,
         reading=table.reading,
     )
@@ -51,7 +47,7 @@ def fit(data: Source, *, types: Source | None = None, **options: Any) -> Result:
         found = result.evaluate()
         result = replace(
             result,
-            data=result.data | {"scores": found.scores, "criteria": found.criteria},
+            data=result.data | {name: getattr(found, name) for name in SAVED_TABLES},
             details=result.details | {"evaluation_remarks": found.remarks},
         )
     return warn_if_unconverged(result)
@@ -62,24 +58,29 @@ def read(data: Source, options: Options) -> Reading:
     return _prepare(data, options, None)[0].reading
 
 
-def _prepare(data: Source, options: Options, types: Source | None) -> tuple[AgeTable, ModelName]:
+def _prepare(
+    data: Source, options: Options, types: Source | None
+) -> tuple[AgeTable, ModelName, Options]:
     table = read_ages(data, options, types)
     ages = table.records["age"]
     if ages.max() - ages.min() < 1:
         raise InputError(
-            f"{table.inputs['data'].name}: all its values are at age {ages.min():g} or so. "
-            "A curve needs at least two ages."
+            f"{table.inputs['data'].name}: all its values are at age "
+            f"{table.step.written(ages.min())} or so. A curve needs at least two ages."
+            + " Give a shorter --period."
+            * ("end" in table.records)
         )
     name = _choose_model(table, options)
     if name == "counts":
         _check_counts(table)
     else:
         _check_values(table, options)
-    year_shares(options.spares_period, table.time_unit.label, name)
+    period = options.spares_period or float(table.step.size)
+    year_shares(period, table.step, name)
     if options.evaluate:
         require_folds(Fleet.of(table.records, options.knots, options.degree))
     table.reading.facts["Model"] = DESCRIPTIONS[name]
-    return table, name
+    return table, name, options.model_copy(update={"spares_period": period})
 
 
 def _choose_model(table: AgeTable, options: Options) -> ModelName:
@@ -132,8 +133,8 @@ def _check_values(table: AgeTable, options: Options) -> None:
             f"{table.inputs['data'].name}: its values are all alike, and the Gaussian model needs "
             "some spread."
         )
-    if table.exposure_name:
+    if (table.records["exposure"] != 1).any():
         table.reading.cautions.append(
-            f"The Gaussian model divides each value by {table.exposure_name!r}, and then trusts a "
+            "The Gaussian model divides each value by its exposure, and then trusts a "
             "short exposure as much as a long one. The count model weighs them properly."
         )

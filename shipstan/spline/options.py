@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from shipstan.data.ages.options import AgeOptions
-from shipstan.data.cells.units import Duration
+from shipstan.data.logs.clocks import ClockedDuration
 from shipstan.options import Positive, Probability, ReportOptions
 
 
@@ -25,8 +25,10 @@ class Options(AgeOptions, ReportOptions):
         description="Exposure in each forecast year, in the unit of the exposure column (by "
         "default its median) or, with no such column, as a share of a year.",
     )
-    spares_period: Duration = Field(
-        1.0, description="Calendar time that the spares must last: 90d, or a number of age units."
+    spares_period: ClockedDuration | None = Field(
+        None,
+        description="Time that the spares must last: 90d, or a number of age units. By default, "
+        "one year or other period of age.",
     )
     service_level: Probability = Field(0.95, description="Chance that the spares are enough.")
     repair_cost: Positive | None = Field(

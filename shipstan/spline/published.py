@@ -4,10 +4,10 @@ import hashlib
 
 import pandas as pd
 
+from shipstan.output import published
 from shipstan.spline.result import Result
 
 SOURCE = "Moon and Choi (2020)"
-_COLUMNS = ["source", "quantity", "published", "reproduced", "remark"]
 #: The fingerprint of the public records, which are not shipped.
 _NAVY = "aff9588d98f88554f9df040d5b45d57acf9011a826acfca60755e9ddbc7b762c"
 
@@ -58,4 +58,4 @@ def compare(result: Result) -> pd.DataFrame:
                 for row in result.data["scores"].itertuples()
                 if (value := _ERRORS.get(row.task, {}).get(row.model))
             ]
-    return pd.DataFrame([(SOURCE, *row) for row in rows], columns=_COLUMNS)
+    return published.table(SOURCE, rows)

@@ -1,7 +1,7 @@
 """A fitted spline, and all that can be asked of it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -9,26 +9,19 @@ import numpy as np
 import pandas as pd
 
 from shipstan import output
-from shipstan.data.ages.table import MOST_AGES
+from shipstan.data.ages.steps import AgeStep
 from shipstan.engine import Sampler
 from shipstan.errors import InputError
-from shipstan.spline.evaluation import criteria, held_out
+from shipstan.output.answer import MISREADING, Caution, by_weight
+from shipstan.spline.evaluation import held_out
 from shipstan.spline.evaluation.folds import TASKS
+from shipstan.spline.model.fitted import FleetFit
 from shipstan.spline.model.fleet import Fleet
-from shipstan.spline.model.layers import Model
-from shipstan.spline.model.requests import (
-    Ages,
-    Names,
-    Subject,
-    parse_ages,
-    parse_names,
-    require_whole,
-    year_shares,
-)
+from shipstan.spline.model.requests import Ages, Names, ShipChoice, parse_names, require_whole
 from shipstan.spline.model.sampling import model_of
 from shipstan.spline.options import Options
-from shipstan.spline.report import forecasts, tables, wording
-from shipstan.spline.report.retirement import Costs, Retirement, cheapest
+from shipstan.spline.report import cautions, forecasts, tables, wording
+from shipstan.spline.report.retirement import Retirement, cheapest
 
 _MOST_NEW_SHIPS = 1000
 
@@ -37,7 +30,8 @@ _MOST_NEW_SHIPS = 1000
 class Result(output.Result[Options]):
     """Failure curves by age for a fleet's ships, its types and their archetype.
 
-    A "year" is one unit of age. A keyword left as None takes the value in ``options``.
+    A "year" is one period of age. A keyword left as None takes the value in ``options``, and
+    ``unit`` is another name for ``ship``. Each answer's table has its own ``attrs["cautions"]``.
     """
 
     analysis = "spline"
@@ -51,11 +45,6 @@ class Result(output.Result[Options]):
         """The curve of the archetype, each type and each ship, on the data's own scale."""
         return self.table("curves")
 
-    @cached_property
-    def idata(self) -> Any:
-        """The draws for ArviZ, with each record's log likelihood, so that ``arviz.loo`` works."""
-        return criteria.with_log_likelihood(self._model).to_arviz()
-
     def forecast(
         self,
         ages: Ages | None = None,
@@ -65,30 +54,24 @@ class Result(output.Result[Options]):
         like: Names | None = None,
         exposure: float | None = None,
         interval: float | None = None,
+        unit: str | int | None = None,
     ) -> pd.DataFrame:
         """Forecast a new record at each age; by default, at the ages that the records span.
 
         It is for a ``ship`` in service, a new ship of a known ``type``, a ship of a new type that
         is ``like`` named ones or, with none of those, a ship of a new type.
         """
-        options = self._options(exposure=exposure, interval=interval)
-        subject = Subject.named(self._fleet, ship, type, like)
-        return forecasts.forecast(
-            self._model,
-            subject,
-            self._ages(ages),
-            self._exposure(options),
-            options.interval,
-            self.sampler.rng("forecast"),
-        )
+        fit = self._fit.changed(exposure=exposure, interval=interval)
+        choice = ShipChoice.named(fit.fleet, _either(ship, unit), type, like)
+        return self._cautioned(forecasts.forecast(fit, choice, fit.ages(ages)))
 
     def distances(self, ages: Ages | None = None, *, interval: float | None = None) -> pd.DataFrame:
         """Return the root mean square gap between each two type curves, nearest pair first.
 
         It is on the model's scale: log rates for counts, else standardised values.
         """
-        level, rng = self._options(interval=interval).interval, self.sampler.rng("distances")
-        return forecasts.distances(self._model, self._ages(ages), level, rng)
+        fit = self._fit.changed(interval=interval)
+        return self._cautioned(forecasts.distances(fit, fit.ages(ages)))
 
     def spares(
         self,
@@ -102,6 +85,7 @@ class Result(output.Result[Options]):
         service_level: float | None = None,
         exposure: float | None = None,
         interval: float | None = None,
+        unit: Names | None = None,
     ) -> pd.DataFrame:
         """Return the spares that cover a period's failures, at one spare for each.
 
@@ -109,35 +93,28 @@ class Result(output.Result[Options]):
         one's last record. With ``type``, ``like`` or ``new`` they are for ``new`` ships (by default
         one) from the start of their life. ``ages`` takes the place of ``spares_period``.
         """
-        if not self._fleet.are_counts:
+        fleet, ship = self._fit.fleet, _either(ship, unit)
+        if not fleet.are_counts:
             raise InputError("Spares need counts of failures, and these values are not counts.")
         if ages is not None and spares_period is not None:
             raise InputError("Give only one of --ages and --spares-period.")
-        options = self._options(
+        fit = self._fit.changed(
             spares_period=spares_period,
             service_level=service_level,
             exposure=exposure,
             interval=interval,
         )
-        fleet, rng = self._fleet, self.sampler.rng("spares")
-        shares = self._shares(options) if ages is None else np.ones(len(parse_ages(ages)))
-        terms = self._exposure(options) * shares, (options.interval, options.service_level)
-
-        def period(start: float) -> np.ndarray:
-            return parse_ages(start + np.arange(len(shares)) if ages is None else ages)
-
         if type is None and like is None and new is None:
             names = fleet.ships if ship is None else parse_names(ship, fleet.ships)
-            ships = dict.fromkeys(map(fleet.find_ship, names))
-            plan = [(place, period(fleet.last_ages[place] + 1)) for place in ships]
-            return forecasts.spares_in_service(self._model, plan, *terms, rng)
+            ships = list(dict.fromkeys(map(fleet.find_ship, names)))
+            return self._cautioned(forecasts.spares_in_service(fit, ships, ages))
         if ship is not None:
             raise InputError(
                 "--ship is for ships in service; --type, --like and --new for new ones."
             )
         require_whole("new", new := 1 if new is None else new, _MOST_NEW_SHIPS)
-        subject, life = Subject.named(fleet, None, type, like), period(fleet.starting_age)
-        return forecasts.spares_for_new(self._model, subject, new, life, *terms, rng)
+        choice = ShipChoice.named(fleet, None, type, like)
+        return self._cautioned(forecasts.spares_for_new(fit, choice, new, ages))
 
     def retirement(
         self,
@@ -147,33 +124,26 @@ class Result(output.Result[Options]):
         ship: str | int | None = None,
         type: str | int | None = None,
         like: Names | None = None,
-        last_age: int | None = None,
+        last_age: float | None = None,
         exposure: float | None = None,
         interval: float | None = None,
+        unit: str | int | None = None,
     ) -> Retirement:
         """Find the cheapest age at which to retire, up to ``last_age``.
 
         ``ship``, ``type`` and ``like`` are as for ``forecast``. A ship in service is taken to be
         replaced by a new one of its type.
         """
-        options = self._options(
+        fit = self._fit.changed(
             repair_cost=repair_cost,
             replacement_cost=replacement_cost,
             exposure=exposure,
             interval=interval,
         )
-        if options.repair_cost is None or options.replacement_cost is None:
-            raise InputError("A retirement age needs --repair-cost and --replacement-cost.")
-        if last_age is not None:
-            require_whole("last_age", last_age, int(self._fleet.basis.last) + MOST_AGES)
-        return cheapest(
-            self._model,
-            Subject.named(self._fleet, ship, type, like),
-            Costs(options.repair_cost, options.replacement_cost, self._exposure(options)),
-            last_age,
-            options.interval,
-            self.sampler.rng("retirement"),
+        found = cheapest(
+            fit, ShipChoice.named(fit.fleet, _either(ship, unit), type, like), last_age
         )
+        return replace(found, table=self._cautioned(found.table))
 
     def evaluate(
         self, tasks: Names = tuple(TASKS), *, series_baselines: bool = True, **sampler: Any
@@ -187,67 +157,124 @@ class Result(output.Result[Options]):
             "chains": min(self.sampler.chains, held_out.FOLD_CHAINS),
             "draws": min(self.sampler.draws, held_out.FOLD_DRAWS),
         }
-        return held_out.evaluate(
-            self.details["model"],
-            self._model,
+        found = held_out.evaluate(
+            self._fit.name,
+            self._fit.model,
             parse_names(tasks, []),
             Sampler.parse(self.sampler.model_dump() | lighter | sampler),
             self.options.interval,
             series=series_baselines,
         )
+        return replace(found, predictions=self._fit.step.in_unit(found.predictions))
 
     def headline(self) -> list[str]:
-        return wording.headline(self)
+        fit = self._fit
+        lines = [wording.typical(fit)]
+        if fit.fleet.are_counts:
+            lines.append(wording.spares(fit, self._spares.iloc[0]))
+        if self._retirements:
+            lines.append(wording.retirement(fit, self._retirements))
+        return [*lines, wording.counted(fit)]
 
     @cached_property
-    def _fleet(self) -> Fleet:
-        return Fleet.of(self.data["records"], self.options.knots, self.options.degree)
+    def _fit(self) -> FleetFit:
+        options, details = self.options, self.details
+        fleet = Fleet.of(self.data["records"], options.knots, options.degree)
+        model, step = model_of(details["model"], fleet, self.posterior), AgeStep.saved(details)
+        return FleetFit(
+            details["model"], model, options, self.sampler, step, details["exposure_name"]
+        )
 
     @cached_property
-    def _model(self) -> Model:
-        return model_of(self.details["model"], self._fleet, self.posterior)
+    def _spares(self) -> pd.DataFrame:
+        return forecasts.spares_in_service(self._fit, list(range(len(self._fit.fleet.ships))), None)
 
     @cached_property
     def _retirements(self) -> dict[str, Retirement]:
-        return {name: self.retirement(type=name) for name in self._fleet.types}
+        fit = self._fit
+        return {
+            name: cheapest(fit, ShipChoice.named(fit.fleet, None, name, None), None)
+            for name in (fit.fleet.types if self.options.repair_cost else ())
+        }
 
-    def _options(self, **given: Any) -> Options:
-        changes = {name: value for name, value in given.items() if value is not None}
-        return Options.parse(self.options.model_dump() | changes)
+    def _cautioned(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Add, to an answer's own cautions, those that hold for all that this fit says."""
+        failed = [f"Do not rely on these results. {text}" for text in self.diagnostics.problems]
+        read = [Caution(text, MISREADING) for text in self.reading.cautions]
+        own = by_weight([*table.attrs["cautions"], *read])
+        return cautions.attached(table, [*failed, *filter(None, [self.options.note]), *own])
 
-    def _exposure(self, options: Options) -> float:
-        """Return a forecast year's exposure, as a multiple of the usual one."""
-        return (options.exposure or self._fleet.usual_exposure) / self._fleet.usual_exposure
-
-    def _shares(self, options: Options) -> np.ndarray:
-        return year_shares(options.spares_period, self.details["time_unit"], self.details["model"])
-
-    def _ages(self, ages: Ages | None) -> np.ndarray:
-        return self._fleet.basis.whole_ages() if ages is None else parse_ages(ages)
-
-    def _table_makers(self) -> Mapping[str, Callable[[], pd.DataFrame]]:
-        return tables.makers(self)
-
-    def _figure_makers(self) -> Mapping[str, Callable[[], Any]]:
-        from shipstan.spline.report import plots
-
-        return {name: partial(draw, self) for name, draw in plots.available(self).items()}
-
-    def _sections(self) -> list[output.Section]:
-        return wording.sections(self)
+    def _observed(self) -> Mapping[str, output.Observed]:
+        model, fleet = self._fit.model, self._fit.fleet
+        kind = np.int64 if fleet.are_counts else float
+        replicates = model.replicate(self.sampler.rng("replicates")).astype(kind)
+        labels = dict(self._fit.step.in_unit(fleet.records)[["type", "ship", "age"]].items())
+        values = fleet.values.astype(kind)
+        return {"value": output.Observed(values, replicates, model.log_likelihood(), labels=labels)}
 
     def _model_cautions(self) -> list[str]:
-        return wording.cautions(self)
+        fit = self._fit
+        advice = [self._spares] if fit.fleet.are_counts else []
+        advice += [found.table for found in self._retirements.values()]
+        found = [text for table in advice for text in table.attrs["cautions"]]
+        return [*found, *cautions.of_request(fit, [((), fit.ages(None))])]
+
+    def _table_makers(self) -> Mapping[str, Callable[[], pd.DataFrame]]:
+        fit, rng = self._fit, self.sampler.rng("in sample")
+        made: dict[str, Callable[[], pd.DataFrame]] = {
+            "parameters": partial(tables.parameters, fit),
+            "curves": partial(forecasts.curves, fit),
+            "forecasts": partial(tables.forecasts, fit),
+            "coverage": partial(tables.coverage, fit),
+            "in_sample": partial(held_out.in_sample, fit.model, self.options.interval, rng),
+        }
+        if fit.fleet.from_log:
+            made["counts"] = partial(tables.counts, fit)
+        if len(fit.fleet.types) > 1:
+            made["distances"] = self.distances
+        if fit.fleet.are_counts:
+            made["spares"] = lambda: self._cautioned(self._spares.copy())
+        if self.options.repair_cost:
+            made["retirement"] = lambda: tables.retirement(self._retirements)
+            made["retirement_costs"] = lambda: tables.retirement_costs(self._retirements)
+        return made | {n: self.data[n].copy for n in held_out.SAVED_TABLES if n in self.data}
+
+    def _figure_makers(self) -> Mapping[str, Callable[[], Any]]:
+        from shipstan.spline.evaluation.plots import scores
+        from shipstan.spline.report import plots
+
+        fit, table = self._fit, self.table
+        made: dict[str, Callable[[], Any]] = {
+            "coverage": lambda: plots.coverage(fit),
+            "curves": lambda: plots.curves(fit, table("curves")),
+            "forecasts": lambda: plots.forecasts(fit, table("forecasts")),
+        }
+        if self.options.repair_cost:
+            costs, best = "retirement_costs", "retirement"
+            made[best] = lambda: plots.retirement(fit, table(costs), table(best))
+        if "scores" in self.data:
+            made["scores"] = lambda: scores(table("scores"), self.options.interval)
+        return made
+
+    def _sections(self) -> list[output.Section]:
+        return wording.sections(self._fit, self.details.get("evaluation_remarks"))
 
     def _key_table(self) -> pd.DataFrame:
         """Compare runs by the archetype's and each type's curve in the middle of the records."""
-        ages = self._fleet.basis.whole_ages()
-        middle, curves = ages[len(ages) // 2], self.table("curves")
+        curves = self.table("curves")
+        middle = curves["age"][len(self._fit.ages(None)) // 2]
         rows = curves[(curves["level"] != "ship") & (curves["age"] == middle)]
-        rows = rows.assign(
-            group=rows["name"], quantity=f"{wording.quantity(self)} at age {middle:g}"
+        quantity = f"{wording.quantity(self._fit)} at age {middle:.10g}"
+        rows = rows.assign(group=rows["name"], quantity=quantity).drop_duplicates(
+            "group", keep="last"
         )
         return rows[["group", "quantity", "mean", "lower", "median", "upper"]].head(12)
 
     def _key_draws(self) -> Mapping[str, np.ndarray]:
-        return {name: self.posterior.draws[name] for name in self._model.scalars}
+        return {name: self.posterior.draws[name] for name in self._fit.model.scalars}
+
+
+def _either(ship: Any, unit: Any) -> Any:
+    if ship is not None and unit is not None:
+        raise InputError("Give only one of ship and unit, which mean the same.")
+    return unit if ship is None else ship

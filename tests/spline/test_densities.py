@@ -9,7 +9,7 @@ from shipstan.engine.embedded import build
 from shipstan.spline.measures import count_chances
 from shipstan.spline.model import counts, gaussian
 from shipstan.spline.model.fleet import Fleet
-from shipstan.spline.model.layers import Curve
+from shipstan.spline.model.layers import Layer
 
 ARCHETYPE = np.array([0.3, -0.2, 0.1, 0.5, -0.4])
 SCALES = {
@@ -228,6 +228,6 @@ def test_a_new_ships_quantiles_are_its_deviations_skewed(tiny):
     model = counts.CountModel(
         tiny, posterior_of(draws | {"ship_sd_by_type": np.ones((1, size, 3))})
     )
-    parent = Curve(np.array([4.0]), np.full((size, 1), 2.0), np.zeros(size, int))
+    parent = Layer(np.array([4.0]), np.full((size, 1), 2.0), np.zeros(size, int))
     found = np.quantile(model.new_ship(parent, np.random.default_rng(0)), levels)
     assert found == pytest.approx(2 + bent(stats.norm.ppf(levels), 0.8), abs=0.03)

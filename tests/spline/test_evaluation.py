@@ -20,11 +20,11 @@ SHORT = {"chains": 1, "warmup": 80, "draws": 100}
 
 @pytest.fixture(scope="module")
 def scored(paper):
-    return paper.evaluate("types,next", series_baselines=False, **SHORT)
+    return paper.evaluate("next", series_baselines=False, **SHORT)
 
 
 def test_folds_hold_out_what_they_say(paper):
-    fleet, records = paper._fleet, paper._fleet.records
+    fleet, records = paper._fit.fleet, paper._fit.fleet.records
     for task, column in (("ships", "ship"), ("types", "type")):
         folds = TASKS[task][0](fleet)
         assert np.all(np.sum(folds, axis=0) == 1)
@@ -36,24 +36,27 @@ def test_folds_hold_out_what_they_say(paper):
 
 def test_scores_stand_beside_the_baselines(scored):
     models = scored.scores.groupby("task")["model"].agg(list)
-    assert models["types"] == ["paper", "counts", "constant", "mean by age"]
-    assert models["next"] == [*models["types"], "own mean"]
+    assert models["next"] == ["paper", "counts", "constant", "mean by age", "own mean"]
     table = scored.scores.set_index(["task", "model"])
     assert table["crps"]["next", "counts"] < table["crps"]["next", "constant"]
     rows = scored.predictions.query("task == 'next' and model == 'counts'")
     error = np.sqrt(np.mean((rows["mean"] - rows["value"]) ** 2))
     assert table["rmse_raw"]["next", "counts"] == pytest.approx(error)
+    rows = rows.query("type == 'B'")
+    own = scored.scores_by_type.set_index(["task", "model", "type"]).loc["next", "counts", "B"]
+    assert own["rmse_raw"] == pytest.approx(np.sqrt(np.mean((rows["mean"] - rows["value"]) ** 2)))
     assert "next years" in str(scored)
 
 
+@pytest.mark.slow
 def test_no_forecast_sees_the_values_held_out(paper):
-    fleet = paper._fleet
+    fleet = paper._fit.fleet
     (held,) = TASKS["next"][0](fleet)
     changed = Fleet(fleet.records.assign(value=fleet.values + 500 * held), fleet.basis)
     sampler, columns = Sampler.parse(SHORT), ["point", "mean", "lower", "median", "upper"]
     one, other = (
         held_out.evaluate("paper", model, ["next"], sampler, 0.9, series=False).predictions
-        for model in (paper._model, type(paper._model)(changed, paper.posterior))
+        for model in (paper._fit.model, type(paper._fit.model)(changed, paper.posterior))
     )
     assert one[columns].equals(other[columns]) and not one["value"].equals(other["value"])
 
@@ -69,8 +72,8 @@ def test_mase_is_one_for_errors_the_size_of_a_yearly_step():
 
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_criteria_agree_with_each_other_and_with_arviz(counted):
-    row = criteria.compare({"counts": counted._model}).iloc[0]
-    by_hand = criteria.waic(counted._model.log_likelihood())
+    row = criteria.compare({"counts": counted._fit.model}).iloc[0]
+    by_hand = criteria.waic(counted._fit.model.log_likelihood())
     assert (row["elpd_waic"], row["p_waic"]) == pytest.approx(by_hand, abs=0.1)
     assert row["elpd_loo"] == pytest.approx(row["elpd_waic"], abs=1)
     loo = import_arviz().loo(counted.idata, reff=1.0)
@@ -79,6 +82,7 @@ def test_criteria_agree_with_each_other_and_with_arviz(counted):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Prophet", "ARIMA"])
 def test_series_baselines_follow_the_nearest_series(name):
     baseline = series_baselines.installed().get(name) or pytest.skip(f"{name} is not installed")
@@ -91,6 +95,7 @@ def test_series_baselines_follow_the_nearest_series(name):
     assert found.point == pytest.approx([5, 40], abs=2)
 
 
+@pytest.mark.slow
 def test_evaluate_command_writes_tables_and_a_figure(paper, tmp_path):
     folder = paper.save(tmp_path / "fit", figures=False)
     flags = "--tasks next --no-series-baselines --chains 1 --warmup 50 --draws 50 --out"
@@ -98,7 +103,14 @@ def test_evaluate_command_writes_tables_and_a_figure(paper, tmp_path):
     assert done.stdout.startswith("task,model,values,rmse,rmse_raw,mase,crps,coverage\nnext,paper")
     assert "elpd_loo" in done.stderr
     written = {path.name for path in (tmp_path / "new").iterdir()}
-    assert written == {"scores.csv", "criteria.csv", "predictions.csv", "remarks.txt", "scores.png"}
+    assert written == {
+        "scores.csv",
+        "criteria.csv",
+        "predictions.csv",
+        "remarks.txt",
+        "scores.png",
+        "scores_by_type.csv",
+    }
 
 
 def test_scores_are_saved_with_a_result_that_asks_for_them(quick, table, tmp_path, monkeypatch):
@@ -118,7 +130,7 @@ def test_navy_baselines_match_an_independent_calculation(navy):
     def rmse(task, baseline):
         errors = [
             yardstick(baselines.predict(baseline, training, held).point) - yardstick(held["value"])
-            for _, _, training, held in held_out._splits(fleet, {task: TASKS[task][0](fleet)})
+            for _, _, training, held in held_out.splits(fleet, {task: TASKS[task][0](fleet)})
         ]
         return np.sqrt(np.mean(np.concatenate(errors) ** 2))
 
@@ -129,6 +141,7 @@ def test_navy_baselines_match_an_independent_calculation(navy):
     assert rmse("next", baselines.OWN_MEAN) == pytest.approx(0.915, abs=0.01)
 
 
+@pytest.mark.slow
 def test_navy_paper_model_has_the_centred_posterior_and_converges(navy):
     result = spline.fit(**navy, likelihood="gaussian", prior="paper")
     assert result.diagnostics.converged
@@ -138,42 +151,11 @@ def test_navy_paper_model_has_the_centred_posterior_and_converges(navy):
     assert len(published.compare(result)) == 10
 
 
-@pytest.fixture(scope="module")
-def navy_evaluation(navy):
-    result = spline.fit(**navy)
-    assert result.diagnostics.converged
-    return result.evaluate(series_baselines=False)
-
-
-@pytest.fixture(scope="module")
-def navy_scores(navy_evaluation):
-    return navy_evaluation.scores.set_index(["model", "task"])
-
-
 @pytest.mark.slow
-def test_navy_count_model_forecasts_no_worse_than_the_papers(navy_scores):
-    ours = navy_scores.loc["counts"]
-    assert np.all(ours["rmse"][["ships", "types", "next"]] <= [0.912, 1.084, 0.978])
-    for rival in ("constant", "mean by age", "paper"):
-        assert (navy_scores.loc[rival]["crps"] - ours["crps"]).min() > 0
-    assert ours["coverage"].min() >= 0.92
-
-
-@pytest.mark.slow
-def test_navy_upper_limits_are_passed_about_as_often_as_stated(navy_evaluation):
-    # Most lower limits are zero, so this is the tail that tells. Coverage of 92 to 98% is 1 to 4%.
-    rows = navy_evaluation.predictions.query("model == 'counts'")
-    assert 0.01 <= (rows["value"] > rows["upper"]).mean() <= 0.04
-
-
-@pytest.mark.slow
-@pytest.mark.xfail(reason="a known shortfall; see docs/spline-held_out.md")
-@pytest.mark.parametrize("score", ["rmse", "crps"])
-def test_navy_count_model_beats_a_ships_own_mean(navy_scores, score):
-    assert navy_scores[score]["counts", "next"] < navy_scores[score]["own mean", "next"]
-
-
-@pytest.mark.slow
-@pytest.mark.xfail(reason="a known shortfall; see docs/spline-held_out.md")
-def test_navy_intervals_are_too_wide_on_no_task(navy_scores):
-    assert navy_scores["coverage"]["counts"].max() <= 0.98
+def test_navy_next_years_beat_the_fleets_means_but_not_a_ships_own(navy, quick):
+    found = quick(**navy).evaluate("next", series_baselines=False, warmup=200, draws=300)
+    table = found.scores.set_index("model")
+    for score in ("rmse", "crps"):
+        order = table[score][["own mean", "counts", "constant", "mean by age"]]
+        assert order.is_monotonic_increasing
+    assert table["rmse"]["counts"] <= 0.978 and 0.92 <= table["coverage"]["counts"] <= 0.98

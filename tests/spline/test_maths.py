@@ -10,7 +10,6 @@ from shipstan.spline.measures import persistence
 from shipstan.spline.measures.basis import Basis
 from shipstan.spline.measures.transform import Transform
 from shipstan.spline.model.requests import parse_ages, parse_names
-from shipstan.spline.report import retirement
 
 
 @given(st.integers(2, 20), st.integers(1, 5), st.lists(st.floats(0, 60), min_size=1, max_size=5))
@@ -75,15 +74,6 @@ def test_crps_of_a_normal_has_its_closed_form(value):
     samples = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)[:, None]
     wanted = value * (2 * stats.norm.cdf(value) - 1) + 2 * stats.norm.pdf(value) - np.pi**-0.5
     assert scores.crps(samples, np.array([value])) == pytest.approx([wanted], abs=1e-3)
-
-
-def test_cheapest_life_under_a_rising_rate_has_its_closed_form():
-    # With t failures in year t, the cost a year is R / T + c (T + 1) / 2, least at sqrt(2 R / c).
-    costs, failures = retirement.Costs(2, 400, 1), np.arange(1.0, 41)[None]
-    yearly = retirement.yearly_costs(failures, costs)[0]
-    assert (yearly.argmin() + 1, yearly.min()) == (20, 41)
-    # A ship of 12 that follows the same curve is best kept for the 8 years up to that age.
-    assert retirement.extra_costs(failures[:, 12:], 41, costs).argmin() == 8
 
 
 @pytest.mark.parametrize(

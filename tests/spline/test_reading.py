@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from hypothesis import strategies as st
 from shipstan import InputError, spline
 from shipstan.data.ages.table import read_ages
 
+CASES = Path(__file__).parents[1] / "cases" / "reading"
 LONG = "ship,type,age,failures / s1,A,1,3 / s1,A,2,0 / s2,A,2,5 / s10,B,1,7 / s10,B,3,1"
 WIDE = "age,s1,s2,s10 / 1,3,,7 / 2,0,5, / 3,,,1"
 TYPES = "ship,engine / s1,A / s2,A / s10,B"
@@ -57,11 +60,44 @@ def files(tmp_path):
             None,
         ),
         (LONG.replace("failures", "Ausfälle"), None),
+        (WIDE.removeprefix("age"), TYPES),
+        (",1,2,3 / s1,3,0, / s2,,5, / s10,7,,1", TYPES),
+        (",X1,X2,X3,Built,Type / s1,3,0,,1999,A / s2,,5,,2001,A / s10,7,,1,2004,B", None),
+        (
+            ",age,Built,s1,s2,s10,Running hours / 0,1,2001,3,,7,4000 / 1,2,2002,0,5,,3500 / "
+            "2,3,2003,,,1,3900",
+            TYPES,
+        ),
     ],
 )
-@pytest.mark.parametrize("stored_as", ["utf-8-sig", "utf-16", "cp1252"])
-def test_every_form_gives_the_same_records(files, text, types, stored_as):
-    assert plain(read_ages(*files(text, types, stored_as))) == RECORDS
+def test_every_form_gives_the_same_records(files, text, types):
+    for stored_as in ("utf-8-sig", "utf-16", "cp1252"):
+        assert plain(read_ages(*files(text, types, stored_as))) == RECORDS
+
+
+def test_an_empty_corner_and_no_types_give_one_type():
+    table = read_ages(CASES / "ages-down.csv", spline.Options.parse({}))
+    sizes = table.records.groupby("ship").size().to_dict()
+    assert sizes == {"Aurora": 8, "Borealis": 8, "Castor": 8}
+    assert "all 3 were taken as sisters" in table.reading.cautions[0]
+
+
+def test_a_sum_and_a_skipped_column_are_no_ships(files):
+    text = "age,a,b,Cost,Both / 1,1,2,70,3 / 2,0,4,10,4 / 3,2,2,5,4 / 4,1,5,9,6"
+    assert set(read_ages(*files(text, skip_columns="cost")).records["ship"]) == {"a", "b"}
+
+
+def test_dropped_zeros_are_asked_about_and_then_put_back():
+    def read(name, **options):
+        return read_ages(CASES / f"spline-{name}.csv", spline.Options.parse(options))
+
+    with pytest.raises(InputError, match="--missing-periods zero if every ship"):
+        read("zeros-dropped")
+    whole = read("with-zeros").records
+    assert plain(read("zeros-dropped", missing_periods="zero")) == plain(read("with-zeros"))
+    assert len(read("zeros-dropped", missing_periods="unobserved").records) == 47
+    spans = whole.query("value > 0").groupby("ship")["age"].agg(np.ptp) + 1
+    assert len(read("zeros-dropped", missing_periods="zero-between").records) == spans.sum()
 
 
 def test_frames_and_sheets_give_the_same_records(tmp_path):
@@ -103,7 +139,7 @@ def test_long_and_wide_agree_in_any_order(cells, random):
     random.shuffle(rows)
     long = pd.DataFrame(rows, columns=["ship", "type", "age", "failures"])
     wide = long.pivot(index="age", columns="ship", values="failures")
-    options = spline.Options.parse({})
+    options = spline.Options.parse({"missing_periods": "unobserved"})
     found = plain(read_ages(long, options))
     assert found == plain(read_ages(wide, options, long[["ship", "type"]]))
     assert sorted((s, t, a, v) for t, s, a, v, _ in found) == sorted(rows)
@@ -130,7 +166,9 @@ def test_exposure_is_read_and_an_idle_year_left_out(files):
         (LONG, "ship,type / s1,B", {}, "ship 's1' has two types.* of fleet.csv"),
         (LONG + " / s3,,3,1", None, {}, "no type for ship 's3'"),
         (WIDE, "ship,type / s1,A / s10,B", {}, "no type for ship 's2'"),
-        (WIDE, None, {}, "no type for ship 's1', 's2' and 's10'.*--types"),
+        (LONG, None, {"layout": "long", "period": "1y"}, "--period is for a log"),
+        (LONG.replace("A,2,0", "A,2,1"), None, {}, "--missing-periods zero"),
+        (WIDE.replace("2,0", "2,1"), TYPES, {}, "--missing-periods zero"),
         (LONG + " / S1,A,2,4", None, {}, "row 7: ship 's1' at age 2 is repeated from row 3"),
         (WIDE + " / 1,4,,", TYPES, {}, "row 5: ship 's1' at age 1 is repeated"),
         ("age,s1,s1 / 1,2,3 / 2,1,", TYPES, {}, "ship 's1' at age 1 is repeated"),

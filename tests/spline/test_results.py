@@ -1,10 +1,12 @@
 import io
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from scipy import stats
+from scipy import special, stats
+from scipy.interpolate import BSpline
 
 import shipstan
 from shipstan import InputError, shipped
@@ -51,7 +53,7 @@ def test_true_curves_and_dispersion_are_recovered(counted):
 
 def test_curves_table_has_three_layers(result):
     table = result.curves
-    assert list(table.columns) == ["level", "name", "age", *SUMMARY]
+    assert list(table.columns) == ["level", "name", "age", *SUMMARY, "unit"]
     layers = table.groupby("level")["name"].nunique().to_dict()
     assert layers == {"archetype": 1, "ship": 20, "type": 4}
     assert table[SUMMARY].min().min() >= 0
@@ -83,12 +85,54 @@ def test_a_type_like_two_others_is_their_mixture(counted):
     assert both.to_numpy() == pytest.approx((one + other) / 2, rel=0.08)
 
 
-@pytest.mark.parametrize("who", [{"ship": "synthetic-01"}, {"type": "B"}, {"like": "A,B"}, {}])
+@pytest.mark.parametrize("who", [{"unit": "synthetic-01"}, {"like": "A,B"}, {}])
 def test_extrapolation_is_flagged_and_widens(result, table, who):
     last = table["age"].max()
-    found = result.forecast([last, last + 6, last + 15, last + 30], **who)
-    assert found["extrapolated"].tolist() == [False, True, True, True]
-    assert np.all(np.diff(width(found)) > 0)
+    found = result.forecast([15, last, last + 6, last + 15, last + 30], **who)
+    assert found["extrapolated"].drop(1).tolist() == [False, True, True, True]
+    assert np.all(np.diff(width(found)[1:]) > 0)
+
+
+def test_advice_past_a_types_own_records_is_flagged_and_cautioned_everywhere(counted, table, saved):
+    assert table.query("type == 'D'")["age"].max() <= 12
+    advice = counted.retirement(type="D")
+    assert advice.age > 12 and advice.extrapolated
+    assert counted.table("retirement").set_index("type")["extrapolated"]["D"]
+    assert "for type D (extrapolated)" in counted.headline()[2]
+    (caution,) = (text for text in advice.cautions if "type D" in text)
+    assert caution in counted.cautions() and caution in (saved / "report.html").read_text()
+    printed = shell("retire", saved, "--type", "D").stderr.splitlines()
+    assert printed == str(advice).splitlines()
+    for found in (counted.forecast(20, like="A,D"), counted.spares(20, type="D")):
+        assert found["extrapolated"].all() and caution in found.attrs["cautions"]
+    assert caution not in counted.forecast(8, type="D").attrs["cautions"]
+
+
+def test_headline_agrees_with_the_draws(counted, table):
+    # Each ship's next year, by quadrature over its deviation, with no call of the model's code.
+    draws, first, last = counted.posterior, table["age"].min(), table["age"].max()
+    knots = np.pad(np.linspace(first, last, 5), 3, mode="edge")
+    curves = BSpline(knots, draws["type_weights"].T, 3)
+    nodes, weights = special.roots_hermitenorm(21)
+    carry, found = draws["persistence"], counted.spares().set_index("unit")
+    for place, row in table.groupby("ship").tail(1).query("age < @last").iterrows():
+        kind = "ABCD".index(row["type"])
+        spread = draws["ship_sd_by_type"][:, kind] * np.sqrt(1 - carry**2)
+        deviation = carry * draws["ship_deviation"][:, place] + spread * nodes[:, None]
+        bent = deviation - draws["skew"] * (np.hypot(1, deviation) - 1)
+        mean, share = np.exp(curves(row["age"] + 1)[kind] + bent), weights / weights.sum()
+        counts = stats.nbinom(mean / draws["dispersion"], 1 / (1 + draws["dispersion"]))
+        own = found.loc[row["ship"]]
+        assert own["mean"] == pytest.approx((share @ mean).mean(), rel=0.01)
+        short, enough = ((share @ counts.cdf(own["spares"] - n)).mean() for n in (1, 0))
+        assert short - 0.006 < 0.95 <= own["chance_enough"] == pytest.approx(enough, abs=0.006)
+    ages = np.arange(first, last + 1)
+    typical = np.median(np.exp(BSpline(knots, draws["archetype_weights"].T, 3)(ages)), axis=1)
+    said = re.findall(r"([\d.]+) at age (\d+)", counted.headline()[0])
+    assert [float(rate) for rate, _ in said] == pytest.approx(
+        [min(typical), max(typical)], rel=0.01
+    )
+    assert f"stock of {found['spares']['all']} spares" in counted.headline()[1]
 
 
 def test_exposure_scales_the_expected_count(counted):
@@ -100,7 +144,7 @@ def test_exposure_scales_the_expected_count(counted):
 def test_spares_are_the_quantile_of_the_posterior_mixture(counted, table):
     # At an age that the ship has a record for, the mixture needs no simulation.
     record, draws = table.iloc[2], counted.posterior
-    weights = draws["type_weights"][:, 0] @ counted._fleet.basis(np.array([record["age"]]))[0]
+    weights = draws["type_weights"][:, 0] @ counted._fit.fleet.basis(np.array([record["age"]]))[0]
     deviation, dispersion = draws["ship_deviation"][:, 2], draws["dispersion"]
     mean = np.exp(weights + deviation - draws["skew"] * (np.hypot(1, deviation) - 1))
     mixture = stats.nbinom(mean / dispersion, 1 / (1 + dispersion))
@@ -144,11 +188,15 @@ def test_a_ship_in_service_is_judged_from_its_last_record(counted, table):
     young, old = (counted.retirement(ship=name) for name in ship.index[[0, -1]])
     assert young.table.loc[0, ["age", "mean"]].tolist() == [ship.iloc[0], 0]
     assert young.age > ship.iloc[0] and young.cost < old.cost <= 0
+    ages = range(ship.iloc[0] + 1, young.age + 1)
+    failures = counted.forecast(ages, ship=ship.index[0])["mean"].sum()
+    saved = len(ages) * counted.retirement(type="A").cost
+    assert young.cost == pytest.approx(failures - saved, abs=0.01 * saved)
 
 
 def test_distances_agree_with_the_draws(result):
     found = result.distances().set_index(["type", "other"])
-    fleet, weights = result._fleet, result.posterior["type_weights"]
+    fleet, weights = result._fit.fleet, result.posterior["type_weights"]
     gaps = (weights[:, 1] - weights[:, 2]) @ fleet.basis(fleet.basis.whole_ages()).T
     assert len(found) == 6 and found["mean"].is_monotonic_increasing
     assert found.loc[("B", "C"), "mean"] == pytest.approx(np.sqrt((gaps**2).mean(axis=1)).mean())
@@ -174,7 +222,34 @@ def test_one_ship_with_no_failures(quick):
 
 def test_every_figure_draws(counted):
     for name in ("coverage", "curves", "forecasts", "retirement"):
-        assert style.render(counted.figure(name)).content.startswith(b"\x89PNG")
+        assert style.render(counted._figure_makers()[name]()).content.startswith(b"\x89PNG")
+
+
+def test_names_stay_whole_in_csv_and_distinct_in_figures(quick, tmp_path):
+    kinds = [f"Medium-speed four-stroke diesel engine mark {n} with a turbocharger" for n in "12"]
+    records = [
+        (s, k, age, age) for s, k in zip(["충무공", "Ærø"], kinds, strict=True) for age in (1, 2)
+    ]
+    result = quick(pd.DataFrame(records, columns=["ship", "type", "age", "failures"]), draws=20)
+    folder = result.save(tmp_path / "fit", figures=False)
+    done = CliRunner(charset="ascii").invoke(main, ["spares", str(folder)])
+    assert pd.read_csv(io.BytesIO(done.stdout_bytes))["unit"].tolist() == ["all", "충무공", "Ærø"]
+    for name, column, count in (("coverage", "type", 2), ("forecasts", "panel", 3)):
+        labels = set(result._figure_makers()[name]().calls[0].args[0][column])
+        assert len(labels) == count and max(map(len, labels)) < 50
+
+
+def test_idata_has_the_records_and_replicates_that_cover_them(result, table):
+    observed = result.idata.observed_data["value"]
+    replicates = result.idata.posterior_predictive["value"]
+    assert observed.values.tolist() == table["failures"].tolist()
+    assert replicates.dims == result.idata.log_likelihood["value"].dims
+    lower, upper = replicates.quantile([0.25, 0.75], ["chain", "draw"])
+    assert 0.5 < ((lower <= observed) & (observed <= upper)).mean() < 0.9
+    error = (replicates.mean(["chain", "draw"]) - observed).values
+    found = result.table("in_sample").set_index("type")["rmse_raw"]
+    for kind, rows in (("(all)", table.index), ("B", table["type"] == "B")):
+        assert found[kind] == pytest.approx(np.sqrt(np.mean(error[rows] ** 2)), rel=0.05)
 
 
 def test_a_loaded_result_gives_the_same_numbers(counted, saved):
@@ -189,6 +264,8 @@ def test_forecast_command_prints_csv_and_cautions_apart(counted, saved):
     found = pd.read_csv(io.StringIO(done.stdout))
     assert list(found.columns) == ["age", *SUMMARY, "extrapolated"]
     assert found["upper"].tolist() == counted.forecast("20-35", type="D")["upper"].tolist()
+    wanted = counted.forecast("20-35", type="D").attrs["cautions"]
+    assert done.stderr.splitlines() == [f"Caution: {text}" for text in wanted]
     assert "extrapolation" in done.stderr and "borrowed from other types" in done.stderr
     assert done.exit_code == 3 and "Do not rely" in done.stderr
 
@@ -197,7 +274,7 @@ def test_forecast_command_prints_csv_and_cautions_apart(counted, saved):
     ("words", "column", "rows"),
     [
         (
-            "spares --ship synthetic-01,synthetic-02 --spares-period 3 --service-level 0.99",
+            "spares --unit synthetic-01,synthetic-02 --spares-period 3 --service-level 0.99",
             "spares",
             3,
         ),

@@ -1,16 +1,19 @@
 """The layouts that an age table comes in, each brought to one row for each ship and age."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
 from shipstan.data.ages.options import AgeOptions
-from shipstan.data.cells import headers, numbers
-from shipstan.data.cells.names import filled_down, read_names
+from shipstan.data.cells import dates, headers, numbers
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.grids import fold
+from shipstan.data.files.names import filled_down, read_names
 from shipstan.data.files.tables import Table, TableOptions, read_table
+from shipstan.data.logs import kinds
+from shipstan.data.logs.options import LogOptions
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.errors import InputError
 
@@ -28,23 +31,68 @@ _EXPOSURE = (
     *("hours", "days at sea", "sea days", "days in service", "share of year", "fraction of year"),
     *("year fraction", "part year", "months observed", "days observed"),
 )
+_AGE_HEADER = re.compile(
+    r"(?:age|year|x)?[ _.]?(\d+(?:\.\d+)?)(?: ?(?:y|yrs?|years?))?(?: \(column \d+\))?", re.I
+)
+_UNTITLED = re.compile(r"column \d+|Unnamed: \d+")
+_TABLE_OPTIONS = ("age_column", "value_column", "exposure_column", "skip_columns")
 
 
-def read_cells(table: Table, options: AgeOptions) -> tuple[pd.DataFrame, str | None, str | None]:
+def is_log(table: Table, options: AgeOptions) -> bool:
+    """Tell a row for each event from a value for each ship and age."""
+    if options.layout or any(getattr(options, name) for name in _TABLE_OPTIONS):
+        return options.layout == "log"
+    if options.period or log_options(options):
+        return True
+    words = [set(table.text(c)) for c in table.columns if headers.is_one_of(c, headers.EVENT)]
+    if any(map(kinds.marks_ends, words)):
+        return True
+    ages = [c for c in table.columns if headers.is_one_of(c, _AGE) and table.is_numeric(c)]
+    if not ages:
+        times = (*headers.AGE, *headers.DATE, *headers.GAP, *headers.STOP)
+        timed = any(headers.is_one_of(column, times) for column in table.columns)
+        dated = any(dates.is_date(table.text(column)[0]) for column in table.columns)
+        return (timed or dated) and len(_age_headers(table)) < 2
+    others = [column for column in table.columns if column != ages[0]]
+    if any(headers.is_one_of(column, _VALUE) for column in others):
+        return False
+    ships = not any(headers.is_one_of(column, headers.UNIT) for column in others)
+    values = [c for c in others if (ships or not headers.is_known(c)) and table.is_numeric(c)]
+    return not values or any(kinds.is_severity(word) for column in words for word in column)
+
+
+def log_options(options: AgeOptions) -> list[str]:
+    """Return the flags that were given and that only a log can use."""
+    shared = {*TableOptions.model_fields, "unit_column", "time_unit", "missing_periods"}
+    given = options.model_dump(exclude_defaults=True).keys() - shared
+    names = [name for name in (*LogOptions.model_fields, "period") if name in given]
+    return [f"--{name.replace('_', '-')}" for name in names]
+
+
+def read_cells(
+    table: Table, options: AgeOptions, typed: Collection[str]
+) -> tuple[pd.DataFrame, str | None, str | None]:
     """Return the unchecked cells, and the headers of the age and the exposure if they have any.
 
-    The columns are ship, type ("" if not stated), row, age, value and exposure.
+    The columns are ship, type ("" if not stated), row, age, value and exposure. ``typed`` are
+    the ships in the types file.
     """
+    if flags := log_options(options):
+        raise InputError(f"{table.name} is read as an age table, and {flags[0]} is for a log.")
+    if skipped := [table.find((), name) or name for name in options.skip_columns]:
+        table = table.only(np.arange(len(table)), without=skipped)
     age = table.find(_AGE, options.age_column)
-    ship = None
+    ship = exposure = None
     if options.layout != "wide":
         ship = table.find(headers.UNIT, options.unit_column, skip=[age, options.type_column])
-    exposure = None
+        corner = table.columns[0]
+        if ship is None and _UNTITLED.fullmatch(corner) and not table.is_numeric(corner):
+            ship = corner
     if ship is None and options.layout == "long":
         raise _missing(table, "names the ship", "unit")
     if ship is None:
         age = age or _untitled_first_column(table)
-        cells = _ships_across(table, age)
+        cells = _ships_across(table, age, set(map(fold, typed)))
     elif age is None:
         cells = _ages_across(table, ship, options)
     else:
@@ -114,13 +162,13 @@ def _long(
 
 def _untitled_first_column(table: Table) -> str:
     first = table.columns[0]
-    if first not in ("column 1", "Unnamed: 0") or not table.is_numeric(first):
+    if not _UNTITLED.fullmatch(first) or not table.is_numeric(first):
         raise _missing(table, "holds the ages", "age")
-    table.reading.cautions.append("The first column has no header. It was read as the age.")
+    table.reading.assumptions.append("The first column has no header. It was read as the age.")
     return first
 
 
-def _ships_across(table: Table, age: str) -> pd.DataFrame:
+def _ships_across(table: Table, age: str, typed: set[str]) -> pd.DataFrame:
     """Read a row for each age and a column for each ship."""
     columns = [column for column in table.columns if column != age]
     sums = [c for c in columns if headers.is_total(c) or fold(c) in ("mean", "average")]
@@ -130,9 +178,12 @@ def _ships_across(table: Table, age: str) -> pd.DataFrame:
     for column in ships:
         if headers.is_one_of(column, (*_VALUE[:3], *headers.TYPE)):
             raise _missing(table, "names the ship", "unit")
-    if worded := [column for column in ships if _only_words(table, column)]:
-        table.reading.facts["Columns not used"] = list_some(worded, 12)
-        ships = {column: name for column, name in ships.items() if column not in worded}
+    unused = [c for c in ships if fold(ships[c]) not in typed and _is_no_ship(table, c, age)]
+    ships = {column: name for column, name in ships.items() if column not in unused}
+    if ships and fold(ships[last := [*ships][-1]]) not in typed and _sums_up(table, [*ships]):
+        unused.append(ships.pop(last))
+    if unused:
+        table.reading.facts["Columns not used"] = list_some(unused, 12)
     if not ships:
         raise InputError(f"{table.name}: it has ages, but no column of values.")
     table.reading.facts |= {"Layout": "wide, with a column for each ship", "Age column": age}
@@ -149,16 +200,34 @@ def _ships_across(table: Table, age: str) -> pd.DataFrame:
     )
 
 
-def _only_words(table: Table, column: str) -> bool:
-    """Tell whether a column holds remarks, and nothing that starts like a number."""
+def _is_no_ship(table: Table, column: str, age: str) -> bool:
+    """Tell whether a column holds remarks, a row number, the calendar year or the like."""
     cells = [cell for cell in pd.unique(table.text(column)) if not numbers.is_missing(cell)]
-    return bool(cells) and not any(re.match(r"\W*\d", cell) for cell in cells)
+    if cells and not any(re.match(r"\W*\d", cell) for cell in cells):
+        return True
+    if len(column) > 2 and (headers.is_known(column) or headers.is_one_of(column, _EXPOSURE)):
+        return True
+    if not table.is_numeric(column):
+        return bool(cells) and all(map(dates.is_date, cells))
+    values = table.numbers(column)
+    counts_on = len(table) > 2 and np.ptp(values - table.numbers(age)) == 0
+    return bool(_UNTITLED.fullmatch(column) or (counts_on and (len(table) > 5 or values[0] > 1900)))
+
+
+def _sums_up(table: Table, columns: list[str]) -> bool:
+    """Tell whether the last column is the sum of the others, whatever it is called."""
+    *parts, last = (np.nan_to_num(table.numbers(column)) for column in columns)
+    mixed = np.count_nonzero(np.count_nonzero(parts, axis=0) > 1) if parts else 0
+    return bool(mixed > 2 and np.allclose(np.sum(parts, axis=0), last))
+
+
+def _age_headers(table: Table) -> dict[str, float]:
+    return {c: float(found[1]) for c in table.columns if (found := _AGE_HEADER.fullmatch(c))}
 
 
 def _ages_across(table: Table, ship: str, options: AgeOptions) -> pd.DataFrame:
     """Read a row for each ship and a column for each age, headed "7" or "Age 7"."""
-    pattern = re.compile(r"(?:age|year)?[ _]?(\d+(?:\.\d+)?)(?: \(column \d+\))?", re.IGNORECASE)
-    ages = {c: float(found[1]) for c in table.columns if (found := pattern.fullmatch(c))}
+    ages = _age_headers(table)
     if not ages:
         raise _missing(table, "holds the ages", "age")
     table.reading.facts["Layout"] = "wide, with a column for each age"

@@ -1,41 +1,48 @@
-"""The options for reading an age table."""
+"""The options for reading an age table, or for making one from an event log."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from shipstan.data.cells.units import parse_unit
-from shipstan.data.files.tables import Name, TableOptions
+from shipstan.data.cells.units import Duration
+from shipstan.data.files.tables import Name
+from shipstan.data.logs.options import LogOptions
+from shipstan.options import CommaList
 
 
-class AgeOptions(TableOptions):
-    """How to read an age table."""
+class AgeOptions(LogOptions):
+    """How to read an age table or a log."""
 
     types: str | None = Field(
         None, description="File with a row for each ship and its type, if the table has no types."
     )
     types_sheet: Name | None = Field(None, description="Sheet of the types file.")
-    layout: Literal["long", "wide"] | None = Field(
-        None, description="long has a row for each ship and age; wide, a column for each ship."
+    layout: Literal["long", "wide", "log"] | None = Field(
+        None,
+        description="long has a row for each ship and age; wide, a column for each ship; log, a "
+        "row for each event.",
     )
-    unit_column: Name | None = Field(None, description="Column that names the ship.")
     type_column: Name | None = Field(None, description="Column that names the ship's type.")
-    age_column: Name | None = Field(None, description="Column of ages.")
+    age_column: Name | None = Field(None, description="Column of ages in an age table.")
     value_column: Name | None = Field(None, description="Column of counts or other values.")
     exposure_column: Name | None = Field(
         None,
         description="Column with the running hours, or the part of a year, behind each value; "
         "'none' if there is none.",
     )
-    time_unit: str | None = Field(
-        None, description="Unit of age, and the period of one value. Else the header's, or years."
+    skip_columns: Annotated[list[Name], CommaList] = Field(
+        default_factory=list, description="Columns of an age table to leave out."
     )
-
-    @field_validator("time_unit")
-    @classmethod
-    def _known_unit(cls, value: str | None) -> str | None:
-        parse_unit(value)
-        return value
-
-    def files(self) -> dict[str, str]:
-        return {"types": self.types} if self.types else {}
+    time_unit: str | None = Field(
+        None,
+        description="Unit of age; else the header's. An age table has one value for each unit, "
+        "by default a year.",
+    )
+    period: Duration | None = Field(
+        None, description="Length of age in which a log's failures are counted: 1y or 5000h."
+    )
+    missing_periods: Literal["zero", "zero-between", "unobserved"] | None = Field(  # type: ignore[assignment]
+        None,
+        description="What a year with no value means. In an age table, zero is for every age in "
+        "it, and zero-between for those between a ship's first value and its last.",
+    )

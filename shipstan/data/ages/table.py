@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from shipstan.data import limits
-from shipstan.data.ages.arrangements import read_cells, read_types, stated_types
+from shipstan.data.ages import absent, from_log
+from shipstan.data.ages.arrangements import is_log, read_cells, read_types, stated_types
 from shipstan.data.ages.options import AgeOptions
+from shipstan.data.ages.steps import MOST_AGES, AgeStep
 from shipstan.data.cells.units import TimeUnit, parse_unit, unit_in_header
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.grids import fold
@@ -16,8 +18,9 @@ from shipstan.data.files.tables import Table, read_table
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.errors import InputError
 
-#: From the youngest record to the oldest: a century in months.
-MOST_AGES = 1200
+#: The type of every ship, where none has one.
+ONE_TYPE = "all"
+_OR_LOG = ". If each row is an event, give --layout log"
 _OLDEST_IN_YEARS = 200
 #: Records of one ship lie a whole period apart, give or take the rounding of their ages.
 _LEAST_GAP = 0.9
@@ -27,9 +30,10 @@ _LEAST_GAP = 0.9
 class AgeTable:
     """Checked records, in an order that does not depend on the file's."""
 
-    #: Columns type, ship, age, value, exposure and row, sorted by the first three.
+    #: Columns type, ship, age, value, exposure and row, sorted by the first three. Ages are in
+    #: periods. Those from a log also have end, the age up to which the ship was followed.
     records: pd.DataFrame
-    time_unit: TimeUnit
+    step: AgeStep
     #: The header of the exposure column, if there is one.
     exposure_name: str | None
     inputs: dict[str, InputFile]
@@ -47,19 +51,30 @@ def natural_key(name: str) -> tuple[list[str], str]:
 
 
 def read_ages(source: Source, options: AgeOptions, types: Source | None = None) -> AgeTable:
-    """Read a long or wide age table. ``types`` takes the place of the option of that name."""
-    table = read_table(source, options)
-    cells, age, exposure = read_cells(table, options)
-    inputs = {"data": table.file}
-    typed = [stated_types(cells, table.name)]
+    """Read an age table or a log. ``types`` takes the place of the option of that name."""
+    # A log's own reader selects, once the whole file has settled its windows.
+    table = read_table(source, options.model_copy(update={"select": {}}))
+    inputs, listed, of_types = {"data": table.file}, [], Reading()
     if (types := options.types if types is None else types) is not None:
-        listed, inputs["types"] = read_types(types, options, table.reading)
-        typed.append(listed)
-    records = _with_types(_observed(cells, table), pd.concat(typed), table, "types" in inputs)
-    unit = _time_unit(age, options, table.reading)
-    _check_ages(records, unit, table)
-    _describe(records, unit, table.reading)
-    return AgeTable(records, unit, exposure, inputs, table.reading)
+        stated, inputs["types"] = read_types(types, options, of_types)
+        listed = [stated]
+    if is_log(table, options):
+        log, column = from_log.read_typed_log(source, table, options)
+        cells, step = from_log.count_by_age(log, options.period)
+        kind = log.units[column].map(lambda name: f"{name}".removesuffix(".0")) if column else ""
+        rows = pd.DataFrame({"ship": log.units["unit"], "type": kind, "row": 0})
+        table.reading, exposure = log.reading, None
+        records = _with_types(cells.assign(row=0), rows, listed, table)
+    else:
+        table = read_table(source, options) if options.select else table
+        cells, age, exposure = read_cells(table, options, listed[0]["ship"] if listed else ())
+        records = _with_types(_observed(cells, table, options), cells, listed, table)
+        step = AgeStep(_time_unit(age, options, table.reading))
+        _check_ages(records, step.unit, table)
+    table.reading.facts |= of_types.facts
+    table.reading.assumptions += of_types.assumptions
+    _describe(records, step, table.reading)
+    return AgeTable(records, step, exposure, inputs, table.reading)
 
 
 def _error(name: str, record: pd.Series, cause: str) -> InputError:
@@ -69,7 +84,7 @@ def _error(name: str, record: pd.Series, cause: str) -> InputError:
     return InputError(f"{name}, row {record['row']}: {place} {cause}.")
 
 
-def _observed(cells: pd.DataFrame, table: Table) -> pd.DataFrame:
+def _observed(cells: pd.DataFrame, table: Table, options: AgeOptions) -> pd.DataFrame:
     """Keep the cells that hold a value, having checked their ages and exposures."""
     idle = (cells["exposure"] == 0) & (cells["value"] == 0)
     if idle.any():
@@ -87,7 +102,12 @@ def _observed(cells: pd.DataFrame, table: Table) -> pd.DataFrame:
     ):
         if wrong.any():
             raise _error(table.name, kept[wrong].iloc[0], cause)
-    if cells["value"].isna().any():
+    if np.ptp(kept["age"]) <= MOST_AGES:
+        # A year stated to be idle is a value, so it is neither asked about nor filled.
+        stated = pd.concat([kept, cells[idle]])
+        filled = absent.settle(stated, cells.set_index("ship")["age"], table, options)
+        kept = filled[filled["exposure"] > 0]
+    if cells["value"].isna().any() and options.missing_periods in (None, "unobserved"):
         table.reading.assumptions.append("An empty cell is unobserved. It is not a zero.")
     if empty := sorted(set(cells["ship"]) - set(kept["ship"]), key=natural_key):
         table.reading.assumptions.append(f"Left out for having no values: {list_some(empty)}.")
@@ -96,9 +116,17 @@ def _observed(cells: pd.DataFrame, table: Table) -> pd.DataFrame:
 
 
 def _with_types(
-    cells: pd.DataFrame, typed: pd.DataFrame, table: Table, has_file: bool
+    cells: pd.DataFrame, rows: pd.DataFrame, listed: list[pd.DataFrame], table: Table
 ) -> pd.DataFrame:
     """Give each record its ship's one type, and sort the records."""
+    typed = pd.concat([stated_types(rows, table.name), *listed])
+    if typed.empty and not listed:
+        typed = stated_types(rows.assign(type=ONE_TYPE), table.name)
+        if len(typed) > 1:
+            table.reading.cautions.append(
+                f"No ship has a type, so all {len(typed):,} were taken as sisters. If they differ, "
+                "add a type column, or name a file of ships and their types with --types."
+            )
     typed = typed.assign(key=typed["ship"].map(fold), kind=typed["type"].map(fold))
     typed["type"] = typed.groupby("kind")["type"].transform("first")
     typed = typed.drop_duplicates(["key", "kind"])
@@ -113,18 +141,17 @@ def _with_types(
     known = dict(zip(typed["key"], typed["type"], strict=True))
     ships = sorted(cells["ship"].unique(), key=natural_key)
     if lacking := [repr(ship) for ship in ships if fold(ship) not in known]:
-        remedy = (
-            "Give each ship a type."
-            if has_file or known
-            else "Add a type column, or name a file of ships and their types with --types. "
-            "If the ships are all alike, give them the same type."
+        raise InputError(
+            f"{table.name}: there is no type for ship {list_some(lacking)}. Give each ship a type."
+            + " If a column is no ship, give --skip-columns."
+            * ("Ship column" not in table.reading.facts and "end" not in cells)
         )
-        raise InputError(f"{table.name}: there is no type for ship {list_some(lacking)}. {remedy}")
     type_of = {ship: known[fold(ship)] for ship in ships}
     ships.sort(key=lambda ship: natural_key(type_of[ship]))
     place = cells["ship"].map({ship: position for position, ship in enumerate(ships)})
     records = cells.assign(type=cells["ship"].map(type_of)).iloc[np.lexsort((cells["age"], place))]
-    return records[["type", "ship", "age", "value", "exposure", "row"]].reset_index(drop=True)
+    columns = ["type", "ship", "age", "value", "exposure", "row", *{"end"} & {*cells}]
+    return records[columns].reset_index(drop=True)
 
 
 def _time_unit(age: str | None, options: AgeOptions, reading: Reading) -> TimeUnit:
@@ -145,20 +172,20 @@ def _check_ages(records: pd.DataFrame, unit: TimeUnit, table: Table) -> None:
             else f"overlaps its record at age {ages[at - 1]:g}, as each value covers one "
             f"{period}. Give ages in a shorter unit, and name it with --time-unit"
         )
-        raise _error(table.name, records.loc[at], cause)
+        raise _error(table.name, records.loc[at], cause + _OR_LOG)
     oldest = records.loc[ages.idxmax()]
     if unit.name == "years" and oldest["age"] > _OLDEST_IN_YEARS:
         cause = (
             "cannot be so old in years. Give each ship's age in place of the calendar year, or "
             "name the unit with --time-unit"
         )
-        raise _error(table.name, oldest, cause)
+        raise _error(table.name, oldest, cause + _OR_LOG)
     if ages.max() - ages.min() > MOST_AGES:
         cause = (
             f"is more than the limit of {MOST_AGES:,} {unit.label} past the youngest record. "
             "Add the values up by month or year"
         )
-        raise _error(table.name, oldest, cause)
+        raise _error(table.name, oldest, cause + _OR_LOG)
     if gaps.min() > 2 - _LEAST_GAP and gaps.count() > 2:
         table.reading.cautions.append(
             f"A ship's records are at least {gaps.min():g} {unit.label} apart. Each value was "
@@ -173,12 +200,12 @@ def _check_ages(records: pd.DataFrame, unit: TimeUnit, table: Table) -> None:
         )
 
 
-def _describe(records: pd.DataFrame, unit: TimeUnit, reading: Reading) -> None:
+def _describe(records: pd.DataFrame, step: AgeStep, reading: Reading) -> None:
     ships = records.groupby("type", sort=False)["ship"].nunique()
     reading.facts |= {
         "Values": f"{len(records):,}, from {records['value'].min():g} to "
         f"{records['value'].max():g}",
-        "Ages": f"{records['age'].min():g} to {records['age'].max():g} {unit.label}",
+        "Ages": f"{step.written(records['age'].min())} to {step.length(records['age'].max())}",
         "Ships": f"{ships.sum():,}",
         "Ships by type": list_some([f"{kind} ({count:,})" for kind, count in ships.items()], 12),
     }

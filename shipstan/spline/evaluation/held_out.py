@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from shipstan.engine.diagnostics import mixing
 from shipstan.errors import InputError, suggestion
 from shipstan.output import number
 from shipstan.output.export import to_csv
+from shipstan.output.grammar import as_plotnine
 from shipstan.spline.evaluation import baselines, criteria, scores, series_baselines
 from shipstan.spline.evaluation.folds import TASKS
 from shipstan.spline.evaluation.scores import Prediction
@@ -25,7 +27,9 @@ from shipstan.spline.model.sampling import ModelName, sample_model
 #: Scores are averages over many records, so a fold needs fewer draws than a fit.
 FOLD_CHAINS, FOLD_DRAWS = 2, 500
 _FOLD_R_HAT = 1.05
-_SAMPLES = 8000
+_SAMPLES, _MOST_CELLS = 8000, 4_000_000
+#: What a result keeps of its evaluation.
+SAVED_TABLES = ("scores", "criteria", "scores_by_type")
 _TASK_WORDS = {"ships": "held-out ships", "types": "held-out types", "next": "next years"}
 
 
@@ -43,20 +47,24 @@ class Evaluation:
     remarks: list[str]
     converged: bool
     interval: float
+    #: The scores again, for the records of each type.
+    scores_by_type: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def figure(self) -> Any:
         """Return the scores as a plotnine figure."""
-        from shipstan.spline.report import plots
+        from shipstan.spline.evaluation import plots
 
-        return plots.scores(self.scores, self.interval)
+        return as_plotnine(plots.scores(self.scores, self.interval))
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write the three tables, the remarks and the figure, and return the folder's path."""
+        """Write the tables, the remarks and the figure, and return the folder's path."""
         from shipstan.output import style
+        from shipstan.spline.evaluation import plots
 
-        image, place = style.render(self.figure()), Path(folder).expanduser()
+        image = style.render(plots.scores(self.scores, self.interval))
+        place = Path(folder).expanduser()
         place.mkdir(parents=True, exist_ok=True)
-        for name in ("scores", "criteria", "predictions"):
+        for name in (*SAVED_TABLES, "predictions"):
             (place / f"{name}.csv").write_text(to_csv(getattr(self, name)), encoding="utf-8")
         (place / "remarks.txt").write_text(f"{self}\n", encoding="utf-8")
         (place / f"scores.{image.suffix}").write_bytes(image.content)
@@ -86,7 +94,7 @@ def evaluate(
         remarks.append("For Prophet and ARIMA, run `pip install '.[baselines]'` in a checkout.")
 
     parts, unsettled = [], []
-    for task, label, training, held in _splits(fleet, folds):
+    for task, label, training, held in splits(fleet, folds):
         found: dict[str, Prediction] = {}
         for each in names:
             settings = sampler.stream(f"{each} {label}")
@@ -102,7 +110,8 @@ def evaluate(
             for each, prediction in {**found, **others}.items()
         ]
     predictions = pd.concat(parts, ignore_index=True).set_index(["task", "model"]).reset_index()
-    table = scores.pooled(predictions, Transform.fitted_to(fleet.values))
+    pooled = partial(scores.pooled, predictions, Transform.fitted_to(fleet.values), "task", "model")
+    table = pooled()
     whole: dict[str, Model] = {
         each: fitted if each == name else sample_model(each, fleet, sampler) for each in names
     }
@@ -113,7 +122,31 @@ def evaluate(
             "Give more --draws, or --adapt-delta 0.95."
         )
     remarks = [*_verdicts(table, name, interval), *remarks]
-    return Evaluation(table, criteria.compare(whole), predictions, remarks, not unsettled, interval)
+    return Evaluation(
+        table,
+        criteria.compare(whole),
+        predictions,
+        remarks,
+        not unsettled,
+        interval,
+        pooled("type"),
+    )
+
+
+def in_sample(model: Model, interval: float, rng: Rng) -> pd.DataFrame:
+    """Score the fit on its own records: all of them, then those of each type."""
+    fleet = model.fleet
+    samples = model.with_samples(min(_SAMPLES, _MOST_CELLS // len(fleet.ages) + 1)).replicate(rng)
+    rows = scores.by_record(_prediction(samples, fleet), fleet.records, fleet, interval)
+    parts = [rows.assign(type="(all)"), *[rows] * (len(fleet.types) > 1)]
+    return scores.pooled(
+        pd.concat(parts, ignore_index=True), Transform.fitted_to(fleet.values), "type"
+    )
+
+
+def _prediction(samples: np.ndarray, training: Fleet) -> Prediction:
+    transform = Transform.fitted_to(training.values)
+    return Prediction(transform.inverse(transform(samples).mean(axis=0)), samples)
 
 
 def predict(model: Model, held: pd.DataFrame, rng: Rng) -> Prediction:
@@ -135,8 +168,7 @@ def predict(model: Model, held: pd.DataFrame, rng: Rng) -> Prediction:
             parts.append(
                 model.observe(curves, own["exposure"].to_numpy() / fleet.usual_exposure, rng)
             )
-    samples, transform = np.hstack(parts), Transform.fitted_to(fleet.values)
-    return Prediction(transform.inverse(transform(samples).mean(axis=0)), samples)
+    return _prediction(np.hstack(parts), fleet)
 
 
 def _folds(fleet: Fleet, tasks: Sequence[str]) -> tuple[dict[str, list[np.ndarray]], list[str]]:
@@ -160,7 +192,7 @@ def require_folds(fleet: Fleet) -> None:
     _folds(fleet, list(TASKS))
 
 
-def _splits(
+def splits(
     fleet: Fleet, folds: dict[str, list[np.ndarray]]
 ) -> Iterator[tuple[str, str, Fleet, pd.DataFrame]]:
     for task, masks in folds.items():

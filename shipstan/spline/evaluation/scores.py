@@ -50,15 +50,15 @@ def by_record(
     )
 
 
-def pooled(predictions: pd.DataFrame, yardstick: Transform) -> pd.DataFrame:
-    """Pool the records of each task and model. ``yardstick`` sets the scale of "rmse" alone."""
+def pooled(predictions: pd.DataFrame, yardstick: Transform, *by: str) -> pd.DataFrame:
+    """Pool the records of each group. ``yardstick`` sets the scale of "rmse" alone."""
     value = predictions["value"]
     parts = predictions.assign(
         squared=(yardstick(predictions["point"].to_numpy()) - yardstick(value.to_numpy())) ** 2,
         squared_raw=(predictions["mean"] - value) ** 2,
         inside=value.between(predictions["lower"], predictions["upper"]),
     )
-    table = parts.groupby(["task", "model"], sort=False).agg(
+    table = parts.groupby(list(by), sort=False).agg(
         values=("value", "size"),
         rmse=("squared", "mean"),
         rmse_raw=("squared_raw", "mean"),

@@ -10,7 +10,7 @@ from shipstan.spline.measures import persistence
 from shipstan.spline.measures.count_chances import log_mixed_chance, skewed
 from shipstan.spline.model.fleet import Fleet, counts_before
 from shipstan.spline.model.guide import guide
-from shipstan.spline.model.layers import Curve, Model, Rng
+from shipstan.spline.model.layers import Layer, Model, Rng
 
 TUNING = Tuning(warmup=400, adapt_delta=0.85, init_radius=1.0)
 #: The sd of log ship_sd_by_type around log ship_sd, as in the Stan program.
@@ -99,7 +99,7 @@ def sample_posterior(fleet: Fleet, rate: float, sampler: Sampler) -> Posterior:
 class CountModel(Model):
     """Curves are logarithms of the failures expected in a year of the usual exposure."""
 
-    def known_ship(self, ship: int, parent: Curve, rng: Rng) -> np.ndarray:
+    def known_ship(self, ship: int, parent: Layer, rng: Rng) -> np.ndarray:
         own = self.fleet.of_ship(ship)
         deviation = persistence.draw_given(
             parent.ages,
@@ -111,7 +111,7 @@ class CountModel(Model):
         )
         return parent.values + skewed(deviation, self.draws("skew")[:, None])
 
-    def new_ship(self, parent: Curve, rng: Rng) -> np.ndarray:
+    def new_ship(self, parent: Layer, rng: Rng) -> np.ndarray:
         if parent.kind is None:
             sd = self.draws("ship_sd") * np.exp(TYPE_SPREAD * parent.trait)
         else:

@@ -1,5 +1,6 @@
 """The records of a fleet, with the indices and the basis that every model of them needs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -34,10 +35,15 @@ class Fleet:
     def values(self) -> np.ndarray:
         return self.records["value"].to_numpy(float)
 
+    @property
+    def from_log(self) -> bool:
+        """Whether a log was counted. Its records also say when each ship's observation ends."""
+        return "end" in self.records
+
     @cached_property
     def usual_exposure(self) -> float:
-        """The median exposure. Curves are stated for it."""
-        return float(self.records["exposure"].median())
+        """A whole period of a log, or else the median exposure. Curves are stated for it."""
+        return 1.0 if self.from_log else float(self.records["exposure"].median())
 
     @cached_property
     def exposures(self) -> np.ndarray:
@@ -84,13 +90,29 @@ class Fleet:
 
     @cached_property
     def last_ages(self) -> np.ndarray:
-        """The age at each ship's last record."""
-        return self.ages[self.records_before[1:] - 1]
+        """The age at which each ship's records end."""
+        ends = self.records["end"].to_numpy(float) if self.from_log else self.ages
+        return ends[self.records_before[1:] - 1]
 
     @property
     def starting_age(self) -> int:
         """The age of a ship's first year: 1, unless the records count from 0."""
         return 0 if self.basis.first < 1 else 1
+
+    def reach(self, kind: int | None) -> tuple[float, float]:
+        """Return the youngest and oldest age in one type's records, or with None in all."""
+        return (self.basis.first, self.basis.last) if kind is None else self._reaches[kind]
+
+    @cached_property
+    def _reaches(self) -> list[tuple[float, float]]:
+        return [
+            (ages.min(), ages.max()) for _, ages in self.records["age"].groupby(self.record_type)
+        ]
+
+    def unseen(self, kinds: Sequence[int], ages: np.ndarray) -> np.ndarray:
+        """Tell for each age whether it is outside the records of any of these types, or of all."""
+        first, last = np.transpose([self.reach(kind) for kind in kinds] or [self.reach(None)])
+        return (ages < first.max()) | (ages > last.min())
 
     def of_ship(self, ship: int) -> slice:
         """Return where a ship's records are."""

@@ -14,7 +14,7 @@ from shipstan.spline.measures import marginal
 from shipstan.spline.measures.basis import Basis
 from shipstan.spline.measures.transform import Transform
 from shipstan.spline.model.fleet import Fleet, counts_before
-from shipstan.spline.model.layers import Curve, Model, Rng
+from shipstan.spline.model.layers import Layer, Model, Rng
 
 #: Five or six scales with a nearly normal posterior need little warm-up.
 TUNING = Tuning(warmup=300, adapt_delta=0.85, metric="dense_e", init_radius=1.0)
@@ -119,12 +119,12 @@ class GaussianModel(Model):
     def transform(self) -> Transform:
         return scores_of(self.fleet)[0]
 
-    def known_ship(self, ship: int, parent: Curve, rng: Rng) -> np.ndarray:
+    def known_ship(self, ship: int, parent: Layer, rng: Rng) -> np.ndarray:
         kind = int(self.fleet.ship_type[ship])
         departure = self.draws("ship_weights", ship) - self.draws("type_weights", kind)
         return self._ship(departure, parent, rng)
 
-    def new_ship(self, parent: Curve, rng: Rng) -> np.ndarray:
+    def new_ship(self, parent: Layer, rng: Rng) -> np.ndarray:
         sd = self._sd("ship")
         departure = (sd * rng.standard_normal(sd.shape)) @ self.fleet.basis.waves().T
         return self._ship(departure, parent, rng)
@@ -173,7 +173,7 @@ class GaussianModel(Model):
         top = special.log_ndtr(high)
         return top + np.log(-np.expm1(special.log_ndtr(low) - top))
 
-    def _ship(self, departure: np.ndarray, parent: Curve, rng: Rng) -> np.ndarray:
+    def _ship(self, departure: np.ndarray, parent: Layer, rng: Rng) -> np.ndarray:
         basis = self.fleet.basis
         beyond = basis.wander(parent.ages, self._wander("ship"), rng)
         return parent.values + departure @ basis(parent.ages).T + beyond

@@ -15,7 +15,7 @@ Rng = np.random.Generator
 
 
 @dataclass(frozen=True)
-class Curve:
+class Layer:
     """Draws of a type's curve or the archetype's, on the model's own scale."""
 
     #: In ascending order.
@@ -27,7 +27,7 @@ class Curve:
     #: For a new type, a standard normal in each sample, for how much its ships differ.
     trait: np.ndarray | float = 0.0
 
-    def at(self, ages: np.ndarray) -> "Curve":
+    def at(self, ages: np.ndarray) -> "Layer":
         """Return the same draws at some of the ages."""
         return replace(self, ages=ages, values=self.values[:, np.searchsorted(self.ages, ages)])
 
@@ -36,7 +36,7 @@ class Curve:
 class Model(ABC):
     """A posterior, and the fleet that it was fitted to.
 
-    Each layer is drawn from the one above it. Ships that are drawn from the same ``Curve`` share
+    Each layer is drawn from the one above it. Ships that are drawn from the same ``Layer`` share
     its uncertainty, as they must when their failures are added up.
     """
 
@@ -60,48 +60,58 @@ class Model(ABC):
         """The names of the parameters that describe the whole fleet."""
         return [name for name, values in self.posterior.draws.items() if values.ndim == 2]
 
-    def archetype(self, ages: np.ndarray, rng: Rng) -> Curve:
+    def archetype(self, ages: np.ndarray, rng: Rng) -> Layer:
         """Draw the curve that the types vary around."""
         inside = self.draws("archetype_weights") @ self.fleet.basis(ages).T
-        return Curve(ages, inside + self.fleet.basis.wander(ages, self._archetype_wander(), rng))
+        return Layer(ages, inside + self.fleet.basis.wander(ages, self._archetype_wander(), rng))
 
-    def known_type(self, kind: int, archetype: Curve, rng: Rng) -> Curve:
+    def known_type(self, kind: int, archetype: Layer, rng: Rng) -> Layer:
         """Draw the curve of a type in the records."""
         departure = self.draws("type_weights", kind) - self.draws("archetype_weights")
         return self._type(departure, archetype, rng, np.full(len(departure), kind))
 
-    def known_types(self, ages: np.ndarray, rng: Rng) -> list[Curve]:
+    def known_types(self, ages: np.ndarray, rng: Rng) -> list[Layer]:
         """Draw the curves of all the types in the records."""
         archetype = self.archetype(ages, rng)
         return [self.known_type(kind, archetype, rng) for kind in range(len(self.fleet.types))]
 
-    def new_type(self, archetype: Curve, rng: Rng) -> Curve:
+    def new_type(self, archetype: Layer, rng: Rng) -> Layer:
         """Draw the curve of a type of which nothing is known."""
         sd = self._type_sd()
         departure = (sd * rng.standard_normal(sd.shape)) @ self.fleet.basis.waves().T
         curve = self._type(departure, archetype, rng, None)
         return replace(curve, trait=rng.standard_normal(len(sd)))
 
-    def type_like(self, kinds: Sequence[int], archetype: Curve, rng: Rng) -> Curve:
+    def type_like(self, kinds: Sequence[int], archetype: Layer, rng: Rng) -> Layer:
         """Draw the curve of a type that is as likely to match one of ``kinds`` as another."""
         curves = np.array([self.known_type(kind, archetype, rng).values for kind in kinds])
         samples = np.arange(curves.shape[1])
         chosen = samples % len(kinds)
-        return Curve(archetype.ages, curves[chosen, samples], np.array(kinds)[chosen])
+        return Layer(archetype.ages, curves[chosen, samples], np.array(kinds)[chosen])
 
     def _type(
-        self, departure: np.ndarray, archetype: Curve, rng: Rng, kind: np.ndarray | None
-    ) -> Curve:
+        self, departure: np.ndarray, archetype: Layer, rng: Rng, kind: np.ndarray | None
+    ) -> Layer:
         basis, ages = self.fleet.basis, archetype.ages
         own = departure @ basis(ages).T + basis.wander(ages, self._type_wander(), rng)
-        return Curve(ages, archetype.values + own, kind)
+        return Layer(ages, archetype.values + own, kind)
+
+    def replicate(self, rng: Rng) -> np.ndarray:
+        """Draw each record afresh from its own ship's curve, shaped (sample, record)."""
+        fleet, parts = self.fleet, []
+        types = self.known_types(np.unique(fleet.ages), rng)
+        for ship, kind in enumerate(fleet.ship_type):
+            own = fleet.of_ship(ship)
+            curves = self.known_ship(ship, types[kind].at(fleet.ages[own]), rng)
+            parts.append(self.observe(curves, fleet.exposures[own], rng))
+        return np.hstack(parts)
 
     @abstractmethod
-    def known_ship(self, ship: int, parent: Curve, rng: Rng) -> np.ndarray:
+    def known_ship(self, ship: int, parent: Layer, rng: Rng) -> np.ndarray:
         """Draw the curve of a ship in the records, given its type's, shaped (sample, age)."""
 
     @abstractmethod
-    def new_ship(self, parent: Curve, rng: Rng) -> np.ndarray:
+    def new_ship(self, parent: Layer, rng: Rng) -> np.ndarray:
         """Draw the curve of a ship with no records, shaped (sample, age)."""
 
     @abstractmethod

@@ -8,12 +8,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from shipstan.data.ages.table import MOST_AGES
-from shipstan.data.cells.units import duration, parse_unit
+from shipstan.data.ages.steps import MOST_AGES, AgeStep
 from shipstan.data.files.grids import fold
 from shipstan.errors import InputError
 from shipstan.spline.model.fleet import Fleet
-from shipstan.spline.model.layers import Curve, Model, Rng
+from shipstan.spline.model.layers import Layer, Model, Rng
 
 #: One age, several, or text such as "1-31" or "5,10-12".
 Ages: TypeAlias = str | float | Iterable[float]
@@ -23,16 +22,16 @@ Names: TypeAlias = str | int | Iterable[str | int]
 _PART = re.compile(r"(\d+(?:\.\d+)?)(?:\s*(?:-|:|\.\.)\s*(\d+(?:\.\d+)?))?")
 
 
-def parse_ages(ages: Ages) -> np.ndarray:
-    """Return distinct ages in ascending order; integers, if they are all whole."""
+def parse_ages(ages: Ages, step: float = 1) -> np.ndarray:
+    """Return distinct ages in periods of ``step``, ascending; integers, if they are all whole."""
     if isinstance(ages, str):
-        listed = np.concatenate([_range(part.strip(), ages) for part in ages.split(",")])
+        listed = np.concatenate([_range(part.strip(), ages, step) for part in ages.split(",")])
     else:
         try:
             listed = np.array(list(ages) if isinstance(ages, Iterable) else [ages], float)
         except (TypeError, ValueError):
             raise InputError(f"The ages must be numbers, and {ages!r} is not.") from None
-    found = np.unique(listed)
+    found = np.unique(np.round(listed / step, 9))
     if not len(found) or not np.all((found >= 0) & (found < 1e9)):
         raise InputError("Give at least one age, and only finite ages of zero or more.")
     if len(found) > MOST_AGES:
@@ -40,26 +39,20 @@ def parse_ages(ages: Ages) -> np.ndarray:
     return found.astype(int) if np.all(found % 1 == 0) else found
 
 
-def _range(part: str, whole: str) -> np.ndarray:
+def _range(part: str, whole: str, step: float) -> np.ndarray:
     match = _PART.fullmatch(part)
     if match is None or float(match[2] or match[1]) < float(match[1]):
         raise InputError(f"{whole!r} is not a list of ages, such as 1-31 or 5,10-12.")
     first, last = float(match[1]), float(match[2] or match[1])
-    return first + np.arange(int(min(last - first + 1e-9, MOST_AGES)) + 1)
+    return first + step * np.arange(int(min((last - first) / step + 1e-9, MOST_AGES)) + 1)
 
 
-def year_shares(period: str | float, time_unit: str, model: str) -> np.ndarray:
-    """Return the share of each successive year that lies within a period."""
-    years = duration(period, parse_unit(time_unit))
-    if years is None or years > MOST_AGES:
-        raise InputError(
-            f"The spares period {period!r} must be in {time_unit}, or in a unit that converts to "
-            f"them, and at most {MOST_AGES:,} of them."
-        )
-    shares = np.minimum(years - np.arange(np.ceil(years * (1 - 1e-9))), 1)
+def year_shares(period: str | float, step: AgeStep, model: str) -> np.ndarray:
+    """Return the share of each successive year that lies within the spares period."""
+    shares = step.shares(period)
     if shares[-1] < 1 - 1e-9 and model != "counts":
         raise InputError(
-            f"The spares period {period!r} is not a whole number of {time_unit}, and only the "
+            f"The spares period {period!r} is not a multiple of {step.length(1)}, and only the "
             "count model can divide one."
         )
     return shares
@@ -87,7 +80,7 @@ def require_whole(name: str, value: object, most: int) -> None:
 
 
 @dataclass(frozen=True)
-class Subject:
+class ShipChoice:
     """A ship in service; or else a new ship, of one of ``kinds`` or, with none, of a new type."""
 
     description: str
@@ -97,23 +90,23 @@ class Subject:
     @staticmethod
     def named(
         fleet: Fleet, ship: str | int | None, kind: str | int | None, like: Names | None
-    ) -> "Subject":
+    ) -> "ShipChoice":
         """Return the subject that at most one of the three names."""
         if sum(given is not None for given in (ship, kind, like)) > 1:
             raise InputError("Give only one of --ship, --type and --like.")
         if ship is not None:
             place = fleet.find_ship(ship)
-            return Subject(f"ship {fleet.ships[place]}", place, (int(fleet.ship_type[place]),))
+            return ShipChoice(f"ship {fleet.ships[place]}", place, (int(fleet.ship_type[place]),))
         if kind is not None:
             place = fleet.find_type(kind)
-            return Subject(f"a new ship of type {fleet.types[place]}", kinds=(place,))
+            return ShipChoice(f"a new ship of type {fleet.types[place]}", kinds=(place,))
         if like is None:
-            return Subject("a ship of a new type")
+            return ShipChoice("a ship of a new type")
         kinds = sorted({fleet.find_type(name) for name in parse_names(like, fleet.types)})
         listed = " or ".join(fleet.types[place] for place in kinds)
-        return Subject(f"a ship of a new type like {listed}", kinds=tuple(kinds))
+        return ShipChoice(f"a ship of a new type like {listed}", kinds=tuple(kinds))
 
-    def type_curve(self, model: Model, ages: np.ndarray, rng: Rng) -> Curve:
+    def type_curve(self, model: Model, ages: np.ndarray, rng: Rng) -> Layer:
         """Draw the curve of the subject's type."""
         archetype = model.archetype(ages, rng)
         if self.kinds:

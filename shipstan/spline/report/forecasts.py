@@ -1,19 +1,21 @@
 """Tidy tables of curves, forecasts, distances and spares."""
 
-from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
+from shipstan.decisions import stock_for_samples
 from shipstan.errors import InputError
 from shipstan.output import summarise
+from shipstan.spline.model.counts import CountModel
+from shipstan.spline.model.fitted import FleetFit
 from shipstan.spline.model.layers import Model, Rng
-from shipstan.spline.model.requests import Subject
+from shipstan.spline.model.requests import Ages, ShipChoice
+from shipstan.spline.report import cautions
 
 #: Samples behind a forecast; fewer for a very long one, so that memory stays bounded.
 _SAMPLES, _MOST_CELLS = 20_000, 4_000_000
-_SUMMARY = ["mean", "lower", "median", "upper"]
 
 
 def sampled_for(model: Model, columns: int) -> Model:
@@ -21,13 +23,15 @@ def sampled_for(model: Model, columns: int) -> Model:
     return model.with_samples(min(_SAMPLES, _MOST_CELLS // columns + 1))
 
 
-def curves(model: Model, exposure: float, interval: float, rng: Rng) -> pd.DataFrame:
+def curves(fit: FleetFit) -> pd.DataFrame:
     """Return the three layers of curves at each whole age of the records."""
-    fleet, ages = model.fleet, model.fleet.basis.whole_ages()
+    model, fleet, ages, rng = fit.model, fit.fleet, fit.ages(None), fit.sampler.rng("curves table")
 
     def rows(level: str, name: str, values: np.ndarray) -> pd.DataFrame:
-        scaled = exposure * model.on_data_scale(values)
-        return summarise(scaled, interval, level=level, name=name, age=ages).drop(columns="sd")
+        table = _summary(
+            fit, fit.exposure * model.on_data_scale(values), level=level, name=name, age=ages
+        )
+        return table.assign(unit=name if level == "ship" else "")
 
     types = model.known_types(ages, rng)
     parts = [rows("archetype", "all", model.archetype(ages, rng).values)]
@@ -39,26 +43,26 @@ def curves(model: Model, exposure: float, interval: float, rng: Rng) -> pd.DataF
     return pd.concat(parts, ignore_index=True)
 
 
-def forecast(
-    model: Model, subject: Subject, ages: np.ndarray, exposure: float, interval: float, rng: Rng
-) -> pd.DataFrame:
+def forecast(fit: FleetFit, choice: ShipChoice, ages: np.ndarray) -> pd.DataFrame:
     """Return the distribution of a new record at each age."""
-    model = sampled_for(model, len(ages))
-    paths = subject.curves(model, ages, rng)
-    table = summarise(model.observe(paths, exposure, rng), interval, age=ages)
-    table["mean"] = model.expected(paths, exposure).mean(axis=0)
-    return table[["age", *_SUMMARY]].assign(extrapolated=model.fleet.basis.beyond(ages))
+    model, rng = sampled_for(fit.model, len(ages)), fit.sampler.rng("forecast")
+    paths = choice.curves(model, ages, rng)
+    table = _summary(fit, model.observe(paths, fit.exposure, rng), age=ages).assign(
+        mean=model.expected(paths, fit.exposure).mean(axis=0),
+        extrapolated=fit.fleet.unseen(choice.kinds, ages),
+    )
+    return cautions.attached(table, cautions.of_request(fit, [(choice.kinds, ages)]))
 
 
-def distances(model: Model, ages: np.ndarray, interval: float, rng: Rng) -> pd.DataFrame:
+def distances(fit: FleetFit, ages: np.ndarray) -> pd.DataFrame:
     """Return the root mean square gap between each pair of type curves, nearest first."""
-    fleet = model.fleet
+    model, fleet, rng = fit.model, fit.fleet, fit.sampler.rng("distances")
     types = model.known_types(ages, rng)
     seen = [set(np.round(fleet.ages[fleet.record_type == kind])) for kind in range(len(types))]
     rows = [
         summarise(
             np.sqrt(np.mean((types[one].values - types[other].values) ** 2, axis=1)),
-            interval,
+            fit.options.interval,
             type=fleet.types[one],
             other=fleet.types[other],
         ).assign(shared_ages=len(seen[one] & seen[other] & set(np.round(ages))))
@@ -66,68 +70,95 @@ def distances(model: Model, ages: np.ndarray, interval: float, rng: Rng) -> pd.D
     ]
     if not rows:
         raise InputError("The records hold only one type, so there are no distances.")
-    return pd.concat(rows).sort_values("mean", kind="stable", ignore_index=True)
+    table = pd.concat(rows).sort_values("mean", kind="stable", ignore_index=True)
+    return cautions.attached(table, cautions.unseen(fit, [((k,), ages) for k in range(len(types))]))
 
 
-def spares_in_service(
-    model: Model,
-    plan: Sequence[tuple[int, np.ndarray]],
-    exposure: np.ndarray,
-    levels: tuple[float, float],
-    rng: Rng,
-) -> pd.DataFrame:
-    """Return the spares for each ship over its own ages, and for all of them from one store.
-
-    ``exposure`` has a value for each year. ``levels`` are the interval and the service level.
-    """
-    fleet = model.fleet
-    every_age = np.unique(np.concatenate([ages for _, ages in plan]))
-    model = sampled_for(model, len(every_age) + len(plan) // 4)
+def spares_in_service(fit: FleetFit, ships: list[int], ages: Ages | None) -> pd.DataFrame:
+    """Return the spares for each ship over its own ages, and for all of them from one store."""
+    fleet, rng = fit.fleet, fit.sampler.rng("spares")
+    exposure, early = _parts(fit, ages)
+    plan = [
+        ((int(fleet.ship_type[ship]),), _period(fit, ages, fleet.last_ages[ship] + 1) - early)
+        for ship in ships
+    ]
+    every_age = np.unique(np.concatenate([own for _, own in plan]))
+    model = sampled_for(fit.model, len(every_age) + len(plan) // 4)
     types = model.known_types(every_age, rng)
-    rows, totals = [], []
-    for ship, ages in plan:
-        paths = model.known_ship(ship, types[fleet.ship_type[ship]].at(ages), rng)
-        totals.append(model.observe(paths, exposure, rng).sum(axis=1))
-        rows.append(_spares_row(model, "ship", fleet.ships[ship], ages, totals[-1], levels))
+    rows, total = [], np.zeros((2, len(types[0].values)))
+    for ship, (kinds, own) in zip(ships, plan, strict=True):
+        failures = _failures(
+            model, model.known_ship(ship, types[kinds[0]].at(own), rng), exposure, rng
+        )
+        rows.append(_spares_row(fit, "ship", fleet.ships[ship], [(kinds, own)], failures, early))
+        total += failures
     if len(plan) > 1:
-        rows.insert(0, _spares_row(model, "fleet", "all", every_age, np.sum(totals, 0), levels))
-    return pd.concat(rows, ignore_index=True)
+        rows.insert(0, _spares_row(fit, "fleet", "all", plan, total, early))
+    table = pd.concat(rows, ignore_index=True)
+    return cautions.attached(table, cautions.of_request(fit, plan, spares=ages is None))
 
 
 def spares_for_new(
-    model: Model,
-    subject: Subject,
-    ships: int,
-    ages: np.ndarray,
-    exposure: np.ndarray,
-    levels: tuple[float, float],
-    rng: Rng,
+    fit: FleetFit, choice: ShipChoice, ships: int, ages: Ages | None
 ) -> pd.DataFrame:
     """Return the spares for new sister ships, which share one type and one store."""
-    model = sampled_for(model, len(ages))
-    parent = subject.type_curve(model, ages, rng)
-    total = np.zeros(len(parent.values))
+    exposure, early = _parts(fit, ages)
+    life = _period(fit, ages, fit.fleet.starting_age) - early
+    model, rng = sampled_for(fit.model, len(life)), fit.sampler.rng("spares")
+    parent = choice.type_curve(model, life, rng)
+    total = np.zeros((2, len(parent.values)))
     for _ in range(ships):
-        total += model.observe(model.new_ship(parent, rng), exposure, rng).sum(axis=1)
-    if ships == 1:
-        return _spares_row(model, "ship", subject.description, ages, total, levels)
-    return _spares_row(model, "fleet", f"{ships} of {subject.description}", ages, total, levels)
+        total += _failures(model, model.new_ship(parent, rng), exposure, rng)
+    level, name = ("ship", "") if ships == 1 else ("fleet", f"{ships} of ")
+    plan = [(choice.kinds, life)]
+    table = _spares_row(fit, level, name + choice.description, plan, total, early)
+    return cautions.attached(table, cautions.of_request(fit, plan, spares=ages is None))
+
+
+def _failures(
+    model: Model, curves: np.ndarray, exposure: np.ndarray | float, rng: Rng
+) -> np.ndarray:
+    """Draw a period's failures and, for a steadier mean, how many each draw expects."""
+    drawn = model.observe(curves, exposure, rng)
+    expected = model.expected(curves, exposure) if isinstance(model, CountModel) else drawn
+    return np.stack([drawn, expected]).sum(axis=2)
+
+
+def _parts(fit: FleetFit, ages: Ages | None) -> tuple[np.ndarray | float, np.ndarray | int]:
+    """Return each period's exposure, and by how much a log's part period has its middle early."""
+    if ages is not None:
+        return fit.exposure, 0
+    return fit.exposure * fit.shares, (1 - fit.shares) / 2 if fit.fleet.from_log else 0
+
+
+def _period(fit: FleetFit, ages: Ages | None, start: float) -> np.ndarray:
+    if ages is not None:
+        return fit.ages(ages)
+    return (int(start) if start % 1 == 0 else start) + np.arange(len(fit.shares))
+
+
+def _summary(fit: FleetFit, samples: np.ndarray, **labels: object) -> pd.DataFrame:
+    return fit.step.in_unit(summarise(samples, fit.options.interval, **labels).drop(columns="sd"))
 
 
 def _spares_row(
-    model: Model,
+    fit: FleetFit,
     level: str,
     name: str,
-    ages: np.ndarray,
+    plan: cautions.Asked,
     failures: np.ndarray,
-    levels: tuple[float, float],
+    early: np.ndarray | int,
 ) -> pd.DataFrame:
-    interval, service_level = levels
-    row = summarise(
-        failures, interval, level=level, name=name, first_age=ages[0], last_age=ages[-1]
+    ages = np.concatenate([own - early for _, own in plan])
+    stock = stock_for_samples(failures[0], fit.options.service_level)
+    row = _summary(
+        fit, failures[0], level=level, name=name, first_age=ages.min(), last_age=ages.max()
     )
-    return row.drop(columns="sd").assign(
-        service_level=service_level,
-        spares=int(np.quantile(failures, service_level, method="inverted_cdf")),
-        extrapolated=bool(model.fleet.basis.beyond(ages).any()),
+    return row.assign(
+        mean=failures[1].mean(),
+        service_level=fit.options.service_level,
+        spares=int(stock.spares),
+        extrapolated=any(fit.fleet.unseen(kinds, own).any() for kinds, own in plan),
+        unit=name,
+        chance_enough=float(stock.chance_enough),
     )

@@ -1,28 +1,23 @@
 """The cheapest age at which to retire a ship or its engine. Costs are not discounted."""
 
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 
+from shipstan import decisions
+from shipstan.data.ages.steps import MOST_AGES
 from shipstan.errors import InputError
-from shipstan.output import summarise
-from shipstan.output.summaries import central
-from shipstan.spline.model.layers import Model, Rng
-from shipstan.spline.model.requests import Subject
+from shipstan.output import number
+from shipstan.output.summaries import central, summarise
+from shipstan.spline.model.fitted import FleetFit
+from shipstan.spline.model.requests import ShipChoice
+from shipstan.spline.report import cautions
 from shipstan.spline.report.forecasts import sampled_for
 
 #: A ship in service is followed for at least so many years past its last record.
 _LOOK_AHEAD = 5
-
-
-@dataclass(frozen=True)
-class Costs:
-    """What a failure and a replacement cost, and the exposure as a multiple of the usual one."""
-
-    failure: float
-    replacement: float
-    exposure: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,79 +35,91 @@ class Retirement:
     upper: float
     #: True if ``age`` is the last one compared, so that a later one may be cheaper still.
     at_limit: bool
-    #: True if the cost at ``age`` rests on ages beyond the records.
+    #: True if the cost at ``age`` rests on ages beyond the records of the ship's own type.
     extrapolated: bool
     #: The cost at each age, and the chance that this age proves cheapest.
     table: pd.DataFrame
 
+    @property
+    def cautions(self) -> list[str]:
+        """All that must be read with this answer, first what can move it furthest."""
+        return list(self.table.attrs.get("cautions", ()))
+
     def __str__(self) -> str:
+        age, lower, upper = (number(value, 3) for value in (self.age, self.lower, self.upper))
         if self.at_limit:
-            text = (
-                f"For {self.subject}, retiring does not pay before age {self.age:g}, the last "
-                "age compared."
-            )
+            text = f"retiring does not pay before age {age}, the last age compared."
         else:
-            text = f"For {self.subject}, retiring at age {self.age:g} has the least expected cost."
+            text = f"retiring at age {age} has the least expected cost."
             if self.lower < self.upper:
-                text += f" In hindsight the best age may be {self.lower:g} to {self.upper:g}."
-        return text + " This rests on ages beyond the records." * self.extrapolated
+                text += f" In hindsight the best age may be {lower} to {upper}."
+        text = f"For {self.subject}, {text}"
+        text += " This rests on ages beyond the records." * self.extrapolated
+        return "\n".join([text, *(f"Caution: {caution}" for caution in self.cautions)])
 
 
-def yearly_costs(failures: np.ndarray, costs: Costs) -> np.ndarray:
-    """Return the cost a year of a life that ends at each age, given each year's failures."""
-    years = np.arange(1, failures.shape[-1] + 1)
-    return (costs.replacement + costs.failure * np.cumsum(failures, axis=-1)) / years
-
-
-def extra_costs(failures: np.ndarray, successor: float, costs: Costs) -> np.ndarray:
-    """Return what it costs to keep a ship for 0, 1, 2... years more, beyond replacing it now.
-
-    Each year kept puts off a year of its successors, whose cost a year is ``successor``.
-    """
-    return np.cumsum(np.pad(costs.failure * failures - successor, [(0, 0), (1, 0)]), axis=1)
-
-
-def cheapest(
-    model: Model, subject: Subject, costs: Costs, last_age: int | None, interval: float, rng: Rng
-) -> Retirement:
+def cheapest(fit: FleetFit, choice: ShipChoice, last_age: float | None) -> Retirement:
     """Compare retirement at each age up to ``last_age``, by default the oldest in the records."""
-    basis, first = model.fleet.basis, model.fleet.starting_age
-    life = np.arange(first, max(last_age or int(basis.last), first) + 1)
-    model = sampled_for(model, len(life))
-    new_ship = model.new_ship(subject.type_curve(model, life, rng), rng)
-    cost = yearly_costs(model.expected(new_ship, costs.exposure), costs)
-    if subject.ship is None:
-        beyond = np.logical_or.accumulate(basis.beyond(life))
-        return _choose(subject, life, cost, beyond, interval)
+    fleet, rng, first = fit.fleet, fit.sampler.rng("retirement"), fit.fleet.starting_age
+    repair, replacement = fit.options.repair_cost, fit.options.replacement_cost
+    if repair is None or replacement is None:
+        raise InputError("A retirement age needs --repair-cost and --replacement-cost.")
+    last = None if last_age is None else _in_periods(fit, last_age)
+    life = np.arange(first, max(int(last or fleet.basis.last), first) + 1)
+    model = sampled_for(fit.model, len(life))
 
-    now = model.fleet.last_ages[subject.ship]
-    years = int((last_age or max(basis.last, now + _LOOK_AHEAD)) - now)
+    def repairs(curves: np.ndarray) -> np.ndarray:
+        return repair * np.cumsum(model.expected(curves, fit.exposure), axis=1)
+
+    new_ship = model.new_ship(choice.type_curve(model, life, rng), rng)
+    new = decisions.cheapest(decisions.cost_rates(replacement, repairs(new_ship), life - first + 1))
+    if choice.ship is None:
+        return _answer(fit, choice, new, life, life[:0])
+
+    now = fleet.last_ages[choice.ship]
+    years = int((last or max(fleet.basis.last, now + _LOOK_AHEAD)) - now)
     if years < 1:
-        raise InputError(f"The last age to compare must be past {now:g}, that of the ship.")
-    ages = (int(now) if now % 1 == 0 else now) + np.arange(years + 1)
-    failures = model.expected(subject.curves(model, ages[1:], rng), costs.exposure)
-    best = int(cost.mean(axis=0).argmin())
-    extra = extra_costs(failures, float(cost[:, best].mean()), costs)
-    # To retire at an age is to judge the year after it too.
-    beyond = basis.beyond(ages + 1) | basis.beyond(life[: best + 1]).any()
-    return _choose(subject, ages, extra, beyond, interval)
+        raise InputError(
+            f"The last age to compare must be past {fit.step.written(now)}, that of the ship, by "
+            f"{fit.step.length(1)} or more."
+        )
+    kept = np.arange(years + 1)
+    ages = (int(now) if now % 1 == 0 else now) + kept
+    further = np.pad(repairs(choice.curves(model, ages[1:], rng)), [(0, 0), (1, 0)])
+    own = decisions.cheapest(decisions.keeping_costs(further, kept, new.cost))
+    return _answer(fit, choice, own, ages, life[: new.best + 1])
 
 
-def _choose(
-    subject: Subject, ages: np.ndarray, cost: np.ndarray, beyond: np.ndarray, interval: float
+def _in_periods(fit: FleetFit, last_age: float) -> float:
+    most = int(fit.fleet.basis.last) + MOST_AGES
+    if not (isinstance(last_age, Real) and 1 <= last_age / fit.step.size <= most):
+        raise InputError(
+            f"Option 'last_age' is {last_age!r}: it must be from {fit.step.written(1)} to "
+            f"{fit.step.length(most)}."
+        )
+    return round(last_age / fit.step.size, 9)
+
+
+def _answer(
+    fit: FleetFit, choice: ShipChoice, found: decisions.Choice, ages: np.ndarray, life: np.ndarray
 ) -> Retirement:
-    winners = cost.argmin(axis=1)
-    table = summarise(cost, interval, age=ages).drop(columns="sd")
-    table["chance_cheapest"] = np.bincount(winners, minlength=len(ages)) / len(winners)
-    best = int(table["mean"].argmin())
-    lower, _, upper = central(ages[winners], interval).tolist()
+    """``life`` is that of the successor of a ship in service, on whose cost the choice rests."""
+    fleet, step, interval = fit.fleet, fit.step, fit.options.interval
+    # To retire at an age is to judge all the years up to it, and the one after if it is compared.
+    judged = np.minimum(np.arange(len(ages)) + 1, len(ages) - 1)
+    beyond = np.logical_or.accumulate(fleet.unseen(choice.kinds, ages))[judged]
+    beyond |= fleet.unseen(choice.kinds, life).any()
+    table = step.in_unit(summarise(found.costs, interval, age=ages).drop(columns="sd"))
+    table = table.assign(chance_cheapest=found.chance_cheapest, extrapolated=beyond)
+    used = np.union1d(ages[: judged[found.best] + 1], life)
+    lower, _, upper = central(step.ages(ages)[found.winners], interval).tolist()
     return Retirement(
-        subject=subject.description,
-        age=ages[best].item(),
-        cost=float(table["mean"][best]),
+        subject=choice.description,
+        age=step.ages(ages)[found.best].item(),
+        cost=found.cost,
         lower=lower,
         upper=upper,
-        at_limit=best == len(ages) - 1,
-        extrapolated=bool(beyond[best]),
-        table=table.assign(extrapolated=beyond),
+        at_limit=found.at_limit,
+        extrapolated=bool(beyond[found.best]),
+        table=cautions.attached(table, cautions.of_request(fit, [(choice.kinds, used)])),
     )
