@@ -58,6 +58,7 @@ def run(
     plans = [_plan_file(path, out, sampler, no_figures=no_figures) for path in studies]
     if len(plans) > 1:
         folders.require_writable(out, folders.BATCH)
+        folders.require_closed(out, folders.BATCH)
     if dry_run:
         printing.planned(running.survey(plans, force=force))
     else:

@@ -13,7 +13,7 @@ import os
 import re
 import shutil
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,9 @@ from shipstan.errors import InputError
 FAILURE_NOTE = "failure.txt"
 _WORK = ".shipstan"
 _OWN_PATH = re.compile(r"\w[\w.-]*(/\w[\w.-]*)*", re.ASCII)
-_INDEX_FILE = re.compile(r"batch\.json|index\.html|(combined|runs)\.csv|comparison.*\.(png|svg)")
+_INDEX_FILE = re.compile(
+    r"batch\.json|index\.html|(combined|runs)\.(csv|xlsx)|comparison.*\.(png|svg)"
+)
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 
 
@@ -105,6 +107,29 @@ def require_writable(folder: Path, kind: Kind) -> None:
         _require_ours(folder, kind)
 
 
+def require_closed(folder: Path, kind: Kind, more: Iterable[str] = ()) -> None:
+    """Raise an InputError if a file that is to be replaced is held open, as Excel holds a table."""
+    held = []
+    for name in dict.fromkeys([*listed(read_seal(folder, kind)), kind.seal, *more]):
+        try:
+            (folder / name).replace(folder / name)  # Changes nothing, but Windows may refuse it.
+        except PermissionError:
+            held.append(name)
+        except OSError:
+            continue
+    if held:
+        raise _in_use(folder, held, "The earlier result is as it was.")
+
+
+def _in_use(folder: Path, names: list[str], outcome: str) -> InputError:
+    one = len(names) == 1
+    return InputError(
+        f"{', '.join(str(folder / name) for name in names)} cannot be replaced. If "
+        f"{'it is' if one else 'they are'} open in Excel or another program, close "
+        f"{'it' if one else 'them'} and try again, or choose another folder with --out. {outcome}"
+    )
+
+
 def _require_ours(folder: Path, kind: Kind) -> None:
     other = BATCH if kind is RESULT else RESULT
     if read_seal(folder, other):
@@ -150,6 +175,7 @@ def write(folder: Path, files: Mapping[str, bytes], kind: Kind) -> None:
             _write_through(new / "plan.json", json.dumps(plan).encode())
             for name in files:  # Now, because on a full disk even this can fail.
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            require_closed(folder, kind, files)
             new.rename(work / "ready")
             _finish(folder)
         finally:
@@ -161,6 +187,7 @@ def withdraw(folder: Path, kind: Kind) -> None:
     """Remove what a seal lists, and the seal first, because it is about to be out of date."""
     if read_seal(folder, kind):
         with _claimed(folder, kind):
+            require_closed(folder, kind)
             for name in [kind.seal, *listed(read_seal(folder, kind))]:
                 (folder / name).unlink(missing_ok=True)
 
@@ -200,10 +227,22 @@ def _finish(folder: Path) -> None:
         plan = json.loads((ready / "plan.json").read_bytes())
         moves = [(ready / str(number), name) for number, name in enumerate(plan["move"])]
         waiting = [(at, name) for at, name in moves if at.exists() and _OWN_PATH.fullmatch(name)]
-        if len(waiting) == len(plan["move"]):
-            for name in filter(_OWN_PATH.fullmatch, plan["remove"]):
-                (folder / name).unlink(missing_ok=True)
-        for staged, name in waiting:
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            staged.replace(folder / name)
+        untouched, fresh = len(waiting) == len(moves), set(map(str.casefold, plan["move"]))
+        gone = [
+            (None, name)
+            for name in filter(_OWN_PATH.fullmatch, plan["remove"])
+            if untouched or name.casefold() not in fresh
+        ]
+        held: list[str] = []
+        for staged, name in [*gone, *waiting]:
+            try:
+                if staged is None:
+                    (folder / name).unlink(missing_ok=True)
+                elif not (held and name == plan["move"][-1]):  # The seal waits for all the others.
+                    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                    staged.replace(folder / name)
+            except PermissionError:  # It was opened after the check.
+                held.append(name)
+        if held:
+            raise _in_use(folder, sorted(set(held)), "The new result is kept until then.")
     shutil.rmtree(ready)

@@ -24,7 +24,7 @@ from shipstan.options import Options
 from shipstan.output import folder as folders
 from shipstan.output import packing, verdict
 from shipstan.output.contents import Fitted
-from shipstan.output.export import to_csv
+from shipstan.output.export import table_files
 
 if TYPE_CHECKING:
     from shipstan.output.style import Image
@@ -70,9 +70,10 @@ def render(
         _DRAWS: _netcdf(result.posterior),
         _DATA: packing.pack(result.data, result.details),
         **{places[key]: file.content for key, file in result.inputs.items()},
-        **{f"tables/{key}.csv": _encoded(to_csv(table)) for key, table in tables.items()},
         **{f"figures/{key}.{image.suffix}": image.content for key, image in images.items()},
     }
+    for key, table in tables.items():
+        files |= table_files(f"tables/{key}", table)
     facts = _summary(result, study, places) | {"figures": figures, "fingerprint": fingerprint}
     return folders.sealed(files, folders.RESULT, _strict_json(facts))
 

@@ -164,7 +164,7 @@ def _worst(answer: Answer, interval: float) -> str:
     row = min(rows, key=lambda row: _order(answer, row))
     cell, trusted = _cell(answer, row, 0), _trusted(answer, row.trusted_time)
     spread = f" ({100 * interval:g}% interval {cell.interval})" if cell.interval else ""
-    facts = [f"the chance is {cell.chance}{spread}"] if cell.chance else []
+    facts = [f"the chance of {answer.success} is {cell.chance}{spread}"] if cell.chance else []
     if trusted:
         facts.append(f"the trusted time is {'at most ' * bool(row.doubt and row.at_most)}{trusted}")
     text = f"for the worst, {row.unit}, " * (len(rows) > 1) + " and ".join(facts)

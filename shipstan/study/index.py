@@ -8,7 +8,7 @@ import pandas as pd
 
 from shipstan.output import folder as folders
 from shipstan.output.contents import SCOPE
-from shipstan.output.export import to_csv
+from shipstan.output.export import table_files
 from shipstan.output.report import templates
 from shipstan.output.storage import FORMAT_VERSION
 from shipstan.study import comparison
@@ -101,12 +101,8 @@ def _write(
             table=table[_COLUMNS].drop(columns=["interval", "study"] if plan else "interval"),
         )
     )
-    texts = {
-        folders.BATCH.page: page,
-        "combined.csv": to_csv(table),
-        "runs.csv": to_csv(pd.DataFrame(entries)),
-    }
-    files = {name: text.encode(errors="replace") for name, text in texts.items()}
+    files = {folders.BATCH.page: page.encode(errors="replace")}
+    files |= table_files("combined", table) | table_files("runs", pd.DataFrame(entries))
     files |= {f"{name}.{each.image.suffix}": each.image.content for name, each in drawn.items()}
     facts = {"format_version": FORMAT_VERSION, "runs": entries}
     folders.write(folder, folders.sealed(files, folders.BATCH, facts), folders.BATCH)

@@ -7,7 +7,7 @@ import click
 import pandas as pd
 
 from shipstan.output import folder as folders
-from shipstan.output.export import to_csv
+from shipstan.output.export import table_files
 from shipstan.output.published import COLUMNS
 from shipstan.output.report import templates
 from shipstan.study.loading import load
@@ -33,8 +33,10 @@ def main(folder: Path) -> None:
     """Write published.csv and published.html into the folder of a batch."""
     table = gather(folder)
     page = templates().get_template("published.html").render(table=table)
-    for name, text in {"published.csv": to_csv(table), "published.html": page}.items():
-        (folder / name).write_text(text, encoding="utf-8")
+    for name, content in (
+        table_files("published", table) | {"published.html": page.encode()}
+    ).items():
+        (folder / name).write_bytes(content)
     click.echo(
         f"{len(table)} published values beside those reproduced: {folder / 'published.html'}"
     )

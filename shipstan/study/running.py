@@ -47,6 +47,8 @@ def survey(plans: Sequence[Plan], *, force: bool, read: bool = True) -> list[Run
         try:
             folders.require_writable(run.folder, folders.RESULT)
             saved = _saved(run, force=force)
+            if saved is None:
+                folders.require_closed(run.folder, folders.RESULT)
             request = f"{run.analysis} {run.data} {run.options.model_dump_json()}"
             if saved is None and read and request not in seen:
                 seen.add(request)
@@ -70,6 +72,7 @@ def _require_distinct(plans: Sequence[Plan]) -> None:
         taken.add(place)
         if plan.indexed:
             folders.require_writable(plan.folder, folders.BATCH)
+            folders.require_closed(plan.folder, folders.BATCH)
 
 
 def _saved(run: Run, *, force: bool) -> Outcome | None:

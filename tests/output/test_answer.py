@@ -53,8 +53,8 @@ def test_the_text_has_every_ship_and_degree_and_the_worst_first():
     assert text[:3] == [
         "No: 500 hours with no intervention is beyond a risk of 10% for 1 of 2 ships at AD3 "
         "(nobody aboard).",
-        "For the worst, Borealis, the chance is 89.6% (95% interval 85% to 91%) and the trusted "
-        "time is 490 hours.",
+        "For the worst, Borealis, the chance of no intervention is 89.6% (95% interval 85% to "
+        "91%) and the trusted time is 490 hours.",
         "The highest degree within the risk for every ship is AD2 (few aboard).",
     ]
     assert text[5] == "Borealis  yes 98%, 490 h  yes 91%, 490 h  no  89.6%, 490 h"

@@ -128,7 +128,7 @@ if (form) {
     const [row] = [...rows].sort((a, b) => last(a.mean) - last(b.mean) || a.time - b.time);
     const spread = row?.interval ? ` (${plain(100 * saved.interval)}% interval ${row.interval})` : "";
     const facts = [
-      row?.chance && `the chance is ${row.chance}${spread}`,
+      row?.chance && `the chance of ${saved.success} is ${row.chance}${spread}`,
       row?.trusted && `the trusted time is ${row.trusted}`,
     ].filter(Boolean);
     const who = rows.length > 1 ? `for the worst, ${row.unit}, ` : "";
