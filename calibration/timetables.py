@@ -1,4 +1,4 @@
-"""Are timetables recognised where they are, and only there? No model is fitted."""
+"""Are timetables recognised where they are, and only there? Do missions beside them succeed?"""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,12 +6,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from calibration.harness import repeat
-from shipstan import nhpp
+from calibration.harness import repeat, seed_from
+from shipstan import autonomy, nhpp
 from shipstan.data.logs.events import read_log
 from shipstan.nhpp import timetables
+from shipstan.nhpp.synthetic import power_law_ages
 
-LOGS = 500
+LOGS, FLEETS = 500, 40
+#: A ship's random events of each kind in 15,000 hours.
+_UNPLANNED = {"failure": 8, "replacement": 1, "maintenance": 2, "check": 3}
 #: Gives the ages of about so many events, whose mean gap is about one.
 Ages = Callable[[np.random.Generator, int], np.ndarray]
 
@@ -79,4 +82,60 @@ def recognition() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-CHECKS = (recognition,)
+def _fleet(rng: np.random.Generator) -> list[dict]:
+    """Simulate four ships with three planned jobs, and with random events of every kind."""
+    intervals = {
+        "check": rng.choice([200, 250, 400]),
+        "maintenance": rng.choice([500, 600, 750]),
+        "replacement": rng.choice([1000, 1200]),
+    }
+    shape, rows, truth = rng.uniform(0.8, 1.6), [], {}
+    for ship in "ABCD":
+        end, pace, due = rng.uniform(12_000, 20_000), rng.lognormal(0, 0.3), {}
+        scales = {k: 15_000 * (pace * n) ** (-1 / shape) for k, n in _UNPLANNED.items()}
+        for kind, scale in scales.items():
+            rows += [(ship, age, kind) for age in power_law_ages(shape, scale, 0, end, rng)]
+        for kind, interval in intervals.items():
+            done = np.cumsum(interval * rng.normal(1, 0.02, int(1.2 * end / interval)))
+            rows += [(ship, age, kind) for age in done[done < end]]
+            due[kind] = max(done[done < end][-1] + interval - end, 0)
+        rows.append((ship, end, "end"))
+        truth[ship] = end, scales, due
+    log = pd.DataFrame(sorted(rows), columns=["ship", "hours", "event"])
+    found = []
+    for taken in ("recognise", "none"):
+        result = autonomy.fit(log, timetables=taken, seed=seed_from(rng), chains=2, draws=500)
+        for row in result.mission.query("age > 0 and trusted_time > 0").itertuples():
+            (end, scales, due), kinds = truth[row.unit], autonomy.counted_kinds(row.group)
+            ages = np.array([end, end + row.trusted_time])
+            hazard = sum(np.diff((ages / scales[kind]) ** shape)[0] for kind in kinds)
+            clear = all(due.get(kind, np.inf) > row.trusted_time - 1e-6 for kind in kinds)
+            given = nhpp.mission_chance(
+                result.process(group=row.group, unit=row.unit), ages[1] - end
+            )
+            found.append(
+                {"timetables": taken, "ends_at": "a job" if given > 0.9001 else "90%"}
+                | {"degree": row.group, "given": given, "succeeded": np.exp(-hazard) * clear}
+            )
+    return found
+
+
+def missions() -> pd.DataFrame:
+    """Score each ship's mission of the trusted time, at each degree, by its true chance."""
+    fleets = repeat(_fleet, "timetabled fleets", FLEETS)
+    table = pd.DataFrame(row | {"fleet": n} for n, rows in enumerate(fleets) for row in rows)
+    keys = ["timetables", "ends_at"]
+    table["miss"] = table["succeeded"] - table["given"]
+    summary = table.groupby(keys).agg(
+        missions=("given", "size"),
+        given=("given", "mean"),
+        succeeded=("succeeded", "mean"),
+        mean_error=("miss", lambda miss: miss.abs().mean()),
+    )
+    summary["se"] = table.groupby([*keys, "fleet"])["miss"].mean().groupby(keys).sem()
+    summary = summary.reset_index()
+    close = (summary["succeeded"] - summary["given"]).abs() < 0.02
+    return summary.assign(as_expected=close | (summary["timetables"] == "none"))
+
+
+CHECKS = (recognition, missions)

@@ -37,6 +37,10 @@ class Result(LogResult[Options]):
     def _answer(self) -> Answer:
         return replace(super()._answer(), groups=WORDS, ladder=True)
 
+    def _counted(self) -> str:
+        taken = " An empty log is taken to say that no job of any kind was needed."
+        return super()._counted() + taken * self.data["events"].empty
+
     def _actions(self) -> list[str]:
         return [*wording.what_to_record(self._prognosis), *super()._actions()]
 

@@ -42,7 +42,8 @@ def test_a_job_that_falls_due_rules_the_mission_out(scheduled):
 def test_the_answer_names_the_jobs_and_says_that_they_were_recognised(scheduled):
     text = str(scheduled)
     assert "shorter than the mission: check every 250 running hours." in text
-    assert "fall due in the mission: maintenance, due in 351 running hours on Cygnus." in text
+    assert "fall due in the mission: maintenance, due in 351 running hours on Cygnus" in text
+    assert "out at AD3 and AD4. The first is check, due in 102 running hours on Borealis" in text
     assert "of which 273 were planned" in text and "plainly regular" in text
     jobs = scheduled.table("timetable").query("unit == 'Aurora'")
     assert list(jobs["due_in_mission"]) == [2, 1, 0]

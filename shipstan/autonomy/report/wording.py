@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import pandas as pd
 
+from shipstan.autonomy.limit_state import WORDS
 from shipstan.nhpp.model.prognosis import Prognosis
 from shipstan.nhpp.report import wording
 from shipstan.nhpp.report.forecast_tables import NO, UNJUDGED
@@ -21,7 +22,7 @@ def degrees(
         yield f"For {wording.who(prognosis, first.name, first.age)}:"
     for degree in prognosis.groups:
         row = wording.worst_and_best(prognosis, mission[mission["group"] == degree])[0]
-        opening = f"{degree} (counts {', '.join(prognosis.counted(degree) or ())})"
+        opening = f"{degree} ({WORDS[degree]}; counts {', '.join(prognosis.counted(degree) or ())})"
         whose = f", {wording.who(prognosis, row.unit, row.age)}" * several
         if degree not in prognosis.unrecorded:
             yield f"{opening}{whose}: {wording.verdict(prognosis, row)}.{flag(degree)}"

@@ -1,6 +1,7 @@
 """The timetable as a table, and what it means for the mission."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from shipstan.data.files.bounds import list_some
 from shipstan.nhpp.model.prognosis import Prognosis
 from shipstan.nhpp.report import wording
 from shipstan.nhpp.timetables.jobs import RECOGNISED, title
-from shipstan.output import Caution, chance, number
+from shipstan.output import Caution, chance, number, plural
 
 
 def table(prognosis: Prognosis) -> pd.DataFrame:
@@ -37,6 +38,18 @@ def actions(prognosis: Prognosis, table: Callable[[str], pd.DataFrame]) -> Itera
     if not prognosis.timetable or prognosis.periods.mission is None:
         return
     jobs = table("timetable")
+    if jobs.empty:
+        return
+    first = next(jobs.sort_values("due_in", kind="stable").itertuples())
+    when = f"{first.job}, {_due(prognosis, first)}"
+    if not first.due_in_mission:
+        yield f"No planned job falls due in the mission. The next is {when}."
+        return
+    mission = table("mission")
+    barred = mission[(mission["age"] > 0) & (mission["next_job_due"] < mission["mission"])]
+    degrees = [group for group in barred["group"].unique() if group != "all"]
+    where = f" at {wording.listed(degrees)}" if degrees else ""
+    yield f"A planned job that falls due rules the mission out{where}. The first is {when}."
     short = jobs[jobs["shorter_than_mission"]].sort_values("interval", kind="stable")
     if len(short):
         yield (
@@ -45,13 +58,11 @@ def actions(prognosis: Prognosis, table: Callable[[str], pd.DataFrame]) -> Itera
         )
     due = jobs[(jobs["due_in_mission"] > 0) & ~jobs["shorter_than_mission"]]
     if len(due):
-        soonest = due.sort_values("due_in", kind="stable").drop_duplicates("job")
-        names = [
-            f"{row.job}, due "
-            + (f"in {wording.span(prognosis, row.due_in)}" if row.due_in else "now")
-            + f" on {row.unit}" * (len(prognosis.units) > 1)
-            for row in soonest.itertuples()
-        ]
+        names = []
+        for job, rows in due.sort_values("due_in", kind="stable").groupby("job", sort=False):
+            others = rows["unit"].nunique() - 1
+            later = f" and then on {plural(others, 'other unit')}" * bool(others)
+            names.append(f"{job}, {_due(prognosis, next(rows.itertuples()))}{later}")
         more = f"; and {len(names) - 5:,} more" * (len(names) > 5)
         listed = "; ".join(names[:5]) + more
         yield f"Before leaving, do the jobs that fall due in the mission: {listed}."
@@ -79,6 +90,11 @@ def cautions(prognosis: Prognosis) -> Iterator[str]:
             "all due work done.",
             10,
         )
+
+
+def _due(prognosis: Prognosis, row: Any) -> str:
+    when = f"in {wording.span(prognosis, row.due_in)}" if row.due_in else "now"
+    return f"due {when}" + f" on {row.unit}" * (len(prognosis.units) > 1)
 
 
 def _at_intervals(prognosis: Prognosis, jobs: pd.DataFrame) -> str:

@@ -115,6 +115,9 @@ def event_counts(table: pd.DataFrame, prognosis: Prognosis) -> Any:
     first = table.groupby("panel", observed=True)["time"].transform("min")
     period = prognosis.periods.mission or first
     table = table[table["time"] == period]
+    # A long thin tail in one panel would squeeze them all.
+    likeliest = table.groupby(["panel", "group"], observed=True)["chance"].transform("max")
+    table = table[(table["chance"] >= likeliest / 200) | (table["events"] == 0)]
     label = prognosis.time_label
     names = [f"{p}\nwithin {number(t)} {label}" for p, t in table[["panel", "time"]].to_numpy()]
     table = table.assign(panel=ordered(pd.Series(names)))

@@ -46,7 +46,14 @@ def other_clock(prognosis: Prognosis, group: str, unit: str) -> Iterator[str]:
     """Answer for the other clock too, if the mission names neither and the two differ."""
     clock, mission, hours = prognosis.clock, prognosis.periods.mission, prognosis.time_unit.hours
     unstated = split_clock(prognosis.options.mission)[1] == "unknown"
-    if not (mission and hours and unstated and clock.kind != "unknown"):
+    if not (mission and hours and clock.kind != "unknown"):
+        return
+    if not unstated:
+        if split_clock(prognosis.options.mission)[1] != clock.kind:
+            yield (
+                f"The mission is {mission_name(prognosis)}, as the machinery runs for "
+                f"{100 * (clock.utilisation or 1):.3g}% of the time."
+            )
         return
     other = "running" if clock.kind == "calendar" else "calendar"
     asked = f"{mission * hours:.10g} {other} hours"
