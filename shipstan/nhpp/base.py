@@ -33,6 +33,7 @@ from shipstan.nhpp.report.after_repair import Settling
 from shipstan.nhpp.timetables import Timetable
 
 OptionsT = TypeVar("OptionsT", bound=Options)
+T = TypeVar("T")
 _CURVES = ("health_index", "expected_events", "event_rate")
 
 
@@ -51,6 +52,7 @@ class LogResult(output.Result[OptionsT]):
         *,
         group: str | None = None,
         unit: str | None = None,
+        ship: str | None = None,
         age: str | float | None = None,
         component: str | None = None,
         planned: bool = True,
@@ -58,11 +60,12 @@ class LogResult(output.Result[OptionsT]):
     ) -> Process:
         """Return a process, whose methods give any measure for every posterior draw.
 
-        ``group`` is an autonomy degree. ``unit`` is a unit's name, or "new unit"; a log of one
+        ``group`` is an autonomy degree. ``unit``, or ``ship``, is a name or "new unit"; a log of one
         unit needs none. ``age`` is by default the unit's present age, or zero for a new one.
         Jobs on a timetable count unless ``planned`` is false. With ``serviced``, all are just done.
         """
         prognosis, file = self._prognosis, self.inputs["data"].name
+        unit = _either(unit, ship)
         if group is None and len(prognosis.groups) == 1:
             group = next(iter(prognosis.groups))
         if group is None or group not in prognosis.groups:
@@ -98,14 +101,12 @@ class LogResult(output.Result[OptionsT]):
         They are for the units named by ``unit`` or ``ship``, or else for every unit in service.
         If there are several, the rows whose ``level`` is "fleet" are for a store that they share.
         """
-        if ship is not None and unit is not None:
-            raise InputError("Give only one of ship and unit, which mean the same.")
         given = {"spares_period": spares_period, "service_level": service_level}
         options = self.options.model_dump(exclude_unset=True)
         options |= {name: value for name, value in given.items() if value is not None}
         prognosis = replace(self._prognosis, options=type(self.options).parse(options))
         advice = replace(self._advice, prognosis=prognosis)
-        return advice.spares.asked(unit if ship is None else ship, self.inputs["data"].name)
+        return advice.spares.asked(_either(unit, ship), self.inputs["data"].name)
 
     def _unrecorded(self) -> Mapping[str, Sequence[str]]:
         return {}
@@ -285,3 +286,9 @@ class LogResult(output.Result[OptionsT]):
         table = super()._key_table()
         shapes = table[(table["quantity"] == "shape") & table["group"].isin(prognosis.groups)]
         return pd.concat([pd.DataFrame(rows, columns=shapes.columns), shapes], ignore_index=True)
+
+
+def _either(unit: T | None, ship: T | None) -> T | None:
+    if ship is not None and unit is not None:
+        raise InputError("Give only one of ship and unit, which mean the same.")
+    return unit if ship is None else ship

@@ -82,7 +82,7 @@ def test_measures_with_planned_jobs_have_their_closed_forms(scheduled):
     exact = stats.poisson.pmf([-1, 0, 1], 500 * rate[:, None])
     assert nhpp.count_chances(process, 500, [2, 3, 4]) == pytest.approx(exact)
     assert process.event_times(1).max() == 110
-    lower = scheduled.process(group="AD1", unit="Aurora")
+    lower = scheduled.process(group="AD1", ship="Aurora")
     area = integrate.quad(lambda time: lower.health_index(time)[0], 0, 500)[0]
     ratio = nhpp.deterioration_ratio(lower, process, 500, kind="integral")
     assert ratio[0] == pytest.approx(1 - process.mttf()[0] / area)
