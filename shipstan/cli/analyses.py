@@ -56,7 +56,7 @@ def command(name: str) -> click.Command:
             *flags(analysis(name).Options),
             *flags(Sampler),
         ],
-        help=f"{ANALYSES[name]}\n\n{metavar} is a CSV file or a workbook, or several to read as one. "
+        help=f"{ANALYSES[name]}\n\n{metavar} is a CSV file or a workbook, or several. "
         "`shipstan check` shows how it is read.",
     )
     return force_flag(no_figures_flag(made))

@@ -21,15 +21,10 @@ _SHIPS = ("ship", "vessel", "boat", "hull", "imo", "mv")
 
 
 def require_one_table(sheets: list[Part], name: str) -> None:
-    """Unless asked to, join only sheets that are plainly one for each ship or year."""
+    """Unless asked to, join only sheets that have the same columns."""
     layouts = [frozenset(map(_key, sheet.cells)) for sheet in sheets]
     usual, alike = Counter(layouts).most_common(1)[0]
-    names = titles.without_periods([sheet.titles for sheet in sheets])
-    if alike == len(sheets) and (
-        len(set(map(fold, names))) == 1
-        or not _ship_column(sheets)
-        or _tells_apart(_ship_column(sheets), names)
-    ):
+    if alike == len(sheets):
         return
     own = [sheet.titles[-1] for sheet in sheets]
     same = ",".join(title for title, layout in zip(own, layouts, strict=True) if layout == usual)
@@ -60,14 +55,26 @@ def stack(
         if any(at in part.stored for part, at in pairs):
             masks = [part.stored.get(at, np.zeros(len(part.rows), bool)) for part, at in pairs]
             stored[column] = np.concatenate(masks)
+    named = next(
+        (column for column in cells if headers.is_one_of(column, _SHIPS) and any(cells[column])),
+        None,
+    )
+    if named:
+        _require_own_ship(parts, columns[named])
     if ships:
         _require_records(parts, ships)
-        taken = next((column for column in cells if headers.is_one_of(column, _SHIPS)), None)
-        cells.pop(taken or "", None)
-        stored.pop(taken or "", None)
-        cells = {"Vessel": np.array(ships, object)[origin]} | cells
+        own_name = np.array(ships, object)[origin]
+        if named:
+            cells[named] = np.where(cells[named] == "", "", cells[named] + " / " + own_name)
+        else:
+            cells = {"Vessel": own_name} | {
+                c: v for c, v in cells.items() if not headers.is_one_of(c, _SHIPS)
+            }
+        stored = {c: mask for c, mask in stored.items() if not headers.is_one_of(c, _SHIPS)}
         listed = list_some(list(dict.fromkeys(ships)), 12)
-        reading.assumptions.append(f"The names of the sheets or files give 'Vessel': {listed}.")
+        reading.assumptions.append(
+            f"The names of the sheets or files tell the units apart: {listed}."
+        )
     rows = np.concatenate([part.rows for part in parts])
     whole = Part(name, (), 0, rows, cells, stored, _delimiter(parts), False, reading)
     kept = _without_overlap(whole, parts, origin, overlap)
@@ -140,12 +147,20 @@ def _ships(parts: list[Part], name: str, name_is: str | None) -> list[str] | Non
     own = [part.titles for part in parts]
     names = titles.without_periods(own)
     periods_only = len(set(map(fold, names))) == 1
-    if name_is == "ship":
+    if name_is == "unit":
         if periods_only or not all(names):
             return [" ".join(t for t in each if not all(t in o for o in own)) for each in own]
         return names
-    if name_is == "ignored" or periods_only or _ship_column(parts):
+    if name_is == "ignored" or periods_only:
         return None
+    if stated := _ship_column(parts):
+        if _tells_apart(stated, names):
+            return None
+        raise InputError(
+            f"{name}: one ship is in several of {list_some(list(map(_title, parts)))}. Give "
+            "--name-is ignored if they are pieces of one record, or --name-is unit if each holds a "
+            "machine with its own age. --sheet chooses among sheets."
+        )
     for units in filter(None, [_ship_column(parts, ("unit", "asset", "vehicle", "machine"))]):
         if all(
             {*map(fold, filter(None, u))} <= {fold(n)} for u, n in zip(units, names, strict=True)
@@ -154,10 +169,20 @@ def _ships(parts: list[Part], name: str, name_is: str | None) -> list[str] | Non
     if (odd := titles.doubtful(names)) is not None:
         raise InputError(
             f"{name}: no column names the ship, and {_title(parts[names.index(odd)])} may not be "
-            "a ship's name. Give --name-is ship if each sheet or file is one ship, or --name-is "
+            "a ship's name. Give --name-is unit if each sheet or file is one ship, or --name-is "
             "ignored if they are pieces of one record. --sheet chooses among sheets."
         )
     return names
+
+
+def _require_own_ship(parts: list[Part], columns: list[str]) -> None:
+    """An empty cell may repeat the name above it, but not the last name of another part."""
+    for part, column in zip(parts, columns, strict=True):
+        if len(part.rows) and not part.cells[column][0]:
+            raise InputError(
+                f"{part.name}, row {part.rows[0]}: {column!r} is empty. Fill it in, or give "
+                f"--ignore-columns {shlex.quote(column)} to go by the names of the sheets or files."
+            )
 
 
 def _require_records(parts: list[Part], ships: list[str]) -> None:

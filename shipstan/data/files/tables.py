@@ -55,7 +55,7 @@ class TableOptions(Options):
     ignore_columns: Annotated[list[Name], CommaList] = Field(
         default_factory=list, description="Columns to read the table without."
     )
-    name_is: Literal["ship", "ignored"] | None = Field(
+    name_is: Literal["unit", "ignored"] | None = Field(
         None, description="What the name of each sheet or file is, when several are read as one."
     )
     overlap: Literal["once", "keep"] | None = Field(
@@ -365,7 +365,7 @@ def _parts(file: InputFile, options: TableOptions) -> list[Part]:
     ]
     parts[0].reading.assumptions[:0] = reading.assumptions
     parts[0].reading.cautions[:0] = reading.cautions
-    if options.sheet is None and options.name_is is None:
+    if options.sheet is None and not options.ignore_columns:
         stacking.require_one_table(parts, file.name)
     return parts
 

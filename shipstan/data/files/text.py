@@ -3,9 +3,11 @@
 import codecs
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from shipstan.data import limits
+from shipstan.data.cells import headers
 from shipstan.data.sources import InputFile, Reading
 from shipstan.errors import InputError
 
@@ -17,6 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+#: Korean, Japanese, simplified and traditional Chinese, and Greek.
+_CODE_PAGES = ("cp949", "cp932", "gbk", "cp950", "windows-1253")
 _SAMPLE_BYTES = 1 << 20
 
 
@@ -60,9 +64,13 @@ def decode(file: InputFile, encoding: str | None, reading: Reading, *, remedy: s
         place = f"{file.name}, line {_line_at(content, start)}"
         if marked or encoding or codec != "utf-8":
             raise InputError(f"{place}: the text is not valid {codec}. {remedy}") from None
-        codec, text = "windows-1252", _as_western(file, place, remedy)
+        codec = _code_page(content) or "windows-1252"
+        text = (
+            _as_western(file, place, remedy) if codec == "windows-1252" else content.decode(codec)
+        )
+        start = next(at for at, letter in enumerate(text) if not letter.isascii())
         reading.cautions.append(
-            f"The file is not UTF-8 and was read as Windows-1252, which gives "
+            f"The file is not UTF-8 and was read as {codec.capitalize()}, which gives "
             f"{_word_at(text, start)!r}. If that is misspelt: {remedy[0].lower()}{remedy[1:]}"
         )
     if "\0" in text:
@@ -91,6 +99,25 @@ def _unmarked_utf16(content: bytes) -> str | None:
     if max(even, odd) <= len(head) // 8 or 4 * min(even, odd) > max(even, odd):
         return None
     return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _code_page(content: bytes) -> str | None:
+    """Return the one code page in which two early cells are usual headers in its own script."""
+    cells = {}
+    for codec in _CODE_PAGES:
+        with suppress(UnicodeError):
+            early = content.decode(codec)[:4000]
+            cells[codec] = {cell.strip() for cell in re.split(r'[\r\n\t,;|"<>]', early)}
+    fitting = [
+        codec
+        for codec, words in cells.items()
+        if sum(
+            not word.isascii() and not re.match("[A-Za-z]", word) and headers.is_known(word)
+            for word in words
+        )
+        > 1
+    ]
+    return fitting[0] if len(fitting) == 1 else None
 
 
 def _as_western(file: InputFile, place: str, remedy: str) -> str:

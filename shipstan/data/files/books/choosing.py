@@ -49,7 +49,7 @@ def read_sheets(
             shown = named or [sheet for sheet in sheets if sheet.visible] or sheets[:1]
             grids = {sheet.title: sheet.read() for sheet in shown}
             if named is None or "*" in (wanted or ""):
-                grids = _with_data(grids)
+                grids = _with_data(grids, reading)
     except InputError:
         raise
     except Exception as error:  # A damaged workbook raises from zip, XML or the library itself.
@@ -101,7 +101,7 @@ def _named(sheets: list[Sheet], wanted: str, name: str) -> list[Sheet]:
     raise InputError(f"{name}: there is no sheet {wanted!r}.{hint}")
 
 
-def _with_data(grids: dict[str, Grid]) -> dict[str, Grid]:
+def _with_data(grids: dict[str, Grid], reading: Reading) -> dict[str, Grid]:
     """A sheet with no number or date is a cover or a page of notes, unless it has their header."""
     first = {
         title: [cell for column in grid.columns for cell in column[:200] if cell]
@@ -111,6 +111,14 @@ def _with_data(grids: dict[str, Grid]) -> dict[str, Grid]:
     if len(used) > 1:
         shared = set.intersection(*(set(first[title]) for title in used))
         used = [t for t, cells in first.items() if t in used or len(shared & set(cells)) > 1]
+    elif used:
+        lacking = [t for t in first if t != used[0] and len({*first[t]} & {*first[used[0]]}) > 1]
+        reading.cautions += [
+            f"The sheet {title!r} has no records, and is not read. If it stands for a ship with "
+            "no events, add an end row."
+            for title in lacking
+            if len(grids[title].widths) < 4
+        ]
     used = used or [title for title, cells in first.items() if cells] or [next(iter(grids))]
     return {title: grids[title] for title in used}
 
