@@ -60,8 +60,8 @@ class LogResult(output.Result[OptionsT]):
     ) -> Process:
         """Return a process, whose methods give any measure for every posterior draw.
 
-        ``group`` is an autonomy degree. ``unit``, or ``ship``, is a name or "new unit"; a log of one
-        unit needs none. ``age`` is by default the unit's present age, or zero for a new one.
+        ``group`` is an autonomy degree. ``unit``, or ``ship``, is a name or "new unit"; a log of
+        one needs none. ``age`` is by default the unit's present age, or zero for a new one.
         Jobs on a timetable count unless ``planned`` is false. With ``serviced``, all are just done.
         """
         prognosis, file = self._prognosis, self.inputs["data"].name
