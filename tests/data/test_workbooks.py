@@ -244,6 +244,16 @@ def test_repeats_durations_and_formulas_in_an_ods(write):
         table.numbers("Count")
 
 
+def test_an_xls_whose_formulas_were_never_calculated(write):
+    book, stream = xlwt.Workbook(), io.BytesIO()
+    sheet = book.add_sheet("Log")
+    for row, value in enumerate(["Hours", 5, xlwt.Formula("A2+1"), 9]):
+        sheet.write(row, 0, value)
+    book.save(stream)
+    with pytest.raises(InputError, match=r"row 3: .* never calculated"):
+        totals(write(stream.getvalue(), "log.xls"))
+
+
 def test_faults_in_a_column_that_is_not_used_do_no_harm(write):
     rows = [["Ship", "Hours", "Job type", "Remark"], ["A", 5, "Failure", "#REF!"]]
     rows += [["A", 9, "End", '=A3&"!"'], ["Total", "=SUM(B2:B3)"]]

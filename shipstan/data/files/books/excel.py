@@ -136,6 +136,9 @@ def _xls_value(cell: Any, book: Any) -> Any:
         return xlrd.error_text_from_code.get(cell.value, "#VALUE!")
     if cell.ctype == xlrd.XL_CELL_BOOLEAN:
         return bool(cell.value)
+    # xlwt signs its files "None". It calculates nothing, and saves every formula as empty text.
+    if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and book.user_name == "None":
+        return UNCALCULATED
     if cell.ctype != xlrd.XL_CELL_DATE:
         return cell.value
     style = book.format_map[book.xf_list[cell.xf_index].format_key].format_str

@@ -101,7 +101,7 @@ def page_sheets(text: str, name: str) -> list[Sheet]:
     parser.feed(text)
     parser.close()
     if not parser.tables:
-        raise InputError(f"{name}: this is a web page with no table. Save it as .xlsx or CSV.")
+        raise InputError(f"{name}: this is a web page or XML with no table. Save it as .xlsx or CSV.")
     return [
         Sheet(f"Table {number}", partial(table.grid, name))
         for number, table in enumerate(parser.tables, 1)
