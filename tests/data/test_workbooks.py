@@ -254,6 +254,20 @@ def test_an_xls_whose_formulas_were_never_calculated(write):
         totals(write(stream.getvalue(), "log.xls"))
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        lambda: xlsx([["Ship", "Hours"], ["A", 1708], ["A", "3.974"]]),
+        lambda: b"<table><tr><td>Ship<td>Hours<tr><td>A<td>1.708<tr><td>A<td>3.974</table>",
+    ],
+)
+def test_a_point_that_may_group_thousands(write, content):
+    path = write(content(), "log.xls")
+    with pytest.raises(InputError, match="--decimal comma"):
+        columns(path)[1].numbers("Hours")
+    assert list(columns(path, decimal="comma")[1].numbers("Hours")) == [1708, 3974]
+
+
 def test_faults_in_a_column_that_is_not_used_do_no_harm(write):
     rows = [["Ship", "Hours", "Job type", "Remark"], ["A", 5, "Failure", "#REF!"]]
     rows += [["A", 9, "End", '=A3&"!"'], ["Total", "=SUM(B2:B3)"]]

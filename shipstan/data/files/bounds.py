@@ -44,13 +44,10 @@ def _lacks_corner(grid: Grid, pair: Indices) -> bool:
     """Tell whether a row heads all of the next record but its label, as pandas writes it."""
     if len(pair) < 2:
         return False
-    below = [column[pair[0]] for column in grid.columns if column[pair[1]]]
-    return (
-        len(below) > 1
-        and not below[0]
-        and all(below[1:])
-        and any(map(_is_value, _cells(grid, pair[1])))
-    )
+    above = [column[pair[0]] for column in grid.columns if column[pair[1]]]
+    if above.count("") != 1 or len(above) < 2 or not any(map(_is_value, _cells(grid, pair[1]))):
+        return False
+    return not above[0] or (len(above) > 3 and not any(map(_is_value, above)))
 
 
 def find_header(grid: Grid, filled: Indices) -> int:

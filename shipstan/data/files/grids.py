@@ -23,6 +23,8 @@ from shipstan.errors import InputError
 Cells = NDArray[np.object_]
 
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
+#: Stands for the delimiter of a web page, whose numbers may be in any country's form.
+PAGE = "<td>"
 _CHUNK = 500  # Few enough rows to be gone before the garbage collector looks at them twice.
 _LAST_LINE = "\0"  # No text holds it, so it is a row of its own unless a quote was left open.
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))

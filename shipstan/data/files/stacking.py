@@ -21,10 +21,12 @@ _SHIPS = ("ship", "vessel", "boat", "hull", "imo", "mv")
 
 
 def require_one_table(sheets: list[Part], name: str) -> None:
-    """Unless asked to, join only sheets that have the same columns."""
+    """Unless asked to, join only sheets that have the same usual columns."""
     layouts = [frozenset(map(_key, sheet.cells)) for sheet in sheets]
     usual, alike = Counter(layouts).most_common(1)[0]
-    if alike == len(sheets):
+    common = frozenset.intersection(*layouts)
+    odd = [column for sheet in sheets for column in sheet.cells if _key(column) not in common]
+    if not odd or (len(common) > 1 and not any(map(headers.is_known, odd))):
         return
     own = [sheet.titles[-1] for sheet in sheets]
     same = ",".join(title for title, layout in zip(own, layouts, strict=True) if layout == usual)
@@ -118,7 +120,8 @@ def _shared_columns(parts: list[Part]) -> dict[str, list[str]]:
                 other = next(p for p, its in zip(parts, spelt, strict=True) if key not in its)
                 raise InputError(
                     f"{part.name} has the column {column!r}, and {other.name} has not. Give them "
-                    f"the same headers, or give --ignore-columns {shlex.quote(column)}."
+                    f"the same headers, or give --ignore-columns {shlex.quote(column)}. "
+                    "--sheet chooses among sheets."
                 )
     return {spelt[0][key]: [own[key] for own in spelt] for key in shared}
 

@@ -278,7 +278,13 @@ class Table:
         """Read 1,382 only if the delimiter and the column's other cells suggest the same thing."""
         customary = "," if self._delimiter == ";" else "."
         groups_thousands = any(cell.isdecimal() and len(cell) < 4 for cell in cells)
-        if groups_thousands == (mark == customary):
+        # Text among a sheet's numbers is text because the spreadsheet could not read it either.
+        among_numbers = column in self._stored and self._stored[column].any()
+        if (
+            groups_thousands == (mark == customary)
+            or among_numbers
+            or self._delimiter == grids.PAGE
+        ):
             raise self.error(
                 int(np.argmax(self._cells[column] == example)),
                 f"{example!r} in column {column!r} could be {numbers.parse(example, '.'):g} or "

@@ -15,6 +15,8 @@ from shipstan.data.files.grids import Grid
 from shipstan.data.sources import InputFile
 
 _TRUE = ("1", "true")
+#: The author record that xlwt writes. It calculates nothing, and saves a formula as empty text.
+_XLWT_AUTHOR = b"\x5c\x00\x70\x00None  "
 _WORTH_A_SCAN = re.compile(rb"""[<:]f[ />]|mergeCell |hidden=["'][1t]""")
 
 
@@ -115,9 +117,10 @@ def xls_sheets(file: InputFile) -> list[Sheet]:
     book = xlrd.open_workbook(
         file_contents=file.content, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
     )
+    by_xlwt = _XLWT_AUTHOR in file.content[:4096]
 
     def read(sheet: Any) -> Grid:
-        rows = ([_xls_value(cell, book) for cell in row] for row in sheet.get_rows())
+        rows = ([_xls_value(cell, book, by_xlwt) for cell in row] for row in sheet.get_rows())
         grid = grid_of(rows, file.name)
         grid.merged = [(left, top, below - 1) for top, below, left, _ in sheet.merged_cells]
         grid.hidden = [index for index, row in sheet.rowinfo_map.items() if row.hidden]
@@ -127,7 +130,7 @@ def xls_sheets(file: InputFile) -> list[Sheet]:
     return [Sheet(each.name, partial(read, each), not each.visibility) for each in book.sheets()]
 
 
-def _xls_value(cell: Any, book: Any) -> Any:
+def _xls_value(cell: Any, book: Any, by_xlwt: bool) -> Any:
     import xlrd
     from openpyxl.styles.numbers import is_timedelta_format
     from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
@@ -136,8 +139,7 @@ def _xls_value(cell: Any, book: Any) -> Any:
         return xlrd.error_text_from_code.get(cell.value, "#VALUE!")
     if cell.ctype == xlrd.XL_CELL_BOOLEAN:
         return bool(cell.value)
-    # xlwt signs its files "None". It calculates nothing, and saves every formula as empty text.
-    if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and book.user_name == "None":
+    if by_xlwt and cell.ctype == xlrd.XL_CELL_TEXT and not cell.value:
         return UNCALCULATED
     if cell.ctype != xlrd.XL_CELL_DATE:
         return cell.value

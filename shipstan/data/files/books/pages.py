@@ -10,7 +10,7 @@ from typing import Any
 
 from shipstan.data import limits
 from shipstan.data.files.books.sheets import Sheet, grid_of, place
-from shipstan.data.files.grids import Grid
+from shipstan.data.files.grids import PAGE, Grid
 from shipstan.errors import InputError
 
 
@@ -52,7 +52,7 @@ class _Table:
 
     def grid(self, name: str) -> Grid:
         grid = grid_of(self.rows, name)
-        grid.merged, grid.hidden = self.merged, self.hidden
+        grid.merged, grid.hidden, grid.delimiter = self.merged, self.hidden, PAGE
         return grid
 
 
@@ -101,7 +101,9 @@ def page_sheets(text: str, name: str) -> list[Sheet]:
     parser.feed(text)
     parser.close()
     if not parser.tables:
-        raise InputError(f"{name}: this is a web page or XML with no table. Save it as .xlsx or CSV.")
+        raise InputError(
+            f"{name}: this is a web page or XML with no table. Save it as .xlsx or CSV."
+        )
     return [
         Sheet(f"Table {number}", partial(table.grid, name))
         for number, table in enumerate(parser.tables, 1)
