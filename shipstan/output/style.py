@@ -53,7 +53,8 @@ def render(plot: Any) -> Image:
 
     In SVG the text stays text, so the viewer's own fonts show names in any script.
     """
-    with contextlib.suppress(Unsupported):
+    # A value of a kind that the painter does not expect raises one of the others.
+    with contextlib.suppress(Unsupported, LookupError, TypeError, ValueError):
         return Image("png", paint(plot))
     plot = p9.as_plotnine(plot)
     with warnings.catch_warnings(record=True) as caught:

@@ -52,11 +52,47 @@ def test_points_land_on_their_pixels_along_a_log_axis():
 
 
 @pytest.mark.parametrize(
+    "part",
+    [
+        p9.geom_area(),
+        p9.geom_step(direction="vh"),
+        p9.geom_point(p9.aes(size="x")),
+        p9.geom_point(p9.aes(y="2 * y")),
+        p9.geom_point(p9.aes(x="day")),
+        p9.geom_point(colour=["red", "green", "blue"]),
+        p9.geom_point(position=p9.position_jitter()),
+        p9.geom_abline(slope=[1, 2]),
+        p9.geom_col(p9.aes(x=1)),
+        p9.geom_ribbon(p9.aes(ymin=0, ymax="y"), colour="red"),
+        p9.geom_segment(p9.aes(xend="x", yend=0), position=p9.position_dodge(0.5)),
+        p9.geom_line(p9.aes(colour="x")) + p9.scale_colour_cmap(),
+        p9.geom_line(p9.aes(colour="factor(y)", group=1)) + style.colours(2),
+        p9.geom_point(p9.aes(colour="factor(y)")) + p9.scale_colour_manual(values=["red"]),
+        p9.geom_point() + p9.scale_x_continuous(labels=["a", "b"]),
+        p9.geom_point() + p9.scale_x_continuous(trans="log2"),
+        p9.geom_point() + p9.coord_cartesian(xlim=(0, 5)),
+        p9.geom_point() + p9.facet_wrap("gap"),
+    ],
+)
+def test_what_would_be_painted_wrong_is_refused(part):
+    table = TABLE.assign(day=pd.date_range("2024-01-01", periods=3), gap=["a", None, "b"])
+    with pytest.raises(Unsupported):
+        paint(p9.ggplot(table, p9.aes("x", "y")) + part + style.theme())
+
+
+@pytest.mark.parametrize(
     ("part", "suffix"),
-    [(p9.geom_area(), "png"), (p9.geom_text(p9.aes(label="name")), "svg")],
+    [
+        (p9.geom_point() + p9.scale_x_continuous(breaks=False), "png"),
+        (p9.geom_text(p9.aes(label="name")), "svg"),
+    ],
 )
 def test_what_cannot_be_painted_is_left_to_plotnine(part, suffix):
     plot = p9.ggplot(TABLE, p9.aes("x", "y")) + part + style.theme()
-    with pytest.raises(Unsupported):
-        paint(plot)
     assert style.render(plot).suffix == suffix
+
+
+def test_a_hollow_point_stays_hollow():
+    plot = p9.ggplot(TABLE, p9.aes("x", "y")) + p9.geom_point(colour="red", fill="blue", size=6)
+    pixels = np.asarray(Image.open(io.BytesIO(paint(plot))))
+    assert (pixels == [0, 0, 255]).all(axis=2).sum() > (pixels == [255, 0, 0]).all(axis=2).sum() > 0

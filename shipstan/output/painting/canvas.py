@@ -58,11 +58,20 @@ class Canvas:
         self.shape([left, right, right, left], [bottom, bottom, top, top], fill, alpha, edge)
 
     def points(
-        self, x: Any, y: Any, colour: Any, size: float, alpha: float, shape: str, stroke: float
+        self,
+        x: Any,
+        y: Any,
+        colour: Any,
+        size: float,
+        alpha: float,
+        shape: str,
+        stroke: float,
+        fill: Any,
     ) -> None:
+        """Mark points. With no ``fill`` they are filled in their ``colour``."""
         marker = MarkerStyle(shape)
         sized = marker.get_transform() + Affine2D().scale((size + stroke) * _SIZE * POINT)
-        pen, fill = self._pen(colour, alpha, stroke), _rgba(colour, alpha)
+        pen, fill = self._pen(colour, alpha, stroke), _rgba(fill or colour, alpha)
         places = Path(np.column_stack([x, y]))
         self._renderer.draw_markers(pen, marker.get_path(), sized, places, _STILL, fill)
 

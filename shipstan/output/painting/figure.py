@@ -1,5 +1,6 @@
 """A described figure, read into layers, scales and facets."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,8 +13,19 @@ from shipstan.output.grammar import Call, Plot
 ALONG = {axis: [axis + end for end in ("", "min", "max", "end", "intercept")] for axis in "xy"}
 LOOKS = ("colour", "fill", "shape", "linetype")
 RULES = ("hline", "vline", "abline")
-_GEOMS = {*RULES, "point", "line", "path", "step", "ribbon", "segment", "linerange", "pointrange"}
-_GEOMS |= {"rect", "tile", "col", "text", "blank"}
+JOINED = ("line", "path", "step", "ribbon")
+_LINES = (*RULES, "line", "path", "step", "segment", "linerange")
+#: The looks that each geom is painted with. plotnine gives some of them more.
+_GEOMS = {
+    **dict.fromkeys(_LINES, ("colour", "linetype")),
+    **dict.fromkeys(("rect", "tile", "col"), ("colour", "fill")),
+    "point": ("colour", "fill", "shape"),
+    "pointrange": LOOKS,
+    "ribbon": ("fill",),
+    "text": ("colour",),
+    "blank": LOOKS,
+}
+_DODGED = ("point", "linerange", "pointrange", "col", "text", "line")
 _PLACES = {*ALONG["x"], *ALONG["y"], "width", "height", "label"}
 _SETTINGS = {*LOOKS, "size", "alpha", "stroke", "ha", "va", "slope", "intercept", "show_legend"}
 _SETTINGS |= {"na_rm", "raster", "inherit_aes", "position"}
@@ -128,22 +140,31 @@ def _layer(
     mapping = (inherited if inherits else {}) | own
     mapping = {name: value for name, value in mapping.items() if name not in keywords}
     _only(mapping, {*_PLACES, *LOOKS, "group"})
+    given_looks = {name for name in LOOKS if name in own or settings.get(name) is not None}
+    outline = {"colour", "linetype"} & mapping.keys() if geom == "ribbon" else set()
+    if unpainted := (given_looks | outline) - set(_GEOMS[geom]):
+        raise Unsupported(f"{geom} with {', '.join(sorted(unpainted))}")
+    if any(np.ndim(value) or isinstance(value, dict) for value in settings.values()):
+        raise Unsupported("a setting with several values")
+    dodge = _dodge(settings.get("position"))
+    if dodge and geom not in _DODGED:
+        raise Unsupported(f"a dodged {geom}")
     if not mapping:
         data = pd.DataFrame(index=range(max(map(np.size, fixed.values()), default=1)))
     columns = {name: _evaluate(data, value) for name, value in mapping.items()}
     for name, value in fixed.items():
         columns[name] = pd.Series(np.broadcast_to(value, len(data)))
-    return Layer(geom, data, columns, mapping, settings, _dodge(settings.get("position")))
+    return Layer(geom, data, columns, mapping, settings, dodge)
 
 
 def _evaluate(data: pd.DataFrame, expression: Any) -> pd.Series:
     if isinstance(expression, int | float):
         return pd.Series(np.full(len(data), expression))
-    name = str(expression).removeprefix("factor(").removesuffix(")")
-    if expression in list(data) and data[expression].dtype.kind not in "mM":
-        return data[expression]
-    if name in list(data):
-        return data[name].astype("category")
+    if isinstance(expression, str):
+        if expression in data and data[expression].dtype.kind not in "mM":
+            return data[expression]
+        if (factor := re.fullmatch(r"factor\((\w+)\)", expression)) and factor[1] in data:
+            return data[factor[1]].astype("category")
     raise Unsupported(f"the expression {expression}")
 
 
@@ -169,6 +190,9 @@ def _scale(
     aesthetic: str, kind: str, args: tuple[Any, ...], keywords: dict[str, Any]
 ) -> dict[str, Any]:
     if aesthetic in ALONG and kind in _AXES and not args:
+        listed = isinstance(keywords.get("labels"), list | tuple)
+        if listed and kind != "discrete" and not np.ndim(keywords.get("breaks")):
+            raise Unsupported("labels for breaks that are not given")
         allowed = {"labels"} if kind == "discrete" else {"labels", "limits", "breaks", "expand"}
         return _only(keywords, {*allowed, "name"}) | {"kind": kind}
     if aesthetic in LOOKS and kind in ("manual", "cmap", "cmap_d"):

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import cycle
 from typing import Any
 
 import matplotlib
@@ -56,8 +55,8 @@ class Legend:
     def look(self, layer: Layer, look: str, value: Any = None) -> Any:
         """Return a layer's look for a level's number, a continuous value, or None if unmapped."""
         if value is None:
-            outline = look == "colour" and layer.geom in AREAS
-            return layer.settings.get(look, None if outline else _PLAIN[look])
+            bare = look == ("colour" if layer.geom in AREAS else "fill")
+            return layer.settings.get(look, None if bare else _PLAIN[look])
         if look in self._ranges:
             return self._shade(look, value)
         return self._values[look][value] if value >= 0 else _PLAIN[look]
@@ -109,7 +108,7 @@ class Legend:
             elif layer.geom not in ("point", "text"):
                 canvas.line([x, x + _KEY], [y, y], colour, 0.8, dashes=dashes)
             if layer.geom in ("point", "pointrange", "text"):
-                canvas.points([x + _KEY / 2], [y], colour, 2, 1, shape, 0.5)
+                canvas.points([x + _KEY / 2], [y], colour, 2, 1, shape, 0.5, fill)
         canvas.text(x + _KEY + 6, y, label, _TEXT, 0)
 
     def _bar(self, look: str, canvas: Canvas, x: float, y: float) -> None:
@@ -134,7 +133,11 @@ def _palette(look: str, scale: dict[str, Any], known: list[Any]) -> list[Any]:
     if values is None:
         raise Unsupported(f"no scale for {look}")
     if isinstance(values, dict):
-        return [values.get(level, _PLAIN[look]) for level in known]
+        if not values.keys() >= set(known):
+            raise Unsupported(f"a group with no {look}")
+        return [values[level] for level in known]
     if "breaks" in scale:
         return _palette(look, {"values": dict(zip(scale["breaks"], values, strict=False))}, known)
-    return [value for value, _ in zip(cycle(values), known, strict=False)]
+    if len(values) < len(known):
+        raise Unsupported(f"more groups than values of {look}")
+    return list(values[: len(known)])

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from shipstan.output.painting.canvas import POINT, Box, Canvas
-from shipstan.output.painting.figure import LOOKS, Layer, Unsupported
+from shipstan.output.painting.figure import JOINED, LOOKS, Layer, Unsupported
 from shipstan.output.painting.legend import Legend
 from shipstan.output.painting.panels import Panel, Values
 
-_JOINED = ("line", "path", "step", "ribbon")
 _ALIGN = {"left": 0, "center": 0.5, "right": 1}
 _RAISED = {"bottom": 0.6, "center": 0, "top": -0.6}
 
@@ -39,6 +38,8 @@ class Frame:
 
 def draw(canvas: Canvas, frame: Frame, layer: Layer, values: Values, legend: Legend) -> None:
     for own in _alike(layer, values):
+        if layer.geom in JOINED and any(np.ptp(own[n]) for n in LOOKS if n in own):
+            raise Unsupported("a look that changes along a line")
         looks = {n: legend.look(layer, n, own[n][0] if n in own else None) for n in LOOKS}
         if layer.geom == "ribbon":
             _ribbon(canvas, frame, own, looks, layer.settings)
@@ -58,13 +59,13 @@ def draw(canvas: Canvas, frame: Frame, layer: Layer, values: Values, legend: Leg
 
 def _alike(layer: Layer, values: Values) -> Iterator[Values]:
     """Split the rows into those that are joined, or else into those that look the same."""
-    names = ["group"] if layer.geom in _JOINED else ["group", *(n for n in LOOKS if n in values)]
+    names = ["group"] if layer.geom in JOINED else ["group", *(n for n in LOOKS if n in values)]
     keys = np.column_stack([values[name] for name in names])
     if not len(keys):
         return
     number = keys[:, 0] if len(names) == 1 else np.unique(keys, axis=0, return_inverse=True)[1]
     number = number.ravel()
-    along = layer.geom in _JOINED and layer.geom != "path"
+    along = layer.geom in JOINED and layer.geom != "path"
     order = np.lexsort((values["x"], number) if along else (number,))
     for rows in np.split(order, np.flatnonzero(np.diff(number[order])) + 1):
         yield {name: column[rows] for name, column in values.items()}
@@ -82,7 +83,8 @@ def _lines_and_points(
     if layer.geom in ("point", "pointrange"):
         size = settings.get("size", 1.5) if layer.geom == "point" else 4 * size
         places = frame.pixels(own["x"], own["y"])
-        canvas.points(*places, colour, size, alpha, looks["shape"], settings.get("stroke", 0.5))
+        stroke = settings.get("stroke", 0.5)
+        canvas.points(*places, colour, size, alpha, looks["shape"], stroke, looks["fill"])
 
 
 def _course(frame: Frame, layer: Layer, own: Values) -> tuple[np.ndarray, np.ndarray]:

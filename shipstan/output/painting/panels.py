@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from shipstan.output.painting.figure import (
     ALONG,
+    JOINED,
     LOOKS,
     Figure,
     Layer,
@@ -86,6 +87,12 @@ def labelled(breaks: Any, labels: Any) -> list[str]:
 @np.errstate(divide="ignore", invalid="ignore")
 def arrange(figure: Figure, looks: dict[str, list[Any] | None]) -> list[Panel]:
     """Return the panels. ``looks`` holds the levels of each look, or None if it is continuous."""
+    if any(
+        n in each.data and each.data[n].isna().any()
+        for each in figure.layers
+        for n in figure.facets
+    ):
+        raise Unsupported("a facet with no name")
     facets = {
         name: levels([layer.data[name] for layer in figure.layers if name in layer.data])
         for name in figure.facets
@@ -142,7 +149,7 @@ def _values(
             number = codes(column, known)
             values[name] = np.where(number < 0, np.nan, number + 1) if axis else number
             group = group * (len(known) + 1) + number + 1 if name in LOOKS else group
-            if axis and layer.geom in ("line", "path", "step") and "group" not in layer.columns:
+            if axis and layer.geom in JOINED and "group" not in layer.columns:
                 raise Unsupported("lines along names")
         else:
             kind = figure.scales.get(axis or "", {}).get("kind", "")
