@@ -45,3 +45,25 @@ def test_the_least_expected_cost_need_not_win_in_most_draws():
     assert choice.best == 0 and choice.saving() == pytest.approx(0.5)
     assert choice.chance_pays() == pytest.approx(1 / 3)
     assert choice.chance_cheapest == pytest.approx([1 / 3, 2 / 3])
+
+
+@given(st.lists(st.floats(1e-3, 6), min_size=1, max_size=3), st.floats(0.5, 0.995))
+def test_a_kit_lasts_and_is_within_one_spare_of_the_smallest(means, level):
+    means = np.array(means)
+    kit, chance = decisions.kit_for_chances(
+        lambda items, counts: stats.poisson.cdf(counts, means[None, items]),
+        stats.poisson.ppf(level, means).astype(int),
+        level,
+    )
+    assert level <= chance == pytest.approx(stats.poisson.cdf(kit, means).prod())
+    every = np.indices([20] * len(means)).reshape(len(means), -1).T
+    lasting = stats.poisson.cdf(every, means).prod(axis=1) >= level
+    assert kit.sum() <= every[lasting].sum(axis=1).min() + 1
+
+
+def test_a_kit_is_found_across_the_gaps_of_simulated_demand():
+    demand = np.array([[0, 0]] * 90 + [[5000, 0]] * 5 + [[0, 40]] * 5)
+    kit, chance = decisions.kit_for_chances(
+        lambda items, counts: 1.0 * (demand[:, items] <= counts), np.zeros(2, int), 0.99
+    )
+    assert chance == 1 and np.all(kit >= [5000, 40]) and kit[0] < 5100

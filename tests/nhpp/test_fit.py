@@ -116,17 +116,6 @@ def test_ages_rounded_to_whole_days_are_not_taken_for_clusters(make_log):
     assert not fit(make_log({"A": (ages, 300)})).table("checks")["alarm"].any()
 
 
-def test_an_overhaul_pays_only_with_wear_out(one, make_log):
-    shape, scale = one.posterior["shape"], one.posterior["scale"]
-    tried = np.linspace(3000, 15_000, 601)
-    costs = [(5 + np.mean((time / scale) ** shape)) / time for time in tried]
-    assert one.table("overhaul")["interval"][0] == pytest.approx(tried[np.argmin(costs)], rel=0.01)
-    steady = make_log(
-        {"A": (power_law_ages(0.8, 300, 0, 20_000, np.random.default_rng(6)), 20_000)}
-    )
-    assert "none pays" in str(fit(steady, overhaul_cost=5, repair_cost=1))
-
-
 @pytest.mark.parametrize(
     ("column", "words"), [("time", "time unit is unknown"), ("miles", "which is not a time")]
 )

@@ -15,7 +15,7 @@ _MOST_FIXED = 5
 #: The chances of ranks are given for so many components, and so many ranks.
 MOST_RANKED = 50
 #: Draws times units times components that the tables may use, and the fewest draws to keep.
-_WORK, _FEWEST_DRAWS = 8_000_000, 400
+_WORK, _FEWEST_DRAWS = 1_200_000, 400
 
 
 def affordable(prognosis: Prognosis) -> Prognosis:

@@ -37,12 +37,13 @@ def timeline(prognosis: Prognosis, events: pd.DataFrame) -> pd.DataFrame:
 def remaining_life(prognosis: Prognosis, lifetimes: pd.DataFrame) -> pd.DataFrame:
     """The median health index until past the MTTF, with the RUL from ``start`` to ``mttf``."""
     medians = lifetimes.set_index(["group", "unit", "age", "measure"])["median"]
-    tables = [pd.DataFrame()]
+    tables = []
     for group, subject in _pictured(prognosis):
         mttf, rul = (medians[group, subject.name, subject.age, name] for name in ("mttf", "rul"))
         if not (0 < mttf < np.inf and np.isfinite(rul)):
-            continue
-        times = np.linspace(0, 2 * max(mttf, mttf - rul), _POINTS)
+            mttf = rul = np.nan
+        last = prognosis.horizon(subject) if np.isnan(mttf) else 2 * max(mttf, mttf - rul)
+        times = np.linspace(0, last, _POINTS)
         health = prognosis.outlook(group, subject).thinned(_DRAWS).health_index(times)
         lower, median, upper = central(health, prognosis.options.interval)
         marks = {"start": mttf - rul, "mttf": mttf, "rul": rul}

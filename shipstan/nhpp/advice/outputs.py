@@ -63,7 +63,7 @@ class Advice:
             *wording.sea_trial(prognosis, group, subject),
         ]
         if options.spares_period and not self.spares.can_be_told:
-            lines.append(wording.no_repairs(self._kinds))
+            lines.append(wording.no_repairs(sorted(self.events["kind"].unique())))
         elif options.spares_period:
             store = self.table("shared_store") if len(prognosis.units) > 1 else None
             lines += wording.spares(prognosis, self.table("spares"), store)

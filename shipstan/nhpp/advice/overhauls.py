@@ -13,10 +13,13 @@ from shipstan.output.summaries import limits
 
 #: Intervals are searched up to this multiple of the oldest age in the records.
 REACH = 3
-#: "None pays" is said only if the probability that any interval would is below this.
+#: "None pays" is said only if wear-out, and that any interval would pay, are less probable.
 _HARDLY = 0.1
 #: The quantile over draws at which the cost of ages beyond the records is capped.
 _CAP = 0.95
+#: With fewer events that cost anything, the trend with age would be the prior's alone.
+FEWEST_EVENTS = 2
+CANNOT_BE_TOLD = "cannot be told"
 #: In a larger fleet, only the units shown get a row.
 _MOST_UNITS = 40
 _COLUMNS = [
@@ -79,6 +82,9 @@ def table(prognosis: Prognosis, kinds: Sequence[str]) -> pd.DataFrame:
     subjects = [s for s in prognosis.subjects if s.age or s.number is None]
     if len(prognosis.units) > (3 if simulated else _MOST_UNITS):
         subjects = [s for s in prognosis.shown if s.age or s.number is None]
+    if _costed_events(prognosis, kinds, prices) < FEWEST_EVENTS and not options.shape_prior:
+        untold = {"group": "all", "unit": [s.name for s in subjects], "advice": CANNOT_BE_TOLD}
+        return pd.DataFrame(untold).reindex(columns=_COLUMNS)
     light, rows = prognosis.thinned(prognosis.affordable(subjects)), []
     for subject in subjects:
         best = cheapest(_costs(light, subject, kinds, prices), options.overhaul_cost, oldest)
@@ -91,6 +97,12 @@ def table(prognosis: Prognosis, kinds: Sequence[str]) -> pd.DataFrame:
             row |= {"saving": best.saving}
         rows.append(row)
     return pd.DataFrame(rows).reindex(columns=_COLUMNS)
+
+
+def _costed_events(prognosis: Prognosis, kinds: Sequence[str], prices: np.ndarray) -> int:
+    events = prognosis.random_events(list(prognosis.groups)[-1])
+    price = prices[pd.Index(kinds).get_indexer(events["kind"]), events["component"]]
+    return int(events["count"][price > 0].sum())
 
 
 def _costs(
@@ -130,7 +142,7 @@ def _tamed(costs: Costs, oldest: float) -> Costs:
 
 def _advice(best: Overhaul, oldest: float) -> str:
     if np.isinf(best.interval):
-        if best.chance_pays < _HARDLY and best.wear_out < 0.5:
+        if best.chance_pays < _HARDLY and best.wear_out < _HARDLY:
             return "none pays"
         return f"none pays within {REACH} times the oldest age"
     if best.interval > oldest:

@@ -36,11 +36,13 @@ def timeline(table: pd.DataFrame, prognosis: Prognosis) -> Any:
         kind=pd.Categorical(table["kind"], kinds),
         panel=panel_titles(table["unit"], 60),
     ).sort_values("kind", ascending=False)
-    ends = prognosis.ends[[prognosis.units.index(name) for name in shown]]
+    ends = table.drop_duplicates("unit")
+    ends = ends.assign(end=prognosis.ends[[prognosis.units.index(name) for name in ends["unit"]]])
     return (
         p9.ggplot(table, p9.aes("time", "row", colour="kind", shape="kind"))
         + p9.geom_point(size=2.2, alpha=0.8)
-        + p9.expand_limits(x=[0, float(ends.max())])
+        + p9.geom_vline(p9.aes(xintercept="end"), ends, linetype="dashed", colour=style.GREY)
+        + p9.expand_limits(x=[0, float(ends["end"].max())])
         + p9.scale_x_continuous(labels=plain_labels)
         + p9.scale_y_discrete(labels=short_labels)
         + p9.labs(x=f"Age ({prognosis.time_label})", y="", colour="", shape="")
@@ -56,8 +58,8 @@ def remaining_life(table: pd.DataFrame, prognosis: Prognosis) -> Any:
     if len(prognosis.groups) > 1:
         table["panel"] = ordered(table["group"].astype(str) + ": " + table["panel"].astype(str))
     onset = prognosis.options.rul_onset
-    marks = table.drop_duplicates("panel").assign(onset=onset)
-    marks["label"] = [f"  RUL {number(rul, 2)}" for rul in marks["rul"]]
+    marks = table.drop_duplicates("panel").dropna(subset="rul").assign(onset=onset)
+    marks["label"] = [f"  RUL {number(float(f'{rul:.2g}'))}" for rul in marks["rul"]]
     return (
         p9.ggplot(table, p9.aes("time", "median"))
         + band()
@@ -74,7 +76,7 @@ def remaining_life(table: pd.DataFrame, prognosis: Prognosis) -> Any:
         + p9.scale_y_continuous(limits=(0, 1), labels=style.percent_labels)
         + p9.labs(x=f"Time ahead ({prognosis.time_label})", y="Health index (%)")
         + p9.facet_wrap("panel", ncol=2, scales="free_x")
-        + style.theme(style.panel_height(len(marks), 2))
+        + style.theme(style.panel_height(table["panel"].nunique(), 2))
     )
 
 

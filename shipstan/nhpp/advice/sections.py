@@ -68,7 +68,7 @@ def _records() -> Section:
             "A sea trial is further running, from now, with no unplanned event. It reassures, but "
             "it also ages the machinery."
         ],
-        {"timeline": "The recorded events."},
+        {"timeline": "The recorded events. The dashed line is where a unit's record ends."},
         {
             "sea_trial": "The shortest trial after which the mission would be within the risk, "
             "and the chance that the trial is that quiet.",

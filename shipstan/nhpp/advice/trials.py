@@ -61,8 +61,14 @@ def trial(prognosis: Prognosis, group: str, subject: Subject) -> Trial:
     assert mission is not None
     if prognosis.jobs(subject, prognosis.counted(group), serviced=True).within(mission):
         return Trial(JOB_FALLS_DUE, np.nan, np.nan, 0.0)
+    process, trusted = prognosis.process(group, subject), prognosis.trusted_time(group, subject)
+    if prognosis.is_boundless(group, subject) and trusted < mission:
+        # The verdict then trusts a fixed share of the quiet time seen, and not the fitted rate.
+        quiet = prognosis.quiet_time(group, subject)
+        length = quiet * mission / trusted - np.nan_to_num(prognosis.since_repair(group, subject))
+        return Trial(WOULD_DO, length, np.nan, 1 - prognosis.options.risk)
     longest = _REACH * max(float(prognosis.ends.max()), mission)
-    return shortest(prognosis.process(group, subject), mission, prognosis.options.risk, longest)
+    return shortest(process, mission, prognosis.options.risk, longest)
 
 
 def table(prognosis: Prognosis) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.kinds import EVENT, plain_kind
-from shipstan.nhpp.advice import trials
+from shipstan.nhpp.advice import overhauls, trials
 from shipstan.nhpp.advice.components import Components
 from shipstan.nhpp.model.prognosis import Prognosis, Subject
 from shipstan.nhpp.report.wording import span
@@ -78,6 +78,14 @@ def overhaul(prognosis: Prognosis, table: pd.DataFrame) -> str:
     row: Any = next(
         rows.sort_values(["interval", "chance_pays"], ascending=[True, False]).itertuples()
     )
+    if row.advice == overhauls.CANNOT_BE_TOLD:
+        return (
+            "Overhaul: whether one pays cannot be told, as the log has fewer than "
+            f"{overhauls.FEWEST_EVENTS} unplanned events with a cost. A check or planned "
+            "maintenance has none unless --event-costs gives it one."
+        )
+    if prognosis.options.model == "constant":
+        return "Overhaul: none pays at a constant rate, which is the model that was asked for."
     if math.isnan(row.interval):
         whom = " for any unit" if len(rows) > 1 else ""
         whom += " shown" * (len(rows) < len(prognosis.units))
@@ -93,9 +101,10 @@ def overhaul(prognosis: Prognosis, table: pd.DataFrame) -> str:
         )
     whose = f" for {row.unit}" if len(prognosis.units) > 1 else ""
     whose += ", which needs it soonest" * (len(rows) > 1)
+    doubt = "not shown to pay, but on average " * bool(row.chance_pays < 0.5)
     text = (
-        f"Overhaul{whose}: cheapest about every {span(prognosis, _rough(row.interval))}. That is "
-        f"expected to cost {chance(row.saving)} less than every "
+        f"Overhaul{whose}: {doubt}cheapest about every {span(prognosis, _rough(row.interval))}. "
+        f"That is expected to cost {chance(row.saving)} less than every "
         f"{span(prognosis, _rough(row.compared_with))}, and the chance that it pays is "
         f"{chance(row.chance_pays)}."
     )
@@ -113,10 +122,10 @@ def sea_trial(prognosis: Prognosis, group: str, subject: Subject) -> Iterator[st
     whose = "" if len(prognosis.units) == 1 else f" of unit {subject.name}"
     mission, level = f"the mission{whose}{_at(group)}", 1 - prognosis.options.risk
     if found.verdict == trials.WOULD_DO:
+        odds = f" The chance of so quiet a trial is {chance(found.chance_quiet)}."
         yield (
             f"A sea trial of {span(prognosis, _rough(found.length, up=True))} with no unplanned "
-            f"event would bring {mission} within the risk. The chance of so quiet a trial is "
-            f"{chance(found.chance_quiet)}."
+            f"event would bring {mission} within the risk.{odds * (found.chance_quiet > 0)}"
         )
     elif found.verdict == trials.WEARS_OUT:
         yield (
@@ -126,8 +135,8 @@ def sea_trial(prognosis: Prognosis, group: str, subject: Subject) -> Iterator[st
     elif found.verdict == trials.CANNOT_BE_TOLD and found.length:
         yield (
             f"Even a sea trial of {span(prognosis, _rough(found.length))} with no unplanned event "
-            f"(a chance of {chance(found.chance_quiet)}) would raise {mission} only to "
-            f"{chance(found.chance_after, beside=level)}."
+            f"would give {mission} a chance of only {chance(found.chance_after, beside=level)}. "
+            f"The chance of so quiet a trial is {chance(found.chance_quiet)}."
         )
 
 
