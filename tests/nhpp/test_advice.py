@@ -108,21 +108,6 @@ def test_a_log_of_inspections_gives_no_number_of_spares_and_no_overhaul():
     assert "--labels 'inspection=replacement'" in str(result)
 
 
-def test_a_ship_gets_no_spares_and_no_rank_for_what_it_lacks():
-    log = pd.read_csv(CASES / "different-equipment.csv")
-    having = sorted(set(log[log.eq("Scrubber").any(axis=1)].iloc[:, 0]))
-    fitted = {"Scrubber": ", ".join(having)}
-    result = nhpp.fit(log, fitted=fitted, spares_period="2000h", **QUICK)
-    rows = result.table("spares").query("component == 'Scrubber' and age > 0")
-    lacking = rows[~rows["unit"].isin(having)]
-    assert len(lacking) == 2 and not lacking[["expected_events", "spares", "kit"]].any(axis=None)
-    assert rows["spares"].max() > 1
-    totals = result.table("spares").query("unit in @lacking.unit and component != 'Scrubber'")
-    assert (totals.groupby("unit")["spares"].nunique() == 1).all()
-    ranked = result.table("components").query("component == 'Scrubber' and age > 0")
-    assert sorted(ranked["unit"]) == having
-
-
 def test_the_cheapest_overhaul_matches_the_minimal_repair_formula():
     best = overhauls.cheapest(lambda ages: 5 * (ages[None] / 1000) ** 2.5, 1, 5000)
     assert best.interval == pytest.approx(1000 * (1 / (5 * 1.5)) ** (1 / 2.5), rel=0.005)

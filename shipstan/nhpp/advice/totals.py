@@ -10,7 +10,7 @@ from shipstan.nhpp.model.prognosis import Prognosis
 def table(prognosis: Prognosis) -> pd.DataFrame:
     """The fleet's events, planned ones too, while each unit runs for each period."""
     periods, light, rows = prognosis.periods, affordable(prognosis), []
-    times = {periods.mission, periods.spares, *periods.times} - {None}
+    times = {time for time in (periods.mission, periods.spares, *periods.times) if time}
     tail = (1 - prognosis.options.interval) / 2
     levels = {"lower": tail, "median": 0.5, "upper": 1 - tail}
     for group in prognosis.groups:

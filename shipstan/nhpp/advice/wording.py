@@ -100,7 +100,11 @@ def overhaul(prognosis: Prognosis, table: pd.DataFrame) -> str:
             f"{chance(row.wear_out)}, and that some interval would pay {chance(row.chance_pays)}."
         )
     whose = f" for {row.unit}" if len(prognosis.units) > 1 else ""
-    whose += ", which needs it soonest" * (len(rows) > 1)
+    if len(rows) > 1 and rows["interval"].nunique(dropna=False) == 1:
+        whose = " for each unit" + " shown" * (len(rows) < len(prognosis.units))
+    elif len(rows) > 1:
+        whose += ", which needs it soonest"
+        whose += " of those shown" * (len(rows) < len(prognosis.units))
     doubt = "not shown to pay, but on average " * bool(row.chance_pays < 0.5)
     text = (
         f"Overhaul{whose}: {doubt}cheapest about every {span(prognosis, _rough(row.interval))}. "
