@@ -14,7 +14,7 @@ import pandas as pd
 from benchmarks import harness
 from shipstan import mpt, shipped
 from shipstan.engine import Posterior, Sampler
-from shipstan.mpt.model import chosen_tree, reading, sampling
+from shipstan.mpt.model import priors, reading, sampling
 from shipstan.mpt.trees import builtin
 
 CHAINS, DRAWS = 4, 5000
@@ -114,9 +114,12 @@ def contests() -> Iterator[Contest]:
 
 def run_stan(contest: Contest, draws: int = DRAWS) -> tuple[Posterior, float]:
     """Return the labelled posterior and its time, warm-up and the ships' own draws included."""
-    options = mpt.Options.parse(contest.options)
+    options = mpt.Options.parse({**contest.options, "prior": "paper"})
     problem = reading.prepare(contest.counts, options)
-    prior, counts = chosen_tree.prior_of(problem.tree, options), problem.observations.counts
+    prior, counts = (
+        priors.prior_of(problem.tree, problem.observations, options),
+        problem.observations.counts,
+    )
     sampler = Sampler(chains=CHAINS, draws=draws)
     start = time.perf_counter()
     posterior = sampling.posterior(problem.tree, counts, options.pooling, prior, sampler)

@@ -1,9 +1,9 @@
-"""Calibration of the four process-tree programs, and of the trusted period.
+"""Calibration of the five process-tree programs, and of the trusted period.
 
 Data are simulated from formulas written out here, and not from the trees that are being checked.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,7 +14,8 @@ from calibration.harness import Case, Replicate, repeat, seed_from
 from shipstan import mpt
 from shipstan.engine import Posterior, Sampler
 from shipstan.mpt.measures import waiting
-from shipstan.mpt.model import chosen_tree, sampling
+from shipstan.mpt.model import priors, sampling
+from shipstan.mpt.model.observations import Observations
 from shipstan.mpt.options import MOST_DAYS
 from shipstan.mpt.trees import builtin
 from shipstan.mpt.trees.drafts import finish
@@ -26,6 +27,13 @@ _SPREAD_SCALE = mpt.Options().spread_scale
 #: Daily chances of about one in 500 for a repair and one in 60 for maintenance.
 _RARE = {"theta1": (1, 99), "theta2": (1, 4), "theta3": (1, 99)}
 _MISSIONS = 1000
+_COVERED = [
+    ("complete", "true"),
+    ("partial", "true"),
+    ("complete", "flat"),
+    ("complete", "default"),
+    ("partial", "default"),
+]
 
 _ALARM = """An alarm tried with and without a fault
 fault  hit    detect
@@ -46,7 +54,7 @@ class Model:
     tree: Tree
     draw: Callable[[np.random.Generator], np.ndarray]
     chances: Callable[[np.ndarray], list[np.ndarray]]
-    prior: Mapping[str, tuple[float, float]]
+    options: mpt.Options
 
 
 def _system_chances(theta: np.ndarray) -> list[np.ndarray]:
@@ -77,12 +85,28 @@ def _flat_components(rng: np.random.Generator) -> np.ndarray:
     return np.append(rng.dirichlet(np.ones(3)), rng.random(3))
 
 
-SYSTEM = Model(builtin.system_tree(), partial(_flat, 3), _system_chances, {})
-RARE_SYSTEM = Model(builtin.system_tree(), _rare, _system_chances, _RARE)
-ALARM = Model(finish(parse_eqn(_ALARM, "alarm")), partial(_flat, 2), _alarm_chances, {})
-COMPONENTS = Model(
-    builtin.component_tree(["a", "b", "c"]), _flat_components, _component_chances, {}
+def _default_system(rng: np.random.Generator) -> np.ndarray:
+    repair, maintenance, _ = rng.dirichlet([0.5, 0.5, 1])
+    first, second = maintenance * rng.dirichlet([1, 1])
+    return np.array([repair + first, repair / (repair + first), second / (1 - repair - first)])
+
+
+def _default_components(rng: np.random.Generator) -> np.ndarray:
+    *jobs, quiet = rng.dirichlet([1 / 3, 1 / 3, 1 / 3, 1])
+    share = jobs + quiet * rng.dirichlet(np.ones(3))
+    return np.append(share, jobs / share)
+
+
+_PAPER, _DEFAULT = mpt.Options(prior="paper"), mpt.Options()
+_THREE = builtin.component_tree(["a", "b", "c"])
+SYSTEM = Model(builtin.system_tree(), partial(_flat, 3), _system_chances, _PAPER)
+RARE_SYSTEM = Model(
+    SYSTEM.tree, _rare, _system_chances, mpt.Options.parse({"parameter_prior": _RARE})
 )
+ALARM = Model(finish(parse_eqn(_ALARM, "alarm")), partial(_flat, 2), _alarm_chances, _PAPER)
+COMPONENTS = Model(_THREE, _flat_components, _component_chances, _PAPER)
+DEFAULT_SYSTEM = Model(SYSTEM.tree, _default_system, _system_chances, _DEFAULT)
+DEFAULT_COMPONENTS = Model(_THREE, _default_components, _component_chances, _DEFAULT)
 
 
 def _counts(roots: list[np.ndarray], trials: int, rng: np.random.Generator) -> np.ndarray:
@@ -90,9 +114,9 @@ def _counts(roots: list[np.ndarray], trials: int, rng: np.random.Generator) -> n
 
 
 def _fit(model: Model, rows: list[np.ndarray], pooling: str, rng: np.random.Generator) -> Posterior:
-    prior = chosen_tree.prior_of(model.tree, mpt.Options(parameter_prior=dict(model.prior)))
     sampler = Sampler(seed=seed_from(rng), chains=1, draws=600)
     counts = pd.DataFrame(rows).rename(index=str)
+    prior = priors.prior_of(model.tree, Observations(counts, ["counts"]), model.options)
     return sampling.posterior(model.tree, counts, pooling, prior, sampler)
 
 
@@ -144,6 +168,14 @@ CASES = [
     Case("mpt_merged: system tree", partial(_replicate, SYSTEM, 56, "complete"), 500),
     Case("mpt_merged: component tree", partial(_replicate, COMPONENTS, 56, "complete"), 500),
     Case("mpt_merged: rare events", partial(_replicate, RARE_SYSTEM, 730, "complete"), 500),
+    Case(
+        "mpt_rare: system tree, default prior", partial(_replicate, DEFAULT_SYSTEM, 730, "complete")
+    ),
+    Case(
+        "mpt_rare: component tree, default prior",
+        partial(_replicate, DEFAULT_COMPONENTS, 730, "complete"),
+    ),
+    Case("mpt_merged_fleet: default prior", partial(_replicate, DEFAULT_SYSTEM, 730, "partial")),
     Case("mpt_fleet: shared parameters", partial(_replicate, ALARM, 50, "partial"), 300),
     Case("mpt_merged_fleet: system tree", partial(_replicate, SYSTEM, 100, "partial"), 300),
     Case("mpt_merged_fleet: rare events", partial(_replicate, RARE_SYSTEM, 730, "partial"), 300),
@@ -156,13 +188,12 @@ CASES = [
 ]
 
 
-def _mission(pooling: str, matched: bool, rng: np.random.Generator) -> tuple[float, bool]:
+def _mission(pooling: str, model: Model, rng: np.random.Generator) -> tuple[float, bool]:
     """Return the stated chance of lasting the trusted period, and whether a ship then did."""
     theta = _rare(rng)
     ahead, *ships = [_system_chances(theta)] * 2
     if pooling == "partial":
         _, (ahead, *ships) = _fleet(RARE_SYSTEM, theta, rng)
-    model = RARE_SYSTEM if matched else SYSTEM
     fit = _fit(model, [_counts(ship, 730, rng) for ship in ships], pooling, rng)
     chance = fit["probability"][:, int(pooling == "partial"), 0]
     days = waiting.trusted_days(chance, 0.1, MOST_DAYS)
@@ -173,14 +204,15 @@ def _mission(pooling: str, matched: bool, rng: np.random.Generator) -> tuple[flo
 def mission_coverage() -> pd.DataFrame:
     """Missions given 90% should succeed as often as stated, within three standard errors.
 
-    That is exact only if ships come from the prior. Real ships fail far less often than a flat
+    That is exact only if ships come from the prior. Real ships fail far less often than a weak
     prior supposes, and then the trusted period may only err on the safe side.
     """
     rows = []
-    for pooling, matched in (("complete", True), ("partial", True), ("complete", False)):
-        label = f"{pooling} pooling, {'the true prior' if matched else 'the flat prior'}"
+    models = {"true": RARE_SYSTEM, "flat": SYSTEM, "default": DEFAULT_SYSTEM}
+    for pooling, prior in _COVERED:
+        label, matched = f"{pooling} pooling, the {prior} prior", prior == "true"
         stated, lasted = np.mean(
-            list(repeat(partial(_mission, pooling, matched), label, _MISSIONS)), 0
+            list(repeat(partial(_mission, pooling, models[prior]), label, _MISSIONS)), 0
         )
         error = np.sqrt(stated * (1 - stated) / _MISSIONS)
         as_expected = lasted > stated - 3 * error and (lasted < stated + 3 * error or not matched)

@@ -14,7 +14,13 @@ from shipstan.data.sources import Reading, Source
 
 Kind = Literal["log", "survey", "counts", "ages", "tree", "study"]
 
-_BY_SUFFIX: dict[str, Kind] = {".eqn": "tree", ".yaml": "study", ".yml": "study"}
+_BY_SUFFIX: dict[str, Kind] = {
+    ".eqn": "tree",
+    ".model": "tree",
+    ".mdt": "counts",
+    ".yaml": "study",
+    ".yml": "study",
+}
 _TIMES = (*headers.AGE, *headers.DATE, *headers.GAP, *headers.START, *headers.LENGTH)
 _YEARS_OLD = (
     "age",

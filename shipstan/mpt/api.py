@@ -1,12 +1,12 @@
 """Fit a process tree."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from shipstan.data.sources import Source
-from shipstan.engine import Sampler, split_settings
-from shipstan.mpt.model import chosen_tree, sampling, sensitivity
-from shipstan.mpt.model.estimate import Estimate
-from shipstan.mpt.model.reading import Problem, prepare
+from shipstan.engine import split_settings
+from shipstan.mpt.model.fitting import solve
+from shipstan.mpt.model.reading import prepare
 from shipstan.mpt.options import Options
 from shipstan.mpt.result import Result
 from shipstan.output import warn_if_unconverged
@@ -20,22 +20,11 @@ def fit(data: Source, **options: Any) -> Result:
     ``seed``, ``chains``, ``draws`` and ``engine``.
     """
     settings, sampler = split_settings(Options, options)
-    return warn_if_unconverged(solve(prepare(data, settings), settings, sampler))
+    return warn_if_unconverged(Result(**solve(prepare(data, settings), settings, sampler)))
 
 
-def solve(problem: Problem, options: Options, sampler: Sampler, **details: Any) -> Result:
-    """Sample a checked problem. ``details`` are kept with the result."""
-    tree, observations = problem.tree, problem.observations
-    prior = chosen_tree.prior_of(tree, options)
-    posterior = sampling.posterior(tree, observations.counts, options.pooling, prior, sampler)
-    side_fits = sensitivity.side_fits(Estimate(tree, observations, posterior, options, sampler))
-    tables, facts = observations.packed()
-    return Result(
-        options=options,
-        sampler=sampler,
-        posterior=posterior,
-        data=tables | {"side_fits": side_fits},
-        details=facts | {"tree": tree.to_json(), **details},
-        inputs=problem.inputs,
-        reading=problem.reading,
-    )
+def upgrade(summary: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return a saved summary in today's terms. In format 1 the default prior was the flat one."""
+    if summary["format_version"] > 1 or summary["options"].get("prior", "default") != "default":
+        return summary
+    return {**summary, "options": summary["options"] | {"prior": "paper"}}

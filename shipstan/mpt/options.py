@@ -4,10 +4,11 @@ import os
 import re
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from shipstan.data.cells.units import Duration, TimeUnit, duration
 from shipstan.data.files.tables import Name
+from shipstan.data.logs.clocks import ClockedDuration, split_clock
 from shipstan.data.logs.options import LogOptions
 from shipstan.errors import InputError
 from shipstan.mpt.trees import builtin
@@ -17,7 +18,7 @@ DAYS_A_YEAR = 365.25
 #: No period is followed for longer than a hundred years.
 MOST_DAYS = 36_525
 DEFAULT_SHIP_YEARS = 1.0
-_DAYS = TimeUnit("days")
+DAYS = TimeUnit("days")
 
 
 class Limit(NamedTuple):
@@ -42,7 +43,7 @@ class Limit(NamedTuple):
 
 def in_days(value: str | float) -> float:
     """Return a duration in days."""
-    days = duration(value, _DAYS)
+    days = duration(value, DAYS)
     if days is None or days > MOST_DAYS:
         raise InputError("it must be a time, of at most 100 years")
     return days
@@ -63,10 +64,14 @@ class Options(LogOptions, ReportOptions):
     """What to fit, and what to ask of it."""
 
     tree: Annotated[str, BeforeValidator(_as_path)] = Field(
-        "system", description="system, components, or your own tree as an .eqn or YAML file."
+        "system",
+        description="system, components, or your own tree as an .eqn, MPTinR or YAML file.",
     )
     restrictions: Annotated[list[str], CommaList] = Field(
-        [], description="Restrictions on the tree's parameters, such as a=b or a=0.5."
+        [], description="Restrictions on the tree's parameters, such as a=b, a=0.5 or a<b."
+    )
+    restrictions_file: Annotated[str | None, BeforeValidator(_as_path)] = Field(
+        None, description="A file of restrictions, one a line, as MPTinR and TreeBUGS read."
     )
     critical: Annotated[list[Name], CommaList] = Field(
         [], description="The categories that are critical failures, if not those the tree names."
@@ -98,8 +103,15 @@ class Options(LogOptions, ReportOptions):
     )
     prior: Literal["default", "paper", "jeffreys"] = Field(
         "default",
-        description="The Beta prior of each parameter: flat (default, and the paper's), or "
-        "Beta(0.5, 0.5).",
+        description="A weak prior for rare daily events (default), or on each parameter the "
+        "paper's flat one or Beta(0.5, 0.5).",
+    )
+    prior_failures: float | None = Field(
+        None,
+        ge=0.001,
+        le=1e6,
+        description="The failures of each kind that the default prior adds: 0.5 if not given, or "
+        "0.01 to a survey.",
     )
     parameter_prior: dict[str, Annotated[tuple[_Shape, _Shape], BeforeValidator(_as_shapes)]] = (
         Field({}, description="The two shapes of one parameter's Beta prior, as theta1=1,99.")
@@ -110,7 +122,11 @@ class Options(LogOptions, ReportOptions):
         le=3,
         description="Under partial pooling, the prior's typical spread of ships' log odds.",
     )
-    mission: Duration = Field("500h", description="The unattended period to judge, with its unit.")
+    mission: ClockedDuration = Field(
+        "500h",
+        description="The unattended period to judge. A bare number is in a log's own unit, and "
+        "otherwise in hours.",
+    )
     risk: Probability = Field(0.1, description="Accepted chance of a failure in a trusted period.")
     limits: Annotated[list[str], CommaList] = Field(
         ["2/100", "5/1000", "3/1000", "2/1000"],
@@ -119,13 +135,25 @@ class Options(LogOptions, ReportOptions):
         description="Critical failure limits, each as FAILURES/DAYS.",
     )
     horizon: Duration = Field("1000 days", description="How far ahead to simulate.")
+    spares_period: ClockedDuration | None = Field(
+        None, description="Voyage that the spares must last; by default the mission."
+    )
+    service_level: Probability = Field(0.95, description="Wanted chance that the spares last.")
 
-    @field_validator("mission")
+    @model_validator(mode="before")
     @classmethod
-    def _time_with_unit(cls, value: str | float) -> str | float:
-        if not isinstance(value, str):
-            raise ValueError(f"give its unit, as in {value:g}h or {value:g}d")
-        in_days(value)
+    def _file_among_restrictions(cls, values: Any) -> Any:
+        given = _as_path(values.get("restrictions")) if isinstance(values, dict) else None
+        only = _as_path(given[0]) if isinstance(given, list) and len(given) == 1 else given
+        if isinstance(only, str) and re.fullmatch(r"[^=<>]+\.[A-Za-z]\w*", only):
+            return {"restrictions_file": only, **values, "restrictions": []}
+        return values
+
+    @field_validator("mission", "spares_period")
+    @classmethod
+    def _some_time(cls, value: str | float | None) -> str | float | None:
+        if isinstance(value, str):
+            in_days(split_clock(value)[0])
         return value
 
     @field_validator("horizon")
@@ -141,4 +169,7 @@ class Options(LogOptions, ReportOptions):
         return list(dict.fromkeys(str(Limit.parse(text)) for text in value))
 
     def files(self) -> dict[str, str]:
-        return {} if self.tree in builtin.NAMES else {"tree": self.tree}
+        files = {} if self.tree in builtin.NAMES else {"tree": self.tree}
+        if self.restrictions_file:
+            files["restrictions_file"] = self.restrictions_file
+        return super().files() | files

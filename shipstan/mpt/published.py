@@ -7,10 +7,10 @@ import pandas as pd
 from shipstan import shipped
 from shipstan.mpt.options import Options
 from shipstan.mpt.result import Result
+from shipstan.output import published
 
 SOURCE = "Abaei et al. (2021), section 5"
 _SURVEY = shipped.CONFIGS / "data" / "main-engine-survey.csv"
-_COLUMNS = ["source", "quantity", "published", "reproduced", "remark"]
 
 #: Percentages, by tree and category.
 _SHARES = {
@@ -24,7 +24,15 @@ _SHARE_REMARKS = {
 }
 #: The day on which degradation is said to start, by critical failure limit.
 _DAYS = {"2/100": 95, "5/1000": 88, "3/1000": 84, "2/1000": 38}
-_MUST_BE_DEFAULT = ("restrictions", "critical", "noncritical", "parameter_prior", "select")
+_MUST_BE_DEFAULT = (
+    "restrictions",
+    "restrictions_file",
+    "prior_failures",
+    "critical",
+    "noncritical",
+    "parameter_prior",
+    "select",
+)
 
 
 def compare(result: Result) -> pd.DataFrame:
@@ -41,10 +49,10 @@ def compare(result: Result) -> pd.DataFrame:
         rows = _shares(result)
     elif same and options.tree == "system":
         rows = _days(result, options)
-    return pd.DataFrame([(SOURCE, *row) for row in rows], columns=_COLUMNS)
+    return published.table(SOURCE, rows)
 
 
-def _shares(result: Result) -> list[tuple[str, float, float, str]]:
+def _shares(result: Result) -> list[published.Row]:
     tree = result.options.tree
     means = result.categories.set_index("category")["mean"]
     remark = f"A share of index points, not a chance per day. {_SHARE_REMARKS[tree]}"
@@ -54,12 +62,12 @@ def _shares(result: Result) -> list[tuple[str, float, float, str]]:
     ]
 
 
-def _days(result: Result, options: Options) -> list[tuple[str, float, float, str]]:
+def _days(result: Result, options: Options) -> list[published.Row]:
     periods = result.with_options(limits=list(_DAYS)).trusted_periods.set_index("limit")
     remark = (
         "Not derivable: the paper does not say how a limit gives its day. Ours is the last day by "
         f"which the chance of reaching the limit is within {100 * options.risk:g}%, with indices "
-        f"as rates and --ship-years {options.ship_years or 1:g}."
+        f"as rates, --prior {options.prior} and --ship-years {options.ship_years or 1:g}."
     )
     cut = " It is cut off at the limit's last day."
     return [

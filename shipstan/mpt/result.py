@@ -11,10 +11,11 @@ import pandas as pd
 from shipstan import output
 from shipstan.data.sources import Source
 from shipstan.errors import InputError, suggestion
-from shipstan.mpt.model.estimate import Estimate
+from shipstan.mpt.model import updating
+from shipstan.mpt.model.estimate import CRITICAL, Estimate
 from shipstan.mpt.model.observations import Observations
 from shipstan.mpt.options import Options
-from shipstan.mpt.report import forecasts, sections, tables, wording
+from shipstan.mpt.report import advice, answer, forecasts, sections, tables, wording
 from shipstan.mpt.trees.structure import Tree
 from shipstan.output import warn_if_unconverged
 
@@ -42,6 +43,8 @@ class Result(output.Result[Options]):
         "risk",
         "limits",
         "horizon",
+        "spares_period",
+        "service_level",
     }
 
     @property
@@ -51,7 +54,10 @@ class Result(output.Result[Options]):
 
     @property
     def mission(self) -> pd.DataFrame:
-        """The chance of each kind of failure in the mission, and whether it is within the risk."""
+        """The chance of each kind of failure in the mission, and whether it is within the risk.
+
+        ``mean`` is the chance of a failure, and ``chance`` that of none.
+        """
         self._require_verdict()
         return self.table("mission")
 
@@ -61,12 +67,30 @@ class Result(output.Result[Options]):
         self._require_verdict()
         return self.table("trusted_periods")
 
-    def curve(self, name: str, ship: str) -> pd.DataFrame:
+    def spares(
+        self, *, spares_period: str | float | None = None, service_level: float | None = None
+    ) -> pd.DataFrame:
+        """Return the spares that cover a voyage's critical failures, at one spare for each."""
+        self._require_verdict()
+        if self._estimate.judged != CRITICAL:
+            raise InputError(
+                "Spares are for repairs, and this tree counts planned maintenance with them. Name "
+                "the components with --critical, or give --tree system."
+            )
+        given = {"spares_period": spares_period, "service_level": service_level}
+        changes = {name: value for name, value in given.items() if value is not None}
+        return (self.with_options(**changes) if changes else self).table("spares")
+
+    def curve(self, name: str, ship: str | None = None, *, unit: str | None = None) -> pd.DataFrame:
         """Return a table by day for one ship, where ``table`` gives it for the headline's.
 
         The names are hazard, first_failure_curve, daily_outcomes and cumulative_actions.
+        ``unit`` is another word for ``ship``.
         """
         self._require_verdict()
+        if ship and unit:
+            raise InputError("Give only one of ship and unit.")
+        ship = ship or unit or self._estimate.lead
         for kind, word, valid in (
             ("curve", name, list(_CURVES)),
             ("ship", ship, self._estimate.forecast_groups),
@@ -82,9 +106,7 @@ class Result(output.Result[Options]):
         The counts are added and fitted again, so the posterior is that of fitting all at once.
         ``options`` say how to read the new data, and may change any option but those of the tree.
         """
-        from shipstan.mpt.model.updating import update
-
-        return warn_if_unconverged(update(self, data, options))
+        return warn_if_unconverged(Result(**updating.update(self, self._estimate, data, options)))
 
     def headline(self) -> list[str]:
         return wording.headline(self._estimate)
@@ -102,6 +124,12 @@ class Result(output.Result[Options]):
     def _require_verdict(self) -> None:
         if not self._estimate.events:
             raise InputError(wording.why_no_verdict(self._estimate))
+
+    def _answer(self) -> output.Answer | None:
+        return answer.of(self._estimate, self.table("mission")) if self._estimate.events else None
+
+    def _observed(self) -> Mapping[str, output.Observed]:
+        return answer.observed(self._estimate)
 
     def _model_cautions(self) -> list[str]:
         sensitivity = self.table("sensitivity") if self._estimate.events else None
@@ -130,11 +158,14 @@ class Result(output.Result[Options]):
                     found, self.data["side_fits"], self.diagnostics.converged
                 ),
                 **{name: partial(make, group=estimate.lead) for name, make in _CURVES.items()},
+                "further_records": advice.further_records,
             }
+        if CRITICAL in estimate.events:
+            makers["spares"] = advice.spares
         return {name: partial(make, estimate) for name, make in makers.items()}
 
     def _figure_makers(self) -> Mapping[str, Callable[[], Any]]:
-        from shipstan.mpt.report import plots
+        from shipstan.mpt.report import drawing, plots
 
         estimate, available = self._estimate, self._table_makers()
         by_day = plots.chances_by_day
@@ -143,6 +174,7 @@ class Result(output.Result[Options]):
             "sensitivity": ("sensitivity", partial(plots.sensitivity, estimate)),
             "limits": ("hazard", partial(plots.limits, estimate)),
             "hazard": ("hazard", plots.hazard),
+            "tree": ("categories", lambda _: drawing.figure(estimate)),
             "categories": ("categories", partial(plots.categories, estimate)),
             "frequencies": ("frequencies", lambda _: plots.frequencies(estimate)),
             "components": ("components", partial(plots.components, estimate)),

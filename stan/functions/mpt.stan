@@ -3,16 +3,26 @@
 /**
  * Category probabilities of a tree, for several groups at once.
  *
- * @param log_chance (parameter, group): log of each branching probability
- * @param log_complement (parameter, group): log of one minus it
+ * @param theta_logit (parameter, group): log odds of each branching probability
  * @param taken (branch, parameter): power of each probability in each branch
  * @param avoided (branch, parameter): power of each complement in each branch
  * @param weight (category, branch): the branch's constant if it ends in the category, else 0
  * @return (category, group)
  */
-matrix category_probabilities(matrix log_chance, matrix log_complement, data matrix taken,
-                              data matrix avoided, data matrix weight) {
-  return weight * exp(taken * log_chance + avoided * log_complement);
+matrix category_probabilities(matrix theta_logit, data matrix taken, data matrix avoided,
+                              data matrix weight) {
+  return weight * exp(taken * log_inv_logit(theta_logit) + avoided * log1m_inv_logit(theta_logit));
+}
+
+/** Multinomial log likelihood, but for a constant. */
+real trials_log_likelihood(data vector count, vector log_probability) {
+  return dot_product(count, log_probability);
+}
+
+/** Beta(first, second) priors, as a density of log odds, but for a constant. */
+real beta_log_prior(vector theta_logit, data vector first, data vector second) {
+  return dot_product(first, log_inv_logit(theta_logit))
+         + dot_product(second, log1m_inv_logit(theta_logit));
 }
 
 /**
@@ -63,4 +73,20 @@ real limb_log_prior(vector branch, data matrix limb, data vector limb_power) {
  */
 vector fleet_shape(vector mean_logit, vector spread) {
   return (1 + exp(mean_logit)) ./ square(spread);
+}
+
+/** The Beta laws of ships around the fleet, as a density of log odds shaped (parameter, ship). */
+real ships_log_prior(matrix ship_logit, vector mean_logit, vector spread) {
+  vector[rows(spread)] first = fleet_shape(mean_logit, spread);
+  vector[rows(spread)] second = fleet_shape(-mean_logit, spread);
+  return sum(first' * log_inv_logit(ship_logit) + second' * log1m_inv_logit(ship_logit))
+         - cols(ship_logit) * sum(lbeta(first, second));
+}
+
+/** Beta-binomial log likelihood of counts shaped (step, ship), with those laws integrated out. */
+real ships_log_likelihood(data matrix hits, data matrix misses, vector mean_logit, vector spread) {
+  vector[rows(spread)] first = fleet_shape(mean_logit, spread);
+  vector[rows(spread)] second = fleet_shape(-mean_logit, spread);
+  return sum(lbeta(rep_matrix(first, cols(hits)) + hits, rep_matrix(second, cols(hits)) + misses))
+         - cols(hits) * sum(lbeta(first, second));
 }

@@ -25,6 +25,11 @@ def rates(survey_file):
 
 
 @pytest.fixture(scope="session")
+def paper(survey_file):
+    return mpt.fit(survey_file, prior="paper")
+
+
+@pytest.fixture(scope="session")
 def points(survey_file):
     return mpt.fit(survey_file, index_as="counts")
 

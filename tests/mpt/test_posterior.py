@@ -1,4 +1,4 @@
-"""The four programs against exact sums, quadrature, importance sampling and known truth."""
+"""The five programs against exact sums, quadrature, importance sampling and known truth."""
 
 import numpy as np
 import pandas as pd
@@ -9,15 +9,15 @@ from scipy.special import betaln, comb, softmax
 from shipstan import mpt
 from shipstan.engine import Sampler, sample
 from shipstan.engine.diagnostics import diagnose, mixing
-from shipstan.mpt.model import chosen_tree, sampling, stan_data
+from shipstan.mpt.model import priors, sampling, stan_data
 from shipstan.mpt.model.reading import prepare
 from shipstan.mpt.trees import builtin
 
 
-def posterior(data, seed=1, **options):
-    settings = mpt.Options.parse(options)
+def posterior(data, seed=1, prior="paper", **options):
+    settings = mpt.Options.parse(options | {"prior": prior})
     found = prepare(data, settings)
-    prior = chosen_tree.prior_of(found.tree, settings)
+    prior = priors.prior_of(found.tree, found.observations, settings)
     counts = found.observations.counts
     return sampling.posterior(found.tree, counts, settings.pooling, prior, Sampler(seed=seed))
 
@@ -65,9 +65,28 @@ def test_the_system_tree_matches_its_exact_posterior(days, row, options):
     assert_means(found.draws["probability"][:, :, 0, :1], repair)
 
 
+@pytest.mark.parametrize("row", [(0, 0, 40), (0, 26, 3626), (12, 19, 25)])
+def test_the_default_prior_gives_a_dirichlet(days, fault_tree, row):
+    law = stats.dirichlet(np.add(row, [0.5, 0.5, 1]))
+    for tree in ("system", fault_tree):
+        draws = posterior(days(row), prior="default", tree=tree).draws["probability"][:, :, 0]
+        assert_means(draws, law.mean())
+        assert_means(draws**2, law.var() + law.mean() ** 2)
+
+
+def test_the_default_prior_of_a_fleet_matches_importance_sampling(days):
+    rows = np.array([(0, 2, 10), (0, 4, 5), (1, 1, 9)])
+    found = posterior(days(*rows), prior="default", pooling="partial")
+    rng = np.random.default_rng(0)
+    repair = rng.beta(0.5, 1.5, 300_000)
+    weight, _, own = _weighted_fleet(repair, rows[:, 0], rows.sum(axis=1), rng)
+    expected = np.average([repair, repair, own], axis=1, weights=weight)
+    assert_means(found.draws["probability"][:, :, :3, 0], expected, 0.001)
+
+
 def test_the_general_program_gives_the_same_system_tree():
     tree = builtin.system_tree()
-    data = stan_data._general(tree, stan_data.Prior(np.ones((3, 2)), 1)) | {"count": [12.0, 19, 25]}
+    data = stan_data._general(tree, priors.Prior(np.ones((3, 2)), 1)) | {"count": [12.0, 19, 25]}
     theta = 1 / (1 + np.exp(-sample("mpt", data, Sampler()).draws["theta_logit"]))
     assert_means(theta, exact_system_theta(12, 19, 25, np.ones((3, 2)))[0])
 
@@ -114,6 +133,7 @@ def test_partial_pooling_matches_importance_sampling(days, fault_tree, merged):
     assert_means(found.draws["probability"][:, :, :3, 0], expected, 0.001)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("merged", [True, False])
 def test_a_simulated_fleet_is_recovered(days, fault_tree, merged):
     rng = np.random.default_rng(7)
@@ -133,18 +153,21 @@ def test_a_simulated_fleet_is_recovered(days, fault_tree, merged):
     assert found["probability"][:, 1, 0].std() > 2 * found["probability"][:, 0, 0].std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", [(0, 0, 3652), (0, 26, 3626), (1, 0, 3651), (1, 26, 3625)])
-@pytest.mark.parametrize("seed", [1, 2])
-def test_ten_years_with_at_most_one_repair_do_not_diverge(days, fault_tree, row, seed):
+@pytest.mark.parametrize(("seed", "prior"), [(1, "paper"), (2, "default")])
+def test_ten_years_with_at_most_one_repair_do_not_diverge(days, fault_tree, row, seed, prior):
     for tree in ("system", fault_tree):
-        assert diagnose(posterior(days(row), seed, tree=tree)).problems == ()
+        assert diagnose(posterior(days(row), seed, prior, tree=tree)).problems == ()
 
 
-def test_a_fleet_with_one_repair_in_ten_years_does_not_diverge(days):
+@pytest.mark.parametrize("prior", ["paper", "default"])
+def test_a_fleet_with_one_repair_in_ten_years_does_not_diverge(days, prior):
     rows = [(0, 26, 3626), (1, 30, 3621), (0, 19, 3633)]
-    assert diagnose(posterior(days(*rows), pooling="partial")).problems == ()
+    assert diagnose(posterior(days(*rows), 1, prior, pooling="partial")).problems == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tree", ["system", "components"])
 def test_gradients_do_not_grow_with_the_trials(survey_file, tree):
     few, many = (posterior(survey_file, tree=tree, ship_years=years) for years in (1, 1e6))

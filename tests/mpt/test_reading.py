@@ -187,6 +187,40 @@ def test_a_log_by_component_shares_a_day(write):
     assert found.loc["A"].to_dict() == {"Pump": 1.5, "Seal": 1.5, "continue": 17}
 
 
+def test_a_critical_repair_takes_its_whole_day_and_maintenance_none(write):
+    found = problem(write(LOG), tree="components", critical="seal")
+    assert found.tree.critical == ("Seal: repair",)
+    row = found.observations.counts.loc["A"]
+    assert row.to_dict() == {"Seal: repair": 2, "Pump": 1, "Seal": 0, "continue": 17}
+    assert counts(write(LOG), tree="components", critical="Pump")["Pump: repair"].sum() == 1
+    assert problem(write(LOG), tree="components", noncritical="Pump").tree.critical == (
+        "Seal: repair",
+    )
+
+
+@pytest.mark.parametrize("tree", ["system", "components"])
+def test_monthly_counts_give_the_days_that_dated_events_would(tree):
+    rng = np.random.default_rng(0)
+    by_day = rng.poisson([0.1, 0.4], (300, 30, 2))
+    log = pd.DataFrame(
+        (30 * month, 30 * month + 30, kind, "Pump", count)
+        for month, row in enumerate(by_day.sum(axis=1))
+        for kind, count in zip(["failure", "maintenance"], row, strict=True)
+    ).set_axis(["start", "stop", "event", "component", "count"], axis=1)
+    critical = "Pump" if tree == "components" else "repair"
+    found = counts(log, time_unit="days", tree=tree, critical=critical).to_numpy()[0]
+    repair, work = by_day[..., 0] > 0, by_day.any(axis=2)
+    assert found == pytest.approx([repair.sum(), (work & ~repair).sum(), (~work).sum()], rel=0.02)
+
+
+def test_a_table_of_months():
+    months = pd.period_range("2023-01", periods=12, freq="M").astype(str)
+    log = pd.DataFrame({"ship": "A", "month": months, "failures": [2] + [0] * 10 + [1]})
+    assert counts(log, labels={"event": "failure"}).to_numpy()[0] == pytest.approx(
+        [3 - 1 / 31, 0, 362 + 1 / 31]
+    )
+
+
 def test_a_dated_log_and_a_quiet_one(write):
     dated = "date,event\n2024-01-01,start\n2024-01-05,failure\n2024-01-06,PM\n2024-03-01,end\n"
     assert counts(write(dated)).to_numpy().tolist() == [[1, 1, 58]]
@@ -213,11 +247,11 @@ def test_a_log_warns_of_wear_and_of_clusters():
         ("days,event\n5,failure\n9,end", {"pooling": "partial"}, "two ships or more"),
         ("days,event\n5,failure\n9,end", {"restrictions": "theta2=0"}, "'repair' has counts"),
         ("days,event\n5,failure\n9,end", {"tree": "sytem"}, "Did you mean 'system'"),
-        ("days,event\n5,failure\n9,end", {"mission": 500}, "as in 500h or 500d"),
+        ("days,event\n5,failure\n9,end", {"mission": 1e6}, "at most 100 years"),
         ("days,event\n5,failure\n9,end", {"mission": "40 km"}, "must be a time"),
         ("days,event\n5,failure\n9,end", {"limits": "100/2"}, "not a limit"),
         ("days,event\n5,failure\n9,end", {"parameter_prior": {"t": "1,9"}}, "no free parameter"),
-        ("start,stop,event,count\n0,9,failure,3", {"time_unit": "days"}, "no day of their own"),
+        ("days,event\n5,failure\n9,end", {"prior": "paper", "prior_failures": 1}, "Leave it out"),
     ],
 )
 def test_options_that_the_data_cannot_meet(write, text, options, cause):

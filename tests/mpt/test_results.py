@@ -27,7 +27,8 @@ def test_a_heavy_survey_gives_its_own_rates(survey_file):
     assert list(index) == pytest.approx([4 + np.log10(0.117), 3 + np.log10(2.61)], abs=0.003)
 
 
-def test_the_headline_says_that_the_prior_drives_a_light_survey(rates):
+def test_the_headline_says_that_the_prior_drives_a_light_survey(paper):
+    rates = paper
     assert re.match(r"The prior, and not the data, drives .* give 0\.665%", rates.headline()[1])
     rows = rates.table("sensitivity").query("chance_of == 'critical failure'")
     flat = rows.query("prior == 'flat'")
@@ -78,7 +79,7 @@ def test_a_tree_gives_a_verdict_only_for_named_failures(write):
     )
     assert "name them with --critical" in str(mpt.fit(table, tree=tree))
     judged = mpt.fit(table, tree=tree, critical="trip", mission="1d")
-    assert judged.mission["mean"].item() == pytest.approx(10 / 1001, rel=0.03)
+    assert judged.mission["mean"].item() == pytest.approx(9.5 / 1000.5, rel=0.03)
 
 
 def test_components_are_ranked(rates, component_points):
@@ -107,7 +108,7 @@ def test_a_loaded_result_answers_new_questions_without_sampling(rates, tmp_path,
     loaded = shipstan.load(rates.save(tmp_path / "out", figures=False))
     for name, table in rates.tables().items():
         pd.testing.assert_frame_equal(loaded.table(name), table)
-    other = loaded.with_options(mission="30d", risk=0.2, limits="1/400")
+    other = loaded.with_options(mission="30d", risk=0.2, limits="1/4000")
     chance = loaded.posterior["probability"][:, 0, 0]
     assert other.mission["mean"][0] == pytest.approx(np.mean(1 - (1 - chance) ** 30))
     assert other.trusted_periods["trusted_days"].item() == other.mission["trusted_days"][0] > 100
@@ -115,7 +116,7 @@ def test_a_loaded_result_answers_new_questions_without_sampling(rates, tmp_path,
         loaded.with_options(ship_years=5)
 
 
-@pytest.mark.parametrize("pooling", ["complete", "partial"])
+@pytest.mark.parametrize("pooling", ["complete", pytest.param("partial", marks=pytest.mark.slow)])
 def test_updating_is_fitting_all_at_once(days, tmp_path, pooling):
     first, second = (
         days((1, 9, 355), (4, 20, 700), ships="AB"),

@@ -157,7 +157,7 @@ def test_restrictions():
         (["do=0.5"], "no parameter 'do'. Did you mean 'Do'\\?$"),
         (["g=1.5"], "not a probability"),
         (["g=0.2", "Do=0.3", "Do=g"], "both 0.2 and 0.3"),
-        (["Do<Dn"], "order is not supported"),
+        (["Do<Dn", "Dn<Do"], "below itself"),
         (["g"], "a=b or a=0.5"),
         (["g=Do*Dn"], "one parameter or one number"),
     ],

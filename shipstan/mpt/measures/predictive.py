@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import gammaln
 
 from shipstan.mpt.trees.structure import Tree
 
@@ -40,20 +41,29 @@ def check(
     """
     kept = max(_FEWEST_COPIES, _MOST_CELLS // counts.size)
     probability = probability[:: -(-len(probability) // kept)]
+    drawn, trials = copies(tree, probability, counts, rng), np.rint(tree.trials(counts))
+    root = np.sqrt(probability * trials)
+    further = ((np.sqrt(drawn) - root) ** 2 - (np.sqrt(counts) - root) ** 2).sum(axis=(1, 2))
+    return Check(drawn, float(np.mean(further >= -1e-9)))
+
+
+def copies(
+    tree: Tree, probability: np.ndarray, counts: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Return counts simulated for each draw, with the same trials, as (sample, ship, category)."""
     trials = np.rint(tree.trials(counts)).astype(np.int64)
-    copies = np.zeros(
-        (len(probability), *counts.shape), np.float32 if trials.max() < 2**24 else float
-    )
-    further = np.zeros(len(probability))
+    drawn = np.zeros((len(probability), *counts.shape))
     for mask in tree.root_masks.values():
-        chances, totals = _normalised(probability[..., mask]), trials[:, np.argmax(mask)]
-        for part in np.array_split(np.arange(len(chances)), 1 + copies.size // _MOST_CELLS):
-            copy = rng.multinomial(totals, chances[part])
-            root = np.sqrt(chances[part] * totals[:, None])
-            gaps = (np.sqrt(copy) - root) ** 2 - (np.sqrt(counts[:, mask]) - root) ** 2
-            further[part] += gaps.sum(axis=(1, 2))
-            copies[np.ix_(part, np.arange(len(counts)), mask)] = copy
-    return Check(copies, float(np.mean(further >= -1e-9)))
+        chances = _normalised(probability[..., mask])
+        drawn[..., mask] = rng.multinomial(trials[:, np.argmax(mask)], chances)
+    return drawn
+
+
+def log_likelihood(tree: Tree, probability: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Return each ship's multinomial log likelihood at draws of (sample, category)."""
+    ways = sum(gammaln(counts[:, mask].sum(axis=1) + 1) for mask in tree.root_masks.values())
+    ways -= gammaln(counts + 1).sum(axis=1)
+    return np.asarray(np.log(np.maximum(probability, 1e-300)) @ counts.T + ways)
 
 
 def _normalised(probability: np.ndarray) -> np.ndarray:

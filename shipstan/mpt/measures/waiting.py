@@ -4,10 +4,16 @@
 predictive is averaged over them.
 """
 
+from collections.abc import Callable
+
 import numpy as np
-from scipy.special import betainc, betaincc, gammaln
+from scipy.optimize import brentq
+from scipy.special import betainc, betaincc, betaln, gammaln, logsumexp, pdtr
 
 _CELLS_AT_ONCE = 2_000_000
+#: Reweighted draws are trusted while they are worth so many, or half of them.
+_FEWEST_DRAWS = 100
+_MOST_TERMS = 200
 
 
 def within(chance: np.ndarray | float, days: np.ndarray | float, failures: int = 1) -> np.ndarray:
@@ -20,14 +26,59 @@ def within(chance: np.ndarray | float, days: np.ndarray | float, failures: int =
 
 def trusted_days(chance: np.ndarray, risk: float, most: int, failures: int = 1) -> int:
     """Return the last day, up to ``most``, by which the predictive chance is within ``risk``."""
-    trusted, beyond = 0, most + 1
-    while beyond - trusted > 1:
-        middle = (trusted + beyond) // 2
-        if within(chance, middle, failures).mean() <= risk:
-            trusted = middle
-        else:
-            beyond = middle
-    return trusted
+    return _last(lambda day: within(chance, day, failures).mean() <= risk, most)
+
+
+def trusted_time(chance: np.ndarray, risk: float, most: int) -> float:
+    """Return the time, in days and up to ``most``, at which the predictive chance is ``risk``."""
+    if within(chance, most).mean() <= risk:
+        return float(most)
+    return float(brentq(lambda days: within(chance, days).mean() - risk, 0, most, xtol=1e-8))
+
+
+def quiet_days_needed(
+    law: np.ndarray | tuple[float, float], days: float, risk: float, most: int
+) -> tuple[float, float]:
+    """Return the further quiet days that bring a mission within ``risk``, and their chance.
+
+    ``law`` is the daily chance's Beta shapes, or its draws. The days are infinite beyond ``most``,
+    and NaN if too few draws are low enough to tell.
+    """
+
+    def quiet(span: float) -> float:
+        if isinstance(law, tuple):
+            return float(betaln(law[0], law[1] + span) - betaln(*law))
+        return float(logsumexp(span * np.log1p(-np.minimum(law, 1 - 1e-16))) - np.log(len(law)))
+
+    further = 1 + _last(lambda more: quiet(more + days) - quiet(more) < np.log1p(-risk), most)
+    if not isinstance(law, tuple):
+        worth = len(law) * np.exp(2 * quiet(further) - quiet(2 * further))
+        if worth < min(_FEWEST_DRAWS, len(law) / 2):
+            return np.nan, np.nan
+    return (np.inf, 0.0) if further > most else (float(further), float(np.exp(quiet(further))))
+
+
+def demand_at_most(count: int, stops: np.ndarray, each: float) -> float:
+    """Return the predictive chance that ``count`` spares are enough.
+
+    Stops are Poisson with the drawn means, and each takes one spare and a Poisson number more,
+    for ``each`` in all.
+    """
+    if each < 1 + 1e-9:
+        return float(pdtr(count, stops).mean())
+    # Many stops are taken in steps, each at its upper end.
+    taken = np.unique(np.linspace(0, count, _MOST_TERMS).round())
+    mass = np.diff(pdtr(taken, stops[:, None]).mean(axis=0), prepend=0)
+    return float(mass @ pdtr(count - taken, taken * (each - 1)))
+
+
+def _last(holds: Callable[[int], object], most: int) -> int:
+    """Return the last whole number up to ``most`` for which something holds, or else 0."""
+    good, beyond = 0, most + 1
+    while beyond - good > 1:
+        middle = (good + beyond) // 2
+        good, beyond = (middle, beyond) if holds(middle) else (good, middle)
+    return good
 
 
 def first_passage(chance: np.ndarray, failures: int, days: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,45 +1,47 @@
-"""The tree that the options ask for: restricted, with its failures named and its prior."""
+"""The tree that the options ask for: restricted, and with its failures named."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from shipstan.data.files.bounds import list_some
+from shipstan.data.files.grids import fold
 from shipstan.data.sources import InputFile, Reading
 from shipstan.errors import InputError, suggestion
-from shipstan.mpt.model.stan_data import Prior
 from shipstan.mpt.options import Options
 from shipstan.mpt.trees import builtin
 from shipstan.mpt.trees.drafts import finish
-from shipstan.mpt.trees.files import read_draft
+from shipstan.mpt.trees.files import read_draft, read_restrictions
 from shipstan.mpt.trees.identification import identify
 from shipstan.mpt.trees.restrictions import restrict
 from shipstan.mpt.trees.structure import Tree
 from shipstan.output import plural
 
-#: Both shapes of each named Beta prior.
-SHAPES = {"flat": 1.0, "jeffreys": 0.5}
 _USUAL_NAMES = {"critical": builtin.REPAIR, "noncritical": builtin.MAINTENANCE}
 
 
 def fixed_tree(options: Options, reading: Reading) -> tuple[Tree | None, dict[str, InputFile]]:
     """Return the tree and its file. The component tree is None, since the data give its parts."""
     if options.tree == "components":
-        if options.restrictions or options.parameter_prior:
+        if options.restrictions or options.restrictions_file or options.parameter_prior:
             raise InputError(
                 "The component tree takes no restrictions or priors of single parameters. Write "
                 "the tree as a file to give them."
             )
         return None, {}
+    restrictions, files = list(options.restrictions), {}
+    if options.restrictions_file:
+        lines, files["restrictions_file"] = read_restrictions(options.restrictions_file)
+        restrictions += lines
     if options.tree == "system":
-        return with_failures(restrict(builtin.system_tree(), options.restrictions), options), {}
+        return with_failures(restrict(builtin.system_tree(), restrictions), options), files
     if not Path(options.tree).expanduser().exists():
         raise InputError(
             f"Option 'tree' is {options.tree!r}, which is not system, components or a file."
             f"{suggestion(options.tree, builtin.NAMES)}"
         )
     draft, file = read_draft(options.tree)
-    tree = finish(draft, options.restrictions)
+    tree = finish(draft, restrictions)
     reading.assumptions += draft.assumptions
     stated = {"critical": draft.critical, "noncritical": draft.noncritical}
     if not (draft.critical or options.critical):
@@ -52,7 +54,7 @@ def fixed_tree(options: Options, reading: Reading) -> tuple[Tree | None, dict[st
                 reading.assumptions.append(f"The category {found[0]!r} is a {kind} failure.")
     named = {role: _categories(tree, names) for role, names in stated.items()}
     tree = replace(tree, critical=named["critical"], noncritical=named["noncritical"])
-    return with_failures(tree, options), {"tree": file}
+    return with_failures(tree, options), {"tree": file, **files}
 
 
 def with_failures(tree: Tree, options: Options) -> Tree:
@@ -67,6 +69,8 @@ def with_failures(tree: Tree, options: Options) -> Tree:
     )
     if both := [repr(name) for name in critical if name in noncritical]:
         raise InputError(f"{tree.name}: {list_some(both)} cannot be critical and non-critical.")
+    if tree.components and (options.critical or options.noncritical):
+        critical, noncritical = _repairs_alone(tree, critical, noncritical)
     roots = dict.fromkeys(repr(tree.roots[name]) for name in (*critical, *noncritical))
     if len(roots) > 1:
         raise InputError(
@@ -76,26 +80,23 @@ def with_failures(tree: Tree, options: Options) -> Tree:
     return replace(tree, critical=critical, noncritical=noncritical)
 
 
-def prior_name(options: Options) -> str:
-    """Return what the sensitivity table calls the prior of these options."""
-    if options.parameter_prior:
-        return "stated"
-    return "jeffreys" if options.prior == "jeffreys" else "flat"
+def critical_components(components: Sequence[str], options: Options) -> list[str]:
+    """Return the components whose repairs the options make the critical failures."""
+    critical, lesser = ({*map(fold, names)} for names in (options.critical, options.noncritical))
+    if critical:
+        return [name for name in components if fold(name) in critical]
+    return [name for name in components if lesser and fold(name) not in lesser]
 
 
-def prior_of(tree: Tree, options: Options, name: str | None = None) -> Prior:
-    """Return the options' own prior, or one of ``SHAPES`` in its place."""
-    shape = SHAPES[name or ("jeffreys" if options.prior == "jeffreys" else "flat")]
-    shapes = shape * builtin.prior_weights(tree)
-    position = {part: at for at, joint in enumerate(tree.parameters) for part in joint.split("=")}
-    for parameter, stated in ({} if name else options.parameter_prior).items():
-        if parameter not in position:
-            raise InputError(
-                f"Option 'parameter_prior' names {parameter!r}, which is no free parameter of the "
-                f"tree.{suggestion(parameter, position)}"
-            )
-        shapes[position[parameter]] = stated
-    return Prior(shapes, options.spread_scale)
+def _repairs_alone(
+    tree: Tree, critical: tuple[str, ...], noncritical: tuple[str, ...]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Where a component's repairs are counted apart, only they are critical."""
+    split = [name for name in critical if builtin.repairs_of(name) in tree.roots]
+    critical = tuple(dict.fromkeys(builtin.repairs_of(n) if n in split else n for n in critical))
+    if split and not noncritical:
+        return critical, tuple(name for name in tree.components if name not in critical)
+    return critical, (*noncritical, *split)
 
 
 def describe(tree: Tree) -> dict[str, str]:
@@ -120,9 +121,9 @@ def describe(tree: Tree) -> dict[str, str]:
 
 
 def _categories(tree: Tree, names: Sequence[str]) -> tuple[str, ...]:
-    spelt = {name.casefold(): name for name in tree.categories}
+    spelt = {fold(name): name for name in tree.categories}
     for name in names:
-        if name.casefold() not in spelt:
+        if fold(name) not in spelt:
             hint = suggestion(name, tree.categories) or f" It has {list_some(tree.categories, 12)}."
             raise InputError(f"{tree.name}: the tree has no category {name!r}.{hint}")
-    return tuple(dict.fromkeys(n if n in tree.roots else spelt[n.casefold()] for n in names))
+    return tuple(dict.fromkeys(n if n in tree.roots else spelt[fold(n)] for n in names))

@@ -7,9 +7,11 @@ import numpy as np
 
 from shipstan.engine import Posterior, Sampler
 from shipstan.mpt.measures import predictive
+from shipstan.mpt.model import priors
 from shipstan.mpt.model.observations import Observations
 from shipstan.mpt.model.sampling import ALL, NEW_SHIP, ship_labels
-from shipstan.mpt.options import Options, in_days
+from shipstan.mpt.options import Options
+from shipstan.mpt.trees.builtin import owners
 from shipstan.mpt.trees.identification import Identification, identify
 from shipstan.mpt.trees.structure import Tree
 
@@ -69,7 +71,18 @@ class Estimate:
 
     @property
     def mission_days(self) -> float:
-        return in_days(self.options.mission)
+        return self.observations.in_days(self.options.mission)
+
+    @property
+    def prior_name(self) -> str:
+        return priors.name_of(self.tree, self.observations, self.options)
+
+    @property
+    def unsplit(self) -> list[str]:
+        """The critical components whose counts do not tell repairs from other work."""
+        tree = self.tree
+        whole = {a for a, b in zip(tree.components, owners(tree), strict=True) if a == b}
+        return [n for n in tree.critical if n in whole] if CRITICAL in self.events else []
 
     @cached_property
     def identification(self) -> Identification:
@@ -91,17 +104,34 @@ class Estimate:
         return np.minimum(self.probability(group)[:, mask].sum(axis=1), 1)
 
     def seen(self, group: str, event: str | None = None) -> tuple[float, float]:
-        """Return the days with a kind of failure, and all days: a ship's own, or the fleet's."""
+        """Return the days with a kind of failure, and all days: a ship's own, or else of all."""
         counts = self.observations.counts.to_numpy(float)
         own = self.options.pooling != "complete" and group in self.ships
         row = counts[self.ships.index(group)] if own else counts.sum(axis=0)
         mask = self.events[event or self.judged]
         return float(row[mask].sum()), float(self.tree.trials(row)[np.argmax(mask)])
 
+    def beta_law(self, group: str, event: str) -> tuple[float, float] | None:
+        """Return the shapes of the daily probability's posterior, where it is exactly Beta."""
+        counts = priors.prior_of(self.tree, self.observations, self.options).counts
+        if counts is None or self.options.pooling == "partial":
+            return None
+        (failures, days), mask = self.seen(group, event), self.events[event]
+        return failures + counts[mask].sum(), days - failures + counts[~mask].sum()
+
     def own_chance(self, group: str, event: str | None = None) -> float:
         """Return the daily probability that the data give alone, with no prior."""
         failures, days = self.seen(group, event)
         return failures / days if days else np.nan
+
+    def floor(self, group: str, event: str | None = None) -> np.ndarray:
+        """Return a daily probability, as one draw, that no trusted period may do better than.
+
+        A light survey under the rare-event prior leaves much weight on rates far below any that
+        the crew stated. No mission is passed on the strength of that.
+        """
+        light = "survey" in self.observations.sources and self.prior_name == priors.RARE
+        return np.array([self.own_chance(group, event) if light else 0.0])
 
     def expected(self, event: str) -> float:
         """Return how many of the lead group's observed days the posterior expects to fail."""

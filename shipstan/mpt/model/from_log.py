@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from shipstan.data.files.bounds import list_rows
 from shipstan.data.logs import kinds
 from shipstan.data.logs.events import EventLog, read_log
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.errors import InputError
+from shipstan.mpt.model.chosen_tree import critical_components
 from shipstan.mpt.model.observations import WINDOW_COLUMNS, Observations
 from shipstan.mpt.options import Options
-from shipstan.mpt.trees.builtin import CONTINUE, MAINTENANCE, REPAIR
+from shipstan.mpt.trees.builtin import CONTINUE, MAINTENANCE, REPAIR, repairs_of
 from shipstan.output import plural
 
 _FAILURES = [REPAIR, MAINTENANCE]
@@ -19,6 +19,8 @@ _TREND_EVENTS = 5
 _TREND_LEVEL = 0.025
 #: Digits of a day that are kept, so that 48 hours is day 2 and not just short of it.
 _DIGITS = 9
+#: A day of one ship, or a period over which its events were counted.
+_SPELL = ["unit", "day", "length"]
 
 
 def read_days(
@@ -42,12 +44,14 @@ def read_days(
     windows[["start", "end"]] = (windows[["start", "end"]] * to_days).round(_DIGITS)
     events = _failures(log, options, to_days)
     observed = (windows["end"] - windows["start"]).groupby(windows["ship"], sort=False).sum()
-    days = _days_by_component(events, log) if by_component else _days_by_outcome(events)
-    counts = days.reindex(observed.index, fill_value=0).astype(float)
+    events, categories, critical = _categorised(events, log, options, by_component)
+    counts = _days(events, critical).reindex(observed.index, columns=categories).fillna(0.0)
+    worst = events[events["category"].isin(critical)]
     # A window that begins or ends within a day touches more days than it lasts.
     counts[CONTINUE] = np.maximum(observed - counts.sum(axis=1), 0)
-    _describe(log, events)
-    _watch_for_trend(events, windows, log.reading)
+    further = max(0.0, float(worst["count"].sum() - counts[critical].to_numpy().sum()))
+    _describe(log, events, further, worst["count"].sum())
+    repairs = worst if critical else events[events["outcome"] == REPAIR]
     found = Observations(
         counts.rename_axis(index=None, columns=None),
         ["log"],
@@ -55,6 +59,12 @@ def read_days(
         components=_by_component(events),
         component_days=float(observed.sum()) if (events["component"] != "").any() else 0.0,
         windows=windows,
+        clock=log.clock.kind,
+        utilisation=log.clock.utilisation,
+        time_unit=log.time_unit.label,
+        unit_hours=log.time_unit.hours,
+        further_failures=further,
+        rising=_is_rising(repairs, windows, log.reading),
     )
     return found, log.reading, log.file
 
@@ -62,12 +72,6 @@ def read_days(
 def _failures(log: EventLog, options: Options, to_days: float) -> pd.DataFrame:
     meaning = {"failure": REPAIR, "replacement": options.replacement_as, "maintenance": MAINTENANCE}
     events = log.events.assign(outcome=log.events["kind"].map(meaning)).dropna(subset="outcome")
-    if (periods := events["since"].notna()).any():
-        raise InputError(
-            f"{log.file.name}, {list_rows(events['row'][periods].to_numpy())}: events counted over "
-            "a period have no day of their own. Give a count table of days with a repair, with "
-            "maintenance and with neither, or fit the log with `shipstan nhpp`."
-        )
     if replaced := int(events["count"][events["kind"] == "replacement"].sum()):
         sentence = (
             f"The log's {plural(replaced, 'replacement')} counted as {options.replacement_as}"
@@ -80,26 +84,43 @@ def _failures(log: EventLog, options: Options, to_days: float) -> pd.DataFrame:
         else:
             log.reading.assumptions.append(f"{sentence}.")
     age = (events["time"] * to_days).round(_DIGITS)
-    return events.assign(age=age, day=np.floor(age))
+    since = (events["since"] * to_days).round(_DIGITS).fillna(age)
+    return events.assign(age=(since + age) / 2, day=np.floor(since), length=(age - since).clip(1))
 
 
-def _days_by_outcome(events: pd.DataFrame) -> pd.DataFrame:
-    repaired = (events["outcome"] == REPAIR).groupby([events["unit"], events["day"]]).any()
-    return pd.DataFrame({REPAIR: repaired, MAINTENANCE: ~repaired}).groupby(level=0).sum()
-
-
-def _days_by_component(events: pd.DataFrame, log: EventLog) -> pd.DataFrame:
-    """A day on which several components needed work is shared equally among them."""
+def _categorised(
+    events: pd.DataFrame, log: EventLog, options: Options, by_component: bool
+) -> tuple[pd.DataFrame, list[str], list[str]]:
+    """Return the events with a category each, all the categories, and the critical ones."""
+    if not by_component:
+        return events.assign(category=events["outcome"]), _FAILURES, [REPAIR]
     components = [name for name in log.events.sort_values("row")["component"].unique() if name]
     if not components:
         raise InputError(
             f"{log.file.name}: the component tree needs each event's component. Name the column "
             "with --component-column."
         )
-    touched = events.drop_duplicates(["unit", "day", "component"])
-    share = 1 / touched.groupby(["unit", "day"])["day"].transform("size")
-    days = share.groupby([touched["unit"], touched["component"]]).sum().unstack(fill_value=0)
-    return days.reindex(columns=components, fill_value=0)
+    names, chosen = events["component"], critical_components(components, options)
+    apart = names.isin(chosen) & (events["outcome"] == REPAIR)
+    critical = [repairs_of(name) for name in chosen]
+    category = names.where(~apart, names.map(repairs_of))
+    return events.assign(category=category), [*critical, *components], critical
+
+
+def _days(events: pd.DataFrame, critical: list[str]) -> pd.DataFrame:
+    """Return each ship's days in each category. A day counts once, for the worst thing in it.
+
+    n events that fall at random in a period of D days leave (1 - 1/D)^n of them free, on average.
+    A single day is the case D = 1. Equally grave categories share the days that they take.
+    """
+    cells = events.groupby([*_SPELL, "category"], as_index=False)["count"].sum()
+    count = cells["count"].where(cells["length"] > 1, 1).astype(float)
+    grave, spell = cells["category"].isin(critical), [cells[name] for name in _SPELL]
+    worst, lesser = ((count * mask).groupby(spell).transform("sum") for mask in (grave, ~grave))
+    missed, equals = 1 - 1 / cells["length"], worst.where(grave, lesser)
+    free = cells["length"] * (missed**worst).where(~grave, 1)
+    days = free * (1 - missed**equals) * count / equals
+    return days.groupby([cells["unit"], cells["category"]]).sum().unstack().astype(float)
 
 
 def _by_component(events: pd.DataFrame) -> pd.DataFrame:
@@ -108,26 +129,31 @@ def _by_component(events: pd.DataFrame) -> pd.DataFrame:
     return counts.astype(float).groupby(named["component"], sort=False).sum().reset_index()
 
 
-def _describe(log: EventLog, events: pd.DataFrame) -> None:
+def _describe(log: EventLog, events: pd.DataFrame, further: float, failures: float) -> None:
     log.reading.facts["Read as"] = "an event log, turned into daily outcomes"
     log.reading.assumptions.append(
         "A trial is 24 hours on the log's own clock, so a log of running hours gives running "
         "days. A day with a failure is 'repair'; else with maintenance, 'maintenance'; else, "
         "checks or not, 'continue'."
     )
-    repairs = events[events["outcome"] == REPAIR]
-    if merged := int(repairs["count"].sum()) - len(repairs.drop_duplicates(["unit", "day"])):
+    if (events["length"] > 1).any():
+        log.reading.assumptions.append(
+            "Events counted over a period are taken to fall at random within it, so a few share a "
+            "day and the counts of days are not whole."
+        )
+    elif further > 0.5:
         log.reading.cautions.append(
-            f"{merged:,} of {repairs['count'].sum():,} critical failures fell on a day that "
-            "already had one. Limits count days with a failure, so they understate such clusters."
+            f"{further:,.0f} of {failures:,.0f} critical failures fell on a day that already had "
+            "one. Limits count days with a failure, so they understate such clusters."
         )
 
 
-def _watch_for_trend(events: pd.DataFrame, windows: pd.DataFrame, reading: Reading) -> None:
+def _is_rising(repairs: pd.DataFrame, windows: pd.DataFrame, reading: Reading) -> bool:
     """Laplace's test, on how far through its ship's observed time each day of repair lies."""
-    repairs = events[events["outcome"] == REPAIR].drop_duplicates(["unit", "day"])
-    if len(repairs) < _TREND_EVENTS:
-        return
+    exact = repairs["length"] == 1
+    repairs = pd.concat([repairs[exact].drop_duplicates(_SPELL).assign(count=1), repairs[~exact]])
+    if (count := repairs["count"].sum()) < _TREND_EVENTS:
+        return False
     lengths = (windows["end"] - windows["start"]).groupby(windows["ship"])
     spans = windows.assign(through=lengths.cumsum(), total=lengths.transform("sum"))
     placed = pd.merge_asof(
@@ -138,10 +164,11 @@ def _watch_for_trend(events: pd.DataFrame, windows: pd.DataFrame, reading: Readi
         by="ship",
     )
     position = (placed["through"] - placed["end"] + placed["age"]) / placed["total"]
-    p_value = ndtr(-(position.mean() - 0.5) * np.sqrt(12 * len(position)))
+    p_value = ndtr(-(np.average(position, weights=placed["count"]) - 0.5) * np.sqrt(12 * count))
     if p_value < _TREND_LEVEL:
         reading.cautions.append(
             f"Critical failures come more often late in the log (Laplace's test, one-sided p = "
             f"{p_value:.2g}). A process tree takes every day as alike, so it understates the risk "
             "ahead. Use `shipstan nhpp` or `shipstan autonomy`, which allow for wear."
         )
+    return bool(p_value < _TREND_LEVEL)

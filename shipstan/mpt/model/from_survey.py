@@ -1,5 +1,7 @@
 """The two readings of a survey: as rates, and as counts of index points."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -8,7 +10,7 @@ from shipstan.data.sources import Reading
 from shipstan.errors import InputError
 from shipstan.mpt.model.observations import Observations
 from shipstan.mpt.options import DAYS_A_YEAR
-from shipstan.mpt.trees.builtin import CONTINUE, MAINTENANCE, REPAIR
+from shipstan.mpt.trees.builtin import CONTINUE, MAINTENANCE, REPAIR, repairs_of
 from shipstan.output import number
 
 _FAILURES = [REPAIR, MAINTENANCE]
@@ -17,24 +19,23 @@ _WEIGHT_OF_AN_INDEX = 5
 
 
 def as_rates(
-    survey: pd.DataFrame, ship_years: float, by_component: bool, reading: Reading
+    survey: pd.DataFrame, ship_years: float, critical: Sequence[str] | None, reading: Reading
 ) -> Observations:
     """Return the days of each outcome that the survey expects in so many ship-years.
 
-    Events come at constant rates. A day counts for its worst event or, by component, its first,
-    so the chance of a quiet mission is exactly that of the rates.
+    Events come at constant rates. A day counts for its worst event, and among equals for its
+    first, so the chance of a quiet mission is exactly that of the rates. ``critical`` names the
+    components whose repairs are counted apart, and is None for the machinery as a whole.
     """
     rates = pd.DataFrame({work: surveys.yearly_rate(survey[work], work) for work in _FAILURES})
     daily = rates / DAYS_A_YEAR
     total = daily.to_numpy().sum()
-    if by_component:
-        chances = dict(daily.sum(axis=1) / total * -np.expm1(-total))
+    if critical is None:
+        worst, lesser = daily.sum()[[REPAIR]], daily.sum()[[MAINTENANCE]]
     else:
-        repair, maintenance = daily.sum()
-        chances = {
-            REPAIR: -np.expm1(-repair),
-            MAINTENANCE: np.exp(-repair) * -np.expm1(-maintenance),
-        }
+        worst = daily[REPAIR][list(critical)].rename(repairs_of)
+        lesser = daily[MAINTENANCE] + daily[REPAIR].where(~daily.index.isin(critical), 0)
+    chances = dict(_first_of(worst)) | dict(np.exp(-worst.sum()) * _first_of(lesser))
     days = ship_years * DAYS_A_YEAR
     reading.facts["Survey's own rates"] = (
         f"{number(rates[REPAIR].sum())} repairs and {number(rates[MAINTENANCE].sum())} "
@@ -54,7 +55,11 @@ def as_rates(
         )
     counts = pd.DataFrame([chances | {CONTINUE: np.exp(-total)}], index=["survey"]) * days
     return Observations(
-        counts, ["survey"], components=_listed(rates * ship_years), component_days=days
+        counts,
+        ["survey"],
+        components=_listed(rates * ship_years),
+        component_days=days,
+        clock="calendar",
     )
 
 
@@ -69,6 +74,10 @@ def as_points(survey: pd.DataFrame, by_component: bool, reading: Reading) -> Obs
     counts = pd.DataFrame([points | {CONTINUE: survey["check"].sum()}], index=["survey"])
     reading.assumptions.append("Indices are added up as counts, with checks as 'continue'.")
     return Observations(counts, ["survey"], daily=False, components=_listed(survey[_FAILURES]))
+
+
+def _first_of(rates: pd.Series) -> pd.Series:
+    return rates / rates.sum() * -np.expm1(-rates.sum())
 
 
 def _listed(by_component: pd.DataFrame) -> pd.DataFrame:

@@ -7,6 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from shipstan.data.logs.clocks import Clock, Kind
+from shipstan.errors import InputError
+from shipstan.mpt.options import DAYS, MOST_DAYS
+
 COMPONENT_COLUMNS = ["component", "repair", "maintenance"]
 WINDOW_COLUMNS = ["ship", "origin", "start", "end"]
 
@@ -31,6 +35,30 @@ class Observations:
     component_days: float = 0.0
     #: The ages, in days from a dated origin or from new, that event logs have covered.
     windows: pd.DataFrame = field(default_factory=partial(pd.DataFrame, columns=WINDOW_COLUMNS))
+    #: Whether the days are running or calendar days, and the share of the time that is run.
+    clock: Kind = "unknown"
+    utilisation: float | None = None
+    #: The unit of a bare duration, and the hours in it.
+    time_unit: str = "hours"
+    unit_hours: float = 1.0
+    #: Critical failures beyond the first of their day. They use spares, but stop nothing more.
+    further_failures: float = 0.0
+    #: Whether a log's critical failures come more often late in it.
+    rising: bool = False
+
+    def in_days(self, period: str | float) -> float:
+        """Return a duration in the days that were counted."""
+        if isinstance(period, str):
+            days = Clock(self.clock, self.utilisation).convert(period, DAYS)
+        else:
+            days = period * self.unit_hours / 24
+        if days is None or days > MOST_DAYS:
+            raise InputError(f"The period {period!r} must be a time, of at most 100 years.")
+        return days
+
+    def on_clock(self, unit: str) -> str:
+        """Return words such as "running hours"."""
+        return unit if self.clock == "unknown" else f"{self.clock} {unit}"
 
     @property
     def is_survey(self) -> bool:
@@ -52,8 +80,19 @@ class Observations:
             counts=tables["counts"].set_axis(list(tables["ships"]["ship"])),
             components=tables["components"],
             windows=tables["windows"],
-            **{name: facts[name] for name in _FACTS},
+            **{name: facts[name] for name in _FACTS if name in facts},
         )
 
 
-_FACTS = ("sources", "named", "daily", "component_days")
+_FACTS = (
+    "sources",
+    "named",
+    "daily",
+    "component_days",
+    "clock",
+    "utilisation",
+    "time_unit",
+    "unit_hours",
+    "further_failures",
+    "rising",
+)

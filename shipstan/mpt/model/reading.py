@@ -7,10 +7,10 @@ from shipstan.data import counts as count_tables
 from shipstan.data import limits, surveys
 from shipstan.data.cells import headers
 from shipstan.data.files.bounds import list_some
-from shipstan.data.files.tables import Table, read_table
+from shipstan.data.files.tables import Table, TableOptions, read_table
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.errors import InputError
-from shipstan.mpt.model import chosen_tree, from_log, from_survey
+from shipstan.mpt.model import chosen_tree, from_log, from_survey, mdt, priors
 from shipstan.mpt.model.observations import Observations
 from shipstan.mpt.options import DEFAULT_SHIP_YEARS, Options
 from shipstan.mpt.trees import builtin
@@ -60,6 +60,12 @@ def observe(
     data: Source, options: Options, tree: Tree | None
 ) -> tuple[Observations, Reading, InputFile]:
     """Read data of any kind, for a tree or (with None) by component."""
+    if mdt.is_mdt(data):
+        frame, file = mdt.read(data)
+        table = replace(read_table(frame, TableOptions()), name=file.name, file=file)
+        table.reading.facts = {"File": file.name, "Data sets": f"{len(frame):,}"}
+        options = options.model_copy(update={"unit_column": mdt.TITLE})
+        return _from_counts(table, options, tree, False), table.reading, file
     # A log selects for itself, so that a ship with no chosen event still counts as observed.
     table = read_table(data, options.model_copy(update={"select": {}}))
     if delimiter := _delimiter_among_numbers(table, tree):
@@ -104,7 +110,19 @@ def checked(problem: Problem, options: Options) -> Problem:
     """Refuse counts that the tree or the pooling cannot take, and describe the rest."""
     tree, counts, name = problem.tree, problem.observations.counts, problem.inputs["data"].name
     facts = chosen_tree.describe(tree)
-    chosen_tree.prior_of(tree, options)
+    priors.prior_of(tree, problem.observations, options)
+    for period in filter(None, [options.mission, options.spares_period]):
+        problem.observations.in_days(period)
+    if (
+        options.prior_failures
+        and priors.name_of(tree, problem.observations, options) != priors.RARE
+    ):
+        raise InputError(
+            f"{name}: --prior-failures weighs only the default prior, for daily trials with a "
+            "critical failure. Leave it out."
+        )
+    if tree.components and builtin.owners(tree) != list(tree.components):
+        facts["Critical components"] = "their repairs are counted apart from their other work"
     totals = counts.sum()
     if ruled_out := [repr(category) for category in totals.index[(totals > 0) & ~tree.possible]]:
         raise InputError(f"{name}: {list_some(ruled_out)} has counts, but the tree rules it out.")
@@ -166,12 +184,14 @@ def _from_survey(table: Table, options: Options, by_component: bool) -> Observat
             "The survey was taken to be worth one ship-year of observation. State the experience "
             "behind it with --ship-years."
         )
-    return from_survey.as_rates(survey, weight, by_component, table.reading)
+    critical = chosen_tree.critical_components(list(survey.index), options)
+    found = from_survey.as_rates(survey, weight, critical if by_component else None, table.reading)
+    return replace(found, utilisation=options.utilisation)
 
 
 def _from_counts(table: Table, options: Options, tree: Tree | None, whole: bool) -> Observations:
     if tree:
-        categories = tree.categories
+        categories = _in_order(table, tree, options) or tree.categories
     else:
         categories = [*count_tables.component_columns(table, options.unit_column), builtin.CONTINUE]
     found = count_tables.read_counts(table, categories, options.unit_column, whole=whole)
@@ -182,7 +202,30 @@ def _from_counts(table: Table, options: Options, tree: Tree | None, whole: bool)
             "give --index-as counts, which reports shares and no times."
         )
         _watch_for_component_rows(table, found.group, options)
-    return Observations(found.counts, ["counts"], named=found.group is not None, daily=daily)
+    return Observations(
+        found.counts.set_axis(tree.categories, axis=1) if tree else found.counts,
+        ["counts"],
+        named=found.group is not None,
+        daily=daily,
+        clock=options.clock or "unknown",
+        utilisation=options.utilisation,
+    )
+
+
+def _in_order(table: Table, tree: Tree, options: Options) -> list[str]:
+    """Return the columns that stand for numbered categories by their place, as in MPTinR."""
+    numbered = tree.categories == [str(at + 1) for at in range(len(tree.categories))]
+    if not numbered or set(tree.categories) & set(table.columns):
+        return []
+    columns = [c for c in table.columns if table.is_numeric(c) and c != options.unit_column]
+    if len(columns) != len(tree.categories) or any(c.isdigit() for c in columns):
+        return []
+    pairs = [f"{at} is {column!r}" for at, column in enumerate(columns, 1)]
+    table.reading.cautions.append(
+        f"The tree's categories are numbered, so columns were taken in order: "
+        f"{list_some(pairs, 12)}."
+    )
+    return columns
 
 
 def _watch_for_component_rows(table: Table, group: str | None, options: Options) -> None:

@@ -9,7 +9,8 @@ from scipy.special import expit
 
 from shipstan.engine import Posterior, Sampler, sample
 from shipstan.mpt.model import stan_data
-from shipstan.mpt.model.stan_data import Prior, Task
+from shipstan.mpt.model.priors import Prior
+from shipstan.mpt.model.stan_data import Task
 from shipstan.mpt.trees import builtin
 from shipstan.mpt.trees.structure import Tree
 
@@ -62,6 +63,10 @@ def _run(task: Task, sampler: Sampler) -> Posterior:
 
 
 def _pooled(tree: Tree, raw: Posterior) -> tuple[np.ndarray, np.ndarray]:
+    if "log_probability" in raw.draws:
+        probability = np.maximum(np.exp(raw.draws["log_probability"]), _TINY)
+        branches = probability[..., tree.ends] * raw.draws["share"]
+        return tree.theta_from_branches(branches), probability
     if tree.merges_forks:
         logit = raw.draws["step_logit"]
         return _from_steps(tree, expit(logit), expit(-logit), raw.draws["share"])

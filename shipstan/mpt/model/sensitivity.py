@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from shipstan.engine.diagnostics import diagnose
-from shipstan.mpt.model import chosen_tree, sampling
+from shipstan.mpt.model import priors, sampling
 from shipstan.mpt.model.estimate import Estimate
 from shipstan.mpt.options import DAYS_A_YEAR, DEFAULT_SHIP_YEARS
 
@@ -32,10 +32,12 @@ def side_fits(estimate: Estimate) -> pd.DataFrame:
     """
     if not estimate.events:
         return pd.DataFrame(columns=CASE)
-    own = chosen_tree.prior_name(estimate.options), ship_years(estimate)
+    own = estimate.prior_name, ship_years(estimate)
     weights = sorted({own[1], *(WEIGHTS if estimate.observations.is_survey else ())})
-    priors = dict.fromkeys([own[0], *chosen_tree.SHAPES])
-    cases = [(prior, weight) for prior in priors for weight in weights if (prior, weight) != own]
+    names = dict.fromkeys([own[0], *priors.SHAPES])
+    cases = [(prior, weight) for prior in names for weight in weights if (prior, weight) != own]
+    if own[0] == priors.RARE and estimate.tree.components:  # The other priors sample slowly here.
+        cases = [case for case in cases if case[0] == own[0] or case[1] == own[1]]
     return pd.concat([_side_fit(estimate, *case) for case in cases], ignore_index=True)
 
 
@@ -48,7 +50,7 @@ def _side_fit(estimate: Estimate, prior: str, weight: float) -> pd.DataFrame:
     sampler = estimate.sampler.stream(f"{prior} {weight}")
     draws = _DRAWS if len(tree.parameters) <= _LARGE_TREE else _DRAWS // 3
     sampler = sampler.model_copy(update={"draws": min(sampler.draws, draws)})
-    shapes = chosen_tree.prior_of(tree, options, prior if prior in chosen_tree.SHAPES else None)
+    shapes = priors.prior_of(tree, estimate.observations, options, prior)
     posterior = sampling.posterior(tree, counts, options.pooling, shapes, sampler)
     other = replace(estimate, posterior=posterior)
     chances = {event: other.chance(estimate.lead, event) for event in estimate.events}

@@ -1,4 +1,4 @@
-"""Trees and counts as data for the four Stan programs."""
+"""Trees and counts as data for the Stan programs."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -7,21 +7,13 @@ from typing import Any
 import numpy as np
 
 from shipstan.engine import Tuning
+from shipstan.mpt.model.priors import Prior
 from shipstan.mpt.trees.identification import identify
 from shipstan.mpt.trees.structure import Tree
 
 _DENSE_UP_TO = 20
 _FEW_SHIPS = 5
 _EM_STEPS = 100
-
-
-@dataclass(frozen=True)
-class Prior:
-    """The two shapes of each parameter's Beta prior, and the scale of each spread's."""
-
-    #: Shaped (parameter, 2).
-    shapes: np.ndarray
-    spread_scale: float
 
 
 @dataclass(frozen=True)
@@ -35,6 +27,9 @@ class Task:
 
 def pooled(tree: Tree, prior: Prior, counts: np.ndarray) -> Task:
     """Return the task that fits one set of probabilities to counts shaped (category,)."""
+    if prior.counts is not None:
+        data = _ends(tree) | {"prior_count": prior.counts, "count": counts}
+        return Task("mpt_rare", data, Tuning(warmup=300, adapt_delta=0.9))
     if tree.merges_forks:
         hits, misses = steps(counts)
         data = _merged(tree, prior) | {"count": counts} | _rough_steps(hits, misses, 0)
@@ -79,20 +74,31 @@ def _general(tree: Tree, prior: Prior) -> dict[str, Any]:
     }
 
 
-def _merged(tree: Tree, prior: Prior) -> dict[str, Any]:
-    # theta^a (1 - theta)^b is yes^a no^b / (yes + no)^(a + b), in probabilities of limbs.
-    powers: dict[bytes, float] = defaultdict(float)
-    for yes, no, (first, second) in zip(tree.taken.T, tree.avoided.T, prior.shapes, strict=True):
-        for limb, power in ((yes, first), (no, second), (yes + no, -first - second)):
-            if not limb.all():
-                powers[limb.tobytes()] += power
-    kept = {limb: power for limb, power in powers.items() if power}
+def _ends(tree: Tree) -> dict[str, Any]:
     return {
         "n_categories": len(tree.categories),
         "n_branches": len(tree.branches),
-        "n_limbs": len(kept),
         "category": tree.ends + 1,
         "ends_in": tree.weight,
+    }
+
+
+def _merged(tree: Tree, prior: Prior) -> dict[str, Any]:
+    if prior.counts is None:
+        # theta^a (1 - theta)^b is yes^a no^b / (yes + no)^(a + b), in probabilities of limbs.
+        limbs = [*tree.taken.T, *tree.avoided.T, *(tree.taken + tree.avoided).T]
+        each = [*prior.shapes.T.ravel(), *-prior.shapes.sum(axis=1)]
+    else:
+        # Flat shares are each branch over its category.
+        limbs = [*np.eye(len(tree.branches)), *tree.weight]
+        each = [*np.ones(len(tree.branches)), *(prior.counts - tree.weight.sum(axis=1))]
+    powers: dict[bytes, float] = defaultdict(float)
+    for limb, power in zip(limbs, each, strict=True):
+        if not limb.all():
+            powers[limb.tobytes()] += power
+    kept = {limb: power for limb, power in powers.items() if power}
+    return _ends(tree) | {
+        "n_limbs": len(kept),
         "contrast": _contrasts(tree.ends),
         "limb": np.array([np.frombuffer(limb) for limb in kept]),
         "limb_power": np.array(list(kept.values())),

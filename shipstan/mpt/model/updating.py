@@ -11,13 +11,14 @@ from shipstan.data.logs.options import LogOptions
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.engine import split_settings
 from shipstan.errors import InputError
-from shipstan.mpt.api import solve
-from shipstan.mpt.model import reading
+from shipstan.mpt.model import priors, reading
+from shipstan.mpt.model.estimate import Estimate
+from shipstan.mpt.model.fitting import solve
 from shipstan.mpt.model.observations import Observations
 from shipstan.mpt.options import Options
-from shipstan.mpt.result import Result
 from shipstan.mpt.trees import builtin
 from shipstan.mpt.trees.structure import Tree
+from shipstan.output.contents import Fitted
 
 #: Options that describe one file, and so are not carried over to the next.
 _OF_ONE_FILE = {*LogOptions.model_fields, "data_kind", "ship_years"} - {
@@ -25,24 +26,32 @@ _OF_ONE_FILE = {*LogOptions.model_fields, "data_kind", "ship_years"} - {
     "commissioned",
     "commissioned_by_unit",
 }
-OF_THE_TREE = ("tree", "restrictions", "critical", "noncritical")
+OF_THE_TREE = ("tree", "restrictions", "restrictions_file", "critical", "noncritical")
 
 
-def update(result: Result, data: Source, changes: Mapping[str, Any]) -> Result:
-    """Return the fit of a result's observations and ``data`` together."""
+def update(
+    result: Fitted, estimate: Estimate, data: Source, changes: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Return the fields of the fit of a result's observations and ``data`` together."""
     for name in OF_THE_TREE:
         if name in changes:
             raise InputError(f"An update keeps the result's tree, so it takes no option {name!r}.")
     selected = {"select": result.details.get("select", result.options.select)}
     kept = result.options.model_dump(exclude=_OF_ONE_FILE) | result.sampler.model_dump()
     options, sampler = split_settings(Options, kept | selected | dict(changes))
-    tree, old = result._estimate.tree, result._estimate.observations
+    tree, old = estimate.tree, estimate.observations
     if not old.daily or options.index_as == "counts":
         raise InputError(
             "Index points are not observations, so they cannot be updated or added. Fit the survey "
             "with --index-as rates."
         )
     new, account, file = reading.observe(data, options, None if tree.components else tree)
+    if estimate.unsplit and new.sources != ["counts"]:
+        raise InputError(
+            f"{file.name}: the earlier counts of {estimate.unsplit[0]!r} do not tell repairs from "
+            "other work, and these do. Fit the earlier data again, with the repairs of a count "
+            f"table in a column {builtin.repairs_of(estimate.unsplit[0])!r}."
+        )
     tree, new = _same_categories(tree, new, options, file.name)
     old = replace(old, counts=old.counts.reindex(columns=tree.categories, fill_value=0.0))
     joined = _added(old, _same_ships(old, new, options, file.name), account, file.name)
@@ -53,9 +62,17 @@ def update(result: Result, data: Source, changes: Mapping[str, Any]) -> Result:
     # The summed counts stand as the data, so that the saved study reproduces this result.
     inputs = {"data": _as_file(joined), **earlier, f"part{len(joined.sources)}": file}
     account = _joint_reading(result, account, file.name, len(joined.sources))
-    saved = Options.parse(
-        options.model_dump(exclude=_OF_ONE_FILE) | {"data_kind": "weighted-counts"}
-    )
+    # What the kind of file settled is written out, since summed counts no longer show it.
+    settled: dict[str, Any] = {"data_kind": "weighted-counts", "utilisation": joined.utilisation}
+    settled["clock"] = None if joined.clock == "unknown" else joined.clock
+    if priors.name_of(tree, joined, options) != priors.RARE:
+        settled["prior_failures"] = changes.get("prior_failures")
+    elif "survey" in joined.sources:
+        settled["prior_failures"] = priors.added_failures(joined, options)
+    for name in ("mission", "spares_period"):
+        if isinstance(period := getattr(options, name), float):
+            settled[name] = f"{period * joined.unit_hours:.10g}h"
+    saved = Options.parse(options.model_dump(exclude=_OF_ONE_FILE) | settled)
     problem = reading.checked(reading.Problem(tree, joined, account, inputs), saved)
     return solve(problem, saved, sampler, select=options.select)
 
@@ -92,7 +109,16 @@ def _added(old: Observations, new: Observations, account: Reading, name: str) ->
     _refuse_overlap(old.windows, new.windows, account, name)
     components = _stacked(old.components, new.components)
     spelt = components["component"].groupby(components["component"].map(fold)).transform("first")
-    return Observations(
+    if mixed := {old.clock, new.clock} == {"running", "calendar"}:
+        account.cautions.append(
+            f"Its {new.clock} days are added to {old.clock} days. That holds only for machinery "
+            "that runs all the time."
+        )
+    return replace(
+        old,
+        clock="unknown" if mixed else old.clock,
+        further_failures=old.further_failures + new.further_failures,
+        rising=old.rising or new.rising,
         counts=pd.concat([old.counts, new.counts]).groupby(level=0, sort=False).sum(),
         sources=[*old.sources, *new.sources],
         named=old.named and new.named,
@@ -133,7 +159,7 @@ def _as_file(observations: Observations) -> InputFile:
     return InputFile("summed-counts.csv", text.encode(errors="replace"))
 
 
-def _joint_reading(result: Result, new: Reading, name: str, part: int) -> Reading:
+def _joint_reading(result: Fitted, new: Reading, name: str, part: int) -> Reading:
     old = result.reading
     if part == 2:
         old = _of_part(old, result.inputs["data"].name, 1)

@@ -8,11 +8,13 @@ import pandas as pd
 
 from shipstan.data.surveys import frequency_index
 from shipstan.mpt.measures import predictive, waiting
-from shipstan.mpt.model import chosen_tree, sensitivity
+from shipstan.mpt.model import sensitivity
 from shipstan.mpt.model.estimate import CRITICAL, EITHER, NONCRITICAL, Estimate
 from shipstan.mpt.options import DAYS_A_YEAR, MOST_DAYS, Limit, in_days
+from shipstan.mpt.report import doubts
 from shipstan.mpt.trees.builtin import MAINTENANCE, REPAIR
 from shipstan.output import summarise
+from shipstan.output.answer import CANNOT_TELL, NO, YES
 from shipstan.output.summaries import central
 
 #: The kind of work on whose index scale each kind of failure is shown.
@@ -23,7 +25,7 @@ _INTERVAL = ("lower", "median", "upper")
 
 
 def mission(estimate: Estimate) -> pd.DataFrame:
-    """The chance of each kind of failure in the mission. Its mean is the predictive chance."""
+    """The chance of each kind of failure in the mission. ``chance`` is that of none, as in nhpp."""
     return _stacked(
         mission_row(estimate, group, event)
         for group in estimate.forecast_groups
@@ -32,9 +34,25 @@ def mission(estimate: Estimate) -> pd.DataFrame:
 
 
 def mission_row(estimate: Estimate, group: str, event: str) -> pd.DataFrame:
-    row = _judged(estimate, estimate.chance(group, event), group=group, chance_of=event)
+    chance, floor = estimate.chance(group, event), estimate.floor(group, event)
+    row = _judged(estimate, chance, floor, group=group, chance_of=event)
     alone = waiting.within(estimate.own_chance(group, event), estimate.mission_days)
-    return row.assign(data_alone=alone)
+    observations, risk = estimate.observations, estimate.options.risk
+    per_day = 24 / observations.unit_hours
+    doubt, verdict = doubts.of(estimate, group, event), YES if row["within_risk"].item() else NO
+    return row.assign(
+        data_alone=alone,
+        unit=group,
+        mission=estimate.mission_days * per_day,
+        chance=1 - row["mean"],
+        chance_lower=1 - row["upper"],
+        chance_upper=1 - row["lower"],
+        risk=risk,
+        trusted_time=per_day
+        * min(waiting.trusted_time(c, risk, MOST_DAYS) for c in (chance, floor)),
+        verdict=CANNOT_TELL if doubt.why else verdict,
+        clock=observations.on_clock(observations.time_unit),
+    )
 
 
 def frequencies(estimate: Estimate) -> pd.DataFrame:
@@ -45,11 +63,16 @@ def frequencies(estimate: Estimate) -> pd.DataFrame:
             rate = DAYS_A_YEAR * estimate.chance(group, event)
             scales = {"per ship-year": rate}
             if event in INDEX_SCALES:
-                scales["frequency index"] = frequency_index(rate, INDEX_SCALES[event])
+                scales["frequency index"] = index_of(rate, event)
             values = np.column_stack(list(scales.values()))
             labels = {"group": group, "event": event, "scale": list(scales)}
             parts.append(summarise(values, estimate.options.interval, **labels))
     return _stacked(parts)
+
+
+def index_of(rate: np.ndarray, event: str) -> np.ndarray:
+    """Return yearly rates on the index scale, where 0 stands for all that lies below it."""
+    return np.asarray(np.maximum(frequency_index(rate, INDEX_SCALES[event]), 0))
 
 
 def first_failure(estimate: Estimate) -> pd.DataFrame:
@@ -58,12 +81,13 @@ def first_failure(estimate: Estimate) -> pd.DataFrame:
     rows = []
     for group in estimate.forecast_groups:
         for event in estimate.events:
-            chance = estimate.chance(group, event)
+            chance, alone = estimate.chance(group, event), estimate.own_chance(group, event)
             days = [waiting.trusted_days(chance, q, MOST_DAYS) + 1 for q in (tail, 0.5, 1 - tail)]
+            days.append(waiting.trusted_days(np.nan_to_num([alone]), 0.5, MOST_DAYS) + 1)
             rows.append(
                 (group, event, *(np.inf if day > MOST_DAYS else float(day) for day in days))
             )
-    return pd.DataFrame(rows, columns=["group", "event", *_INTERVAL])
+    return pd.DataFrame(rows, columns=["group", "event", *_INTERVAL, "data_alone"])
 
 
 def first_failure_curve(estimate: Estimate, group: str) -> pd.DataFrame:
@@ -111,7 +135,7 @@ def trusted_periods(estimate: Estimate) -> pd.DataFrame:
             trusted = partial(
                 waiting.trusted_days, risk=options.risk, most=limit.days, failures=limit.failures
             )
-            days = trusted(chance)
+            days = min(trusted(chance), trusted(estimate.floor(group)))
             rows.append(
                 {"group": group, "limit": str(limit), "trusted_days": days}
                 | dict(zip(_INTERVAL, map(trusted, quantiles), strict=True))
@@ -143,7 +167,7 @@ def hazard(estimate: Estimate, group: str) -> pd.DataFrame:
 def sensitivity_table(estimate: Estimate, side_fits: pd.DataFrame, converged: bool) -> pd.DataFrame:
     """The mission under this fit, under the side fits, and from the data alone."""
     lead, weight = estimate.lead, sensitivity.ship_years(estimate)
-    own = (chosen_tree.prior_name(estimate.options), weight, converged)
+    own = (estimate.prior_name, weight, converged)
     cases = {own: {event: estimate.chance(lead, event) for event in estimate.events}}
     cases |= {case: dict(rows) for case, rows in side_fits.groupby(sensitivity.CASE, sort=False)}
     parts = []
@@ -152,6 +176,7 @@ def sensitivity_table(estimate: Estimate, side_fits: pd.DataFrame, converged: bo
             row = _judged(
                 estimate,
                 np.asarray(cases[case][event]),
+                estimate.floor(lead, event),
                 chance_of=event,
                 prior=case[0],
                 ship_years=case[1],
@@ -159,19 +184,26 @@ def sensitivity_table(estimate: Estimate, side_fits: pd.DataFrame, converged: bo
             parts.append(row.assign(this_fit=case == own, converged=bool(case[2])))
         if not np.isnan(alone := estimate.own_chance(lead, event)):
             row = _judged(
-                estimate, np.full(2, alone), chance_of=event, prior=DATA_ALONE, ship_years=np.nan
+                estimate,
+                np.full(2, alone),
+                np.zeros(1),
+                chance_of=event,
+                prior=DATA_ALONE,
+                ship_years=np.nan,
             )
             row[["sd", *_INTERVAL]] = np.nan
             parts.append(row.assign(this_fit=False, converged=True))
     return _stacked(parts).drop(columns=["sd", "median"])
 
 
-def _judged(estimate: Estimate, chance: np.ndarray, **labels: object) -> pd.DataFrame:
+def _judged(
+    estimate: Estimate, chance: np.ndarray, floor: np.ndarray, **labels: object
+) -> pd.DataFrame:
     options = estimate.options
     row = summarise(waiting.within(chance, estimate.mission_days), options.interval, **labels)
     return row.assign(
         within_risk=row["mean"] <= options.risk,
-        trusted_days=waiting.trusted_days(chance, options.risk, MOST_DAYS),
+        trusted_days=min(waiting.trusted_days(c, options.risk, MOST_DAYS) for c in (chance, floor)),
     )
 
 

@@ -1,18 +1,25 @@
 """The figures, each drawn from a table."""
 
-import textwrap
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import plotnine as p9
 
-from shipstan.data.surveys import frequency_index
 from shipstan.mpt.model.estimate import EITHER, Estimate
 from shipstan.mpt.options import DAYS_A_YEAR
 from shipstan.mpt.report import forecasts, wording
+from shipstan.mpt.trees.builtin import owners
+from shipstan.output import grammar as p9
 from shipstan.output import style
+from shipstan.output.plotting import (
+    band,
+    few_breaks,
+    ordered,
+    panel_titles,
+    plain_labels,
+    rows_height,
+    short_labels,
+)
 
 _MOST_ROWS = 30
 _MOST_PANELS = 12
@@ -34,15 +41,15 @@ def mission(estimate: Estimate, table: pd.DataFrame) -> Any:
         + p9.scale_x_continuous(labels=style.percent_labels)
         + p9.expand_limits(x=0)
         + p9.labs(x=f"Chance of a {what} in {wording.mission_length(estimate)} (%)")
-        + style.theme(_rows_height(len(rows)))
+        + style.theme(rows_height(len(rows)))
     )
 
 
 def sensitivity(estimate: Estimate, table: pd.DataFrame) -> Any:
     table = table[table["chance_of"] != EITHER]
-    table = table.assign(chance_of=_ordered(table["chance_of"]))
+    table = table.assign(chance_of=ordered(table["chance_of"]))
     alone = table["prior"] == forecasts.DATA_ALONE
-    fits = table[~alone].assign(Prior=lambda t: _ordered(t["prior"].str.capitalize()))
+    fits = table[~alone].assign(Prior=lambda t: ordered(t["prior"].str.capitalize()))
     survey = estimate.observations.is_survey
     dodge = p9.position_dodge(0.15)
     plot = (
@@ -52,12 +59,12 @@ def sensitivity(estimate: Estimate, table: pd.DataFrame) -> Any:
         + p9.scale_y_continuous(labels=style.percent_labels)
         + p9.expand_limits(y=0)
         + p9.labs(y=f"Chance in {wording.mission_length(estimate)} (%)")
-        + style.colours(3)
+        + style.colours(4)
     )
     if alone.any():
         plot += p9.geom_hline(p9.aes(yintercept="mean"), table[alone], linetype="dashed")
     if survey:
-        plot += [p9.geom_line(position=dodge), p9.scale_x_log10(labels=_plain)]
+        plot += [p9.geom_line(position=dodge), p9.scale_x_log10(labels=plain_labels)]
         plot += p9.labs(x="Weight of the survey (ship-years)")
     return plot + style.theme()
 
@@ -72,18 +79,19 @@ def categories(estimate: Estimate, table: pd.DataFrame) -> Any:
         shown = estimate.tree.categories[:_MOST_PANELS]
         rows = table[table["group"].isin(groups) & table["category"].isin(shown)]
         plot = _intervals(
-            rows.assign(row=rows["group"], panel=_ordered(rows["category"])), ["mean"]
+            rows.assign(row=rows["group"], panel=panel_titles(rows["category"])), ["mean"]
         )
-        plot += p9.facet_wrap("panel", ncol=3, scales="free_x", labeller=_wrapped)
-        plot += p9.scale_x_continuous(labels=style.percent_labels, breaks=_few_breaks)
-        height = _rows_height(len(groups)) * -(-len(shown) // 3)
+        plot += p9.facet_wrap("panel", ncol=3, scales="free_x")
+        plot += p9.scale_x_continuous(labels=style.percent_labels, breaks=few_breaks)
+        height = rows_height(len(groups)) * -(-len(shown) // 3)
     else:
         rows = table.nlargest(_MOST_ROWS, "mean").sort_index()
-        plot = _intervals(rows.assign(row=rows["category"]), ["mean"])
         rare = 0 < 30 * rows["mean"].min() < rows["mean"].max()
+        ends = rows[["lower", "upper"]].clip(lower=rows["mean"].min() / 100 * rare)
+        plot = _intervals(rows.assign(row=rows["category"], **ends), ["mean"])
         plot += (p9.scale_x_log10 if rare else p9.scale_x_continuous)(labels=style.percent_labels)
         label = label.replace("%", "%, log scale") if rare else label
-        height = _rows_height(len(rows))
+        height = rows_height(len(rows))
     return plot + p9.labs(x=label) + style.theme(height)
 
 
@@ -93,16 +101,14 @@ def frequencies(estimate: Estimate) -> Any:
         rate = DAYS_A_YEAR * estimate.chance(estimate.lead, event)
         scales = {"Days with a failure (per ship-year)": rate}
         if event in forecasts.INDEX_SCALES:
-            scales["Frequency index (points)"] = frequency_index(
-                rate, forecasts.INDEX_SCALES[event]
-            )
+            scales["Frequency index (points)"] = forecasts.index_of(rate, event)
         for scale, values in scales.items():
             heights, edges = np.histogram(values, 40, tuple(np.quantile(values, [0.003, 0.99])))
             bars = {"left": edges[:-1], "right": edges[1:], "share": heights / len(values)}
             parts.append(pd.DataFrame(bars).assign(panel=f"{event}\n{scale}"))
     table = pd.concat(parts)
     return (
-        p9.ggplot(table.assign(panel=_ordered(table["panel"])))
+        p9.ggplot(table.assign(panel=ordered(table["panel"])))
         + p9.geom_rect(p9.aes(xmin="left", xmax="right", ymin=0, ymax="share"), fill=style.MAIN)
         + p9.facet_wrap("panel", ncol=2, scales="free")
         + p9.scale_y_continuous(labels=style.percent_labels)
@@ -118,22 +124,27 @@ def components(estimate: Estimate, table: pd.DataFrame) -> Any:
     works = [work for work in ("repair", "maintenance") if work + ending in rows]
     if works:
         marks = rows.melt("row", [work + ending for work in works])
-        marks["work"] = _ordered(marks["variable"].str.removesuffix(ending).str.capitalize())
+        marks["work"] = ordered(marks["variable"].str.removesuffix(ending).str.capitalize())
         label = "Events (per ship-year)" if daily else "Frequency index (points)"
     else:
-        totals = estimate.observations.counts.sum()[rows["component"]].to_numpy()
-        marks = rows.assign(value=totals, work="Repair or maintenance")
+        totals = (
+            estimate.observations.counts.sum()
+            .iloc[:-1]
+            .groupby(np.array(owners(estimate.tree)))
+            .sum()
+        )
+        marks = rows.assign(value=rows["component"].map(totals), work="Repair or maintenance")
         label = "Days with work (count)" if daily else "Index (points)"
     return (
-        p9.ggplot(marks.assign(row=_ordered(marks["row"], upward=True)), p9.aes("row", "value"))
+        p9.ggplot(marks.assign(row=ordered(marks["row"], upward=True)), p9.aes("row", "value"))
         + p9.geom_col(fill=style.MAIN, width=0.6)
         + p9.geom_text(p9.aes(label="text"), _labelled(marks), ha="left", size=8)
         + p9.facet_wrap("work", scales="free_x")
-        + p9.scale_x_discrete(labels=_short)
+        + p9.scale_x_discrete(labels=short_labels)
         + p9.scale_y_continuous(expand=(0, 0, 0.25, 0))
         + p9.coord_flip()
         + p9.labs(x="", y=label)
-        + style.theme(_rows_height(len(rows)))
+        + style.theme(rows_height(len(rows)))
     )
 
 
@@ -152,10 +163,10 @@ def limits(estimate: Estimate, table: pd.DataFrame) -> Any:
 
 def chances_by_day(table: pd.DataFrame, kind: str, label: str) -> Any:
     rows = table[table[kind] != EITHER]
-    rows = rows.assign(kind=_ordered(rows[kind].str.capitalize()))
+    rows = rows.assign(kind=ordered(rows[kind].str.capitalize()))
     return (
-        p9.ggplot(rows, p9.aes("day", "mean", fill="kind"))
-        + p9.geom_ribbon(p9.aes(ymin="lower", ymax="upper"), alpha=0.15)
+        p9.ggplot(rows, p9.aes("day", "mean"))
+        + band(alpha=0.15, by="kind")
         + p9.geom_line(p9.aes(colour="kind", linetype="kind"), size=0.9)
         + p9.scale_y_continuous(labels=style.percent_labels)
         + p9.labs(x=_DAYS, y=label, colour="", fill="", linetype="")
@@ -170,10 +181,8 @@ def cumulative_actions(table: pd.DataFrame) -> Any:
     rows = table[table["category"].isin(last["category"])]
     many = len(last) > 4
     return (
-        _band(rows.assign(panel=_ordered(rows["category"])))
-        + p9.facet_wrap(
-            "panel", ncol=2 + many, scales="fixed" if many else "free_y", labeller=_wrapped
-        )
+        _band(rows.assign(panel=panel_titles(rows["category"])))
+        + p9.facet_wrap("panel", ncol=2 + many, scales="fixed" if many else "free_y")
         + p9.labs(x=_DAYS, y="Days with work so far (count)")
         + style.theme(style.panel_height(len(last), 2 + many))
     )
@@ -185,17 +194,17 @@ def predictive_check(estimate: Estimate, table: pd.DataFrame) -> Any:
         surprise = (marks["share_above"] - 0.5).abs().groupby(marks["group"]).max()
         ships, shown = surprise.nlargest(_MOST_ROWS).index, estimate.tree.categories[:_MOST_PANELS]
         marks = marks[marks["group"].isin(ships) & marks["category"].isin(shown)]
-        marks = marks.assign(row=marks["group"], panel=_ordered(marks["category"]))
-        height = _rows_height(len(ships)) * -(-len(shown) // 3)
+        marks = marks.assign(row=marks["group"], panel=panel_titles(marks["category"]))
+        height = rows_height(len(ships)) * -(-len(shown) // 3)
     else:
         marks = marks.head(_MOST_PANELS)
-        marks = marks.assign(row="", panel=_ordered(marks["category"]))
+        marks = marks.assign(row="", panel=panel_titles(marks["category"]))
         height = 1.4 + 1.1 * -(-len(marks) // 3)
     unit = "days" if estimate.events else "trials" if estimate.observations.daily else "points"
     return (
         _intervals(marks, ["Simulated", "Given"])
-        + p9.facet_wrap("panel", ncol=3, scales="free_x", labeller=_wrapped)
-        + p9.scale_x_continuous(breaks=_few_breaks)
+        + p9.facet_wrap("panel", ncol=3, scales="free_x")
+        + p9.scale_x_continuous(breaks=few_breaks)
         + p9.labs(x=f"Count ({unit})")
         + style.theme(height)
     )
@@ -203,7 +212,7 @@ def predictive_check(estimate: Estimate, table: pd.DataFrame) -> Any:
 
 def _intervals(table: pd.DataFrame, points: list[str]) -> Any:
     """Draw an interval for each ``row``, with a mark for each of the columns in ``points``."""
-    table = table.assign(row=_ordered(table["row"], upward=True))
+    table = table.assign(row=ordered(table["row"], upward=True))
     marks = table.melt([name for name in ("row", "panel") if name in table], points).dropna()
     marks["variable"] = pd.Categorical(marks["variable"], points)
     look = p9.aes("value", colour="variable", shape="variable")
@@ -212,7 +221,7 @@ def _intervals(table: pd.DataFrame, points: list[str]) -> Any:
         + p9.geom_segment(p9.aes("lower", xend="upper", yend="row"), colour=style.MAIN, size=0.8)
         + p9.geom_point(look, marks, size=2.5, show_legend=len(points) > 1)
         + p9.scale_shape_manual(values=["o", "x"])
-        + p9.scale_y_discrete(labels=_short)
+        + p9.scale_y_discrete(labels=short_labels)
         + p9.labs(y="", colour="", shape="")
         + style.colours(2)
     )
@@ -220,17 +229,15 @@ def _intervals(table: pd.DataFrame, points: list[str]) -> Any:
 
 def _band(table: pd.DataFrame) -> Any:
     return (
-        p9.ggplot(table, p9.aes("day", "mean"))
-        + p9.geom_ribbon(p9.aes(ymin="lower", ymax="upper"), fill=style.MAIN, alpha=0.2)
-        + p9.geom_line(colour=style.MAIN, size=0.9)
+        p9.ggplot(table, p9.aes("day", "mean")) + band() + p9.geom_line(colour=style.MAIN, size=0.9)
     )
 
 
 def _by_limit(table: pd.DataFrame, label: str) -> Any:
-    panel = _ordered("Limit " + table["limit"].str.replace("/", " in ") + " days")
+    panel = ordered("Limit " + table["limit"].str.replace("/", " in ") + " days")
     return (
         _band(table.assign(panel=panel))
-        + p9.facet_wrap("panel", ncol=2, scales="free")
+        + p9.facet_wrap("panel", ncol=2, scales="free_x")
         + p9.scale_y_continuous(labels=style.percent_labels)
         + p9.labs(x=_DAYS, y=label)
         + style.theme(style.panel_height(len(panel.categories), 2))
@@ -244,30 +251,3 @@ def _worst_first(rows: pd.DataFrame, lead: str) -> pd.DataFrame:
 
 def _labelled(marks: pd.DataFrame) -> pd.DataFrame:
     return marks.assign(text=[f" {value:.3g}" for value in marks["value"]])
-
-
-def _ordered(values: Iterable[str], *, upward: bool = False) -> pd.Categorical:
-    values = list(values)
-    return pd.Categorical(values, list(dict.fromkeys(values))[:: -1 if upward else 1])
-
-
-def _rows_height(rows: int) -> float:
-    return max(2.6, 1.3 + 0.24 * rows)
-
-
-def _short(labels: Iterable[str]) -> list[str]:
-    return [label if len(label) <= 32 else f"{label[:31]}…" for label in labels]
-
-
-def _wrapped(label: str) -> str:
-    return textwrap.fill(label, 24, max_lines=2, placeholder="…")
-
-
-def _plain(breaks: Iterable[float]) -> list[str]:
-    return [f"{value:,.10g}" for value in breaks]
-
-
-def _few_breaks(limits: tuple[float, float]) -> np.ndarray:
-    from matplotlib.ticker import MaxNLocator
-
-    return np.asarray(MaxNLocator(3).tick_values(*limits))

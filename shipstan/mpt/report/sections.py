@@ -24,15 +24,20 @@ def _verdict(estimate: Estimate) -> list[Section]:
             figures={"mission": f"The chance of a {event} in {mission}, with the accepted risk."},
             tables={
                 "mission": f"The chance of at least one failure in {mission}. The mean is what is "
-                "judged; “data alone” uses the observed rate, with no prior."
+                "judged; “data alone” uses the observed rate, with no prior. “Chance” is that "
+                "of none. A survey's trusted period is never longer than its own rates give.",
+                "further_records": f"The further days with no {event} that would bring the "
+                "mission within the risk, as in a sea trial, and the chance of such a run.",
+                "spares": "Spares for a voyage with a crew, at one for each critical failure.",
             },
         ),
         Section(
             "How much the prior matters",
             [
-                "A flat prior on a daily probability adds up to about one failure to each "
-                "category, which outweighs data that hold less. The Jeffreys prior adds about "
-                f"half as much. The answer moves with the prior{weight} as follows."
+                "The rare-event prior adds half a failure of each kind to records, and a hundredth "
+                "to a survey, unless told otherwise. A flat prior adds about one to each category, "
+                "which outweighs data that hold less, and the Jeffreys prior half as much. The "
+                f"answer moves with the prior{weight} as follows."
             ],
             {"sensitivity": f"The chance of a failure in {mission}. Dashed: the data alone."},
             {"sensitivity": f"The chance of a failure in {mission} for {whose}."},
@@ -68,9 +73,11 @@ def _categories(estimate: Estimate) -> Section:
     return Section(
         title,
         figures={
-            "categories": caption,
+            "tree": f"The tree for {wording.subject(estimate)}. The chances along a path "
+            "multiply to that at its end. Unidentified forks partly repeat the prior.",
+            "categories": f"{caption} A log scale is cut off at a hundredth of the least mean.",
             "frequencies": "How often failures come. On the index scale, one a year is 4 for "
-            "repairs and 3 for maintenance, and each step is tenfold.",
+            "repairs and 3 for maintenance, and each step is tenfold. 0 stands for all below.",
         },
         tables={"categories": caption, "frequencies": "Days with a failure in a ship-year."},
     )
@@ -79,7 +86,11 @@ def _categories(estimate: Estimate) -> Section:
 def _components(estimate: Estimate) -> Section:
     caption = "Components by their own figures, with no prior. Equal ones share a rank."
     if estimate.tree.components:
-        what = "chance of work during the mission" if estimate.events else "share"
+        what = (
+            "chance of a day of work in the mission (a day with several jobs is shared among them)"
+            if estimate.events
+            else "share"
+        )
         caption = (
             f"Components by their own figures. Mean to upper give each one's posterior {what}, "
             "and the last column the probability that it is the worst."
@@ -103,7 +114,8 @@ def _days_ahead(estimate: Estimate) -> list[Section]:
             },
             tables={
                 "first_failure": "The day of the first failure: its predictive median and "
-                "interval. “Unbounded” is beyond 100 years."
+                "interval. “Data alone” is the median at the observed rate, and “unbounded” is "
+                "beyond 100 years."
             },
         )
     ]

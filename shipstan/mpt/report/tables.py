@@ -7,7 +7,7 @@ from shipstan.mpt.measures import waiting
 from shipstan.mpt.model.estimate import Estimate
 from shipstan.mpt.model.sampling import ALL
 from shipstan.mpt.options import DAYS_A_YEAR
-from shipstan.mpt.trees.builtin import MAINTENANCE, REPAIR
+from shipstan.mpt.trees.builtin import MAINTENANCE, REPAIR, owners
 from shipstan.output import parameter_rows, summarise
 
 
@@ -44,9 +44,9 @@ def components(estimate: Estimate) -> pd.DataFrame:
     """
     observations = estimate.observations
     table = observations.components.set_index("component").astype(float)
-    if names := list(estimate.tree.components):
+    if names := list(dict.fromkeys(owners(estimate.tree))):
         table = table.reindex(names, fill_value=0) if len(table) else pd.DataFrame(index=names)
-        order = observations.counts[names].sum().to_frame()
+        order = _by_owner(estimate, observations.counts.to_numpy(float)).sum().to_frame()
     else:
         order = table[[REPAIR, MAINTENANCE]]
     keys = pd.Series([tuple(float(f"{-value:.9g}") for value in row) for row in order.to_numpy()])
@@ -64,8 +64,15 @@ def components(estimate: Estimate) -> pd.DataFrame:
     return table.sort_values("rank", kind="stable", ignore_index=True)
 
 
+def _by_owner(estimate: Estimate, values: np.ndarray) -> pd.DataFrame:
+    """Add up each component's columns, of values shaped (row, category)."""
+    return (
+        pd.DataFrame(values[:, :-1].T, owners(estimate.tree)).groupby(level=0, sort=False).sum().T
+    )
+
+
 def _component_draws(estimate: Estimate) -> pd.DataFrame:
-    draws = estimate.probability(estimate.lead)[:, :-1]
+    draws = _by_owner(estimate, estimate.probability(estimate.lead)).to_numpy()
     worst = np.bincount(draws.argmax(axis=1), minlength=draws.shape[1]) / len(draws)
     if estimate.events:
         draws = waiting.within(draws, estimate.mission_days)

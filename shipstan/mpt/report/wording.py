@@ -1,5 +1,6 @@
 """The answer and its cautions, in plain words."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,14 +8,16 @@ import pandas as pd
 
 from shipstan.data.files.bounds import list_some
 from shipstan.mpt.measures import waiting
-from shipstan.mpt.model.estimate import ACTION, EITHER, NONCRITICAL, Estimate
-from shipstan.mpt.options import MOST_DAYS
-from shipstan.mpt.report import forecasts, tables
-from shipstan.output import chance, number, plural
+from shipstan.mpt.model import priors
+from shipstan.mpt.model.estimate import ACTION, CRITICAL, EITHER, NONCRITICAL, Estimate
+from shipstan.mpt.model.sampling import ALL
+from shipstan.mpt.options import DAYS_A_YEAR, MOST_DAYS
+from shipstan.mpt.report import advice, doubts, forecasts, tables
+from shipstan.mpt.trees.builtin import repairs_of
+from shipstan.output import Caution, chance, number, plural
 
 #: The prior is said to move the answer, and to drive it, beyond these ratios to the data's own.
 _MOVES, _DRIVES = 1.25, 2.0
-_POOR_FIT = 0.025
 _FEW_SHIPS = 5
 #: A failure on more than this share of days suggests that the counts are not of days.
 _IMPLAUSIBLE = 0.1
@@ -29,26 +32,95 @@ def headline(estimate: Estimate) -> list[str]:
         *filter(None, [_prior_effect(estimate, estimate.judged), _lesser_failures(estimate)]),
         *_worst_ship(estimate),
         *_ranking(estimate),
+        *_trial(estimate),
+    ]
+
+
+def counted(estimate: Estimate) -> str:
+    """Say in one line what the verdict counts, and on which clock."""
+    failures, days = estimate.seen("")
+    tree, observations = estimate.tree, estimate.observations
+    what = "on any component" if estimate.judged == ACTION else list_some(tree.critical)
+    if observations.is_survey:
+        seen = f"from a survey worth {number(days / DAYS_A_YEAR)} ship-year{'s' * (days > 366)}"
+    else:
+        seen = f"{number(failures)} in {number(days)}"
+    row = _row(estimate, estimate.lead, estimate.judged)
+    return (
+        f"Counted: {observations.on_clock('days')} with a {estimate.judged} ({what}), {seen}. "
+        f"For {subject(estimate)} the chance of one in the mission is {_precise(row.mean, 2)}."
+    )
+
+
+def actions(estimate: Estimate) -> list[str]:
+    """Return what to do about the verdict, the most useful first."""
+    lesser = _lesser_failures(estimate)
+    return [*_trial(estimate), *_spares(estimate), *_ranking(estimate), *filter(None, [lesser])]
+
+
+def _trial(estimate: Estimate) -> list[str]:
+    group = estimate.lead if estimate.options.pooling == "complete" else estimate.worst_ship
+    row: Any = advice.trial_row(estimate, group)
+    days, whose = row["further_days"], "" if group == ALL else f" on {group}"
+    if not days or estimate.observations.rising:
+        return []
+    if not math.isfinite(days):
+        return [f"No likely run of quiet days{whose} would bring the mission within the risk."]
+    unit = estimate.observations.on_clock("days")
+    return [
+        f"A further {days:,.0f} {unit} with no {estimate.judged}{whose} would bring the mission "
+        f"within the risk. The chance of such a run is {chance(row['chance_of_none'])}."
+    ]
+
+
+def _spares(estimate: Estimate) -> list[str]:
+    if estimate.judged != CRITICAL:
+        return []
+    group = estimate.lead if estimate.options.pooling == "complete" else estimate.worst_ship
+    row: Any = advice.spares_row(estimate, group)
+    if not row["spares"]:
+        return []
+    ship = "" if group == ALL else f" {group}"
+    return [
+        f"With a crew aboard{ship}, {plural(row['spares'], 'spare')} "
+        f"would cover the critical failures of {number(row['period'])} "
+        f"{estimate.observations.time_unit}, with a chance of {chance(row['chance_enough'])}."
     ]
 
 
 def cautions(estimate: Estimate, sensitivity: pd.DataFrame | None) -> list[str]:
     """Return the model's own warnings."""
-    found = [
-        _fragile_verdict(estimate, sensitivity) if sensitivity is not None else None,
-        _prior_effect(estimate, NONCRITICAL) if NONCRITICAL in estimate.events else None,
-        _not_days(estimate),
-        _poor_fit(estimate),
-        _few_ships(estimate),
-        unidentified(estimate),
+    effect = _prior_effect(estimate, estimate.judged) if estimate.events else None
+    lesser = _prior_effect(estimate, NONCRITICAL) if NONCRITICAL in estimate.events else None
+    weighed = [
+        (_fragile_verdict(estimate, sensitivity) if sensitivity is not None else None, 2.5),
+        (lesser if isinstance(lesser, Caution) else None, 1.1),
+        (_not_days(estimate), 100),
+        (_unsplit(estimate), 10),
+        (_poor_fit(estimate), 2),
+        (_few_ships(estimate), 1.5),
+        (unidentified(estimate), 1),
     ]
-    return [sentence for sentence in found if sentence]
+    found = [Caution(sentence, weight) for sentence, weight in weighed if sentence]
+    return [*found, effect] if isinstance(effect, Caution) else [*found]
+
+
+def _unsplit(estimate: Estimate) -> str | None:
+    if not (names := estimate.unsplit):
+        return None
+    return (
+        f"Every day counted under {list_some(names)} is taken for a critical failure, planned "
+        "maintenance included if it is there. In a count table, give the repairs a column of their "
+        f"own, such as {repairs_of(names[0])!r}."
+    )
 
 
 def mission_length(estimate: Estimate) -> str:
     """Return the mission in hours, or in days if it was given so."""
     days = estimate.mission_days
-    if "h" in str(estimate.options.mission).casefold().replace("th", "") or days < 2:
+    given = estimate.options.mission
+    unit = given if isinstance(given, str) else estimate.observations.time_unit
+    if "h" in unit.casefold().replace("th", "") or days < 2:
         return f"{number(24 * days, 5)} hours"
     return f"{number(days, 4)} days"
 
@@ -81,7 +153,8 @@ def _row(estimate: Estimate, group: str, event: str) -> Any:
 
 def _spread(estimate: Estimate, row: Any) -> str:
     level = f"{100 * estimate.options.interval:g}%"
-    return f"{chance(row.mean)} ({level} interval {chance(row.lower)} to {chance(row.upper)})"
+    mean = chance(row.mean, beside=estimate.options.risk)
+    return f"{mean} ({level} interval {chance(row.lower)} to {chance(row.upper)})"
 
 
 def _period(days: int) -> str:
@@ -92,6 +165,13 @@ def _period(days: int) -> str:
 
 def _verdict(estimate: Estimate) -> str:
     row = _row(estimate, estimate.lead, estimate.judged)
+    doubt = doubts.of(estimate, estimate.lead, estimate.judged).why
+    if doubt:
+        return (
+            f"The records cannot tell whether a mission of {mission_length(estimate)} is within "
+            f"the accepted risk for {subject(estimate)}: {doubt}. The model puts the chance of a "
+            f"{estimate.judged} at {_spread(estimate, row)}."
+        )
     return (
         f"A mission of {mission_length(estimate)} is {'within' if row.within_risk else 'beyond'} "
         f"the accepted risk of {100 * estimate.options.risk:g}% for {subject(estimate)}: the "
@@ -105,9 +185,9 @@ def _prior_effect(estimate: Estimate, event: str) -> str | None:
     seen, days = estimate.seen(estimate.lead, event)
     expected = estimate.expected(event)
     if not estimate.tree.possible[estimate.events[event]].any():
-        return f"The tree itself rules out a {event}, whatever the data."
+        return Caution(f"The tree itself rules out a {event}, whatever the data.", 100)
     if not days:
-        return f"The prior alone sets the chance of a {event}: no day was observed."
+        return Caution(f"The prior alone sets the chance of a {event}: no day was observed.", 100)
     alone = float(waiting.within(seen / days, estimate.mission_days))
     survey = estimate.observations.is_survey
     own = (
@@ -116,9 +196,10 @@ def _prior_effect(estimate: Estimate, event: str) -> str | None:
         else f"The data alone, with {number(seen)} in {number(days)} days, give {_precise(alone)}"
     )
     if not seen:
-        return (
+        return Caution(
             f"The data hold no {event} in {number(days)} days, so its chance is set by the prior "
-            "and the length of the record, and not by any observed rate."
+            "and the length of the record, and not by any observed rate.",
+            5,
         )
     ratio = max(expected / seen, seen / max(expected, 1e-300))
     if ratio < _MOVES:
@@ -127,15 +208,20 @@ def _prior_effect(estimate: Estimate, event: str) -> str | None:
     restricted = found.rank < found.freedom or any(branch.constant != 1 for branch in branches)
     cause = "The prior, with the tree's restrictions," if restricted else "The prior"
     verb = "drives" if ratio >= _DRIVES else "moves"
-    return (
+    return Caution(
         f"{cause}{'' if restricted or verb == 'moves' else ', and not the data,'} {verb} the "
         f"chance of a {event}: it {'raises' if expected > seen else 'lowers'} the rate "
-        f"{number(ratio, 2)}-fold. {own}."
+        f"{number(ratio, 2)}-fold. {own}.",
+        ratio,
     )
 
 
-def _precise(probability: float) -> str:
-    return f"{100 * probability:.3g}%" if 1e-4 < probability < 0.99 else chance(probability)
+def _precise(probability: float, digits: int = 3) -> str:
+    return (
+        f"{number(100 * probability, digits)}%"
+        if 1e-6 < probability < 0.99
+        else chance(probability)
+    )
 
 
 def _lesser_failures(estimate: Estimate) -> str | None:
@@ -204,6 +290,8 @@ def _fragile_verdict(estimate: Estimate, sensitivity: pd.DataFrame) -> str | Non
     rows = sensitivity[sensitivity["chance_of"] == estimate.judged]
     own = rows[rows["this_fit"]].iloc[0]
     others = rows[rows["within_risk"] != own["within_risk"]]
+    if own["prior"] == priors.RARE and estimate.tree.components:
+        others = others[~others["prior"].isin(priors.SHAPES)]  # Their weight grows with the tree.
     if others.empty:
         return None
     other = others.loc[
@@ -234,7 +322,7 @@ def _not_days(estimate: Estimate) -> str | None:
 
 
 def _poor_fit(estimate: Estimate) -> str | None:
-    if estimate.observations.is_survey or estimate.check.p_value >= _POOR_FIT:
+    if estimate.observations.is_survey or estimate.check.p_value >= doubts.POOR_FIT:
         return None
     pooled = estimate.options.pooling == "complete" and len(estimate.ships) > 1
     advice = "Ships may differ: try --pooling partial." if pooled else "Check the tree and prior."

@@ -38,6 +38,17 @@ def component_tree(components: Sequence[str]) -> Tree:
     return Tree("components", tuple(branches), roots, tuple(components), (), tuple(components))
 
 
+def repairs_of(component: str) -> str:
+    """Return the category of a critical component's repairs, apart from its other work."""
+    return f"{component}: {REPAIR}"
+
+
+def owners(tree: Tree) -> list[str]:
+    """Return the component that each category but "continue" belongs to."""
+    split = {repairs_of(name): name for name in tree.components}
+    return [split.get(name, name) for name in tree.components]
+
+
 def prior_weights(tree: Tree) -> np.ndarray:
     """Return how many options lie on each side of each fork, shaped (parameter, 2).
 

@@ -1,5 +1,6 @@
-"""Users' own trees, from .eqn and YAML files."""
+"""Users' own trees, from .eqn, MPTinR and YAML files."""
 
+import contextlib
 import os
 import re
 from pathlib import Path
@@ -14,6 +15,7 @@ from shipstan.data.sources import InputFile
 from shipstan.errors import InputError
 from shipstan.mpt.trees.drafts import Draft
 from shipstan.mpt.trees.eqn import parse_eqn
+from shipstan.mpt.trees.expressions import ExpressionError, parse_expression
 from shipstan.options import CommaList, Options
 
 _YAML_KEY = re.compile(r"^(categories|trees)\s*:", re.MULTILINE)
@@ -37,7 +39,43 @@ def read_draft(path: str | os.PathLike[str]) -> tuple[Draft, InputFile]:
     """Return what a tree file says, and its bytes."""
     text, file = read_text(path)
     is_yaml = Path(file.name).suffix.lower() in (".yaml", ".yml", ".json") or _YAML_KEY.search(text)
-    return (parse_yaml_tree if is_yaml else parse_eqn)(text, file.name), file
+    if is_yaml:
+        return parse_yaml_tree(text, file.name), file
+    return (parse_model if _is_model(text, file.name) else parse_eqn)(text, file.name), file
+
+
+def read_restrictions(path: str | os.PathLike[str]) -> tuple[list[str], InputFile]:
+    """Return the restrictions of a file that has one a line, and its bytes."""
+    text, file = read_text(path)
+    if not (lines := [line for line in _uncommented(text) if line]):
+        raise InputError(f"{file.name}: it holds no restrictions. Write one a line, as a = b.")
+    return lines, file
+
+
+def parse_model(text: str, name: str) -> Draft:
+    """Return what an MPTinR model file says: a line for each category, and a gap between trees."""
+    draft, root, category, gap = Draft(name), 0, 0, True
+    for number, (whole, line) in enumerate(zip(text.split("\n"), _uncommented(text), strict=True)):
+        if line:
+            root, category, gap = root + gap, category + 1, False
+            draft.add(str(root), str(category), line, f"line {number + 1}")
+        gap = gap or not whole.strip()
+    draft.assumptions.append(f"The categories of {name} are numbered from 1, line by line.")
+    return draft
+
+
+def _uncommented(text: str) -> list[str]:
+    return [line.partition("#")[0].strip() for line in text.split("\n")]
+
+
+def _is_model(text: str, name: str) -> bool:
+    """No branch of an .eqn file is an expression by itself, since labels come before it."""
+    if (suffix := Path(name).suffix.lower()) in (".eqn", ".model"):
+        return suffix == ".model"
+    for line in [line for line in _uncommented(text) if line][1:3]:
+        with contextlib.suppress(ExpressionError):
+            return bool(parse_expression(line))
+    return False
 
 
 def parse_yaml_tree(text: str, name: str) -> Draft:

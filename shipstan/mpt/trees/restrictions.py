@@ -1,9 +1,12 @@
-"""Restrictions such as ``a=b`` and ``a=0.5``."""
+"""Restrictions such as ``a=b``, ``a=0.5`` and ``a<b``."""
 
+import itertools
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from shipstan.data import limits
 from shipstan.data.files.bounds import list_some
 from shipstan.errors import InputError, suggestion
 from shipstan.mpt.trees.expressions import ExpressionError, parse_expression
@@ -21,19 +24,63 @@ class _Equal:
 def restrict(tree: Tree, restrictions: Sequence[str]) -> Tree:
     """Return the tree with equal parameters as one, named ``a=b``, and fixed ones as constants."""
     sets = {name: _Equal([name]) for name in tree.parameters}
-    for text in restrictions:
+    branches = list(tree.branches)
+    below: dict[str, str] = {}
+    # Equalities come first, so that an order is between whole sets of tied parameters.
+    for text in sorted(restrictions, key=_is_order):
         try:
-            _join(sets, text)
+            if _is_order(text):
+                _order(below, sets, text)
+            else:
+                _join(sets, text)
         except ExpressionError as error:
             cause = f"in the restriction {text[:60]!r}, {error}.".replace("?.", "?")
             raise InputError(f"{tree.name}: {cause}") from None
-    branches = (_substituted(branch, sets) for branch in tree.branches)
-    return replace(tree, branches=tuple(branch for branch in branches if branch.constant > 0))
+    branches = [new for old in branches if (new := _substituted(old, sets)).constant > 0]
+    for lesser in sorted(below, key=lambda name: -len(_above(below, name))):
+        branches = _as_share(branches, lesser, below[lesser], tree.name)
+    return replace(tree, branches=tuple(branches))
+
+
+def _is_order(text: str) -> bool:
+    return "<" in text or ">" in text
+
+
+def _order(below: dict[str, str], sets: Mapping[str, _Equal], text: str) -> None:
+    if "=" in text or ("<" in text and ">" in text):
+        raise ExpressionError("an order must have the form a<b or a<b<c")
+    sides = [_side(side, sets) for side in re.split("[<>]", text)][:: 1 if "<" in text else -1]
+    if any(side.value is not None for side in sides):
+        raise ExpressionError("an order must be between free parameters. For a < 0.5, write 0.5*r")
+    for lesser, greater in itertools.pairwise("=".join(side.names) for side in sides):
+        if lesser in (greater, *_above(below, greater)):
+            raise ExpressionError(f"{lesser} would be below itself")
+        if below.setdefault(lesser, greater) != greater:
+            raise ExpressionError(f"{lesser} is already below {below[lesser]}, and takes one bound")
+
+
+def _above(below: Mapping[str, str], name: str) -> list[str]:
+    return [below[name], *_above(below, below[name])] if name in below else []
+
+
+def _as_share(branches: list[Branch], lesser: str, greater: str, name: str) -> list[Branch]:
+    """Write a as b times a new parameter a/b (Knapp and Batchelder 2004)."""
+    ratio, done, waiting = f"{lesser}/{greater}", [], branches[::-1]
+    while waiting:
+        branch = waiting.pop()
+        if lesser in branch.avoided:
+            at = branch.avoided.index(lesser)
+            rest = branch.avoided[:at] + branch.avoided[at + 1 :]
+            waiting.append(replace(branch, taken=(*branch.taken, greater), avoided=(*rest, ratio)))
+            waiting.append(replace(branch, avoided=(*rest, greater)))
+        else:
+            parts = ((greater, ratio) if each == lesser else (each,) for each in branch.taken)
+            done.append(replace(branch, taken=tuple(itertools.chain(*parts))))
+        limits.require_within(len(done) + len(waiting), limits.TREE_BRANCHES, "branches", name)
+    return done
 
 
 def _join(sets: dict[str, _Equal], text: str) -> None:
-    if "<" in text or ">" in text:
-        raise ExpressionError("an order is not supported. For b < a, write b as a*r in the tree")
     sides = [_side(side, sets) for side in text.split("=")] if "=" in text else []
     if not any(side.names for side in sides):
         raise ExpressionError("the form must be a=b or a=0.5")

@@ -106,13 +106,15 @@ class Tree:
 
     @cached_property
     def merges_forks(self) -> bool:
-        """Whether each parameter is asked at exactly one fork, and some branches share a category.
+        """Whether it ``asks_once`` and merges branches, so that counts cannot identify it."""
+        return self.asks_once and len(self.categories) < len(self.branches)
 
-        Then parameters and branch probabilities map one to one, and counts cannot identify them.
-        """
+    @cached_property
+    def asks_once(self) -> bool:
+        """Whether each parameter is asked at one fork only, and so maps one to one to branches."""
         count = len(self.branches)
         plain = all(branch.constant == 1 for branch in self.branches) and self.possible.all()
-        if not plain or count != len(self.parameters) + 1 or not 1 < len(self.categories) < count:
+        if not plain or count != len(self.parameters) + 1 or len(self.categories) < 2:
             return False
         if (self.taken + self.avoided).max() > 1:
             return False
@@ -123,7 +125,7 @@ class Tree:
         return Counter(row.tobytes() for row in hooks) == Counter(row.tobytes() for row in hung)
 
     def theta_from_branches(self, branches: np.ndarray) -> np.ndarray:
-        """Return the parameters that give these branch probabilities, if ``merges_forks``."""
+        """Return the parameters that give these branch probabilities, if ``asks_once``."""
         yes, no = branches @ self.taken, branches @ self.avoided
         return yes / np.maximum(yes + no, 1e-300)
 

@@ -1,0 +1,135 @@
+"""The tree itself, drawn with its posterior probabilities."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from shipstan.mpt.model.estimate import Estimate
+from shipstan.mpt.trees.structure import Tree
+from shipstan.output import grammar as p9
+from shipstan.output import number, plotting, short_names, style
+
+_MOST_LEAVES = 30
+_DEEPEST = 5
+#: What is left of a branch: its place in the tree, and each factor as (parameter, taken).
+_Rest = tuple[int, list[tuple[str, bool]]]
+
+
+@dataclass
+class Node:
+    """A fork or an end, with the mean probability of reaching it."""
+
+    label: str
+    flow: float
+    category: str = ""
+    children: list["Node"] = field(default_factory=list)
+
+    @property
+    def depth(self) -> int:
+        return 1 + max((child.depth for child in self.children), default=-1)
+
+
+def roots(estimate: Estimate) -> list[Node]:
+    """Return each root with its forks, or with its categories alone if the tree is large."""
+    tree = estimate.tree
+    if not tree.components and len(tree.branches) <= _MOST_LEAVES:
+        theta = estimate.posterior["theta"][:, estimate.groups.index(estimate.lead)]
+        flows = tree.products(theta).mean(axis=0) * tree.weight.sum(axis=0)
+        rests: dict[str, list[_Rest]] = {}
+        for at, branch in enumerate(tree.branches):
+            factors = [(n, True) for n in branch.taken] + [(n, False) for n in branch.avoided]
+            rests.setdefault(branch.root, []).append((at, factors))
+        forked = [_node(tree, flows, "", own) for own in rests.values()]
+        if max(root.depth for root in forked) <= _DEEPEST:
+            return forked
+    means = pd.Series(estimate.probability(estimate.lead).mean(axis=0), tree.categories)
+    masks = list(tree.root_masks.values())[:_MOST_LEAVES]
+    return [_fan(tree, means[mask], _MOST_LEAVES // len(masks)) for mask in masks]
+
+
+def _node(tree: Tree, flows: np.ndarray, label: str, rests: list[_Rest]) -> Node:
+    node = Node(label, float(sum(flows[at] for at, _ in rests)))
+    if len(rests) == 1:
+        node.category = tree.branches[rests[0][0]].category
+        return node
+    for name in tree.parameters:
+        if all(any(name == asked for asked, _ in factors) for _, factors in rests):
+            sides: dict[bool, list[_Rest]] = {True: [], False: []}
+            for at, factors in rests:
+                taken = (name, True) in factors
+                factors.remove((name, taken))
+                sides[taken].append((at, factors))
+            if all(sides.values()):
+                node.children = [_node(tree, flows, _factor(name, t), sides[t]) for t in sides]
+                return node
+    node.children = [
+        _node(tree, flows, " * ".join(_factor(*each) for each in rest[1]), [rest]) for rest in rests
+    ]
+    return node
+
+
+def _factor(name: str, taken: bool) -> str:
+    return name if taken else f"1 - {name}"
+
+
+def _fan(tree: Tree, means: pd.Series, most: int) -> Node:
+    first = sorted(means.index, key=lambda name: (name not in tree.critical, -means[name]))
+    kept = means[first if len(means) <= most + 1 else first[:most]]
+    children = [Node("", flow, str(name)) for name, flow in kept.items()]
+    if rest := len(means) - len(kept):
+        children.append(Node("", means.drop(kept.index).sum(), f"{rest} others"))
+    return Node("", 1.0, children=children)
+
+
+def _percent(probability: float) -> str:
+    if 0.99 < probability < 1:
+        return f"{min(100 * probability, 99.99):.2f}%"
+    return f"{number(100 * probability, 2)}%"
+
+
+def figure(estimate: Estimate) -> Any:
+    """Draw the forks from left to right. The chances along a path multiply to that at its end."""
+    tree, trunks = estimate.tree, roots(estimate)
+    last, names = max(root.depth for root in trunks), short_names(tree.categories, 34)
+    lines: list[tuple[float, float, float, float]] = []
+    texts: list[tuple[float, float, str, str]] = []
+    ends: list[tuple[float, str]] = []
+
+    def place(node: Node, x: int) -> float:
+        if not node.children:
+            y, name = -float(len(ends)), node.category
+            lines.append((x, last, y, y))
+            ends.append((y, "critical" if name in tree.critical else "other"))
+            texts.append((last, y, f"  {names.get(name, name)}: {_percent(node.flow)}", "center"))
+            return y
+        heights = [place(child, x + 1) for child in node.children]
+        lines.append((x, x, heights[0], heights[-1]))
+        for child, y in zip(node.children, heights, strict=True):
+            lines.append((x, x + 1, y, y))
+            if last > 1 or child.label:
+                label = short_names([child.label], 60 // last)[child.label]
+                texts.append((x, y, f" {label}", "bottom"))
+                texts.append((x, y, f" {_percent(child.flow / max(node.flow, 1e-300))}", "top"))
+        return (heights[0] + heights[-1]) / 2
+
+    for root in trunks:
+        y = place(root, 0)
+        lines.append((-0.08 * last, 0, y, y))
+    plot = p9.ggplot(pd.DataFrame(lines, columns=["x", "xend", "y", "yend"]), p9.aes("x", "y"))
+    plot += p9.geom_segment(p9.aes(xend="xend", yend="yend"), colour=style.GREY, size=0.6)
+    for align, rows in pd.DataFrame(texts, columns=["x", "y", "text", "align"]).groupby("align"):
+        plot += p9.geom_text(p9.aes(label="text"), rows, ha="left", va=align, size=9)
+    for kind, rows in pd.DataFrame(ends, columns=["y", "kind"]).assign(x=last).groupby("kind"):
+        plot += p9.geom_point(data=rows, colour=style.ACCENT if kind == "critical" else style.MAIN)
+    width = last * (1.5 if last > 1 else 3)
+    trial = "day" if estimate.events else "trial" if estimate.observations.daily else "index point"
+    return (
+        plot
+        + p9.expand_limits(x=[0, width], y=[0.5, 0.5 - len(ends)])
+        + p9.scale_x_continuous(breaks=[])
+        + p9.scale_y_continuous(breaks=[])
+        + p9.labs(x=f"The outcome of one {trial} (mean probability)", y="")
+        + style.theme(plotting.rows_height(len(ends) * (2 if last > 1 else 1)))
+    )
