@@ -28,7 +28,8 @@ def filled_rows(grid: Grid) -> Indices:
     """Return the indices of the rows that are not empty."""
     filled = np.zeros(len(grid.widths), bool)
     for column in grid.columns:
-        filled |= column != ""
+        rest = np.flatnonzero(~filled) if filled.any() else slice(None)
+        filled[rest] = column[rest] != ""
     return np.flatnonzero(filled)
 
 

@@ -17,7 +17,7 @@ _WORKBOOK_MEMBERS = {"[Content_Types].xml", "content.xml"}
 
 def _is_litter(name: str) -> bool:
     """Tell the lock files of Excel and LibreOffice, and what macOS leaves beside a file."""
-    return PurePosixPath(name.replace("\\", "/")).name.startswith(("~$", "."))
+    return PurePosixPath(name.replace("\\", "/")).name.startswith(("~$", ".~lock", "._", ".DS_"))
 
 
 def matching(pattern: str, base: Path = Path()) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from shipstan.data.cells import faults
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.grids import Cells, fold
 from shipstan.data.files.tables import Table
@@ -18,7 +19,9 @@ def read_names(table: Table, column: str, cells: Cells | None = None) -> tuple[C
 
     Names that differ only in letter case or spacing are one name, in its commonest spelling.
     """
-    codes, spellings = pd.factorize(table.sound_text(column) if cells is None else cells)
+    codes, spellings = pd.factorize(table.text(column) if cells is None else cells)
+    if cells is None and not faults.CAUSES.keys().isdisjoint(spellings):
+        table.sound_text(column)
     if all(re.fullmatch(r"(\d+(\.0)?)?", name) for name in spellings):
         # A column of whole numbers gains ".0" once it has been through a table with a gap.
         spellings = np.array([name.removesuffix(".0") for name in spellings], object)

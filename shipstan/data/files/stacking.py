@@ -2,7 +2,7 @@
 
 import shlex
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -204,7 +204,7 @@ def _delimiter(parts: list[Part]) -> str | None:
     marks: dict[str, tuple[Part, str]] = {}
     for part in parts:
         for column, cells in part.cells.items():
-            written = (
+            written: Iterable[str] = (
                 [] if column in part.stored or headers.names_something(column) else cells[:1000]
             )
             marked = [c for c in written if ("." in c or "," in c) and numbers.is_number(c)]
