@@ -56,7 +56,7 @@ def _flag(name: str, field: FieldInfo) -> click.Option:
             [flag, name],
             multiple=True,
             metavar="TEXT|KEY=VALUE" if alone else "KEY=VALUE",
-            callback=lambda _, __, items: _pairs(items, alone=alone),
+            callback=lambda _, __, items: _pairs(items, alone=alone, several=name == "select"),
             help=f"{text} Repeat the flag for each key.",
         )
     if list in origins:
@@ -93,14 +93,16 @@ def _default_note(field: FieldInfo) -> str:
     return f"  [default: {shown}]"
 
 
-def _pairs(items: tuple[str, ...], *, alone: bool) -> dict[str, str] | str | None:
+def _pairs(items: tuple[str, ...], *, alone: bool, several: bool) -> dict[str, Any] | str | None:
     if alone and len(items) == 1 and "=" not in items[0]:
         return items[0]
-    pairs: dict[str, str] = {}
+    pairs: dict[str, Any] = {}
     for item in items:
         key, equals, value = (part.strip() for part in item.partition("="))
         if not equals:
             raise click.BadParameter(f"{item!r} is not of the form KEY=VALUE.")
-        if pairs.setdefault(key, value) != value:
+        if several and key in pairs:
+            pairs[key] = [*([pairs[key]] if isinstance(pairs[key], str) else pairs[key]), value]
+        elif pairs.setdefault(key, value) != value:
             raise click.BadParameter(f"{key!r} is given two values.")
     return pairs or None

@@ -226,7 +226,7 @@ def test_the_column_of_severities_is_preferred(log):
 @pytest.mark.parametrize(
     ("text", "doubt"),
     [
-        ("Schiff,t / A,1 / B,2 / A,3", "--unit-column 'Schiff'"),
+        ("Laiva2,t / A,1 / B,2 / A,3", "--unit-column 'Laiva2'"),
         ("age,hours / 12,100 / 12,300", "--time-column 'hours'"),
         ("t,event,status / 1,PM,done / 2,PM,Cancelled", "'Cancelled' on some rows"),
     ],

@@ -174,6 +174,12 @@ def is_date(cell: str) -> bool:
     return not numbers.is_number(cell) and not np.isnan(_read(cell)[:3]).all()
 
 
+def are_readable(cells: NDArray[np.object_]) -> NDArray[np.bool_]:
+    """Tell which cells can be read as dates. A number may be a spreadsheet's date."""
+    parsed = np.fromiter(chain.from_iterable(map(_read, cells)), float).reshape(-1, 6)
+    return ~(np.isnan(parsed[:, :3]).all(axis=1) | np.isnan(parsed[:, 4]))
+
+
 def is_clock(cell: str) -> bool:
     """Tell whether a cell is a time of day."""
     return not numbers.is_number(cell) and not np.isnan(_read_clock(cell)[0])

@@ -1,5 +1,6 @@
 """One reader for every table: text, workbooks or a DataFrame, however it was saved."""
 
+import datetime as dt
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
@@ -10,8 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, field_validator
 
-from shipstan.data.cells import faults, headers, numbers
-from shipstan.data.files import bounds, bundles, grids, stacking
+from shipstan.data.cells import dates, faults, headers, numbers
+from shipstan.data.files import bounds, bundles, conditions, grids, stacking
 from shipstan.data.files.books import choosing
 from shipstan.data.files.grids import Cells
 from shipstan.data.files.parts import Part, find_part
@@ -49,8 +50,15 @@ class TableOptions(Options):
     )
     decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark.")
     header_row: int | None = Field(None, ge=1, description="Row that holds the column names.")
-    select: dict[str, Name] = Field(
-        default_factory=dict, description="Use only the records with this value, as COLUMN=VALUE."
+    select: dict[str, Name | list[Name]] = Field(
+        default_factory=dict,
+        description="Use only some records: COLUMN=A,B, COLUMN!=A, COLUMN=blank or a range such "
+        "as Date=2021..2023.",
+    )
+    stray_rows: Literal["refuse", "drop", "keep"] = Field(
+        "refuse",
+        description="What to do with rows that cannot be read or look misplaced. Those dropped "
+        "are counted in the report.",
     )
     ignore_columns: Annotated[list[Name], CommaList] = Field(
         default_factory=list, description="Columns to read the table without."
@@ -66,6 +74,16 @@ class TableOptions(Options):
     @classmethod
     def _several_sheets(cls, value: Any) -> Any:
         return ",".join(map(str, value)) if isinstance(value, list | tuple) else value
+
+    @field_validator("select", mode="before")
+    @classmethod
+    def _values_as_text(cls, value: Any) -> Any:
+        def text(item: Any) -> Any:
+            if isinstance(item, list | tuple):
+                return list(map(text, item))
+            return "" if item is None else str(item) if isinstance(item, dt.date | float) else item
+
+        return {k: text(v) for k, v in value.items()} if isinstance(value, dict) else value
 
     @field_validator("encoding")
     @classmethod
@@ -193,16 +211,28 @@ class Table:
         """Return the table with other cells in one column. The two share one reading."""
         return replace(self, _cells=self._cells | {column: cells})
 
-    def matching(self, chosen: str, value: str) -> tuple[str, NDArray[np.bool_]]:
-        """Return a column, and which of its cells are ``value``. At least one must be."""
-        column = self.find((), chosen) or chosen
-        codes, words = pd.factorize(self._cells[column])
-        same = np.array([grids.fold(word) == grids.fold(grids.trim(value)) for word in words])
-        if not same.any():
-            hint = suggestion(value, words)
-            raise InputError(f"{self.name}: no record has {value!r} in {column!r}.{hint}")
-        self.reading.facts[f"Selected by {column}"] = words[same][0]
-        return column, same[codes]
+    def matching(
+        self, chosen: str, wanted: str | list[str], date_order: str | None = None
+    ) -> conditions.Choice:
+        """Return the records that meet one entry of ``select``. At least one must."""
+        name, sign = conditions.split_sign(chosen, self.columns)
+        column = self.find((), name) or name
+        cells = self._cells[column]
+        limits = conditions.limits_of(sign, wanted, cells)
+        if limits is None:
+            choice = conditions.by_value(column, cells, sign, wanted, self.name)
+        elif headers.says_date(column) or any(map(dates.is_date, (*limits, *cells[:50]))):
+            found = conditions.readable_dates(self.date_text(column), date_order, self.error)
+            order = date_order or found.order
+            choice = conditions.by_range(column, found.seconds, limits, sign, order, True)
+        else:
+            plain = np.where([numbers.is_number(cell) for cell in cells], cells, "")
+            values = self.with_text(column, plain).numbers(column)
+            choice = conditions.by_range(column, values, limits, sign, None, False)
+        fact = f"Selected by {column}"
+        self.reading.facts[fact] = f"{self.reading.facts.get(fact, '')} {choice.text}".strip()
+        self.reading.cautions += filter(None, [choice.caution])
+        return choice
 
     def only(self, kept: np.ndarray, without: Collection[str] = ()) -> "Table":
         """Return some of the records, chosen by mask or position. The two share one reading."""
@@ -338,7 +368,7 @@ def read_table(source: Source, options: TableOptions) -> Table:
         tuple((part.name, part.from_1904) for part in parts),
     )
     for chosen, value in options.select.items():
-        table = table.only(table.matching(chosen, value)[1])
+        table = table.only(table.matching(chosen, value).matches)
     return table
 
 

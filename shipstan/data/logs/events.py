@@ -9,10 +9,10 @@ import pandas as pd
 from shipstan.data import limits
 from shipstan.data.cells import headers
 from shipstan.data.cells.dates import Floats
-from shipstan.data.cells.names import Codes, filled_down, first_by_unit, read_covariate, read_names
 from shipstan.data.cells.units import TimeUnit
 from shipstan.data.files.bounds import list_rows, list_some
 from shipstan.data.files.grids import Cells
+from shipstan.data.files.names import Codes, filled_down, first_by_unit, read_covariate, read_names
 from shipstan.data.files.tables import Table, read_table
 from shipstan.data.logs import kinds
 from shipstan.data.logs.clocks import Clock, Kind

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from shipstan.data.cells.dates import Floats
-from shipstan.data.cells.names import Codes
 from shipstan.data.files.bounds import list_rows
+from shipstan.data.files.names import Codes
 from shipstan.data.logs import kinds
 from shipstan.data.logs.rows import Mask, Rows
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from shipstan.data.cells import dates, numbers
 from shipstan.data.cells.dates import Floats
-from shipstan.data.cells.names import per_unit
 from shipstan.data.cells.units import TimeUnit, parse_unit
 from shipstan.data.files.bounds import list_rows, list_some
 from shipstan.data.files.grids import Cells, fold
+from shipstan.data.files.names import per_unit
 from shipstan.data.logs import kinds
 from shipstan.data.logs.columns import first_cell
 from shipstan.data.logs.rows import Rows, Times

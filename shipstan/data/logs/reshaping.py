@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from shipstan.data.cells import headers
-from shipstan.data.cells.names import filled_down
 from shipstan.data.files.bounds import list_some
+from shipstan.data.files.names import filled_down
 from shipstan.data.files.tables import Table
 from shipstan.data.logs import kinds
 from shipstan.data.logs.options import LogOptions

@@ -7,9 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shipstan.data.cells.dates import Floats
-from shipstan.data.cells.names import Codes
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.grids import Cells
+from shipstan.data.files.names import Codes
 from shipstan.data.files.tables import Table
 from shipstan.data.logs import kinds
 from shipstan.data.logs.columns import Columns

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shipstan.data.cells.names import first_by_unit, read_names
+from shipstan.data.files.names import first_by_unit, read_names
 from shipstan.data.logs import kinds
 from shipstan.data.logs.rows import Mask, Rows
 
@@ -15,7 +15,8 @@ def select(records: Rows) -> None:
     """
     table = records.table
     for name, value in records.options.select.items():
-        column, matches = table.matching(name, value)
+        choice = table.matching(name, value)
+        column, matches = choice.column, choice.matches
         given = table.text(column) != ""
         first, differing = first_by_unit(records.unit, read_names(table, column)[0], given)
         if differing is None and column not in (records.columns.component, records.columns.event):

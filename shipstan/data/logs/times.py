@@ -7,8 +7,8 @@ import pandas as pd
 
 from shipstan.data.cells import dates, headers, numbers
 from shipstan.data.cells.dates import Floats
-from shipstan.data.cells.names import first_by_unit, per_unit
 from shipstan.data.cells.units import TimeUnit, duration, known_unit, parse_unit, unit_in_header
+from shipstan.data.files.names import first_by_unit, per_unit
 from shipstan.data.logs import kinds, meters, origins, periods
 from shipstan.data.logs.columns import first_cell, is_calendar
 from shipstan.data.logs.rows import Rows, Times

@@ -1,0 +1,142 @@
+"""What one entry of the ``select`` option asks of a column: values, exclusions or a range."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from shipstan.data.cells import dates, numbers
+from shipstan.data.cells.dates import Floats
+from shipstan.data.files.bounds import list_some
+from shipstan.data.files.grids import Cells, fold, trim
+from shipstan.errors import InputError, suggestion
+
+Fault = Callable[[int, str], InputError]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The records that meet a condition."""
+
+    column: str
+    matches: NDArray[np.bool_]
+    #: The condition in words.
+    text: str
+    #: Whether the wanted values were named, and not just others ruled out.
+    named: bool = False
+    #: For a range: each record's number or date, and the two limits.
+    values: Floats | None = None
+    low: float = -np.inf
+    high: float = np.inf
+    dated: bool = False
+    caution: str | None = None
+
+
+def split_sign(key: str, columns: Sequence[str]) -> tuple[str, str]:
+    """Return "Status!" as the column and its sign, which is "!", ">", "<" or none."""
+    bare = key.removesuffix("=").strip()
+    if key in columns or not bare.endswith(("!", ">", "<")):
+        return key, ""
+    return bare[:-1].strip(), bare[-1]
+
+
+def limits_of(sign: str, wanted: str | list[str], cells: Cells) -> tuple[str, str] | None:
+    """Return a range's limits as written, or None if the condition is no range."""
+    if sign in (">", "<"):
+        if not isinstance(wanted, str):
+            raise InputError(f"A limit is one value, and {list_some(wanted)} were given.")
+        return (wanted, "") if sign == ">" else ("", wanted)
+    if not isinstance(wanted, str) or ".." not in wanted or (cells == wanted).any():
+        return None
+    low, _, high = wanted.partition("..")
+    return low.strip(), high.strip()
+
+
+def by_value(column: str, cells: Cells, sign: str, wanted: str | list[str], file: str) -> Choice:
+    """Choose the cells that are, or are not, among the wanted. "A,B" may be one or two."""
+    codes, words = pd.factorize(cells)
+    folded = np.array([_comparable(word) for word in words], object)
+    values = [
+        trim(part)
+        for item in ([wanted] if isinstance(wanted, str) else wanted)
+        for part in ([item] if _comparable(trim(item)) in folded else item.split(","))
+    ]
+    same, absent = np.zeros(len(words), bool), []
+    for value in values:
+        found = folded == _comparable(value)
+        if not found.any() and value.casefold() in ("blank", "(blank)"):
+            found = folded == ""
+        absent += [] if found.any() else [value]
+        same |= found
+    shown = list_some([word or "blank" for word in words[same]] or values, 12)
+    same = ~same if sign else same
+    lacking = f"no record has {list_some(list(map(repr, absent)))} in {column!r}."
+    hint = "".join(suggestion(value, words) for value in absent)
+    if not same.any() and sign:
+        raise InputError(f"{file}: with {shown} left out, no record remains.")
+    if not same.any():
+        held = list_some([repr(word[:40]) for word in words], 12)
+        raise InputError(f"{file}: {lacking}{hint or f' It holds {held}.'}")
+    mistyped = [value for value in absent if _is_slip(value, words[same if sign else ~same])]
+    if mistyped:
+        raise InputError(f"{file}: {lacking}{hint}")
+    caution = f"The selection may be mistyped: {lacking}" if absent else None
+    return Choice(column, same[codes], "all but " * bool(sign) + shown, not sign, caution=caution)
+
+
+def _comparable(word: str) -> str:
+    return fold(word.removesuffix(".0") if word[:-2].isdecimal() else word)
+
+
+def _is_slip(value: str, words: Cells) -> bool:
+    """Tell whether a word is nearly one of these. Codes such as PM01 and PM02 are all alike."""
+    return (
+        value.isalpha()
+        and len(value) > 4
+        and bool(
+            get_close_matches(value.casefold(), [word.casefold() for word in words[:1000]], 1, 0.82)
+        )
+    )
+
+
+def by_range(
+    column: str, values: Floats, limits: tuple[str, str], sign: str, order: str | None, dated: bool
+) -> Choice:
+    """Choose the values within both limits. A last day, month or year is included whole."""
+    low = _limit(limits[0], order, dated, last=False) if limits[0] else -np.inf
+    high = _limit(limits[1], order, dated, last=True) if limits[1] else np.inf
+    whole = dated and ":" not in limits[1]
+    within = (values >= low) & ((values < high) if whole else (values <= high))
+    text = " ".join(f"{word} {at}" for word, at in zip(("from", "to"), limits, strict=True) if at)
+    if sign == "!":
+        raise InputError(f"A range of {column!r} can be selected, but not left out.")
+    if not within.any():
+        raise InputError(f"No record has {column!r} {text}.")
+    return Choice(column, within, text, values=values, low=low, high=high, dated=dated)
+
+
+def _limit(text: str, order: str | None, dated: bool, *, last: bool) -> float:
+    if not dated:
+        value = numbers.parse(text, ".")
+        if np.isnan(value):
+            raise InputError(f"Option 'select': the limit {text!r} is not a number.")
+        return value
+    found = dates.parse_dates(
+        np.array([text], object), order, None, lambda _, why: InputError(f"Option 'select': {why}.")
+    )
+    if not last or ":" in text:
+        return float(found.seconds[0])
+    if found.months[0]:
+        return float(dates.month_start(dates.month_number(found.seconds) + int(found.months[0]))[0])
+    return float(found.seconds[0] + dates.DAY)
+
+
+def readable_dates(cells: Cells, order: str | None, error: Fault) -> dates.Dates:
+    """Read the cells that are dates, and give NaN for the others."""
+    codes, words = pd.factorize(cells)
+    return dates.parse_dates(
+        np.where(dates.are_readable(words), words, "")[codes], order, None, error
+    )
