@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.harness import Case, Replicate, seed_from
+from calibration.spline_advice import following_the_advice
 from shipstan.engine import Sampler
 from shipstan.spline.model import counts, gaussian
 from shipstan.spline.model.fleet import Fleet
@@ -156,3 +157,4 @@ CASES = [
     Case("spline_counts, about 30 a year", partial(count_model, 30.0), 200),
     Case("spline_counts, wrong likelihood", partial(count_model, 30.0, wrong=True), 60, wrong=True),
 ]
+CHECKS = [following_the_advice]

@@ -84,7 +84,7 @@ def test_an_empty_corner_and_no_types_give_one_type():
 
 def test_a_sum_and_a_skipped_column_are_no_ships(files):
     text = "age,a,b,Cost,Both / 1,1,2,70,3 / 2,0,4,10,4 / 3,2,2,5,4 / 4,1,5,9,6"
-    assert set(read_ages(*files(text, skip_columns="cost")).records["ship"]) == {"a", "b"}
+    assert set(read_ages(*files(text, ignore_columns="cost")).records["ship"]) == {"a", "b"}
 
 
 def test_dropped_zeros_are_asked_about_and_then_put_back():

@@ -35,7 +35,7 @@ _AGE_HEADER = re.compile(
     r"(?:age|year|x)?[ _.]?(\d+(?:\.\d+)?)(?: ?(?:y|yrs?|years?))?(?: \(column \d+\))?", re.I
 )
 _UNTITLED = re.compile(r"column \d+|Unnamed: \d+")
-_TABLE_OPTIONS = ("age_column", "value_column", "exposure_column", "skip_columns")
+_TABLE_OPTIONS = ("age_column", "value_column", "exposure_column")
 
 
 def is_log(table: Table, options: AgeOptions) -> bool:
@@ -79,8 +79,6 @@ def read_cells(
     """
     if flags := log_options(options):
         raise InputError(f"{table.name} is read as an age table, and {flags[0]} is for a log.")
-    if skipped := [table.find((), name) or name for name in options.skip_columns]:
-        table = table.only(np.arange(len(table)), without=skipped)
     age = table.find(_AGE, options.age_column)
     ship = exposure = None
     if options.layout != "wide":

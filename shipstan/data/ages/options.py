@@ -1,13 +1,12 @@
 """The options for reading an age table, or for making one from an event log."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from shipstan.data.cells.units import Duration
 from shipstan.data.files.tables import Name
 from shipstan.data.logs.options import LogOptions
-from shipstan.options import CommaList
 
 
 class AgeOptions(LogOptions):
@@ -29,9 +28,6 @@ class AgeOptions(LogOptions):
         None,
         description="Column with the running hours, or the part of a year, behind each value; "
         "'none' if there is none.",
-    )
-    skip_columns: Annotated[list[Name], CommaList] = Field(
-        default_factory=list, description="Columns of an age table to leave out."
     )
     time_unit: str | None = Field(
         None,

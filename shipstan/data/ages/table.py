@@ -143,7 +143,7 @@ def _with_types(
     if lacking := [repr(ship) for ship in ships if fold(ship) not in known]:
         raise InputError(
             f"{table.name}: there is no type for ship {list_some(lacking)}. Give each ship a type."
-            + " If a column is no ship, give --skip-columns."
+            + " If a column is no ship, give --ignore-columns."
             * ("Ship column" not in table.reading.facts and "end" not in cells)
         )
     type_of = {ship: known[fold(ship)] for ship in ships}
