@@ -180,7 +180,9 @@ class Result(output.Result[Options]):
     def _fit(self) -> FleetFit:
         options, details = self.options, self.details
         fleet = Fleet.of(self.data["records"], options.knots, options.degree)
-        model, step = model_of(details["model"], fleet, self.posterior), AgeStep.saved(details)
+        # A result of format 1 holds its curves level beyond the records.
+        model = model_of(details["model"], fleet, self.posterior, rises="rises" in details)
+        step = AgeStep.saved(details)
         return FleetFit(
             details["model"], model, options, self.sampler, step, details["exposure_name"]
         )

@@ -26,6 +26,12 @@ def test_curves_wander_only_beyond_the_records_and_more_with_distance():
     assert paths.var(axis=0) == pytest.approx([4, 2, 0, 0, 2, 8], rel=0.03)
 
 
+def test_a_rise_goes_on_at_its_slope_and_fades_but_a_fall_does_not():
+    lines = np.array([[0, 1, 2], [2, 1, 0]])  # Straight, by 0.1 for each unit of age.
+    up, down = Basis(0, 20, 3, 1).rise(np.array([-5, 20, 20.01, 500]), lines)
+    assert up == pytest.approx([0, 0, 0.001, 1], rel=1e-3) and not down.any()
+
+
 def test_transform_agrees_with_scipy():
     values = np.random.default_rng(0).gamma(1.5, 20, 300) - 2
     wanted, exponent = stats.yeojohnson(values)

@@ -166,6 +166,7 @@ def test_exposure_is_read_and_an_idle_year_left_out(files):
         (LONG, "ship,type / s1,B", {}, "ship 's1' has two types.* of fleet.csv"),
         (LONG + " / s3,,3,1", None, {}, "no type for ship 's3'"),
         (WIDE, "ship,type / s1,A / s10,B", {}, "no type for ship 's2'"),
+        (",12,15 / 2,7,8 / 3,5,6", None, {"header_row": 1}, "may be a record"),
         (LONG, None, {"layout": "long", "period": "1y"}, "--period is for a log"),
         (LONG.replace("A,2,0", "A,2,1"), None, {}, "--missing-periods zero"),
         (WIDE.replace("2,0", "2,1"), TYPES, {}, "--missing-periods zero"),

@@ -89,7 +89,7 @@ def read_cells(
     if ship is None and options.layout == "long":
         raise _missing(table, "names the ship", "unit")
     if ship is None:
-        age = age or _untitled_first_column(table)
+        age = age or _untitled_first_column(table, typed)
         cells = _ships_across(table, age, set(map(fold, typed)))
     elif age is None:
         cells = _ages_across(table, ship, options)
@@ -158,10 +158,15 @@ def _long(
     return cells, exposure
 
 
-def _untitled_first_column(table: Table) -> str:
+def _untitled_first_column(table: Table, typed: Collection[str]) -> str:
     first = table.columns[0]
     if not _UNTITLED.fullmatch(first) or not table.is_numeric(first):
         raise _missing(table, "holds the ages", "age")
+    if not len(typed) and all(map(numbers.is_number, table.columns[1:])):
+        raise InputError(
+            f"{table.name}: the header holds only numbers, so it may be a record. Give "
+            f"--header-row, or --age-column '{first}' if the numbers name ships."
+        )
     table.reading.assumptions.append("The first column has no header. It was read as the age.")
     return first
 

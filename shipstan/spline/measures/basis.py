@@ -54,6 +54,16 @@ class Basis:
         stiffness = 2 - 2 * np.cos(np.pi * np.arange(1, self.size) / self.size)
         return 1 / np.sqrt(stiffness * (self.size - 1))
 
+    def rise(self, ages: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return how a rise over the last knot interval goes on past it, shaped (sample, age).
+
+        It starts at that slope and fades, to add as much again in all. A fall is not carried on.
+        """
+        interval = self.span / (self.knots - 1)
+        before, end = self(np.array([self.last - interval, self.last]))
+        fading = -np.expm1(-np.maximum(ages - self.last, 0) / interval)
+        return np.outer(np.maximum(weights @ (end - before), 0), fading)
+
     def wander(self, ages: np.ndarray, sd: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Return random walks that start at either end, shaped (sample, age); zero in between.
 

@@ -44,6 +44,8 @@ class Model(ABC):
     posterior: Posterior
     #: How many samples each posterior draw gives.
     repeats: int = 1
+    #: Whether a type's curve that is rising at the oldest record goes on rising.
+    carries_rise: bool = False
 
     def with_samples(self, wanted: int) -> Self:
         """Return this model with its draws reused, to give at least so many samples."""
@@ -94,6 +96,8 @@ class Model(ABC):
     ) -> Layer:
         basis, ages = self.fleet.basis, archetype.ages
         own = departure @ basis(ages).T + basis.wander(ages, self._type_wander(), rng)
+        if self.carries_rise:
+            own += basis.rise(ages, self.draws("archetype_weights") + departure)
         return Layer(ages, archetype.values + own, kind)
 
     def replicate(self, rng: Rng) -> np.ndarray:

@@ -27,6 +27,8 @@ def sample_model(name: ModelName, fleet: Fleet, sampler: Sampler) -> Model:
     return model_of(name, fleet, posterior)
 
 
-def model_of(name: ModelName, fleet: Fleet, posterior: Posterior) -> Model:
-    """Return the model that has these draws."""
-    return (counts.CountModel if name == "counts" else gaussian.GaussianModel)(fleet, posterior)
+def model_of(name: ModelName, fleet: Fleet, posterior: Posterior, *, rises: bool = True) -> Model:
+    """Return the model that has these draws. ``rises`` is ``carries_rise``, for counts alone."""
+    if name == "counts":
+        return counts.CountModel(fleet, posterior, carries_rise=rises)
+    return gaussian.GaussianModel(fleet, posterior)

@@ -63,9 +63,12 @@ def of_fit(fit: FleetFit) -> list[str]:
 
 def extrapolation(fit: FleetFit) -> str:
     """Say what a forecast beyond all the records assumes."""
+    rule, missed = "each curve is held at its end, with no trend", "goes on"
+    if fit.model.carries_rise:
+        rule, missed = "a curve that ends rising slowly levels off, any other is held", "speeds up"
     text = (
-        f"Ages outside {_reach(fit, None)} are extrapolation: each curve is held at its end, with "
-        "no trend, and the interval widens. Wear-out that goes on would be missed."
+        f"Ages outside {_reach(fit, None)} are extrapolation: {rule}, and the interval widens. "
+        f"Wear-out that {missed} would be missed."
     )
     return Caution(text, 1.8)
 
