@@ -45,6 +45,11 @@ def planned(jitter: float, strays: float, rng: np.random.Generator, events: int)
     return np.sort(np.r_[due, rng.uniform(0, events, rng.poisson(strays * events))])
 
 
+def interleaved(rng: np.random.Generator, events: int) -> np.ndarray:
+    """Two jobs under one name."""
+    return np.sort(np.r_[planned(0.01, 0, rng, events), np.arange(rng.uniform(), events, 1.44)])
+
+
 RANDOM: dict[str, Ages] = {
     "Poisson": poisson,
     "clustered": clustered,
@@ -57,6 +62,8 @@ PLANNED: dict[str, Ages] = {
     "within 2%": partial(planned, 0.02, 0),
     "within 5%": partial(planned, 0.05, 0),
     "within 2%, with a fifth more at random": partial(planned, 0.02, 0.2),
+    "within 1%, with as many more at random": partial(planned, 0.01, 1),
+    "two jobs under one name": interleaved,
 }
 
 

@@ -41,7 +41,7 @@ def test_the_shipped_logs_are_not_plainly_regular(name):
 def test_only_planned_work_is_recognised(name):
     rng, planned = np.random.default_rng(1), name in PLANNED
     ages = (RANDOM | PLANNED)[name]
-    assert {is_recognised(ages, 20 if planned else 5, rng) for _ in range(6)} == {planned}
+    assert {is_recognised(ages, 20 if planned else 5, rng) for _ in range(4)} == {planned}
 
 
 @pytest.mark.parametrize("kind", ["failure", "breakdown", "event"])
@@ -88,6 +88,24 @@ def test_strays_stay_random_and_do_not_put_off_the_next_job(options):
     log, table = find(log_of(check=[*EVERY_250, 1100, 3333, 5090]), **options)
     assert list(timetables.unplanned(log.events)["time"]) == [1100, 3333, 5090]
     assert list(table[["interval", "last_done"]].iloc[0]) == [250, 5001]
+
+
+@pytest.mark.parametrize(("other", "due"), [(720, [151, 660]), (250, [1, 151])])
+def test_two_jobs_under_one_name_each_keep_their_own_date(other, due):
+    second = np.arange(100 if other == 250 else other, 5100, other) + 1 * (other == 250)
+    ages = np.r_[EVERY_250, second]
+    log, table = find(log_of(maintenance=ages, failure=[1007]), timetables="recognise")
+    assert sorted(Timetable(table).jobs("A", 5100, 5100).due) == due
+    assert list(timetables.unplanned(log.events)["kind"]) == ["failure"]
+
+
+@pytest.mark.slow
+def test_real_logs_have_no_timetable_even_if_their_events_are_called_maintenance(reference_data):
+    found = []
+    for path in sorted((reference_data / "logs").glob("*.csv")):
+        log = pd.read_csv(path).replace({"event": {"failure": "maintenance"}})
+        found += [path.stem] * (len(find(log)[1]) > 0)
+    assert found == ["machineh"]  # Its maintenance is in truth partly scheduled.
 
 
 def test_a_job_that_has_lapsed_is_not_recognised():

@@ -18,6 +18,8 @@ def poor_fits(checks: Mapping[str, Checks]) -> Iterator[str]:
             pooled = any(found.check == "unit totals" for found in alarms) and each.stream.pooled
             which = "" if name == "all" else f" for {name} events"
             remedy = "--pooling partial" if pooled else "--compare to score other intensities"
+            if any("regularly" in found.text for found in alarms):
+                remedy += ", or --schedule to state the interval of work that is planned"
             yield Caution(
                 f"Poor fit{which}: {seen}. The chances above assume the model, so they may be "
                 f"wrong. Try {remedy}.",

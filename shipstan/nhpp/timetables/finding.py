@@ -109,7 +109,7 @@ class _Search:
             jobs = {key: at for key, at in free.groupby(keys).indices.items() if len(at) > 4}
             intervals = np.full(len(rows), np.nan)
             for (kind, *_), at in jobs.items():
-                for done, interval in self._regular(free.iloc[at], resolution, _LEVEL / len(jobs)):
+                for done, interval in self._peeled(free.iloc[at], resolution, _LEVEL / len(jobs)):
                     if self._may_be_planned(kind):
                         intervals[done] = interval
                     else:
@@ -125,6 +125,14 @@ class _Search:
             return True
         named = bool(_PLANNED_WORK.search(word)) or self.rows["kind"].nunique() > 1
         return named and not _TROUBLE.search(word)
+
+    def _peeled(
+        self, job: pd.DataFrame, resolution: float, level: float
+    ) -> Iterator[tuple[np.ndarray, float]]:
+        """Yield what ``_regular`` finds, again and again among the rows that are left."""
+        while len(job) > 4 and (found := list(self._regular(job, resolution, level))):
+            yield from found
+            job = job.drop(np.concatenate([done for done, _ in found]))
 
     def _regular(
         self, job: pd.DataFrame, resolution: float, level: float
@@ -210,7 +218,8 @@ def _tabulate(planned: pd.DataFrame | None) -> pd.DataFrame:
     # Work counted within a period may have been done at its very start.
     planned = planned.assign(age=planned["since"].fillna(planned["time"]))
     planned["occasions"] = planned["count"].where(planned["since"].notna(), 0)
-    table = planned.groupby(["unit", *_JOB, "interval"], sort=False, as_index=False).agg(
+    planned["strand"] = _strands(planned)
+    table = planned.groupby(["unit", *_JOB, "interval", "strand"], sort=False, as_index=False).agg(
         first_done=("age", "min"),
         last_done=("age", "max"),
         events=("count", "sum"),
@@ -220,6 +229,15 @@ def _tabulate(planned: pd.DataFrame | None) -> pd.DataFrame:
     )
     table["done"] = np.maximum(table["done"], table["occasions"])
     return table.assign(count=(table["events"] / table["done"]).round().astype(int))
+
+
+def _strands(planned: pd.DataFrame) -> pd.Series:
+    """Tell apart jobs that share a name and an interval, and so come by turns."""
+    ages = planned.groupby(["unit", *_JOB, "interval"], sort=False)["age"]
+    gaps, span = ages.transform("nunique") - 1, ages.transform("max") - ages.transform("min")
+    turns = np.floor(gaps * planned["interval"] / span + 0.35).fillna(1).clip(1, gaps + 1)
+    turns = turns.where(planned["since"].isna(), 1)
+    return (ages.rank(method="dense", ascending=False) - 1) % turns
 
 
 def _without_superseded(table: pd.DataFrame, ends: Mapping[str, float]) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Whether a job keeps to an interval. Plain arrays: each series is one unit's sorted times."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,15 @@ _ACCIDENT = 3.5
 _ON_TIME, _OF_ALL_EVENTS = 0.8, 0.6
 #: A job that has not been done for this many intervals is no longer on a timetable.
 _LAPSED = 3
+#: With fewer steps of rounding to an interval, rounding alone can make events look regular.
+_STEPS = 4
+#: Among other rows: the most rows from one occasion to the next, the fewest rows in all, and
+#: roughly how many intervals a search through them amounts to trying.
+_MOST_APART, _CROWD, _SEARCHED = 6, 16, 1000
+#: The band that a job must keep to there.
+_PUNCTUAL = 0.06
+#: An interval, and the positions of its occasions in each series.
+Found = tuple[float, list[np.ndarray]]
 
 
 @dataclass(frozen=True)
@@ -39,32 +48,108 @@ def follow(times: np.ndarray, interval: float) -> np.ndarray:
     return np.array(kept)
 
 
-def recognise(
-    fleet: Sequence[Series], resolution: float, level: float
-) -> tuple[float, list[np.ndarray]] | None:
+def recognise(fleet: Sequence[Series], resolution: float, level: float) -> Found | None:
     """Return the interval that these series plainly keep, and the occasions in each, or None.
 
     ``resolution`` is the step to which times are rounded. ``level`` is the accepted chance of
     seeing such regularity by accident. A series that does not keep the interval has no occasions.
     """
-    from scipy.special import bdtrc
+    found = _on_its_own(fleet, resolution, level / 2)
+    if found and any(map(len, found[1])):
+        return found
+    roughs = (rough for rough in _repeated(fleet) if rough >= _STEPS * resolution)
+    crowded = (_among_others(fleet, rough, resolution, level / 2) for rough in roughs)
+    return next(filter(None, crowded), None)
 
+
+def _on_its_own(fleet: Sequence[Series], resolution: float, level: float) -> Found | None:
     rough = _commonest(np.concatenate([np.diff(series.times) for series in fleet]))
-    if rough is None or (rough < 4 * resolution and not _steady_counts(fleet)):
+    if rough is None or (rough < _STEPS * resolution and not _steady_counts(fleet)):
         return None
     chains = [follow(series.times, rough) for series in fleet]
     each = [np.diff(series.times[chain]) for series, chain in zip(fleet, chains, strict=True)]
     gaps = np.concatenate(each)
     interval = _round_estimate(gaps[np.abs(gaps / rough - 1) <= 1.5 * _BANDS[-1]])
-    errors = np.abs(gaps / interval - 1)
-    hits = (errors[:, None] <= _BANDS).sum(axis=0)
-    accident = np.maximum(_ACCIDENT * _BANDS, min(0.5, _ACCIDENT * resolution / interval / 2))
-    # One gap is spent on estimating the interval.
-    chances = np.where(hits > 1, bdtrc(np.maximum(hits - 2, 0), len(gaps) - 1, accident), 1.0)
+    chances = _by_accident(gaps, interval, resolution, 1.0)
     if chances.min() > level or _on_time(gaps, interval).mean() < _ON_TIME:
         return None
     pairs = zip(fleet, chains, each, strict=True)
     return interval, [_occasions(series, chain, own, interval) for series, chain, own in pairs]
+
+
+def _among_others(
+    fleet: Sequence[Series], rough: float, resolution: float, level: float
+) -> Found | None:
+    """Pick out a job that shares its name with other work. Only a punctual one stands out."""
+    chains = [_punctual(series.times, rough) for series in fleet]
+    each = [np.diff(series.times[chain]) for series, chain in zip(fleet, chains, strict=True)]
+    gaps = np.concatenate(each)
+    on_time = np.abs(gaps / rough - 1) <= _PUNCTUAL
+    spanned = sum(series.times[-1] - series.times[0] for series in fleet) / rough
+    if on_time.sum() < max(8, _ON_TIME * spanned):
+        return None
+    interval = _round_estimate(gaps[on_time])
+    crowding = sum(len(series.times) for series in fleet) / spanned
+    tried = np.r_[gaps[on_time], np.zeros(max(0, round(spanned) - on_time.sum()))]
+    if _by_accident(tried, interval, resolution, max(crowding, 1)).min() > level / _SEARCHED:
+        return None
+    for at, (series, chain) in enumerate(zip(fleet, chains, strict=True)):
+        due = np.ptp(series.times) / interval
+        if len(chain) < max(3, _OF_ALL_EVENTS * due) or _has_lapsed(series, chain, interval):
+            chains[at] = chain[:0]
+    return (interval, chains) if any(map(len, chains)) else None
+
+
+def _punctual(times: np.ndarray, interval: float) -> np.ndarray:
+    """Return the positions of the longest run of rows that are each one interval apart.
+
+    A run may pass over one missed occasion at a time. Of equal runs, it is the most punctual.
+    """
+    values, score, before = times.tolist(), [0.0] * len(times), [-1] * len(times)
+    for at, time in enumerate(values):
+        for steps, worth in ((1, 1.0), (2, 0.5)):
+            due, slack = time - steps * interval, _PUNCTUAL * interval
+            for other in range(bisect_left(values, due - slack), bisect_right(values, due + slack)):
+                gain = score[other] + worth - 0.2 * abs(values[other] - due) / slack
+                if gain > score[at]:
+                    score[at], before[at] = gain, other
+    run = [int(np.argmax(score))]
+    while before[run[-1]] >= 0:
+        run.append(before[run[-1]])
+    return np.array(run[::-1])
+
+
+def _repeated(fleet: Sequence[Series]) -> Iterator[float]:
+    """Yield the few distances that recur most between nearby rows, the shortest first."""
+    rows, lags = sum(len(series.times) for series in fleet), range(1, _MOST_APART + 1)
+    if rows < _CROWD:
+        return
+    apart = np.sort(np.concatenate([s.times[n:] - s.times[:-n] for s in fleet for n in lags]))
+    reach = np.searchsorted(apart, apart * (1 + _PUNCTUAL), "right")
+    near = reach - np.arange(len(apart))
+    peaks: list[float] = []
+    while len(peaks) < 6 and near.max(initial=0) >= max(8, rows / _MOST_APART):
+        first = int(np.argmax(near))
+        peaks.append(float(np.median(apart[first : reach[first]])))
+        near[np.abs(apart / peaks[-1] - 1) < 2 * _PUNCTUAL] = 0
+    yield from sorted(peaks)
+
+
+def _by_accident(
+    gaps: np.ndarray, interval: float, resolution: float, crowding: float
+) -> np.ndarray:
+    """Return for each band the chance of so many gaps in it, with so many rows to an interval."""
+    from scipy.special import bdtrc
+
+    hits = (np.abs(gaps / interval - 1)[:, None] <= _BANDS).sum(axis=0)
+    accident = np.maximum(_ACCIDENT * _BANDS, min(0.5, _ACCIDENT * resolution / interval / 2))
+    # One gap is spent on estimating the interval.
+    chances = bdtrc(np.maximum(hits - 2, 0), len(gaps) - 1, np.minimum(accident * crowding, 1))
+    return np.where(hits > 1, chances, 1.0)
+
+
+def _has_lapsed(series: Series, chain: np.ndarray, interval: float) -> bool:
+    return bool(series.end - series.times[chain[-1]] >= _LAPSED * interval)
 
 
 def keeps(times: np.ndarray, interval: float) -> bool:
@@ -112,6 +197,4 @@ def _occasions(series: Series, chain: np.ndarray, gaps: np.ndarray, interval: fl
         linked = np.flatnonzero(np.r_[kept, False] | np.r_[False, kept])
         chain = chain[linked[0] : linked[-1] + 1] if single.mean() >= 0.5 else chain[:0]
     plain = len(chain) >= _OF_ALL_EVENTS * len(series.times)
-    return (
-        chain if plain and series.end - series.times[chain[-1]] < _LAPSED * interval else chain[:0]
-    )
+    return chain if plain and not _has_lapsed(series, chain, interval) else chain[:0]
