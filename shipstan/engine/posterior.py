@@ -134,25 +134,11 @@ class Posterior:
         ]
         return f"{name}[{', '.join(labels)}]" if labels else name
 
-    def to_arviz(
-        self,
-        observed: Mapping[str, np.ndarray] | None = None,
-        predicted: Mapping[str, np.ndarray] | None = None,
-        **more: Any,
-    ) -> Any:
-        """Return an InferenceData under ArviZ 0.x, or a DataTree under ArviZ 1.x.
-
-        ``predicted`` has draws of each variable in ``observed``. Both use ``dims``.
-        """
+    def to_arviz(self, **more: Any) -> Any:
+        """Return an InferenceData under ArviZ 0.x, or a DataTree under 1.x, with more groups."""
         import xarray
 
-        arviz, groups = import_arviz(), self._datasets(predicted) | more
-        if observed:
-            axes = {axis for name in observed for axis in self.dims[name]}
-            groups["observed_data"] = xarray.Dataset(
-                {name: (self.dims[name], values) for name, values in observed.items()},
-                coords={axis: labels for axis, labels in self.coords.items() if axis in axes},
-            )
+        arviz, groups = import_arviz(), self._datasets() | more
         if int(arviz.__version__.split(".")[0]) < 1:
             return arviz.InferenceData(**groups)
         return xarray.DataTree.from_dict(groups)
@@ -194,7 +180,7 @@ class Posterior:
             log_likelihood=arrays.get("log_likelihood", {}),
         )
 
-    def _datasets(self, predicted: Mapping[str, np.ndarray] | None = None) -> dict[str, Any]:
+    def _datasets(self) -> dict[str, Any]:
         import xarray
 
         sample_coords = dict(zip(_SAMPLE_DIMS, map(np.arange, self.size), strict=True))
@@ -220,8 +206,6 @@ class Posterior:
         }
         if self.log_likelihood:
             groups["log_likelihood"] = dataset(self.log_likelihood)
-        if predicted:
-            groups["posterior_predictive"] = dataset(predicted)
         return groups
 
 

@@ -22,6 +22,8 @@ class Observed:
     axis: str = "record"
     #: Columns that say which record is which, such as its ship and age.
     labels: Mapping[str, Sequence[Any] | np.ndarray] = field(default_factory=dict)
+    #: The records' names along the axis; by default they are numbered.
+    names: Sequence[str] = ()
 
 
 def arviz_groups(observed: Mapping[str, Observed], size: tuple[int, int]) -> dict[str, Any]:
@@ -32,7 +34,7 @@ def arviz_groups(observed: Mapping[str, Observed], size: tuple[int, int]) -> dic
     groups: dict[str, dict[str, Any]] = defaultdict(dict)
     for name, each in observed.items():
         count = len(each.values)
-        records = {each.axis: np.arange(count)}
+        records = {each.axis: list(each.names) or np.arange(count)}
         # Labels are data and not coordinates, which ArviZ would take for more axes.
         for label, values in each.labels.items():
             key = label if len(observed) == 1 else f"{each.axis}_{label}"

@@ -15,15 +15,13 @@ from shipstan._version import __version__
 from shipstan.engine import diagnostics
 from shipstan.output import verdict
 from shipstan.output.contents import SCOPE, Fitted, Section
+from shipstan.output.layout import layout
 from shipstan.output.what_if import page_data
-from shipstan.output.words import chance, number
+from shipstan.output.words import number
 
 if TYPE_CHECKING:
     from shipstan.output.style import Image
 
-_MOST_ROWS = 40
-_CHANCE_WORDS = {"chance", "risk", "probability"}
-_SUMMARIES = {"mean", "sd", "lower", "median", "upper", "data_alone"}
 _CHAIN_FIGURES = {
     "trace": "Each chain's draws in order. Healthy chains overlap and do not drift.",
     "density": "The distribution of each chain's draws. Healthy chains agree.",
@@ -41,7 +39,7 @@ def templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(data_url=_data_url, layout=_layout, mark=_mark)
+    environment.filters.update(data_url=_data_url, layout=layout, mark=_mark)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment
 
@@ -51,6 +49,8 @@ def render_report(
     name: str,
     tables: Mapping[str, pd.DataFrame],
     images: Mapping[str, "Image"],
+    *,
+    workbooks: bool = False,
 ) -> str:
     """Return ``report.html`` for a result, with whichever of its figures were drawn."""
     answer = result.__contents__().answer
@@ -76,6 +76,7 @@ def render_report(
             provenance=_provenance(result),
             tables=tables,
             images=images,
+            workbooks=workbooks,
         )
     )
 
@@ -95,6 +96,7 @@ def _view(result: Fitted) -> dict[str, Any]:
         "opening": verdict.opening(answer, interval),
         "mission": verdict.mission_name(answer),
         "lines": verdict.lines(answer),
+        "doubts": verdict.doubts(answer),
         "legend": verdict.legend(answer, interval),
     }
 
@@ -133,43 +135,3 @@ def _provenance(result: Fitted) -> dict[str, str]:
 def _data_url(image: "Image") -> str:
     kind = "image/svg+xml" if image.suffix == "svg" else "image/png"
     return f"data:{kind};base64,{base64.b64encode(image.content).decode()}"
-
-
-def _layout(table: pd.DataFrame, most: int | None = _MOST_ROWS) -> dict[str, Any]:
-    shown = table if most is None else table.head(most)
-    shown = shown.assign(
-        **{name: shown[name].map(chance, na_action="ignore") for name in _chances(table)}
-    )
-    return {
-        "headers": [str(column).replace("_", " ") for column in table.columns],
-        "numeric": [table[column].dtype.kind in "iuf" for column in table.columns],
-        "rows": [
-            [_cell(column, value) for column, value in zip(table.columns, row, strict=True)]
-            for row in shown.itertuples(index=False)
-        ],
-        "total": len(table),
-    }
-
-
-def _chances(table: pd.DataFrame) -> list[str]:
-    """Return the columns of chances: those named so, and the summaries that stand beside one."""
-    beside = _SUMMARIES if {"chance", "chance_of"} & set(table.columns) else set()
-    return [
-        name
-        for name, values in table.select_dtypes("float").items()
-        if (name in beside or _CHANCE_WORDS & set(str(name).split("_")))
-        and values.dropna().between(0, 1).all()
-    ]
-
-
-def _cell(column: str, value: Any) -> str:
-    if pd.isna(value):
-        return ""
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if not isinstance(value, float):
-        return str(value)
-    if column == "r_hat":
-        return f"{value:.3f}"
-    # A chance just short of 1 must not be shown as 1.
-    return f"{min(value, 0.99999):.5f}" if 0.999 < value < 1 else number(value)

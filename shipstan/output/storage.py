@@ -62,18 +62,21 @@ def render(
     images = _draw(result) if figures else {}
     places = {key: _input_place(key, file) for key, file in result.inputs.items()}
     study = _resolved_study(result, name, places)
+    written: dict[str, bytes] = {}
+    for key, table in tables.items():
+        written |= table_files(f"tables/{key}", table)
+    page = render_report(result, name, tables, images, workbooks=len(written) > len(tables))
     files = {
-        folders.RESULT.page: _encoded(render_report(result, name, tables, images)),
+        folders.RESULT.page: _encoded(page),
         "study.yaml": _encoded(
             yaml.dump(study, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
         ),
         _DRAWS: _netcdf(result.posterior),
         _DATA: packing.pack(result.data, result.details),
         **{places[key]: file.content for key, file in result.inputs.items()},
+        **written,
         **{f"figures/{key}.{image.suffix}": image.content for key, image in images.items()},
     }
-    for key, table in tables.items():
-        files |= table_files(f"tables/{key}", table)
     facts = _summary(result, study, places) | {"figures": figures, "fingerprint": fingerprint}
     return folders.sealed(files, folders.RESULT, _strict_json(facts))
 

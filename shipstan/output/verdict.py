@@ -8,7 +8,7 @@ from itertools import takewhile
 from shipstan.output.answer import CANNOT_TELL, NO, YES, Answer, Row
 from shipstan.output.words import chance, number, short_names
 
-_MOST_LINES = 40
+_MOST_LINES, _MOST_NAMED = 40, 5
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,22 @@ def lines(answer: Answer) -> list[Line]:
     ]
 
 
+def doubts(answer: Answer) -> list[str]:
+    """Say why the records cannot tell for some rows, unless the opening has said it of them all."""
+    owners: dict[str, list[Row]] = {}
+    for row in answer.rows:
+        if row.doubt:
+            owners.setdefault(row.doubt.rstrip("."), []).append(row)
+    said = opening(answer, 0.5)[0]
+    return [
+        f"For {_which(answer, rows)}, "
+        f"{'the chance is only an upper bound' if rows[0].at_most else 'there is no verdict'}: "
+        f"{why}."
+        for why, rows in owners.items()
+        if why not in said or len(rows) < len(answer.rows)
+    ]
+
+
 def legend(answer: Answer, interval: float) -> str:
     """Say what a cell of the table holds."""
     return (
@@ -87,7 +103,7 @@ def as_text(answer: Answer, interval: float) -> list[str]:
     """Return the whole answer as lines for a terminal."""
     table = ["", *_text_table(answer, interval), ""] if len(answer.rows) > 1 else []
     actions = ["What to do:", *(f"- {text}" for text in answer.actions)] if answer.actions else []
-    return [*opening(answer, interval), *table, answer.counted, *actions]
+    return [*opening(answer, interval), *table, *doubts(answer), answer.counted, *actions]
 
 
 def _text_table(answer: Answer, interval: float) -> list[str]:
@@ -106,7 +122,10 @@ def _text_table(answer: Answer, interval: float) -> list[str]:
     if len(table) > len(shown):
         text.append(f"... and {len(table) - len(shown):,} more, which the report lists.")
     if answer.groups:
-        text.append(f"Each cell: the verdict, the chance of {answer.success}, the trusted time.")
+        unsure = " (? is cannot tell)" * any(cell[:1] == "?" for row in grid for cell in row[1:])
+        text.append(
+            f"Each cell: the verdict{unsure}, the chance of {answer.success}, the trusted time."
+        )
         text += [f"{name}: {words}" for name, words in answer.groups.items() if words]
     return text
 
@@ -117,7 +136,7 @@ def _brief(cell: Cell | None) -> str:
     if cell.verdict == CANNOT_TELL and cell.row.doubt:
         return cell.verdict
     figures = ", ".join(filter(None, [cell.chance, cell.trusted]))
-    return f"{cell.verdict:3} {figures}".replace("at most ", "<=")
+    return f"{cell.verdict.replace(CANNOT_TELL, '?'):3} {figures}".replace("at most ", "<=")
 
 
 def _cell(answer: Answer, row: Row, place: int) -> Cell:
@@ -155,6 +174,15 @@ def _whom(answer: Answer, verdict: str) -> str:
     count = sum(answer.verdict([row]) == verdict for row in rows)
     share = f"{count:,} of {len(rows):,}" if count < len(rows) else f"all {count:,}"
     return f" for {'both' if share == 'all 2' else share} {answer.noun}s"
+
+
+def _which(answer: Answer, rows: list[Row]) -> str:
+    units = list(dict.fromkeys(_name(answer, row.unit) for row in rows))
+    groups = ", ".join(dict.fromkeys(row.group for row in rows if answer.groups))
+    if groups and len(units) == len({row.unit for row in answer.rows}):
+        return groups
+    more = f" and {len(units) - _MOST_NAMED:,} more" if units[_MOST_NAMED:] else ""
+    return ", ".join(units[:_MOST_NAMED]) + more + (groups and f" at {groups}")
 
 
 def _worst(answer: Answer, interval: float) -> str:

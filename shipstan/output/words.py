@@ -1,6 +1,7 @@
 """Numbers and names as they are written in sentences and in the report."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from os.path import commonprefix
@@ -15,10 +16,15 @@ def number(value: float, digits: int = 3) -> str:
     if value == 0:
         return "0"
     if not 1e-4 <= abs(value) < 1e9:
-        return f"{value:.{digits - 1}e}"
+        return re.sub(r"\.?0*e", "e", f"{value:.{max(digits - 1, 1)}e}")
     decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
     text = f"{value:,.{decimals}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def estimate(value: float, digits: int = 3) -> str:
+    """Write a number that is only roughly known: 20,416 becomes 20,400, as ``number`` would not."""
+    return number(float(f"{value:.{digits}g}"), digits)
 
 
 def chance(probability: float, *, beside: float | None = None) -> str:

@@ -212,7 +212,10 @@ class Result(output.Result[Options]):
         replicates = model.replicate(self.sampler.rng("replicates")).astype(kind)
         labels = dict(self._fit.step.in_unit(fleet.records)[["type", "ship", "age"]].items())
         values = fleet.values.astype(kind)
-        return {"value": output.Observed(values, replicates, model.log_likelihood(), labels=labels)}
+        observed = output.Observed(
+            values, replicates, model.log_likelihood(), labels=labels, names=fleet.record_names
+        )
+        return {"value": observed}
 
     def _model_cautions(self) -> list[str]:
         fit = self._fit

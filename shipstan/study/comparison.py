@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from shipstan.output import number
+from shipstan.output import estimate, short_names
 
 if TYPE_CHECKING:
     from shipstan.output.style import Image
@@ -40,7 +41,7 @@ def spreads(combined: pd.DataFrame) -> list[str]:
     panels = _shared(combined[combined["converged"].astype(bool)]).groupby("panel", sort=False)
     sentences = []
     for name, rows in islice(panels, _MOST_SPREADS):
-        least, most = (number(value) for value in rows["median"].agg(["min", "max"]))
+        least, most = (estimate(value) for value in rows["median"].agg(["min", "max"]))
         reach = f"is {least} in all" if least == most else f"is from {least} to {most} over"
         sentences.append(f"The median of “{name}” {reach} {len(rows):,} runs.")
     return sentences
@@ -74,7 +75,7 @@ def figure(rows: pd.DataFrame) -> Any:
     position, labels = pd.factorize(names)
     rows = _readable(rows).assign(position=position + 1, state=rows["converged"].map(_STATES))
     named = len(labels) <= _MOST_NAMED
-    wrapped = [_wrap(label, 28) for label in labels]
+    wrapped = _wrap(labels, 28)
     lines = max(label.count("\n") for label in wrapped) + 1
     axis = {"breaks": list(range(1, len(labels) + 1)), "labels": wrapped} if named else {}
     panel = 0.8 + (len(labels) * (0.08 + 0.15 * lines) if named else 2.5)
@@ -110,9 +111,10 @@ def _readable(rows: pd.DataFrame) -> pd.DataFrame:
         if values.min() > 0 and values[np.isfinite(values)].max() > 30 * part["median"].min():
             rows.loc[part.index, limits] = np.log10(values)
             rows.loc[part.index, "panel"] = f"log10 {name}"
-    titles = rows["panel"].map(lambda title: _wrap(title.replace("_", " "), 32))
-    return rows.assign(panel=pd.Categorical(titles, titles.unique()))
+    titles = _wrap(rows["panel"].str.replace("_", " "), 32)
+    return rows.assign(panel=pd.Categorical(titles, list(dict.fromkeys(titles))))
 
 
-def _wrap(text: str, width: int) -> str:
-    return textwrap.fill(text, width, max_lines=4, placeholder=" ...")
+def _wrap(names: Collection[str], width: int) -> list[str]:
+    short = short_names(names, 3 * width)
+    return [textwrap.fill(short[name], width) for name in names]

@@ -4,12 +4,14 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shipstan.output import Answer, Caution, Row, chance, short_names, verdict
 from shipstan.output.answer import by_weight
+from shipstan.output.layout import layout
 from shipstan.output.what_if import page_data
 
 seeded = settings(derandomize=True, max_examples=150, deadline=None)
@@ -105,3 +107,28 @@ def test_the_pages_knots_follow_a_gamma_mixture_with_a_step(due):
     read = np.exp(-np.exp(np.interp(np.log(times), knots, scaled)))
     np.testing.assert_allclose(read, exact(times), atol=0.002)
     assert len(knots) < 60
+
+
+def test_a_doubt_about_any_degree_is_explained_under_the_table():
+    rows = [row(u, 0.99, "AD1", doubt="no failures were recorded", at_most=True) for u in "AB"]
+    rows += [row("A", 0.5, "AD3"), row("B", 0.95, "AD3", doubt="it has no records")]
+    text = verdict.as_text(answer(*rows, groups=DEGREES, ladder=True), 0.95)
+    assert text[-3:] == [
+        "For AD1, the chance is only an upper bound: no failures were recorded.",
+        "For B at AD3, there is no verdict: it has no records.",
+        "C.",
+    ]
+
+
+def test_a_table_shows_estimates_roughly_and_what_was_given_exactly():
+    given = {"group": "all", "unit": "A", "age": 20416.0, "trusted_time": 20416.0, "none": np.nan}
+    table = pd.DataFrame([given | {"chance": 0.2634, "rate": 1.5e-6}])
+    (grid,) = layout(table)["grids"]
+    assert [column["cells"][0] for column in grid] == ["A", "20,416", "20,400", "26%", "1.5e-06"]
+
+
+def test_a_wide_table_is_split_and_each_part_says_which_row_is_which():
+    names = [f"c{number}" for number in range(22)]
+    grids = layout(pd.DataFrame([range(22)], columns=names))["grids"]
+    headers = [[column["header"] for column in grid] for grid in grids]
+    assert headers == [names[:13], names[:3] + names[13:]]

@@ -1,0 +1,66 @@
+"""A tidy table as the text that a page shows: few digits, and no wider than a sheet of paper."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from shipstan.output.words import chance, estimate, number
+
+_MOST_ROWS, _MOST_COLUMNS = 40, 13
+#: The first columns say which row is which, so each part of a wide table repeats them.
+_KEYS = 3
+_CHANCE_WORDS = {"chance", "risk", "probability", "share", "wear"}
+_SUMMARIES = {"mean", "sd", "lower", "median", "upper", "data_alone"}
+_ESTIMATE_WORDS = {*_SUMMARIES, "trusted", "mttf", "mtbf", "rul", "wait", "plug", "ess"}
+
+
+def layout(table: pd.DataFrame, most: int | None = _MOST_ROWS) -> dict[str, Any]:
+    """Return the first rows as one grid, or as several if the table is wide."""
+    shown = table if most is None else table.head(most)
+    chances = _chances(table)
+    columns = [
+        {
+            "header": str(name).replace("_", " "),
+            "numeric": values.dtype.kind in "iuf",
+            "cells": [_cell(str(name), value, name in chances) for value in values.tolist()],
+        }
+        for name, values in shown.items()
+    ]
+    columns = [
+        column
+        for column, (_, values) in zip(columns, table.items(), strict=True)
+        if table.empty or (any(column["cells"]) and set(values.unique()) != {"all"})
+    ]
+    keys, rest = columns[:_KEYS], columns[_KEYS:]
+    count = max(1, math.ceil(len(rest) / (_MOST_COLUMNS - _KEYS)))
+    each = math.ceil(len(rest) / count)
+    grids = [keys + rest[n * each : (n + 1) * each] for n in range(count)]
+    return {"grids": grids, "shown": len(shown), "total": len(table)}
+
+
+def _chances(table: pd.DataFrame) -> list[str]:
+    """Return the columns of chances: those named so, and the summaries that stand beside one."""
+    beside = _SUMMARIES if {"chance", "chance_of"} & set(table.columns) else set()
+    return [
+        name
+        for name, values in table.select_dtypes("float").items()
+        if (name in beside or _CHANCE_WORDS & set(str(name).split("_")))
+        and values.dropna().between(0, 1).all()
+    ]
+
+
+def _cell(column: str, value: Any, is_chance: bool) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return str(value)
+    if is_chance:
+        return chance(value)
+    if column == "r_hat":
+        return f"{value:.3f}"
+    if 0.999 < value < 1:  # It may be a chance, which must not be shown as 1.
+        return f"{min(value, 0.99999):.5f}"
+    return estimate(value) if _ESTIMATE_WORDS & set(column.split("_")) else number(value)
