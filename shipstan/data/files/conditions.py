@@ -1,7 +1,7 @@
 """What one entry of the ``select`` option asks of a column: values, exclusions or a range."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 
 import numpy as np
@@ -28,7 +28,7 @@ class Choice:
     #: Whether the wanted values were named, and not just others ruled out.
     named: bool = False
     #: For a range: each record's number or date, and the two limits.
-    values: Floats | None = None
+    values: Floats = field(default_factory=lambda: np.empty(0))
     low: float = -np.inf
     high: float = np.inf
     dated: bool = False

@@ -7,6 +7,7 @@ from shipstan.data.cells.dates import Floats
 from shipstan.data.files.bounds import list_rows
 from shipstan.data.files.names import Codes
 from shipstan.data.logs import kinds
+from shipstan.data.logs.readings import split_flag
 from shipstan.data.logs.rows import Mask, Rows
 
 
@@ -25,7 +26,7 @@ def unwind(records: Rows, time: Floats, when: Floats | None) -> Floats:
     else:
         falls, resets = _falls_by_date(records, order, time, when)
     if resets.any() and not choice:
-        _refuse(records, order, int(np.argmax(resets)))
+        _refuse(records, order, int(np.argmax(resets)), time)
     _caution(records, order[1:][falls & ~resets], order[1:][resets])
     lost = pd.Series(np.append(0, np.where(resets, time[order[:-1]], 0)))
     ages = np.empty_like(time)
@@ -87,7 +88,25 @@ def _explained(records: Rows, order: Codes) -> Mask:
     return edges
 
 
-def _refuse(records: Rows, order: Codes, step: int) -> None:
+def splitting_hint(records: Rows, time: Floats) -> str:
+    """Name the column, if there is one, whose values each have their own meter or end row."""
+    table, columns, ends = records.table, records.columns, records.of_kind(kinds.END)
+    for column in table.columns:
+        if column in columns.used() and column != columns.component:
+            continue
+        codes, words = pd.factorize(table.text(column))
+        group = records.unit * len(words) + codes
+        groups = len(np.unique(group))
+        if "" in words or groups == len(records.unit_names):
+            continue
+        steps = pd.Series(time).groupby(group).diff().dropna()
+        rise = len(steps) >= len(time) / 2 and ((steps >= 0).all() or (steps <= 0).all())
+        if (ends.sum() == len(np.unique(group[ends])) == groups) if ends.any() else rise:
+            return f"If each {column!r} has its own age, give {split_flag(columns, column)}"
+    return ""
+
+
+def _refuse(records: Rows, order: Codes, step: int, time: Floats) -> None:
     before, after = order[step], order[step + 1]
     remedy = "if the rows are only out of order, give --meter-resets none"
     if records.columns.date:
@@ -97,11 +116,12 @@ def _refuse(records: Rows, order: Codes, step: int) -> None:
         )
     if records.columns.unit is None:
         remedy += "; if the log holds several units, give --unit-column"
+    split = splitting_hint(records, time)
     raise records.table.error(
         after,
         f"{records.columns.time!r} falls from {records.written(before)} on row "
-        f"{records.table.rows[before]} to {records.written(after)}. If the meter was reset, give "
-        f"--meter-resets add; {remedy}",
+        f"{records.table.rows[before]} to {records.written(after)}. {split and f'{split}. '}"
+        f"If the meter was reset, give --meter-resets add; {remedy}",
     )
 
 

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from shipstan.data.cells.units import parse_unit
+from shipstan.data.cells.units import Duration, parse_unit
 from shipstan.data.files.tables import Name, TableOptions
 from shipstan.data.logs import kinds
 
@@ -43,6 +43,22 @@ class LogOptions(TableOptions):
     start_column: Name | None = Field(
         None, description="Column with the start of each row's period; 'none' if there is none."
     )
+    status_column: Name | None = Field(
+        None, description="Column that says if a job is done, open or cancelled; or 'none'."
+    )
+    breakdown_column: Name | None = Field(
+        None, description="Column of yes and no that marks the breakdowns; or 'none'."
+    )
+    job_column: Name | None = Field(
+        None, description="Column of job numbers, so that a job's rows count once; or 'none'."
+    )
+    title_column: Name | None = Field(None, description="Column of job titles; or 'none'.")
+    interval_column: Name | None = Field(
+        None, description="Column with each job's planned interval, such as 250H; or 'none'."
+    )
+    copies_column: Name | None = Field(
+        None, description="Column with the number of identical units on a row; or 'none'."
+    )
     time_unit: str | None = Field(
         None,
         description="Unit of the log's times, such as hours, weeks or miles. It overrides the "
@@ -51,12 +67,28 @@ class LogOptions(TableOptions):
     labels: dict[str, Name] = Field(
         default_factory=dict,
         description="What your own words or codes mean, as WORD=MEANING. The meanings are check, "
-        "maintenance, replacement, failure, event, start, end and ignore.",
+        "maintenance, replacement, failure, event, start, end and ignore; "
+        "for a status, done and undone.",
     )
-    time_is: Literal["age", "gap", "date"] | None = Field(
+    keywords: dict[str, Name] = Field(
+        default_factory=dict,
+        description="Kinds from the words in a job's title, as 'leak,trip=failure'. The gravest "
+        "match wins, and '*' stands for the titles that match none.",
+    )
+    component_level: int | None = Field(
+        None,
+        ge=1,
+        description="Level to roll equipment codes up to. SFI 601.001 is 6, 60 or 601 at levels "
+        "1 to 3; any other code keeps that many of its parts.",
+    )
+    merge_within: Duration | None = Field(
+        None, description="Jobs this soon after the first of a stop, such as 12h, join that stop."
+    )
+    time_is: Literal["age", "gap", "date", "counter"] | None = Field(
         None,
         description="What a number in the time column is: the time since new (age), the time "
-        "since the row before (gap), or a spreadsheet's date.",
+        "since the row before (gap), a spreadsheet's date, or the time since its component was "
+        "renewed (counter).",
     )
     count_is: Literal["at-time", "in-period"] | None = Field(
         None, description="Whether a row's events happened at its time or within its period."
@@ -72,7 +104,9 @@ class LogOptions(TableOptions):
         None, description="Column with the date from which each unit's age counts."
     )
     observed_from: Moment | None = Field(
-        None, description="Age or date at which records begin, for units with no start row."
+        None,
+        description="Age or date at which records begin, for units with no start row; or "
+        "'first' for just before each unit's first record.",
     )
     observed_until: Moment | None = Field(
         None, description="Age or date at which records end, for units with no end row."
@@ -104,7 +138,7 @@ class LogOptions(TableOptions):
         parse_unit(value)
         return value
 
-    @field_validator("labels", mode="before")
+    @field_validator("labels", "keywords", mode="before")
     @classmethod
     def _codes_as_text(cls, value: Any) -> Any:
         return {str(k): v for k, v in value.items()} if isinstance(value, dict) else value
@@ -113,6 +147,14 @@ class LogOptions(TableOptions):
     @classmethod
     def _known_meanings(cls, value: dict[str, str]) -> dict[str, str]:
         kinds.own_words(value)
+        return value
+
+    @field_validator("keywords")
+    @classmethod
+    def _kinds_of_job(cls, value: dict[str, str]) -> dict[str, str]:
+        allowed = (*kinds.SEVERITIES, kinds.EVENT, kinds.IGNORE)
+        if any(kinds.usual(meaning, {}) not in allowed for meaning in value.values()):
+            raise ValueError(f"write WORDS=KIND, where KIND is one of {', '.join(allowed)}")
         return value
 
     @field_validator("time_zone")

@@ -1,5 +1,6 @@
 """Dated logs: reading their dates, and the origin from which age counts."""
 
+import re
 import time
 from collections.abc import Callable
 from functools import partial
@@ -10,10 +11,11 @@ from shipstan.data.cells import dates, numbers
 from shipstan.data.cells.dates import Floats
 from shipstan.data.cells.units import TimeUnit, parse_unit
 from shipstan.data.files.bounds import list_rows, list_some
+from shipstan.data.files.conditions import readable_dates
 from shipstan.data.files.grids import Cells, fold
 from shipstan.data.files.names import per_unit
-from shipstan.data.logs import kinds
-from shipstan.data.logs.columns import first_cell
+from shipstan.data.logs import entries, kinds
+from shipstan.data.logs.columns.finder import first_cell, flag, sort_of
 from shipstan.data.logs.rows import Rows, Times
 from shipstan.errors import InputError, suggestion
 
@@ -35,9 +37,18 @@ def read_dates(records: Rows) -> tuple[Times, TimeUnit]:
     # All the file's dates together settle whether the day or the month comes first.
     others = filter(None, (columns.start, columns.until, columns.commissioned))
     cells = np.concatenate([_date_cells(records), *map(table.date_text, others)])
-    found = dates.parse_dates(
-        cells, options.date_order, options.time_zone, lambda at, why: table.error(at % size, why)
+    parse = partial(
+        dates.parse_dates,
+        cells,
+        zone=options.time_zone,
+        error=lambda at, why: table.error(at % size, why),
     )
+    try:
+        found = parse(options.date_order)
+    except InputError:
+        if options.date_order or not (order := _order_elsewhere(records)):
+            raise
+        found = parse(order)
     _describe_dates(records, found, unit)
     records.date_order = options.date_order or found.order
     start = found.seconds[size : 2 * size] if columns.start else None
@@ -48,9 +59,36 @@ def read_dates(records: Rows) -> tuple[Times, TimeUnit]:
     return Times(found.seconds[:size], start, first, last, True, found.months[:size]), unit
 
 
+def _order_elsewhere(records: Rows) -> str | None:
+    """Return the order of day and month that the file's other rows and columns show, if any."""
+    whole = records.whole or records.table
+    dated = [whole.text(name) for name in whole.columns if sort_of(whole, name) == "date"]
+    try:
+        return (
+            readable_dates(np.concatenate(dated), None, lambda *_: InputError()).order
+            if dated
+            else None
+        )
+    except InputError:
+        return None
+
+
+def _from_decimal_years(records: Rows, cells: Cells) -> Cells:
+    """Write years such as 1851.2 as dates. Any other cells stay as they are."""
+    decimal = re.compile(r"(18|19|20)\d\d([.,]\d+)?")
+    if not all(map(decimal.fullmatch, cells)) or all(map(str.isdecimal, cells)):
+        return cells
+    if all(re.fullmatch(r"\d{4}\.(0[1-9]|1[0-2])", cell) for cell in cells):
+        return np.array([cell.replace(".", "-") for cell in cells], object)
+    years = np.array([float(cell.replace(",", ".")) for cell in cells])
+    begin, end = (dates.month_start(12 * (years.astype(int) - 1970 + n)) for n in (0, 1))
+    records.assume(f"{records.columns.time!r} holds years and their fractions.")
+    return np.array([dates.show(at) for at in begin + years % 1 * (end - begin)], object)
+
+
 def _date_cells(records: Rows) -> Cells:
     table, columns = records.table, records.columns
-    cells = table.date_text(columns.time)
+    cells = _from_decimal_years(records, table.date_text(columns.time))
     for part, joint in ((columns.month, "-"), (columns.day, "-"), (columns.clock, " ")):
         if part:
             cells = np.where(table.text(part) == "", cells, cells + joint + table.text(part))
@@ -61,6 +99,7 @@ def _describe_dates(records: Rows, found: dates.Dates, unit: TimeUnit) -> None:
     options, example = records.options, first_cell(records.table, records.columns.time)
     records.assume(f"Ages are calendar time in {unit.label}, whether or not the machinery ran.")
     if found.order and not options.date_order:
+        records.table.reading.facts["Date order"] = found.order
         records.assume(f"Dates are {found.order}, going by the whole column.")
     if numbers.is_number(example) and not records.columns.month:
         seconds = found.seconds[np.argmax(records.table.text(records.columns.time) != "")]
@@ -71,7 +110,7 @@ def _describe_dates(records: Rows, found: dates.Dates, unit: TimeUnit) -> None:
 
 
 def _option_date(records: Rows, name: str, text: str | None) -> float:
-    if text is None:
+    if text is None or (name, text) == ("observed_from", entries.FIRST):
         return np.nan
 
     def error(_: int, cause: str) -> InputError:
@@ -102,16 +141,23 @@ def count_from_origin(records: Rows, times: Times, unit: TimeUnit) -> None:
     origin = _commissioning(records, times)
     earliest = times.time if times.start is None else times.start
     begins = times.time if times.counted else earliest  # A month may straddle commissioning.
-    if (early := begins < origin[records.unit]).any():
+    if (early := (begins < origin[records.unit]) & records.kept).any():
         date = dates.show(origin[records.unit[np.argmax(early)]])
-        records.refuse(early, f"the record of {{time}} is before commissioning on {date}")
+        records.refuse(
+            early,
+            f"the record of {{time}} is before commissioning on {date}. Correct one of them, or "
+            f"leave such records out with {flag('select', f'{records.columns.time}>={date}')}",
+        )
     unstated = np.isnan(origin)
-    unbounded = np.isnan(times.first) & np.isnan(records.least(times.time, records.starts()))
+    if times.start is None and records.exported:
+        entries.begin_with_records(records, times, unstated & entries.unbounded(records, times))
+    unbounded = entries.unbounded(records, times)
     if times.start is None and (~unstated & unbounded).any():
+        entries.require_early_records(records, times, origin, ~unstated & unbounded)
         records.caution(
             f"For {records.name_units(~unstated & unbounded)}, the records are taken to be "
-            "complete since commissioning. If they began later, give --observed-from or a "
-            "start row."
+            "complete since commissioning, so the time before the first of them counts as free "
+            "of events. If they began later, give --observed-from or a start row."
         )
     origin[unstated] = np.fmin(records.least(earliest), times.first)[unstated]
     _watch_for_stray_dates(records, times, origin)
@@ -121,6 +167,7 @@ def count_from_origin(records: Rows, times: Times, unit: TimeUnit) -> None:
             records, (unstated & unbounded)[records.unit] & (times.time == origin[records.unit])
         )
     age = partial(_age, seconds=3600 * (unit.hours or 1))
+    times.origin, times.pace = origin, 1 / (3600 * (unit.hours or 1))
     times.time = age(times.time, origin[records.unit])
     times.start = None if times.start is None else age(times.start, origin[records.unit])
     times.first, times.last = age(times.first, origin), age(times.last, origin)
@@ -138,6 +185,8 @@ def _commissioning(records: Rows, times: Times) -> Floats:
     codes = {fold(name): at for at, name in enumerate(records.unit_names)}
     for name, text in options.commissioned_by_unit.items():
         code = codes.get(fold(name))
+        if code is None and options.select:
+            continue
         if code is None:
             hint = suggestion(name, records.unit_names)
             raise InputError(f"{table.name}: a date is given for {name!r}, which is no unit.{hint}")
@@ -148,9 +197,9 @@ def _commissioning(records: Rows, times: Times) -> Floats:
 def _watch_for_stray_dates(records: Rows, times: Times, origin: Floats) -> None:
     if (ancient := times.time - origin[records.unit] > _CENTURY).any():
         date = dates.show(origin[records.unit[np.argmax(ancient)]])
-        records.refuse(ancient, f"{{time}} is over a century after {date}. One of them is wrong")
+        records.refuse(ancient, f"{{time}} is over a century after {date}. Correct one of them")
     happened = times.start if times.counted and times.start is not None else times.time
-    if (future := records.events() & (happened > time.time() + dates.DAY)).any():
+    if (future := records.events() & records.kept & (happened > time.time() + dates.DAY)).any():
         rows = list_rows(records.table.rows[future])
         records.caution(f"Events dated in the future are counted as if they had happened: {rows}.")
 
@@ -177,7 +226,7 @@ def _describe_origin(records: Rows, origin: Floats, unstated: np.ndarray) -> Non
 
 def _set_aside_origins(records: Rows, at_origin: np.ndarray) -> None:
     """An event that starts the clock was bound to be there, so it says nothing of the rate."""
-    used = at_origin & records.events()
+    used = at_origin & records.events() & records.kept
     if used.any():
         records.kind[used] = kinds.IGNORE
         rows = list_rows(records.table.rows[used])

@@ -6,6 +6,9 @@ import pandas as pd
 from shipstan.data.cells import dates, headers
 from shipstan.data.cells.dates import DAY, Floats
 from shipstan.data.logs import kinds
+from shipstan.data.logs.columns.events import is_quantity
+from shipstan.data.logs.columns.finder import flag
+from shipstan.data.logs.readings import split_flag
 from shipstan.data.logs.rows import Rows, Times
 from shipstan.errors import InputError
 
@@ -19,6 +22,11 @@ def settle(records: Rows, times: Times) -> None:
         _start_and_stop(records, times, times.start)
     elif (months := _calendar_months(records, times)) is not None:
         _calendar_periods(records, times, months)
+    elif _are_totals(records, times):
+        times.start = np.nan_to_num(times.first)[records.unit]
+        records.refuse(times.time < times.start, "the time {time} is before --observed-from")
+        times.counted = times.rows_are_windows = True
+        records.assume(f"Each unit has its total of {records.columns.time!r} and of events.")
     elif _counts_in_periods(records, times):
         if not times.dated and headers.is_one_of(records.columns.time, _NUMBERED):
             _numbered_periods(records, times)
@@ -36,8 +44,9 @@ def _require_exact_counts(records: Rows, times: Times) -> None:
     if times.start is None:
         records.refuse(
             records.of_kind(kinds.START, kinds.END) & (records.count > 1),
-            f"a start or end row has a count above 1 in {column!r}. Give its events a row of "
-            "their own, and each unit its own end row",
+            f"a start or end row has a count above 1 in {column!r}. If it counts identical "
+            f"units, give {flag('copies-column', column or '')}. If it counts events, give them a "
+            "row of their own",
         )
 
 
@@ -174,9 +183,34 @@ def may_be_lengths(records: Rows) -> bool:
     return records.options.count_is == "in-period" or bool(naming_columns(records))
 
 
+def _are_totals(records: Rows, times: Times) -> bool:
+    """Tell whether each unit has just one age, with the number of events that it had by then."""
+    columns, options = records.columns, records.options
+    if times.dated or not columns.count or options.count_is == "at-time" or times.summed:
+        return False
+    if records.of_kind(*kinds.NOT_EVENTS).any() or headers.is_one_of(columns.time, _NUMBERED):
+        return False
+    stacked = len(np.unique(records.table.rows)) < len(records.table)
+    plain = not is_quantity(columns.count) and (stacked or not columns.event)
+    if not (options.count_is or (plain and (records.count != 1).any())):
+        return False
+    if (records.least(times.time) == records.greatest(times.time)).all():
+        return True
+    machine = columns.component or records.table.find(headers.UNIT, skip=columns.used())
+    if machine and not (options.count_is or columns.event or naming_columns(records)):
+        pairs = pd.DataFrame({"unit": records.unit, "machine": records.table.text(machine)})
+        if not pairs.duplicated().any():
+            raise InputError(
+                f"{records.table.name}: each {machine!r} has one row. If that holds its own hours "
+                f"and its total of events, give {split_flag(columns, machine)}. If the events "
+                "happened at that time, give --count-is at-time."
+            )
+    return False
+
+
 def _counts_in_periods(records: Rows, times: Times) -> bool:
     columns, choice = records.columns, records.options.count_is
-    if choice or columns.count is None:
+    if choice or columns.count is None or (columns.job and is_quantity(columns.count)):
         return choice == "in-period"
     if headers.is_one_of(columns.time, headers.LENGTH):
         return True

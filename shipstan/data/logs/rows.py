@@ -12,7 +12,7 @@ from shipstan.data.files.grids import Cells
 from shipstan.data.files.names import Codes
 from shipstan.data.files.tables import Table
 from shipstan.data.logs import kinds
-from shipstan.data.logs.columns import Columns
+from shipstan.data.logs.columns.finder import Columns
 from shipstan.data.logs.options import LogOptions
 
 Mask = NDArray[np.bool_]
@@ -37,6 +37,18 @@ class Rows:
     kept_units: Mask
     #: Whether the day or the month comes first, once the dates have settled it.
     date_order: str | None = None
+    #: The table before any record was left out.
+    whole: Table | None = None
+
+    @property
+    def exported(self) -> bool:
+        """Whether these are a maintenance system's jobs, and so a cut from a longer history."""
+        columns = self.columns
+        typed = columns.event and kinds.is_order_type(self.table.text(columns.event)[0])
+        open_jobs = "Jobs not done" in self.table.reading.facts
+        return any(
+            (columns.status, columns.job, columns.breakdown, columns.interval, typed, open_jobs)
+        )
 
     def of_kind(self, *wanted: str) -> Mask:
         """Return which records are of any of these kinds."""
@@ -107,3 +119,9 @@ class Times:
     counted: bool = False
     #: Whether the rows' own periods are the observation windows.
     rows_are_windows: bool = False
+    #: For dates, when each unit was of age zero.
+    origin: Floats | None = None
+    #: The age that one step of the time column adds. For dates, a step is a second.
+    pace: float = 1.0
+    #: Which units' observation a selected range cuts short.
+    cut: Mask | np.bool_ = np.False_

@@ -9,8 +9,9 @@ from shipstan.data.cells import dates, headers, numbers
 from shipstan.data.cells.dates import Floats
 from shipstan.data.cells.units import TimeUnit, duration, known_unit, parse_unit, unit_in_header
 from shipstan.data.files.names import first_by_unit, per_unit
-from shipstan.data.logs import kinds, meters, origins, periods
-from shipstan.data.logs.columns import first_cell, is_calendar
+from shipstan.data.logs import counters, entries, kinds, meters, origins, periods
+from shipstan.data.logs.columns.finder import first_cell, flag
+from shipstan.data.logs.columns.times import is_calendar
 from shipstan.data.logs.rows import Rows, Times
 from shipstan.errors import InputError
 
@@ -28,13 +29,20 @@ def read_times(records: Rows) -> tuple[Times, TimeUnit]:
         _refuse_negative(records, times)
     _take_unit_bounds(records, times)
     if not dated:
-        if _are_gaps(records):
+        if records.options.time_is == "counter":
+            times.time = counters.ages(records, times.time, origins.order_dates(records))
+        elif _are_gaps(records):
             _add_up_gaps(records, times)
         elif times.start is None and not periods.may_be_lengths(records):
             times.time = meters.unwind(records, times.time, origins.order_dates(records))
     periods.settle(records, times)
+    if records.options.observed_from == entries.FIRST and times.start is None:
+        entries.begin_with_records(records, times, entries.unbounded(records, times))
     if dated:
         origins.count_from_origin(records, times, unit)
+    elif times.start is None and not times.summed and (records.exported or records.columns.date):
+        new = np.zeros(len(records.unit_names))
+        entries.require_early_records(records, times, new, entries.unbounded(records, times))
     records.table.reading.facts["Time unit"] = unit.name or "unknown"
     return times, unit
 
@@ -42,7 +50,7 @@ def read_times(records: Rows) -> tuple[Times, TimeUnit]:
 def _empty_time(records: Rows) -> str:
     cause = f"there is no time in {records.columns.time!r}"
     date = records.columns.date
-    return f"{cause}. To use the dates instead, give --time-column '{date}'" if date else cause
+    return f"{cause}. To use the dates instead, give {flag('time-column', date)}" if date else cause
 
 
 def _is_dated(records: Rows) -> bool:
@@ -61,7 +69,8 @@ def _is_dated(records: Rows) -> bool:
         if like_dates:
             return True
         raise InputError(
-            f"{table.name}: a commissioning date is for a log of dates, but {column!r} holds ages."
+            f"{table.name}: a commissioning date is for a log of dates, but {column!r} holds ages. "
+            "Leave the date out, as ages count from new."
         )
     if like_dates and not (options.time_unit or records.columns.measure):
         raise InputError(
@@ -79,6 +88,7 @@ def _read_numbers(records: Rows) -> tuple[Times, TimeUnit]:
 
     def bound(name: str) -> Floats:
         text = getattr(options, name)
+        text = None if text == entries.FIRST else text
         try:
             value = np.nan if text is None else 0 if text in ("0", "0.0") else duration(text, unit)
         except InputError as error:

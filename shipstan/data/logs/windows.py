@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from shipstan.data.cells import numbers
 from shipstan.data.cells.dates import Floats
 from shipstan.data.files.bounds import list_rows
 from shipstan.data.files.names import Codes
-from shipstan.data.logs import kinds
+from shipstan.data.logs import kinds, meters
+from shipstan.data.logs.columns.finder import flag
 from shipstan.data.logs.rows import Mask, Rows, Times
 
 
@@ -30,8 +32,12 @@ class Windows:
         return (at >= 0) & (self.unit[at] == unit) & (time <= self.end[at])
 
 
-def find_windows(records: Rows, times: Times) -> Windows:
-    """Return the windows of the kept units, having checked that they hold the kept events."""
+def find_windows(records: Rows, times: Times, within: tuple[Floats, Floats]) -> Windows:
+    """Return the windows of the kept units, having checked that they hold the kept events.
+
+    They are cut to the least and greatest age that each unit may have ``within`` the selection.
+    """
+    times.cut = cut = within[1] <= records.greatest(times.time)
     if times.start is not None and times.rows_are_windows:
         windows = _from_periods(records, times.start, times)
     else:
@@ -40,7 +46,11 @@ def find_windows(records: Rows, times: Times) -> Windows:
     outside = records.events() & records.kept & ~windows.holds(records.unit, since, times.time)
     if outside.any():
         records.refuse(outside, _why_outside(records, times, windows, int(np.argmax(outside))))
-    return Windows(*(values[records.kept_units[windows.unit]] for values in vars(windows).values()))
+    start = np.maximum(windows.start, within[0][windows.unit])
+    end = np.minimum(windows.end, within[1][windows.unit])
+    kept = records.kept_units[windows.unit] & (end > start)
+    stated = windows.stated_end | cut[windows.unit]
+    return Windows(windows.unit[kept], start[kept], end[kept], stated[kept])
 
 
 def _why_outside(records: Rows, times: Times, windows: Windows, index: int) -> str:
@@ -56,8 +66,23 @@ def _why_outside(records: Rows, times: Times, windows: Windows, index: int) -> s
     sides += [f"one starts at age {start:g}" for start in begun[:1]]
     if not sides:
         return f"{cause}, whose observation ends where it starts"
-    hint = "" if len(begun) or times.dated else ". If the meter was reset, give --meter-resets add"
-    return f"{cause}: {' and '.join(sides)}{hint}"
+    return f"{cause}: {' and '.join(sides)}{_remedy(records, times, late=not len(begun))}"
+
+
+def _remedy(records: Rows, times: Times, *, late: bool) -> str:
+    column, options = records.columns.time, records.options
+    bound = options.observed_until if late else options.observed_from
+    if bound and (times.dated or numbers.is_number(bound)):
+        choice = flag("select", f"{column}{'<' if late else '>'}={bound}")
+        return f". To leave out what lies beyond {bound}, give {choice}"
+    if split := meters.splitting_hint(records, times.time):
+        return f". {split}"
+    if late and not times.dated:
+        return (
+            ". If the meter was reset, give --meter-resets add; if each time is the gap since the "
+            "row before, give --time-is gap"
+        )
+    return ". Correct its time, or that of the start or end row"
 
 
 def _marks(records: Rows, time: Floats) -> tuple[Codes, Mask]:
@@ -82,7 +107,7 @@ def _marks(records: Rows, time: Floats) -> tuple[Codes, Mask]:
     return marks, is_start[marks]
 
 
-def _require_alternation(records: Rows, marks: Codes, is_start: Mask) -> None:
+def _require_alternation(records: Rows, marks: Codes, is_start: Mask, time: Floats) -> None:
     clashes = np.flatnonzero((np.diff(records.unit[marks]) == 0) & ~np.diff(is_start))
     if len(clashes):
         first, second = marks[clashes[0]], marks[clashes[0] + 1]
@@ -92,6 +117,8 @@ def _require_alternation(records: Rows, marks: Codes, is_start: Mask) -> None:
         )
         if records.component[first] != records.component[second]:
             hint = " If each component has its own window, take one at a time with --select."
+        if split := meters.splitting_hint(records, time):
+            hint = f" {split}."
         raise records.table.error(
             second,
             f"the {word} at {records.written(second)} follows the {word} at "
@@ -102,7 +129,7 @@ def _require_alternation(records: Rows, marks: Codes, is_start: Mask) -> None:
 
 def _from_marks(records: Rows, times: Times) -> Windows:
     marks, is_start = _marks(records, times.time)
-    _require_alternation(records, marks, is_start)
+    _require_alternation(records, marks, is_start, times.time)
     unit, time = records.unit[marks], times.time[marks]
     latest = records.greatest(times.time)
     first_start = records.least(times.time, records.starts())
@@ -131,6 +158,7 @@ def _from_marks(records: Rows, times: Times) -> Windows:
 
 def _describe_marks(records: Rows, times: Times, from_new: Mask, open_ended: Mask) -> None:
     from_new, open_ended = from_new & records.kept_units, open_ended & records.kept_units
+    open_ended &= ~times.cut
     if from_new.any() and not times.dated:
         sentence = (
             f"With no start row, {records.name_units(from_new)} counts as observed from age zero."

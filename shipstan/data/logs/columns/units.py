@@ -1,0 +1,163 @@
+"""The column that names the ship or machine, and the one that names the part of it."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from shipstan.data.cells import headers, numbers
+from shipstan.data.cells.units import known_unit
+from shipstan.data.files.bounds import list_some
+from shipstan.data.logs import kinds
+from shipstan.data.logs.columns.finder import Columns, Finder, flag, says
+
+_SHIPS = ("ship", "vessel", "boat", "hull", "imo", "mv")
+_NAME = r"( ?(name|title|id|no|nr|number|code|tag|ref|desc|description))*$"
+_SHIP = rf"^(ship|vessel|vsl|boat|hull|imo|mv|m v|tug|ferry|yacht|craft)s?{_NAME}"
+_SITE = rf"^((maint\w*|planning) ?)?(site|plant|installation|inst|rig|platform|facility){_NAME}"
+_MACHINE = (
+    r"^(\w+ )?(unit|asset|machine|engine|turbine|pump|compressor|generator|motor|truck|crane|boiler"
+    rf"|aircraft|locomotive|excavator|loader|bus|car|device|serial|tag){_NAME}|^assetnum$"
+)
+#: Headers of what describes a job, and so names no unit.
+_DESCRIBES = (
+    r"cause|reason|mode|symptom|remark|comment|note|descr|text|title|priorit|critical|sever|depart"
+    r"|dept|trade|crew|\bby\b|engineer|person|respons|user|rank|shift|weather|port\b|locat|type"
+    r"|class|categ|group|stat|result|action|fault|fail|defect|problem|maker|supplier|vendor|model"
+    r"|currenc|day|month|season|spare|part|material|job|task|work|unit of|uom|flag|voyage|system"
+)
+_SHIP_NAME = re.compile(r"(m[/.]?[vsty]|s[/.]?s|uss|hms|rv|imo)\b\.? ?\w", re.IGNORECASE)
+_SERIAL = re.compile(r"([^\W\d]+[-_ #]?)\d+")
+
+
+def choose_units(finder: Finder, columns: Columns) -> None:
+    """Find the unit and the component by their usual headers."""
+    measure = finder.peek(("time unit", "unit", "units", "uom", "unit of measure"))
+    if measure and all(len(word) > 1 and known_unit(word) for word in finder.words(measure)):
+        columns.measure = finder.take(measure)
+    serial = finder.peek(("id",))  # One value for each record is not a unit's name.
+    numbered = serial if serial and len(finder.words(serial)) == len(finder.table) else None
+    columns.unit = finder.find("unit", headers.UNIT, numbered)
+    columns.component = finder.find("component", headers.COMPONENT)
+
+
+def review_units(finder: Finder, columns: Columns) -> None:
+    """Judge the choice by what the other columns hold, and ask if one of them may name units."""
+    if "unit" in finder.chosen:
+        return
+    if not (columns.unit and headers.is_one_of(columns.unit, _SHIPS)):
+        _prefer_ships(finder, columns)
+    if columns.unit is None:
+        columns.unit = finder.take(_one_for_each_row(finder, columns) or _machines(finder))
+        if columns.unit == columns.component:
+            columns.component = None
+    if columns.unit is None:
+        _ask_about_names(finder, columns)
+
+
+def _prefer_ships(finder: Finder, columns: Columns) -> None:
+    """Where every ship has a crane, "Crane" is a component, whatever its column is called."""
+    free = finder.free("text", "number")
+    ships = [name for name in free if says(name, _SHIP) or _holds_ships(finder, name)]
+    for column in (*ships, *(name for name in free if says(name, _SITE))):
+        if columns.unit:
+            inner, outer = finder.factors(columns.unit), finder.factors(column)
+            named = (outer[1] != "")[outer[0]] & (inner[1] != "")[inner[0]]
+            pairs = pd.unique((inner[0] * len(outer[1]) + outer[0])[named])
+            shared = len(pairs) > len(pd.unique(inner[0][named]))
+            # A maintenance system's assets are all the equipment on board, each with a number.
+            assets = says(columns.unit, "^asset") and bool(columns.status or columns.job)
+            # A machine with its own end row, or one that moves between sites, is a unit.
+            if not (assets or (shared and _side_by_side(finder, columns, column))):
+                continue
+            if columns.component is None and "component" not in finder.chosen:
+                columns.component = columns.unit
+            else:
+                finder.taken.remove(columns.unit)
+        columns.unit = finder.take(column)
+        return
+
+
+def _side_by_side(finder: Finder, columns: Columns, outer: str) -> bool:
+    """Tell whether each name comes up under several ships, and is not one machine on the move."""
+    if not says(outer, _SITE):
+        return True
+    words = finder.words(columns.unit or "")
+    ends = _end_rows(finder, columns)
+    return ends != len(words) or ends == len(finder.words(outer))
+
+
+def _holds_ships(finder: Finder, column: str) -> bool:
+    words = list(filter(None, finder.tally(column, 1000)))
+    return bool(words) and 2 * sum(bool(_SHIP_NAME.match(word)) for word in words) > len(words)
+
+
+def _end_rows(finder: Finder, columns: Columns) -> int:
+    own = kinds.own_words(finder.options.labels)
+    tally = finder.tally(column) if (column := columns.ends or columns.event) else {}
+    return sum(count for word, count in tally.items() if kinds.usual(word, own) == kinds.END)
+
+
+def _one_for_each_row(finder: Finder, columns: Columns) -> str | None:
+    """Find the names in a table of totals or of first failures, which has a row for each unit."""
+    size = len(finder.table)
+    if columns.start or size > 100_000 or finder.sort(columns.time) != "number":
+        return None
+    periods = (*headers.PERIOD, *headers.LENGTH, *headers.GAP, "day")
+    if any(headers.is_one_of(name, periods) for name in finder.table.columns):
+        return None
+    totals = bool(columns.count and not columns.event and finder.options.count_is != "at-time")
+    coded = bool(columns.event) and kinds.are_codes(finder.words(columns.event or ""))
+    names = [*finder.free("text", "number"), *filter(None, [columns.component] * totals)]
+    for column in names:
+        if len(finder.words(column)) < size or says(column, _DESCRIBES):
+            continue
+        worded, is_id = finder.sort(column) == "text", headers.is_one_of(column, ("id",))
+        leads = column == finder.table.columns[0]
+        if (is_id or (worded and leads)) and _end_rows(finder, columns) > 1:
+            return column
+        if worded and (
+            (coded and is_id) or (totals and (leads or is_id or column == columns.component))
+        ):
+            return column
+    return None
+
+
+def _machines(finder: Finder) -> str | None:
+    named = [name for name in finder.free("text", "number") if says(name, _MACHINE)]
+    named = [name for name in named if not says(name, r"^(int\w*|freq\w*|time|cost|stock) ")]
+    size = len(finder.table)
+    return next(
+        (name for name in named if len(finder.words(name)) < size or says(name, "serial")), None
+    )
+
+
+def _ask_about_names(finder: Finder, columns: Columns) -> None:
+    table = finder.table
+    leading = table.columns[: table.columns.index(columns.time)]
+    for column in finder.free("text", "number"):
+        tally = finder.tally(column, 1000)
+        if "" in tally or not 1 < len(tally) < len(table):
+            continue
+        choice = flag("unit-column", column)
+        worded, describes = finder.sort(column) == "text", says(column, _DESCRIBES)
+        stems = {found[1] if (found := _SERIAL.fullmatch(word)) else word for word in tally}
+        named = worded and (column in leading or len(stems) == 1) and 2 * len(tally) <= len(table)
+        if not describes and (named or _own_ages(finder, columns, column)):
+            raise finder.ask(
+                f"no column has a usual name for ships or machines, and {column!r} holds "
+                f"{list_some([repr(word[:30]) for word in tally])}. If each is a unit with its "
+                f"own age, give {choice}. If the log is of one unit, give --unit-column none."
+            )
+        if column in leading or (worded and not describes and 3 * len(tally) <= len(table)):
+            table.reading.cautions.append(f"All rows are one unit. If that is wrong, try {choice}.")
+
+
+def _own_ages(finder: Finder, columns: Columns, column: str) -> bool:
+    """Tell whether each value has its own end row, or its own run of rising ages."""
+    if _end_rows(finder, columns) == len(finder.words(column)):
+        return True
+    cells = finder.table.text(columns.time)[:2000]
+    ages = pd.Series([numbers.parse(cell.replace(",", "."), ".") for cell in cells])
+    steps = ages.groupby(finder.factors(column)[0][:2000]).diff().dropna()
+    return len(steps) >= 6 and bool((steps >= 0).all() and (np.diff(ages) < 0).any())

@@ -1,0 +1,124 @@
+"""From rows to jobs and stops. A stop is the events of a unit that have the very same time."""
+
+import numpy as np
+import pandas as pd
+
+from shipstan.data.cells.units import TimeUnit, duration
+from shipstan.data.files.bounds import list_rows
+from shipstan.data.files.tables import Table
+from shipstan.data.logs import kinds
+from shipstan.data.logs.columns.events import PARTS, is_quantity
+from shipstan.data.logs.columns.finder import Columns, flag, says
+from shipstan.data.logs.rows import Rows
+from shipstan.errors import InputError
+
+#: The hours within which the rows of one job lie. A number that comes back later is a routine's.
+_LONGEST_JOB = 31 * 24
+
+
+def with_rows_completed(table: Table, columns: Columns) -> Table:
+    """Give a job's further rows, which may hold only a part, the rest from its first row."""
+    if columns.job is None:
+        return table
+    number = table.text(columns.job)
+    bare = (table.text(columns.time) == "") & (number != "")
+    bare[1:] &= number[1:] == number[:-1]
+    bare[0] = False
+    if not bare.any():
+        return table
+    source = np.maximum.accumulate(np.where(bare, 0, np.arange(len(table))))
+    for column in set(columns.used()) - {columns.count}:
+        cells = table.text(column)
+        table = table.with_text(column, np.where(cells == "", cells[source], cells))
+    return table
+
+
+def one_event_a_job(events: pd.DataFrame, records: Rows, unit: TimeUnit) -> pd.DataFrame:
+    """Make one event of a job's rows, at its first time and worst kind, for each component.
+
+    ``events`` has the position of each record as its index. Only the first of a job's components
+    counts in ``jobs``.
+    """
+    columns = records.columns
+    if columns.job is None:
+        return events
+    number, names = pd.factorize(records.table.text(columns.job)[events.index])
+    unnumbered = np.isin(names, ("", "0", "-", "NA", "N/A"))[number] | events["since"].notna()
+    number = np.where(unnumbered, -1 - np.arange(len(events)), number)
+    job = events.groupby([records.unit[events.index], number]).ngroup()
+    parts = is_quantity(columns.count)
+    if parts:
+        events = events.assign(jobs=events["jobs"].where(unnumbered, 1))
+    if not job.duplicated().any():
+        return events
+    job = _apart_if_routine(events, job, records, unit)
+    gravity = events["kind"].map({kind: -kinds.gravity(kind) for kind in events["kind"].unique()})
+    merged = events.assign(
+        number=job,
+        gravity=gravity,
+        time=events["time"].groupby(job).transform("min"),
+        count=events["count"]
+        .groupby([job, events["component"]])
+        .transform("sum" if parts else "max"),
+    ).sort_values("gravity", kind="stable")
+    merged = merged.drop_duplicates(["number", "component"])
+    merged["jobs"] = merged["jobs"].mask(merged["number"].duplicated(), 0)
+    if (further := len(events) - job.nunique()) > 0:
+        records.table.reading.facts["Further rows of a job"] = f"{further:,}"
+        sentence = f"Rows with the same {columns.job!r} are one job, at its worst kind."
+        for column in records.table.columns:
+            if says(column, PARTS) and column not in columns.used() and not says(column, "cost|q"):
+                sentence += (
+                    f" To count its parts for spares, give {flag('component-column', column)}."
+                )
+                break
+        records.assume(sentence)
+    return merged[events.columns]
+
+
+def _apart_if_routine(
+    events: pd.DataFrame, job: pd.Series, records: Rows, unit: TimeUnit
+) -> pd.Series:
+    """Some systems number the routine and not the occasion. Then only rows of one time are one."""
+    times = events["time"].groupby(job)
+    span = times.transform("max") - times.transform("min")
+    longest = _LONGEST_JOB / unit.hours if unit.hours else events["time"].max() / 50
+    spread = span[~job.duplicated() & (span > 0)]
+    apart = span > longest
+    if not says(records.columns.job or "", r"order|^w ?o|aufnr") or 3 * (
+        spread > longest
+    ).sum() > len(spread):
+        apart = span > 0 if (spread > longest).any() or (times.nunique() > 3).any() else apart
+    if apart.any():
+        rows = list_rows(np.sort(events["row"][apart].to_numpy()))
+        records.assume(f"A {records.columns.job!r} that comes back later is another job: {rows}.")
+    return events.groupby([job, events["time"].where(apart, 0)]).ngroup()
+
+
+def merge_stops(
+    events: pd.DataFrame, windows: pd.DataFrame, records: Rows, unit: TimeUnit
+) -> pd.DataFrame:
+    """Move each job that follows the first of a stop within ``merge_within`` onto its time."""
+    given = records.options.merge_within
+    if given is None or events.empty:
+        return events
+    within = duration(given, unit)
+    if within is None:
+        raise InputError(
+            f"Option 'merge_within' is {given!r}, which is not in {unit.label}. Give a bare "
+            "number, or --time-unit hours if the log's times are hours."
+        )
+    time = events["time"].to_numpy(copy=True)
+    owner = pd.Index(records.unit_names).get_indexer
+    edges = owner(windows["unit"]) + 1j * windows["start"].to_numpy()
+    window = np.searchsorted(edges, owner(events["unit"]) + 1j * time, side="right")
+    exact, reach = events["since"].isna().to_numpy(), within * (1 + 1e-9)
+    for at in np.flatnonzero((np.diff(time) <= reach) & (np.diff(window) == 0) & exact[1:]) + 1:
+        if time[at] - time[at - 1] <= reach:
+            time[at] = time[at - 1]
+    moved = int((time != events["time"]).sum())
+    records.assume(
+        f"Jobs within {within:g} {unit.label} of the first of a stop belong to that stop. This "
+        f"moved {moved:,} of them."
+    )
+    return events.assign(time=time)
