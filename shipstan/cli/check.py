@@ -1,12 +1,20 @@
 """How a data file is read, without fitting."""
 
+import os
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import click
 
+from shipstan.cli import problems
 from shipstan.cli.flags import given, parse_words
-from shipstan.data.check import guess_kind, render
+from shipstan.data.check import guess_kind, render, settled
+from shipstan.data.files.tables import TableOptions
+from shipstan.data.files.yaml_files import as_yaml
 from shipstan.data.logs.options import LogOptions
+from shipstan.data.sources import Reading
 from shipstan.errors import InputError
 from shipstan.study.analyses import ANALYSES, analysis
 
@@ -21,41 +29,104 @@ _READERS = {"log": "nhpp", "survey": "mpt", "counts": "mpt", "ages": "spline"}
     type=click.Choice(list(ANALYSES)),
     help="The analysis to read it for.  [default: told from its columns]",
 )
-def check(words: tuple[str, ...], name: str | None) -> None:
+@click.option(
+    "--write-study",
+    "study",
+    type=Path,
+    metavar="STUDY.yaml",
+    help="Save the options and the columns that were settled, for `shipstan run`.",
+)
+def check(words: tuple[str, ...], name: str | None, study: Path | None) -> None:
     """Show how a data file is read, and what is assumed, without fitting.
 
     It takes the options of the analysis too, such as --sheet or --time-unit; see for example
-    `shipstan nhpp --help`. A study file or an .eqn tree is checked as well.
+    `shipstan nhpp --help`. It lists every problem that it can reach, not just the first. A study
+    file or an .eqn tree is checked as well.
     """
-    if name is None:
-        path, values = parse_words(
-            words, *(analysis(each).Options for each in ANALYSES), several=True
-        )
-        kind = guess_kind(path, LogOptions.parse(given(LogOptions, values)))
-        if kind in ("study", "tree"):
-            if len(words) > 1:
-                raise InputError(f"{path} holds no data, so it is checked without options.")
-            return _check_description(Path(path), maybe_study=kind == "study")
-        name = _READERS[kind]
-        if kind == "log" and _asks_for_autonomy(values):
-            name = "autonomy"
+    if name is None and len(words) == 1 and _is_description(words[0]):
+        if study:
+            raise InputError(f"{words[0]} holds no data, so no study can be written from it.")
+        return _check_description(Path(words[0]))
+    try:
+        found, path, options, reading = _read(words, name)
+    except InputError as refusal:
+        met, further = problems.follow(lambda more: _read([*words, *more], name), refusal)
+        command = [*words, *(["--as", name] if name else [])]
+        raise InputError(problems.report(met, further, command)) from None
+    click.echo(render(reading))
+    click.echo(f"\nThis is how `shipstan {found}` reads it; --as names another analysis.")
+    if study:
+        _write_study(study.expanduser(), found, path, options, reading)
+
+
+def _read(words: Sequence[str], name: str | None) -> tuple[str, Any, dict[str, Any], Reading]:
+    """Return the analysis, the path, the options that were typed and the reading."""
+    name = name or _guess_analysis(words)
     package = analysis(name)
     path, values = parse_words(words, package.Options, several=True)
-    click.echo(render(package.read(path, package.Options.parse(given(package.Options, values)))))
-    click.echo(f"\nThis is how `shipstan {name}` reads it; --as names another analysis.")
+    options = given(package.Options, values)
+    return name, path, options, package.read(path, package.Options.parse(options))
 
 
-def _asks_for_autonomy(values: dict[str, object]) -> bool:
+def _guess_analysis(words: Sequence[str]) -> str:
+    path, values = parse_words(words, *(analysis(each).Options for each in ANALYSES), several=True)
+    if _is_description(path):
+        raise InputError(f"{path} holds no data, so it is checked without options.")
+    if values.get("tree"):
+        return "mpt"
+    typed = given(LogOptions, values)
+    typed.pop("missing_periods", None)  # An age table has more choices for it than a log.
+    kind = guess_kind(path, LogOptions.parse(typed))
     autonomy, nhpp = (given(analysis(name).Options, values) for name in ("autonomy", "nhpp"))
-    return bool(autonomy.keys() - nhpp.keys())
+    return "autonomy" if kind == "log" and autonomy.keys() - nhpp.keys() else _READERS[kind]
 
 
-def _check_description(path: Path, *, maybe_study: bool) -> None:
+def _is_description(path: Any) -> bool:
+    suffix = Path(path).suffix.lower() if isinstance(path, str) else ""
+    return suffix in (".yaml", ".yml", ".eqn", ".model")
+
+
+def _write_study(
+    study: Path, name: str, path: Any, options: dict[str, Any], reading: Reading
+) -> None:
+    """Pin each choice that was made unasked, as long as the file then still reads the same."""
+    if study.suffix.lower() not in (".yaml", ".yml"):
+        raise InputError(f"{study}: a study's name ends in .yaml.")
+    if study.exists():
+        raise InputError(f"{study} exists already. Delete it, or give another name.")
+    package = analysis(name)
+    found = {k: v for k, v in settled(reading).items() if k in package.Options.model_fields}
+    for pins in (found, *({key: value} for key, value in found.items())):
+        with suppress(InputError):
+            trial = options | {key: value for key, value in pins.items() if key not in options}
+            if trial != options:
+                again = package.read(path, package.Options.parse(trial))
+                options = trial if _outcome(again) == _outcome(reading) else options
+    parsed = package.Options.parse(options)
+
+    def relative(file: str) -> str:
+        return os.path.relpath(Path(file).expanduser().resolve(), study.resolve().parent)
+
+    values = parsed.model_dump(mode="json", include=set(options))
+    values |= {key: relative(file) for key, file in parsed.files().items()}
+    data = relative(path) if isinstance(path, str) else list(map(relative, path))
+    study.parent.mkdir(parents=True, exist_ok=True)
+    study.write_text(as_yaml({"analysis": name, "data": data, "options": values}), "utf-8")
+    click.echo(f"Wrote {study}. `shipstan run` reads the next export of that name with it.")
+    if options.get("observed_until"):
+        click.echo("Its observed_until holds for this export only, so change that too.")
+
+
+def _outcome(reading: Reading) -> dict[str, str]:
+    return {key: fact for key, fact in reading.facts.items() if key != "Date order"}
+
+
+def _check_description(path: Path) -> None:
     from shipstan.cli.studies import run
     from shipstan.mpt.model.reading import read_tree
     from shipstan.mpt.trees.files import is_yaml_tree
 
-    if maybe_study and not is_yaml_tree(path):
+    if guess_kind(path, TableOptions()) == "study" and not is_yaml_tree(path):
         click.get_current_context().invoke(run, studies=(path,), dry_run=True)
     else:
         click.echo(render(read_tree(path)))

@@ -10,6 +10,7 @@ from typing import Literal
 from shipstan.data import counts, surveys
 from shipstan.data.cells import dates, headers
 from shipstan.data.files.tables import Table, TableOptions, read_table
+from shipstan.data.logs.columns.times import rises
 from shipstan.data.sources import Reading, Source
 
 Kind = Literal["log", "survey", "counts", "ages", "tree", "study"]
@@ -30,6 +31,16 @@ _YEARS_OLD = (
     "year of service",
     "years in service",
 )
+_OF_LOGS = ("time_column", "count_is", "labels", "keywords", "time_is", "copies_column")
+#: The facts of a reading that an option can fix.
+_PINNED = {
+    **{
+        f"{role.capitalize()} column": f"{role}_column"
+        for role in ("time", "unit", "event", "component", "count", "status", "breakdown")
+    },
+    **{"Job number column": "job_column", "Title column": "title_column"},
+    **{"Interval column": "interval_column", "Date order": "date_order", "Decimal mark": "decimal"},
+}
 _WIDTH = 100
 
 
@@ -37,9 +48,9 @@ def guess_kind(source: Source, options: TableOptions) -> Kind:
     """Tell what a file is from its suffix and its headers. When in doubt it is a log."""
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in _BY_SUFFIX:
         return _BY_SUFFIX[Path(source).suffix.lower()]
-    if any(getattr(options, name, None) for name in ("time_column", "count_is", "labels")):
+    if any(getattr(options, name, None) for name in _OF_LOGS):
         return "log"
-    table = read_table(source, options)
+    table = read_table(source, options.model_copy(update={"select": {}}))
     if counts.has_trials(table):
         return "counts"
     if surveys.looks_like_survey(table):
@@ -48,7 +59,15 @@ def guess_kind(source: Source, options: TableOptions) -> Kind:
         return "ages"
     numeric = [column for column in table.columns if table.is_numeric(column)]
     timed = _has(table, _TIMES) or any(dates.is_date(table.text(c)[0]) for c in table.columns)
+    timed |= any(headers.says_meter(column) for column in numeric)
+    # Counts of outcomes belong to named ships, and do not rise from row to row.
+    timed |= len(numeric) == len(table.columns) and any(rises(table, c) for c in numeric)
     return "counts" if len(numeric) > 1 and not (timed or _has(table, headers.EVENT)) else "log"
+
+
+def settled(reading: Reading) -> dict[str, str]:
+    """Return the options that would fix what a reading found for itself."""
+    return {name: reading.facts[fact] for fact, name in _PINNED.items() if fact in reading.facts}
 
 
 def _has(table: Table, synonyms: Sequence[str]) -> bool:
@@ -64,6 +83,9 @@ def _is_age_table(table: Table) -> bool:
         return ages_across or (_has(table, _YEARS_OLD) and has_values)
     ships = [column for column in table.columns if not headers.is_known(column)]
     by_age = _has(table, (*_YEARS_OLD, "year", "years"))
+    first = table.text(table.columns[0])
+    if table.columns[0] == "column 1" and len(first) > 2 and all(map(str.isdecimal, first)):
+        by_age |= [int(cell) for cell in first] == list(range(int(first[0]), int(first[-1]) + 1))
     return by_age and 2 * sum(map(table.is_numeric, ships)) >= len(table.columns)
 
 

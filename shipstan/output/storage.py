@@ -14,9 +14,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import yaml
-
 from shipstan._version import __version__
+from shipstan.data.files.yaml_files import as_yaml
 from shipstan.data.sources import InputFile, Reading
 from shipstan.engine import Posterior, Sampler
 from shipstan.errors import InputError
@@ -68,9 +67,7 @@ def render(
     page = render_report(result, name, tables, images, workbooks=len(written) > len(tables))
     files = {
         folders.RESULT.page: _encoded(page),
-        "study.yaml": _encoded(
-            yaml.dump(study, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
-        ),
+        "study.yaml": _encoded(as_yaml(study)),
         _DRAWS: _netcdf(result.posterior),
         _DATA: packing.pack(result.data, result.details),
         **{places[key]: file.content for key, file in result.inputs.items()},
@@ -219,12 +216,3 @@ def _strict_json(value: Any) -> Any:
 
 def _encoded(text: str) -> bytes:
     return text.encode(errors="replace")
-
-
-class _Dumper(yaml.SafeDumper):
-    """Also quotes text such as "1e3", which study files would read as a number."""
-
-
-_Dumper.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?\Z"), list("-+.0123456789")
-)

@@ -128,3 +128,17 @@ def _check_keys(node: yaml.Node, visited: set[int]) -> None:
         if key.tag != _TAG + "merge":
             key.tag = _TAG + "str"
         _check_keys(value, visited)
+
+
+class _Dumper(yaml.SafeDumper):
+    """Also quotes text such as "1e3", which study files would read as a number."""
+
+
+_Dumper.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?\Z"), list("-+.0123456789")
+)
+
+
+def as_yaml(values: Any) -> str:
+    """Return text that reads back as these values."""
+    return yaml.dump(values, Dumper=_Dumper, sort_keys=False, allow_unicode=True)

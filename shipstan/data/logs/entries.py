@@ -67,7 +67,7 @@ def require_early_records(records: Rows, times: Times, origin: Floats, units: Ma
         since = f"commissioning on {dates.show(origin[records.unit[index]])}"
     raise InputError(
         f"{records.table.name}: the first record is at {records.written(index)}, long after "
-        f"{since}, and the time between would count as free of events. If the records begin late, give "
+        f"{since}, and the time between would count as quiet. If the records begin late, give "
         f"--observed-from {FIRST}, or the {'date' if times.dated else 'age'} at which they begin. "
         f"If they are complete, give --observed-from {new}."
     )

@@ -70,6 +70,9 @@ def _status_score(finder: Finder, column: str) -> float:
     # "Planned" is a kind of job too, and "suspended" an end of observation.
     sure = sum(tally[word] for word in tally if known[word] and not kinds.usual(word, {}))
     share = sum(tally[word] for word in tally if known[word]) / sum(tally.values())
+    others = [word for word in tally if known[word] != kinds.DONE]
+    if others and all(kinds.usual(word, own) == kinds.END for word in others):
+        return 0  # In a table of lifetimes, "complete" is a failure.
     if any(kinds.is_severity(word) and not known[word] for word in tally):
         return 0
     if says(column, r"status|\bstate\b|\bstat\b"):

@@ -68,7 +68,9 @@ def choose_times(finder: Finder, columns: Columns) -> None:
 
 def _no_time(finder: Finder) -> InputError:
     table = finder.table
-    likely = finder.free("date") or [name for name in finder.free("number") if _rises(table, name)]
+    likely = (
+        finder.free("date") or [name for name in finder.free("number") if rises(table, name)][::-1]
+    )
     remedy = list_some([flag("time-column", name) for name in likely[:3]]).replace(
         " and -", " or -"
     )
@@ -78,7 +80,7 @@ def _no_time(finder: Finder) -> InputError:
     )
 
 
-def _rises(table: Table, column: str) -> bool:
+def rises(table: Table, column: str) -> bool:
     """Tell whether numbers mostly rise as ages do, and not by one as a row's number does."""
     steps = np.diff(
         [numbers.parse(cell.replace(",", "."), ".") for cell in table.text(column)[:99]]
