@@ -53,7 +53,9 @@ def find_part(
             f"Hidden or filtered rows count like the rest: {bounds.list_rows(hidden + 1)}. To "
             "leave them out, delete them or give --select."
         )
-    cells = {column: grid.columns[position][records] for position, column in names.items()}
+    unbroken = len(records) and records[-1] - records[0] < len(records)  # A slice copies nothing.
+    taken = slice(records[0], records[-1] + 1) if unbroken else records
+    cells = {column: grid.columns[position][taken] for position, column in names.items()}
     stored = {names[at]: mask[records] for at, mask in grid.stored.items() if at in names}
     return Part(
         name,
