@@ -186,6 +186,15 @@ def test_missing_file_and_folder(tmp_path):
             read_table(source, TableOptions())
 
 
+def test_a_row_with_too_many_cells_can_be_left_out(table):
+    text = "ship,hours\nA,1\nB,2\nA,3,x\nB,4\n"
+    with pytest.raises(InputError, match=r"row 4: .*--stray-rows drop"):
+        table(text)
+    read = table(text, stray_rows="drop")
+    assert list(read.numbers("hours")) == [1, 2, 4]
+    assert "(1 in all): row 4" in read.reading.cautions[0]
+
+
 def test_sheets(table):
     content = workbook(Notes=[["edition", 2]], Engine=[["hours"], [1.382]])
     with pytest.raises(InputError, match=r"'Notes', 'Engine'.*--sheet"):

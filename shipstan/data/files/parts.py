@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from shipstan.data.cells import faults, headers, numbers
 from shipstan.data.files import bounds
 from shipstan.data.files.grids import Cells, Grid
+from shipstan.data.files.options import TableOptions
 from shipstan.data.sources import Reading
 from shipstan.errors import InputError
 
@@ -34,17 +35,19 @@ class Part:
 
 
 def find_part(
-    grid: Grid, name: str, titles: tuple[str, ...], header_row: int | None, reading: Reading
+    grid: Grid, name: str, titles: tuple[str, ...], options: TableOptions, reading: Reading
 ) -> Part:
     """Find the header and the records of a grid. There may be no records."""
     filled = bounds.filled_rows(grid)
     if not len(filled):
         raise InputError(f"{name}: it is empty.")
-    header = header_row - 1 if header_row else bounds.find_header(grid, filled)
+    header = options.header_row - 1 if options.header_row else bounds.find_header(grid, filled)
     if header not in filled:
         raise InputError(f"{name}, row {header + 1}: the header row is empty.")
     filled = bounds.absorb_units_row(grid, header, filled, reading)
     records = bounds.find_records(grid, header, filled, reading)
+    if options.stray_rows == "drop":
+        records = _without_long_rows(grid, header, records, reading)
     reading.facts["Records"] = f"{len(records):,}, below the header on row {header + 1}"
     names = _name_columns(grid, header, records, name)
     _fill_merged(grid, names, records, reading)
@@ -68,6 +71,21 @@ def find_part(
         grid.from_1904,
         reading,
     )
+
+
+def _without_long_rows(
+    grid: Grid, header: int, records: bounds.Indices, reading: Reading
+) -> bounds.Indices:
+    """Leave out the rows that have more cells than the header."""
+    long = np.zeros(len(records), bool)
+    for column in grid.columns[grid.widths[header] :]:
+        long |= column[records] != ""
+    if long.any():
+        reading.cautions.append(
+            f"Left out, with more cells than the header ({long.sum():,} in all): "
+            f"{bounds.list_rows(records[long] + 1)}."
+        )
+    return records[~long]
 
 
 def _fill_merged(
@@ -109,7 +127,7 @@ def _name_columns(grid: Grid, header: int, records: bounds.Indices, name: str) -
             raise InputError(
                 f"{name}, row {used[0] + 1}: it has more cells than the header on row "
                 f"{header + 1}. Put quotes round any cell that holds {grid.delimiter!r}, or give "
-                "--delimiter or --header-row."
+                "--delimiter or --header-row, or --stray-rows drop to leave such rows out."
             )
         if title or len(used):
             title = title or f"column {position + 1}"

@@ -1,112 +1,24 @@
 """One reader for every table: text, workbooks or a DataFrame, however it was saved."""
 
-import datetime as dt
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
-from pathlib import PurePosixPath
-from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field, field_validator
 
 from shipstan.data.cells import dates, faults, headers, numbers
 from shipstan.data.files import bounds, bundles, conditions, grids, stacking
-from shipstan.data.files.books import choosing
 from shipstan.data.files.grids import Cells
-from shipstan.data.files.parts import Part, find_part
-from shipstan.data.files.text import decode
+from shipstan.data.files.opening import drop_columns, file_parts
+from shipstan.data.files.options import Name, TableOptions
+from shipstan.data.files.parts import find_part
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.errors import InputError, suggestion
-from shipstan.options import CommaList, Options
 
-_ENCODING_REMEDY = "Save the file as UTF-8, or name its code page, as in --encoding cp1251."
+__all__ = ["Name", "Table", "TableOptions", "read_table"]
+
 _DAYS_TO_1904 = 1462
-_OTHER_FORMATS = {
-    b"%PDF": "a PDF file",
-    b"\x1f\x8b": "a compressed file",
-}
-
-
-def _as_text(value: Any) -> Any:
-    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
-
-
-#: Text that YAML or Python may hand over as a whole number, such as a sheet called 2024.
-Name = Annotated[str, BeforeValidator(_as_text)]
-
-
-class TableOptions(Options):
-    """How to read a table. Each is found from the file unless it is given."""
-
-    sheet: Name | None = Field(
-        None,
-        description="Sheet of a workbook, by name or number from 1; several as 'A,B' or '*'.",
-    )
-    encoding: str | None = Field(None, description="Text encoding, such as cp1251 or cp949.")
-    delimiter: str | None = Field(
-        None, description="What separates cells: comma, semicolon, tab, space or one character."
-    )
-    decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark.")
-    header_row: int | None = Field(None, ge=1, description="Row that holds the column names.")
-    select: dict[str, Name | list[Name]] = Field(
-        default_factory=dict,
-        description="Use only some records: COLUMN=A,B, COLUMN!=A, COLUMN=blank or a range such "
-        "as Date=2021..2023.",
-    )
-    stray_rows: Literal["refuse", "drop", "keep"] = Field(
-        "refuse",
-        description="What to do with rows that cannot be read or look misplaced. Those dropped "
-        "are counted in the report.",
-    )
-    ignore_columns: Annotated[list[Name], CommaList] = Field(
-        default_factory=list, description="Columns to read the table without."
-    )
-    name_is: Literal["unit", "ignored"] | None = Field(
-        None, description="What the name of each sheet or file is, when several are read as one."
-    )
-    overlap: Literal["once", "keep"] | None = Field(
-        None, description="Whether a row that is in two sheets or files counts once, or both stay."
-    )
-
-    @field_validator("sheet", mode="before")
-    @classmethod
-    def _several_sheets(cls, value: Any) -> Any:
-        return ",".join(map(str, value)) if isinstance(value, list | tuple) else value
-
-    @field_validator("select", mode="before")
-    @classmethod
-    def _values_as_text(cls, value: Any) -> Any:
-        def text(item: Any) -> Any:
-            if isinstance(item, list | tuple):
-                return list(map(text, item))
-            return "" if item is None else str(item) if isinstance(item, dt.date | float) else item
-
-        return {k: text(v) for k, v in value.items()} if isinstance(value, dict) else value
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, value: str | None) -> str | None:
-        try:
-            "a".encode(value or "utf-8")
-        except (LookupError, ValueError):
-            raise ValueError("this is not a known text encoding") from None
-        return value
-
-    @field_validator("delimiter")
-    @classmethod
-    def _one_character(cls, value: str | None) -> str | None:
-        named = {name: mark for mark, name in grids.DELIMITERS.items()}
-        mark = (named | {"space": " ", "\\t": "\t"}).get((value or "").casefold(), value)
-        if mark is not None and (len(mark) != 1 or mark in '"\r\n\0'):
-            raise ValueError("it must be comma, semicolon, tab, space or one character")
-        return mark
-
-    @field_validator("decimal", mode="before")
-    @classmethod
-    def _named_mark(cls, value: Any) -> Any:
-        return {".": "point", ",": "comma"}.get(value, value) if isinstance(value, str) else value
 
 
 @dataclass
@@ -341,17 +253,17 @@ def read_table(source: Source, options: TableOptions) -> Table:
     if isinstance(source, pd.DataFrame):
         grid, file = grids.from_frame(source, decimal or ".")
         name, index = "DataFrame", source.index
-        parts = [find_part(grid, name, (), 1, Reading())]
+        parts = [find_part(grid, name, (), TableOptions(header_row=1), Reading())]
     else:
         file = bundles.read_files(source)
         name, index = file.name, None
-        parts = [part for member in bundles.members(file) for part in _parts(member, options)]
+        parts = [part for member in bundles.members(file) for part in file_parts(member, options)]
     for part in parts:
         if not len(part.rows) and not any(len(other.rows) for other in parts):
             raise InputError(
                 f"{part.name}, row {part.header_row}: there are no records below this header."
             )
-    _drop_columns(parts, options.ignore_columns, name)
+    drop_columns(parts, options.ignore_columns, name)
     whole, origin = stacking.stack(parts, name, options.name_is, options.overlap)
     whole.reading.facts = {"File": name} | whole.reading.facts
     table = Table(
@@ -370,56 +282,3 @@ def read_table(source: Source, options: TableOptions) -> Table:
     for chosen, value in options.select.items():
         table = table.only(table.matching(chosen, value).matches)
     return table
-
-
-def _parts(file: InputFile, options: TableOptions) -> list[Part]:
-    """Return a text file's one part, or a part for each sheet that is to be read."""
-    reading, titles = Reading(), PurePosixPath(file.name).with_suffix("").parts
-
-    def text(declared: str | None) -> str:
-        return decode(file, options.encoding or declared, reading, remedy=_ENCODING_REMEDY)
-
-    for mark, kind in _OTHER_FORMATS.items():
-        if file.content.startswith(mark):
-            raise InputError(f"{file.name}: this is {kind}. Save the table as .xlsx or CSV.")
-    if not choosing.is_workbook(file):
-        grid = grids.from_text(text(None), file.name, options.delimiter)
-        if len(grid.columns) > 1:
-            mark_name = grids.DELIMITERS.get(grid.delimiter or "", repr(grid.delimiter))
-            reading.facts["Delimiter"] = mark_name
-        else:
-            grid.delimiter = None
-        return [find_part(grid, file.name, titles, options.header_row, reading)]
-    sheets = choosing.read_sheets(file, options.sheet, text, reading)
-    if len(sheets) == 1:
-        return [find_part(sheets.popitem()[1], file.name, titles, options.header_row, reading)]
-    parts = [
-        find_part(
-            grid, f"{file.name}, sheet {title!r}", (*titles, title), options.header_row, Reading()
-        )
-        for title, grid in sheets.items()
-    ]
-    parts[0].reading.assumptions[:0] = reading.assumptions
-    parts[0].reading.cautions[:0] = reading.cautions
-    if options.sheet is None and not options.ignore_columns:
-        stacking.require_one_table(parts, file.name)
-    return parts
-
-
-def _drop_columns(parts: list[Part], ignored: list[str], name: str) -> None:
-    for wanted in ignored:
-        found = [
-            (part, column)
-            for part in parts
-            for column in part.cells
-            if headers.key(column) == headers.key(wanted)
-        ]
-        if not found:
-            hint = suggestion(wanted, list(parts[0].cells))
-            raise InputError(f"{name}: there is no column {wanted!r} to ignore.{hint}")
-        for part, column in found:
-            del part.cells[column]
-            part.stored.pop(column, None)
-            part.reading.facts["Columns ignored"] = bounds.list_some(ignored, 12)
-    if not all(part.cells for part in parts):
-        raise InputError(f"{name}: --ignore-columns leaves no column.")

@@ -1,3 +1,0 @@
-"""The former home of ``shipstan.data.files.names``."""
-
-from shipstan.data.files.names import *  # noqa: F403
