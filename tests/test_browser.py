@@ -6,12 +6,15 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
 import shipstan
 from shipstan.cli import main
 from shipstan.engine.diagnostics import diagnose
+from shipstan.output import Answer, Guard, Row
+from shipstan.output.report import render_report
 
 SAVED = Path(__file__).parent / "fixtures" / "format-1"
 PHONE, A4_TEXT = {"width": 360, "height": 740}, {"width": 718, "height": 1000}
@@ -185,3 +188,20 @@ def test_the_verdict_follows_the_chosen_ship(browser, judged):
         assert page.inner_text("#verdict").startswith("Yes" if row.chance >= 0.5 else "No")
         assert row.unit in page.inner_text("#verdict")
         assert page.inner_text(".chosen th") == row.unit
+
+
+def test_a_doubt_that_depends_on_the_mission_moves_with_it(browser, tmp_path, monkeypatch):
+    def lasts(mean):
+        return lambda times: np.exp(-times / mean)
+
+    guard = Guard("the data alone disagree", lasts(1000), unless=lasts(2000))
+    row = Row("A", *[float(lasts(2000)(500))] * 3, 210, curve=lasts(2000), guards=[guard])
+    made = Answer([row], 500, 0.1, "hours", "Counted.")
+    result = shipstan.load(SAVED / "mpt")
+    monkeypatch.setitem(vars(result), "_made_answer", made)
+    (tmp_path / "page.html").write_text(render_report(result, "A", {}, {}), encoding="utf-8")
+    page = show(browser, tmp_path / "page.html")
+    # The two curves pass 90% at 105 and at 211 hours.
+    for hours, verdict in {100: "Yes", 110: "Cannot tell", 205: "Cannot tell", 215: "No"}.items():
+        page.fill("[name=mission]", str(hours))
+        assert page.inner_text(".word") == verdict

@@ -1,6 +1,6 @@
 """What every analysis shares once it has draws: summaries, figures, the report, the folder."""
 
-from shipstan.output.answer import Answer, Caution, Row
+from shipstan.output.answer import Answer, Caution, Guard, Row
 from shipstan.output.contents import Section
 from shipstan.output.observed import Observed
 from shipstan.output.result import Result, warn_if_unconverged
@@ -10,6 +10,7 @@ from shipstan.output.words import chance, estimate, number, plural, short_names
 __all__ = [
     "Answer",
     "Caution",
+    "Guard",
     "Observed",
     "Result",
     "Row",

@@ -10,6 +10,21 @@ import numpy as np
 YES, NO, CANNOT_TELL = "yes", "no", "cannot tell"
 #: The weight of a caution that states none, and of one about how the data were read.
 USUAL, MISREADING = 2.0, 3.0
+#: Gives the chance of success in missions of some lengths.
+Curve = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Guard:
+    """A doubt that holds only for some missions and risks, so that the page can raise it too."""
+
+    #: A clause that is true of any mission.
+    why: str
+    #: The doubt holds where this chance is below 1 - risk; with None, everywhere.
+    curve: Curve | None = None
+    #: It does not hold where this chance is below 1 - risk too.
+    unless: Curve | None = None
+    at_most: bool = False
 
 
 @dataclass(frozen=True)
@@ -27,7 +42,7 @@ class Row:
     #: Gives the chance of success in missions of these lengths, shaped (draw, time), or (time,)
     #: with no interval. It is called only to write a report, for a few dozen times. A few hundred
     #: draws are enough: the page's curve is made to pass through ``chance``.
-    curve: Callable[[np.ndarray], np.ndarray] | None = None
+    curve: Curve | None = None
     #: Times at which the curve drops or bends sharply, as when a planned job falls due.
     steps: Sequence[float] = ()
     #: Why the records cannot tell, as a clause: "no checks were recorded".
@@ -36,6 +51,9 @@ class Row:
     at_most: bool = False
     #: False for a row that is listed but has no part in the verdict, such as a new ship's.
     judged: bool = True
+    #: Needed if ``doubt`` depends on the mission or the risk. For any other mission or risk, the
+    #: page takes the first of these that holds in its place.
+    guards: Sequence[Guard] | None = None
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,12 @@ known power law. Knots are added where that is not near enough.
 """
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from shipstan.output.answer import Answer, Row
+from shipstan.output.answer import Answer, Curve, Row
 from shipstan.output.summaries import central
 from shipstan.output.verdict import shown_unit
 
@@ -27,6 +28,10 @@ def page_data(answer: Answer, interval: float) -> dict[str, Any]:
     unit, factor = shown_unit(answer)
     known = [row.trusted_time for row in answer.rows if 0 < row.trusted_time < math.inf]
     usual = answer.mission or float(np.median(known or [1.0]))
+
+    def knots(row: Row, curve: Curve | None) -> list[list[float]] | None:
+        return _knots(replace(row, curve=curve, chance=math.nan), None, usual, interval, factor)
+
     rows = [
         {
             **{name: getattr(row, name) for name in ("unit", "group", "doubt")},
@@ -34,6 +39,13 @@ def page_data(answer: Answer, interval: float) -> dict[str, Any]:
             "saved": [_json(row.chance), _json(row.lower), _json(row.upper)],
             "trusted": _json(row.trusted_time * factor),
             "knots": _knots(row, answer.mission, usual, interval, factor),
+            "guards": None
+            if row.guards is None
+            else [
+                {"why": each.why, "at_most": bool(each.at_most)}
+                | {"curve": knots(row, each.curve), "unless": knots(row, each.unless)}
+                for each in row.guards
+            ],
         }
         for row in answer.rows
     ]

@@ -71,6 +71,14 @@ if (form) {
     return [Math.exp(times[next - 1] + share * (times[next] - times[next - 1])), false];
   };
 
+  // A row with the doubt that it has at this mission and risk.
+  const guarded = (row, mission, risk) => {
+    if (!row.guards || (mission === saved.mission && risk === saved.risk)) return row;
+    const at = (knots) => (knots ? chanceAt(knots[0], knots[1], mission) : NaN);
+    const guard = row.guards.find(({ curve, unless }) => !(at(curve) >= 1 - risk || at(unless) < 1 - risk));
+    return { ...row, doubt: guard?.why ?? "", at_most: guard?.at_most ?? false };
+  };
+
   const judge = (row, mission, risk) => {
     const [times, ...curves] = row.knots ?? [[]];
     const [mean, lower, upper] =
@@ -147,6 +155,7 @@ if (form) {
 
   const fill = (cell, row, risk) => {
     cell.dataset.verdict = row.verdict;
+    cell.title = row.doubt;
     for (const name of ["verdict", "chance", "interval", "trusted"]) {
       cell.querySelector(`.${name}`).textContent = row[name].replace(/ [a-z -]*hours$/, " h");
     }
@@ -164,7 +173,7 @@ if (form) {
     document.getElementById("invalid").hidden = valid;
     document.getElementById("answer").classList.toggle("stale", !valid);
     if (!valid) return;
-    const rows = saved.rows.map((row) => judge(row, mission, risk));
+    const rows = saved.rows.map((row) => judge(guarded(row, mission, risk), mission, risk));
     const ship = field("ship")?.value ? rows[field("ship").value] : null;
     const chosen = (row) => (ship ? row.unit === ship.unit && row.judged === ship.judged : row.judged);
     const of = (group) => rows.filter((row) => chosen(row) && (!words.size || row.group === group));
@@ -179,7 +188,9 @@ if (form) {
       fill(cell, rows[cell.dataset.row], risk);
       cell.parentElement.classList.toggle("chosen", Boolean(ship) && chosen(rows[cell.dataset.row]));
     }
-    document.getElementById("changed").hidden = mission === saved.mission && risk === saved.risk;
+    const same = mission === saved.mission && risk === saved.risk;
+    document.getElementById("changed").hidden = same;
+    for (const note of all(".doubt")) note.hidden = !same && rows.some((row) => row.guards);
     document.getElementById("far").hidden = mission <= Number(saved.reach);
   };
 
