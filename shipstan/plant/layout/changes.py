@@ -1,0 +1,113 @@
+"""A plant with some changes made. None of them needs a new fit."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+
+from shipstan.errors import InputError, suggestion
+from shipstan.plant.layout.forms import Change
+from shipstan.plant.layout.items import Group, Item, Machine, rewritten, walk
+from shipstan.plant.layout.reading import fold
+
+
+def changed(plant: Group, changes: Iterable[Change], common_cause: float) -> Group:
+    """Make some changes. Standbys come first, so their order among the others does not matter."""
+    for change in sorted(changes, key=lambda change: not change.add_standby):
+        if change.add_standby:
+            plant = _with_standby(plant, change, common_cause)
+        elif change.factor:
+            plant = improved(plant, _machines(plant, change.improve, change), change.factor)
+        else:
+            plant = _automated(plant, change)
+    return plant
+
+
+def improved(plant: Group, machines: Collection[Machine], factor: float) -> Group:
+    def better(item: Item) -> Item:
+        if isinstance(item, Machine) and item in machines:
+            return replace(item, scale=item.scale / factor)
+        return item
+
+    return rewritten(plant, better)
+
+
+def chosen(changes: Sequence[Change], names: Iterable[str]) -> list[Change]:
+    """Return the changes with these names, in their own order."""
+    labels = [change.label for change in changes]
+    folded = list(map(fold, labels))
+    for label in labels:
+        if folded.count(fold(label)) > 1:
+            raise InputError(f"Two options are called {label!r}. Give each a `name:` of its own.")
+    for name in names:
+        if fold(name) not in folded:
+            hint = suggestion(name, labels) or f" There are: {', '.join(labels) or 'none'}."
+            raise InputError(f"There is no option {name!r} to apply.{hint}")
+    return [change for change in changes if fold(change.label) in map(fold, names)]
+
+
+def _find(plant: Group, name: str, change: Change) -> Item:
+    named = {item.name: item for item in walk(plant) if item.name}
+    for own, item in named.items():
+        if fold(own) == fold(name):
+            return item
+    raise InputError(
+        f"The option {change.label!r} names {name!r}, which is no machine or group of the plant."
+        + suggestion(name, named)
+    )
+
+
+def _machines(plant: Group, names: Iterable[str], change: Change) -> set[Machine]:
+    return {machine for name in names for machine in _find(plant, name, change).uses}
+
+
+def _automated(plant: Group, change: Change) -> Group:
+    named = _machines(plant, change.on, change) if change.on else plant.uses
+    sources, jobs = {machine.source for machine in named}, set(map(fold, change.automate))
+
+    def automate(item: Item) -> Item:
+        if isinstance(item, Machine) and item.source in sources:
+            return replace(item, automated=item.automated | jobs)
+        return item
+
+    return rewritten(plant, automate)
+
+
+def _with_standby(plant: Group, change: Change, common_cause: float) -> Group:
+    target = _find(plant, change.add_standby or "", change)
+    model = target.members[-1] if isinstance(target, Group) and target.redundant else target
+    spare = _copy(model, plant)
+    holders = {item for item in walk(plant) if isinstance(item, Group) and target in item.members}
+    if model is target and len(holders) == 1 and next(iter(holders)).starts:
+        target = next(iter(holders))
+    start = change.start_chance
+    if isinstance(target, Group) and target.starts:
+        starts = (*target.starts, target.starts[-1] if start is None else start)
+        new = replace(target, members=(*target.members, spare), starts=starts)
+    elif isinstance(target, Group) and target.redundant:
+        if start is not None:
+            raise InputError(
+                f"The option {change.label!r} adds to {target.label!r}, whose members all run, so "
+                "it has no start_chance. Leave that out, or name one of the members."
+            )
+        new = replace(target, members=(*target.members, spare))
+    else:
+        new = Group((target, spare), 1, (1.0 if start is None else start,), common_cause)
+    return rewritten(plant, lambda item: new if item == target else item)
+
+
+def _copy(model: Item, plant: Group) -> Item:
+    """Return a sister of an item. Of a group, what it shares with others stays shared."""
+    taken = {item.name for item in walk(plant)}
+    places = sum(item == model for item in walk(plant))
+    own = {m for m, count in model.uses.items() if plant.uses[m] == count * places} or model.uses
+    fresh = {machine.name for machine in own}
+
+    def sister(item: Item) -> Item:
+        if not item.name or not any(machine.name in fresh for machine in item.uses):
+            return item
+        count = 1
+        while (name := f"{item.name} (added{f' {count}' * (count > 1)})") in taken:
+            count += 1
+        fresh.add(name)
+        return replace(item, name=name)
+
+    return rewritten(model, sister)

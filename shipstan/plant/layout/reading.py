@@ -1,0 +1,203 @@
+"""From a plant file's values to a checked plant."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from shipstan.data import limits
+from shipstan.data.files.tables import TableOptions
+from shipstan.data.files.text import read_text
+from shipstan.data.files.yaml_files import parse_yaml
+from shipstan.data.sources import InputFile, Reading, Source
+from shipstan.errors import InputError, suggestion
+from shipstan.plant.layout import mtbf_table
+from shipstan.plant.layout.forms import (
+    Change,
+    Equipment,
+    GroupForm,
+    PlantForm,
+    parsed,
+    parsed_changes,
+)
+from shipstan.plant.layout.items import Group, Item, Machine
+
+MOST_MACHINES, MOST_PLACES, MOST_LEVELS = 1_000, 10_000, 20
+_GROUP_KEYS = {"needs", "of", "standby"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All that a plant file says."""
+
+    file: str
+    plant: Group
+    #: An entry for every machine, and for each that one of them is like.
+    equipment: Mapping[str, Equipment]
+    not_needed: list[str]
+    changes: list[Change]
+    #: The share of common cause of a group that states none.
+    common_cause: float
+    #: The standby groups that state no chance of starting.
+    sure_starts: list[str]
+
+    def family(self, name: str) -> str:
+        """Return the machine at the end of a chain of `like:`."""
+        chain = [name]
+        while like := self.equipment[chain[-1]].like:
+            if like in chain:
+                cycle = " -> ".join([*chain[chain.index(like) :], like])
+                raise InputError(f"{self.file}: `like:` goes round in a cycle: {cycle}.")
+            chain.append(like)
+        return chain[-1]
+
+
+def fold(name: str) -> str:
+    """Return a name as it is compared: without regard to case or spacing."""
+    return " ".join(name.casefold().split())
+
+
+def is_plant_file(path: Path) -> bool:
+    """Tell a plant's YAML file from a study's or a tree's."""
+    values = parse_yaml(read_text(path)[0], path.name)
+    return isinstance(values, dict) and "analysis" not in values and bool(_GROUP_KEYS & set(values))
+
+
+def read_values(
+    source: Source | Mapping[str, Any], options: TableOptions
+) -> tuple[Any, InputFile, Reading]:
+    """Return what a plant file holds. A mapping and a table of MTBFs stand for such a file."""
+    if isinstance(source, Mapping):
+        try:
+            text = yaml.safe_dump(dict(source), sort_keys=False, allow_unicode=True)
+        except yaml.YAMLError as error:
+            raise InputError(f"A plant holds only text, numbers and lists ({error}).") from None
+        file = InputFile("plant.yaml", text.encode())
+    elif isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (
+        ".yaml",
+        ".yml",
+        ".json",
+    ):
+        text, file = read_text(source)
+    else:
+        return mtbf_table.read(source, options)
+    return parse_yaml(text, file.name), file, Reading({"File": file.name})
+
+
+def read_layout(values: Any, file: str, common_cause: float) -> Layout:
+    """Check a plant file's values. ``common_cause`` is for groups, where the file gives none."""
+    if isinstance(values, dict) and "analysis" in values:
+        raise InputError(f"{file} is a study, not a plant. Run it with `shipstan run {file}`.")
+    form = parsed(PlantForm, values, file)
+    default = common_cause if form.common_cause is None else form.common_cause
+    builder = _Builder(file, default)
+    builder.collect(form, file)
+    for name in form.equipment or {}:
+        if fold(name) in builder.forms:
+            raise InputError(f"{file}: {name!r} is the name of both a group and a machine.")
+    plant = builder.group(form, ())
+    limits.require_within(len(plant.uses), MOST_MACHINES, "machines", file)
+    layout = Layout(
+        file,
+        plant,
+        _equipment(form, builder.spellings, file),
+        form.not_needed,
+        parsed_changes(form.options or [], file),
+        default,
+        list(dict.fromkeys(builder.sure_starts)),
+    )
+    for name in layout.equipment:
+        layout.family(name)
+    for name in form.not_needed:
+        if any(fold(name) == fold(machine.name) for machine in plant.uses):
+            raise InputError(f"{file}: {name!r} is both in the plant and under `not_needed:`.")
+    return layout
+
+
+@dataclass
+class _Builder:
+    file: str
+    common_cause: float
+    #: Each named group, and each machine's name as first written, by folded name.
+    forms: dict[str, GroupForm] = field(default_factory=dict)
+    spellings: dict[str, str] = field(default_factory=dict)
+    sure_starts: list[str] = field(default_factory=list)
+    places: int = 0
+
+    def collect(self, form: GroupForm, place: str) -> None:
+        """Note every named group, so that it can be used by name before it is described."""
+        if form.name and self.forms.setdefault(fold(form.name), form) != form:
+            raise InputError(f"{self.file}: two different groups are called {form.name!r}.")
+        for inner, where in self._items(form, place):
+            if isinstance(inner, GroupForm):
+                if inner.needs and inner.common_cause is not None:
+                    raise InputError(f"{where}: common_cause is for `of:` and `standby:` groups.")
+                self.collect(inner, where)
+
+    def group(self, form: GroupForm, within: tuple[str, ...]) -> Group:
+        if form.name and fold(form.name) in map(fold, within):
+            start = list(map(fold, within)).index(fold(form.name))
+            cycle = " -> ".join(filter(None, [*within[start:], form.name]))
+            raise InputError(f"{self.file}: a group contains itself, in a cycle: {cycle}.")
+        limits.require_within(len(within) + 1, MOST_LEVELS, "levels of groups", self.file)
+        members = [self._item(item, (*within, form.name)) for item, _ in self._items(form, "")]
+        start = 1.0 if form.start_chance is None else form.start_chance
+        share = self.common_cause if form.common_cause is None else form.common_cause
+        group = Group(
+            tuple(members),
+            1 if form.standby else form.at_least,
+            (start,) * (len(members) - 1) if form.standby else (),
+            0.0 if form.needs else share,
+            form.name,
+        )
+        if len(set(members)) < len(members) and not form.needs:
+            twice = next(member for member in members if members.count(member) > 1)
+            raise InputError(
+                f"{self.file}: {group.label!r} lists {twice.label!r} twice. A second machine "
+                f"needs a name of its own, with `{{like: {twice.label}}}` under `equipment:`."
+            )
+        if form.standby and form.start_chance is None:
+            self.sure_starts.append(group.label)
+        return group
+
+    def _item(self, item: GroupForm | str, within: tuple[str, ...]) -> Item:
+        self.places += 1
+        limits.require_within(self.places, MOST_PLACES, "items in its groups", self.file)
+        if isinstance(item, GroupForm) or fold(item) in self.forms:
+            return self.group(self.forms[fold(item)] if isinstance(item, str) else item, within)
+        name = self.spellings.setdefault(fold(item), item)
+        return Machine(name, name)
+
+    def _items(self, form: GroupForm, place: str) -> Iterator[tuple[GroupForm | str, str]]:
+        for at, item in enumerate(form.items, 1):
+            named = item.get("name") if isinstance(item, dict) else None
+            where = f"{self.file}, group {named!r}" if named else f"{place}, item {at}"
+            if isinstance(item, str | int | float) and not isinstance(item, bool) and item != "":
+                yield str(item).strip(), where
+            else:
+                yield parsed(GroupForm, item, where), where
+
+
+def _equipment(form: PlantForm, machines: Mapping[str, str], file: str) -> dict[str, Equipment]:
+    spellings = dict(machines)
+    entries: dict[str, Equipment] = {}
+    for written, values in (form.equipment or {}).items():
+        name = spellings.setdefault(fold(written), written)
+        if name in entries:
+            raise InputError(f"{file}: {name!r} is under `equipment:` twice.")
+        values = values if isinstance(values, dict) else {"mtbf": values}
+        entries[name] = parsed(Equipment, values, f"{file}, equipment {name!r}")
+    liked = {}
+    for name, entry in entries.items():
+        if entry.like:
+            liked[name] = spellings.setdefault(fold(entry.like), entry.like)
+            entries[name] = entry.model_copy(update={"like": liked[name]})
+    known = {*machines, *map(fold, liked.values()), *map(fold, form.not_needed)}
+    for name in entries:
+        if fold(name) not in known:
+            hint = suggestion(name, machines.values()) or " Use it, or list it in `not_needed:`."
+            raise InputError(f"{file}: no group uses the equipment {name!r}.{hint}")
+    return {name: entries.get(name, Equipment.parse({})) for name in spellings.values()}

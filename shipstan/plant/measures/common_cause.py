@@ -1,0 +1,106 @@
+"""The beta-factor model: a share of a redundant group's rate stops all its members at once."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from shipstan.plant.layout.items import Group, Item, Machine, walk
+
+#: What one member's rate is made of: machines, each with a weight.
+Line = tuple[tuple[Machine, float], ...]
+Hazard = Callable[[Machine], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Cause:
+    """An event that stops every machine of these lines."""
+
+    lines: tuple[Line, ...]
+    share: float
+
+
+def with_causes(plant: Group) -> tuple[Group, list[Cause]]:
+    """Return a plant with each cause in series with what it stops, and the causes."""
+    places = Counter(item for item in walk(plant) if isinstance(item, Group))
+    lines = {
+        group: _lines(group, count, plant.uses)
+        for group, count in places.items()
+        if group.redundant and group.common_cause
+    }
+    # Groups of the same machines have one cause between them.
+    by_lines: dict[frozenset[Line], Cause] = {}
+    for group in sorted(lines, key=lambda group: -group.common_cause):
+        if all(lines[group]):
+            by_lines.setdefault(frozenset(lines[group]), Cause(lines[group], group.common_cause))
+    of_group: dict[Item, list[Cause]] = {}
+    of_machine: dict[Item, list[Cause]] = {}
+    for group, own in lines.items():
+        if cause := by_lines.get(frozenset(own)):
+            struck = [machine for line in own for machine, _ in line]
+            inside = all(plant.uses[m] == group.uses[m] * places[group] for m in struck)
+            if inside and not _works(group, struck):
+                of_group[group] = [cause]
+            else:
+                for machine in struck:
+                    of_machine.setdefault(machine, []).append(cause)
+
+    def exposed(item: Item) -> Item:
+        causes = dict.fromkeys(of_group.get(item) or of_machine.get(item) or ())
+        if isinstance(item, Group):
+            item = replace(item, members=tuple(map(exposed, item.members)))
+        return Group((item, *causes)) if causes else item
+
+    return Group((exposed(plant),)), list(by_lines.values())
+
+
+def split(causes: Collection[Cause], hazard: Hazard) -> dict[Machine | Cause, np.ndarray]:
+    """Return the hazard of each cause, and what is left to each machine that it strikes.
+
+    A cause has its share of the members' mean hazard, but no more than the best member has in
+    all. Each member gives up that much, so its own chance of stopping stays as it was.
+    """
+    found: dict[Machine | Cause, np.ndarray] = {}
+    given: dict[Machine, np.ndarray] = {}
+    for cause in causes:
+        totals = [sum(weight * hazard(machine) for machine, weight in line) for line in cause.lines]
+        found[cause] = reduce(
+            np.minimum, totals, cause.share * np.asarray(sum(totals)) / len(totals)
+        )
+        for line, total in zip(cause.lines, totals, strict=True):
+            for machine, _ in line:
+                given[machine] = given.get(machine, 0) + found[cause] / np.maximum(total, 1e-300)
+    for machine, share in given.items():
+        found[machine] = hazard(machine) * np.maximum(1 - share, 0)
+    return found
+
+
+def _lines(group: Group, places: int, uses: Mapping[Machine, int]) -> tuple[Line, ...]:
+    """Choose each member's own machines, or if it has none, those that no other member has."""
+    lines = []
+    for member in group.members:
+        apart = [m for m, count in member.uses.items() if count == group.uses[m]]
+        own = [m for m in apart if uses[m] == group.uses[m] * places]
+        lines.append(tuple(_weights(member, own or apart).items()))
+    return tuple(lines)
+
+
+def _weights(item: Item, kept: Collection[Machine]) -> dict[Machine, float]:
+    """Add up machines in series, and average those that stand in for each other."""
+    if isinstance(item, Machine):
+        return {item: 1.0} if item in kept else {}
+    parts = [found for member in item.members if (found := _weights(member, kept))]
+    weights: dict[Machine, float] = {}
+    for part in parts:
+        for machine, weight in part.items():
+            share = weight / len(parts) if item.redundant else weight
+            weights[machine] = min(1.0, weights.get(machine, 0) + share)
+    return weights
+
+
+def _works(item: Item, stopped: Collection[Machine]) -> bool:
+    if isinstance(item, Machine):
+        return item not in stopped
+    return sum(_works(member, stopped) for member in item.members) >= item.needed

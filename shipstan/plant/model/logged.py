@@ -1,0 +1,64 @@
+"""The log beside a plant, read and fitted just as ``nhpp`` or ``autonomy`` would."""
+
+from typing import Any
+
+from shipstan import autonomy, nhpp
+from shipstan.autonomy.api import prepare
+from shipstan.data.files.bounds import list_some
+from shipstan.data.logs.events import read_log
+from shipstan.data.logs.kinds import plain_kind
+from shipstan.data.sources import Source
+from shipstan.nhpp.base import LogResult
+from shipstan.nhpp.model.preparation import Setup
+from shipstan.nhpp.model.prognosis import Prognosis
+from shipstan.plant.options import Options
+
+
+class LogFit(LogResult[Any]):
+    """A fitted log, opened to the plant that is built on it."""
+
+    @property
+    def prognosis(self) -> Prognosis:
+        return self._prognosis
+
+    def model_cautions(self) -> list[str]:
+        return self._model_cautions()
+
+    def key_draws(self) -> Any:
+        return self._key_draws()
+
+    def observed(self) -> Any:
+        return self._observed()
+
+
+class _Whole(LogFit, nhpp.Result):
+    pass
+
+
+class _ByDegree(LogFit, autonomy.Result):
+    pass
+
+
+def prepared(source: Source, options: Options) -> tuple[Setup, bool]:
+    """Return a log ready to fit, and whether it is fitted by degree."""
+    if not (options.degrees or options.degree):
+        own = options.for_log(nhpp.Options)
+        log = read_log(source, own)
+        words = list(log.events["kind"].unique())
+        kinds = set(map(plain_kind, words))
+        if None in kinds and len(words) > 1 and options.degrees is None:
+            log.reading.cautions.append(
+                f"Every event is taken to stop its machine: {list_some(words)}. For the autonomy "
+                "degrees, say what each word means, as in --labels "
+                f"'{next(word for word in words if not plain_kind(word))}=failure'."
+            )
+        if options.degrees is False or None in kinds or kinds <= {"failure"}:
+            return Setup.of(log, own, {"all": None}), False
+    return prepare(source, options.for_log(autonomy.Options)), True
+
+
+def opened(options: Options, *, by_degree: bool, **fields: Any) -> LogFit:
+    """Return the log's own result, from the fields of a result."""
+    if by_degree:
+        return _ByDegree(options=options.for_log(autonomy.Options), **fields)
+    return _Whole(options=options.for_log(nhpp.Options), **fields)

@@ -1,0 +1,89 @@
+"""A fitted plant seen from the bridge: its ships, its degrees, and the voyage of each."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import pandas as pd
+
+from shipstan.engine import Posterior, Sampler
+from shipstan.nhpp.model.prognosis import Prognosis, Subject
+from shipstan.plant.layout.items import Group
+from shipstan.plant.model.design import Design
+from shipstan.plant.model.sources import RateSource
+from shipstan.plant.model.voyages import AS_DESIGNED, Voyage
+from shipstan.plant.options import Options
+
+_SHOWN_UNITS = 3
+
+
+@dataclass(frozen=True)
+class Outlook:
+    design: Design
+    sources: Mapping[str, RateSource]
+    posterior: Posterior
+    prognosis: Prognosis | None
+    #: What ``updating.evidence`` returns.
+    evidence: pd.DataFrame
+    #: The log's components of which the plant file says nothing.
+    left_out: list[str]
+    options: Options
+    sampler: Sampler
+
+    @cached_property
+    def plant(self) -> Group:
+        return self.design.plant
+
+    @property
+    def level(self) -> float:
+        return 1 - self.options.risk
+
+    @property
+    def time_label(self) -> str:
+        return self.design.clock.label(self.design.time_unit)
+
+    @property
+    def groups(self) -> list[str]:
+        return list(self.prognosis.groups) if self.prognosis else ["all"]
+
+    @property
+    def unrecorded(self) -> Mapping[str, object]:
+        return self.prognosis.unrecorded if self.prognosis else {}
+
+    @property
+    def lead(self) -> str:
+        """The degree that the verdict is for."""
+        judged = [group for group in self.groups if group not in self.unrecorded]
+        return self.options.degree or (judged or self.groups)[-1]
+
+    @property
+    def subjects(self) -> list[Subject]:
+        return self.prognosis.subjects if self.prognosis else [AS_DESIGNED]
+
+    @cached_property
+    def ships(self) -> list[Voyage]:
+        """The voyages that the verdict rests on, the worst first."""
+        subjects = self.prognosis.in_service if self.prognosis else [AS_DESIGNED]
+        voyages = [self.voyage(self.lead, subject) for subject in subjects]
+        return sorted(voyages, key=lambda voyage: voyage.chance(self.plant))
+
+    @property
+    def shown(self) -> list[Voyage]:
+        named = [each for each in self.ships if each.subject.name in self.options.show_units]
+        return named or self.ships[:_SHOWN_UNITS]
+
+    @property
+    def has_jobs(self) -> bool:
+        return any(voyage.drops(self.plant) for voyage in self.ships)
+
+    def voyage(self, group: str, subject: Subject) -> Voyage:
+        mission = self.design.mission
+        return Voyage(self.sources, self.posterior, self.prognosis, group, subject, mission)
+
+    @cached_property
+    def serviced_ships(self) -> list[Voyage]:
+        """The same ships with all due work done, the worst first."""
+        if not self.has_jobs:
+            return self.ships
+        voyages = [replace(voyage, serviced=True) for voyage in self.ships]
+        return sorted(voyages, key=lambda voyage: voyage.chance(self.plant))

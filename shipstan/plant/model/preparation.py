@@ -1,0 +1,141 @@
+"""From a plant, its log and the options to draws: what is fitted, and what is refused."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import pandas as pd
+
+from shipstan.data import limits
+from shipstan.data.files.bounds import list_some
+from shipstan.data.files.tables import TableOptions
+from shipstan.data.files.text import read_text
+from shipstan.data.logs.options import LogOptions
+from shipstan.data.sources import InputFile, Reading, Source
+from shipstan.engine import Posterior, Sampler
+from shipstan.errors import InputError
+from shipstan.nhpp.model.preparation import MOST_MEMBERS, Setup
+from shipstan.plant.layout.items import Group, modules, on_board, redundant_groups
+from shipstan.plant.layout.reading import Layout, read_layout, read_values
+from shipstan.plant.measures.diagram import Diagram
+from shipstan.plant.model import logged, sources, updating
+from shipstan.plant.model.design import Design
+from shipstan.plant.options import Options
+
+_NEED_A_LOG = {"degree", "degrees", "age", "show_units", "recorded", "fitted", "schedule"}
+_NEED_A_LOG |= set(LogOptions.model_fields) - set(TableOptions.model_fields)
+_NEED_A_LOG -= {"time_unit", "clock", "utilisation"}
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A plant, checked against its log and its options and ready to fit."""
+
+    options: Options
+    log: Setup | None
+    #: What a result keeps of the plant, beside what it keeps of the log.
+    data: dict[str, pd.DataFrame]
+    details: dict[str, Any]
+    inputs: dict[str, InputFile]
+    reading: Reading
+
+    @staticmethod
+    def of(plant: Source | Mapping[str, Any], log: Source | None, options: Options) -> "Prepared":
+        if log is None:
+            require_no_log_options(options)
+        values, file, reading = read_values(plant, options if log is None else TableOptions())
+        layout = read_layout(values, file.name, options.common_cause)
+        setup, by_degree = (None, False) if log is None else logged.prepared(log, options)
+        unit, clock = (
+            (setup.log.time_unit, setup.log.clock) if setup else sources.own_time(layout, options)
+        )
+        found = sources.match(layout, setup, options, unit, clock)
+        evidence = updating.no_evidence()
+        if setup and _shows_failures(setup, options, by_degree=by_degree):
+            evidence = updating.evidence(setup, found, by_degree=by_degree)
+        if options.pooling != "complete":
+            what = "stated MTBFs times units, without --pooling complete"
+            limits.require_within(len(evidence), MOST_MEMBERS, what, file.name)
+        details = {
+            "plant": values,
+            "by_degree": by_degree,
+            "left_out": sources.left_out(layout, setup, found) if setup else [],
+            "jobs": _job_words(setup),
+            "time_unit": unit.name,
+            "clock": asdict(clock),
+        }
+        inputs = {"data": file} | what_if_file(options)
+        design = Design.of(details, {s.machine: s for s in found}, inputs, options)
+        _check_ships(design.plant, setup, found)
+        data = {"machines": sources.as_table(found), "evidence": evidence}
+        return Prepared(options, setup, data, details, inputs, _read(reading, layout, found, setup))
+
+    def fit(self, sampler: Sampler) -> dict[str, Any]:
+        """Sample, and return the fields of a result."""
+        found = sources.from_table(self.data["machines"]).values()
+        pooled = self.options.pooling == "complete"
+        fits = updating.fit(found, self.data["evidence"], sampler, pooled=pooled)
+        own = {"data": self.data, "details": self.details, "inputs": self.inputs}
+        if self.log:
+            fits.insert(0, self.log.fit(sampler))
+            theirs = self.log.result_fields(sampler)
+            theirs["inputs"]["log"] = theirs["inputs"].pop("data")
+            own = {name: mine | theirs[name] for name, mine in own.items()}
+        posterior = Posterior.merge(fits) if len(fits) > 1 else fits[0]
+        given = {"options": self.options, "sampler": sampler, "reading": self.reading}
+        return own | given | {"posterior": posterior}
+
+
+def require_no_log_options(options: Options) -> None:
+    for name in sorted(_NEED_A_LOG & set(options.model_dump(exclude_defaults=True))):
+        raise InputError(f"Option {name!r} needs a log. Give --log.")
+
+
+def what_if_file(options: Options) -> dict[str, InputFile]:
+    return {"what_if": read_text(options.what_if)[1]} if isinstance(options.what_if, str) else {}
+
+
+def _shows_failures(log: Setup, options: Options, *, by_degree: bool) -> bool:
+    """A log of other work alone does not show that nothing failed."""
+    vouched = bool({"all", "failure"} & set(options.recorded))
+    return not by_degree or vouched or bool((log.log.events["kind"] == "failure").any())
+
+
+def _job_words(log: Setup | None) -> list[str]:
+    """Return the kinds and titles of the work that a log or its schedule holds."""
+    if log is None:
+        return []
+    return sorted({*log.log.events["kind"], *log.timetable["kind"], *log.timetable["job"]} - {""})
+
+
+def _check_ships(plant: Group, log: Setup | None, found: list[sources.RateSource]) -> None:
+    never = log.fitted[log.fitted["since"] == float("inf")] if log else None
+    plants = [plant]
+    for unit, rows in () if never is None else never.groupby("unit"):
+        plants.append(on_board(plant, sources.lacking(found, set(rows["component"])), str(unit)))
+    for each in plants:
+        for module in modules(each):
+            Diagram.of(module)
+
+
+def _read(
+    reading: Reading, layout: Layout, found: list[sources.RateSource], log: Setup | None
+) -> Reading:
+    used = {machine.name for machine in layout.plant.uses}
+    seen = {source.family for source in found if source.logged}
+    by_source: dict[str, list[str]] = {}
+    for source in (source for source in found if source.machine in used):
+        rated = "an MTBF and the log" if source.family in seen else "an MTBF alone"
+        origin = rated if source.rated else "the log alone"
+        by_source.setdefault(f"Rates from {origin}", []).append(source.machine)
+    groups = [f"{group.label} ({group.rule})" for group in redundant_groups(layout.plant)]
+    facts = {"Machines": f"{len(used):,}", "Redundant groups": list_some(groups, 12) or "none"}
+    facts |= {origin: list_some(names, 12) for origin, names in by_source.items()}
+    theirs = log.log.reading if log else Reading()
+    renamed = {"Log" if key == "File" else key: value for key, value in theirs.facts.items()}
+    assumed = ["Nothing is repaired during the mission, and every machine is sound at its start."]
+    return Reading(
+        reading.facts | facts | renamed,
+        [*assumed, *reading.assumptions, *theirs.assumptions],
+        [*reading.cautions, *theirs.cautions],
+    )

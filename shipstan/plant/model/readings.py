@@ -1,0 +1,124 @@
+"""Other ways to read the records, which they do not rule out and which give a worse chance."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from shipstan.data.files.bounds import list_some
+from shipstan.output import number, plural
+from shipstan.plant.layout.items import Group, Machine, redundant_groups
+from shipstan.plant.model.outlook import Outlook
+from shipstan.plant.model.sources import RateSource
+from shipstan.plant.model.updating import Z_95, surprise
+from shipstan.plant.model.voyages import Voyage
+from shipstan.plant.options import USUAL_FACTOR
+
+#: A log conflicts with an MTBF that gave so many failures, or so few, less than this chance.
+CONFLICT = 0.02
+
+
+@dataclass(frozen=True)
+class OtherReading:
+    #: The caution. It has a place, {chance}, for the chance by this reading.
+    text: str
+    voyage: Callable[[Voyage], Voyage]
+    #: Why a "yes" that this reading overturns cannot stand. With none, it stands.
+    doubt: str = ""
+    more: tuple[Machine, ...] = ()
+
+    def chance(self, voyage: Voyage, plant: Group) -> float:
+        return self.voyage(voyage).chance(Group((plant, *self.more)))
+
+
+def other_readings(outlook: Outlook) -> list[OtherReading]:
+    makers = (_by_the_log_alone, _less_sure, _taking_turns, _all_needed)
+    return [reading for make in makers for reading in make(outlook)]
+
+
+def agreement(outlook: Outlook) -> pd.DataFrame:
+    """Set each stated MTBF against the failures in the log."""
+    table = outlook.evidence.groupby("family", sort=False, as_index=False).agg(
+        failures=("failures", "sum"), time=("time", "sum"), share=("share", "first")
+    )
+    heads = [outlook.sources[name] for name in table["family"]]
+    table["expected"] = table["time"] / [source.mtbf for source in heads]
+    factors = [source.factor for source in heads]
+    table["p_value"] = np.array(list(map(surprise, table["failures"], table["expected"], factors)))
+    return table.assign(conflict=table["p_value"] < CONFLICT)
+
+
+def _draws(outlook: Outlook) -> int:
+    return int(np.prod(outlook.posterior.size))
+
+
+def _by_the_log_alone(outlook: Outlook) -> Iterator[OtherReading]:
+    rows = list(agreement(outlook).query("conflict").itertuples())
+    if not rows:
+        return
+    rng = outlook.sampler.rng("log alone")
+    mtbf = {r.family: r.time / rng.gamma(r.failures + 0.5, size=_draws(outlook)) for r in rows}
+    cases = [
+        f"{r.family} had {plural(round(r.failures), 'failure')} in {number(r.time)} "
+        f"{outlook.time_label}, where its MTBF of {number(outlook.sources[r.family].mtbf)} expects "
+        f"{number(r.expected, 2)} (p = {number(r.p_value, 1)})"
+        for r in rows
+    ]
+    yield OtherReading(
+        f"The log conflicts with a stated MTBF: {'; '.join(cases[:5])}"
+        + f"; and {len(cases) - 5} more" * (len(cases) > 5)
+        + ". The answer weighs both by the stated factor. By the log alone, {chance}. Check the "
+        "MTBF, widen its factor, or take it out.",
+        lambda voyage: replace(voyage, mtbf=mtbf),
+        f"the log conflicts with the MTBF of {list_some(list(mtbf))}",
+    )
+
+
+def _less_sure(outlook: Outlook) -> Iterator[OtherReading]:
+    exact = {
+        s.family: s.mtbf for s in outlook.sources.values() if s.factor == 1 and not s.factor_stated
+    }
+    if not exact:
+        return
+    rng, sd = outlook.sampler.rng("less sure"), np.log(USUAL_FACTOR) / Z_95
+    mtbf = {name: rng.lognormal(np.log(time), sd, _draws(outlook)) for name, time in exact.items()}
+    yield OtherReading(
+        f"No uncertainty is stated for the MTBF of {list_some(list(exact))}, so it is taken as "
+        f"exact. If it holds only within a factor of {USUAL_FACTOR:g}, {{chance}}. State it with "
+        "`factor:` or --mtbf-factor.",
+        lambda voyage: replace(voyage, mtbf=mtbf),
+        "it turns on how sure the MTBFs are, which --mtbf-factor states",
+    )
+
+
+def _taking_turns(outlook: Outlook) -> Iterator[OtherReading]:
+    """A log's clock runs on while a standby is idle, so its failures understate its rate."""
+    relieves = {}
+    for group in redundant_groups(outlook.design.described):
+        seen = [outlook.sources[m.source] for m in group.members if isinstance(m, Machine)]
+        names = [s.machine for s in seen if s.logged and np.isnan(s.ran) and s.factor != 1]
+        if group.starts and len(names) > 1:
+            relieves |= dict.fromkeys(names, names)
+    if relieves:
+        yield OtherReading(
+            f"The rates of {list_some(list(relieves))} assume that each ran all through the log. "
+            "If they took turns, each fails faster while it runs, and {chance}. State the share "
+            "of the time that each ran, as in `{ran: 0.5}` under `equipment:`.",
+            lambda voyage: replace(voyage, relieves=relieves),
+            "it turns on how much each standby ran in the log, which `ran:` states",
+        )
+
+
+def _all_needed(outlook: Outlook) -> Iterator[OtherReading]:
+    if not outlook.left_out:
+        return
+    keys = {f"log: {name}": name for name in outlook.left_out}
+    sources = {**outlook.sources, **{k: RateSource(k, k, name, True) for k, name in keys.items()}}
+    yield OtherReading(
+        f"The plant file does not use the log's {list_some(outlook.left_out)}, so the answer "
+        "leaves that out. If all of it is needed, {chance}. Add it to the plant, or list it under "
+        "`not_needed:`.",
+        lambda voyage: replace(voyage, sources=sources),
+        more=tuple(Machine(key, key) for key in keys),
+    )

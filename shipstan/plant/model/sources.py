@@ -1,0 +1,187 @@
+"""Match each machine to a component of the log, to a stated MTBF, or to both."""
+
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, fields
+
+import numpy as np
+import pandas as pd
+
+from shipstan.data.cells.units import TimeUnit, parse_unit, unit_in_header
+from shipstan.data.files.bounds import list_some
+from shipstan.data.logs.clocks import Clock, split_clock
+from shipstan.errors import InputError, suggestion
+from shipstan.nhpp.model.preparation import Setup
+from shipstan.plant.layout.reading import Layout, fold
+from shipstan.plant.options import USUAL_FACTOR, Options
+
+#: Stands in series for the events and jobs of a log that name no component.
+UNNAMED = "unspecified"
+
+
+@dataclass(frozen=True)
+class RateSource:
+    machine: str
+    #: The machine whose rate all its sisters share.
+    family: str
+    #: Its name in the log, or "" if the log does not name it.
+    component: str
+    #: Whether the log would show its failures.
+    logged: bool
+    #: The share of the log's time for which it ran, or NaN if that is not stated.
+    ran: float = np.nan
+    #: The family's stated MTBF in the result's unit, or NaN, and its uncertainty.
+    mtbf: float = np.nan
+    factor: float = np.nan
+    factor_stated: bool = False
+
+    @property
+    def rated(self) -> bool:
+        return self.mtbf > 0
+
+    @property
+    def share_run(self) -> float:
+        return self.ran if self.ran > 0 else 1.0
+
+
+def as_table(sources: Collection[RateSource]) -> pd.DataFrame:
+    return pd.DataFrame(map(asdict, sources))
+
+
+def from_table(table: pd.DataFrame) -> dict[str, RateSource]:
+    rows = table[[each.name for each in fields(RateSource)]].to_dict("records")
+    return {row["machine"]: RateSource(**row) for row in rows}
+
+
+def own_time(layout: Layout, options: Options) -> tuple[TimeUnit, Clock]:
+    """Return the unit and clock of a plant with no log: hours, unless its MTBFs are not times."""
+    clock = Clock(options.clock or "running", options.utilisation)
+    if options.time_unit:
+        return parse_unit(options.time_unit), clock
+    stated = [entry.mtbf for entry in layout.equipment.values() if isinstance(entry.mtbf, str)]
+    unit = unit_in_header(f"time ({stated[0].lstrip('0123456789.,e+ ')})") if stated else TimeUnit()
+    return TimeUnit("hours") if unit.hours else unit, clock
+
+
+def components_of(log: Setup) -> list[str]:
+    """Return a log's components. One that names none has a single one, which is unnamed."""
+    return log.components or [next(iter(log.log.events["component"]), "") or UNNAMED]
+
+
+def match(
+    layout: Layout, log: Setup | None, options: Options, unit: TimeUnit, clock: Clock
+) -> list[RateSource]:
+    """Return the source of every machine's rate, or refuse a machine that has none."""
+    named = _components(layout, log)
+    families = {name: layout.family(name) for name in layout.equipment}
+    logged = {
+        name: bool(named[name]) if entry.logged is None else entry.logged and log is not None
+        for name, entry in layout.equipment.items()
+    }
+    in_log = {families[name] for name in families if logged[name] and named[name]}
+    updated = {families[name] for name in families if logged[name]}
+    sources = []
+    for name, family in families.items():
+        entry, head = layout.equipment[name], layout.equipment[family]
+        if head.mtbf is None and family not in in_log:
+            raise _no_source(layout, family, log)
+        mtbf = factor = np.nan
+        if head.mtbf is not None:
+            mtbf = _in_unit(head.mtbf, unit, clock, f"{layout.file}: the MTBF of {family!r}")
+            factor = (
+                head.factor or options.mtbf_factor or (USUAL_FACTOR if family in updated else 1)
+            )
+        stated = bool(head.factor or options.mtbf_factor)
+        ran = entry.ran or np.nan
+        sources.append(
+            RateSource(name, family, named[name], logged[name], ran, mtbf, float(factor), stated)
+        )
+    if log and not any(logged.values()) and not any(named.values()):
+        raise InputError(
+            f"{log.log.file.name} names none of the machines in {layout.file}. Its components are "
+            f"{list_some(components_of(log))}. Name their column with --component-column, or give "
+            "a machine its name in the log, as in `{component: NAME}` under `equipment:`."
+        )
+    if log and _has_unnamed_work(log) and UNNAMED not in {*named.values(), *layout.not_needed}:
+        component = UNNAMED * (UNNAMED in components_of(log))
+        sources.append(RateSource(UNNAMED, UNNAMED, component, bool(component)))
+    return sources
+
+
+def left_out(layout: Layout, log: Setup, sources: Collection[RateSource]) -> list[str]:
+    """Return the log's components of which the plant file says nothing."""
+    used = {UNNAMED, *(machine.name for machine in layout.plant.uses)}
+    known = {fold(s.component) for s in sources if s.machine in used}
+    known |= set(map(fold, layout.not_needed))
+    return [name for name in components_of(log) if fold(name) not in known]
+
+
+def lacking(sources: Collection[RateSource], components: Collection[str]) -> frozenset[str]:
+    """Return the machines that a ship lacks. One not in the log goes with its sisters that are."""
+    named = {s.family for s in sources if s.component}
+    had = {s.family for s in sources if s.component and s.component not in components}
+    return frozenset(
+        s.machine
+        for s in sources
+        if (s.component in components if s.component else s.family in named - had)
+    )
+
+
+def _has_unnamed_work(log: Setup) -> bool:
+    return UNNAMED in components_of(log) or bool((log.timetable["component"] == "").any())
+
+
+def _components(layout: Layout, log: Setup | None) -> dict[str, str]:
+    if log is None:
+        return dict.fromkeys(layout.equipment, "")
+    components = components_of(log)
+    if components == [UNNAMED] and len(set(map(layout.family, layout.equipment))) == 1:
+        # A log that names no component can only be of the plant's one kind of machine.
+        head = layout.family(next(iter(layout.equipment)))
+        log.log.reading.cautions.extend(
+            [f"The log names no component, so all its events are taken as those of {head} alone."]
+            * (len(layout.equipment) > 1)
+        )
+        return {name: UNNAMED * (name == head) for name in layout.equipment}
+    by_fold = {fold(name): name for name in components}
+    named: dict[str, str] = {}
+    for name, entry in layout.equipment.items():
+        named[name] = by_fold.get(fold(entry.component or name), "")
+        if entry.component and not named[name]:
+            raise InputError(
+                f"{layout.file}, equipment {name!r}: {log.log.file.name} has no component "
+                f"{entry.component!r}.{suggestion(entry.component, components)}"
+            )
+        if named[name] and len(twins := [n for n in named if named[n] == named[name]]) > 1:
+            raise InputError(
+                f"{layout.file}: {list_some(twins)} are both the log's {named[name]!r}. Give that "
+                f"name to one, and make the other `{{like: {twins[0]}}}`."
+            )
+    return named
+
+
+def _no_source(layout: Layout, name: str, log: Setup | None) -> InputError:
+    others = [other for other, entry in layout.equipment.items() if entry.mtbf]
+    if log is None:
+        hint, lack, remedy = suggestion(name, others), "there is no log", "give --log"
+    else:
+        hint = suggestion(name, [*components_of(log), *others])
+        lack = f"{log.log.file.name} has no such component"
+        remedy = f"use a component of the log: {list_some(components_of(log), 12)}"
+    return InputError(
+        f"{layout.file}: {name!r} has no source for its rate, as it has no MTBF and {lack}.{hint} "
+        f"Under `equipment:` give it `{{mtbf: 8000h}}` or `{{like: NAME}}`, or {remedy}."
+    )
+
+
+def _in_unit(mtbf: str | float, unit: TimeUnit, clock: Clock, what: str) -> float:
+    """Convert an MTBF. One with a unit is running time, unless it says otherwise."""
+    plain, stated = split_clock(mtbf)
+    running = stated == "running" or (stated == "unknown" and isinstance(mtbf, str))
+    idles = running and clock.kind == "calendar" and clock.utilisation
+    found = clock.convert(plain if running else mtbf, unit)
+    if found is None:
+        counted = f"the others are in {unit.name}" if unit.name else "other times have no unit"
+        raise InputError(
+            f"{what} is {mtbf!r}, but {counted}. Give all in one kind of unit, or --time-unit."
+        )
+    return found / (idles or 1)

@@ -1,0 +1,170 @@
+"""Each machine's hazard on one ship at one degree, and from those the chance of any plant."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from shipstan.engine import Posterior
+from shipstan.nhpp.measures.process import Process, thinning
+from shipstan.nhpp.model.prognosis import Prognosis, Subject
+from shipstan.nhpp.timetables import Jobs
+from shipstan.plant.layout.items import Group, Machine, modules, on_board
+from shipstan.plant.measures.diagram import Diagram
+from shipstan.plant.measures.search import longest_time
+from shipstan.plant.model.design import as_job
+from shipstan.plant.model.sources import UNNAMED, RateSource, lacking
+
+#: The one subject of a plant that has no log.
+AS_DESIGNED = Subject("all", 0, 0.0)
+
+
+@dataclass(frozen=True)
+class Voyage:
+    """One ship at one degree. Draw n of every machine comes from the same posterior draw."""
+
+    sources: Mapping[str, RateSource]
+    posterior: Posterior
+    prognosis: Prognosis | None
+    group: str
+    subject: Subject
+    mission: float
+    #: Whether all due work is done before leaving.
+    serviced: bool = False
+    most_draws: int = 10**9
+    #: For another reading of the records: the MTBF draws of some families, in place of the fit's,
+    #: and for some machines, the others whose logged failures they take on too.
+    mtbf: Mapping[str, np.ndarray] = field(default_factory=dict)
+    relieves: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    def thinned(self, most: int) -> "Voyage":
+        return replace(self, most_draws=most)
+
+    def on_board(self, plant: Group) -> Group:
+        return on_board(plant, self._lacking, self.subject.name)
+
+    def chances(self, plant: Group, time: float | None = None) -> np.ndarray:
+        """Return each draw's chance of lasting the mission, or another time."""
+        parts = (self.of_module(part, time) for part in modules(self.on_board(plant)))
+        return reduce(np.multiply, parts)
+
+    def chance(self, plant: Group, time: float | None = None) -> float:
+        return float(self.chances(plant, time).mean())
+
+    def of_module(self, module: Group, time: float | None = None) -> np.ndarray:
+        if time is not None and time != self.mission:
+            return Diagram.of(module).chances(time, self.hazard, self.due)
+        if module not in self._known:
+            self._known[module] = Diagram.of(module).chances(self.mission, self.hazard, self.due)
+        return self._known[module]
+
+    def trusted_time(self, plant: Group, risk: float) -> float:
+        drops = self.drops(plant)
+        return longest_time(lambda time: self.chance(plant, time), 1 - risk, self.mission, drops)
+
+    def drops(self, plant: Group) -> list[float]:
+        """Return the times at which planned jobs stop machines."""
+        return sorted(set(map(self.due, self.on_board(plant).uses)) - {np.inf})
+
+    def hazard(self, machine: Machine, times: np.ndarray) -> np.ndarray:
+        """Return a machine's hazard of stopping at random, shaped (draw, time) or (1, time)."""
+        source, kinds = self.sources[machine.source], self._kinds
+        if machine.source in self.relieves:
+            alone = replace(self, relieves={})
+            names = self.relieves[machine.source]
+            return reduce(np.add, (alone.hazard(replace(machine, source=n), times) for n in names))
+        total = np.zeros((1, len(times)))
+        if source.rated:
+            total = times / self._mtbf(source)[:, None]
+        if kinds is not None:
+            dropped = {*map(as_job, machine.automated), "failure" * source.rated}
+            kinds = tuple(kind for kind in kinds if as_job(kind) not in dropped)
+        sisters = self._in_log.get(source.family, [])
+        if sisters and (kinds or (kinds is None and not source.rated)):
+            seen = sum(self._process(s.component, kinds).hazard(times[None]) for s in sisters)
+            total = total + seen / sum(sister.share_run for sister in sisters)
+        return machine.scale * total
+
+    def due(self, machine: Machine) -> float:
+        """Return the time until a planned job stops a machine."""
+        if (machine.source, machine.automated) not in self._known:
+            jobs = self.jobs(machine)
+            self._known[machine.source, machine.automated] = jobs.first if jobs else np.inf
+        return float(self._known[machine.source, machine.automated])
+
+    def jobs(self, machine: Machine) -> Jobs | None:
+        """Return a machine's planned jobs. One that is not in the log has its first sister's."""
+        prognosis, source = self.prognosis, self.sources[machine.source]
+        if prognosis is None or not prognosis.timetable:
+            return None
+        own = [source] if source.component else self._in_log.get(source.family, [])[:1]
+        names = [each.component for each in own] or [UNNAMED] * (source.machine == UNNAMED)
+        jobs = prognosis.jobs(self.subject, prognosis.counted(self.group), serviced=self.serviced)
+        jobs = jobs.among("component", names + [""] * (UNNAMED in names))
+        titles, automated = prognosis.timetable.table["job"], set(map(as_job, machine.automated))
+        pairs = zip(jobs.kind, titles.to_numpy()[jobs.row], strict=True)
+        return jobs[np.array([automated.isdisjoint(map(as_job, pair)) for pair in pairs], bool)]
+
+    def _mtbf(self, source: RateSource) -> np.ndarray:
+        if source.family in self.mtbf:
+            return self.mtbf[source.family][self._kept]
+        if source.factor == 1:
+            return np.array([source.mtbf])
+        name, at = self._places[source.family]
+        if len(self.posterior.axes(name)) == 1:
+            return self.posterior[name][self._kept, at]
+        if self.subject.number is None:
+            return self.posterior[f"new_{name}"][self._kept, at]
+        return self.posterior[name][self._kept, at, self.subject.number]
+
+    def _process(self, component: str, kinds: tuple[str, ...] | None) -> Process:
+        assert self.prognosis
+        if (component, kinds) not in self._known:
+            named, streams = self.prognosis.components, self.prognosis.groups[self.group]
+            parts = [named.index(component)] if named else None
+            process = self.prognosis.sum_of(streams, self.subject, parts, kinds=kinds)
+            self._known[component, kinds] = process.thinned(self.most_draws)
+        return self._known[component, kinds]
+
+    @cached_property
+    def _kinds(self) -> tuple[str, ...] | None:
+        """The kinds of random event that stop a machine, or None for all."""
+        counted = self.prognosis.counted(self.group) if self.prognosis else None
+        if self.prognosis is None or counted is None:
+            return None
+        unknown = self.prognosis.unrecorded.get(self.group, ())
+        return tuple(kind for kind in counted if kind not in unknown)
+
+    @cached_property
+    def _kept(self) -> slice | np.ndarray:
+        return thinning(int(np.prod(self.posterior.size)), self.most_draws)
+
+    @cached_property
+    def _places(self) -> dict[str, tuple[str, int]]:
+        return {
+            family: (f"{kind}_mtbf", at)
+            for kind in ("stated", "updated")
+            for at, family in enumerate(self.posterior.coords.get(f"{kind}_machine", ()))
+        }
+
+    @cached_property
+    def _lacking(self) -> frozenset[str]:
+        if self.prognosis is None:
+            return frozenset()
+        absent = np.array(self.prognosis.components, object)[~self.prognosis.has(self.subject)]
+        return lacking(self.sources.values(), set(absent))
+
+    @cached_property
+    def _in_log(self) -> dict[str, list[RateSource]]:
+        """Each family's members that the log names and this ship has."""
+        families: dict[str, list[RateSource]] = {}
+        for source in self.sources.values():
+            if source.component and source.logged and source.machine not in self._lacking:
+                families.setdefault(source.family, []).append(source)
+        return families
+
+    @cached_property
+    def _known(self) -> dict[Any, Any]:
+        return {}

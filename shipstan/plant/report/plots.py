@@ -1,0 +1,169 @@
+"""The figures. Each is drawn from one table."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from shipstan.output import chance, plotting, short_names, style
+from shipstan.output import grammar as p9
+from shipstan.plant.model.outlook import Outlook
+from shipstan.plant.report.tables import NOW
+
+#: From safest to riskiest. They are light, so that black text can be read on them.
+_RISK_COLOURS = ["#D1E5F0", "#FFF5BF", "#FDB863", "#F1694F"]
+_MOST_LINES, _MOST_LINKS = 60, 15
+_BOX_WIDTH, _BOX_HEIGHT = 0.86, 0.84
+
+
+def plant(table: pd.DataFrame, outlook: Outlook) -> Any:
+    """Draw the plant as a tree, from the whole at the left to the machines at the right."""
+    boxes, hidden = _placed(table)
+    columns, risk = boxes["x"].max() + 1, outlook.options.risk
+    size = float(np.clip(36 / columns, 5, 9))
+    names = short_names(boxes["name"], max(8, int(740 / columns / size)))
+    rules = boxes["rule"].where(boxes["rule"] == "", boxes["rule"] + ": ")
+    titles = boxes["name"].map(names).mask((boxes["row"] == 0) & (boxes["name"] == ""), "Plant")
+    boxes["label"] = (titles + "\n" + rules + boxes["chance_lost"].map(chance)).str.strip()
+    edges = [risk / 10, risk / 2, risk]
+    words = [f"{100 * edge:.3g}%" for edge in edges]
+    bands = [f"under {words[0]}", *map("{} to {}".format, words, words[1:]), f"over {words[2]}"]
+    boxes["band"] = pd.Categorical.from_codes(np.searchsorted(edges, boxes["chance_lost"]), bands)
+    boxes = boxes.assign(
+        xmin=boxes["x"] - _BOX_WIDTH / 2,
+        xmax=boxes["x"] + _BOX_WIDTH / 2,
+        ymin=boxes["y"] - _BOX_HEIGHT / 2,
+        ymax=boxes["y"] + _BOX_HEIGHT / 2,
+    )
+    left_out = f" ({hidden:,} safer items are not drawn)" * bool(hidden)
+    return (
+        p9.ggplot(boxes)
+        + p9.geom_segment(p9.aes(x="x", y="y", xend="xend", yend="yend"), _wires(boxes), size=0.4)
+        + p9.geom_rect(
+            p9.aes(xmin="xmin", xmax="xmax", ymin="ymin", ymax="ymax", fill="band"),
+            colour=style.GREY,
+        )
+        + p9.geom_text(p9.aes(x="x", y="y", label="label"), size=size)
+        + p9.scale_fill_manual(values=dict(zip(bands, _RISK_COLOURS, strict=True)))
+        + p9.scale_x_continuous(breaks=[], expand=(0, 0.05))
+        + p9.scale_y_continuous(breaks=[], expand=(0, 0.3))
+        + p9.labs(x="", y="", fill="Chance of loss (%)", title=_title(table) + left_out)
+        + style.theme(1.3 + 0.045 * size * (1 - boxes["y"].min()))
+    )
+
+
+def _placed(table: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+    """Give each box a column and a height. A large plant is opened at its riskiest groups first."""
+    members = {row: list(own) for row, own in table.groupby("within")["row"]}
+    loss = table["chance_lost"].to_numpy()
+    opened: dict[int, list[int]] = {}
+    waiting, lines = [0], 1
+    while waiting:
+        row = max(waiting, key=loss.__getitem__)
+        waiting.remove(row)
+        inner = members.get(row, [])
+        if row == 0:
+            inner = sorted(sorted(inner, key=lambda at: -loss[at])[: _MOST_LINES // 2])
+        if inner and lines + len(inner) - 1 <= _MOST_LINES:
+            opened[row], lines = inner, lines + len(inner) - 1
+            waiting += inner
+    places: dict[int, tuple[int, float]] = {}
+    heights = iter(range(0, -lines, -1))
+
+    def place(row: int, column: int) -> float:
+        inner = [place(member, column + 1) for member in opened.get(row, [])]
+        places[row] = column, (inner[0] + inner[-1]) / 2 if inner else next(heights)
+        return places[row][1]
+
+    place(0, 0)
+    found = pd.DataFrame.from_dict(places, orient="index", columns=["x", "y"])
+    return table.join(found, how="inner"), len(table) - len(found)
+
+
+def _wires(boxes: pd.DataFrame) -> pd.DataFrame:
+    inner = boxes[boxes["within"] >= 0]
+    x, y, holder = inner["x"].to_numpy(), inner["y"].to_numpy(), boxes["y"][inner["within"]].values
+    strokes = [(x - 1, holder, x - 0.5, holder), (x - 0.5, holder, x - 0.5, y), (x - 0.5, y, x, y)]
+    return pd.DataFrame(np.hstack(strokes).T, columns=["x", "y", "xend", "yend"])
+
+
+def _title(table: pd.DataFrame) -> str:
+    row = table.iloc[0]
+    ship = "The plant" if row["unit"] == "all" else plotting.short_labels([row["unit"]])[0]
+    at = f" at {row['group']}" * (row["group"] != "all")
+    return ship + at + f", {row['leaving']}" * (row["leaving"] != NOW)
+
+
+def _ranges(rows: pd.DataFrame, name: str, value: str) -> Any:
+    rows = rows.assign(name=plotting.ordered(plotting.short_labels(rows[name], 40), upward=True))
+    return (
+        p9.ggplot(rows, p9.aes(y="name"))
+        + p9.geom_segment(p9.aes(x="lower", xend="upper", yend="name"), colour=style.MAIN, size=0.8)
+        + p9.geom_point(p9.aes(x=value), colour=style.MAIN, size=2.5)
+        + p9.scale_x_continuous(labels=style.percent_labels)
+        + style.theme(plotting.rows_height(rows["name"].nunique()))
+    )
+
+
+def weakest_links(table: pd.DataFrame, outlook: Outlook) -> Any:
+    rows = table[table["unit"] == table["unit"][0]].head(_MOST_LINKS)
+    return (
+        _ranges(rows, "link", "chance_lost")
+        + p9.expand_limits(x=0)
+        + p9.labs(x="Chance of being lost in the mission (%)", y="", title=_title(rows))
+    )
+
+
+def what_if(table: pd.DataFrame, outlook: Outlook) -> Any:
+    several = table["option"] == " + ".join(change.label for change in outlook.design.open)
+    rows = table.assign(
+        option=table["option"].mask(several & (len(outlook.design.open) > 1), "all of them"),
+        leaving=plotting.ordered("Leaving " + table["leaving"]),
+    )
+    return (
+        _ranges(rows, "option", "chance")
+        + p9.geom_vline(xintercept=outlook.level, linetype="dashed", colour=style.GREY)
+        + (p9.facet_wrap("leaving", ncol=2) if outlook.has_jobs else None)
+        + p9.labs(x="Chance of the mission (%)", y="")
+    )
+
+
+def _by_ship(rows: pd.DataFrame, outlook: Outlook, x: str, y: str) -> Any:
+    rows = rows.assign(Ship=plotting.ordered(plotting.short_labels(rows["unit"])))
+    several = rows["unit"].nunique() > 1
+    return (
+        p9.ggplot(rows, p9.aes(x=x))
+        + plotting.band(by="Ship", alpha=0.12)
+        + p9.geom_line(p9.aes(y=y, colour="Ship"), size=0.9)
+        + p9.geom_hline(yintercept=outlook.level, linetype="dashed", colour=style.GREY)
+        + p9.scale_y_continuous(labels=style.percent_labels)
+        + style.colours(rows["unit"].nunique())
+        + style.theme()
+        + (None if several else p9.theme(legend_position="none"))
+    )
+
+
+def health_index(table: pd.DataFrame, outlook: Outlook) -> Any:
+    return (
+        _by_ship(table, outlook, "time", "mean")
+        + p9.geom_vline(xintercept=outlook.design.mission, linetype="dotted", colour=style.GREY)
+        + p9.scale_x_continuous(labels=plotting.plain_labels)
+        + p9.labs(x=f"Length of mission ({outlook.time_label})", y="Chance that it lasts (%)")
+    )
+
+
+def common_cause(table: pd.DataFrame, outlook: Outlook) -> Any:
+    rows = table[~table["case"].isin(["as given", "doubled"])]
+    return (
+        _by_ship(rows, outlook, "common_cause", "chance")
+        + p9.scale_x_continuous(labels=style.percent_labels)
+        + p9.labs(x="Share of common cause (%)", y="Chance of the mission (%)")
+    )
+
+
+#: Each figure by name, with the table that it is drawn from.
+FIGURES: dict[str, tuple[Callable[[pd.DataFrame, Outlook], Any], str]] = {
+    "plant": (plant, "layout"),
+    **{f.__name__: (f, f.__name__) for f in (weakest_links, health_index, what_if, common_cause)},
+}

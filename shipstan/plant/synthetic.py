@@ -1,0 +1,41 @@
+"""A synthetic engine room's log. ``python -m shipstan.plant.synthetic`` prints the example's."""
+
+import numpy as np
+import pandas as pd
+
+_SHIPS = {"Alder": 31_100, "Birch": 24_060}
+#: The true mean hours between failures, over the ship's time.
+_MTBF = {
+    "Main engine": 30_000,
+    "DG1": 3_500,
+    "DG2": 3_500,
+    "DG3": 3_500,
+    "SW pump 1": 8_000,
+    "SW pump 2": 8_000,
+    "Fuel pump": 5_000,
+    "Purifier": 3_000,
+}
+#: Planned jobs: their kind, component and interval.
+_JOBS = [
+    ("inspection", "Purifier", 400),
+    ("service", "Main engine", 3_000),
+    ("replacement", "Fuel pump", 7_000),
+]
+
+
+def example_log() -> pd.DataFrame:
+    """Return the failures and planned jobs of two invented ships, in running hours."""
+    rng, rows = np.random.default_rng(2026), []
+    for ship, end in _SHIPS.items():
+        own = [
+            (int(np.ceil(age)), "failure", name)
+            for name, mtbf in _MTBF.items()
+            for age in rng.uniform(0, end, rng.poisson(end / mtbf))
+        ]
+        own += [(age, kind, name) for kind, name, step in _JOBS for age in range(step, end, step)]
+        rows += [(ship, *row) for row in [*sorted(own), (end, "end", "")]]
+    return pd.DataFrame(rows, columns=["ship", "running hours", "event", "component"])
+
+
+if __name__ == "__main__":
+    print(example_log().to_csv(index=False), end="")
