@@ -10,6 +10,7 @@ import pandas as pd
 
 from shipstan import output
 from shipstan.errors import InputError, suggestion
+from shipstan.nhpp.report import parameters as log_parameters
 from shipstan.nhpp.report import wording as log_wording
 from shipstan.plant.layout.forms import Change
 from shipstan.plant.layout.items import redundant_groups
@@ -162,7 +163,9 @@ class Result(output.Result[Options]):
         }
 
     def _parameters(self) -> pd.DataFrame:
-        of_log = [self._log.table("parameters")] if self._log else []
+        of_log = (
+            [log_parameters.table(self._log.posterior, self.options.interval)] if self._log else []
+        )
         return pd.concat([*tables.parameters(self._outlook), *of_log], ignore_index=True)
 
     def _figure_makers(self) -> dict[str, Callable[[], Any]]:

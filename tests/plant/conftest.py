@@ -1,0 +1,48 @@
+"""One small fit of the shipped engine room, and plants evaluated with no fit at all."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from shipstan import ConvergenceWarning, plant
+from shipstan.plant.layout.items import modules
+from shipstan.plant.layout.reading import read_layout
+from shipstan.plant.measures.diagram import Diagram
+
+DATA = Path(__file__).parents[2] / "configs" / "data"
+
+
+@pytest.fixture(scope="session")
+def quick():
+    def fit(*given, **options):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            return plant.fit(*given, **{"chains": 2, "draws": 200, "warmup": 150} | options)
+
+    return fit
+
+
+@pytest.fixture(scope="session")
+def engine_room(quick):
+    log = DATA / "engine-room-synthetic-log.csv"
+    return quick(DATA / "engine-room.yaml", log, intensity="constant", timetables="recognise")
+
+
+@pytest.fixture(scope="session")
+def lasts():
+    """Each draw's chance of lasting a time of 1, from each machine's rate or draws of it."""
+
+    def chances(values, rates, *, due=None, shape=1.0, common_cause=0.0):
+        def hazard(machine, times):
+            return np.reshape(rates[machine.source], (-1, 1)) * times**shape
+
+        def job(machine):
+            return (due or {}).get(machine.source, np.inf)
+
+        parts = modules(read_layout(values, "plant.yaml", common_cause).plant)
+        each = [Diagram.of(part).chances(1.0, hazard, job) for part in parts]
+        return np.prod(np.broadcast_arrays(*each), axis=0).squeeze()
+
+    return chances

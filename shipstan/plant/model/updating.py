@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -70,9 +71,7 @@ def _tally(log: Setup, events: pd.DataFrame, source: RateSource, share: float) -
 
 def _latest_steady(totals: np.ndarray) -> int:
     """Return the first of ever more recent stretches whose halves have the same rate."""
-    for at, ((failures, time), (later, later_time)) in enumerate(
-        zip(totals, totals[1:], strict=False)
-    ):
+    for at, ((failures, time), (later, later_time)) in enumerate(pairwise(totals)):
         seen, split = round(later), (round(failures), later_time / max(time, 1e-300))
         if not failures >= 1 or 2 * min(bdtr(seen, *split), bdtrc(seen - 1, *split)) > _CHANGED:
             return at
@@ -98,6 +97,10 @@ def fit(
     if stated := [source for name, source in heads.items() if name not in updated]:
         raw = _sample(stated, *np.zeros((2, len(stated), 1)), sampler.stream("stated"))
         draws = {"stated_mtbf": _mtbf(stated, raw.draws["log_ratio"], raw)[..., 0]}
+        if (
+            not updated and not _sd(stated).any()
+        ):  # Leave the checks of the chains something to judge.
+            draws["mtbf_own_share"] = raw.draws["own_share"]
         coords = {"stated_machine": [source.family for source in stated]}
         fits.append(raw.labelled(draws, dims={"stated_mtbf": list(coords)}, coords=coords))
     if updated:

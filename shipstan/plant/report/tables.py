@@ -67,7 +67,7 @@ def weakest_links(outlook: Outlook) -> pd.DataFrame:
 
 
 def machines(outlook: Outlook) -> pd.DataFrame:
-    """Each machine's chance of stopping, and what the plant would gain if it never did at random."""
+    """Each machine's chance of stopping, and the plant's gain if it never did at random."""
     tables = []
     for voyage in map(partial(_limiting, outlook), outlook.shown):
         parts = modules(voyage.on_board(outlook.plant))
@@ -226,7 +226,9 @@ def parameters(outlook: Outlook) -> list[pd.DataFrame]:
     """Return the rows of the stated MTBFs, for the table of parameters."""
     posterior, tables = outlook.posterior, []
     for name in ("stated_mtbf", "updated_mtbf", "mtbf_own_share"):
-        if name in posterior.draws:
+        if name in posterior.draws and (
+            posterior.axes(name) or "new_updated_mtbf" in posterior.draws
+        ):
             values = posterior.draws[name]
             labels = [posterior.coords[axis] for axis in posterior.axes(name)]
             groups = [
