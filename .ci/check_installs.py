@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-ANALYSES = {"nhpp", "autonomy", "mpt", "spline"}
+ANALYSES = {"nhpp", "autonomy", "plant", "mpt", "spline"}
 ARVIZ = {"3.11": "0.23.", "3.13": "1."}
 
 OPEN_RESULTS = """

@@ -1,6 +1,6 @@
 """How long can machinery be left unattended, and how sure are we?
 
-The analyses are ``shipstan.nhpp``, ``shipstan.autonomy``, ``shipstan.mpt`` and
+The analyses are ``shipstan.nhpp``, ``shipstan.autonomy``, ``shipstan.plant``, ``shipstan.mpt`` and
 ``shipstan.spline``. Each has a ``fit`` function; ``shipstan.load`` opens a saved result.
 """
 
@@ -11,7 +11,7 @@ from shipstan._version import __version__
 from shipstan.errors import ConvergenceWarning, EngineError, InputError
 
 if TYPE_CHECKING:
-    from shipstan import autonomy, mpt, nhpp, spline
+    from shipstan import autonomy, mpt, nhpp, plant, spline
     from shipstan.study.loading import load
 
 __all__ = [
@@ -23,13 +23,14 @@ __all__ = [
     "load",
     "mpt",
     "nhpp",
+    "plant",
     "spline",
 ]
 
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that the command line starts quickly.
-    if name in ("autonomy", "mpt", "nhpp", "spline"):
+    if name in ("autonomy", "mpt", "nhpp", "plant", "spline"):
         return import_module(f"shipstan.{name}")
     if name == "load":
         return import_module("shipstan.study.loading").load

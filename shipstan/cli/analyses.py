@@ -40,7 +40,12 @@ class _Sectioned(click.Command):
 
 def command(name: str) -> click.Command:
     """Return the command that fits the named analysis."""
-    metavar = "LOG" if name in ("nhpp", "autonomy") else "FILE"
+    metavar = {"nhpp": "LOG", "autonomy": "LOG", "plant": "PLANT"}.get(name, "FILE")
+    forms = (
+        "a YAML file, or a table of MTBFs"
+        if name == "plant"
+        else "a CSV file or a workbook, or several"
+    )
     out = click.Option(
         ["--out"],
         type=Path,
@@ -56,8 +61,7 @@ def command(name: str) -> click.Command:
             *flags(analysis(name).Options),
             *flags(Sampler),
         ],
-        help=f"{ANALYSES[name]}\n\n{metavar} is a CSV file or a workbook, or several. "
-        "`shipstan check` shows how it is read.",
+        help=f"{ANALYSES[name]}\n\n{metavar} is {forms}. `shipstan check` shows how it is read.",
     )
     return force_flag(no_figures_flag(made))
 

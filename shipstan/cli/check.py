@@ -43,7 +43,7 @@ def check(words: tuple[str, ...], name: str | None, study: Path | None) -> None:
     `shipstan nhpp --help`. It lists every problem that it can reach, not just the first. A study
     file or an .eqn tree is checked as well.
     """
-    if name is None and len(words) == 1 and _is_description(words[0]):
+    if name is None and len(words) == 1 and _is_description(words[0]) and not _is_plant(words[0]):
         if study:
             raise InputError(f"{words[0]} holds no data, so no study can be written from it.")
         return _check_description(Path(words[0]))
@@ -70,6 +70,8 @@ def _read(words: Sequence[str], name: str | None) -> tuple[str, Any, dict[str, A
 
 def _guess_analysis(words: Sequence[str]) -> str:
     path, values = parse_words(words, *(analysis(each).Options for each in ANALYSES), several=True)
+    if values.get("log") or _is_plant(path):
+        return "plant"
     if _is_description(path):
         raise InputError(f"{path} holds no data, so it is checked without options.")
     if values.get("tree"):
@@ -84,6 +86,12 @@ def _guess_analysis(words: Sequence[str]) -> str:
 def _is_description(path: Any) -> bool:
     suffix = Path(path).suffix.lower() if isinstance(path, str) else ""
     return suffix in (".yaml", ".yml", ".eqn", ".model")
+
+
+def _is_plant(path: Any) -> bool:
+    from shipstan.plant.layout.reading import is_plant_file
+
+    return isinstance(path, str) and is_plant_file(Path(path))
 
 
 def _write_study(

@@ -1,6 +1,7 @@
 """The table of published against reproduced values: ``python -m shipstan.study.published DIR``."""
 
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import click
@@ -22,8 +23,9 @@ def gather(folder: Path) -> pd.DataFrame:
     for run in batch["runs"]:
         if run["status"] != "failed":
             result = load(folder / run["folder"])
-            compared = import_module(f"shipstan.{result.analysis}.published").compare(result)
-            rows += compared.assign(result=run["folder"]).to_dict("records")
+            if find_spec(module := f"shipstan.{result.analysis}.published"):
+                compared = import_module(module).compare(result)
+                rows += compared.assign(result=run["folder"]).to_dict("records")
     return pd.DataFrame(rows, columns=[*COLUMNS, "result"])
 
 

@@ -124,7 +124,7 @@ def test_check_shows_the_reading_and_takes_the_analysis_options():
     assert "weeks" in done.output
 
 
-@pytest.mark.parametrize("name", ANALYSES)
+@pytest.mark.parametrize("name", sorted(folder.name for folder in SAVED.iterdir()))
 def test_check_tells_which_analysis_a_file_is_for(name):
     summary = json.loads((SAVED / name / "summary.json").read_text())
     words = ["--as", name] if name == "autonomy" else []

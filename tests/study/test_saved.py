@@ -12,9 +12,9 @@ import pytest
 import shipstan
 from shipstan.engine import Program
 from shipstan.engine.posterior import import_arviz
-from shipstan.study.analyses import ANALYSES
 
 SAVED = Path(__file__).parents[1] / "fixtures" / "format-1"
+ANALYSES = sorted(folder.name for folder in SAVED.iterdir())
 
 
 @pytest.mark.parametrize("name", ANALYSES)

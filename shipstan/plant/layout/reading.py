@@ -26,6 +26,7 @@ from shipstan.plant.layout.forms import (
 from shipstan.plant.layout.items import Group, Item, Machine
 
 MOST_MACHINES, MOST_PLACES, MOST_LEVELS = 1_000, 10_000, 20
+_SUFFIXES = (".yaml", ".yml", ".json")
 _GROUP_KEYS = {"needs", "of", "standby"}
 
 
@@ -62,7 +63,7 @@ def fold(name: str) -> str:
 
 def is_plant_file(path: Path) -> bool:
     """Tell a plant's YAML file from a study's or a tree's."""
-    values = parse_yaml(read_text(path)[0], path.name)
+    values = parse_yaml(read_text(path)[0], path.name) if path.suffix.lower() in _SUFFIXES else None
     return isinstance(values, dict) and "analysis" not in values and bool(_GROUP_KEYS & set(values))
 
 
@@ -76,11 +77,7 @@ def read_values(
         except yaml.YAMLError as error:
             raise InputError(f"A plant holds only text, numbers and lists ({error}).") from None
         file = InputFile("plant.yaml", text.encode())
-    elif isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (
-        ".yaml",
-        ".yml",
-        ".json",
-    ):
+    elif isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in _SUFFIXES:
         text, file = read_text(source)
     else:
         return mtbf_table.read(source, options)

@@ -186,7 +186,7 @@ def _common_cause(outlook: Outlook, shares: list[float], table: pd.DataFrame) ->
     if not max(shares):
         more, other = "5%", rows.loc["5% in all"]
     without = f"{_chance(outlook, none.chance)} with none, and " * bool(max(shares))
-    turns = " The verdict turns on it." * (other.within_risk != none.within_risk)
+    turns = " The verdict turns on it." * bool(other.within_risk != none.within_risk)
     return Caution(
         f"Common cause is assumed, not estimated: {low if low == high else f'{low} to {high}'} of "
         f"a redundant group's failures stop all its members. The chance{_where(outlook, given)} "
