@@ -253,7 +253,7 @@ def read_table(source: Source, options: TableOptions) -> Table:
     if isinstance(source, pd.DataFrame):
         grid, file = grids.from_frame(source, decimal or ".")
         name, index = "DataFrame", source.index
-        parts = [find_part(grid, name, (), TableOptions(header_row=1), Reading())]
+        parts = [find_part(grid, name, (), TableOptions.parse({"header_row": 1}), Reading())]
     else:
         file = bundles.read_files(source)
         name, index = file.name, None
