@@ -53,7 +53,7 @@ def kit_for_chances(
 
     ``at_most(items, counts)`` gives those items' chances, shaped (draw, item); within a draw they
     are taken as independent. From ``least``, spares go where they raise the chance most
-    (Sherbrooke 2004), so the kit is small but not always the smallest.
+    (marginal analysis), so the kit is small but not always the smallest.
     """
     kit, every = np.array(least), np.arange(len(least))
     step = 1 + kit // _STEPS

@@ -185,6 +185,8 @@ def test_a_trial_at_a_constant_rate_has_the_gamma_closed_form():
     assert found.verdict == trials.WOULD_DO
     assert found.length == pytest.approx(total - seen, rel=0.005)
     assert found.chance_quiet == pytest.approx((seen / total) ** events, rel=0.01)
+    factor = trials.rarer_by(nhpp.power_law(np.ones(4000), 1 / rates), 500, 0.1)
+    assert factor == pytest.approx(total / seen, rel=0.021)
     worn = nhpp.power_law(np.full(100, 3.0), 1000, age=2000)
     assert trials.shortest(worn, 500, 0.1).verdict == trials.WEARS_OUT
 

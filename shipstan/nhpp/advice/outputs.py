@@ -60,7 +60,7 @@ class Advice:
         subject = prognosis.in_service[prognosis.units.index(unit)]
         lines = [
             *wording.limiting_component(self._components, group, subject),
-            *wording.sea_trial(prognosis, group, subject),
+            *wording.ways_within_risk(prognosis, group, subject),
         ]
         if options.spares_period and not self.spares.can_be_told:
             lines.append(wording.no_repairs(sorted(self.events["kind"].unique())))

@@ -8,7 +8,7 @@ from shipstan.data.logs.kinds import SEVERITIES, plain_kind
 from shipstan.nhpp.model.prognosis import Prognosis
 from shipstan.nhpp.report.plots import Figure, with_panels
 from shipstan.output import grammar as p9
-from shipstan.output import number, style
+from shipstan.output import estimate, style
 from shipstan.output.plotting import (
     band,
     few_breaks,
@@ -59,7 +59,7 @@ def remaining_life(table: pd.DataFrame, prognosis: Prognosis) -> Any:
         table["panel"] = ordered(table["group"].astype(str) + ": " + table["panel"].astype(str))
     onset = prognosis.options.rul_onset
     marks = table.drop_duplicates("panel").dropna(subset="rul").assign(onset=onset)
-    marks["label"] = [f"  RUL {number(float(f'{rul:.2g}'))}" for rul in marks["rul"]]
+    marks["label"] = [f"  RUL {estimate(rul, 2)}" for rul in marks["rul"]]
     return (
         p9.ggplot(table, p9.aes("time", "median"))
         + band()

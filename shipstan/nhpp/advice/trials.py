@@ -71,6 +71,13 @@ def trial(prognosis: Prognosis, group: str, subject: Subject) -> Trial:
     return shortest(process, mission, prognosis.options.risk, longest)
 
 
+def rarer_by(process: Process, mission: float, risk: float) -> float:
+    """Return the factor by which stops must be rarer for a mission to be within the risk."""
+    hazard, factors = process.hazard(np.array([[mission]])), np.geomspace(1, 1e6, 700)
+    met = np.exp(-hazard / factors).mean(axis=0) >= 1 - risk
+    return float(factors[met.argmax()]) if met.any() else np.inf
+
+
 def table(prognosis: Prognosis) -> pd.DataFrame:
     """The trial of each unit shown."""
     rows = []

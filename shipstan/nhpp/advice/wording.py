@@ -12,7 +12,7 @@ from shipstan.nhpp.advice import overhauls, trials
 from shipstan.nhpp.advice.components import Components
 from shipstan.nhpp.model.prognosis import Prognosis, Subject
 from shipstan.nhpp.report.wording import span
-from shipstan.output import Caution, chance, plural
+from shipstan.output import Caution, chance, number, plural
 
 #: Words that need no remark when they are taken for repairs.
 _REPAIRS = (EVENT, "repair", "repairs", "repaired", "fault", "faults", "defect", "defects")
@@ -119,17 +119,28 @@ def overhaul(prognosis: Prognosis, table: pd.DataFrame) -> str:
     return text + " The saving rests on ages beyond the records." * bool(beyond)
 
 
-def sea_trial(prognosis: Prognosis, group: str, subject: Subject) -> Iterator[str]:
+def ways_within_risk(prognosis: Prognosis, group: str, subject: Subject) -> Iterator[str]:
     if prognosis.periods.mission is None or group in prognosis.unrecorded:
         return
     found = trials.trial(prognosis, group, subject)
     whose = "" if len(prognosis.units) == 1 else f" of unit {subject.name}"
     mission, level = f"the mission{whose}{_at(group)}", 1 - prognosis.options.risk
+    if found.verdict in (trials.NOT_NEEDED, trials.JOB_FALLS_DUE):
+        return
+    done = ", with all due work done" * bool(len(prognosis.jobs(subject, prognosis.counted(group))))
+    factor = trials.rarer_by(
+        prognosis.process(group, subject), prognosis.periods.mission, 1 - level
+    )
+    if 1 < factor < math.inf:
+        yield (
+            f"For {mission} to be within the risk, unplanned stops would have to be "
+            f"{number(_rough(factor, up=True))} times rarer{done}."
+        )
     if found.verdict == trials.WOULD_DO:
         odds = f" The chance of so quiet a trial is {chance(found.chance_quiet)}."
         yield (
             f"A sea trial of {span(prognosis, _rough(found.length, up=True))} with no unplanned "
-            f"event would bring {mission} within the risk.{odds * (found.chance_quiet > 0)}"
+            f"event would bring {mission} within the risk{done}.{odds * (found.chance_quiet > 0)}"
         )
     elif found.verdict == trials.WEARS_OUT:
         yield (
