@@ -120,9 +120,7 @@ def text_width(text: str, size: float) -> float:
     # In the scripts from Hebrew to Khmer, letters join or run leftwards.
     if not all(font.get_char_index(ord(c)) and not "\u0590" <= c < "\u1800" for c in text):
         raise Unsupported("letters that need other fonts")
-    font.set_size(size, DPI)
-    font.set_text(text)
-    return font.get_width_height()[0] / 64
+    return float(RendererAgg(1, 1, DPI).get_text_width_height_descent(text, _font(size), False)[0])
 
 
 def text_height(text: str, size: float) -> float:
