@@ -85,8 +85,10 @@ real ships_log_prior(matrix ship_logit, vector mean_logit, vector spread) {
 
 /** Beta-binomial log likelihood of counts shaped (step, ship), with those laws integrated out. */
 real ships_log_likelihood(data matrix hits, data matrix misses, vector mean_logit, vector spread) {
-  vector[rows(spread)] first = fleet_shape(mean_logit, spread);
-  vector[rows(spread)] second = fleet_shape(-mean_logit, spread);
+  // Odds of 1e-10 are added. No record could show them, and below them the gradient is noise.
+  vector[rows(spread)] held = log1p_exp(mean_logit + 23) - 23;
+  vector[rows(spread)] first = fleet_shape(held, spread);
+  vector[rows(spread)] second = fleet_shape(-held, spread);
   return sum(lbeta(rep_matrix(first, cols(hits)) + hits, rep_matrix(second, cols(hits)) + misses))
          - cols(hits) * sum(lbeta(first, second));
 }

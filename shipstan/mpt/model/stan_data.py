@@ -1,7 +1,7 @@
 """Trees and counts as data for the Stan programs."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ from shipstan.mpt.trees.structure import Tree
 _DENSE_UP_TO = 20
 _FEW_SHIPS = 5
 _EM_STEPS = 100
+#: A fleet's mean with fewer trials behind it, real and imagined, has a tail too long to sample.
+_LEAST_COUNT = 0.25
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ def fleet(tree: Tree, prior: Prior, counts: np.ndarray) -> Task:
     tuning = Tuning(warmup=400, adapt_delta=adapt_delta, init_radius=1)
     if tree.merges_forks:
         hits, misses = steps(counts)
+        if prior.counts is not None:
+            prior = replace(prior, counts=np.maximum(prior.counts, _LEAST_COUNT - counts.sum(axis=0)))
         between = prior.spread_scale**2 / len(counts)
         data |= _merged(tree, prior) | {"hits": hits.T, "misses": misses.T}
         data |= _rough_steps(hits.sum(axis=0), misses.sum(axis=0), between)
