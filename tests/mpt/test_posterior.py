@@ -84,6 +84,15 @@ def test_the_default_prior_of_a_fleet_matches_importance_sampling(days):
     assert_means(found.draws["probability"][:, :, :3, 0], expected, 0.001)
 
 
+@pytest.mark.slow
+def test_idle_components_do_not_slow_a_fleet():
+    jobs = np.random.default_rng(1).poisson([0] * 5 + [2] * 7, (5, 12))
+    table = pd.DataFrame(jobs).add_prefix("Part ").assign(**{"continue": 1000})
+    found = posterior(table, prior="default", tree="components", pooling="partial")
+    assert found.stats["n_steps"].mean() < 100
+    assert diagnose(found).problems == ()
+
+
 def test_the_general_program_gives_the_same_system_tree():
     tree = builtin.system_tree()
     data = stan_data._general(tree, priors.Prior(np.ones((3, 2)), 1)) | {"count": [12.0, 19, 25]}

@@ -221,6 +221,18 @@ def test_a_table_of_months():
     )
 
 
+def test_one_stop_is_one_interruption(write):
+    rows = "23,PM,Pump\n23,failure,Pump\n23,failure,Pump\n25,failure,Pump\n240,end,\n"
+    log = write(f"hours,event,component\n{rows}")
+    assert counts(log).to_numpy().tolist() == [[2, 0, 8]]
+    merged = problem(log, merge_within="3h").observations
+    assert merged.counts.to_numpy().tolist() == [[1, 0, 9]]
+    assert merged.components.to_numpy().tolist() == [["Pump", 1, 0]]
+    assert merged.further_failures == 2
+    paper = problem(log, prior="paper").observations
+    assert paper.components.to_numpy().tolist() == [["Pump", 3, 1]]
+
+
 def test_a_dated_log_and_a_quiet_one(write):
     dated = "date,event\n2024-01-01,start\n2024-01-05,failure\n2024-01-06,PM\n2024-03-01,end\n"
     assert counts(write(dated)).to_numpy().tolist() == [[1, 1, 58]]

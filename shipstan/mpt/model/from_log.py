@@ -56,7 +56,7 @@ def read_days(
         counts.rename_axis(index=None, columns=None),
         ["log"],
         named="Unit column" in log.reading.facts,
-        components=_by_component(events),
+        components=_by_component(events if options.prior == "paper" else _once(events)),
         component_days=float(observed.sum()) if (events["component"] != "").any() else 0.0,
         windows=windows,
         clock=log.clock.kind,
@@ -121,6 +121,16 @@ def _days(events: pd.DataFrame, critical: list[str]) -> pd.DataFrame:
     free = cells["length"] * (missed**worst).where(~grave, 1)
     days = free * (1 - missed**equals) * count / equals
     return days.groupby([cells["unit"], cells["category"]]).sum().unstack().astype(float)
+
+
+def _once(events: pd.DataFrame) -> pd.DataFrame:
+    """Count each component once in a stop, at its worst kind."""
+    exact = events["since"].isna()
+    worst_first = events.assign(lesser=events["outcome"] != REPAIR).sort_values(
+        "lesser", kind="stable"
+    )
+    again = worst_first.duplicated(["unit", "time", "component"]).reindex(events.index)
+    return events.assign(count=events["count"].where(~exact, 1))[~(exact & again)]
 
 
 def _by_component(events: pd.DataFrame) -> pd.DataFrame:

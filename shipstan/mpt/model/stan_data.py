@@ -51,7 +51,9 @@ def fleet(tree: Tree, prior: Prior, counts: np.ndarray) -> Task:
     if tree.merges_forks:
         hits, misses = steps(counts)
         if prior.counts is not None:
-            prior = replace(prior, counts=np.maximum(prior.counts, _LEAST_COUNT - counts.sum(axis=0)))
+            prior = replace(
+                prior, counts=np.maximum(prior.counts, _LEAST_COUNT - counts.sum(axis=0))
+            )
         between = prior.spread_scale**2 / len(counts)
         data |= _merged(tree, prior) | {"hits": hits.T, "misses": misses.T}
         data |= _rough_steps(hits.sum(axis=0), misses.sum(axis=0), between)

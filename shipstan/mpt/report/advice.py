@@ -20,14 +20,14 @@ def further_records(estimate: Estimate) -> pd.DataFrame:
 def trial_row(estimate: Estimate, group: str) -> dict[str, object]:
     chance, days, risk = estimate.chance(group), estimate.mission_days, estimate.options.risk
     law = estimate.beta_law(group, estimate.judged)
-    further, clean = 0.0, 1.0
+    further, clean, least = 0.0, 1.0, 0.0
     if waiting.within(chance, days).mean() > risk:
         further, clean = waiting.quiet_days_needed(law or chance, days, risk, MOST_DAYS)
     if waiting.within(floor := estimate.floor(group), days).item() > risk:
         diluted = floor.item() / -math.expm1(math.log1p(-risk) / days)
         least = estimate.seen(group)[1] * (diluted - 1)
-    else:
-        least = doubts.days_short(estimate, group)
+    elif (quiet := doubts.quiet_record(estimate, group)) is not None:
+        least = days * (1 / risk - 1) - 1 - quiet
     # A "yes" must also clear the doubts about a light survey and about a short, quiet record.
     if least > further:
         further = math.ceil(least)

@@ -40,7 +40,8 @@ def _row(estimate: Estimate, row: Any) -> Row:
         row.trusted_time,
         curve=partial(_curve, estimate, row.group),
         doubt=doubt.why,
-        at_most=doubt.one_way,
+        at_most=doubt.at_most,
+        guards=list(doubts.guards(estimate, row.group, estimate.judged)),
         judged=row.group != NEW_SHIP or estimate.options.pooling != "partial",
     )
 
