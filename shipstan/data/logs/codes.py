@@ -38,6 +38,19 @@ def with_codes_rolled_up(table: Table, columns: Columns, options: LogOptions) ->
     return table.with_text(column, groups[codes])
 
 
+def with_units_from_codes(table: Table, options: LogOptions) -> tuple[Table, LogOptions]:
+    """Add a column of the codes' first ``unit_level`` parts, and make it the unit column."""
+    if options.unit_level is None:
+        return table, options
+    if options.unit_column is None:
+        raise InputError(f"{table.name}: --unit-level needs the codes, named by --unit-column.")
+    column = table.find((), options.unit_column) or ""
+    codes, words = pd.factorize(table.text(column))
+    heads = np.array([_leading(word, options.unit_level) for word in words], object)
+    name = f"{column}, level {options.unit_level}"
+    return table.with_text(name, heads[codes]), options.model_copy(update={"unit_column": name})
+
+
 def _share(table: Table, column: str, pattern: re.Pattern[str]) -> float:
     cells = sample(table, column)
     return sum(pattern.fullmatch(cell) is not None for cell in cells) / max(len(cells), 1)

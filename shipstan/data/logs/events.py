@@ -15,6 +15,7 @@ from shipstan.data.files.names import read_covariate
 from shipstan.data.files.tables import Table, read_table
 from shipstan.data.logs import jobs, kinds
 from shipstan.data.logs.clocks import Clock
+from shipstan.data.logs.codes import with_units_from_codes
 from shipstan.data.logs.intervals import read_intervals
 from shipstan.data.logs.options import LogOptions
 from shipstan.data.logs.reshaping import with_joined_units, with_kinds_stacked
@@ -67,7 +68,8 @@ def read_log(
     """
     # The whole file settles dates, decimal marks and windows, so the selection comes later.
     table = read_table(source, options.model_copy(update={"select": {}}))
-    table = with_kinds_stacked(with_joined_units(table, options.unit_column), options, covariates)
+    table, options = with_units_from_codes(with_joined_units(table, options.unit_column), options)
+    table = with_kinds_stacked(table, options, covariates)
     described = {name: table.find((), name) or name for name in covariates}
     if options.select:
         # Other units help to settle the layout, but a fault in their rows must not stop the rest.

@@ -114,6 +114,8 @@ def _refuse(records: Rows, order: Codes, step: int, time: Floats) -> None:
             f"to use the dates instead, give --time-column '{records.columns.date}'; to use the "
             "readings as they are, give --meter-resets none"
         )
+    if records.columns.component:
+        remedy += "; if each component's counter restarts at renewal, give --time-is counter"
     if records.columns.unit is None:
         remedy += "; if the log holds several units, give --unit-column"
     split = splitting_hint(records, time)

@@ -81,6 +81,9 @@ class LogOptions(TableOptions):
         description="Level to roll equipment codes up to. SFI 601.001 is 6, 60 or 601 at levels "
         "1 to 3; any other code keeps that many of its parts.",
     )
+    unit_level: int | None = Field(
+        None, ge=1, description="Parts of a code such as AUR-601.001 that name the unit."
+    )
     merge_within: Duration | None = Field(
         None, description="Jobs this soon after the first of a stop, such as 12h, join that stop."
     )

@@ -6,7 +6,7 @@ import pandas as pd
 from shipstan.data.cells import dates, headers
 from shipstan.data.cells.dates import DAY, Floats
 from shipstan.data.logs import kinds
-from shipstan.data.logs.columns.events import is_quantity
+from shipstan.data.logs.columns.events import counts_events, is_quantity
 from shipstan.data.logs.columns.finder import flag
 from shipstan.data.logs.readings import split_flag
 from shipstan.data.logs.rows import Rows, Times
@@ -191,11 +191,19 @@ def _are_totals(records: Rows, times: Times) -> bool:
     if records.of_kind(*kinds.NOT_EVENTS).any() or headers.is_one_of(columns.time, _NUMBERED):
         return False
     stacked = len(np.unique(records.table.rows)) < len(records.table)
-    plain = not is_quantity(columns.count) and (stacked or not columns.event)
-    if not (options.count_is or (plain and (records.count != 1).any())):
+    named = counts_events(columns.count) and not headers.is_one_of(columns.count, ("event count",))
+    plain = not is_quantity(columns.count) and (stacked or named or not columns.event)
+    single = (records.least(times.time) == records.greatest(times.time)).all()
+    if not options.count_is and ((records.count == 1).all() or columns.job):
         return False
-    if (records.least(times.time) == records.greatest(times.time)).all():
+    if single and (plain or options.count_is):
         return True
+    if single and len(records.unit_names) > 1:
+        raise InputError(
+            f"{records.table.name}: each unit has one {columns.time!r}. If {columns.count!r} is "
+            "its total up to then, give --count-is in-period. If the events happened at that "
+            "moment, give --count-is at-time."
+        )
     machine = columns.component or records.table.find(headers.UNIT, skip=columns.used())
     if machine and not (options.count_is or columns.event or naming_columns(records)):
         pairs = pd.DataFrame({"unit": records.unit, "machine": records.table.text(machine)})

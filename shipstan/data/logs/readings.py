@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from shipstan.data.cells import headers, numbers
+from shipstan.data.cells import headers
 from shipstan.data.cells.dates import Floats
 from shipstan.data.files.conditions import readable_dates
 from shipstan.data.files.names import Codes
 from shipstan.data.files.tables import Table
 from shipstan.data.logs import counters, kinds
-from shipstan.data.logs.columns.finder import Columns, flag, sort_of
+from shipstan.data.logs.columns.finder import Columns, flag, readable_numbers, sort_of
 from shipstan.data.logs.columns.times import is_calendar
 from shipstan.data.logs.options import LogOptions
 from shipstan.errors import InputError
@@ -31,6 +31,8 @@ class _Series:
     value: Floats
     kind: np.ndarray
     dated: bool
+    #: The hours between the first date and the last.
+    elapsed: float
     #: Each reading as a share of the age on its unit's end row; NaN if it has none.
     of_end: Floats
 
@@ -56,6 +58,7 @@ def judge(table: Table, columns: Columns, options: LogOptions) -> LogOptions:
     steps = series.steps()
     falls = (steps < 0).sum() if series.dated else min((steps < 0).sum(), (steps > 0).sum())
     if len(steps) < 5 or falls <= max(1, len(steps) / 4):
+        _ask_if_too_slow(table, columns, options, series)
         return options
     if columns.component and _are_counters(series, series.codes(columns.component)):
         return options.model_copy(update={"time_is": "counter"})
@@ -85,15 +88,13 @@ def _series(table: Table, columns: Columns, options: LogOptions) -> _Series | No
     unit = pd.factorize(table.text(columns.unit))[0] if columns.unit else np.zeros(len(table), int)
     at = np.flatnonzero(unit <= np.searchsorted(np.bincount(unit).cumsum(), _ROWS))[: 10 * _ROWS]
     part, unit = table.only(at), unit[at]
-    cells = part.text(column)
     kind = np.full(len(at), None, object)
     if marked := columns.ends or columns.event:
         kind = kinds.usual_kinds(part.text(marked), kinds.own_words(options.labels))
         if kinds.are_codes(set(part.text(marked))) and not options.labels:
             return None
     try:
-        plain = np.where([numbers.is_number(cell) for cell in cells], cells, "")
-        value = part.with_text(column, plain).numbers(column)
+        value = readable_numbers(part, column)
         when = np.arange(len(at), dtype=float)
         if columns.date:
             when = readable_dates(
@@ -107,8 +108,30 @@ def _series(table: Table, columns: Columns, options: LogOptions) -> _Series | No
     order = order[~(np.isnan(value) | np.isnan(when) | is_bound)[order]]
     share = value / end.where(end > 0).to_numpy()
     return _Series(
-        table, at[order], unit[order], value[order], kind[order], bool(columns.date), share[order]
+        table,
+        at[order],
+        unit[order],
+        value[order],
+        kind[order],
+        bool(columns.date),
+        float(np.ptp(when[order])) / 3600 if len(order) else 0,
+        share[order],
     )
+
+
+def _ask_if_too_slow(table: Table, columns: Columns, options: LogOptions, series: _Series) -> None:
+    """A few hours in all, over months of dates, are the hours that the jobs took."""
+    if not series.dated or options.time_unit or options.time_column or series.elapsed < 30 * 24:
+        return
+    if headers.is_one_of(columns.time, ("hours", "hour", "h", "total hours", "time")):
+        in_step = len(series.steps()) >= 5 and (series.steps() > 0).mean() > 0.9
+        if series.value.max() < series.elapsed / 100 and not in_step:
+            raise InputError(
+                f"{table.name}: {columns.time!r} is at most {series.value.max():g}, over "
+                f"{series.elapsed / 24:,.0f} days of records, so it may be hours of labour. To use "
+                f"the dates, give {flag('time-column', columns.date or '')}. If it is the age, "
+                "give --time-is age."
+            )
 
 
 def _are_counters(series: _Series, component: Codes) -> bool:
@@ -171,5 +194,6 @@ def _ask_if_unlike_ages(table: Table, columns: Columns, series: _Series) -> None
         choices.insert(0, "--time-is counter if each is the time since its component was renewed")
     raise InputError(
         f"{table.name}: {columns.time!r} does not rise from row to row, so it may not be the age. "
-        f"Give {'; '.join(choices)}; or --time-is age if the rows are only out of order."
+        f"Give {'; '.join(choices)}; or --time-is age if the rows are only out of order. "
+        "Hours of labour say nothing of when: for those, name another column with --time-column."
     )

@@ -49,6 +49,11 @@ def meaning(word: str, own: Mapping[str, str]) -> str | None:
     return kinds.UNDONE if found & _OPEN else None
 
 
+def is_whole(word: str, own: Mapping[str, str]) -> bool:
+    """Tell whether a cell is one status and nothing more."""
+    return is_labelled(word, own) or headers.key(english(word)) in _CANCELLED | _DONE | _OPEN
+
+
 def is_cancelled(word: str) -> bool:
     """Tell whether a status says that the job will never be done."""
     return not _CANCELLED.isdisjoint(headers.key(english(part)) for part in (word, *word.split()))

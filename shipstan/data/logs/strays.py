@@ -9,12 +9,12 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from shipstan.data.cells import dates, faults, numbers
+from shipstan.data.cells import dates, faults, headers, numbers
 from shipstan.data.cells.dates import Floats
 from shipstan.data.files.bounds import list_rows
 from shipstan.data.files.conditions import readable_dates
 from shipstan.data.files.tables import Table
-from shipstan.data.logs.columns.finder import Columns, flag, sort_of
+from shipstan.data.logs.columns.finder import Columns, flag, readable_numbers, sort_of
 from shipstan.data.logs.options import LogOptions
 from shipstan.data.logs.rows import Mask
 from shipstan.errors import InputError
@@ -96,8 +96,12 @@ def _faults(table: Table, columns: Columns, options: LogOptions, marks: Mask) ->
         elif sort_of(table, column) == "number":
             readable = _are_numbers(words)[codes]
             yield _Fault(~readable & ~blank, f"{{cell!r}} in column {column!r} is not a number")
-            negative = np.array([numbers.parse(w.replace(",", "."), ".") < 0 for w in words])[codes]
-            yield _Fault(negative, "the time {cell} is negative, and ages count up from zero")
+            value = np.array([numbers.parse(w.replace(",", "."), ".") for w in words])
+            yield _Fault(
+                value[codes] < 0, "the time {cell} is negative, and ages count up from zero"
+            )
+            if headers.says_meter(column) and not (options.time_is or columns.count):
+                yield from _far_readings(table, column, marks)
         yield from _shifted(table, columns)
     yield _Fault(blank, f"there is no time in {column!r}")
     if columns.unit:
@@ -140,6 +144,18 @@ def _far_dates(table: Table, when: Floats, marks: Mask) -> Iterator[_Fault]:
                 span = f"{dates.show(core[0])[:10]} to {dates.show(core[-1])[:10]}"
                 yield _Fault(far, f"{{cell}} is years from the other dates, {span}", True)
                 return
+
+
+def _far_readings(table: Table, column: str, marks: Mask) -> Iterator[_Fault]:
+    """A digit too many, or a system's 999999, would add a lifetime in which nothing went wrong."""
+    try:
+        reading = np.nan_to_num(readable_numbers(table, column))
+    except InputError:
+        return
+    distinct = np.unique(reading)
+    if len(distinct) >= 12 and distinct[-1] > 4 * distinct[-2]:
+        cause = f"{{cell}} is far beyond the other readings, which reach {distinct[-2]:,.10g}"
+        yield _Fault((reading == distinct[-1]) & ~marks, cause, True)
 
 
 def _shifted(table: Table, columns: Columns) -> Iterator[_Fault]:

@@ -40,11 +40,18 @@ def read_times(records: Rows) -> tuple[Times, TimeUnit]:
         entries.begin_with_records(records, times, entries.unbounded(records, times))
     if dated:
         origins.count_from_origin(records, times, unit)
-    elif times.start is None and not times.summed and (records.exported or records.columns.date):
+    elif times.start is None and not times.summed and _is_meter(records):
         new = np.zeros(len(records.unit_names))
         entries.require_early_records(records, times, new, entries.unbounded(records, times))
     records.table.reading.facts["Time unit"] = unit.name or "unknown"
     return times, unit
+
+
+def _is_meter(records: Rows) -> bool:
+    columns = records.columns
+    if records.options.time_is == "counter" or columns.copies:
+        return False
+    return records.exported or bool(columns.date) or headers.says_meter(columns.time)
 
 
 def _empty_time(records: Rows) -> str:

@@ -56,12 +56,18 @@ def _by_status(
     asked = undone & ~known[codes] & selection.rows
     if asked.any():
         unknown = words[np.unique(codes[asked])]
-        labels = " ".join(flag("labels", f"{word}=done") for word in unknown[:12])
+        # Of codes that all are unknown, the commonest is likely to be the one for finished jobs.
+        done_ones = (
+            unknown if is_done[words != ""].any() else words[[np.bincount(codes[asked]).argmax()]]
+        )
+        labels = " ".join(
+            flag("labels", f"{w}={'done' if w in done_ones else 'undone'}") for w in unknown
+        )
         raise table.error(
             int(np.argmax(asked)),
             f"{column!r} says {list_some(list(map(repr, unknown)), 12)}, which may or may not mean "
-            f"that the job was done. Give {labels}, with undone for any that is open or "
-            "cancelled. If it is not a job's status, give --status-column none",
+            f"that the job was done. Say which are done and which undone, as in {labels}. "
+            "If it is not a job's status, give --status-column none",
         )
     if (shown := undone & selection.rows).any():
         listed = list_some([repr(word) for word in words[np.unique(codes[shown])]], 8)
@@ -73,7 +79,7 @@ def _by_status(
         if (broken := shown & is_open & _breakdowns(table, columns, own)).any():
             choice = flag("labels", f"{words[codes[np.argmax(broken)]]}=done")
             sentence += (
-                f" Some are breakdowns that await repair: {list_rows(table.rows[broken])}. To "
+                f" Some may be breakdowns that await repair: {list_rows(table.rows[broken])}. To "
                 f"count such jobs, give {choice}."
             )
         table.reading.cautions.append(sentence)
@@ -85,7 +91,7 @@ def _breakdowns(table: Table, columns: Columns, own: dict[str, str]) -> Mask:
         return pd.Series(table.text(columns.breakdown)).map(statuses.truth).to_numpy(bool)
     if columns.event:
         return kinds.usual_kinds(table.text(columns.event), own) == "failure"
-    return np.zeros(len(table), bool)
+    return np.ones(len(table), bool)
 
 
 def _blank(table: Table, column: str) -> Mask:

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from shipstan.data.cells import headers, numbers
+from shipstan.data.cells import headers
 from shipstan.data.cells.dates import Floats
 from shipstan.data.cells.units import TimeUnit, unit_in_header
 from shipstan.data.files.conditions import readable_dates
 from shipstan.data.logs.clocks import Clock, Kind
-from shipstan.data.logs.columns.finder import flag, says, sort_of
+from shipstan.data.logs.columns.finder import flag, readable_numbers, says, sort_of
 from shipstan.data.logs.rows import Rows, Times
 from shipstan.errors import InputError
 
@@ -58,13 +58,10 @@ def _meters(records: Rows) -> list[str]:
 
 
 def _hours(records: Rows, column: str) -> Floats:
-    cells = records.table.text(column)
-    plain = np.where([numbers.is_number(cell) for cell in cells], cells, "")
     try:
-        values = records.table.with_text(column, plain).numbers(column)
+        return readable_numbers(records.table, column) * (unit_in_header(column).hours or 1)
     except InputError:
-        return np.full(len(cells), np.nan)
-    return values * (unit_in_header(column).hours or 1)
+        return np.full(len(records.table), np.nan)
 
 
 def _share(

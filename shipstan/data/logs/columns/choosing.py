@@ -31,6 +31,7 @@ def choose_columns(table: Table, options: LogOptions, covariates: Sequence[str])
     jobs.choose_details(finder, columns)
     events.review_count(finder, columns)
     units.review_units(finder, columns)
+    units.review_components(finder, columns)
     events.review_count(finder, columns)
     jobs.require_known_order_types(finder, columns)
     return columns

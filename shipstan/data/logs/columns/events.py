@@ -9,11 +9,14 @@ from shipstan.data.logs.columns.times import CALENDAR
 
 _EVENTS = (
     r"(failure|fault|defect|stop|stoppage|trip|alarm|incident|outage|breakdown|repair|event|job"
-    r"|interruption|shutdown|blackout|leak|removal|replacement)"
+    r"|interruption|shutdown|blackout|leak|removal|replacement|problem|error|issue)"
 )
 _COUNTED = rf"^((total|number|no|nr|num|n|count|#) (of )?)*(\w+ )?{_EVENTS}(s| count)( total)?$"
 _MACHINES = r"(unit|machine|engine|pump|ship|vessel|item|system|motor|generator|valve|asset)s"
-_COPIES = rf"^((number|no|nr|num|n|count|qty|#) (of )?|identical ){_MACHINES}$|^survivors$|^units$"
+_COPIES = (
+    rf"^((number|no|nr|num|n|count|qty|#) (of )?|identical ){_MACHINES}$"
+    r"|^(survivors|units|copies|multiplicity)$"
+)
 _QUANTITY = ("quantity", "qty", "n")
 #: The header of a column of the parts that a job used.
 PARTS = r"spare|\bparts?\b|material|\bitem\b|article"
@@ -109,19 +112,29 @@ def review_count(finder: Finder, columns: Columns) -> None:
         if parts or (columns.job and not (columns.component and says(columns.component, PARTS))):
             finder.taken.remove(columns.count or "")
             columns.count = None
-    if columns.count or columns.event or columns.breakdown or columns.job:
+    if columns.count or columns.job:
         return
     whole = [name for name in finder.free("number") if _whole(finder, name)]
-    named = [name for name in whole if says(name, _COUNTED) and not says(name, "cum")]
-    if len(named) == 1:
+    named = [name for name in whole if counts_events(name)]
+    bare = not (columns.event or columns.breakdown)
+    if bare and len(named) == 1:
         columns.count = finder.take(named[0])
-    elif named or _rows_are_periods(finder, columns):
-        for column in named or [name for name in whole if _may_count(finder, name)]:
+        return
+    doubtful = named + [name for name in whole if says(name, r"^(occurr\w+|times|tally|repeats)$")]
+    if bare and not doubtful and _rows_are_periods(finder, columns):
+        doubtful = [name for name in whole if _may_count(finder, name)]
+    for column in doubtful:
+        if set(finder.words(column)) != {"1"}:
             raise finder.ask(
                 f"{column!r} may hold the number of events on each row. If it does, give "
                 f"{flag('count-column', column)}. If each row is one event, give "
                 "--count-column none."
             )
+
+
+def counts_events(header: str) -> bool:
+    """Tell whether a header is the like of "Failures" or "No. of stops"."""
+    return says(header, _COUNTED) and not says(header, "cum|prev|prior")
 
 
 def _may_count(finder: Finder, column: str) -> bool:
@@ -135,7 +148,8 @@ def _rows_are_periods(finder: Finder, columns: Columns) -> bool:
     size = len(finder.table)
     if columns.start or finder.options.count_is:
         return True
-    if columns.unit and len(finder.words(columns.unit)) == size > 1:
+    name = columns.unit or finder.table.columns[0]
+    if (columns.unit or finder.sort(name) == "text") and len(finder.words(name)) == size > 1:
         return True
     if headers.is_one_of(columns.time, (*CALENDAR, *headers.PERIOD, *headers.LENGTH)):
         unit = finder.factors(columns.unit)[0] if columns.unit else 0

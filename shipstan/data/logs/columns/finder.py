@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from shipstan.data.cells import dates, headers, numbers
+from shipstan.data.cells.dates import Floats
 from shipstan.data.files.grids import Cells
 from shipstan.data.files.names import Codes
 from shipstan.data.files.tables import Table
@@ -156,6 +157,13 @@ def sort_of(table: Table, column: str) -> Sort:
         serial = headers.says_date(column) and numbers.parse(cells[0][:5], ".") >= 10_000
         return "date" if serial else "number"
     return "date" if 2 * sum(map(dates.is_date, cells)) > len(cells) else "text"
+
+
+def readable_numbers(table: Table, column: str) -> Floats:
+    """Return a column's numbers, with NaN for any other cell."""
+    codes, words = pd.factorize(table.text(column))
+    plain = np.where([numbers.is_number(word) for word in words], words, "")
+    return table.with_text(column, plain[codes]).numbers(column)
 
 
 def says(header: str, pattern: str) -> bool:

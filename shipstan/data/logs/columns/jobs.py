@@ -62,23 +62,29 @@ def _status_score(finder: Finder, column: str) -> float:
         return 0
     if statuses.is_flag(column, list(tally)):
         return 1
-    if any(statuses.is_labelled(word, own) for word in tally) and not any(
-        map(kinds.is_severity, tally)
-    ):
-        return 4
-    known = {word: statuses.meaning(word, {}) for word in tally}
-    # "Planned" is a kind of job too, and "suspended" an end of observation.
-    sure = sum(tally[word] for word in tally if known[word] and not kinds.usual(word, {}))
+    titled = says(column, r"status|\bstate\b|\bstat\b")
+    # Under another header, a status is the whole cell: "new seal fitted" is no new job.
+    known = {
+        w: statuses.meaning(w, own) if titled or w.isupper() or statuses.is_whole(w, own) else None
+        for w in tally
+    }
     share = sum(tally[word] for word in tally if known[word]) / sum(tally.values())
-    others = [word for word in tally if known[word] != kinds.DONE]
+    if any(kinds.is_severity(word) and not statuses.is_whole(word, own) for word in tally):
+        return 0
+    if any(statuses.is_labelled(word, own) for word in tally):
+        return share + 4 * titled if titled or share > 0.7 else 0
+    others = [word for word in tally if statuses.meaning(word, {}) != kinds.DONE]
     if others and all(kinds.usual(word, own) == kinds.END for word in others):
         return 0  # In a table of lifetimes, "complete" is a failure.
-    if any(kinds.is_severity(word) and not known[word] for word in tally):
-        return 0
-    if says(column, r"status|\bstate\b|\bstat\b"):
-        of_jobs = says(column, r"\b(job|work|wo|order|task)\b") and len(tally) > 1
-        return 2 + share if sure or of_jobs else 0
-    return share if sure and share > 0.7 and kinds.DONE in known.values() else 0
+    # "Planned" is a kind of job too, and "suspended" an end of observation.
+    sure = [w for w in tally if known[w] and statuses.meaning(w, {}) and not kinds.usual(w, {})]
+    if not titled:
+        telling = any(known[word] == kinds.DONE or statuses.is_cancelled(word) for word in sure)
+        return share if telling and share > 0.7 else 0
+    coded = all(len(word) <= 3 for word in tally) and not kinds.are_codes(tally)
+    typed = coded and finder.peek([word for word in headers.EVENT if "stat" not in word])
+    of_jobs = len(tally) > 1 and (typed or says(column, r"\b(job|work|wo|order|task)\b"))
+    return 2 + share if sure or of_jobs else 0
 
 
 def choose_breakdown(finder: Finder) -> str | None:
@@ -92,7 +98,11 @@ def choose_breakdown(finder: Finder) -> str | None:
         and not says(column, r"hours|time|duration|\bdur\b|cost|count|number|\bno of\b")
         and (words := list(finder.tally(column, 6)))
         and all(statuses.truth(word) is not None for word in words)
-        and not any(kinds.key(word) in own for word in words if word)
+        and not any(
+            own.get(kinds.key(word)) not in (None, kinds.DONE, kinds.UNDONE)
+            for word in words
+            if word
+        )
         and not (says(column, PLANNED) and finder.sort(column) == "number")
     ]
     return finder.settle("breakdown", sorted(found, key=lambda column: says(column, PLANNED)))
@@ -145,6 +155,8 @@ def _numbers_jobs(finder: Finder, columns: Columns, column: str) -> bool:
     head = pd.DataFrame({name: finder.table.text(name)[:2000] for name in names})
     head = head[head[column] != ""]
     distinct = head[column].nunique()
+    if says(column, r"^(ref|reference|no|nr|number|id|record|#)( no)?$"):
+        head = head.drop(columns=columns.time)  # A job's rows may be booked on several days.
     return 5 <= distinct <= 0.8 * len(head) and distinct == len(head.drop_duplicates())
 
 

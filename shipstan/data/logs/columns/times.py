@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from shipstan.data.cells import dates, headers, numbers
+from shipstan.data.cells.units import unit_in_header
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.tables import Table
 from shipstan.data.logs import kinds
@@ -68,12 +69,10 @@ def choose_times(finder: Finder, columns: Columns) -> None:
 
 def _no_time(finder: Finder) -> InputError:
     table = finder.table
-    likely = (
-        finder.free("date") or [name for name in finder.free("number") if rises(table, name)][::-1]
-    )
-    remedy = list_some([flag("time-column", name) for name in likely[:3]]).replace(
-        " and -", " or -"
-    )
+    numeric = finder.free("number")
+    likely = finder.free("date") or [name for name in numeric if unit_in_header(name).name]
+    likely = likely or [name for name in reversed(numeric) if rises(table, name)]
+    remedy = " or ".join(flag("time-column", name) for name in likely[:3])
     return finder.ask(
         f"none of the columns {list_some(list(map(repr, table.columns)), 12)} has a usual name for "
         f"times or dates. Name it with {remedy or '--time-column'}. The table needs a header row."

@@ -9,7 +9,7 @@ from shipstan.data.cells import headers, numbers
 from shipstan.data.cells.units import known_unit
 from shipstan.data.files.bounds import list_some
 from shipstan.data.logs import kinds
-from shipstan.data.logs.columns.finder import Columns, Finder, flag, says
+from shipstan.data.logs.columns.finder import Columns, Finder, flag, sample, says
 
 _SHIPS = ("ship", "vessel", "boat", "hull", "imo", "mv")
 _NAME = r"( ?(name|title|id|no|nr|number|code|tag|ref|desc|description))*$"
@@ -17,17 +17,24 @@ _SHIP = rf"^(ship|vessel|vsl|boat|hull|imo|mv|m v|tug|ferry|yacht|craft)s?{_NAME
 _SITE = rf"^((maint\w*|planning) ?)?(site|plant|installation|inst|rig|platform|facility){_NAME}"
 _MACHINE = (
     r"^(\w+ )?(unit|asset|machine|engine|turbine|pump|compressor|generator|motor|truck|crane|boiler"
-    rf"|aircraft|locomotive|excavator|loader|bus|car|device|serial|tag){_NAME}|^assetnum$"
+    rf"|aircraft|locomotive|excavator|loader|bus|car|device|serial){_NAME}|^assetnum$"
 )
 #: Headers of what describes a job, and so names no unit.
 _DESCRIBES = (
     r"cause|reason|mode|symptom|remark|comment|note|descr|text|title|priorit|critical|sever|depart"
     r"|dept|trade|crew|\bby\b|engineer|person|respons|user|rank|shift|weather|port\b|locat|type"
+    r"|discipl|section|area|zone|operator|owner|method|level|source|origin|impact|effect|colou?r"
     r"|class|categ|group|stat|result|action|fault|fail|defect|problem|maker|supplier|vendor|model"
     r"|currenc|day|month|season|spare|part|material|job|task|work|unit of|uom|flag|voyage|system"
 )
+_PLACES = rf"^(name|navn|namn|naam|nom|nombre|nimi|location|fleet( \w+)?){_NAME}"
+_EQUIPMENT = re.compile(
+    r"engine|pump|purif|separat|boiler|compress|generat|crane|winch|thrust|cooler|steering|turbo"
+    r"|gear|\bfan\b|motor|\b(me|ae|dg) ?\d?\b",
+    re.IGNORECASE,
+)
+_COMPONENT = rf"^(comp|component|equip|equipment|asset|object) ?(name|desc\w*){_NAME}|^asset ?num$"
 _SHIP_NAME = re.compile(r"(m[/.]?[vsty]|s[/.]?s|uss|hms|rv|imo)\b\.? ?\w", re.IGNORECASE)
-_SERIAL = re.compile(r"([^\W\d]+[-_ #]?)\d+")
 
 
 def choose_units(finder: Finder, columns: Columns) -> None:
@@ -48,11 +55,21 @@ def review_units(finder: Finder, columns: Columns) -> None:
     if not (columns.unit and headers.is_one_of(columns.unit, _SHIPS)):
         _prefer_ships(finder, columns)
     if columns.unit is None:
-        columns.unit = finder.take(_one_for_each_row(finder, columns) or _machines(finder))
+        _ask_about_locations(finder)
+        columns.unit = finder.take(_one_for_each_row(finder, columns) or _machines(finder, columns))
         if columns.unit == columns.component:
             columns.component = None
     if columns.unit is None:
         _ask_about_names(finder, columns)
+    elif not says(columns.unit, _SHIP) and _holds_equipment(finder, columns.unit):
+        _ask_about_owners(finder, columns.unit)
+
+
+def review_components(finder: Finder, columns: Columns) -> None:
+    """Find the components of a maintenance system's export under its own headers."""
+    if columns.component is None and (columns.status or columns.job):
+        named = [name for name in finder.free("text", "number") if says(name, _COMPONENT)]
+        columns.component = finder.settle("component", named)
 
 
 def _prefer_ships(finder: Finder, columns: Columns) -> None:
@@ -61,10 +78,7 @@ def _prefer_ships(finder: Finder, columns: Columns) -> None:
     ships = [name for name in free if says(name, _SHIP) or _holds_ships(finder, name)]
     for column in (*ships, *(name for name in free if says(name, _SITE))):
         if columns.unit:
-            inner, outer = finder.factors(columns.unit), finder.factors(column)
-            named = (outer[1] != "")[outer[0]] & (inner[1] != "")[inner[0]]
-            pairs = pd.unique((inner[0] * len(outer[1]) + outer[0])[named])
-            shared = len(pairs) > len(pd.unique(inner[0][named]))
+            shared = _crossed(finder, columns.unit, column)
             # A maintenance system's assets are all the equipment on board, each with a number.
             assets = says(columns.unit, "^asset") and bool(columns.status or columns.job)
             # A machine with its own end row, or one that moves between sites, is a unit.
@@ -76,6 +90,13 @@ def _prefer_ships(finder: Finder, columns: Columns) -> None:
                 finder.taken.remove(columns.unit)
         columns.unit = finder.take(column)
         return
+
+
+def _crossed(finder: Finder, one: str, other: str) -> bool:
+    """Tell whether some name in one column comes up with several in the other."""
+    (inner, inner_names), (outer, outer_names) = finder.factors(one), finder.factors(other)
+    named = (outer_names != "")[outer] & (inner_names != "")[inner]
+    return len(pd.unique((inner * len(outer_names) + outer)[named])) > len(pd.unique(inner[named]))
 
 
 def _side_by_side(finder: Finder, columns: Columns, outer: str) -> bool:
@@ -123,13 +144,57 @@ def _one_for_each_row(finder: Finder, columns: Columns) -> str | None:
     return None
 
 
-def _machines(finder: Finder) -> str | None:
-    named = [name for name in finder.free("text", "number") if says(name, _MACHINE)]
-    named = [name for name in named if not says(name, r"^(int\w*|freq\w*|time|cost|stock) ")]
-    size = len(finder.table)
-    return next(
-        (name for name in named if len(finder.words(name)) < size or says(name, "serial")), None
+def _machines(finder: Finder, columns: Columns) -> str | None:
+    """Find machines under a header such as "Pump". They could be one ship's components too."""
+    for column in finder.free("text", "number"):
+        if not says(column, _MACHINE) or says(column, r"^(int\w*|freq\w*|time|cost|stock) "):
+            continue
+        distinct = finder.factors(column)[1]
+        lifetimes = len(distinct) == len(finder.table) and finder.sort(columns.time) == "number"
+        repeated = len(distinct) < len(finder.table) and _end_rows(finder, columns) != 1
+        if "" not in distinct and (lifetimes or (repeated and says(column, "^unit"))):
+            return column
+    return None
+
+
+def _holds_equipment(finder: Finder, column: str) -> bool:
+    words = list(filter(None, finder.tally(column, 1000)))
+    return 2 * sum(bool(_EQUIPMENT.search(word)) for word in words) > len(words)
+
+
+def _may_be_names(finder: Finder, column: str) -> bool:
+    """Tell whether a few proper names fill a column whose header says nothing else of it."""
+    tally = finder.tally(column, 1000)
+    return (
+        finder.sort(column) == "text"
+        and 1 < len(tally) <= len(finder.table) / 2
+        and all(len(word) > 0 and not word[0].islower() for word in tally)
+        and (says(column, _PLACES) or not says(column, _DESCRIBES))
+        and not kinds.are_codes(tally)
     )
+
+
+def _ask_about_owners(finder: Finder, unit: str) -> None:
+    for column in finder.free("text"):
+        if _may_be_names(finder, column) and _crossed(finder, unit, column):
+            raise finder.ask(
+                f"{unit!r} names machinery, and the same names come up under each {column!r}. If "
+                f"those are the ships, give {flag('unit-column', column)} "
+                f"{flag('component-column', unit)}. If not, give {flag('unit-column', unit)}."
+            )
+
+
+def _ask_about_locations(finder: Finder) -> None:
+    """SAP's functional location begins with the ship."""
+    for column in finder.free("text"):
+        cells = sample(finder.table, column)
+        heads = sorted({re.split(r"[-./_]", cell)[0] for cell in cells})
+        if says(column, r"func\w* ?loc|floc|tplnr") and 1 < len(heads) < len(set(cells)):
+            raise finder.ask(
+                f"no column names the ships, and the codes in {column!r} begin with "
+                f"{list_some(heads)}. If those are the ships, give {flag('unit-column', column)} "
+                "--unit-level 1. If the log is of one unit, give --unit-column none."
+            )
 
 
 def _ask_about_names(finder: Finder, columns: Columns) -> None:
@@ -137,19 +202,23 @@ def _ask_about_names(finder: Finder, columns: Columns) -> None:
     leading = table.columns[: table.columns.index(columns.time)]
     for column in finder.free("text", "number"):
         tally = finder.tally(column, 1000)
-        if "" in tally or not 1 < len(tally) < len(table):
+        if not 1 < len(finder.words(column) if tally else ()) < len(table):
             continue
-        choice = flag("unit-column", column)
-        worded, describes = finder.sort(column) == "text", says(column, _DESCRIBES)
-        stems = {found[1] if (found := _SERIAL.fullmatch(word)) else word for word in tally}
-        named = worded and (column in leading or len(stems) == 1) and 2 * len(tally) <= len(table)
-        if not describes and (named or _own_ages(finder, columns, column)):
+        choice, stems = flag("unit-column", column), {re.sub(r"\d+$", "", word) for word in tally}
+        # Ships share a calendar, so dates cannot show them apart as their hours can.
+        likely = column in leading or len(stems) == 1 or finder.sort(columns.time) == "date"
+        likely = likely or says(column, _PLACES) or says(column, _MACHINE)
+        likely = likely and _end_rows(finder, columns) != 1 and not _holds_equipment(finder, column)
+        own_ages = (
+            "" not in tally and not says(column, _DESCRIBES) and _own_ages(finder, columns, column)
+        )
+        if own_ages or (likely and _may_be_names(finder, column)):
             raise finder.ask(
                 f"no column has a usual name for ships or machines, and {column!r} holds "
                 f"{list_some([repr(word[:30]) for word in tally])}. If each is a unit with its "
                 f"own age, give {choice}. If the log is of one unit, give --unit-column none."
             )
-        if column in leading or (worded and not describes and 3 * len(tally) <= len(table)):
+        if column in leading or _may_be_names(finder, column):
             table.reading.cautions.append(f"All rows are one unit. If that is wrong, try {choice}.")
 
 
