@@ -26,9 +26,11 @@ test-slow: $(VENV)/installed-dev ## Run the tests that are too long for `make te
 test-install: $(VENV)/installed-dev ## Install a wheel and a git URL elsewhere, and run each model
 	$(BIN)/python .ci/check_installs.py
 
-lint: $(VENV)/installed-dev ## Check style and types
+lint: $(VENV)/installed-dev ## Check style, imports and types
 	$(BIN)/ruff check . .ci
 	$(BIN)/ruff format --check . .ci
+	$(BIN)/ruff check --preview --select SLF001,PLC2701 shipstan
+	$(BIN)/lint-imports
 	$(BIN)/mypy
 
 calibrate: $(VENV)/installed-dev ## Check every model by simulation
