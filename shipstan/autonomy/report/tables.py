@@ -18,7 +18,8 @@ from shipstan.output.summaries import limits
 
 #: The periods for which the papers tabulate ratios.
 PAPER_TIMES = ("3 weeks", "13 weeks", "26 weeks")
-_RATIO_DRAWS = {"point": 100_000, "integral": 500}
+#: For the integral ratio, unless it is the one that decides.
+_INTEGRAL_DRAWS = 500
 
 
 def health_matrix(options: Options, events: pd.DataFrame) -> pd.DataFrame:
@@ -59,14 +60,18 @@ def _highest(rows: list[Any], column: str) -> tuple[str, float, str]:
 
 def deterioration(prognosis: Prognosis, options: Options) -> pd.DataFrame:
     """Both ratios for every move to a higher degree, and the chance that it is acceptable."""
-    rows = []
+    rows, each = [], prognosis.each(prognosis.shown, planned=True, waits=True)
+    light = {(degree, subject): process for degree, subject, process in each}
     for subject in prognosis.shown:
         times = _times(prognosis, subject)
-        processes = {degree: prognosis.outlook(degree, subject) for degree in prognosis.groups}
-        plug_ins = {degree: at_posterior_means(process) for degree, process in processes.items()}
-        for kind in sorted(_RATIO_DRAWS, key=lambda kind: kind != options.ratio):
-            most = _RATIO_DRAWS["point" if kind == options.ratio else kind]
-            kept = {degree: process.thinned(most) for degree, process in processes.items()}
+        plug_ins = {d: at_posterior_means(prognosis, d, subject) for d in prognosis.groups}
+        for kind in sorted(("point", "integral"), key=lambda kind: kind != options.ratio):
+            kept = {
+                degree: prognosis.outlook(degree, subject)
+                if kind in ("point", options.ratio)
+                else light[degree, subject].thinned(_INTEGRAL_DRAWS)
+                for degree in prognosis.groups
+            }
             ratios = _ratios(kept, times, kind)
             at_means = _ratios({d: p for d, p in plug_ins.items() if p}, times, kind)
             for move, values in ratios.items():

@@ -13,6 +13,7 @@ from shipstan.data.logs.clocks import Clock
 from shipstan.nhpp.measures import predictive
 from shipstan.nhpp.measures.counts import CountLaw
 from shipstan.nhpp.measures.process import Process
+from shipstan.nhpp.measures.tabulated import Tabulated
 from shipstan.nhpp.model.streams import Stream
 from shipstan.nhpp.options import Options
 from shipstan.nhpp.periods import Periods, convert
@@ -21,7 +22,9 @@ from shipstan.nhpp.timetables import Jobs, Timetable, with_jobs
 NEW_UNIT = "new unit"
 _SHOWN_UNITS = 3
 #: Draws times curves that a table of costly measures may use, and the fewest draws to keep.
-_WORK, _FEWEST_DRAWS = 300_000, 500
+_WORK, FEWEST_DRAWS = 300_000, 500
+#: What a stream of the drift model counts for in that work, and how many to keep tabulated.
+_DRIFT_CURVES, _KEPT_TABLES = 150, 200
 
 
 @dataclass(frozen=True)
@@ -173,29 +176,37 @@ class Prognosis:
         return replace(self, streams={n: each.thinned(most) for n, each in self.streams.items()})
 
     def each(
-        self, subjects: Sequence[Subject], *, costly: bool = False
+        self, subjects: Sequence[Subject], *, planned: bool = False, waits: bool = False
     ) -> Iterator[tuple[str, Subject, Process]]:
-        """Yield each group's random events for each subject. A costly measure gets fewer draws."""
+        """Yield each group's process for each subject, from as many draws as are affordable.
+
+        With ``planned`` it counts jobs too. With ``waits`` it need only time the next event.
+        """
+        light = self.lighter(self.affordable(subjects))
         for group in self.groups:
             for subject in subjects:
-                process = self.process(group, subject)
-                yield (
-                    group,
-                    subject,
-                    process.thinned(self.affordable(subjects)) if costly else process,
-                )
+                process = (light.waiting if waits else light.process)(group, subject)
+                if planned:
+                    process = with_jobs(process, self.jobs(subject, self.counted(group)))
+                yield group, subject, process
 
     def affordable(self, subjects: Sequence[Subject]) -> int:
         """Return the draws that a costly measure may use for each of these subjects."""
-        curves = len(subjects) * max(1, len(self.components)) * sum(map(len, self.groups.values()))
-        return max(_FEWEST_DRAWS, _WORK // curves)
+        each = _DRIFT_CURVES if self.options.model == "drift" else max(1, len(self.components))
+        curves = len(subjects) * each * sum(map(len, self.groups.values()))
+        return max(FEWEST_DRAWS, _WORK // curves)
 
-    def outlooks(
-        self, subjects: Sequence[Subject], *, costly: bool = False
-    ) -> Iterator[tuple[str, Subject, Process]]:
-        """Yield what ``each`` does, with the planned jobs."""
-        for group, subject, process in self.each(subjects, costly=costly):
-            yield group, subject, with_jobs(process, self.jobs(subject, self.counted(group)))
+    def waiting(self, group: str, subject: Subject) -> Process:
+        """Return a subject's random events, in a form that is quick at timing the next."""
+        if self.options.model != "drift":
+            return self.process(group, subject)
+        if (group, subject) not in self._tabulated:
+            if len(self._tabulated) >= _KEPT_TABLES:
+                self._tabulated.clear()
+            gaps = [*map(self.mean_gap, self.groups), float(self.ends.max())]
+            table = Tabulated.of(self.process(group, subject), min(gaps) / 1e4, max(gaps) * 100)
+            self._tabulated[group, subject] = table
+        return self._tabulated[group, subject]
 
     def trusted_time(self, group: str, subject: Subject) -> float:
         """Return how long a subject is trusted to have no random event."""
@@ -217,7 +228,7 @@ class Prognosis:
 
     def mean_gap(self, group: str) -> float:
         """Return the fleet's observed time for each of a group's random events."""
-        return float(self._exposure.sum() / (1 + self.random_events(group)["count"].sum()))
+        return float(self._exposure.sum() / (1 + self._totals[group]))
 
     def random_events(self, group: str) -> pd.DataFrame:
         """Return the rows of the records that a group counts."""
@@ -235,7 +246,7 @@ class Prognosis:
         if self.periods.horizon:
             return self.periods.horizon
         if subject not in self._spent:
-            safest = self.process(next(iter(self.groups)), subject).thinned(_FEWEST_DRAWS)
+            safest = self.lighter(FEWEST_DRAWS).process(next(iter(self.groups)), subject)
             self._spent[subject] = predictive.trusted_time(safest, 0.95)
         spent = min(self._spent[subject], float(self.ends.max()))
         # A mission far beyond the last of the health would squeeze the curve against the axis.
@@ -245,6 +256,12 @@ class Prognosis:
         """Return the periods for which counts and ratios are tabulated."""
         mission = [self.periods.mission] if self.periods.mission else []
         return sorted({*mission, *(self.periods.times or [self.horizon(subject)])})
+
+    def lighter(self, draws: int) -> "Prognosis":
+        """Return ``thinned``, kept so that tables can share what it has worked out."""
+        if draws not in self._lighter:
+            self._lighter[draws] = self.thinned(draws)
+        return self._lighter[draws]
 
     def _at_age_zero(self, units: Sequence[Subject]) -> list[Subject]:
         if next(iter(self.streams.values())).new is not None:
@@ -278,6 +295,18 @@ class Prognosis:
         return {
             g: ages.max().reindex(range(len(self.units))).to_numpy() for g, ages in each.items()
         }
+
+    @cached_property
+    def _totals(self) -> dict[str, int]:
+        return {group: self.random_events(group)["count"].sum() for group in self.groups}
+
+    @cached_property
+    def _lighter(self) -> dict[int, "Prognosis"]:
+        return {}
+
+    @cached_property
+    def _tabulated(self) -> dict[tuple[str, Subject], Process]:
+        return {}
 
     @cached_property
     def _spent(self) -> dict[Subject, float]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from shipstan.data.files.bounds import list_some
 from shipstan.nhpp.measures.process import Process
-from shipstan.nhpp.model.prognosis import Prognosis, Subject
+from shipstan.nhpp.model.prognosis import FEWEST_DRAWS, Prognosis, Subject
 from shipstan.nhpp.report import wording
 from shipstan.output import chance
 from shipstan.output.summaries import summarise
@@ -18,7 +18,6 @@ from shipstan.output.summaries import summarise
 RAISED = 1.25
 #: The share of the raised risk that may be left when the machinery counts as settled.
 LEFT = 0.2
-_DRAWS = 500
 #: The attended times that are tried, in mean gaps between events.
 _WAITS = np.geomspace(1e-3, 1, 19)
 
@@ -90,7 +89,7 @@ class Settling:
         yield text
 
     def _process(self, group: str, subject: Subject) -> Process:
-        return self.prognosis.process(group, subject).thinned(_DRAWS)
+        return self.prognosis.lighter(FEWEST_DRAWS).process(group, subject)
 
     def _gap(self, group: str, subject: Subject) -> float:
         return min(self.prognosis.mean_gap(group), subject.age / 2)

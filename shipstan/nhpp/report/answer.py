@@ -7,20 +7,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from shipstan.nhpp.model.prognosis import Prognosis, Subject
+from shipstan.nhpp.model.prognosis import FEWEST_DRAWS, Prognosis, Subject
 from shipstan.nhpp.periods import mismatch
 from shipstan.nhpp.report import wording
-from shipstan.output import Answer, Row
+from shipstan.nhpp.timetables import with_jobs
+from shipstan.output import Answer, Guard, Row
 
-_CURVE_DRAWS = 400
+_DIES_AWAY = "the fitted rate dies away, which the records cannot show"
 
 
 def of(prognosis: Prognosis, mission: pd.DataFrame, counted: str, actions: Sequence[str]) -> Answer:
     """Return a row for every unit in service and for a new one, in every group."""
-    pairs = zip(mission.itertuples(), prognosis.subjects * len(prognosis.groups), strict=True)
+    rows = [
+        _row(prognosis, subject, row)
+        for row, subject in zip(
+            mission.itertuples(), prognosis.subjects * len(prognosis.groups), strict=True
+        )
+        if subject.age or subject.number is None
+    ]
     length = prognosis.periods.mission
     return Answer(
-        [_row(prognosis, s, row) for row, s in pairs if s.age or s.number is None],
+        rows,
         length,
         prognosis.options.risk,
         prognosis.time_label,
@@ -33,11 +40,13 @@ def of(prognosis: Prognosis, mission: pd.DataFrame, counted: str, actions: Seque
 
 
 def _row(prognosis: Prognosis, subject: Subject, row: Any) -> Row:
-    doubt = ""
+    doubt, guards = "", None
     if row.group in prognosis.unrecorded:
         doubt = wording.unrecorded(prognosis, row.group)
-    elif prognosis.is_boundless(row.group, subject) and not row.mission <= row.trusted_time:
-        doubt = "the fitted rate dies away, which the records cannot show"
+    elif prognosis.is_boundless(row.group, subject):
+        quiet = prognosis.quiet_time(row.group, subject)
+        guards = [Guard(_DIES_AWAY, lambda times: np.sqrt(quiet / (quiet + times)), at_most=True)]
+        doubt = "" if row.mission <= prognosis.trusted_time(row.group, subject) else _DIES_AWAY
     return Row(
         subject.name,
         row.chance,
@@ -49,9 +58,13 @@ def _row(prognosis: Prognosis, subject: Subject, row: Any) -> Row:
         steps=[row.next_job_due] if row.next_job_due > 0 else [],
         doubt=doubt,
         at_most=bool(doubt),
+        guards=guards,
         judged=subject.number is not None,
     )
 
 
 def _curve(prognosis: Prognosis, group: str, subject: Subject, times: np.ndarray) -> np.ndarray:
-    return np.asarray(prognosis.outlook(group, subject).thinned(_CURVE_DRAWS).health_index(times))
+    random = prognosis.lighter(FEWEST_DRAWS).waiting(group, subject)
+    return np.asarray(
+        with_jobs(random, prognosis.jobs(subject, prognosis.counted(group))).health_index(times)
+    )

@@ -18,14 +18,13 @@ _PLAN_POINTS = 30
 
 def mission(prognosis: Prognosis) -> pd.DataFrame:
     """The answer: the chance of finishing the mission with no event, and the trusted time."""
-    return pd.DataFrame(
-        _mission_row(prognosis, group, subject)
-        for group in prognosis.groups
-        for subject in prognosis.subjects
-    )
+    each = prognosis.each(prognosis.subjects, waits=True)
+    return pd.DataFrame(_mission_row(prognosis, *case) for case in each)
 
 
-def _mission_row(prognosis: Prognosis, group: str, subject: Subject) -> dict[str, Any]:
+def _mission_row(
+    prognosis: Prognosis, group: str, subject: Subject, light: Process
+) -> dict[str, Any]:
     options, length = prognosis.options, prognosis.periods.mission or np.nan
     random, jobs = (
         prognosis.process(group, subject),
@@ -34,9 +33,7 @@ def _mission_row(prognosis: Prognosis, group: str, subject: Subject) -> dict[str
     health = random.health_index(length) if length > 0 else np.full(1, np.nan)
     trusted, serviced = prognosis.trusted_time(group, subject), jobs.serviced()
     now = health * (jobs.within(length) == 0)
-    times = random.thinned(prognosis.affordable(prognosis.subjects)).time_to_health(
-        1 - options.risk
-    )
+    times = light.time_to_health(1 - options.risk)
     unsure = group in prognosis.unrecorded or (
         prognosis.is_boundless(group, subject) and length > trusted
     )
@@ -66,7 +63,7 @@ def _mission_row(prognosis: Prognosis, group: str, subject: Subject) -> dict[str
 def mtbf(prognosis: Prognosis) -> pd.DataFrame:
     """The mission's length over the unplanned events expected in it, for the units in service."""
     rows = []
-    for group, subject, process in prognosis.each(prognosis.in_service, costly=True):
+    for group, subject, process in prognosis.each(prognosis.in_service):
         period = prognosis.periods.mission or prognosis.trusted_time(group, subject)
         events = process.expected_events(period)
         rows.append(
@@ -81,7 +78,7 @@ def curve(prognosis: Prognosis, measure: str) -> pd.DataFrame:
     """One of a process's measures against time, for the units shown."""
     tables = []
     times = {subject: _curve_times(prognosis, subject) for subject in prognosis.shown}
-    for group, subject, process in prognosis.outlooks(prognosis.shown, costly=True):
+    for group, subject, process in prognosis.each(prognosis.shown, planned=True):
         values = getattr(process, measure)(times[subject])
         labels = subject.labels(group) | {"time": times[subject]}
         tables.append(summarise(values, prognosis.options.interval, **labels))
@@ -91,8 +88,8 @@ def curve(prognosis: Prognosis, measure: str) -> pd.DataFrame:
 def lifetimes(prognosis: Prognosis) -> pd.DataFrame:
     """MTTF and RUL. There is no posterior mean, which with few events may not even exist."""
     options, rows = prognosis.options, []
-    for group, subject, process in prognosis.outlooks(prognosis.subjects, costly=True):
-        plug_in = at_posterior_means(prognosis.outlook(group, subject))
+    for group, subject, process in prognosis.each(prognosis.subjects, planned=True, waits=True):
+        plug_in = at_posterior_means(prognosis, group, subject)
         at_means = _lifetimes(plug_in, options.rul_onset) if plug_in else {}
         rows += [
             subject.labels(group)
@@ -106,7 +103,7 @@ def lifetimes(prognosis: Prognosis) -> pd.DataFrame:
 def event_counts(prognosis: Prognosis) -> pd.DataFrame:
     """The predictive chance of each number of events in the mission and the other periods."""
     interval, tables = prognosis.options.interval, []
-    for group, subject, process in prognosis.each(prognosis.shown, costly=True):
+    for group, subject, process in prognosis.each(prognosis.shown):
         for time in prognosis.table_times(subject):
             law = process.count_law(time)
             fewest, most = (law.limit(level)[0] for level in (0.001, 0.999))
@@ -130,7 +127,7 @@ def event_times(prognosis: Prognosis) -> pd.DataFrame:
     options = prognosis.options
     return pd.DataFrame(
         subject.labels(group) | {"event": number} | limits(times, options.interval)
-        for group, subject, process in prognosis.outlooks(prognosis.shown)
+        for group, subject, process in prognosis.each(prognosis.shown, planned=True)
         for number, times in enumerate(process.event_times(options.events_ahead).T, start=1)
     )
 
@@ -138,7 +135,7 @@ def event_times(prognosis: Prognosis) -> pd.DataFrame:
 def maintenance_plan(prognosis: Prognosis) -> pd.DataFrame:
     """When to intervene. The limits are those of the true wait since the intervention before."""
     options, rows = prognosis.options, []
-    for group, subject, process in prognosis.each(prognosis.shown, costly=True):
+    for group, subject, process in prognosis.each(prognosis.shown, waits=True):
         spreads: dict[float | None, dict[str, float]] = {}
         for leaves, renew in (("as new", True), ("as old", False)):
             times = predictive.maintenance_plan(
@@ -164,7 +161,7 @@ def maintenance_plan(prognosis: Prognosis) -> pd.DataFrame:
 def maintenance_curves(prognosis: Prognosis, plan: pd.DataFrame) -> pd.DataFrame:
     """The health index without interventions, and with those of the plan."""
     interval, tables = prognosis.options.interval, []
-    for group, subject, process in prognosis.each(prognosis.shown, costly=True):
+    for group, subject, process in prognosis.each(prognosis.shown, waits=True):
         labels = subject.labels(group)
         own = plan[(plan[list(labels)] == pd.Series(labels)).all(axis=1)]
         end = own["time"].max() if len(own) else prognosis.horizon(subject)
@@ -203,10 +200,11 @@ def _lifetimes(process: Process, onset: float) -> dict[str, Any]:
 
 
 @np.errstate(over="ignore")
-def at_posterior_means(process: Process) -> Process | None:
+def at_posterior_means(prognosis: Prognosis, group: str, subject: Subject) -> Process | None:
     """Plug in the means of shape and scale, as the papers do, if one power law is all there is."""
-    parameters = getattr(process, "curve", None)
-    if type(parameters) is not PowerLaw or parameters.size[1] > 1:
+    process = prognosis.process(group, subject)
+    parameters, jobs = process.curve, prognosis.jobs(subject, prognosis.counted(group))
+    if type(parameters) is not PowerLaw or parameters.size[1] > 1 or len(jobs):
         return None
     scale = np.exp(parameters.log_scale).mean()
     if not 0 < scale < np.inf:
