@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import shipstan
 from shipstan import InputError, autonomy, nhpp
-from shipstan.output import chance, number
+from shipstan.output import chance, estimate
 
 pytestmark = pytest.mark.filterwarnings("ignore::shipstan.errors.ConvergenceWarning")
 SMALL = {"chains": 2, "draws": 400}
@@ -142,5 +142,5 @@ def test_the_mtbf_at_a_constant_rate_is_the_time_over_the_events(cases):
     result = nhpp.fit(cases / "answers" / "different-equipment.csv", components=False, **STEADY)
     mtbf = result.table("mtbf")["mtbf"][0]
     assert mtbf == pytest.approx(80_000 / 54.5, rel=0.03)
-    assert f"is {number(mtbf)} running hours" in " ".join(result.headline())
+    assert f"is {estimate(mtbf)} running hours" in " ".join(result.headline())
     assert "Counted: 54 events (breakdown 54) on 4 units in 80,000 running hours." in str(result)

@@ -1,11 +1,14 @@
 """What each ship has fitted."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from shipstan import InputError, nhpp, shipped
 from shipstan.autonomy.api import prepare
 from shipstan.autonomy.options import Options
+from shipstan.data.logs.events import read_log
+from shipstan.nhpp.model.equipment import read_fitted
 
 
 @pytest.fixture(scope="module")
@@ -50,3 +53,13 @@ def test_the_option_and_the_table_give_the_same_ages(log, tmp_path):
 def test_a_wrong_list_is_refused(options, words, log):
     with pytest.raises(InputError, match=words):
         nhpp.fit(log, **options)
+
+
+def test_a_dated_log_takes_the_date_of_fitting(log):
+    rows = [("A", "2021-03-01", "Pump"), ("A", "2021-09-01", "Fan"), ("B", "2021-08-01", "Pump")]
+    dated = pd.DataFrame(rows, columns=["ship", "date", "component"])
+    options = nhpp.Options(fitted={"Fan": "A since 2021-02-01"}, commissioned="2021-01-01")
+    log_read = read_log(dated, options)
+    assert list(read_fitted(log_read, options, ["Fan", "Pump"])[0]["since"]) == [31, np.inf]
+    with pytest.raises(InputError, match="give the age of Aurora"):
+        nhpp.fit(log, fitted={"Scrubber": "Aurora since 2021-02-01, Borealis"})

@@ -108,6 +108,15 @@ def test_real_logs_have_no_timetable_even_if_their_events_are_called_maintenance
     assert found == ["machineh"]  # Its maintenance is in truth partly scheduled.
 
 
+def test_an_interval_column_gives_jobs_that_are_too_few_to_recognise():
+    rows = [(1000, "maintenance", "2000 h"), (1500, "maintenance", "2000 h"), (1700, "failure", "")]
+    rows += [(3010, "maintenance", "2000 h"), (3490, "maintenance", "2000 h"), (4000, "end", "")]
+    log = pd.DataFrame(rows, columns=["hours", "event", "interval"])
+    assert sorted(Timetable(find(log)[1]).jobs("all", 4000, 4000).due) == [1010, 1490]
+    ignored, table = find(log, intensity="power-law")
+    assert table.empty and "--timetables stated" in ignored.reading.cautions[-1]
+
+
 def test_a_job_that_has_lapsed_is_not_recognised():
     assert find(log_of(end=9000, check=EVERY_250))[1].empty
 

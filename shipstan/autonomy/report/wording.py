@@ -8,7 +8,7 @@ from shipstan.autonomy.limit_state import WORDS
 from shipstan.nhpp.model.prognosis import Prognosis
 from shipstan.nhpp.report import wording
 from shipstan.nhpp.report.forecast_tables import NO, UNJUDGED
-from shipstan.output import chance, number
+from shipstan.output import chance, estimate
 
 
 def degrees(
@@ -61,7 +61,7 @@ def highest(prognosis: Prognosis, table: Callable[[str], pd.DataFrame]) -> Itera
 def new_unit(prognosis: Prognosis, mission: pd.DataFrame) -> Iterator[str]:
     rows = [r for r in wording.new_rows(prognosis, mission) if r.group not in prognosis.unrecorded]
     if rows:
-        times = ", ".join(f"{row.group} {number(row.trusted_time)}" for row in rows)
+        times = ", ".join(f"{row.group} {estimate(row.trusted_time)}" for row in rows)
         yield f"A new unit, from age zero, is trusted for: {times} {prognosis.time_label}."
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from shipstan.data.cells import dates, numbers
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.tables import TableOptions, read_table
 from shipstan.data.logs.events import EventLog
@@ -71,7 +72,7 @@ def read_fitted(
     for entry in entries:
         if entry.unit in units:
             key = entry.unit, entry.component
-            since[key] = min(since[key], _age(log, entry, ends[entry.unit]))
+            since[key] = min(since[key], _age(log, options, entry, ends[entry.unit]))
     rows = [(*key, age) for key, age in since.items()]
     table = pd.DataFrame(rows, columns=["unit", "component", "since"]).astype({"since": float})
     _check(log, table, components)
@@ -137,26 +138,41 @@ def _from_file(path: str) -> tuple[list[_Entry], InputFile]:
             "may have since."
         )
     since = table.find(_HEADERS["since"], skip=[unit, component])
-    ages = table.text(since) if since else [""] * len(table)
+    ages = table.date_text(since) if since else [""] * len(table)
     if since and table.is_numeric(since):
         ages = ["" if np.isnan(age) else repr(float(age)) for age in table.numbers(since)]
     cells = zip(table.rows, table.text(component), table.text(unit), ages, strict=True)
     return [_Entry(f"{table.name}, row {row}", *rest) for row, *rest in cells], table.file
 
 
-def _age(log: EventLog, entry: _Entry, end: float) -> float:
+def _age(log: EventLog, options: Options, entry: _Entry, end: float) -> float:
     if entry.since.casefold() in ("", "0", "0.0", "new"):
         return 0.0
-    try:
-        age = log.clock.convert(entry.since, log.time_unit)
-    except InputError:
-        age = None
+    if dates.is_date(entry.since) and not numbers.is_number(entry.since):
+        age: float | None = _age_on_date(log, options, entry)
+    else:
+        try:
+            age = log.clock.convert(entry.since, log.time_unit)
+        except InputError:
+            age = None
     if age is None or age > end:
         raise InputError(
             f"{entry.place}: {entry.since!r} is not an age of {entry.unit} within its record, "
             f"which ends at {number(end)} {log.time_unit.label}."
         )
     return age
+
+
+def _age_on_date(log: EventLog, options: Options, entry: _Entry) -> float:
+    def error(_: int, cause: str) -> InputError:
+        return InputError(f"{entry.place}: {cause}.")
+
+    if entry.unit not in log.origins or log.time_unit.hours is None:
+        cause = f"the log's ages are not dates, so give the age of {entry.unit} on {entry.since}"
+        raise error(0, cause)
+    cells = np.array([entry.since], object)
+    moment = dates.parse_dates(cells, options.date_order, options.time_zone, error).seconds[0]
+    return max(0.0, (moment - log.origins[entry.unit]) / 3600 / log.time_unit.hours)
 
 
 def _check(log: EventLog, table: pd.DataFrame, components: Sequence[str]) -> None:

@@ -13,7 +13,7 @@ from shipstan.nhpp.model.prognosis import Prognosis
 from shipstan.nhpp.periods import mismatch
 from shipstan.nhpp.report.forecast_tables import UNJUDGED
 from shipstan.nhpp.timetables import unplanned
-from shipstan.output import chance, number, plural
+from shipstan.output import chance, estimate, number, plural
 
 _HOURS = TimeUnit("hours")
 POOR_FIT = " The model fits these records poorly; see the cautions."
@@ -23,11 +23,11 @@ def span(prognosis: Prognosis, time: float) -> str:
     """Write a time in the log's unit, and in hours too when that is another unit or clock."""
     if math.isinf(time):
         return "an unbounded time"
-    text, hours = f"{number(time)} {prognosis.time_label}", prognosis.time_unit.hours
+    text, hours = f"{estimate(time)} {prognosis.time_label}", prognosis.time_unit.hours
     other = prognosis.clock.on_other_clock(time, prognosis.time_unit)
     if time and other and prognosis.clock.utilisation != 1:
         return f"{text} ({other})"
-    return text if hours in (None, 1) or not time else f"{text} ({number(time * hours)} hours)"
+    return text if hours in (None, 1) or not time else f"{text} ({estimate(time * hours)} hours)"
 
 
 def mission_name(prognosis: Prognosis) -> str:
@@ -112,9 +112,9 @@ def mtbf(prognosis: Prognosis, table: pd.DataFrame, unit: str) -> str:
     row = next(table[table["unit"] == unit].itertuples())
     whose = f" of unit {unit}" * (len(prognosis.units) > 1)
     return (
-        f"The present MTBF{whose}, counting every unplanned event, is {number(row.mtbf)} "
+        f"The present MTBF{whose}, counting every unplanned event, is {estimate(row.mtbf)} "
         f"{prognosis.time_label} ({100 * prognosis.options.interval:g}% interval "
-        f"{number(row.lower)} to {number(row.upper)})."
+        f"{estimate(row.lower, 2)} to {estimate(row.upper, 2)})."
     )
 
 
@@ -138,7 +138,10 @@ def counted(prognosis: Prognosis, events: pd.DataFrame, observed: float) -> str:
         f" on {plural(len(prognosis.units), 'unit')} in {number(observed)} {prognosis.time_label}"
     )
     planned = int(totals.sum() - unplanned(events)["count"].sum())
-    return text + f", of which {planned:,} were planned jobs on a timetable" * bool(planned) + "."
+    text += f", of which {planned:,} were planned jobs on a timetable" * bool(planned) + "."
+    if prognosis.clock.kind == "unknown" and prognosis.time_unit.hours:
+        text += " The mission is on the same clock, running or calendar; the log does not say."
+    return text
 
 
 def meaning(prognosis: Prognosis) -> list[str]:
