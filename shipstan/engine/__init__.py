@@ -3,7 +3,7 @@
 from shipstan.engine.diagnostics import Diagnostics
 from shipstan.engine.posterior import Posterior
 from shipstan.engine.programs import Program
-from shipstan.engine.sampling import choose_engine, sample
+from shipstan.engine.sampling import choose_engine, sample, sample_well
 from shipstan.engine.settings import Sampler, Tuning, available_cores, split_settings
 
 __all__ = [
@@ -15,5 +15,6 @@ __all__ = [
     "available_cores",
     "choose_engine",
     "sample",
+    "sample_well",
     "split_settings",
 ]

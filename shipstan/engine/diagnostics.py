@@ -85,6 +85,16 @@ def diagnose(posterior: Posterior) -> Diagnostics:
     )
 
 
+def is_short(posterior: Posterior) -> bool:
+    """Whether chains that roughly agree are only too short. Long arrays are sampled for speed."""
+    flat = [values.reshape(*posterior.size, -1) for values in posterior.draws.values()]
+    found = mixing(np.concatenate([v[..., :: 1 + v.shape[2] // 12] for v in flat], axis=2))
+    # A margin, since what is reported is worked out from these draws and may mix a little worse.
+    few = np.nanmin([found.ess_bulk, found.ess_tail]) < 1.15 * ESS_FLOOR
+    r_hat = np.nanmax(found.r_hat)
+    return bool(r_hat < 1.1 and (few or r_hat > R_HAT_LIMIT - 0.001))
+
+
 def _e_bfmi(energy: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.mean(np.diff(energy, axis=1) ** 2, axis=1) / np.var(energy, axis=1)

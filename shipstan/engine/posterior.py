@@ -90,6 +90,12 @@ class Posterior:
             log_likelihood=dict(log_likelihood or {}),
         )
 
+    def prefixed(self, prefix: str) -> "Posterior":
+        """Return the same draws with a prefix on the name of every variable."""
+        draws = {prefix + name: values for name, values in self.draws.items()}
+        dims = {prefix + name: self.axes(name) for name in self.draws}
+        return self.labelled(draws, dims=dims, coords=self.coords)
+
     @staticmethod
     def stack(fits: Mapping[str, "Posterior"], dim: str) -> "Posterior":
         """Join independent fits that have the same variables, along a new axis after draw."""

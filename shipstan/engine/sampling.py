@@ -8,6 +8,7 @@ import numpy as np
 
 from shipstan._version import __version__
 from shipstan.engine.cmdstan import CmdStanEngine
+from shipstan.engine.diagnostics import is_short
 from shipstan.engine.embedded import EmbeddedEngine
 from shipstan.engine.interface import SAMPLER_STATS, Engine
 from shipstan.engine.posterior import Posterior, Run
@@ -17,6 +18,8 @@ from shipstan.errors import InputError
 
 #: In the order that ``auto`` tries them.
 ENGINES: dict[str, Engine] = {"cmdstan": CmdStanEngine(), "embedded": EmbeddedEngine()}
+#: The acceptance rates tried in turn after divergences, and the most that chains are lengthened.
+_CAREFUL, _LONGEST = (0.99, 0.999), 9
 _STAT_TYPES: dict[str, type] = {"divergent__": bool, "treedepth__": int, "n_leapfrog__": int}
 
 
@@ -65,3 +68,38 @@ def sample(
         max_depth=sampler.max_depth,
     )
     return Posterior(raw.variables, stats, run)
+
+
+def sample_well(
+    program: str | Program,
+    data: Mapping[str, Any],
+    sampler: Sampler,
+    *,
+    tuning: Tuning | None = None,
+    inits: Sequence[Mapping[str, Any]] | None = None,
+) -> Posterior:
+    """Sample, and do what the diagnostics would advise where the user left the setting alone.
+
+    Divergences bring smaller steps. Too few effective draws bring longer chains, which are thinned
+    to the usual length. The diagnostics judge the last run like any other.
+    """
+    tuning, thin = tuning or Tuning(), 1
+    may_lengthen = sampler.draws == Sampler().draws and sampler.chains > 1
+    while True:
+        longer = sampler.model_copy(update={"draws": sampler.draws * thin})
+        raw = _thinned(sample(program, data, longer, tuning=tuning, inits=inits), thin)
+        stricter = [step for step in _CAREFUL if step > tuning.adapt_delta]
+        if raw.stats["diverging"].any() and sampler.adapt_delta is None and stricter:
+            tuning = replace(tuning, adapt_delta=stricter[0])
+        elif may_lengthen and thin < _LONGEST and is_short(raw):
+            thin *= 3
+        else:
+            return raw
+
+
+def _thinned(raw: Posterior, thin: int) -> Posterior:
+    if thin == 1:
+        return raw
+    stats = {name: values[:, ::thin] for name, values in raw.stats.items()}
+    stats["diverging"] = raw.stats["diverging"].reshape(raw.size[0], -1, thin).any(axis=2)
+    return replace(raw, draws={name: v[:, ::thin] for name, v in raw.draws.items()}, stats=stats)

@@ -15,9 +15,9 @@ from shipstan.errors import InputError
 from shipstan.nhpp.advice.outputs import Advice
 from shipstan.nhpp.measures.process import Process
 from shipstan.nhpp.model.checks import Checks
+from shipstan.nhpp.model.drift.stream import WHOLE, DriftStream, read_stream
 from shipstan.nhpp.model.preparation import counted_records, random_records, unit_number
 from shipstan.nhpp.model.prognosis import NEW_UNIT, Prognosis, Subject
-from shipstan.nhpp.model.streams import Stream
 from shipstan.nhpp.options import MeasureOptions, Options
 from shipstan.nhpp.report import (
     answer,
@@ -122,7 +122,7 @@ class LogResult(output.Result[OptionsT]):
         records = random_records(self.data, named)
         order = self.posterior.coords.get("group")
         streams = {
-            name: Stream.of(
+            name: read_stream(
                 self.posterior,
                 counted_records(records, self.details["kinds"][name], self.options),
                 order.index(name) if order else None,
@@ -142,6 +142,9 @@ class LogResult(output.Result[OptionsT]):
             self.details["kinds"],
             self._unrecorded(),
             Clock(**self.details.get("clock", {})),
+            DriftStream.read(self.posterior, records.without_components(), prefix=WHOLE)
+            if f"{WHOLE}walk" in self.posterior.draws
+            else None,
         )
 
     @cached_property

@@ -12,6 +12,8 @@ from shipstan.nhpp.advice_options import AdviceOptions
 from shipstan.nhpp.priors import Prior
 from shipstan.options import CommaList, Probability, ReportOptions
 
+Intensity = Literal["drift", "power-law", "constant", "log-linear", "virtual-age"]
+
 _PRIOR_FORMS = "a 95% range such as '1 to 3', lognormal(mean, sd) or gamma(shape, rate)"
 
 
@@ -62,13 +64,11 @@ class Options(MeasureOptions, LogOptions):
         description="One curve for all units, curves drawn from the fleet's, or separate fits. "
         "Several units get partial by default, or complete under the papers' prior.",
     )
-    intensity: Literal["drift", "power-law", "constant", "log-linear", "virtual-age"] | None = (
-        Field(
-            None,
-            description="How the event rate depends on age and on repairs. The default is drift: a "
-            "power law from which the rate may wander, and on which events may bunch. It is the "
-            "plain power-law under the papers' prior or end rule, or a prior on scale.",
-        )
+    intensity: Intensity | None = Field(
+        None,
+        description="How the event rate depends on age and on repairs. The default is drift: a "
+        "power law from which the rate may wander, and on which events may bunch. It is the "
+        "plain power-law under the papers' prior or end rule, or a prior on scale.",
     )
     covariates: Annotated[list[Name], CommaList] = Field(
         default_factory=list, description="Columns, such as engine type, that shift a unit's rate."
@@ -135,7 +135,7 @@ class Options(MeasureOptions, LogOptions):
         return super().files() | ({"fitted": self.fitted} if isinstance(self.fitted, str) else {})
 
     @property
-    def model(self) -> str:
+    def model(self) -> Intensity:
         """The option ``intensity``, with its default settled."""
         plain = self.states_scale or self.end == "last-event"
         return self.intensity or ("power-law" if plain else "drift")

@@ -31,3 +31,8 @@ vector run_sums(vector values, array[] int first, array[] int next) {
   vector[rows(values) + 1] running = append_row(0, cumulative_sum(values));
   return running[next] - running[first] + 1e-13 * running[rows(values) + 1];
 }
+
+/** Return the log Jacobian of `deviations`, for a model that states their normal prior itself. */
+real deviations_jacobian(real spread, vector information) {
+  return sum(log(spread) - 0.5 * log1p(square(spread) * information));
+}

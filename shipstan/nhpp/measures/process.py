@@ -29,6 +29,8 @@ class Process:
     #: The age at each part's last repair, which matters only under imperfect repair.
     last_repair: np.ndarray | float = 0.0
     single: bool = False
+    #: Under imperfect repair, the share of events that counts include, shaped (draw, 1).
+    counted: np.ndarray | None = None
 
     @property
     def draws(self) -> int:
@@ -41,18 +43,18 @@ class Process:
 
     def health_index(self, time: ArrayLike) -> Any:
         """Return the chance of no event within ``time`` (the papers' SHI)."""
-        return self._shaped(np.exp(-self.hazard(_row(time))), time)
+        return self._shaped(np.exp(-self.hazard(as_times(time))), time)
 
     def expected_events(self, time: ArrayLike) -> Any:
         """Return the events expected within ``time`` (CEN)."""
         if self.is_poisson:
-            return self._shaped(self.hazard(_row(time)), time)
+            return self._shaped(self.hazard(as_times(time)), time)
         return self._shaped(self._paths(time).expected.mean(axis=0), time)
 
     def event_rate(self, time: ArrayLike) -> Any:
         """Return the expected events per unit of time, after ``time`` (ERF)."""
         if self.is_poisson:
-            return self._shaped(self._hazard_rate(_row(time)), time)
+            return self._shaped(self._hazard_rate(as_times(time)), time)
         return self._shaped(self._paths(time).rate.mean(axis=0), time)
 
     def time_to_health(self, level: float) -> Any:
@@ -105,7 +107,7 @@ class Process:
     def count_law(self, time: float) -> CountLaw:
         """Return each draw's law of the number of events within ``time``."""
         if self.is_poisson:
-            return CountLaw(self.hazard(_row(time))[:, 0])
+            return CountLaw(self.hazard(as_times(time))[:, 0])
         paths = self._paths(time)
         return CountLaw(paths.expected.mean(axis=0)[:, 0], paths=paths.counts[..., 0])
 
@@ -134,7 +136,9 @@ class Process:
 
     def thinned(self, most: int) -> "Process":
         """Return the same process with at most ``most`` evenly spaced draws."""
-        return replace(self, curve=self.curve[thinning(self.draws, most)])
+        kept = thinning(self.draws, most)
+        counted = None if self.counted is None else self.counted[kept]
+        return replace(self, curve=self.curve[kept], counted=counted)
 
     def _parts(self) -> list[tuple[Curve, np.ndarray]]:
         ages = self.curve.effective_age(self.age, self.last_repair)
@@ -149,7 +153,11 @@ class Process:
 
     def _paths(self, time: ArrayLike) -> renewal.Paths:
         assert isinstance(self.curve, VirtualAge)
-        return renewal.paths(self.curve, self.age, self.last_repair, _row(time)[0])
+        paths = renewal.paths(self.curve, self.age, self.last_repair, as_times(time)[0])
+        if self.counted is None:
+            return paths
+        counts = np.random.default_rng(0).binomial(paths.counts.astype(np.int64), self.counted)
+        return renewal.Paths(counts, paths.expected * self.counted, paths.rate * self.counted)
 
     @quiet
     def _mean_wait(self) -> np.ndarray:
@@ -193,7 +201,8 @@ def thinning(draws: int, most: int) -> slice | np.ndarray:
     return slice(None) if draws <= most else np.linspace(0, draws - 1, most).astype(int)
 
 
-def _row(time: ArrayLike) -> np.ndarray:
+def as_times(time: ArrayLike) -> np.ndarray:
+    """Return checked times as one row."""
     times = np.asarray(time, dtype=float).reshape(1, -1)
     if not np.all(np.isfinite(times) & (times >= 0)):
         raise InputError("Times must be finite and not negative.")

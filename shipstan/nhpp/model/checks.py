@@ -48,7 +48,7 @@ class Checks:
 
     @property
     def records(self) -> Records:
-        return self.stream.records
+        return self.stream.stops
 
     @cached_property
     def has_residuals(self) -> bool:

@@ -13,9 +13,11 @@ import pandas as pd
 
 from shipstan.engine import Sampler, progress
 from shipstan.engine.diagnostics import diagnose
-from shipstan.nhpp.model.fitting import Intensity, Plan, fit_records
+from shipstan.nhpp.model.drift.stream import read_stream
+from shipstan.nhpp.model.fitting import Plan, fit_records
 from shipstan.nhpp.model.records import Records
 from shipstan.nhpp.model.streams import Stream, add_columns
+from shipstan.nhpp.options import Intensity
 
 #: Each refit sees this share of every unit's observed time, and forecasts up to the next share.
 SHARES = (0.5, 0.625, 0.75, 0.875, 1.0)
@@ -36,13 +38,14 @@ class HeldOut:
 def hold_out(records: Records, plan: Plan, sampler: Sampler, start: float, end: float) -> HeldOut:
     """Fit the first ``start`` of each unit's observed time, and score the rest up to ``end``."""
     cut = records.age_at_share(start)
-    posterior = fit_records(records.until(cut), plan, sampler)
-    stream = Stream.of(posterior, records)
+    past = records.until(cut)
+    posterior = fit_records(past, plan, sampler)
+    stream = replace(read_stream(posterior, past), records=records)
     events, windows = records.during(cut, records.age_at_share(end) if end < 1 else records.ends)
     expected = np.zeros((stream.draws, records.units))
     pieces = stream.pieces(windows, np.empty(0, int), np.empty(0))
     for rows, values in stream.expected(pieces):
-        add_columns(expected, pieces["unit"].to_numpy()[rows], values)
+        add_columns(expected, pieces["unit"].to_numpy()[rows], stream.batch * values)
     log_density = _event_terms(stream, events) - expected
     return HeldOut(
         np.logaddexp.reduce(log_density, axis=0) - np.log(stream.draws),
@@ -92,11 +95,19 @@ def _event_terms(stream: Stream, events: pd.DataFrame) -> np.ndarray:
     timed = events[events["since"].isna()]
     for rows, log_rates in stream.log_rates(timed):
         part = timed.iloc[rows]
-        add_columns(total, part["unit"].to_numpy(), log_rates * part["count"].to_numpy())
+        add_columns(
+            total,
+            part["unit"].to_numpy(),
+            (log_rates + np.log(stream.batch)) * part["count"].to_numpy(),
+        )
     counted = events.dropna(subset="since").rename(columns={"since": "start", "time": "end"})
     counted = counted.groupby(["unit", "start", "end"], as_index=False)["count"].sum()
     for rows, expected in stream.expected(counted):
         part = counted.iloc[rows]
         count = part["count"].to_numpy()
-        add_columns(total, part["unit"].to_numpy(), np.log(expected) * count - gammaln(count + 1))
+        add_columns(
+            total,
+            part["unit"].to_numpy(),
+            np.log(stream.batch * expected) * count - gammaln(count + 1),
+        )
     return total

@@ -5,16 +5,20 @@ from typing import Any, Literal
 
 import numpy as np
 
-from shipstan.engine import Posterior, Sampler, Tuning, progress, sample
+from shipstan.engine import Posterior, Sampler, Tuning, progress, sample_well
 from shipstan.nhpp import priors
 from shipstan.nhpp.model.covariates import Design
+from shipstan.nhpp.model.drift.draws import departures, with_components
+from shipstan.nhpp.model.drift.layout import Layout
+from shipstan.nhpp.model.drift.shares import Division
+from shipstan.nhpp.model.drift.stan_data import DriftData
 from shipstan.nhpp.model.records import Records
 from shipstan.nhpp.model.stan_data import Reduced, virtual_age_data
+from shipstan.nhpp.options import Intensity
 
-Intensity = Literal["power-law", "constant", "log-linear", "virtual-age"]
 Pooling = Literal["complete", "partial", "none"]
 
-_CAREFUL = 0.999
+_DRIFT = Tuning(warmup=400, adapt_delta=0.9, init_radius=1.0)
 
 #: For each draw of a fit, Stan's level and trend.
 Pair = tuple[np.ndarray, np.ndarray]
@@ -51,21 +55,45 @@ def fit_records(records: Records, plan: Plan, sampler: Sampler) -> Posterior:
             for unit in progress.track(range(records.units), "Units")
         }
         return Posterior.stack(fits, "unit")
+    if plan.intensity == "drift":
+        return _fit_drift(records, plan, sampler)
     program, data = stan_inputs(records, plan)
-    tuning = _tuning(program, records.total)
-    raw = sample(program, data, sampler, tuning=tuning)
-    if raw.stats["diverging"].any() and sampler.adapt_delta is None:
-        # What the diagnostics would advise. They judge this second run like any other.
-        raw = sample(program, data, sampler, tuning=replace(tuning, adapt_delta=_CAREFUL))
+    raw = sample_well(program, data, sampler, tuning=_tuning(program, records.total))
     return _in_log_units(raw, records, plan, sampler.rng("new unit"))
 
 
-def stan_inputs(records: Records, plan: Plan) -> tuple[str, dict[str, Any]]:
-    """Return the name of the program for a plan, and its data."""
+def drift_inputs(data: DriftData, plan: Plan) -> tuple[str, dict[str, Any]]:
+    """Return the name of the drift program for a plan, and its data."""
+    program = "nhpp_drift" if data.layout.pooled else "nhpp_drift_fleet"
+    return program, _priors(data.layout.stops, plan) | data.fields
+
+
+def _fit_drift(records: Records, plan: Plan, sampler: Sampler) -> Posterior:
+    """Fit all the stops first, and then how they divide among components."""
+    data = DriftData(Layout(records, pooled=plan.pooling != "partial"))
+    raw = sample_well(*drift_inputs(data, plan), sampler, tuning=_DRIFT)
+    draws, shift = departures(raw, data, sampler.rng("batches"))
+    levels = {
+        name: raw.by_chain((raw[name].T + shift).T)
+        for name in ("level", "fleet_level")
+        if name in raw.draws
+    }
+    raw = replace(raw, draws=raw.draws | levels)
+    total = _in_log_units(raw, data.layout.stops, plan, sampler.rng("new unit"))
+    axes = {"walk": ["age_band"], "log_repair": ["repair_state"]}
+    total = replace(total, draws=total.draws | draws, dims=total.dims | axes)
+    if records.components == 1:
+        return total
+    division = Division(records, data.layout.pooled)
+    shares = sample_well("nhpp_shares", division.fields, sampler.stream("shares"), tuning=_DRIFT)
+    return with_components(total, shares, division)
+
+
+def _priors(records: Records, plan: Plan) -> dict[str, Any]:
     by_unit, defaults = plan.pooling == "partial", plan.defaults
     rows = records.units if by_unit else records.components
     design = plan.design.matrix if plan.design else np.empty((rows, 0))
-    common = {
+    return {
         "trend_prior": (plan.shape_prior or priors.normal(0, defaults.sd)).as_data(),
         "has_trend": int(plan.intensity != "constant"),
         # Components take the place of units when the units are pooled.
@@ -74,6 +102,12 @@ def stan_inputs(records: Records, plan: Plan) -> tuple[str, dict[str, Any]]:
         "covariates": design.shape[1],
         "design": design,
     }
+
+
+def stan_inputs(records: Records, plan: Plan) -> tuple[str, dict[str, Any]]:
+    """Return the name of the program for a plan, and its data."""
+    by_unit, defaults = plan.pooling == "partial", plan.defaults
+    common = _priors(records, plan)
     if plan.intensity == "virtual-age":
         return "nhpp_virtual_age", common | virtual_age_data(records, by_unit=by_unit)
     log_linear = plan.intensity == "log-linear"

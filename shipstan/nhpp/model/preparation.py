@@ -13,6 +13,7 @@ from shipstan.errors import InputError, suggestion
 from shipstan.nhpp import priors, timetables
 from shipstan.nhpp.model import comparison, equipment
 from shipstan.nhpp.model.covariates import Design
+from shipstan.nhpp.model.drift.stream import WHOLE
 from shipstan.nhpp.model.fitting import Plan, Pooling, fit_records
 from shipstan.nhpp.model.records import Records
 from shipstan.nhpp.options import Options
@@ -61,6 +62,9 @@ class Setup:
     def fit(self, sampler: Sampler) -> Posterior:
         """Fit each process. With several, every variable has an axis "group"."""
         posterior = self.fit_each(self.kinds, self.records, self.plan, sampler)
+        if len(self.kinds) > 1 and self.plan.intensity == "drift" and self._kinds_add_up:
+            whole = fit_records(self.records.without_components(), self.plan, sampler)
+            posterior = Posterior.merge([posterior, whole.prefixed(WHOLE)])
         labels = {"unit": list(self.log.units["unit"]), "component": self.components}
         used = {axis for axes in posterior.dims.values() for axis in axes}
         named = {axis: names for axis, names in labels.items() if axis in used}
@@ -107,6 +111,11 @@ class Setup:
             "reading": log.reading,
         }
 
+    @property
+    def _kinds_add_up(self) -> bool:
+        """Whether each process counts one kind of event, so that together they count all."""
+        return all(counted == [name] for name, counted in self.kinds.items())
+
     def _check(self) -> None:
         name, records, plan = self.log.file.name, self.records, self.plan
         if plan.intensity == "virtual-age" and not (records.timed and records.unbroken):
@@ -115,7 +124,7 @@ class Setup:
                 "this log has late entries, gaps or interval counts. Choose another --intensity."
             )
         members = records.components * (1 if plan.pooling == "complete" else records.units)
-        if members > MOST_MEMBERS:
+        if members > MOST_MEMBERS and plan.intensity != "drift":
             raise InputError(
                 f"{name}: the model would have {members:,} curves, one for each unit and "
                 f"component, and the limit is {MOST_MEMBERS:,}. Use --pooling complete or "
@@ -207,4 +216,4 @@ def _plan(log: EventLog, options: Options) -> Plan:
     )
     design = Design.of(log.units.drop(columns="unit")) if options.covariates else None
     sister = list(log.units["unit"]).index(options.sister_of) if options.sister_of else None
-    return Plan(options.intensity or "power-law", pooling, shape, scale, design, sister)
+    return Plan(options.model, pooling, shape, scale, design, sister)

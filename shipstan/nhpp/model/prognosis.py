@@ -14,7 +14,7 @@ from shipstan.nhpp.measures import predictive
 from shipstan.nhpp.measures.counts import CountLaw
 from shipstan.nhpp.measures.process import Process
 from shipstan.nhpp.measures.tabulated import Tabulated
-from shipstan.nhpp.model.streams import Stream
+from shipstan.nhpp.model.streams import Choice, Stream
 from shipstan.nhpp.options import Options
 from shipstan.nhpp.periods import Periods, convert
 from shipstan.nhpp.timetables import Jobs, Timetable, with_jobs
@@ -57,6 +57,8 @@ class Prognosis:
     #: For each group that counts any, the kinds that the log does not record.
     unrecorded: Mapping[str, Sequence[str]]
     clock: Clock
+    #: A fit to all events, which holds the sum of the streams to it.
+    whole: Stream | None = None
 
     @property
     def time_label(self) -> str:
@@ -157,7 +159,8 @@ class Prognosis:
     ) -> Process:
         """Return a subject's random events in some streams, of some components and kinds."""
         chosen = [self.streams[name] for name in self._holding(streams, kinds)]
-        return Stream.together(chosen, subject.number, subject.age, parts, kinds)
+        choice = Choice(subject.number, subject.age, parts, kinds)
+        return chosen[0].together(chosen, choice, self._anchor)
 
     def by_component(
         self,
@@ -169,11 +172,13 @@ class Prognosis:
     ) -> CountLaw:
         """Return the law of each component's random events, shaped (draw, component)."""
         chosen = [self.streams[name] for name in self._holding(streams, kinds)]
-        return Stream.counts(chosen, subject.number, subject.age, time, kinds)
+        choice = Choice(subject.number, subject.age, kinds=kinds)
+        return chosen[0].counts(chosen, choice, time, self._anchor)
 
     def thinned(self, most: int) -> "Prognosis":
         """Return the same prognosis from at most ``most`` draws, the same in every stream."""
-        return replace(self, streams={n: each.thinned(most) for n, each in self.streams.items()})
+        streams = {name: each.thinned(most) for name, each in self.streams.items()}
+        return replace(self, streams=streams, whole=self.whole and self.whole.thinned(most))
 
     def each(
         self, subjects: Sequence[Subject], *, planned: bool = False, waits: bool = False
@@ -267,6 +272,10 @@ class Prognosis:
         if next(iter(self.streams.values())).new is not None:
             return [Subject(NEW_UNIT, None, 0.0)]
         return [Subject(unit.name, unit.number, 0.0) for unit in units]
+
+    @property
+    def _anchor(self) -> list[Stream]:
+        return [self.whole, *self.streams.values()] if self.whole else []
 
     def _holding(self, streams: Sequence[str], kinds: Collection[str] | None) -> Sequence[str]:
         if kinds is None:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from shipstan.data.logs.events import EventLog
 
@@ -45,11 +46,11 @@ class Records:
     def of_log(log: EventLog, components: Sequence[str] = ()) -> "Records":
         return Records.numbered(log.events, log.windows, list(log.units["unit"]), components)
 
-    @property
+    @cached_property
     def total(self) -> int:
         return int(self.events["count"].sum())
 
-    @property
+    @cached_property
     def timed(self) -> bool:
         """Whether every event has an exact age."""
         return bool(self.events["since"].isna().all())
@@ -72,7 +73,7 @@ class Records:
         lengths = self.windows["end"] - self.windows["start"]
         return np.bincount(self.windows["unit"], lengths, self.units)
 
-    @property
+    @cached_property
     def reference_age(self) -> float:
         """The units' mean last age, weighted by how long each was observed."""
         return float(np.average(self.ends, weights=self.exposure))
@@ -139,7 +140,39 @@ class Records:
 
     def last_repair(self, unit: np.ndarray, age: np.ndarray, *, inclusive: bool) -> np.ndarray:
         """Return the age of each given unit's last event before ``age``, or zero if it had none."""
-        # Complex numbers sort by real and then imaginary part: here by unit and then age.
-        keys = np.r_[-1, self.events["unit"].to_numpy() + 1j * self.events["time"].to_numpy()]
-        found = keys[np.searchsorted(keys, unit + 1j * age, "right" if inclusive else "left") - 1]
+        keys = self._keys
+        found = keys[np.searchsorted(keys, keyed(unit, age), "right" if inclusive else "left") - 1]
         return np.where(found.real == unit, found.imag, 0.0)
+
+    @cached_property
+    def _keys(self) -> np.ndarray:
+        return np.r_[-1, keyed(self.events["unit"], self.events["time"])]
+
+
+def keyed(unit: ArrayLike, age: ArrayLike) -> np.ndarray:
+    """Return complex numbers, which sort by real and then imaginary part: by unit and then age."""
+    return np.asarray(unit) + 1j * np.asarray(age, dtype=float)
+
+
+def split(windows: pd.DataFrame, unit: np.ndarray, age: np.ndarray) -> pd.DataFrame:
+    """Cut windows at the given ages of the given units.
+
+    The pieces come in order of unit and age. "cuts" counts the given ages before each.
+    """
+    owner = np.concatenate([unit, windows["unit"], windows["unit"]])
+    at = np.concatenate([age, windows["start"], windows["end"]])
+    opens = np.repeat([0, 1, -1], [len(age), len(windows), len(windows)])
+    order = np.lexsort((at, owner))
+    at = at[order]
+    kept = np.flatnonzero((np.cumsum(opens[order])[:-1] > 0) & (np.diff(at) > 0))
+    cuts = np.cumsum(order < len(age))[kept]
+    return pd.DataFrame(
+        {"unit": owner[order][kept], "start": at[kept], "end": at[kept + 1], "cuts": cuts}
+    )
+
+
+def split_further(pieces: pd.DataFrame, unit: np.ndarray, age: np.ndarray) -> pd.DataFrame:
+    """Cut what ``split`` gave at more ages, which "cuts" does not count."""
+    finer = split(pieces, unit, age)
+    whose = np.searchsorted(*(keyed(each["unit"], each["end"]) for each in (pieces, finer)))
+    return finer.assign(cuts=pieces["cuts"].to_numpy()[whose])

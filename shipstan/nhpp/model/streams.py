@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,20 @@ from shipstan.errors import InputError
 from shipstan.nhpp.measures.counts import CountLaw
 from shipstan.nhpp.measures.curves import Curve, LogLinear, PowerLaw, VirtualAge
 from shipstan.nhpp.measures.process import Process, thinning
-from shipstan.nhpp.model.records import Records
+from shipstan.nhpp.model.records import Records, split, split_further
 
 #: Elements in one block of intermediate values.
-_BLOCK = 500_000
+BLOCK = 500_000
+
+
+class Choice(NamedTuple):
+    """Whose events are wanted, from what age, and of which components and kinds."""
+
+    #: None for a unit not yet seen.
+    unit: int | None
+    age: float
+    parts: Sequence[int] | None = None
+    kinds: Collection[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -38,37 +49,53 @@ class Stream:
         typical, new = (_read_curve(posterior, prefix, group) for prefix in ("fleet_", "new_"))
         return Stream(records, curves, typical[:, 0], new[:, 0])
 
-    @staticmethod
     def together(
-        streams: Sequence["Stream"],
-        unit: int | None,
-        age: float,
-        parts: Sequence[int] | None,
-        kinds: Collection[str] | None,
+        self, streams: Sequence["Stream"], choice: Choice, anchor: Sequence["Stream"] = ()
     ) -> Process:
-        """Return the process that some streams make, for a unit or a new one."""
-        curves, repairs = [], []
-        for stream in streams:
-            curve, repair = stream.curve(unit, kinds), 0.0
-            if unit is not None and isinstance(curve, VirtualAge):
-                where = np.array([unit]), np.array([age])
-                repair = float(stream.records.last_repair(*where, inclusive=True)[0])
-            curves.append(curve if parts is None else curve[:, list(parts)])
-            repairs += [repair] * curves[-1].size[1]
-        return Process(Curve.join(curves), age, np.array(repairs))
+        """Return the process that some streams like this one make.
 
-    @staticmethod
+        ``anchor``, if the model has one, is the fit to all events and then every kind's.
+        """
+        curves, repairs, shares = [], [], []
+        for stream in streams:
+            curve, repair = stream.curve(choice.unit), 0.0
+            share = np.ones(curve.size) if choice.kinds is None else stream.share_of(choice.kinds)
+            if not isinstance(curve, VirtualAge):
+                curve = curve if choice.kinds is None else curve.scaled(share)
+            elif choice.unit is not None:
+                where = np.array([choice.unit]), np.array([choice.age])
+                repair = float(stream.records.last_repair(*where, inclusive=True)[0])
+            curves.append(curve if choice.parts is None else curve[:, list(choice.parts)])
+            repairs += [repair] * curves[-1].size[1]
+            shares.append(share)
+        # Every repair restores, so under imperfect repair all are simulated and some are counted.
+        counted = np.mean(shares, axis=0) if isinstance(self.curves, VirtualAge) else None
+        counted = None if choice.kinds is None else counted
+        return Process(Curve.join(curves), choice.age, np.array(repairs), counted=counted)
+
     def counts(
+        self,
         streams: Sequence["Stream"],
-        unit: int | None,
-        age: float,
+        choice: Choice,
         time: float,
-        kinds: Collection[str] | None,
+        anchor: Sequence["Stream"] = (),
     ) -> CountLaw:
         """Return the law of each component's events in some streams, shaped (draw, component)."""
-        if isinstance(streams[0].curves, VirtualAge):
-            return Stream.together(streams, unit, age, None, kinds).count_law(time)[:, None]
-        return CountLaw(np.sum([s.curve(unit, kinds).between(age, time) for s in streams], axis=0))
+        process = self.together(streams, choice)
+        if not process.is_poisson:
+            return process.count_law(time)[:, None]
+        each = process.curve.between(choice.age, time)
+        return CountLaw(each.reshape(self.draws, len(streams), -1).sum(axis=1))
+
+    @property
+    def stops(self) -> Records:
+        """The records of what the model takes to come one at a time."""
+        return self.records
+
+    @property
+    def batch(self) -> float:
+        """The mean number of events in each of ``stops``."""
+        return 1.0
 
     @property
     def draws(self) -> int:
@@ -81,17 +108,17 @@ class Stream:
     def of_unit(self, unit: int | np.ndarray) -> Curve:
         return self.curves[:, unit * (not self.pooled)]
 
-    def thinned(self, most: int) -> "Stream":
+    def thinned(self, most: int) -> Self:
         kept = thinning(self.draws, most)
         typical, new = (curve and curve[kept] for curve in (self.typical, self.new))
         return replace(self, curves=self.curves[kept], typical=typical, new=new)
 
-    def curve(self, unit: int | None, kinds: Collection[str] | None = None) -> Curve:
-        """Return the curves of a unit, or of a new one, for some kinds of event or all."""
+    def curve(self, unit: int | None) -> Curve:
+        """Return the curves of a unit, or of a new one."""
         curve = self.new if unit is None else self.of_unit(unit)
         if curve is None:
             raise InputError("With no pooling there is no forecast for a new unit. Name one.")
-        return curve if kinds is None else curve.scaled(self.share_of(kinds))
+        return curve
 
     def share_of(self, kinds: Collection[str]) -> np.ndarray:
         """Draw the share of each component's events that are of these kinds.
@@ -118,7 +145,7 @@ class Stream:
     def _shares(self) -> dict[frozenset[str], np.ndarray]:
         return {}
 
-    def expected(self, spans: pd.DataFrame) -> Iterator[tuple[slice, np.ndarray]]:
+    def expected(self, spans: pd.DataFrame) -> Iterator[tuple[Any, np.ndarray]]:
         """Yield, block by block, the events expected in each span, shaped (draw, span).
 
         Spans have a unit, start and end. Under imperfect repair they must hold no repair.
@@ -127,7 +154,7 @@ class Stream:
         for rows, curve, age in self._blocks(spans["unit"], spans["start"], inclusive=True):
             yield rows, curve.between(age, length[rows, None]).sum(axis=2)
 
-    def log_rates(self, events: pd.DataFrame) -> Iterator[tuple[slice, np.ndarray]]:
+    def log_rates(self, events: pd.DataFrame) -> Iterator[tuple[Any, np.ndarray]]:
         """Yield, block by block, the log rate just before each event, shaped (draw, event)."""
         for rows, curve, age in self._blocks(events["unit"], events["time"], inclusive=False):
             yield rows, np.logaddexp.reduce(curve.log_rate(age), axis=2)
@@ -137,17 +164,10 @@ class Stream:
 
         The pieces come in order of unit and age. "cuts" counts the given ages before each.
         """
-        repairs = self.records.events.iloc[: None if isinstance(self.curves, VirtualAge) else 0]
-        owner = np.concatenate([unit, repairs["unit"], windows["unit"], windows["unit"]])
-        at = np.concatenate([age, repairs["time"], windows["start"], windows["end"]])
-        opens = np.repeat([0, 1, -1], [len(age) + len(repairs), len(windows), len(windows)])
-        order = np.lexsort((at, owner))
-        at = at[order]
-        kept = np.flatnonzero((np.cumsum(opens[order])[:-1] > 0) & (np.diff(at) > 0))
-        cuts = np.cumsum(order < len(age))[kept]
-        return pd.DataFrame(
-            {"unit": owner[order][kept], "start": at[kept], "end": at[kept + 1], "cuts": cuts}
-        )
+        pieces, repairs = split(windows, unit, age), self.records.events
+        if not isinstance(self.curves, VirtualAge):
+            return pieces
+        return split_further(pieces, repairs["unit"].to_numpy(), repairs["time"].to_numpy())
 
     def _blocks(
         self, units: pd.Series, ages: pd.Series, *, inclusive: bool
@@ -156,7 +176,7 @@ class Stream:
         repair = np.zeros(len(age))
         if isinstance(self.curves, VirtualAge):
             repair = self.records.last_repair(unit, age, inclusive=inclusive)
-        step = max(1, _BLOCK // (self.draws * self.curves.size[2]))
+        step = max(1, BLOCK // (self.draws * self.curves.size[2]))
         for first in range(0, len(age), step):
             rows = slice(first, first + step)
             curve = self.curves if self.pooled else self.of_unit(unit[rows])

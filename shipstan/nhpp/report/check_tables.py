@@ -29,7 +29,7 @@ def trend(prognosis: Prognosis, checks: ByGroup) -> pd.DataFrame:
     """The Laplace test, and the probability that the rate rises: that shape exceeds 1."""
     rows = []
     for group, each in checks.items():
-        stream, records = each.stream, each.records
+        stream, records = each.stream, each.stream.records
         whole = stream.typical or stream.curves.map(lambda values: values.reshape(len(values), -1))
         subjects = [("all", records, whole)]
         if not stream.pooled:
@@ -50,9 +50,9 @@ def cumulative(checks: ByGroup, interval: float) -> pd.DataFrame:
     """The observed mean cumulative function with its limits, and the model's."""
     tables = []
     for group, each in checks.items():
-        observed, variance = mean_cumulative(each.records, each.edges)
+        observed, variance = mean_cumulative(each.stream.records, each.edges)
         width = np.exp(NormalDist().inv_cdf((1 + interval) / 2) * np.sqrt(variance) / observed)
-        steps = each.expected_by_age * _per_unit_at_risk(each)
+        steps = each.stream.batch * each.expected_by_age * _per_unit_at_risk(each)
         fitted = np.cumsum(np.insert(steps, 0, 0, axis=1), axis=1)
         labels = {
             "group": group,

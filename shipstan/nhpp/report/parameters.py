@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from shipstan.engine import Posterior
+from shipstan.nhpp.model.drift.stream import WHOLE
 from shipstan.output import parameter_rows
 
 _CURVE = ("shape", "scale", "log_initial_rate", "growth")
-_HIDDEN = ("log_scale", "fleet_log_scale", "new_log_scale")
+_HIDDEN = ("log_scale", "walk", "log_repair", "batch_dispersion", "share_level", "share_slope")
 
 
 def table(posterior: Posterior, interval: float) -> pd.DataFrame:
@@ -19,7 +20,9 @@ def table(posterior: Posterior, interval: float) -> pd.DataFrame:
     """
     fleet = [name for name in posterior.draws if name.startswith(("fleet_", "degree_"))]
     own = [name for name in posterior.draws if name in _CURVE]
-    rest = [n for n in posterior.draws if n not in fleet + own and not n.startswith("new_")]
+    rest = [
+        n for n in posterior.draws if n not in fleet + own and not n.startswith(("new_", WHOLE))
+    ]
     blocks = (
         [fleet, rest, own] if any(n.startswith("fleet_") for n in fleet) else [fleet, own, rest]
     )
@@ -37,7 +40,8 @@ def key_draws(posterior: Posterior) -> dict[str, np.ndarray]:
     """Return a few fleet-level scalars, for the figures of the chains."""
     prefix = "fleet_" if any(name.startswith("fleet_") for name in posterior.draws) else ""
     names = [prefix + name for name in _CURVE if prefix + name in posterior.draws]
-    names += [name for name in posterior.draws if name.endswith(("spread", "restoration"))]
+    ends = ("spread", "restoration", "drift", "repair_effect")
+    names += [n for n in posterior.draws if n.endswith(ends) and not n.startswith(WHOLE)]
     chosen = {}
     for name in names:
         values = posterior.draws[name]
