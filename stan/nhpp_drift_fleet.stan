@@ -111,7 +111,7 @@ model {
   target += departure_prior(walk_size, departure_scales[1]);
   target += departure_prior(drift_size, departure_scales[2]);
   target += departure_prior(repair_size, departure_scales[3]);
-  persistence ~ beta(2, 2);
+  persistence ~ beta(2, 1);
   walk_steps ~ normal(0, walk_size);
   repair_terms ~ normal(0, repair_size);
 

@@ -63,6 +63,6 @@ COMPONENT_RATE_SPREAD = 1.5
 #: Half-normal scales of the spreads in components' shares: level, slope, and between units.
 SHARE_SPREADS = (COMPONENT_RATE_SPREAD, 0.5, 0.5)
 #: Half-Cauchy scales of the fleet's walk, a unit's own drift, and the effect of a repair.
-DEPARTURES = (0.15, 0.1, 0.1)
+DEPARTURES = (0.15, 0.07, 0.07)
 #: BahooToroody et al. (2022) put this on both shape and scale.
 PAPER = Prior(gamma_shape=1e-4, gamma_rate=1e-4)

@@ -15,11 +15,23 @@ from shipstan.nhpp.measures.curves import PowerLaw, quiet
 
 #: Beyond the oldest record, the log rate levels off this far from where it was: a factor of 20.
 FURTHEST = 3.0
+#: The size of the walk's slope, in a span of the records, and the spans for which it lasts.
+_SLOPE, _SLOPE_LASTS = 2.0, 0.5
 #: After one more span of the records, each band is this much longer than the last.
 _WIDENING, _WIDE_BANDS = 1.6, 12
 
 #: Gives a share for each draw at each of some ages.
 Share = Callable[[np.ndarray], np.ndarray]
+
+
+def step_covariance(bands: int, steps: int) -> np.ndarray:
+    """Return the covariance of the walk's steps at size 1, when ``bands`` span the records.
+
+    Each step is a jump of its own, plus a slope that it shares with its neighbours. So the rate
+    may shift at once, and may also bend.
+    """
+    apart = np.abs(np.subtract.outer(*[np.arange(steps)] * 2)) / bands
+    return np.eye(steps) / bands + (_SLOPE / bands) ** 2 * np.exp(-apart / _SLOPE_LASTS)
 
 
 @dataclass(frozen=True)
@@ -49,14 +61,18 @@ class Departures:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the starts of the past and future bands, and the walk carried on over them.
 
-        Its variance grows in step with time for one more span of the records, then as log time.
+        For one more span of the records it goes on as it was fitted. Then its variance grows
+        only as log time.
         """
         past, span = len(edges) - 1, edges[-1] - edges[0]
+        root = np.linalg.cholesky(step_covariance(past, 2 * past - 1))
+        known = np.linalg.solve(root[: past - 1, : past - 1], np.diff(walk, axis=1).T).T
+        noise = rng.standard_normal((len(walk), past + _WIDE_BANDS + 1)) * size[:, None]
+        near = np.hstack([known, noise[:, :past]]) @ root[past - 1 :].T
+        far = noise[:, past:] * np.sqrt(np.r_[np.full(_WIDE_BANDS, np.log(_WIDENING)), 0])
         spans = np.r_[np.arange(1, past + 1) / past, _WIDENING ** np.arange(1, _WIDE_BANDS + 1)]
-        variance = np.r_[np.full(past, 1 / past), np.full(_WIDE_BANDS, np.log(_WIDENING)), 0]
-        steps = rng.standard_normal((len(walk), len(variance))) * size[:, None] * np.sqrt(variance)
         starts = np.r_[0, edges[1:], edges[-1] + span * spans]
-        return starts, np.hstack([walk, walk[:, -1:] + np.cumsum(steps, axis=1)])
+        return starts, np.hstack([walk, walk[:, -1:] + np.cumsum(np.hstack([near, far]), axis=1)])
 
     @property
     def middles(self) -> np.ndarray:

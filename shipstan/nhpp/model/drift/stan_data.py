@@ -9,13 +9,14 @@ import pandas as pd
 
 from shipstan.nhpp import priors
 from shipstan.nhpp.measures.curves import PowerLaw
+from shipstan.nhpp.measures.stops import step_covariance
 from shipstan.nhpp.model.drift.layout import STATE_ENDS, STATES, Layout
 from shipstan.nhpp.model.stan_data import Reduced
 
 
 def walk_basis(bands: int) -> np.ndarray:
-    """Return a centred random walk, with variance 1 over all the bands, as (band, step)."""
-    walk = np.tri(bands, bands - 1, -1) / np.sqrt(bands)
+    """Return the centred walk of size 1 as (band, step)."""
+    walk = np.tri(bands, bands - 1, -1) @ np.linalg.cholesky(step_covariance(bands, bands - 1))
     return walk - walk.mean(axis=0)
 
 
