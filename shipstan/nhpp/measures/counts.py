@@ -66,7 +66,9 @@ class CountLaw:
         """Index the arrays, as in ``law[:, component]``."""
 
         def pick(values: Any) -> Any:
-            return None if values is None else np.broadcast_to(values, self.expected.shape)[index]
+            return (
+                np.broadcast_to(values, self.expected.shape)[index] if np.ndim(values) else values
+            )
 
         paths = None if self.paths is None else np.array([path[index] for path in self.paths])
         return CountLaw(

@@ -152,7 +152,13 @@ class Checks:
     def _recent_events(self) -> Finding | None:
         """Test the latest records, which matter most to a forecast from the present age."""
         records = self.records
-        events, windows = records.during(records.age_at_share(1 - _RECENT), records.ends)
+        start, ended = records.age_at_share(1 - _RECENT), self._ended_by_event
+        if ended.any() and records.units > 1:
+            # Each unit's own last stretch would then be chosen by its events. A common age is not.
+            watched = np.bincount(self.pieces["bin"], self.pieces["end"] - self.pieces["start"])
+            age = self.edges[np.searchsorted(np.cumsum(watched), (1 - _RECENT) * watched.sum())]
+            start = np.full(records.units, age)
+        events, windows = records.during(start, records.ends)
         if windows.empty:
             return None
         pieces = self.stream.pieces(windows, np.empty(0, int), np.empty(0))
@@ -193,13 +199,24 @@ class Checks:
         pieces = self.stream.pieces(records.windows, np.empty(0, int), np.empty(0))
         expected = self._expected(pieces, pieces["unit"].to_numpy(), records.units)
         ours = _deviance(records.counts(), expected).sum(axis=1)
-        theirs = _deviance(self.replicate(expected), expected).sum(axis=1)
+        # A record that stops at an event fixed its count, and left its length to chance.
+        ended, counts = self._ended_by_event, records.counts()
+        lengths = self._rng().standard_gamma(np.broadcast_to(counts, expected.shape))
+        replicates = np.where(ended, counts, self.replicate(expected))
+        theirs = _deviance(replicates, np.where(ended, lengths, expected)).sum(axis=1)
         return Finding(
             "unit totals",
             _tail(theirs >= ours),
             f"the units' totals scatter {ours.mean() / theirs.mean():.2f} times as much as the "
             "model expects",
         )
+
+    @cached_property
+    def _ended_by_event(self) -> np.ndarray:
+        """Whether each unit's record stops at the very age of an event."""
+        timed = self.records.events[self.records.events["since"].isna()]
+        last = timed.groupby("unit")["time"].max().reindex(range(self.records.units))
+        return last.to_numpy() == self.records.ends
 
     def _expected(self, pieces: pd.DataFrame, column: np.ndarray, columns: int) -> np.ndarray:
         size = len(pieces) * self.records.components

@@ -23,6 +23,8 @@ class Reduced:
     windows: pd.DataFrame
     #: member, start, end, weight (its events).
     intervals: pd.DataFrame
+    #: Events that ended a member's record. Given their number, their ages say nothing of trend.
+    last_events: int
 
     @staticmethod
     def of(records: Records, *, by_unit: bool, log_linear: bool) -> "Reduced":
@@ -38,6 +40,7 @@ class Reduced:
         watched = np.add.outer(by_unit * parts * windows["unit"].to_numpy(), np.arange(parts))
         start, end = (np.repeat(windows[e].to_numpy(), parts) / reference for e in ("start", "end"))
         since = events["since"].to_numpy() / reference
+        ended = count * timed * (events["time"].to_numpy() == records.ends[events["unit"]])
         return Reduced(
             log_linear,
             events=np.bincount(member, count, members),
@@ -45,12 +48,13 @@ class Reduced:
             age_statistic=np.bincount(member, count * timed * statistic, members),
             windows=_distinct(watched.ravel(), start, end, np.ones(len(end))),
             intervals=_distinct(member[~timed], since[~timed], age[~timed], count[~timed]),
+            last_events=int(np.sum(ended)) if by_unit and not log_linear else 0,
         )
 
     def as_data(self) -> dict[str, Any]:
         members = len(self.events)
         information, score = self._trend_quadratics()
-        precision = information.sum() + self._defaults.sd**-2
+        guess, precision = self._fleet_trend()
         return {
             "members": members,
             "events": self.events,
@@ -67,7 +71,7 @@ class Reduced:
             "interval_start": self.intervals["start"].to_numpy(),
             "interval_end": self.intervals["end"].to_numpy(),
             "interval_events": self.intervals["weight"].to_numpy(),
-            "trend_guess": float(score.sum() / precision),
+            "trend_guess": guess,
             "trend_guess_sd": float(precision**-0.5),
             "trend_information": information,
             "trend_score": score,
@@ -76,6 +80,22 @@ class Reduced:
     @property
     def _defaults(self) -> priors.TrendDefaults:
         return priors.LOG_LINEAR if self.log_linear else priors.POWER_LAW
+
+    def _fleet_trend(self) -> tuple[float, float]:
+        """Return the likeliest trend common to all members, and its precision, as coordinates."""
+        prior, step = self._defaults.sd**-2, 1e-3
+
+        def density(trend: float) -> float:
+            each = self._trend_likelihood(np.full(len(self.events), trend))
+            total = float(each.sum() - self.last_events * trend - prior * trend**2 / 2)
+            return total if np.isfinite(total) else -np.inf
+
+        best, reach = 0.0, 4 * self._defaults.sd
+        for _ in range(7):
+            best = max(best + reach * np.linspace(-1, 1, 9), key=density)
+            reach /= 4
+        bend = (2 * density(best) - density(best - step) - density(best + step)) / step**2
+        return float(best), max(bend, prior) if np.isfinite(bend) else prior
 
     def _trend_quadratics(self) -> tuple[np.ndarray, np.ndarray]:
         """Approximate each member's trend likelihood. It sets only the sampler's coordinates."""

@@ -10,7 +10,7 @@ from shipstan.nhpp.model.drift.layout import MOST_BANDS, Layout
 from shipstan.nhpp.model.drift.shares import Division, Shares
 from shipstan.nhpp.model.drift.stan_data import DriftData
 
-#: With more units times components, each pair's shape and scale are not kept. No forecast uses them.
+#: With more units times components, each pair's shape and scale, which no forecast uses, go.
 MOST_LISTED = 5000
 _CURVE = ("shape", "scale", "log_scale")
 

@@ -32,7 +32,7 @@ class Fitted:
 
     @staticmethod
     def of(read: Callable[[str], Any], records: Records, seed: int) -> "Fitted":
-        """``read`` gives the draws of a variable shaped (draw, column), or None if there are none."""
+        """``read`` gives a variable's draws shaped (draw, column), or None if there are none."""
         total = "" if read("share_level") is None else "total_"
         batch = read("events_per_stop")
 

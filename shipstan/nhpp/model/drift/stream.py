@@ -189,7 +189,7 @@ class DriftStream(Stream):
 
     @cached_property
     def _watched(self) -> list[Layout]:
-        """Each fit's layout over the stream's records, which may run past those it was fitted to."""
+        """Each fit's layout over the stream's records, which may run past those it saw."""
         if len(self.fits) == 1:
             return [self.fits[0].layout.watching(self.records)]
         return [fit.layout.watching(self.records.of_unit(u)) for u, fit in enumerate(self.fits)]
