@@ -5,7 +5,7 @@
  * factor only trims sizes that no machinery shows.
  */
 real departure_prior(real size, real scale) {
-  return -log1p(square(size / scale)) - 0.5 * square(size / 2);
+  return -log1p(square(size / scale)) - 0.5 * square(size / (15 * scale));
 }
 
 /** Return the sums of `values` over runs that begin at each `first` and end before each `next`. */

@@ -10,6 +10,10 @@ import numpy as np
 
 from shipstan.nhpp.measures.curves import quiet
 
+#: Stops do not feed on themselves without end: one brings on at most this many, and in the long
+#: run bunching multiplies the base rate by at most this much.
+_CLUSTER, _FEEDBACK = 20, 4
+
 
 @dataclass(frozen=True)
 class Gaps:
@@ -24,7 +28,9 @@ class Gaps:
     factors: np.ndarray
 
     @quiet
-    def expected(self, base: np.ndarray, time: np.ndarray, since: float) -> np.ndarray:
+    def expected(
+        self, base: np.ndarray, time: np.ndarray, since: float, pace: float = 1.0
+    ) -> np.ndarray:
         """Return the stops expected within ``time``, by Wald's identity.
 
         The gaps that follow the first stop add up to the time after it, and the wait that is
@@ -33,18 +39,30 @@ class Gaps:
         rate = np.clip(base / time, 1e-150, 1e150)
         mean_gap = self._wait(rate, np.inf, 0.0)[1]
         first, waited, _ = self._wait(rate, time, since)
-        return np.where(
-            base > 0,
-            (time - waited - np.expm1(-first) * self._left_over(rate, time, mean_gap)) / mean_gap,
-            0.0,
-        )
+        some = -np.expm1(-first)
+        count = (time - waited + some * self._left_over(rate, time, mean_gap)) / mean_gap
+        count = np.minimum(some + pace * (count - some), _CLUSTER * some + _FEEDBACK * base)
+        return np.where(base > 0, count, 0.0)
+
+    @quiet
+    def pace(self, base: np.ndarray, time: np.ndarray, seen: float) -> float:
+        """Return the factor by which a long run of stops belies the renewal process, or else 1.
+
+        Where bunching has itself changed with age, the fitted rate makes up for it gap by gap,
+        and a renewal process at that rate gives far too many stops or too few.
+        """
+        count = float(np.median(self.expected(base, time, 0.0)))
+        noise = max(float(np.median(self.dispersion(base, time))), 1) / seen
+        misfit = np.log(seen / count)
+        return float(np.exp(misfit * max(1 - 4 * noise / misfit**2, 0)))
 
     @quiet
     def dispersion(self, base: np.ndarray, time: np.ndarray) -> np.ndarray:
         """Return the variance of the count over its mean, from the extra stops that follow one."""
         mean_gap = self._wait(np.clip(base / time, 1e-150, 1e150), np.inf, 0.0)[1]
-        extra = self.expected(base / 2, time / 2, 0.0) - time / 2 / mean_gap
-        return np.where((base > 0) & (base < 1e9), np.maximum(1 + 2 * extra, 0.02), 1.0)
+        steady = np.minimum(time / mean_gap, _FEEDBACK * base) / 2
+        extra = self.expected(base / 2, time / 2, 0.0) - steady
+        return np.where((base > 0) & (base < 1e9), np.clip(1 + 2 * extra, 0.02, 2 * _CLUSTER), 1.0)
 
     def _left_over(self, rate: np.ndarray, time: np.ndarray, mean_gap: np.ndarray) -> np.ndarray:
         """Return the mean wait for the next stop, when the last came within ``time``."""

@@ -14,6 +14,9 @@ from shipstan.nhpp.measures.curves import quiet
 _MOST = 1e15
 #: A dispersion this close to 1 is Poisson's.
 _NEAR = 1e-7
+#: The share of futures that are unlike anything in the records. It also keeps the far tails from
+#: resting on a few draws, and takes the ceiling off a binomial count.
+SURPRISES = 0.02
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class CountLaw:
     certain: np.ndarray | int = 0
     #: Simulated counts shaped (path, draw, ...), where the law has no closed form.
     paths: np.ndarray | None = None
+    #: The variance of the factor on the rate in a surprising future.
+    surprise: np.ndarray | float = 0.0
 
     @staticmethod
     def total(laws: Iterable["CountLaw"]) -> "CountLaw":
@@ -51,7 +56,9 @@ class CountLaw:
             return CountLaw(expected, certain=certain)
         hazard = np.sum([law.expected if law.hazard is None else law.hazard for law in each], 0)
         variance = sum(law.expected * law.dispersion for law in each)
-        return CountLaw(expected, hazard, variance / np.maximum(expected, 1e-300), certain)
+        surprise = sum(law.expected * law.surprise for law in each)
+        some = np.maximum(expected, 1e-300)
+        return CountLaw(expected, hazard, variance / some, certain, surprise=surprise / some)
 
     @property
     def mean(self) -> np.ndarray:
@@ -71,9 +78,8 @@ class CountLaw:
             )
 
         paths = None if self.paths is None else np.array([path[index] for path in self.paths])
-        return CountLaw(
-            *map(pick, (self.expected, self.hazard, self.dispersion, self.certain)), paths
-        )
+        arrays = (self.expected, self.hazard, self.dispersion, self.certain)
+        return CountLaw(*map(pick, arrays), paths, pick(self.surprise))
 
     def plus(self, certain: np.ndarray | int) -> "CountLaw":
         """Add events that are certain to come."""
@@ -89,9 +95,8 @@ class CountLaw:
         if self.hazard is None:
             below = pdtr(np.maximum(wanted, 0), np.minimum(self.expected, _MOST))
         else:
-            centre, dispersion, absent = self._positive
-            inner = _cumulative(np.maximum(wanted, 0), centre, dispersion) - np.exp(-absent)
-            inner = np.where(wanted > 0, np.clip(inner / -np.expm1(-absent), 0, 1), 0)
+            each = (weight * _given_any(np.maximum(wanted, 0), *law) for weight, law in self._laws)
+            inner = np.where(wanted > 0, sum(each), 0)
             below = np.exp(-self.hazard) - np.expm1(-self.hazard) * inner
         return np.where(wanted < 0, 0.0, below)
 
@@ -118,29 +123,40 @@ class CountLaw:
 
     @cached_property
     @quiet
-    def _positive(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The mean, dispersion and hazard of the law whose counts above zero are used."""
+    def _laws(self) -> list[tuple[float, tuple[np.ndarray, ...]]]:
+        """The laws whose counts above zero are used, each with its weight."""
         assert self.hazard is not None
         given_any = np.minimum(self.expected, _MOST) / -np.expm1(-self.hazard)
         given_any = np.clip(np.nan_to_num(given_any, nan=1.0), 1 + 1e-9, _MOST)
-        dispersion = np.clip(self.dispersion, 0.02, 2 * given_any - 1 - 0.1 * (given_any - 1))
-        dispersion = np.where(np.abs(dispersion - 1) < _NEAR, 1 + _NEAR, dispersion)
-        per_event = np.log(dispersion) / (dispersion - 1)
-        # Solve x / (1 - exp(-x)) = goal for the hazard x, by Newton's method from above.
-        goal = np.maximum(given_any * per_event, 1 + 1e-9)
-        absent = np.minimum(goal, 2 * (goal - 1))
-        for _ in range(5):
-            some = -np.expm1(-absent)
-            slope = np.where(absent < 1e-4, 0.5, (some - absent * (1 - some)) / some**2)
-            absent = np.maximum(absent - (absent / some - goal) / slope, 1e-9)
-        return absent / per_event, dispersion, absent
+        loose = np.maximum(self.dispersion, 1) + self.surprise * (given_any - 1)
+        usual = _placed(given_any, self.dispersion)
+        return [(1 - SURPRISES, usual), (SURPRISES, _placed(given_any, loose))]
+
+
+def _placed(given_any: np.ndarray, dispersion: np.ndarray | float) -> tuple[np.ndarray, ...]:
+    """Return the mean, dispersion and hazard of a law with this mean above zero."""
+    dispersion = np.clip(dispersion, 0.02, 1 + 1.9 * (given_any - 1))
+    dispersion = np.where(np.abs(dispersion - 1) < _NEAR, 1 + _NEAR, dispersion)
+    per_event = np.log(dispersion) / (dispersion - 1)
+    # Solve x / (1 - exp(-x)) = goal for the hazard x, by Newton's method from above.
+    goal = np.maximum(given_any * per_event, 1 + 1e-9)
+    hazard = np.minimum(goal, 2 * (goal - 1))
+    for _ in range(5):
+        some = -np.expm1(-hazard)
+        slope = np.where(hazard < 1e-4, 0.5, (some - hazard * (1 - some)) / some**2)
+        hazard = np.maximum(hazard - (hazard / some - goal) / slope, 1e-9)
+    return hazard / per_event, dispersion, hazard
 
 
 @quiet
-def _cumulative(counts: np.ndarray, mean: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
+def _given_any(
+    counts: np.ndarray, mean: np.ndarray, dispersion: np.ndarray, hazard: np.ndarray
+) -> np.ndarray:
+    """Return the chance of at most each count, given that the count is not zero."""
     from scipy.special import betainc
 
     size, over = mean / np.abs(dispersion - 1), dispersion > 1
     first = np.where(over, size, size - counts)
     chance = np.where(over, 1 / dispersion, dispersion)
-    return np.where(first > 0, betainc(np.maximum(first, 1e-300), counts + 1, chance), 1.0)
+    below = np.where(first > 0, betainc(np.maximum(first, 1e-300), counts + 1, chance), 1.0)
+    return np.clip((below - np.exp(-hazard)) / -np.expm1(-hazard), 0, 1)

@@ -72,6 +72,7 @@ def thinned_law(stops: Stops, time: float, of_stops: np.ndarray, of_events: np.n
         count * stops.departures.batch[:, None] * of_events,
         _anchored(of_stops * count, count, stops.hazard(row)),
         thinned_dispersion(stops, row, of_stops, of_events),
+        surprise=stops.departures.surprise(row),
     )
 
 
@@ -145,7 +146,9 @@ class Drifting(Process):
         return np.exp(np.column_stack(logs))
 
     def renewed(self) -> "Drifting":
-        return self._changed(0.0, lambda part: part.changed(age=0.0, since=np.nan, state=None))
+        return self._changed(
+            0.0, lambda part: part.changed(age=0.0, since=np.nan, state=None, pace=1.0)
+        )
 
     def later(self, elapsed: float) -> "Drifting":
         age = self.age + elapsed
@@ -191,7 +194,9 @@ class Drifting(Process):
         if self.anchor:
             share = np.nan_to_num(sum(means) / sum(p.expected(time) for p in self.anchor[1:]))
             dispersion += np.minimum(share, 1) * (self.anchor[0].dispersion(time) - dispersion)
-        return CountLaw(self._sum(Part.expected, time), self.hazard(time), dispersion)
+        surprise = self.parts[0].stops.departures.surprise(time)
+        expected = self._sum(Part.expected, time)
+        return CountLaw(expected, self.hazard(time), dispersion, surprise=surprise)
 
     @quiet
     def _mean_wait(self) -> np.ndarray:

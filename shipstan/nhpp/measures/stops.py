@@ -78,6 +78,14 @@ class Departures:
     def middles(self) -> np.ndarray:
         return (self.starts + np.r_[self.starts[1:], self.starts[-1]]) / 2
 
+    def surprise(self, time: np.ndarray) -> np.ndarray:
+        """Return the variance of the factor on the rate in a surprising future.
+
+        It is 1 over a third of the records' span, when the count may as well be anything.
+        """
+        span = self.past * (self.starts[2] - self.starts[1])
+        return np.minimum(3 * time / span, 1.5)
+
     def __getitem__(self, draws: Any) -> "Departures":
         drawn = ("walk", "drift_size", "persistence", "repair", "batch", "batch_dispersion")
         return replace(self, **{name: getattr(self, name)[draws] for name in drawn})
@@ -145,6 +153,8 @@ class Stops:
     since: float
     state: State | None
     seed: int
+    #: A factor on the stops after the first; see ``Gaps.pace``.
+    pace: float = 1.0
     _kept: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __getitem__(self, draws: Any) -> "Stops":
@@ -163,7 +173,7 @@ class Stops:
         """Return the stops expected."""
         gaps = bunching.Gaps(self.departures.state_ends, self.departures.repair)
         return self._recall(
-            "expected", time, lambda: gaps.expected(self.base(time), time, self.since)
+            "expected", time, lambda: gaps.expected(self.base(time), time, self.since, self.pace)
         )
 
     @quiet

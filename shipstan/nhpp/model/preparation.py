@@ -53,6 +53,8 @@ class Setup:
         fitted, file = equipment.read_fitted(log, options, components)
         if components:
             log.reading.cautions.extend(equipment.never_recorded(log, list(fitted["component"])))
+        else:
+            log = log.by_job()
         records = random_records(_data(log, timetable, fitted), components)
         plan = _plan(log, options)
         setup = Setup(log, options, kinds, components, plan, records, timetable, fitted, file)

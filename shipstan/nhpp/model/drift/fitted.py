@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from shipstan.nhpp.measures.bunching import Gaps
 from shipstan.nhpp.measures.curves import PowerLaw
+from shipstan.nhpp.measures.process import thinning
 from shipstan.nhpp.measures.stops import Departures, State, Stops
 from shipstan.nhpp.model.drift.layout import MOST_BANDS, Layout
 from shipstan.nhpp.model.drift.shares import Division, Shares
@@ -17,6 +19,8 @@ from shipstan.nhpp.model.records import Records
 
 #: Draws times units whose stops are kept between questions.
 _KEPT = 80_000
+#: The fewest recent stops that could show the renewal process to be wrong.
+_ENOUGH = 30
 
 
 @dataclass(frozen=True)
@@ -82,13 +86,12 @@ class Fitted:
         if (unit, age) not in self._kept:
             while len(self._kept) * self.own.size[0] > _KEPT:
                 self._kept.popitem(last=False)
-            since, state = np.nan, None
+            since, state, pace = np.nan, None, 1.0
             if unit is not None and age >= self.layout.records.ends[unit]:
                 since = self.layout.since(np.array([unit]), np.array([age]), inclusive=True)[0]
-                state = self.state(unit)
-            seed = 2 * (self.seed + 7919 * (0 if unit is None else unit + 1)) + 1
+                state, pace = self.state(unit), self._pace(unit)
             self._kept[unit, age] = Stops(
-                self.departures, self.curve(unit), age, float(since), state, seed
+                self.departures, self.curve(unit), age, float(since), state, self._seed(unit), pace
             )
         return self._kept[unit, age]
 
@@ -127,12 +130,30 @@ class Fitted:
     def rates(self, unit: int, bands: np.ndarray) -> PowerLaw:
         """Return a unit's power law in some bands, past or future, but for the repair effect."""
         fleet, state = self.departures, self.state(unit)
-        drift = fleet.drift(bands, state, self.stops(unit, 0.0).seed)
+        drift = fleet.drift(bands, state, self._seed(unit))
         if state is not None:
             period = bands // fleet.period
             past = period <= state.period
             drift[:, past] = self.past_drift(unit)[:, period[past]]
         return fleet.curves(self.curve(unit), bands).scaled(drift)
+
+    def _seed(self, unit: int | None) -> int:
+        return self.seed + 2**20 * (0 if unit is None else unit + 1)
+
+    def _pace(self, unit: int) -> float:
+        """Check the renewal process against the last eighth of a unit's records, if they are many."""
+        if self.layout.periods == 1 or not self.layout.has_gaps:
+            return 1.0
+        pieces = self.data.of_unit(unit)
+        band = pieces.bands.argmax(axis=1)
+        recent = band > band.max() - self.layout.bands // 8
+        if pieces.stops[recent].sum() < _ENOUGH:
+            return 1.0
+        light = self[thinning(self.own.size[0], 50)]
+        length = (pieces.end - pieces.start)[recent]
+        base = light.rates(unit, band[recent]).between(pieces.start[recent], length)
+        gaps = Gaps(light.departures.state_ends, light.departures.repair)
+        return gaps.pace(base.sum(1)[:, None], length.sum()[None, None], pieces.stops[recent].sum())
 
     @cached_property
     def _kept(self) -> OrderedDict[tuple[int | None, float], Stops]:

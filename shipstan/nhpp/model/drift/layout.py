@@ -20,6 +20,7 @@ STATES = len(STATE_ENDS) + 2
 UNKNOWN = STATES - 1
 #: Steps of a log's resolution may differ by this share, as months do.
 _SLACK = 0.12
+_FEWEST_GAPS = 5
 
 
 @dataclass(frozen=True)
@@ -46,10 +47,11 @@ class Layout:
             return False
         return bool(np.mean(gaps < (1 + _SLACK) * np.quantile(gaps, 0.05)) > 0.8)
 
-    @property
+    @cached_property
     def has_gaps(self) -> bool:
-        """Whether the time from one stop to the next can be told."""
-        return self.records.timed and not self.coarse
+        """Whether the time from one stop to the next can be told, and was seen often enough."""
+        repeats = self._instants.events["unit"].duplicated().sum()
+        return bool(self.records.timed and not self.coarse and repeats >= _FEWEST_GAPS)
 
     @property
     def batch_sizes(self) -> np.ndarray:
@@ -154,7 +156,9 @@ class Layout:
         if records is self.records:
             return self
         longer = replace(self, records=records)
-        vars(longer).update({n: getattr(self, n) for n in ("state_ends", "resolution", "coarse")})
+        vars(longer).update(
+            {n: getattr(self, n) for n in ("state_ends", "resolution", "coarse", "has_gaps")}
+        )
         return longer
 
     def band_of(self, age: np.ndarray) -> np.ndarray:
@@ -184,7 +188,7 @@ class Layout:
         Spans are in order and do not overlap. Within one, ages are weighted by a power law.
         """
         shares = np.zeros((len(spans), STATES))
-        if not (self.has_gaps and self.stops.total):
+        if not self.has_gaps:
             shares[:, UNKNOWN] = 1
             return shares
         unit, time = (self.stops.events[name].to_numpy() for name in ("unit", "time"))
