@@ -40,10 +40,12 @@ def one_log(make_log):
 
 @pytest.fixture(scope="session")
 def one(one_log):
-    return shipstan.nhpp.fit(one_log, overhaul_cost=5, repair_cost=1)
+    return shipstan.nhpp.fit(one_log, intensity="power-law", overhaul_cost=5, repair_cost=1)
 
 
 @pytest.fixture(scope="session")
 def fleet():
     log = shipped.CONFIGS / "data" / "synthetic-fleet-log.csv"
-    return shipstan.nhpp.fit(log, covariates=["engine type"], sister_of="Hazel", draws=600)
+    return shipstan.nhpp.fit(
+        log, intensity="power-law", covariates=["engine type"], sister_of="Hazel", draws=600
+    )

@@ -1,4 +1,6 @@
-"""Fits to one unit or a pooled fleet, on logs made here."""
+"""Fits to one unit or a pooled fleet, under a stated intensity, on logs made here."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -7,8 +9,9 @@ from scipy import stats
 
 import shipstan
 from shipstan import InputError
-from shipstan.nhpp import fit
 from shipstan.nhpp.synthetic import power_law_ages
+
+fit = partial(shipstan.nhpp.fit, intensity="power-law")
 
 
 def test_the_posterior_matches_quadrature(one, one_log, within_error):

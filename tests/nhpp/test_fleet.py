@@ -1,16 +1,21 @@
 """Units and components, partly pooled."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import shipstan
 from shipstan import InputError
-from shipstan.nhpp import fit, mission_chance
+from shipstan.nhpp import mission_chance
 from shipstan.nhpp.model.covariates import Design
 from shipstan.nhpp.model.records import Records
 from shipstan.nhpp.synthetic import power_law_ages
+
+fit = partial(shipstan.nhpp.fit, intensity="power-law")
 
 
 @pytest.fixture(scope="module")

@@ -49,7 +49,9 @@ def test_the_papers_prior_gives_the_exact_posterior(name, reference_data, refere
     [*((name, "complete") for name in LOGS), *((name, None) for name in FLEETS)],
 )
 def test_the_default_prior_converges(name, pooling, reference_data):
-    result = shipstan.nhpp.fit(reference_data / f"{name}.csv", pooling=pooling)
+    result = shipstan.nhpp.fit(
+        reference_data / f"{name}.csv", intensity="power-law", pooling=pooling
+    )
     assert result.details["pooling"] == (pooling or "partial")
     assert result.diagnostics.converged
     assert result.diagnostics.divergences == 0 and result.diagnostics.r_hat < 1.01
@@ -96,7 +98,9 @@ def test_the_trend_test_matches_surpyval(name, reference_data):
 
 
 def test_the_checks_notice_halfbeaks_surge_and_pass_grampus(reference_data):
-    halfbeak = shipstan.nhpp.fit(reference_data / "halfbeak.csv", time_unit="kilohours")
+    halfbeak = shipstan.nhpp.fit(
+        reference_data / "halfbeak.csv", intensity="power-law", time_unit="kilohours"
+    )
     assert halfbeak.table("checks").set_index("check")["alarm"]["age pattern"]
     assert "fits these records poorly" in halfbeak.headline()[0]
     assert not shipstan.nhpp.fit(reference_data / "grampus.csv").table("checks")["alarm"].any()

@@ -141,7 +141,7 @@ class Fitted:
         return self.seed + 2**20 * (0 if unit is None else unit + 1)
 
     def _pace(self, unit: int) -> float:
-        """Check the renewal process against the last eighth of a unit's records, if they are many."""
+        """Check the renewal process against the last eighth of a unit's records."""
         if self.layout.periods == 1 or not self.layout.has_gaps:
             return 1.0
         pieces = self.data.of_unit(unit)
