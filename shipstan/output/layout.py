@@ -1,6 +1,7 @@
 """A tidy table as the text that a page shows: few digits, and no wider than a sheet of paper."""
 
 import math
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -18,12 +19,13 @@ _ESTIMATE_WORDS = {*_SUMMARIES, "trusted", "mttf", "mtbf", "rul", "wait", "plug"
 def layout(table: pd.DataFrame, most: int | None = _MOST_ROWS) -> dict[str, Any]:
     """Return the first rows as one grid, or as several if the table is wide."""
     shown = table if most is None else table.head(most)
-    chances = _chances(table)
     columns = [
         {
             "header": str(name).replace("_", " "),
             "numeric": values.dtype.kind in "iuf",
-            "cells": [_cell(str(name), value, name in chances) for value in values.tolist()],
+            "cells": list(
+                map(partial(_cell, str(name)), values.tolist(), _are_chances(table, name))
+            ),
         }
         for name, values in shown.items()
     ]
@@ -39,15 +41,16 @@ def layout(table: pd.DataFrame, most: int | None = _MOST_ROWS) -> dict[str, Any]
     return {"grids": grids, "shown": len(shown), "total": len(table)}
 
 
-def _chances(table: pd.DataFrame) -> list[str]:
-    """Return the columns of chances: those named so, and the summaries that stand beside one."""
-    beside = _SUMMARIES if {"chance", "chance_of"} & set(table.columns) else set()
-    return [
-        name
-        for name, values in table.select_dtypes("float").items()
-        if (name in beside or _CHANCE_WORDS & set(str(name).split("_")))
-        and values.dropna().between(0, 1).all()
-    ]
+def _are_chances(table: pd.DataFrame, name: Any) -> list[bool]:
+    """Mark a column's chances, by its own name, by the columns beside it, or by the row's name."""
+    values = table[name]
+    if values.dtype.kind != "f":
+        return [False] * len(table)
+    if name in _SUMMARIES and "quantity" in table:
+        return [*table["quantity"].astype(str).str.contains("chance") & values.between(0, 1)]
+    beside = name in _SUMMARIES and not {"chance", "chance_of"}.isdisjoint(table.columns)
+    named = beside or not _CHANCE_WORDS.isdisjoint(str(name).split("_"))
+    return [named and bool(values.dropna().between(0, 1).all())] * len(table)
 
 
 def _cell(column: str, value: Any, is_chance: bool) -> str:

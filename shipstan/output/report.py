@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import math
+import re
 from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 import pandas as pd
+from markupsafe import Markup, escape
 
 from shipstan._version import __version__
 from shipstan.engine import diagnostics
@@ -39,7 +41,7 @@ def templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(data_url=_data_url, layout=layout, mark=_mark)
+    environment.filters.update(data_url=_data_url, layout=layout, mark=_mark, flags=_flags)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment
 
@@ -99,6 +101,11 @@ def _view(result: Fitted) -> dict[str, Any]:
         "doubts": verdict.doubts(answer),
         "legend": verdict.legend(answer, interval),
     }
+
+
+def _flags(text: str) -> Markup:
+    """Escape a sentence, and set the command's flags in it as code, which no line break splits."""
+    return Markup(re.sub(r"(?<!\S)--[a-z][a-z-]{1,24}\b", r"<code>\g<0></code>", escape(text)))
 
 
 def _mark(probability: float) -> str:

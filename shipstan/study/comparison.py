@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from shipstan.output import estimate, short_names
+from shipstan.output import chance, estimate, short_names
 
 if TYPE_CHECKING:
     from shipstan.output.style import Image
@@ -41,7 +41,8 @@ def spreads(combined: pd.DataFrame) -> list[str]:
     panels = _shared(combined[combined["converged"].astype(bool)]).groupby("panel", sort=False)
     sentences = []
     for name, rows in islice(panels, _MOST_SPREADS):
-        least, most = (estimate(value) for value in rows["median"].agg(["min", "max"]))
+        write = chance if "chance" in name and rows["median"].between(0, 1).all() else estimate
+        least, most = (write(value) for value in rows["median"].agg(["min", "max"]))
         reach = f"is {least} in all" if least == most else f"is from {least} to {most} over"
         sentences.append(f"The median of “{name}” {reach} {len(rows):,} runs.")
     return sentences

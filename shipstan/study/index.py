@@ -1,5 +1,6 @@
 """A batch's index page, combined table and list of runs."""
 
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -62,10 +63,10 @@ def _entry(outcome: Outcome, folder: Path) -> dict[str, Any]:
     }
 
 
-def _opening(outcome: Outcome) -> list[str]:
-    """Return a run's verdict, with the sentences that bear it out."""
+def _opening(outcome: Outcome) -> tuple[str | None, list[str]]:
+    """Return a run's verdict if it has one, with the sentences that bear it out."""
     seal = None if outcome.failure else folders.read_seal(outcome.run.folder, folders.RESULT)
-    return (seal or {}).get("opening", outcome.headline)
+    return (seal or {}).get("verdict"), (seal or {}).get("opening", outcome.headline)
 
 
 def _figures(outcomes: Sequence[Outcome]) -> dict[str, comparison.Drawn]:
@@ -84,7 +85,7 @@ def _write(
 ) -> None:
     table = combined(outcomes)
     entries = [_entry(outcome, folder) for outcome in outcomes]
-    drawn = _figures(outcomes)
+    drawn, openings = _figures(outcomes), [_opening(outcome) for outcome in outcomes]
     page = (
         templates()
         .get_template("index.html")
@@ -93,7 +94,8 @@ def _write(
             description=plan.study.description if plan else None,
             scope=SCOPE,
             runs=list(zip(outcomes, entries, strict=True)),
-            openings=[_opening(outcome) for outcome in outcomes],
+            openings=openings,
+            verdicts=Counter(verdict for verdict, _ in openings if verdict),
             sweeps=sweeps,
             intervals=sorted({outcome.interval for outcome in outcomes if outcome.interval}),
             spreads=comparison.spreads(table) if plan else [],
