@@ -65,6 +65,11 @@ def has_trials(table: Table) -> bool:
     return bool(match_categories(table, [CONTINUE]))
 
 
+def has_totals(table: Table) -> bool:
+    """Tell whether a column gives each row's trials."""
+    return any(headers.is_one_of(name, _TOTALS) for name in table.columns)
+
+
 def component_columns(table: Table, unit_column: str | None) -> list[str]:
     """Return the columns of counts, but for "continue", when each stands for a component."""
     rest = list(match_categories(table, [CONTINUE]).values())

@@ -221,6 +221,12 @@ def test_a_table_of_months():
     )
 
 
+@pytest.mark.parametrize("word", ["Failures", "Repairs"])
+def test_months_with_a_column_for_each_kind(write, word):
+    found = counts(write(f"Vessel,Month,{word},Maintenance\nA,2023-01,1,0\nA,2023-02,0,1\n"))
+    assert found.to_numpy()[0] == pytest.approx([1, 1, 57])
+
+
 def test_one_stop_is_one_interruption(write):
     rows = "23,PM,Pump\n23,failure,Pump\n23,failure,Pump\n25,failure,Pump\n240,end,\n"
     log = write(f"hours,event,component\n{rows}")

@@ -29,8 +29,9 @@ def read_days(
     """Read a log, and count each ship's days by outcome."""
     # Other analyses will not guess how grave a "repair" is. Here it is the critical category.
     labels = dict(options.labels)
-    if REPAIR not in kinds.own_words(labels):
-        labels[REPAIR] = "failure"
+    labels |= {
+        word: "failure" for word in (REPAIR, "repairs") if word not in kinds.own_words(labels)
+    }
     log = read_log(source, options.model_copy(update={"labels": labels}), severities=True)
     if log.time_unit.hours is None:
         raise InputError(

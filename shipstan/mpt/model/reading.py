@@ -62,7 +62,7 @@ def observe(
     """Read data of any kind, for a tree or (with None) by component."""
     if mdt.is_mdt(data):
         frame, file = mdt.read(data)
-        table = replace(read_table(frame, TableOptions()), name=file.name, file=file)
+        table = replace(read_table(frame, TableOptions.parse({})), name=file.name, file=file)
         table.reading.facts = {"File": file.name, "Data sets": f"{len(frame):,}"}
         options = options.model_copy(update={"unit_column": mdt.TITLE})
         return _from_counts(table, options, tree, False), table.reading, file
@@ -166,6 +166,9 @@ def _kind_of(table: Table, options: Options, tree: Tree | None) -> str:
     if surveys.looks_like_survey(table) and not has(("days", "trials")):
         return "survey"
     if options.time_column or options.event_column:
+        return "log"
+    # Jobs by period, with nothing to give the quiet days but the periods themselves.
+    if len(found) == 2 and has(_TIMES) and not count_tables.has_totals(table):
         return "log"
     worded = [column for column in has(headers.EVENT) if not table.is_numeric(column)]
     by_period = has(("days",)) and tree is None and not has(headers.COMPONENT)

@@ -19,6 +19,8 @@ from shipstan.output import Caution, chance, number, plural
 #: The prior is said to move the answer, and to drive it, beyond these ratios to the data's own.
 _MOVES, _DRIVES = 1.25, 2.0
 _FEW_SHIPS = 5
+#: A sea trial that is less likely than this to pass is not proposed.
+_HOPELESS = 0.01
 #: A failure on more than this share of days suggests that the counts are not of days.
 _IMPLAUSIBLE = 0.1
 
@@ -64,7 +66,7 @@ def _trial(estimate: Estimate) -> list[str]:
     days, whose = row["further_days"], "" if group == ALL else f" on {group}"
     if not days or estimate.observations.rising:
         return []
-    if not math.isfinite(days):
+    if not (math.isfinite(days) and row["chance_of_none"] > _HOPELESS):
         return [f"No likely run of quiet days{whose} would bring the mission within the risk."]
     unit = estimate.observations.on_clock("days")
     return [
