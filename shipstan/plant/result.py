@@ -17,10 +17,11 @@ from shipstan.plant.layout.items import redundant_groups
 from shipstan.plant.model import logged, preparation, sources
 from shipstan.plant.model.design import Design, what_if
 from shipstan.plant.model.outlook import Outlook
-from shipstan.plant.model.readings import OtherReading, other_readings
+from shipstan.plant.model.readings import Doubts
 from shipstan.plant.model.updating import VARIABLES
+from shipstan.plant.model.voyages import SERVICED
 from shipstan.plant.options import MeasureOptions, Options
-from shipstan.plant.report import mission, tables, wording
+from shipstan.plant.report import mission, tables, what_ifs, wording
 from shipstan.plant.report.sections import SECTIONS
 
 
@@ -51,7 +52,8 @@ class Result(output.Result[Options]):
                 hint = suggestion(str(name), known) or f" It has: {', '.join(known)}."
                 raise InputError(f"The result has no {name!r}.{hint}")
         subject = outlook.ships[0].subject if unit is None else subjects[unit]
-        voyage = replace(outlook.voyage(group or outlook.lead, subject), serviced=serviced)
+        voyage = outlook.voyage(group or outlook.lead, subject)
+        voyage = replace(voyage, leaving=SERVICED) if serviced else voyage
         return np.resize(voyage.chances(outlook.plant), np.prod(self.posterior.size))
 
     def what_if(self, **change: Any) -> Self:
@@ -81,7 +83,7 @@ class Result(output.Result[Options]):
         ]
 
     def _answer(self) -> output.Answer:
-        return mission.answer(self._outlook, self.table("mission"), self._counted, self._actions)
+        return mission.answer(self._doubts, self.table("mission"), self._counted, self._actions)
 
     @cached_property
     def _log(self) -> logged.LogFit | None:
@@ -117,8 +119,8 @@ class Result(output.Result[Options]):
         )
 
     @cached_property
-    def _readings(self) -> list[OtherReading]:
-        return other_readings(self._outlook)
+    def _doubts(self) -> Doubts:
+        return Doubts(self._outlook)
 
     @cached_property
     def _counted(self) -> str:
@@ -134,7 +136,7 @@ class Result(output.Result[Options]):
 
     @cached_property
     def _cautions(self) -> list[str]:
-        own = list(wording.cautions(self._outlook, self._readings, self.table))
+        own = list(wording.cautions(self._doubts, self.table))
         leans = any(not source.rated for source in self._outlook.sources.values())
         if self._log and (leans or self.details["by_degree"]):
             return [*own, *self._log.model_cautions()]
@@ -152,14 +154,17 @@ class Result(output.Result[Options]):
             tables.rates: True,
             tables.common_cause: redundant_groups(outlook.plant),
             tables.timetable: outlook.has_jobs,
-            tables.what_if: outlook.design.open,
-            tables.cheapest: any(change.cost is not None for change in outlook.design.open),
+        }
+        choices = {
+            what_ifs.what_if: outlook.design.open,
+            what_ifs.cheapest: any(change.cost is not None for change in outlook.design.open),
         }
         return {
             "parameters": self._parameters,
-            "mission": partial(mission.table, outlook, self._readings),
+            "mission": partial(mission.table, self._doubts),
             "health_index": lambda: mission.curves(outlook, self.table("mission")),
             **{make.__name__: partial(make, outlook) for make, needed in wanted.items() if needed},
+            **{make.__name__: partial(make, self._doubts) for make, has in choices.items() if has},
         }
 
     def _parameters(self) -> pd.DataFrame:

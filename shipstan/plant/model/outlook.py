@@ -11,7 +11,7 @@ from shipstan.nhpp.model.prognosis import Prognosis, Subject
 from shipstan.plant.layout.items import Group
 from shipstan.plant.model.design import Design
 from shipstan.plant.model.sources import RateSource
-from shipstan.plant.model.voyages import AS_DESIGNED, Voyage
+from shipstan.plant.model.voyages import AS_DESIGNED, NO_JOBS, SERVICED, Voyage
 from shipstan.plant.options import Options
 
 _SHOWN_UNITS = 3
@@ -72,6 +72,11 @@ class Outlook:
         named = [each for each in self.ships if each.subject.name in self.options.show_units]
         return named or self.ships[:_SHOWN_UNITS]
 
+    @cached_property
+    def telling(self) -> list[Voyage]:
+        """The ships shown, past any jobs that leave them no chance whatever else is changed."""
+        return [voyage.unblocked(self.plant, SERVICED, NO_JOBS) for voyage in self.shown]
+
     @property
     def has_jobs(self) -> bool:
         return any(voyage.drops(self.plant) for voyage in self.ships)
@@ -85,5 +90,5 @@ class Outlook:
         """The same ships with all due work done, the worst first."""
         if not self.has_jobs:
             return self.ships
-        voyages = [replace(voyage, serviced=True) for voyage in self.ships]
+        voyages = [replace(voyage, leaving=SERVICED) for voyage in self.ships]
         return sorted(voyages, key=lambda voyage: voyage.chance(self.plant))

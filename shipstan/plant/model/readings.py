@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from shipstan.data.files.bounds import list_some
+from shipstan.nhpp.report.forecast_tables import NO, UNJUDGED, YES
+from shipstan.nhpp.report.wording import unrecorded
 from shipstan.output import number, plural
 from shipstan.plant.layout.items import Group, Machine, redundant_groups
 from shipstan.plant.model.outlook import Outlook
@@ -17,6 +20,7 @@ from shipstan.plant.options import USUAL_FACTOR
 
 #: A log conflicts with an MTBF that gave so many failures, or so few, less than this chance.
 CONFLICT = 0.02
+DIES_AWAY = "the fitted rate dies away, which the records cannot show"
 
 
 @dataclass(frozen=True)
@@ -32,9 +36,38 @@ class OtherReading:
         return self.voyage(voyage).chance(Group((plant, *self.more)))
 
 
-def other_readings(outlook: Outlook) -> list[OtherReading]:
-    makers = (_by_the_log_alone, _less_sure, _taking_turns, _all_needed)
-    return [reading for make in makers for reading in make(outlook)]
+@dataclass(frozen=True)
+class Doubts:
+    """What can keep a chance that is within the risk from being a "yes"."""
+
+    outlook: Outlook
+
+    @cached_property
+    def readings(self) -> list[OtherReading]:
+        makers = (_by_the_log_alone, _less_sure, _taking_turns, _all_needed)
+        return [reading for make in makers for reading in make(self.outlook)]
+
+    def verdict(self, voyage: Voyage, plant: Group) -> tuple[str, str]:
+        """Return the verdict, and any reason why the chance is only an upper bound."""
+        level, doubt = self.outlook.level, self.standing(voyage)
+        if not doubt and voyage.mission > self.vouched(voyage):
+            doubt = DIES_AWAY
+        if voyage.chance(plant) < level:
+            return NO, doubt
+        failing = (r.doubt for r in self.readings if r.doubt and r.chance(voyage, plant) < level)
+        doubt = doubt or next(failing, "")
+        return UNJUDGED if doubt else YES, doubt
+
+    def standing(self, voyage: Voyage) -> str:
+        """Return a doubt that holds for any mission."""
+        log = self.outlook.prognosis
+        return unrecorded(log, voyage.group) if log and voyage.group in log.unrecorded else ""
+
+    def vouched(self, voyage: Voyage) -> float:
+        """Return the longest time that the records vouch for, if the fitted rate dies away."""
+        log, asked = self.outlook.prognosis, (voyage.group, voyage.subject)
+        leans = any(not source.rated for source in self.outlook.sources.values())
+        return log.trusted_time(*asked) if log and leans and log.is_boundless(*asked) else np.inf
 
 
 def agreement(outlook: Outlook) -> pd.DataFrame:

@@ -144,6 +144,7 @@ def _components(layout: Layout, log: Setup | None) -> dict[str, str]:
         return {name: UNNAMED * (name == head) for name in layout.equipment}
     by_fold = {fold(name): name for name in components}
     named: dict[str, str] = {}
+    first_of: dict[str, str] = {}
     for name, entry in layout.equipment.items():
         named[name] = by_fold.get(fold(entry.component or name), "")
         if entry.component and not named[name]:
@@ -151,10 +152,11 @@ def _components(layout: Layout, log: Setup | None) -> dict[str, str]:
                 f"{layout.file}, equipment {name!r}: {log.log.file.name} has no component "
                 f"{entry.component!r}.{suggestion(entry.component, components)}"
             )
-        if named[name] and len(twins := [n for n in named if named[n] == named[name]]) > 1:
+        first = first_of.setdefault(named[name], name)
+        if named[name] and layout.family(first) != layout.family(name):
             raise InputError(
-                f"{layout.file}: {list_some(twins)} are both the log's {named[name]!r}. Give that "
-                f"name to one, and make the other `{{like: {twins[0]}}}`."
+                f"{layout.file}: {first} and {name} are both the log's {named[name]!r}. If they "
+                f"share its events equally, add `like: {first}` to {name}."
             )
     return named
 

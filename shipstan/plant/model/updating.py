@@ -1,5 +1,6 @@
 """Stated MTBFs as draws, updated by the log where it shows the machine."""
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -39,7 +40,12 @@ def evidence(log: Setup, sources: Collection[RateSource], *, by_degree: bool) ->
     units = pd.Index(log.log.units["unit"])
     for family in dict.fromkeys(s.family for s in sources if s.rated and s.logged):
         members = [s for s in sources if s.family == family and s.logged]
-        tallies = [sum(_tally(log, events, s, share) for s in members) for share in _RECENT]
+        run: dict[str, float] = defaultdict(float)
+        for member in members:
+            run[member.component] += member.share_run
+        tallies = [
+            sum(_tally(log, events, *own, share) for own in run.items()) for share in _RECENT
+        ]
         at = _latest_steady(np.sum(tallies, axis=2))
         failures, time = np.asarray(tallies[at])
         own = {"failures": failures, "time": time, "share": float(_RECENT[at])}
@@ -52,21 +58,23 @@ def no_evidence() -> pd.DataFrame:
     return pd.DataFrame(columns=list(types)).astype(types)
 
 
-def _tally(log: Setup, events: pd.DataFrame, source: RateSource, share: float) -> np.ndarray:
-    """Return a machine's failures and time run on each unit, in the latest share of its record."""
+def _tally(
+    log: Setup, events: pd.DataFrame, component: str, run: float, share: float
+) -> np.ndarray:
+    """Return a component's failures and time run on each unit, in the latest share of its record."""
     units, windows = pd.Index(log.log.units["unit"]), log.log.windows
     spans = windows.groupby("unit").agg(start=("start", "min"), end=("end", "max")).loc[units]
-    fitted = log.fitted[log.fitted["component"] == source.component].set_index("unit")["since"]
+    fitted = log.fitted[log.fitted["component"] == component].set_index("unit")["since"]
     first = np.clip(fitted.reindex(units).fillna(0), spans["start"], spans["end"])
     cut = (first + (1 - share) * (spans["end"] - first)).to_numpy(float)
     owner = units.get_indexer(windows["unit"])
     time = np.maximum(windows["end"] - np.maximum(windows["start"], cut[owner]), 0)
-    own = events[events["component"] == source.component]
+    own = events[events["component"] == component]
     unit = units.get_indexer(own["unit"])
     after = own["time"] - cut[unit]
     part = (after / (own["time"] - own["since"])).clip(0, 1).fillna((after >= 0) * 1.0)
     failures = np.bincount(unit, own["count"] * part, len(units))
-    return np.array([failures, np.bincount(owner, time * source.share_run, len(units))])
+    return np.array([failures, np.bincount(owner, time * run, len(units))])
 
 
 def _latest_steady(totals: np.ndarray) -> int:

@@ -19,6 +19,9 @@ from shipstan.plant.model.sources import UNNAMED, RateSource, lacking
 
 #: The one subject of a plant that has no log.
 AS_DESIGNED = Subject("all", 0, 0.0)
+#: How a ship leaves. The last is for seeing what else limits a plant that its jobs rule out.
+NOW, SERVICED, NO_JOBS = "now", "with due work done", "with planned jobs set aside"
+_RULED_OUT = 1e-12
 
 
 @dataclass(frozen=True)
@@ -31,13 +34,17 @@ class Voyage:
     group: str
     subject: Subject
     mission: float
-    #: Whether all due work is done before leaving.
-    serviced: bool = False
+    leaving: str = NOW
     most_draws: int = 10**9
     #: For another reading of the records: the MTBF draws of some families, in place of the fit's,
     #: and for some machines, the others whose logged failures they take on too.
     mtbf: Mapping[str, np.ndarray] = field(default_factory=dict)
     relieves: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """The first columns of a table."""
+        return {"group": self.group, "unit": self.subject.name, "leaving": self.leaving}
 
     def thinned(self, most: int) -> "Voyage":
         return replace(self, most_draws=most)
@@ -64,6 +71,12 @@ class Voyage:
         drops = self.drops(plant)
         return longest_time(lambda time: self.chance(plant, time), 1 - risk, self.mission, drops)
 
+    def unblocked(self, plant: Group, *ways: str) -> "Voyage":
+        """Return this voyage, or if its jobs rule it out, the first other way that they do not."""
+        if ways and self.drops(plant) and self.chance(plant) < _RULED_OUT:
+            return replace(self, leaving=ways[0]).unblocked(plant, *ways[1:])
+        return self
+
     def drops(self, plant: Group) -> list[float]:
         """Return the times at which planned jobs stop machines."""
         return sorted(set(map(self.due, self.on_board(plant).uses)) - {np.inf})
@@ -83,7 +96,8 @@ class Voyage:
             kinds = tuple(kind for kind in kinds if as_job(kind) not in dropped)
         sisters = self._in_log.get(source.family, [])
         if sisters and (kinds or (kinds is None and not source.rated)):
-            seen = sum(self._process(s.component, kinds).hazard(times[None]) for s in sisters)
+            components = dict.fromkeys(sister.component for sister in sisters)
+            seen = sum(self._process(name, kinds).hazard(times[None]) for name in components)
             total = total + seen / sum(sister.share_run for sister in sisters)
         return machine.scale * total
 
@@ -97,11 +111,13 @@ class Voyage:
     def jobs(self, machine: Machine) -> Jobs | None:
         """Return a machine's planned jobs. One that is not in the log has its first sister's."""
         prognosis, source = self.prognosis, self.sources[machine.source]
-        if prognosis is None or not prognosis.timetable:
+        if prognosis is None or not prognosis.timetable or self.leaving == NO_JOBS:
             return None
         own = [source] if source.component else self._in_log.get(source.family, [])[:1]
         names = [each.component for each in own] or [UNNAMED] * (source.machine == UNNAMED)
-        jobs = prognosis.jobs(self.subject, prognosis.counted(self.group), serviced=self.serviced)
+        jobs = prognosis.jobs(
+            self.subject, prognosis.counted(self.group), serviced=self.leaving == SERVICED
+        )
         jobs = jobs.among("component", names + [""] * (UNNAMED in names))
         titles, automated = prognosis.timetable.table["job"], set(map(as_job, machine.automated))
         pairs = zip(jobs.kind, titles.to_numpy()[jobs.row], strict=True)

@@ -9,34 +9,35 @@ import numpy as np
 import pandas as pd
 
 from shipstan.autonomy.limit_state import WORDS
-from shipstan.nhpp.report import wording as log_wording
-from shipstan.nhpp.report.forecast_tables import NO, UNJUDGED, YES
-from shipstan.output import Answer, Row
+from shipstan.output import Answer, Guard, Row
 from shipstan.output.summaries import central, limits, summarise
+from shipstan.plant.layout.items import Group
 from shipstan.plant.measures.search import longest_time
 from shipstan.plant.model.outlook import Outlook
-from shipstan.plant.model.readings import OtherReading
-from shipstan.plant.model.voyages import Voyage
+from shipstan.plant.model.readings import DIES_AWAY, Doubts
+from shipstan.plant.model.voyages import SERVICED, Voyage
 
 SUCCESS = "no loss of the plant"
 _CURVE_DRAWS, _CURVE_POINTS = 400, 30
 
 
-def table(outlook: Outlook, readings: Sequence[OtherReading]) -> pd.DataFrame:
+def table(doubts: Doubts) -> pd.DataFrame:
     """The columns of the NHPP's mission table, and why a row cannot be judged."""
+    outlook = doubts.outlook
     return pd.DataFrame(
-        _row(outlook, outlook.voyage(group, subject), readings)
+        _row(doubts, outlook.voyage(group, subject))
         for group in outlook.groups
         for subject in outlook.subjects
     )
 
 
-def _row(outlook: Outlook, voyage: Voyage, readings: Sequence[OtherReading]) -> dict[str, Any]:
+def _row(doubts: Doubts, voyage: Voyage) -> dict[str, Any]:
+    outlook = doubts.outlook
     plant, options = outlook.plant, outlook.options
     chances, drops = voyage.chances(plant), voyage.drops(plant)
-    trusted = _trusted(outlook, voyage)
-    serviced = replace(voyage, serviced=True) if drops else voyage
-    verdict, doubt = _verdict(outlook, voyage, readings)
+    trusted = trusted_time(doubts, voyage, plant)
+    serviced = replace(voyage, leaving=SERVICED) if drops else voyage
+    verdict, doubt = doubts.verdict(voyage, plant)
     return (
         voyage.subject.labels(voyage.group)
         | {"mission": voyage.mission, "chance": chances.mean()}
@@ -45,36 +46,14 @@ def _row(outlook: Outlook, voyage: Voyage, readings: Sequence[OtherReading]) -> 
         | _time_limits(outlook, voyage.thinned(_CURVE_DRAWS), trusted)
         | {"verdict": verdict, "next_job_due": drops[0] if drops else np.nan}
         | {"chance_serviced": serviced.chance(plant)}
-        | {"verdict_serviced": _verdict(outlook, serviced, readings)[0] if drops else verdict}
-        | {"trusted_time_serviced": _trusted(outlook, serviced) if drops else trusted}
+        | {"verdict_serviced": doubts.verdict(serviced, plant)[0] if drops else verdict}
+        | {"trusted_time_serviced": trusted_time(doubts, serviced, plant) if drops else trusted}
         | {"clock": outlook.time_label, "doubt": doubt}
     )
 
 
-def _dies_away(outlook: Outlook, voyage: Voyage) -> float:
-    """Return the most that the records vouch for, if the log's fitted rate dies away."""
-    log, asked = outlook.prognosis, (voyage.group, voyage.subject)
-    leans = any(not source.rated for source in outlook.sources.values())
-    return log.trusted_time(*asked) if log and leans and log.is_boundless(*asked) else np.inf
-
-
-def _trusted(outlook: Outlook, voyage: Voyage) -> float:
-    found = voyage.trusted_time(outlook.plant, outlook.options.risk)
-    return min(found, _dies_away(outlook, voyage))
-
-
-def _verdict(outlook: Outlook, voyage: Voyage, readings: Sequence[OtherReading]) -> tuple[str, str]:
-    passes = voyage.chance(outlook.plant) >= outlook.level
-    doubt = ""
-    if outlook.prognosis and voyage.group in outlook.unrecorded:
-        doubt = log_wording.unrecorded(outlook.prognosis, voyage.group)
-    elif voyage.mission > _dies_away(outlook, voyage):
-        doubt = "the fitted rate dies away, which the records cannot show"
-    elif passes:
-        doubtful = (each for each in readings if each.doubt)
-        failing = (r for r in doubtful if r.chance(voyage, outlook.plant) < outlook.level)
-        doubt = next((reading.doubt for reading in failing), "")
-    return (NO if not passes else UNJUDGED if doubt else YES), doubt
+def trusted_time(doubts: Doubts, voyage: Voyage, plant: Group) -> float:
+    return min(voyage.trusted_time(plant, doubts.outlook.options.risk), doubts.vouched(voyage))
 
 
 def _time_limits(outlook: Outlook, voyage: Voyage, trusted: float) -> dict[str, float]:
@@ -109,7 +88,8 @@ def curves(outlook: Outlook, mission: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def answer(outlook: Outlook, mission: pd.DataFrame, counted: str, actions: Sequence[str]) -> Answer:
+def answer(doubts: Doubts, mission: pd.DataFrame, counted: str, actions: Sequence[str]) -> Answer:
+    outlook = doubts.outlook
     rows, by_degree = [], outlook.groups != ["all"]
     for row, subject in zip(
         mission.itertuples(), outlook.subjects * len(outlook.groups), strict=True
@@ -127,6 +107,7 @@ def answer(outlook: Outlook, mission: pd.DataFrame, counted: str, actions: Seque
                 doubt=row.doubt,
                 at_most=bool(row.doubt),
                 judged=subject.number is not None,
+                guards=_guards(doubts, voyage),
             )
         )
     return Answer(
@@ -143,3 +124,19 @@ def answer(outlook: Outlook, mission: pd.DataFrame, counted: str, actions: Seque
         ladder=by_degree,
         reach=float(outlook.prognosis.ends.max()) / 2 if outlook.prognosis else np.inf,
     )
+
+
+def _guards(doubts: Doubts, voyage: Voyage) -> list[Guard] | None:
+    """Return the doubts that the page must raise anew for another mission or risk."""
+    if doubts.standing(voyage):
+        return None
+    own = partial(_curve, doubts.outlook, voyage)
+    guards = [
+        Guard(each.doubt, partial(_curve, doubts.outlook, each.voyage(voyage)), own, at_most=True)
+        for each in doubts.readings
+        if each.doubt and voyage.subject.number is not None
+    ]
+    if (vouched := doubts.vouched(voyage)) < np.inf:
+        level = doubts.outlook.level
+        guards.insert(0, Guard(DIES_AWAY, lambda times: level ** (times / vouched), at_most=True))
+    return guards or None

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from shipstan.output import chance, plotting, short_names, style
 from shipstan.output import grammar as p9
+from shipstan.output import plotting, short_names, style
 from shipstan.plant.model.outlook import Outlook
-from shipstan.plant.report.tables import NOW
+from shipstan.plant.model.voyages import NOW
+from shipstan.plant.report.wording import loss
 
 #: From safest to riskiest. They are light, so that black text can be read on them.
 _RISK_COLOURS = ["#D1E5F0", "#FFF5BF", "#FDB863", "#F1694F"]
@@ -25,7 +26,7 @@ def plant(table: pd.DataFrame, outlook: Outlook) -> Any:
     names = short_names(boxes["name"], max(8, int(740 / columns / size)))
     rules = boxes["rule"].where(boxes["rule"] == "", boxes["rule"] + ": ")
     titles = boxes["name"].map(names).mask((boxes["row"] == 0) & (boxes["name"] == ""), "Plant")
-    boxes["label"] = (titles + "\n" + rules + boxes["chance_lost"].map(chance)).str.strip()
+    boxes["label"] = (titles + "\n" + rules + boxes["chance_lost"].map(loss)).str.strip()
     edges = [risk / 10, risk / 2, risk]
     words = [f"{100 * edge:.3g}%" for edge in edges]
     bands = [f"under {words[0]}", *map("{} to {}".format, words, words[1:]), f"over {words[2]}"]
@@ -56,15 +57,15 @@ def plant(table: pd.DataFrame, outlook: Outlook) -> Any:
 def _placed(table: pd.DataFrame) -> tuple[pd.DataFrame, int]:
     """Give each box a column and a height. A large plant is opened at its riskiest groups first."""
     members = {row: list(own) for row, own in table.groupby("within")["row"]}
-    loss = table["chance_lost"].to_numpy()
+    risks = table["chance_lost"].to_numpy()
     opened: dict[int, list[int]] = {}
     waiting, lines = [0], 1
     while waiting:
-        row = max(waiting, key=loss.__getitem__)
+        row = max(waiting, key=risks.__getitem__)
         waiting.remove(row)
         inner = members.get(row, [])
         if row == 0:
-            inner = sorted(sorted(inner, key=lambda at: -loss[at])[: _MOST_LINES // 2])
+            inner = sorted(sorted(inner, key=lambda at: -risks[at])[: _MOST_LINES // 2])
         if inner and lines + len(inner) - 1 <= _MOST_LINES:
             opened[row], lines = inner, lines + len(inner) - 1
             waiting += inner
@@ -121,10 +122,12 @@ def what_if(table: pd.DataFrame, outlook: Outlook) -> Any:
         option=table["option"].mask(several & (len(outlook.design.open) > 1), "all of them"),
         leaving=plotting.ordered("Leaving " + table["leaving"]),
     )
+    panels = table["leaving"].nunique()
     return (
         _ranges(rows, "option", "chance")
         + p9.geom_vline(xintercept=outlook.level, linetype="dashed", colour=style.GREY)
-        + (p9.facet_wrap("leaving", ncol=2) if outlook.has_jobs else None)
+        + (p9.facet_wrap("leaving", ncol=1) if panels > 1 else None)
+        + style.theme(plotting.rows_height(len(rows) + 2 * panels))
         + p9.labs(x="Chance of the mission (%)", y="")
     )
 
@@ -159,6 +162,7 @@ def common_cause(table: pd.DataFrame, outlook: Outlook) -> Any:
         _by_ship(rows, outlook, "common_cause", "chance")
         + p9.scale_x_continuous(labels=style.percent_labels)
         + p9.labs(x="Share of common cause (%)", y="Chance of the mission (%)")
+        + p9.labs(title=_title(rows.assign(unit="all")))
     )
 
 

@@ -36,7 +36,8 @@ SECTIONS = [
         {
             "cheapest": "The cheapest set with which every ship is within the risk. Where no set "
             "is, the row is for all the options together.",
-            "what_if": "The worst ship with each option alone, and with all of them.",
+            "what_if": "The worst ship with each option alone and with all of them. The last "
+            "column is its chance with every option but that one.",
         },
     ),
     Section(

@@ -1,6 +1,5 @@
 """What limits the plant, and what would change that. Times are in the result's unit."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,7 +11,6 @@ from shipstan.nhpp.report import planned_jobs
 from shipstan.output import parameter_rows
 from shipstan.output.summaries import limits
 from shipstan.plant.layout.changes import improved
-from shipstan.plant.layout.forms import Change
 from shipstan.plant.layout.items import (
     Group,
     Item,
@@ -22,25 +20,13 @@ from shipstan.plant.layout.items import (
     redundant_groups,
     with_common_cause,
 )
-from shipstan.plant.measures import search
 from shipstan.plant.model import readings
 from shipstan.plant.model.outlook import Outlook
-from shipstan.plant.model.voyages import Voyage
+from shipstan.plant.model.voyages import SERVICED, Voyage
 
-NOW, SERVICED = "now", "with due work done"
 #: Machines times draws that the gains of one module may use, and the fewest draws to keep.
 _WORK, _FEWEST_DRAWS = 4_000_000, 200
 _SHARES = (0.01, 0.02, 0.05, 0.1, 0.2)
-
-
-def _limiting(outlook: Outlook, voyage: Voyage) -> Voyage:
-    """Look past jobs that can be done before leaving, if they rule the mission out."""
-    return voyage if voyage.chance(outlook.plant) > 0 else replace(voyage, serviced=True)
-
-
-def _labels(voyage: Voyage) -> dict[str, Any]:
-    leaving = SERVICED if voyage.serviced else NOW
-    return {"group": voyage.group, "unit": voyage.subject.name, "leaving": leaving}
 
 
 def _loss(voyage: Voyage, item: Item) -> np.ndarray:
@@ -50,12 +36,12 @@ def _loss(voyage: Voyage, item: Item) -> np.ndarray:
 def weakest_links(outlook: Outlook) -> pd.DataFrame:
     """Each machine or group that is needed, with its chance of being lost. The worst is first."""
     tables = []
-    for voyage in map(partial(_limiting, outlook), outlook.shown):
+    for voyage in (each.unblocked(outlook.plant, SERVICED) for each in outlook.shown):
         links = list(dict.fromkeys(in_series(voyage.on_board(outlook.plant))))
         losses = np.array(np.broadcast_arrays(*(_loss(voyage, link) for link in links)))
         worst = losses == losses.max(axis=0)
         rows = [
-            _labels(voyage)
+            voyage.labels
             | {"link": link.label, "rule": link.rule if isinstance(link, Group) else "alone"}
             | {"chance_lost": loss.mean()}
             | limits(loss, outlook.options.interval)
@@ -69,7 +55,7 @@ def weakest_links(outlook: Outlook) -> pd.DataFrame:
 def machines(outlook: Outlook) -> pd.DataFrame:
     """Each machine's chance of stopping, and the plant's gain if it never did at random."""
     tables = []
-    for voyage in map(partial(_limiting, outlook), outlook.shown):
+    for voyage in outlook.telling:
         parts = modules(voyage.on_board(outlook.plant))
         largest = max(len(part.uses) for part in parts)
         few = voyage.thinned(max(_FEWEST_DRAWS, _WORK // largest**2))
@@ -83,11 +69,10 @@ def machines(outlook: Outlook) -> pd.DataFrame:
                 perfect = few.of_module(improved(part, [machine], np.inf))
                 stops = _loss(voyage, machine)
                 rows.append(
-                    _labels(voyage)
+                    voyage.labels
                     | {"machine": machine.name, "chance_stops": stops.mean()}
                     | limits(stops, outlook.options.interval)
                     | {"gain_if_perfect": np.mean(others * (perfect - own))}
-                    | {"job_due": voyage.due(machine) if voyage.jobs(machine) else np.nan}
                 )
         order = ["gain_if_perfect", "chance_stops"]
         tables.append(pd.DataFrame(rows).sort_values(order, ascending=False, kind="stable"))
@@ -96,13 +81,13 @@ def machines(outlook: Outlook) -> pd.DataFrame:
 
 def layout(outlook: Outlook) -> pd.DataFrame:
     """The worst ship's plant, item by item. ``within`` is the row of the group that holds each."""
-    voyage, rows = _limiting(outlook, outlook.shown[0]), list[dict[str, Any]]()
+    voyage, rows = outlook.shown[0].unblocked(outlook.plant, SERVICED), list[dict[str, Any]]()
 
     def add(item: Item, within: int) -> None:
         place = len(rows)
         rule = item.rule if isinstance(item, Group) else ""
         rows.append(
-            _labels(voyage)
+            voyage.labels
             | {"row": place, "within": within, "name": item.name, "rule": rule}
             | {"chance_lost": _loss(voyage, item).mean()}
         )
@@ -122,12 +107,12 @@ def common_cause(outlook: Outlook) -> pd.DataFrame:
         "doubled": with_common_cause(plant, lambda group: min(1.0, 2 * group.common_cause)),
         **{f"{100 * s:g}% in all": with_common_cause(plant, partial(_same, s)) for s in _SHARES},
     }
-    for voyage in map(partial(_limiting, outlook), outlook.shown):
+    for voyage in outlook.telling:
         for name, case in cases.items():
             shares = [group.common_cause for group in redundant_groups(case)]
             chances = voyage.chances(case)
             rows.append(
-                _labels(voyage)
+                voyage.labels
                 | {"case": name, "common_cause": max(shares), "chance": chances.mean()}
                 | limits(chances, outlook.options.interval)
                 | {"within_risk": bool(chances.mean() >= outlook.level)}
@@ -172,54 +157,6 @@ def timetable(outlook: Outlook) -> pd.DataFrame:
     every = planned_jobs.table(outlook.prognosis)
     pairs = zip(every["unit"], every["job"], strict=True)
     return every[np.array([pair in kept for pair in pairs], bool)].reset_index(drop=True)
-
-
-def _departures(outlook: Outlook) -> Iterator[list[Voyage]]:
-    yield outlook.ships
-    if outlook.has_jobs:
-        yield outlook.serviced_ships
-
-
-def _outcome(outlook: Outlook, ships: Sequence[Voyage], made: Sequence[Change]) -> dict[str, Any]:
-    """Return the worst ship's answer with some changes made."""
-    plant = outlook.design.changed(made)
-    worst = min(ships, key=lambda voyage: voyage.chance(plant))
-    chances = worst.chances(plant)
-    return (
-        _labels(worst)
-        | {"option": " + ".join(change.label for change in made) or "no change"}
-        | {"cost": sum(np.nan if change.cost is None else change.cost for change in made) + 0.0}
-        | {"chance": chances.mean()}
-        | limits(chances, outlook.options.interval)
-        | {"trusted_time": worst.trusted_time(plant, outlook.options.risk)}
-        | {"within_risk": bool(chances.mean() >= outlook.level)}
-    )
-
-
-def what_if(outlook: Outlook) -> pd.DataFrame:
-    """The worst ship with no change, with each option alone, and with all of them."""
-    options = outlook.design.open
-    cases = [[], *([change] for change in options), *[options] * (len(options) > 1)]
-    return pd.DataFrame(
-        _outcome(outlook, ships, made) for ships in _departures(outlook) for made in cases
-    )
-
-
-def cheapest(outlook: Outlook) -> pd.DataFrame:
-    """The cheapest set of priced options with which every ship passes, or all if none will do."""
-    priced = [change for change in outlook.design.open if change.cost is not None]
-
-    def passes(ships: Sequence[Voyage], taken: frozenset[int]) -> bool:
-        plant = outlook.design.changed(priced[at] for at in sorted(taken))
-        return all(voyage.chance(plant) >= outlook.level for voyage in ships)
-
-    rows = []
-    for ships in _departures(outlook):
-        found = search.cheapest([change.cost or 0 for change in priced], partial(passes, ships))
-        rows.append(
-            _outcome(outlook, ships, priced if found is None else [priced[n] for n in found])
-        )
-    return pd.DataFrame(rows)
 
 
 def parameters(outlook: Outlook) -> list[pd.DataFrame]:

@@ -1,20 +1,25 @@
 """The answer in plain words: what was counted, what to do, and what to be careful of."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from shipstan.data.files.bounds import list_some
 from shipstan.nhpp.report import wording as log_wording
+from shipstan.nhpp.report.forecast_tables import NO, UNJUDGED
 from shipstan.output import Caution, chance, number, plural
 from shipstan.plant.layout.changes import changed
+from shipstan.plant.layout.forms import Change
 from shipstan.plant.layout.items import redundant_groups
 from shipstan.plant.model.outlook import Outlook
-from shipstan.plant.model.readings import OtherReading, agreement
+from shipstan.plant.model.readings import Doubts, agreement
 from shipstan.plant.model.sources import UNNAMED
+from shipstan.plant.model.voyages import NO_JOBS, NOW, SERVICED
+from shipstan.plant.options import USUAL_FACTOR
 from shipstan.plant.report.mission import SUCCESS
-from shipstan.plant.report.tables import NOW, SERVICED
+from shipstan.plant.report.what_ifs import NO_CHANGE
 
 Tables = Callable[[str], pd.DataFrame]
 
@@ -29,10 +34,17 @@ def _chance(outlook: Outlook, value: float) -> str:
     return chance(value, beside=outlook.level)
 
 
+def loss(value: float) -> str:
+    """Write a chance of loss. Only a planned job makes one certain."""
+    return "certain" if value > 1 - 1e-12 else chance(value)
+
+
 def _where(outlook: Outlook, row: Any) -> str:
     """Name a row's ship, degree and departure, as far as there is a choice of each."""
     ship = f" on {row.unit}" * (len(outlook.ships) > 1)
-    return ship + f" at {row.group}" * (row.group != "all") + f" {SERVICED}" * (row.leaving != NOW)
+    return (
+        ship + f" at {row.group}" * (row.group != "all") + f" {row.leaving}" * (row.leaving != NOW)
+    )
 
 
 def headline(outlook: Outlook, mission: pd.DataFrame) -> Iterator[str]:
@@ -50,7 +62,7 @@ def headline(outlook: Outlook, mission: pd.DataFrame) -> Iterator[str]:
             f"{SUCCESS}{interval * (spread[0] != spread[1])}; trusted for {bound}"
             f"{_span(outlook, row.trusted_time)}."
             + f" It cannot be judged: {row.doubt}."
-            * (bool(row.doubt) and row.verdict != "no")
+            * (row.verdict == UNJUDGED)
         )
 
 
@@ -75,7 +87,7 @@ def actions(outlook: Outlook, table: Tables) -> Iterator[str]:
         yield from _jobs(outlook, table("timetable"), table("mission"))
     links = table("weakest_links")
     rows = list(links[links["unit"] == links["unit"][0]].head(3).itertuples())
-    named = [f"{row.link} {chance(row.chance_lost)}" for row in rows]
+    named = [f"{row.link} {loss(row.chance_lost)}" for row in rows]
     sure = rows[0].chance_weakest
     doubt = f" The chance that the first really is the weakest is {chance(sure)}."
     yield (
@@ -85,30 +97,31 @@ def actions(outlook: Outlook, table: Tables) -> Iterator[str]:
 
 
 def _cheapest(outlook: Outlook, table: pd.DataFrame) -> Iterator[str]:
-    rows = list(table.itertuples())
-    if len(rows) > 1 and (rows[0].option, rows[0].within_risk) == (
-        rows[1].option,
-        rows[1].within_risk,
-    ):
-        rows = rows[:1] if rows[0].within_risk else rows[1:]
+    rows = list(table.drop_duplicates(["option", "verdict"]).itertuples())
     for row in rows:
-        at = f" at {row.group}" * (row.group != "all")
-        when = "" if len(table) == 1 else f", leaving {row.leaving},"
-        whose = "the worst ship's" if len(outlook.ships) > 1 else "the"
-        bound = "at most " * (row.group in outlook.unrecorded)
-        outcome = f"{whose} chance is {bound}{_chance(outlook, row.chance)}"
-        if not row.within_risk:
+        when = f" at {row.group}" * (row.group != "all") + f", leaving {row.leaving}," * (
+            len(rows) > 1
+        )
+        bound = "at most " * bool(row.doubt)
+        outcome = f"{_whose(outlook)} chance is {bound}{_chance(outlook, row.chance)}"
+        doubt = f" That cannot be judged, as {row.doubt}." * (row.verdict == UNJUDGED)
+        if row.verdict == NO:
             yield (
-                f"No set of the options meets the mission{at}{when.rstrip(',')}. With all of them, "
-                f"at a cost of {number(row.cost)}, {outcome}."
+                f"No set of the options meets the mission{when.rstrip(',')}. With all of them, at "
+                f"a cost of {number(row.cost, 6)}, {outcome}."
             )
-        elif row.option == "no change":
-            yield f"None of the options is needed{at}{when.rstrip(',')}."
-        else:
+        elif row.option != NO_CHANGE:
             yield (
-                f"The cheapest set of options that meets the mission{at}{when} is {row.option}, at "
-                f"a cost of {number(row.cost)}. With it {outcome}."
+                f"The cheapest set of options that {'may meet' if doubt else 'meets'} the mission"
+                f"{when} is {row.option}, at a cost of {number(row.cost, 6)}. With it {outcome}."
+                + doubt
             )
+        elif not doubt:
+            yield f"No {'further ' * bool(outlook.design.applied)}option is needed{when.rstrip(',')}."
+
+
+def _whose(outlook: Outlook) -> str:
+    return "the worst ship's" if len(outlook.ships) > 1 else "the"
 
 
 def _unpriced(outlook: Outlook, table: pd.DataFrame) -> Iterator[str]:
@@ -116,7 +129,7 @@ def _unpriced(outlook: Outlook, table: pd.DataFrame) -> Iterator[str]:
     rows = table[table["option"].isin(labels) & (table["leaving"] == NOW)]
     rows = rows.sort_values("chance", ascending=False, kind="stable")
     each = [f"{row.option} {_chance(outlook, row.chance)}" for row in rows.head(5).itertuples()]
-    yield f"The chance with one option that has no cost: {'; '.join(each)}."
+    yield f"With one change, {_whose(outlook)} chance would be: {'; '.join(each)}."
 
 
 def _jobs(outlook: Outlook, jobs: pd.DataFrame, mission: pd.DataFrame) -> Iterator[str]:
@@ -134,11 +147,10 @@ def _jobs(outlook: Outlook, jobs: pd.DataFrame, mission: pd.DataFrame) -> Iterat
             for job, rows in due.groupby("job", sort=False)
         ]
         rows = mission[(mission["group"] == outlook.lead) & (mission["age"] > 0)]
-        worst = "the worst ship's" if len(rows) > 1 else "the"
         yield (
             f"Before leaving, do the jobs that fall due in the mission: {'; '.join(named[:5])}"
             + f"; and {len(named) - 5} more" * (len(named) > 5)
-            + f". Then {worst} chance is {_chance(outlook, rows['chance_serviced'].min())}."
+            + f". Then {_whose(outlook)} chance is {_chance(outlook, rows['chance_serviced'].min())}."
         )
 
 
@@ -148,30 +160,26 @@ def _weight(usual: float, other: float) -> float:
     return high / low
 
 
-def cautions(outlook: Outlook, readings: Sequence[OtherReading], table: Tables) -> Iterator[str]:
-    usual = outlook.serviced_ships[0].chance(outlook.plant)
-    whose = "the worst ship's" if len(outlook.ships) > 1 else "the"
-    whose_chance = f"{whose} chance" + f" {SERVICED}" * outlook.has_jobs
-    for reading in readings:
-        other = min(reading.chance(voyage, outlook.plant) for voyage in outlook.serviced_ships)
-        clause = f"{whose_chance} is {_chance(outlook, other)}"
+def cautions(doubts: Doubts, table: Tables) -> Iterator[str]:
+    outlook, plant = doubts.outlook, doubts.outlook.plant
+    ships = [voyage.unblocked(plant, SERVICED, NO_JOBS) for voyage in outlook.ships]
+    usual = min(voyage.chance(plant) for voyage in ships)
+    for reading in doubts.readings:
+        worst = min(ships, key=partial(reading.chance, plant=plant))
+        other, where = reading.chance(worst, plant), _where(outlook, pd.Series(worst.labels))
+        clause = f"the chance{where} is {_chance(outlook, other)}"
         yield Caution(reading.text.replace("{chance}", clause), 1 + _weight(usual, other))
-    if groups := redundant_groups(outlook.plant):
-        yield _common_cause(
-            outlook, [group.common_cause for group in groups], table("common_cause")
-        )
-    if sure := outlook.design.layout.sure_starts:
-        yield f"The standby in {list_some(sure)} is taken as sure to start. Give a start_chance."
-    added = [
-        c.label for c in outlook.design.applied + outlook.design.open if _starts_surely(outlook, c)
-    ]
-    if added:
-        yield f"The standby of {list_some(added)} is taken as sure to start. Give a start_chance."
+    if shares := [group.common_cause for group in redundant_groups(plant)]:
+        yield _common_cause(outlook, shares, table("common_cause"))
+    changes = [*outlook.design.applied, *outlook.design.open]
+    added = [change.label for change in changes if _starts_surely(outlook, change)]
+    if sure := [*outlook.design.layout.sure_starts, *added]:
+        yield f"The standby is taken as sure to start in {list_some(sure)}. Give a start_chance."
     yield from _sources(outlook)
 
 
-def _starts_surely(outlook: Outlook, change: Any) -> bool:
-    def sure(changes: list[Any]) -> int:
+def _starts_surely(outlook: Outlook, change: Change) -> bool:
+    def sure(changes: list[Change]) -> int:
         plant = changed(outlook.design.described, changes, 0)
         return sum(group.starts.count(1) for group in redundant_groups(plant))
 
@@ -207,7 +215,7 @@ def _sources(outlook: Outlook) -> Iterator[str]:
     if guessed := [s.machine for s in used if s.factor > 1 and not s.factor_stated]:
         yield Caution(
             f"No uncertainty is stated for the MTBF of {list_some(guessed)}, so the log updates it "
-            "from a factor of 3. State it with `factor:` or --mtbf-factor.",
+            f"from a factor of {USUAL_FACTOR:g}. State it with `factor:` or --mtbf-factor.",
             1.2,
         )
     if outlook.prognosis is None:

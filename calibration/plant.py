@@ -1,0 +1,142 @@
+"""Is the update of a stated MTBF calibrated, and do missions given 90% succeed 90% of the time?"""
+
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from calibration.harness import Case, Replicate, repeat, seed_from
+from calibration.plant_simulation import lifetimes, names, random_plant
+from shipstan import ConvergenceWarning, plant
+from shipstan.engine import Sampler, Tuning, sample
+from shipstan.plant.layout.reading import read_layout
+from shipstan.plant.measures.diagram import Diagram
+from shipstan.plant.model.updating import stan_data
+
+FLEETS, MISSIONS = 40, 20_000
+PLANT = {
+    "needs": [
+        "Engine",
+        {"at_least": 2, "of": ["DG1", "DG2", "DG3"], "common_cause": 0.05},
+        {"standby": ["Pump 1", "Pump 2"], "start_chance": 0.9, "common_cause": 0.05},
+        {
+            "at_least": 1,
+            "of": [{"needs": ["Filter 1", "Heater"]}, {"needs": ["Filter 2", "Heater"]}],
+            "common_cause": 0,
+        },
+    ]
+}
+#: Each kind of machine: its members, its typical MTBF, and the share of the time that each runs.
+KINDS = [
+    (["Engine"], 15_000, 1),
+    (["DG1", "DG2", "DG3"], 3_000, 1),
+    (["Pump 1", "Pump 2"], 2_500, 0.5),
+    (["Filter 1", "Filter 2"], 4_000, 1),
+    (["Heater"], 20_000, 1),
+]
+#: Planned jobs, which the fit must recognise: the kind and interval on each machine.
+JOBS = {"DG1": ("service", 900), "Pump 1": ("inspection", 600), "Engine": ("service", 2_500)}
+
+
+def _mtbf(units: int, stated: float, rng: np.random.Generator) -> Replicate:
+    sd, share = np.array([0.2, 0.56, 1.2]), rng.beta(1, 2)
+    fleet = rng.normal(0, (1 - share) ** 0.5, (3, 1))
+    log_ratio = sd[:, None] * (fleet + rng.normal(0, share**0.5, (3, units)))
+    expected = rng.lognormal(1, 1.5, (3, units))
+    data = stan_data(stated * sd, rng.poisson(expected * np.exp(log_ratio)) * 1.0, expected)
+    sampler = Sampler(seed=seed_from(rng), chains=1, draws=400)
+    fit = sample("plant_mtbf", data, sampler, tuning=Tuning(warmup=300, adapt_delta=0.95))
+    drawn = fit["log_ratio"].reshape(-1, 3, units)
+    return Replicate(
+        {"own_share": share} | {f"log_ratio[{m}]": log_ratio[m, 0] for m in range(3)},
+        {"own_share": fit["own_share"]} | {f"log_ratio[{m}]": drawn[:, m, 0] for m in range(3)},
+        fit,
+    )
+
+
+CASES = [
+    Case("plant MTBF, one ship", partial(_mtbf, 1, 1.0), 200),
+    Case("plant MTBF, five ships", partial(_mtbf, 5, 1.0), 200),
+    Case("plant MTBF, stated too surely", partial(_mtbf, 1, 0.3), 100, wrong=True),
+]
+
+
+def _fleet(rng: np.random.Generator) -> list[dict]:
+    """Fit one fleet, and sail each ship's true plant for as long as the fit trusts it."""
+    ends = {f"ship {n}": round(rng.uniform(8_000, 25_000)) for n in range(5)}
+    typical = [rng.lognormal(-np.log(mtbf), 0.5) for _, mtbf, _ in KINDS]
+    rates, rows, equipment = {}, [], {}
+    for ship, end in ends.items():
+        pace = rng.lognormal(0, 0.25)
+        for (machines, _, ran), rate in zip(KINDS, typical, strict=True):
+            for name in machines:
+                rates[ship, name] = pace * rate
+                equipment[name] = {"ran": ran, "like": None if name == machines[0] else machines[0]}
+                ages = rng.uniform(0, end, rng.poisson(pace * rate * ran * end))
+                rows += [(ship, age, "failure", name) for age in ages]
+        for name, (kind, step) in JOBS.items():
+            rows += [(ship, age, kind, name) for age in range(step, end, step)]
+        rows.append((ship, end, "end", ""))
+    equipment["Engine"] |= {"mtbf": f"{KINDS[0][1]}h", "factor": 3}
+    log = pd.DataFrame(rows, columns=["ship", "hours", "event", "component"])
+    log = log.sort_values(["ship", "hours"])
+    settings = {"seed": seed_from(rng), "chains": 1, "draws": 400, "warmup": 300}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        fit = plant.fit(PLANT | {"equipment": equipment}, log, recorded="all", **settings)
+    found = []
+    for row in fit.mission.query("age > 0 and group in ('AD1', 'AD4')").itertuples():
+        waits = {name: step - (row.age - 1) % step - 1 for name, (_, step) in JOBS.items()}
+        due = waits if row.group == "AD4" else {}
+        true = {name: rates[row.unit, name] for name in names(PLANT)}
+        lasted = lifetimes(PLANT, true, MISSIONS, rng, due=due)
+        # A trusted time that a job cuts short has more than 90%, and is no test of it.
+        cut = any(abs(row.trusted_time - wait) < 1e-6 for wait in due.values())
+        outcomes = {
+            "its trusted time": (0.9, np.nan if cut else np.mean(lasted >= row.trusted_time)),
+            "500 hours": (row.chance, np.mean(lasted >= 500)),
+        }
+        found += [
+            {"degree": row.group, "mission": name, "given": given, "succeeded": succeeded}
+            for name, (given, succeeded) in outcomes.items()
+        ]
+    return found
+
+
+def missions_on_simulated_fleets() -> pd.DataFrame:
+    """Set the chance given against the share that succeed. The error is between whole fleets."""
+    fleets = enumerate(repeat(_fleet, "plant fleets", FLEETS))
+    rows = pd.concat(pd.DataFrame(found).assign(fleet=n) for n, found in fleets).dropna()
+    rows["surplus"] = rows["succeeded"] - rows["given"]
+    table = rows.groupby(["degree", "mission"]).agg(
+        ships=("given", "size"), given=("given", "mean"), succeeded=("succeeded", "mean")
+    )
+    by_fleet = rows.groupby(["degree", "mission", "fleet"])["surplus"].mean()
+    table["error"] = by_fleet.groupby(["degree", "mission"]).sem()
+    surplus = table["succeeded"] - table["given"]
+    return table.assign(as_expected=surplus.abs() < 0.02 + 2 * table["error"]).reset_index()
+
+
+def _against_simulation(shared: int, rng: np.random.Generator) -> float:
+    values = random_plant(rng, shared=shared, standbys=True)
+    rates = {name: rng.uniform(0.02, 0.5) for name in dict.fromkeys(names(values))}
+    found = Diagram.of(read_layout(values, "random", 0).plant).chances(
+        1.0, lambda machine, times: rates[machine.name] * times[None], lambda _: np.inf
+    )
+    return float(found[0] - np.mean(lifetimes(values, rates, 400_000, rng) >= 1))
+
+
+def random_plants() -> pd.DataFrame:
+    """Set nested plants with standbys against 400,000 missions each, whose error is 0.0008."""
+    rows = []
+    for shared in (0, 3):
+        gaps = np.array(list(repeat(partial(_against_simulation, shared), f"plants {shared}", 100)))
+        rows.append(
+            {"shared_machines": shared, "plants": len(gaps), "mean_gap": gaps.mean()}
+            | {"lowest": gaps.min(), "highest": gaps.max(), "as_expected": abs(gaps).max() < 0.0032}
+        )
+    return pd.DataFrame(rows)
+
+
+CHECKS = [random_plants, missions_on_simulated_fleets]

@@ -1,0 +1,110 @@
+"""A plant that is wrong, or too large, is refused by name before anything is sampled."""
+
+from pathlib import Path
+
+import pytest
+import yaml
+from click.testing import CliRunner
+
+from shipstan.cli import main
+
+CASES = Path(__file__).parents[1] / "cases" / "answers"
+LOG = ["--log", str(CASES / "three-generators.csv")]
+RATED = "equipment: {A: 900h, B: {like: A}}\n"
+MANY = [f"M{n}" for n in range(1001)]
+
+
+def sisters(names, **plant):
+    equipment = {name: {"like": names[0]} for name in names} | {names[0]: "900h"}
+    return yaml.safe_dump(plant | {"equipment": equipment})
+
+
+def doubling(levels):
+    groups = [{"name": f"G{n + 1}", "needs": [f"G{n}", f"G{n}"]} for n in range(levels)]
+    return sisters(["G0"], needs=groups)
+
+
+REFUSED = [
+    ("needs: [DG1, DG22]", LOG, ["'DG22'", "no source", "Did you mean 'DG2'"]),
+    ("needs: [A, B, C]\n" + RATED, [], ["'C'", "no source", "--log"]),
+    ("needs: [A]\nequipment: {A: {like: Z}}", [], ["'Z'", "no source"]),
+    ("needs: [A]\nequipment: {A: {}}", [], ["'A'", "no source"]),
+    ("needs: [DG1]\nequipment: {DG11: 900h}", LOG, ["'DG11'", "Did you mean 'DG1'"]),
+    ("needs: [A]\nequipment: {A: {like: B}, B: {like: A}}", [], ["cycle", "A -> B -> A"]),
+    ("needs: [{name: P, needs: [A, {name: Q, needs: [P, B]}]}]\n" + RATED, [], ["P -> Q -> P"]),
+    (
+        "needs: [{name: Power, at_least: 3, of: [A, B]}]\n" + RATED,
+        [],
+        ["'Power'", "at_least 3", "2"],
+    ),
+    ("needs: [{at_least: 0, of: [A, B]}]\n" + RATED, [], ["item 1", "at_least"]),
+    ("needs: [{of: [A, B]}]\n" + RATED, [], ["go together"]),
+    ("needs: [{standby: [A, A]}, B]\n" + RATED, [], ["'A' twice"]),
+    ("needs: [{standby: [A, B], start_chance: 90}]\n" + RATED, [], ["start_chance", "90"]),
+    ("needs: [{standby: [A, B], comon_cause: 0.1}]\n" + RATED, [], ["Did you mean 'common_cause'"]),
+    ("needs: [[A, B]]\n" + RATED, [], ["item 1", "keys such as"]),
+    ("needs: []", [], ["needs"]),
+    ("", [], ["keys such as"]),
+    ("needs: [A]\nequipment: {A: {mtbf: -5}}", [], ["'A'", "above zero"]),
+    ("needs: [A]\nequipment: {A: {mtbf: 9h, factor: 0.5}}", [], ["'A'", "factor"]),
+    ("needs: [A]\nequipment: {A: 900}", [], ["no unit", "--time-unit"]),
+    ("needs: [A, B]\nequipment: {A: 900h, B: 50 starts}", [], ["'B'", "50 starts"]),
+    ("needs: [A, B]\n" + RATED, LOG, ["names none of the machines", "DG1"]),
+    ("needs: [A, B]\n" + RATED, ["--degree", "AD2"], ["needs a log"]),
+    ("needs: [A, B]\noptions: [{improve: C, factor: 2}]\n" + RATED, [], ["'C'", "no machine"]),
+    ("needs: [A, B]\noptions: [{improve: A}]\n" + RATED, [], ["option 1", "factor"]),
+    ("needs: [DG1]\noptions: [{automate: oiling}]", LOG, ["'oiling'", "no such"]),
+    ("needs: [DG1]\noptions: [{automate: breakdown}]", LOG, ["not jobs"]),
+    ("analysis: plant\ndata: x.yaml", [], ["shipstan run"]),
+    (sisters(MANY, needs=MANY), [], ["limit of 1,000 machines"]),
+    (doubling(15), [], ["limit of 10,000"]),
+    (
+        sisters(MANY[:20], needs=[{"at_least": k, "of": MANY[:20]} for k in (2, 3)]),
+        [],
+        ["limit of 14 shared", "M0"],
+    ),
+]
+
+
+def refusal(*words):
+    done = CliRunner().invoke(main, list(map(str, words)))
+    assert done.exit_code == 2, done.output
+    return done.stderr
+
+
+@pytest.mark.parametrize(("text", "flags", "words"), REFUSED, ids=[case[2][0] for case in REFUSED])
+def test_a_wrong_plant_is_refused_by_name(text, flags, words, tmp_path):
+    (tmp_path / "p.yaml").write_text(text)
+    message = refusal("plant", tmp_path / "p.yaml", *flags, "--out", tmp_path / "out")
+    assert all(word in message for word in words), message
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("Part,MTBF (h)\nPump,900\nFan,\n", "row 3: 'Fan' has no MTBF"),
+        ("Part,MTBF (h)\nPump,900\npump,80\n", "row 3: 'pump' is listed twice"),
+        ("Part,MTBF (h),Qty,Needed\nPump,900,2,3\n", "3 needed of 2"),
+        ("Part,MTBF (million h)\nPump,9\n", "is not known"),
+        ("Ship,Hours\nA,900\n", "--log t.csv"),
+    ],
+)
+def test_a_wrong_table_is_refused_by_row(rows, words, tmp_path):
+    (tmp_path / "t.csv").write_text(rows)
+    assert words in refusal("plant", tmp_path / "t.csv", "--out", tmp_path / "out")
+
+
+def test_a_ship_with_too_few_of_a_group_is_refused(tmp_path):
+    (tmp_path / "p.yaml").write_text(
+        "name: Gas\nat_least: 2\nof: [Scrubber, B, Main engine]\nequipment: {B: {like: Scrubber}}"
+    )
+    log = ["--log", CASES / "different-equipment.csv", "--fitted", "Scrubber=Aurora,Borealis"]
+    assert "has 1 of the members of 'Gas'" in refusal("check", tmp_path / "p.yaml", *log)
+
+
+def test_a_table_of_mtbfs_is_sent_to_the_plant():
+    assert "shipstan plant" in refusal("nhpp", CASES / "vendor-mtbf.csv")
+    assert (
+        "shipstan plant"
+        in CliRunner().invoke(main, ["check", str(CASES / "vendor-mtbf.csv")]).output
+    )
