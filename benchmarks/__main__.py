@@ -5,7 +5,7 @@ import sys
 
 import click
 
-MODULES = ("nhpp", "mpt", "spline", "reading", "batch")
+MODULES = ("nhpp", "mpt", "spline", "reading", "batch", "plant")
 
 
 @click.command()

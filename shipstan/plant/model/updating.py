@@ -61,7 +61,7 @@ def no_evidence() -> pd.DataFrame:
 def _tally(
     log: Setup, events: pd.DataFrame, component: str, run: float, share: float
 ) -> np.ndarray:
-    """Return a component's failures and time run on each unit, in the latest share of its record."""
+    """Return a component's failures and time run on each unit, in its record's latest share."""
     units, windows = pd.Index(log.log.units["unit"]), log.log.windows
     spans = windows.groupby("unit").agg(start=("start", "min"), end=("end", "max")).loc[units]
     fitted = log.fitted[log.fitted["component"] == component].set_index("unit")["since"]

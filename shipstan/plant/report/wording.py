@@ -117,7 +117,8 @@ def _cheapest(outlook: Outlook, table: pd.DataFrame) -> Iterator[str]:
                 + doubt
             )
         elif not doubt:
-            yield f"No {'further ' * bool(outlook.design.applied)}option is needed{when.rstrip(',')}."
+            further = "further " * bool(outlook.design.applied)
+            yield f"No {further}option is needed{when.rstrip(',')}."
 
 
 def _whose(outlook: Outlook) -> str:
@@ -147,10 +148,11 @@ def _jobs(outlook: Outlook, jobs: pd.DataFrame, mission: pd.DataFrame) -> Iterat
             for job, rows in due.groupby("job", sort=False)
         ]
         rows = mission[(mission["group"] == outlook.lead) & (mission["age"] > 0)]
+        worst = rows["chance_serviced"].min()
         yield (
             f"Before leaving, do the jobs that fall due in the mission: {'; '.join(named[:5])}"
             + f"; and {len(named) - 5} more" * (len(named) > 5)
-            + f". Then {_whose(outlook)} chance is {_chance(outlook, rows['chance_serviced'].min())}."
+            + f". Then {_whose(outlook)} chance is {_chance(outlook, worst)}."
         )
 
 
