@@ -51,6 +51,11 @@ def test_a_dated_log_is_counted_by_year_with_no_sliver_at_its_end(read):
     assert table.step.name == "calendar year"
 
 
+def test_counts_of_several_kinds_are_a_log_and_no_age_table(read):
+    text = "ship,age,event,count / a,1,failure,2 / a,2,inspection,9 / a,3,failure,1"
+    assert read(text).records["value"].sum() == 3
+
+
 def test_a_counted_interval_stays_whole_with_its_exposure(read):
     text = "ship,start,stop,failures / a,0,8,2 / a,8,14,3 / a,14,21,4 / a,21,30,5"
     found = read(text, period=10).records

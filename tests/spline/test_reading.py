@@ -60,6 +60,7 @@ def files(tmp_path):
             None,
         ),
         (LONG.replace("failures", "Ausfälle"), None),
+        (",ship,age,Vikoja / 0,s1,1,3 / 1,s1,2,0 / 2,s2,2,5 / 3,s10,1,7 / 4,s10,3,1", TYPES),
         (WIDE.removeprefix("age"), TYPES),
         (",1,2,3 / s1,3,0, / s2,,5, / s10,7,,1", TYPES),
         (",X1,X2,X3,Built,Type / s1,3,0,,1999,A / s2,,5,,2001,A / s10,7,,1,2004,B", None),
@@ -79,7 +80,7 @@ def test_an_empty_corner_and_no_types_give_one_type():
     table = read_ages(CASES / "ages-down.csv", spline.Options.parse({}))
     sizes = table.records.groupby("ship").size().to_dict()
     assert sizes == {"Aurora": 8, "Borealis": 8, "Castor": 8}
-    assert "all 3 were taken as sisters" in table.reading.cautions[0]
+    assert "and Castor were taken as sisters" in table.reading.cautions[0]
 
 
 def test_a_sum_and_a_skipped_column_are_no_ships(files):
@@ -167,6 +168,8 @@ def test_exposure_is_read_and_an_idle_year_left_out(files):
         (LONG + " / s3,,3,1", None, {}, "no type for ship 's3'"),
         (WIDE, "ship,type / s1,A / s10,B", {}, "no type for ship 's2'"),
         (",12,15 / 2,7,8 / 3,5,6", None, {"header_row": 1}, "may be a record"),
+        ("age,a,b,Ships in service / 1,1,2,2 / 2,0,2,2", None, {}, "--ignore-columns 'Ships in"),
+        ("ship,age,cost / a,1.2,300 / a,2.7,500", None, {}, "--layout log"),
         (LONG, None, {"layout": "long", "period": "1y"}, "--period is for a log"),
         (LONG.replace("A,2,0", "A,2,1"), None, {}, "--missing-periods zero"),
         (WIDE.replace("2,0", "2,1"), TYPES, {}, "--missing-periods zero"),

@@ -35,6 +35,11 @@ _AGE_HEADER = re.compile(
     r"(?:age|year|x)?[ _.]?(\d+(?:\.\d+)?)(?: ?(?:y|yrs?|years?))?(?: \(column \d+\))?", re.I
 )
 _UNTITLED = re.compile(r"column \d+|Unnamed: \d+")
+#: Words that are likelier in the header of a summary or a measure than in a ship's name.
+_MEASURE_WORDS = re.compile(
+    r"\b(average|avg|mean|median|total|sum|all|min|max|sd|per|rate|number|ships|vessels|fleet|"
+    r"years?|date|age|hours|days|costs?)\b"
+)
 _TABLE_OPTIONS = ("age_column", "value_column", "exposure_column")
 
 
@@ -45,7 +50,8 @@ def is_log(table: Table, options: AgeOptions) -> bool:
     if options.period or log_options(options):
         return True
     words = [set(table.text(c)) for c in table.columns if headers.is_one_of(c, headers.EVENT)]
-    if any(map(kinds.marks_ends, words)):
+    graded = [len(each) for each in words if any(map(kinds.is_severity, each))]
+    if any(map(kinds.marks_ends, words)) or max(graded, default=0) > 1:
         return True
     ages = [c for c in table.columns if headers.is_one_of(c, _AGE) and table.is_numeric(c)]
     if not ages:
@@ -58,7 +64,7 @@ def is_log(table: Table, options: AgeOptions) -> bool:
         return False
     ships = not any(headers.is_one_of(column, headers.UNIT) for column in others)
     values = [c for c in others if (ships or not headers.is_known(c)) and table.is_numeric(c)]
-    return not values or any(kinds.is_severity(word) for column in words for word in column)
+    return not values or bool(graded)
 
 
 def log_options(options: AgeOptions) -> list[str]:
@@ -142,6 +148,13 @@ def _long(
     others = [column for column in table.columns if column not in (*used, value)]
     if value is None:
         numeric = [c for c in others if table.is_numeric(c) and not headers.is_known(c)]
+        numeric = [c for c in numeric if not _UNTITLED.fullmatch(c)] or numeric
+        steps = pd.Series(table.numbers(age)).groupby(table.text(ship)).diff()
+        if len(numeric) == 1 and ((steps - steps.round()).abs() > 0.11).any():
+            raise InputError(
+                f"{table.name}: its ages are uneven, so each row may be an event. If so, give "
+                f"--layout log. If not, give --value-column '{numeric[0]}'."
+            )
         if len(numeric) != 1:
             raise _missing(table, "clearly holds the counts or values", "value")
         others.remove(value := numeric[0])
@@ -185,6 +198,12 @@ def _ships_across(table: Table, age: str, typed: set[str]) -> pd.DataFrame:
     ships = {column: name for column, name in ships.items() if column not in unused}
     if ships and fold(ships[last := [*ships][-1]]) not in typed and _sums_up(table, [*ships]):
         unused.append(ships.pop(last))
+    for column, name in ships.items():
+        if not typed and _MEASURE_WORDS.search(fold(headers.in_english(name)).replace("_", " ")):
+            raise InputError(
+                f"{table.name}: the column {column!r} may be no ship. Give --ignore-columns "
+                f"'{column}' or, if it is one, list the ships with --types."
+            )
     if unused:
         table.reading.facts["Columns not used"] = list_some(unused, 12)
     if not ships:

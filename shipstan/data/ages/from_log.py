@@ -128,7 +128,7 @@ def _count(windows: pd.DataFrame, events: pd.DataFrame, width: float) -> pd.Data
     place = np.clip(np.searchsorted(edges, time) - 1, 0, len(exposure) - 1)
     counts = np.bincount(place, events["count"], len(exposure)).astype(float)
     for at in np.flatnonzero((exposure < _SLIVER) & ((exposure > 0) | (counts > 0))):
-        near = np.arange(max(at - 1, 0), min(at + 2, len(exposure)))
+        near = np.clip(at + np.arange(-1, 2), 0, len(exposure) - 1)
         if (to := near[exposure[near].argmax()]) != at:
             for column in (exposure, counts):
                 column[to], column[at] = column[to] + column[at], 0

@@ -20,7 +20,7 @@ from shipstan.errors import InputError
 
 #: The type of every ship, where none has one.
 ONE_TYPE = "all"
-_OR_LOG = ". If each row is an event, give --layout log"
+_OR_LOG = ". If the rows are events, or months or years of the calendar, give --layout log"
 _OLDEST_IN_YEARS = 200
 #: Records of one ship lie a whole period apart, give or take the rounding of their ages.
 _LEAST_GAP = 0.9
@@ -124,8 +124,9 @@ def _with_types(
         typed = stated_types(rows.assign(type=ONE_TYPE), table.name)
         if len(typed) > 1:
             table.reading.cautions.append(
-                f"No ship has a type, so all {len(typed):,} were taken as sisters. If they differ, "
-                "add a type column, or name a file of ships and their types with --types."
+                f"No ship has a type, so {list_some(list(typed['ship']))} were taken as sisters. "
+                "If they differ, add a type column, or name a file of ships and their types with "
+                "--types."
             )
     typed = typed.assign(key=typed["ship"].map(fold), kind=typed["type"].map(fold))
     typed["type"] = typed.groupby("kind")["type"].transform("first")
