@@ -53,7 +53,17 @@ def test_a_dated_log_is_counted_by_year_with_no_sliver_at_its_end(read):
 
 def test_counts_of_several_kinds_are_a_log_and_no_age_table(read):
     text = "ship,age,event,count / a,1,failure,2 / a,2,inspection,9 / a,3,failure,1"
-    assert read(text).records["value"].sum() == 3
+    assert read(text, count_is="at-time").records["value"].sum() == 3
+    with pytest.raises(InputError, match="--count-is"):
+        read(text)
+
+
+def test_a_job_of_several_parts_is_one_failure(read):
+    table = read(
+        "ship,work order,running hours,event,component / a,W1,400,failure,pump / "
+        "a,W1,400,failure,seal / a,W2,900,failure,pump / a,,2000,end,"
+    )
+    assert table.records["value"].sum() == 2 and "3 parts" in " ".join(table.reading.cautions)
 
 
 def test_a_counted_interval_stays_whole_with_its_exposure(read):
@@ -71,7 +81,7 @@ def test_a_counted_interval_stays_whole_with_its_exposure(read):
 def test_no_failure_and_no_observed_time_is_lost(windows, shares, period):
     rows = []
     for ship, (start, length) in enumerate(windows):
-        times = [t for share in shares if (t := start + round(share * length)) > 0]
+        times = [t for share in sorted(shares) if (t := start + round(share * length)) > 0]
         rows += [(ship, start, "start"), *((ship, t, "failure") for t in times)]
         rows.append((ship, start + length, "end"))
     log = pd.DataFrame(rows, columns=["ship", "hours", "event"])

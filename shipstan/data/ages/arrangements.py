@@ -64,7 +64,9 @@ def is_log(table: Table, options: AgeOptions) -> bool:
         return False
     ships = not any(headers.is_one_of(column, headers.UNIT) for column in others)
     values = [c for c in others if (ships or not headers.is_known(c)) and table.is_numeric(c)]
-    return not values or bool(graded)
+    # A row for each successive age is a table that has lost its values.
+    successive = np.mean(np.diff(table.numbers(ages[0]), prepend=np.nan) == 1) > 0.5
+    return bool(graded) or not (values or successive)
 
 
 def log_options(options: AgeOptions) -> list[str]:

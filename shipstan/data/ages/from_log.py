@@ -87,7 +87,13 @@ def _failures(log: EventLog) -> pd.DataFrame:
         log.reading.assumptions.append(f"Not counted as failures: {left}. {remedy}")
     if len(counted := events["kind"][~planned].unique()):
         log.reading.facts["Counted as failures"] = list_some(list(counted), 12)
-    return events[~planned]
+    events = events[~planned]
+    if (parts := events["count"].sum()) > (jobs := events["jobs"].sum()):
+        log.reading.cautions.append(
+            f"A job counts as one failure and one spare, though these {jobs:,} jobs list {parts:,} "
+            "parts. For the spares of each part, use `shipstan nhpp`."
+        )
+    return events[events["jobs"] > 0]
 
 
 def _step(log: EventLog, size: float, unit: TimeUnit) -> AgeStep:
@@ -126,7 +132,7 @@ def _count(windows: pd.DataFrame, events: pd.DataFrame, width: float) -> pd.Data
     edges = _edges_between_counts(whole.astype(float), since, time)
     exposure = np.diff(np.clip(edges[:, None], start, end).sum(axis=1))
     place = np.clip(np.searchsorted(edges, time) - 1, 0, len(exposure) - 1)
-    counts = np.bincount(place, events["count"], len(exposure)).astype(float)
+    counts = np.bincount(place, events["jobs"], len(exposure)).astype(float)
     for at in np.flatnonzero((exposure < _SLIVER) & ((exposure > 0) | (counts > 0))):
         near = np.clip(at + np.arange(-1, 2), 0, len(exposure) - 1)
         if (to := near[exposure[near].argmax()]) != at:
