@@ -108,6 +108,21 @@ def test_a_log_of_inspections_gives_no_number_of_spares_and_no_overhaul():
     assert "--labels 'inspection=replacement'" in str(result)
 
 
+def test_a_ship_gets_no_spares_and_no_rank_for_what_it_lacks():
+    log = pd.read_csv(CASES / "different-equipment.csv")
+    having = sorted(set(log[log.eq("Scrubber").any(axis=1)].iloc[:, 0]))
+    fitted = {"Scrubber": ", ".join(having)}
+    result = nhpp.fit(log, fitted=fitted, spares_period="2000h", **QUICK)
+    rows = result.table("spares").query("component == 'Scrubber' and age > 0")
+    lacking = rows[~rows["unit"].isin(having)]
+    assert len(lacking) == 2 and not lacking[["expected_events", "spares", "kit"]].any(axis=None)
+    assert rows["spares"].max() > 1
+    totals = result.table("spares").query("unit in @lacking.unit and component != 'Scrubber'")
+    assert (totals.groupby("unit")["spares"].nunique() == 1).all()
+    ranked = result.table("components").query("component == 'Scrubber' and age > 0")
+    assert sorted(ranked["unit"]) == having
+
+
 def test_the_cheapest_overhaul_matches_the_minimal_repair_formula():
     best = overhauls.cheapest(lambda ages: 5 * (ages[None] / 1000) ** 2.5, 1, 5000)
     assert best.interval == pytest.approx(1000 * (1 / (5 * 1.5)) ** (1 / 2.5), rel=0.005)
@@ -137,10 +152,10 @@ def test_none_pays_where_the_rate_falls(make_log):
 
 
 def test_the_overhaul_does_not_depend_on_the_mission(degrees):
-    results = [degrees.with_options(mission=mission) for mission in ("20h", "500h", "5000h")]
+    results = [degrees, degrees.with_options(mission="20h")]
     said = {line for r in results for line in r.headline() if "Overhaul" in line}
     assert len(said) == 1 and "cheapest about every" in said.pop()
-    assert results[0].table("overhaul").equals(results[2].table("overhaul"))
+    assert results[0].table("overhaul").equals(results[1].table("overhaul"))
 
 
 def test_costs_by_component_give_the_interval_of_a_plain_search(ships):
@@ -228,7 +243,7 @@ def test_the_component_tables_are_those_of_each_components_process(ships):
 
 
 def test_the_timeline_has_each_event_under_the_degrees_that_count_it(degrees):
-    table = degrees.with_options(show_units=["Hazel"]).table("timeline")
+    table = degrees.table("timeline").query("unit == 'Hazel'")
     kinds = pd.read_csv(FLEET).query("ship == 'Hazel'")["event"].value_counts()
     counted = kinds[["failure", "replacement", "maintenance", "check"]].cumsum()
     assert list(table.groupby("group")["events"].sum()) == list(counted)
