@@ -159,10 +159,15 @@ def _spread(estimate: Estimate, row: Any) -> str:
     return f"{mean} ({level} interval {chance(row.lower)} to {chance(row.upper)})"
 
 
-def _period(days: int) -> str:
-    if days >= MOST_DAYS:
+def _trusted(estimate: Estimate, row: Any) -> str:
+    """Write a trusted time in hours, rounded down to two digits."""
+    hours = row.trusted_time * estimate.observations.unit_hours
+    if hours >= 24 * MOST_DAYS - 1:
         return "over 100 years"
-    return plural(days, "day") if days else "under one day"
+    if hours < 1:
+        return "under one hour"
+    step = 10.0 ** (math.floor(math.log10(hours)) - 1)
+    return f"{number(math.floor(hours / step + 1e-6) * step)} hours"
 
 
 def _verdict(estimate: Estimate) -> str:
@@ -178,7 +183,7 @@ def _verdict(estimate: Estimate) -> str:
         f"A mission of {mission_length(estimate)} is {'within' if row.within_risk else 'beyond'} "
         f"the accepted risk of {100 * estimate.options.risk:g}% for {subject(estimate)}: the "
         f"chance of a {estimate.judged} is {_spread(estimate, row)}. At that risk the trusted "
-        f"period is {_period(row.trusted_days)}."
+        f"time is {_trusted(estimate, row)}."
     )
 
 
@@ -235,8 +240,8 @@ def _lesser_failures(estimate: Estimate) -> str | None:
     return (
         f"The chance of a non-critical failure is {_spread(estimate, lesser)}. If those cannot "
         f"wait for the crew either, the mission is {'within' if either.within_risk else 'beyond'} "
-        f"the risk, at {chance(either.mean)}, and the trusted period is "
-        f"{_period(either.trusted_days)}."
+        f"the risk: the chance of either is {chance(either.mean)}, and the trusted time is "
+        f"{_trusted(estimate, either)}."
     )
 
 
@@ -306,7 +311,8 @@ def _fragile_verdict(estimate: Estimate, sensitivity: pd.DataFrame) -> str | Non
         if estimate.observations.is_survey:
             case += f" with --ship-years {other['ship_years']:g}"
     return (
-        f"The verdict is not firm: {case} the chance is {chance(other['mean'])}, which is "
+        f"The verdict is not firm: {case} the chance of a {estimate.judged} is "
+        f"{chance(other['mean'])}, which is "
         f"{'within' if other['within_risk'] else 'beyond'} the accepted risk."
     )
 
