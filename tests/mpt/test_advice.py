@@ -77,7 +77,7 @@ def test_an_earlier_result_keeps_its_flat_prior():
 
 def test_nhpp_expects_as_many_failures():
     times = np.sort(np.random.default_rng(3).uniform(0, 40_000, 40))
-    log = log_of((times + np.arange(1, 41) * 1000) / 2 - 250, 40_000, "hours")
+    log = log_of(times, 40_000, "hours")
     ours, theirs = (package.fit(log, mission=500, **QUICK) for package in (mpt, nhpp))
     expected = [r.table("spares")["expected_events"][0] for r in (ours, theirs)]
     assert expected == pytest.approx([0.5, 0.5], rel=0.15)
