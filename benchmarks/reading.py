@@ -28,7 +28,7 @@ _PROGRAM = """
 import sys, time
 from pathlib import Path
 import pandas as pd
-from shipstan.data.events import LogOptions, read_log
+from shipstan.data.logs.events import LogOptions, read_log
 path = sys.argv[1]
 start = time.process_time()
 {statement}

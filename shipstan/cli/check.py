@@ -18,7 +18,7 @@ from shipstan.data.sources import Reading
 from shipstan.errors import InputError
 from shipstan.study.analyses import ANALYSES, analysis
 
-_READERS = {"log": "nhpp", "survey": "mpt", "counts": "mpt", "ages": "spline"}
+_READERS = {"log": "nhpp", "survey": "mpt", "counts": "mpt", "ages": "spline", "plant": "plant"}
 
 
 @click.command(context_settings={"ignore_unknown_options": True})

@@ -10,10 +10,11 @@ from typing import Literal
 from shipstan.data import counts, surveys
 from shipstan.data.cells import dates, headers
 from shipstan.data.files.tables import Table, TableOptions, read_table
+from shipstan.data.logs.columns.choosing import is_mtbf_table
 from shipstan.data.logs.columns.times import rises
 from shipstan.data.sources import Reading, Source
 
-Kind = Literal["log", "survey", "counts", "ages", "tree", "study"]
+Kind = Literal["log", "survey", "counts", "ages", "plant", "tree", "study"]
 
 _BY_SUFFIX: dict[str, Kind] = {
     ".eqn": "tree",
@@ -51,6 +52,8 @@ def guess_kind(source: Source, options: TableOptions) -> Kind:
     if any(getattr(options, name, None) for name in _OF_LOGS):
         return "log"
     table = read_table(source, options.model_copy(update={"select": {}}))
+    if is_mtbf_table(table):
+        return "plant"
     if counts.has_trials(table):
         return "counts"
     if surveys.looks_like_survey(table):

@@ -12,7 +12,9 @@ from shipstan.errors import InputError
 _NO_RENEWAL = ("check", "maintenance", *kinds.NOT_EVENTS)
 
 
-def add_up(unit: Codes, component: Codes, reading: Floats, kind: np.ndarray) -> Floats:
+def add_up(
+    unit: Codes, component: Codes, reading: Floats, kind: np.ndarray, when: Floats
+) -> Floats:
     """Return each unit's ages from its components' readings, which are given oldest first.
 
     A counter restarts where it falls, and after a replacement. A failure restarts it too, unless
@@ -21,13 +23,18 @@ def add_up(unit: Codes, component: Codes, reading: Floats, kind: np.ndarray) -> 
     keys = [unit, component]
     before = pd.Series(reading).groupby(keys).shift()
     renewals = (~pd.Series(kind).isin(_NO_RENEWAL), pd.Series(kind) == "replacement")
-    stop = (before != reading).groupby(keys).cumsum()  # Rows of one stop share a reading.
+    # Rows of one stop share a reading, and have one date or different kinds.
+    last = pd.DataFrame({"kind": kind, "when": when}).fillna("").groupby(keys).shift()
+    repeats = (before == reading) & (
+        (last["when"] == when) | (last["kind"] != pd.Series(kind).fillna(""))
+    )
+    stop = (~repeats).groupby(keys).cumsum()
     candidates = []
     for renews in renewals:
         renewed = (
             renews.groupby([*keys, stop]).transform("any").groupby(keys).shift(fill_value=False)
         )
-        restarts = (renewed & (before != reading)) | (reading < before)
+        restarts = (renewed & ~repeats) | (reading < before)
         candidates.append(reading + before.where(restarts, 0).groupby(keys).cumsum().to_numpy())
     return min(candidates, key=lambda ages: ((np.diff(ages) < 0) & (np.diff(unit) == 0)).sum())
 
@@ -40,12 +47,13 @@ def ages(records: Rows, reading: Floats, when: Floats | None) -> Floats:
             f"{records.table.name}: counters need a column of components. Name it with "
             "--component-column or, if the unit has just one counter, give --time-is gap."
         )
-    order = np.lexsort((np.arange(len(reading)) if when is None else when, records.unit))
+    moment = np.arange(len(reading), dtype=float) if when is None else when
+    order = np.lexsort((moment, records.unit))
     order = order[records.component[order] != ""]
     kind = kinds.usual_kinds(records.kind[order], {})
     result = reading.copy()
     component = pd.factorize(records.component[order])[0]
-    result[order] = add_up(records.unit[order], component, reading[order], kind)
+    result[order] = add_up(records.unit[order], component, reading[order], kind, moment[order])
     ends = records.of_kind(kinds.END) & (records.component != "")
     result[ends] = records.greatest(result)[records.unit[ends]]
     records.caution(

@@ -42,8 +42,8 @@ def begin_with_records(records: Rows, times: Times, units: Mask) -> None:
 def require_early_records(records: Rows, times: Times, origin: Floats, units: Mask) -> None:
     """Ask if the time before the first records is too quiet to have been recorded.
 
-    It is, if even a rate in proportion to age would have left it empty only once in a hundred
-    logs, and the records that follow do not come faster and faster.
+    It is, if wear with a shape of 2 would leave it empty only once in a hundred logs. If the later
+    records seem to come faster and faster the shape is 3, and if they plainly do it is believed.
     """
     rows = ~records.of_kind(kinds.END) & (units & records.kept_units)[records.unit]
     end = records.greatest(times.time) - origin
@@ -53,12 +53,11 @@ def require_early_records(records: Rows, times: Times, origin: Floats, units: Ma
     by_unit = points.groupby("unit")["share"]
     first, own_first = by_unit.min(), by_unit.transform("min")
     later = ((points["share"] - own_first) / (1 - own_first))[points["share"] > own_first]
-    surprise = -(by_unit.size() * np.log1p(-(first**2))).sum()
-    if (
-        len(later) < 5
-        or later.mean() > 0.5 + 0.5 / np.sqrt(len(later))
-        or gammaincc(len(first), surprise) > 0.01
-    ):
+    if len(later) < 5:
+        return
+    rise = (later.mean() - 0.5) * np.sqrt(12 * len(later))  # In standard errors.
+    surprise = -(by_unit.size() * np.log1p(-(first ** (2 if rise < 1.65 else 3)))).sum()
+    if rise > 2.6 or gammaincc(len(first), surprise) > 0.01:
         return
     index = int(np.argmin(np.where(rows, times.time, np.inf)))
     since, new = "age zero", "0"

@@ -228,7 +228,14 @@ def _counts_in_periods(records: Rows, times: Times) -> bool:
     steps = (times.time - _previous(records, times.time))[rows]
     steps = steps[~np.isnan(steps)]
     regular = len(steps) > 1 and np.allclose(steps, steps[0], rtol=0.11 if times.dated else 1e-6)
-    if (regular and rows.all()) or (records.count[rows] == 0).any() or may_be_lengths(records):
+    # Several failures at every moment are likelier to be the failures up to it.
+    heaped = counts_events(columns.count) and rows.any() and np.median(records.count[rows]) > 1
+    if (
+        heaped
+        or (regular and rows.all())
+        or (records.count[rows] == 0).any()
+        or may_be_lengths(records)
+    ):
         raise InputError(
             f"{records.table.name}: {columns.count!r} could count events at the moment in "
             f"{columns.time!r}, or within the period that ends then. {_COUNT_REMEDY}"

@@ -31,8 +31,8 @@ class _Series:
     value: Floats
     kind: np.ndarray
     dated: bool
-    #: The hours between the first date and the last.
-    elapsed: float
+    #: The date in seconds, or else the place in the file.
+    when: Floats
     #: Each reading as a share of the age on its unit's end row; NaN if it has none.
     of_end: Floats
 
@@ -114,21 +114,22 @@ def _series(table: Table, columns: Columns, options: LogOptions) -> _Series | No
         value[order],
         kind[order],
         bool(columns.date),
-        float(np.ptp(when[order])) / 3600 if len(order) else 0,
+        when[order],
         share[order],
     )
 
 
 def _ask_if_too_slow(table: Table, columns: Columns, options: LogOptions, series: _Series) -> None:
     """A few hours in all, over months of dates, are the hours that the jobs took."""
-    if not series.dated or options.time_unit or options.time_column or series.elapsed < 30 * 24:
+    elapsed = np.ptp(series.when) / 3600 if len(series.when) else 0
+    if not series.dated or options.time_unit or options.time_column or elapsed < 30 * 24:
         return
     if headers.is_one_of(columns.time, ("hours", "hour", "h", "total hours", "time")):
         in_step = len(series.steps()) >= 5 and (series.steps() > 0).mean() > 0.9
-        if series.value.max() < series.elapsed / 100 and not in_step:
+        if series.value.max() < elapsed / 100 and not in_step:
             raise InputError(
                 f"{table.name}: {columns.time!r} is at most {series.value.max():g}, over "
-                f"{series.elapsed / 24:,.0f} days of records, so it may be hours of labour. To use "
+                f"{elapsed / 24:,.0f} days of records, so it may be hours of labour. To use "
                 f"the dates, give {flag('time-column', columns.date or '')}. If it is the age, "
                 "give --time-is age."
             )
@@ -139,7 +140,7 @@ def _are_counters(series: _Series, component: Codes) -> bool:
     changes = (np.diff(component) != 0) & (np.diff(series.unit) == 0)
     if changes.sum() < max(10, len(changes) / 4):
         return False
-    ages = counters.add_up(series.unit, component, series.value, series.kind)
+    ages = counters.add_up(series.unit, component, series.value, series.kind, series.when)
     return bool((np.diff(ages)[changes] < 0).mean() <= 0.1)
 
 

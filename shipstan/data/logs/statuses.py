@@ -30,6 +30,11 @@ _OPEN = _keys(
     awaiting, planned, scheduled, due, overdue, postponed, deferred, on hold, hold, draft,
     requested, issued, assigned, outstanding, to do, backlog, incomplete, unfinished, suspended"""
 )
+#: Words that may turn a status into its opposite.
+_HEDGES = _keys(
+    """not, no, non, un, never, partly, partially, almost, to, be, for, ikke, ej, inte, ei, niet,
+    nicht, pas, sin, teilweise, delvis, δεν, μη"""
+)
 _TRUE = _keys("x, y, yes, true, t, 1, j, on, checked") | {"✓", "✔", "-1"}
 _FALSE = _keys("n, no, false, f, 0, off, na, null, none, unchecked") | {"", "-"}
 
@@ -38,12 +43,14 @@ def meaning(word: str, own: Mapping[str, str]) -> str | None:
     """Return ``kinds.DONE`` or ``kinds.UNDONE`` for a status, or None if it is not known."""
     if given := own.get(kinds.key(word)):
         return kinds.UNDONE if given == kinds.UNDONE else kinds.DONE
-    whole = headers.key(english(word))
-    parts = [headers.key(english(part)) for part in re.findall(r"[^\W\d_]+", word)]
+    whole = {headers.key(english(word))}
     # SAP lists every status that an order has reached, as in "TECO CNF PRT".
-    found = {whole, *parts} if len(parts) <= 12 else {whole}
-    if found & _CANCELLED or (found & {"not", "awaiting", "waiting", "partly"} and found & _DONE):
-        return kinds.UNDONE if found & (_CANCELLED | {"not", "partly"}) else None
+    parts = {headers.key(english(part)) for part in re.findall(r"[^\W\d_]+", word)}
+    found = whole if is_whole(word, {}) else parts
+    if found & _HEDGES or (found & {"awaiting", "waiting"} and found & _DONE):
+        return None
+    if found & _CANCELLED:
+        return kinds.UNDONE
     if found & _DONE:
         return kinds.DONE
     return kinds.UNDONE if found & _OPEN else None

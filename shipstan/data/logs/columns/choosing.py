@@ -6,9 +6,10 @@ from shipstan.data.cells import headers
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.tables import Table
 from shipstan.data.logs.columns import events, jobs, times, units
-from shipstan.data.logs.columns.finder import Columns, Finder, flag, sort_of
+from shipstan.data.logs.columns.finder import Columns, Finder, flag, says, sort_of
 from shipstan.data.logs.options import LogOptions
 
+_MTBF = r"\bmt[bt]f\b|mean time (between|to) fail"
 _TITLES = {
     "until": "End",
     "clock": "Time-of-day",
@@ -21,6 +22,8 @@ _TITLES = {
 def choose_columns(table: Table, options: LogOptions, covariates: Sequence[str]) -> Columns:
     """Find each column by its option, its header or its cells. ``covariates`` have no other use."""
     finder = Finder(table, options, covariates)
+    if is_mtbf_table(table) and not (options.time_column and not says(options.time_column, _MTBF)):
+        raise finder.ask(f"this is a table of MTBFs, not a log. Run `shipstan plant {table.name}`.")
     columns = Columns(commissioned=finder.find("commissioned", headers.COMMISSIONED))
     columns.status = jobs.choose_status(finder)
     times.choose_times(finder, columns)
@@ -35,6 +38,19 @@ def choose_columns(table: Table, options: LogOptions, covariates: Sequence[str])
     events.review_count(finder, columns)
     jobs.require_known_order_types(finder, columns)
     return columns
+
+
+def is_mtbf_table(table: Table) -> bool:
+    """Tell whether a table gives mean times between failures, and no ages or dates of its own."""
+    stated = [column for column in table.columns if says(column, _MTBF)]
+    usual = (*headers.AGE, *headers.DATE, *headers.GAP, *headers.STOP)
+    return bool(stated) and not any(
+        headers.is_one_of(column, usual)
+        or headers.says_meter(column)
+        or sort_of(table, column) == "date"
+        for column in table.columns
+        if column not in stated
+    )
 
 
 def describe(table: Table, columns: Columns, options: LogOptions, others: Sequence[str]) -> None:

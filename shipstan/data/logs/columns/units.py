@@ -9,6 +9,7 @@ from shipstan.data.cells import headers, numbers
 from shipstan.data.cells.units import known_unit
 from shipstan.data.files.bounds import list_some
 from shipstan.data.logs import kinds
+from shipstan.data.logs.columns.events import counts_events
 from shipstan.data.logs.columns.finder import Columns, Finder, flag, sample, says
 
 _SHIPS = ("ship", "vessel", "boat", "hull", "imo", "mv")
@@ -138,7 +139,16 @@ def _one_for_each_row(finder: Finder, columns: Columns) -> str | None:
         if (is_id or (worded and leads)) and _end_rows(finder, columns) > 1:
             return column
         if worded and (
-            (coded and is_id) or (totals and (leads or is_id or column == columns.component))
+            (coded and is_id)
+            or (
+                totals
+                and (
+                    leads
+                    or is_id
+                    or column == columns.component
+                    or counts_events(columns.count or "")
+                )
+            )
         ):
             return column
     return None

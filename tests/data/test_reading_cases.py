@@ -1,0 +1,172 @@
+"""The event logs under tests/cases/reading, and real exports, with their right values."""
+
+import shlex
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from shipstan.cli.flags import given, parse_words
+from shipstan.cli.problems import remedies
+from shipstan.data.logs.events import LogOptions, read_log
+from shipstan.errors import InputError
+
+CASES = Path(__file__).parents[1] / "cases" / "reading"
+
+
+def read(command, severities=False):
+    name, values = parse_words(shlex.split(command), LogOptions)
+    options = LogOptions.parse(given(LogOptions, values))
+    return read_log(CASES / name, options, severities=severities)
+
+
+def answered(command, severities=False):
+    """Read a log that is refused, with the first option that the refusal names."""
+    with pytest.raises(InputError) as refusal:
+        read(command, severities)
+    return read(f"{command} {shlex.join(next(remedies(str(refusal.value))))}", severities)
+
+
+def totals(log):
+    observed = (log.windows["end"] - log.windows["start"]).sum()
+    return len(log.units), log.events["count"].sum(), observed
+
+
+def stops(log):
+    return len(log.events.drop_duplicates(["unit", "time"]))
+
+
+@pytest.mark.parametrize(
+    ("command", "units", "events", "observed"),
+    [
+        ("select-blank.csv --select Breakdown=X --observed-until 4000", 1, 2, 4000),
+        ("select-blank.csv --select Breakdown=blank", 1, 8, 4000),
+        ("select-not.csv --select Status!=Cancelled --observed-until 4000", 1, 5, 4000),
+        ("maximo-cancelled.csv --select STATUS=CLOSE --select WORKTYPE=CM", 1, 2, 4000),
+        ("maximo-cancelled.csv --select WORKTYPE=CM", 1, 2, 4000),
+        ("open-job-no-date.csv --select Status=Completed --commissioned 2021-01-01", 1, 2, 412),
+        ("open-job-no-date.csv --select Status=Completed", 1, 2, 680),
+        ("select-other-ship.csv --select Ship=A", 1, 1, 500),
+        ("rows-per-job.csv", 3, 21, 39_420),
+        ("totals-pump.csv --count-is in-period", 4, 20, 53_160),
+        ("totals-pump.csv", 4, 20, 53_160),
+        ("totals-stops.csv", 4, 20, 53_160),
+        ("totals-vessel.csv", 4, 20, 53_160),
+        ("totals-vessel.csv --count-is in-period", 4, 20, 53_160),
+        ("counts-unnamed.csv", 1, 20, 5),
+        ("labour-hours.csv --commissioned 2021-01-01 --observed-until 2024-01-01", 3, 21, 3285),
+        ("event-and-status.csv --labels 1=event --labels 0=end", 2, 3, 1300),
+        ("unit-vs-vessel.csv", 3, 5, 1000),
+        ("unit-no-hint.csv --commissioned 2024-01-01", 2, 6, 311),
+        ("ids.csv --labels 1=event --labels 0=end", 4, 3, 2700),
+        ("point-spells.csv", 1, 3, 40),
+        ("decimal-year.csv --commissioned 1851-01-01", 1, 3, 365 + 0.3 * 366),
+        ("half-time.csv --commissioned 2021-01-01", 3, 21, 3282),
+        ("half-time.csv --commissioned 2015-06-01 --observed-from 2021-01-01", 3, 21, 3282),
+    ],
+)
+def test_cases_that_are_read(command, units, events, observed):
+    assert totals(read(command)) == (units, events, pytest.approx(observed))
+
+
+@pytest.mark.parametrize(
+    ("command", "units", "events", "observed"),
+    [
+        ("gaps-as-time.csv", 2, 12, 1180),
+        ("engines-own-meters.csv", 6, 54, 114_000),
+        ("unknown-headers.csv", 1, 3, 146),
+    ],
+)
+def test_cases_that_ask(command, units, events, observed):
+    assert totals(answered(command)) == (units, events, observed)
+
+
+def test_engines_with_no_end_rows():
+    assert totals(answered("engines-no-end.csv"))[:2] == (6, 54)
+
+
+def test_labour_hours_give_way_to_dates():
+    log = read("labour-hours.csv")
+    assert (log.reading.facts["Time column"], log.time_unit.name) == ("Completed on", "days")
+
+
+@pytest.mark.parametrize(("name", "way"), [("maximo", read), ("sap", answered), ("tm", answered)])
+def test_exports(name, way):
+    log = way(f"{name}.csv", severities=True)
+    failed = log.events["kind"] == "failure"
+    assert list(log.units["unit"]) == ["Aurora", "Borealis", "Cygnus"]
+    assert (failed.sum(), (~failed).sum()) == (21, 273)
+    assert log.windows["end"].max() < 3 * 365
+
+
+def test_planned_intervals_move_to_the_clock_of_the_log():
+    log = read("tm.csv")
+    intervals = log.events.dropna(subset="interval").groupby("job")["interval"].unique()
+    assert log.clock.utilisation == 0.5
+    assert list(intervals["250 hrs check"]) == [pytest.approx(500 / 24)]
+    in_hours = read("tm.csv --time-column 'Hours done'").events
+    assert set(in_hours["interval"].dropna()) == {250, 500, 1000}
+
+
+@pytest.mark.parametrize("name", ["de", "no", "el", "ko"])
+def test_other_languages(name):
+    log = read(f"{name}.csv", severities=True)
+    assert (totals(log), set(log.events["kind"])) == ((3, 21, 39_420), {"failure"})
+
+
+def test_rows_of_one_stop_share_their_time():
+    assert stops(read("same-stop-two-kinds.csv")) == stops(read("same-stop-once.csv")) == 18
+    assert stops(read("same-day.csv --commissioned 2023-01-01")) == 40
+
+
+def test_parts_count_for_spares_and_their_job_once():
+    log = read("rows-per-job.csv --component-column 'Spare part used'")
+    assert log.events.groupby("component")["count"].sum().tolist() == [21, 21, 21]
+    assert (stops(log), log.by_job().events["count"].sum()) == (21, 21)
+
+
+def test_both_clocks():
+    by_date = read("half-time-with-hours.csv --commissioned 2021-01-01")
+    by_hours = read("half-time-with-hours.csv")
+    assert by_date.clock.convert("500 running hours", by_date.time_unit) == 1000 / 24
+    assert by_hours.clock.convert("1000 calendar hours", by_hours.time_unit) == 500
+    alone = read("half-time.csv --commissioned 2021-01-01")
+    with pytest.raises(InputError, match="--utilisation"):
+        alone.clock.convert("500 running hours", alone.time_unit)
+
+
+def test_years_before_the_export_are_not_quiet():
+    log = answered("half-time.csv --commissioned 2015-06-01")
+    assert totals(log)[:2] == (3, 21)
+    assert log.windows["start"].min() > 4 * 365
+    whole = read("half-time.csv --commissioned 2015-06-01 --observed-from 2015-06-01")
+    assert whole.windows["start"].max() == 0
+
+
+@pytest.mark.parametrize("name", ["component-counters.csv", "component-counters-dated.csv"])
+def test_counters_that_restart(name):
+    raw = pd.read_csv(CASES / name)
+    ages = raw.groupby(["Vessel", "Component"])["Running hours"].cumsum()
+    assert sorted(read(name).events["time"]) == sorted(ages)
+
+
+def test_vendor_figures_are_no_log():
+    with pytest.raises(InputError, match="shipstan plant"):
+        read("../answers/vendor-mtbf.csv --time-column 'MTBF (h)'")
+
+
+def test_excavator_work_orders(reference_data):
+    log = answered(shlex.quote(str(reference_data / "excavator-work-orders.csv")))
+    assert (len(log.units), len(log.events), stops(log)) == (5, 5216, 3002)
+    assert log.reading.facts["Stray rows"] == "1, left out: row 3454"
+
+
+def test_real_logs_read_as_they_are_written(reference_data):
+    paths = sorted((reference_data / "logs").glob("*.csv"))
+    assert paths
+    for path in paths:
+        raw = pd.read_csv(path, dtype={"unit": str})
+        log = read_log(path, LogOptions())
+        events = raw[~raw["event"].isin(["start", "end"])]
+        assert sorted(log.events["time"]) == pytest.approx(sorted(events["time"])), path.name
+        assert set(log.units["unit"]) == set(raw["unit"])
