@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import html
 import math
 import re
 from collections.abc import Mapping
@@ -11,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 import pandas as pd
-from markupsafe import Markup, escape
 
 from shipstan._version import __version__
 from shipstan.engine import diagnostics
@@ -103,9 +103,9 @@ def _view(result: Fitted) -> dict[str, Any]:
     }
 
 
-def _flags(text: str) -> Markup:
-    """Escape a sentence, and set the command's flags in it as code, which no line break splits."""
-    return Markup(re.sub(r"(?<!\S)--[a-z][a-z-]{1,24}\b", r"<code>\g<0></code>", escape(text)))
+def _flags(text: str) -> str:
+    """Return a sentence as HTML, with the command's flags as code, which no line break splits."""
+    return re.sub(r"(?<!\S)--[a-z][a-z-]{1,24}\b", r"<code>\g<0></code>", html.escape(text))
 
 
 def _mark(probability: float) -> str:
