@@ -1,5 +1,6 @@
 """The CmdStan engine: the user's own CmdStan, driven by cmdstanpy."""
 
+import contextlib
 import hashlib
 import logging
 import os
@@ -93,7 +94,7 @@ def run_executable(executable: Path, job: Job) -> RawDraws:
                 inits=tuning.init_radius if job.inits is None else list(job.inits),
                 output_dir=scratch,
                 sig_figs=17,
-                show_progress=progress.wanted(),
+                show_progress=progress.as_bars(),
             )
         except (OSError, RuntimeError, ValueError) as error:
             raise EngineError(f"Stan could not sample {executable.stem}: {error}") from error
@@ -115,7 +116,10 @@ def _compile(program: Program, executable: Path) -> None:
     with tempfile.TemporaryDirectory(dir=executable.parent) as scratch:
         source = Path(scratch) / f"{program.name}.stan"
         source.write_text(program.code, encoding="utf-8")
-        progress.say(f"Compiling {program.name} with CmdStan; this happens once.")
+        progress.say(
+            f"Compiling {program.name} with CmdStan, which takes about a minute and happens once. "
+            "`--engine embedded` needs no compiling."
+        )
         Path(cmdstanpy.CmdStanModel(stan_file=source).exe_file).replace(executable)
 
 
@@ -139,6 +143,22 @@ def _release(home: Path) -> str:
     raise ValueError(f"{home / 'makefile'} states no version.")
 
 
+def _make(driver: int) -> str:
+    """Return the ``make`` that this major version of cmdstanpy will run."""
+    from cmdstanpy.utils import cmdstan as tools
+
+    _quiet()
+    if driver > 1:
+        return tools.make_command()  # On Windows it puts cmdstanpy's own RTools on the PATH.
+    if platform.system() != "Windows":
+        return os.environ.get("MAKE", "make")
+    make = os.environ.get("MAKE", "mingw32-make")
+    if not shutil.which(make):
+        with contextlib.suppress(ValueError):  # There is no RTools.
+            tools.cxx_toolchain_path()
+    return make
+
+
 def _why_unusable() -> str | None:
     # cmdstanpy looks in these two places only; testing them first saves importing it.
     if "CMDSTAN" not in os.environ and not (Path.home() / ".cmdstan").is_dir():
@@ -149,8 +169,8 @@ def _why_unusable() -> str | None:
         found = tuple(int(part) for part in release.split(".")[:2])
     except (ImportError, OSError, ValueError) as error:
         return f"CmdStan is not usable: {error}"
-    driver = version("cmdstanpy")
-    oldest = _OLDEST_FOR_CMDSTANPY[min(int(driver.split(".")[0]), 2)]
+    driver = min(int(version("cmdstanpy").split(".")[0]), 2)
+    oldest = _OLDEST_FOR_CMDSTANPY[driver]
     if found < oldest:
         return (
             f"CmdStan {release} is too old: with cmdstanpy {driver} it must be "
@@ -158,8 +178,8 @@ def _why_unusable() -> str | None:
         )
     if not (home / "src" / "cmdstan" / "main.cpp").is_file():
         return f"The CmdStan in {home} has no source files, so it cannot compile programs."
-    if not any(map(shutil.which, (os.environ.get("MAKE", "make"), "mingw32-make"))):
-        return "CmdStan needs `make`, which is not on the PATH."
+    if not shutil.which(make := _make(driver)):
+        return f"CmdStan needs `{make}`, which is not on the PATH."
     if "CXX" not in os.environ and not any(map(shutil.which, ("g++", "clang++", "c++"))):
         return "CmdStan needs a C++ compiler, and none is on the PATH."
     return None

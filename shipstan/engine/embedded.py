@@ -3,6 +3,8 @@
 import contextlib
 import io
 import re
+import sys
+import threading
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
@@ -26,7 +28,10 @@ class EmbeddedEngine:
         try:
             import stanli  # noqa: F401
         except (ImportError, OSError) as error:
-            return f"stanli does not load ({error}). Install it with `pip install stanli`."
+            return (
+                f"stanli does not load ({error}). Install it with `pip install stanli`. It has "
+                "wheels for macOS, Windows on x86-64, and Linux with glibc 2.28 or later."
+            )
         return None
 
     def versions(self) -> dict[str, str]:
@@ -73,7 +78,8 @@ def _run(model: Any, label: str, job: Job) -> Any:
         "inits": inits,
         "init_radius": tuning.init_radius,
     }
-    if not progress.wanted():
+    # Standard output is the whole process's, so only one thread may borrow it.
+    if not progress.wanted() or threading.current_thread() is not threading.main_thread():
         return model.sample(refresh=0, **settings)
     steps = tuning.warmup + sampler.draws
     with (
@@ -84,14 +90,16 @@ def _run(model: Any, label: str, job: Job) -> Any:
 
 
 class _ProgressReader(io.StringIO):
-    """Turns the lines that stanli prints into a bar."""
+    """Turns the lines that stanli prints into a bar, and passes on those of other threads."""
 
     def __init__(self, bar: Any) -> None:
         super().__init__()
-        self._bar = bar
+        self._bar, self._stdout = bar, sys.stdout
         self._reached: dict[str, int] = {}
 
     def write(self, text: str) -> int:
+        if self._stdout and threading.current_thread() is not threading.main_thread():
+            return self._stdout.write(text)
         if match := _ITERATION.match(text):
             self._bar.update(int(match[2]) - self._reached.get(match[1], 0))
             self._reached[match[1]] = int(match[2])

@@ -1,10 +1,14 @@
 """Carry out tasks on a Dask cluster. Inputs and results travel as bytes; no disk is shared."""
 
+import asyncio
 import contextlib
+import gc
 import logging
 import os
 import threading
+import warnings
 from collections.abc import Iterator
+from importlib.metadata import version
 from itertools import islice
 from typing import Any
 
@@ -14,6 +18,7 @@ from shipstan.study.tasks import Failure, Replies, Reply, Task, carry_out
 
 #: Tasks sent ahead for each worker. The rest wait unread, which keeps memory flat.
 _AHEAD = 2
+_ASKING_SECONDS = 5
 # Drawing figures, warning filters and the environment all belong to the whole process.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -27,8 +32,10 @@ def run_on_cluster(tasks: Iterator[tuple[int, Task]], address: str) -> Replies:
         except Exception as error:  # Dask has no one class for a connection that has closed.
             if client.status == "running" and not isinstance(error, OSError):
                 raise
-    lost = Failure(f"The connection to the Dask scheduler at {address} was lost.")
-    for key in [*unanswered, *(key for key, _ in tasks)]:
+        left = [*unanswered, *(key for key, _ in tasks)]
+        differing = _differing_versions(address) if left else None
+    lost = Failure(differing or f"The connection to the Dask scheduler at {address} was lost.")
+    for key in left:
         yield key, lost
 
 
@@ -74,15 +81,47 @@ def _quiet() -> Iterator[None]:
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.versions import VersionMismatchWarning
     except ImportError:
         raise InputError(
             "--scheduler needs Dask. Install shipstan's `dask` extra, or run "
             "`pip install 'dask[distributed]'`."
         ) from None
     try:
-        return Client(address, set_as_default=False)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", VersionMismatchWarning)
+            client = Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
+        cause = f"No Dask scheduler answers at {address}: {error}"
+    else:
+        for warning in caught:  # Dask's table of what differs, on the workers too.
+            if issubclass(warning.category, VersionMismatchWarning):
+                progress.say(f"Dask: {warning.message}")
+        return client
+    gc.collect()  # A half-made client that is left until the process exits hangs there.
+    raise InputError(_differing_versions(address) or cause)
+
+
+def _differing_versions(address: str) -> str | None:
+    """Explain a fault by the scheduler's version of Dask, if it answers and that is not ours."""
+    from distributed import Security, rpc
+
+    async def ask() -> str:
+        secured = Security().get_connection_args("client")
+        async with rpc(address, timeout=_ASKING_SECONDS, connection_args=secured) as scheduler:
+            found = await asyncio.wait_for(scheduler.versions(), _ASKING_SECONDS)
+        return found["packages"]["distributed"]
+
+    try:
+        theirs, ours = asyncio.run(ask()), version("distributed")
+    except Exception:  # Whatever keeps it from answering, the first fault is the one to report.
+        return None
+    if theirs == ours:
+        return None
+    return (
+        f"The Dask versions differ: the scheduler at {address} has {theirs}, and this machine has "
+        f"{ours}. Install the same on both, as with `pip install 'dask[distributed]=={theirs}'`."
+    )
 
 
 def _reply(future: Any) -> Reply:

@@ -123,10 +123,8 @@ def execute(
 
     if pending:
         replies = _dispatch(tasks(), len(pending), jobs or available_cores(), scheduler)
-        with contextlib.closing(replies), progress.bar("Runs", len(pending)) as bar:
-            if len(pending) > 1:  # The first reply may be minutes away.
-                bar.delay = 0
-                bar.refresh()
+        meter = progress.bar("Runs done", len(pending), at_once=len(pending) > 1)
+        with contextlib.closing(replies), meter as bar:
             for key, reply in replies:
                 if len(states) == 1 and isinstance(reply, Failure) and reply.bad_input:
                     raise InputError(reply.cause)

@@ -14,7 +14,7 @@ from typing import Any
 
 from shipstan.data.files.bundles import read_files
 from shipstan.data.sources import InputFile
-from shipstan.engine import choose_engine
+from shipstan.engine import choose_engine, progress
 from shipstan.engine.programs import shipped_programs
 from shipstan.errors import ConvergenceWarning, EngineError, InputError
 from shipstan.output import storage
@@ -109,7 +109,7 @@ def carry_out(task: Task, cores: int, *, quiet: bool) -> Reply:
     settings = SINGLE_THREADED | {"SHIPSTAN_CORES": str(cores), "MPLBACKEND": "Agg"}
     try:
         _require_same_software(task)
-        with _environment(settings | ({"SHIPSTAN_PROGRESS": "0"} if quiet else {})):
+        with _environment(settings), progress.hidden() if quiet else contextlib.nullcontext():
             return _fit(task)
     except Exception as error:
         return failure_of(error)

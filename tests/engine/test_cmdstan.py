@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from shipstan import EngineError, InputError
-from shipstan.engine import Program, Sampler, Tuning, choose_engine, cmdstan, sample
+from shipstan.engine import Program, Sampler, Tuning, choose_engine, cmdstan, progress, sample
 from shipstan.engine.diagnostics import mixing
 from shipstan.engine.embedded import EmbeddedEngine
 from shipstan.engine.interface import SAMPLER_STATS
@@ -150,6 +150,38 @@ def test_a_program_compiles_once_for_each_source_and_version(home):
     upgraded = cmdstan.compiled(TRIVIAL)
     assert cmdstan.cached_programs() == sorted({first, edited, upgraded})
     assert builds(home) == 3
+
+
+def test_a_first_use_says_that_it_compiles_even_in_a_worker(home, monkeypatch, capsys):
+    monkeypatch.delenv("SHIPSTAN_PROGRESS")
+    with progress.hidden():
+        cmdstan.compiled(TRIVIAL)
+        cmdstan.compiled(TRIVIAL)
+    shown = capsys.readouterr()
+    assert (shown.out, shown.err.count("Compiling trivial")) == ("", 1)
+
+
+@pytest.mark.parametrize("driver", ["1.3.0", "2.0.0"])
+def test_on_simulated_windows_the_tools_that_cmdstanpy_installed_are_found(
+    driver, home, monkeypatch
+):
+    from cmdstanpy.utils import cmdstan as tools
+
+    if driver == "2.0.0" and not hasattr(tools, "make_command"):
+        pytest.skip("cmdstanpy 2 is not installed")
+    rtools = home / "RTools"
+    rtools.mkdir()
+    monkeypatch.setattr("platform.system", lambda: "Windows")
+    monkeypatch.setattr(cmdstan, "version", lambda _: driver)
+    monkeypatch.setattr(tools, "cxx_toolchain_path", lambda: os.environ.update(PATH=str(rtools)))
+    monkeypatch.setenv("PATH", str(home / "bin"))
+    monkeypatch.delenv("CXX")
+    monkeypatch.delenv("MAKE", raising=False)
+    assert "make`" in cmdstan.CmdStanEngine().missing()
+    for name in ("mingw32-make", "g++"):
+        (rtools / name).touch(mode=0o755)
+    monkeypatch.setenv("PATH", str(home / "bin"))
+    assert choose_engine("auto").name == "cmdstan"
 
 
 def test_processes_that_race_share_one_build(home):

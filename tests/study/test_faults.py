@@ -3,14 +3,17 @@
 import contextlib
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
 from dataclasses import replace
+from importlib.metadata import version
 
 import psutil
 import pytest
 
+from shipstan import InputError
 from shipstan.study import cluster, local
 from shipstan.study.planning import plan
 from shipstan.study.schema import read_study
@@ -168,6 +171,22 @@ def test_a_worker_needs_none_of_the_files_but_the_same_software(task, study, das
     assert "summary.json" in replies[0]
     assert isinstance(replies[1], Failure)
     assert "Stan source" in replies[1].cause
+
+
+@pytest.mark.parametrize("ours", ["2025.1.0.other", None])
+def test_a_fault_is_put_down_to_dask_versions_only_if_they_differ(ours, task, dask, monkeypatch):
+    def drop(*args, **keywords):
+        raise OSError("closed")
+
+    if ours:
+        monkeypatch.setattr(cluster, "version", lambda _: ours)
+    differ = f"versions differ.* has {version('distributed')}, and this machine has {ours}"
+    monkeypatch.setattr(cluster, "_exchange", drop)
+    ((_, reply),) = cluster.run_on_cluster(enumerate([task]), dask[0])
+    assert re.search(differ if ours else "was lost", reply.cause)
+    monkeypatch.setattr("distributed.Client", drop)
+    with pytest.raises(InputError, match=differ if ours else "No Dask scheduler answers"):
+        list(cluster.run_on_cluster(enumerate([task]), dask[0]))
 
 
 @pytest.mark.slow
