@@ -5,7 +5,7 @@ import sys
 
 import click
 
-MODULES = ("nhpp", "mpt", "spline", "reading", "batch", "plant")
+MODULES = ("commands", "nhpp", "mpt", "spline", "plant", "reading", "batch", "plant")
 
 
 @click.command()

@@ -24,16 +24,19 @@ import os, subprocess, sys, time
 start = time.perf_counter()
 child = subprocess.Popen(sys.argv[1:], stdout=sys.stderr, stdin=subprocess.DEVNULL)
 _, status, usage = os.wait4(child.pid, 0)
-print(time.perf_counter() - start, usage.ru_maxrss, os.waitstatus_to_exitcode(status))
+cpu = usage.ru_utime + usage.ru_stime
+print(time.perf_counter() - start, cpu, usage.ru_maxrss, os.waitstatus_to_exitcode(status))
 """
 
 
 @dataclass(frozen=True)
 class Cost:
-    """Wall time, and the peak resident memory of the largest process."""
+    """Wall time, the peak resident memory of the largest process, CPU time and exit status."""
 
     seconds: float
     megabytes: float
+    cpu_seconds: float
+    status: int
 
 
 def run_command(
@@ -47,10 +50,11 @@ def run_command(
         text=True,
         check=True,
     )
-    seconds, peak, status = done.stdout.split()
+    seconds, cpu, peak, status = done.stdout.split()
     if int(status) not in accept:
         raise RuntimeError(f"{command} exited with {status}:\n{done.stderr[-2000:]}")
-    return Cost(float(seconds), int(peak) / (2**20 if sys.platform == "darwin" else 2**10))
+    megabytes = int(peak) / (2**20 if sys.platform == "darwin" else 2**10)
+    return Cost(float(seconds), megabytes, float(cpu), int(status))
 
 
 def run_shipstan(*arguments: str | Path) -> Cost:

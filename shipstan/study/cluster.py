@@ -6,7 +6,6 @@ import gc
 import logging
 import os
 import threading
-import warnings
 from collections.abc import Iterator
 from importlib.metadata import version
 from itertools import islice
@@ -81,23 +80,15 @@ def _quiet() -> Iterator[None]:
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
-        from distributed.versions import VersionMismatchWarning
     except ImportError:
         raise InputError(
             "--scheduler needs Dask. Install shipstan's `dask` extra, or run "
             "`pip install 'dask[distributed]'`."
         ) from None
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", VersionMismatchWarning)
-            client = Client(address, set_as_default=False)
+        return Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         cause = f"No Dask scheduler answers at {address}: {error}"
-    else:
-        for warning in caught:  # Dask's table of what differs, on the workers too.
-            if issubclass(warning.category, VersionMismatchWarning):
-                progress.say(f"Dask: {warning.message}")
-        return client
     gc.collect()  # A half-made client that is left until the process exits hangs there.
     raise InputError(_differing_versions(address) or cause)
 

@@ -165,4 +165,14 @@ def test_report_gives_new_measures_but_refuses_a_new_model(monkeypatch):
 def test_doctor_names_both_engines_and_tries_one():
     done = shell("doctor")
     assert done.exit_code == 0
-    assert all(word in done.output for word in ("cmdstan", "ready (stanli", "Cache:", "worked"))
+    assert all(word in done.output for word in ("cmdstan", "ready (stanli", "Cache:", "loaded"))
+
+
+def test_doctor_finds_a_library_that_cannot_save(monkeypatch):
+    def broken(*args, **keywords):
+        raise ValueError("numpy.dtype size changed")
+
+    monkeypatch.setattr("shipstan.output.storage.render", broken)
+    done = shell("doctor")
+    assert done.exit_code == 1
+    assert "saving its result failed (ValueError: numpy.dtype size changed)" in done.stderr

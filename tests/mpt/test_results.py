@@ -104,7 +104,7 @@ def test_no_pooling_leads_with_the_worst_ship(days):
 
 
 def test_a_loaded_result_answers_new_questions_without_sampling(rates, tmp_path, monkeypatch):
-    monkeypatch.setattr("shipstan.mpt.model.sampling.sample", None)
+    monkeypatch.setattr("shipstan.mpt.model.sampling.sample_well", None)
     loaded = shipstan.load(rates.save(tmp_path / "out", figures=False))
     for name, table in rates.tables().items():
         pd.testing.assert_frame_equal(loaded.table(name), table)

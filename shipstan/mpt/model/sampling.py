@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from shipstan.engine import Posterior, Sampler, sample
+from shipstan.engine import Posterior, Sampler, sample_well
 from shipstan.mpt.model import stan_data
 from shipstan.mpt.model.priors import Prior
 from shipstan.mpt.model.stan_data import Task
@@ -59,7 +59,7 @@ def posterior(
 
 
 def _run(task: Task, sampler: Sampler) -> Posterior:
-    return sample(task.program, task.data, sampler, tuning=task.tuning)
+    return sample_well(task.program, task.data, sampler, tuning=task.tuning)
 
 
 def _pooled(tree: Tree, raw: Posterior) -> tuple[np.ndarray, np.ndarray]:

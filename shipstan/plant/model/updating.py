@@ -2,14 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from scipy.special import bdtr, bdtrc, ndtr, pdtr, pdtrc, wrightomega
 
-from shipstan.engine import Posterior, Sampler, Tuning, sample
+from shipstan.engine import Posterior, Sampler, Tuning, sample_well
 from shipstan.nhpp.model.preparation import Setup
 from shipstan.nhpp.timetables import unplanned
 from shipstan.plant.model.sources import UNNAMED, RateSource
@@ -152,10 +151,7 @@ def _sample(
 ) -> Posterior:
     data = stan_data(_sd(heads), failures, time / [[source.mtbf] for source in heads])
     tuning = Tuning(warmup=400, adapt_delta=0.95 if time.any() else 0.85)
-    raw = sample("plant_mtbf", data, sampler, tuning=tuning)
-    if raw.stats["diverging"].any() and sampler.adapt_delta is None:
-        raw = sample("plant_mtbf", data, sampler, tuning=replace(tuning, adapt_delta=0.999))
-    return raw
+    return sample_well("plant_mtbf", data, sampler, tuning=tuning)
 
 
 def stan_data(sd: np.ndarray, failures: np.ndarray, expected: np.ndarray) -> dict[str, object]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from shipstan.engine import Posterior, Sampler, Tuning, sample
+from shipstan.engine import Posterior, Sampler, Tuning, sample_well
 from shipstan.spline.measures import persistence
 from shipstan.spline.measures.count_chances import log_mixed_chance, skewed
 from shipstan.spline.model.fleet import Fleet, counts_before
@@ -69,7 +69,7 @@ def prepare(fleet: Fleet, rate: float) -> tuple[dict[str, Any], np.ndarray]:
 def sample_posterior(fleet: Fleet, rate: float, sampler: Sampler) -> Posterior:
     """Sample the count model, with the archetype's prior centred on ``rate``."""
     data, place = prepare(fleet, rate)
-    raw = sample("spline_counts", data, sampler, tuning=TUNING)
+    raw = sample_well("spline_counts", data, sampler, tuning=TUNING)
     weights = np.log(rate) + raw.draws["coefficients"].mT @ fleet.basis.waves().T
     draws = {
         "dispersion": raw.draws["dispersion"],

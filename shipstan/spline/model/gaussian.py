@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from shipstan.engine import Posterior, Sampler, Tuning, sample
+from shipstan.engine import Posterior, Sampler, Tuning, sample_well
 from shipstan.spline.measures import marginal
 from shipstan.spline.measures.basis import Basis
 from shipstan.spline.measures.transform import Transform
@@ -67,7 +67,7 @@ def sample_posterior(
 ) -> Posterior:
     """Sample the scales in Stan, then every curve exactly, given each draw of the scales."""
     program, data, rotated = prepare(fleet, scores, archetype)
-    raw = sample(program, data, sampler, tuning=TUNING)
+    raw = sample_well(program, data, sampler, tuning=TUNING)
     names = [*_SCALES, *(["archetype_shape_sd"] if archetype is None else [])]
     curves = _draw_curves(
         fleet, rotated, {name: raw[name] for name in names}, sampler.rng("curves")
