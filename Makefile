@@ -8,7 +8,7 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n au
 PIN := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
 	--no-annotate --custom-compile-command "make pin"
 
-.PHONY: help fit-all test test-slow test-install lint calibrate bench navy pin
+.PHONY: help fit-all test test-slow test-install test-lowest lint calibrate bench navy pin
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
@@ -25,6 +25,9 @@ test-slow: $(VENV)/installed-dev ## Run the tests that are too long for `make te
 
 test-install: $(VENV)/installed-dev ## Install a wheel and a git URL elsewhere, and run each model
 	$(BIN)/python .ci/check_installs.py
+
+test-lowest: $(VENV)/pyvenv.cfg ## Test with the lowest version allowed of each library
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python .ci/check_lowest.py
 
 lint: $(VENV)/installed-dev ## Check style, imports and types
 	$(BIN)/ruff check . .ci

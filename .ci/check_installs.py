@@ -36,10 +36,10 @@ for number, folder in enumerate(map(Path, sys.argv[1:])):
 """
 
 
-def run(*command: str | Path, cwd: Path) -> str:
+def run(*command: str | Path, cwd: Path, accept: tuple[int, ...] = (0,)) -> str:
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     done = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
-    if done.returncode:
+    if done.returncode not in accept:
         words = " ".join(map(str, command))
         sys.exit(f"{words}\nexited with {done.returncode}:\n{done.stdout}{done.stderr}")
     return done.stdout
