@@ -19,7 +19,7 @@ RAISED = 1.25
 #: The share of the raised risk that may be left when the machinery counts as settled.
 LEFT = 0.2
 #: The attended times that are tried, in mean gaps between events.
-_WAITS = np.geomspace(1e-3, 1, 19)
+_WAITS = np.geomspace(1e-3, 3, 21)
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class Settling:
             ago = f"{wording.span(prognosis, since)} after" if since else "at"
             text += f" The record ends {ago} a repair, and the answer allows for that."
         elif len(fresh):
-            names = list_some(list(fresh["unit"]))
+            names = f"unit{'s' * (len(fresh) > 1)} {list_some(list(fresh['unit']))}"
             text += f" The answer allows for repairs more recent than that on {names}."
         yield text
 
@@ -92,18 +92,19 @@ class Settling:
         return self.prognosis.lighter(FEWEST_DRAWS).process(group, subject)
 
     def _gap(self, group: str, subject: Subject) -> float:
-        return min(self.prognosis.mean_gap(group), subject.age / 2)
+        return min(self.prognosis.mean_gap(group), subject.age / 6)
 
     def _relative_risks(self, group: str, subject: Subject, waits: np.ndarray) -> np.ndarray:
         """Return the risk some time after a repair, over that just after one at the same age.
 
-        Ageing and drift are alike on both sides, so the ratio shows the repair's part alone.
+        Ageing and drift are alike on both sides, so the ratio shows the repair's part alone. The
+        risk is minus the log chance of no event, so that it does not level off near certainty.
         """
         prognosis, process = self.prognosis, self._process(group, subject)
-        period = min(prognosis.periods.mission or np.inf, prognosis.trusted_time(group, subject))
+        period = min(prognosis.periods.mission or np.inf, self._gap(group, subject))
 
         def risk(leaving: Process) -> float:
-            return max(1 - float(np.mean(leaving.health_index(period))), 1e-12)
+            return -np.log(np.clip(np.mean(leaving.health_index(period)), 1e-300, 1 - 1e-12))
 
         return np.array(
             [

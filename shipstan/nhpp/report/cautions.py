@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from shipstan.data.files.bounds import list_some
+from shipstan.data.logs.kinds import plain_kind
 from shipstan.nhpp.model.checks import FEWEST_EVENTS, Checks
 from shipstan.nhpp.model.prognosis import Prognosis
-from shipstan.nhpp.report.wording import span
+from shipstan.nhpp.report.wording import listed, span
 from shipstan.output import Caution, number, plural
 
 
@@ -18,7 +19,8 @@ def poor_fits(checks: Mapping[str, Checks]) -> Iterator[str]:
             pooled = any(found.check == "unit totals" for found in alarms) and each.stream.pooled
             which = "" if name == "all" else f" for {name} events"
             remedy = "--pooling partial" if pooled else "--compare to score other intensities"
-            if any("regularly" in found.text for found in alarms):
+            kinds = set(map(plain_kind, each.stream.records.events["kind"].unique()))
+            if kinds != {"failure"} and any("regularly" in found.text for found in alarms):
                 remedy += ", or --schedule to state the interval of work that is planned"
             yield Caution(
                 f"Poor fit{which}: {seen}. The chances above assume the model, so they may be "
@@ -28,15 +30,19 @@ def poor_fits(checks: Mapping[str, Checks]) -> Iterator[str]:
 
 
 def few_events(prognosis: Prognosis) -> Iterator[str]:
-    for group, names in prognosis.groups.items():
-        streams = [prognosis.streams[name] for name in names]
+    alike: dict[tuple[float, ...], list[str]] = {}
+    for group in prognosis.groups:
         events = prognosis.random_events(group)
-        counts = np.bincount(events["unit"], events["count"], len(prognosis.units))
+        each = np.bincount(events["unit"], events["count"], len(prognosis.units))
+        if group not in prognosis.unrecorded or not each.sum():
+            alike.setdefault(tuple(each), []).append(group)
+    unpooled = next(iter(prognosis.streams.values())).new is None
+    for key, (group, *others) in alike.items():
+        counts = np.array(key)
         who = "The answer" if group == "all" else group
-        if group in prognosis.unrecorded and counts.sum():
-            continue
+        who += f", like {listed(others)}," if others else ""
         if prognosis.timetable:
-            who += ", beyond its planned jobs,"
+            who = who.rstrip(",") + ", beyond its planned jobs,"
         # The upper limit of a rate over its estimate, roughly.
         weight = 1 + 2 / (counts.sum() + 0.5) ** 0.5
         if counts.sum() == 0:
@@ -51,7 +57,7 @@ def few_events(prognosis: Prognosis) -> Iterator[str]:
                 "on the prior, and the fit cannot be checked.",
                 weight,
             )
-        elif streams[0].new is None and (sparse := int((counts < FEWEST_EVENTS).sum())):
+        elif unpooled and (sparse := int((counts < FEWEST_EVENTS).sum())):
             yield (
                 f"{who} depends heavily on the prior for {plural(sparse, 'unit')} with fewer than "
                 f"{FEWEST_EVENTS} events, because the units are not pooled."

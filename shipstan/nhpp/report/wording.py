@@ -27,7 +27,12 @@ def span(prognosis: Prognosis, time: float) -> str:
     other = prognosis.clock.on_other_clock(time, prognosis.time_unit)
     if time and other and prognosis.clock.utilisation != 1:
         return f"{text} ({other})"
-    return text if hours in (None, 1) or not time else f"{text} ({estimate(time * hours)} hours)"
+    if hours is None or hours == 1 or not time:
+        return text
+    in_hours = estimate(time * hours)
+    if time < 1 < hours:
+        return f"{in_hours} {prognosis.clock.label(_HOURS)}"
+    return f"{text} ({in_hours} hours)"
 
 
 def mission_name(prognosis: Prognosis) -> str:

@@ -1,0 +1,92 @@
+"""The answers of the default model, as a user asks for them."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+from shipstan import autonomy, nhpp
+from shipstan.cli import main
+from shipstan.nhpp.measures.tabulated import Tabulated
+
+pytestmark = pytest.mark.filterwarnings("ignore::shipstan.errors.ConvergenceWarning")
+SMALL = {"chains": 2, "draws": 300}
+#: The bunching log's rate is RAISED for SETTLES hours after each event, and else CALM.
+CALM, RAISED, SETTLES = 1 / 1500, 1 / 60, 50
+
+
+@pytest.fixture(scope="module")
+def bunching():
+    rng = np.random.default_rng(1)
+    soon, late = rng.exponential(1 / RAISED, 200), SETTLES + rng.exponential(1 / CALM, 200)
+    ages = np.cumsum(np.where(soon < SETTLES, soon, late))
+    log = pd.DataFrame({"hours": [*ages, ages[-1] + 5], "event": ["failure"] * 200 + ["end"]})
+    return nhpp.fit(log, mission=100, **SMALL)
+
+
+def test_the_chance_depends_on_the_time_since_the_last_repair(bunching):
+    def true_chance(since):
+        raised = max(SETTLES - since, 0)
+        return np.exp(-RAISED * raised - CALM * (100 - raised))
+
+    row, curve = bunching.mission.iloc[0], bunching.table("after_repair")
+    assert row["since_repair"] == pytest.approx(5)
+    assert row["chance"] == pytest.approx(true_chance(5), abs=0.1)
+    assert row["chance_after_repair"] == pytest.approx(true_chance(0), abs=0.1)
+    assert curve["chance"].iloc[-1] == pytest.approx(true_chance(SETTLES), abs=0.04)
+
+
+def test_the_time_to_run_attended_is_near_the_time_that_the_risk_lasts(bunching):
+    wait = float(re.search(r"run attended for ([\d.]+) hours", str(bunching))[1])
+    assert 0.7 * SETTLES < wait < 3 * SETTLES
+    assert "The record ends 5 hours after a repair" in str(bunching)
+
+
+def test_wear_out_alone_is_not_taken_for_the_effect_of_a_repair():
+    ages = 20_000 * np.sort(np.random.default_rng(1).uniform(size=60)) ** (1 / 3)
+    result = nhpp.fit(pd.DataFrame({"hours": ages}), **SMALL)
+    assert "run attended" not in str(result)
+
+
+@pytest.mark.parametrize("shape", [0.4, 1, 3])
+def test_a_tabulated_process_keeps_the_measures_of_its_source(shape):
+    exact = nhpp.power_law([shape, 1.2 * shape], [300, 500], age=800)
+    table = Tabulated.of(exact, 0.01, 1e6)
+    for ours, theirs in [
+        (table, exact),
+        (table.later(150), exact.later(150)),
+        (table.renewed(), exact.renewed()),
+    ]:
+        assert ours.mttf() == pytest.approx(theirs.mttf(), rel=0.01)
+        assert ours.time_to_health(0.5) == pytest.approx(theirs.time_to_health(0.5), rel=0.02)
+        assert ours.health_index([0, 40]) == pytest.approx(theirs.health_index([0, 40]), abs=0.005)
+
+
+def test_a_log_in_which_nothing_happened_is_judged_as_one_process(cases):
+    result = autonomy.fit(cases / "answers" / "quiet.csv", **SMALL)
+    row = result.mission.query("age > 0").iloc[-1]
+    # At a constant rate under Jeffreys' prior, 6,000 quiet hours give (6000 / 6500)^0.5.
+    assert (row["group"], row["verdict"]) == ("AD4", "yes")
+    assert row["chance"] == pytest.approx((6000 / 6500) ** 0.5, abs=0.025)
+    assert "no job of any kind was needed" in str(result)
+
+
+@pytest.mark.slow
+def test_a_ship_has_no_risk_or_spares_for_what_it_lacks(cases):
+    log, fitted = cases / "answers" / "different-equipment.csv", {"Scrubber": "Aurora, Borealis"}
+    result = nhpp.fit(log, fitted=fitted, spares_period="2000h", **SMALL)
+    spares = result.table("spares").query("component == 'Scrubber' and spares > 0 and age > 0")
+    assert list(spares["unit"]) == ["Aurora", "Borealis"]
+    assert nhpp.mission_chance(result.process(ship="Draco", component="Scrubber"), 500) == 1
+
+
+@pytest.mark.slow
+def test_the_command_recognises_a_timetable(cases, tmp_path):
+    log = cases / "answers" / "scheduled.csv"
+    flags = ["--no-figures", "--chains", "2", "--draws", "300", "--out", str(tmp_path / "out")]
+    assert "plainly regular" in CliRunner().invoke(main, ["autonomy", str(log), *flags]).output
+    rows = pd.read_csv(tmp_path / "out" / "tables" / "mission.csv").query("unit == 'Aurora'")
+    assert list(rows["chance"][2:]) == [0, 0] and rows["next_job_due"].iloc[3] == 110
+    assert rows["chance"].iloc[1] == pytest.approx(rows["chance"].iloc[0], abs=0.03)
