@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from shipstan.data.logs.events import read_log
 from shipstan.nhpp import timetables
 from shipstan.nhpp.synthetic import power_law_ages
 
-LOGS, FLEETS = 500, 40
+LOGS, FLEETS = 500, {"nhpp": 30, "autonomy": 10}
 #: A ship's random events of each kind in 15,000 hours.
 _UNPLANNED = {"failure": 8, "replacement": 1, "maintenance": 2, "check": 3}
 #: Gives the ages of about so many events, whose mean gap is about one.
@@ -89,7 +90,7 @@ def recognition() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _fleet(rng: np.random.Generator) -> list[dict]:
+def _fleet(analysis: str, rng: np.random.Generator) -> list[dict]:
     """Simulate four ships with three planned jobs, and with random events of every kind."""
     intervals = {
         "check": rng.choice([200, 250, 400]),
@@ -109,29 +110,32 @@ def _fleet(rng: np.random.Generator) -> list[dict]:
         rows.append((ship, end, "end"))
         truth[ship] = end, scales, due
     log = pd.DataFrame(sorted(rows), columns=["ship", "hours", "event"])
+    result = import_module(f"shipstan.{analysis}").fit(log, seed=seed_from(rng), chains=2)
     found = []
-    for taken in ("recognise", "none"):
-        result = autonomy.fit(log, timetables=taken, seed=seed_from(rng), chains=2, draws=500)
-        for row in result.mission.query("age > 0 and trusted_time > 0").itertuples():
-            (end, scales, due), kinds = truth[row.unit], autonomy.counted_kinds(row.group)
-            ages = np.array([end, end + row.trusted_time])
-            hazard = sum(np.diff((ages / scales[kind]) ** shape)[0] for kind in kinds)
-            clear = all(due.get(kind, np.inf) > row.trusted_time - 1e-6 for kind in kinds)
-            given = nhpp.mission_chance(
-                result.process(group=row.group, unit=row.unit), ages[1] - end
-            )
-            found.append(
-                {"timetables": taken, "ends_at": "a job" if given > 0.9001 else "90%"}
-                | {"degree": row.group, "given": given, "succeeded": np.exp(-hazard) * clear}
-            )
+    for row in result.mission.query("age > 0 and trusted_time > 0").itertuples():
+        end, scales, due = truth[row.unit]
+        kinds = autonomy.counted_kinds("AD4" if row.group == "all" else row.group)
+        ages = np.array([end, end + row.trusted_time])
+        hazard = sum(np.diff((ages / scales[kind]) ** shape)[0] for kind in kinds)
+        clear = all(due.get(kind, np.inf) > row.trusted_time - 1e-6 for kind in kinds)
+        process = result.process(group=row.group, unit=row.unit)
+        given = nhpp.mission_chance(process, row.trusted_time)
+        found.append(
+            {"analysis": analysis, "ends_at": "a job" if given > 0.9001 else "90%"}
+            | {"given": given, "succeeded": np.exp(-hazard) * clear}
+        )
     return found
 
 
 def missions() -> pd.DataFrame:
     """Score each ship's mission of the trusted time, at each degree, by its true chance."""
-    fleets = repeat(_fleet, "timetabled fleets", FLEETS)
-    table = pd.DataFrame(row | {"fleet": n} for n, rows in enumerate(fleets) for row in rows)
-    keys = ["timetables", "ends_at"]
+    table = pd.DataFrame(
+        row | {"fleet": fleet}
+        for name, fleets in FLEETS.items()
+        for fleet, rows in enumerate(repeat(partial(_fleet, name), f"timetabled {name}", fleets))
+        for row in rows
+    )
+    keys = ["analysis", "ends_at"]
     table["miss"] = table["succeeded"] - table["given"]
     summary = table.groupby(keys).agg(
         missions=("given", "size"),
@@ -141,8 +145,7 @@ def missions() -> pd.DataFrame:
     )
     summary["se"] = table.groupby([*keys, "fleet"])["miss"].mean().groupby(keys).sem()
     summary = summary.reset_index()
-    close = (summary["succeeded"] - summary["given"]).abs() < 0.02
-    return summary.assign(as_expected=close | (summary["timetables"] == "none"))
+    return summary.assign(as_expected=(summary["succeeded"] - summary["given"]).abs() < 0.02)
 
 
 CHECKS = (recognition, missions)

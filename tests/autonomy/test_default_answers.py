@@ -38,9 +38,9 @@ def test_the_chance_depends_on_the_time_since_the_last_repair(bunching):
     assert curve["chance"].iloc[-1] == pytest.approx(true_chance(SETTLES), abs=0.04)
 
 
-def test_the_time_to_run_attended_is_near_the_time_that_the_risk_lasts(bunching):
+def test_the_time_to_run_attended_outlasts_the_raised_risk_but_not_a_usual_gap(bunching):
     wait = float(re.search(r"run attended for ([\d.]+) hours", str(bunching))[1])
-    assert 0.7 * SETTLES < wait < 3 * SETTLES
+    assert SETTLES <= wait < bunching.mission["age"].iloc[0] / 200
     assert "The record ends 5 hours after a repair" in str(bunching)
 
 

@@ -84,20 +84,22 @@ def test_the_default_converges_and_leads_with_each_degree(joint):
     assert list(joint.table("health_matrix")["events"]) == [2, 8, 20, 110]
 
 
-@pytest.mark.parametrize(("risk", "degree"), [(0.01, "none"), (0.15, "AD2"), (0.8, "AD4")])
-def test_the_highest_degree_follows_the_risk(risk, degree, joint):
+@pytest.mark.parametrize(("held", "degree"), [(0, "none"), (2, "AD2"), (4, "AD4")])
+def test_the_highest_degree_follows_the_risk(held, degree, joint):
+    chances = [1, *joint.mission.query("age > 0")["chance"], 0]
+    risk = 1 - np.mean(chances[held : held + 2])
     assert joint.with_options(risk=risk).table("highest_degree")["degree"][0] == degree
 
 
 def test_the_chance_of_an_acceptable_move_follows_from_the_draws(joint):
     table = joint.table("deterioration").set_index(["age", "ratio", "from", "to", "time"])
-    low, high = (joint.process(group=d, age=0).health_index(13) for d in ("AD1", "AD3"))
+    low, high = (joint.process(group=d, unit="new unit").health_index(13) for d in ("AD1", "AD3"))
     found = table["chance_acceptable"].sort_index()[0, "point", "AD1", "AD3", 13]
     assert found == np.mean(1 - high / low < 0.5)
 
 
 def test_degrees_that_count_the_same_events_agree():
-    result = autonomy.fit(LOG, threshold="reliable", method="separate")
+    result = autonomy.fit(LOG, threshold="reliable", method="separate", chains=2)
     chance = result.table("mission").query("age > 0")["chance"].tolist()
     assert chance[0] > chance[1] == chance[2] == chance[3]
 
