@@ -1,15 +1,16 @@
-// Imperfect repair (Kijima 1989, type I). A repair takes away a share, `restoration`, of the age
-// gained since the one before, and the rate follows a power law in the age that is left.
-// With several members, their levels and log shapes are normal around the fleet's.
+// Imperfect repair (Kijima 1989, type I). For member m at age u, last repaired at age r,
+//
+//   virtual age v = u - restoration r, with restoration ~ Uniform(0, 1)
+//   rate = exp(level[m]) shape v^(shape - 1), with shape = exp(trend[m])
+//   level[m] ~ Normal(fleet_level + design[m] effect, rate_spread)
+//   trend[m] ~ Normal(fleet_trend, trend_spread)
+//
+// A lone member has the fleet's level and trend, whose priors are those of nhpp_pooled_power_law.
 // Ages are in multiples of a reference age. Unlike the Poisson models, this reads every event.
 functions {
+#include functions/nhpp_virtual_age.stan
 #include functions/nhpp_priors.stan
 #include functions/nhpp_shrinkage.stan
-
-  /** Return the expected events at level zero between two virtual ages, given as logarithms. */
-  vector gap_events(vector shape, vector log_from, vector log_to) {
-    return exp(shape .* log_to) - exp(shape .* log_from);
-  }
 }
 data {
   int<lower=1> members;                          // units, or 1 when they are pooled
@@ -41,11 +42,12 @@ transformed data {
 }
 parameters {
   real fleet_trend;
-  real count_raw;
   real<lower=0, upper=1> restoration;
   vector<lower=0>[is_fleet] rate_spread;
   vector<lower=0>[is_fleet] trend_spread;
   vector[covariates] effect;
+  // The sampler's coordinates. The count is that expected along the observed repairs.
+  real count_raw;
   vector[is_fleet * members] trend_raw;
   vector[is_fleet * members] level_raw;
 }
@@ -53,44 +55,51 @@ transformed parameters {
   real fleet_level;
   vector[members] trend = rep_vector(fleet_trend, members);
   vector[members] level;
+  real log_jacobian = 0;
   real log_likelihood;
-  real member_prior = 0;
   {
     vector[gaps] log_from = log1m(restoration) + log_start;
     vector[gaps] log_to = log(gap_end - restoration * gap_start);
-    vector[gaps] shape;
-    vector[gaps] spans;
-    // The sampler moves in the events expected along the observed repairs.
     fleet_level = log(count_guess) + count_raw
                   - log(sum(gap_events(rep_vector(exp(fleet_trend), gaps), log_from, log_to)));
     level = rep_vector(fleet_level, members);
     if (is_fleet) {
       trend += trend_spread[1] * trend_raw;
     }
-    shape = exp(trend)[gap_member];
-    spans = gap_events(shape, log_from, log_to);
+    vector[gaps] shape = exp(trend)[gap_member];
+    vector[gaps] spans = gap_events(shape, log_from, log_to);
     if (covariates > 0) {
       level += design * effect;
     }
     if (is_fleet) {
       vector[members] exposure = run_sums(spans, own_first, next_first);
-      vector[members] shift = deviations(level_raw, rate_spread[1], events,
-                                         count_score(events, exp(level) .* exposure));
-      level += shift;
-      member_prior = deviations_prior(shift, rate_spread[1], events);
+      level += deviations(level_raw, rate_spread[1], events,
+                          count_score(events, exp(level) .* exposure));
+      log_jacobian = deviations_jacobian(rate_spread[1], events);
     }
-    log_likelihood = dot_product(events, level + trend)
-                     + dot_product(gap_count, (shape - 1) .* log_to)
-                     - dot_product(exp(level[gap_member]), spans);
+
+    // This needs the spans, which are too many to keep with every draw.
+    log_likelihood = repair_process(level, trend, events, gap_member, gap_count, shape, log_to,
+                                    spans);
   }
 }
 model {
+  target += log_jacobian;
+
   // The prior's count is the one expected with no restoration, which the events do not affect.
   target += log_count_prior(fleet_level + log_sum_exp(exp(fleet_trend) * log(unit_end)));
   target += log_scale_prior(fleet_trend, trend_prior);
   rate_spread ~ normal(0, rate_spread_scale);
   trend_spread ~ normal(0, trend_spread_scale);
-  trend_raw ~ std_normal();
   effect ~ std_normal();
-  target += member_prior + log_likelihood;
+  trend_raw ~ std_normal();
+  if (is_fleet) {
+    if (covariates > 0) {
+      level ~ normal(fleet_level + design * effect, rate_spread[1]);
+    } else {
+      level ~ normal(fleet_level, rate_spread[1]);
+    }
+  }
+
+  target += log_likelihood;
 }

@@ -1,5 +1,7 @@
+// The sampler's coordinates. Nothing here is part of a model.
+
 /**
- * Return deviations that are Normal(0, spread) once `deviations_prior` is in the target.
+ * Return deviations from the sampler's coordinates, for a model that makes them Normal(0, spread).
  *
  * `information` and `score` are the curvature and the slope at zero of a rough quadratic log
  * likelihood of each deviation. They only change coordinates, to ones in which `raw` is close
@@ -11,9 +13,9 @@ vector deviations(vector raw, real spread, vector information, vector score) {
   return sd .* (sd .* score + raw);
 }
 
-/** Return the log prior of what `deviations` gave, with the Jacobian of its coordinates. */
-real deviations_prior(vector deviation, real spread, vector information) {
-  return -0.5 * (dot_self(deviation) / square(spread) + sum(log1p(square(spread) * information)));
+/** Return the log Jacobian of `deviations`. */
+real deviations_jacobian(real spread, vector information) {
+  return sum(log(spread) - 0.5 * log1p(square(spread) * information));
 }
 
 /** Return the `score` of deviations in log rate, given the events seen and those expected. */
@@ -30,9 +32,4 @@ vector count_score(vector events, vector expected) {
 vector run_sums(vector values, array[] int first, array[] int next) {
   vector[rows(values) + 1] running = append_row(0, cumulative_sum(values));
   return running[next] - running[first] + 1e-13 * running[rows(values) + 1];
-}
-
-/** Return the log Jacobian of `deviations`, for a model that states their normal prior itself. */
-real deviations_jacobian(real spread, vector information) {
-  return sum(log(spread) - 0.5 * log1p(square(spread) * information));
 }

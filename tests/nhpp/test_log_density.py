@@ -75,9 +75,9 @@ def normal(values, sd):
 
 @pytest.fixture
 def assert_same_density(outputs_at):
-    def check(records, plan, natural, density, code=None):
+    def check(records, plan, natural, density):
         name, data = stan_inputs(records, plan)
-        model = build(Program(name, code) if code else Program.named(name), data)
+        model = build(Program.named(name), data)
 
         def flat(point):
             return np.concatenate(natural(outputs_at(model, point)))
@@ -157,14 +157,7 @@ def test_fleet(intensity, sd, spread_sd, assert_same_density):
 
 
 def test_plant(assert_same_density):
-    """A unit's own shift in level is local to the program, so the test adds it to the output."""
     plan = Plan(pooling="partial", design=DESIGN)
-    exposed = Program.named("nhpp_plant_power_law").code.replace(
-        "  real member_prior;", "  real member_prior;\n  vector[units] unit_level;"
-    )
-    exposed = exposed.replace(
-        "level += unit_shift[unit_of];", "level += unit_shift[unit_of]; unit_level = unit_shift;"
-    )
     spreads = {
         "rate_spread": 1,
         "trend_spread": 0.25,
@@ -181,7 +174,7 @@ def test_plant(assert_same_density):
     def density(fleet_level, fleet_trend, effect, part_level, part_trend, unit_level, level, *rest):
         unit_rate_sd, unit_trend_sd, part_rate_sd, part_trend_sd, member_sd, unit_trend = rest
         level, trend = level.reshape(3, 2), np.add.outer(unit_trend, part_trend)
-        mean = np.add.outer(unit_level + DESIGN.matrix @ effect, part_level)
+        mean = np.add.outer(unit_level, part_level)
         return (
             likelihood(PLANT, lambda *member: rate("power-law", level[member], trend[member]))
             + count_prior(PLANT, rate("power-law", fleet_level[0], fleet_trend[0]))
@@ -190,12 +183,12 @@ def test_plant(assert_same_density):
             + normal(effect, 1)
             + normal(part_level - fleet_level, part_rate_sd)
             + normal(part_trend - fleet_trend, part_trend_sd)
-            + normal(unit_level, unit_rate_sd)
+            + normal(unit_level - DESIGN.matrix @ effect, unit_rate_sd)
             + normal(unit_trend, unit_trend_sd)
             + normal(level - mean, member_sd)
         )
 
-    assert_same_density(PLANT, plan, natural, density, code=exposed)
+    assert_same_density(PLANT, plan, natural, density)
 
 
 def test_virtual_age(assert_same_density):

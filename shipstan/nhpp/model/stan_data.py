@@ -13,7 +13,7 @@ from shipstan.nhpp.model.records import Records
 
 @dataclass(frozen=True)
 class Reduced:
-    """Sufficient statistics by member, as ``stan/blocks/nhpp_records.stan`` describes them."""
+    """Sufficient statistics by member, as ``stan/data/nhpp_records.stan`` describes them."""
 
     log_linear: bool
     events: np.ndarray
