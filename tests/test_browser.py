@@ -1,8 +1,10 @@
 """Open every kind of page in headless Chromium."""
 
+import contextlib
 import os
 import re
 import shutil
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,6 +19,15 @@ from shipstan.output import Answer, Guard, Row
 from shipstan.output.report import render_report
 
 SAVED = Path(__file__).parent / "fixtures" / "format-1"
+CASES = Path(__file__).parent / "cases" / "answers"
+PLANT = """
+needs: [Engine, {at_least: 2, of: [DG1, DG2, DG3]}]
+equipment:
+  Engine: {mtbf: 8000h, factor: 3}
+  DG1: {mtbf: 2000h, factor: 3}
+  DG2: {like: DG1}
+  DG3: {like: DG1}
+"""
 PHONE, A4_TEXT = {"width": 360, "height": 740}, {"width": 718, "height": 1000}
 HOSTILE = "<img src=x onerror=document.title='hit'>東京"
 QUIET = [
@@ -56,15 +67,33 @@ def write_index(folder):
     return folder / "ships" / "index.html"
 
 
-@pytest.fixture(scope="module", params=["autonomy", "mpt", "nhpp", "spline", "index"])
+def slow(*names):
+    return [pytest.param(name, marks=pytest.mark.slow) for name in names]
+
+
+def result_of(name, folder):
+    """Return a kept result, or a small fit of a kind that none was kept of."""
+    settings = {"chains": 2, "draws": 200, "warmup": 200, "seed": 1}
+    with warnings.catch_warnings(action="ignore", category=shipstan.ConvergenceWarning):
+        if name == "plant":
+            (folder / "plant.yaml").write_text(PLANT, encoding="utf-8")
+            return shipstan.plant.fit(folder / "plant.yaml", **settings)
+        if name == "timetable":
+            return shipstan.nhpp.fit(CASES / "scheduled.csv", **settings)
+    return shipstan.load(SAVED / name)
+
+
+@pytest.fixture(
+    scope="module", params=["nhpp", *slow("autonomy", "mpt", "spline", "plant", "index")]
+)
 def opened(request, browser, tmp_path_factory):
     """A page, with every address that it asked for and every error that it met."""
     folder = tmp_path_factory.mktemp(request.param)
     if request.param == "index":
         path = write_index(folder)
     else:
-        result = shipstan.load(SAVED / request.param).with_options(note=HOSTILE)
-        path = result.save(folder) / "report.html"
+        result = result_of(request.param, folder).with_options(note=HOSTILE)
+        path = result.save(folder / "out") / "report.html"
     page, requests, errors = browser.new_page(offline=True), [], []
     page.on("request", lambda sent: requests.append(sent.url))
     page.on(
@@ -116,27 +145,34 @@ def test_it_prints_with_nothing_cut_off(opened):
     assert page.pdf(format="A4").startswith(b"%PDF")
 
 
-@pytest.fixture(scope="module", params=["autonomy", "mpt", "nhpp"])
+@pytest.fixture(scope="module", params=["nhpp", "autonomy", *slow("mpt", "plant", "timetable")])
 def judged(request, tmp_path_factory):
     """A result that gives a verdict, and its report. The kept chains are too short to pass."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
             "shipstan.output.result.diagnose", lambda p: replace(diagnose(p), problems=())
         )
-        result = shipstan.load(SAVED / request.param).with_options(mission="500h")
-        folder = result.save(tmp_path_factory.mktemp("judged"), figures=False)
-        yield result, folder / "report.html"
+        folder = tmp_path_factory.mktemp("judged")
+        result = result_of(request.param, folder).with_options(mission="500h")
+        yield result, result.save(folder / "out", figures=False) / "report.html"
 
 
-def show(browser, path, **settings):
-    page = browser.new_page(offline=True, **settings)
-    page.goto(path.as_uri(), timeout=0)
-    return page
+@pytest.fixture
+def show(browser):
+    """Open files in pages that close when the test ends."""
+    with contextlib.ExitStack() as pages:
+
+        def open_page(path, **settings):
+            page = pages.enter_context(browser.new_page(offline=True, **settings))
+            page.goto(path.as_uri(), timeout=0)
+            return page
+
+        yield open_page
 
 
-def test_it_reads_whole_without_scripts(browser, judged):
+def test_it_reads_whole_without_scripts(show, judged):
     result, path = judged
-    page = show(browser, path, java_script_enabled=False)
+    page = show(path, java_script_enabled=False)
     first, *rest = str(result).splitlines()
     assert page.inner_text("#verdict").startswith(first)
     assert rest[0] in page.inner_text("#verdict")
@@ -146,8 +182,8 @@ def test_it_reads_whole_without_scripts(browser, judged):
     assert page.locator("#parameters table").is_visible()
 
 
-def test_the_script_says_what_python_says(browser, judged):
-    page = show(browser, judged[1])
+def test_the_script_says_what_python_says(show, judged):
+    page = show(judged[1])
     before = page.inner_text("#verdict"), [cell[3] for cell in page.evaluate(CELLS).values()]
     page.fill("[name=risk]", "40")
     assert page.inner_text("#verdict") != before[0]
@@ -159,15 +195,19 @@ def test_the_script_says_what_python_says(browser, judged):
     assert [cell[3] for cell in page.evaluate(CELLS).values()] == before[1]
 
 
-@pytest.mark.parametrize(("hours", "risk"), [(24, 0.3), (168, 0.02), (3000, 0.5)])
-def test_the_controls_agree_with_with_options(browser, judged, hours, risk, tmp_path):
+def test_the_controls_agree_with_with_options(show, judged):
     result, path = judged
-    page = show(browser, path)
+    page, notebook = show(path), show(path)
+    for hours, risk in [(24, 0.3), (168, 0.02), (3000, 0.5)]:
+        check_controls(page, notebook, result, hours, risk)
+
+
+def check_controls(page, notebook, result, hours, risk):
     page.fill("[name=mission]", str(hours))
     page.fill("[name=risk]", f"{100 * risk:g}")
     exact = result.with_options(mission=f"{hours}h", risk=risk)
-    (tmp_path / "exact.html").write_text(exact._repr_html_(), encoding="utf-8")
-    found, wanted = page.evaluate(CELLS), show(browser, tmp_path / "exact.html").evaluate(CELLS)
+    notebook.set_content(exact._repr_html_())
+    found, wanted = page.evaluate(CELLS), notebook.evaluate(CELLS)
     assert found.keys() == wanted.keys() != set()
     for place, (verdict, chance, trusted, _) in wanted.items():
         assert found[place][1] == pytest.approx(chance, abs=0.003)
@@ -175,13 +215,15 @@ def test_the_controls_agree_with_with_options(browser, judged, hours, risk, tmp_
         ours, theirs = (float(re.sub(r"[^\d.]", "", text)) for text in (found[place][2], trusted))
         # Both are rounded down to two digits, and a tree's to whole days.
         assert ours == pytest.approx(theirs, rel=0.1, abs=24 * (result.analysis == "mpt"))
-    assert page.inner_text("#verdict").splitlines()[0] == str(exact).splitlines()[0]
+    # The reason for a doubt may quote a number, which the page leaves out.
+    said, exactly = (text.splitlines()[0] for text in (page.inner_text("#verdict"), str(exact)))
+    assert said == exactly or said.split(":")[0] == exactly.split(":")[0] not in ("Yes", "No")
 
 
 @pytest.mark.parametrize("judged", ["nhpp"], indirect=True)
-def test_the_verdict_follows_the_chosen_ship(browser, judged):
+def test_the_verdict_follows_the_chosen_ship(show, judged):
     result, path = judged
-    page = show(browser, path)
+    page = show(path)
     page.fill("[name=risk]", "50")
     for row in result.mission.itertuples():
         page.select_option("[name=ship]", label=row.unit)
@@ -190,7 +232,7 @@ def test_the_verdict_follows_the_chosen_ship(browser, judged):
         assert page.inner_text(".chosen th") == row.unit
 
 
-def test_a_doubt_that_depends_on_the_mission_moves_with_it(browser, tmp_path, monkeypatch):
+def test_a_doubt_that_depends_on_the_mission_moves_with_it(show, tmp_path, monkeypatch):
     def lasts(mean):
         return lambda times: np.exp(-times / mean)
 
@@ -200,8 +242,24 @@ def test_a_doubt_that_depends_on_the_mission_moves_with_it(browser, tmp_path, mo
     result = shipstan.load(SAVED / "mpt")
     monkeypatch.setitem(vars(result), "_made_answer", made)
     (tmp_path / "page.html").write_text(render_report(result, "A", {}, {}), encoding="utf-8")
-    page = show(browser, tmp_path / "page.html")
+    page = show(tmp_path / "page.html")
     # The two curves pass 90% at 105 and at 211 hours.
     for hours, verdict in {100: "Yes", 110: "Cannot tell", 205: "Cannot tell", 215: "No"}.items():
         page.fill("[name=mission]", str(hours))
         assert page.inner_text(".word") == verdict
+
+
+@pytest.mark.parametrize("judged", ["nhpp"], indirect=True)
+def test_names_stay_text_in_the_controls_and_in_a_notebook(show, judged, tmp_path):
+    result = replace(judged[0])
+    rows = [replace(row, unit=f"'></option>{HOSTILE} {row.unit}") for row in result._answer().rows]
+    vars(result)["_made_answer"] = replace(result._answer(), rows=rows, actions=[f"--risk {HOSTILE}"])
+    (tmp_path / "page.html").write_text(render_report(result, HOSTILE, {}, {}), encoding="utf-8")
+    page = show(tmp_path / "page.html")
+    page.select_option("[name=ship]", index=1)
+    assert HOSTILE in page.inner_text("#verdict")
+    assert page.locator("img").count() == 0
+    page.set_content(result._repr_html_())
+    assert HOSTILE in page.inner_text(".ships")
+    assert page.locator("img, script").count() == 0
+    assert page.inner_text("li:has(code)") == f"--risk {HOSTILE}"

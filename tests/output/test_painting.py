@@ -21,6 +21,7 @@ SAVED = Path(__file__).parents[1] / "fixtures" / "format-1"
 TABLE = pd.DataFrame({"x": [1.0, 10, 100], "y": [0.0, 1, 0], "name": ["a", "b", "海"]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["autonomy", "mpt", "nhpp", "spline"])
 def test_every_figure_has_its_marks_where_plotnine_puts_them(name):
     for title, make in shipstan.load(SAVED / name).__contents__().figure_makers().items():
