@@ -24,6 +24,7 @@ from shipstan.nhpp.report import (
     cautions,
     check_tables,
     forecast_tables,
+    observed,
     parameters,
     planned_jobs,
     sections,
@@ -199,6 +200,9 @@ class LogResult(output.Result[OptionsT]):
 
     def _answer(self) -> output.Answer:
         return answer.of(self._prognosis, self.table("mission"), self._counted(), self._actions())
+
+    def _observed(self) -> Mapping[str, output.Observed]:
+        return observed.of(self._checks)
 
     def _model_cautions(self) -> list[str]:
         return [

@@ -4,6 +4,7 @@ import io
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -58,3 +59,40 @@ def test_loo_of_observed_counts_is_the_exact_one(degrees):
     assert (loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo) == pytest.approx(exact, abs=0.5)
     assert idata["posterior_predictive"]["events"].dims == ("chain", "draw", "record")
     assert idata["constant_data"]["ship"].values[1] == "B"
+
+
+def small_fit(**options):
+    times = 1000 * np.sort(np.random.default_rng(2).uniform(size=30)) ** 0.5
+    log = pd.DataFrame({"hours": times})
+    settings = {"observed_until": 1000, "chains": 2, "draws": 100, "warmup": 150, "seed": 1}
+    return times, shipstan.nhpp.fit(log, **settings, **options).idata
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_stretches_add_up_to_the_power_laws_likelihood():
+    times, idata = small_fit(intensity="power-law")
+    shape, scale = (idata["posterior"][n].values.reshape(-1, 1) for n in ("shape", "scale"))
+    rates = np.log(shape / scale) + (shape - 1) * np.log(times / scale)
+    exact = rates.sum(axis=1) - ((1000 / scale) ** shape).ravel()
+    found = idata["log_likelihood"]["events"].sum("stretch").values.ravel()
+    np.testing.assert_allclose(found, exact)
+    assert idata["observed_data"]["events"].sum() == 30
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_model_with_a_memory_has_replicates_and_no_log_likelihood():
+    idata = small_fit()[1]
+    assert not hasattr(idata, "log_likelihood")
+    totals = idata["posterior_predictive"]["events"].sum("stretch")
+    assert float(totals.mean()) == pytest.approx(30, abs=3)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", ["autonomy", "mpt", "nhpp", "spline"])
+@pytest.mark.slow
+def test_every_kept_result_has_records_that_arviz_can_check(name):
+    arviz, idata = import_arviz(), shipstan.load(SAVED / name).idata
+    first = next(iter(idata["posterior_predictive"].data_vars))
+    assert idata["posterior_predictive"][first].shape[2:] == idata["observed_data"][first].shape
+    plot = arviz.plot_ppc if arviz.__version__.startswith("0.") else arviz.plot_ppc_interval
+    assert plot(idata, var_names=[first]) is not None
