@@ -42,3 +42,9 @@ def within_error():
             assert abs((draws < exact[name]).mean() - level) < 4 * error, name
 
     return check
+
+
+@pytest.fixture(scope="session")
+def cases():
+    """Small synthetic inputs, each of which stands for a kind of fault."""
+    return Path(__file__).parent / "cases"

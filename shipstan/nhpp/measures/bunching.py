@@ -60,9 +60,11 @@ class Gaps:
     def dispersion(self, base: np.ndarray, time: np.ndarray) -> np.ndarray:
         """Return the variance of the count over its mean, from the extra stops that follow one."""
         mean_gap = self._wait(np.clip(base / time, 1e-150, 1e150), np.inf, 0.0)[1]
-        steady = np.minimum(time / mean_gap, _FEEDBACK * base) / 2
-        extra = self.expected(base / 2, time / 2, 0.0) - steady
-        return np.where((base > 0) & (base < 1e9), np.clip(1 + 2 * extra, 0.02, 2 * _CLUSTER), 1.0)
+        steady = np.minimum(time / mean_gap, _FEEDBACK * base)
+        found = np.clip(2 * self.expected(base / 2, time / 2, 0.0) - steady + 1, 0.02, 2 * _CLUSTER)
+        # However regular the stops, the two ends of the time fall among them by chance.
+        found += np.maximum(1 - found, 0) * np.minimum(1 / (3 * steady), 0.5)
+        return np.where((base > 0) & (base < 1e9), found, 1.0)
 
     def _left_over(self, rate: np.ndarray, time: np.ndarray, mean_gap: np.ndarray) -> np.ndarray:
         """Return the mean wait for the next stop, when the last came within ``time``."""

@@ -42,7 +42,7 @@ class DriftStream(Stream):
             return values.reshape(len(values), -1)
 
         # Seeded by the records, so that streams which count the same events agree exactly.
-        seed = zlib.crc32(records.counts().astype("<i8").tobytes()) % 2**20
+        seed = zlib.crc32(np.unique(records.events["time"]).astype("<f4").tobytes()[:400]) % 2**20
         if "unit" in posterior.axes(f"{prefix}walk"):
             units = range(records.units)
             fits = [Fitted.of(partial(read, u), records.of_unit(u), seed + u) for u in units]
@@ -153,15 +153,16 @@ class DriftStream(Stream):
 
     def expected(self, spans: pd.DataFrame) -> Iterator[tuple[Any, np.ndarray]]:
         """Yield the stops expected in each span. Only counted intervals may overlap."""
-        start, end = (spans[edge].to_numpy() for edge in ("start", "end"))
+        unit, start, end = (spans[name].to_numpy() for name in ("unit", "start", "end"))
         states: dict[int, np.ndarray] = {}
         for rows, fit, watched, curve in self._bands(spans["unit"], (start + end) / 2):
             if id(fit) not in states:
                 own = spans if len(self.fits) == 1 else spans.assign(unit=0)
-                mine = (spans["unit"] == spans["unit"].iloc[rows[0]]) | (len(self.fits) == 1)
+                mine = (unit == unit[rows[0]]) | (len(self.fits) == 1)
                 states = {id(fit): np.zeros((len(spans), fit.departures.repair.shape[1]))}
                 states[id(fit)][mine] = watched.state_shares(own[mine], fit.data.shape)
-            repair = fit.departures.repair @ states[id(fit)][rows].T
+            tier = fit.tier(self._fit_of(unit[rows[0]])[1], (start + end)[rows] / 2)
+            repair = (fit.repairs @ states[id(fit)][rows].T)[:, tier, np.arange(len(rows))]
             yield rows, curve.between(start[rows], end[rows] - start[rows]) * repair
 
     def log_rates(self, events: pd.DataFrame) -> Iterator[tuple[Any, np.ndarray]]:
@@ -169,7 +170,8 @@ class DriftStream(Stream):
         unit, age = events["unit"].to_numpy() * (len(self.fits) == 1), events["time"].to_numpy()
         for rows, fit, watched, curve in self._bands(events["unit"], age):
             state = watched.state_at_stop(watched.since(unit[rows], age[rows], inclusive=False))
-            yield rows, curve.log_rate(age[rows]) + np.log(fit.departures.repair[:, state])
+            tier = fit.tier(unit[rows[0]], age[rows])
+            yield rows, curve.log_rate(age[rows]) + np.log(fit.repairs[:, tier, state])
 
     def _bands(
         self, units: pd.Series, age: np.ndarray
