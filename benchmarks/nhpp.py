@@ -2,7 +2,6 @@
 
 import os
 import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -84,14 +83,6 @@ def against_jags(degree: str, size: int) -> dict:
     }
 
 
-def whole_command(label: str, log: pd.DataFrame, *arguments: str) -> dict:
-    with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch) / "log.csv"
-        log.to_csv(path, index=False)
-        cost = harness.run_shipstan(arguments[0], path, *arguments[1:])
-    return {"case": label, "seconds": cost.seconds, "megabytes": cost.megabytes}
-
-
 def fleet_log(units: int, events_each: int) -> pd.DataFrame:
     rng, tables = np.random.default_rng(0), []
     for unit in range(units):
@@ -107,8 +98,7 @@ def scaling(units: int, events_each: int) -> dict:
     plan = Plan(pooling="partial" if units > 1 else "complete")
     name, data = stan_inputs(records_of(log), plan)
     gradient = harness.gradient_seconds(build(Program.named(name), data))
-    row = whole_command(f"{units} units, {len(log) - units} events", log, "nhpp")
-    return row | {"gradient_microseconds": 1e6 * gradient}
+    return {"units": units, "events": len(log) - units, "gradient_microseconds": 1e6 * gradient}
 
 
 def cold_start(path: Path) -> list[dict]:
@@ -129,9 +119,6 @@ def cold_start(path: Path) -> list[dict]:
 def main() -> None:
     if folder := harness.reference_data():
         harness.publish("nhpp-cold-start", cold_start(folder / "halfbeak.csv"))
-    paper = ("autonomy", "--prior", "paper", "--end", "last-event")
-    commands = [whole_command(f"autonomy, {n} x", longer_log(n), *paper) for n in (1, 10)]
-    harness.publish("nhpp-commands", commands)
     sizes = ((1, 100), (1, 1_000_000), (10, 100), (100, 100), (1000, 100))
     harness.publish("nhpp-scaling", [scaling(*size) for size in sizes])
     if harness.has_jags():

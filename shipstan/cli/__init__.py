@@ -32,7 +32,7 @@ _COMMANDS = {
     },
     "Checks": {
         "check": ("check", "Show how a data file is read, without fitting."),
-        "doctor": ("doctor", "Show the engines, versions and cache, and try a fit."),
+        "doctor": ("doctor", "Show the engines, versions and cache; fit, save and load."),
     },
 }
 _MODULES = {name: entry[0] for group in _COMMANDS.values() for name, entry in group.items()}

@@ -135,10 +135,12 @@ def builds(home):
     return len((home / "builds").read_text().splitlines())
 
 
-def test_auto_takes_a_usable_cmdstan_and_records_it(home):
+def test_auto_takes_a_usable_cmdstan_and_records_it(home, monkeypatch):
+    monkeypatch.setitem(sys.modules, "stanli", None)
     posterior = sample(TRIVIAL, DATA, Sampler(chains=2, draws=10, warmup=20))
     assert (posterior.run.engine, posterior.run.versions["cmdstan"]) == ("cmdstan", "2.37.0")
     assert posterior.stats["diverging"].dtype == bool
+    assert mixing(posterior.draws["k"]).r_hat > 0
 
 
 def test_a_program_compiles_once_for_each_source_and_version(home):
