@@ -12,6 +12,7 @@ from shipstan import output
 from shipstan.errors import InputError, suggestion
 from shipstan.nhpp.report import parameters as log_parameters
 from shipstan.nhpp.report import wording as log_wording
+from shipstan.nhpp.timetables import unplanned
 from shipstan.plant.layout.forms import Change
 from shipstan.plant.layout.items import redundant_groups
 from shipstan.plant.model import logged, preparation, sources
@@ -114,6 +115,7 @@ class Result(output.Result[Options]):
             self._log.prognosis if self._log else None,
             self.data["evidence"],
             self.details["left_out"],
+            unplanned(self.data["events"]) if self._log else None,
             self.options,
             self.sampler,
         )

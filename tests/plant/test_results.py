@@ -167,6 +167,16 @@ def test_standbys_that_may_have_taken_turns_get_no_yes_that_rests_on_it(quick):
     )
 
 
+def test_failures_that_come_together_in_the_log_overturn_a_yes(quick):
+    ages = np.arange(1500, 20_000, 2000)
+    records = as_log(P1=ages, P2=ages + 300 * (np.arange(10) % 3 == 0))
+    plant = {"at_least": 1, "of": ["P1", "P2"]}
+    result = quick(plant, records, intensity="constant")
+    assert cautioned(result, "P1 / P2 6 times, which is 60% of its failures")
+    assert row(result)["verdict"] == "cannot be judged"
+    assert not cautioned(result.with_options(common_cause=0.5), "failing together")
+
+
 def test_machines_can_share_one_component_of_the_log(quick):
     equipment = {
         "DG1": {"mtbf": 1000, "factor": 10, "component": "Generator"},

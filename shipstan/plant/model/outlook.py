@@ -10,6 +10,7 @@ from shipstan.engine import Posterior, Sampler
 from shipstan.nhpp.model.prognosis import Prognosis, Subject
 from shipstan.plant.layout.items import Group
 from shipstan.plant.model.design import Design
+from shipstan.plant.model.hazards import LogHazards
 from shipstan.plant.model.sources import RateSource
 from shipstan.plant.model.voyages import AS_DESIGNED, NO_JOBS, SERVICED, Voyage
 from shipstan.plant.options import Options
@@ -27,6 +28,8 @@ class Outlook:
     evidence: pd.DataFrame
     #: The log's components of which the plant file says nothing.
     left_out: list[str]
+    #: The log's unplanned events.
+    events: pd.DataFrame | None
     options: Options
     sampler: Sampler
 
@@ -83,7 +86,22 @@ class Outlook:
 
     def voyage(self, group: str, subject: Subject) -> Voyage:
         mission = self.design.mission
-        return Voyage(self.sources, self.posterior, self.prognosis, group, subject, mission)
+        return Voyage(
+            self.sources, self.posterior, self.prognosis, self._logged, group, subject, mission
+        )
+
+    @property
+    def draws(self) -> int:
+        chains, draws = self.posterior.size
+        return chains * draws
+
+    @cached_property
+    def _logged(self) -> LogHazards | None:
+        named = {source.component for source in self.sources.values()} | set(self.left_out)
+        components = sorted(named - {""})
+        return self.prognosis and LogHazards(
+            self.prognosis, components, self.design.mission, self.draws
+        )
 
     @cached_property
     def serviced_ships(self) -> list[Voyage]:

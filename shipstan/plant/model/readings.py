@@ -1,17 +1,20 @@
 """Other ways to read the records, which they do not rule out and which give a worse chance."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtrc
 
 from shipstan.data.files.bounds import list_some
+from shipstan.data.logs.kinds import plain_kind
 from shipstan.nhpp.report.forecast_tables import NO, UNJUDGED, YES
 from shipstan.nhpp.report.wording import unrecorded
 from shipstan.output import number, plural
-from shipstan.plant.layout.items import Group, Machine, redundant_groups
+from shipstan.plant.layout.items import Group, Machine, redundant_groups, with_common_cause
 from shipstan.plant.model.outlook import Outlook
 from shipstan.plant.model.sources import RateSource
 from shipstan.plant.model.updating import Z_95, surprise
@@ -27,13 +30,13 @@ DIES_AWAY = "the fitted rate dies away, which the records cannot show"
 class OtherReading:
     #: The caution. It has a place, {chance}, for the chance by this reading.
     text: str
-    voyage: Callable[[Voyage], Voyage]
+    voyage: Callable[[Voyage], Voyage] = lambda voyage: voyage
     #: Why a "yes" that this reading overturns cannot stand. With none, it stands.
     doubt: str = ""
-    more: tuple[Machine, ...] = ()
+    plant: Callable[[Group], Group] = lambda plant: plant
 
     def chance(self, voyage: Voyage, plant: Group) -> float:
-        return self.voyage(voyage).chance(Group((plant, *self.more)))
+        return self.voyage(voyage).chance(self.plant(plant))
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class Doubts:
 
     @cached_property
     def readings(self) -> list[OtherReading]:
-        makers = (_by_the_log_alone, _less_sure, _taking_turns, _all_needed)
+        makers = (_by_the_log_alone, _less_sure, _taking_turns, _stopping_together, _all_needed)
         return [reading for make in makers for reading in make(self.outlook)]
 
     def verdict(self, voyage: Voyage, plant: Group) -> tuple[str, str]:
@@ -82,16 +85,12 @@ def agreement(outlook: Outlook) -> pd.DataFrame:
     return table.assign(conflict=table["p_value"] < CONFLICT)
 
 
-def _draws(outlook: Outlook) -> int:
-    return int(np.prod(outlook.posterior.size))
-
-
 def _by_the_log_alone(outlook: Outlook) -> Iterator[OtherReading]:
     rows = list(agreement(outlook).query("conflict").itertuples())
     if not rows:
         return
     rng = outlook.sampler.rng("log alone")
-    mtbf = {r.family: r.time / rng.gamma(r.failures + 0.5, size=_draws(outlook)) for r in rows}
+    mtbf = {r.family: r.time / rng.gamma(r.failures + 0.5, size=outlook.draws) for r in rows}
     cases = [
         f"{r.family} had {plural(round(r.failures), 'failure')} in {number(r.time)} "
         f"{outlook.time_label}, where its MTBF of {number(outlook.sources[r.family].mtbf)} expects "
@@ -115,7 +114,7 @@ def _less_sure(outlook: Outlook) -> Iterator[OtherReading]:
     if not exact:
         return
     rng, sd = outlook.sampler.rng("less sure"), np.log(USUAL_FACTOR) / Z_95
-    mtbf = {name: rng.lognormal(np.log(time), sd, _draws(outlook)) for name, time in exact.items()}
+    mtbf = {name: rng.lognormal(np.log(time), sd, outlook.draws) for name, time in exact.items()}
     yield OtherReading(
         f"No uncertainty is stated for the MTBF of {list_some(list(exact))}, so it is taken as "
         f"exact. If it holds only within a factor of {USUAL_FACTOR:g}, {{chance}}. State it with "
@@ -143,6 +142,44 @@ def _taking_turns(outlook: Outlook) -> Iterator[OtherReading]:
         )
 
 
+def _stopping_together(outlook: Outlook) -> Iterator[OtherReading]:
+    """Members that the log shows failing at one instant more often than the share allows."""
+    if outlook.events is None:
+        return
+    events = outlook.events[outlook.events["since"].isna()]
+    events = events[events["kind"].map(plain_kind).isin([None, "failure"])]
+    shares, cases = {}, []
+    for group in redundant_groups(outlook.design.described):
+        places = Counter(m.source for member in group.members for m in member.uses)
+        member_of = {
+            outlook.sources[machine.source].component: at
+            for at, member in enumerate(group.members)
+            for machine in member.uses
+            if places[machine.source] == 1
+        }
+        own = events.assign(member=events["component"].map(member_of)).dropna(subset="member")
+        struck = own.groupby(["unit", "time"])["member"].nunique()
+        joint, members = int((struck > 1).sum()), own["member"].nunique()
+        # Of a group's stops, this share is of all its members under the beta-factor model.
+        allowed = group.common_cause / (members - (members - 1) * group.common_cause or 1)
+        if joint > 1 and bdtrc(joint - 1, len(struck), allowed) < CONFLICT:
+            share = shares[frozenset(places)] = float(struck[struck > 1].sum() / struck.sum())
+            cases.append(
+                f"{group.label} {joint} times, which is {100 * share:.0f}% of its failures"
+            )
+
+    def share_of(group: Group) -> float:
+        return shares.get(frozenset(machine.source for machine in group.uses), group.common_cause)
+
+    if shares:
+        yield OtherReading(
+            "The log shows members of a group failing together more often than its common cause "
+            f"allows: {'; '.join(cases)}. With that share, {{chance}}. Raise its `common_cause:`.",
+            doubt="the log shows more common cause than the plant file allows",
+            plant=lambda plant: with_common_cause(plant, share_of),
+        )
+
+
 def _all_needed(outlook: Outlook) -> Iterator[OtherReading]:
     if not outlook.left_out:
         return
@@ -153,5 +190,5 @@ def _all_needed(outlook: Outlook) -> Iterator[OtherReading]:
         "leaves that out. If all of it is needed, {chance}. Add it to the plant, or list it under "
         "`not_needed:`.",
         lambda voyage: replace(voyage, sources=sources),
-        more=tuple(Machine(key, key) for key in keys),
+        plant=lambda plant: Group((plant, *(Machine(key, key) for key in keys))),
     )

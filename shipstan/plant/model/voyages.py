@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from shipstan.engine import Posterior
-from shipstan.nhpp.measures.process import Process, thinning
+from shipstan.nhpp.measures.process import thinning
 from shipstan.nhpp.model.prognosis import Prognosis, Subject
 from shipstan.nhpp.timetables import Jobs
 from shipstan.plant.layout.items import Group, Machine, modules, on_board
 from shipstan.plant.measures.diagram import Diagram
 from shipstan.plant.measures.search import longest_time
 from shipstan.plant.model.design import as_job
+from shipstan.plant.model.hazards import LogHazards
 from shipstan.plant.model.sources import UNNAMED, RateSource, lacking
 
 #: The one subject of a plant that has no log.
@@ -31,6 +32,7 @@ class Voyage:
     sources: Mapping[str, RateSource]
     posterior: Posterior
     prognosis: Prognosis | None
+    logged: LogHazards | None
     group: str
     subject: Subject
     mission: float
@@ -95,9 +97,12 @@ class Voyage:
             dropped = {*map(as_job, machine.automated), "failure" * source.rated}
             kinds = tuple(kind for kind in kinds if as_job(kind) not in dropped)
         sisters = self._in_log.get(source.family, [])
-        if sisters and (kinds or (kinds is None and not source.rated)):
+        if self.logged and sisters and (kinds or (kinds is None and not source.rated)):
             components = dict.fromkeys(sister.component for sister in sisters)
-            seen = sum(self._process(name, kinds).hazard(times[None]) for name in components)
+            seen = sum(
+                self.logged.at(self.subject, name, kinds, self.most_draws, times)
+                for name in components
+            )
             total = total + seen / sum(sister.share_run for sister in sisters)
         return machine.scale * total
 
@@ -134,15 +139,6 @@ class Voyage:
         if self.subject.number is None:
             return self.posterior[f"new_{name}"][self._kept, at]
         return self.posterior[name][self._kept, at, self.subject.number]
-
-    def _process(self, component: str, kinds: tuple[str, ...] | None) -> Process:
-        assert self.prognosis
-        if (component, kinds) not in self._known:
-            named, streams = self.prognosis.components, self.prognosis.groups[self.group]
-            parts = [named.index(component)] if named else None
-            process = self.prognosis.sum_of(streams, self.subject, parts, kinds=kinds)
-            self._known[component, kinds] = process.thinned(self.most_draws)
-        return self._known[component, kinds]
 
     @cached_property
     def _kinds(self) -> tuple[str, ...] | None:

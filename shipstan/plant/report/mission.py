@@ -67,8 +67,8 @@ def _time_limits(outlook: Outlook, voyage: Voyage, trusted: float) -> dict[str, 
     return {f"time_{name}": time(at) for at, name in enumerate(("lower", "median", "upper"))}
 
 
-def _curve(outlook: Outlook, voyage: Voyage, times: np.ndarray) -> np.ndarray:
-    chances = [voyage.chances(outlook.plant, float(time)) for time in times]
+def _curve(plant: Group, voyage: Voyage, times: np.ndarray) -> np.ndarray:
+    chances = [voyage.chances(plant, float(time)) for time in times]
     return np.column_stack(chances)
 
 
@@ -81,7 +81,7 @@ def curves(outlook: Outlook, mission: pd.DataFrame) -> pd.DataFrame:
         drops = [drop for drop in voyage.drops(outlook.plant) if drop < far][:_CURVE_POINTS]
         steps = np.outer(drops, [1, 1 + 1e-6]).ravel()
         times = np.unique(np.maximum([*np.linspace(0, far, _CURVE_POINTS + 1), *steps], far / 1e6))
-        chances = _curve(outlook, voyage.thinned(_CURVE_DRAWS), times)
+        chances = _curve(outlook.plant, voyage.thinned(_CURVE_DRAWS), times)
         chances = np.repeat(chances, 1 + (len(chances) == 1), axis=0)
         labels = voyage.subject.labels(voyage.group) | {"time": times}
         tables.append(summarise(chances, outlook.options.interval, **labels))
@@ -102,7 +102,7 @@ def answer(doubts: Doubts, mission: pd.DataFrame, counted: str, actions: Sequenc
                 *spread,
                 row.trusted_time,
                 group=row.group * by_degree,
-                curve=partial(_curve, outlook, voyage),
+                curve=partial(_curve, outlook.plant, voyage),
                 steps=[drop for drop in voyage.drops(outlook.plant) if drop > 0],
                 doubt=row.doubt,
                 at_most=bool(row.doubt),
@@ -130,9 +130,12 @@ def _guards(doubts: Doubts, voyage: Voyage) -> list[Guard] | None:
     """Return the doubts that the page must raise anew for another mission or risk."""
     if doubts.standing(voyage):
         return None
-    own = partial(_curve, doubts.outlook, voyage)
+    plant = doubts.outlook.plant
+    own = partial(_curve, plant, voyage)
     guards = [
-        Guard(each.doubt, partial(_curve, doubts.outlook, each.voyage(voyage)), own, at_most=True)
+        Guard(
+            each.doubt, partial(_curve, each.plant(plant), each.voyage(voyage)), own, at_most=True
+        )
         for each in doubts.readings
         if each.doubt and voyage.subject.number is not None
     ]

@@ -37,7 +37,7 @@ def plant(table: pd.DataFrame, outlook: Outlook) -> Any:
         ymin=boxes["y"] - _BOX_HEIGHT / 2,
         ymax=boxes["y"] + _BOX_HEIGHT / 2,
     )
-    left_out = f" ({hidden:,} safer items are not drawn)" * bool(hidden)
+    left_out = f" ({hidden:,} more items are not drawn)" * bool(hidden)
     return (
         p9.ggplot(boxes)
         + p9.geom_segment(p9.aes(x="x", y="y", xend="xend", yend="yend"), _wires(boxes), size=0.4)
