@@ -68,6 +68,29 @@ def repeat(task: Callable[[np.random.Generator], T], label: str, times: int) -> 
         yield from pool.map(task, generators)
 
 
+def send_missions(
+    case: str,
+    trial: Callable[[np.random.Generator], Mapping[str, tuple[float, float]]],
+    times: int,
+    *,
+    exact: bool = True,
+) -> pd.DataFrame:
+    """Check that missions succeed as often as stated, within three standard errors.
+
+    ``trial`` simulates and fits one world. It returns, for each unit that it sends out, the chance
+    that was stated and the outcome, or else the true chance. The two agree only if worlds come
+    from the prior. Otherwise ``exact`` is false, and the safe side passes too.
+    """
+    found = [(unit, *pair) for each in repeat(trial, case, times) for unit, pair in each.items()]
+    rows = pd.DataFrame(found, columns=["unit", "stated", "succeeded"])
+    surplus = (rows["succeeded"] - rows["stated"]).groupby(rows["unit"], sort=False)
+    table = rows.groupby("unit", sort=False).mean().assign(standard_error=surplus.sem())
+    errors = surplus.mean() / surplus.sem()
+    table["as_expected"] = (errors > -3) & ((errors < 3) | (not exact))
+    table.insert(0, "missions", times)
+    return pd.concat({case: table}, names=["case"]).reset_index()
+
+
 def ranks(case: Case, replicates: int | None = None) -> pd.DataFrame:
     """Return a row for each replicate: the rank of each quantity, and "divergences"."""
     task = partial(_rank_once, case.replicate)

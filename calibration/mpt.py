@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from calibration.harness import Case, Replicate, repeat, seed_from
+from calibration.harness import Case, Replicate, seed_from, send_missions
 from shipstan import mpt
 from shipstan.engine import Posterior, Sampler
 from shipstan.mpt.measures import waiting
@@ -188,7 +188,9 @@ CASES = [
 ]
 
 
-def _mission(pooling: str, model: Model, rng: np.random.Generator) -> tuple[float, bool]:
+def _mission(
+    pooling: str, model: Model, rng: np.random.Generator
+) -> dict[str, tuple[float, float]]:
     """Return the stated chance of lasting the trusted period, and whether a ship then did."""
     theta = _rare(rng)
     ahead, *ships = [_system_chances(theta)] * 2
@@ -198,7 +200,8 @@ def _mission(pooling: str, model: Model, rng: np.random.Generator) -> tuple[floa
     chance = fit["probability"][:, int(pooling == "partial"), 0]
     days = waiting.trusted_days(chance, 0.1, MOST_DAYS)
     stated = 1 - waiting.within(chance, days).mean()
-    return stated, bool(rng.binomial(days, ahead[0][0]) == 0)
+    lasted = rng.binomial(days, ahead[0][0]) == 0
+    return {"new" if pooling == "partial" else "any": (stated, float(lasted))}
 
 
 def mission_coverage() -> pd.DataFrame:
@@ -207,18 +210,15 @@ def mission_coverage() -> pd.DataFrame:
     That is exact only if ships come from the prior. Real ships fail far less often than a weak
     prior supposes, and then the trusted period may only err on the safe side.
     """
-    rows = []
     models = {"true": RARE_SYSTEM, "flat": SYSTEM, "default": DEFAULT_SYSTEM}
-    for pooling, prior in _COVERED:
-        label, matched = f"{pooling} pooling, the {prior} prior", prior == "true"
-        stated, lasted = np.mean(
-            list(repeat(partial(_mission, pooling, models[prior]), label, _MISSIONS)), 0
+    return pd.concat(
+        send_missions(
+            f"{pooling} pooling, the {prior} prior",
+            partial(_mission, pooling, models[prior]),
+            _MISSIONS,
+            exact=prior == "true",
         )
-        error = np.sqrt(stated * (1 - stated) / _MISSIONS)
-        as_expected = lasted > stated - 3 * error and (lasted < stated + 3 * error or not matched)
-        rows.append((label, _MISSIONS, stated, lasted, error, as_expected))
-    return pd.DataFrame(
-        rows, columns=["case", "missions", "stated", "lasted", "error", "as_expected"]
+        for pooling, prior in _COVERED
     )
 
 

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from calibration.harness import Case, Replicate, repeat, seed_from
+from calibration.harness import Case, Replicate, seed_from, send_missions
 from shipstan.engine import Posterior, Program, Sampler, sample
 from shipstan.nhpp import priors, trusted_time
 from shipstan.nhpp.measures.process import Process
@@ -24,6 +24,7 @@ MOST_EVENTS = 60
 BROKEN = [(0, 0, 10), (1, 3, 6), (1, 8, 12), (2, 0, 7), (3, 2, 4)]
 UNBROKEN = [(0, 0, 10), (1, 0, 12), (2, 0, 7), (3, 0, 4)]
 COVARIATE = Design.of(pd.DataFrame({"type": ["a", "b", "a", "b"]}))
+POWER_LAW = Plan("power-law")
 STATED = Plan("power-law", "complete", priors.normal(0.2, 0.5), priors.Prior(2, 0.2))
 
 
@@ -156,8 +157,8 @@ def replicate(plan: Plan, parts: int, rng: np.random.Generator) -> Replicate:
 
 def replicate_ignoring_late_entry(rng: np.random.Generator) -> Replicate:
     """Fit with a wrong likelihood, which takes every span of ages to start at zero."""
-    world, records, sampler = simulate(Plan(), 1, rng)
-    name, data = stan_inputs(records, Plan())
+    world, records, sampler = simulate(POWER_LAW, 1, rng)
+    name, data = stan_inputs(records, POWER_LAW)
     right = Program.named(name).code
     wrong = right.replace("start[span] > 0 ?", "start[span] < 0 ?")
     assert wrong != right
@@ -167,14 +168,14 @@ def replicate_ignoring_late_entry(rng: np.random.Generator) -> Replicate:
 
 
 MODELS = {
-    "nhpp_pooled_power_law": (Plan(), 1),
+    "nhpp_pooled_power_law": (POWER_LAW, 1),
     "nhpp_pooled_power_law, constant": (Plan("constant"), 1),
     "nhpp_pooled_log_linear": (Plan("log-linear"), 1),
     "nhpp_stated_scale": (STATED, 1),
-    "nhpp_fleet_power_law": (Plan(pooling="partial", design=COVARIATE), 1),
-    "nhpp_fleet_power_law, components": (Plan(), 3),
+    "nhpp_fleet_power_law": (Plan("power-law", "partial", design=COVARIATE), 1),
+    "nhpp_fleet_power_law, components": (POWER_LAW, 3),
     "nhpp_fleet_log_linear": (Plan("log-linear", "partial"), 1),
-    "nhpp_plant_power_law": (Plan(pooling="partial", design=COVARIATE), 3),
+    "nhpp_plant_power_law": (Plan("power-law", "partial", design=COVARIATE), 3),
     "nhpp_plant_log_linear": (Plan("log-linear", "partial"), 3),
     "nhpp_virtual_age": (Plan("virtual-age"), 1),
     "nhpp_virtual_age, fleet": (Plan("virtual-age", "partial"), 1),
@@ -188,32 +189,22 @@ CASES = [
 ]
 
 
-def _missions(plan: Plan, parts: int, rng: np.random.Generator) -> dict[str, float]:
-    """Return each mission's true chance of success, which is less noisy than one outcome."""
+def _missions(plan: Plan, parts: int, rng: np.random.Generator) -> dict[str, tuple[float, float]]:
     world, records, sampler = simulate(plan, parts, rng)
     found = outlooks(world, records, fit_records(records, plan, sampler))
     return {
-        whose: float(np.exp(-hazard(min(trusted_time(process, 0.1), 1e300))))
+        whose: (0.9, float(np.exp(-hazard(min(trusted_time(process, 0.1), 1e300)))))
         for whose, (process, hazard) in found.items()
     }
 
 
 def missions() -> pd.DataFrame:
     """Send each simulated unit on a mission as long as its trusted time; 90% should succeed."""
-    rows = []
-    for name, trials in (
-        ("nhpp_pooled_power_law", 2000),
-        ("nhpp_fleet_power_law", 600),
-        ("nhpp_virtual_age", 600),
-    ):
-        outcomes = pd.DataFrame(repeat(partial(_missions, *MODELS[name]), f"go {name}", trials))
-        errors = outcomes.sem()
-        rows += [
-            (name, whose, trials, share, errors[whose], abs(share - 0.9) < 3 * errors[whose])
-            for whose, share in outcomes.mean().items()
-        ]
-    columns = ["model", "unit", "missions", "succeeded", "standard_error", "as_expected"]
-    return pd.DataFrame(rows, columns=columns)
+    trials = {"nhpp_pooled_power_law": 2000, "nhpp_fleet_power_law": 600, "nhpp_virtual_age": 600}
+    return pd.concat(
+        send_missions(f"go {name}", partial(_missions, *MODELS[name]), times)
+        for name, times in trials.items()
+    )
 
 
 CHECKS = [missions]

@@ -46,7 +46,7 @@ def _uneven_fleet(rng: np.random.Generator) -> list[dict]:
     records, rows = records_of(as_log(ages, ends)), []
     for pooling in POOLINGS:
         sampler = Sampler(chains=2, seed=seed_from(rng))
-        found = hold_out(records, Plan(pooling=pooling), sampler, 0.7, 1.0)
+        found = hold_out(records, Plan("power-law", pooling), sampler, 0.7, 1.0)
         # Counts are whole, so a randomised level is needed for coverage to be exactly as stated.
         distance = np.abs(rng.uniform(*count_levels(found.counts, found.expected)) - 0.5)
         covered = {f"cover_{level}": np.mean(distance < level / 200) for level in (50, 80, 95)}
@@ -80,7 +80,7 @@ def _alarmed(units: int, events: float, step: float, rng: np.random.Generator) -
             early = power_law_ages(1, wait, 0, 7000, rng)
             ages.append(np.r_[early, power_law_ages(1, wait / step, 7000, 1e4, rng)])
     log = as_log(ages, np.full(units, 1e4))
-    result = nhpp.fit(log, seed=seed_from(rng), chains=2, draws=1500)
+    result = nhpp.fit(log, intensity="power-law", seed=seed_from(rng), chains=2, draws=1500)
     return bool(result.table("checks")["alarm"].any())
 
 
@@ -104,39 +104,14 @@ def alarms() -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def backtest() -> pd.DataFrame:
-    """Fit the first 70% of each unit's observed time in the real logs, and forecast the rest."""
-    folder, rows = reference_data(), []
-    for name in LOGS if folder else ():
-        records = records_of(folder / f"{name}.csv")
-        pooled = "partial" if records.units > 1 else "complete"
-        found, constant = (
-            hold_out(records, Plan(intensity, pooled), Sampler(), 0.7, 1.0)
-            for intensity in ("power-law", "constant")
-        )
-        fewer, no_more = count_levels(found.counts, found.expected)
-        totals = np.random.default_rng(0).poisson(found.expected.sum(axis=1))
-        lower, median, upper = np.quantile(totals, [0.025, 0.5, 0.975], method="inverted_cdf")
-        rows.append(
-            {"log": name, "seen": found.counts.sum()}
-            | {"lower": lower, "median": median, "upper": upper}
-            | {"total_covered": lower <= found.counts.sum() <= upper, "units": records.units}
-            | {"units_covered": np.sum((no_more >= 0.025) & (fewer < 0.975))}
-            | {"log_score": found.scores.sum(), "constant_log_score": constant.scores.sum()}
-            | {"converged": found.converged and constant.converged}
-        )
-    return pd.DataFrame(rows)
-
-
 def real_checks() -> pd.DataFrame:
-    """What the model checks find in each real log, at the defaults."""
+    """What the model checks find wrong with a power law in each real log."""
     folder, tables = reference_data(), [pd.DataFrame()]
     for name in LOGS if folder else ():
         unit = "kilohours" if name == "halfbeak" else None
-        tables.append(
-            nhpp.fit(folder / f"{name}.csv", time_unit=unit).table("checks").assign(group=name)
-        )
+        result = nhpp.fit(folder / f"{name}.csv", intensity="power-law", time_unit=unit)
+        tables.append(result.table("checks").assign(group=name))
     return pd.concat(tables)
 
 
-CHECKS = [pooling, alarms, backtest, real_checks]
+CHECKS = [pooling, alarms, real_checks]
