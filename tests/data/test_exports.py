@@ -258,3 +258,12 @@ def test_the_cautious_utilisation_where_ships_differ(log):
     text += "B,2021-01-01,1 / B,2021-04-11,1801"
     assert log(text).clock.utilisation == 0.75
     assert log(text, commissioned="2020-12-01").clock.utilisation == 0.25
+
+
+def test_a_row_that_does_not_fit_can_be_left_out(log):
+    text = "from,to,count / 0,10,2 / 20,10,5 / 10,30,3"
+    with pytest.raises(InputError, match=r"row 3: .*--stray-rows drop"):
+        log(text)
+    read = log(text, stray_rows="drop")
+    assert (list(read.events["count"]), spans(read)) == ([2, 3], [("all", 0, 30)])
+    assert read.reading.facts["Stray rows"] == "1, left out: row 3"

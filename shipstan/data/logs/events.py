@@ -19,9 +19,10 @@ from shipstan.data.logs.codes import with_units_from_codes
 from shipstan.data.logs.intervals import read_intervals
 from shipstan.data.logs.options import LogOptions
 from shipstan.data.logs.reshaping import with_joined_units, with_kinds_stacked
-from shipstan.data.logs.rows import Rows, Times
-from shipstan.data.logs.selection import ages_within
+from shipstan.data.logs.rows import Rows, StrayError, Times
+from shipstan.data.logs.selection import Selection, ages_within
 from shipstan.data.logs.sifting import read_records
+from shipstan.data.logs.strays import Fault
 from shipstan.data.logs.summary import summarise
 from shipstan.data.logs.times import read_times
 from shipstan.data.logs.utilisation import find_clock
@@ -74,17 +75,31 @@ def read_log(
     if options.select:
         # Other units help to settle the layout, but a fault in their rows must not stop the rest.
         with suppress(InputError):
-            trial = replace(table, reading=deepcopy(table.reading))
-            return _read(trial, options, described, severities=severities, alone=False)
+            return _read(table, options, described, severities=severities, alone=False)
     return _read(table, options, described, severities=severities, alone=True)
 
 
 def _read(
     table: Table, options: LogOptions, described: dict[str, str], *, severities: bool, alone: bool
 ) -> EventLog:
-    records, selection = read_records(
-        table, options, list(described.values()), severities=severities, alone=alone
-    )
+    """Read the log, and again without any stray records that come to light, if they may go."""
+    known: list[Fault] = []
+    while True:
+        trial = replace(table, reading=deepcopy(table.reading))
+        records, selection = read_records(
+            trial, options, list(described.values()), known, severities=severities, alone=alone
+        )
+        try:
+            return _build(records, selection, described)
+        except StrayError as error:
+            if options.stray_rows != "drop":
+                raise InputError(str(error)) from None
+            rows = np.isin(np.arange(len(table)), selection.place[error.rows])
+            known.append(Fault(rows, error.cause))
+
+
+def _build(records: Rows, selection: Selection, described: dict[str, str]) -> EventLog:
+    table = records.table
     times, unit = read_times(records)
     _settle_events_at_zero(records, times)
     windows = find_windows(records, times, ages_within(records, times, selection))

@@ -14,8 +14,17 @@ from shipstan.data.files.tables import Table
 from shipstan.data.logs import kinds
 from shipstan.data.logs.columns.finder import Columns
 from shipstan.data.logs.options import LogOptions
+from shipstan.errors import InputError
 
 Mask = NDArray[np.bool_]
+
+
+class StrayError(InputError):
+    """A refusal of some records, without which the rest might be read."""
+
+    def __init__(self, message: str, rows: Mask, cause: str) -> None:
+        super().__init__(message)
+        self.rows, self.cause = rows, cause
 
 
 @dataclass
@@ -63,10 +72,18 @@ class Rows:
         return self.of_kind(kinds.START, kinds.COMMISSIONED)
 
     def refuse(self, wrong: Mask, cause: str) -> None:
-        """Raise for the first wrong record, if any. "{time}" stands for its time as written."""
-        if wrong.any():
-            index = int(np.argmax(wrong))
-            raise self.table.error(index, cause.replace("{time}", self.written(index)))
+        """Raise for the first wrong record, if any. "{time}" stands for its time as written.
+
+        If the cause names no option, the records can be left out as strays.
+        """
+        if not wrong.any():
+            return
+        index = int(np.argmax(wrong))
+        told = cause.replace("{time}", self.written(index))
+        if "--" in cause or wrong.all():
+            raise self.table.error(index, told)
+        remedy = f"{told}. To leave such rows out, give --stray-rows drop"
+        raise StrayError(str(self.table.error(index, remedy)), wrong, told)
 
     def written(self, index: int) -> str:
         """Return a record's time as the file has it."""

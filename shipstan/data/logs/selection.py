@@ -26,6 +26,8 @@ class Selection:
     #: The records that meet every condition, and those of the units that are kept.
     rows: Mask
     of_units: Mask
+    #: Where each record is in the whole table.
+    place: Codes
     #: The conditions that choose events, with the records that name something else.
     of_events: list[tuple[Mask, Mask]] = field(default_factory=list)
     #: The ranges of time or of dates.
@@ -37,6 +39,7 @@ class Selection:
         return Selection(
             self.rows[kept],
             self.of_units[kept],
+            self.place[kept],
             [(chosen[kept], others[kept]) for chosen, others in self.of_events],
             [replace(s, matches=s.matches[kept], values=s.values[kept]) for s in self.spans],
             {column: rows[kept] for column, rows in self.named.items()},
@@ -49,7 +52,9 @@ def select(table: Table, columns: Columns, options: LogOptions, marks: Mask) -> 
     A column that describes whole units, such as the ship or its class, chooses units. Any other,
     such as the component, chooses events: a unit that has none of them was still observed.
     """
-    selection = Selection(np.ones(len(table), bool), np.ones(len(table), bool))
+    selection = Selection(
+        np.ones(len(table), bool), np.ones(len(table), bool), np.arange(len(table))
+    )
     for name, value in options.select.items():
         choice = table.matching(name, value, options.date_order)
         unit, given = _codes(table, columns.unit), table.text(choice.column) != ""

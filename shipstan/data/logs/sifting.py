@@ -1,6 +1,7 @@
 """From a table to a log's records: what is left out, and what the rest say."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -24,11 +25,18 @@ from shipstan.errors import InputError
 
 
 def read_records(
-    whole: Table, options: LogOptions, covariates: Sequence[str], *, severities: bool, alone: bool
+    whole: Table,
+    options: LogOptions,
+    covariates: Sequence[str],
+    known: Sequence[strays.Fault],
+    *,
+    severities: bool,
+    alone: bool,
 ) -> tuple[Rows, Selection]:
     """Return the records that were done and can be read, and which of them are selected.
 
     The records of units that are not selected help to settle the layout, unless ``alone``.
+    ``known`` are the stray records that an earlier reading of the whole table came upon.
     """
     columns = choose_columns(whole, options, covariates)
     table = reshaping.with_units_filled(jobs.with_rows_completed(whole, columns), columns.unit)
@@ -53,7 +61,8 @@ def read_records(
     options = readings.judge(table, columns, options)
     describe(table, columns, options, [*covariates, hours])
     wanted = selection.rows | (marks & selection.of_units)
-    keep(~strays.find_strays(table, columns, options, wanted, marks))
+    known = [replace(fault, rows=fault.rows[selection.place]) for fault in known]
+    keep(~strays.find_strays(table, columns, options, wanted, marks, known))
     if unselected := int((~selection.rows & ~marks).sum()):
         table.reading.facts["Rows not selected"] = f"{unselected:,}"
     if columns.copies:

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -26,7 +26,9 @@ _YEAR = 365.25 * dates.DAY
 
 
 @dataclass(frozen=True)
-class _Fault:
+class Fault:
+    """Records that are stray for one reason."""
+
     rows: Mask
     #: What is wrong with the first such row. "{cell}" stands for its time as written.
     cause: str
@@ -35,13 +37,18 @@ class _Fault:
 
 
 def find_strays(
-    table: Table, columns: Columns, options: LogOptions, wanted: Mask, marks: Mask
+    table: Table,
+    columns: Columns,
+    options: LogOptions,
+    wanted: Mask,
+    marks: Mask,
+    known: Sequence[Fault],
 ) -> Mask:
     """Return the stray records, having refused any that are ``wanted`` unless told not to."""
-    found = list(_faults(table, columns, options, marks))
+    found = [*_faults(table, columns, options, marks), *known]
     found = [f for f in found if f.rows.any() and not (f.doubtful and options.stray_rows == "keep")]
     stray = np.any([fault.rows for fault in found], axis=0) if found else np.zeros(len(table), bool)
-    found = [_Fault(f.rows & wanted, f.cause, f.doubtful) for f in found if (f.rows & wanted).any()]
+    found = [Fault(f.rows & wanted, f.cause, f.doubtful) for f in found if (f.rows & wanted).any()]
     if found and (options.stray_rows != "drop" or stray.all()):
         raise _refusal(table, columns, found)
     if stray.any():
@@ -56,14 +63,14 @@ def find_strays(
     return stray
 
 
-def _cause(table: Table, columns: Columns, fault: _Fault) -> str:
+def _cause(table: Table, columns: Columns, fault: Fault) -> str:
     cell = table.text(columns.time)[np.argmax(fault.rows)]
     if cell in faults.CAUSES:
         return f"{columns.time!r} {faults.CAUSES[cell]}".rstrip(".")
     return fault.cause.replace("{cell!r}", repr(cell[:60])).replace("{cell}", cell[:60])
 
 
-def _refusal(table: Table, columns: Columns, found: list[_Fault]) -> InputError:
+def _refusal(table: Table, columns: Columns, found: list[Fault]) -> InputError:
     lines = []
     for fault in sorted(found, key=lambda fault: int(np.argmax(fault.rows))):
         others = table.rows[fault.rows][1:]
@@ -78,7 +85,7 @@ def _refusal(table: Table, columns: Columns, found: list[_Fault]) -> InputError:
     return InputError("\n".join(lines) + " " + remedy)
 
 
-def _faults(table: Table, columns: Columns, options: LogOptions, marks: Mask) -> Iterator[_Fault]:
+def _faults(table: Table, columns: Columns, options: LogOptions, marks: Mask) -> Iterator[Fault]:
     column = columns.time
     cells = table.date_text(column) if sort_of(table, column) == "date" else table.text(column)
     blank = cells == ""
@@ -90,23 +97,23 @@ def _faults(table: Table, columns: Columns, options: LogOptions, marks: Mask) ->
                 words
             )
             example = "2024-03-31 or 2024-03-31 14:00 +01:00"
-            yield _Fault(~readable & ~blank, f"{{cell!r}} is not a date such as {example}")
+            yield Fault(~readable & ~blank, f"{{cell!r}} is not a date such as {example}")
             if not (columns.start or columns.count):
                 yield from _far_dates(table, _rough_dates(cells, options, table), marks)
         elif sort_of(table, column) == "number":
             readable = _are_numbers(words)[codes]
-            yield _Fault(~readable & ~blank, f"{{cell!r}} in column {column!r} is not a number")
+            yield Fault(~readable & ~blank, f"{{cell!r}} in column {column!r} is not a number")
             value = np.array([numbers.parse(w.replace(",", "."), ".") for w in words])
-            yield _Fault(
+            yield Fault(
                 value[codes] < 0, "the time {cell} is negative, and ages count up from zero"
             )
             if headers.says_meter(column) and not (options.time_is or columns.count):
                 yield from _far_readings(table, column, marks)
         yield from _shifted(table, columns)
-    yield _Fault(blank, f"there is no time in {column!r}")
+    yield Fault(blank, f"there is no time in {column!r}")
     if columns.unit:
         nameless = (table.text(columns.unit) == "") & ~blank
-        yield _Fault(nameless, f"{columns.unit!r} is empty, so the row has no unit")
+        yield Fault(nameless, f"{columns.unit!r} is empty, so the row has no unit")
 
 
 def _are_numbers(words: np.ndarray) -> Mask:
@@ -127,11 +134,11 @@ def _rough_dates(cells: np.ndarray, options: LogOptions, table: Table) -> Floats
     return np.full(len(cells), np.nan)
 
 
-def _far_dates(table: Table, when: Floats, marks: Mask) -> Iterator[_Fault]:
+def _far_dates(table: Table, when: Floats, marks: Mask) -> Iterator[Fault]:
     """A mistyped year, or a system's 1900-01-01, would add years in which nothing went wrong."""
     future = ~marks & (when > time.time() + dates.DAY)
     if 4 * future.sum() < (~marks).sum():
-        yield _Fault(future, "{cell} is in the future, so the job cannot have been done", True)
+        yield Fault(future, "{cell} is in the future, so the job cannot have been done", True)
     days = np.unique(when[~np.isnan(when) & ~future])
     few = min(len(days) // 8, max(3, len(days) // 100))
     for skipped in range(few, 0, -1):
@@ -142,11 +149,11 @@ def _far_dates(table: Table, when: Floats, marks: Mask) -> Iterator[_Fault]:
             if gap > max(3 * _YEAR, 2 * np.ptp(core)):
                 far = ~marks & ~future & ((when < core[0]) | (when > core[-1]))
                 span = f"{dates.show(core[0])[:10]} to {dates.show(core[-1])[:10]}"
-                yield _Fault(far, f"{{cell}} is years from the other dates, {span}", True)
+                yield Fault(far, f"{{cell}} is years from the other dates, {span}", True)
                 return
 
 
-def _far_readings(table: Table, column: str, marks: Mask) -> Iterator[_Fault]:
+def _far_readings(table: Table, column: str, marks: Mask) -> Iterator[Fault]:
     """A digit too many, or a system's 999999, would add a lifetime in which nothing went wrong."""
     try:
         reading = np.nan_to_num(readable_numbers(table, column))
@@ -155,10 +162,10 @@ def _far_readings(table: Table, column: str, marks: Mask) -> Iterator[_Fault]:
     distinct = np.unique(reading)
     if len(distinct) >= 12 and distinct[-1] > 4 * distinct[-2]:
         cause = f"{{cell}} is far beyond the other readings, which reach {distinct[-2]:,.10g}"
-        yield _Fault((reading == distinct[-1]) & ~marks, cause, True)
+        yield Fault((reading == distinct[-1]) & ~marks, cause, True)
 
 
-def _shifted(table: Table, columns: Columns) -> Iterator[_Fault]:
+def _shifted(table: Table, columns: Columns) -> Iterator[Fault]:
     """Find rows on which a usual word of one column has slipped into the numbers beside it."""
     sorts = {name: sort_of(table, name) for name in table.columns[:200]}
     for left, right in pairwise(sorts):
@@ -180,4 +187,4 @@ def _shifted(table: Table, columns: Columns) -> Iterator[_Fault]:
                 cause = (
                     f"the cells seem shifted, as {word[:40]!r} is under {beside!r} and not {home!r}"
                 )
-                yield _Fault(slipped, cause, True)
+                yield Fault(slipped, cause, True)

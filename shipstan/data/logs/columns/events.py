@@ -148,8 +148,17 @@ def _rows_are_periods(finder: Finder, columns: Columns) -> bool:
     size = len(finder.table)
     if columns.start or finder.options.count_is:
         return True
-    name = columns.unit or finder.table.columns[0]
-    if (columns.unit or finder.sort(name) == "text") and len(finder.words(name)) == size > 1:
+    if (
+        finder.sort(columns.time) == "date"
+        and not columns.unit
+        and not headers.is_one_of(columns.time, headers.PERIOD)
+    ):
+        return False
+    names = [name for name in finder.free("text") if not says(name, r"remark|descr|comment|note")]
+    if any(
+        len(finder.words(n)) == size > 1
+        for n in ([columns.unit] if columns.unit else [*names, *filter(None, [columns.component])])
+    ):
         return True
     if headers.is_one_of(columns.time, (*CALENDAR, *headers.PERIOD, *headers.LENGTH)):
         unit = finder.factors(columns.unit)[0] if columns.unit else 0

@@ -53,7 +53,11 @@ def choose_times(finder: Finder, columns: Columns) -> None:
     time = finder.take(time or finder.peek(headers.LENGTH) or _column_of_dates(finder))
     if time is None:
         raise _no_time(finder)
-    if columns.start and np.array_equal(table.text(columns.start), table.text(time)):
+    if (
+        columns.start
+        and len(table) > 1
+        and np.array_equal(table.text(columns.start), table.text(time))
+    ):
         table.reading.assumptions.append(
             f"{columns.start!r} and {time!r} are the same on every row, so each row is an instant."
         )
