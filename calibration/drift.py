@@ -34,10 +34,6 @@ class Fixed(Layout):
     bands, periods, resolution, coarse, has_gaps = 8, 4, 0.0, False, True
     state_ends = STATE_ENDS / 4
 
-    @property
-    def tier(self) -> np.ndarray:
-        return np.zeros((self.records.units + 1, self.bands), int)
-
 
 def _size(scale: float, rng: np.random.Generator) -> float:
     while True:

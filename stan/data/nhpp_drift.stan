@@ -19,8 +19,7 @@
   int<lower=1> bands;                            // bands, and runs of them that one count covers
   matrix[bands, steps] walk_basis;
   vector<lower=0>[bands] band_events;            // stops in each band
-  // The repair effect has one value in each state: a range of time since the last stop. A quiet
-  // unit and a busy one may have states of their own.
+  // The repair effect has one value in each state: a range of time since the last stop.
   int<lower=1> bends;                            // number of its independent terms
   int<lower=1> states;                           // number of states
   matrix[states, bends] repair_basis;

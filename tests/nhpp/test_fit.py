@@ -35,7 +35,7 @@ def test_the_mission_table_follows_from_the_draws(one):
     for row in table.itertuples():
         assert row.chance == pytest.approx(chance(row.age, 500))
         assert chance(row.age, row.trusted_time) == pytest.approx(0.9)
-    assert f"{100 * table['chance'][0]:.1f}% chance of 500 hours" in one.headline()[0]
+    assert f"{100 * table['chance'][0]:.0f}% chance of 500 hours" in one.headline()[0]
 
 
 def test_the_answer_is_the_same_in_hours_and_in_weeks(one, one_log):

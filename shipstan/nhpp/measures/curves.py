@@ -38,7 +38,7 @@ class Curve(ABC):
 
     @property
     def size(self) -> tuple[int, ...]:
-        return tuple(self._arrays()[0].shape)
+        return tuple(self.arrays()[0].shape)
 
     def effective_age(self, age: ArrayLike, last_repair: ArrayLike) -> np.ndarray:
         """Return the age that sets the rate. A minimal repair leaves it as it was."""
@@ -54,10 +54,10 @@ class Curve(ABC):
     @staticmethod
     def join(curves: Sequence["Curve"]) -> "Curve":
         """Concatenate curves of one kind along their last axis."""
-        columns = zip(*(curve._arrays() for curve in curves), strict=True)
+        columns = zip(*(curve.arrays() for curve in curves), strict=True)
         return type(curves[0])(*(np.concatenate(column, axis=-1) for column in columns))
 
-    def _arrays(self) -> list[np.ndarray]:
+    def arrays(self) -> list[np.ndarray]:
         return [getattr(self, f.name) for f in fields(self)]
 
 

@@ -98,7 +98,7 @@ class Drifting(Process):
     def event_rate(self, time: ArrayLike) -> Any:
         row = as_times(time)
         step = 1e-5 * np.maximum(row, 1e-3 * self._band)
-        before, after = (self._sum(Part.expected, at) for at in (row, row + step))
+        before, after = np.split(self._sum(Part.expected, np.hstack([row, row + step])), 2, axis=1)
         return self._shaped(np.maximum(after - before, 0) / step, time)
 
     def count_law(self, time: float) -> CountLaw:
@@ -135,10 +135,11 @@ class Drifting(Process):
 
     def event_times(self, events: int) -> np.ndarray:
         """Return quantiles of the times of the next few events, shaped (sample, event)."""
-        light = self.thinned(300)
-        first = np.quantile(light.time_to_hazard(1e-3), 0.1, method="lower")
-        last = np.quantile(light.time_to_hazard(8.0 + 3 * events), 0.99, method="higher")
-        grid = np.geomspace(min(first, 1e90), np.clip(last, 2 * first, 1e100), 60)
+        light, wide = self.thinned(300), self._band * 4.0 ** np.arange(-14, 15)
+        hazard = light.hazard(wide[None])
+        first = wide[max(np.sum(-np.expm1(-hazard).mean(axis=0) < 2e-3) - 1, 0)]
+        last = wide[np.sum(np.quantile(hazard, 0.01, axis=0)[:-1] < 8 + 3 * events)]
+        grid = np.geomspace(first, max(last, 2 * first), 70)
         law, levels = light._law(grid[None]), (np.arange(2000) + 0.5) / 2000
         # The nth event comes within a time just when the count by then is at least n.
         reached = (1 - law.at_most(count).mean(axis=0) for count in range(events))

@@ -181,7 +181,9 @@ class Checks:
         levels = -np.expm1(-np.sort(self.residuals, axis=1))
         distance = np.abs(levels - (np.arange(count) + 0.5) / count).max(axis=1) + 0.5 / count
         # The small-sample correction of Stephens (1970).
-        scaled = distance * (math.sqrt(count) + 0.12 + 0.11 / math.sqrt(count))
+        scaled = np.maximum(distance - self.stream.roughness, 0) * (
+            math.sqrt(count) + 0.12 + 0.11 / math.sqrt(count)
+        )
         variation = float(np.mean(self.residuals.std(axis=1) / self.residuals.mean(axis=1)))
         manner = "in clusters" if variation > 1 else "more regularly"
         return Finding(

@@ -80,7 +80,7 @@ def _fit_drift(records: Records, plan: Plan, sampler: Sampler) -> Posterior:
     }
     raw = replace(raw, draws=raw.draws | levels)
     total = _in_log_units(raw, data.layout.stops, plan, sampler.rng("new unit"))
-    axes = {"walk": ["age_band"], "log_repair": ["tier", "repair_state"]}
+    axes = {"walk": ["age_band"], "log_repair": ["repair_state"]}
     total = replace(total, draws=total.draws | draws, dims=total.dims | axes)
     if records.components == 1:
         return total

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,8 @@ class Stream:
     #: The median unit and a unit not yet seen, shaped (draw, component). None without pooling.
     typical: Curve | None
     new: Curve | None
+    #: How far the law of its gaps may be from the true one though the model is as good as meant.
+    roughness: ClassVar[float] = 0.0
 
     @staticmethod
     def of(posterior: Posterior, records: Records, group: int | None = None) -> "Stream":

@@ -6,7 +6,7 @@ import numpy as np
 
 from shipstan.engine import Posterior
 from shipstan.nhpp.measures.curves import PowerLaw
-from shipstan.nhpp.model.drift.layout import MOST_BANDS, MOST_TIERS, Layout
+from shipstan.nhpp.model.drift.layout import MOST_BANDS, Layout
 from shipstan.nhpp.model.drift.shares import Division, Shares
 from shipstan.nhpp.model.drift.stan_data import DriftData
 
@@ -28,8 +28,6 @@ def departures(
     repair = raw["repair_terms"] @ data.repair.basis.T
     walk_mean = np.log(np.exp(walk) @ data.weights.sum(axis=1))
     overall = np.log(np.sum((np.exp(walk) @ data.weights) * np.exp(repair), axis=1))
-    repair = (repair - (overall - walk_mean)[:, None]).reshape(len(walk), layout.tiers, -1)
-    repair = repair[:, np.minimum(np.arange(MOST_TIERS), layout.tiers - 1)]
     batch, dispersion = _batches(layout, len(walk), rng)
     draws = {
         "common_drift": raw["walk_size"],
@@ -39,7 +37,7 @@ def departures(
         "events_per_stop": batch,
         "batch_dispersion": dispersion,
         "walk": np.repeat(walk - walk_mean[:, None], MOST_BANDS // layout.bands, axis=1),
-        "log_repair": repair * layout.has_gaps,
+        "log_repair": (repair - (overall - walk_mean)[:, None]) * layout.has_gaps,
     }
     return {name: raw.by_chain(values) for name, values in draws.items()}, overall + np.log(batch)
 

@@ -12,7 +12,7 @@ from shipstan.nhpp.measures.bunching import Gaps
 from shipstan.nhpp.measures.curves import PowerLaw
 from shipstan.nhpp.measures.process import thinning
 from shipstan.nhpp.measures.stops import Departures, State, Stops
-from shipstan.nhpp.model.drift.layout import MOST_BANDS, STATES, Layout
+from shipstan.nhpp.model.drift.layout import MOST_BANDS, Layout
 from shipstan.nhpp.model.drift.shares import Division, Shares
 from shipstan.nhpp.model.drift.stan_data import DriftData
 from shipstan.nhpp.model.records import Records
@@ -31,8 +31,6 @@ class Fitted:
     own: PowerLaw
     new: PowerLaw
     shares: Shares | None
-    #: The repair effect, shaped (draw, tier, state). ``departures`` gets one tier's.
-    repairs: np.ndarray
     #: Sets the random numbers of the future apart from those of other fits.
     seed: int
 
@@ -50,7 +48,6 @@ class Fitted:
         layout = Layout(records, pooled)
         walk, size = read("walk")[:, :: MOST_BANDS // layout.bands], read("common_drift")[:, 0]
         starts, walk = Departures.ahead(layout.edges, walk, size, np.random.default_rng([0, seed]))
-        repairs = np.exp(read("log_repair")).reshape(len(walk), -1, STATES)[:, : layout.tiers]
         departures = Departures(
             starts=starts,
             past=layout.bands,
@@ -60,7 +57,7 @@ class Fitted:
             walk=walk,
             drift_size=read("unit_drift")[:, 0],
             persistence=read("unit_drift_persistence")[:, 0],
-            repair=repairs[:, -1],
+            repair=np.exp(read("log_repair")),
             batch=batch[:, 0],
             batch_dispersion=read("batch_dispersion")[:, 0],
         )
@@ -71,7 +68,7 @@ class Fitted:
                 Division(records, pooled), read("share_level"), read("share_slope"), spread
             )
         new = stops("" if pooled else "new_")
-        return Fitted(DriftData(layout), departures, stops(""), new, shares, repairs, seed)
+        return Fitted(DriftData(layout), departures, stops(""), new, shares, seed)
 
     @property
     def layout(self) -> Layout:
@@ -79,12 +76,7 @@ class Fitted:
 
     def __getitem__(self, draws: Any) -> "Fitted":
         arrays = {n: getattr(self, n) for n in ("departures", "own", "new", "shares")}
-        kept = {name: each and each[draws] for name, each in arrays.items()}
-        return replace(self, repairs=self.repairs[draws], **kept)
-
-    def tier(self, unit: int | None, age: np.ndarray | float) -> np.ndarray:
-        """Return the tier of a unit, or of a new one, at some ages."""
-        return self.layout.tier[-1 if unit is None else unit, self.layout.band_of(np.asarray(age))]
+        return replace(self, **{name: each and each[draws] for name, each in arrays.items()})
 
     def stops(self, unit: int | None, age: float) -> Stops:
         """Return what lies ahead of a unit, or of a new one.
@@ -98,9 +90,8 @@ class Fitted:
             if unit is not None and age >= self.layout.records.ends[unit]:
                 since = self.layout.since(np.array([unit]), np.array([age]), inclusive=True)[0]
                 state, pace = self.state(unit), self._pace(unit)
-            fleet = replace(self.departures, repair=self.repairs[:, self.tier(unit, age)])
             self._kept[unit, age] = Stops(
-                fleet, self.curve(unit), age, float(since), state, self._seed(unit), pace
+                self.departures, self.curve(unit), age, float(since), state, self._seed(unit), pace
             )
         return self._kept[unit, age]
 
@@ -124,7 +115,7 @@ class Fitted:
         fleet, pieces = self.departures, self.data.of_unit(unit)
         expected = self.curve(unit).between(pieces.start, pieces.end - pieces.start)
         expected *= np.exp(fleet.walk[:, : fleet.past] @ pieces.bands.T)
-        expected *= self.repairs.reshape(len(expected), -1) @ pieces.states.T
+        expected *= fleet.repair @ pieces.states.T
         cells = np.eye(pieces.period.max() + 1)[pieces.period]
         rho, variance = fleet.persistence, fleet.drift_size**2 + 1e-6
         centre, spread, rng = np.ones(len(rho)), variance, np.random.default_rng([2, unit])
@@ -161,7 +152,7 @@ class Fitted:
         light = self[thinning(self.own.size[0], 50)]
         length = (pieces.end - pieces.start)[recent]
         base = light.rates(unit, band[recent]).between(pieces.start[recent], length)
-        gaps = Gaps(light.departures.state_ends, light.repairs[:, self.tier(unit, pieces.end[-1])])
+        gaps = Gaps(light.departures.state_ends, light.departures.repair)
         return gaps.pace(base.sum(1)[:, None], length.sum()[None, None], pieces.stops[recent].sum())
 
     @cached_property

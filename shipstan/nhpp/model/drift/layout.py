@@ -18,10 +18,6 @@ MOST_BANDS = 16
 STATE_ENDS = 2.0 ** np.array([-10, -8, -6, -4, -2, -1, 0, 1, 2])
 STATES = len(STATE_ENDS) + 2
 UNKNOWN = STATES - 1
-#: A repair adds more, in proportion, where stops are rare. So with this many stops the repair effect
-#: may differ between tiers, which end at these multiples of the fleet's mean rate.
-TIER_ENDS, _STOPS_FOR_TIERS = (0.5, 2.0), 100
-MOST_TIERS = len(TIER_ENDS) + 1
 #: Steps of a log's resolution may differ by this share, as months do.
 _SLACK = 0.12
 _FEWEST_GAPS = 5
@@ -153,31 +149,7 @@ class Layout:
 
     @cached_property
     def state_of_stop(self) -> np.ndarray:
-        """The state in which each stop came, numbered through the tiers."""
-        tier = self.tier[self.pieces["unit"], self.pieces["band"]][self.piece_of_stop]
-        return tier * STATES + self.state_at_stop(self._gaps)
-
-    @cached_property
-    def tiers(self) -> int:
-        return int(self.tier.max()) + 1
-
-    @cached_property
-    def tier(self) -> np.ndarray:
-        """How busy each unit was in each band, roughly. The last row is for a new unit."""
-        pieces, size = self.pieces, (self.records.units + 1, self.bands)
-        if not self.has_gaps or self.stops.total < _STOPS_FOR_TIERS:
-            return np.zeros(size, int)
-        unit, band = pieces["unit"].to_numpy(), pieces["band"].to_numpy()
-        seen = np.bincount(self.piece_of_stop, minlength=len(pieces))
-        even = (pieces["end"] - pieces["start"]) * self.stops.total / self.records.exposure.sum()
-        by_band = (np.bincount(band, seen, size[1]) + 5) / (np.bincount(band, even, size[1]) + 5)
-        usual = np.bincount(unit, even * by_band[band], size[0])
-        by_unit = (np.bincount(unit, seen, size[0]) + 5) / (usual + 5)
-        tier = np.searchsorted(
-            TIER_ENDS, np.outer(by_unit if not self.pooled else np.ones(size[0]), by_band)
-        )
-        used = tier[unit, band]
-        return np.clip(tier, used.min(), used.max()) - used.min()
+        return self.state_at_stop(self._gaps)
 
     def watching(self, records: Records) -> "Layout":
         """Return a layout that finds the time since the last stop in longer records."""

@@ -20,19 +20,17 @@ def walk_basis(bands: int) -> np.ndarray:
     return walk - walk.mean(axis=0)
 
 
-def repair_basis(tiers: int = 1) -> np.ndarray:
+def repair_basis() -> np.ndarray:
     """Return a line and a random walk in log time since the last stop, as (state, term).
 
     Each moves by 1 when that time grows fourfold. Both are zero just short of the typical gap,
-    and where the last stop is not known. From one tier to the next the curve changes by another such.
+    and where the last stop is not known.
     """
     ends = np.log(STATE_ENDS) / np.log(4)
     middles = np.r_[ends[0] - 0.5, (ends[:-1] + ends[1:]) / 2, ends[-1] + 0.5]
     walk = np.tri(len(middles), len(ends), -1) * np.sqrt(np.diff(middles))
     curves = np.column_stack([middles, walk])
-    curves = np.vstack([curves - curves[np.searchsorted(STATE_ENDS, 1)], np.zeros(len(middles))])
-    changes = np.tri(tiers, tiers - 1, -1)
-    return np.kron(np.column_stack([np.ones(tiers), changes - changes.mean(axis=0)]), curves)
+    return np.vstack([curves - curves[np.searchsorted(STATE_ENDS, 1)], np.zeros(len(middles))])
 
 
 class Pieces(NamedTuple):
@@ -67,7 +65,7 @@ class DriftData:
             "walk_basis": rows @ walk.basis,
             "band_events": np.bincount(pieces["row"], pieces["events"], len(rows)),
             "bends": repair.basis.shape[1],
-            "states": len(repair.basis),
+            "states": STATES,
             "repair_basis": repair.basis,
             "state_events": self._state_events,
             "pieces": len(pieces),
@@ -122,8 +120,7 @@ class DriftData:
 
     @cached_property
     def repair(self) -> "Terms":
-        basis = repair_basis(self.layout.tiers)
-        return Terms.of(basis, np.eye(len(basis)), self._state_events, self._pilot[1])
+        return Terms.of(repair_basis(), np.eye(STATES), self._state_events, self._pilot[1])
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -138,10 +135,7 @@ class DriftData:
 
     @cached_property
     def _state_events(self) -> np.ndarray:
-        layout = self.layout
-        return np.bincount(
-            layout.state_of_stop, layout.stops.events["count"], layout.tiers * STATES
-        )
+        return np.bincount(self.layout.state_of_stop, self.layout.stops.events["count"], STATES)
 
     @cached_property
     def _merged(self) -> tuple[pd.DataFrame, np.ndarray]:
@@ -152,9 +146,7 @@ class DriftData:
         keys = pieces[["period", "start", "end"]].assign(
             member=pieces["unit"] * (not layout.pooled), row=layout.band_shares[1]
         )
-        tier = np.eye(layout.tiers)[layout.tier[pieces["unit"], pieces["band"]]]
-        states = tier[:, :, None] * layout.state_shares(pieces, self.shape)[:, None]
-        values = np.column_stack([counts, states.reshape(len(pieces), -1)])
+        values = np.column_stack([counts, layout.state_shares(pieces, self.shape)])
         by = [keys[name] for name in ("member", "period", "start", "end", "row")]
         summed = pd.DataFrame(values).groupby(by).sum()
         merged = summed.index.to_frame(index=False).assign(events=summed[0].to_numpy())
@@ -180,7 +172,7 @@ class DriftData:
         """The stops expected in each piece but for the walk, and in each state but for repairs."""
         pieces = self._pieces
         exposure = self._exposure * (pieces["events"].sum() + 0.5) / self._exposure.sum()
-        walk, repair = np.ones(len(pieces)), np.ones(exposure.shape[1])
+        unit, walk, repair = np.ones(len(pieces)), np.ones(len(pieces)), np.ones(STATES)
 
         def factor(column: str, expected: np.ndarray) -> np.ndarray:
             group = pieces[column].to_numpy()

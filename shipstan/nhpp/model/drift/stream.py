@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, cast
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,8 @@ class DriftStream(Stream):
 
     #: One fit, or one for each unit if they were fitted apart.
     fits: Sequence[Fitted] = ()
+    # The repair effect goes in steps, which thousands of gaps would detect.
+    roughness: ClassVar[float] = 0.05
 
     @staticmethod
     def read(
@@ -42,7 +44,8 @@ class DriftStream(Stream):
             return values.reshape(len(values), -1)
 
         # Seeded by the records, so that streams which count the same events agree exactly.
-        seed = zlib.crc32(np.unique(records.events["time"]).astype("<f4").tobytes()[:400]) % 2**20
+        stops = records.events.drop_duplicates(["unit", "time"])
+        seed = zlib.crc32(stops["unit"].to_numpy().astype("<i8").tobytes()) % 2**20
         if "unit" in posterior.axes(f"{prefix}walk"):
             units = range(records.units)
             fits = [Fitted.of(partial(read, u), records.of_unit(u), seed + u) for u in units]
@@ -153,16 +156,15 @@ class DriftStream(Stream):
 
     def expected(self, spans: pd.DataFrame) -> Iterator[tuple[Any, np.ndarray]]:
         """Yield the stops expected in each span. Only counted intervals may overlap."""
-        unit, start, end = (spans[name].to_numpy() for name in ("unit", "start", "end"))
+        start, end = (spans[edge].to_numpy() for edge in ("start", "end"))
         states: dict[int, np.ndarray] = {}
         for rows, fit, watched, curve in self._bands(spans["unit"], (start + end) / 2):
             if id(fit) not in states:
                 own = spans if len(self.fits) == 1 else spans.assign(unit=0)
-                mine = (unit == unit[rows[0]]) | (len(self.fits) == 1)
+                mine = (spans["unit"] == spans["unit"].iloc[rows[0]]) | (len(self.fits) == 1)
                 states = {id(fit): np.zeros((len(spans), fit.departures.repair.shape[1]))}
                 states[id(fit)][mine] = watched.state_shares(own[mine], fit.data.shape)
-            tier = fit.tier(self._fit_of(unit[rows[0]])[1], (start + end)[rows] / 2)
-            repair = (fit.repairs @ states[id(fit)][rows].T)[:, tier, np.arange(len(rows))]
+            repair = fit.departures.repair @ states[id(fit)][rows].T
             yield rows, curve.between(start[rows], end[rows] - start[rows]) * repair
 
     def log_rates(self, events: pd.DataFrame) -> Iterator[tuple[Any, np.ndarray]]:
@@ -170,8 +172,7 @@ class DriftStream(Stream):
         unit, age = events["unit"].to_numpy() * (len(self.fits) == 1), events["time"].to_numpy()
         for rows, fit, watched, curve in self._bands(events["unit"], age):
             state = watched.state_at_stop(watched.since(unit[rows], age[rows], inclusive=False))
-            tier = fit.tier(unit[rows[0]], age[rows])
-            yield rows, curve.log_rate(age[rows]) + np.log(fit.repairs[:, tier, state])
+            yield rows, curve.log_rate(age[rows]) + np.log(fit.departures.repair[:, state])
 
     def _bands(
         self, units: pd.Series, age: np.ndarray
