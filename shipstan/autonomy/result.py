@@ -76,6 +76,7 @@ class Result(LogResult[Options]):
                 "but not recorded, the degrees that count it look safer than they are."
             )
             cautions.append(Caution(text, 50))
+        cautions += wording.silent_units(self._prognosis, self.data)
         if not self.options.joint:
             cautions.append(
                 "Each degree was fitted separately, as in the papers, so a higher degree can look "
@@ -116,7 +117,7 @@ def _degrees(options: Options) -> Section:
     ]
     if options.joint:
         text.append(
-            "Each kind of interruption is one process, and a degree is the sum of those that it "
+            "Each kind of interruption is one process, and a degree joins those that it "
             "counts. So in no draw is a higher degree safer than a lower one. The parameters "
             "listed under AD1 to AD4 belong to separate pooled fits, which are shown for "
             "comparison and play no part in the answer."

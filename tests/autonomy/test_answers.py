@@ -144,3 +144,10 @@ def test_the_mtbf_at_a_constant_rate_is_the_time_over_the_events(cases):
     assert mtbf == pytest.approx(80_000 / 54.5, rel=0.03)
     assert f"is {estimate(mtbf)} running hours" in " ".join(result.headline())
     assert "Counted: 54 events (breakdown 54) on 4 units in 80,000 running hours." in str(result)
+
+
+def test_a_ship_that_never_records_checks_is_pointed_out(cases):
+    log = pd.read_csv(cases / "answers" / "scheduled.csv")
+    lacking = log.isin(["Cygnus"]).any(axis=1) & log.isin(["Inspection"]).any(axis=1)
+    result = autonomy.fit(log[~lacking], timetables="recognise", **STEADY)
+    assert "No check is recorded on Cygnus" in str(result)

@@ -71,6 +71,8 @@ def test_a_log_in_which_nothing_happened_is_judged_as_one_process(cases):
     assert (row["group"], row["verdict"]) == ("AD4", "yes")
     assert row["chance"] == pytest.approx((6000 / 6500) ** 0.5, abs=0.025)
     assert "no job of any kind was needed" in str(result)
+    trusted = result.with_options(risk=0.2).mission.query("age > 0")["trusted_time"]
+    assert trusted.is_monotonic_decreasing and trusted.max() <= 6000
 
 
 @pytest.mark.slow

@@ -1,14 +1,18 @@
 """The degrees' answer in plain words."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 import pandas as pd
 
 from shipstan.autonomy.limit_state import WORDS
+from shipstan.data.files.bounds import list_some
 from shipstan.nhpp.model.prognosis import Prognosis
 from shipstan.nhpp.report import wording
 from shipstan.nhpp.report.forecast_tables import NO, UNJUDGED
-from shipstan.output import chance, estimate
+from shipstan.output import Caution, chance, estimate
+
+#: A unit is pointed out if it has none of a kind of which it was expected to have this many.
+_MISSED = 10
 
 
 def degrees(
@@ -73,3 +77,19 @@ def what_to_record(prognosis: Prognosis) -> Iterator[str]:
             f"{wording.listed(absent)} jobs to the log, or state planned ones with --schedule. If "
             f"they are recorded and there were none, give --recorded {','.join(absent)}."
         )
+
+
+def silent_units(prognosis: Prognosis, data: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    """Point out units that never record a kind of job which the others often do."""
+    windows, stated = data["windows"], prognosis.timetable.table
+    observed = (windows["end"] - windows["start"]).groupby(windows["unit"]).sum()
+    for kind, events in data["events"].query("kind != 'failure'").groupby("kind"):
+        having = observed.index.isin([*events["unit"], *stated["unit"][stated["kind"] == kind]])
+        expected = observed[~having] * events["count"].sum() / observed[having].sum()
+        if names := list(expected.index[expected > _MISSED]):
+            yield Caution(
+                f"No {kind} is recorded on {list_some(names)}, though often on the other units. "
+                "If such work is done there, the degrees that count it look safer than they are: "
+                f"add it to the log, or state it with --schedule {kind}=INTERVAL.",
+                50,
+            )

@@ -130,7 +130,7 @@ def _from_option(fitted: dict[str, str], units: set[str]) -> Iterator[_Entry]:
 
 
 def _from_file(path: str) -> tuple[list[_Entry], InputFile]:
-    table = read_table(path, TableOptions())
+    table = read_table(path, TableOptions.parse({}))
     unit, component = (table.find(_HEADERS[name]) for name in ("unit", "component"))
     if unit is None or component is None:
         raise InputError(

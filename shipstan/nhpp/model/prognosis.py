@@ -215,9 +215,12 @@ class Prognosis:
 
     def trusted_time(self, group: str, subject: Subject) -> float:
         """Return how long a subject is trusted to have no random event."""
-        if self.is_boundless(group, subject):
-            return self.quiet_time(group, subject) * self._vouched_share
-        return self._by_model(group, subject)
+        if not self.is_boundless(group, subject):
+            return self._by_model(group, subject)
+        # A group is trusted no less than one that counts its events and more.
+        wider = [name for name, each in self.groups.items() if {*each} > {*self.groups[group]}]
+        vouched = self.quiet_time(group, subject) * self._vouched_share
+        return max([vouched, *(self.trusted_time(name, subject) for name in wider)])
 
     def is_boundless(self, group: str, subject: Subject) -> bool:
         """Whether the fitted rate dies away, and so promises more than all the records span."""

@@ -13,7 +13,7 @@ from shipstan.nhpp.report import wording
 from shipstan.nhpp.timetables import with_jobs
 from shipstan.output import Answer, Guard, Row
 
-_DIES_AWAY = "the fitted rate dies away, which the records cannot show"
+_DIES_AWAY = "the records are too short to vouch for so long a quiet time"
 
 
 def of(prognosis: Prognosis, mission: pd.DataFrame, counted: str, actions: Sequence[str]) -> Answer:

@@ -71,11 +71,13 @@ def boundless(prognosis: Prognosis) -> Iterator[str]:
     if cut:
         names = list_some(list(dict.fromkeys(subject.name for _, subject in cut)))
         whose = f" for {names}" * (len(prognosis.units) > 1)
+        groups = list(dict.fromkeys(group for group, _ in cut))
+        whose += f" at {listed(groups)}" * (groups != ["all"])
         yield Caution(
-            f"The fitted rate dies away{whose}, so the model promises more quiet time than all "
-            "the records span. The trusted time is instead what "
+            f"The model promises more quiet time{whose} than all the records span, as when a "
+            "fitted rate dies away. The trusted time is instead what "
             f"{span(prognosis, prognosis.quiet_time(*cut[0]))} without an event support at a "
-            "constant rate, and a longer mission cannot be judged. Try another --intensity.",
+            "constant rate, and a longer mission cannot be judged.",
             20,
         )
 
