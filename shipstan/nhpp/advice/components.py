@@ -11,17 +11,17 @@ from shipstan.nhpp.measures import predictive
 from shipstan.nhpp.model.prognosis import Prognosis, Subject
 from shipstan.output.summaries import central, limits
 
-_MOST_FIXED = 5
+_MOST_FIXED, _FIX_DRAWS = 5, 500
 #: The chances of ranks are given for so many components, and so many ranks.
 MOST_RANKED = 50
-#: Draws times units times components that the tables may use, and the fewest draws to keep.
-_WORK, _FEWEST_DRAWS = 1_200_000, 400
+#: The draws that the tables use, up to each number of groups times units times components.
+_DRAWS = {100: 4000, 1000: 1000, 4000: 500, np.inf: 250}
 
 
 def affordable(prognosis: Prognosis) -> Prognosis:
     """Return the prognosis with as many draws as a table of every unit and component can bear."""
     cells = len(prognosis.subjects) * max(1, len(prognosis.components)) * len(prognosis.groups)
-    return prognosis.thinned(max(_FEWEST_DRAWS, _WORK // cells))
+    return prognosis.lighter(next(draws for most, draws in _DRAWS.items() if cells <= most))
 
 
 @dataclass(frozen=True)
@@ -97,13 +97,18 @@ class Components:
         """Return the answer for random events, without those of the worst ``count`` components."""
         prognosis = self.prognosis
         options, mission = prognosis.options, prognosis.periods.mission
-        rest = prognosis.process(group, subject, found.parts[count:].tolist() if count else None)
+        parts = found.parts[count:].tolist() if count else None
+        rest = prognosis.process(group, subject, parts)
         health = np.full(1, np.nan) if mission is None else rest.health_index(mission)
         trusted = prognosis.trusted_time(group, subject)
         if count:
             # What is left may die away with age. It is then trusted no further than it was seen.
             seen = float(next(iter(prognosis.streams.values())).records.exposure.sum())
-            trusted = min(predictive.trusted_time(rest, options.risk), max(seen, trusted))
+            # The gain is worked out from fewer draws, whose error mostly cancels in the ratio.
+            light = prognosis.lighter(_FIX_DRAWS)
+            longer = predictive.trusted_time(light.process(group, subject, parts), options.risk)
+            gain = max(1, longer / light.trusted_time(group, subject))
+            trusted = min(trusted * gain, max(seen, trusted))
         latest = self._names[found.parts[count - 1]] if count else "(none)"
         return (
             subject.labels(group)

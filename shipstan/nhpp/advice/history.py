@@ -44,7 +44,7 @@ def remaining_life(prognosis: Prognosis, lifetimes: pd.DataFrame) -> pd.DataFram
             mttf = rul = np.nan
         last = prognosis.horizon(subject) if np.isnan(mttf) else 2 * max(mttf, mttf - rul)
         times = np.linspace(0, last, _POINTS)
-        health = prognosis.outlook(group, subject).thinned(_DRAWS).health_index(times)
+        health = prognosis.lighter(_DRAWS).outlook(group, subject).health_index(times)
         lower, median, upper = central(health, prognosis.options.interval)
         marks = {"start": mttf - rul, "mttf": mttf, "rul": rul}
         curve = {"time": times, "lower": lower, "median": median, "upper": upper}

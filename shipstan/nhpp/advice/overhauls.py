@@ -85,7 +85,7 @@ def table(prognosis: Prognosis, kinds: Sequence[str]) -> pd.DataFrame:
     if _costed_events(prognosis, kinds, prices) < FEWEST_EVENTS and not options.shape_prior:
         untold = {"group": "all", "unit": [s.name for s in subjects], "advice": CANNOT_BE_TOLD}
         return pd.DataFrame(untold).reindex(columns=_COLUMNS)
-    light, rows = prognosis.thinned(prognosis.affordable(subjects)), []
+    light, rows = prognosis.lighter(prognosis.affordable(subjects)), []
     for subject in subjects:
         best = cheapest(_costs(light, subject, kinds, prices), options.overhaul_cost, oldest)
         row = {"group": "all", "unit": subject.name, "wear_out": best.wear_out}

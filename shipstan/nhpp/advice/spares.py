@@ -83,9 +83,11 @@ class Spares:
         return names | dict(zip(columns, [*stacked, float(chance)], strict=True))
 
     def _in_all(self, subject: Subject) -> CountLaw:
-        process = self._light.sum_of(self._streams, subject, kinds=self._repairs)
-        planned = self.prognosis.jobs(subject, self._repairs).within(self._voyage)
-        return process.count_law(self._voyage).plus(int(planned))
+        if subject not in self._totals:
+            process = self._light.sum_of(self._streams, subject, kinds=self._repairs)
+            planned = self.prognosis.jobs(subject, self._repairs).within(self._voyage)
+            self._totals[subject] = process.count_law(self._voyage).plus(int(planned))
+        return self._totals[subject]
 
     def _by_component(self, subject: Subject) -> CountLaw:
         law = self._light.by_component(self._streams, subject, self._voyage, kinds=self._repairs)
@@ -111,6 +113,10 @@ class Spares:
     @cached_property
     def _streams(self) -> Sequence[str]:
         return repairs.streams_for(self.prognosis, self._repairs)
+
+    @cached_property
+    def _totals(self) -> dict[Subject, CountLaw]:
+        return {}
 
     @cached_property
     def _places(self) -> pd.Index:

@@ -29,7 +29,7 @@ def limiting_component(components: Components, group: str, subject: Subject) -> 
         level = 1 - prognosis.options.risk
         before, after = (chance(row["chance"], beside=level) for row in (now, fixed))
         gain, apart = f"the chance would rise from {before} to {after}", jobs.within(mission)
-        gain = f"the chance would stay at about {before}" if before == after else gain
+        gain = f"the chance would still be {before}" if before == after else gain
     else:
         gain = f"the trusted time would rise to {span(prognosis, fixed['trusted_time'])}"
         apart = jobs.first < fixed["trusted_time"]
@@ -150,7 +150,7 @@ def ways_within_risk(prognosis: Prognosis, group: str, subject: Subject) -> Iter
     elif found.verdict == trials.CANNOT_BE_TOLD and found.length:
         yield (
             f"Even a sea trial of {span(prognosis, _rough(found.length))} with no unplanned event "
-            f"would give {mission} a chance of only {chance(found.chance_after, beside=level)}. "
+            f"would leave the chance of {mission} at {chance(found.chance_after, beside=level)}. "
             f"The chance of so quiet a trial is {chance(found.chance_quiet)}."
         )
 
