@@ -149,8 +149,9 @@ def ways_within_risk(prognosis: Prognosis, group: str, subject: Subject) -> Iter
         )
     elif found.verdict == trials.CANNOT_BE_TOLD and found.length:
         yield (
-            f"Even a sea trial of {span(prognosis, _rough(found.length))} with no unplanned event "
-            f"would leave the chance of {mission} at {chance(found.chance_after, beside=level)}. "
+            f"A sea trial of {span(prognosis, _rough(found.length))} with no unplanned event is not "
+            f"enough: {mission} would then have a chance of "
+            f"{chance(found.chance_after, beside=level)}. "
             f"The chance of so quiet a trial is {chance(found.chance_quiet)}."
         )
 
