@@ -149,8 +149,8 @@ def ways_within_risk(prognosis: Prognosis, group: str, subject: Subject) -> Iter
         )
     elif found.verdict == trials.CANNOT_BE_TOLD and found.length:
         yield (
-            f"A sea trial of {span(prognosis, _rough(found.length))} with no unplanned event is not "
-            f"enough: {mission} would then have a chance of "
+            f"A sea trial of {span(prognosis, _rough(found.length))} with no unplanned event is "
+            f"not enough: {mission} would then have a chance of "
             f"{chance(found.chance_after, beside=level)}. "
             f"The chance of so quiet a trial is {chance(found.chance_quiet)}."
         )
