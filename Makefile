@@ -8,7 +8,7 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n au
 PIN := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
 	--no-annotate --custom-compile-command "make pin"
 
-.PHONY: help fit-all test test-slow test-install test-lowest lint calibrate bench navy pin
+.PHONY: help fit-all test test-slow test-install test-lowest lint calibrate bench navy docs pin
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
@@ -44,6 +44,10 @@ bench: $(VENV)/installed-dev ## Measure speed and memory beside the peers
 
 navy: $(VENV)/installed-dev ## Repeat the navy study on the files in DATA=folder
 	$(BIN)/python -m benchmarks.navy $(DATA) --out results/navy
+
+docs: $(VENV)/installed ## Write the API reference and the studies' schema
+	$(BIN)/python docs/make_api.py
+	$(BIN)/python -m shipstan schema > docs/study.schema.json
 
 pin: $(VENV)/pyvenv.cfg ## Update the pinned versions from pyproject.toml; UPGRADE=1 raises them
 	$(PIP) uv

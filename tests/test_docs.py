@@ -1,6 +1,7 @@
 """Run the examples in the manual: each page's python and console blocks, in order."""
 
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -60,3 +61,8 @@ def test_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```|`[^`]*`", "", text_of(page), flags=re.DOTALL)
     targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_api_reference_is_what_the_docstrings_say():
+    made = runpy.run_path(str(ROOT / "docs" / "make_api.py"))["page"]()
+    assert made == text_of(ROOT / "docs" / "api.md"), "Run `make docs`."

@@ -12,7 +12,7 @@ from shipstan.output import warn_if_unconverged
 
 
 def fit(data: Source, **options: Any) -> Result:
-    """Fit a non-homogeneous Poisson process (NHPP) to a log, given as a path or a DataFrame.
+    """Fit a process of recurrent events (the NHPP) to a log, given as a path or a DataFrame.
 
     Every record but ``start`` and ``end`` is an event. The keywords are the fields of
     ``Options``, such as ``prior``, ``pooling``, ``time_unit`` and ``mission``, and the sampler's
