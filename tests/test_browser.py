@@ -60,7 +60,8 @@ def browser():
 def write_index(folder):
     rows = [f"{ship},{age}" for ship in (HOSTILE, "x" * 90) for age in range(100, 2000, 150)]
     (folder / "log.csv").write_text("\n".join(["ship,hours", *rows]), encoding="utf-8")
-    (folder / "ships.yaml").write_text("{analysis: nhpp, data: log.csv, split_by: ship}")
+    study = "{analysis: nhpp, data: log.csv, split_by: ship, options: {intensity: power-law}}"
+    (folder / "ships.yaml").write_text(study)
     words = ["run", str(folder / "ships.yaml"), "--out", str(folder), "--no-figures", "--jobs", "1"]
     done = CliRunner().invoke(main, words, catch_exceptions=False)
     assert done.exit_code == 0, done.output

@@ -19,7 +19,7 @@ _ESTIMATE_WORDS = {*_SUMMARIES, "trusted", "mttf", "mtbf", "rul", "wait", "plug"
 def layout(table: pd.DataFrame, most: int | None = _MOST_ROWS) -> dict[str, Any]:
     """Return the first rows as one grid, or as several if the table is wide."""
     shown = table if most is None else table.head(most)
-    columns = [
+    columns: list[dict[str, Any]] = [
         {
             "header": str(name).replace("_", " "),
             "numeric": values.dtype.kind in "iuf",
@@ -48,7 +48,9 @@ def _are_chances(table: pd.DataFrame, name: Any) -> list[bool]:
         return [False] * len(table)
     if name in _SUMMARIES and "quantity" in table:
         return [*table["quantity"].astype(str).str.contains("chance") & values.between(0, 1)]
-    beside = name in _SUMMARIES and not {"chance", "chance_of"}.isdisjoint(table.columns)
+    before = [str(n) for n in table.columns[: table.columns.get_loc(name)] if n not in _SUMMARIES]
+    follows = any(last.startswith("chance_") for last in before[-1:])
+    beside = name in _SUMMARIES and (follows or "chance" in table or "chance_of" in table)
     named = beside or not _CHANCE_WORDS.isdisjoint(str(name).split("_"))
     return [named and bool(values.dropna().between(0, 1).all())] * len(table)
 

@@ -132,3 +132,13 @@ def test_a_wide_table_is_split_and_each_part_says_which_row_is_which():
     grids = layout(pd.DataFrame([range(22)], columns=names))["grids"]
     headers = [[column["header"] for column in grid] for grid in grids]
     assert headers == [names[:13], names[:3] + names[13:]]
+
+
+def test_the_limits_of_a_chance_are_written_as_chances():
+    table = pd.DataFrame([{"chance_lost": 0.11, "lower": 0.0316, "wait": 0.5, "upper": 0.6}])
+    assert [column["cells"][0] for column in layout(table)["grids"][0]] == [
+        "11%",
+        "3%",
+        "0.5",
+        "0.6",
+    ]

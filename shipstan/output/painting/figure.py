@@ -191,7 +191,7 @@ def _scale(
 ) -> dict[str, Any]:
     if aesthetic in ALONG and kind in _AXES and not args:
         listed = isinstance(keywords.get("labels"), list | tuple)
-        if listed and kind != "discrete" and not np.ndim(keywords.get("breaks")):
+        if listed and kind != "discrete" and not np.ndim(keywords.get("breaks", 0)):
             raise Unsupported("labels for breaks that are not given")
         allowed = {"labels"} if kind == "discrete" else {"labels", "limits", "breaks", "expand"}
         return _only(keywords, {*allowed, "name"}) | {"kind": kind}

@@ -116,7 +116,7 @@ def _strokes(x: Any, y: Any, xend: Any, yend: Any) -> tuple[np.ndarray, np.ndarr
 def _ribbon(
     canvas: Canvas, frame: Frame, own: Values, looks: dict[str, Any], settings: dict[str, Any]
 ) -> None:
-    known = ~np.isnan([own["x"], own["ymin"], own["ymax"]]).any(axis=0)
+    known = ~(np.isnan(own["x"]) | np.isnan(own["ymin"]) | np.isnan(own["ymax"]))
     for rows in np.split(np.arange(len(known)), np.flatnonzero(np.diff(known)) + 1):
         if known[rows[0]]:
             x, low, high = (own[name][rows] for name in ("x", "ymin", "ymax"))
