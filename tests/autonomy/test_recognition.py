@@ -117,6 +117,11 @@ def test_an_interval_column_gives_jobs_that_are_too_few_to_recognise():
     assert table.empty and "--timetables stated" in ignored.reading.cautions[-1]
 
 
+def test_an_interval_that_is_round_in_hours_is_found_in_a_log_of_days():
+    log = log_of(425, check=EVERY_250 / 12).rename(columns={"hours": "days"})
+    assert find(log)[1]["interval"][0] * 24 == pytest.approx(500)
+
+
 def test_a_job_that_has_lapsed_is_not_recognised():
     assert find(log_of(end=9000, check=EVERY_250))[1].empty
 

@@ -10,7 +10,7 @@ from shipstan.data.files.bounds import list_some
 from shipstan.nhpp.model.prognosis import Prognosis
 from shipstan.nhpp.report import wording
 from shipstan.nhpp.timetables.jobs import RECOGNISED, title
-from shipstan.output import Caution, chance, number, plural
+from shipstan.output import Caution, chance, plural
 
 
 def table(prognosis: Prognosis) -> pd.DataFrame:
@@ -99,9 +99,7 @@ def _due(prognosis: Prognosis, row: Any) -> str:
 
 def _at_intervals(prognosis: Prognosis, jobs: pd.DataFrame) -> str:
     distinct = jobs.drop_duplicates(["job", "interval"]).itertuples()
-    return list_some(
-        [f"{r.job} every {number(r.interval)} {prognosis.time_label}" for r in distinct]
-    )
+    return list_some([f"{r.job} every {wording.span(prognosis, r.interval)}" for r in distinct])
 
 
 def _once_serviced(prognosis: Prognosis, mission: pd.DataFrame) -> Iterator[str]:

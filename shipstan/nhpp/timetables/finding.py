@@ -156,7 +156,8 @@ class _Search:
         """Return some of a unit's rows as a series, and the place of each row in it."""
         times, place = np.unique(self._times[own], return_inverse=True)
         counts = np.bincount(place, self._counts[own])
-        return regularity.Series(times, counts, self.ends[unit]), place
+        hours = self.log.time_unit.hours or 1.0
+        return regularity.Series(times, counts, self.ends[unit], hours), place
 
     @cached_property
     def _times(self) -> np.ndarray:

@@ -32,6 +32,8 @@ class Series:
     counts: np.ndarray
     #: The age at which the unit's record ends.
     end: float
+    #: The hours in one unit of time, since an interval may be round in either.
+    hours: float = 1.0
 
 
 def follow(times: np.ndarray, interval: float) -> np.ndarray:
@@ -69,7 +71,7 @@ def _on_its_own(fleet: Sequence[Series], resolution: float, level: float) -> Fou
     chains = [follow(series.times, rough) for series in fleet]
     each = [np.diff(series.times[chain]) for series, chain in zip(fleet, chains, strict=True)]
     gaps = np.concatenate(each)
-    interval = _round_estimate(gaps[np.abs(gaps / rough - 1) <= 1.5 * _BANDS[-1]])
+    interval = _round_estimate(gaps[np.abs(gaps / rough - 1) <= 1.5 * _BANDS[-1]], fleet[0].hours)
     chances = _by_accident(gaps, interval, resolution, 1.0)
     if chances.min() > level or _on_time(gaps, interval).mean() < _ON_TIME:
         return None
@@ -88,7 +90,7 @@ def _among_others(
     spanned = sum(series.times[-1] - series.times[0] for series in fleet) / rough
     if on_time.sum() < max(8, _ON_TIME * spanned):
         return None
-    interval = _round_estimate(gaps[on_time])
+    interval = _round_estimate(gaps[on_time], fleet[0].hours)
     crowding = sum(len(series.times) for series in fleet) / spanned
     tried = np.r_[gaps[on_time], np.zeros(max(0, round(spanned) - on_time.sum()))]
     if _by_accident(tried, interval, resolution, max(crowding, 1)).min() > level / _SEARCHED:
@@ -174,12 +176,16 @@ def _steady_counts(fleet: Sequence[Series]) -> bool:
     return bool(np.mean(counts == np.median(counts)) >= 0.9)
 
 
-def _round_estimate(gaps: np.ndarray) -> float:
+def _round_estimate(gaps: np.ndarray, hours: float) -> float:
     """Return the mean gap, to the fewest digits that its standard error allows."""
     if not len(gaps):
         return np.inf
     mean, error = gaps.mean(), gaps.std() / np.sqrt(len(gaps))
-    rounded = (float(f"{mean:.{digits}g}") for digits in range(1, 13))
+    rounded = (
+        float(f"{mean * scale:.{digits}g}") / scale
+        for digits in range(1, 13)
+        for scale in (1, hours)
+    )
     return next(value for value in rounded if abs(value - mean) <= 2 * error + 1e-10 * mean)
 
 
