@@ -9,6 +9,7 @@ from shipstan.autonomy.result import Result
 from shipstan.data.logs.events import read_log
 from shipstan.data.sources import Reading, Source
 from shipstan.engine import Posterior, Sampler, split_settings
+from shipstan.nhpp.advice.repairs import with_costs_checked
 from shipstan.nhpp.model.fitting import Plan
 from shipstan.nhpp.model.preparation import Setup
 from shipstan.output import warn_if_unconverged
@@ -38,7 +39,7 @@ def prepare(data: Source, options: Options) -> Setup:
     """Read and check a log, and return it ready to fit."""
     log = read_log(data, options, severities=True, covariates=options.covariates)
     kinds = {kind: [kind] for kind in NEEDED} if options.joint else _by_degree(options)
-    return Setup.of(log, options, kinds)
+    return with_costs_checked(Setup.of(log, options, kinds))
 
 
 def _by_degree(options: Options) -> dict[str, list[str]]:

@@ -5,6 +5,7 @@ from typing import Any
 from shipstan.data.logs.events import read_log
 from shipstan.data.sources import Reading, Source
 from shipstan.engine import split_settings
+from shipstan.nhpp.advice.repairs import with_costs_checked
 from shipstan.nhpp.model.preparation import Setup
 from shipstan.nhpp.options import Options
 from shipstan.nhpp.result import Result
@@ -29,4 +30,5 @@ def read(data: Source, options: Options) -> Reading:
 
 
 def _prepare(data: Source, options: Options) -> Setup:
-    return Setup.of(read_log(data, options, covariates=options.covariates), options, {"all": None})
+    log = read_log(data, options, covariates=options.covariates)
+    return with_costs_checked(Setup.of(log, options, {"all": None}))

@@ -190,6 +190,9 @@ def test_the_narrowest_cost_wins():
 def test_costs_that_cannot_be_used_are_refused(ships, costs, message):
     with pytest.raises(InputError, match=message):
         ships.with_options(overhaul_cost=1, event_costs=costs)
+    for analysis in (nhpp, autonomy):
+        with pytest.raises(InputError, match=message):
+            analysis.read(FLEET, analysis.Options(overhaul_cost=1, event_costs=costs))
 
 
 def test_a_trial_at_a_constant_rate_has_the_gamma_closed_form():

@@ -13,6 +13,7 @@ from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.kinds import EVENT, SEVERITIES, plain_kind
 from shipstan.errors import InputError, suggestion
 from shipstan.nhpp.advice_options import AdviceOptions
+from shipstan.nhpp.model.preparation import Setup
 from shipstan.nhpp.model.prognosis import Prognosis
 
 _NO_REPAIR = ("check", "maintenance")
@@ -36,6 +37,15 @@ def streams_for(prognosis: Prognosis, kinds: Sequence[str]) -> Sequence[str]:
         if (counted := prognosis.counted(group)) is None or set(kinds) <= set(counted):
             return streams
     raise ValueError(f"No group counts {kinds}")
+
+
+def with_costs_checked(setup: Setup) -> Setup:
+    """Refuse, before anything is sampled, costs that do not fit the log."""
+    if setup.options.overhaul_cost:
+        counted = [kind for kinds in setup.kinds.values() for kind in kinds or ()]
+        logged = {*setup.records.events["kind"].unique(), *setup.timetable["kind"]}
+        event_costs(setup.options, sorted(set(counted) or logged) or [EVENT], setup.components)
+    return setup
 
 
 def event_costs(
