@@ -1,7 +1,8 @@
 """How long can machinery be left unattended, and how sure are we?
 
 The analyses are ``shipstan.nhpp``, ``shipstan.autonomy``, ``shipstan.plant``, ``shipstan.mpt`` and
-``shipstan.spline``. Each has a ``fit`` function; ``shipstan.load`` opens a saved result.
+``shipstan.spline``, and ``shipstan.backtest`` tries the forecasts on a log's own history. Each has
+a ``fit`` function; ``shipstan.load`` opens a saved result.
 """
 
 from importlib import import_module
@@ -11,8 +12,9 @@ from shipstan._version import __version__
 from shipstan.errors import ConvergenceWarning, EngineError, InputError
 
 if TYPE_CHECKING:
-    from shipstan import autonomy, mpt, nhpp, plant, spline
+    from shipstan import autonomy, backtest, mpt, nhpp, plant, spline
     from shipstan.study.loading import load
+    from shipstan.study.spreading import workers
 
 __all__ = [
     "ConvergenceWarning",
@@ -20,18 +22,22 @@ __all__ = [
     "InputError",
     "__version__",
     "autonomy",
+    "backtest",
     "load",
     "mpt",
     "nhpp",
     "plant",
     "spline",
+    "workers",
 ]
 
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that the command line starts quickly.
-    if name in ("autonomy", "mpt", "nhpp", "plant", "spline"):
+    if name in ("autonomy", "backtest", "mpt", "nhpp", "plant", "spline"):
         return import_module(f"shipstan.{name}")
     if name == "load":
         return import_module("shipstan.study.loading").load
+    if name == "workers":
+        return import_module("shipstan.study.spreading").workers
     raise AttributeError(f"module 'shipstan' has no attribute {name!r}")

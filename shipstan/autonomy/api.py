@@ -12,6 +12,7 @@ from shipstan.engine import Posterior, Sampler, split_settings
 from shipstan.nhpp.advice.repairs import with_costs_checked
 from shipstan.nhpp.model.fitting import Plan
 from shipstan.nhpp.model.preparation import Setup
+from shipstan.nhpp.replay.refits import replay
 from shipstan.output import warn_if_unconverged
 
 
@@ -27,7 +28,13 @@ def fit(data: Source, **options: Any) -> Result:
     posterior = setup.fit(sampler)
     if checked.joint:
         posterior = Posterior.merge([posterior, _separate_fits(setup, checked, sampler)])
-    return warn_if_unconverged(Result(posterior=posterior, **setup.result_fields(sampler)))
+    fields = setup.result_fields(sampler)
+    if checked.backtest:
+        # The rival models have other priors, which must not change the method.
+        settled = checked.model_copy(update={"method": "joint" if checked.joint else "separate"})
+        tried = replace(setup, options=settled)
+        fields["data"] |= replay(tried, sampler, Result, _by_degree(checked))
+    return warn_if_unconverged(Result(posterior=posterior, **fields))
 
 
 def read(data: Source, options: Options) -> Reading:

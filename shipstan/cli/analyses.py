@@ -40,7 +40,9 @@ class _Sectioned(click.Command):
 
 def command(name: str) -> click.Command:
     """Return the command that fits the named analysis."""
-    metavar = {"nhpp": "LOG", "autonomy": "LOG", "plant": "PLANT"}.get(name, "FILE")
+    metavar = {"nhpp": "LOG", "autonomy": "LOG", "backtest": "LOG", "plant": "PLANT"}.get(
+        name, "FILE"
+    )
     forms = (
         "a YAML file, or a table of MTBFs"
         if name == "plant"

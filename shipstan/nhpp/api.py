@@ -8,6 +8,7 @@ from shipstan.engine import split_settings
 from shipstan.nhpp.advice.repairs import with_costs_checked
 from shipstan.nhpp.model.preparation import Setup
 from shipstan.nhpp.options import Options
+from shipstan.nhpp.replay.refits import replay
 from shipstan.nhpp.result import Result
 from shipstan.output import warn_if_unconverged
 
@@ -20,15 +21,19 @@ def fit(data: Source, **options: Any) -> Result:
     ``seed``, ``engine``, ``chains`` and ``draws``.
     """
     checked, sampler = split_settings(Options, options)
-    setup = _prepare(data, checked)
-    return warn_if_unconverged(Result(posterior=setup.fit(sampler), **setup.result_fields(sampler)))
+    setup = prepare(data, checked)
+    posterior, fields = setup.fit(sampler), setup.result_fields(sampler)
+    if checked.backtest:
+        fields["data"] |= replay(setup, sampler, Result, setup.kinds)
+    return warn_if_unconverged(Result(posterior=posterior, **fields))
 
 
 def read(data: Source, options: Options) -> Reading:
     """Make every check that ``fit`` makes before it samples, and say how the log was read."""
-    return _prepare(data, options).log.reading
+    return prepare(data, options).log.reading
 
 
-def _prepare(data: Source, options: Options) -> Setup:
+def prepare(data: Source, options: Options) -> Setup:
+    """Read and check a log, and return it ready to fit."""
     log = read_log(data, options, covariates=options.covariates)
     return with_costs_checked(Setup.of(log, options, {"all": None}))

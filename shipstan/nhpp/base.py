@@ -19,6 +19,7 @@ from shipstan.nhpp.model.drift.stream import WHOLE, DriftStream, read_stream
 from shipstan.nhpp.model.preparation import counted_records, random_records, unit_number
 from shipstan.nhpp.model.prognosis import NEW_UNIT, Prognosis, Subject
 from shipstan.nhpp.options import MeasureOptions, Options
+from shipstan.nhpp.replay.outputs import Backtest
 from shipstan.nhpp.report import (
     answer,
     cautions,
@@ -170,6 +171,10 @@ class LogResult(output.Result[OptionsT]):
     def _settling(self) -> Settling:
         return Settling(self._prognosis)
 
+    @cached_property
+    def _backtest(self) -> Backtest | None:
+        return Backtest(self.data, self.options.risk) if self.options.backtest else None
+
     def _focus(self) -> tuple[str, str]:
         """Return the group and unit that advice is for: the first out of reach, else the last."""
         mission = self.table("mission")
@@ -191,6 +196,7 @@ class LogResult(output.Result[OptionsT]):
             *planned_jobs.actions(self._prognosis, self.table),
             *self._settling.actions(self.table, group),
             *self._advice.lines(group, unit),
+            *(self._backtest.lines()[:1] if self._backtest else ()),
         ]
 
     def _counted(self) -> str:
@@ -212,6 +218,7 @@ class LogResult(output.Result[OptionsT]):
             *cautions.extrapolations(self._prognosis),
             *planned_jobs.cautions(self._prognosis),
             *self._advice.cautions(),
+            *(self._backtest.warnings() + self._backtest.cautions() if self._backtest else ()),
         ]
 
     def _table_makers(self) -> dict[str, Callable[[], pd.DataFrame]]:
@@ -242,7 +249,7 @@ class LogResult(output.Result[OptionsT]):
         makers |= self._advice.tables()
         if "comparison" in self.data:
             makers["comparison"] = self.data["comparison"].copy
-        return makers
+        return makers | (self._backtest.tables() if self._backtest else {})
 
     def _figure_makers(self) -> dict[str, Callable[[], Any]]:
         from shipstan.nhpp.advice import plots as advice_plots
@@ -254,7 +261,7 @@ class LogResult(output.Result[OptionsT]):
             name: partial(self._draw, draw, table)
             for name, (draw, table) in figures.items()
             if table in tables
-        }
+        } | (self._backtest.figures() if self._backtest else {})
 
     def _draw(self, draw: Callable[[pd.DataFrame, Prognosis], Any], table: str) -> Any:
         return draw(self.table(table), self._prognosis)
@@ -266,6 +273,7 @@ class LogResult(output.Result[OptionsT]):
             *([sections.timetable()] if prognosis.timetable else []),
             *([sections.after_repair()] if self._settling.groups else []),
             *self._advice.sections(),
+            *([self._backtest.section(verdict=True)] if self._backtest else []),
             sections.checks(compared="comparison" in self.data),
             sections.forecasts(),
         ]

@@ -49,8 +49,8 @@ class MeasureOptions(AdviceOptions, ReportOptions):
     events_ahead: int = Field(5, ge=1, le=100, description="Events and interventions to time.")
 
 
-class Options(MeasureOptions, LogOptions):
-    """How to read a log, which model to fit, and what to work out."""
+class ModelOptions(LogOptions):
+    """How to read a log, and which model to fit."""
 
     prior: Literal["default", "paper"] = Field(
         "default", description="Weakly informative priors, or the papers' Gamma(0.0001, 0.0001)."
@@ -73,9 +73,6 @@ class Options(MeasureOptions, LogOptions):
     covariates: Annotated[list[Name], CommaList] = Field(
         default_factory=list, description="Columns, such as engine type, that shift a unit's rate."
     )
-    sister_of: Name | None = Field(
-        None, description="Unit whose covariates a new unit has; by default any of the fleet."
-    )
     components: bool = Field(True, description="Model each component, if the log names them.")
     fitted: Annotated[
         dict[Name, Annotated[Name, BeforeValidator(_joined)]] | str, BeforeValidator(_as_path)
@@ -94,13 +91,17 @@ class Options(MeasureOptions, LogOptions):
         "any that are plainly regular, only those stated, or none. The default is recognise. If "
         "you choose the intensity or the papers' prior it is none, or stated with a schedule.",
     )
-    compare: bool = Field(
-        False, description="Also refit each intensity to earlier records, and score its forecasts."
-    )
     end: Literal["stated", "last-event"] = Field(
         "stated",
         description="Where observation stops: at a unit's stated end, else its last record; or, "
         "as in the papers, at its last counted event.",
+    )
+    departures: int | None = Field(
+        None,
+        ge=1,
+        le=1000,
+        description="Ages at which a backtest sends the units out; each takes two refits of each "
+        "model. The default is 40 for one unit, down to 5 for a fleet.",
     )
 
     @field_validator("shape_prior", "scale_prior")
@@ -158,3 +159,17 @@ class Options(MeasureOptions, LogOptions):
     def states_scale(self) -> bool:
         """Whether the prior is on the scale itself, and not on the expected count."""
         return self.prior == "paper" or self.scale_prior is not None
+
+
+class Options(MeasureOptions, ModelOptions):
+    """How to read a log, which model to fit, and what to work out."""
+
+    sister_of: Name | None = Field(
+        None, description="Unit whose covariates a new unit has; by default any of the fleet."
+    )
+    compare: bool = Field(
+        False, description="Also refit each intensity to earlier records, and score its forecasts."
+    )
+    backtest: bool = Field(
+        False, description="Also replay the log's history, to see whether the forecasts held."
+    )

@@ -10,6 +10,7 @@ ANALYSES = {
     "nhpp": "Fit a power law to an event log, and find the trusted time.",
     "autonomy": "Find from an event log how far a ship can do without its crew.",
     "plant": "Find whether a whole plant, with its redundancy, lasts the mission.",
+    "backtest": "Replay an event log, to see whether the forecasts would have come true.",
     "mpt": "Fit a process tree to a survey or to counts.",
     "spline": "Fit failure curves by age to a fleet of several types.",
 }

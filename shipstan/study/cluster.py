@@ -13,7 +13,7 @@ from typing import Any
 
 from shipstan.engine import progress
 from shipstan.errors import InputError
-from shipstan.study.tasks import Failure, Replies, Reply, Task, carry_out
+from shipstan.study.tasks import Failure, Replies, Reply, Work, carry_out
 
 #: Tasks sent ahead for each worker. The rest wait unread, which keeps memory flat.
 _AHEAD = 2
@@ -22,7 +22,7 @@ _ASKING_SECONDS = 5
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def run_on_cluster(tasks: Iterator[tuple[int, Task]], address: str) -> Replies:
+def run_on_cluster(tasks: Iterator[tuple[int, Work]], address: str) -> Replies:
     """Yield each task's reply as it ends. Dask repeats the tasks of a worker that is lost."""
     unanswered: set[int] = set()
     with _quiet(), _connect(address) as client:
@@ -38,7 +38,7 @@ def run_on_cluster(tasks: Iterator[tuple[int, Task]], address: str) -> Replies:
         yield key, lost
 
 
-def _exchange(client: Any, tasks: Iterator[tuple[int, Task]], unanswered: set[int]) -> Replies:
+def _exchange(client: Any, tasks: Iterator[tuple[int, Work]], unanswered: set[int]) -> Replies:
     from distributed import as_completed
 
     keys: dict[Any, int] = {}
@@ -122,7 +122,7 @@ def _reply(future: Any) -> Reply:
         return Failure(f"Dask could not finish the run ({type(error).__name__}): {error}")
 
 
-def _on_worker(task: Task) -> Reply:
+def _on_worker(task: Work) -> Reply:
     from distributed import get_worker
 
     with _ONE_AT_A_TIME:

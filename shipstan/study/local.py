@@ -16,18 +16,18 @@ from typing import Any
 
 from tqdm import tqdm
 
-from shipstan.study.tasks import Failure, Replies, Reply, Task, carry_out
+from shipstan.study.tasks import Failure, Replies, Reply, Work, carry_out
 
 _ATTEMPTS = 2
 
 
-def run_here(tasks: Iterator[tuple[int, Task]], cores: int) -> Replies:
+def run_here(tasks: Iterator[tuple[int, Work]], cores: int) -> Replies:
     """Carry out tasks in this process, with their own progress bars."""
     for key, task in tasks:
         yield key, carry_out(task, cores, quiet=False)
 
 
-def run_in_workers(tasks: Iterator[tuple[int, Task]], workers: int, cores: int) -> Replies:
+def run_in_workers(tasks: Iterator[tuple[int, Work]], workers: int, cores: int) -> Replies:
     """Yield each task's reply as it ends. The workers share ``cores`` between them."""
     # A worker that is killed cannot remove its temporary files, so they go in a folder of ours.
     scratch = tempfile.TemporaryDirectory(prefix="shipstan-", ignore_cleanup_errors=True)
@@ -74,7 +74,7 @@ class _Worker:
             self._process.join()
             self.pipe.close()
 
-    def take(self, tasks: Iterator[tuple[int, Task]]) -> bool:
+    def take(self, tasks: Iterator[tuple[int, Work]]) -> bool:
         """Start on the next task, and say whether there was one."""
         following = next(tasks, None)
         if following is not None:

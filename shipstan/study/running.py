@@ -14,6 +14,7 @@ from shipstan.output import storage
 from shipstan.study import cluster, local
 from shipstan.study.analyses import analysis
 from shipstan.study.planning import Plan, Run
+from shipstan.study.spreading import workers
 from shipstan.study.tasks import Failure, Replies, Reply, Task, failure_of
 
 _MOST_PROBLEMS = 10
@@ -139,11 +140,21 @@ def execute(
 def _dispatch(
     tasks: Iterator[tuple[int, Task]], count: int, cores: int, scheduler: str | None
 ) -> Replies:
+    if count == 1:
+        lone = list(tasks)
+        if not scheduler or any(task.has_refits for _, task in lone):
+            return _lead_here(iter(lone), cores, scheduler)
+        tasks = iter(lone)
     if scheduler:
         return cluster.run_on_cluster(tasks, scheduler)
-    if count == 1:
-        return local.run_here(tasks, cores)
     return local.run_in_workers(tasks, min(count, cores), cores)
+
+
+def _lead_here(tasks: Iterator[tuple[int, Task]], cores: int, scheduler: str | None) -> Replies:
+    """Carry out a lone run in this process, which leaves the workers free for its refits."""
+    with workers(None if scheduler else cores, scheduler=scheduler):
+        replies = list(local.run_here(tasks, cores))
+    yield from replies
 
 
 def _record(run: Run, reply: Reply) -> Outcome:

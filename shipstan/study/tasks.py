@@ -6,7 +6,7 @@ import os
 import tempfile
 import traceback
 import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -50,11 +50,31 @@ class Task:
         return Task(run.name, run.analysis, options, sampler, inputs, run.figures, software(engine))
 
     @property
+    def has_refits(self) -> bool:
+        """Whether it is a batch in itself."""
+        return self.analysis == "backtest" or bool(self.options.get("backtest"))
+
+    @property
     def fingerprint(self) -> str:
         """A hash of everything that the result depends on."""
         inputs = {key: [file.name, file.sha256] for key, file in self.inputs.items()}
         parts = [self.name, self.analysis, self.options, self.sampler, inputs, self.software]
         return digest(json.dumps(parts).encode())
+
+
+@dataclass(frozen=True)
+class Refit:
+    """A call that is one part of a run. The reply to it is its value."""
+
+    call: Callable[[], Any]
+    #: As in a task, of which only the engine is needed.
+    sampler: dict[str, Any]
+    software: dict[str, str]
+
+    @staticmethod
+    def of(call: Callable[[], Any], engine: str) -> "Refit":
+        engine = _engine_name(engine)
+        return Refit(call, {"engine": engine}, software(engine))
 
 
 @dataclass(frozen=True)
@@ -68,6 +88,8 @@ class Failure:
     detail: str = ""
 
 
+#: What a worker can carry out.
+Work = Task | Refit
 #: The files of a result folder, or why there are none.
 Reply = dict[str, bytes] | Failure
 #: Replies as they arrive, each with the key that its task was given.
@@ -104,7 +126,7 @@ def software(engine: str) -> dict[str, str]:
     }
 
 
-def carry_out(task: Task, cores: int, *, quiet: bool) -> Reply:
+def carry_out(task: Work, cores: int, *, quiet: bool) -> Reply:
     """Fit a task with up to ``cores`` chains at once. A fault is returned, not raised."""
     settings = SINGLE_THREADED | {"SHIPSTAN_CORES": str(cores), "MPLBACKEND": "Agg"}
     try:
@@ -115,7 +137,7 @@ def carry_out(task: Task, cores: int, *, quiet: bool) -> Reply:
         return failure_of(error)
 
 
-def _require_same_software(task: Task) -> None:
+def _require_same_software(task: Work) -> None:
     here = software(task.sampler["engine"])
     for name, wanted in task.software.items():
         if name not in _MAY_DIFFER and here.get(name) != wanted:
@@ -125,16 +147,18 @@ def _require_same_software(task: Task) -> None:
             )
 
 
-def _fit(task: Task) -> dict[str, bytes]:
+def _fit(task: Work) -> dict[str, bytes]:
     from threadpoolctl import threadpool_limits
 
-    package = analysis(task.analysis)
     with (
         tempfile.TemporaryDirectory(prefix="shipstan-") as scratch,
         threadpool_limits(1),
         warnings.catch_warnings(),
     ):
         warnings.simplefilter("ignore", ConvergenceWarning)  # The result carries the same news.
+        if isinstance(task, Refit):
+            return task.call()
+        package = analysis(task.analysis)
         paths = {key: _unpack(file, Path(scratch) / key) for key, file in task.inputs.items()}
         result = package.fit(paths.pop("data"), **task.options, **paths, **task.sampler)
         return storage.render(result, task.name, figures=task.figures, fingerprint=task.fingerprint)

@@ -1,0 +1,1 @@
+"""The backtest: refit a log's own past, and set each forecast against what came next."""

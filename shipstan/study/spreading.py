@@ -1,0 +1,45 @@
+"""Send the refits inside one analysis to local workers, or to a cluster."""
+
+import contextlib
+from collections.abc import Callable, Generator, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+from shipstan.engine import available_cores, batch
+from shipstan.errors import EngineError, InputError
+from shipstan.study import cluster, local
+from shipstan.study.tasks import Failure, Refit
+
+
+@contextlib.contextmanager
+def workers(jobs: int | None = None, *, scheduler: str | None = None) -> Iterator[None]:
+    """Run the refits of any backtest inside this block side by side.
+
+    They use ``jobs`` cores, by default all, or the Dask cluster at the address ``scheduler``.
+    Each local worker imports the main script, which so needs ``if __name__ == "__main__":``.
+    """
+    if jobs is not None and (scheduler or jobs < 1):
+        raise InputError("Give either jobs, as a number of cores from 1 up, or a scheduler.")
+    cores = jobs or available_cores()
+    with batch.run_by(
+        partial(_spread, cores, scheduler) if scheduler or cores > 1 else batch.in_turn
+    ):
+        yield
+
+
+def _spread(
+    cores: int, scheduler: str | None, calls: Sequence[Callable[[], Any]], engine: str
+) -> Generator[tuple[int, Any], None, None]:
+    refits = enumerate(Refit.of(call, engine) for call in calls)
+    replies = (
+        cluster.run_on_cluster(refits, scheduler)
+        if scheduler
+        else local.run_in_workers(refits, min(len(calls), cores), cores)
+    )
+    with contextlib.closing(replies):
+        for number, reply in replies:
+            if isinstance(reply, Failure):
+                error = EngineError(f"A refit failed. {reply.cause}")
+                error.add_note(reply.detail)
+                raise error
+            yield number, reply
