@@ -8,7 +8,7 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n au
 PIN := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
 	--no-annotate --custom-compile-command "make pin"
 
-.PHONY: help fit-all test test-slow test-install test-lowest lint calibrate bench navy docs pin
+.PHONY: help fit-all test test-slow test-install test-lowest lint calibrate bench real-logs navy docs pin
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
@@ -41,6 +41,9 @@ calibrate: $(VENV)/installed-dev ## Check every model by simulation
 
 bench: $(VENV)/installed-dev ## Measure speed and memory beside the peers
 	$(BIN)/python -m benchmarks
+
+real-logs: $(VENV)/installed-dev ## Backtest on the logs in $SHIPSTAN_REFERENCE_DATA/logs
+	$(BIN)/python -m benchmarks.real_logs
 
 navy: $(VENV)/installed-dev ## Repeat the navy study on the files in DATA=folder
 	$(BIN)/python -m benchmarks.navy $(DATA) --out results/navy

@@ -16,4 +16,4 @@ class Options(ReportOptions, ModelOptions):
 
     def for_nhpp(self) -> nhpp.Options:
         """Return the same choices as the options of the analysis that is replayed."""
-        return nhpp.Options.parse(self.model_dump(exclude_unset=True))
+        return nhpp.Options.parse(self.model_dump(exclude_unset=True) | {"backtest": True})

@@ -101,7 +101,7 @@ class ModelOptions(LogOptions):
         ge=1,
         le=1000,
         description="Ages at which a backtest sends the units out; each takes two refits of each "
-        "model. The default is 40 for one unit, down to 5 for a fleet.",
+        "model. The default is 40 for one or two units, down to 5 for a large fleet.",
     )
 
     @field_validator("shape_prior", "scale_prior")
@@ -173,3 +173,9 @@ class Options(MeasureOptions, ModelOptions):
     backtest: bool = Field(
         False, description="Also replay the log's history, to see whether the forecasts held."
     )
+
+    @model_validator(mode="after")
+    def _departures_are_used(self) -> Self:
+        if self.departures and not self.backtest:
+            raise ValueError("The option departures is for a backtest, so add --backtest")
+        return self

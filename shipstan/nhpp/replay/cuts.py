@@ -35,8 +35,8 @@ class Cut:
 
 
 def usual_departures(units: int) -> int:
-    """Return a number of ages to leave at which gives 40 missions or more, in few refits."""
-    return max(5, math.ceil(40 / units))
+    """Return a number of ages to leave at which gives about enough missions to judge."""
+    return min(40, max(5, math.ceil(80 / units)))
 
 
 def cuts(records: Records, departures: int) -> list[Cut]:

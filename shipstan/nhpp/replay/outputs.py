@@ -80,6 +80,13 @@ class Backtest:
                 f"The backtest leaves out {plural(len(failed), 'point')} in the history where a "
                 f"model could not be fitted. At the first: {failed['problem'].iloc[0]}"
             )
+        missions = self.data["backtest_missions"]
+        own = missions[missions["model"].isin(missions["model"][:1])]
+        if any(scores.too_coarse(rows, self.risk) for _, rows in own.groupby("group")):
+            found.append(
+                "The log's times come in steps that are longer than a mission just after a "
+                "repair, so the backtest cannot see such a mission fail. Try a higher --risk."
+            )
         if rough := int((refits["r_hat"] > _R_HAT).sum()):
             found.append(
                 f"In {rough:,} of the backtest's {plural(len(refits), 'refit')} the chains "
@@ -140,7 +147,7 @@ def _overall(own: pd.DataFrame) -> str:
     """Sum up the checks, with any that failed first."""
     verdicts = own.set_index("check")["verdict"]
     if (verdicts == scores.CANNOT_TELL).all():
-        return "cannot tell, as there are too few forecasts"
+        return "cannot tell, as there is too little to go on"
     nouns = {ANY_TIME: "missions at any time", AFTER_REPAIR: "missions after a repair"}
     order = [scores.TOO_HOPEFUL, scores.TOO_NARROW, scores.HELD, scores.TOO_CAUTIOUS]
     clauses = []

@@ -95,6 +95,16 @@ def covered(counts: pd.DataFrame, level: float) -> Share:
     return Share(float(each.mean()), len(counts) / _COUNT_OVERLAP)
 
 
+def too_coarse(missions: pd.DataFrame, risk: float) -> bool:
+    """Whether missions after a repair are shorter than the step in which times were recorded.
+
+    None of them could then be seen to fail. The step shows as a shortest wait that many share.
+    """
+    ended = missions[missions["interrupted"] & (missions["check"] == AFTER_REPAIR)]
+    shortest = ended[np.isclose(ended["wait"], ended["wait"].min(), atol=0)]
+    return len(shortest) >= 3 and bool(shortest["risk_reached"].median() > risk)
+
+
 def summary(missions: pd.DataFrame, counts: pd.DataFrame, risk: float) -> pd.DataFrame:
     """Return a row for each group, check and model. The user's own model comes first."""
     table = []
@@ -106,6 +116,8 @@ def summary(missions: pd.DataFrame, counts: pd.DataFrame, risk: float) -> pd.Dat
         else:
             given, share, failed = 1 - risk, succeeded(rows, risk), _failed(rows, risk)
             row["verdict"] = share.verdict(given, TOO_HOPEFUL, TOO_CAUTIOUS)
+            if row["verdict"] != TOO_HOPEFUL and too_coarse(rows, risk):
+                row["verdict"] = CANNOT_TELL
             row["succeeded"] = np.sum((rows["risk_reached"] >= risk) & ~failed)
             row["interrupted"] = failed.sum()
         row |= {"chance_given": given, "share": share.value, "log_score": rows["log_score"].mean()}
