@@ -102,13 +102,16 @@ class LogResult(output.Result[OptionsT]):
 
         They are for the units named by ``unit`` or ``ship``, or else for every unit in service.
         If there are several, the rows whose ``level`` is "fleet" are for a store that they share.
+        The table's ``attrs["cautions"]`` must be read with it.
         """
         given = {"spares_period": spares_period, "service_level": service_level}
         options = self.options.model_dump(exclude_unset=True)
         options |= {name: value for name, value in given.items() if value is not None}
         prognosis = replace(self._prognosis, options=type(self.options).parse(options))
         advice = replace(self._advice, prognosis=prognosis)
-        return advice.spares.asked(_either(unit, ship), self.inputs["data"].name)
+        table = advice.spares.asked(_either(unit, ship), self.inputs["data"].name)
+        table.attrs["cautions"] = list(dict.fromkeys([*advice.on_spares(), *self.cautions()]))
+        return table
 
     def _unrecorded(self) -> Mapping[str, Sequence[str]]:
         return {}

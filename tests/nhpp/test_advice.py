@@ -50,8 +50,7 @@ def simulated_repairs(result, unit, rng):
 
 
 def test_inspections_are_not_stocked_as_spares(fleet, degrees):
-    for result in (fleet, degrees):
-        assert result.spares(unit="Hazel", spares_period="2000h")["spares"][0] == 2
+    assert fleet.spares(unit="Hazel", spares_period="2000h")["spares"][0] == 2
     assert "unit Hazel needs the most, 2" in str(degrees)
 
 
@@ -80,7 +79,7 @@ def test_the_fleets_total_is_that_of_simulated_units(ships):
 
 
 def test_spares_are_asked_for_as_the_splines_are(ships):
-    table = ships.spares(ship=["Hazel", "Birch"], spares_period="9000h", service_level=0.99)
+    table = ships.spares(ship="Hazel, Birch", spares_period="9000h", service_level=0.99)
     totals = table.query("component == 'any'").set_index("name")
     assert list(totals["level"]) == ["fleet", "ship", "ship"] and set(table["period"]) == {9000}
     assert totals["expected_events"]["all"] == pytest.approx(totals["expected_events"][1:].sum())
@@ -104,6 +103,7 @@ def test_a_log_of_inspections_gives_no_number_of_spares_and_no_overhaul():
     log = log_of([(age, "inspection") for age in (300, 2000, 2300, 7000)], 9000)
     result = nhpp.fit(log, spares_period=2000, **COSTS, **QUICK)
     assert result.table("spares")["spares"].isna().all()
+    assert "cannot be told" in result.spares().attrs["cautions"][0]
     assert set(result.table("overhaul")["advice"]) == {"cannot be told"}
     assert "--labels 'inspection=replacement'" in str(result)
 

@@ -54,6 +54,12 @@ class Advice:
         asked = options.spares_period or options.overhaul_cost
         return list(wording.unknown_kinds(self._kinds)) if asked else []
 
+    def on_spares(self) -> list[str]:
+        """Return what must be read with a table of spares."""
+        if self.spares.can_be_told:
+            return list(map(str, wording.unknown_kinds(self._kinds)))
+        return [wording.no_repairs(sorted(self.events["kind"].unique()))]
+
     def lines(self, group: str, unit: str) -> list[str]:
         """Return what to do about a unit's answer, then the spares and overhauls asked for."""
         prognosis, options = self.prognosis, self.prognosis.options
@@ -63,7 +69,7 @@ class Advice:
             *wording.ways_within_risk(prognosis, group, subject),
         ]
         if options.spares_period and not self.spares.can_be_told:
-            lines.append(wording.no_repairs(sorted(self.events["kind"].unique())))
+            lines += self.on_spares()
         elif options.spares_period:
             store = self.table("shared_store") if len(prognosis.units) > 1 else None
             lines += wording.spares(prognosis, self.table("spares"), store)

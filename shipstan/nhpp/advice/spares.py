@@ -1,5 +1,6 @@
 """The spares that last a voyage, at one for each repair, planned or not."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -49,11 +50,12 @@ class Spares:
         if prognosis.periods.spares is None:
             raise InputError(f"Spares need a period. Give spares_period in the unit of {file}.")
         if names is not None:
-            listed = [names] if isinstance(names, str) or not np.iterable(names) else names
             # A unit in service wins over the same unit at age zero.
             known = {subject.name: subject for subject in reversed(prognosis.subjects)}
             known_names = list(known)[::-1]
-            places = [unit_number(str(name), known_names, file) for name in listed]
+            if isinstance(names, str) or not np.iterable(names):
+                names = [str(names)] if str(names) in known else re.split(r"\s*,\s*", str(names))
+            places = [unit_number(str(name), known_names, file) for name in names]
             chosen = [known[known_names[place]] for place in dict.fromkeys(places)]
         if not chosen:
             raise InputError("The list of names is empty.")
