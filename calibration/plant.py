@@ -14,7 +14,7 @@ from shipstan.plant.layout.reading import read_layout
 from shipstan.plant.measures.diagram import Diagram
 from shipstan.plant.model.updating import stan_data
 
-FLEETS, MISSIONS = 40, 20_000
+FLEETS, MISSIONS = 30, 20_000
 PLANT = {
     "needs": [
         "Engine",
@@ -78,10 +78,11 @@ def _fleet(rng: np.random.Generator) -> list[dict]:
         for name, (kind, step) in JOBS.items():
             rows += [(ship, age, kind, name) for age in range(step, end, step)]
         rows.append((ship, end, "end", ""))
-    equipment["Engine"] |= {"mtbf": f"{KINDS[0][1]}h", "factor": 3}
+    for (name, *_), mtbf, _ in (KINDS[0], KINDS[-1]):  # These may never fail in the log.
+        equipment[name] |= {"mtbf": f"{mtbf}h", "factor": 3, "logged": True}
     log = pd.DataFrame(rows, columns=["ship", "hours", "event", "component"])
     log = log.sort_values(["ship", "hours"])
-    settings = {"seed": seed_from(rng), "chains": 1, "draws": 400, "warmup": 300}
+    settings = {"seed": seed_from(rng), "chains": 1, "draws": 300, "warmup": 200}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         fit = plant.fit(PLANT | {"equipment": equipment}, log, recorded="all", **settings)

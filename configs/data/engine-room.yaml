@@ -14,7 +14,7 @@ needs:
     at_least: 1
     of: [Steering pump 1, Steering pump 2]
 equipment:
-  Main engine: {mtbf: 30000h, factor: 2}    # the maker's figure, which the log updates
+  Main engine: {mtbf: 40000h, factor: 2}    # the maker's figure, which the log updates
   DG2: {like: DG1}
   DG3: {like: DG1}
   SW pump 1: {ran: 0.5}                     # the two took turns

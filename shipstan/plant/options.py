@@ -85,7 +85,11 @@ class Options(MeasureOptions, LogOptions):
     )
     fitted: dict[str, Any] | str = _as_in_autonomy("fitted")
     schedule: dict[Name, ClockedDuration] = _as_in_autonomy("schedule")
-    timetables: Literal["recognise", "stated", "none"] | None = _as_in_autonomy("timetables")
+    timetables: Literal["recognise", "stated", "none"] = Field(
+        "recognise",
+        description="Which of the log's jobs are planned and not random: those with a stated "
+        "interval and any that are plainly regular, only those stated, or none.",
+    )
 
     @model_validator(mode="after")
     def _suits_the_log(self) -> Self:
@@ -100,4 +104,5 @@ class Options(MeasureOptions, LogOptions):
 
     def for_log(self, kind: Any) -> Any:
         """Return these options as those of ``nhpp`` or of ``autonomy``."""
-        return kind.parse(self.model_dump(include=set(kind.model_fields), exclude_defaults=True))
+        own = self.model_dump(include=set(kind.model_fields), exclude_defaults=True)
+        return kind.parse(own | {"timetables": self.timetables})

@@ -6,14 +6,14 @@ import pandas as pd
 _SHIPS = {"Alder": 31_100, "Birch": 24_060}
 #: The true mean hours between failures, over the ship's time.
 _MTBF = {
-    "Main engine": 30_000,
-    "DG1": 3_500,
-    "DG2": 3_500,
-    "DG3": 3_500,
-    "SW pump 1": 8_000,
-    "SW pump 2": 8_000,
+    "Main engine": 40_000,
+    "DG1": 7_000,
+    "DG2": 7_000,
+    "DG3": 7_000,
+    "SW pump 1": 16_000,
+    "SW pump 2": 16_000,
     "Fuel pump": 5_000,
-    "Purifier": 3_000,
+    "Purifier": 5_000,
 }
 #: Planned jobs: their kind, component and interval.
 _JOBS = [

@@ -27,7 +27,7 @@ def quick():
 @pytest.fixture(scope="session")
 def engine_room(quick):
     log = DATA / "engine-room-synthetic-log.csv"
-    return quick(DATA / "engine-room.yaml", log, intensity="constant", timetables="recognise")
+    return quick(DATA / "engine-room.yaml", log, intensity="constant")
 
 
 @pytest.fixture(scope="session")

@@ -188,6 +188,16 @@ def test_machines_can_share_one_component_of_the_log(quick):
     assert list(rates["time"]) == [40_000, 40_000]
 
 
+def test_a_design_with_no_log_can_have_planned_jobs(quick):
+    equipment = exact(A=5000) | {"B": {"like": "A"}}
+    equipment["A"]["jobs"] = {"Clean filter": "2 weeks"}
+    result = quick({"at_least": 1, "of": ["A", "B"], "equipment": equipment}, common_cause=0)
+    assert (row(result)["chance"], row(result)["trusted_time"]) == (0, 336)
+    assert list(result.table("timetable")["shorter_than_mission"]) == [True, True]
+    automated = result.what_if(automate="clean filter")
+    assert row(automated)["chance"] == pytest.approx(1 - (1 - exp(-0.1)) ** 2)
+
+
 def test_each_change_has_its_closed_form_with_no_new_fit(pumps):
     each = pumps.table("what_if").set_index("option")["chance"]
     assert each["no change"] == pytest.approx(exp(-0.35))

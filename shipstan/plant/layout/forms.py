@@ -57,6 +57,8 @@ class Equipment(Options):
     logged: bool | None = None
     #: The share of the log's time for which it ran.
     ran: float | None = Field(None, gt=0, le=1)
+    #: The interval of each planned job that no log shows, by its kind or title.
+    jobs: dict[Name, ClockedDuration] = Field({})
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

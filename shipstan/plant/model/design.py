@@ -16,7 +16,7 @@ from shipstan.plant.layout import changes
 from shipstan.plant.layout.forms import Change, parsed_changes
 from shipstan.plant.layout.items import Group, Machine
 from shipstan.plant.layout.reading import Layout, fold, read_layout
-from shipstan.plant.model.sources import UNNAMED, RateSource
+from shipstan.plant.model.sources import UNNAMED, RateSource, in_unit
 from shipstan.plant.options import Options
 
 MOST_OPTIONS = 20
@@ -32,6 +32,8 @@ class Design:
     time_unit: TimeUnit
     clock: Clock
     mission: float
+    #: The interval of each job that the plant file gives a machine, or its family.
+    jobs: Mapping[str, Mapping[str, float]]
 
     @staticmethod
     def of(
@@ -57,11 +59,20 @@ class Design:
             )
         mission = convert("mission", options.mission, unit, clock)
         rest = [change for change in every if change not in applied]
-        design = Design(layout, plant, applied, rest, unit, clock, mission)
+        jobs = {
+            name: {
+                title: in_unit(interval, unit, clock, f"{layout.file}: the interval of {title!r}")
+                for title, interval in (
+                    layout.equipment[layout.family(name)].jobs | own.jobs
+                ).items()
+            }
+            for name, own in layout.equipment.items()
+        }
+        design = Design(layout, plant, applied, rest, unit, clock, mission, jobs)
         if len(rest) > MOST_OPTIONS:
             raise InputError(f"There are {len(rest)} options, and the limit is {MOST_OPTIONS}.")
         for change in every:
-            _check_jobs(change, details["jobs"])
+            _check_jobs(change, [*details["jobs"], *sorted(set().union(*jobs.values()))])
             changes.changed(plant, [change], layout.common_cause)
         return design
 

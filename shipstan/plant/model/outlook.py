@@ -85,10 +85,8 @@ class Outlook:
         return any(voyage.drops(self.plant) for voyage in self.ships)
 
     def voyage(self, group: str, subject: Subject) -> Voyage:
-        mission = self.design.mission
-        return Voyage(
-            self.sources, self.posterior, self.prognosis, self._logged, group, subject, mission
-        )
+        fitted = self.sources, self.posterior, self.prognosis, self._logged
+        return Voyage(*fitted, group, subject, self.design.mission, self.design.jobs)
 
     @property
     def draws(self) -> int:

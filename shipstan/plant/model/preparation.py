@@ -88,7 +88,8 @@ class Prepared:
 
 def require_no_log_options(options: Options) -> None:
     for name in sorted(_NEED_A_LOG & set(options.model_dump(exclude_defaults=True))):
-        raise InputError(f"Option {name!r} needs a log. Give --log.")
+        other = ", or give a machine `{jobs: {check: 250h}}`" * (name == "schedule")
+        raise InputError(f"Option {name!r} needs a log. Give --log{other}.")
 
 
 def what_if_file(options: Options) -> dict[str, InputFile]:

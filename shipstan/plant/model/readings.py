@@ -118,7 +118,7 @@ def _less_sure(outlook: Outlook) -> Iterator[OtherReading]:
     yield OtherReading(
         f"No uncertainty is stated for the MTBF of {list_some(list(exact))}, so it is taken as "
         f"exact. If it holds only within a factor of {USUAL_FACTOR:g}, {{chance}}. State it with "
-        "`factor:` or --mtbf-factor.",
+        "a factor in the plant file, or with --mtbf-factor.",
         lambda voyage: replace(voyage, mtbf=mtbf),
         "it turns on how sure the MTBFs are, which --mtbf-factor states",
     )
@@ -136,9 +136,9 @@ def _taking_turns(outlook: Outlook) -> Iterator[OtherReading]:
         yield OtherReading(
             f"The rates of {list_some(list(relieves))} assume that each ran all through the log. "
             "If they took turns, each fails faster while it runs, and {chance}. State the share "
-            "of the time that each ran, as in `{ran: 0.5}` under `equipment:`.",
+            "of the time that each ran, as in 'ran: 0.5' in its equipment entry.",
             lambda voyage: replace(voyage, relieves=relieves),
-            "it turns on how much each standby ran in the log, which `ran:` states",
+            "it turns on how much each standby ran in the log, which 'ran' states",
         )
 
 
@@ -174,7 +174,7 @@ def _stopping_together(outlook: Outlook) -> Iterator[OtherReading]:
     if shares:
         yield OtherReading(
             "The log shows members of a group failing together more often than its common cause "
-            f"allows: {'; '.join(cases)}. With that share, {{chance}}. Raise its `common_cause:`.",
+            f"allows: {'; '.join(cases)}. With that share, {{chance}}. Raise its common_cause.",
             doubt="the log shows more common cause than the plant file allows",
             plant=lambda plant: with_common_cause(plant, share_of),
         )
@@ -188,7 +188,7 @@ def _all_needed(outlook: Outlook) -> Iterator[OtherReading]:
     yield OtherReading(
         f"The plant file does not use the log's {list_some(outlook.left_out)}, so the answer "
         "leaves that out. If all of it is needed, {chance}. Add it to the plant, or list it under "
-        "`not_needed:`.",
+        "not_needed.",
         lambda voyage: replace(voyage, sources=sources),
         plant=lambda plant: Group((plant, *(Machine(key, key) for key in keys))),
     )

@@ -86,7 +86,7 @@ def match(
             raise _no_source(layout, family, log)
         mtbf = factor = np.nan
         if head.mtbf is not None:
-            mtbf = _in_unit(head.mtbf, unit, clock, f"{layout.file}: the MTBF of {family!r}")
+            mtbf = in_unit(head.mtbf, unit, clock, f"{layout.file}: the MTBF of {family!r}")
             factor = (
                 head.factor or options.mtbf_factor or (USUAL_FACTOR if family in updated else 1)
             )
@@ -175,15 +175,15 @@ def _no_source(layout: Layout, name: str, log: Setup | None) -> InputError:
     )
 
 
-def _in_unit(mtbf: str | float, unit: TimeUnit, clock: Clock, what: str) -> float:
-    """Convert an MTBF. One with a unit is running time, unless it says otherwise."""
-    plain, stated = split_clock(mtbf)
-    running = stated == "running" or (stated == "unknown" and isinstance(mtbf, str))
+def in_unit(value: str | float, unit: TimeUnit, clock: Clock, what: str) -> float:
+    """Convert an MTBF or an interval. One with a unit is running time, unless it says otherwise."""
+    plain, stated = split_clock(value)
+    running = stated == "running" or (stated == "unknown" and isinstance(value, str))
     idles = running and clock.kind == "calendar" and clock.utilisation
-    found = clock.convert(plain if running else mtbf, unit)
+    found = clock.convert(plain if running else value, unit)
     if found is None:
         counted = f"the others are in {unit.name}" if unit.name else "other times have no unit"
         raise InputError(
-            f"{what} is {mtbf!r}, but {counted}. Give all in one kind of unit, or --time-unit."
+            f"{what} is {value!r}, but {counted}. Give all in one kind of unit, or --time-unit."
         )
     return found / (idles or 1)

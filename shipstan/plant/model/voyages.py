@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from shipstan.data.logs.kinds import plain_kind
 from shipstan.engine import Posterior
 from shipstan.nhpp.measures.process import thinning
 from shipstan.nhpp.model.prognosis import Prognosis, Subject
@@ -36,6 +38,8 @@ class Voyage:
     group: str
     subject: Subject
     mission: float
+    #: What ``Design.jobs`` holds.
+    stated_jobs: Mapping[str, Mapping[str, float]]
     leaving: str = NOW
     most_draws: int = 10**9
     #: For another reading of the records: the MTBF draws of some families, in place of the fit's,
@@ -75,9 +79,10 @@ class Voyage:
 
     def unblocked(self, plant: Group, *ways: str) -> "Voyage":
         """Return this voyage, or if its jobs rule it out, the first other way that they do not."""
-        if ways and self.drops(plant) and self.chance(plant) < _RULED_OUT:
-            return replace(self, leaving=ways[0]).unblocked(plant, *ways[1:])
-        return self
+        if not self.drops(plant):
+            return self
+        tried = chain([self], (replace(self, leaving=way) for way in ways))
+        return next((each for each in tried if each.chance(plant) > _RULED_OUT), self)
 
     def drops(self, plant: Group) -> list[float]:
         """Return the times at which planned jobs stop machines."""
@@ -110,8 +115,23 @@ class Voyage:
         """Return the time until a planned job stops a machine."""
         if (machine.source, machine.automated) not in self._known:
             jobs = self.jobs(machine)
-            self._known[machine.source, machine.automated] = jobs.first if jobs else np.inf
+            waits = [jobs.first if jobs else np.inf, *self.intervals(machine).values()]
+            self._known[machine.source, machine.automated] = min(waits)
         return float(self._known[machine.source, machine.automated])
+
+    def intervals(self, machine: Machine) -> dict[str, float]:
+        """Return the plant file's jobs that stop a machine. Each is taken as just done.
+
+        One whose title is no kind of job is taken for a replacement, which needs the most help.
+        """
+        counted = self.prognosis.counted(self.group) if self.prognosis else None
+        return {
+            title: interval
+            for title, interval in self.stated_jobs.get(machine.source, {}).items()
+            if self.leaving != NO_JOBS
+            and as_job(title) not in map(as_job, machine.automated)
+            and (counted is None or (plain_kind(title) or "replacement") in counted)
+        }
 
     def jobs(self, machine: Machine) -> Jobs | None:
         """Return a machine's planned jobs. One that is not in the log has its first sister's."""

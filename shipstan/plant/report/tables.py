@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from shipstan.data.logs.kinds import plain_kind
 from shipstan.nhpp.report import planned_jobs
 from shipstan.output import parameter_rows
 from shipstan.output.summaries import limits
@@ -20,6 +21,7 @@ from shipstan.plant.layout.items import (
     redundant_groups,
     with_common_cause,
 )
+from shipstan.plant.measures.diagram import SLACK
 from shipstan.plant.model import readings
 from shipstan.plant.model.outlook import Outlook
 from shipstan.plant.model.voyages import SERVICED, Voyage
@@ -148,15 +150,24 @@ def rates(outlook: Outlook) -> pd.DataFrame:
 
 def timetable(outlook: Outlook) -> pd.DataFrame:
     """The planned jobs that stop a machine of the plant at the leading degree."""
-    assert outlook.prognosis
-    kept = set()
+    logged, stated, mission = set(), [], outlook.design.mission * (1 - SLACK)
     for voyage in outlook.ships:
+        ship = voyage.subject
         for machine in voyage.on_board(outlook.plant).uses:
             jobs = voyage.jobs(machine)
-            kept |= {(voyage.subject.name, name) for name in (jobs.name if jobs else ())}
-    every = planned_jobs.table(outlook.prognosis)
-    pairs = zip(every["unit"], every["job"], strict=True)
-    return every[np.array([pair in kept for pair in pairs], bool)].reset_index(drop=True)
+            logged |= {(ship.name, name) for name in (jobs.name if jobs else ())}
+            stated += [
+                {"unit": ship.name, "age": ship.age, "job": f"{title} ({machine.name})"}
+                | {"kind": plain_kind(title) or "", "component": machine.name, "interval": interval}
+                | {"due_in": interval, "due_in_mission": mission // interval}
+                | {"shorter_than_mission": interval < mission, "source": "plant file"}
+                for title, interval in voyage.intervals(machine).items()
+            ]
+    tables = [pd.DataFrame(stated)] if stated else []
+    if logged and outlook.prognosis:
+        every = planned_jobs.table(outlook.prognosis)
+        tables.insert(0, every[every.set_index(["unit", "job"]).index.isin(logged)])
+    return pd.concat(tables, ignore_index=True)
 
 
 def parameters(outlook: Outlook) -> list[pd.DataFrame]:

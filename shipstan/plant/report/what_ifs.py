@@ -49,14 +49,10 @@ def cheapest(doubts: Doubts) -> pd.DataFrame:
 
 def _departures(outlook: Outlook) -> list[list[Voyage]]:
     """Return the ships as they are, and with due work done if some job would then not fall due."""
-    plant, mission = outlook.plant, outlook.design.mission
-    now, serviced = outlook.ships, {each.subject: each for each in outlook.serviced_ships}
-    differs = any(
-        voyage.due(machine) < min(mission, serviced[voyage.subject].due(machine))
-        for voyage in now
-        for machine in plant.uses
-    )
-    return [now, outlook.serviced_ships] if differs else [now]
+    each = (voyage.jobs(machine) for voyage in outlook.ships for machine in outlook.plant.uses)
+    mission = outlook.design.mission
+    differs = any(((j.due < mission) & (j.interval >= mission)).any() for j in each if j)
+    return [outlook.ships, outlook.serviced_ships] if differs else [outlook.ships]
 
 
 def _outcome(doubts: Doubts, ships: Sequence[Voyage], made: Sequence[Change]) -> dict[str, Any]:

@@ -94,6 +94,17 @@ def actions(outlook: Outlook, table: Tables) -> Iterator[str]:
         f"The weakest links{_where(outlook, rows[0])}, each with its chance of being lost: "
         f"{'; '.join(named)}.{doubt * (0.5 / len(links) < sure < 0.99 and rows[0].chance_lost < 1)}"
     )
+    if rows[0].rule != "alone" and rows[0].chance_lost < 1:
+        yield from _best_to_improve(table("machines"))
+
+
+def _best_to_improve(machines: pd.DataFrame) -> Iterator[str]:
+    best = next(machines.itertuples())
+    if len(machines) > 1 and best.gain_if_perfect >= 0.001:
+        yield (
+            f"Of single machines, {best.machine} is most worth improving: if it never failed, the "
+            f"chance would rise by {number(100 * best.gain_if_perfect, 2)} points."
+        )
 
 
 def _cheapest(outlook: Outlook, table: pd.DataFrame) -> Iterator[str]:
@@ -217,7 +228,7 @@ def _sources(outlook: Outlook) -> Iterator[str]:
     if guessed := [s.machine for s in used if s.factor > 1 and not s.factor_stated]:
         yield Caution(
             f"No uncertainty is stated for the MTBF of {list_some(guessed)}, so the log updates it "
-            f"from a factor of {USUAL_FACTOR:g}. State it with `factor:` or --mtbf-factor.",
+            f"from a factor of {USUAL_FACTOR:g}. State one, or give --mtbf-factor.",
             1.2,
         )
     if outlook.prognosis is None:
@@ -226,13 +237,13 @@ def _sources(outlook: Outlook) -> Iterator[str]:
         work = ", and no other work on it is counted" * (outlook.groups != ["all"])
         yield Caution(
             f"The log shows nothing of {list_some(unseen)}, so the stated MTBF stands{work}. If "
-            "the log would have shown a failure, give `logged: true` under `equipment:`.",
+            "the log would have shown a failure, give 'logged: true' in its equipment entry.",
             2 if work else 1.2,
         )
     if any(s.machine == UNNAMED for s in used) and UNNAMED not in outlook.design.layout.equipment:
         yield Caution(
             f"Events and jobs that name no component are taken to stop the plant, as {UNNAMED!r}. "
-            f"If they do not, give `not_needed: [{UNNAMED}]`.",
+            f"If they do not, list that name under not_needed.",
             1.5,
         )
     if outlook.groups == ["all"] and outlook.options.degrees is None:
