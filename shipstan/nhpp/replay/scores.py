@@ -76,7 +76,7 @@ def succeeded(missions: pd.DataFrame, risk: float) -> Share:
         return Share(np.nan, 0.0)
     trials = lasted / share if lasted else failed.sum()  # After Peto et al. (1977).
     # Missions that one event interrupted together are one trial.
-    ended = missions[failed].assign(end=(missions["age"] + missions["wait"]).astype("float32"))
+    ended = missions.assign(end=(missions["age"] + missions["wait"]).astype("float32"))[failed]
     distinct = len(ended.drop_duplicates(["unit", "end"]))
     return Share(share, trials * (distinct / len(ended) if len(ended) else 1))
 

@@ -1,0 +1,80 @@
+"""The judging of forecasts, on outcomes whose truth is known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from shipstan.nhpp.replay import scores
+from shipstan.nhpp.replay.outputs import Backtest
+
+NO_COUNTS = pd.DataFrame(columns=list(scores.COUNT_COLUMNS)).astype(scores.COUNT_COLUMNS)
+NO_REFITS = pd.DataFrame(columns=list(scores.REFIT_COLUMNS)).astype(scores.REFIT_COLUMNS)
+
+
+def missions(reached, interrupted=True, **more):
+    labels = {"group": "all", "model": "drift", "check": "any time", "age": 1.0, "log_score": 0.0}
+    columns = {"unit": range(len(reached)), "wait": reached, "risk_reached": reached}
+    return pd.DataFrame(columns | labels | {"interrupted": interrupted} | more)
+
+
+def backtest(rows):
+    tables = {"missions": rows, "counts": NO_COUNTS, "refits": NO_REFITS}
+    data = {f"backtest_{name}": table for name, table in tables.items()}
+    return Backtest(data | {"events": pd.DataFrame({"since": [np.nan]})}, 0.1)
+
+
+def test_censored_missions_agree_with_scipy_and_with_the_truth():
+    rng = np.random.default_rng(1)
+    event, end = rng.random(20_000), rng.uniform(0, 0.2, 20_000)
+    rows = missions(np.minimum(event, end), event < end)
+    censored = stats.CensoredData.right_censored(rows["risk_reached"], event >= end)
+    share = scores.succeeded(rows, 0.1).value
+    assert share == pytest.approx(float(stats.ecdf(censored).sf.evaluate(0.1)))
+    assert share == pytest.approx(0.9, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("sent", "failed", "verdict"),
+    [
+        (120, 13, "held"),
+        (120, 30, "too hopeful"),
+        (120, 2, "too cautious"),
+        (10, 1, "cannot tell"),
+        (10, 0, "cannot tell"),
+        (6, 6, "too hopeful"),
+    ],
+)
+def test_the_verdict_and_its_sentence(sent, failed, verdict):
+    found = backtest(missions(np.where(np.arange(sent) < failed, 0.05, 0.5)))
+    row, exact = found.summary.iloc[0], stats.binomtest(sent - failed, sent).proportion_ci()
+    assert (row.share_lower, row.share_upper) == pytest.approx(tuple(exact))
+    assert f"{verdict}. Of {sent} missions given 90%, {sent - failed} succeeded" in found.lines()[1]
+    assert len(found.warnings()) == (verdict == "too hopeful")
+
+
+def test_missions_that_were_all_cut_short_tell_nothing():
+    found = backtest(missions(np.full(500, 0.05), False))
+    assert found.summary["share"].isna().all()
+    assert "cannot tell" in found.lines()[0]
+
+
+def test_one_event_that_ends_many_missions_counts_once():
+    ages = np.arange(8.0)
+    rows = missions(np.full(8, 0.05), unit="a", age=ages, wait=10 - ages)
+    assert backtest(rows).summary["verdict"].tolist() == ["cannot tell"]
+
+
+def test_missions_shorter_than_the_recorded_step_are_not_called_safe():
+    days = np.random.default_rng(0).geometric(0.3, 300)
+    found = backtest(missions(1 - 0.7**days, wait=days, check="after repair"))
+    assert found.summary["verdict"].tolist() == ["cannot tell"]
+    assert "steps" in found.cautions()[0]
+
+
+@pytest.mark.parametrize("mean", [0.02, 3, 200])
+def test_right_forecasts_of_counts_cover_as_stated_however_few_the_events(mean):
+    law = stats.poisson(mean)
+    seen = law.rvs(20_000, random_state=2)
+    rows = pd.DataFrame({"chance_fewer": law.cdf(seen - 1), "chance_exactly": law.pmf(seen)})
+    assert scores.covered(rows, 0.95).value == pytest.approx(0.95, abs=0.005)
