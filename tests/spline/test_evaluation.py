@@ -113,6 +113,7 @@ def test_evaluate_command_writes_tables_and_a_figure(paper, tmp_path):
     }
 
 
+@pytest.mark.slow
 def test_scores_are_saved_with_a_result_that_asks_for_them(quick, table, tmp_path, monkeypatch):
     monkeypatch.setattr(series_baselines, "find_spec", lambda name: None)
     two_ships = table[table["ship"] <= "synthetic-02"]

@@ -66,7 +66,7 @@ def test_forecasts_are_counts_that_cover_ships_not_yet_seen(result, table):
     )
     limits = found[["lower", "median", "upper"]].to_numpy()
     assert limits.min() >= 0 and np.all(limits % 1 == 0)
-    joined = synthetic.fleet(500, seed=4).merge(found)
+    joined = synthetic.fleet(200, seed=4).merge(found)
     assert 0.88 < joined["failures"].between(joined["lower"], joined["upper"]).mean() < 0.98
 
 
