@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from shipstan.data.ages.table import ONE_TYPE
 from shipstan.output import grammar as p9
 from shipstan.output import style
 from shipstan.output.plotting import band, ordered, panel_titles, plain_labels, short_labels
@@ -106,7 +107,8 @@ def _shown_types(fit: FleetFit) -> list[str]:
 
 
 def _panelled(table: pd.DataFrame, types: list[str]) -> pd.DataFrame:
-    names = ("New type" if name == NEW_TYPE else f"Type {name}" for name in types)
+    special = {NEW_TYPE: "New type", ONE_TYPE: "The fleet's type"}
+    names = (special.get(name, f"Type {name}") for name in types)
     titles = dict(zip(types, panel_titles(names), strict=True))
     kept = table[table["type"].isin(types)]
     return kept.assign(panel=pd.Categorical(kept["type"].map(titles), titles.values()))
