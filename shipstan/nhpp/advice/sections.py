@@ -48,7 +48,9 @@ def _maintenance(prognosis: Prognosis) -> Section:
             "maintenance_plan": "The health index with and without interventions.",
             "remaining_life": "The health index with no intervention. The bar is the remaining "
             f"useful life (RUL): from a health of {number(options.rul_onset)} to the mean time to "
-            "the next event, which is dashed. Neither is a safe period.",
+            "the next event, which is dashed. Neither is a safe period."
+            + " A planned job counts as an event, so one that is due soon leaves an RUL of zero."
+            * bool(prognosis.timetable),
         },
         {
             "maintenance_plan": "When to intervene.",
