@@ -78,3 +78,12 @@ def test_right_forecasts_of_counts_cover_as_stated_however_few_the_events(mean):
     seen = law.rvs(20_000, random_state=2)
     rows = pd.DataFrame({"chance_fewer": law.cdf(seen - 1), "chance_exactly": law.pmf(seen)})
     assert scores.covered(rows, 0.95).value == pytest.approx(0.95, abs=0.005)
+
+
+@pytest.mark.parametrize(("sent", "words"), [(3, "does not clearly"), (60, "clearly worse than a")])
+def test_a_rival_is_called_better_only_on_enough_forecasts(sent, words):
+    own = missions(np.full(sent, 0.5))
+    gains = np.random.default_rng(0).normal(0.3, 0.01, sent)
+    found = backtest(pd.concat([own, own.assign(model="constant", log_score=gains)]))
+    assert found.summary["lead"].iloc[1] == pytest.approx(-gains.mean())
+    assert words in found.lines()[-1]

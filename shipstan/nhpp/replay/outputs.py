@@ -48,7 +48,9 @@ class Backtest:
     def lines(self) -> list[str]:
         """Return the verdict on the user's model, for the group that counts the most events."""
         if self.summary.empty:
-            cause = f"no unit was observed after the first {FEWEST_EVENTS} unplanned events"
+            cause = (
+                f"a forecast needs {FEWEST_EVENTS} unplanned events before it, and records after"
+            )
             if len(self.data["backtest_refits"]):
                 cause = "no earlier part of the log could be fitted"
             return [f"Backtest: cannot tell. There is nothing to replay, as {cause}."]

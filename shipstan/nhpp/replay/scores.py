@@ -17,6 +17,7 @@ COUNT_LEVEL = _CONFIDENCE = 0.95
 _WORSE = 3.0
 #: Each stretch of time lies in two counts.
 _COUNT_OVERLAP = 2.0
+_BLOCKS = 6
 _LEVELS = np.linspace(0.02, 0.98, 49)
 
 _WHOSE = {"group": str, "model": str, "check": str, "unit": str, "age": float}
@@ -156,16 +157,16 @@ def _cases(
 
 
 def _lead(own: pd.DataFrame, rival: pd.DataFrame) -> dict[str, float]:
-    """Return the own model's mean lead in log score, and its standard error.
+    """Return the own model's mean lead in log score, and its standard error if there are enough.
 
     Forecasts that one fit made, or that one event ended, err together. So they are summed in
     order of age within a few blocks, and the error is that between the blocks.
     """
     order = np.argsort(own["age"].to_numpy(), kind="stable")
     gains = (own["log_score"].to_numpy() - rival["log_score"].to_numpy())[order]
-    blocks = np.array_split(gains - gains.mean(), min(len(gains), 6))
-    if len(blocks) < 2:
+    if len(gains) < 3 * _BLOCKS:
         return {"lead": gains.mean()}
-    variance = sum(block.sum() ** 2 for block in blocks) * len(blocks) / (len(blocks) - 1)
+    blocks = np.array_split(gains - gains.mean(), _BLOCKS)
+    variance = sum(block.sum() ** 2 for block in blocks) * _BLOCKS / (_BLOCKS - 1)
     overlap = _COUNT_OVERLAP if own["check"].iloc[0] == COUNTS else 1
     return {"lead": gains.mean(), "lead_se": np.sqrt(overlap * variance) / len(gains)}
