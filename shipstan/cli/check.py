@@ -134,7 +134,7 @@ def _check_description(path: Path) -> None:
     from shipstan.mpt.model.reading import read_tree
     from shipstan.mpt.trees.files import is_yaml_tree
 
-    if guess_kind(path, TableOptions()) == "study" and not is_yaml_tree(path):
+    if guess_kind(path, TableOptions.parse({})) == "study" and not is_yaml_tree(path):
         click.get_current_context().invoke(run, studies=(path,), dry_run=True)
     else:
         click.echo(render(read_tree(path)))

@@ -2,6 +2,7 @@
 
 import pytest
 
+from shipstan.data.logs import strays
 from shipstan.errors import InputError
 
 
@@ -162,7 +163,9 @@ def test_a_range_of_dates_cuts_the_window_and_keeps_the_ages(log):
     assert (times(read), spans(read)) == ([20, 30, 20], [("A", 15, 40), ("B", 15, 40)])
 
 
-def test_rows_left_out_are_not_validated(log):
+@pytest.mark.parametrize("eager", [0, 100])
+def test_rows_left_out_are_not_validated(log, monkeypatch, eager):
+    monkeypatch.setattr(strays, "_EAGER_ROWS", eager)
     text = "ship,hours,type / A,5,CM / A,?,Painting / A,8,Painting / B,3,end / B,4,end / B,x,CM"
     read = log(text, severities=True, select={"ship": "A", "type": "CM"})
     assert (times(read), spans(read)) == ([5], [("A", 0, 8)])
@@ -267,3 +270,10 @@ def test_a_row_that_does_not_fit_can_be_left_out(log):
     read = log(text, stray_rows="drop")
     assert (list(read.events["count"]), spans(read)) == ([2, 3], [("all", 0, 30)])
     assert read.reading.facts["Stray rows"] == "1, left out: row 3"
+
+
+def test_a_status_in_unknown_words(log):
+    text = "hours,fase / 5,klar / 9,klar / 50,senere"
+    assert "--status-column" in " ".join(log(text, select={"fase": "klar"}).reading.cautions)
+    read = log(text, select={"fase": "klar"}, status_column="fase")
+    assert spans(read) == [("all", 0, 9)]

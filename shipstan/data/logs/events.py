@@ -20,7 +20,7 @@ from shipstan.data.logs.intervals import read_intervals
 from shipstan.data.logs.options import LogOptions
 from shipstan.data.logs.reshaping import with_joined_units, with_kinds_stacked
 from shipstan.data.logs.rows import Rows, StrayError, Times
-from shipstan.data.logs.selection import Selection, ages_within
+from shipstan.data.logs.selection import Selection, ages_within, watch_last_records
 from shipstan.data.logs.sifting import read_records
 from shipstan.data.logs.strays import Fault
 from shipstan.data.logs.summary import summarise
@@ -103,6 +103,7 @@ def _build(records: Rows, selection: Selection, described: dict[str, str]) -> Ev
     times, unit = read_times(records)
     _settle_events_at_zero(records, times)
     windows = find_windows(records, times, ages_within(records, times, selection))
+    watch_last_records(records, times)
     clock = find_clock(records, times, unit)
     units = _units_frame(records, windows, described)
     spans = _windows_frame(records, windows)

@@ -55,7 +55,8 @@ def read_kinds(
     typed = column is not None and column != columns.title
     stated = kinds.usual_kinds(table.text(column), own) if column else np.full(len(table), None)
     is_job = ~pd.Series(stated).isin(kinds.NOT_EVENTS).to_numpy()
-    settled = np.where(is_job, None, stated)
+    settled = stated.copy()
+    settled[is_job] = None
     if options.keywords:
         found = _by_keywords(
             table,

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from shipstan.data.cells import headers, numbers
+from shipstan.data.cells import faults, headers, numbers
 from shipstan.data.cells.languages import english
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.grids import Cells
@@ -148,8 +148,9 @@ def read_kinds(
     if column is None:
         return np.full(len(table), _sole_kind(table, own, severities), object)
     cells = table.text(column)
-    (table if wanted.all() else table.only(wanted)).sound_text(column)
     codes, words = pd.factorize(cells)
+    if not faults.CAUSES.keys().isdisjoint(words):
+        table.only(wanted).sound_text(column)
     coded = are_codes(word for word in words if usual(word, {}) not in NOT_EVENTS)
     found = [_meaning(word, own, severities=severities, coded=coded) for word in words]
     unknown = np.array([meaning is None for meaning in found])[codes]

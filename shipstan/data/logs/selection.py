@@ -96,11 +96,14 @@ def _describing_rows(
 ) -> Codes | None:
     """Return the record that holds each unit's value, if the column describes whole units."""
     column = choice.column
+    of_units = column in (columns.unit, columns.commissioned)
+    if not of_units and (column in columns.used() or choice.dated):
+        return None
     given = table.text(column) != ""
     first, differing = first_by_unit(unit, _codes(table, column), given)
-    if column in (columns.unit, columns.commissioned):
+    if of_units:
         return first if differing is None else None
-    if differing is not None or column in columns.used() or choice.dated or says(column, _OF_JOBS):
+    if differing is not None or says(column, _OF_JOBS):
         return None
     if (given | marks).all() or headers.names_something(column):
         return first
@@ -117,6 +120,25 @@ def ignore_others_bounds(records: Rows, selection: Selection) -> None:
             bounds = records.of_kind(kind)
             has_own = np.isin(records.unit, records.unit[bounds & chosen])
             records.kind[bounds & others & has_own] = kinds.IGNORE
+
+
+def watch_last_records(records: Rows, times: Times) -> None:
+    """Point out observation that rests on rows left out by a column of unknown meaning."""
+    known = [
+        *records.columns.used(),
+        *(name for name in records.table.columns if headers.is_known(name)),
+    ]
+    chosen = [name.rstrip("!<>=") for name in records.options.select]
+    if all(any(headers.is_one_of(column, [name]) for column in known) for name in chosen):
+        return
+    own = records.greatest(times.time, records.kept | records.of_kind(kinds.END))
+    later = (records.greatest(times.time) > own) & np.isnan(times.last) & records.kept_units
+    if later.any():
+        records.caution(
+            f"Rows that are not selected carry on the observation of {records.name_units(later)}. "
+            "If they are jobs that were not done, the rate is too low: name the column with "
+            "--status-column."
+        )
 
 
 def ages_within(records: Rows, times: Times, selection: Selection) -> tuple[Floats, Floats]:

@@ -96,12 +96,10 @@ def _read(
     )
     component = np.full(len(table), "", object)
     if columns.component:
-        cells = table.text(columns.component)
-        sound = (
-            np.where(selection.rows | ~np.isin(cells, list(faults.CAUSES)), cells, "")
-            if options.select
-            else cells
-        )
+        sound = table.text(columns.component)
+        if options.select and not faults.CAUSES.keys().isdisjoint(sound):
+            failed = pd.Series(sound).isin(faults.CAUSES).to_numpy()
+            sound = np.where(failed & ~selection.rows, "", sound)
         codes, names = read_names(table.with_text(columns.component, sound), columns.component)
         component = names[codes]
     kept_units = np.bincount(unit[selection.of_units], minlength=len(unit_names)) > 0

@@ -46,6 +46,8 @@ def find_strays(
 ) -> Mask:
     """Return the stray records, having refused any that are ``wanted`` unless told not to."""
     found = [*_faults(table, columns, options, marks), *known]
+    if len(table) > _EAGER_ROWS and not wanted.all():
+        found.append(Fault(_unread_others(table, columns.time, wanted), "it cannot be read"))
     found = [f for f in found if f.rows.any() and not (f.doubtful and options.stray_rows == "keep")]
     stray = np.any([fault.rows for fault in found], axis=0) if found else np.zeros(len(table), bool)
     found = [Fault(f.rows & wanted, f.cause, f.doubtful) for f in found if (f.rows & wanted).any()]
@@ -61,6 +63,17 @@ def find_strays(
             f"{_cause(table, columns, fault)}. If any was an event, the rate is too low."
         )
     return stray
+
+
+def _unread_others(table: Table, column: str, wanted: Mask) -> Mask:
+    """Find quickly the times that are not selected, and are written like none that is."""
+    text = "\0".join(table.text(column)).translate(str.maketrans("123456789", "0" * 9))
+    shapes, forms = pd.factorize(np.array(text.split("\0"), object))
+    cells = table.text(column)[np.unique(shapes, return_index=True)[1]]
+    readable = (
+        dates.are_readable(cells) if sort_of(table, column) == "date" else _are_numbers(cells)
+    )
+    return ~(readable | np.isin(np.arange(len(forms)), shapes[wanted]))[shapes]
 
 
 def _cause(table: Table, columns: Columns, fault: Fault) -> str:
@@ -89,7 +102,7 @@ def _faults(table: Table, columns: Columns, options: LogOptions, marks: Mask) ->
     column = columns.time
     cells = table.date_text(column) if sort_of(table, column) == "date" else table.text(column)
     blank = cells == ""
-    if len(table) <= _EAGER_ROWS or options.stray_rows == "drop" or options.select:
+    if len(table) <= _EAGER_ROWS or options.stray_rows == "drop":
         codes, words = pd.factorize(cells)
         blank = np.array([numbers.is_missing(w) and w not in faults.CAUSES for w in words])[codes]
         if sort_of(table, column) == "date":
@@ -137,7 +150,7 @@ def _rough_dates(cells: np.ndarray, options: LogOptions, table: Table) -> Floats
 def _far_dates(table: Table, when: Floats, marks: Mask) -> Iterator[Fault]:
     """A mistyped year, or a system's 1900-01-01, would add years in which nothing went wrong."""
     future = ~marks & (when > time.time() + dates.DAY)
-    if 4 * future.sum() < (~marks).sum():
+    if 2 * future.sum() < (~marks).sum():
         yield Fault(future, "{cell} is in the future, so the job cannot have been done", True)
     days = np.unique(when[~np.isnan(when) & ~future])
     few = min(len(days) // 8, max(3, len(days) // 100))
