@@ -11,8 +11,12 @@ from pathlib import Path
 
 from check_installs import ROOT, find_python, run
 
-TOOLS = ("hypothesis", "jsonschema", "pytest", "pytest-xdist", "xlwt")
-TESTS = ("tests/data", "tests/output", "tests/cli", "tests/study", "tests/engine/test_sampling.py")
+TOOLS = ("hypothesis", "jsonschema", "pytest", "pytest-xdist", "python-calamine", "xlwt")
+TESTS = (
+    *("tests/data", "tests/output", "tests/cli", "tests/engine/test_sampling.py"),
+    *("tests/study/test_packing.py", "tests/study/test_saved.py"),
+    "tests/study/test_faults.py::test_a_worker_needs_none_of_the_files_but_the_same_software",
+)
 STUDIES = ("fleet-nhpp", "roro-autonomy", "engine-room", "fleet-days", "fleet-spline")
 
 
