@@ -84,7 +84,7 @@ def sample_well(
     to the usual length. The diagnostics judge the last run like any other.
     """
     tuning, thin = tuning or Tuning(), 1
-    may_lengthen = sampler.draws == Sampler().draws and sampler.chains > 1
+    may_lengthen = sampler.draws == Sampler.model_fields["draws"].default and sampler.chains > 1
     while True:
         longer = sampler.model_copy(update={"draws": sampler.draws * thin})
         raw = _thinned(sample(program, data, longer, tuning=tuning, inits=inits), thin)
@@ -101,5 +101,5 @@ def _thinned(raw: Posterior, thin: int) -> Posterior:
     if thin == 1:
         return raw
     stats = {name: values[:, ::thin] for name, values in raw.stats.items()}
-    stats["diverging"] = raw.stats["diverging"].reshape(raw.size[0], -1, thin).any(axis=2)
+    stats["diverging"] = raw.stats["diverging"].reshape(raw.size[0], -1, thin).max(axis=2)
     return replace(raw, draws={name: v[:, ::thin] for name, v in raw.draws.items()}, stats=stats)

@@ -46,7 +46,8 @@ class CountLaw:
         each = list(laws)
         if len(each) == 1:
             return each[0]
-        expected, certain = (sum(getattr(law, n) for law in each) for n in ("expected", "certain"))
+        expected = np.sum([law.expected for law in each], axis=0)
+        certain = sum(law.certain for law in each)
         if all(law.paths is not None for law in each):
             # Every simulation uses the same random numbers, so each law's paths are shuffled.
             rng = np.random.default_rng(0)
@@ -78,8 +79,8 @@ class CountLaw:
             )
 
         paths = None if self.paths is None else np.array([path[index] for path in self.paths])
-        arrays = (self.expected, self.hazard, self.dispersion, self.certain)
-        return CountLaw(*map(pick, arrays), paths, pick(self.surprise))
+        names = ("expected", "hazard", "dispersion", "certain", "surprise")
+        return replace(self, paths=paths, **{name: pick(getattr(self, name)) for name in names})
 
     def plus(self, certain: np.ndarray | int) -> "CountLaw":
         """Add events that are certain to come."""

@@ -174,5 +174,7 @@ def split(windows: pd.DataFrame, unit: np.ndarray, age: np.ndarray) -> pd.DataFr
 def split_further(pieces: pd.DataFrame, unit: np.ndarray, age: np.ndarray) -> pd.DataFrame:
     """Cut what ``split`` gave at more ages, which "cuts" does not count."""
     finer = split(pieces, unit, age)
-    whose = np.searchsorted(*(keyed(each["unit"], each["end"]) for each in (pieces, finer)))
+    whose = np.searchsorted(
+        keyed(pieces["unit"], pieces["end"]), keyed(finer["unit"], finer["end"])
+    )
     return finer.assign(cuts=pieces["cuts"].to_numpy()[whose])

@@ -40,7 +40,8 @@ class DriftStream(Stream):
             if prefix + name not in posterior.draws:
                 return None
             values = posterior[prefix + name]
-            values = values[:, *(index for index in (group, unit) if index is not None)]
+            for index in (group, unit):
+                values = values if index is None else values[:, index]
             return values.reshape(len(values), -1)
 
         # Seeded by the records, so that streams which count the same events agree exactly.
