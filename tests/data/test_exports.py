@@ -277,3 +277,22 @@ def test_a_status_in_unknown_words(log):
     assert "--status-column" in " ".join(log(text, select={"fase": "klar"}).reading.cautions)
     read = log(text, select={"fase": "klar"}, status_column="fase")
     assert spans(read) == [("all", 0, 9)]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"), [("User status", "CANC"), ("Deleted", "X"), ("Cancelled on", "2022-02-03")]
+)
+def test_a_closed_job_that_was_cancelled(log, header, cell):
+    assert times(log(f"hours,type,status,{header} / 5,CM,Closed, / 7,CM,Closed,{cell}")) == [5]
+
+
+@pytest.mark.parametrize(
+    ("text", "units"),
+    [
+        ("hours,unit / 5,PCS / 7,SET", ["all"]),
+        ("hours,Reporting ship / 5,Kite / 7,Tern", ["Kite", "Tern"]),
+        ("hours,Pressure vessel / 5,V1 / 7,V2", ["all"]),
+    ],
+)
+def test_what_names_a_unit(log, text, units):
+    assert list(log(text).units["unit"]) == units

@@ -27,6 +27,8 @@ def find_undone(
         undone = kinds.usual_kinds(table.text(columns.event), own) == kinds.UNDONE
     if columns.status:
         undone |= _by_status(table, columns, own, selection, marks)
+    if options.status_column is None or columns.status:
+        undone |= _cancelled_elsewhere(table, columns, own, marks | undone)
     undone |= _by_missing_date(table, columns, marks | undone)
     if undone.any():
         table.reading.facts["Jobs not done"] = f"{undone.sum():,}, left out"
@@ -84,6 +86,32 @@ def _by_status(
             )
         table.reading.cautions.append(sentence)
     return undone
+
+
+def _cancelled_elsewhere(
+    table: Table, columns: Columns, own: dict[str, str], settled: Mask
+) -> Mask:
+    """A closed job may have been cancelled, by a second status, a flag or a date."""
+    cancelled = np.zeros(len(table), bool)
+    for column in table.columns:
+        if column in columns.used() or not says(column, r"status|cancel|delet"):
+            continue
+        codes, words = pd.factorize(table.text(column))
+        if says(column, "status"):
+            found = np.array([statuses.is_cancelled(w) and kinds.key(w) not in own for w in words])[
+                codes
+            ]
+        elif sort_of(table, column) == "date":
+            found = ~_blank(table, column)
+        else:
+            found = np.array([statuses.truth(word) is True for word in words])[codes]
+        if (found := found & ~settled).any():
+            cancelled |= found
+            table.reading.cautions.append(
+                f"Left out as cancelled, going by {column!r}: {list_rows(table.rows[found])}. To "
+                f"keep them, give {flag('ignore-columns', column)}."
+            )
+    return cancelled
 
 
 def _breakdowns(table: Table, columns: Columns, own: dict[str, str]) -> Mask:

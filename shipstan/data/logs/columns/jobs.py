@@ -22,7 +22,9 @@ _TITLES = (
     r"^(job|task)$",
 )
 _REMARKS = r"title|descr|text|remark|comment|note|detail|problem|symptom"
-_BREAKDOWN = r"break ?down|unplanned|unscheduled|unexpected|corrective|emergency|^bd\b|^msaus$"
+_BREAKDOWN = (
+    r"break ?down|unplanned|unscheduled|unexpected|corrective|emergency|^(bd\b|msaus$|is fail)"
+)
 #: A flag that is set on the jobs that are not breakdowns.
 PLANNED = r"^(is )?(planned|scheduled|preventive|routine)( job| work)?( y n)?$"
 _INTERVAL = r"^int$|interval|frequency|^freq\b|periodicity"

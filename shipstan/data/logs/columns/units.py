@@ -14,7 +14,11 @@ from shipstan.data.logs.columns.finder import Columns, Finder, flag, sample, say
 
 _SHIPS = ("ship", "vessel", "boat", "hull", "imo", "mv")
 _NAME = r"( ?(name|title|id|no|nr|number|code|tag|ref|desc|description))*$"
-_SHIP = rf"^(ship|vessel|vsl|boat|hull|imo|mv|m v|tug|ferry|yacht|craft)s?{_NAME}"
+_SHIP = (
+    r"^((?!pressure|sister|other|air|on |per )\w+ )?"
+    rf"(ship|vessel|vsl|boat|hull|imo|mv|m v|tug|ferry|yacht|craft)s?{_NAME}"
+)
+_STOCK_UNITS = {"pcs", "pc", "pce", "ea", "each", "set", "kit", "ltr", "l", "kg", "m", "st", "stk"}
 _SITE = rf"^((maint\w*|planning) ?)?(site|plant|installation|inst|rig|platform|facility){_NAME}"
 _MACHINE = (
     r"^(\w+ )?(unit|asset|machine|engine|turbine|pump|compressor|generator|motor|truck|crane|boiler"
@@ -45,7 +49,9 @@ def choose_units(finder: Finder, columns: Columns) -> None:
         columns.measure = finder.take(measure)
     serial = finder.peek(("id",))  # One value for each record is not a unit's name.
     numbered = serial if serial and len(finder.words(serial)) == len(finder.table) else None
-    columns.unit = finder.find("unit", headers.UNIT, numbered)
+    words = {word.casefold() for word in finder.tally(measure)} - {""} if measure else set()
+    of_stock = measure if words <= _STOCK_UNITS and any(len(word) > 1 for word in words) else None
+    columns.unit = finder.find("unit", headers.UNIT, numbered, of_stock)
     columns.component = finder.find("component", headers.COMPONENT)
 
 
