@@ -62,14 +62,16 @@ def install_and_fit(home: Path, python: str, source: str, arviz: str) -> list[Pa
     home.mkdir()
     run(python, "-m", "venv", "venv", cwd=home)
     python, shipstan = str(home / "venv/bin/python"), home / "venv/bin/shipstan"
-    run(python, "-m", "pip", "install", "--quiet", source, cwd=home)
+    run(python, "-m", "pip", "install", "--quiet", source, "pytest", cwd=home)
     found = run(python, "-c", "import importlib.metadata as m; print(m.version('arviz'))", cwd=home)
     if not found.startswith(arviz):
         sys.exit(f"{home.name} has ArviZ {found.strip()}, and {arviz}x was expected.")
     run(shipstan, "doctor", cwd=home)
+    installed = ("--noconftest", "-o", "pythonpath=", "-p", "no:cacheprovider")
+    run(python, "-m", "pytest", *installed, ROOT / "tests/output/test_idata.py", cwd=home)
     listing = [line.split() for line in run(shipstan, "example", cwd=home).splitlines()]
     examples = {analysis: name for name, analysis, *_ in sorted(listing, reverse=True)}
-    if set(examples) != ANALYSES:
+    if ANALYSES - set(examples):
         sys.exit(f"{home.name} has no example of {', '.join(ANALYSES - set(examples))}.")
     results = []
     for analysis, name in examples.items():
