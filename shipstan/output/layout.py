@@ -63,7 +63,8 @@ def _cell(column: str, value: Any, is_chance: bool) -> str:
     if not isinstance(value, float):
         return str(value)
     if is_chance:
-        return chance(value)
+        # A share that was seen may be the whole, though no chance is shown as certain.
+        return "100%" if value == 1 and column.startswith("share") else chance(value)
     if column == "r_hat":
         return f"{value:.3f}"
     if 0.999 < value < 1:  # It may be a chance, which must not be shown as 1.

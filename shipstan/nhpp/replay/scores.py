@@ -44,7 +44,7 @@ class Share(NamedTuple):
     trials: float
 
     def limits(self) -> tuple[float, float]:
-        """Return the interval of Clopper and Pearson (1934)."""
+        """Return the Clopper-Pearson interval."""
         from scipy.special import betaincinv
 
         if not self.trials:
@@ -66,7 +66,7 @@ class Share(NamedTuple):
 def succeeded(missions: pd.DataFrame, risk: float) -> Share:
     """Return the share that lasted as long as their forecast allowed at this risk.
 
-    It is the estimate of Kaplan and Meier (1958) with the risk reached in the place of time, so a
+    It is the Kaplan-Meier estimate with the risk reached in the place of time, so a
     mission that the end of the records cut short counts for as long as it was watched.
     """
     reached, failed = missions["risk_reached"].to_numpy(), _failed(missions, risk)
@@ -75,7 +75,7 @@ def succeeded(missions: pd.DataFrame, risk: float) -> Share:
     lasted = np.sum((reached >= risk) & ~failed)
     if share > 0 and not lasted:
         return Share(np.nan, 0.0)
-    trials = lasted / share if lasted else failed.sum()  # After Peto et al. (1977).
+    trials = lasted / share if lasted else failed.sum()  # Fewer, if some were cut short.
     # Missions that one event interrupted together are one trial.
     ended = missions.assign(end=(missions["age"] + missions["wait"]).astype("float32"))[failed]
     distinct = len(ended.drop_duplicates(["unit", "end"]))
@@ -85,8 +85,8 @@ def succeeded(missions: pd.DataFrame, risk: float) -> Share:
 def covered(counts: pd.DataFrame, level: float) -> Share:
     """Return the share of counts inside their central intervals.
 
-    Counts are whole, so one on an edge is inside by the part of its chance that is (Czado et al.
-    2009). A right forecast then covers exactly ``level``, however few events there are.
+    Counts are whole, so one on an edge is inside by the part of its chance that is.
+    A right forecast then covers exactly ``level``, however few events there are.
     """
     if counts.empty:
         return Share(np.nan, 0.0)
