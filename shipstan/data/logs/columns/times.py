@@ -18,7 +18,7 @@ CALENDAR = ("day", "week", "month", "year")
 #: The first pattern that a header holds gives its role. Maximo runs its words together.
 _DATE_ROLES: dict[DateRole, str] = {
     "other": r"last|prev|chang|modif|updat|export|print|status|warrant|built|build|install|birth"
-    r"|deliver|commission|purchas|expir|launch|manufactur|approv|invoic",
+    r"|deliver|commission|purchas|expir|launch|manufactur|approv|invoic|cancel|delet",
     "basic": r"\b(bas|basic|bsc) ?start",
     "due": r"due|plan|sched|targ|next|requir|deadline|forecast|estim|\b(bas|basic|bsc)\b",
     "happened": r"fail|malf|occur|breakdown|incident|event|fault|trip",

@@ -50,8 +50,9 @@ def choose_units(finder: Finder, columns: Columns) -> None:
     serial = finder.peek(("id",))  # One value for each record is not a unit's name.
     numbered = serial if serial and len(finder.words(serial)) == len(finder.table) else None
     words = {word.casefold() for word in finder.tally(measure)} - {""} if measure else set()
-    of_stock = measure if words <= _STOCK_UNITS and any(len(word) > 1 for word in words) else None
-    columns.unit = finder.find("unit", headers.UNIT, numbered, of_stock)
+    if words <= _STOCK_UNITS and any(len(word) > 1 for word in words):
+        finder.take(measure)
+    columns.unit = finder.find("unit", headers.UNIT, numbered)
     columns.component = finder.find("component", headers.COMPONENT)
 
 
