@@ -221,6 +221,16 @@ def test_the_cheapest_set_is_the_cheapest_that_passes_or_none_does(pumps, risk):
     assert ("No set of the options meets" in " ".join(result.headline())) == (not passing)
 
 
+def test_a_group_and_one_of_its_members_each_get_one_more_machine(quick):
+    equipment = {
+        name: {"mtbf": np.int64(900), "factor": np.float64(1)} for name in GENERATORS["of"]
+    }
+    result = quick(GENERATORS | {"equipment": equipment}, time_unit="hours", common_cause=0)
+    both = result.what_if(add_standby="DG3").what_if(add_standby="Power")
+    own = exp(-500 / 900)
+    assert both.chances()[0] == pytest.approx(1 - (1 - own) ** 3 * (1 - own * (1 + 500 / 900)))
+
+
 def test_the_gain_from_a_perfect_machine_is_that_of_taking_it_out(pumps):
     gains = pumps.table("machines").set_index("machine")["gain_if_perfect"]
     assert gains["Pump"] == pytest.approx(exp(-0.1) - exp(-0.35))

@@ -10,8 +10,12 @@ from shipstan.plant.layout.reading import fold
 
 
 def changed(plant: Group, changes: Iterable[Change], common_cause: float) -> Group:
-    """Make some changes. Standbys come first, so their order among the others does not matter."""
-    for change in sorted(changes, key=lambda change: not change.add_standby):
+    """Make some changes. Standbys come first, the largest first, so that none copies another."""
+
+    def size(change: Change) -> int:
+        return len(_find(plant, change.add_standby, change).uses) if change.add_standby else 0
+
+    for change in sorted(changes, key=size, reverse=True):
         if change.add_standby:
             plant = _with_standby(plant, change, common_cause)
         elif change.factor:

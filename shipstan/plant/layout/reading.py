@@ -1,17 +1,16 @@
 """From a plant file's values to a checked plant."""
 
+import json
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from shipstan.data import limits
 from shipstan.data.files.tables import TableOptions
 from shipstan.data.files.text import read_text
-from shipstan.data.files.yaml_files import parse_yaml
+from shipstan.data.files.yaml_files import as_yaml, parse_yaml
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.errors import InputError, suggestion
 from shipstan.plant.layout import mtbf_table
@@ -73,9 +72,10 @@ def read_values(
     """Return what a plant file holds. A mapping and a table of MTBFs stand for such a file."""
     if isinstance(source, Mapping):
         try:
-            text = yaml.safe_dump(dict(source), sort_keys=False, allow_unicode=True)
-        except yaml.YAMLError as error:
+            plain = json.loads(json.dumps(dict(source), default=lambda value: value.tolist()))
+        except (AttributeError, TypeError, ValueError) as error:
             raise InputError(f"A plant holds only text, numbers and lists ({error}).") from None
+        text = as_yaml(plain)
         file = InputFile("plant.yaml", text.encode())
     elif isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in _SUFFIXES:
         text, file = read_text(source)

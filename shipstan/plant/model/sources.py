@@ -134,13 +134,16 @@ def _components(layout: Layout, log: Setup | None) -> dict[str, str]:
     if log is None:
         return dict.fromkeys(layout.equipment, "")
     components = components_of(log)
-    if components == [UNNAMED] and len(set(map(layout.family, layout.equipment))) == 1:
+    families = set(map(layout.family, layout.equipment))
+    matched = any(entry.component for entry in layout.equipment.values())
+    if components == [UNNAMED] and len(families) == 1 and not matched:
         # A log that names no component can only be of the plant's one kind of machine.
-        head = layout.family(next(iter(layout.equipment)))
-        log.log.reading.cautions.extend(
-            [f"The log names no component, so all its events are taken as those of {head} alone."]
-            * (len(layout.equipment) > 1)
-        )
+        (head,) = families
+        if len(layout.equipment) > 1:
+            log.log.reading.cautions.append(
+                f"The log names no component, so all its events are taken as those of {head} "
+                f"alone. If its sisters share them, give each 'component: {UNNAMED}'."
+            )
         return {name: UNNAMED * (name == head) for name in layout.equipment}
     by_fold = {fold(name): name for name in components}
     named: dict[str, str] = {}
