@@ -196,7 +196,7 @@ class Result(output.Result[Options]):
         return self._log.observed() if self._log else {}
 
     def _key_draws(self) -> Mapping[str, np.ndarray]:
-        chosen = {}
+        chosen: dict[str, np.ndarray] = {}
         for name in sorted({"stated_mtbf", "updated_mtbf"} & self.posterior.draws.keys()):
             values = self.posterior.draws[name]
             varied = np.argwhere(np.ptp(values, axis=(0, 1)) > 0)[:2]

@@ -136,8 +136,8 @@ class _Builder:
 
     def group(self, form: GroupForm, within: tuple[str, ...]) -> Group:
         if form.name and fold(form.name) in map(fold, within):
-            start = list(map(fold, within)).index(fold(form.name))
-            cycle = " -> ".join(filter(None, [*within[start:], form.name]))
+            first = list(map(fold, within)).index(fold(form.name))
+            cycle = " -> ".join(filter(None, [*within[first:], form.name]))
             raise InputError(f"{self.file}: a group contains itself, in a cycle: {cycle}.")
         limits.require_within(len(within) + 1, MOST_LEVELS, "levels of groups", self.file)
         members = [self._item(item, (*within, form.name)) for item, _ in self._items(form, "")]

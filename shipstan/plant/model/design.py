@@ -16,7 +16,7 @@ from shipstan.plant.layout import changes
 from shipstan.plant.layout.forms import Change, parsed_changes
 from shipstan.plant.layout.items import Group, Machine
 from shipstan.plant.layout.reading import Layout, fold, read_layout
-from shipstan.plant.model.sources import UNNAMED, RateSource, in_unit
+from shipstan.plant.model.sources import UNNAMED, RateSource
 from shipstan.plant.options import Options
 
 MOST_OPTIONS = 20
@@ -61,7 +61,7 @@ class Design:
         rest = [change for change in every if change not in applied]
         jobs = {
             name: {
-                title: in_unit(interval, unit, clock, f"{layout.file}: the interval of {title!r}")
+                title: convert("jobs", interval, unit, clock)
                 for title, interval in (
                     layout.equipment[layout.family(name)].jobs | own.jobs
                 ).items()

@@ -97,9 +97,9 @@ class Outlook:
     def _logged(self) -> LogHazards | None:
         named = {source.component for source in self.sources.values()} | set(self.left_out)
         components = sorted(named - {""})
-        return self.prognosis and LogHazards(
-            self.prognosis, components, self.design.mission, self.draws
-        )
+        if self.prognosis is None:
+            return None
+        return LogHazards(self.prognosis, components, self.design.mission, self.draws)
 
     @cached_property
     def serviced_ships(self) -> list[Voyage]:

@@ -43,7 +43,9 @@ class Prepared:
     def of(plant: Source | Mapping[str, Any], log: Source | None, options: Options) -> "Prepared":
         if log is None:
             require_no_log_options(options)
-        values, file, reading = read_values(plant, options if log is None else TableOptions())
+        values, file, reading = read_values(
+            plant, options if log is None else TableOptions.parse({})
+        )
         layout = read_layout(values, file.name, options.common_cause)
         setup, by_degree = (None, False) if log is None else logged.prepared(log, options)
         unit, clock = (

@@ -126,7 +126,7 @@ def _less_sure(outlook: Outlook) -> Iterator[OtherReading]:
 
 def _taking_turns(outlook: Outlook) -> Iterator[OtherReading]:
     """A log's clock runs on while a standby is idle, so its failures understate its rate."""
-    relieves = {}
+    relieves: dict[str, list[str]] = {}
     for group in redundant_groups(outlook.design.described):
         seen = [outlook.sources[m.source] for m in group.members if isinstance(m, Machine)]
         names = [s.machine for s in seen if s.logged and np.isnan(s.ran) and s.factor != 1]

@@ -86,7 +86,7 @@ def match(
             raise _no_source(layout, family, log)
         mtbf = factor = np.nan
         if head.mtbf is not None:
-            mtbf = in_unit(head.mtbf, unit, clock, f"{layout.file}: the MTBF of {family!r}")
+            mtbf = _in_unit(head.mtbf, unit, clock, f"{layout.file}: the MTBF of {family!r}")
             factor = (
                 head.factor or options.mtbf_factor or (USUAL_FACTOR if family in updated else 1)
             )
@@ -178,8 +178,8 @@ def _no_source(layout: Layout, name: str, log: Setup | None) -> InputError:
     )
 
 
-def in_unit(value: str | float, unit: TimeUnit, clock: Clock, what: str) -> float:
-    """Convert an MTBF or an interval. One with a unit is running time, unless it says otherwise."""
+def _in_unit(value: str | float, unit: TimeUnit, clock: Clock, what: str) -> float:
+    """Convert an MTBF. One with a unit is running time, unless it says otherwise."""
     plain, stated = split_clock(value)
     running = stated == "running" or (stated == "unknown" and isinstance(value, str))
     idles = running and clock.kind == "calendar" and clock.utilisation

@@ -45,7 +45,7 @@ def evidence(log: Setup, sources: Collection[RateSource], *, by_degree: bool) ->
         tallies = [
             sum(_tally(log, events, *own, share) for own in run.items()) for share in _RECENT
         ]
-        at = _latest_steady(np.sum(tallies, axis=2))
+        at = _latest_steady(np.array(tallies).sum(axis=2))
         failures, time = np.asarray(tallies[at])
         own = {"failures": failures, "time": time, "share": float(_RECENT[at])}
         rows.append(pd.DataFrame({"family": family, "unit": units, **own}))
@@ -102,7 +102,7 @@ def fit(
     updated = list(dict.fromkeys(found["family"]))
     fits = []
     if stated := [source for name, source in heads.items() if name not in updated]:
-        raw = _sample(stated, *np.zeros((2, len(stated), 1)), sampler.stream("stated"))
+        raw = _sample(stated, np.zeros((2, len(stated), 1)), sampler.stream("stated"))
         draws = {"stated_mtbf": _mtbf(stated, raw.draws["log_ratio"], raw)[..., 0]}
         if (
             not updated and not _sd(stated).any()
@@ -114,7 +114,7 @@ def fit(
         own = [heads[name] for name in updated]
         tallies = found[["failures", "time"]].to_numpy().T.reshape(2, len(own), -1)
         tallies = tallies.sum(axis=2, keepdims=True) if pooled else tallies
-        raw = _sample(own, *tallies, sampler.stream("updated"))
+        raw = _sample(own, tallies, sampler.stream("updated"))
         fits.append(_updated(raw, own, list(dict.fromkeys(found["unit"])), sampler))
     return fits
 
@@ -146,9 +146,8 @@ def _mtbf(heads: Sequence[RateSource], log_ratio: np.ndarray, raw: Posterior) ->
     return stated * np.exp(-log_ratio.reshape(*raw.size, len(heads), -1))
 
 
-def _sample(
-    heads: Sequence[RateSource], failures: np.ndarray, time: np.ndarray, sampler: Sampler
-) -> Posterior:
+def _sample(heads: Sequence[RateSource], tallies: np.ndarray, sampler: Sampler) -> Posterior:
+    failures, time = tallies
     data = stan_data(_sd(heads), failures, time / [[source.mtbf] for source in heads])
     tuning = Tuning(warmup=400, adapt_delta=0.95 if time.any() else 0.85)
     return sample_well("plant_mtbf", data, sampler, tuning=tuning)
