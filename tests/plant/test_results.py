@@ -297,5 +297,5 @@ def test_a_service_that_is_certain_to_fall_due(quick):
     assert (mission.query("group >= 'AD3'")["chance"] == 0).all()
     records = pd.read_csv(CASES / "scheduled.csv")
     hours = records.groupby("Vessel")["Running hours"].max().sum()
-    by_failures = exp(-500 * (records["Job type"] == "Breakdown").sum() / hours)
+    by_failures = exp(-500 * (records["Job type"] == "Corrective").sum() / hours)
     assert mission.query("group == 'AD1'")["chance"].mean() == pytest.approx(by_failures, abs=0.12)
