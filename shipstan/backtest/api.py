@@ -21,7 +21,8 @@ def fit(data: Source, **options: Any) -> Result:
     """
     checked, sampler = split_settings(Options, options)
     setup = prepare(data, checked.for_nhpp())
-    posterior, fields = setup.fit(sampler), setup.result_fields(sampler) | {"options": checked}
+    posterior, fields = setup.fit(sampler), setup.result_fields(sampler)
+    fields["options"] = checked
     fields["data"] |= replay(setup, sampler, nhpp.Result, setup.kinds)
     return warn_if_unconverged(Result(posterior=posterior, **fields))
 
