@@ -13,7 +13,7 @@ from shipstan.data.logs.events import read_log
 from shipstan.nhpp import timetables
 from shipstan.nhpp.synthetic import power_law_ages
 
-LOGS, FLEETS = 500, {"nhpp": 30, "autonomy": 10}
+LOGS, FLEETS = 150, {"nhpp": 30, "autonomy": 10}
 #: A ship's random events of each kind in 15,000 hours.
 _UNPLANNED = {"failure": 8, "replacement": 1, "maintenance": 2, "check": 3}
 #: Gives the ages of about so many events, whose mean gap is about one.

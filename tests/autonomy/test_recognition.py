@@ -122,6 +122,10 @@ def test_an_interval_that_is_round_in_hours_is_found_in_a_log_of_days():
     assert find(log)[1]["interval"][0] * 24 == pytest.approx(500)
 
 
+def test_a_row_too_early_for_a_punctual_job_does_not_put_it_off():
+    assert list(find(log_of(end=5230, check=[*EVERY_250, 5220]))[1]["last_done"]) == [5001]
+
+
 def test_a_job_that_has_lapsed_is_not_recognised():
     assert find(log_of(end=9000, check=EVERY_250))[1].empty
 

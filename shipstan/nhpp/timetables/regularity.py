@@ -202,5 +202,10 @@ def _occasions(series: Series, chain: np.ndarray, gaps: np.ndarray, interval: fl
         # the series it may be a stray, which must not put off the next due date.
         linked = np.flatnonzero(np.r_[kept, False] | np.r_[False, kept])
         chain = chain[linked[0] : linked[-1] + 1] if single.mean() >= 0.5 else chain[:0]
+        # A last row far earlier than the job ever was before is taken for a stray too.
+        errors = gaps[single] / interval - 1
+        usual = max(4.5 * np.median(np.abs(errors)), _BANDS[1]) if len(errors) > 4 else np.inf
+        if len(chain) > 2 and np.diff(series.times[chain[-2:]])[0] < interval * (1 - usual):
+            chain = chain[:-1]
     plain = len(chain) >= _OF_ALL_EVENTS * len(series.times)
     return chain if plain and not _has_lapsed(series, chain, interval) else chain[:0]
