@@ -11,7 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
-from filelock import FileLock
+from filelock import FileLock, Timeout
 from platformdirs import user_cache_path
 
 from shipstan.engine import progress
@@ -63,8 +63,7 @@ def compiled(program: Program) -> Path:
         return executable
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        # One lock for all programs: their builds share files in the CmdStan folder.
-        with FileLock(cache_folder() / "compile.lock"):
+        with _turn_to_compile():
             if not executable.is_file():
                 _compile(program, executable)
     except (OSError, RuntimeError, ValueError) as error:
@@ -106,6 +105,16 @@ def run_executable(executable: Path, job: Job) -> RawDraws:
         }
         stats = fit.method_variables()
         return RawDraws(variables, {name: stats[name].T for name in SAMPLER_STATS})
+
+
+def _turn_to_compile() -> contextlib.AbstractContextManager[object]:
+    # One lock for all programs: their builds share files in the CmdStan folder.
+    lock = FileLock(cache_folder() / "compile.lock")
+    try:
+        return lock.acquire(timeout=0)
+    except Timeout:
+        progress.say("Waiting while CmdStan compiles a program for another run.")
+        return lock.acquire()
 
 
 def _compile(program: Program, executable: Path) -> None:

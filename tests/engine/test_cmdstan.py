@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from filelock import FileLock
 
 from shipstan import EngineError, InputError
 from shipstan.engine import Program, Sampler, Tuning, choose_engine, cmdstan, progress, sample
@@ -200,6 +201,15 @@ def test_processes_that_race_share_one_build(home):
     found = {racer.communicate()[0].decode().strip() for racer in racers}
     assert found == {str(cmdstan.compiled(TRIVIAL))}
     assert builds(home) == 1
+
+
+def test_waiting_for_another_build_is_announced(home, monkeypatch):
+    cmdstan.cache_folder().mkdir()
+    other, said = FileLock(cmdstan.cache_folder() / "compile.lock"), []
+    other.acquire()
+    monkeypatch.setattr(progress, "say", lambda text: (said.append(text), other.release()))
+    cmdstan.compiled(TRIVIAL)
+    assert [text.split()[0] for text in said] == ["Waiting", "Compiling"]
 
 
 def test_a_failed_build_leaves_nothing_in_the_cache(home):
