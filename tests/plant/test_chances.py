@@ -28,7 +28,7 @@ def test_k_of_n_is_a_binomial_tail_behind_a_common_cause(lasts, k, share):
 
 
 @pytest.mark.parametrize(
-    ("rate", "start", "share"), product([0.01, 0.7, 9], [1, 0.9, 0], [0, 0.05])
+    ("rate", "start", "share"), list(product([0.01, 0.7, 9], [1, 0.9, 0], [0, 0.05]))
 )
 def test_a_standby_pair_has_its_closed_form(lasts, rate, start, share):
     found = lasts({"standby": ["A", "B"], "start_chance": start}, alike(rate), common_cause=share)
