@@ -50,6 +50,8 @@ parameters {
 transformed parameters {
   real fleet_trend;
   real fleet_level;
+  vector[members] trend_shift;
+  vector[members] level_shift;
   vector[members] trend;
   vector[members] level;
   vector[steps] walk_steps;
@@ -66,8 +68,9 @@ transformed parameters {
     real overall = trend_guess + trend_sd * fleet_trend_raw;
     walk_steps = deviations(walk_raw, walk_size, walk_information / blur, walk_score / blur);
     fleet_trend = overall - dot_product(trend_shear, walk_steps);
-    trend = fleet_trend + deviations(trend_raw, trend_spread, kept .* trend_information,
-                                     kept .* (trend_score - trend_information * overall));
+    trend_shift = deviations(trend_raw, trend_spread, kept .* trend_information,
+                             kept .* (trend_score - trend_information * overall));
+    trend = fleet_trend + trend_shift;
     vector[pieces] spans = span_events(trend[piece_member], piece_terms)
                            .* exp(walk_basis * walk_steps)[piece_band]
                            .* (piece_states * exp(repair_basis * repair_terms));
@@ -76,8 +79,10 @@ transformed parameters {
     if (covariates > 0) {
       level += design * effect;
     }
-    level += deviations(level_raw, rate_spread, kept .* events,
-                        kept .* count_score(events, exp(level) .* run_sums(spans, own_first, own_next)));
+    vector[members] exposure = exp(level) .* run_sums(spans, own_first, own_next);
+    level_shift = deviations(level_raw, rate_spread, kept .* events,
+                             kept .* count_score(events, exposure));
+    level += level_shift;
     log_jacobian = log(count_sd * trend_sd) + deviations_jacobian(rate_spread, kept .* events)
                    + deviations_jacobian(trend_spread, kept .* trend_information)
                    + deviations_jacobian(walk_size, walk_information / blur)
@@ -102,12 +107,8 @@ model {
   rate_spread ~ normal(0, rate_spread_scale);
   trend_spread ~ normal(0, trend_spread_scale);
   effect ~ std_normal();
-  if (covariates > 0) {
-    level ~ normal(fleet_level + design * effect, rate_spread);
-  } else {
-    level ~ normal(fleet_level, rate_spread);
-  }
-  trend ~ normal(fleet_trend, trend_spread);
+  level_shift ~ normal(0, rate_spread);
+  trend_shift ~ normal(0, trend_spread);
   target += departure_prior(walk_size, departure_scales[1]);
   target += departure_prior(drift_size, departure_scales[2]);
   target += departure_prior(repair_size, departure_scales[3]);

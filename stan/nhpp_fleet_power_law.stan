@@ -43,6 +43,7 @@ transformed parameters {
   vector[members] trend_shift = deviations(trend_raw, trend_spread, trend_information,
                                            trend_score - trend_information * fleet_trend);
   vector[members] trend = has_trend * (fleet_trend + trend_shift);
+  vector[members] level_shift;
   vector[members] level = rep_vector(fleet_level, members);
   real log_jacobian = deviations_jacobian(rate_spread, events)
                       + deviations_jacobian(trend_spread, trend_information);
@@ -53,7 +54,9 @@ transformed parameters {
     if (covariates > 0) {
       level += design * effect;
     }
-    level += deviations(level_raw, rate_spread, events, count_score(events, exp(level) .* exposure));
+    level_shift = deviations(level_raw, rate_spread, events,
+                             count_score(events, exp(level) .* exposure));
+    level += level_shift;
     expected_events = dot_product(exp(level[window_member]), spans);
   }
 }
@@ -65,11 +68,7 @@ model {
   rate_spread ~ normal(0, rate_spread_scale);
   trend_spread ~ normal(0, trend_spread_scale);
   effect ~ std_normal();
-  if (covariates > 0) {
-    level ~ normal(fleet_level + design * effect, rate_spread);
-  } else {
-    level ~ normal(fleet_level, rate_spread);
-  }
+  level_shift ~ normal(0, rate_spread);
   trend_shift ~ normal(0, trend_spread);
 
   target += poisson_process(level, trend, expected_events, events, timed_events, age_statistic,

@@ -72,6 +72,9 @@ transformed parameters {
   vector[units] unit_shift = deviations(unit_trend_raw, trend_spread, unit_information,
     by_unit(trend_score - trend_information .* component_trend[component_of], units, components));
   vector[members] trend = component_trend[component_of] + has_trend * unit_shift[unit_of];
+  vector[components] component_level_shift;
+  vector[units] unit_level_shift;
+  vector[members] level_shift;
   vector[components] component_level;
   vector[units] unit_level = rep_vector(0, units);
   vector[members] level;
@@ -89,14 +92,17 @@ transformed parameters {
     vector[components] component_events = by_component(weight .* events, units, components);
     vector[units] unit_events = by_unit(weight .* events, units, components);
     vector[members] expected = weight .* exp(fleet_level + unit_level)[unit_of] .* exposure;
-    component_level = fleet_level + deviations(component_level_raw, component_rate_spread,
-      component_events, count_score(component_events, by_component(expected, units, components)));
-    expected = expected .* exp(component_level - fleet_level)[component_of];
-    unit_level += deviations(unit_level_raw, rate_spread, unit_events,
-                             count_score(unit_events, by_unit(expected, units, components)));
+    component_level_shift = deviations(component_level_raw, component_rate_spread, component_events,
+      count_score(component_events, by_component(expected, units, components)));
+    component_level = fleet_level + component_level_shift;
+    expected = expected .* exp(component_level_shift)[component_of];
+    unit_level_shift = deviations(unit_level_raw, rate_spread, unit_events,
+                                  count_score(unit_events, by_unit(expected, units, components)));
+    unit_level += unit_level_shift;
     level = component_level[component_of] + unit_level[unit_of];
-    level += deviations(level_raw, member_rate_spread, events,
-                        count_score(events, exp(level) .* exposure));
+    level_shift = deviations(level_raw, member_rate_spread, events,
+                             count_score(events, exp(level) .* exposure));
+    level += level_shift;
     log_jacobian = deviations_jacobian(component_trend_spread, component_information)
                    + deviations_jacobian(trend_spread, unit_information)
                    + deviations_jacobian(component_rate_spread, component_events)
@@ -117,13 +123,9 @@ model {
   component_trend_spread ~ normal(0, component_trend_spread_scale);
   member_rate_spread ~ normal(0, 0.5 * rate_spread_scale);
   effect ~ std_normal();
-  component_level ~ normal(fleet_level, component_rate_spread);
-  if (covariates > 0) {
-    unit_level ~ normal(design * effect, rate_spread);
-  } else {
-    unit_level ~ normal(0, rate_spread);
-  }
-  level ~ normal(component_level[component_of] + unit_level[unit_of], member_rate_spread);
+  component_level_shift ~ normal(0, component_rate_spread);
+  unit_level_shift ~ normal(0, rate_spread);
+  level_shift ~ normal(0, member_rate_spread);
   component_shift ~ normal(0, component_trend_spread);
   unit_shift ~ normal(0, trend_spread);
 

@@ -55,6 +55,7 @@ transformed parameters {
   real fleet_level;
   vector[members] trend = rep_vector(fleet_trend, members);
   vector[members] level;
+  vector[is_fleet * members] level_shift;
   real log_jacobian = 0;
   real log_likelihood;
   {
@@ -73,8 +74,9 @@ transformed parameters {
     }
     if (is_fleet) {
       vector[members] exposure = run_sums(spans, own_first, next_first);
-      level += deviations(level_raw, rate_spread[1], events,
-                          count_score(events, exp(level) .* exposure));
+      level_shift = deviations(level_raw, rate_spread[1], events,
+                               count_score(events, exp(level) .* exposure));
+      level += level_shift;
       log_jacobian = deviations_jacobian(rate_spread[1], events);
     }
 
@@ -94,11 +96,7 @@ model {
   effect ~ std_normal();
   trend_raw ~ std_normal();
   if (is_fleet) {
-    if (covariates > 0) {
-      level ~ normal(fleet_level + design * effect, rate_spread[1]);
-    } else {
-      level ~ normal(fleet_level, rate_spread[1]);
-    }
+    level_shift ~ normal(0, rate_spread[1]);
   }
 
   target += log_likelihood;

@@ -254,7 +254,9 @@ def test_a_doubt_that_depends_on_the_mission_moves_with_it(show, tmp_path, monke
 def test_names_stay_text_in_the_controls_and_in_a_notebook(show, judged, tmp_path):
     result = replace(judged[0])
     rows = [replace(row, unit=f"'></option>{HOSTILE} {row.unit}") for row in result._answer().rows]
-    vars(result)["_made_answer"] = replace(result._answer(), rows=rows, actions=[f"--risk {HOSTILE}"])
+    vars(result)["_made_answer"] = replace(
+        result._answer(), rows=rows, actions=[f"--risk {HOSTILE}"]
+    )
     (tmp_path / "page.html").write_text(render_report(result, HOSTILE, {}, {}), encoding="utf-8")
     page = show(tmp_path / "page.html")
     page.select_option("[name=ship]", index=1)

@@ -7,6 +7,9 @@
  * likelihood of each deviation. They only change coordinates, to ones in which `raw` is close
  * to standard normal: non-centred where the data are few and centred where they are many.
  * The posterior is the same whatever their values.
+ *
+ * Put the prior on the deviations themselves. One that is added to a mean and taken off again is
+ * lost to rounding when `spread` is tiny, which makes a false peak that can trap a chain.
  */
 vector deviations(vector raw, real spread, vector information, vector score) {
   vector[rows(raw)] sd = spread ./ sqrt(1 + square(spread) * information);

@@ -12,7 +12,7 @@ from shipstan.engine.embedded import build
 from shipstan.nhpp.model.drift.layout import Layout
 from shipstan.nhpp.model.drift.shares import Division
 from shipstan.nhpp.model.drift.stan_data import DriftData
-from shipstan.nhpp.model.fitting import Plan, drift_inputs
+from shipstan.nhpp.model.fitting import Plan, drift_inputs, stan_inputs
 from shipstan.nhpp.model.records import Records
 
 SIZES = ("walk_size", "drift_size", "repair_size")
@@ -150,3 +150,18 @@ def test_the_size_of_stans_data_does_not_grow_with_the_events():
         return sum(map(np.size, data.fields.values()))
 
     assert size(20_000) == size(200)
+
+
+@pytest.mark.parametrize("intensity", ["drift", "power-law", "log-linear", "virtual-age"])
+def test_a_vanishing_spread_makes_no_false_peak(intensity, outputs_at):
+    """Once a spread is tiny, the density must fall with its logarithm and nothing else."""
+    known, plan = records(3).without_components(), Plan(intensity, "partial")
+    if intensity == "drift":
+        name, fields = drift_inputs(DriftData(Layout(known, pooled=False)), plan)
+    else:
+        name, fields = stan_inputs(known, plan)
+    model = build(Program.named(name), fields)
+    steps = np.eye(model.n_unconstrained)
+    spread = np.array([outputs_at(model, step)["rate_spread"][0] > 2 for step in steps])
+    at = [model.log_prob_grad(np.where(spread, log, 0.7))[0] for log in (-20.0, -60.0)]
+    assert at[0] - at[1] == pytest.approx(40, abs=1e-3)

@@ -102,7 +102,7 @@ class Drifting(Process):
         return self._shaped(np.maximum(after - before, 0) / step, time)
 
     def count_law(self, time: float) -> CountLaw:
-        return self._law(as_times(time))[:, 0]
+        return self.law(as_times(time))[:, 0]
 
     def counts(self, time: ArrayLike) -> np.ndarray:
         raise NotImplementedError("Only imperfect repair is simulated. Use count_law.")
@@ -140,7 +140,7 @@ class Drifting(Process):
         first = wide[max(np.sum(-np.expm1(-hazard).mean(axis=0) < 2e-3) - 1, 0)]
         last = wide[np.sum(np.quantile(hazard, 0.01, axis=0)[:-1] < 8 + 3 * events)]
         grid = np.geomspace(first, max(last, 2 * first), 70)
-        law, levels = light._law(grid[None]), (np.arange(2000) + 0.5) / 2000
+        law, levels = light.law(grid[None]), (np.arange(2000) + 0.5) / 2000
         # The nth event comes within a time just when the count by then is at least n.
         reached = (1 - law.at_most(count).mean(axis=0) for count in range(events))
         logs = [np.interp(levels, np.maximum.accumulate(each), np.log(grid)) for each in reached]
@@ -188,7 +188,7 @@ class Drifting(Process):
         return _anchored(own, sum(kinds), whole)
 
     @quiet
-    def _law(self, time: np.ndarray) -> CountLaw:
+    def law(self, time: np.ndarray) -> CountLaw:
         means = [part.expected(time) + 1e-300 for part in self.parts]
         variance = sum(m * part.dispersion(time) for m, part in zip(means, self.parts, strict=True))
         dispersion = variance / sum(means)
