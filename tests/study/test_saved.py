@@ -33,6 +33,17 @@ def test_format_1_still_opens_with_the_same_numbers(name, tmp_path):
     assert shipstan.load(tmp_path).posterior.run == result.posterior.run
 
 
+@pytest.mark.parametrize(
+    "folder", sorted(SAVED.with_name("format-2").iterdir()), ids=lambda f: f.name
+)
+def test_format_2_still_opens_with_the_same_numbers(folder):
+    result = shipstan.load(folder)
+    for file in (folder / "tables").iterdir():
+        then, now = pd.read_csv(file), result.table(file.stem)
+        for column in {"mean", "median", "chance", "trusted_time"} & set(then):
+            np.testing.assert_allclose(now[column].astype(float), then[column], rtol=1e-6)
+
+
 @pytest.mark.parametrize("name", ANALYSES)
 def test_the_draws_open_in_plain_arviz(name):
     plain = import_arviz().from_netcdf(SAVED / name / "draws.nc")
