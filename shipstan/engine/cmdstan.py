@@ -126,8 +126,8 @@ def _compile(program: Program, executable: Path) -> None:
         source = Path(scratch) / f"{program.name}.stan"
         source.write_text(program.code, encoding="utf-8")
         progress.say(
-            f"Compiling {program.name} with CmdStan, which takes about a minute and happens once. "
-            "`--engine embedded` needs no compiling."
+            f"Compiling {program.name} with CmdStan, which can take a minute or two and happens "
+            "once. `--engine embedded` needs no compiling."
         )
         Path(cmdstanpy.CmdStanModel(stan_file=source).exe_file).replace(executable)
 
