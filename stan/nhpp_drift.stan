@@ -50,8 +50,8 @@ transformed parameters {
                            .* (piece_states * exp(repair_basis * repair_terms));
     level[1] = log(count_guess) + count_sd * count_raw - log(sum(spans));
     expected = exp(level[1]) * cell_sums(spans, cell_first, cell_next);
-    log_jacobian = log(count_sd) + deviations_jacobian(walk_size, walk_information / blur)
-                   + deviations_jacobian(repair_size, repair_information);
+    log_jacobian = log(count_sd) + log_stretch(walk_size, walk_information / blur)
+                   + log_stretch(repair_size, repair_information);
   }
 }
 model {

@@ -83,10 +83,10 @@ transformed parameters {
     level_shift = deviations(level_raw, rate_spread, kept .* events,
                              kept .* count_score(events, exposure));
     level += level_shift;
-    log_jacobian = log(count_sd * trend_sd) + deviations_jacobian(rate_spread, kept .* events)
-                   + deviations_jacobian(trend_spread, kept .* trend_information)
-                   + deviations_jacobian(walk_size, walk_information / blur)
-                   + deviations_jacobian(repair_size, repair_information);
+    log_jacobian = log(count_sd * trend_sd) + log_stretch(rate_spread, kept .* events)
+                   + log_stretch(trend_spread, kept .* trend_information)
+                   + log_stretch(walk_size, walk_information / blur)
+                   + log_stretch(repair_size, repair_information);
 
     // This needs the spans, which are too many to keep with every draw.
     vector[pieces] expected = exp(level)[piece_member] .* spans;

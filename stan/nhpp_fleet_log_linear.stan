@@ -45,8 +45,8 @@ transformed parameters {
   vector[members] trend = has_trend * (fleet_trend + trend_shift);
   vector[members] level_shift;
   vector[members] level = rep_vector(fleet_level, members);
-  real log_jacobian = deviations_jacobian(rate_spread, events)
-                      + deviations_jacobian(trend_spread, trend_information);
+  real log_jacobian = log_stretch(rate_spread, events)
+                      + log_stretch(trend_spread, trend_information);
   real expected_events;
   {
     vector[windows] spans = window_repeats .* span_events(trend[window_member], window_terms);

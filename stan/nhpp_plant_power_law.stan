@@ -103,11 +103,11 @@ transformed parameters {
     level_shift = deviations(level_raw, member_rate_spread, events,
                              count_score(events, exp(level) .* exposure));
     level += level_shift;
-    log_jacobian = deviations_jacobian(component_trend_spread, component_information)
-                   + deviations_jacobian(trend_spread, unit_information)
-                   + deviations_jacobian(component_rate_spread, component_events)
-                   + deviations_jacobian(rate_spread, unit_events)
-                   + deviations_jacobian(member_rate_spread, events);
+    log_jacobian = log_stretch(component_trend_spread, component_information)
+                   + log_stretch(trend_spread, unit_information)
+                   + log_stretch(component_rate_spread, component_events)
+                   + log_stretch(rate_spread, unit_events)
+                   + log_stretch(member_rate_spread, events);
 
     expected_events = dot_product(exp(level[window_member]), spans);
   }

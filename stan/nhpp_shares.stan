@@ -74,8 +74,8 @@ transformed parameters {
     slope = deviations(slope_raw, trend_spread, slope_information,
                        age_statistic + slope_information * slope_shift);
     owner_offset = offset_sd .* offset_raw;
-    log_coordinates = deviations_jacobian(rate_spread, information)
-      + deviations_jacobian(trend_spread, slope_information)
+    log_coordinates = log_stretch(rate_spread, information)
+      + log_stretch(trend_spread, slope_information)
       + log(level_sd * slope_sd) + sum(log(offset_sd))
       + normal_lpdf(level_shift | dot_product(information, level - level_guess) / level_total,
                     inv_sqrt(level_total))

@@ -77,7 +77,7 @@ transformed parameters {
       level_shift = deviations(level_raw, rate_spread[1], events,
                                count_score(events, exp(level) .* exposure));
       level += level_shift;
-      log_jacobian = deviations_jacobian(rate_spread[1], events);
+      log_jacobian = log_stretch(rate_spread[1], events);
     }
 
     // This needs the spans, which are too many to keep with every draw.

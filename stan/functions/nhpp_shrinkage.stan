@@ -17,7 +17,7 @@ vector deviations(vector raw, real spread, vector information, vector score) {
 }
 
 /** Return the log Jacobian of `deviations`. */
-real deviations_jacobian(real spread, vector information) {
+real log_stretch(real spread, vector information) {
   return sum(log(spread) - 0.5 * log1p(square(spread) * information));
 }
 
