@@ -14,6 +14,7 @@ from shipstan.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+SLOW = ("plant-tutorial.md", "spline.md", "process-trees.md", "autonomy.md")
 BLOCK = re.compile(r"^```(python|console|yaml)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 #: A YAML block that starts with a comment such as "# priors.yaml" is saved under that name.
 SAVED_AS = re.compile(r"# ([\w-]+\.yaml)\n")
@@ -37,7 +38,12 @@ def run_console(block):
 
 @pytest.mark.filterwarnings("error::shipstan.ConvergenceWarning")
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW))
+        for page in PAGES
+        if BLOCK.search(text_of(page))
+    ],
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "configs", tmp_path / "configs")

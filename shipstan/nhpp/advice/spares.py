@@ -72,11 +72,11 @@ class Spares:
         if not self.can_be_told:
             return names | dict.fromkeys(columns, np.nan)
         whole = CountLaw.total(map(self._in_all, subjects))
-        found = [whole.mean.mean(), *whole.limit(level), whole.certain]
+        found = [whole.mean.mean(), *whole.limit(level, surely=True), whole.certain]
         if not prognosis.components:
             return names | dict(zip(columns, [*found, *found[1:3]], strict=True))
         law = CountLaw.total(map(self._by_component, subjects))
-        spares, chances = law.limit(level)
+        spares, chances = law.limit(level, surely=True)
         kit, chance = decisions.kit_for_chances(
             lambda parts, counts: law[:, parts].at_most(counts), spares, level
         )

@@ -113,13 +113,20 @@ class CountLaw:
         upper, lower = np.split(law.at_most(steps)[..., where], 2, axis=-1)
         return np.maximum(upper - lower, 0)
 
-    def limit(self, level: float) -> tuple[Any, Any]:
+    def limit(self, level: float, *, surely: bool = False) -> tuple[Any, Any]:
         """Return the smallest count not exceeded with predictive chance ``level``, and the chance.
 
-        Both have the shape of one draw.
+        Both have the shape of one draw. ``surely`` asks for the level with two Monte Carlo standard
+        errors to spare, so that the luck of the draws does not lower a stock.
         """
+
+        def covered(counts: np.ndarray) -> np.ndarray:
+            each = self.at_most(counts)
+            return each.mean(axis=0) - surely * 2 * each.std(axis=0) / np.sqrt(len(each))
+
         shape = self.expected.shape[1:]
-        count, chance = stock_for_chances(lambda n: self.at_most(n).mean(axis=0), level, shape)
+        count, chance = stock_for_chances(covered, level, shape)
+        chance = self.at_most(count).mean(axis=0) if surely else chance
         return (count, chance) if shape else (int(count), float(chance))
 
     @cached_property
