@@ -63,6 +63,15 @@ def test_a_log_kept_by_the_month_does_not_pass_for_twelve_stops_a_year(make_log)
     assert nhpp.mission_chance(process, 73) == pytest.approx(np.exp(-1), abs=0.1)
 
 
+def test_days_that_often_hold_a_stop_are_not_taken_for_regular_ones(make_log):
+    ages = 24 * np.ceil(np.random.default_rng(8).uniform(0, 3000, 1800))
+    result = nhpp.fit(make_log({"A": (ages, 72_000)}), timetables="none", **QUICK)
+    assert not result.table("checks")["alarm"].any()
+    # Over the whole record, as the fit follows this sample's quiet end. Days alone would give 41%.
+    each = [nhpp.mission_chance(result.process(age=age), 48) for age in range(4500, 72_000, 9000)]
+    assert np.mean(each) == pytest.approx(np.exp(-1.2), abs=0.02)
+
+
 def test_components_do_not_move_the_total(cases):
     log = cases / "answers" / "flat-many-parts.csv"
     split, whole = nhpp.fit(log, **QUICK), nhpp.fit(log, components=False, **QUICK)

@@ -260,7 +260,7 @@ class Checks:
     def _unrounded(self, time: np.ndarray) -> np.ndarray:
         """Spread ages over the log's resolution, so that rounding does not pass for clustering."""
         distinct = np.unique(time)
-        if len(distinct) in (1, len(time)):
+        if len(distinct) in (1, len(time)) and not self.stream.resolution:
             return time
         resolution = min(np.diff(distinct).min(), self.edges[1] - self.edges[0])
         return time - resolution * self._rng().random(len(time))

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -37,8 +37,6 @@ class Stream:
     #: The median unit and a unit not yet seen, shaped (draw, component). None without pooling.
     typical: Curve | None
     new: Curve | None
-    #: How far the law of its gaps may be from the true one though the model is as good as meant.
-    roughness: ClassVar[float] = 0.0
 
     @staticmethod
     def of(posterior: Posterior, records: Records, group: int | None = None) -> "Stream":
@@ -93,6 +91,16 @@ class Stream:
     def stops(self) -> Records:
         """The records of what the model takes to come one at a time."""
         return self.records
+
+    @property
+    def resolution(self) -> float:
+        """The step in which the model takes ages to be recorded, or zero."""
+        return 0.0
+
+    @property
+    def roughness(self) -> float:
+        """How far the law of its gaps may be from the true one, though the model is right."""
+        return 0.0
 
     @property
     def batch(self) -> float:

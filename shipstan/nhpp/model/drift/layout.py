@@ -138,6 +138,11 @@ class Layout:
         on_grid = miss.max() < 1e-3 or (short.sum() >= 10 and miss[short].max() < 1.5 * _SLACK)
         return float(step) if on_grid and len(np.unique(whole)) >= 3 else 0.0
 
+    @property
+    def crowding(self) -> float:
+        """The share of stops that came just one step of the resolution after the last."""
+        return float(np.mean(self._gaps < 1.5 * self.resolution)) if self.resolution else 0.0
+
     @cached_property
     def state_ends(self) -> np.ndarray:
         """The time since the last stop at which each state ends."""

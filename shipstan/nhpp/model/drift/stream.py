@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, ClassVar, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -29,8 +29,6 @@ class DriftStream(Stream):
 
     #: One fit, or one for each unit if they were fitted apart.
     fits: Sequence[Fitted] = ()
-    # The repair effect goes in steps, which thousands of gaps would detect.
-    roughness: ClassVar[float] = 0.05
 
     @staticmethod
     def read(
@@ -86,6 +84,16 @@ class DriftStream(Stream):
             return self._watched[0].stops
         each = [fit.stops.events.assign(unit=unit) for unit, fit in enumerate(self._watched)]
         return replace(self.records.without_components(), events=pd.concat(each, ignore_index=True))
+
+    @property
+    def resolution(self) -> float:
+        return max(fit.layout.resolution for fit in self.fits)
+
+    @property
+    def roughness(self) -> float:
+        # The repair effect goes in steps, which thousands of gaps would detect. And stops that
+        # are recorded at most once a day look regular, the more so the fuller the days are.
+        return 0.05 + max(fit.layout.crowding for fit in self.fits) / 3
 
     @property
     def batch(self) -> float:
