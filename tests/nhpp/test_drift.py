@@ -67,9 +67,10 @@ def test_days_that_often_hold_a_stop_are_not_taken_for_regular_ones(make_log):
     ages = 24 * np.ceil(np.random.default_rng(8).uniform(0, 3000, 1800))
     result = nhpp.fit(make_log({"A": (ages, 72_000)}), timetables="none", **QUICK)
     assert not result.table("checks")["alarm"].any()
-    # Over the whole record, as the fit follows this sample's quiet end. Days alone would give 41%.
-    each = [nhpp.mission_chance(result.process(age=age), 48) for age in range(4500, 72_000, 9000)]
-    assert np.mean(each) == pytest.approx(np.exp(-1.2), abs=0.02)
+    # Against the log's own share of quiet two-day spells. One stop a day at most would give 41%.
+    quiet = ~np.isin(24 * np.arange(1, 3001), ages)
+    each = [nhpp.mission_chance(result.process(age=age), 48) for age in range(2250, 72_000, 4500)]
+    assert np.mean(each) == pytest.approx(np.mean(quiet[1:] & quiet[:-1]), abs=0.02)
 
 
 def test_components_do_not_move_the_total(cases):
