@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any, cast
 
 import numpy as np
@@ -116,15 +116,20 @@ class DriftStream(Stream):
         parts = list(range(self.records.components) if choice.parts is None else choice.parts)
         kinds, shares = kinds[:, parts] if kinds.shape[1] > 1 else kinds, fit.shares
 
+        others = np.setdiff1d(np.arange(self.records.components), parts).tolist()
+
+        @cache
+        def at(age: float, events: bool) -> np.ndarray:
+            if shares is None:
+                return kinds[:, 0]
+            if choice.kinds is None and len(others) < len(parts) / 10:
+                rest = shares.at(unit, age, events=events, parts=others).sum(axis=1)
+                if rest.max(initial=0) < 0.999:  # Or else too few digits would be left.
+                    return 1 - rest
+            return np.sum(kinds * shares.at(unit, age, events=events, parts=parts), axis=1)
+
         def share(ages: np.ndarray, *, events: bool, factor: float) -> np.ndarray:
-            distinct, which = np.unique(ages, return_inverse=True)
-            each = [
-                np.sum(kinds * shares.at(unit, age, events=events, parts=parts), axis=1)
-                if shares
-                else kinds[:, 0]
-                for age in distinct
-            ]
-            return np.minimum(np.column_stack(each) * factor, 1)[:, which]
+            return np.minimum(np.column_stack([at(age, events) for age in ages]) * factor, 1)
 
         of_stops = partial(share, events=False, factor=self._overlap(choice))
         return Part(stops, of_stops, partial(share, events=True, factor=1.0), alone)
