@@ -61,11 +61,11 @@ class Layout:
 
     @cached_property
     def bands(self) -> int:
-        """The number of bands: fewer where the stops are too few to fill them."""
+        """The number of bands: fewer where stops are too few to fill them, or units very many."""
         stops, units = self.stops.total, self.records.units
         if stops < 8:
             return MOST_BANDS // 4
-        sparse = stops < 24 or (units > 16 and stops < 8 * units)
+        sparse = stops < 24 or (units > 16 and stops < 8 * units) or units > 200
         return MOST_BANDS // 2 if sparse else MOST_BANDS
 
     @cached_property
