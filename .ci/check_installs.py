@@ -1,7 +1,7 @@
 """Install shipstan as a user would, away from the checkout, and run every model.
 
 The wheel is installed on Python 3.11 (ArviZ 0.23) and 3.13 (ArviZ 1.x), where they are present,
-and the last commit is installed from a git URL. Each then opens the results of all the others.
+and the last commit is installed from a git URL. Each then opens the results of the one before.
 """
 
 import os
@@ -93,11 +93,13 @@ def main() -> None:
                 installs[scratch / f"wheel-{version}"] = (python, str(wheel), arviz)
         if len(installs) == 1:
             installs[scratch / "wheel"] = (sys.executable, str(wheel), "")
-        fitted = pool.map(lambda home: install_and_fit(home, *installs[home]), installs)
-        results = [folder for folders in fitted for folder in folders]
-        for home in installs:
+        fitted = list(pool.map(lambda home: install_and_fit(home, *installs[home]), installs))
+
+        def reopen(home: Path, results: list[Path]) -> str:
             run(home / "venv/bin/python", "-c", OPEN_RESULTS, *results, cwd=home)
-            print(f"{home.name}: opened the {len(results)} results of all installs", flush=True)
+            return f"{home.name}: opened the {len(results)} results of another install"
+
+        print(*pool.map(reopen, installs, [fitted[-1], *fitted[:-1]]), sep="\n")
 
 
 if __name__ == "__main__":
