@@ -20,6 +20,8 @@ from shipstan.errors import InputError
 ENGINES: dict[str, Engine] = {"cmdstan": CmdStanEngine(), "embedded": EmbeddedEngine()}
 #: The acceptance rates tried in turn after divergences, and the most that chains are lengthened.
 _CAREFUL, _LONGEST = (0.99, 0.999), 9
+#: Chains are not lengthened past this many numbers, which must all be in memory at once.
+_MOST_VALUES = 80_000_000
 _STAT_TYPES: dict[str, type] = {"divergent__": bool, "treedepth__": int, "n_leapfrog__": int}
 
 
@@ -88,10 +90,13 @@ def sample_well(
     while True:
         longer = sampler.model_copy(update={"draws": sampler.draws * thin})
         raw = _thinned(sample(program, data, longer, tuning=tuning, inits=inits), thin)
+        values = sum(each.size for each in raw.draws.values())
         stricter = [step for step in _CAREFUL if step > tuning.adapt_delta]
         if raw.stats["diverging"].any() and sampler.adapt_delta is None and stricter:
             tuning = replace(tuning, adapt_delta=stricter[0])
-        elif may_lengthen and thin < _LONGEST and is_short(raw):
+        elif (
+            may_lengthen and thin < _LONGEST and 3 * thin * values <= _MOST_VALUES and is_short(raw)
+        ):
             thin *= 3
         else:
             return raw
