@@ -1,11 +1,13 @@
 """The base of every set of options. One declaration serves the API, the flags and the YAML keys."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from shipstan.errors import InputError, suggestion
+
+T = TypeVar("T")
 
 
 def _as_list(value: Any) -> Any:
@@ -59,3 +61,10 @@ class ReportOptions(Options):
     note: str | None = Field(
         None, description="A remark shown beside the answer, such as where the data came from."
     )
+
+
+def ship_or_unit(ship: T | None, unit: T | None) -> T | None:
+    """Return whichever of two keywords that mean the same was given."""
+    if ship is not None and unit is not None:
+        raise InputError("Give only one of ship and unit, which mean the same.")
+    return unit if ship is None else ship

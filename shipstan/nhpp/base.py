@@ -33,9 +33,9 @@ from shipstan.nhpp.report import (
 )
 from shipstan.nhpp.report.after_repair import Settling
 from shipstan.nhpp.timetables import Timetable
+from shipstan.options import ship_or_unit
 
 OptionsT = TypeVar("OptionsT", bound=Options)
-T = TypeVar("T")
 _CURVES = ("health_index", "expected_events", "event_rate")
 
 
@@ -67,7 +67,7 @@ class LogResult(output.Result[OptionsT]):
         Jobs on a timetable count unless ``planned`` is false. With ``serviced``, all are just done.
         """
         prognosis, file = self._prognosis, self.inputs["data"].name
-        unit = _either(unit, ship)
+        unit = ship_or_unit(ship, unit)
         if group is None and len(prognosis.groups) == 1:
             group = next(iter(prognosis.groups))
         if group is None or group not in prognosis.groups:
@@ -109,7 +109,7 @@ class LogResult(output.Result[OptionsT]):
         options |= {name: value for name, value in given.items() if value is not None}
         prognosis = replace(self._prognosis, options=type(self.options).parse(options))
         advice = replace(self._advice, prognosis=prognosis)
-        table = advice.spares.asked(_either(unit, ship), self.inputs["data"].name)
+        table = advice.spares.asked(ship_or_unit(ship, unit), self.inputs["data"].name)
         table.attrs["cautions"] = list(dict.fromkeys([*advice.on_spares(), *self.cautions()]))
         return table
 
@@ -304,9 +304,3 @@ class LogResult(output.Result[OptionsT]):
         table = super()._key_table()
         shapes = table[(table["quantity"] == "shape") & table["group"].isin(prognosis.groups)]
         return pd.concat([pd.DataFrame(rows, columns=shapes.columns), shapes], ignore_index=True)
-
-
-def _either(unit: T | None, ship: T | None) -> T | None:
-    if ship is not None and unit is not None:
-        raise InputError("Give only one of ship and unit, which mean the same.")
-    return unit if ship is None else ship

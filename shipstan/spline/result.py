@@ -12,6 +12,7 @@ from shipstan import output
 from shipstan.data.ages.steps import AgeStep
 from shipstan.engine import Sampler
 from shipstan.errors import InputError
+from shipstan.options import ship_or_unit
 from shipstan.output.answer import MISREADING, Caution, by_weight
 from shipstan.spline.evaluation import held_out
 from shipstan.spline.evaluation.folds import TASKS
@@ -62,7 +63,7 @@ class Result(output.Result[Options]):
         is ``like`` named ones or, with none of those, a ship of a new type.
         """
         fit = self._fit.changed(exposure=exposure, interval=interval)
-        choice = ShipChoice.named(fit.fleet, _either(ship, unit), type, like)
+        choice = ShipChoice.named(fit.fleet, ship_or_unit(ship, unit), type, like)
         return self._cautioned(forecasts.forecast(fit, choice, fit.ages(ages)))
 
     def distances(self, ages: Ages | None = None, *, interval: float | None = None) -> pd.DataFrame:
@@ -93,7 +94,7 @@ class Result(output.Result[Options]):
         one's last record. With ``type``, ``like`` or ``new`` they are for ``new`` ships (by default
         one) from the start of their life. ``ages`` takes the place of ``spares_period``.
         """
-        fleet, ship = self._fit.fleet, _either(ship, unit)
+        fleet, ship = self._fit.fleet, ship_or_unit(ship, unit)
         if not fleet.are_counts:
             raise InputError("Spares need counts of failures, and these values are not counts.")
         if ages is not None and spares_period is not None:
@@ -141,7 +142,7 @@ class Result(output.Result[Options]):
             interval=interval,
         )
         found = cheapest(
-            fit, ShipChoice.named(fit.fleet, _either(ship, unit), type, like), last_age
+            fit, ShipChoice.named(fit.fleet, ship_or_unit(ship, unit), type, like), last_age
         )
         return replace(found, table=self._cautioned(found.table))
 
@@ -277,9 +278,3 @@ class Result(output.Result[Options]):
 
     def _key_draws(self) -> Mapping[str, np.ndarray]:
         return {name: self.posterior.draws[name] for name in self._fit.model.scalars}
-
-
-def _either(ship: Any, unit: Any) -> Any:
-    if ship is not None and unit is not None:
-        raise InputError("Give only one of ship and unit, which mean the same.")
-    return unit if ship is None else ship

@@ -9,6 +9,7 @@ from shipstan.data.files.tables import Table
 from shipstan.data.logs import kinds
 from shipstan.data.logs.columns.events import PARTS, is_quantity
 from shipstan.data.logs.columns.finder import Columns, flag, says
+from shipstan.data.logs.keys import keyed
 from shipstan.data.logs.rows import Rows
 from shipstan.errors import InputError
 
@@ -110,8 +111,8 @@ def merge_stops(
         )
     time = events["time"].to_numpy(copy=True)
     owner = pd.Index(records.unit_names).get_indexer
-    edges = owner(windows["unit"]) + 1j * windows["start"].to_numpy()
-    window = np.searchsorted(edges, owner(events["unit"]) + 1j * time, side="right")
+    edges = keyed(owner(windows["unit"]), windows["start"])
+    window = np.searchsorted(edges, keyed(owner(events["unit"]), time), side="right")
     exact, reach = events["since"].isna().to_numpy(), within * (1 + 1e-9)
     for at in np.flatnonzero((np.diff(time) <= reach) & (np.diff(window) == 0) & exact[1:]) + 1:
         if time[at] - time[at - 1] <= reach:

@@ -8,6 +8,7 @@ from shipstan.data.cells.dates import DAY, Floats
 from shipstan.data.logs import kinds
 from shipstan.data.logs.columns.events import counts_events, is_quantity
 from shipstan.data.logs.columns.finder import flag
+from shipstan.data.logs.keys import keyed
 from shipstan.data.logs.readings import split_flag
 from shipstan.data.logs.rows import Rows, Times
 from shipstan.errors import InputError
@@ -52,7 +53,7 @@ def _require_exact_counts(records: Rows, times: Times) -> None:
 
 def _previous(records: Rows, time: Floats) -> Floats:
     """Return the latest earlier time of each record's unit, or NaN if there is none."""
-    points, position = np.unique(records.unit + 1j * time, return_inverse=True)
+    points, position = np.unique(keyed(records.unit, time), return_inverse=True)
     earlier = np.append(np.nan, np.where(np.diff(points.real) == 0, points.imag[:-1], np.nan))
     return earlier[position]
 

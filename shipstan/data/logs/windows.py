@@ -11,6 +11,7 @@ from shipstan.data.files.bounds import list_rows
 from shipstan.data.files.names import Codes
 from shipstan.data.logs import kinds, meters
 from shipstan.data.logs.columns.finder import flag
+from shipstan.data.logs.keys import keyed
 from shipstan.data.logs.rows import Mask, Rows, Times
 
 
@@ -28,7 +29,7 @@ class Windows:
         if not len(self.unit):
             return np.zeros(len(unit), bool)
         # Complex numbers sort by their real part and then by their imaginary part.
-        at = np.searchsorted(self.unit + 1j * self.start, unit + 1j * since, side="right") - 1
+        at = np.searchsorted(keyed(self.unit, self.start), keyed(unit, since), side="right") - 1
         return (at >= 0) & (self.unit[at] == unit) & (time <= self.end[at])
 
 
@@ -183,7 +184,7 @@ def _from_periods(records: Rows, start: Floats, times: Times) -> Windows:
     unknown = np.isnan(records.count) & ~records.of_kind(*kinds.NOT_EVENTS)
     if unknown.any():
         # Other kinds' counts would keep the period observed, and make the empty cell a zero.
-        period = records.unit + 1j * times.time
+        period = keyed(records.unit, times.time)
         cause = "a count is empty while others for the same period are not. Write 0 if it is zero"
         records.refuse(unknown & np.isin(period, period[~np.isnan(records.count)]), cause)
         listed = list_rows(np.unique(records.table.rows[unknown]))

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from shipstan.data.logs.events import EventLog
+from shipstan.data.logs.keys import keyed
 
 
 @dataclass(frozen=True)
@@ -147,11 +147,6 @@ class Records:
     @cached_property
     def _keys(self) -> np.ndarray:
         return np.r_[-1, keyed(self.events["unit"], self.events["time"])]
-
-
-def keyed(unit: ArrayLike, age: ArrayLike) -> np.ndarray:
-    """Return complex numbers, which sort by real and then imaginary part: by unit and then age."""
-    return np.asarray(unit) + 1j * np.asarray(age, dtype=float)
 
 
 def split(windows: pd.DataFrame, unit: np.ndarray, age: np.ndarray) -> pd.DataFrame:

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from shipstan.data.logs.events import EventLog
+from shipstan.data.logs.keys import keyed
 from shipstan.data.sources import InputFile, Reading
-from shipstan.nhpp.model.records import Records, keyed
+from shipstan.nhpp.model.records import Records
 
 ANY_TIME, AFTER_REPAIR, COUNTS = "any time", "after repair", "counts"
 #: No model is fitted to a past with fewer unplanned events.

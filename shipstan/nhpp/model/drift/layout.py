@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from shipstan.data.logs.keys import keyed
 from shipstan.nhpp.measures.curves import PowerLaw
-from shipstan.nhpp.model.records import Records, keyed, split
+from shipstan.nhpp.model.records import Records, split
 
 MOST_BANDS = 16
 #: Where each state of time since the last stop ends, in typical gaps. One more state follows,

@@ -9,6 +9,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from shipstan.data.logs.keys import keyed
 from shipstan.engine import Posterior
 from shipstan.nhpp.measures.counts import CountLaw
 from shipstan.nhpp.measures.curves import Curve, PowerLaw
@@ -16,7 +17,7 @@ from shipstan.nhpp.measures.drifting import Drifting, Part, thinned_law
 from shipstan.nhpp.measures.process import Process, thinning
 from shipstan.nhpp.model.drift.fitted import Fitted
 from shipstan.nhpp.model.drift.layout import Layout
-from shipstan.nhpp.model.records import Records, keyed, split, split_further
+from shipstan.nhpp.model.records import Records, split, split_further
 from shipstan.nhpp.model.streams import BLOCK, Choice, Stream
 
 #: Marks the draws of a fit to all stops, kept beside the fits to each kind.
