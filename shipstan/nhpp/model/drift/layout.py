@@ -33,8 +33,7 @@ class Layout:
     @cached_property
     def stops(self) -> Records:
         """The events, with those of a unit at one instant as one."""
-        events = self.records.without_components()
-        return events if self.coarse else self._instants
+        return self.records.without_components() if self.coarse else self._instants
 
     @cached_property
     def coarse(self) -> bool:
@@ -44,7 +43,7 @@ class Layout:
         """
         gaps = self._instants.events.groupby("unit")["time"].diff().to_numpy()
         gaps = gaps[gaps > 0]
-        if len(gaps) < 5 or self.records.total < 1.5 * self._instants.total:
+        if len(gaps) < _FEWEST_GAPS or self.records.total < 1.5 * self._instants.total:
             return False
         return bool(np.mean(gaps < (1 + _SLACK) * np.quantile(gaps, 0.05)) > 0.8)
 

@@ -164,22 +164,22 @@ class DriftStream(Stream):
         return keyed(events["unit"], events["time"].where(events["since"].isna()))
 
     def pieces(self, windows: pd.DataFrame, unit: np.ndarray, age: np.ndarray) -> pd.DataFrame:
-        units = np.arange(self.records.units)
-        starts = [self._fit_of(each)[0].departures.starts for each in range(len(units))]
+        units = range(self.records.units)
+        starts = [self._fit_of(each)[0].departures.starts for each in units]
         owner = np.repeat(units, [len(each) for each in starts])
         return split_further(split(windows, unit, age), owner, np.concatenate(starts))
 
     def expected(self, spans: pd.DataFrame) -> Iterator[tuple[Any, np.ndarray]]:
         """Yield the stops expected in each span. Only counted intervals may overlap."""
         start, end = (spans[edge].to_numpy() for edge in ("start", "end"))
-        states: dict[int, np.ndarray] = {}
+        last = None
         for rows, fit, watched, curve in self._bands(spans["unit"], (start + end) / 2):
-            if id(fit) not in states:
+            if fit is not last:
                 own = spans if len(self.fits) == 1 else spans.assign(unit=0)
                 mine = (spans["unit"] == spans["unit"].iloc[rows[0]]) | (len(self.fits) == 1)
-                states = {id(fit): np.zeros((len(spans), fit.departures.repair.shape[1]))}
-                states[id(fit)][mine] = watched.state_shares(own[mine], fit.data.shape)
-            repair = fit.departures.repair @ states[id(fit)][rows].T
+                last, states = fit, np.zeros((len(spans), fit.departures.repair.shape[1]))
+                states[mine] = watched.state_shares(own[mine], fit.data.shape)
+            repair = fit.departures.repair @ states[rows].T
             yield rows, curve.between(start[rows], end[rows] - start[rows]) * repair
 
     def log_rates(self, events: pd.DataFrame) -> Iterator[tuple[Any, np.ndarray]]:
@@ -234,12 +234,14 @@ class DriftStream(Stream):
 
     def alone(self, earlier: Sequence["DriftStream"], choice: Choice) -> float:
         """Return the share of the chosen stops that no earlier stream has too."""
+        if not earlier:
+            return 1.0
         kinds: Collection[str] | None = choice.kinds and frozenset(choice.kinds)
         key = tuple(map(id, earlier)), choice.parts and tuple(choice.parts), kinds
         if key not in self._alone:
             own = np.unique(self.instants[self.involved(choice)])
             taken = [stream.instants[stream.involved(choice)] for stream in earlier]
-            shared = np.isin(own, np.concatenate(taken)).sum() if taken else 0
+            shared = np.isin(own, np.concatenate(taken)).sum()
             self._alone[key] = 1 - shared / (len(own) + 0.5)
         return self._alone[key]
 
