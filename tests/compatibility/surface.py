@@ -18,9 +18,11 @@ from shipstan.cli import main
 from shipstan.study.schema import json_schema
 
 CONFIGS = Path(__file__).parents[2] / "configs"
-FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+ANALYSES = ("nhpp", "autonomy", "plant", "backtest", "mpt", "spline")
 #: Each fit is a shipped study, and the options that are changed.
 FITS = {
+    "engine-room": ("engine-room", {"log": CONFIGS / "data" / "engine-room-synthetic-log.csv"}),
     "fleet-days": ("fleet-days", {}),
     "fleet-nhpp": ("fleet-nhpp", {}),
     "fleet-spline": ("fleet-spline", {}),
@@ -44,7 +46,7 @@ def arguments(function):
 def names():
     """Every public name, with its arguments if it is a function."""
     found = {}
-    for package in (shipstan, shipstan.nhpp, shipstan.autonomy, shipstan.mpt, shipstan.spline):
+    for package in (shipstan, *(getattr(shipstan, name) for name in ANALYSES)):
         for name in package.__all__:
             value, path = getattr(package, name), f"{package.__name__}.{name}"
             found[path] = arguments(value) if inspect.isfunction(value) else None
@@ -90,8 +92,8 @@ def study_keys():
 
 
 def fitted(name):
-    if name.startswith("format-1/"):
-        return shipstan.load(FORMAT_1 / name.removeprefix("format-1/"))
+    if name.startswith("format-"):
+        return shipstan.load(FIXTURES / name)
     file, changes = FITS[name]
     study = yaml.safe_load((CONFIGS / f"{file}.yaml").read_text(encoding="utf-8"))
     quick = {"chains": 2, "draws": 50, "warmup": 100, "adapt_delta": 0.8, "engine": "embedded"}
@@ -122,7 +124,8 @@ def contents(result):
 
 
 if __name__ == "__main__":
-    results = [*FITS, *(f"format-1/{folder.name}" for folder in sorted(FORMAT_1.iterdir()))]
+    saved = sorted(FIXTURES.glob("format-*/*"))
+    results = [*FITS, *(f"{folder.parent.name}/{folder.name}" for folder in saved)]
     record = {"names": names(), "commands": commands(), "study_keys": study_keys()}
     record["results"] = {name: contents(fitted(name)) for name in results}
     lines = (

@@ -7,7 +7,11 @@ import pytest
 
 from tests.compatibility import surface
 
-RELEASED = json.loads((Path(__file__).parents[1] / "fixtures" / "surface-1.json").read_text())
+RELEASES = [
+    json.loads(file.read_text())
+    for file in sorted((Path(__file__).parents[1] / "fixtures").glob("surface-*.json"))
+]
+each_release = pytest.mark.parametrize("released", RELEASES, ids=range(1, len(RELEASES) + 1))
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -42,25 +46,29 @@ def test_the_guard_notices_each_kind_of_break():
     assert lost({"x": ["p", "q"], "y": []}, {"x": ["q", "r"]}) == ["y", "x: p"]
 
 
-def test_names_and_arguments():
-    before, now = RELEASED["names"], surface.names()
+@each_release
+def test_names_and_arguments(released):
+    before, now = released["names"], surface.names()
     assert lost(list(before), now) == []
     changed = [n for n in before if before[n] and not takes_every_old_call(before[n], now[n])]
     assert changed == []
 
 
-def test_commands_and_flags():
-    assert lost(RELEASED["commands"], surface.commands()) == []
+@each_release
+def test_commands_and_flags(released):
+    assert lost(released["commands"], surface.commands()) == []
 
 
-def test_study_keys():
-    assert lost(RELEASED["study_keys"], surface.study_keys()) == []
+@each_release
+def test_study_keys(released):
+    assert lost(released["study_keys"], surface.study_keys()) == []
 
 
-@pytest.mark.parametrize("name", RELEASED["results"])
+@pytest.mark.parametrize("name", RELEASES[-1]["results"])
 def test_tables_parameters_and_summary(name):
-    before, now = RELEASED["results"][name], surface.contents(surface.fitted(name))
-    assert lost(before, now) == []
-    # New columns come last, so that programs which read by position keep working.
-    for table, columns in before["tables"].items():
-        assert now["tables"][table][: len(columns)] == columns, table
+    now = surface.contents(surface.fitted(name))
+    for before in (each["results"][name] for each in RELEASES if name in each["results"]):
+        assert lost(before, now) == []
+        # New columns come last, so that programs which read by position keep working.
+        for table, columns in before["tables"].items():
+            assert now["tables"][table][: len(columns)] == columns, table
