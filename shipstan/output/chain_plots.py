@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import plotnine as p9
 
-from shipstan.output import grammar as p9
 from shipstan.output import style
 
 _MOST_VARIABLES = 8

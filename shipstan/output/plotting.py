@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import plotnine as p9
 from matplotlib.ticker import MaxNLocator
 
-from shipstan.output import grammar as p9
 from shipstan.output import style
 from shipstan.output.words import number, short_names
 

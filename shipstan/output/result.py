@@ -21,7 +21,6 @@ from shipstan.output import storage, verdict
 from shipstan.output.answer import MISREADING, Answer, Caution, by_weight
 from shipstan.output.contents import SCOPE as SCOPE
 from shipstan.output.contents import Contents, Section
-from shipstan.output.grammar import as_plotnine
 from shipstan.output.observed import Observed, arviz_groups
 
 OptionsT = TypeVar("OptionsT", bound=ReportOptions)
@@ -65,7 +64,7 @@ class Result(ABC, Generic[OptionsT]):
 
     @abstractmethod
     def _figure_makers(self) -> Mapping[str, Callable[[], Any]]:
-        """Return what describes each figure in ``output.grammar``, by file name."""
+        """Return what makes each plotnine figure, by file name."""
 
     @abstractmethod
     def _sections(self) -> list[Section]:
@@ -129,11 +128,11 @@ class Result(ABC, Generic[OptionsT]):
 
     def figure(self, name: str) -> Any:
         """Return one plotnine figure, by the name of its file in ``figures/``."""
-        return as_plotnine(_pick("figure", name, self._all_figure_makers())())
+        return _pick("figure", name, self._all_figure_makers())()
 
     def figures(self) -> dict[str, Any]:
         """Return every plotnine figure."""
-        return {name: as_plotnine(make()) for name, make in self._all_figure_makers().items()}
+        return {name: make() for name, make in self._all_figure_makers().items()}
 
     def with_options(self, **changes: Any) -> Self:
         """Return the same fit with other measures, such as ``mission="1000h"``."""

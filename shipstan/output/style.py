@@ -1,6 +1,5 @@
 """The look of every figure, and how one becomes an image."""
 
-import contextlib
 import io
 import math
 import warnings
@@ -8,19 +7,30 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
-
-from shipstan.output import grammar as p9
-from shipstan.output.painting.figure import Unsupported
-from shipstan.output.painting.page import paint
+import plotnine as p9
 
 #: The colour-blind-safe palette of Okabe and Ito (2008), with its faint yellow last.
 PALETTE = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442"]
 MAIN, ACCENT, GREY = PALETTE[0], PALETTE[1], "#666666"
 
 
+class _Theme(p9.theme_bw):
+    @property
+    def rcParams(self) -> dict[str, Any]:
+        # A name such as "$5 pump$" is text, not maths.
+        return {**super().rcParams, "text.parse_math": False}
+
+
 def theme(height: float = 3.8) -> Any:
     """Return the theme that every figure ends with. The height is in inches."""
-    return p9.house_theme(height)
+    return _Theme(base_size=11) + p9.theme(
+        figure_size=(7.5, height),
+        dpi=130,
+        legend_position="bottom",
+        legend_key=p9.element_blank(),
+        panel_grid_minor=p9.element_blank(),
+        strip_background=p9.element_rect(fill="#F0F0F0"),
+    )
 
 
 def colours(count: int) -> list[Any]:
@@ -53,10 +63,6 @@ def render(plot: Any) -> Image:
 
     In SVG the text stays text, so the viewer's own fonts show names in any script.
     """
-    # A value of a kind that the painter does not expect raises one of the others.
-    with contextlib.suppress(Unsupported, LookupError, TypeError, ValueError):
-        return Image("png", paint(plot))
-    plot = p9.as_plotnine(plot)
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", message="Glyph .* missing")
         # colours() gives both scales, and a figure may use only one.

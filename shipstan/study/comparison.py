@@ -67,7 +67,8 @@ def draw(combined: pd.DataFrame) -> Drawn | None:
 
 def figure(rows: pd.DataFrame) -> Any:
     """Return a plotnine figure with a panel for each value of ``panel`` and a line for each run."""
-    from shipstan.output import grammar as p9
+    import plotnine as p9
+
     from shipstan.output import style
 
     names = rows["run"]

@@ -12,8 +12,7 @@ from shipstan import InputError, mpt, nhpp
 from shipstan.engine.posterior import import_arviz
 from shipstan.mpt.measures import waiting
 from shipstan.mpt.report import drawing
-from shipstan.output import grammar
-from shipstan.output.painting.page import paint
+from shipstan.output import style
 
 TESTS = Path(__file__).parents[1]
 QUICK = {"chains": 2, "draws": 1000}
@@ -155,12 +154,11 @@ def test_the_drawing_adds_up_to_the_categories(rates):
 @pytest.mark.slow
 def test_long_names_stay_apart():
     result = mpt.fit(TESTS / "cases/answers/long-names-survey.csv", tree="components", **QUICK)
-    makers = result.__contents__().figure_makers()
     for name in ("cumulative_actions", "predictive_check"):
-        assert grammar.as_plotnine(makers[name]()).data["panel"].nunique() >= 3
+        assert result.figure(name).data["panel"].nunique() >= 3
     rows = result.figure("components")
     assert len(set(rows.scales.get_scales("x").labels(rows.data["row"].unique()))) == 3
-    assert all(paint(make()).startswith(b"\x89PNG") for make in makers.values())
+    assert all(style.render(figure).suffix == "png" for figure in result.figures().values())
 
 
 def test_arviz_gets_the_counts_and_a_likelihood_only_for_like_ships(days, fleet, rates):

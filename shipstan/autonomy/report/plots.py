@@ -3,12 +3,12 @@
 from typing import Any
 
 import pandas as pd
+import plotnine as p9
 
 from shipstan.autonomy.limit_state import NEEDED, STATES
 from shipstan.autonomy.options import Options
 from shipstan.nhpp.model.prognosis import Prognosis
 from shipstan.nhpp.report.plots import with_panels
-from shipstan.output import grammar as p9
 from shipstan.output import number, style
 from shipstan.output.plotting import ordered
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import plotnine as p9
 
 from shipstan.mpt.model.estimate import Estimate
 from shipstan.mpt.trees.structure import Tree
-from shipstan.output import grammar as p9
 from shipstan.output import number, plotting, short_names, style
 
 _MOST_LEAVES = 30

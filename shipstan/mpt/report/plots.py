@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import plotnine as p9
 
 from shipstan.mpt.model.estimate import EITHER, Estimate
 from shipstan.mpt.options import DAYS_A_YEAR
 from shipstan.mpt.report import forecasts, wording
 from shipstan.mpt.trees.builtin import owners
-from shipstan.output import grammar as p9
 from shipstan.output import style
 from shipstan.output.plotting import (
     band,

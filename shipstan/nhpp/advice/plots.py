@@ -3,12 +3,12 @@
 from typing import Any
 
 import pandas as pd
+import plotnine as p9
 
 from shipstan.data.logs.kinds import SEVERITIES, plain_kind
 from shipstan.nhpp.model.prognosis import Prognosis
 from shipstan.nhpp.report.plots import Figure, with_panels
 from shipstan.output import estimate, style
-from shipstan.output import grammar as p9
 from shipstan.output.plotting import (
     band,
     few_breaks,

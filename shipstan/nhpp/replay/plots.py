@@ -3,9 +3,9 @@
 from typing import Any
 
 import pandas as pd
+import plotnine as p9
 
 from shipstan.nhpp.replay.cuts import AFTER_REPAIR, ANY_TIME, COUNTS
-from shipstan.output import grammar as p9
 from shipstan.output import style
 from shipstan.output.plotting import band, ordered
 

@@ -3,10 +3,10 @@
 from typing import Any
 
 import pandas as pd
+import plotnine as p9
 
 from shipstan.nhpp.model.prognosis import Prognosis
 from shipstan.nhpp.report.plots import Figure
-from shipstan.output import grammar as p9
 from shipstan.output import style
 from shipstan.output.plotting import band, ordered
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import plotnine as p9
 
 from shipstan.nhpp.model.prognosis import Prognosis
-from shipstan.output import grammar as p9
 from shipstan.output import number, short_names, style
 from shipstan.output.plotting import (
     band,

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import plotnine as p9
 
-from shipstan.output import grammar as p9
 from shipstan.output import plotting, short_names, style
 from shipstan.plant.model.outlook import Outlook
 from shipstan.plant.model.voyages import NOW

@@ -15,7 +15,6 @@ from shipstan.engine.diagnostics import mixing
 from shipstan.errors import InputError, suggestion
 from shipstan.output import number
 from shipstan.output.export import to_csv
-from shipstan.output.grammar import as_plotnine
 from shipstan.spline.evaluation import baselines, criteria, scores, series_baselines
 from shipstan.spline.evaluation.folds import TASKS
 from shipstan.spline.evaluation.scores import Prediction
@@ -54,7 +53,7 @@ class Evaluation:
         """Return the scores as a plotnine figure."""
         from shipstan.spline.evaluation import plots
 
-        return as_plotnine(plots.scores(self.scores, self.interval))
+        return plots.scores(self.scores, self.interval)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the tables, the remarks and the figure, and return the folder's path."""

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import plotnine as p9
 
-from shipstan.output import grammar as p9
 from shipstan.output import style
 from shipstan.output.plotting import few_breaks
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import plotnine as p9
 
 from shipstan.data.ages.table import ONE_TYPE
-from shipstan.output import grammar as p9
 from shipstan.output import style
 from shipstan.output.plotting import band, ordered, panel_titles, plain_labels, short_labels
 from shipstan.spline.model.fitted import FleetFit
