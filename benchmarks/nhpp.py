@@ -14,9 +14,9 @@ from shipstan.autonomy import counted_kinds
 from shipstan.data.logs.events import LogOptions, read_log
 from shipstan.engine import Program, Sampler
 from shipstan.engine.embedded import build
+from shipstan.forecast.records import Records
 from shipstan.nhpp import priors
 from shipstan.nhpp.model.fitting import Plan, fit_records, stan_inputs
-from shipstan.nhpp.model.records import Records
 from shipstan.nhpp.synthetic import power_law_ages
 
 RORO = shipped.CONFIGS / "data" / "roro-reconstructed.csv"

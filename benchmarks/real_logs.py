@@ -12,7 +12,7 @@ import pandas as pd
 
 import shipstan
 from benchmarks.harness import OUT, publish, reference_data
-from shipstan.nhpp.replay import scores
+from shipstan.replay import scores
 
 #: Ages at which the units leave.
 FLEET, ALONE = 10, 40

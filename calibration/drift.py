@@ -15,11 +15,11 @@ from calibration.harness import Case, Replicate, repeat, seed_from
 from calibration.odd_logs import odd_log
 from shipstan import nhpp
 from shipstan.engine import Sampler, Tuning, sample
+from shipstan.forecast.records import Records
 from shipstan.nhpp.model.drift.layout import STATE_ENDS, Layout
 from shipstan.nhpp.model.drift.shares import Division
 from shipstan.nhpp.model.drift.stan_data import DriftData, repair_basis, walk_basis
 from shipstan.nhpp.model.fitting import Plan, drift_inputs
-from shipstan.nhpp.model.records import Records
 from shipstan.nhpp.synthetic import power_law_ages
 
 MOST_STOPS = 300

@@ -13,12 +13,12 @@ import pandas as pd
 
 from calibration.harness import Case, Replicate, seed_from, send_missions
 from shipstan.engine import Posterior, Program, Sampler, sample
+from shipstan.forecast.records import Records
+from shipstan.forecast.streams import Stream
 from shipstan.nhpp import priors, trusted_time
-from shipstan.nhpp.measures.process import Process
 from shipstan.nhpp.model.covariates import Design
 from shipstan.nhpp.model.fitting import Plan, fit_records, stan_inputs
-from shipstan.nhpp.model.records import Records
-from shipstan.nhpp.model.streams import Stream
+from shipstan.simulation.process import Process
 
 MOST_EVENTS = 60
 BROKEN = [(0, 0, 10), (1, 3, 6), (1, 8, 12), (2, 0, 7), (3, 2, 4)]

@@ -11,9 +11,9 @@ from calibration.harness import repeat, seed_from
 from shipstan import nhpp
 from shipstan.data.logs.events import LogOptions, read_log
 from shipstan.engine import Sampler
+from shipstan.forecast.records import Records
 from shipstan.nhpp.model.comparison import hold_out
 from shipstan.nhpp.model.fitting import Plan
-from shipstan.nhpp.model.records import Records
 from shipstan.nhpp.synthetic import power_law_ages
 
 LOGS = ("halfbeak", "grampus", "valveseat", "cylinder", "amsaawindow1")

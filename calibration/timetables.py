@@ -10,7 +10,7 @@ import pandas as pd
 from calibration.harness import repeat, seed_from
 from shipstan import autonomy, nhpp
 from shipstan.data.logs.events import read_log
-from shipstan.nhpp import timetables
+from shipstan.nhpp.model.preparation import find_timetable
 from shipstan.nhpp.synthetic import power_law_ages
 
 LOGS, FLEETS = 150, {"nhpp": 30, "autonomy": 10}
@@ -76,7 +76,7 @@ def is_recognised(ages: Ages, fewest: int, rng: np.random.Generator) -> bool:
         rows += [(f"ship {ship}", age, "replacement") for age in hours[hours > 0]]
     options = nhpp.Options()
     log = read_log(pd.DataFrame(rows, columns=["ship", "hours", "event"]), options)
-    return len(timetables.find(log, options)[1]) > 0
+    return len(find_timetable(log, options)[1]) > 0
 
 
 def recognition() -> pd.DataFrame:

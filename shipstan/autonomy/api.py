@@ -9,10 +9,9 @@ from shipstan.autonomy.result import Result
 from shipstan.data.logs.events import read_log
 from shipstan.data.sources import Reading, Source
 from shipstan.engine import Posterior, Sampler, split_settings
-from shipstan.nhpp.advice.repairs import with_costs_checked
 from shipstan.nhpp.model.fitting import Plan
-from shipstan.nhpp.model.preparation import Setup
-from shipstan.nhpp.replay.refits import replay
+from shipstan.nhpp.model.preparation import Setup, with_costs_checked
+from shipstan.nhpp.refits import replay
 from shipstan.output import warn_if_unconverged
 
 

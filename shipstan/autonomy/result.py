@@ -11,10 +11,10 @@ from shipstan.autonomy.limit_state import AVAILABLE, NEEDED, WORDS, counted_kind
 from shipstan.autonomy.options import Options
 from shipstan.autonomy.report import tables, wording
 from shipstan.nhpp.base import LogResult
-from shipstan.nhpp.measures.curves import PowerLaw
-from shipstan.nhpp.measures.process import Process
 from shipstan.nhpp.report.wording import listed, meaning
 from shipstan.output import Answer, Caution, Section
+from shipstan.simulation.curves import PowerLaw
+from shipstan.simulation.process import Process
 
 
 class Result(LogResult[Options]):
@@ -26,12 +26,12 @@ class Result(LogResult[Options]):
 
     def headline(self) -> list[str]:
         return [
-            *wording.degrees(self._prognosis, self.table("mission"), self._fit_flag),
-            *wording.highest(self._prognosis, self.table),
-            *wording.new_unit(self._prognosis, self.table("mission")),
+            *wording.degrees(self._forecaster, self.table("mission"), self._fit_flag),
+            *wording.highest(self._forecaster, self.table),
+            *wording.new_unit(self._forecaster, self.table("mission")),
             self._counted(),
             *self._actions(),
-            *meaning(self._prognosis),
+            *meaning(self._forecaster),
         ]
 
     def _answer(self) -> Answer:
@@ -42,7 +42,7 @@ class Result(LogResult[Options]):
         return super()._counted() + taken * self.data["events"].empty
 
     def _actions(self) -> list[str]:
-        return [*wording.what_to_record(self._prognosis), *super()._actions()]
+        return [*wording.what_to_record(self._forecaster), *super()._actions()]
 
     def _unrecorded(self) -> Mapping[str, Sequence[str]]:
         # A log with no event at all is taken to say that nothing happened.
@@ -76,7 +76,7 @@ class Result(LogResult[Options]):
                 "but not recorded, the degrees that count it look safer than they are."
             )
             cautions.append(Caution(text, 50))
-        cautions += wording.silent_units(self._prognosis, self.data)
+        cautions += wording.silent_units(self._forecaster, self.data)
         if not self.options.joint:
             cautions.append(
                 "Each degree was fitted separately, as in the papers, so a higher degree can look "
@@ -87,13 +87,13 @@ class Result(LogResult[Options]):
     def _table_makers(self) -> dict[str, Callable[[], pd.DataFrame]]:
         makers = super()._table_makers()
         makers["health_matrix"] = partial(tables.health_matrix, self.options, self.data["events"])
-        makers["deterioration"] = partial(tables.deterioration, self._prognosis, self.options)
-        if self._prognosis.periods.mission:
+        makers["deterioration"] = partial(tables.deterioration, self._forecaster, self.options)
+        if self._forecaster.periods.mission:
             makers["highest_degree"] = lambda: tables.highest_degree(self.table("mission"))
         if self.options.joint:
             curves = PowerLaw(self.posterior["degree_shape"], self.posterior["degree_log_scale"])
             separate = {degree: Process(curves[:, [n]]) for n, degree in enumerate(AVAILABLE)}
-            makers["separate_fits"] = partial(tables.separate_fits, self._prognosis, separate)
+            makers["separate_fits"] = partial(tables.separate_fits, self._forecaster, separate)
         return makers
 
     def _figure_makers(self) -> dict[str, Callable[[], Any]]:

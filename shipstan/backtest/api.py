@@ -8,7 +8,7 @@ from shipstan.backtest.result import Result
 from shipstan.data.sources import Reading, Source
 from shipstan.engine import split_settings
 from shipstan.nhpp.api import prepare
-from shipstan.nhpp.replay.refits import replay
+from shipstan.nhpp.refits import replay
 from shipstan.output import warn_if_unconverged
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from shipstan import output
 from shipstan.backtest.options import Options
-from shipstan.nhpp.replay.outputs import Backtest
 from shipstan.nhpp.report import parameters
+from shipstan.replay.outputs import Backtest
 
 
 class Result(output.Result[Options]):

@@ -5,10 +5,9 @@ from typing import Any
 from shipstan.data.logs.events import read_log
 from shipstan.data.sources import Reading, Source
 from shipstan.engine import split_settings
-from shipstan.nhpp.advice.repairs import with_costs_checked
-from shipstan.nhpp.model.preparation import Setup
+from shipstan.nhpp.model.preparation import Setup, with_costs_checked
 from shipstan.nhpp.options import Options
-from shipstan.nhpp.replay.refits import replay
+from shipstan.nhpp.refits import replay
 from shipstan.nhpp.result import Result
 from shipstan.output import warn_if_unconverged
 

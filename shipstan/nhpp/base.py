@@ -9,17 +9,16 @@ import numpy as np
 import pandas as pd
 
 from shipstan import output
+from shipstan.advice.outputs import Advice
 from shipstan.data.cells.units import parse_unit
 from shipstan.data.logs.clocks import Clock
 from shipstan.errors import InputError
-from shipstan.nhpp.advice.outputs import Advice
-from shipstan.nhpp.measures.process import Process
+from shipstan.forecast.forecaster import NEW_UNIT, Forecaster, UnitAtAge
+from shipstan.forecast.options import MeasureOptions
 from shipstan.nhpp.model.checks import Checks
 from shipstan.nhpp.model.drift.stream import WHOLE, DriftStream, read_stream
 from shipstan.nhpp.model.preparation import counted_records, random_records, unit_number
-from shipstan.nhpp.model.prognosis import NEW_UNIT, Prognosis, Subject
-from shipstan.nhpp.options import MeasureOptions, Options
-from shipstan.nhpp.replay.outputs import Backtest
+from shipstan.nhpp.options import Options
 from shipstan.nhpp.report import (
     answer,
     cautions,
@@ -32,8 +31,10 @@ from shipstan.nhpp.report import (
     wording,
 )
 from shipstan.nhpp.report.after_repair import Settling
-from shipstan.nhpp.timetables import Timetable
 from shipstan.options import ship_or_unit
+from shipstan.replay.outputs import Backtest
+from shipstan.simulation.process import Process
+from shipstan.timetables import Timetable
 
 OptionsT = TypeVar("OptionsT", bound=Options)
 _CURVES = ("health_index", "expected_events", "event_rate")
@@ -66,29 +67,29 @@ class LogResult(output.Result[OptionsT]):
         one needs none. ``age`` is by default the unit's present age, or zero for a new one.
         Jobs on a timetable count unless ``planned`` is false. With ``serviced``, all are just done.
         """
-        prognosis, file = self._prognosis, self.inputs["data"].name
+        forecaster, file = self._forecaster, self.inputs["data"].name
         unit = ship_or_unit(ship, unit)
-        if group is None and len(prognosis.groups) == 1:
-            group = next(iter(prognosis.groups))
-        if group is None or group not in prognosis.groups:
-            raise InputError(f"The group must be one of: {', '.join(prognosis.groups)}.")
-        if component is not None and component not in prognosis.components:
-            known = ", ".join(prognosis.components) or "none"
+        if group is None and len(forecaster.groups) == 1:
+            group = next(iter(forecaster.groups))
+        if group is None or group not in forecaster.groups:
+            raise InputError(f"The group must be one of: {', '.join(forecaster.groups)}.")
+        if component is not None and component not in forecaster.components:
+            known = ", ".join(forecaster.components) or "none"
             raise InputError(f"The fit has no component {component!r}. It has: {known}.")
-        if unit is None and len(prognosis.units) > 1:
+        if unit is None and len(forecaster.units) > 1:
             raise InputError(f"{file} has several units. Name one, or {NEW_UNIT!r}.")
-        if unit == NEW_UNIT and unit not in prognosis.units:
-            subject = Subject(NEW_UNIT, None, 0.0)
+        if unit == NEW_UNIT and unit not in forecaster.units:
+            subject = UnitAtAge(NEW_UNIT, None, 0.0)
         else:
-            number = 0 if unit is None else unit_number(str(unit), prognosis.units, file)
-            subject = prognosis.in_service[number]
+            number = 0 if unit is None else unit_number(str(unit), forecaster.units, file)
+            subject = forecaster.in_service[number]
         if age is not None:
-            start = 0.0 if age == 0 else prognosis.convert("age", age)
-            subject = Subject(subject.name, subject.number, start)
-        parts = None if component is None else [prognosis.components.index(component)]
+            start = 0.0 if age == 0 else forecaster.convert("age", age)
+            subject = UnitAtAge(subject.name, subject.number, start)
+        parts = None if component is None else [forecaster.components.index(component)]
         if not planned:
-            return prognosis.process(group, subject, parts)
-        return prognosis.outlook(group, subject, parts, serviced=serviced)
+            return forecaster.process(group, subject, parts)
+        return forecaster.outlook(group, subject, parts, serviced=serviced)
 
     def spares(
         self,
@@ -107,8 +108,8 @@ class LogResult(output.Result[OptionsT]):
         given = {"spares_period": spares_period, "service_level": service_level}
         options = self.options.model_dump(exclude_unset=True)
         options |= {name: value for name, value in given.items() if value is not None}
-        prognosis = replace(self._prognosis, options=type(self.options).parse(options))
-        advice = replace(self._advice, prognosis=prognosis)
+        forecaster = replace(self._forecaster, options=type(self.options).parse(options))
+        advice = replace(self._advice, forecaster=forecaster)
         table = advice.spares.asked(ship_or_unit(ship, unit), self.inputs["data"].name)
         table.attrs["cautions"] = list(dict.fromkeys([*advice.on_spares(), *self.cautions()]))
         return table
@@ -120,7 +121,7 @@ class LogResult(output.Result[OptionsT]):
         return {name: [name] for name in self.details["kinds"]}
 
     @cached_property
-    def _prognosis(self) -> Prognosis:
+    def _forecaster(self) -> Forecaster:
         units, named = list(self.data["units"]["unit"]), self.details["components"]
         for name in self.options.show_units:
             unit_number(name, units, self.inputs["data"].name)
@@ -135,7 +136,7 @@ class LogResult(output.Result[OptionsT]):
             for name in order or self.details["kinds"]
         }
         time_unit = parse_unit(self.details["time_unit"])
-        return Prognosis(
+        return Forecaster(
             streams,
             self._groups(),
             units,
@@ -143,6 +144,7 @@ class LogResult(output.Result[OptionsT]):
             records.ends,
             time_unit,
             self.options,
+            self.options.model,
             Timetable(self.data["timetable"]) if "timetable" in self.data else Timetable(),
             self.details["kinds"],
             self._unrecorded(),
@@ -154,25 +156,25 @@ class LogResult(output.Result[OptionsT]):
 
     @cached_property
     def _checks(self) -> dict[str, Checks]:
-        label, options = self._prognosis.time_unit.label, self.options
+        label, options = self._forecaster.time_unit.label, self.options
         held = options.intensity == "constant" or options.shape_prior or options.scale_prior
         return {
             name: Checks(stream, label, self.sampler.stream(f"checks {name}").seed, not held)
-            for name, stream in self._prognosis.streams.items()
+            for name, stream in self._forecaster.streams.items()
         }
 
     def _fit_flag(self, group: str) -> str:
-        streams = self._prognosis.groups[group]
+        streams = self._forecaster.groups[group]
         alarmed = any(found.alarm for name in streams for found in self._checks[name].findings)
         return wording.POOR_FIT if alarmed else ""
 
     @cached_property
     def _advice(self) -> Advice:
-        return Advice(self._prognosis, self.data["events"], self.table)
+        return Advice(self._forecaster, self.data["events"], self.table)
 
     @cached_property
     def _settling(self) -> Settling:
-        return Settling(self._prognosis)
+        return Settling(self._forecaster)
 
     @cached_property
     def _backtest(self) -> Backtest | None:
@@ -181,9 +183,9 @@ class LogResult(output.Result[OptionsT]):
     def _focus(self) -> tuple[str, str]:
         """Return the group and unit that advice is for: the first out of reach, else the last."""
         mission = self.table("mission")
-        judged = [g for g in self._prognosis.groups if g not in self._prognosis.unrecorded]
-        for group in judged or list(self._prognosis.groups)[:1]:
-            worst = wording.worst_and_best(self._prognosis, mission[mission["group"] == group])[0]
+        judged = [g for g in self._forecaster.groups if g not in self._forecaster.unrecorded]
+        for group in judged or list(self._forecaster.groups)[:1]:
+            worst = wording.worst_and_best(self._forecaster, mission[mission["group"] == group])[0]
             if worst.verdict == forecast_tables.NO:
                 break
         return group, worst.unit
@@ -195,8 +197,8 @@ class LogResult(output.Result[OptionsT]):
     def _shared_actions(self) -> list[str]:
         group, unit = self._focus()
         return [
-            *wording.other_clock(self._prognosis, group, unit),
-            *planned_jobs.actions(self._prognosis, self.table),
+            *wording.other_clock(self._forecaster, group, unit),
+            *planned_jobs.actions(self._forecaster, self.table),
             *self._settling.actions(self.table, group),
             *self._advice.lines(group, unit),
             *(self._backtest.lines()[:1] if self._backtest else ()),
@@ -205,10 +207,10 @@ class LogResult(output.Result[OptionsT]):
     def _counted(self) -> str:
         windows = self.data["windows"]
         observed = float((windows["end"] - windows["start"]).sum())
-        return wording.counted(self._prognosis, self.data["events"], observed)
+        return wording.counted(self._forecaster, self.data["events"], observed)
 
     def _answer(self) -> output.Answer:
-        return answer.of(self._prognosis, self.table("mission"), self._counted(), self._actions())
+        return answer.of(self._forecaster, self.table("mission"), self._counted(), self._actions())
 
     def _observed(self) -> Mapping[str, output.Observed]:
         return observed.of(self._checks)
@@ -216,37 +218,37 @@ class LogResult(output.Result[OptionsT]):
     def _model_cautions(self) -> list[str]:
         return [
             *cautions.poor_fits(self._checks),
-            *cautions.few_events(self._prognosis),
-            *cautions.boundless(self._prognosis),
-            *cautions.extrapolations(self._prognosis),
-            *planned_jobs.cautions(self._prognosis),
+            *cautions.few_events(self._forecaster),
+            *cautions.boundless(self._forecaster),
+            *cautions.extrapolations(self._forecaster, self.options.end),
+            *planned_jobs.cautions(self._forecaster),
             *self._advice.cautions(),
             *(self._backtest.warnings() + self._backtest.cautions() if self._backtest else ()),
         ]
 
     def _table_makers(self) -> dict[str, Callable[[], pd.DataFrame]]:
-        prognosis, checks, interval = self._prognosis, self._checks, self.options.interval
+        forecaster, checks, interval = self._forecaster, self._checks, self.options.interval
         makers: dict[str, Callable[[], pd.DataFrame]] = {
             "parameters": partial(parameters.table, self.posterior, interval),
-            "mission": partial(forecast_tables.mission, prognosis),
-            **{n: partial(forecast_tables.curve, prognosis, n) for n in _CURVES},
-            "lifetimes": partial(forecast_tables.lifetimes, prognosis),
-            "mtbf": partial(forecast_tables.mtbf, prognosis),
-            "event_counts": partial(forecast_tables.event_counts, prognosis),
-            "event_times": partial(forecast_tables.event_times, prognosis),
-            "maintenance_plan": partial(forecast_tables.maintenance_plan, prognosis),
+            "mission": partial(forecast_tables.mission, forecaster),
+            **{n: partial(forecast_tables.curve, forecaster, n) for n in _CURVES},
+            "lifetimes": partial(forecast_tables.lifetimes, forecaster),
+            "mtbf": partial(forecast_tables.mtbf, forecaster),
+            "event_counts": partial(forecast_tables.event_counts, forecaster),
+            "event_times": partial(forecast_tables.event_times, forecaster),
+            "maintenance_plan": partial(forecast_tables.maintenance_plan, forecaster),
             "maintenance_curves": lambda: forecast_tables.maintenance_curves(
-                prognosis, self.table("maintenance_plan")
+                forecaster, self.table("maintenance_plan")
             ),
             "checks": partial(check_tables.findings, checks),
-            "trend": partial(check_tables.trend, prognosis, checks),
+            "trend": partial(check_tables.trend, forecaster, checks),
             "mean_cumulative": partial(check_tables.cumulative, checks, interval),
             "predictive_check": partial(check_tables.predictive, checks, interval),
         }
         if any(each.has_residuals for each in checks.values()):
             makers["residuals"] = partial(check_tables.residuals, checks, interval)
-        if prognosis.timetable:
-            makers["timetable"] = partial(planned_jobs.table, prognosis)
+        if forecaster.timetable:
+            makers["timetable"] = partial(planned_jobs.table, forecaster)
         if self._settling.groups:
             makers["after_repair"] = self._settling.table
         makers |= self._advice.tables()
@@ -255,8 +257,7 @@ class LogResult(output.Result[OptionsT]):
         return makers | (self._backtest.tables() if self._backtest else {})
 
     def _figure_makers(self) -> dict[str, Callable[[], Any]]:
-        from shipstan.nhpp.advice import plots as advice_plots
-        from shipstan.nhpp.report import check_plots, plots
+        from shipstan.nhpp.report import advice_plots, check_plots, plots
 
         tables = self._table_makers()
         figures = plots.FIGURES | check_plots.FIGURES | advice_plots.FIGURES
@@ -266,14 +267,14 @@ class LogResult(output.Result[OptionsT]):
             if table in tables
         } | (self._backtest.figures() if self._backtest else {})
 
-    def _draw(self, draw: Callable[[pd.DataFrame, Prognosis], Any], table: str) -> Any:
-        return draw(self.table(table), self._prognosis)
+    def _draw(self, draw: Callable[[pd.DataFrame, Forecaster], Any], table: str) -> Any:
+        return draw(self.table(table), self._forecaster)
 
     def _sections(self) -> list[output.Section]:
-        prognosis = self._prognosis
+        forecaster = self._forecaster
         return [
-            sections.mission(prognosis, self.details["pooling"]),
-            *([sections.timetable()] if prognosis.timetable else []),
+            sections.mission(forecaster, self.details["pooling"]),
+            *([sections.timetable()] if forecaster.timetable else []),
             *([sections.after_repair()] if self._settling.groups else []),
             *self._advice.sections(),
             *([self._backtest.section(verdict=True)] if self._backtest else []),
@@ -285,16 +286,16 @@ class LogResult(output.Result[OptionsT]):
         return parameters.key_draws(self.posterior)
 
     def _key_table(self) -> pd.DataFrame:
-        prognosis, mission, rows = self._prognosis, self.table("mission"), []
-        trusted = f"trusted time ({prognosis.time_label})"
-        for group in prognosis.groups:
-            row = wording.worst_and_best(prognosis, mission[mission["group"] == group])[0]
-            if prognosis.periods.mission:
+        forecaster, mission, rows = self._forecaster, self.table("mission"), []
+        trusted = f"trusted time ({forecaster.time_label})"
+        for group in forecaster.groups:
+            row = wording.worst_and_best(forecaster, mission[mission["group"] == group])[0]
+            if forecaster.periods.mission:
                 spread = row.chance_lower, row.chance_median, row.chance_upper
                 rows.append(
                     (
                         group,
-                        f"chance of {wording.mission_name(prognosis)} with no event",
+                        f"chance of {wording.mission_name(forecaster)} with no event",
                         row.chance,
                         *spread,
                     )
@@ -302,5 +303,5 @@ class LogResult(output.Result[OptionsT]):
             spread = row.time_lower, row.time_median, row.time_upper
             rows.append((group, trusted, row.trusted_time, *spread))
         table = super()._key_table()
-        shapes = table[(table["quantity"] == "shape") & table["group"].isin(prognosis.groups)]
+        shapes = table[(table["quantity"] == "shape") & table["group"].isin(forecaster.groups)]
         return pd.concat([pd.DataFrame(rows, columns=shapes.columns), shapes], ignore_index=True)

@@ -8,9 +8,9 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from shipstan.data.files.tables import Name
 from shipstan.data.logs.clocks import ClockedDuration
 from shipstan.data.logs.options import LogOptions
-from shipstan.nhpp.advice_options import AdviceOptions
+from shipstan.forecast.options import MeasureOptions
 from shipstan.nhpp.priors import Prior
-from shipstan.options import CommaList, Probability, ReportOptions
+from shipstan.options import CommaList
 
 Intensity = Literal["drift", "power-law", "constant", "log-linear", "virtual-age"]
 
@@ -23,30 +23,6 @@ def _joined(value: Any) -> Any:
 
 def _as_path(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-class MeasureOptions(AdviceOptions, ReportOptions):
-    """What to work out from a fit. These can change without a new one."""
-
-    mission: ClockedDuration = Field(
-        "500h",
-        description="Time to be left unattended, such as 500h or '500 running hours'. It is on "
-        "the log's own clock unless it names one, and a bare number is in the log's unit.",
-    )
-    risk: Probability = Field(0.1, description="Accepted chance of an event while unattended.")
-    age: ClockedDuration | None = Field(
-        None, description="Age to forecast from, in place of the age at which each record ends."
-    )
-    horizon: ClockedDuration | None = Field(None, description="How far ahead the curves run.")
-    times: Annotated[list[ClockedDuration], CommaList] = Field(
-        default_factory=list, description="Periods, besides the mission, to tabulate."
-    )
-    show_units: Annotated[list[Name], CommaList] = Field(
-        default_factory=list, description="Units shown in detail; by default the three worst."
-    )
-    rul_onset: Probability = Field(0.8, description="Health index at which deterioration starts.")
-    rcm_threshold: Probability = Field(0.5, description="Health index at which to intervene.")
-    events_ahead: int = Field(5, ge=1, le=100, description="Events and interventions to time.")
 
 
 class ModelOptions(LogOptions):

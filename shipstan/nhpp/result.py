@@ -12,17 +12,17 @@ class Result(LogResult[Options]):
     title = "How long can it be left unattended?"
 
     def headline(self) -> list[str]:
-        prognosis, mission = self._prognosis, self.table("mission")
-        worst, best = wording.worst_and_best(prognosis, mission)
+        forecaster, mission = self._forecaster, self.table("mission")
+        worst, best = wording.worst_and_best(forecaster, mission)
         rows = [("For", worst)]
-        if len(prognosis.units) > 1:
-            rows = [(f"The worst of {len(prognosis.units):,} is", worst), ("The best is", best)]
-        rows += [("For", row) for row in wording.new_rows(prognosis, mission)]
+        if len(forecaster.units) > 1:
+            rows = [(f"The worst of {len(forecaster.units):,} is", worst), ("The best is", best)]
+        rows += [("For", row) for row in wording.new_rows(forecaster, mission)]
         lines = [
-            f"{opening} {wording.who(prognosis, row.unit, row.age)}: "
-            f"{wording.verdict(prognosis, row)}."
+            f"{opening} {wording.who(forecaster, row.unit, row.age)}: "
+            f"{wording.verdict(forecaster, row)}."
             for opening, row in rows
         ]
         lines[0] += self._fit_flag("all")
-        mtbf = wording.mtbf(prognosis, self.table("mtbf"), worst.unit)
-        return [*lines, self._counted(), *self._actions(), mtbf, *wording.meaning(prognosis)]
+        mtbf = wording.mtbf(forecaster, self.table("mtbf"), worst.unit)
+        return [*lines, self._counted(), *self._actions(), mtbf, *wording.meaning(forecaster)]

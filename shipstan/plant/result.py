@@ -12,7 +12,6 @@ from shipstan import output
 from shipstan.errors import InputError, suggestion
 from shipstan.nhpp.report import parameters as log_parameters
 from shipstan.nhpp.report import wording as log_wording
-from shipstan.nhpp.timetables import unplanned
 from shipstan.plant.layout.forms import Change
 from shipstan.plant.layout.items import redundant_groups
 from shipstan.plant.model import logged, preparation, sources
@@ -24,6 +23,7 @@ from shipstan.plant.model.voyages import SERVICED
 from shipstan.plant.options import MeasureOptions, Options
 from shipstan.plant.report import mission, tables, what_ifs, wording
 from shipstan.plant.report.sections import SECTIONS
+from shipstan.timetables import unplanned
 
 
 class Result(output.Result[Options]):
@@ -112,7 +112,7 @@ class Result(output.Result[Options]):
             Design.of(self.details, found, self.inputs, self.options),
             found,
             self.posterior,
-            self._log.prognosis if self._log else None,
+            self._log.forecaster if self._log else None,
             self.data["evidence"],
             self.details["left_out"],
             unplanned(self.data["events"]) if self._log else None,
@@ -129,7 +129,7 @@ class Result(output.Result[Options]):
         of_log = ""
         if self._log:
             observed = float((self.data["windows"]["end"] - self.data["windows"]["start"]).sum())
-            of_log = log_wording.counted(self._log.prognosis, self.data["events"], observed)
+            of_log = log_wording.counted(self._log.forecaster, self.data["events"], observed)
         return wording.counted(self._outlook, of_log)
 
     @cached_property

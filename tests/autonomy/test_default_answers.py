@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from shipstan import autonomy, nhpp
 from shipstan.cli import main
-from shipstan.nhpp.measures.tabulated import Tabulated
+from shipstan.simulation.tabulated import Tabulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::shipstan.errors.ConvergenceWarning")
 SMALL = {"chains": 2, "draws": 300}

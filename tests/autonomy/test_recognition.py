@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calibration.timetables import PLANNED, RANDOM, is_recognised
-from shipstan import InputError, autonomy, nhpp, shipped
+from shipstan import InputError, autonomy, nhpp, shipped, timetables
 from shipstan.data.logs.events import read_log
-from shipstan.nhpp import timetables
-from shipstan.nhpp.timetables.jobs import COLUMNS, Timetable
+from shipstan.nhpp.model.preparation import find_timetable
+from shipstan.timetables.jobs import COLUMNS, Timetable
 
 EVERY_250 = 250.0 * np.arange(1, 21) + np.tile([3, -4, 0, 1], 5)
 
@@ -22,7 +22,7 @@ def log_of(end=5100, **kinds):
 
 def find(log, **options):
     checked = nhpp.Options.parse(options)
-    return timetables.find(read_log(log, checked), checked)
+    return find_timetable(read_log(log, checked), checked)
 
 
 def test_the_scheduled_case_has_three_jobs_a_ship(cases):

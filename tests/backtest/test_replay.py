@@ -12,8 +12,8 @@ import shipstan
 from shipstan.cli import main
 from shipstan.data.logs.events import LogOptions, read_log
 from shipstan.engine import batch
-from shipstan.nhpp.model.records import Records
-from shipstan.nhpp.replay import cuts
+from shipstan.forecast.records import Records
+from shipstan.replay import cuts
 
 pytestmark = pytest.mark.filterwarnings("ignore::shipstan.ConvergenceWarning")
 QUICK = {"chains": 1, "draws": 30, "warmup": 40, "departures": 1}

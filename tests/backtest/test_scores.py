@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from shipstan.nhpp.replay import scores
-from shipstan.nhpp.replay.outputs import Backtest
+from shipstan.replay import scores
+from shipstan.replay.outputs import Backtest
 
 NO_COUNTS = pd.DataFrame(columns=list(scores.COUNT_COLUMNS)).astype(scores.COUNT_COLUMNS)
 NO_REFITS = pd.DataFrame(columns=list(scores.REFIT_COLUMNS)).astype(scores.REFIT_COLUMNS)

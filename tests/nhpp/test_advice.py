@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from shipstan import InputError, autonomy, nhpp, shipped
-from shipstan.nhpp.advice import overhauls, repairs, trials
-from shipstan.nhpp.advice_options import AdviceOptions
+from shipstan.advice import overhauls, repairs, trials
+from shipstan.forecast.options import AdviceOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore::shipstan.ConvergenceWarning")
 CASES = Path(__file__).parents[1] / "cases" / "answers"

@@ -9,11 +9,11 @@ from scipy import integrate, stats
 
 from shipstan.engine import Program
 from shipstan.engine.embedded import build
+from shipstan.forecast.records import Records
 from shipstan.nhpp.model.drift.layout import Layout
 from shipstan.nhpp.model.drift.shares import Division
 from shipstan.nhpp.model.drift.stan_data import DriftData
 from shipstan.nhpp.model.fitting import Plan, drift_inputs, stan_inputs
-from shipstan.nhpp.model.records import Records
 
 SIZES = ("walk_size", "drift_size", "repair_size")
 # A tie, a count at one instant, late entry, a break in the record, and a unit with no events.

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from shipstan.nhpp import count_chances, power_law, trusted_time
-from shipstan.nhpp.measures.counts import CountLaw
-from shipstan.nhpp.measures.curves import PowerLaw
-from shipstan.nhpp.measures.drifting import Drifting, Part
-from shipstan.nhpp.measures.stops import Departures, State, Stops
+from shipstan.simulation.counts import CountLaw
+from shipstan.simulation.curves import PowerLaw
+from shipstan.simulation.drifting import Drifting, Part
+from shipstan.simulation.stops import Departures, State, Stops
 
 ENDS = np.array([0.1, 1.0, 5.0])
 NONE, BUNCHED, REGULAR = [1, 1, 1, 1, 1], [30, 3, 1, 0.7, 1], [0.1, 0.2, 0.5, 3, 1]

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 import shipstan
 from shipstan import InputError
+from shipstan.forecast.records import Records
 from shipstan.nhpp import mission_chance
 from shipstan.nhpp.model.covariates import Design
-from shipstan.nhpp.model.records import Records
 from shipstan.nhpp.synthetic import power_law_ages
 
 fit = partial(shipstan.nhpp.fit, intensity="power-law")

@@ -12,10 +12,10 @@ from scipy import integrate, stats
 
 from shipstan.engine import Program
 from shipstan.engine.embedded import build
+from shipstan.forecast.records import Records
 from shipstan.nhpp import priors
 from shipstan.nhpp.model.covariates import Design
 from shipstan.nhpp.model.fitting import Plan, stan_inputs
-from shipstan.nhpp.model.records import Records
 
 NAN = np.nan
 # Late entry, a gap, a tie, a count, an interval count, and a unit with no events.

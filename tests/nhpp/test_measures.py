@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 from shipstan import InputError, nhpp
-from shipstan.nhpp.measures import predictive
-from shipstan.nhpp.measures.curves import LogLinear, PowerLaw, VirtualAge
-from shipstan.nhpp.measures.process import Process
 from shipstan.nhpp.priors import Prior
+from shipstan.simulation import predictive
+from shipstan.simulation.curves import LogLinear, PowerLaw, VirtualAge
+from shipstan.simulation.process import Process
 
 shapes, scales = st.floats(0.3, 6), st.floats(1e-2, 1e4)
 ages = st.just(0.0) | st.floats(1e-3, 20)

@@ -10,9 +10,9 @@ import shipstan
 from shipstan.data.logs.events import LogOptions, read_log
 from shipstan.engine import Program
 from shipstan.engine.embedded import build
+from shipstan.forecast.records import Records
 from shipstan.nhpp.model import nonparametric
 from shipstan.nhpp.model.fitting import Plan, stan_inputs
-from shipstan.nhpp.model.records import Records
 from shipstan.nhpp.priors import Prior
 
 LOGS = ["halfbeak", "grampus", "valveseat", "cylinder", "amsaawindow1"]

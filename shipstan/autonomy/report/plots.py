@@ -7,7 +7,7 @@ import plotnine as p9
 
 from shipstan.autonomy.limit_state import NEEDED, STATES
 from shipstan.autonomy.options import Options
-from shipstan.nhpp.model.prognosis import Prognosis
+from shipstan.forecast.forecaster import Forecaster
 from shipstan.nhpp.report.plots import with_panels
 from shipstan.output import number, style
 from shipstan.output.plotting import ordered
@@ -15,7 +15,7 @@ from shipstan.output.plotting import ordered
 _STATE_COLOURS = dict(zip(STATES, ["#E8956A", "#F6D9A0", "#BFE0F3", "#6DB5E0"], strict=True))
 
 
-def health_matrix(table: pd.DataFrame, _: Prognosis) -> Any:
+def health_matrix(table: pd.DataFrame, _: Forecaster) -> Any:
     kinds = list(reversed(NEEDED))
     cells = table.melt("degree", kinds, var_name="kind", value_name="state")
     cells = cells.assign(
@@ -31,9 +31,9 @@ def health_matrix(table: pd.DataFrame, _: Prognosis) -> Any:
     )
 
 
-def deterioration(table: pd.DataFrame, prognosis: Prognosis, options: Options) -> Any:
+def deterioration(table: pd.DataFrame, forecaster: Forecaster, options: Options) -> Any:
     table = table[table["ratio"] == options.ratio]
-    table = with_panels(table.assign(group=table["from"] + " to " + table["to"]), prognosis)
+    table = with_panels(table.assign(group=table["from"] + " to " + table["to"]), forecaster)
     # Separate fits can give huge negative ratios, which would flatten all the rest.
     cut = "Ratios below -1 are cut off; see the table." * bool((table["lower"] < -1).any())
     table = table.assign(
@@ -45,7 +45,7 @@ def deterioration(table: pd.DataFrame, prognosis: Prognosis, options: Options) -
         + p9.geom_hline(yintercept=options.ratio_limit, linetype="dashed")
         + p9.geom_pointrange(position=p9.position_dodge(0.75), size=0.5)
         + p9.facet_wrap("panel", ncol=2, scales="free_x")
-        + p9.labs(x=f"Period ({prognosis.time_label})", colour="")
+        + p9.labs(x=f"Period ({forecaster.time_label})", colour="")
         + p9.labs(y="Health lost (share)", caption=cut)
         + style.colours(6)
         + style.theme(0.4 + style.panel_height(table["panel"].nunique(), 2))

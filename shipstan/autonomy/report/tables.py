@@ -10,11 +10,11 @@ import pandas as pd
 from shipstan.autonomy import limit_state
 from shipstan.autonomy.options import Options
 from shipstan.data.cells.units import duration
-from shipstan.nhpp.measures.predictive import deterioration_ratios, mission_chance, trusted_time
-from shipstan.nhpp.measures.process import Process
-from shipstan.nhpp.model.prognosis import Prognosis, Subject
+from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.nhpp.report.forecast_tables import UNJUDGED, YES, at_posterior_means
 from shipstan.output.summaries import limits
+from shipstan.simulation.predictive import deterioration_ratios, mission_chance, trusted_time
+from shipstan.simulation.process import Process
 
 #: The periods for which the papers tabulate ratios.
 PAPER_TIMES = ("3 weeks", "13 weeks", "26 weeks")
@@ -58,19 +58,19 @@ def _highest(rows: list[Any], column: str) -> tuple[str, float, str]:
     return UNJUDGED if above == UNJUDGED else "none", np.nan, above
 
 
-def deterioration(prognosis: Prognosis, options: Options) -> pd.DataFrame:
+def deterioration(forecaster: Forecaster, options: Options) -> pd.DataFrame:
     """Both ratios for every move to a higher degree, and the chance that it is acceptable."""
-    rows, each = [], prognosis.each(prognosis.shown, planned=True, waits=True)
+    rows, each = [], forecaster.each(forecaster.shown, planned=True, waits=True)
     light = {(degree, subject): process for degree, subject, process in each}
-    for subject in prognosis.shown:
-        times = _times(prognosis, subject)
-        plug_ins = {d: at_posterior_means(prognosis, d, subject) for d in prognosis.groups}
+    for subject in forecaster.shown:
+        times = _times(forecaster, subject)
+        plug_ins = {d: at_posterior_means(forecaster, d, subject) for d in forecaster.groups}
         for kind in sorted(("point", "integral"), key=lambda kind: kind != options.ratio):
             kept = {
-                degree: prognosis.outlook(degree, subject)
+                degree: forecaster.outlook(degree, subject)
                 if kind in ("point", options.ratio)
                 else light[degree, subject].thinned(_INTEGRAL_DRAWS)
-                for degree in prognosis.groups
+                for degree in forecaster.groups
             }
             ratios = _ratios(kept, times, kind)
             at_means = _ratios({d: p for d, p in plug_ins.items() if p}, times, kind)
@@ -84,15 +84,15 @@ def deterioration(prognosis: Prognosis, options: Options) -> pd.DataFrame:
                         | limits(values[:, column], options.interval)
                         | {
                             "chance_acceptable": chance,
-                            "acceptable": chance > 0.5 and move[1] not in prognosis.unrecorded,
+                            "acceptable": chance > 0.5 and move[1] not in forecaster.unrecorded,
                         }
                     )
     return pd.DataFrame(rows)
 
 
-def separate_fits(prognosis: Prognosis, separate: Mapping[str, Process]) -> pd.DataFrame:
+def separate_fits(forecaster: Forecaster, separate: Mapping[str, Process]) -> pd.DataFrame:
     """What separate pooled fits say of a new unit, and how often they put degrees out of order."""
-    mission, risk = prognosis.periods.mission, prognosis.options.risk
+    mission, risk = forecaster.periods.mission, forecaster.options.risk
     times = {degree: process.time_to_health(1 - risk) for degree, process in separate.items()}
     reversal = {high: np.mean(times[high] > times[low]) for low, high in pairwise(separate)}
     return pd.DataFrame(
@@ -113,11 +113,11 @@ def _ratios(
     return dict(zip(combinations(processes, 2), ratios, strict=True))
 
 
-def _times(prognosis: Prognosis, subject: Subject) -> list[float]:
-    periods = prognosis.periods
-    usual = [time for text in PAPER_TIMES if (time := duration(text, prognosis.time_unit))]
+def _times(forecaster: Forecaster, subject: UnitAtAge) -> list[float]:
+    periods = forecaster.periods
+    usual = [time for text in PAPER_TIMES if (time := duration(text, forecaster.time_unit))]
     if periods.times or not usual:
-        return prognosis.table_times(subject)
+        return forecaster.table_times(subject)
     if periods.mission and not np.isclose(usual, periods.mission, rtol=0.02).any():
         usual.append(periods.mission)
     return sorted(usual)

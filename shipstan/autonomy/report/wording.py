@@ -6,7 +6,7 @@ import pandas as pd
 
 from shipstan.autonomy.limit_state import WORDS
 from shipstan.data.files.bounds import list_some
-from shipstan.nhpp.model.prognosis import Prognosis
+from shipstan.forecast.forecaster import Forecaster
 from shipstan.nhpp.report import wording
 from shipstan.nhpp.report.forecast_tables import NO, UNJUDGED
 from shipstan.output import Caution, chance, estimate
@@ -16,22 +16,24 @@ _MISSED = 10
 
 
 def degrees(
-    prognosis: Prognosis, mission: pd.DataFrame, flag: Callable[[str], str]
+    forecaster: Forecaster, mission: pd.DataFrame, flag: Callable[[str], str]
 ) -> Iterator[str]:
     """Give each degree's answer for its worst unit. ``flag`` remarks on a degree's fit."""
-    several, first = len(prognosis.units) > 1, prognosis.in_service[0]
+    several, first = len(forecaster.units) > 1, forecaster.in_service[0]
     if several:
-        yield f"For the worst of {len(prognosis.units):,} units at each degree:"
+        yield f"For the worst of {len(forecaster.units):,} units at each degree:"
     else:
-        yield f"For {wording.who(prognosis, first.name, first.age)}:"
-    for degree in prognosis.groups:
-        row = wording.worst_and_best(prognosis, mission[mission["group"] == degree])[0]
-        opening = f"{degree} ({WORDS[degree]}; counts {', '.join(prognosis.counted(degree) or ())})"
-        whose = f", {wording.who(prognosis, row.unit, row.age)}" * several
-        if degree not in prognosis.unrecorded:
-            yield f"{opening}{whose}: {wording.verdict(prognosis, row)}.{flag(degree)}"
+        yield f"For {wording.who(forecaster, first.name, first.age)}:"
+    for degree in forecaster.groups:
+        row = wording.worst_and_best(forecaster, mission[mission["group"] == degree])[0]
+        opening = (
+            f"{degree} ({WORDS[degree]}; counts {', '.join(forecaster.counted(degree) or ())})"
+        )
+        whose = f", {wording.who(forecaster, row.unit, row.age)}" * several
+        if degree not in forecaster.unrecorded:
+            yield f"{opening}{whose}: {wording.verdict(forecaster, row)}.{flag(degree)}"
             continue
-        text = f"{opening}: {UNJUDGED}, as {wording.unrecorded(prognosis, degree)}."
+        text = f"{opening}: {UNJUDGED}, as {wording.unrecorded(forecaster, degree)}."
         if row.verdict == NO:
             text += (
                 " The rest already rules it out, with a chance of "
@@ -40,11 +42,11 @@ def degrees(
         yield text
 
 
-def highest(prognosis: Prognosis, table: Callable[[str], pd.DataFrame]) -> Iterator[str]:
-    if prognosis.periods.mission is None:
+def highest(forecaster: Forecaster, table: Callable[[str], pd.DataFrame]) -> Iterator[str]:
+    if forecaster.periods.mission is None:
         return
     rows = table("highest_degree").query("age > 0")
-    order = [*reversed(list(prognosis.groups)), "none", UNJUDGED]
+    order = [*reversed(list(forecaster.groups)), "none", UNJUDGED]
 
     def tally(held: pd.Series) -> str:
         counts = held.value_counts().reindex(order).dropna()
@@ -52,8 +54,8 @@ def highest(prognosis: Prognosis, table: Callable[[str], pd.DataFrame]) -> Itera
         return str(held.iloc[0]) if len(held) == 1 else ", ".join(each)
 
     text = (
-        f"The highest degree that can be held for {wording.mission_name(prognosis)} at a risk of "
-        f"{100 * prognosis.options.risk:g}%: {tally(rows['degree'])}."
+        f"The highest degree that can be held for {wording.mission_name(forecaster)} at a risk of "
+        f"{100 * forecaster.options.risk:g}%: {tally(rows['degree'])}."
     )
     if (rows["degree"] != rows["degree_serviced"]).any():
         text += f" With all due work done first: {tally(rows['degree_serviced'])}."
@@ -62,26 +64,28 @@ def highest(prognosis: Prognosis, table: Callable[[str], pd.DataFrame]) -> Itera
     yield text
 
 
-def new_unit(prognosis: Prognosis, mission: pd.DataFrame) -> Iterator[str]:
-    rows = [r for r in wording.new_rows(prognosis, mission) if r.group not in prognosis.unrecorded]
+def new_unit(forecaster: Forecaster, mission: pd.DataFrame) -> Iterator[str]:
+    rows = [
+        r for r in wording.new_rows(forecaster, mission) if r.group not in forecaster.unrecorded
+    ]
     if rows:
         times = ", ".join(f"{row.group} {estimate(row.trusted_time)}" for row in rows)
-        yield f"A new unit, from age zero, is trusted for: {times} {prognosis.time_label}."
+        yield f"A new unit, from age zero, is trusted for: {times} {forecaster.time_label}."
 
 
-def what_to_record(prognosis: Prognosis) -> Iterator[str]:
-    if prognosis.unrecorded:
-        absent = list(prognosis.unrecorded.values())[-1]
+def what_to_record(forecaster: Forecaster) -> Iterator[str]:
+    if forecaster.unrecorded:
+        absent = list(forecaster.unrecorded.values())[-1]
         yield (
-            f"To judge {wording.listed(list(prognosis.unrecorded))}, add the "
+            f"To judge {wording.listed(list(forecaster.unrecorded))}, add the "
             f"{wording.listed(absent)} jobs to the log, or state planned ones with --schedule. If "
             f"they are recorded and there were none, give --recorded {','.join(absent)}."
         )
 
 
-def silent_units(prognosis: Prognosis, data: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+def silent_units(forecaster: Forecaster, data: Mapping[str, pd.DataFrame]) -> Iterator[str]:
     """Point out units that never record a kind of job which the others often do."""
-    windows, stated = data["windows"], prognosis.timetable.table
+    windows, stated = data["windows"], forecaster.timetable.table
     observed = (windows["end"] - windows["start"]).groupby(windows["unit"]).sum()
     for kind, events in data["events"].query("kind != 'failure'").groupby("kind"):
         having = observed.index.isin([*events["unit"], *stated["unit"][stated["kind"] == kind]])

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from shipstan.nhpp.measures.curves import LogLinear
-from shipstan.nhpp.model.records import Records
-from shipstan.nhpp.model.streams import Stream, add_columns
+from shipstan.forecast.records import Records
+from shipstan.forecast.streams import Stream, add_columns
 from shipstan.output.words import number
+from shipstan.simulation.curves import LogLinear
 
 #: A check raises an alarm below this p-value.
 ALARM = 0.02

@@ -6,13 +6,13 @@ from typing import Any, Literal
 import numpy as np
 
 from shipstan.engine import Posterior, Sampler, Tuning, progress, sample_well
+from shipstan.forecast.records import Records
 from shipstan.nhpp import priors
 from shipstan.nhpp.model.covariates import Design
 from shipstan.nhpp.model.drift.draws import departures, with_components
 from shipstan.nhpp.model.drift.layout import Layout
 from shipstan.nhpp.model.drift.shares import Division
 from shipstan.nhpp.model.drift.stan_data import DriftData
-from shipstan.nhpp.model.records import Records
 from shipstan.nhpp.model.stan_data import Reduced, virtual_age_data
 from shipstan.nhpp.options import Intensity
 

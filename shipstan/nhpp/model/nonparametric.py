@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from shipstan.nhpp.model.records import Records
+from shipstan.forecast.records import Records
 
 #: With fewer units than this, their scatter is too rough a guide to the variance.
 UNITS_FOR_ROBUST = 5

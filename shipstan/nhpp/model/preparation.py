@@ -6,18 +6,21 @@ from typing import Any
 
 import pandas as pd
 
+from shipstan import timetables
+from shipstan.advice.repairs import event_costs
 from shipstan.data.logs.events import EventLog
+from shipstan.data.logs.kinds import EVENT
 from shipstan.data.sources import InputFile
 from shipstan.engine import Posterior, Sampler, progress
-from shipstan.errors import InputError, suggestion
-from shipstan.nhpp import priors, timetables
+from shipstan.errors import InputError
+from shipstan.forecast.periods import Periods, convert
+from shipstan.forecast.records import Records, unit_number
+from shipstan.nhpp import priors
 from shipstan.nhpp.model import comparison, equipment
 from shipstan.nhpp.model.covariates import Design
 from shipstan.nhpp.model.drift.stream import WHOLE
 from shipstan.nhpp.model.fitting import Plan, Pooling, fit_records
-from shipstan.nhpp.model.records import Records
 from shipstan.nhpp.options import Options
-from shipstan.nhpp.periods import Periods
 
 #: Each fitted process by name, with the kinds of event that it counts (None for all).
 Kinds = Mapping[str, Sequence[str] | None]
@@ -49,7 +52,7 @@ class Setup:
             unit_number(name, units, log.file.name)
         components = _components(log, options)
         Periods.of(options, log.time_unit, log.clock)
-        log, timetable = timetables.find(log, options)
+        log, timetable = find_timetable(log, options)
         fitted, file = equipment.read_fitted(log, options, components)
         if components:
             log.reading.cautions.extend(equipment.never_recorded(log, list(fitted["component"])))
@@ -165,12 +168,6 @@ def counted_records(records: Records, kinds: Sequence[str] | None, options: Opti
     return kept.until_last_event() if options.end == "last-event" else kept
 
 
-def unit_number(name: str, units: Sequence[str], file: str) -> int:
-    if name not in units:
-        raise InputError(f"{file} has no unit {name!r}.{suggestion(name, units)}")
-    return units.index(name)
-
-
 def _data(log: EventLog, timetable: pd.DataFrame, fitted: pd.DataFrame) -> dict[str, pd.DataFrame]:
     read = {"events": log.events, "windows": log.windows, "units": log.units}
     return read | {"timetable": timetable, "fitted": fitted}
@@ -219,3 +216,27 @@ def _plan(log: EventLog, options: Options) -> Plan:
     design = Design.of(log.units.drop(columns="unit")) if options.covariates else None
     sister = list(log.units["unit"]).index(options.sister_of) if options.sister_of else None
     return Plan(options.model, pooling, shape, scale, design, sister)
+
+
+def with_costs_checked(setup: Setup) -> Setup:
+    """Refuse, before anything is sampled, costs that do not fit the log."""
+    if setup.options.overhaul_cost:
+        counted = [kind for kinds in setup.kinds.values() for kind in kinds or ()]
+        logged = {*setup.records.events["kind"].unique(), *setup.timetable["kind"]}
+        event_costs(setup.options, sorted(set(counted) or logged) or [EVENT], setup.components)
+    return setup
+
+
+def find_timetable(log: EventLog, options: Options) -> tuple[EventLog, pd.DataFrame]:
+    """Return the log with its planned rows marked, and each unit's planned jobs."""
+    unused = options.timetables is None and options.timetable_sources == "none"
+    if unused and (log.events["interval"] > 0).any():
+        log.reading.cautions.append(
+            "The log states intervals, but the model asked for takes planned jobs as random. "
+            "Give --timetables stated to use them."
+        )
+    schedule = {
+        name: convert("schedule", interval, log.time_unit, log.clock)
+        for name, interval in options.schedule.items()
+    }
+    return timetables.find(log, options.timetable_sources, schedule)

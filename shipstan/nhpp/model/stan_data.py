@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from shipstan.forecast.records import Records
 from shipstan.nhpp import priors
-from shipstan.nhpp.measures.curves import LogLinear, PowerLaw
-from shipstan.nhpp.model.records import Records
+from shipstan.simulation.curves import LogLinear, PowerLaw
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from shipstan.data.files.bounds import list_some
-from shipstan.nhpp.measures.process import Process
-from shipstan.nhpp.model.prognosis import FEWEST_DRAWS, Prognosis, Subject
+from shipstan.forecast.forecaster import FEWEST_DRAWS, Forecaster, UnitAtAge
 from shipstan.nhpp.report import wording
 from shipstan.output import chance
 from shipstan.output.summaries import summarise
+from shipstan.simulation.process import Process
 
 #: A repair is said to raise the risk if it does so by this factor.
 RAISED = 1.25
@@ -24,30 +24,30 @@ _WAITS = np.geomspace(1e-3, 3, 21)
 
 @dataclass(frozen=True)
 class Settling:
-    prognosis: Prognosis
+    forecaster: Forecaster
 
     @cached_property
     def groups(self) -> list[str]:
         """The groups in which a repair raises the risk."""
-        subject = self.prognosis.shown_in_service[0]
+        subject = self.forecaster.shown_in_service[0]
         return [
             group
-            for group in self.prognosis.groups
-            if not self.prognosis.process(group, subject).is_poisson
+            for group in self.forecaster.groups
+            if not self.forecaster.process(group, subject).is_poisson
             and self._relative_risks(group, subject, _WAITS[-1:])[0] * RAISED <= 1
         ]
 
     def table(self) -> pd.DataFrame:
         """The mission's chance against the time run with no event since a repair made now."""
-        prognosis, tables = self.prognosis, []
+        forecaster, tables = self.forecaster, []
         for group in self.groups:
-            for subject in prognosis.shown_in_service:
+            for subject in forecaster.shown_in_service:
                 waits = np.r_[0, self._gap(group, subject) * _WAITS]
-                period = prognosis.periods.mission or prognosis.trusted_time(group, subject)
+                period = forecaster.periods.mission or forecaster.trusted_time(group, subject)
                 repaired = self._process(group, subject).repaired()
                 health = np.column_stack([repaired.later(t).health_index(period) for t in waits])
                 labels = subject.labels(group) | {"mission": period, "attended": waits}
-                table = summarise(health, prognosis.options.interval, **labels).drop(columns="sd")
+                table = summarise(health, forecaster.options.interval, **labels).drop(columns="sd")
                 table["relative_risk"] = np.r_[1, self._relative_risks(group, subject, _WAITS)]
                 tables.append(table.rename(columns={"mean": "chance"}))
         return pd.concat(tables, ignore_index=True)
@@ -56,52 +56,52 @@ class Settling:
         """Say how long to run attended, for a group if it is among ours, else for the first."""
         if not self.groups:
             return
-        prognosis, rows, mission = self.prognosis, table("after_repair"), table("mission")
+        forecaster, rows, mission = self.forecaster, table("after_repair"), table("mission")
         group = group if group in self.groups else self.groups[0]
         rows = rows[rows["group"] == group]
         rows = rows[rows["unit"] == rows["unit"].iloc[rows["chance"].argmin()]]
-        settled, level = _settled(rows, prognosis.options.risk), 1 - prognosis.options.risk
+        settled, level = _settled(rows, forecaster.options.risk), 1 - forecaster.options.risk
         wait = _rounded_up(settled["attended"])
-        whose = f" for unit {settled['unit']}" * (len(prognosis.units) > 1)
+        whose = f" for unit {settled['unit']}" * (len(forecaster.units) > 1)
         whose += f" at {group}" * (group != "all")
         before, after = (chance(row["chance"], beside=level) for row in (rows.iloc[0], settled))
         length = (
-            wording.mission_name(prognosis)
-            if prognosis.periods.mission
-            else wording.span(prognosis, settled["mission"])
+            wording.mission_name(forecaster)
+            if forecaster.periods.mission
+            else wording.span(forecaster, settled["mission"])
         )
         text = (
             f"A repair raises the risk for a while. After one, run attended for "
-            f"{wording.span(prognosis, wait)} with no further event before leaving."
+            f"{wording.span(forecaster, wait)} with no further event before leaving."
         )
         if before != after:
-            event = "unplanned " * bool(prognosis.timetable) + "event"
+            event = "unplanned " * bool(forecaster.timetable) + "event"
             text += f" That takes the chance of {length} with no {event}{whose}"
             text += f" from {before} to {after}."
         fresh = mission[(mission["group"] == group) & (mission["since_repair"] < wait)]
-        if len(fresh) and len(prognosis.units) == 1:
+        if len(fresh) and len(forecaster.units) == 1:
             since = fresh["since_repair"].iloc[0]
-            ago = f"{wording.span(prognosis, since)} after" if since else "at"
+            ago = f"{wording.span(forecaster, since)} after" if since else "at"
             text += f" The record ends {ago} a repair, and the answer allows for that."
         elif len(fresh):
             names = f"unit{'s' * (len(fresh) > 1)} {list_some(list(fresh['unit']))}"
             text += f" The answer allows for repairs more recent than that on {names}."
         yield text
 
-    def _process(self, group: str, subject: Subject) -> Process:
-        return self.prognosis.lighter(FEWEST_DRAWS).process(group, subject)
+    def _process(self, group: str, subject: UnitAtAge) -> Process:
+        return self.forecaster.lighter(FEWEST_DRAWS).process(group, subject)
 
-    def _gap(self, group: str, subject: Subject) -> float:
-        return min(self.prognosis.mean_gap(group), subject.age / 6)
+    def _gap(self, group: str, subject: UnitAtAge) -> float:
+        return min(self.forecaster.mean_gap(group), subject.age / 6)
 
-    def _relative_risks(self, group: str, subject: Subject, waits: np.ndarray) -> np.ndarray:
+    def _relative_risks(self, group: str, subject: UnitAtAge, waits: np.ndarray) -> np.ndarray:
         """Return the risk some time after a repair, over that just after one at the same age.
 
         Ageing and drift are alike on both sides, so the ratio shows the repair's part alone. The
         risk is minus the log chance of no event, so that it does not level off near certainty.
         """
-        prognosis, process = self.prognosis, self._process(group, subject)
-        period = min(prognosis.periods.mission or np.inf, self._gap(group, subject))
+        forecaster, process = self.forecaster, self._process(group, subject)
+        period = min(forecaster.periods.mission or np.inf, self._gap(group, subject))
 
         def risk(leaving: Process) -> float:
             return -np.log(np.clip(np.mean(leaving.health_index(period)), 1e-300, 1 - 1e-12))

@@ -6,8 +6,8 @@ import numpy as np
 
 from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.kinds import plain_kind
+from shipstan.forecast.forecaster import Forecaster
 from shipstan.nhpp.model.checks import FEWEST_EVENTS, Checks
-from shipstan.nhpp.model.prognosis import Prognosis
 from shipstan.nhpp.report.wording import listed, span
 from shipstan.output import Caution, number, plural
 
@@ -29,19 +29,19 @@ def poor_fits(checks: Mapping[str, Checks]) -> Iterator[str]:
             )
 
 
-def few_events(prognosis: Prognosis) -> Iterator[str]:
+def few_events(forecaster: Forecaster) -> Iterator[str]:
     alike: dict[tuple[float, ...], list[str]] = {}
-    for group in prognosis.groups:
-        events = prognosis.random_events(group)
-        each = np.bincount(events["unit"], events["count"], len(prognosis.units))
-        if group not in prognosis.unrecorded or not each.sum():
+    for group in forecaster.groups:
+        events = forecaster.random_events(group)
+        each = np.bincount(events["unit"], events["count"], len(forecaster.units))
+        if group not in forecaster.unrecorded or not each.sum():
             alike.setdefault(tuple(each), []).append(group)
-    unpooled = next(iter(prognosis.streams.values())).new is None
+    unpooled = next(iter(forecaster.streams.values())).new is None
     for key, (group, *others) in alike.items():
         counts = np.array(key)
         who = "The answer" if group == "all" else group
         who += f", like {listed(others)}," if others else ""
-        if prognosis.timetable:
+        if forecaster.timetable:
             who = who.rstrip(",") + ", beyond its planned jobs,"
         # The upper limit of a rate over its estimate, roughly.
         weight = 1 + 2 / (counts.sum() + 0.5) ** 0.5
@@ -64,27 +64,30 @@ def few_events(prognosis: Prognosis) -> Iterator[str]:
             )
 
 
-def boundless(prognosis: Prognosis) -> Iterator[str]:
+def boundless(forecaster: Forecaster) -> Iterator[str]:
     cut = [
-        (g, s) for g in prognosis.groups for s in prognosis.subjects if prognosis.is_boundless(g, s)
+        (g, s)
+        for g in forecaster.groups
+        for s in forecaster.subjects
+        if forecaster.is_boundless(g, s)
     ]
     if cut:
         names = list_some(list(dict.fromkeys(subject.name for _, subject in cut)))
-        whose = f" for {names}" * (len(prognosis.units) > 1)
+        whose = f" for {names}" * (len(forecaster.units) > 1)
         groups = list(dict.fromkeys(group for group, _ in cut))
         whose += f" at {listed(groups)}" * (groups != ["all"])
         yield Caution(
             f"The model promises more quiet time{whose} than all the records span, as when a "
             "fitted rate dies away. The trusted time is instead what "
-            f"{span(prognosis, prognosis.quiet_time(*cut[0]))} without an event support at a "
+            f"{span(forecaster, forecaster.quiet_time(*cut[0]))} without an event support at a "
             "constant rate, and a longer mission cannot be judged.",
             20,
         )
 
 
-def extrapolations(prognosis: Prognosis) -> Iterator[str]:
-    oldest, periods = float(prognosis.ends.max()), prognosis.periods
-    label = prognosis.time_label
+def extrapolations(forecaster: Forecaster, end: str) -> Iterator[str]:
+    oldest, periods = float(forecaster.ends.max()), forecaster.periods
+    label = forecaster.time_label
     if periods.mission and periods.mission > oldest / 2:
         yield Caution(
             f"The mission ({number(periods.mission)} {label}) is long beside the oldest age in the "
@@ -95,16 +98,16 @@ def extrapolations(prognosis: Prognosis) -> Iterator[str]:
     if periods.age and periods.age > oldest:
         text = f"The stated age is beyond the oldest in the records ({number(oldest)} {label})."
         yield Caution(text, 1 + periods.age / oldest)
-    if periods.age and prognosis.options.intensity == "virtual-age":
+    if periods.age and forecaster.model == "virtual-age":
         yield "A forecast from a stated age takes account only of the repairs in the log."
-    youngest = min(stream.records.windows["start"].min() for stream in prognosis.streams.values())
+    youngest = min(stream.records.windows["start"].min() for stream in forecaster.streams.values())
     if youngest > oldest / 10:
         yield Caution(
             f"No unit was observed before the age of {number(youngest)} {label}, so results from "
             "age zero are an extrapolation.",
             1,
         )
-    if prognosis.options.end == "last-event":
+    if end == "last-event":
         yield Caution(
             "Observation was ended at the last counted event, as in the papers. That discards the "
             "quiet time after it, and makes the rate and its rise look higher.",

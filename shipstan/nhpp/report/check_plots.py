@@ -5,13 +5,13 @@ from typing import Any
 import pandas as pd
 import plotnine as p9
 
-from shipstan.nhpp.model.prognosis import Prognosis
+from shipstan.forecast.forecaster import Forecaster
 from shipstan.nhpp.report.plots import Figure
 from shipstan.output import style
 from shipstan.output.plotting import band, ordered
 
 
-def mean_cumulative(table: pd.DataFrame, prognosis: Prognosis) -> Any:
+def mean_cumulative(table: pd.DataFrame, forecaster: Forecaster) -> Any:
     table = table.fillna({"observed_lower": 0, "observed_upper": 0})
     return (
         _panels(table, p9.aes("age"))
@@ -20,11 +20,11 @@ def mean_cumulative(table: pd.DataFrame, prognosis: Prognosis) -> Any:
         + p9.geom_step(p9.aes(y="observed"))
         + p9.geom_step(p9.aes(y="observed_lower"), linetype="dashed", colour=style.GREY, size=0.3)
         + p9.geom_step(p9.aes(y="observed_upper"), linetype="dashed", colour=style.GREY, size=0.3)
-        + p9.labs(x=f"Age ({prognosis.time_label})", y="Events of one unit (count)")
+        + p9.labs(x=f"Age ({forecaster.time_label})", y="Events of one unit (count)")
     )
 
 
-def predictive_check(table: pd.DataFrame, prognosis: Prognosis) -> Any:
+def predictive_check(table: pd.DataFrame, forecaster: Forecaster) -> Any:
     outside = (table["observed"] < table["lower"]) | (table["observed"] > table["upper"])
     table = table.assign(
         middle=(table["start"] + table["end"]) / 2,
@@ -39,11 +39,11 @@ def predictive_check(table: pd.DataFrame, prognosis: Prognosis) -> Any:
         + p9.geom_point(p9.aes("middle", "observed", colour="place", shape="place"), size=2)
         + p9.scale_colour_manual(values=colours)
         + p9.scale_shape_manual(values=marks)
-        + p9.labs(x=f"Age ({prognosis.time_label})", y="Events (count)", colour="", shape="")
+        + p9.labs(x=f"Age ({forecaster.time_label})", y="Events (count)", colour="", shape="")
     )
 
 
-def residuals(table: pd.DataFrame, _: Prognosis) -> Any:
+def residuals(table: pd.DataFrame, _: Forecaster) -> Any:
     return (
         _panels(table, p9.aes("median"), "fixed")
         + band()
@@ -53,7 +53,7 @@ def residuals(table: pd.DataFrame, _: Prognosis) -> Any:
     )
 
 
-def comparison(table: pd.DataFrame, _: Prognosis) -> Any:
+def comparison(table: pd.DataFrame, _: Forecaster) -> Any:
     reach = 2 * table["difference_se"]
     table = table.assign(lower=table["difference"] - reach, upper=table["difference"] + reach)
     return (

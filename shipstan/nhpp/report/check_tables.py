@@ -6,11 +6,11 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from shipstan.nhpp.measures.curves import Curve
+from shipstan.forecast.forecaster import Forecaster
 from shipstan.nhpp.model.checks import Checks
 from shipstan.nhpp.model.nonparametric import laplace_test, mean_cumulative
-from shipstan.nhpp.model.prognosis import Prognosis
 from shipstan.output.summaries import central, summarise
+from shipstan.simulation.curves import Curve
 
 ByGroup = Mapping[str, Checks]
 _MOST_RESIDUAL_POINTS = 100
@@ -25,7 +25,7 @@ def findings(checks: ByGroup) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["group", "check", "p_value", "alarm", "finding"])
 
 
-def trend(prognosis: Prognosis, checks: ByGroup) -> pd.DataFrame:
+def trend(forecaster: Forecaster, checks: ByGroup) -> pd.DataFrame:
     """The Laplace test, and the probability that the rate rises: that shape exceeds 1."""
     rows = []
     for group, each in checks.items():
@@ -35,11 +35,11 @@ def trend(prognosis: Prognosis, checks: ByGroup) -> pd.DataFrame:
         if not stream.pooled:
             subjects += [
                 (name, records.of_unit(unit), stream.of_unit(unit))
-                for unit, name in enumerate(prognosis.units)
+                for unit, name in enumerate(forecaster.units)
             ]
         for name, own, curve in subjects:
             statistic, p_value = laplace_test(own, np.random.default_rng(each.seed))
-            fixed = prognosis.options.intensity == "constant"
+            fixed = forecaster.model == "constant"
             rising = np.nan if fixed else _wear_out(curve, own.reference_age)
             rows.append((group, name, own.total, statistic, p_value, rising))
     return pd.DataFrame(rows, columns=["group", "unit", "events", "laplace", "p_value", "wear_out"])

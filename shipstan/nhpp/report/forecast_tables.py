@@ -5,37 +5,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from shipstan.nhpp.measures import predictive
-from shipstan.nhpp.measures.curves import PowerLaw
-from shipstan.nhpp.measures.process import Process, power_law, remaining_life
-from shipstan.nhpp.model.prognosis import Prognosis, Subject
+from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.output.summaries import limits, summarise
+from shipstan.simulation import predictive
+from shipstan.simulation.curves import PowerLaw
+from shipstan.simulation.process import Process, power_law, remaining_life
 
 YES, NO, UNJUDGED = "yes", "no", "cannot be judged"
 _FIRST_COUNTS, _MOST_COUNTS = 10, 40
 _PLAN_POINTS = 30
 
 
-def mission(prognosis: Prognosis) -> pd.DataFrame:
+def mission(forecaster: Forecaster) -> pd.DataFrame:
     """The answer: the chance of finishing the mission with no event, and the trusted time."""
-    each = prognosis.each(prognosis.subjects, waits=True)
-    return pd.DataFrame(_mission_row(prognosis, *case) for case in each)
+    each = forecaster.each(forecaster.subjects, waits=True)
+    return pd.DataFrame(_mission_row(forecaster, *case) for case in each)
 
 
 def _mission_row(
-    prognosis: Prognosis, group: str, subject: Subject, light: Process
+    forecaster: Forecaster, group: str, subject: UnitAtAge, light: Process
 ) -> dict[str, Any]:
-    options, length = prognosis.options, prognosis.periods.mission or np.nan
+    options, length = forecaster.options, forecaster.periods.mission or np.nan
     random, jobs = (
-        prognosis.process(group, subject),
-        prognosis.jobs(subject, prognosis.counted(group)),
+        forecaster.process(group, subject),
+        forecaster.jobs(subject, forecaster.counted(group)),
     )
     health = random.health_index(length) if length > 0 else np.full(1, np.nan)
-    trusted, serviced = prognosis.trusted_time(group, subject), jobs.serviced()
+    trusted, serviced = forecaster.trusted_time(group, subject), jobs.serviced()
     now = health * (jobs.within(length) == 0)
     times = light.time_to_health(1 - options.risk)
-    unsure = group in prognosis.unrecorded or (
-        prognosis.is_boundless(group, subject) and length > trusted
+    unsure = group in forecaster.unrecorded or (
+        forecaster.is_boundless(group, subject) and length > trusted
     )
 
     def verdict(chance: float) -> str:
@@ -53,43 +53,43 @@ def _mission_row(
         | limits(np.minimum(times, jobs.first), options.interval, "time_")
         | {"verdict": verdict(now.mean()), "next_job_due": jobs.first if len(jobs) else np.nan}
         | {"chance_serviced": chance_serviced, "verdict_serviced": verdict(chance_serviced)}
-        | {"trusted_time_serviced": min(trusted, serviced.first), "clock": prognosis.time_label}
-        | {"since_repair": prognosis.since_repair(group, subject)}
+        | {"trusted_time_serviced": min(trusted, serviced.first), "clock": forecaster.time_label}
+        | {"since_repair": forecaster.since_repair(group, subject)}
         | {"chance_after_repair": after_repair}
     )
 
 
 @np.errstate(divide="ignore")
-def mtbf(prognosis: Prognosis) -> pd.DataFrame:
+def mtbf(forecaster: Forecaster) -> pd.DataFrame:
     """The mission's length over the unplanned events expected in it, for the units in service."""
     rows = []
-    for group, subject, process in prognosis.each(prognosis.in_service):
-        period = prognosis.periods.mission or prognosis.trusted_time(group, subject)
+    for group, subject, process in forecaster.each(forecaster.in_service):
+        period = forecaster.periods.mission or forecaster.trusted_time(group, subject)
         events = process.expected_events(period)
         rows.append(
             subject.labels(group)
             | {"period": period, "mtbf": period / events.mean()}
-            | limits(period / events, prognosis.options.interval)
+            | limits(period / events, forecaster.options.interval)
         )
     return pd.DataFrame(rows)
 
 
-def curve(prognosis: Prognosis, measure: str) -> pd.DataFrame:
+def curve(forecaster: Forecaster, measure: str) -> pd.DataFrame:
     """One of a process's measures against time, for the units shown."""
     tables = []
-    times = {subject: _curve_times(prognosis, subject) for subject in prognosis.shown}
-    for group, subject, process in prognosis.each(prognosis.shown, planned=True):
+    times = {subject: _curve_times(forecaster, subject) for subject in forecaster.shown}
+    for group, subject, process in forecaster.each(forecaster.shown, planned=True):
         values = getattr(process, measure)(times[subject])
         labels = subject.labels(group) | {"time": times[subject]}
-        tables.append(summarise(values, prognosis.options.interval, **labels))
+        tables.append(summarise(values, forecaster.options.interval, **labels))
     return pd.concat(tables, ignore_index=True)
 
 
-def lifetimes(prognosis: Prognosis) -> pd.DataFrame:
+def lifetimes(forecaster: Forecaster) -> pd.DataFrame:
     """MTTF and RUL. There is no posterior mean, which with few events may not even exist."""
-    options, rows = prognosis.options, []
-    for group, subject, process in prognosis.each(prognosis.subjects, planned=True, waits=True):
-        plug_in = at_posterior_means(prognosis, group, subject)
+    options, rows = forecaster.options, []
+    for group, subject, process in forecaster.each(forecaster.subjects, planned=True, waits=True):
+        plug_in = at_posterior_means(forecaster, group, subject)
         at_means = _lifetimes(plug_in, options.rul_onset) if plug_in else {}
         rows += [
             subject.labels(group)
@@ -100,16 +100,16 @@ def lifetimes(prognosis: Prognosis) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def event_counts(prognosis: Prognosis) -> pd.DataFrame:
+def event_counts(forecaster: Forecaster) -> pd.DataFrame:
     """The predictive chance of each number of events in the mission and the other periods."""
-    interval, tables = prognosis.options.interval, []
-    for group, subject, process in prognosis.each(prognosis.shown):
-        for time in prognosis.table_times(subject):
+    interval, tables = forecaster.options.interval, []
+    for group, subject, process in forecaster.each(forecaster.shown):
+        for time in forecaster.table_times(subject):
             law = process.count_law(time)
             fewest, most = (law.limit(level)[0] for level in (0.001, 0.999))
             spread = np.linspace(fewest, most, _MOST_COUNTS).round().astype(int)
             counts = np.union1d(spread, np.arange(min(max(most, 1), _FIRST_COUNTS) + 1))
-            planned = int(prognosis.jobs(subject, prognosis.counted(group)).within(time))
+            planned = int(forecaster.jobs(subject, forecaster.counted(group)).within(time))
             labels = subject.labels(group) | {"time": time, "events": counts + planned}
             table = summarise(law.chances(counts), interval, **labels)
             table = table.drop(columns="sd").rename(columns={"mean": "chance"})
@@ -122,20 +122,20 @@ def event_counts(prognosis: Prognosis) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def event_times(prognosis: Prognosis) -> pd.DataFrame:
+def event_times(forecaster: Forecaster) -> pd.DataFrame:
     """The predictive time to the first, second and later events."""
-    options = prognosis.options
+    options = forecaster.options
     return pd.DataFrame(
         subject.labels(group) | {"event": number} | limits(times, options.interval)
-        for group, subject, process in prognosis.each(prognosis.shown, planned=True)
+        for group, subject, process in forecaster.each(forecaster.shown, planned=True)
         for number, times in enumerate(process.event_times(options.events_ahead).T, start=1)
     )
 
 
-def maintenance_plan(prognosis: Prognosis) -> pd.DataFrame:
+def maintenance_plan(forecaster: Forecaster) -> pd.DataFrame:
     """When to intervene. The limits are those of the true wait since the intervention before."""
-    options, rows = prognosis.options, []
-    for group, subject, process in prognosis.each(prognosis.shown, waits=True):
+    options, rows = forecaster.options, []
+    for group, subject, process in forecaster.each(forecaster.shown, waits=True):
         spreads: dict[float | None, dict[str, float]] = {}
         for leaves, renew in (("as new", True), ("as old", False)):
             times = predictive.maintenance_plan(
@@ -158,13 +158,13 @@ def maintenance_plan(prognosis: Prognosis) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*columns, "wait_lower", "wait_median", "wait_upper"])
 
 
-def maintenance_curves(prognosis: Prognosis, plan: pd.DataFrame) -> pd.DataFrame:
+def maintenance_curves(forecaster: Forecaster, plan: pd.DataFrame) -> pd.DataFrame:
     """The health index without interventions, and with those of the plan."""
-    interval, tables = prognosis.options.interval, []
-    for group, subject, process in prognosis.each(prognosis.shown, waits=True):
+    interval, tables = forecaster.options.interval, []
+    for group, subject, process in forecaster.each(forecaster.shown, waits=True):
         labels = subject.labels(group)
         own = plan[(plan[list(labels)] == pd.Series(labels)).all(axis=1)]
-        end = own["time"].max() if len(own) else prognosis.horizon(subject)
+        end = own["time"].max() if len(own) else forecaster.horizon(subject)
         stretches = [("none", 0.0, np.linspace(0, end, 3 * _PLAN_POINTS), False)]
         for row in own.itertuples():
             elapsed = np.linspace(0, row.wait, _PLAN_POINTS)
@@ -178,14 +178,14 @@ def maintenance_curves(prognosis: Prognosis, plan: pd.DataFrame) -> pd.DataFrame
     return pd.concat(tables, ignore_index=True)
 
 
-def _curve_times(prognosis: Prognosis, subject: Subject) -> np.ndarray:
+def _curve_times(forecaster: Forecaster, subject: UnitAtAge) -> np.ndarray:
     """Space times so that curves are smooth on a linear axis and on a logarithmic one."""
-    horizon = prognosis.horizon(subject)
-    shortest = prognosis.trusted_time(list(prognosis.groups)[-1], subject)
-    shortest = min(shortest, prognosis.jobs(subject).first or shortest)
+    horizon = forecaster.horizon(subject)
+    shortest = forecaster.trusted_time(list(forecaster.groups)[-1], subject)
+    shortest = min(shortest, forecaster.jobs(subject).first or shortest)
     first = np.clip(shortest / 5, horizon * 1e-6, horizon / 100)
     early = np.geomspace(first, horizon / 10, 24, endpoint=False)
-    due = [prognosis.jobs(subject, prognosis.counted(group)).first for group in prognosis.groups]
+    due = [forecaster.jobs(subject, forecaster.counted(group)).first for group in forecaster.groups]
     edges = np.outer([time for time in due if 0 < time < horizon], [1, 1 + 1e-6])
     return np.union1d(np.r_[early, np.linspace(horizon / 10, horizon, 37)], edges)
 
@@ -200,10 +200,10 @@ def _lifetimes(process: Process, onset: float) -> dict[str, Any]:
 
 
 @np.errstate(over="ignore")
-def at_posterior_means(prognosis: Prognosis, group: str, subject: Subject) -> Process | None:
+def at_posterior_means(forecaster: Forecaster, group: str, subject: UnitAtAge) -> Process | None:
     """Plug in the means of shape and scale, as the papers do, if one power law is all there is."""
-    process = prognosis.process(group, subject)
-    parameters, jobs = process.curve, prognosis.jobs(subject, prognosis.counted(group))
+    process = forecaster.process(group, subject)
+    parameters, jobs = process.curve, forecaster.jobs(subject, forecaster.counted(group))
     if type(parameters) is not PowerLaw or parameters.size[1] > 1 or len(jobs):
         return None
     scale = np.exp(parameters.log_scale).mean()

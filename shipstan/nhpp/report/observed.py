@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from shipstan.nhpp.measures.curves import VirtualAge
+from shipstan.forecast.streams import Stream, add_columns
 from shipstan.nhpp.model.checks import Checks
-from shipstan.nhpp.model.streams import Stream, add_columns
 from shipstan.output import Observed
+from shipstan.simulation.curves import VirtualAge
 
 
 def of(checks: Mapping[str, Checks]) -> dict[str, Observed]:

@@ -1,7 +1,7 @@
 """The parts of the report, with their captions."""
 
+from shipstan.forecast.forecaster import Forecaster
 from shipstan.nhpp.model.checks import ALARM, FEWEST_EVENTS
-from shipstan.nhpp.model.prognosis import Prognosis
 from shipstan.output import Section
 
 _POOLING = {
@@ -23,12 +23,12 @@ _INTENSITY = {
 }
 
 
-def mission(prognosis: Prognosis, pooling: str) -> Section:
-    options, units = prognosis.options, len(prognosis.units)
-    text = f"{_INTENSITY[options.model]} {_POOLING[pooling] if units > 1 else ''}".strip()
-    detail = f"Times are in {prognosis.time_label}, and count from the age in each row."
-    if len(prognosis.shown_in_service) < units:
-        names = ", ".join(subject.name for subject in prognosis.shown_in_service)
+def mission(forecaster: Forecaster, pooling: str) -> Section:
+    units = len(forecaster.units)
+    text = f"{_INTENSITY[forecaster.model]} {_POOLING[pooling] if units > 1 else ''}".strip()
+    detail = f"Times are in {forecaster.time_label}, and count from the age in each row."
+    if len(forecaster.shown_in_service) < units:
+        names = ", ".join(subject.name for subject in forecaster.shown_in_service)
         detail += f" Of {units:,} units, curves are drawn for {names}; --show-units picks others."
     return Section(
         "The mission",

@@ -11,7 +11,7 @@ from shipstan.data.logs.clocks import Clock
 from shipstan.data.logs.kinds import plain_kind
 from shipstan.data.sources import InputFile, Reading
 from shipstan.errors import InputError, suggestion
-from shipstan.nhpp.periods import convert
+from shipstan.forecast.periods import convert
 from shipstan.plant.layout import changes
 from shipstan.plant.layout.forms import Change, parsed_changes
 from shipstan.plant.layout.items import Group, Machine

@@ -5,8 +5,8 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from shipstan.nhpp.measures.process import Process
-from shipstan.nhpp.model.prognosis import Prognosis, Subject
+from shipstan.forecast.forecaster import Forecaster, UnitAtAge
+from shipstan.simulation.process import Process
 
 #: The values that are kept at once.
 _KEPT = 20_000_000
@@ -22,15 +22,15 @@ class LogHazards:
     """
 
     def __init__(
-        self, prognosis: Prognosis, components: Sequence[str], mission: float, draws: int
+        self, forecaster: Forecaster, components: Sequence[str], mission: float, draws: int
     ) -> None:
         self._mission, self._places = mission, {name: at for at, name in enumerate(components)}
-        self._thinned: Callable[[int], Prognosis] = cache(prognosis.thinned)
+        self._thinned: Callable[[int], Forecaster] = cache(forecaster.thinned)
         self._processes = lru_cache(16)(self._made_processes)
         self._rung = lru_cache(max(32, _KEPT // (draws * max(1, len(components)))))(self._made_rung)
 
     def at(
-        self, subject: Subject, component: str, kinds: Kinds, most_draws: int, times: np.ndarray
+        self, subject: UnitAtAge, component: str, kinds: Kinds, most_draws: int, times: np.ndarray
     ) -> np.ndarray:
         """Return the hazard of a component's random events of some kinds, shaped (draw, time)."""
 
@@ -45,17 +45,19 @@ class LogHazards:
         at_zero = [np.zeros_like(columns[0])] * (len(times) - len(columns))
         return np.column_stack([*at_zero, *columns])
 
-    def _made_rung(self, subject: Subject, kinds: Kinds, most_draws: int, step: int) -> np.ndarray:
+    def _made_rung(
+        self, subject: UnitAtAge, kinds: Kinds, most_draws: int, step: int
+    ) -> np.ndarray:
         time = np.array([[self._mission * 2.0**step]])
         each = [
             process.hazard(time)[:, 0] for process in self._processes(subject, kinds, most_draws)
         ]
         return np.log(np.clip(each, 1e-300, 1e100))
 
-    def _made_processes(self, subject: Subject, kinds: Kinds, most_draws: int) -> list[Process]:
-        prognosis = self._thinned(most_draws)
-        named, streams = prognosis.components, list(prognosis.groups.values())[-1]
+    def _made_processes(self, subject: UnitAtAge, kinds: Kinds, most_draws: int) -> list[Process]:
+        forecaster = self._thinned(most_draws)
+        named, streams = forecaster.components, list(forecaster.groups.values())[-1]
         return [
-            prognosis.sum_of(streams, subject, [named.index(name)] if named else None, kinds=kinds)
+            forecaster.sum_of(streams, subject, [named.index(name)] if named else None, kinds=kinds)
             for name in self._places
         ]

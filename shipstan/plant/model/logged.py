@@ -8,9 +8,9 @@ from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.events import read_log
 from shipstan.data.logs.kinds import plain_kind
 from shipstan.data.sources import Source
+from shipstan.forecast.forecaster import Forecaster
 from shipstan.nhpp.base import LogResult
 from shipstan.nhpp.model.preparation import Setup
-from shipstan.nhpp.model.prognosis import Prognosis
 from shipstan.plant.options import Options
 
 
@@ -18,8 +18,8 @@ class LogFit(LogResult[Any]):
     """A fitted log, opened to the plant that is built on it."""
 
     @property
-    def prognosis(self) -> Prognosis:
-        return self._prognosis
+    def forecaster(self) -> Forecaster:
+        return self._forecaster
 
     def model_cautions(self) -> list[str]:
         return self._model_cautions()

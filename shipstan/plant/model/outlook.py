@@ -7,7 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from shipstan.engine import Posterior, Sampler
-from shipstan.nhpp.model.prognosis import Prognosis, Subject
+from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.plant.layout.items import Group
 from shipstan.plant.model.design import Design
 from shipstan.plant.model.hazards import LogHazards
@@ -23,7 +23,7 @@ class Outlook:
     design: Design
     sources: Mapping[str, RateSource]
     posterior: Posterior
-    prognosis: Prognosis | None
+    forecaster: Forecaster | None
     #: What ``updating.evidence`` returns.
     evidence: pd.DataFrame
     #: The log's components of which the plant file says nothing.
@@ -47,11 +47,11 @@ class Outlook:
 
     @property
     def groups(self) -> list[str]:
-        return list(self.prognosis.groups) if self.prognosis else ["all"]
+        return list(self.forecaster.groups) if self.forecaster else ["all"]
 
     @property
     def unrecorded(self) -> Mapping[str, object]:
-        return self.prognosis.unrecorded if self.prognosis else {}
+        return self.forecaster.unrecorded if self.forecaster else {}
 
     @property
     def lead(self) -> str:
@@ -60,13 +60,13 @@ class Outlook:
         return self.options.degree or (judged or self.groups)[-1]
 
     @property
-    def subjects(self) -> list[Subject]:
-        return self.prognosis.subjects if self.prognosis else [AS_DESIGNED]
+    def subjects(self) -> list[UnitAtAge]:
+        return self.forecaster.subjects if self.forecaster else [AS_DESIGNED]
 
     @cached_property
     def ships(self) -> list[Voyage]:
         """The voyages that the verdict rests on, the worst first."""
-        subjects = self.prognosis.in_service if self.prognosis else [AS_DESIGNED]
+        subjects = self.forecaster.in_service if self.forecaster else [AS_DESIGNED]
         voyages = [self.voyage(self.lead, subject) for subject in subjects]
         return sorted(voyages, key=lambda voyage: voyage.chance(self.plant))
 
@@ -84,8 +84,8 @@ class Outlook:
     def has_jobs(self) -> bool:
         return any(voyage.drops(self.plant) for voyage in self.ships)
 
-    def voyage(self, group: str, subject: Subject) -> Voyage:
-        fitted = self.sources, self.posterior, self.prognosis, self._logged
+    def voyage(self, group: str, subject: UnitAtAge) -> Voyage:
+        fitted = self.sources, self.posterior, self.forecaster, self._logged
         return Voyage(*fitted, group, subject, self.design.mission, self.design.jobs)
 
     @property
@@ -97,9 +97,9 @@ class Outlook:
     def _logged(self) -> LogHazards | None:
         named = {source.component for source in self.sources.values()} | set(self.left_out)
         components = sorted(named - {""})
-        if self.prognosis is None:
+        if self.forecaster is None:
             return None
-        return LogHazards(self.prognosis, components, self.design.mission, self.draws)
+        return LogHazards(self.forecaster, components, self.design.mission, self.draws)
 
     @cached_property
     def serviced_ships(self) -> list[Voyage]:

@@ -63,12 +63,12 @@ class Doubts:
 
     def standing(self, voyage: Voyage) -> str:
         """Return a doubt that holds for any mission."""
-        log = self.outlook.prognosis
+        log = self.outlook.forecaster
         return unrecorded(log, voyage.group) if log and voyage.group in log.unrecorded else ""
 
     def vouched(self, voyage: Voyage) -> float:
         """Return the longest time that the records vouch for, if the fitted rate dies away."""
-        log, asked = self.outlook.prognosis, (voyage.group, voyage.subject)
+        log, asked = self.outlook.forecaster, (voyage.group, voyage.subject)
         leans = any(not source.rated for source in self.outlook.sources.values())
         return log.trusted_time(*asked) if log and leans and log.is_boundless(*asked) else np.inf
 

@@ -10,8 +10,8 @@ from scipy.special import bdtr, bdtrc, ndtr, pdtr, pdtrc, wrightomega
 
 from shipstan.engine import Posterior, Sampler, Tuning, sample_well
 from shipstan.nhpp.model.preparation import Setup
-from shipstan.nhpp.timetables import unplanned
 from shipstan.plant.model.sources import UNNAMED, RateSource
+from shipstan.timetables import unplanned
 
 #: The posterior's variables that belong to the plant, and not to its log.
 VARIABLES = ("stated_mtbf", "updated_mtbf", "new_updated_mtbf", "mtbf_own_share")

@@ -10,18 +10,18 @@ import numpy as np
 
 from shipstan.data.logs.kinds import plain_kind
 from shipstan.engine import Posterior
-from shipstan.nhpp.measures.process import thinning
-from shipstan.nhpp.model.prognosis import Prognosis, Subject
-from shipstan.nhpp.timetables import Jobs
+from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.plant.layout.items import Group, Machine, modules, on_board
 from shipstan.plant.measures.diagram import Diagram
 from shipstan.plant.measures.search import longest_time
 from shipstan.plant.model.design import as_job
 from shipstan.plant.model.hazards import LogHazards
 from shipstan.plant.model.sources import UNNAMED, RateSource, lacking
+from shipstan.simulation.process import thinning
+from shipstan.timetables import Jobs
 
 #: The one subject of a plant that has no log.
-AS_DESIGNED = Subject("all", 0, 0.0)
+AS_DESIGNED = UnitAtAge("all", 0, 0.0)
 #: How a ship leaves. The last is for seeing what else limits a plant that its jobs rule out.
 NOW, SERVICED, NO_JOBS = "now", "with due work done", "with planned jobs set aside"
 _RULED_OUT = 1e-12
@@ -33,10 +33,10 @@ class Voyage:
 
     sources: Mapping[str, RateSource]
     posterior: Posterior
-    prognosis: Prognosis | None
+    forecaster: Forecaster | None
     logged: LogHazards | None
     group: str
-    subject: Subject
+    subject: UnitAtAge
     mission: float
     #: What ``Design.jobs`` holds.
     stated_jobs: Mapping[str, Mapping[str, float]]
@@ -124,7 +124,7 @@ class Voyage:
 
         One whose title is no kind of job is taken for a replacement, which needs the most help.
         """
-        counted = self.prognosis.counted(self.group) if self.prognosis else None
+        counted = self.forecaster.counted(self.group) if self.forecaster else None
         return {
             title: interval
             for title, interval in self.stated_jobs.get(machine.source, {}).items()
@@ -135,16 +135,16 @@ class Voyage:
 
     def jobs(self, machine: Machine) -> Jobs | None:
         """Return a machine's planned jobs. One that is not in the log has its first sister's."""
-        prognosis, source = self.prognosis, self.sources[machine.source]
-        if prognosis is None or not prognosis.timetable or self.leaving == NO_JOBS:
+        forecaster, source = self.forecaster, self.sources[machine.source]
+        if forecaster is None or not forecaster.timetable or self.leaving == NO_JOBS:
             return None
         own = [source] if source.component else self._in_log.get(source.family, [])[:1]
         names = [each.component for each in own] or [UNNAMED] * (source.machine == UNNAMED)
-        jobs = prognosis.jobs(
-            self.subject, prognosis.counted(self.group), serviced=self.leaving == SERVICED
+        jobs = forecaster.jobs(
+            self.subject, forecaster.counted(self.group), serviced=self.leaving == SERVICED
         )
         jobs = jobs.among("component", names + [""] * (UNNAMED in names))
-        titles, automated = prognosis.timetable.table["job"], set(map(as_job, machine.automated))
+        titles, automated = forecaster.timetable.table["job"], set(map(as_job, machine.automated))
         pairs = zip(jobs.kind, titles.to_numpy()[jobs.row], strict=True)
         return jobs[np.array([automated.isdisjoint(map(as_job, pair)) for pair in pairs], bool)]
 
@@ -163,10 +163,10 @@ class Voyage:
     @cached_property
     def _kinds(self) -> tuple[str, ...] | None:
         """The kinds of random event that stop a machine, or None for all."""
-        counted = self.prognosis.counted(self.group) if self.prognosis else None
-        if self.prognosis is None or counted is None:
+        counted = self.forecaster.counted(self.group) if self.forecaster else None
+        if self.forecaster is None or counted is None:
             return None
-        unknown = self.prognosis.unrecorded.get(self.group, ())
+        unknown = self.forecaster.unrecorded.get(self.group, ())
         return tuple(kind for kind in counted if kind not in unknown)
 
     @cached_property
@@ -183,9 +183,9 @@ class Voyage:
 
     @cached_property
     def _lacking(self) -> frozenset[str]:
-        if self.prognosis is None:
+        if self.forecaster is None:
             return frozenset()
-        absent = np.array(self.prognosis.components, object)[~self.prognosis.has(self.subject)]
+        absent = np.array(self.forecaster.components, object)[~self.forecaster.has(self.subject)]
         return lacking(self.sources.values(), set(absent))
 
     @cached_property

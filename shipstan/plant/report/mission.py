@@ -122,7 +122,7 @@ def answer(doubts: Doubts, mission: pd.DataFrame, counted: str, actions: Sequenc
         groups=WORDS if by_degree else {},
         lead=outlook.lead if by_degree else None,
         ladder=by_degree,
-        reach=float(outlook.prognosis.ends.max()) / 2 if outlook.prognosis else np.inf,
+        reach=float(outlook.forecaster.ends.max()) / 2 if outlook.forecaster else np.inf,
     )
 
 

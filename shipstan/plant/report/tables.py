@@ -164,8 +164,8 @@ def timetable(outlook: Outlook) -> pd.DataFrame:
                 for title, interval in voyage.intervals(machine).items()
             ]
     tables = [pd.DataFrame(stated)] if stated else []
-    if logged and outlook.prognosis:
-        every = planned_jobs.table(outlook.prognosis)
+    if logged and outlook.forecaster:
+        every = planned_jobs.table(outlook.forecaster)
         tables.insert(0, every[every.set_index(["unit", "job"]).index.isin(logged)])
     return pd.concat(tables, ignore_index=True)
 

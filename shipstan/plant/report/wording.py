@@ -25,8 +25,8 @@ Tables = Callable[[str], pd.DataFrame]
 
 
 def _span(outlook: Outlook, time: float) -> str:
-    if outlook.prognosis:
-        return log_wording.span(outlook.prognosis, time)
+    if outlook.forecaster:
+        return log_wording.span(outlook.forecaster, time)
     return f"{number(time)} {outlook.time_label}"
 
 
@@ -49,7 +49,7 @@ def _where(outlook: Outlook, row: Any) -> str:
 
 def headline(outlook: Outlook, mission: pd.DataFrame) -> Iterator[str]:
     length = _span(outlook, outlook.design.mission)
-    judged = mission[(mission["age"] > 0) | (outlook.prognosis is None)]
+    judged = mission[(mission["age"] > 0) | (outlook.forecaster is None)]
     for group, rows in judged.groupby("group", sort=False):
         row = next(rows.sort_values(["chance", "trusted_time"]).itertuples())
         who = "The plant" if row.unit == "all" else row.unit
@@ -231,7 +231,7 @@ def _sources(outlook: Outlook) -> Iterator[str]:
             f"from a factor of {USUAL_FACTOR:g}. State one, or give --mtbf-factor.",
             1.2,
         )
-    if outlook.prognosis is None:
+    if outlook.forecaster is None:
         return
     if unseen := [s.machine for s in used if s.rated and s.family not in set(seen["family"])]:
         work = ", and no other work on it is counted" * (outlook.groups != ["all"])

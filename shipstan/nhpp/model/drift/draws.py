@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from shipstan.engine import Posterior
-from shipstan.nhpp.measures.curves import PowerLaw
 from shipstan.nhpp.model.drift.layout import MOST_BANDS, Layout
 from shipstan.nhpp.model.drift.shares import Division, Shares
 from shipstan.nhpp.model.drift.stan_data import DriftData
+from shipstan.simulation.curves import PowerLaw
 
 #: With more units times components, each pair's shape and scale, which no forecast uses, go.
 MOST_LISTED = 5000

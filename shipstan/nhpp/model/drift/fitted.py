@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from shipstan.nhpp.measures.bunching import Gaps
-from shipstan.nhpp.measures.curves import PowerLaw
-from shipstan.nhpp.measures.process import thinning
-from shipstan.nhpp.measures.stops import Departures, State, Stops
+from shipstan.forecast.records import Records
 from shipstan.nhpp.model.drift.layout import MOST_BANDS, Layout
 from shipstan.nhpp.model.drift.shares import Division, Shares
 from shipstan.nhpp.model.drift.stan_data import DriftData
-from shipstan.nhpp.model.records import Records
+from shipstan.simulation.bunching import Gaps
+from shipstan.simulation.curves import PowerLaw
+from shipstan.simulation.process import thinning
+from shipstan.simulation.stops import Departures, State, Stops
 
 #: Draws times units whose stops are kept between questions.
 _KEPT = 80_000

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from shipstan.data.logs.keys import keyed
-from shipstan.nhpp.measures.curves import PowerLaw
-from shipstan.nhpp.model.records import Records, split
+from shipstan.forecast.records import Records, split
+from shipstan.simulation.curves import PowerLaw
 
 MOST_BANDS = 16
 #: Where each state of time since the last stop ends, in typical gaps. One more state follows,

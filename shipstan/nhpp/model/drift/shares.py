@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from shipstan.forecast.records import Records
 from shipstan.nhpp import priors
-from shipstan.nhpp.model.records import Records
 
 _BANDS = 8
 #: Elements of the arrays that are kept between questions.

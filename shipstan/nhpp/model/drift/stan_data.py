@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from shipstan.nhpp import priors
-from shipstan.nhpp.measures.curves import PowerLaw
-from shipstan.nhpp.measures.stops import step_covariance
 from shipstan.nhpp.model.drift.layout import STATE_ENDS, STATES, Layout
 from shipstan.nhpp.model.stan_data import Reduced
+from shipstan.simulation.curves import PowerLaw
+from shipstan.simulation.stops import step_covariance
 
 
 def walk_basis(bands: int) -> np.ndarray:

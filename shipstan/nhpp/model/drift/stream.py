@@ -11,14 +11,14 @@ import pandas as pd
 
 from shipstan.data.logs.keys import keyed
 from shipstan.engine import Posterior
-from shipstan.nhpp.measures.counts import CountLaw
-from shipstan.nhpp.measures.curves import Curve, PowerLaw
-from shipstan.nhpp.measures.drifting import Drifting, Part, thinned_law
-from shipstan.nhpp.measures.process import Process, thinning
+from shipstan.forecast.records import Records, split, split_further
+from shipstan.forecast.streams import BLOCK, Choice, Stream
 from shipstan.nhpp.model.drift.fitted import Fitted
 from shipstan.nhpp.model.drift.layout import Layout
-from shipstan.nhpp.model.records import Records, split, split_further
-from shipstan.nhpp.model.streams import BLOCK, Choice, Stream
+from shipstan.simulation.counts import CountLaw
+from shipstan.simulation.curves import Curve, PowerLaw
+from shipstan.simulation.drifting import Drifting, Part, thinned_law
+from shipstan.simulation.process import Process, thinning
 
 #: Marks the draws of a fit to all stops, kept beside the fits to each kind.
 WHOLE = "whole_"

@@ -1,0 +1,132 @@
+"""Which components limit autonomy, and what fixing them would buy."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from shipstan.forecast.forecaster import Forecaster, UnitAtAge
+from shipstan.output.summaries import central, limits
+from shipstan.simulation import predictive
+
+_MOST_FIXED, _FIX_DRAWS = 5, 500
+#: The chances of ranks are given for so many components, and so many ranks.
+MOST_RANKED = 50
+#: The draws that the tables use, up to each number of groups times units times components.
+_DRAWS = {100: 4000, 1000: 1000, 4000: 500, np.inf: 250}
+
+
+def affordable(forecaster: Forecaster) -> Forecaster:
+    """Return the forecaster with as many draws as a table of every unit and component can bear."""
+    cells = len(forecaster.subjects) * max(1, len(forecaster.components)) * len(forecaster.groups)
+    return forecaster.lighter(next(draws for most, draws in _DRAWS.items() if cells <= most))
+
+
+@dataclass(frozen=True)
+class Shares:
+    """The components that one unit has, worst first."""
+
+    #: Their places among the fit's components.
+    parts: np.ndarray
+    #: Their shares of the expected events, shaped (draw, part).
+    shares: np.ndarray
+    chance_no_event: np.ndarray
+
+    @property
+    def chance_worst(self) -> np.ndarray:
+        return np.bincount(self.shares.argmax(axis=1), minlength=len(self.parts)) / len(self.shares)
+
+
+@dataclass(frozen=True)
+class Components:
+    forecaster: Forecaster
+
+    def shares(self, group: str, subject: UnitAtAge) -> Shares:
+        """Compare the components over the mission, or else over the trusted time."""
+        forecaster = self.forecaster
+        period = forecaster.periods.mission or min(
+            forecaster.trusted_time(group, subject), float(forecaster.ends.max())
+        )
+        law = self._light.by_component(forecaster.groups[group], subject, period)
+        parts = np.flatnonzero(forecaster.has(subject))
+        expected = np.clip(law.mean[:, parts], 1e-300, 1e300)
+        shares = expected / expected.sum(axis=1, keepdims=True)
+        order = np.argsort(-shares.mean(axis=0), kind="stable")
+        return Shares(parts[order], shares[:, order], law.none.mean(axis=0)[parts[order]])
+
+    def ranking(self) -> pd.DataFrame:
+        """Each unit's components, worst first."""
+        tables = []
+        for group, subject, found in self._each(self.forecaster.subjects):
+            lower, median, upper = central(found.shares, self.forecaster.options.interval)
+            tables.append(
+                subject.labels(group)
+                | {"component": self._names[found.parts], "rank": np.arange(len(found.parts)) + 1}
+                | {"chance_worst": found.chance_worst, "share": found.shares.mean(axis=0)}
+                | {"share_lower": lower, "share_median": median, "share_upper": upper}
+                | {"chance_no_event": found.chance_no_event}
+            )
+        return pd.concat(map(pd.DataFrame, tables), ignore_index=True)
+
+    def rank_chances(self) -> pd.DataFrame:
+        """The probability of each rank for the worst components of the units shown."""
+        tables = []
+        for group, subject, found in self._each(self.forecaster.shown):
+            kept = min(len(found.parts), MOST_RANKED)
+            holders = np.argsort(-found.shares, axis=1)[:, :kept]
+            tally = np.bincount(np.ravel(holders * kept + np.arange(kept)), minlength=kept**2)
+            tables.append(
+                subject.labels(group)
+                | {"component": np.repeat(self._names[found.parts[:kept]], kept)}
+                | {"rank": np.tile(np.arange(kept) + 1, kept)}
+                | {"chance": tally[: kept**2] / len(holders)}
+            )
+        return pd.concat(map(pd.DataFrame, tables), ignore_index=True)
+
+    def fixes(self) -> pd.DataFrame:
+        """The answer as the worst components, one after another, cease to have events."""
+        return pd.DataFrame(
+            self.fixed(group, subject, found, count)
+            for group, subject, found in self._each(self.forecaster.shown)
+            for count in range(min(_MOST_FIXED + 1, len(found.parts)))
+        )
+
+    def fixed(self, group: str, subject: UnitAtAge, found: Shares, count: int) -> dict:
+        """Return the answer for random events, without those of the worst ``count`` components."""
+        forecaster = self.forecaster
+        options, mission = forecaster.options, forecaster.periods.mission
+        parts = found.parts[count:].tolist() if count else None
+        rest = forecaster.process(group, subject, parts)
+        health = np.full(1, np.nan) if mission is None else rest.health_index(mission)
+        trusted = forecaster.trusted_time(group, subject)
+        if count:
+            # What is left may die away with age. It is then trusted no further than it was seen.
+            seen = float(next(iter(forecaster.streams.values())).records.exposure.sum())
+            # The gain is worked out from fewer draws, whose error mostly cancels in the ratio.
+            light = forecaster.lighter(_FIX_DRAWS)
+            longer = predictive.trusted_time(light.process(group, subject, parts), options.risk)
+            gain = max(1, longer / light.trusted_time(group, subject))
+            trusted = min(trusted * gain, max(seen, trusted))
+        latest = self._names[found.parts[count - 1]] if count else "(none)"
+        return (
+            subject.labels(group)
+            | {"fixed": count, "last_fixed": latest, "chance": health.mean()}
+            | limits(health, options.interval, "chance_")
+            | {"trusted_time": trusted}
+        )
+
+    def _each(self, subjects: Sequence[UnitAtAge]) -> Iterator[tuple[str, UnitAtAge, Shares]]:
+        for group in self.forecaster.groups:
+            for subject in subjects:
+                if self.forecaster.has(subject).any():
+                    yield group, subject, self.shares(group, subject)
+
+    @cached_property
+    def _light(self) -> Forecaster:
+        return affordable(self.forecaster)
+
+    @cached_property
+    def _names(self) -> np.ndarray:
+        return np.array(self.forecaster.components, object)

@@ -1,0 +1,108 @@
+"""Which events are repairs, and what each event costs.
+
+A repair is a failure, a replacement, or an event under a word whose meaning is not known. It uses
+a spare and costs ``repair_cost``. A check or planned maintenance uses none, and is free unless
+``event_costs`` says otherwise.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from shipstan.data.files.bounds import list_some
+from shipstan.data.logs.kinds import EVENT, SEVERITIES, plain_kind
+from shipstan.errors import InputError, suggestion
+from shipstan.forecast.forecaster import Forecaster
+from shipstan.forecast.options import AdviceOptions
+
+_NO_REPAIR = ("check", "maintenance")
+
+
+def is_repair(kind: str) -> bool:
+    return plain_kind(kind) not in _NO_REPAIR
+
+
+def kinds_of(forecaster: Forecaster) -> list[str]:
+    """Return the kinds of event that the fit counts, planned or not."""
+    if (counted := forecaster.counted(list(forecaster.groups)[-1])) is not None:
+        return counted
+    tables = [*(s.records.events for s in forecaster.streams.values()), forecaster.timetable.table]
+    return sorted({kind for table in tables for kind in table["kind"].unique()}) or [EVENT]
+
+
+def streams_for(forecaster: Forecaster, kinds: Sequence[str]) -> Sequence[str]:
+    """Return the streams of the narrowest group that counts all these kinds."""
+    for group, streams in forecaster.groups.items():
+        if (counted := forecaster.counted(group)) is None or set(kinds) <= set(counted):
+            return streams
+    raise ValueError(f"No group counts {kinds}")
+
+
+def event_costs(
+    options: AdviceOptions, kinds: Sequence[str], components: Sequence[str]
+) -> np.ndarray:
+    """Return the cost of an event, shaped (kind, component), with one column if there are none.
+
+    The narrowest key wins: a component and kind, then a component, then a kind.
+    """
+    repairs = np.array([is_repair(kind) for kind in kinds], bool)
+    costs = np.zeros((len(kinds), max(1, len(components))))
+    costs[repairs] = options.repair_cost or np.nan
+    keys = [(_cells(key, kinds, components), cost) for key, cost in options.event_costs.items()]
+    for (_, rows, column), cost in sorted(keys, key=lambda key: key[0][0]):
+        costs[repairs if rows is None else rows, column] = cost
+    if np.isnan(costs).any():
+        lacking = [
+            repr(kind) for kind, row in zip(kinds, costs, strict=True) if np.isnan(row).any()
+        ]
+        raise InputError(
+            f"Option 'event_costs' leaves some events of the kind {list_some(lacking)} with no "
+            "cost. Add them, or give --repair-cost for all other repairs."
+        )
+    return costs
+
+
+def _cells(
+    key: str, kinds: Sequence[str], components: Sequence[str]
+) -> tuple[int, np.ndarray | None, int | slice]:
+    """Return how narrow a key is, its kinds (None for the repairs), and its component."""
+    part, _, word = key.rpartition(":")
+    if (column := _component(key, components)) is not None:
+        if _kinds(key, kinds) is not None:
+            raise InputError(
+                f"In option 'event_costs', {key!r} is both a component and a kind of event. For "
+                f"the component, add the kind, as in '{key}:failure'."
+            )
+        return 2, None, column
+    if (rows := _kinds(key, kinds)) is not None:
+        return int(_folded(key) not in SEVERITIES), rows, slice(None)
+    column, rows = _component(part, components), _kinds(word, kinds)
+    if column is not None and rows is not None:
+        return 3 + (_folded(word) not in SEVERITIES), rows, column
+    wrong = word if column is not None else part if rows is not None else key
+    named = f" and the components {list_some(list(components))}" if components else ""
+    raise InputError(
+        f"In option 'event_costs', {wrong.strip()!r} is neither a kind of event nor a component "
+        f"of the fit.{suggestion(wrong.strip(), [*kinds, *components])} It has the kinds "
+        f"{list_some(list(kinds))}{named}."
+    )
+
+
+def _kinds(word: str, kinds: Sequence[str]) -> np.ndarray | None:
+    """Match a word of the log, or else every word with the same plain meaning."""
+    word, meaning = _folded(word), plain_kind(word)
+    same = np.array([_folded(kind) == word for kind in kinds], bool)
+    if same.any() and word not in SEVERITIES:
+        return same
+    return np.array([plain_kind(kind) == meaning for kind in kinds], bool) if meaning else None
+
+
+def _component(name: str, components: Sequence[str]) -> int | None:
+    folded = [_folded(each) for each in components]
+    if name in components:
+        return components.index(name)
+    return folded.index(_folded(name)) if name and _folded(name) in folded else None
+
+
+def _folded(word: str) -> str:
+    return " ".join(word.casefold().split())

@@ -1,0 +1,30 @@
+"""The events of all the units together."""
+
+import pandas as pd
+
+from shipstan.advice.components import affordable
+from shipstan.forecast.forecaster import Forecaster
+from shipstan.simulation.counts import CountLaw
+
+
+def table(forecaster: Forecaster) -> pd.DataFrame:
+    """The fleet's events, planned ones too, while each unit runs for each period."""
+    periods, light, rows = forecaster.periods, affordable(forecaster), []
+    times = {time for time in (periods.mission, periods.spares, *periods.times) if time}
+    tail = (1 - forecaster.options.interval) / 2
+    levels = {"lower": tail, "median": 0.5, "upper": 1 - tail}
+    for group in forecaster.groups:
+        for time in sorted(times or forecaster.table_times(forecaster.shown[0])):
+            law = CountLaw.total(
+                light.process(group, unit)
+                .count_law(time)
+                .plus(int(forecaster.jobs(unit, forecaster.counted(group)).within(time)))
+                for unit in forecaster.in_service
+            )
+            rows.append(
+                {"group": group, "units": len(forecaster.units), "time": time}
+                | {"expected_events": law.mean.mean()}
+                | {name: law.limit(level)[0] for name, level in levels.items()}
+                | {"planned": law.certain, "chance_no_event": law.none.mean()}
+            )
+    return pd.DataFrame(rows)

@@ -1,0 +1,1 @@
+"""Forecasts from a fitted model, for each unit, component and kind of event."""

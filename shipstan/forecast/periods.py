@@ -1,0 +1,49 @@
+"""The durations among the options, in the log's own unit."""
+
+from dataclasses import dataclass
+
+from shipstan.data.cells.units import TimeUnit
+from shipstan.data.logs.clocks import Clock
+from shipstan.errors import InputError
+from shipstan.forecast.options import MeasureOptions
+
+
+@dataclass(frozen=True)
+class Periods:
+    #: None if the mission cannot be put in the log's unit. The result then says so.
+    mission: float | None
+    spares: float | None
+    age: float | None
+    horizon: float | None
+    times: list[float]
+
+    @staticmethod
+    def of(options: MeasureOptions, unit: TimeUnit, clock: Clock) -> "Periods":
+        def optional(name: str) -> float | None:
+            value = getattr(options, name)
+            return None if value is None else convert(name, value, unit, clock)
+
+        mission = clock.convert(options.mission, unit)
+        times = [convert("times", value, unit, clock) for value in options.times]
+        voyage = optional("spares_period") or mission
+        return Periods(mission, voyage, optional("age"), optional("horizon"), times)
+
+
+def convert(name: str, value: str | float, unit: TimeUnit, clock: Clock) -> float:
+    """Return an option's duration in the log's unit and on its clock, or say why it cannot be."""
+    converted = clock.convert(value, unit)
+    if converted is None:
+        raise InputError(f"Option {name!r} is {value!r}, but {mismatch(name, unit)}")
+    return converted
+
+
+def mismatch(name: str, unit: TimeUnit) -> str:
+    """Say why a duration does not convert, and what settles it."""
+    flag = "--" + name.replace("_", "-")
+    if unit.name is None:
+        return (
+            "the log's time unit is unknown. State it with --time-unit, or give "
+            f"{flag} as a bare number in the log's own unit."
+        )
+    not_time = ", which is not a time" if unit.hours is None else ""
+    return f"the log counts {unit.name}{not_time}. Give {flag} in {unit.name}."

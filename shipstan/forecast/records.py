@@ -1,0 +1,182 @@
+"""Events and observation windows as numbered arrays, and the ways to cut them."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from shipstan.data.logs.events import EventLog
+from shipstan.data.logs.keys import keyed
+from shipstan.errors import InputError, suggestion
+
+
+@dataclass(frozen=True)
+class Records:
+    """Rows sorted by unit and age. Units and components are numbered from zero."""
+
+    #: unit, time, since (NaN if the time is exact), kind, component, count.
+    events: pd.DataFrame
+    #: unit, start, end, stated_end. Every unit has at least one.
+    windows: pd.DataFrame
+    units: int
+    components: int = 1
+    #: The age from which each unit has each component; infinite if never. None if all have all.
+    fitted: np.ndarray | None = None
+
+    @staticmethod
+    def numbered(
+        events: pd.DataFrame, windows: pd.DataFrame, units: Sequence[str], components: Sequence[str]
+    ) -> "Records":
+        """Number a log's tables. With no ``components``, all events count as one component's."""
+        index = pd.Index(units)
+        events = events[["unit", "time", "since", "kind", "count"]].assign(
+            unit=index.get_indexer(events["unit"]),
+            component=pd.Index(components).get_indexer(events["component"]) if components else 0,
+        )
+        windows = windows.assign(unit=index.get_indexer(windows["unit"]))
+        return Records(
+            events.sort_values(["unit", "time"], ignore_index=True),
+            windows.sort_values(["unit", "start"], ignore_index=True),
+            len(units),
+            max(1, len(components)),
+        )
+
+    @staticmethod
+    def of_log(log: EventLog, components: Sequence[str] = ()) -> "Records":
+        return Records.numbered(log.events, log.windows, list(log.units["unit"]), components)
+
+    @cached_property
+    def total(self) -> int:
+        return int(self.events["count"].sum())
+
+    @cached_property
+    def timed(self) -> bool:
+        """Whether every event has an exact age."""
+        return bool(self.events["since"].isna().all())
+
+    @property
+    def unbroken(self) -> bool:
+        """Whether every unit was watched without a gap from age zero."""
+        starts = self.windows["start"].to_numpy()
+        before = self.windows.groupby("unit")["end"].shift(fill_value=0.0).to_numpy()
+        return bool(np.all(starts == before))
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """The age at which each unit's observation stops."""
+        return self.windows.groupby("unit")["end"].max().to_numpy()
+
+    @cached_property
+    def exposure(self) -> np.ndarray:
+        """The time for which each unit was observed."""
+        lengths = self.windows["end"] - self.windows["start"]
+        return np.bincount(self.windows["unit"], lengths, self.units)
+
+    @cached_property
+    def reference_age(self) -> float:
+        """The units' mean last age, weighted by how long each was observed."""
+        return float(np.average(self.ends, weights=self.exposure))
+
+    def counts(self) -> np.ndarray:
+        """Return each unit's number of events."""
+        return np.bincount(self.events["unit"], self.events["count"], self.units).astype(int)
+
+    def of_kinds(self, kinds: Collection[str] | None) -> "Records":
+        """Keep these kinds of event, or all if None."""
+        if kinds is None:
+            return self
+        return replace(self, events=self.events[self.events["kind"].isin(kinds)])
+
+    def of_unit(self, unit: int) -> "Records":
+        events, windows = (t[t["unit"] == unit].assign(unit=0) for t in (self.events, self.windows))
+        fitted = None if self.fitted is None else self.fitted[[unit]]
+        return Records(events, windows, 1, self.components, fitted)
+
+    def without_components(self) -> "Records":
+        return replace(self, events=self.events.assign(component=0), components=1, fitted=None)
+
+    def during(self, start: np.ndarray, end: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return the events and windows after each unit's ``start`` and up to its ``end``."""
+        unit, time = self.events["unit"].to_numpy(), self.events["time"].to_numpy()
+        owner = self.windows["unit"].to_numpy()
+        windows = self.windows.assign(
+            start=np.maximum(self.windows["start"], start[owner]),
+            end=np.minimum(self.windows["end"], end[owner]),
+            stated_end=self.windows["stated_end"] | (end[owner] < self.windows["end"]),
+        )
+        events = self.events[(time > start[unit]) & (time <= end[unit])]
+        return events, windows[windows["end"] > windows["start"]]
+
+    def until(self, end: np.ndarray) -> "Records":
+        """Stop each unit's observation at an age inside or after its first window."""
+        events, windows = self.during(np.zeros(self.units), end)
+        return replace(self, events=events, windows=windows)
+
+    def until_last_event(self) -> "Records":
+        """Stop each unit's observation at its last event. One with none keeps its windows."""
+        last = self.events.groupby("unit")["time"].max().reindex(range(self.units)).to_numpy()
+        # An event on the very edge of a late entry would leave no observed time at all.
+        entered = last > self.windows.groupby("unit")["start"].min().to_numpy()
+        cut = self.until(np.where(entered, last, self.ends))
+        final = cut.windows["end"].to_numpy() == last[cut.windows["unit"]]
+        return replace(cut, windows=cut.windows.assign(stated_end=~final))
+
+    def age_at_share(self, share: float) -> np.ndarray:
+        """Return the age by which each unit had this share of its observed time.
+
+        It is moved up to the end of any counting interval that it would split.
+        """
+        windows = self.windows
+        owner = windows["unit"].to_numpy()
+        done = (windows["end"] - windows["start"]).groupby(owner).cumsum()
+        surplus = done - share * self.exposure[owner]
+        ages = (windows["end"] - surplus).where(surplus >= 0).groupby(owner).min().to_numpy()
+        ages = np.where(np.isnan(ages), self.ends, ages)
+        counted = self.events.dropna(subset="since")
+        split = counted[counted["since"].to_numpy() < ages[counted["unit"]]]
+        np.maximum.at(ages, split["unit"].to_numpy(), split["time"].to_numpy())
+        return ages
+
+    def last_repair(self, unit: np.ndarray, age: np.ndarray, *, inclusive: bool) -> np.ndarray:
+        """Return the age of each given unit's last event before ``age``, or zero if it had none."""
+        keys = self._keys
+        found = keys[np.searchsorted(keys, keyed(unit, age), "right" if inclusive else "left") - 1]
+        return np.where(found.real == unit, found.imag, 0.0)
+
+    @cached_property
+    def _keys(self) -> np.ndarray:
+        return np.r_[-1, keyed(self.events["unit"], self.events["time"])]
+
+
+def split(windows: pd.DataFrame, unit: np.ndarray, age: np.ndarray) -> pd.DataFrame:
+    """Cut windows at the given ages of the given units.
+
+    The pieces come in order of unit and age. "cuts" counts the given ages before each.
+    """
+    owner = np.concatenate([unit, windows["unit"], windows["unit"]])
+    at = np.concatenate([age, windows["start"], windows["end"]])
+    opens = np.repeat([0, 1, -1], [len(age), len(windows), len(windows)])
+    order = np.lexsort((at, owner))
+    at = at[order]
+    kept = np.flatnonzero((np.cumsum(opens[order])[:-1] > 0) & (np.diff(at) > 0))
+    cuts = np.cumsum(order < len(age))[kept]
+    return pd.DataFrame(
+        {"unit": owner[order][kept], "start": at[kept], "end": at[kept + 1], "cuts": cuts}
+    )
+
+
+def split_further(pieces: pd.DataFrame, unit: np.ndarray, age: np.ndarray) -> pd.DataFrame:
+    """Cut what ``split`` gave at more ages, which "cuts" does not count."""
+    finer = split(pieces, unit, age)
+    whose = np.searchsorted(
+        keyed(pieces["unit"], pieces["end"]), keyed(finer["unit"], finer["end"])
+    )
+    return finer.assign(cuts=pieces["cuts"].to_numpy()[whose])
+
+
+def unit_number(name: str, units: Sequence[str], file: str) -> int:
+    if name not in units:
+        raise InputError(f"{file} has no unit {name!r}.{suggestion(name, units)}")
+    return units.index(name)

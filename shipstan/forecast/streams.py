@@ -1,0 +1,215 @@
+"""One fitted process: its draws as curves, beside the records that it was fitted to."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from shipstan.engine import Posterior
+from shipstan.errors import InputError
+from shipstan.forecast.records import Records, split, split_further
+from shipstan.simulation.counts import CountLaw
+from shipstan.simulation.curves import Curve, LogLinear, PowerLaw, VirtualAge
+from shipstan.simulation.process import Process, thinning
+
+#: Elements in one block of intermediate values.
+BLOCK = 500_000
+
+
+class Choice(NamedTuple):
+    """Whose events are wanted, from what age, and of which components and kinds."""
+
+    #: None for a unit not yet seen.
+    unit: int | None
+    age: float
+    parts: Sequence[int] | None = None
+    kinds: Collection[str] | None = None
+
+
+@dataclass(frozen=True)
+class Stream:
+    records: Records
+    #: Shaped (draw, unit, component). A pooled fleet is one unit here.
+    curves: Curve
+    #: The median unit and a unit not yet seen, shaped (draw, component). None without pooling.
+    typical: Curve | None
+    new: Curve | None
+
+    @staticmethod
+    def of(posterior: Posterior, records: Records, group: int | None = None) -> "Stream":
+        """Read what ``fit_records`` returned, or one group of several that were stacked."""
+        curves = _read_curve(posterior, "", group)
+        if "unit" not in posterior.axes(fields(curves)[0].name):
+            return Stream(records, curves, curves[:, 0], curves[:, 0])
+        if not any(name.startswith("fleet_") for name in posterior.draws):
+            return Stream(records, curves, None, None)
+        typical, new = (_read_curve(posterior, prefix, group) for prefix in ("fleet_", "new_"))
+        return Stream(records, curves, typical[:, 0], new[:, 0])
+
+    def together(
+        self, streams: Sequence["Stream"], choice: Choice, anchor: Sequence["Stream"] = ()
+    ) -> Process:
+        """Return the process that some streams like this one make.
+
+        ``anchor``, if the model has one, is the fit to all events and then every kind's.
+        """
+        curves, repairs, shares = [], [], []
+        for stream in streams:
+            curve, repair = stream.curve(choice.unit), 0.0
+            share = np.ones(curve.size) if choice.kinds is None else stream.share_of(choice.kinds)
+            if not isinstance(curve, VirtualAge):
+                curve = curve if choice.kinds is None else curve.scaled(share)
+            elif choice.unit is not None:
+                where = np.array([choice.unit]), np.array([choice.age])
+                repair = float(stream.records.last_repair(*where, inclusive=True)[0])
+            curves.append(curve if choice.parts is None else curve[:, list(choice.parts)])
+            repairs += [repair] * curves[-1].size[1]
+            shares.append(share)
+        # Every repair restores, so under imperfect repair all are simulated and some are counted.
+        counted = np.mean(shares, axis=0) if isinstance(self.curves, VirtualAge) else None
+        counted = None if choice.kinds is None else counted
+        return Process(Curve.join(curves), choice.age, np.array(repairs), counted=counted)
+
+    def counts(
+        self,
+        streams: Sequence["Stream"],
+        choice: Choice,
+        time: float,
+        anchor: Sequence["Stream"] = (),
+    ) -> CountLaw:
+        """Return the law of each component's events in some streams, shaped (draw, component)."""
+        process = self.together(streams, choice)
+        if not process.is_poisson:
+            return process.count_law(time)[:, None]
+        each = process.curve.between(choice.age, time)
+        return CountLaw(each.reshape(self.draws, len(streams), -1).sum(axis=1))
+
+    @property
+    def stops(self) -> Records:
+        """The records of what the model takes to come one at a time."""
+        return self.records
+
+    @property
+    def resolution(self) -> float:
+        """The step in which the model takes ages to be recorded, or zero."""
+        return 0.0
+
+    @property
+    def roughness(self) -> float:
+        """How far the law of its gaps may be from the true one, though the model is right."""
+        return 0.0
+
+    @property
+    def batch(self) -> float:
+        """The mean number of events in each of ``stops``."""
+        return 1.0
+
+    @property
+    def draws(self) -> int:
+        return self.curves.size[0]
+
+    @property
+    def pooled(self) -> bool:
+        return self.curves.size[1] == 1
+
+    def of_unit(self, unit: int | np.ndarray) -> Curve:
+        return self.curves[:, unit * (not self.pooled)]
+
+    def thinned(self, most: int) -> Self:
+        kept = thinning(self.draws, most)
+        typical, new = (curve and curve[kept] for curve in (self.typical, self.new))
+        return replace(self, curves=self.curves[kept], typical=typical, new=new)
+
+    def curve(self, unit: int | None) -> Curve:
+        """Return the curves of a unit, or of a new one."""
+        curve = self.new if unit is None else self.of_unit(unit)
+        if curve is None:
+            raise InputError("With no pooling there is no forecast for a new unit. Name one.")
+        return curve
+
+    def share_of(self, kinds: Collection[str]) -> np.ndarray:
+        """Draw the share of each component's events that are of these kinds.
+
+        Each is a beta posterior, whose prior is two events' worth of the share over all components.
+        """
+        key = frozenset(kinds)
+        if key not in self._shares:
+            events, size = self.records.events, (self.draws, self.records.components)
+            inside = events["kind"].isin(key).to_numpy()
+            ours, others = (
+                np.bincount(events["component"], events["count"] * rows, size[1])
+                for rows in (inside, ~inside)
+            )
+            rng, share = np.random.default_rng(0), np.ones(size)
+            if others.any():
+                overall = rng.beta(ours.sum() + 0.5, others.sum() + 0.5, (size[0], 1))
+                own = rng.beta(ours + 2 * overall + 1e-3, others + 2 * (1 - overall) + 1e-3)
+                share = np.maximum(own if size[1] > 1 else overall, 1e-12)
+            self._shares[key] = share
+        return self._shares[key]
+
+    @cached_property
+    def _shares(self) -> dict[frozenset[str], np.ndarray]:
+        return {}
+
+    def expected(self, spans: pd.DataFrame) -> Iterator[tuple[Any, np.ndarray]]:
+        """Yield, block by block, the events expected in each span, shaped (draw, span).
+
+        Spans have a unit, start and end. Under imperfect repair they must hold no repair.
+        """
+        length = (spans["end"] - spans["start"]).to_numpy()
+        for rows, curve, age in self._blocks(spans["unit"], spans["start"], inclusive=True):
+            yield rows, curve.between(age, length[rows, None]).sum(axis=2)
+
+    def log_rates(self, events: pd.DataFrame) -> Iterator[tuple[Any, np.ndarray]]:
+        """Yield, block by block, the log rate just before each event, shaped (draw, event)."""
+        for rows, curve, age in self._blocks(events["unit"], events["time"], inclusive=False):
+            yield rows, np.logaddexp.reduce(curve.log_rate(age), axis=2)
+
+    def pieces(self, windows: pd.DataFrame, unit: np.ndarray, age: np.ndarray) -> pd.DataFrame:
+        """Split windows at the given ages, and at each repair if repairs change the rate.
+
+        The pieces come in order of unit and age. "cuts" counts the given ages before each.
+        """
+        pieces, repairs = split(windows, unit, age), self.records.events
+        if not isinstance(self.curves, VirtualAge):
+            return pieces
+        return split_further(pieces, repairs["unit"].to_numpy(), repairs["time"].to_numpy())
+
+    def _blocks(
+        self, units: pd.Series, ages: pd.Series, *, inclusive: bool
+    ) -> Iterator[tuple[slice, Curve, np.ndarray]]:
+        unit, age = units.to_numpy(), ages.to_numpy()
+        repair = np.zeros(len(age))
+        if isinstance(self.curves, VirtualAge):
+            repair = self.records.last_repair(unit, age, inclusive=inclusive)
+        step = max(1, BLOCK // (self.draws * self.curves.size[2]))
+        for first in range(0, len(age), step):
+            rows = slice(first, first + step)
+            curve = self.curves if self.pooled else self.of_unit(unit[rows])
+            yield rows, curve, curve.effective_age(age[rows, None], repair[rows, None])
+
+
+def add_columns(total: np.ndarray, column: np.ndarray, values: np.ndarray) -> None:
+    """Add each column of ``values`` to the column of ``total`` that ``column`` names."""
+    order = np.argsort(column, kind="stable")
+    targets, firsts = np.unique(column[order], return_index=True)
+    total[:, targets] += np.add.reduceat(values[:, order], firsts, axis=1)
+
+
+def _read_curve(posterior: Posterior, prefix: str, group: int | None) -> Curve:
+    def read(name: str) -> np.ndarray:
+        values = posterior[name] if group is None else posterior[name][:, group]
+        axes = posterior.axes(name)
+        units = values.shape[1] if "unit" in axes else 1
+        return values.reshape(len(values), units, -1)
+
+    if "growth" in posterior.draws:
+        return LogLinear(read(f"{prefix}log_initial_rate"), read(f"{prefix}growth"))
+    shape, log_scale = read(f"{prefix}shape"), read(f"{prefix}log_scale")
+    if "restoration" in posterior.draws:
+        return VirtualAge(shape, log_scale, np.broadcast_to(read("restoration"), shape.shape))
+    return PowerLaw(shape, log_scale)

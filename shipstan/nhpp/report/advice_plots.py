@@ -1,0 +1,86 @@
+"""Figures of the advice. Each takes its table and the forecaster that it came from."""
+
+from typing import Any
+
+import pandas as pd
+import plotnine as p9
+
+from shipstan.data.logs.kinds import SEVERITIES, plain_kind
+from shipstan.forecast.forecaster import Forecaster
+from shipstan.nhpp.report.plots import Figure, with_panels
+from shipstan.output import estimate, style
+from shipstan.output.plotting import (
+    band,
+    few_breaks,
+    ordered,
+    panel_titles,
+    plain_labels,
+    short_labels,
+)
+
+_MOST_UNITS = 4
+_GRAVEST_FIRST = {kind: -place for place, kind in enumerate(SEVERITIES)}
+
+
+def timeline(table: pd.DataFrame, forecaster: Forecaster) -> Any:
+    shown = [subject.name for subject in forecaster.shown_in_service[:_MOST_UNITS]]
+    table = pd.concat(table[table["unit"] == name] for name in shown)
+    kinds = sorted(
+        set(table["kind"]), key=lambda k: (_GRAVEST_FIRST.get(plain_kind(k) or "", 1), k)
+    )
+    degrees = len(forecaster.groups) > 1
+    rows = list(forecaster.groups) if degrees else kinds
+    units = table["unit"].nunique()
+    table = table.assign(
+        row=pd.Categorical(table["group" if degrees else "kind"], rows[::-1]),
+        kind=pd.Categorical(table["kind"], kinds),
+        panel=panel_titles(table["unit"], 60),
+    ).sort_values("kind", ascending=False)
+    ends = table.drop_duplicates("unit")
+    ends = ends.assign(end=forecaster.ends[[forecaster.units.index(name) for name in ends["unit"]]])
+    return (
+        p9.ggplot(table, p9.aes("time", "row", colour="kind", shape="kind"))
+        + p9.geom_point(size=2.2, alpha=0.8)
+        + p9.geom_vline(p9.aes(xintercept="end"), ends, linetype="dashed", colour=style.GREY)
+        + p9.expand_limits(x=[0, float(ends["end"].max())])
+        + p9.scale_x_continuous(labels=plain_labels)
+        + p9.scale_y_discrete(labels=short_labels)
+        + p9.labs(x=f"Age ({forecaster.time_label})", y="", colour="", shape="")
+        + style.colours(len(kinds))
+        + (p9.facet_wrap("panel", ncol=1) if len(forecaster.units) > 1 else None)
+        + style.theme(1.3 + units * (0.45 + 0.24 * len(rows)))
+        + p9.theme(legend_position="bottom" if degrees else "none")
+    )
+
+
+def remaining_life(table: pd.DataFrame, forecaster: Forecaster) -> Any:
+    table = with_panels(table, forecaster)
+    if len(forecaster.groups) > 1:
+        table["panel"] = ordered(table["group"].astype(str) + ": " + table["panel"].astype(str))
+    onset = forecaster.options.rul_onset
+    marks = table.drop_duplicates("panel").dropna(subset="rul").assign(onset=onset)
+    marks["label"] = [f"  RUL {estimate(rul, 2)}" for rul in marks["rul"]]
+    return (
+        p9.ggplot(table, p9.aes("time", "median"))
+        + band()
+        + p9.geom_line(colour=style.MAIN, size=0.8)
+        + p9.geom_vline(p9.aes(xintercept="mttf"), marks, linetype="dashed", colour=style.GREY)
+        + p9.geom_segment(
+            p9.aes("start", "onset", xend="mttf", yend="onset"),
+            marks,
+            colour=style.ACCENT,
+            size=1.6,
+        )
+        + p9.geom_text(p9.aes("mttf", "onset", label="label"), marks, ha="left", size=9)
+        + p9.scale_x_continuous(breaks=few_breaks, labels=plain_labels)
+        + p9.scale_y_continuous(limits=(0, 1), labels=style.percent_labels)
+        + p9.labs(x=f"Time ahead ({forecaster.time_label})", y="Health index (%)")
+        + p9.facet_wrap("panel", ncol=2, scales="free_x")
+        + style.theme(style.panel_height(table["panel"].nunique(), 2))
+    )
+
+
+FIGURES: dict[str, Figure] = {
+    "timeline": (timeline, "timeline"),
+    "remaining_life": (remaining_life, "remaining_life"),
+}

@@ -1,7 +1,0 @@
-"""Planned jobs: which rows of a log follow a timetable, and when each job next falls due."""
-
-from shipstan.nhpp.timetables.finding import find, unplanned
-from shipstan.nhpp.timetables.jobs import Jobs, Timetable
-from shipstan.nhpp.timetables.process import Timetabled, with_jobs
-
-__all__ = ["Jobs", "Timetable", "Timetabled", "find", "unplanned", "with_jobs"]

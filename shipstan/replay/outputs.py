@@ -1,0 +1,214 @@
+"""The backtest as tables, a figure, sentences and a section of a report."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import pandas as pd
+
+from shipstan.output import Caution, Section, chance, plural
+from shipstan.replay import scores
+from shipstan.replay.cuts import AFTER_REPAIR, ANY_TIME, COUNTS, FEWEST_EVENTS
+
+_MODELS = {"power-law": "the power law", "constant": "a constant rate"}
+_CHECKS = {ANY_TIME: "Leaving at any time", AFTER_REPAIR: "Leaving just after a repair"}
+_CHECKS[COUNTS] = "Later counts of events"
+#: Short chains that agree this well give a usable mean.
+_R_HAT = 1.1
+#: A lead is clear at this many standard errors, which come from six blocks.
+_CLEAR = 2.6
+
+
+@dataclass(frozen=True)
+class Backtest:
+    #: A result's data, with what ``refits.replay`` returned.
+    data: Mapping[str, pd.DataFrame]
+    risk: float
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return scores.summary(*self._forecasts, self.risk)
+
+    def tables(self) -> dict[str, Callable[[], pd.DataFrame]]:
+        kept = {name: table.copy for name, table in self.data.items() if "backtest" in name}
+        return {
+            "backtest": lambda: self.summary,
+            "backtest_calibration": lambda: self._calibration,
+            **kept,
+        }
+
+    def figures(self) -> dict[str, Callable[[], Any]]:
+        from shipstan.replay import plots
+
+        if self._calibration.empty:
+            return {}
+        return {"backtest": partial(plots.calibration, self._calibration)}
+
+    def lines(self) -> list[str]:
+        """Return the verdict on the user's model, for the group that counts the most events."""
+        if self.summary.empty:
+            cause = (
+                f"a forecast needs {FEWEST_EVENTS} unplanned events before it, and records after"
+            )
+            if len(self.data["backtest_refits"]):
+                cause = "no earlier part of the log could be fitted"
+            return [f"Backtest: cannot tell. There is nothing to replay, as {cause}."]
+        group = self.summary["group"].iloc[-1]
+        table = self.summary[self.summary["group"] == group]
+        own = table.drop_duplicates("check")
+        whose = _name(own["model"].iloc[0]) + ("" if group == "all" else f" at {group}")
+        lines = [f"Backtest of {whose} on this log: {_overall(own)}."]
+        for check, opening in _CHECKS.items():
+            rows = list(table[table["check"] == check].itertuples())
+            lines.append(f"{opening}: {_record(*rows) if rows else self._why_none()}")
+        return [*lines, *_ranking(table)]
+
+    def warnings(self) -> list[str]:
+        """Return a caution for each kind of forecast that promised too much."""
+        own = self.summary.drop_duplicates(["group", "check"])
+        failed = own[own["verdict"].isin([scores.TOO_HOPEFUL, scores.TOO_NARROW])]
+        worst = failed.sort_values("share").drop_duplicates("check")
+        return [
+            Caution(_warning(row), (1 - row.share) / (1 - row.chance_given))
+            for row in worst.itertuples()
+        ]
+
+    def cautions(self) -> list[str]:
+        """Return what limits the backtest itself."""
+        refits, found = self.data["backtest_refits"], []
+        if len(failed := refits[refits["problem"] != ""]):
+            found.append(
+                f"The backtest leaves out {plural(len(failed), 'point')} in the history where a "
+                f"model could not be fitted. At the first: {failed['problem'].iloc[0]}"
+            )
+        missions = self.data["backtest_missions"]
+        own = missions[missions["model"].isin(missions["model"][:1])]
+        if any(scores.too_coarse(rows, self.risk) for _, rows in own.groupby("group")):
+            found.append(
+                "The log's times come in steps that are longer than a mission just after a "
+                "repair, so the backtest cannot see such a mission fail. Try a higher --risk."
+            )
+        if rough := int((refits["r_hat"] > _R_HAT).sum()):
+            found.append(
+                f"In {rough:,} of the backtest's {plural(len(refits), 'refit')} the chains "
+                f"disagree (R-hat above {_R_HAT}). Their forecasts count like the rest. A longer "
+                "--warmup, such as 1000, may settle them."
+            )
+        return found
+
+    def section(self, *, verdict: bool) -> Section:
+        method = (
+            "The log was cut at many points. Each model was fitted to the records before the cut "
+            "alone, and its forecast was set against the unplanned events that followed. A "
+            "mission lasts as long as that model trusted the unit, at a risk of "
+            f"{chance(self.risk)}. A promise has held if the share that came true agrees with it, "
+            "and rules out three times the stated odds of a miss. Units share a fit, so the "
+            "ranges are a little narrow."
+        )
+        return Section(
+            "Would it have been right before?",
+            [*(self.lines() if verdict else ()), method],
+            {
+                "backtest": "A right forecast follows the dashed line, and one below it promised "
+                "too much. For counts, the chance is that of a central interval. The band is the "
+                "95% range for the first model."
+            },
+            {
+                "backtest": "Each model's record. A higher log score is better, and the lead is "
+                "that of the first model over this one."
+            },
+        )
+
+    def key_table(self) -> pd.DataFrame:
+        own = self.summary.drop_duplicates(["group", "check"])
+        shares = {"mean": "share", "lower": "share_lower", "median": "share"}
+        columns = {new: own[old] for new, old in (shares | {"upper": "share_upper"}).items()}
+        quantity = own["check"].map("chance that came true: {}".format)
+        return pd.DataFrame({"group": own["group"], "quantity": quantity, **columns})
+
+    @property
+    def _forecasts(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        return self.data["backtest_missions"], self.data["backtest_counts"]
+
+    @cached_property
+    def _calibration(self) -> pd.DataFrame:
+        return scores.calibration(*self._forecasts)
+
+    def _why_none(self) -> str:
+        if self.data["events"]["since"].notna().any() and self._forecasts[0].empty:
+            return "cannot tell. Missions need the time of each event, and this log has counts."
+        return "cannot tell. No such forecast could be made and then followed."
+
+
+def _name(model: str) -> str:
+    return _MODELS.get(model, f"the {model} model")
+
+
+def _overall(own: pd.DataFrame) -> str:
+    """Sum up the checks, with any that failed first."""
+    verdicts = own.set_index("check")["verdict"]
+    if (verdicts == scores.CANNOT_TELL).all():
+        return "cannot tell, as there is too little to go on"
+    nouns = {ANY_TIME: "missions at any time", AFTER_REPAIR: "missions after a repair"}
+    order = [scores.TOO_HOPEFUL, scores.TOO_NARROW, scores.HELD, scores.TOO_CAUTIOUS]
+    clauses = []
+    for verdict in (*order, scores.TOO_WIDE, scores.CANNOT_TELL):
+        if named := [nouns.get(check, check) for check in verdicts.index[verdicts == verdict]]:
+            clauses.append(f"{verdict} for {' and for '.join(named)}")
+    return "; ".join(clauses)
+
+
+def _record(own: Any, *rivals: Any) -> str:
+    given, share = chance(own.chance_given), _share(own.share)
+    reach = f"likely {_share(own.share_lower)} to {_share(own.share_upper)}"
+    if own.check == COUNTS:
+        counts = plural(own.forecasts, "count")
+        text = f"Of {counts}, {share} fell in their {given} interval ({reach})."
+    else:
+        known = int(own.succeeded + own.interrupted)
+        text = f"Of {plural(known, 'mission')} given {given}, {own.succeeded:,.0f} succeeded"
+        if known < own.forecasts:
+            text += f", and the records end during {own.forecasts - known:,} more"
+        if pd.isna(own.share):
+            return f"{own.verdict}. {text}."
+        text += f": {share} ({reach})."
+    beside = ", and ".join(
+        f"{_name(row.model)} got {_share(row.share)}" for row in rivals if pd.notna(row.share)
+    )
+    return f"{own.verdict}. {text} {beside and beside.capitalize() + '.'}".rstrip()
+
+
+def _share(value: float) -> str:
+    """Write a share that was seen, which unlike a chance may be all or nothing."""
+    return f"{value:.0%}"
+
+
+def _ranking(table: pd.DataFrame) -> list[str]:
+    """Say where the log score tells the user's model from a rival."""
+    nouns = {ANY_TIME: "at any time", AFTER_REPAIR: "after a repair", COUNTS: "for counts"}
+    clauses = []
+    for word, sign in (("worse", -1), ("better", 1)):
+        clear = table[sign * table["lead"] > _CLEAR * table["lead_se"]]
+        clauses += [
+            f"{word} than {_name(model)} {' and '.join(rows['check'].map(nouns))}"
+            for model, rows in clear.groupby("model", sort=False)
+        ]
+    if not clauses:
+        return ["The log score does not clearly tell it from the others."]
+    return [f"By log score it did clearly {'; '.join(clauses)}."]
+
+
+def _warning(row: Any) -> str:
+    where = "In the backtest" + ("" if row.group == "all" else f" at {row.group}")
+    given, share = chance(row.chance_given), _share(row.share)
+    if row.check == COUNTS:
+        return (
+            f"{where}, only {share} of later counts fell in their {given} interval. Expect wider "
+            "swings in events and spares than are given here."
+        )
+    when = " just after a repair" * (row.check == AFTER_REPAIR)
+    return (
+        f"{where}, only {share} of missions given {given}{when} succeeded. Such chances, and the "
+        "trusted time, are likely too high for this log."
+    )

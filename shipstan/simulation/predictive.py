@@ -1,0 +1,118 @@
+"""Measures that average over the posterior, or compare two processes."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shipstan.errors import InputError
+from shipstan.simulation.curves import quiet
+from shipstan.simulation.process import Process
+
+_LOG_TINY, _LOG_HUGE = np.log(1e-300), np.log(1e300)
+_SECANT_STEPS = 12
+
+
+def mission_chance(process: Process, mission: float) -> float:
+    """Return the posterior predictive chance of no event within ``mission``."""
+    return float(np.mean(process.health_index(mission)))
+
+
+@quiet
+def trusted_time(process: Process, risk: float = 0.1) -> float:
+    """Return the longest time whose predictive chance of an event is at most ``risk``."""
+    return _by_secant(process, risk) or _by_bracket(process, risk)
+
+
+def _by_secant(process: Process, risk: float) -> float | None:
+    """Log hazard is nearly straight in log time, so a few steps do. None if they do not."""
+    log_time, slope = np.log(process.age / 100 or 1.0), 1.0
+    step = before = 0.0
+    for _ in range(_SECANT_STEPS):
+        hazard = -np.log1p(np.mean(np.expm1(-process.hazard(np.exp([[log_time]])))))
+        excess = np.log(hazard / -np.log1p(-risk))
+        if abs(excess) < 1e-10:
+            return float(np.exp(log_time))
+        slope = (excess - before) / step if step else slope
+        step, before = -excess / slope, excess
+        if not abs(step) < 50:
+            break
+        log_time += step
+    return None
+
+
+def _by_bracket(process: Process, risk: float) -> float:
+    from scipy.optimize import brentq
+
+    each = np.log(np.ravel(process.time_to_health(1 - risk)))
+    low, high = np.clip([each.min(), each.max()], _LOG_TINY, _LOG_HUGE)
+
+    def surplus(log_time: float) -> float:
+        return mission_chance(process, np.exp(log_time)) - (1 - risk)
+
+    if surplus(high) >= 0:
+        return float("inf") if high == _LOG_HUGE else float(np.exp(high))
+    if surplus(low) <= 0:
+        return float(np.exp(low))
+    return float(np.exp(brentq(surplus, low, high, xtol=1e-10, maxiter=500)))
+
+
+def count_chances(process: Process, time: float, counts: ArrayLike) -> np.ndarray:
+    """Return each draw's chance of exactly each count within ``time``, shaped (draw, count).
+
+    The mean over draws is the papers' PPPE. Under imperfect repair the chances are simulated,
+    and only that mean is precise.
+    """
+    return process.count_law(time).chances(counts)
+
+
+def count_limit(process: Process, time: float, level: float) -> tuple[int, float]:
+    """Return the smallest count not exceeded with predictive chance ``level``, and that chance."""
+    return process.count_law(time).limit(level)
+
+
+def maintenance_plan(
+    process: Process, threshold: float = 0.5, *, interventions: int = 5, renew: bool = True
+) -> np.ndarray:
+    """Return the times of interventions, each when the predictive health falls to ``threshold``.
+
+    This is the papers' RCM plan. Each intervention sets the health index back to 1. With
+    ``renew`` it also sets the age back to zero, as in the papers; without, the machine ages on.
+    """
+    waits = [trusted_time(process, 1 - threshold)]
+    if renew:
+        waits += [trusted_time(process.renewed(), 1 - threshold)] * (interventions - 1)
+    while len(waits) < interventions:
+        done = sum(waits)
+        waits.append(trusted_time(process.later(done), 1 - threshold) if done < np.inf else np.inf)
+    return np.cumsum(waits)
+
+
+@quiet
+def deterioration_ratio(
+    before: Process, after: Process, time: ArrayLike, *, kind: str = "point"
+) -> Any:
+    """Return the share of health lost by moving from one autonomy degree to another.
+
+    The "point" ratio is 1 - SHI_after / SHI_before at ``time``. The "integral" ratio puts the
+    areas under the two health curves, up to ``time``, in their place.
+    """
+    shape = np.broadcast_shapes(*(np.shape(p.health_index(time)) for p in (before, after)))
+    return deterioration_ratios([before, after], time, kind)[0].reshape(shape)[()]
+
+
+@quiet
+def deterioration_ratios(
+    processes: Sequence[Process], time: ArrayLike, kind: str
+) -> list[np.ndarray]:
+    """Return the ratio for each pair in the order of ``combinations``, shaped (draw, time)."""
+    if kind not in ("point", "integral"):
+        raise InputError(f"A deterioration ratio is 'point' or 'integral', not {kind!r}.")
+    times = np.asarray(time, dtype=float).ravel()
+    lost = [
+        each.hazard(times[None]) if kind == "point" else -np.log(each.mean_health(times))
+        for each in processes
+    ]
+    return [-np.expm1(before - after) for before, after in combinations(lost, 2)]

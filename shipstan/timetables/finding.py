@@ -1,0 +1,251 @@
+"""Mark the planned rows of a log, and list its timetable."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from shipstan.data.logs import kinds
+from shipstan.data.logs.events import EventLog
+from shipstan.errors import InputError, suggestion
+from shipstan.output import number
+from shipstan.timetables import regularity
+from shipstan.timetables.jobs import COLUMNS, RECOGNISED
+
+_JOB = ["kind", "component", "job"]
+#: The accepted chance, for a whole log, of taking random events for a timetable.
+_LEVEL = 1e-3
+#: Parts of a log's own word that say whether it names work which is planned.
+_PLANNED_WORK = re.compile(
+    r"servic|inspect|check|overhaul|chang|test|clean|greas|lubric|survey|round|routine|prevent"
+    r"|calibrat|periodic|planned|scheduled|daily|weekly|monthly|annual"
+)
+_TROUBLE = re.compile(
+    r"fail|fault|break|broke|repair|alarm|leak|\btrip|stop|defect|damage|correct|emergenc"
+    r"|(un|non).?(planned|scheduled|routine)"
+)
+
+
+def find(
+    log: EventLog, sources: str, schedule: Mapping[str, float]
+) -> tuple[EventLog, pd.DataFrame]:
+    """Return the log with a column ``planned`` among its events, and each unit's planned jobs.
+
+    ``sources`` is the option ``timetables``, and ``schedule`` has intervals in the log's unit.
+    """
+    if sources == "none":
+        return replace(log, events=log.events.assign(planned=False)), _tabulate(None)
+    search = _Search.of(log)
+    unseen = [
+        search.schedule(name, interval)
+        for name, interval in sorted(schedule.items(), key=lambda pair: pair[0].count(":"))
+    ]
+    if sources == "recognise":
+        search.recognise()
+    planned = search.rows["interval"].notna()
+    table = _without_superseded(_tabulate(search.rows[planned]), search.ends)
+    table = pd.concat([table, *(rows for rows in unseen if len(rows))], ignore_index=True)
+    log = replace(log, events=log.events.assign(planned=planned.to_numpy()))
+    if len(table):
+        log.reading.facts["Planned jobs"] = (
+            f"{int(log.events['count'][planned.to_numpy()].sum()):,} of the events follow a "
+            "timetable, and are not taken as random"
+        )
+    return log, table[COLUMNS]
+
+
+def unplanned(events: pd.DataFrame) -> pd.DataFrame:
+    """Return the events that come at random."""
+    return events[~events["planned"]] if "planned" in events else events
+
+
+@dataclass(frozen=True)
+class _Search:
+    log: EventLog
+    #: The events, with the ``interval`` and ``source`` of those found so far to be planned.
+    rows: pd.DataFrame
+    ends: Mapping[str, float]
+
+    @staticmethod
+    def of(log: EventLog) -> "_Search":
+        rows = log.events.reset_index(drop=True)
+        severity = {word: kinds.plain_kind(word) or "" for word in pd.unique(rows["kind"])}
+        rows = rows.assign(severity=rows["kind"].map(severity), source="column")
+        stated = rows["interval"]
+        rows["interval"] = stated.where((stated > 0) & (rows["severity"] != "failure"))
+        return _Search(log, rows, log.windows.groupby("unit")["end"].max().to_dict())
+
+    def schedule(self, name: str, interval: float) -> pd.DataFrame:
+        """Mark a scheduled job's rows, and return it for the units that never record it."""
+        chosen, job = self._named(name)
+        intervals = self.rows["interval"].to_numpy(copy=True)
+        intervals[chosen.index] = np.nan
+        for (unit, *_), at in chosen.groupby(["unit", *_JOB]).indices.items():
+            own = chosen.index.to_numpy()[at]
+            series, occasion = self._series(unit, own)
+            intervals[own[np.isin(occasion, regularity.follow(series.times, interval))]] = interval
+        self.rows["interval"] = intervals
+        self.rows.loc[chosen.index, "source"] = "schedule"
+        starts = self.log.windows.groupby("unit", sort=False)["start"].min()
+        starts = starts[~starts.index.isin(chosen["unit"])]
+        last = np.where(starts > 0, np.nan, 0.0)
+        stated = {"interval": interval, "count": 1, "done": 0, "source": "schedule"}
+        return pd.DataFrame({"unit": starts.index, **job, "last_done": last, **stated})
+
+    def recognise(self) -> None:
+        """Mark plainly regular work: first each named job, then the rest of each kind."""
+        rows = self.rows
+        steps = rows["time"].diff()[rows["unit"] == rows["unit"].shift()].to_numpy()
+        resolution = float(steps[steps > 0].min(initial=np.inf))
+        open_to = rows["since"].isna() & (rows["severity"] != "failure")
+        open_to &= rows["kind"] != kinds.EVENT
+        for keys in (_JOB, _JOB[:2]) if (rows["job"] != "").any() else (_JOB,):
+            free = rows[open_to & rows["interval"].isna()]
+            jobs = {key: at for key, at in free.groupby(keys).indices.items() if len(at) > 4}
+            intervals = np.full(len(rows), np.nan)
+            for (kind, *_), at in jobs.items():
+                for done, interval in self._peeled(free.iloc[at], resolution, _LEVEL / len(jobs)):
+                    if self._may_be_planned(kind):
+                        intervals[done] = interval
+                    else:
+                        self._point_out(kind, interval)
+            found = ~np.isnan(intervals)
+            rows.loc[found, "interval"], rows.loc[found, "source"] = intervals[found], RECOGNISED
+            if "job" not in keys:
+                rows.loc[found, "job"] = ""
+
+    def _may_be_planned(self, word: str) -> bool:
+        """A word that says neither is trusted only if the log has others to tell it from."""
+        if kinds.plain_kind(word):
+            return True
+        named = bool(_PLANNED_WORK.search(word)) or self.rows["kind"].nunique() > 1
+        return named and not _TROUBLE.search(word)
+
+    def _peeled(
+        self, job: pd.DataFrame, resolution: float, level: float
+    ) -> Iterator[tuple[np.ndarray, float]]:
+        """Yield what ``_regular`` finds, again and again among the rows that are left."""
+        while len(job) > 4 and (found := list(self._regular(job, resolution, level))):
+            yield from found
+            job = job.drop(np.concatenate([done for done, _ in found]))
+
+    def _regular(
+        self, job: pd.DataFrame, resolution: float, level: float
+    ) -> Iterator[tuple[np.ndarray, float]]:
+        """Yield each unit's planned rows and their interval: the fleet's, or else its own."""
+        units = {unit: job.index.to_numpy()[at] for unit, at in job.groupby("unit").indices.items()}
+        fleet, occasions = zip(
+            *(self._series(unit, own) for unit, own in units.items()), strict=True
+        )
+        shared = regularity.recognise(fleet, resolution, level / 2)
+        for at, (own, series) in enumerate(zip(units.values(), fleet, strict=True)):
+            interval, done = (shared[0], shared[1][at]) if shared else (np.inf, np.empty(0, int))
+            if len(fleet) > 1 and not regularity.keeps(series.times[done], interval):
+                alone = regularity.recognise([series], resolution, level / 2 / len(fleet))
+                if alone and len(alone[1][0]):
+                    interval, done = alone[0], alone[1][0]
+            if len(done):
+                yield own[np.isin(occasions[at], done)], interval
+
+    def _series(self, unit: str, own: np.ndarray) -> tuple[regularity.Series, np.ndarray]:
+        """Return some of a unit's rows as a series, and the place of each row in it."""
+        times, place = np.unique(self._times[own], return_inverse=True)
+        counts = np.bincount(place, self._counts[own])
+        hours = self.log.time_unit.hours or 1.0
+        return regularity.Series(times, counts, self.ends[unit], hours), place
+
+    @cached_property
+    def _times(self) -> np.ndarray:
+        return self.rows["time"].to_numpy()
+
+    @cached_property
+    def _counts(self) -> np.ndarray:
+        return self.rows["count"].to_numpy()
+
+    def _point_out(self, word: str, interval: float) -> None:
+        opening = f"The {word!r} events come regularly"
+        if not any(text.startswith(opening) for text in self.log.reading.cautions):
+            self.log.reading.cautions.append(
+                f"{opening}, about every {number(interval)} {self.log.time_unit.label}, but were "
+                f"taken as random. If they are planned, give --labels '{word}=maintenance'."
+            )
+
+    def _named(self, name: str) -> tuple[pd.DataFrame, dict[str, str]]:
+        """Return the rows that a schedule's name picks, and the job that it describes."""
+        file, rows = self.log.file.name, self.rows
+        known = {
+            column: {word.casefold(): word for word in pd.unique(rows[column]) if word}
+            for column in ("kind", "job", "component")
+        }
+        whole = any(name.strip().casefold() in words for words in known.values())
+        job, unknown = dict.fromkeys(_JOB, ""), []
+        for part in map(str.strip, [name] if whole else name.split(":")):
+            column = next((c for c, words in known.items() if part.casefold() in words), None)
+            if severity := (None if column else kinds.plain_kind(part)):
+                rows, job["kind"] = rows[rows["severity"] == severity], severity
+            elif column:
+                job[column] = known[column][part.casefold()]
+                rows = rows[rows[column] == job[column]]
+            else:
+                unknown.append(part)
+        if kinds.plain_kind(job["kind"]) == "failure" or (
+            len(rows) and not unknown and (rows["severity"] == "failure").all()
+        ):
+            raise InputError(f"{file}: the schedule names {name!r}, but failures are not planned.")
+        rows = rows[rows["severity"] != "failure"]
+        if unknown or rows.empty:
+            if not job["kind"]:
+                words = [word for each in known.values() for word in each.values()]
+                raise InputError(
+                    f"{file} has no job, kind or component {name!r} to schedule."
+                    f"{suggestion(name, words)} For work that the log does not record, add its "
+                    f"kind, as in --schedule '{name}: maintenance=500h'."
+                )
+            return rows.iloc[:0], job | {"job": ": ".join(unknown) or job["job"]}
+        return rows, job | {"kind": rows["kind"].mode().iloc[0]}
+
+
+def _tabulate(planned: pd.DataFrame | None) -> pd.DataFrame:
+    if planned is None or planned.empty:
+        empty = dict.fromkeys([*COLUMNS, "first_done"], object)
+        numbers = dict.fromkeys(["interval", "last_done", "first_done"], float)
+        types = empty | numbers | {"count": int, "done": int}
+        return pd.DataFrame(columns=list(types)).astype(types)
+    # Work counted within a period may have been done at its very start.
+    planned = planned.assign(age=planned["since"].fillna(planned["time"]))
+    planned["occasions"] = planned["count"].where(planned["since"].notna(), 0)
+    planned["strand"] = _strands(planned)
+    table = planned.groupby(["unit", *_JOB, "interval", "strand"], sort=False, as_index=False).agg(
+        first_done=("age", "min"),
+        last_done=("age", "max"),
+        events=("count", "sum"),
+        done=("age", "nunique"),
+        occasions=("occasions", "sum"),
+        source=("source", "first"),
+    )
+    table["done"] = np.maximum(table["done"], table["occasions"])
+    return table.assign(count=(table["events"] / table["done"]).round().astype(int))
+
+
+def _strands(planned: pd.DataFrame) -> pd.Series:
+    """Tell apart jobs that share a name and an interval, and so come by turns."""
+    ages = planned.groupby(["unit", *_JOB, "interval"], sort=False)["age"]
+    gaps, span = ages.transform("nunique") - 1, ages.transform("max") - ages.transform("min")
+    turns = np.floor(gaps * planned["interval"] / span + 0.35).fillna(1).clip(1, gaps + 1)
+    turns = turns.where(planned["since"].isna(), 1)
+    return (ages.rank(method="dense", ascending=False) - 1) % turns
+
+
+def _without_superseded(table: pd.DataFrame, ends: Mapping[str, float]) -> pd.DataFrame:
+    """Drop a job that went on under another interval or another title."""
+    latest = np.maximum(
+        *(
+            table.groupby(["unit", "kind", "component", same])["first_done"].transform("max")
+            for same in ("job", "interval")
+        )
+    )
+    overdue = table["unit"].map(ends) > table["last_done"] + 1.5 * table["interval"]
+    return table[~(overdue & (latest > table["last_done"]))][COLUMNS]
