@@ -1,6 +1,6 @@
 """What every analysis shares once it has draws: summaries, figures, the report, the folder."""
 
-from shipstan.output.answer import Answer, Caution, Guard, Row
+from shipstan.output.answer import Answer, Caution, Guard, Part, Requested, Row, judge
 from shipstan.output.contents import Section
 from shipstan.output.observed import Observed
 from shipstan.output.result import Result, warn_if_unconverged
@@ -12,11 +12,14 @@ __all__ = [
     "Caution",
     "Guard",
     "Observed",
+    "Part",
+    "Requested",
     "Result",
     "Row",
     "Section",
     "chance",
     "estimate",
+    "judge",
     "number",
     "parameter_rows",
     "plural",

@@ -103,6 +103,8 @@ def as_text(answer: Answer, interval: float) -> list[str]:
     """Return the whole answer as lines for a terminal."""
     table = ["", *_text_table(answer, interval), ""] if len(answer.rows) > 1 else []
     actions = ["What to do:", *(f"- {text}" for text in answer.actions)] if answer.actions else []
+    said = [answer.reason, *answer.notes, *(each.sentence for each in answer.requested)]
+    table = [*filter(None, said), *table]
     return [*opening(answer, interval), *table, *doubts(answer), answer.counted, *actions]
 
 

@@ -14,7 +14,7 @@ from shipstan.mpt.options import DAYS_A_YEAR, MOST_DAYS, Limit, in_days
 from shipstan.mpt.report import doubts
 from shipstan.mpt.trees.builtin import MAINTENANCE, REPAIR
 from shipstan.output import summarise
-from shipstan.output.answer import CANNOT_TELL, NO, YES
+from shipstan.output.answer import CANNOT_TELL, judge
 from shipstan.output.summaries import central
 
 #: The kind of work on whose index scale each kind of failure is shown.
@@ -39,7 +39,7 @@ def mission_row(estimate: Estimate, group: str, event: str) -> pd.DataFrame:
     alone = waiting.within(estimate.own_chance(group, event), estimate.mission_days)
     observations, risk = estimate.observations, estimate.options.risk
     per_day = 24 / observations.unit_hours
-    doubt, verdict = doubts.of(estimate, group, event), YES if row["within_risk"].item() else NO
+    doubted = bool(doubts.of(estimate, group, event).why)
     return row.assign(
         data_alone=alone,
         unit=group,
@@ -50,7 +50,7 @@ def mission_row(estimate: Estimate, group: str, event: str) -> pd.DataFrame:
         risk=risk,
         trusted_time=per_day
         * min(waiting.trusted_time(c, risk, MOST_DAYS) for c in (chance, floor)),
-        verdict=CANNOT_TELL if doubt.why else verdict,
+        verdict=judge(1 - row["mean"].item(), risk, doubted=doubted, undecided=CANNOT_TELL),
         clock=observations.on_clock(observations.time_unit),
     )
 
