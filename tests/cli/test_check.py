@@ -36,7 +36,7 @@ def answers():
 
 def test_every_problem_in_one_pass():
     output, words = answers()
-    for part in ("5 problems", "'Navn'", "'Approved'", "row 4", "'Overhaul'", "--date-order"):
+    for part in ("5 problems", "'Navn'", "'Approved'", "row 4", "'Repair'", "--date-order"):
         assert part in output
     assert "Events 4" in " ".join(check(*words).output.split())
 

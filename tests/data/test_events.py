@@ -174,7 +174,7 @@ def test_end_rows_are_found_under_any_header(log):
 def test_usual_and_own_words(log):
     text = "Running hours,Job type / 1,Inspection / 2,PM / 3,planned / 4,Renewal / 5,CORRECTIVE / "
     text += "6,Break-down / 7,Überholung / 8,painting"
-    with pytest.raises(InputError, match=r"row 8: 'Überholung'.*never guessed.*'painting'"):
+    with pytest.raises(InputError, match=r"row 9: 'painting'.*never guessed"):
         log(text, severities=True)
     read = log(text, severities=True, labels={"überholung": "Replacement", "Painting": "ignore"})
     assert "".join(kind[0] for kind in read.events["kind"]) == "cmmrffr"

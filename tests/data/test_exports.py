@@ -43,8 +43,8 @@ def test_unknown_statuses_are_asked_about(log):
 
 
 def test_open_jobs_count_when_asked_for(log):
-    text = "hours,type,status / 5,CM,Closed / 9,CM,Open / 12,End,"
-    assert "--labels 'Open=done'" in " ".join(log(text).reading.cautions)
+    text = "hours,type,status / 5,CM,Closed / 9,PM,Open / 12,End,"
+    assert times(log(text)) == [5]
     assert times(log(text, labels={"Open": "done"})) == [5, 9]
     assert times(log(text, select={"status": "Open"})) == [9]
 

@@ -11,11 +11,14 @@ import pandas as pd
 from shipstan.data.cells.dates import Floats
 from shipstan.data.cells.units import TimeUnit
 from shipstan.data.files.bounds import list_rows, list_some
+from shipstan.data.files.conditions import readable_dates
 from shipstan.data.files.names import read_covariate
 from shipstan.data.files.tables import Table, read_table
 from shipstan.data.logs import jobs, kinds
+from shipstan.data.logs.calendar import calendar_of, no_calendar, rising_points
 from shipstan.data.logs.clocks import Clock
 from shipstan.data.logs.codes import with_units_from_codes
+from shipstan.data.logs.downtime import read_downtime, with_open_repairs
 from shipstan.data.logs.intervals import read_intervals
 from shipstan.data.logs.options import LogOptions
 from shipstan.data.logs.reshaping import with_joined_units, with_kinds_stacked
@@ -41,6 +44,9 @@ class EventLog:
     #: time. ``time`` is above zero. ``since`` is NaN for an exact time, and else the events lie in
     #: (since, time]. ``interval`` is the job's planned one or NaN, and ``job`` its title. ``jobs``
     #: is ``count``, except that a job counts once, however many parts it used.
+    #: Then overhaul, downtime and still_open. An ``overhaul`` restores its component, or its unit
+    #: if the component is "". ``downtime`` is how long the job took, in the log's unit, or NaN. If
+    #: the job was ``still_open`` when the records end, it is the time so far.
     events: pd.DataFrame
     #: unit, start, end, stated_end. They do not overlap, and hold every event, edges included.
     windows: pd.DataFrame
@@ -52,6 +58,9 @@ class EventLog:
     clock: Clock = field(default_factory=Clock)
     #: In a dated log, when each unit was of age zero, in seconds since 1970.
     origins: dict[str, float] = field(default_factory=dict)
+    #: unit, time, date (seconds since 1970), both rising. Straight lines between a unit's rows give
+    #: its date at any age in its windows. It is empty unless every unit can be placed.
+    calendar: pd.DataFrame = field(default_factory=no_calendar)
 
     def by_job(self) -> "EventLog":
         """Return the log with each job as one event, for a model that has no components."""
@@ -107,18 +116,37 @@ def _build(records: Rows, selection: Selection, described: dict[str, str]) -> Ev
     clock = find_clock(records, times, unit)
     units = _units_frame(records, windows, described)
     spans = _windows_frame(records, windows)
-    events = _events_frame(records, times, read_intervals(records, unit, clock))
+    events = _events_frame(records, times, read_intervals(records, unit, clock), unit)
     events = events[events["unit"].isin(units["unit"])] if selection.spans else events
     events = jobs.one_event_a_job(events, records, unit)
     events = events.iloc[np.lexsort((events.index, events["time"], records.unit[events.index]))]
     events = jobs.merge_stops(events.reset_index(drop=True), spans, records, unit)
+    events = with_open_repairs(events, spans)
     summarise(table.reading, events, spans, list(units["unit"]), unit)
     origins = (
         {}
         if times.origin is None
         else dict(zip(records.unit_names, times.origin.tolist(), strict=True))
     )
-    return EventLog(events, spans, units, unit, table.reading, table.file, clock, origins)
+    calendar = _calendar(records, times, spans)
+    return EventLog(events, spans, units, unit, table.reading, table.file, clock, origins, calendar)
+
+
+def _calendar(records: Rows, times: Times, windows: pd.DataFrame) -> pd.DataFrame:
+    table, column = records.table, records.columns.date
+    if times.origin is not None:
+        spans = windows.groupby("unit", sort=False).agg({"start": "min", "end": "max"})
+        ages = spans.stack().droplevel(1).rename("time").reset_index()
+        origin = times.origin[pd.Index(records.unit_names).get_indexer(ages["unit"])]
+        return ages.assign(date=origin + ages["time"] / times.pace)
+    if column is None:
+        return no_calendar()
+    try:
+        found = readable_dates(table.date_text(column), records.options.date_order, table.error)
+    except InputError:
+        return no_calendar()
+    points = rising_points(records.unit, times.time, found.seconds)
+    return calendar_of(points, windows, records.unit_names)
 
 
 def _settle_events_at_zero(records: Rows, times: Times) -> None:
@@ -135,7 +163,8 @@ def _settle_events_at_zero(records: Rows, times: Times) -> None:
         records.caution(f"Events at age zero are not counted: {rows}.")
 
 
-def _events_frame(records: Rows, times: Times, interval: Floats) -> pd.DataFrame:
+def _events_frame(records: Rows, times: Times, interval: Floats, unit: TimeUnit) -> pd.DataFrame:
+    downtime, unfinished = read_downtime(records, unit)
     rows = np.flatnonzero(records.events() & records.kept)
     title, count = records.columns.title, records.count[rows].astype(np.int64)
     since = times.start[rows] if times.counted and times.start is not None else np.nan
@@ -151,6 +180,9 @@ def _events_frame(records: Rows, times: Times, interval: Floats) -> pd.DataFrame
             "interval": interval[rows],
             "job": records.table.text(title)[rows] if title else "",
             "jobs": count,
+            "overhaul": records.overhaul[rows],
+            "downtime": downtime[rows],
+            "still_open": (records.still_open | unfinished)[rows],
         },
         index=rows,
     )

@@ -46,7 +46,7 @@ def one_event_a_job(events: pd.DataFrame, records: Rows, unit: TimeUnit) -> pd.D
     number, names = pd.factorize(records.table.text(columns.job)[events.index])
     unnumbered = np.isin(names, ("", "0", "-", "NA", "N/A"))[number] | events["since"].notna()
     number = np.where(unnumbered, -1 - np.arange(len(events)), number)
-    job = events.groupby([records.unit[events.index], number]).ngroup()
+    job = events.groupby([records.unit[events.index], number, events["overhaul"]]).ngroup()
     parts = is_quantity(columns.count)
     if parts:
         events = events.assign(jobs=events["jobs"].where(unnumbered, 1))
@@ -58,6 +58,8 @@ def one_event_a_job(events: pd.DataFrame, records: Rows, unit: TimeUnit) -> pd.D
         number=job,
         gravity=gravity,
         time=events["time"].groupby(job).transform("min"),
+        downtime=events["downtime"].groupby(job).transform("max"),
+        still_open=events["still_open"].groupby(job).transform("any"),
         count=events["count"]
         .groupby([job, events["component"]])
         .transform("sum" if parts else "max"),

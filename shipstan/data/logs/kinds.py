@@ -17,6 +17,8 @@ from shipstan.errors import InputError, suggestion
 
 SEVERITIES = ("check", "maintenance", "replacement", "failure")
 START, END, EVENT = "start", "end", "event"
+#: A job that restores its unit, or its component if it names one. Its severity is maintenance.
+OVERHAUL = "overhaul"
 #: A record that is no event, but shows that the unit was still being observed.
 IGNORE = "ignore"
 #: A start of observation that is also the date from which age counts.
@@ -26,7 +28,7 @@ NOT_EVENTS = (*BOUNDS, IGNORE)
 #: What a job's status may mean.
 DONE, UNDONE = "done", "undone"
 
-# "Repair", "overhaul", "fault" and "alarm" are left out: ships differ on how grave they are.
+# "Repair", "fault" and "alarm" are left out: ships differ on how grave they are.
 _USUAL = {
     "check": "checks, checked, inspection, inspections, inspect, inspected, visual inspection, "
     "routine check, routine inspection, chk, insp",
@@ -38,6 +40,8 @@ _USUAL = {
     "failure": "failures, fail, failed, breakdown, breakdowns, corrective, cm, "
     "corrective maintenance, breakdown maintenance, emergency, em, unplanned, unscheduled, "
     "unplanned maintenance, unscheduled maintenance",
+    OVERHAUL: "overhauls, overhauled, overhauling, major overhaul, general overhaul, "
+    "complete overhaul, full overhaul, o/h, rebuild, rebuilt",
     START: "start of observation, observation start, start of log, start of record",
     END: "end of observation, observation end, end of log, end of record, end of data, "
     "end of test, censored, right censored, censor, censoring, suspension, suspended",
@@ -55,7 +59,8 @@ _CODES = {"-1", "0", "1", "2", "true", "false", "yes", "no", "y", "n", "t", "f",
 _UNDONE = {"cancelled", "canceled", "open", "overdue", "postponed", "deferred", "pending"}
 #: What a refusal proposes for a word. Any other is proposed as a failure, which is the safe side.
 _LIKELY = {
-    r"ov(er)?h|renew|repl|chang|exch": "replacement",
+    r"overh": OVERHAUL,
+    r"ovh|renew|repl|chang|exch": "replacement",
     r"insp|check|test|surv|cond|calib": "check",
     r"^pm0*[2-9]|prev|plan|sched|rout|serv|clean|lub|greas|no breakdown": "maintenance",
 }
@@ -88,6 +93,8 @@ def usual_kinds(cells: Cells, own: Mapping[str, str]) -> Cells:
 def gravity(kind: str) -> float:
     """Rank a kind. A word of unknown meaning may be anything short of a stated failure."""
     meaning = usual(kind, {})
+    if meaning == OVERHAUL:
+        return 2.75
     return SEVERITIES.index(meaning) if meaning in SEVERITIES else -1 if meaning == IGNORE else 2.5
 
 
@@ -123,7 +130,18 @@ def is_severity(word: str) -> bool:
 def plain_kind(word: str) -> str | None:
     """Return the severity that a log's own word plainly means, as "inspection" means check."""
     meaning = usual(word, {})
-    return meaning if meaning in SEVERITIES else None
+    return "maintenance" if meaning == OVERHAUL else meaning if meaning in SEVERITIES else None
+
+
+def is_overhaul(word: str, own: Mapping[str, str]) -> bool:
+    """Tell whether a word is a usual one for an overhaul, and the user leaves it planned work."""
+    return usual(word, {}) == OVERHAUL and usual(word, own) in (OVERHAUL, *SEVERITIES[:3])
+
+
+def is_failure(word: str, own: Mapping[str, str]) -> bool:
+    """Tell whether a word says that something broke, however gravely."""
+    meaning = usual(word, own)
+    return meaning == "failure" if meaning else key(english(word)) in ("repair", "fault", "defect")
 
 
 def marks_ends(words: Iterable[str]) -> bool:
@@ -175,7 +193,7 @@ def read_kinds(
 
 def _sole_kind(table: Table, own: Mapping[str, str], severities: bool) -> str:
     kind = own.get(EVENT, EVENT)
-    if severities and kind not in SEVERITIES:
+    if severities and kind not in (*SEVERITIES, OVERHAUL):
         raise InputError(
             f"{table.name}: no column says whether a record is a check, maintenance, replacement "
             "or failure. Name it with --event-column or, if all are alike, give --labels "
@@ -186,7 +204,7 @@ def _sole_kind(table: Table, own: Mapping[str, str], severities: bool) -> str:
 
 def _meaning(word: str, own: Mapping[str, str], *, severities: bool, coded: bool) -> str | None:
     meaning = usual(word, own)
-    if meaning in NOT_EVENTS:
+    if meaning in (*NOT_EVENTS, OVERHAUL):
         return meaning
     if severities:
         return meaning if meaning in SEVERITIES else None
@@ -238,5 +256,5 @@ def _explain(word: str, unknown: list[str], column: str, *, severities: bool, co
         f"{word[:60]!r} in {column!r} is not a known kind of event, and a severity is never "
         f"guessed.{suggestion(word, SEVERITIES)}"
         + (f" The same goes for {list_some(others, 10)}." if others else "")
-        + f" {remedy}. The meanings are {', '.join(SEVERITIES)} and ignore."
+        + f" {remedy}. The meanings are {', '.join(SEVERITIES)}, overhaul and ignore."
     )

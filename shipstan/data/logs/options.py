@@ -56,6 +56,9 @@ class LogOptions(TableOptions):
     interval_column: Name | None = Field(
         None, description="Column with each job's planned interval, such as 250H; or 'none'."
     )
+    downtime_column: Name | None = Field(
+        None, description="Column with the time that each repair took; or 'none'."
+    )
     copies_column: Name | None = Field(
         None, description="Column with the number of identical units on a row; or 'none'."
     )
@@ -67,7 +70,7 @@ class LogOptions(TableOptions):
     labels: dict[str, Name] = Field(
         default_factory=dict,
         description="What your own words or codes mean, as WORD=MEANING. The meanings are check, "
-        "maintenance, replacement, failure, event, start, end and ignore; "
+        "maintenance, replacement, failure, overhaul, event, start, end and ignore; "
         "for a status, done and undone.",
     )
     keywords: dict[str, Name] = Field(
@@ -155,7 +158,7 @@ class LogOptions(TableOptions):
     @field_validator("keywords")
     @classmethod
     def _kinds_of_job(cls, value: dict[str, str]) -> dict[str, str]:
-        allowed = (*kinds.SEVERITIES, kinds.EVENT, kinds.IGNORE)
+        allowed = (*kinds.SEVERITIES, kinds.OVERHAUL, kinds.EVENT, kinds.IGNORE)
         if any(kinds.usual(meaning, {}) not in allowed for meaning in value.values()):
             raise ValueError(f"write WORDS=KIND, where KIND is one of {', '.join(allowed)}")
         return value

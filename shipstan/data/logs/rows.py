@@ -44,6 +44,9 @@ class Rows:
     #: Which records and which units the ``select`` option keeps.
     kept: Mask
     kept_units: Mask
+    overhaul: Mask
+    #: Which jobs their status shows to be unfinished.
+    still_open: Mask
     #: Whether the day or the month comes first, once the dates have settled it.
     date_order: str | None = None
     #: The table before any record was left out.

@@ -94,6 +94,15 @@ def _read(
     kind = keywords.read_kinds(
         table, columns, options, severities=severities, wanted=selection.rows, may_be_blank=no_event
     )
+    overhaul = kind == kinds.OVERHAUL
+    if columns.event:
+        own, (codes, words) = (
+            kinds.own_words(options.labels),
+            pd.factorize(table.text(columns.event)),
+        )
+        overhaul |= np.array([kinds.is_overhaul(word, own) for word in words])[codes]
+    if severities:
+        kind[kind == kinds.OVERHAUL] = "maintenance"
     component = np.full(len(table), "", object)
     if columns.component:
         sound = table.text(columns.component)
@@ -114,8 +123,11 @@ def _read(
         count,
         selection.rows,
         kept_units,
+        overhaul,
+        undone.open_repairs(table, columns, options),
     )
-    if columns.component and (unnamed := records.events() & (component == "")).any():
+    unnamed = records.events() & (component == "") & ~overhaul
+    if columns.component and unnamed.any():
         component[unnamed] = "unspecified"
         rows = list_rows(table.rows[unnamed])
         records.assume(f"Events that name no component are under 'unspecified': {rows}.")

@@ -26,13 +26,45 @@ def find_undone(
     if columns.event and kinds.UNDONE in own.values():
         undone = kinds.usual_kinds(table.text(columns.event), own) == kinds.UNDONE
     if columns.status:
-        undone |= _by_status(table, columns, own, selection, marks)
+        counted = marks | open_repairs(table, columns, options)
+        undone |= _by_status(table, columns, own, selection, counted)
     if options.status_column is None or columns.status:
         undone |= _cancelled_elsewhere(table, columns, own, marks | undone)
-    undone |= _by_missing_date(table, columns, marks | undone)
+    undone |= _by_missing_date(table, columns, marks | undone | _have_failed(table, columns, own))
     if undone.any():
         table.reading.facts["Jobs not done"] = f"{undone.sum():,}, left out"
     return undone
+
+
+def open_repairs(table: Table, columns: Columns, options: LogOptions) -> Mask:
+    """Return the failures whose status says that their repair is not finished. They happened."""
+    if not columns.status:
+        return np.zeros(len(table), bool)
+    own, (codes, words) = kinds.own_words(options.labels), pd.factorize(table.text(columns.status))
+    is_open = [
+        statuses.meaning(word, {}) == kinds.UNDONE
+        and not statuses.is_cancelled(word)
+        and own.get(kinds.key(word)) != kinds.UNDONE
+        for word in words
+    ]
+    return np.array(is_open)[codes] & _have_failed(table, columns, own)
+
+
+def _have_failed(table: Table, columns: Columns, own: dict[str, str]) -> Mask:
+    """Return the jobs that are known to be failures, and that can be placed in time."""
+    failed = np.full(len(table), date_role(columns.time) == "happened")
+    if columns.event:
+        codes, words = pd.factorize(table.text(columns.event))
+        failed = np.array([kinds.is_failure(word, own) for word in words])[codes]
+    if columns.breakdown:
+        failed = _breakdowns(table, columns, own) | (failed & bool(columns.event))
+    timed = [columns.time, *(_reported_dates(table) if date_role(columns.time) == "done" else ())]
+    return failed & ~np.all([_blank(table, name) for name in timed], axis=0)
+
+
+def _reported_dates(table: Table) -> list[str]:
+    named = (name for name in table.columns if date_role(name) in ("happened", "reported"))
+    return [name for name in named if sort_of(table, name) == "date"]
 
 
 def _by_status(
@@ -157,7 +189,7 @@ def _by_missing_date(table: Table, columns: Columns, settled: Mask) -> Mask:
 
 def with_dates_of_done_jobs(table: Table, columns: Columns, jobs: Mask) -> Table:
     """Give a job that was done, but has no date of completion, the date it was reported."""
-    if not columns.status or date_role(columns.time) != "done":
+    if date_role(columns.time) != "done":
         return table
     for column in table.columns:
         if date_role(column) in ("happened", "reported") and sort_of(table, column) == "date":

@@ -22,7 +22,7 @@ Sort = Literal["empty", "date", "number", "text"]
 #: The uses that have an option, such as ``time_column``.
 _OPTIONAL = (
     *("time", "start", "unit", "event", "component", "count", "commissioned"),
-    *("status", "breakdown", "job", "title", "interval", "copies"),
+    *("status", "breakdown", "job", "title", "interval", "copies", "downtime"),
 )
 _SAMPLE = 200
 
@@ -61,6 +61,7 @@ class Columns:
     interval: str | None = None
     #: How many identical units a row stands for.
     copies: str | None = None
+    downtime: str | None = None
 
     def used(self) -> list[str]:
         return list(filter(None, vars(self).values()))

@@ -8,7 +8,7 @@ import pandas as pd
 from shipstan.data.cells import headers
 from shipstan.data.files.bounds import list_some
 from shipstan.data.logs import kinds, statuses
-from shipstan.data.logs.columns.finder import Columns, Finder, flag, sample, says
+from shipstan.data.logs.columns.finder import Columns, Finder, first_cell, flag, sample, says
 
 _NUMBER = r" ?(no|nr|num|number|id|ref|code|#)$"
 _JOB = (
@@ -27,6 +27,11 @@ _BREAKDOWN = (
 )
 #: A flag that is set on the jobs that are not breakdowns.
 PLANNED = r"^(is )?(planned|scheduled|preventive|routine)( job| work)?( y n)?$"
+_DOWNTIME = (
+    r"down ?time|duration|\bttr\b|time to (repair|restore)|(hours|days|minutes|time) (down|out)\b"
+    r"|(repair|outage|stoppage|off ?hire) (time|hours|hrs|days|minutes)"
+)
+_NO_DOWNTIME = r"cost|plan|estim|sched|mean|cum|start|\bend\b|voyage|code|reason"
 _INTERVAL = r"^int$|interval|frequency|^freq\b|periodicity"
 
 
@@ -134,6 +139,9 @@ def choose_details(finder: Finder, columns: Columns) -> None:
         and _repeats(sample(finder.table, name))
     ]
     columns.interval = finder.settle("interval", intervals)
+    lasting = [name for name in finder.free("text", "number") if says(name, _DOWNTIME)]
+    lasting = [name for name in lasting if re.match(r"\d", first_cell(finder.table, name))]
+    columns.downtime = finder.settle("downtime", [n for n in lasting if not says(n, _NO_DOWNTIME)])
 
 
 def _repeats(cells: list[str]) -> bool:
