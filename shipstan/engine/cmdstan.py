@@ -2,22 +2,22 @@
 
 import contextlib
 import hashlib
-import logging
 import os
 import platform
 import shutil
 import tempfile
+from collections.abc import Callable, Mapping
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 from filelock import FileLock, Timeout
 from platformdirs import user_cache_path
 
 from shipstan.engine import progress
-from shipstan.engine.interface import SAMPLER_STATS, RawDraws
+from shipstan.engine.interface import SAMPLER_STATS, Job, RawDraws
 from shipstan.engine.programs import Program
-from shipstan.engine.settings import Job
 from shipstan.errors import EngineError
 
 _HOW_TO_INSTALL = (
@@ -38,8 +38,8 @@ class CmdStanEngine:
     def versions(self) -> dict[str, str]:
         return {"cmdstan": _release(_home()), "cmdstanpy": version("cmdstanpy")}
 
-    def sample(self, program: Program, job: Job) -> RawDraws:
-        return run_executable(compiled(program), job)
+    def load(self, program: Program, data: Mapping[str, Any]) -> Callable[[Job], RawDraws]:
+        return partial(_sample, compiled(program), program, data)
 
 
 def cache_folder() -> Path:
@@ -71,40 +71,50 @@ def compiled(program: Program) -> Path:
     return executable
 
 
-def run_executable(executable: Path, job: Job) -> RawDraws:
-    """Sample with a compiled CmdStan program."""
+def _sample(executable: Path, program: Program, data: Mapping[str, Any], job: Job) -> RawDraws:
     import cmdstanpy
 
-    _quiet()
     sampler, tuning = job.sampler, job.tuning
-    with tempfile.TemporaryDirectory(prefix="shipstan-") as scratch:
+    # Every fit gets shipstan's own checks, and failures arrive as exceptions.
+    with tempfile.TemporaryDirectory(prefix="shipstan-") as scratch, cmdstanpy.disable_logging():
         try:
             fit = cmdstanpy.CmdStanModel(exe_file=executable).sample(
-                data=job.data,
+                data=data,
                 chains=sampler.chains,
                 parallel_chains=job.parallel_chains,
                 force_one_process_per_chain=True,  # Even in a CmdStan built with threads.
                 seed=sampler.seed,
                 iter_warmup=tuning.warmup,
                 iter_sampling=sampler.draws,
-                adapt_delta=tuning.adapt_delta,
+                adapt_engaged=tuning.warmup > 0,
+                adapt_delta=tuning.adapt_delta if tuning.warmup else None,
                 max_treedepth=sampler.max_depth,
                 metric=tuning.metric,
+                inv_metric=job.inv_metric,
+                step_size=job.step_size,
                 inits=tuning.init_radius if job.inits is None else list(job.inits),
                 output_dir=scratch,
                 sig_figs=17,
                 show_progress=progress.as_bars(),
             )
         except (OSError, RuntimeError, ValueError) as error:
-            raise EngineError(f"Stan could not sample {executable.stem}: {error}") from error
-        size = (sampler.chains, sampler.draws)
+            raise EngineError(f"Stan could not sample {program.name}: {error}") from error
         variables = {
-            name: np.reshape(values, size + values.shape[1:])
+            name: values.reshape(sampler.chains, sampler.draws, *values.shape[1:])
             for name, values in fit.stan_variables().items()
             if values.size
         }
         stats = fit.method_variables()
-        return RawDraws(variables, {name: stats[name].T for name in SAMPLER_STATS})
+        return RawDraws(
+            {name: values.copy() for name, values in variables.items() if job.keeps(name)},
+            {name: stats[name].T.copy() for name in SAMPLER_STATS},
+            {
+                name: variables[name][:, -1].copy()
+                for name in program.parameters
+                if name in variables
+            },
+            fit.inv_metric if tuning.warmup else None,
+        )
 
 
 def _turn_to_compile() -> contextlib.AbstractContextManager[object]:
@@ -120,9 +130,8 @@ def _turn_to_compile() -> contextlib.AbstractContextManager[object]:
 def _compile(program: Program, executable: Path) -> None:
     import cmdstanpy
 
-    _quiet()
     # Built aside and then renamed, so that an interrupted build leaves no executable behind.
-    with tempfile.TemporaryDirectory(dir=executable.parent) as scratch:
+    with tempfile.TemporaryDirectory(dir=executable.parent) as scratch, cmdstanpy.disable_logging():
         source = Path(scratch) / f"{program.name}.stan"
         source.write_text(program.code, encoding="utf-8")
         progress.say(
@@ -130,13 +139,6 @@ def _compile(program: Program, executable: Path) -> None:
             "once. `--engine embedded` needs no compiling."
         )
         Path(cmdstanpy.CmdStanModel(stan_file=source).exe_file).replace(executable)
-
-
-def _quiet() -> None:
-    # Every fit gets shipstan's own checks, and failures arrive as exceptions.
-    from cmdstanpy.utils import get_logger
-
-    get_logger().setLevel(logging.ERROR)
 
 
 def _home() -> Path:
@@ -156,7 +158,6 @@ def _make(driver: int) -> str:
     """Return the ``make`` that this major version of cmdstanpy will run."""
     from cmdstanpy.utils import cmdstan as tools
 
-    _quiet()
     if driver > 1:
         return tools.make_command()  # On Windows it puts cmdstanpy's own RTools on the PATH.
     if platform.system() != "Windows":

@@ -1,15 +1,19 @@
 """Convergence checks, with advice. The thresholds follow Vehtari et al. (2021)."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
 from shipstan.engine.mixing import mixing as mixing
+from shipstan.engine.mixing import worst_mixing
 from shipstan.engine.posterior import Posterior
 
 R_HAT_LIMIT = 1.01
 ESS_FLOOR = 400
 E_BFMI_FLOOR = 0.3
+_R_HAT_HOPELESS = 1.2
 
 
 @dataclass(frozen=True)
@@ -34,17 +38,17 @@ class Diagnostics:
 
 def diagnose(posterior: Posterior) -> Diagnostics:
     """Check every variable of a posterior, and the sampler's own statistics."""
-    measured = {name: mixing(values) for name, values in posterior.draws.items()}
+    measured = {name: worst_mixing(values) for name, values in posterior.draws.items()}
     r_hat, r_hat_at = _worst(posterior, {n: m.r_hat for n, m in measured.items()}, largest=True)
     bulk, bulk_at = _worst(posterior, {n: m.ess_bulk for n, m in measured.items()}, largest=False)
     tail, tail_at = _worst(posterior, {n: m.ess_tail for n, m in measured.items()}, largest=False)
-    stats, run = posterior.stats, posterior.run
-    chains, draws = posterior.size
-    divergences = int(stats["diverging"].sum())
-    depth_hits = int((stats["tree_depth"] >= run.max_depth).sum())
-    e_bfmi = float(np.min(_e_bfmi(stats["energy"])))
+    run, (chains, draws) = posterior.run, posterior.size
+    transitions, divergences, depth_hits, e_bfmi = astuple(posterior.transitions)
 
-    longer = f"Run longer chains, for example with --draws {4 * draws}."
+    # Stating --draws turns lengthening off, so the advice must exceed the length reached.
+    fits = np.atleast_3d(posterior.stats["lp"]).shape[2]
+    length = max(4 * draws, int(round(2 * transitions / (chains * fits), -3)))
+    longer = f"Run longer chains, for example with --draws {length}."
     problems = [
         f"Some draws of {name} are not numbers. Check the data and the prior for extreme values."
         for name, values in posterior.draws.items()
@@ -65,7 +69,7 @@ def diagnose(posterior: Posterior) -> Diagnostics:
         )
     if divergences:
         problems.append(
-            f"{divergences} of {stats['diverging'].size} transitions diverged, so part of the "
+            f"{divergences} of {transitions} transitions diverged, so part of the "
             f"posterior may be missed. Try --adapt-delta {1 - (1 - run.adapt_delta) / 5:.4g}, "
             "or a more informative prior."
         )
@@ -85,19 +89,17 @@ def diagnose(posterior: Posterior) -> Diagnostics:
     )
 
 
-def is_short(posterior: Posterior) -> bool:
-    """Whether chains that roughly agree are only too short. Long arrays are sampled for speed."""
-    flat = [values.reshape(*posterior.size, -1) for values in posterior.draws.values()]
-    found = mixing(np.concatenate([v[..., :: 1 + v.shape[2] // 12] for v in flat], axis=2))
-    # A margin, since what is reported is worked out from these draws and may mix a little worse.
-    few = np.nanmin([found.ess_bulk, found.ess_tail]) < 1.15 * ESS_FLOOR
-    r_hat = np.nanmax(found.r_hat)
-    return bool(r_hat < 1.1 and (few or r_hat > R_HAT_LIMIT - 0.001))
+def shortfall(draws: Mapping[str, np.ndarray]) -> float:
+    """Return how many times as long the chains must be to pass the checks of R-hat and ESS.
 
-
-def _e_bfmi(energy: np.ndarray) -> np.ndarray:
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.mean(np.diff(energy, axis=1) ** 2, axis=1) / np.var(energy, axis=1)
+    It is infinite for chains that disagree so much that running on is unlikely to settle them.
+    """
+    measured = [worst_mixing(values) for values in draws.values()]
+    r_hat = max((np.nanmax(m.r_hat, initial=1) for m in measured), default=1)
+    ess = min((np.nanmin([m.ess_bulk, m.ess_tail], initial=np.inf) for m in measured), default=1e9)
+    # With margins, since what is reported is worked out from these draws and may mix a bit worse.
+    needed = max(1.15 * ESS_FLOOR / ess, 1.1 * (r_hat - 1) / (R_HAT_LIMIT - 1))
+    return float(needed) if r_hat < _R_HAT_HOPELESS else math.inf
 
 
 def _worst(

@@ -5,17 +5,16 @@ import io
 import re
 import sys
 import threading
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, partial
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
 from shipstan.engine import progress
-from shipstan.engine.interface import SAMPLER_STATS, RawDraws
+from shipstan.engine.interface import SAMPLER_STATS, Job, RawDraws
 from shipstan.engine.programs import Program
-from shipstan.engine.settings import Job
 from shipstan.errors import EngineError
 
 _ITERATION = re.compile(r"Chain \[(\d+)\] Iteration:\s*(\d+)")
@@ -37,16 +36,9 @@ class EmbeddedEngine:
     def versions(self) -> dict[str, str]:
         return {"stanli": version("stanli")}
 
-    def sample(self, program: Program, job: Job) -> RawDraws:
-        try:
-            fit = _run(build(program, job.data), program.name, job)
-        except (RuntimeError, ValueError) as error:
-            raise EngineError(f"Stan could not sample {program.name}: {error}") from error
-        size = (job.sampler.chains, job.sampler.draws)
-        return RawDraws(
-            {name: fit[name].reshape(*size, *shape) for name, shape in fit.variables.items()},
-            {name: fit[name].reshape(size) for name in SAMPLER_STATS},
-        )
+    def load(self, program: Program, data: Mapping[str, Any]) -> Callable[[Job], RawDraws]:
+        with _as_engine_error(program):
+            return partial(_sample, build(program, data), program)
 
 
 def build(program: Program, data: Mapping[str, Any]) -> Any:
@@ -63,6 +55,25 @@ def _compiled(program: Program) -> str:
     return stanli.stan_to_mir(program.code)
 
 
+@contextlib.contextmanager
+def _as_engine_error(program: Program) -> Iterator[None]:
+    try:
+        yield
+    except (RuntimeError, ValueError) as error:
+        raise EngineError(f"Stan could not sample {program.name}: {error}") from error
+
+
+def _sample(model: Any, program: Program, job: Job) -> RawDraws:
+    with _as_engine_error(program):
+        fit = _run(model, program.name, job)
+    return RawDraws(
+        {name: fit.draws(name) for name in fit.variables if job.keeps(name)},
+        {name: fit[name].reshape(job.sampler.chains, -1) for name in SAMPLER_STATS},
+        {name: fit.draws(name)[:, -1].copy() for name in program.parameters if name in fit},
+        np.array(fit.inv_metric) if job.tuning.warmup else None,
+    )
+
+
 def _run(model: Any, label: str, job: Job) -> Any:
     sampler, tuning = job.sampler, job.tuning
     inits = None if job.inits is None else np.array([model.unconstrain(dict(i)) for i in job.inits])
@@ -75,6 +86,9 @@ def _run(model: Any, label: str, job: Job) -> Any:
         "delta": tuning.adapt_delta,
         "max_depth": sampler.max_depth,
         "metric": tuning.metric,
+        "inv_metric": job.inv_metric,
+        "step_size": job.step_size,
+        "adapt_engaged": tuning.warmup > 0,
         "inits": inits,
         "init_radius": tuning.init_radius,
     }

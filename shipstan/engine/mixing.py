@@ -4,15 +4,22 @@ They are Stan's and ArviZ's estimators. Those take a column at a time, which for
 costs more than the sampling.
 """
 
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import astuple, dataclass
 from functools import cache
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
+
+from shipstan.engine.settings import available_cores
 
 #: The draws of all the columns that are measured together, few enough to stay in the cache.
-_BATCH = 100_000
+_BATCH = 64_000
 _FEWEST_DRAWS = 4
+#: Most autocorrelations have died out by this lag. The other columns need a Fourier transform.
+_FIRST_LAGS = 16
+#: ``worst_mixing`` measures this many columns of a long array for each of its two rough signs.
+_SUSPECTS = 400
 
 
 @dataclass(frozen=True)
@@ -30,75 +37,129 @@ def mixing(values: np.ndarray) -> Mixing:
     columns = values.reshape(chains, draws, -1)
     found = np.full((3, columns.shape[2]), np.nan)
     step = max(1, _BATCH // (chains * draws))
-    for start in range(0, columns.shape[2] if draws >= _FEWEST_DRAWS else 0, step):
-        batch = np.moveaxis(columns[..., start : start + step], 2, 0)
-        # The estimators use ranks, so a draw that overflowed needs only to keep its place.
-        batch = np.ascontiguousarray(batch, dtype=float).clip(-1e150, 1e150)
-        varied = np.flatnonzero(np.ptp(batch, axis=(1, 2)) > 0)
+
+    def fill(start: int) -> None:
+        batch = np.ascontiguousarray(np.moveaxis(columns[..., start : start + step], 2, 0), float)
+        varied = np.flatnonzero(batch.max(axis=(1, 2)) > batch.min(axis=(1, 2)))
         if len(varied):
-            found[:, start + varied] = _measure(batch[varied])
+            # The estimators use ranks, so a draw that overflowed needs only to keep its place.
+            found[:, start + varied] = _measure(batch[varied].clip(-1e150, 1e150))
+
+    with ThreadPoolExecutor(available_cores()) as pool:
+        list(pool.map(fill, range(0, columns.shape[2] if draws >= _FEWEST_DRAWS else 0, step)))
+    return Mixing(*(measure.reshape(shape) for measure in found))
+
+
+def worst_mixing(values: np.ndarray) -> Mixing:
+    """Measure the columns that a quick screen finds worst. The others are left as NaN.
+
+    The screen counts the draws below five quantiles in each stretch of each chain. Counts that vary
+    between half chains foretell a high R-hat, and between shorter stretches a low ESS.
+    """
+    chains, draws, *shape = values.shape
+    columns, length = values.reshape(chains, draws, -1), draws // 20
+    if columns.shape[2] <= 2 * _SUSPECTS or not length:
+        return mixing(values)
+    sample = np.sort(columns[:, :: 1 + draws // 100].reshape(-1, columns.shape[2]).T)
+    between_halves, between_stretches = [], []
+    for level in (0.05, 0.25, 0.5, 0.75, 0.95):
+        limit = sample[:, int(level * sample.shape[1])].copy()
+        below = columns < limit if level > 0.5 else columns <= limit
+        shares = below[:, : 20 * length].reshape(2 * chains, 10, length, -1).mean(2, np.float32)
+        if_independent = shares.mean(axis=(0, 1)) * (1 - shares.mean(axis=(0, 1))) + 1e-9
+        between_halves.append(shares.mean(axis=1).var(axis=0) / if_independent)
+        between_stretches.append(shares.var(axis=(0, 1)) / if_independent)
+    signs = [np.sum(between_halves, axis=0), np.max(between_stretches, axis=0)]
+    suspects = np.unique(np.argsort(signs, kind="stable")[:, -_SUSPECTS:])
+    found = np.full((3, columns.shape[2]), np.nan)
+    found[:, suspects] = astuple(mixing(columns[..., suspects]))
     return Mixing(*(measure.reshape(shape) for measure in found))
 
 
 @np.errstate(invalid="ignore", divide="ignore")
 def _measure(batch: np.ndarray) -> list[np.ndarray]:
     """Measure draws shaped (column, chain, draw)."""
-    half = batch.shape[2] // 2
-    halves = np.concatenate([batch[..., :half], batch[..., -half:]], axis=1)
-    ordered = np.sort(batch.reshape(len(batch), -1))
+    count, chains, half = *batch.shape[:2], batch.shape[2] // 2
+    halves = np.stack([batch[..., :half], batch[..., -half:]], axis=2).reshape(count, -1, half)
+    starts = 2 * chains * half * np.arange(count)[:, None]
+    order = np.argsort(halves.reshape(count, -1)) + starts
+    ordered = halves.take(order)
     places = np.array([0.05, 0.5, 0.95]) * (ordered.shape[1] - 1)
     below, above = (ordered[:, end(places).astype(int)] for end in (np.floor, np.ceil))
-    low, median, high = (below + (above - below) * (places % 1)).T[..., None, None]
-    scores = _normal_scores(halves)
+    low, median, high = (below + (above - below) * (places % 1)).T[..., None]
+    # The distances fall and then rise, so a stable sort has only two runs to merge.
+    distance = abs(ordered - median)
+    by_distance = np.argsort(distance, kind="stable") + starts
+    scores = _normal_scores(ordered, order).reshape(halves.shape)
+    folded = _normal_scores(distance.take(by_distance), order.take(by_distance))
+    tails = np.concatenate([halves <= low[..., None], halves >= high[..., None]])
+    ess = _ess(np.concatenate([scores, tails])).reshape(3, count)
     return [
-        np.fmax(_r_hat(scores), _r_hat(_normal_scores(abs(halves - median)))),
-        _ess(scores),
-        np.fmin(_ess(halves <= low), _ess(halves >= high)),
+        np.fmax(_r_hat(scores), _r_hat(folded.reshape(halves.shape))),
+        ess[0],
+        np.fmin(*ess[1:]),
     ]
 
 
-def _normal_scores(halves: np.ndarray) -> np.ndarray:
-    """Replace each draw by the normal quantile of its rank. Ties share their mean rank."""
-    flat = halves.reshape(len(halves), -1)
-    size = flat.shape[1]
-    order = (np.argsort(flat) + size * np.arange(len(flat))[:, None]).ravel()
-    ordered = flat.ravel()[order]
-    fresh = np.r_[True, ordered[1:] != ordered[:-1]]
-    fresh[::size] = True
-    starts = np.flatnonzero(fresh)
-    lengths = np.diff(starts, append=len(order))
-    scores = np.empty(len(order))
-    scores[order] = np.repeat(_quantiles(size)[2 * (starts % size) + lengths - 1], lengths)
-    return scores.reshape(halves.shape)
+def _normal_scores(ordered: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Put the normal quantile of each sorted draw's rank in its place. Ties share a mean rank."""
+    size = ordered.shape[1]
+    fresh = np.ones(ordered.shape, bool)
+    np.not_equal(ordered[:, 1:], ordered[:, :-1], out=fresh[:, 1:])
+    scores = np.empty(ordered.size, np.float32)
+    scores[places] = _quantiles(size)[::2]
+    tied = np.flatnonzero(~fresh | ~np.roll(fresh, -1))
+    first = np.flatnonzero(fresh.take(tied))
+    lengths = np.diff(first, append=len(tied))
+    shared = _quantiles(size)[2 * (tied[first] % size) + lengths - 1]
+    scores[places.take(tied)] = np.repeat(shared, lengths)
+    return scores
 
 
 @cache
 def _quantiles(size: int) -> np.ndarray:
     """Return Blom's normal scores for the ranks 1, 1.5, 2 and so on."""
-    return special.ndtri((np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))
+    ranks = np.arange(2, 2 * size + 1) / 2
+    return special.ndtri((ranks - 3 / 8) / (size + 1 / 4)).astype(np.float32)
 
 
 def _r_hat(halves: np.ndarray) -> np.ndarray:
-    between, within = halves.mean(axis=2).var(axis=1, ddof=1), halves.var(axis=2, ddof=1).mean(1)
-    return np.sqrt(between / within + 1 - 1 / halves.shape[2])
+    draws, means = halves.shape[2], halves.mean(axis=2, keepdims=True)
+    centred = halves - means
+    within = np.vecdot(centred, centred).mean(axis=1, dtype=float) / (draws - 1)
+    return np.sqrt(means[..., 0].var(axis=1, ddof=1) / within + 1 - 1 / draws)
 
 
 def _ess(halves: np.ndarray) -> np.ndarray:
-    """Return each column's ESS by Geyer's initial monotone sequence."""
-    count, chains, draws = halves.shape
+    """Return the ESS of each column of draws shaped (column, half chain, draw)."""
+    _, chains, draws = halves.shape
     means = halves.mean(axis=2, keepdims=True)
-    length = fft.next_fast_len(2 * draws, real=True)
-    waves = fft.rfft(halves - means, length)
-    power = (waves.real**2 + waves.imag**2).mean(axis=1)
-    covariance = fft.irfft(power, length)[:, :draws] / draws
-    within = covariance[:, :1] * draws / (draws - 1)
-    correlation = 1 - (within - covariance) / (covariance[:, :1] + means.var(axis=1, ddof=1))
-    correlation[:, 0] = 1
+    centred, between = halves - means, means.var(axis=1, ddof=1)
     lags = 2 * max((draws - 3) // 2, 1)
-    pairs = correlation[:, 0:lags:2] + correlation[:, 1:lags:2]
+    products = [
+        np.vecdot(centred[..., lag:], centred[..., : draws - lag])
+        for lag in range(min(lags, _FIRST_LAGS))
+    ]
+    time, cut_short = _autocorrelation_time(np.mean(products, axis=2).T / draws, between, draws)
+    if cut_short.any():
+        power = abs(np.fft.rfft(centred[cut_short], 2 * draws)) ** 2
+        covariance = np.fft.irfft(power.mean(axis=1))[:, :lags] / draws
+        time[cut_short], _ = _autocorrelation_time(covariance, between[cut_short], draws)
+    return chains * draws / np.maximum(time, 1 / np.log10(chains * draws))
+
+
+def _autocorrelation_time(
+    covariance: np.ndarray, between: np.ndarray, draws: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Sum Geyer's initial monotone sequence, and say for which columns the lags ran out first."""
+    covariance = covariance.astype(float)
+    within = covariance[:, :1] * draws / (draws - 1)
+    correlation = 1 - (within - covariance) / (covariance[:, :1] + between)
+    correlation[:, 0] = 1
+    pairs = correlation[:, 0::2] + correlation[:, 1::2]
     kept = np.logical_and.accumulate(pairs > 0, axis=1)
+    cut_short = kept[:, -1].copy()
     kept[:, -1] = False
     # Half of the first pair that is left out helps with chains that alternate.
-    last = correlation[np.arange(count), 2 * kept.sum(axis=1)].clip(min=0)
-    time = 2 * (np.minimum.accumulate(pairs, axis=1) * kept).sum(axis=1) - 1 + last
-    return chains * draws / np.maximum(time, 1 / np.log10(chains * draws))
+    last = correlation[np.arange(len(kept)), 2 * kept.sum(axis=1)].clip(min=0)
+    return 2 * (np.minimum.accumulate(pairs, axis=1) * kept).sum(axis=1) - 1 + last, cut_short

@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, astuple, dataclass, field, replace
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,29 @@ _BY_FIT = "_by_fit"
 
 
 @dataclass(frozen=True)
+class Transitions:
+    """The sampler's own checks over all transitions after warm-up, whether kept or thinned away."""
+
+    count: int
+    divergences: int
+    max_depth_hits: int
+    #: The lowest of any chain.
+    e_bfmi: float
+
+    @staticmethod
+    @np.errstate(invalid="ignore", divide="ignore")
+    def of(stats: Mapping[str, np.ndarray], max_depth: int) -> "Transitions":
+        energy, hits = stats["energy"], stats["tree_depth"] >= max_depth
+        e_bfmi = np.min(np.mean(np.diff(energy, axis=1) ** 2, axis=1) / np.var(energy, axis=1))
+        return Transitions(hits.size, int(stats["diverging"].sum()), int(hits.sum()), float(e_bfmi))
+
+    @staticmethod
+    def total(parts: Sequence["Transitions"]) -> "Transitions":
+        count, divergences, hits, e_bfmi = zip(*map(astuple, parts), strict=True)
+        return Transitions(sum(count), sum(divergences), sum(hits), float(np.min(e_bfmi)))
+
+
+@dataclass(frozen=True)
 class Run:
     """What produced a set of draws."""
 
@@ -33,6 +56,8 @@ class Run:
     warmup: int
     adapt_delta: float
     max_depth: int
+    #: None in results of formats 1 and 2, which have only the statistics of their kept draws.
+    transitions: Transitions | None = None
 
 
 @dataclass(frozen=True)
@@ -63,6 +88,10 @@ class Posterior:
         """The number of chains, and of draws in each."""
         chains, draws = self.stats["lp"].shape[:2]
         return chains, draws
+
+    @property
+    def transitions(self) -> Transitions:
+        return self.run.transitions or Transitions.of(self.stats, self.run.max_depth)
 
     def __getitem__(self, name: str) -> np.ndarray:
         """Return a variable with its chains joined, shaped (sample, ...)."""
@@ -117,9 +146,12 @@ class Posterior:
                 name: np.concatenate([np.atleast_3d(p.stats[name]) for p in parts], axis=2)
                 for name in parts[0].stats
             },
-            # The strictest setting, so that advice to raise it holds for every fit.
             run=replace(
-                parts[0].run, programs=programs, adapt_delta=max(p.run.adapt_delta for p in parts)
+                parts[0].run,
+                programs=programs,
+                # The strictest setting, so that advice to raise it holds for every fit.
+                adapt_delta=max(part.run.adapt_delta for part in parts),
+                transitions=Transitions.total([part.transitions for part in parts]),
             ),
             dims={name: axes for part in parts for name, axes in part.dims.items()},
             coords={axis: labels for part in parts for axis, labels in part.coords.items()},
@@ -167,11 +199,13 @@ class Posterior:
             for group, dataset in groups.items()
         }
         labelled = [groups[name] for name in ("posterior", "log_likelihood") if name in groups]
-        stats = arrays["sample_stats"]
+        stats, run = arrays["sample_stats"], json.loads(groups["posterior"].attrs["shipstan_run"])
+        if run.get("transitions"):
+            run["transitions"] = Transitions(**run["transitions"])
         return Posterior(
             draws=arrays["posterior"],
             stats={n: stats.get(n + _BY_FIT, v) for n, v in stats.items() if _BY_FIT not in n},
-            run=Run(**json.loads(groups["posterior"].attrs["shipstan_run"])),
+            run=Run(**run),
             dims={
                 str(name): [str(axis) for axis in variable.dims[2:]]
                 for dataset in labelled

@@ -8,6 +8,9 @@ from functools import cache
 from shipstan import shipped
 
 _INCLUDE = re.compile(r"^[ \t]*#include[ \t]+(\S+)[ \t]*$", re.MULTILINE)
+_COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
+_PARAMETERS = re.compile(r"(?:\A|\})\s*parameters\s*\{(.*?)\}", re.DOTALL)
+_DECLARED = re.compile(r"(\w+)\s*(?=(?:,\s*\w+\s*)*;)")
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,12 @@ class Program:
     @property
     def sha256(self) -> str:
         return hashlib.sha256(self.code.encode()).hexdigest()
+
+    @property
+    def parameters(self) -> list[str]:
+        """The names that the ``parameters`` block declares."""
+        block = _PARAMETERS.search(_COMMENT.sub("", self.code))
+        return _DECLARED.findall(block[1]) if block else []
 
     @staticmethod
     @cache

@@ -1,8 +1,8 @@
-"""Sampler settings: the user's, a model's own defaults, and the job that they make together."""
+"""Sampler settings: the user's, and a model's own defaults."""
 
 import hashlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, Self, TypeVar
 
@@ -50,21 +50,6 @@ class Tuning:
     metric: Literal["diag_e", "dense_e"] = "diag_e"
     #: Chains start uniformly within this distance of zero, on the unconstrained scale.
     init_radius: float = 2.0
-
-
-@dataclass(frozen=True)
-class Job:
-    """All that an engine needs for one run of a program."""
-
-    data: Mapping[str, Any]
-    sampler: Sampler
-    tuning: Tuning
-    #: One full set of constrained parameter values for each chain, or None for random starts.
-    inits: Sequence[Mapping[str, Any]] | None
-
-    @property
-    def parallel_chains(self) -> int:
-        return min(self.sampler.chains, available_cores())
 
 
 def available_cores() -> int:

@@ -14,8 +14,7 @@ from shipstan import EngineError, InputError
 from shipstan.engine import Program, Sampler, Tuning, choose_engine, cmdstan, progress, sample
 from shipstan.engine.diagnostics import mixing
 from shipstan.engine.embedded import EmbeddedEngine
-from shipstan.engine.interface import SAMPLER_STATS
-from shipstan.engine.settings import Job
+from shipstan.engine.interface import SAMPLER_STATS, Job
 
 TIMES = np.linspace(0, 1, 20)
 WAVES = np.column_stack([np.sin(20 * TIMES), np.cos(20 * TIMES)])
@@ -34,9 +33,13 @@ DATA = {
     "s_a": [1.0, 1.0],
     "s_m": [0.0, 0.0],
 }
-JOB = Job(DATA, Sampler(chains=3, draws=300, seed=5), Tuning(warmup=200), None)
-SHORT = Job(DATA, Sampler(chains=2, draws=10), Tuning(warmup=20), None)
+JOB = Job(Sampler(chains=3, draws=300, seed=5), Tuning(warmup=200), None)
+SHORT = Job(Sampler(chains=2, draws=10), Tuning(warmup=20), None)
 TRIVIAL = Program("trivial", "parameters { real value; } model { value ~ std_normal(); }")
+
+
+def run(executable, job, data=DATA):
+    return cmdstan._sample(executable, TRIVIAL, data, job)
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +49,7 @@ def executable(prophet_files):
 
 @pytest.fixture(scope="module")
 def draws(executable):
-    return cmdstan.run_executable(executable, JOB)
+    return run(executable, JOB)
 
 
 def test_draws_are_shaped_chain_draw_variable(draws):
@@ -75,7 +78,7 @@ def test_statistics_line_up_with_their_draws_to_full_precision(draws):
 
 def test_both_engines_give_the_same_posterior(draws, prophet_files):
     program = Program("prophet", (prophet_files / "prophet.stan").read_text())
-    other = EmbeddedEngine().sample(program, JOB)
+    other = EmbeddedEngine().load(program, DATA)(JOB)
     assert other.variables.keys() == draws.variables.keys()
     for name, values in draws.variables.items():
         pair = values, other.variables[name]
@@ -87,7 +90,7 @@ def test_the_seed_alone_decides_the_draws(executable, monkeypatch):
     def slopes(cores, seed):
         monkeypatch.setenv("SHIPSTAN_CORES", cores)
         job = replace(SHORT, sampler=SHORT.sampler.model_copy(update={"seed": seed}))
-        return cmdstan.run_executable(executable, job).variables["k"]
+        return run(executable, job).variables["k"]
 
     assert np.array_equal(slopes("1", 7), slopes("2", 7))
     assert not np.array_equal(slopes("1", 7), slopes("1", 8))
@@ -96,19 +99,18 @@ def test_the_seed_alone_decides_the_draws(executable, monkeypatch):
 def test_starting_values_and_tuning_reach_the_sampler(executable):
     rest = {"m": 0.0, "delta": [0.0], "sigma_obs": 1e4, "beta": [0.0, 0.0]}
     job = Job(
-        DATA,
         Sampler(chains=2, draws=10, max_depth=1),
         Tuning(warmup=20, metric="dense_e"),
         [{"k": 1e4, **rest}, {"k": -1e4, **rest}],
     )
-    found = cmdstan.run_executable(executable, job)
+    found = run(executable, job)
     assert found.stats["treedepth__"].max() == 1
     assert found.variables["k"][0, 0] > 100 > -100 > found.variables["k"][1, 0]
 
 
 def test_a_failure_carries_stans_own_message(executable):
     with pytest.raises(EngineError, match="tau is -1"):
-        cmdstan.run_executable(executable, replace(SHORT, data=DATA | {"tau": -1}))
+        run(executable, SHORT, DATA | {"tau": -1})
 
 
 @pytest.fixture

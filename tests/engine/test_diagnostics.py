@@ -46,6 +46,11 @@ CASES = {
 }
 
 
+@pytest.fixture(scope="module")
+def crowd():
+    return chains(size=(4, 1000, 2000), seed=3)
+
+
 # Tail ESS is defined a little differently for tied draws and for chains of odd length.
 @pytest.mark.parametrize("case", CASES)
 def test_r_hat_and_ess_agree_with_arviz(case):
@@ -99,6 +104,17 @@ def test_the_worst_element_is_named_by_its_label():
     pair = posterior(np.stack([chains(), CASES["one chain apart"]], axis=2))
     labelled = replace(pair, dims={"value": ["ship"]}, coords={"ship": ["Ada", "Bea"]})
     assert "value[Bea]" in diagnose(labelled).problems[0]
+
+
+@pytest.mark.parametrize("case", ["uneven tail", "sticky", "one chain apart", "one chain wider"])
+def test_one_bad_column_is_found_among_thousands(case, crowd):
+    values = crowd.copy()
+    values[..., 1234] = np.exp(5 * CASES[case])
+    found, alone = diagnose(posterior(values)), mixing(values[..., 1234])
+    assert found.r_hat == pytest.approx(float(alone.r_hat))
+    assert min(found.ess_bulk, found.ess_tail) == pytest.approx(
+        float(min(alone.ess_bulk, alone.ess_tail))
+    )
 
 
 def test_a_real_funnel_is_caught():
