@@ -95,8 +95,9 @@ def shortfall(draws: Mapping[str, np.ndarray]) -> float:
     It is infinite for chains that disagree so much that running on is unlikely to settle them.
     """
     measured = [worst_mixing(values) for values in draws.values()]
-    r_hat = max((np.nanmax(m.r_hat, initial=1) for m in measured), default=1)
-    ess = min((np.nanmin([m.ess_bulk, m.ess_tail], initial=np.inf) for m in measured), default=1e9)
+    r_hat = np.nanmax([1, *(value for found in measured for value in found.r_hat.flat)])
+    sizes = [np.fmin(found.ess_bulk, found.ess_tail) for found in measured]
+    ess = np.nanmin([np.inf, *(value for size in sizes for value in np.ravel(size))])
     # With margins, since what is reported is worked out from these draws and may mix a bit worse.
     needed = max(1.15 * ESS_FLOOR / ess, 1.1 * (r_hat - 1) / (R_HAT_LIMIT - 1))
     return float(needed) if r_hat < _R_HAT_HOPELESS else math.inf
