@@ -26,7 +26,7 @@ Positive = Annotated[float, Field(gt=0)]
 class Options(BaseModel):
     """Frozen, strict options. A field's description is its help text."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     @classmethod
     def parse(cls, values: Mapping[str, Any]) -> Self:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from shipstan._version import __version__
 from shipstan.engine import available_cores, choose_engine
-from shipstan.engine.cmdstan import cache_folder, cached_programs
+from shipstan.engine.programs import cache_folder, cached_programs
 from shipstan.engine.sampling import ENGINES
 from shipstan.errors import EngineError, InputError
 from shipstan.study.analyses import analysis

@@ -1,7 +1,6 @@
 """The CmdStan engine: the user's own CmdStan, driven by cmdstanpy."""
 
 import contextlib
-import hashlib
 import os
 import platform
 import shutil
@@ -12,19 +11,15 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-from platformdirs import user_cache_path
-
 from shipstan.engine import progress
 from shipstan.engine.interface import SAMPLER_STATS, Job, RawDraws
-from shipstan.engine.programs import Program
+from shipstan.engine.programs import Program, cache_folder, cache_path
 from shipstan.errors import EngineError
 
 _HOW_TO_INSTALL = (
     "Install it with `python -m cmdstanpy.install_cmdstan`, or set CMDSTAN to its folder, "
     "or use `--engine embedded`, which needs no compiler."
 )
-_EXECUTABLE = ".exe" if os.name == "nt" else ""
 _OLDEST_FOR_CMDSTANPY = {1: (2, 35), 2: (2, 37)}
 
 
@@ -42,27 +37,16 @@ class CmdStanEngine:
         return partial(_sample, compiled(program), program, data)
 
 
-def cache_folder() -> Path:
-    """Return where compiled programs are kept: SHIPSTAN_CACHE, else the user's cache folder."""
-    return Path(os.environ.get("SHIPSTAN_CACHE") or user_cache_path("shipstan"))
-
-
-def cached_programs() -> list[Path]:
-    """Return the executables in the cache."""
-    return sorted(path for path in cache_folder().glob("*/*") if path.is_file())
-
-
 def compiled(program: Program) -> Path:
     """Return the program's executable, and compile it first if the cache lacks it."""
     home = _home()
     # An executable links to libraries inside its CmdStan, so the folder is part of the key.
-    identity = f"{program.sha256}:{_release(home)}:{home}:{platform.machine()}"
-    folder = cache_folder() / f"{program.name}-{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
-    executable = folder / f"{program.name}{_EXECUTABLE}"
+    compiler = f"{_release(home)}:{home}:{platform.machine()}"
+    executable = cache_path(program, compiler, ".exe" if os.name == "nt" else "")
     if executable.is_file():
         return executable
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        executable.parent.mkdir(parents=True, exist_ok=True)
         with _turn_to_compile():
             if not executable.is_file():
                 _compile(program, executable)
@@ -118,6 +102,8 @@ def _sample(executable: Path, program: Program, data: Mapping[str, Any], job: Jo
 
 
 def _turn_to_compile() -> contextlib.AbstractContextManager[object]:
+    from filelock import FileLock, Timeout
+
     # One lock for all programs: their builds share files in the CmdStan folder.
     lock = FileLock(cache_folder() / "compile.lock")
     try:

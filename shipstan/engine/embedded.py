@@ -1,10 +1,12 @@
 """The embedded engine: Stan's compiler, maths and sampler inside the stanli wheel."""
 
 import contextlib
+import gzip
 import io
 import re
 import sys
 import threading
+import zlib
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache, partial
 from importlib.metadata import version
@@ -14,7 +16,7 @@ import numpy as np
 
 from shipstan.engine import progress
 from shipstan.engine.interface import SAMPLER_STATS, Job, RawDraws
-from shipstan.engine.programs import Program
+from shipstan.engine.programs import Program, cache_path
 from shipstan.errors import EngineError
 
 _ITERATION = re.compile(r"Chain \[(\d+)\] Iteration:\s*(\d+)")
@@ -45,14 +47,24 @@ def build(program: Program, data: Mapping[str, Any]) -> Any:
     """Return a stanli model, which can also give the log density and its gradient."""
     import stanli
 
-    return stanli.Model(mir=_compiled(program), data=dict(data))
+    return stanli.Model(mir=_translated(program), data=dict(data))
 
 
 @cache
-def _compiled(program: Program) -> str:
+def _translated(program: Program) -> str:
+    """Return the program in stanli's intermediate form, from the cache folder if it is there."""
     import stanli
 
-    return stanli.stan_to_mir(program.code)
+    path = cache_path(program, stanli.build_id(), ".mir.gz")
+    # gzip's checksum shows up a file that is damaged, or that another process is still writing.
+    with contextlib.suppress(OSError, EOFError, zlib.error):
+        if text := gzip.decompress(path.read_bytes()).decode():
+            return text
+    text = stanli.stan_to_mir(program.code)
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(gzip.compress(text.encode(), compresslevel=1))
+    return text
 
 
 @contextlib.contextmanager

@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from shipstan.engine import netcdf
+
 _SAMPLE_DIMS = ("chain", "draw")
 #: Independent fits are one draw of a joint model, whose statistics ArviZ expects. Those not named
 #: here add up. Each fit's own are kept beside them, under a name with this ending.
@@ -176,76 +178,65 @@ class Posterior:
         """Return an InferenceData under ArviZ 0.x, or a DataTree under 1.x, with more groups."""
         import xarray
 
-        arviz, groups = import_arviz(), self._datasets() | more
+        arviz, attrs = import_arviz(), {"posterior": self._attributes()}
+        groups = {
+            name: xarray.Dataset(variables, attrs=attrs.get(name))
+            for name, variables in self._groups().items()
+        } | more
         if int(arviz.__version__.split(".")[0]) < 1:
             return arviz.InferenceData(**groups)
         return xarray.DataTree.from_dict(groups)
 
     def to_netcdf(self, path: Path | BytesIO) -> None:
         """Write a file that ``arviz.from_netcdf`` opens."""
-        import xarray
-
-        xarray.DataTree.from_dict(self._datasets()).to_netcdf(path, engine="h5netcdf")
+        netcdf.write(path, self._groups(), {"posterior": self._attributes()})
 
     @staticmethod
     def from_netcdf(path: Path | BytesIO) -> "Posterior":
         """Read what ``to_netcdf`` wrote."""
-        import xarray
-
-        with xarray.open_datatree(path, engine="h5netcdf") as tree:
-            groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+        groups, attributes = netcdf.read(path)
         arrays = {
-            group: {str(name): variable.values for name, variable in dataset.data_vars.items()}
-            for group, dataset in groups.items()
+            group: {name: values for name, (axes, values) in variables.items() if axes != (name,)}
+            for group, variables in groups.items()
         }
-        labelled = [groups[name] for name in ("posterior", "log_likelihood") if name in groups]
-        stats, run = arrays["sample_stats"], json.loads(groups["posterior"].attrs["shipstan_run"])
+        labelled = groups["posterior"] | groups.get("log_likelihood", {})
+        stats, run = arrays["sample_stats"], json.loads(attributes["posterior"]["shipstan_run"])
         if run.get("transitions"):
             run["transitions"] = Transitions(**run["transitions"])
         return Posterior(
             draws=arrays["posterior"],
             stats={n: stats.get(n + _BY_FIT, v) for n, v in stats.items() if _BY_FIT not in n},
             run=Run(**run),
-            dims={
-                str(name): [str(axis) for axis in variable.dims[2:]]
-                for dataset in labelled
-                for name, variable in dataset.data_vars.items()
-            },
+            dims={name: list(axes[2:]) for name, (axes, _) in labelled.items() if axes != (name,)},
             coords={
-                str(axis): labels.values.tolist()
-                for dataset in labelled
-                for axis, labels in dataset.coords.items()
-                if axis not in _SAMPLE_DIMS
+                name: values.tolist()
+                for name, (axes, values) in labelled.items()
+                if axes == (name,) and name not in _SAMPLE_DIMS
             },
             log_likelihood=arrays.get("log_likelihood", {}),
         )
 
-    def _datasets(self) -> dict[str, Any]:
-        import xarray
+    def _attributes(self) -> dict[str, str]:
+        return {"shipstan_run": json.dumps(asdict(self.run))}
 
-        sample_coords = dict(zip(_SAMPLE_DIMS, map(np.arange, self.size), strict=True))
+    def _groups(self) -> dict[str, netcdf.Variables]:
+        coords = dict(zip(_SAMPLE_DIMS, map(np.arange, self.size), strict=True)) | self.coords
 
-        def dataset(arrays: Mapping[str, np.ndarray]) -> Any:
-            axes = {name: self.axes(name) for name in arrays}
-            used = {axis for names in axes.values() for axis in names}
-            return xarray.Dataset(
-                {name: ((*_SAMPLE_DIMS, *axes[name]), values) for name, values in arrays.items()},
-                coords=sample_coords | {a: v for a, v in self.coords.items() if a in used},
-            )
+        def with_labels(variables: netcdf.Variables) -> netcdf.Variables:
+            used = {axis for axes, _ in variables.values() for axis in axes}
+            return variables | {a: ((a,), np.asarray(v)) for a, v in coords.items() if a in used}
 
-        stats: dict[str, Any] = {}
+        def group(arrays: Mapping[str, np.ndarray]) -> netcdf.Variables:
+            return with_labels({n: ((*_SAMPLE_DIMS, *self.axes(n)), v) for n, v in arrays.items()})
+
+        stats: netcdf.Variables = {}
         for name, values in self.stats.items():
             stats[name] = _SAMPLE_DIMS, _JOINED.get(name, np.sum)(np.atleast_3d(values), axis=2)
             if values.ndim > 2:
                 stats[name + _BY_FIT] = (*_SAMPLE_DIMS, "fit"), values
-        groups = {
-            "posterior": dataset(self.draws).assign_attrs(
-                shipstan_run=json.dumps(asdict(self.run))
-            ),
-            "sample_stats": xarray.Dataset(stats, coords=sample_coords),
-        }
+        groups = {"posterior": group(self.draws), "sample_stats": with_labels(stats)}
         if self.log_likelihood:
-            groups["log_likelihood"] = dataset(self.log_likelihood)
+            groups["log_likelihood"] = group(self.log_likelihood)
         return groups
 
 

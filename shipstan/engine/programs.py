@@ -1,9 +1,13 @@
-"""Stan programs as self-contained source text."""
+"""Stan programs as self-contained source text, and the cache of their compiled forms."""
 
 import hashlib
+import os
 import re
 from dataclasses import dataclass, field
 from functools import cache
+from pathlib import Path
+
+from platformdirs import user_cache_path
 
 from shipstan import shipped
 
@@ -40,6 +44,22 @@ class Program:
 def shipped_programs() -> list[Program]:
     """Return every program that comes with shipstan."""
     return [Program.named(path.stem) for path in sorted(shipped.STAN.glob("*.stan"))]
+
+
+def cache_folder() -> Path:
+    """Return where compiled programs are kept: SHIPSTAN_CACHE, else the user's cache folder."""
+    return Path(os.environ.get("SHIPSTAN_CACHE") or user_cache_path("shipstan"))
+
+
+def cache_path(program: Program, compiler: str, suffix: str) -> Path:
+    """Return the place in the cache for what this exact compiler makes of a program."""
+    key = hashlib.sha256(f"{program.sha256}:{compiler}".encode()).hexdigest()[:16]
+    return cache_folder() / f"{program.name}-{key}" / f"{program.name}{suffix}"
+
+
+def cached_programs() -> list[Path]:
+    """Return the compiled programs in the cache."""
+    return sorted(path for path in cache_folder().glob("*/*") if path.is_file())
 
 
 def expand_includes(code: str) -> str:

@@ -1,12 +1,10 @@
 """A result as the files of its folder, and back."""
 
-import contextlib
 import io
 import json
 import math
 import platform
 import re
-import sys
 from collections.abc import Mapping
 from dataclasses import asdict
 from functools import cache
@@ -150,10 +148,7 @@ def _draw(result: Fitted) -> dict[str, "Image"]:
 
 
 def _netcdf(posterior: Posterior) -> bytes:
-    buffer, dask = io.BytesIO(), sys.modules.get("dask")
-    # Near a Dask cluster, xarray asks it for a lock named after the file, and a buffer has none.
-    with dask.config.set(scheduler="synchronous") if dask else contextlib.nullcontext():
-        posterior.to_netcdf(buffer)
+    posterior.to_netcdf(buffer := io.BytesIO())
     return buffer.getvalue()
 
 

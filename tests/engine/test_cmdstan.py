@@ -15,6 +15,7 @@ from shipstan.engine import Program, Sampler, Tuning, choose_engine, cmdstan, pr
 from shipstan.engine.diagnostics import mixing
 from shipstan.engine.embedded import EmbeddedEngine
 from shipstan.engine.interface import SAMPLER_STATS, Job
+from shipstan.engine.programs import cached_programs
 
 TIMES = np.linspace(0, 1, 20)
 WAVES = np.column_stack([np.sin(20 * TIMES), np.cos(20 * TIMES)])
@@ -153,7 +154,7 @@ def test_a_program_compiles_once_for_each_source_and_version(home):
     makefile = home / "makefile"
     makefile.write_text(makefile.read_text().replace("2.37.0", "2.38.0"))
     upgraded = cmdstan.compiled(TRIVIAL)
-    assert cmdstan.cached_programs() == sorted({first, edited, upgraded})
+    assert cached_programs() == sorted({first, edited, upgraded})
     assert builds(home) == 3
 
 
@@ -220,7 +221,7 @@ def test_a_failed_build_leaves_nothing_in_the_cache(home):
     (home / "interrupt").touch()
     with pytest.raises(EngineError):
         cmdstan.compiled(TRIVIAL)
-    assert cmdstan.cached_programs() == []
+    assert cached_programs() == []
 
 
 @pytest.mark.parametrize(

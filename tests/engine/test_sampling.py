@@ -1,4 +1,6 @@
+import gzip
 import io
+import subprocess
 import sys
 
 import numpy as np
@@ -16,6 +18,8 @@ from shipstan.engine import (
     sample,
 )
 from shipstan.engine.diagnostics import diagnose
+from shipstan.engine.posterior import import_arviz
+from shipstan.engine.programs import cached_programs
 
 NORMAL = Program(
     "normal",
@@ -79,7 +83,7 @@ def test_chains_seeds_and_streams_all_differ(posterior):
     assert Sampler().rng("a").random() == Sampler(draws=50).rng("a").random()
 
 
-def test_draws_survive_netcdf_with_their_labels(posterior):
+def test_draws_survive_netcdf_with_their_labels(posterior, tmp_path):
     labelled = posterior.labelled(
         {"value": posterior.draws["value"]},
         dims={"value": ["ship", "age"]},
@@ -91,6 +95,28 @@ def test_draws_survive_netcdf_with_their_labels(posterior):
     assert (back.coords, back.dims, back.run) == (labelled.coords, labelled.dims, labelled.run)
     np.testing.assert_array_equal(back["value"], labelled["value"])
     assert back.stats["diverging"].dtype == bool
+    labelled.to_netcdf(tmp_path / "draws.nc")
+    opened = import_arviz().from_netcdf(tmp_path / "draws.nc")
+    found = opened["posterior"]["value"].sel(ship="東京", age=3, chain=1)
+    np.testing.assert_array_equal(found, posterior.draws["value"][1, :, 1, 2])
+    assert opened["sample_stats"]["diverging"].dtype == bool
+
+
+def test_a_translated_program_is_cached_and_a_damaged_copy_is_replaced(tmp_path, monkeypatch):
+    monkeypatch.setenv("SHIPSTAN_CACHE", str(tmp_path))
+    code = (
+        "from shipstan.engine import Program, Sampler, sample; import sys;"
+        "program = Program('one', 'parameters { real x; } model { x ~ std_normal(); }');"
+        "print(sample(program, {}, Sampler(engine='embedded', draws=10))['x'].sum(),"
+        " {'cmdstanpy', 'xarray', 'arviz'} & set(sys.modules))"
+    )
+    first = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert first.endswith(" set()\n")
+    (cached,) = cached_programs()
+    whole = gzip.decompress(cached.read_bytes())
+    cached.write_bytes(cached.read_bytes()[:-20])
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == first
+    assert gzip.decompress(cached.read_bytes()) == whole
 
 
 def test_stans_refusals_become_engine_errors():
