@@ -5,13 +5,15 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --disable-pip-version-check --quiet
 # The tests run in a process for each core, so each keeps its linear algebra to one thread.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist loadfile
+WITH_CMDSTAN := .ci/with_cmdstan $(VENV)
 PIN := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
 	--no-annotate --custom-compile-command "make pin"
 
-.PHONY: help fit-all test test-slow test-install test-lowest lint calibrate bench real-logs navy docs pin
+.PHONY: help fit-all test test-slow test-cmdstan test-install test-lowest lint calibrate bench bench-engines \
+	real-logs navy docs pin
 
 help:
-	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 15
 
 fit-all: $(VENV)/installed ## Run every study in configs/ into results/
 	$(BIN)/python -m shipstan run configs/*.yaml --out results
@@ -22,6 +24,9 @@ test: $(VENV)/installed-dev ## Run the tests
 
 test-slow: $(VENV)/installed-dev ## Run the tests that are too long for `make test`
 	$(PYTEST) -m slow
+
+test-cmdstan: $(VENV)/installed-dev ## Compare the engines on every program; QUICK=1 for the default ones
+	$(WITH_CMDSTAN) $(BIN)/python -m pytest tests/cmdstan $(if $(QUICK),-m "not slow")
 
 test-install: $(VENV)/installed-dev ## Install a wheel and a git URL elsewhere, and run each model
 	$(BIN)/python .ci/check_installs.py
@@ -41,6 +46,9 @@ calibrate: $(VENV)/installed-dev ## Check every model by simulation
 
 bench: $(VENV)/installed-dev ## Measure speed and memory beside the peers
 	$(BIN)/python -m benchmarks
+
+bench-engines: $(VENV)/installed-dev ## Measure CmdStan beside the embedded engine
+	$(WITH_CMDSTAN) $(BIN)/python -m benchmarks.engines
 
 real-logs: $(VENV)/installed-dev ## Backtest on the logs in $SHIPSTAN_REFERENCE_DATA/logs
 	$(BIN)/python -m benchmarks.real_logs

@@ -5,7 +5,7 @@ import sys
 
 import click
 
-MODULES = ("commands", "nhpp", "mpt", "spline", "plant", "reading", "batch", "plant")
+MODULES = ("commands", "nhpp", "mpt", "spline", "plant", "reading", "batch")
 
 
 @click.command()

@@ -17,8 +17,9 @@ from shipstan.engine.programs import Program, cache_folder, cache_path
 from shipstan.errors import EngineError
 
 _HOW_TO_INSTALL = (
-    "Install it with `python -m cmdstanpy.install_cmdstan`, or set CMDSTAN to its folder, "
-    "or use `--engine embedded`, which needs no compiler."
+    "Install it with `conda install -c conda-forge cmdstan` and activate that environment, or with "
+    "`python -m cmdstanpy.install_cmdstan`, or set CMDSTAN to its folder. `--engine embedded` "
+    "needs no compiler."
 )
 _OLDEST_FOR_CMDSTANPY = {1: (2, 35), 2: (2, 37)}
 
@@ -140,19 +141,19 @@ def _release(home: Path) -> str:
     raise ValueError(f"{home / 'makefile'} states no version.")
 
 
-def _make(driver: int) -> str:
-    """Return the ``make`` that this major version of cmdstanpy will run."""
-    from cmdstanpy.utils import cmdstan as tools
+def _has_make(driver: int) -> bool:
+    """Say whether this major version of cmdstanpy will find the ``make`` that it runs."""
+    windows = platform.system() == "Windows"
+    names = (
+        ["make"] if not windows else ["mingw32-make", "make"] if driver > 1 else ["mingw32-make"]
+    )
+    names = [os.environ["MAKE"]] if os.environ.get("MAKE") else names
+    if windows and not any(map(shutil.which, names)):
+        import cmdstanpy.utils
 
-    if driver > 1:
-        return tools.make_command()  # On Windows it puts cmdstanpy's own RTools on the PATH.
-    if platform.system() != "Windows":
-        return os.environ.get("MAKE", "make")
-    make = os.environ.get("MAKE", "mingw32-make")
-    if not shutil.which(make):
-        with contextlib.suppress(ValueError):  # There is no RTools.
-            tools.cxx_toolchain_path()
-    return make
+        with contextlib.suppress(ValueError), cmdstanpy.disable_logging():
+            cmdstanpy.utils.cxx_toolchain_path()  # Puts cmdstanpy's own RTools on the PATH.
+    return any(map(shutil.which, names))
 
 
 def _why_unusable() -> str | None:
@@ -174,8 +175,8 @@ def _why_unusable() -> str | None:
         )
     if not (home / "src" / "cmdstan" / "main.cpp").is_file():
         return f"The CmdStan in {home} has no source files, so it cannot compile programs."
-    if not shutil.which(make := _make(driver)):
-        return f"CmdStan needs `{make}`, which is not on the PATH."
+    if not _has_make(driver):
+        return "CmdStan needs `make`, which is not on the PATH."
     if "CXX" not in os.environ and not any(map(shutil.which, ("g++", "clang++", "c++"))):
         return "CmdStan needs a C++ compiler, and none is on the PATH."
     return None

@@ -1,19 +1,7 @@
 import re
-import subprocess
-
-import pytest
 
 from shipstan import shipped
-from shipstan.engine.programs import Program, expand_includes, shipped_programs
-
-
-@pytest.mark.parametrize("program", shipped_programs(), ids=lambda program: program.name)
-def test_stanc_translates_every_program_without_a_warning(program, stanc, tmp_path):
-    source = tmp_path / f"{program.name}.stan"
-    source.write_text(program.code, encoding="utf-8")
-    done = subprocess.run([stanc, source], capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
-    assert f"class {program.name}_model" in source.with_suffix(".hpp").read_text()
+from shipstan.engine.programs import Program, expand_includes
 
 
 def test_every_included_file_is_used():

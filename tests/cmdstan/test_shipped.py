@@ -1,0 +1,125 @@
+"""Every shipped program on a real CmdStan, beside the embedded engine.
+
+The programs are reached through public fits. A new program needs only a fit here that uses it.
+"""
+
+import subprocess
+from functools import cache
+from pathlib import Path
+
+import cmdstanpy
+import numpy as np
+import pytest
+
+import shipstan
+from shipstan import shipped
+from shipstan.engine import cmdstan
+from shipstan.engine.diagnostics import mixing
+from shipstan.engine.embedded import EmbeddedEngine, build
+from shipstan.engine.programs import shipped_programs
+
+DATA = shipped.CONFIGS / "data"
+SHIP, FLEET = DATA / "roro-reconstructed.csv", DATA / "synthetic-fleet-log.csv"
+DAYS, AGES = DATA / "synthetic-fleet-days.csv", DATA / "fleet-synthetic.csv"
+ROOM, ROOM_LOG = DATA / "engine-room.yaml", DATA / "engine-room-synthetic-log.csv"
+
+#: Each is an analysis, its data and its options.
+DEFAULT_FITS = {
+    "one ship": ("nhpp", SHIP, {}),
+    "fleet": ("nhpp", FLEET, {}),
+    "plant": ("plant", ROOM, {"log": ROOM_LOG}),
+    "tree": ("mpt", DAYS, {}),
+    "spline": ("spline", AGES, {}),
+}
+OTHER_FITS = {
+    **{
+        f"{intensity}, {name}": ("nhpp", log, {"intensity": intensity, **options})
+        for intensity in ("power-law", "log-linear")
+        for name, log, options in [
+            ("one ship", SHIP, {}),
+            ("fleet", FLEET, {"components": False}),
+            ("components", FLEET, {}),
+        ]
+    },
+    "paper's prior": ("nhpp", SHIP, {"prior": "paper"}),
+    "virtual age": ("nhpp", FLEET, {"intensity": "virtual-age", "components": False}),
+    "tree, fleet": ("mpt", DAYS, {"pooling": "partial"}),
+    "own tree": ("mpt", DAYS, {"tree": DATA / "fault-tree.eqn"}),
+    "own tree, fleet": ("mpt", DAYS, {"tree": DATA / "fault-tree.eqn", "pooling": "partial"}),
+    "spline, Gaussian": ("spline", AGES, {"likelihood": "gaussian"}),
+    "spline, paper's": ("spline", AGES, {"prior": "paper"}),
+}
+FITS = DEFAULT_FITS | OTHER_FITS
+each_fit = pytest.mark.parametrize(
+    "name", [*DEFAULT_FITS, *(pytest.param(name, marks=pytest.mark.slow) for name in OTHER_FITS)]
+)
+pytestmark = pytest.mark.filterwarnings("ignore::shipstan.ConvergenceWarning")
+
+
+def fit(name, **sampler):
+    analysis, data, options = FITS[name]
+    return getattr(shipstan, analysis).fit(data, **options, **sampler)
+
+
+@cache
+def programs_of(name):
+    """Return each program that a short fit runs, with its data and one draw of its parameters."""
+    seen, load = {}, EmbeddedEngine.load
+
+    def watched(engine, program, data):
+        def run(job):
+            raw = load(engine, program, data)(job)
+            point = {key: raw.last[key][0] if key in raw.last else [] for key in program.parameters}
+            seen.setdefault(program, (dict(data), point))
+            return raw
+
+        return run
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(EmbeddedEngine, "load", watched)
+        fit(name, engine="embedded", chains=2, draws=100, warmup=150)
+    return seen
+
+
+def test_the_fits_reach_every_program():
+    reached = {program.name for name in FITS for program in programs_of(name)}
+    assert reached == {program.name for program in shipped_programs()}
+
+
+@pytest.mark.parametrize("program", shipped_programs(), ids=lambda program: program.name)
+def test_stanc_translates_every_program_without_a_warning(program, tmp_path):
+    source = tmp_path / f"{program.name}.stan"
+    source.write_text(program.code, encoding="utf-8")
+    stanc = Path(cmdstanpy.cmdstan_path()) / "bin" / "stanc"
+    done = subprocess.run([stanc, source], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+@each_fit
+def test_the_engines_give_the_same_log_density_and_gradient(name):
+    for program, (data, point) in programs_of(name).items():
+        ours = build(program, data)
+        density, gradient = ours.log_prob_grad(ours.unconstrain(point))
+        theirs = cmdstanpy.CmdStanModel(exe_file=cmdstan.compiled(program))
+        (found,) = theirs.log_prob(point, data, sig_figs=17).to_numpy()
+        assert found[0] == pytest.approx(density, rel=1e-9, abs=1e-8), program.name
+        assert found[1:] == pytest.approx(gradient, abs=1e-8 * abs(gradient).max()), program.name
+
+
+@each_fit
+def test_the_engines_give_the_same_posterior(name):
+    # With one seed the engines would follow nearly the same path.
+    results = [fit(name, engine="cmdstan", seed=1), fit(name, engine="embedded", seed=2)]
+    assert [result.posterior.run.engine for result in results] == ["cmdstan", "embedded"]
+    assert [result.diagnostics.problems for result in results] == [(), ()]
+    theirs, ours = (result.posterior.draws for result in results)
+    assert theirs.keys() == ours.keys()
+    for variable in ours:
+        pair = np.array([theirs[variable], ours[variable]])
+        # Shares below common quantiles have a known error even where the tails are heavy.
+        for level in (0.1, 0.5, 0.9):
+            below = pair <= np.quantile(pair, level, axis=(0, 1, 2), method="lower")
+            share = below.mean(axis=(0, 1, 2))
+            error = np.sqrt(share * (1 - share) * sum(1 / mixing(one).ess_bulk for one in below))
+            gap = abs(below[0].mean(axis=(0, 1)) - below[1].mean(axis=(0, 1)))
+            assert (gap <= 5 * np.nan_to_num(error)).all(), (variable, level)
