@@ -18,7 +18,7 @@ import pandas as pd
 from benchmarks import harness
 
 ROOT = Path(__file__).resolve().parents[1]
-BASELINE = "4c38eb6"
+BASELINE = "96d84c4"
 _KINDS = {"check": 0.5, "maintenance": 0.25, "replacement": 0.17, "failure": 0.08}
 _DOES_NOT_CONVERGE, _REFUSES = 3, 2
 
@@ -53,9 +53,9 @@ def _synthetic(ships: int, components: int, events: int, folder: Path, share: fl
     return path
 
 
-def _halfbeak(folder: Path, share: float) -> Path | None:
+def _real(name: str, folder: Path, share: float) -> Path | None:
     data = harness.reference_data()
-    return data and data / "halfbeak.csv"
+    return data and data / name
 
 
 def _shipped_fleet(folder: Path, share: float) -> Path:
@@ -69,17 +69,22 @@ class Case:
     log: Callable[[Path, float], Path | None]
     words: str
     turns: int = 1
+    #: The ratio of CPU time to the baseline's that the present release aims to stay under.
+    aim: float = np.nan
 
 
 CASES = {
-    "halfbeak": Case(_halfbeak, "nhpp", 5),
-    "halfbeak-no-figures": Case(_halfbeak, "nhpp --no-figures", 5),
-    "fleet-autonomy": Case(_shipped_fleet, "autonomy", 3),
-    "fleet-autonomy-no-figures": Case(_shipped_fleet, "autonomy --no-figures", 3),
+    "halfbeak": Case(partial(_real, "halfbeak.csv"), "nhpp", 5),
+    "halfbeak-no-figures": Case(partial(_real, "halfbeak.csv"), "nhpp --no-figures", 5, 0.7),
     "fleet-nhpp": Case(_shipped_fleet, "nhpp", 3),
-    "38-ships": Case(partial(_synthetic, 38, 44, 900), "nhpp --no-figures"),
+    "fleet-autonomy": Case(_shipped_fleet, "autonomy", 3),
+    "fleet-autonomy-no-figures": Case(_shipped_fleet, "autonomy --no-figures", 3, 0.5),
+    "38-ships": Case(partial(_synthetic, 38, 44, 900), "nhpp --no-figures", aim=0.5),
     "38-ships-autonomy": Case(partial(_synthetic, 38, 44, 900), "autonomy --no-figures"),
-    "100000-jobs": Case(partial(_synthetic, 20, 500, 100_000), "autonomy"),
+    "lanl20-parts": Case(
+        partial(_real, "parts/lanl20_parts.csv"), "nhpp --time-unit hours", aim=0.28
+    ),
+    "100000-jobs": Case(partial(_synthetic, 20, 500, 100_000), "autonomy", aim=0.3),
     "million-events": Case(partial(_synthetic, 1, 1, 1_000_000), "nhpp"),
     "1000-units": Case(partial(_synthetic, 1000, 1, 100_000), "nhpp"),
 }
@@ -96,7 +101,9 @@ def check_out(commit: str, folder: Path) -> Path | None:
     return folder
 
 
-def measure(case: Case, log: Path, trees: dict[str, Path], turns: int) -> dict[str, float]:
+def measure(
+    case: Case, log: Path, trees: dict[str, Path], turns: int, limit: int
+) -> dict[str, float]:
     """Return each tree's median cost. The trees take turns, since a machine's speed drifts."""
     rows = []
     for _ in range(turns):
@@ -107,7 +114,8 @@ def measure(case: Case, log: Path, trees: dict[str, Path], turns: int) -> dict[s
                 cost = harness.run_command(
                     [*command, "--engine", "embedded", "--out", Path(scratch) / "out"],
                     cwd=tree,
-                    accept=(0, _DOES_NOT_CONVERGE, *([_REFUSES] if prefix else [])),
+                    accept=(0, _DOES_NOT_CONVERGE, harness.KILLED, *([_REFUSES] if prefix else [])),
+                    limit=limit,
                 )
             found = {"status": cost.status} if cost.status == _REFUSES else vars(cost)
             rows.append({prefix + name: value for name, value in found.items()})
@@ -122,13 +130,26 @@ def measure(case: Case, log: Path, trees: dict[str, Path], turns: int) -> dict[s
 @click.option("--baseline", default=BASELINE, show_default=True, help="A commit, or `none`.")
 @click.option("--turns", type=click.IntRange(min=1), help="Runs of each case.  [default: its own]")
 @click.option(
+    "--limit",
+    type=click.IntRange(min=1),
+    default=900,
+    show_default=True,
+    help="Seconds of wall time after which a command is killed.",
+)
+@click.option(
     "--share",
     type=click.FloatRange(0, 1, min_open=True),
     default=1.0,
     help="Shrink synthetic logs to this share of their ships and components, for a trial.",
 )
-def main(names: tuple[str, ...], baseline: str, turns: int | None, share: float) -> None:
-    """Measure the named cases, or all. Status 3 is a fit that did not converge, 2 a refusal."""
+def main(
+    names: tuple[str, ...], baseline: str, turns: int | None, limit: int, share: float
+) -> None:
+    """Measure the named cases, or all.
+
+    Status 3 is a fit that did not converge, 2 a refusal and -9 a command that was killed. Where the
+    baseline was killed, the true ratios of time are lower than those shown.
+    """
     rows = []
     with tempfile.TemporaryDirectory() as name:
         scratch, trees = Path(name), {"": ROOT}
@@ -140,7 +161,8 @@ def main(names: tuple[str, ...], baseline: str, turns: int | None, share: float)
             case = CASES[label]
             if log := case.log(scratch, share):
                 print(f"Measuring {label}", file=sys.stderr, flush=True)
-                rows.append({"case": label} | measure(case, log, trees, turns or case.turns))
+                found = measure(case, log, trees, turns or case.turns, limit)
+                rows.append({"case": label, **found, "cpu_ratio_aim": case.aim})
     harness.publish("commands" if share == 1 else "commands-trial", rows)
 
 

@@ -17,12 +17,16 @@ import pandas as pd
 from shipstan.engine.diagnostics import mixing
 
 OUT = Path("results/benchmarks")
+#: The status of a command that reached its time limit, or that the system killed.
+KILLED = -9
 
 # A child's peak memory starts at its parent's, so a small process launches the command.
 _LAUNCHER = """
-import os, subprocess, sys, time
+import os, signal, subprocess, sys, time
 start = time.perf_counter()
-child = subprocess.Popen(sys.argv[1:], stdout=sys.stderr, stdin=subprocess.DEVNULL)
+child = subprocess.Popen(sys.argv[2:], stdout=sys.stderr, stdin=subprocess.DEVNULL)
+signal.signal(signal.SIGALRM, lambda *_: os.kill(child.pid, signal.SIGKILL))
+signal.alarm(int(sys.argv[1]))
 _, status, usage = os.wait4(child.pid, 0)
 cpu = usage.ru_utime + usage.ru_stime
 print(time.perf_counter() - start, cpu, usage.ru_maxrss, os.waitstatus_to_exitcode(status))
@@ -40,11 +44,15 @@ class Cost:
 
 
 def run_command(
-    command: Sequence[str | Path], *, cwd: Path | None = None, accept: Sequence[int] = (0,)
+    command: Sequence[str | Path],
+    *,
+    cwd: Path | None = None,
+    accept: Sequence[int] = (0,),
+    limit: int = 0,
 ) -> Cost:
-    """Run a command from a cold start and measure it."""
+    """Run a command from a cold start and measure it. After ``limit`` seconds it is killed."""
     done = subprocess.run(
-        [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)],
+        [sys.executable, "-S", "-c", _LAUNCHER, str(limit), *map(str, command)],
         cwd=cwd,
         capture_output=True,
         text=True,

@@ -1,6 +1,5 @@
 """Carry out tasks on a Dask cluster. Inputs and results travel as bytes; no disk is shared."""
 
-import asyncio
 import contextlib
 import gc
 import logging
@@ -17,7 +16,6 @@ from shipstan.study.tasks import Failure, Replies, Reply, Work, carry_out
 
 #: Tasks sent ahead for each worker. The rest wait unread, which keeps memory flat.
 _AHEAD = 2
-_ASKING_SECONDS = 5
 # Drawing figures, warning filters and the environment all belong to the whole process.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -26,14 +24,14 @@ def run_on_cluster(tasks: Iterator[tuple[int, Work]], address: str) -> Replies:
     """Yield each task's reply as it ends. Dask repeats the tasks of a worker that is lost."""
     unanswered: set[int] = set()
     with _quiet(), _connect(address) as client:
+        differing = _differing_versions(client)
         try:
             yield from _exchange(client, tasks, unanswered)
         except Exception as error:  # Dask has no one class for a connection that has closed.
             if client.status == "running" and not isinstance(error, OSError):
                 raise
         left = [*unanswered, *(key for key, _ in tasks)]
-        differing = _differing_versions(address) if left else None
-    lost = Failure(differing or f"The connection to the Dask scheduler at {address} was lost.")
+    lost = Failure(f"The connection to the Dask scheduler at {address} was lost.{differing}")
     for key in left:
         yield key, lost
 
@@ -45,10 +43,11 @@ def _exchange(client: Any, tasks: Iterator[tuple[int, Work]], unanswered: set[in
     finished = as_completed(loop=client.loop)
 
     def top_up() -> None:
-        room = _AHEAD * max(1, len(client.nthreads())) - len(keys)
+        threads = client.nthreads()
+        room = _AHEAD * max(1, len(threads)) - len(keys)
         for key, task in islice(tasks, max(0, room)):
             unanswered.add(key)
-            future = client.submit(_on_worker, task, pure=False)
+            future = client.submit(_on_worker, task, threads, pure=False)
             keys[future] = key
             finished.add(future)
 
@@ -90,28 +89,22 @@ def _connect(address: str) -> Any:
     except (OSError, ValueError, TypeError) as error:
         cause = f"No Dask scheduler answers at {address}: {error}"
     gc.collect()  # A half-made client that is left until the process exits hangs there.
-    raise InputError(_differing_versions(address) or cause)
+    raise InputError(
+        f"{cause.rstrip('.')}. If one is running there, check that it has this machine's version "
+        f"of Dask, {version('distributed')}."
+    )
 
 
-def _differing_versions(address: str) -> str | None:
-    """Explain a fault by the scheduler's version of Dask, if it answers and that is not ours."""
-    from distributed import Security, rpc
-
-    async def ask() -> str:
-        secured = Security().get_connection_args("client")
-        async with rpc(address, timeout=_ASKING_SECONDS, connection_args=secured) as scheduler:
-            found = await asyncio.wait_for(scheduler.versions(), _ASKING_SECONDS)
-        return found["packages"]["distributed"]
-
-    try:
-        theirs, ours = asyncio.run(ask()), version("distributed")
-    except Exception:  # Whatever keeps it from answering, the first fault is the one to report.
-        return None
+def _differing_versions(client: Any) -> str:
+    """Return a sentence to add to a fault, if the scheduler's version of Dask is not ours."""
+    ours = theirs = version("distributed")
+    with contextlib.suppress(Exception):  # Whatever keeps it from answering will show again.
+        theirs = client.get_versions()["scheduler"]["packages"]["distributed"]
     if theirs == ours:
-        return None
+        return ""
     return (
-        f"The Dask versions differ: the scheduler at {address} has {theirs}, and this machine has "
-        f"{ours}. Install the same on both, as with `pip install 'dask[distributed]=={theirs}'`."
+        f" The Dask versions differ: the scheduler has {theirs}, and this machine has {ours}. "
+        f"Install the same on both, as with `pip install 'dask[distributed]=={theirs}'`."
     )
 
 
@@ -122,8 +115,8 @@ def _reply(future: Any) -> Reply:
         return Failure(f"Dask could not finish the run ({type(error).__name__}): {error}")
 
 
-def _on_worker(task: Work) -> Reply:
+def _on_worker(task: Work, threads: dict[str, int]) -> Reply:
     from distributed import get_worker
 
     with _ONE_AT_A_TIME:
-        return carry_out(task, get_worker().state.nthreads, quiet=True)
+        return carry_out(task, threads.get(get_worker().address, 1), quiet=True)

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import tempfile
 import traceback
 import warnings
@@ -25,6 +26,8 @@ from shipstan.study.threads import SINGLE_THREADED
 
 #: These may differ on a worker, whose own versions the result then records.
 _MAY_DIFFER = ("python", "numpy", "scipy", "pandas")
+#: Caches, the Stan programs and examples that only a wheel has there, and editors' own files.
+_NOT_SOURCE = re.compile(r"__pycache__|_shipped|\..*|.*~")
 
 
 @dataclass(frozen=True)
@@ -115,15 +118,23 @@ def _engine_name(asked: str) -> str:
 
 @cache
 def software(engine: str) -> dict[str, str]:
-    """Return the versions in this process, and hashes of shipstan's Stan and Python source."""
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix)
-    python = "".join(path.read_text(encoding="utf-8") for path in sources if path.is_file())
+    """Return the versions in this process, and hashes of shipstan's Stan and other source."""
     return {
         **storage.library_versions(),
         **choose_engine(engine).versions(),
         "Stan source": digest("".join(p.sha256 for p in shipped_programs()).encode())[:16],
-        "Python source": digest(python.encode())[:16],
+        "Python source": source_hash(Path(__file__).parents[1]),
     }
+
+
+def source_hash(package: Path) -> str:
+    """Hash a package's code, word lists and templates, alike in a checkout and in a wheel."""
+    hashes = {}
+    for path in package.rglob("*"):
+        place = path.relative_to(package)
+        if path.is_file() and not any(map(_NOT_SOURCE.fullmatch, place.parts)):
+            hashes[place.as_posix()] = digest(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest(json.dumps(hashes, sort_keys=True).encode())[:16]
 
 
 def carry_out(task: Work, cores: int, *, quiet: bool) -> Reply:

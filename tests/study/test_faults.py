@@ -183,9 +183,9 @@ def test_a_fault_is_put_down_to_dask_versions_only_if_they_differ(ours, task, da
     differ = f"versions differ.* has {version('distributed')}, and this machine has {ours}"
     monkeypatch.setattr(cluster, "_exchange", drop)
     ((_, reply),) = cluster.run_on_cluster(enumerate([task]), dask[0])
-    assert re.search(differ if ours else "was lost", reply.cause)
+    assert re.search(differ if ours else r"was lost\.$", reply.cause)
     monkeypatch.setattr("distributed.Client", drop)
-    with pytest.raises(InputError, match=differ if ours else "No Dask scheduler answers"):
+    with pytest.raises(InputError, match=f"No Dask scheduler answers.*{ours or 'version'}"):
         list(cluster.run_on_cluster(enumerate([task]), dask[0]))
 
 

@@ -194,3 +194,24 @@ def test_without_dask_the_scheduler_flag_says_what_to_install(desk, monkeypatch)
     done = desk.run(desk.study(), "--scheduler", "tcp://127.0.0.1:0")
     assert done.exit_code == 2
     assert "dask[distributed]" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "matters"),
+    [
+        ("api.py", True),
+        ("words/de.toml", True),
+        ("templates/report.html", True),
+        ("__pycache__/api.pyc", False),
+        ("_shipped/configs/fleet.yaml", False),
+        (".DS_Store", False),
+    ],
+)
+def test_the_fingerprint_covers_every_kind_of_source_and_nothing_else(name, matters, tmp_path):
+    path = tmp_path / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    hashes = []
+    for content in (b"one\n", b"one\r\n", b"two\n"):
+        path.write_bytes(content)
+        hashes.append(tasks.source_hash(tmp_path))
+    assert (hashes[0] == hashes[1], hashes[0] != hashes[2]) == (True, matters)
