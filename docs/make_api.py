@@ -13,7 +13,7 @@ from shipstan import output
 HEAD = """# API reference
 
 `make docs` writes this page from the docstrings. The keywords of each `fit` are the fields of its
-`Options` and of the sampler: `shipstan nhpp --help` and [the schema](study.schema.json) list them.
+`Options` and of the sampler: `--help-all` and [the schema](study.schema.json) list them.
 """
 
 

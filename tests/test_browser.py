@@ -9,13 +9,14 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
 import shipstan
 from shipstan.cli import main
 from shipstan.engine.diagnostics import diagnose
-from shipstan.output import Answer, Guard, Row
+from shipstan.output import Answer, Guard, Part, Requested, Row
 from shipstan.output.report import render_report
 
 SAVED = Path(__file__).parent / "fixtures" / "format-1"
@@ -43,6 +44,8 @@ CELLS = """Object.fromEntries([...document.querySelectorAll('td[data-row]')].map
     cell.dataset.row,
     [cell.dataset.verdict, Number(cell.style.getPropertyValue('--mean')),
      cell.querySelector('.trusted').textContent, cell.textContent]]))"""
+AXES = """[...document.querySelectorAll('#chart .grid')].map(line => [
+    line.nextSibling.textContent, line.x1.baseVal.value, line.y1.baseVal.value])"""
 OVERFLOW = "document.documentElement.scrollWidth - document.documentElement.clientWidth"
 
 
@@ -174,9 +177,11 @@ def show(browser):
 def test_it_reads_whole_without_scripts(show, judged):
     result, path = judged
     page = show(path, java_script_enabled=False)
-    first, *rest = str(result).splitlines()
-    assert page.inner_text("#verdict").startswith(first)
-    assert rest[0] in page.inner_text("#verdict")
+    assert page.inner_text("#verdict").startswith(str(result).splitlines()[0])
+    whole = page.text_content("body")
+    for sentence in [*result.reading.assumptions, *result.reading.cautions, "removing the crew"]:
+        assert whole.count(sentence) == 1
+    assert all(caution in whole for caution in result.cautions())
     assert not page.locator("#what-if").is_visible()
     assert not page.locator("#parameters table").is_visible()
     page.emulate_media(media="print")
@@ -184,8 +189,8 @@ def test_it_reads_whole_without_scripts(show, judged):
 
 
 def test_the_script_says_what_python_says(show, judged):
-    page = show(judged[1])
-    before = page.inner_text("#verdict"), [cell[3] for cell in page.evaluate(CELLS).values()]
+    page, plain = show(judged[1]), show(judged[1], java_script_enabled=False)
+    before = plain.inner_text("#verdict"), plain.locator("td[data-row]").all_text_contents()
     page.fill("[name=risk]", "40")
     assert page.inner_text("#verdict") != before[0]
     page.fill("[name=risk]", "140")
@@ -193,7 +198,7 @@ def test_the_script_says_what_python_says(show, judged):
     page.click("[type=reset]")
     page.wait_for_selector("#changed", state="hidden")
     assert page.inner_text("#verdict") == before[0]
-    assert [cell[3] for cell in page.evaluate(CELLS).values()] == before[1]
+    assert page.locator("td[data-row]").all_text_contents() == before[1]
 
 
 def test_the_controls_agree_with_with_options(show, judged):
@@ -213,12 +218,15 @@ def check_controls(page, notebook, result, hours, risk):
     for place, (verdict, chance, trusted, _) in wanted.items():
         assert found[place][1] == pytest.approx(chance, abs=0.003)
         assert found[place][0] == verdict or abs(chance - (1 - risk)) < 0.003
+        if not (trusted and found[place][2]):
+            assert "cannot tell" in (verdict, found[place][0])
+            continue
         ours, theirs = (float(re.sub(r"[^\d.]", "", text)) for text in (found[place][2], trusted))
         # Both are rounded down to two digits, and a tree's to whole days.
         assert ours == pytest.approx(theirs, rel=0.1, abs=24 * (result.analysis == "mpt"))
     # The reason for a doubt may quote a number, which the page leaves out.
     said, exactly = (text.splitlines()[0] for text in (page.inner_text("#verdict"), str(exact)))
-    assert said == exactly or said.split(":")[0] == exactly.split(":")[0] not in ("Yes", "No")
+    assert said == exactly or said.split(":")[0] == exactly.split(":")[0]
 
 
 @pytest.mark.parametrize("judged", ["nhpp"], indirect=True)
@@ -226,24 +234,91 @@ def test_the_verdict_follows_the_chosen_ship(show, judged):
     result, path = judged
     page = show(path)
     page.fill("[name=risk]", "50")
-    for row in result.mission.itertuples():
+    for row in result.mission.query("age > 0").itertuples():
         page.select_option("[name=ship]", label=row.unit)
         assert page.inner_text("#verdict").startswith("Yes" if row.chance >= 0.5 else "No")
         assert row.unit in page.inner_text("#verdict")
         assert page.inner_text(".chosen th") == row.unit
 
 
-def test_a_doubt_that_depends_on_the_mission_moves_with_it(show, tmp_path, monkeypatch):
-    def lasts(mean):
-        return lambda times: np.exp(-times / mean)
+def lasts(mean):
+    return lambda times: np.exp(-times / mean)
 
+
+def steady(name, mean, **more):
+    """A ship with a known constant rate, on a mission of 500 hours."""
+    success = float(lasts(mean)(500))
+    return Row(name, *[success] * 3, -mean * np.log(0.9), curve=lasts(mean), **more)
+
+
+@pytest.fixture
+def show_answer(show, tmp_path):
+    """Open the report of an answer that is made by hand."""
+
+    def open_page(*rows, **more):
+        result = shipstan.load(SAVED / "mpt")
+        vars(result)["_made_answer"] = Answer(rows, 500, 0.1, "hours", "Counted.", **more)
+        (tmp_path / "page.html").write_text(render_report(result, "A", {}, {}), encoding="utf-8")
+        return show(tmp_path / "page.html")
+
+    return open_page
+
+
+def read_chart(page):
+    """Return the times and chances of the chart's line and of its dot, by its own axes."""
+    marks = page.evaluate(AXES)
+    across = [(x, float(text.replace(",", ""))) for text, x, _ in marks if "%" not in text]
+    up = [(y, float(text[:-1]) / 100) for text, _, y in marks if "%" in text]
+    pixels = [point.split(",") for point in page.get_attribute(".focus", "points").split()]
+    pixels.append([page.get_attribute("#chart circle", name) for name in ("cx", "cy")])
+    return [
+        np.polyval(np.polyfit(*np.transpose(axis), 1), values)
+        for axis, values in zip((across, up), np.array(pixels, float).T, strict=True)
+    ]
+
+
+def test_the_chart_shows_the_chance_of_the_chosen_ship_and_mission(show_answer):
+    page = show_answer(steady("A", 8000), steady("B", 2000))
+    for ship, mean, hours in [("All", 2000, 500), ("All", 2000, 60), ("A", 8000, 3000)]:
+        page.select_option("[name=ship]", label=ship)
+        page.fill("[name=mission]", str(hours))
+        times, chances = read_chart(page)
+        np.testing.assert_allclose(chances, lasts(mean)(times), atol=0.002)
+        assert times[-1] == pytest.approx(hours)
+    page.fill("[name=risk]", "20")
+    assert "80% needed" in page.text_content("#chart")
+    assert "an 80% chance" in page.inner_text("#verdict")
+
+
+def test_the_chart_is_on_the_first_screen_and_on_paper(show, judged):
+    for size in (PHONE, {"width": 1280, "height": 720}):
+        page = show(judged[1], viewport=size)
+        box = page.locator("#chart > svg").bounding_box()
+        assert box["y"] + box["height"] <= size["height"]
+        assert box["width"] >= 300
+    page.emulate_media(media="print")
+    assert page.locator("#chart .focus").is_visible()
+
+
+def test_each_ship_shows_its_parts(show_answer):
+    parts = [Part("Pump", share=0.3, change=HOSTILE), Part("Seal", 3300, share=0.7)]
+    kit = Requested("Carry 3 spares.", pd.DataFrame({"part": ["Seal"], "spares": [3]}))
+    ships = steady("A", 8000, parts=parts[1:]), steady("B", 2000, parts=parts)
+    page = show_answer(*ships, reason="The seal is worn.", requested=[kit])
+    worst, other = page.locator(".parts table").all()
+    cells = ["Seal", "3,300 h", "", "70%", "Pump", "", HOSTILE, "30%"]
+    assert worst.locator("td").all_inner_texts() == cells
+    assert not other.is_visible()
+    page.select_option("[name=ship]", label="A")
+    assert other.is_visible()
+    assert all(text in page.inner_text("#answer") for text in ("is worn.", "Carry 3 spares."))
+    page.set_viewport_size(PHONE)
+    assert page.evaluate(OVERFLOW) == 0
+
+
+def test_a_doubt_that_depends_on_the_mission_moves_with_it(show_answer):
     guard = Guard("the data alone disagree", lasts(1000), unless=lasts(2000))
-    row = Row("A", *[float(lasts(2000)(500))] * 3, 210, curve=lasts(2000), guards=[guard])
-    made = Answer([row], 500, 0.1, "hours", "Counted.")
-    result = shipstan.load(SAVED / "mpt")
-    monkeypatch.setitem(vars(result), "_made_answer", made)
-    (tmp_path / "page.html").write_text(render_report(result, "A", {}, {}), encoding="utf-8")
-    page = show(tmp_path / "page.html")
+    page = show_answer(steady("A", 2000, guards=[guard]))
     # The two curves pass 90% at 105 and at 211 hours.
     for hours, verdict in {100: "Yes", 110: "Cannot tell", 205: "Cannot tell", 215: "No"}.items():
         page.fill("[name=mission]", str(hours))

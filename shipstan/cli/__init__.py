@@ -1,5 +1,6 @@
 """The command line. Each command's module is imported only when that command is used."""
 
+import gc
 import os
 import signal
 import sys
@@ -9,6 +10,7 @@ from typing import Any
 import click
 
 from shipstan._version import __version__
+from shipstan.cli.help import Command
 from shipstan.errors import EngineError, InputError, suggestion
 from shipstan.study.analyses import ANALYSES
 from shipstan.study.threads import SINGLE_THREADED
@@ -22,7 +24,7 @@ _COMMANDS = {
         "schema": ("studies", "Print the JSON Schema of study files."),
     },
     "Saved results": {
-        "report": ("results", "Write a saved result's report, tables and figures anew."),
+        "report": ("results", "Answer another question from a saved result, without a new fit."),
         "update": ("mpt", "Add new observations to a saved process tree."),
         "forecast": ("spline", "Forecast failures by age from a spline result."),
         "spares": ("spline", "Find the spares that a ship needs, from a spline result."),
@@ -48,7 +50,9 @@ class _Commands(click.Group):
                 return None
             ctx.fail(f"No such command {cmd_name!r}.{suggestion(cmd_name, _MODULES)}")
         module = import_module(f"shipstan.cli.{_MODULES[cmd_name]}")
-        return module.command(cmd_name) if cmd_name in ANALYSES else getattr(module, cmd_name)
+        if cmd_name in ANALYSES:
+            return module.command(cmd_name)
+        return Command(getattr(module, cmd_name), {})
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for heading, group in _COMMANDS.items():
@@ -74,6 +78,7 @@ class _Commands(click.Group):
 def _prepare_process() -> None:
     if "numpy" not in sys.modules:
         os.environ.update(SINGLE_THREADED)
+        gc.set_threshold(50_000)  # Imports and figures make many small objects that live long.
     os.environ.setdefault("MPLBACKEND", "Agg")
     if hasattr(sys.stdout, "reconfigure"):  # A ship's name may be beyond the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")

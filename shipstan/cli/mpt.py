@@ -8,12 +8,11 @@ import click
 
 from shipstan import mpt
 from shipstan.cli.flags import flags, given
-from shipstan.cli.printing import say
+from shipstan.cli.printing import report_path, say
 from shipstan.engine import Sampler
 from shipstan.errors import ConvergenceWarning, InputError
 from shipstan.mpt.model.updating import OF_THE_TREE
 from shipstan.output import folder as folders
-from shipstan.output.result import SCOPE
 from shipstan.study.loading import load
 
 
@@ -39,6 +38,6 @@ def update(folder: Path, data: str, out: Path | None, no_figures: bool, **values
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # The cautions below say it.
         updated = result.update(data, **given(mpt.Options, values), **given(Sampler, values))
-    updated.save(target, figures=not no_figures)
-    say(f"{updated}\n{SCOPE}\n\nReport: {target / folders.RESULT.page}")
+    say(str(updated))
+    report_path(updated.save(target, figures=not no_figures))
     click.get_current_context().exit(0 if updated.diagnostics.converged else 3)

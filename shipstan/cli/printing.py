@@ -3,14 +3,13 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from pathlib import Path
 
 import click
 
 from shipstan.output import folder as folders
 from shipstan.output import plural
-from shipstan.output.contents import SCOPE
 from shipstan.study.planning import Plan, Run
 from shipstan.study.running import Outcome
 
@@ -27,12 +26,12 @@ def planned(states: Sequence[Run | Outcome]) -> None:
     say(f"{plural(len(states), 'run')} checked, {waiting:,} to fit. Nothing was sampled.")
 
 
-def finished(plans: Sequence[Plan], outcomes: Sequence[Outcome]) -> None:
-    """Give the answers of a batch, but for those of a long sweep, and every failure."""
+def finished(plans: Sequence[Plan], outcomes: Sequence[Outcome], *, announced: bool) -> None:
+    """Print every failure, and the answers unless they were ``announced`` or the sweep is long."""
     long = {plan.study.name for plan in plans if len(plan.runs) > _MOST_ANSWERS}
     for outcome in outcomes:
         if not outcome.failure and outcome.run.study not in long:
-            _answer(outcome, titled=len(outcomes) > 1)
+            _answer(outcome, titled=len(outcomes) > 1, announced=announced)
     if len(outcomes) > 1:
         _tally(outcomes)
     for outcome in outcomes:
@@ -44,23 +43,21 @@ def finished(plans: Sequence[Plan], outcomes: Sequence[Outcome]) -> None:
             say(f"Caution: {outcome.run.name} did not converge. Do not rely on it.")
 
 
-def answer(summary: Mapping[str, Any]) -> None:
-    """Give the answer in a ``summary.json``, and its cautions."""
-    for line in summary.get("answer", summary["headline"]):
-        say(line)
-    for caution in summary["cautions"]:
-        say(f"Caution: {caution}")
+def report_path(folder: Path) -> None:
+    say(f"\nReport: {folder / folders.RESULT.page}")
 
 
-def _answer(outcome: Outcome, *, titled: bool) -> None:
+def _answer(outcome: Outcome, *, titled: bool, announced: bool) -> None:
     if titled:
-        say(click.style(_CONTROL.sub("", outcome.run.name), bold=True), styled=True)
-    answer(folders.read_seal(outcome.run.folder, folders.RESULT) or vars(outcome))
-    if not titled:
-        say(f"{SCOPE}\n")
-        if outcome.status == "unchanged":
-            say("Nothing has changed since the last run, which was kept; --force fits it again.")
-    say(f"Report: {outcome.run.folder / folders.RESULT.page}" + "\n" * titled)
+        click.secho(_CONTROL.sub("", outcome.run.name), bold=True)
+    if not announced:
+        summary = folders.read_seal(outcome.run.folder, folders.RESULT) or {}
+        say("\n".join(summary.get("answer", outcome.headline)))
+    report_path(outcome.run.folder)
+    if titled:
+        say("")
+    elif outcome.status == "unchanged":
+        say("Nothing has changed since the last run; --force fits it again.")
 
 
 def _tally(outcomes: Sequence[Outcome]) -> None:
@@ -68,13 +65,13 @@ def _tally(outcomes: Sequence[Outcome]) -> None:
     parts = ", ".join(
         f"{counts[status]:,} {status}" for status in ("fitted", "unchanged", "failed")
     )
-    say(f"{SCOPE}\n\n{plural(len(outcomes), 'run')}: {parts}.")
+    say(f"{plural(len(outcomes), 'run')}: {parts}.")
     if doubtful := sum(not (outcome.failure or outcome.converged) for outcome in outcomes):
         say(f"{doubtful:,} did not converge.")
     if cautioned := sum(bool(outcome.cautions) for outcome in outcomes):
         say(f"{cautioned:,} came with cautions, which the index lists.")
 
 
-def say(text: str, *, err: bool = False, styled: bool = False) -> None:
-    # Names come from users' files, and must not steer the terminal.
-    click.echo(text if styled else _CONTROL.sub("", text), err=err)
+def say(text: str, *, err: bool = False) -> None:
+    """Print text without control characters, since names from a file must not steer a terminal."""
+    click.echo(_CONTROL.sub("", text), err=err)

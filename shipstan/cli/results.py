@@ -5,19 +5,19 @@ from pathlib import Path
 import click
 
 from shipstan.cli.flags import given, parse_words
-from shipstan.cli.printing import answer, say
+from shipstan.cli.printing import report_path, say
 from shipstan.output import folder as folders
-from shipstan.output.storage import read_summary
+from shipstan.output.storage import announcing, read_summary
 from shipstan.study.analyses import analysis
 from shipstan.study.loading import rewrite
 
 
 @click.command(context_settings={"ignore_unknown_options": True})
 @click.argument("folder", type=Path, metavar="DIR")
-@click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="[MEASURES]")
+@click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="[FLAGS]")
 @click.option("--out", type=Path, metavar="NEW", help="Write a new folder, and leave DIR as it is.")
 def report(folder: Path, words: tuple[str, ...], out: Path | None) -> None:
-    """Write a saved result's report, tables and figures anew, without fitting.
+    """Rewrite a saved result's report, tables and figures, without a new fit.
 
     After DIR may come those flags of its analysis that need no new fit, such as --mission 1000h
     or --interval 0.9.
@@ -27,8 +27,8 @@ def report(folder: Path, words: tuple[str, ...], out: Path | None) -> None:
     folder, target = folder.expanduser(), (out or folder).expanduser()
     with folders.opened(folder):
         kind = analysis(read_summary(folder)["analysis"]).Options
-    rewrite(folder, target, given(kind, parse_words(["DIR", *words], kind)[1]))
-    summary = read_summary(target)
-    answer(summary)
-    say(f"Report: {target / folders.RESULT.page}")
-    click.get_current_context().exit(0 if summary["converged"] else 3)
+    changes = given(kind, parse_words(["DIR", *words], kind)[1])
+    with announcing(say):
+        rewrite(folder, target, changes)
+    report_path(target)
+    click.get_current_context().exit(0 if read_summary(target)["converged"] else 3)

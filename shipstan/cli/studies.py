@@ -12,6 +12,7 @@ from shipstan.cli.flags import flags, given
 from shipstan.engine import Sampler
 from shipstan.errors import InputError
 from shipstan.output import folder as folders
+from shipstan.output import storage
 from shipstan.study import running
 from shipstan.study.planning import Plan, plan
 from shipstan.study.schema import json_schema, read_study
@@ -101,8 +102,16 @@ def run_plans(
     alone = sum(len(planned.runs) for planned in plans) == 1 and not scheduler
     states = running.survey(plans, force=force, read=not alone)
     indexes = [planned.folder for planned in plans if planned.indexed] + ([index] if index else [])
-    outcomes = running.execute(states, jobs=jobs, scheduler=scheduler, indexes=indexes)
-    printing.finished(plans, outcomes)
+    announced = []
+
+    def announce(answer: str) -> None:
+        if alone:
+            printing.say(answer)
+            announced.append(answer)
+
+    with storage.announcing(announce):
+        outcomes = running.execute(states, jobs=jobs, scheduler=scheduler, indexes=indexes)
+    printing.finished(plans, outcomes, announced=bool(announced))
     if indexes:
         from shipstan.study.index import write_indexes
 

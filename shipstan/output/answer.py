@@ -172,6 +172,21 @@ class Answer:
         }
         return NO if NO in found else YES if found == {YES} else CANNOT_TELL
 
+    def could_change(self, weight: float) -> bool:
+        """Say whether a caution of this weight could change the verdict, or undo any ship's yes.
+
+        A weight is rough and a wrong yes is the graver error, so against a yes it is squared.
+        """
+        chances = [row.chance for row in self.judged() if not math.isnan(row.chance)]
+        # No factor moves a chance of zero, which rests on an assumption such as a planned job.
+        if min(chances, default=0) == 0 or weight <= 1:
+            return weight >= USUAL
+        level = 1 - self.risk
+        passing = [row.chance for row in self.rows if row.judged and row.chance >= level]
+        # Multiplying the rate by a factor raises the chance of success to that power.
+        could_fail = min(passing, default=1) ** (weight * weight) < level
+        return could_fail or min(chances) < level <= min(chances) ** (1 / weight)
+
     def judged(self, group: str | None = None) -> list[Row]:
         """Return the rows that the verdict on a group rests on."""
         group = self.leading if group is None else group
@@ -198,7 +213,11 @@ class Caution(str):
         return caution
 
 
+def weight_of(caution: str) -> float:
+    return getattr(caution, "weight", USUAL)
+
+
 def by_weight(cautions: Iterable[str]) -> list[str]:
     """Return cautions as plain text, the weightiest first and each once."""
-    ordered = sorted(cautions, key=lambda text: -getattr(text, "weight", USUAL))
+    ordered = sorted(cautions, key=weight_of, reverse=True)
     return list(dict.fromkeys(map(str, ordered)))

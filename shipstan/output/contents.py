@@ -30,16 +30,18 @@ class Section:
 
 @dataclass(frozen=True)
 class Contents:
-    """What a result's private hooks give."""
+    """What an analysis supplies for its report and its folder."""
 
     answer: Answer | None
+    #: Those of the result's cautions that could change its verdict.
+    decisive_cautions: list[str]
     sections: Callable[[], list[Section]]
     key_table: Callable[[], pd.DataFrame]
     figure_makers: Callable[[], Mapping[str, Callable[[], Any]]]
 
 
 class Fitted(Protocol):
-    """A result, as those who write it out see it."""
+    """The parts of a result that are needed to write it out."""
 
     analysis: ClassVar[str]
     title: ClassVar[str]

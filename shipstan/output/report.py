@@ -6,7 +6,7 @@ import html
 import math
 import re
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
@@ -41,7 +41,13 @@ def templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(data_url=_data_url, layout=layout, mark=_mark, flags=_flags)
+    environment.filters.update(
+        data_url=_data_url,
+        layout=layout,
+        position=_bar_position,
+        flags=_flags,
+        percent=verdict.percent,
+    )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment
 
@@ -56,7 +62,8 @@ def render_report(
 ) -> str:
     """Return ``report.html`` for a result, with whichever of its figures were drawn."""
     answer = result.__contents__().answer
-    script = (files("shipstan.output") / "templates" / "answer.js").read_text(encoding="utf-8")
+    folder = files("shipstan.output") / "templates"
+    script = "".join((folder / name).read_text("utf-8") for name in ("chart.js", "answer.js"))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     return (
         templates()
@@ -68,7 +75,7 @@ def render_report(
             what_if=answer and page_data(answer, result.options.interval),
             script=script,
             script_hash=f"sha256-{digest}",
-            scope=SCOPE,
+            assumptions=_assumptions(result),
             sections=result.__contents__().sections(),
             parameters=Section(
                 "Parameters", tables={"parameters": "The posterior of each parameter."}
@@ -85,22 +92,38 @@ def render_report(
 
 def render_opening(result: Fitted) -> str:
     """Return the answer and its cautions as a piece of HTML for a notebook, with no script."""
-    return templates().get_template("notebook.html").render(view=_view(result), scope=SCOPE)
+    return templates().get_template("notebook.html").render(view=_view(result))
 
 
 def _view(result: Fitted) -> dict[str, Any]:
-    answer, interval = result.__contents__().answer, result.options.interval
-    view = {"answer": answer, "cautions": result.cautions()}
+    """Return what the first screen of a report shows, and a notebook too."""
+    contents, interval = result.__contents__(), result.options.interval
+    view = {
+        "answer": contents.answer,
+        "cautions": contents.decisive_cautions,
+        "note": result.options.note,
+        "interval": interval,
+    }
+    answer = contents.answer
     if answer is None:
-        return view | {"opening": result.headline(), "converged": result.diagnostics.converged}
+        return view | {"opening": result.headline()}
     return view | {
         "verdict": answer.verdict(),
         "opening": verdict.opening(answer, interval),
         "mission": verdict.mission_name(answer),
         "lines": verdict.lines(answer),
-        "doubts": verdict.doubts(answer),
-        "legend": verdict.legend(answer, interval),
+        "parts": partial(verdict.parts, answer),
+        "doubts": verdict.doubts(answer, answer.rows),
     }
+
+
+def _assumptions(result: Fitted) -> list[str]:
+    """Return the assumptions and cautions that no other part of the report gives."""
+    given = {result.options.note, *result.__contents__().decisive_cautions}
+    problems = tuple(result.diagnostics.problems)
+    lesser = [text for text in result.cautions() if not text.endswith(problems)]
+    found = dict.fromkeys([*lesser, *result.reading.assumptions, SCOPE])
+    return [text for text in found if text not in given]
 
 
 def _flags(text: str) -> str:
@@ -108,7 +131,7 @@ def _flags(text: str) -> str:
     return re.sub(r"(?<!\S)--[a-z][a-z-]{1,24}\b", r"<code>\g<0></code>", html.escape(text))
 
 
-def _mark(probability: float) -> str:
+def _bar_position(probability: float) -> str:
     """Return a chance's place on its bar. One that is unknown lies out of sight."""
     return "-1" if math.isnan(probability) else f"{probability:.3f}"
 

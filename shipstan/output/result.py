@@ -17,9 +17,8 @@ from shipstan.engine import Diagnostics, Posterior, Sampler
 from shipstan.engine.diagnostics import diagnose
 from shipstan.errors import ConvergenceWarning, InputError, suggestion
 from shipstan.options import ReportOptions
-from shipstan.output import storage, verdict
-from shipstan.output.answer import MISREADING, Answer, Caution, by_weight
-from shipstan.output.contents import SCOPE as SCOPE
+from shipstan.output import printout, storage
+from shipstan.output.answer import MISREADING, USUAL, Answer, Caution, by_weight, weight_of
 from shipstan.output.contents import Contents, Section
 from shipstan.output.observed import Observed, arviz_groups
 
@@ -83,7 +82,7 @@ class Result(ABC, Generic[OptionsT]):
         return {}
 
     def _model_cautions(self) -> list[str]:
-        """Return the model's own warnings. One that is a ``Caution`` is placed by its weight."""
+        """Return the model's own warnings. The weight of a ``Caution`` decides if it is printed."""
         return []
 
     def _key_table(self) -> pd.DataFrame:
@@ -95,11 +94,11 @@ class Result(ABC, Generic[OptionsT]):
         return table[["group", "quantity", "mean", "lower", "median", "upper"]]
 
     def cautions(self) -> list[str]:
-        """Return all that must be read with the answer, first what can move it furthest."""
+        """Return every caution, first those that can move the answer furthest."""
         failed = [f"Do not rely on these results. {text}" for text in self.diagnostics.problems]
         note = [self.options.note] if self.options.note else []
         read = [Caution(text, MISREADING) for text in self.reading.cautions]
-        return [*failed, *note, *by_weight([*self._model_cautions(), *read])]
+        return [*failed, *note, *by_weight([*self._made_cautions, *read])]
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
@@ -153,7 +152,26 @@ class Result(ABC, Generic[OptionsT]):
 
     def __contents__(self) -> Contents:
         """Hand what the hooks give to the writers of the folder and the report."""
-        return Contents(self._made_answer, self._sections, self._key_table, self._all_figure_makers)
+        return Contents(
+            answer=self._made_answer,
+            decisive_cautions=self._decisive_cautions(),
+            sections=self._sections,
+            key_table=self._key_table,
+            figure_makers=self._all_figure_makers,
+        )
+
+    def _decisive_cautions(self) -> list[str]:
+        """Return the cautions that could change the verdict, as a misread file always could."""
+        answer = self._made_answer
+        could_change = answer.could_change if answer else lambda weight: weight >= USUAL
+        own = [text for text in self._made_cautions if could_change(weight_of(text))]
+        read = [Caution(text, MISREADING) for text in self.reading.cautions]
+        failed = [f"Do not rely on these results. {text}" for text in self.diagnostics.problems[:1]]
+        return [*failed, *by_weight([*own, *read])]
+
+    @cached_property
+    def _made_cautions(self) -> list[str]:
+        return self._model_cautions()
 
     @cached_property
     def _made_answer(self) -> Answer | None:
@@ -170,9 +188,10 @@ class Result(ABC, Generic[OptionsT]):
         return {}
 
     def __str__(self) -> str:
-        answer = self._made_answer
-        lines = verdict.as_text(answer, self.options.interval) if answer else self.headline()
-        return "\n".join([*lines, *(f"Caution: {text}" for text in self.cautions())])
+        note, cautions = self.options.note or "", self._decisive_cautions()
+        if answer := self._made_answer:
+            return printout.of_answer(answer, self.options.interval, note, cautions)
+        return printout.of_sentences(self.headline(), note, cautions)
 
     def _repr_html_(self) -> str:
         from shipstan.output.report import render_opening

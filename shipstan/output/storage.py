@@ -1,11 +1,13 @@
 """A result as the files of its folder, and back."""
 
+import contextlib
 import io
 import json
 import math
 import platform
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextvars import ContextVar
 from dataclasses import asdict
 from functools import cache
 from importlib.metadata import version
@@ -29,6 +31,17 @@ if TYPE_CHECKING:
 #: Raise this when an older shipstan could misread what is written.
 FORMAT_VERSION = 2
 _DRAWS, _DATA = "draws.nc", "data.npz"
+_announce: ContextVar[Callable[[str], None] | None] = ContextVar("announce", default=None)
+
+
+@contextlib.contextmanager
+def announcing(say: Callable[[str], None]) -> Iterator[None]:
+    """Within this block, pass a result's printed answer to ``say`` before its files are made."""
+    token = _announce.set(say)
+    try:
+        yield
+    finally:
+        _announce.reset(token)
 
 
 def save(
@@ -53,6 +66,8 @@ def render(
 
     ``fingerprint`` stands for all that the result depends on, so that a rerun can skip it.
     """
+    if say := _announce.get():
+        say(str(result))
     from shipstan.output.report import render_report
 
     tables = result.tables()
@@ -140,11 +155,9 @@ def stated(options: Options) -> dict[str, Any]:
 
 
 def _draw(result: Fitted) -> dict[str, "Image"]:
-    from shipstan.output import style
+    from shipstan.output.drawing import draw_all
 
-    return {
-        name: style.render(make()) for name, make in result.__contents__().figure_makers().items()
-    }
+    return draw_all(result.__contents__().figure_makers())
 
 
 def _netcdf(posterior: Posterior) -> bytes:
@@ -178,7 +191,7 @@ def _summary(result: Fitted, study: Mapping[str, Any], places: Mapping[str, str]
         "analysis": result.analysis,
         "verdict": answer and answer.verdict(),
         "opening": verdict.opening(answer, interval) if answer else headline,
-        "answer": verdict.as_text(answer, interval) if answer else headline,
+        "answer": str(result).splitlines(),
         "headline": headline,
         "cautions": result.cautions(),
         "converged": result.diagnostics.converged,

@@ -1,14 +1,31 @@
-"""An answer in words and as a table. ``templates/answer.js`` says the same for other missions."""
+"""The sentences and the table of an answer, which the terminal and the report share."""
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import takewhile
 
-from shipstan.output.answer import CANNOT_TELL, NO, YES, Answer, Row
-from shipstan.output.words import chance, number, short_names
+from shipstan.output.answer import CANNOT_TELL, YES, Answer, Row
+from shipstan.output.words import chance, number
 
-_MOST_LINES, _MOST_NAMED = 40, 5
+#: The report's script fills in these same sentences for other missions.
+SENTENCES = {
+    "yes": "Yes. {Who} has at least {needed} of {run}.",
+    "cannot tell": "Cannot tell whether {who} has {needed} of {run}: {why}.",
+    "only": "No. {Who} has less than {needed} of {run}.",
+    "neither": "No. Neither {noun} has {needed} of {run}.",
+    "none": "No. None of the {total} {noun}s has {needed} of {run}.",
+    "some": "No. For {count} of the {total} {noun}s, the chance of {run} is below {level}.",
+    "fleet": "each of the {total} {noun}s",
+    "worst": "The worst is {who}.",
+    "chance": "Its chance is {chance}.",
+    "interval": "Its chance is {chance} ({width} interval {interval}).",
+    "trusted": "It can be trusted for {time}.",
+    "highest": "The highest degree with a yes{every} is {degree}.",
+    "no degree": "No degree gets a yes{every}.",
+}
+_MOST_NAMED, _MOST_PARTS = 5, 8
 
 
 @dataclass(frozen=True)
@@ -30,6 +47,119 @@ class Line:
     name: str
     judged: bool
     cells: list[Cell | None]
+    #: The cell of the group that the verdict is for, or else its first.
+    leading: Cell
+
+
+def sentence(answer: Answer) -> str:
+    """Return the verdict, which begins "Yes", "No" or "Cannot tell"."""
+    rows, case = answer.judged(), answer.verdict()
+    count = sum(answer.verdict([row]) == case for row in rows)
+    if case not in (YES, CANNOT_TELL):
+        case = "some" if count < len(rows) else {1: "only", 2: "neither"}.get(count, "none")
+    level, total = percent(1 - answer.risk), f"{len(rows):,}"
+    who = SENTENCES["fleet"].format(total=total, noun=answer.noun)
+    if len(rows) < 2:
+        who = subject(answer, rows[0]) if rows else "the machinery"
+    return SENTENCES[case].format(
+        who=who,
+        Who=who[0].upper() + who[1:],
+        noun=answer.noun,
+        count=f"{count:,}",
+        total=total,
+        level=level,
+        needed=f"{'an' if re.match(r'8|1[18][.%]', level) else 'a'} {level} chance",
+        run=run_phrase(answer, answer.leading).replace("{mission}", mission_name(answer), 1),
+        why=next(filter(None, map(answer.doubt, rows)), "the records give no chance").rstrip("."),
+    )
+
+
+def worst(answer: Answer, interval: float) -> str:
+    """Give the chance and the trusted time of the worst ship, or of the only one."""
+    rows = answer.judged()
+    if not rows:
+        return ""
+    cell = _cell(answer, min(rows, key=lambda row: _order(answer, row)), 0)
+    cases = []
+    if cell.chance:
+        cases.append("interval" if cell.interval else "chance")
+    if cell.trusted:
+        cases.append("trusted")
+    if cases and len(rows) > 1:
+        cases.insert(0, "worst")
+    return " ".join(SENTENCES[case] for case in cases).format(
+        who=subject(answer, cell.row),
+        chance=cell.chance,
+        width=percent(interval),
+        interval=cell.interval,
+        time=_trusted_time(answer, cell.row),
+    )
+
+
+def highest_degree(answer: Answer) -> str:
+    """Name the highest degree with a yes, unless every degree has one."""
+    if not (answer.ladder and answer.converged and answer.mission):
+        return ""
+    held = list(takewhile(lambda name: answer.verdict(answer.judged(name)) == YES, answer.groups))
+    if len(held) == len(answer.groups):
+        return ""
+    every = f" for every {answer.noun}" if len(answer.judged()) > 1 else ""
+    if not held:
+        return SENTENCES["no degree"].format(every=every)
+    return SENTENCES["highest"].format(every=every, degree=degree_name(answer, held[-1]))
+
+
+def opening(answer: Answer, interval: float) -> list[str]:
+    """Return the verdict's sentence, and then those that bear it out."""
+    return list(filter(None, [sentence(answer), worst(answer, interval), highest_degree(answer)]))
+
+
+def doubts(answer: Answer, rows: Iterable[Row]) -> list[str]:
+    """Say why some of these rows get no verdict, unless the verdict's sentence has said it."""
+    doubted: dict[tuple[str, bool], list[Row]] = {}
+    for row in rows:
+        if why := row.doubt or answer.doubt(row):
+            doubted.setdefault((why.rstrip("."), _is_bound(row)), []).append(row)
+    said = sentence(answer)
+    return [
+        f"For {_names(answer, rows)}, "
+        f"{'the chance is only an upper bound' if is_bound else 'there is no verdict'}: {why}."
+        for (why, is_bound), rows in doubted.items()
+        if why not in said
+    ]
+
+
+def lines(answer: Answer) -> list[Line]:
+    """Return the table of every ship and group, the worst ship first and a new ship last."""
+    ships: dict[tuple[str, bool], dict[str, Cell]] = {}
+    for place, row in sorted(enumerate(answer.rows), key=lambda pair: _order(answer, pair[1])):
+        own = ships.setdefault((row.unit, row.judged), {})
+        own[row.group if answer.groups else ""] = _cell(answer, row, place)
+    table = []
+    for (_, judged), own in ships.items():
+        first, cells = next(iter(own.values())), [own.get(name) for name in answer.groups or [""]]
+        table.append(Line(_label(answer, first.row), judged, cells, first))
+    return table
+
+
+def parts(answer: Answer, row: Row) -> list[dict[str, str]]:
+    """Return a ship's parts as text, by share of the risk. Many small ones share the last row."""
+    unit, factor = shown_unit(answer)
+    ordered = sorted(row.parts, key=lambda part: -part.share if part.share > 0 else 0)
+    minor = [part for part in ordered[_MOST_PARTS:] if not part.change]
+    shown = [*ordered[:_MOST_PARTS], *(part for part in ordered[_MOST_PARTS:] if part.change)]
+    listed = [(part.component, part.age, part.change, part.share) for part in shown]
+    if minor:
+        listed.append((f"{len(minor):,} more", math.nan, "", sum(part.share for part in minor)))
+    return [
+        {
+            "component": component,
+            "age": "" if math.isnan(age) else _abbreviated(f"{number(age * factor)} {unit}"),
+            "change": change,
+            "share": "" if math.isnan(share) else f"{share:.0%}",
+        }
+        for component, age, change, share in listed
+    ]
 
 
 def shown_unit(answer: Answer) -> tuple[str, float]:
@@ -40,190 +170,95 @@ def shown_unit(answer: Answer) -> tuple[str, float]:
     return " ".join([*answer.time_unit.split()[:-1], "hours"]), float(answer.hours or 1)
 
 
-def opening(answer: Answer, interval: float) -> list[str]:
-    """Return the verdict's sentence, and then those that bear it out."""
-    rows, verdict = answer.judged(), answer.verdict()
-    at = f" at {_group(answer, answer.leading)}" if answer.ladder else ""
-    risk = f"a risk of {100 * answer.risk:g}%"
-    what = f"{mission_name(answer)} with {answer.success}"
-    if verdict == CANNOT_TELL:
-        why = next(filter(None, map(answer.doubt, rows)), "the records give no chance")
-        first = f"Cannot tell whether {what} is within {risk}{at}: {why.rstrip('.')}."
-    else:
-        side = "beyond" if verdict == NO else "within"
-        first = f"{verdict.capitalize()}: {what} is {side} {risk}{_whom(answer, verdict)}{at}."
-    return [first, *filter(None, [_worst(answer, interval), _highest(answer)])]
-
-
 def mission_name(answer: Answer) -> str:
     unit, factor = shown_unit(answer)
-    return (
-        "the mission" if answer.mission is None else f"{number(answer.mission * factor, 4)} {unit}"
-    )
+    if answer.mission is None:
+        return "the mission"
+    return f"{number(answer.mission * factor, 4)} {unit}"
 
 
-def lines(answer: Answer) -> list[Line]:
-    """Return the table of every ship and group, the worst ship first."""
-    groups = list(answer.groups) or [""]
-    ships: dict[tuple[str, bool], dict[str, Cell]] = {}
-    for place, row in sorted(enumerate(answer.rows), key=lambda pair: _order(answer, pair[1])):
-        own = ships.setdefault((row.unit, row.judged), {})
-        own[row.group if answer.groups else ""] = _cell(answer, row, place)
-    return [
-        Line(_name(answer, unit), judged, [own.get(group) for group in groups])
-        for (unit, judged), own in ships.items()
-    ]
+def run_phrase(answer: Answer, group: str) -> str:
+    """Return what the chance is of, such as "running {mission} unattended"."""
+    verb = "completing" if "running" in answer.time_unit else "running"
+    if answer.ladder:
+        return f"{verb} {{mission}} with {answer.success} at {degree_name(answer, group)}"
+    how = "unattended" if answer.success == "no intervention" else f"with {answer.success}"
+    return f"{verb} {{mission}} {how}"
 
 
-def doubts(answer: Answer) -> list[str]:
-    """Say why the records cannot tell for some rows, unless the opening has said it of them all."""
-    owners: dict[str, list[Row]] = {}
-    for row in answer.rows:
-        if row.doubt:
-            owners.setdefault(row.doubt.rstrip("."), []).append(row)
-    said = opening(answer, 0.5)[0]
-    return [
-        f"For {_which(answer, rows)}, "
-        f"{'the chance is only an upper bound' if rows[0].at_most else 'there is no verdict'}: "
-        f"{why}."
-        for why, rows in owners.items()
-        if why not in said or len(rows) < len(answer.rows)
-    ]
+def degree_name(answer: Answer, name: str) -> str:
+    return f"{name} ({answer.groups[name]})" if answer.groups.get(name) else name
 
 
-def legend(answer: Answer, interval: float) -> str:
-    """Say what a cell of the table holds."""
-    return (
-        f"Each cell has the verdict, the chance of {answer.success} with its {100 * interval:g}% "
-        "interval, and the trusted time: the longest mission that is within the risk."
-    )
+def subject(answer: Answer, row: Row) -> str:
+    """Name a ship within a sentence: "Aurora", "ship 12", "a new ship" or "the machinery"."""
+    if not row.judged and row.unit.startswith("new "):
+        return f"a new {answer.noun}"
+    if row.unit == "all":
+        return "the machinery"
+    is_name = row.unit[:1].isupper() and not re.fullmatch(r"[A-Z][0-9]*", row.unit)
+    return row.unit if is_name else f"{answer.noun} {row.unit}"
 
 
-def as_text(answer: Answer, interval: float) -> list[str]:
-    """Return the whole answer as lines for a terminal."""
-    table = ["", *_text_table(answer, interval), ""] if len(answer.rows) > 1 else []
-    actions = ["What to do:", *(f"- {text}" for text in answer.actions)] if answer.actions else []
-    said = [answer.reason, *answer.notes, *(each.sentence for each in answer.requested)]
-    table = [*filter(None, said), *table]
-    return [*opening(answer, interval), *table, *doubts(answer), answer.counted, *actions]
+def percent(share: float) -> str:
+    """Write a level that the user chose, with all its digits."""
+    return f"{100 * share:.9g}%"
 
 
-def _text_table(answer: Answer, interval: float) -> list[str]:
-    table = lines(answer)
-    shown, noun = table[:_MOST_LINES], answer.noun.capitalize()
-    names = short_names((line.name for line in shown), 20 if answer.groups else 36)
-    grid = [[noun, "Verdict", "Chance", f"{100 * interval:g}% interval", "Trusted for"]]
-    grid = [[noun, *answer.groups]] if answer.groups else grid
-    for line in shown:
-        cells = [_brief(cell) for cell in line.cells]
-        if not answer.groups and (only := line.cells[0]):
-            cells = [only.verdict, only.chance, only.interval, only.trusted]
-        grid.append([" ".join(names[line.name].split()), *cells])
-    widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
-    text = ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in grid]
-    if len(table) > len(shown):
-        text.append(f"... and {len(table) - len(shown):,} more, which the report lists.")
-    if answer.groups:
-        unsure = " (? is cannot tell)" * any(cell[:1] == "?" for row in grid for cell in row[1:])
-        text.append(
-            f"Each cell: the verdict{unsure}, the chance of {answer.success}, the trusted time."
-        )
-        text += [f"{name}: {words}" for name, words in answer.groups.items() if words]
-    return text
+def _label(answer: Answer, row: Row) -> str:
+    """Name a ship in a table."""
+    special = {"the machinery": "The machinery", f"a new {answer.noun}": f"A new {answer.noun}"}
+    return special.get(subject(answer, row), row.unit)
 
 
-def _brief(cell: Cell | None) -> str:
-    if cell is None:
-        return ""
-    if cell.verdict == CANNOT_TELL and cell.row.doubt:
-        return cell.verdict
-    figures = ", ".join(filter(None, [cell.chance, cell.trusted]))
-    return f"{cell.verdict.replace(CANNOT_TELL, '?'):3} {figures}".replace("at most ", "<=")
-
-
-def _cell(answer: Answer, row: Row, place: int) -> Cell:
-    bound = "at most " * bool(row.doubt and row.at_most)
-    known, spread = not math.isnan(row.chance), chance(row.lower) != chance(row.upper)
-    trusted = _trusted(answer, row.trusted_time)
-    return Cell(
-        row,
-        place,
-        answer.verdict([row]),
-        bound + chance(row.chance, beside=1 - answer.risk) if known else "",
-        f"{chance(row.lower)} to {chance(row.upper)}" if known and spread else "",
-        trusted and bound + re.sub(r" [a-z -]*hours$", " h", trusted),
-    )
-
-
-def _trusted(answer: Answer, time: float) -> str:
-    """Write a trusted time to two digits. It is rounded down, so that it promises no more."""
-    unit, factor = shown_unit(answer)
-    if not math.isfinite(time):
-        return "" if math.isnan(time) else "an unbounded time"
-    time *= factor
-    if time < 0.01:
-        return f"0 {unit}"
-    step = 10.0 ** (math.floor(math.log10(time)) - 1)
-    return f"{number(math.floor(time / step + 1e-6) * step)} {unit}"
-
-
-def _whom(answer: Answer, verdict: str) -> str:
-    rows = answer.judged()
-    if len(rows) == 1:
-        unit = rows[0].unit
-        noun = f"{answer.noun} " * bool(re.fullmatch(r"[0-9]*[A-Za-z]?[0-9]*", unit))
-        return "" if unit == "all" else f" for {noun}{unit}"
-    count = sum(answer.verdict([row]) == verdict for row in rows)
-    share = f"{count:,} of {len(rows):,}" if count < len(rows) else f"all {count:,}"
-    return f" for {'both' if share == 'all 2' else share} {answer.noun}s"
-
-
-def _which(answer: Answer, rows: list[Row]) -> str:
-    units = list(dict.fromkeys(_name(answer, row.unit) for row in rows))
+def _names(answer: Answer, rows: list[Row]) -> str:
+    """Name the ships and degrees of some rows, or only the degrees if every ship is there."""
+    units = list(dict.fromkeys(subject(answer, row) for row in rows))
     groups = ", ".join(dict.fromkeys(row.group for row in rows if answer.groups))
-    if groups and len(units) == len({row.unit for row in answer.rows}):
+    if groups and {row.unit for row in rows} >= {row.unit for row in answer.judged()}:
         return groups
     more = f" and {len(units) - _MOST_NAMED:,} more" if units[_MOST_NAMED:] else ""
     return ", ".join(units[:_MOST_NAMED]) + more + (groups and f" at {groups}")
 
 
-def _worst(answer: Answer, interval: float) -> str:
-    rows = answer.judged()
-    if not rows:
-        return ""
-    row = min(rows, key=lambda row: _order(answer, row))
-    cell, trusted = _cell(answer, row, 0), _trusted(answer, row.trusted_time)
-    spread = f" ({100 * interval:g}% interval {cell.interval})" if cell.interval else ""
-    facts = [f"the chance of {answer.success} is {cell.chance}{spread}"] if cell.chance else []
-    if trusted:
-        facts.append(f"the trusted time is {'at most ' * bool(row.doubt and row.at_most)}{trusted}")
-    text = f"for the worst, {row.unit}, " * (len(rows) > 1) + " and ".join(facts)
-    return f"{text[0].upper()}{text[1:]}." if facts else ""
+def _cell(answer: Answer, row: Row, place: int) -> Cell:
+    mean, spread = chance(row.chance, beside=1 - answer.risk), ""
+    if math.isnan(row.chance):
+        mean = ""
+    elif chance(row.lower) != chance(row.upper):
+        spread = f"{chance(row.lower)} to {chance(row.upper)}"
+    mean = f"at most {mean}" if mean and _is_bound(row) else mean
+    trusted = _abbreviated(_trusted_time(answer, row))
+    return Cell(row, place, answer.verdict([row]), mean, spread, trusted)
 
 
-def _highest(answer: Answer) -> str:
-    if not (answer.ladder and answer.converged and answer.mission):
+def _trusted_time(answer: Answer, row: Row) -> str:
+    """Write a trusted time rounded down to two digits, but never to below a mission it covers.
+
+    Where the chance gets no verdict, no time is trusted, though an upper bound is still given.
+    """
+    if answer.mission and answer.doubt(row) and not _is_bound(row):
         return ""
-    verdicts = {group: answer.verdict(answer.judged(group)) for group in answer.groups}
-    held = list(takewhile(lambda group: verdicts[group] == YES, verdicts))
-    beyond = list(verdicts)[len(held) :]
-    if not beyond:
-        return ""
-    whom = f" for every {answer.noun}" * (len(answer.judged()) > 1)
-    shown = "shown to be " * (verdicts[beyond[0]] == CANNOT_TELL)
-    if not held:
-        return f"No degree is {shown}within the risk{whom}."
-    return f"The highest degree {shown}within the risk{whom} is {_group(answer, held[-1])}."
+    unit, factor = shown_unit(answer)
+    time = row.trusted_time * factor
+    if not math.isfinite(time):
+        return "" if math.isnan(time) else "an unbounded time"
+    step = 10.0 ** (math.floor(math.log10(max(time, 0.01))) - 1)
+    rounded = math.floor(time / step + 1e-6) * step if time >= 0.01 else 0
+    if answer.mission and row.trusted_time >= answer.mission:
+        rounded = max(rounded, answer.mission * factor)
+    text = f"{number(rounded, 4)} {unit}"
+    return f"at most {text}" if _is_bound(row) else text
+
+
+def _is_bound(row: Row) -> bool:
+    return bool(row.doubt and row.at_most)
+
+
+def _abbreviated(time: str) -> str:
+    return re.sub(r" [a-z -]*hours$", " h", time)
 
 
 def _order(answer: Answer, row: Row) -> tuple[float, ...]:
     values = (math.inf if math.isnan(value) else value for value in (row.chance, row.trusted_time))
     return (not row.judged, bool(answer.groups) and row.group != answer.leading, *values)
-
-
-def _group(answer: Answer, name: str) -> str:
-    return f"{name} ({answer.groups[name]})" if answer.groups.get(name) else name
-
-
-def _name(answer: Answer, unit: str) -> str:
-    return "This machinery" if unit == "all" and len(answer.judged()) == 1 else unit

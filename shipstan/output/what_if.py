@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from shipstan.output.answer import Answer, Curve, Row
+from shipstan.output import verdict
+from shipstan.output.answer import WIDEST_RATE_RATIO, Answer, Curve, Row
 from shipstan.output.summaries import central
-from shipstan.output.verdict import shown_unit
 
 #: A curve runs from this share of the mission to this multiple, or further for its trusted time.
 _SHORTEST, _LONGEST = 1 / 500, 50
@@ -25,7 +25,7 @@ _ROUNDS, _MOST_STEPS, _HAIR = 7, 60, 1e-7
 
 def page_data(answer: Answer, interval: float) -> dict[str, Any]:
     """Return an answer as JSON values, with its times in the unit that is shown."""
-    unit, factor = shown_unit(answer)
+    unit, factor = verdict.shown_unit(answer)
     known = [row.trusted_time for row in answer.rows if 0 < row.trusted_time < math.inf]
     usual = answer.mission or float(np.median(known or [1.0]))
 
@@ -36,6 +36,7 @@ def page_data(answer: Answer, interval: float) -> dict[str, Any]:
         {
             **{name: getattr(row, name) for name in ("unit", "group", "doubt")},
             **{name: bool(getattr(row, name)) for name in ("at_most", "judged")},
+            "who": verdict.subject(answer, row),
             "saved": [_json(row.chance), _json(row.lower), _json(row.upper)],
             "trusted": _json(row.trusted_time * factor),
             "knots": _knots(row, answer.mission, usual, interval, factor),
@@ -49,13 +50,18 @@ def page_data(answer: Answer, interval: float) -> dict[str, Any]:
         }
         for row in answer.rows
     ]
-    names = ("risk", "success", "noun", "ladder", "leading", "converged")
+    names = ("risk", "noun", "ladder", "leading", "converged")
     return {name: getattr(answer, name) for name in names} | {
         "mission": answer.mission and answer.mission * factor,
         "reach": _json(answer.reach * factor),
         "unit": unit,
-        "interval": interval,
-        "groups": list(answer.groups.items()),
+        "width": verdict.percent(interval),
+        "widest": WIDEST_RATE_RATIO,
+        "sentences": verdict.SENTENCES,
+        "degrees": [[name, verdict.degree_name(answer, name)] for name in answer.groups],
+        "runs": {
+            name: verdict.run_phrase(answer, name) for name in [answer.leading, *answer.groups]
+        },
         "rows": rows,
     }
 

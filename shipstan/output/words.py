@@ -38,6 +38,8 @@ def chance(probability: float, *, beside: float | None = None) -> str:
         return "unknown"
     if probability <= 0:
         return "0%"
+    if beside is not None and 0.9999 < probability < beside:
+        return f"just under {100 * beside:.9g}%"
     if probability > 0.9999:
         return "over 99.99%"
     if probability < 0.0001:
@@ -48,7 +50,7 @@ def chance(probability: float, *, beside: float | None = None) -> str:
         level = round(100 * beside, 9)
         while (round(percent, decimals) < level) != (percent < level):
             if decimals == 2:
-                return f"just {'under' if percent < level else 'over'} {level:g}%"
+                return f"just {'under' if percent < level else 'over'} {level:.9g}%"
             decimals += 1
     return f"{round(percent, decimals):g}%"
 

@@ -7,7 +7,7 @@ from shipstan.errors import InputError, suggestion
 
 #: What each one answers, in a line.
 ANALYSES = {
-    "nhpp": "Fit a power law to an event log, and find the trusted time.",
+    "nhpp": "Find from an event log how long machinery can be left unattended.",
     "autonomy": "Find from an event log how far a ship can do without its crew.",
     "plant": "Find whether a whole plant, with its redundancy, lasts the mission.",
     "backtest": "Replay an event log, to see whether the forecasts would have come true.",

@@ -40,7 +40,7 @@ def test_a_job_that_falls_due_rules_the_mission_out(scheduled):
 
 
 def test_the_answer_names_the_jobs_and_says_that_they_were_recognised(scheduled):
-    text = str(scheduled)
+    text = " ".join([*scheduled.headline(), *scheduled.cautions()])
     assert "shorter than the mission: check every 250 running hours." in text
     assert "fall due in the mission: maintenance, due in 351 running hours on Cygnus" in text
     assert "out at AD3 and AD4. The first is check, due in 102 running hours on Borealis" in text
@@ -150,4 +150,4 @@ def test_a_ship_that_never_records_checks_is_pointed_out(cases):
     log = pd.read_csv(cases / "answers" / "scheduled.csv")
     lacking = log.isin(["Cygnus"]).any(axis=1) & log.isin(["Inspection"]).any(axis=1)
     result = autonomy.fit(log[~lacking], timetables="recognise", **STEADY)
-    assert "No check is recorded on Cygnus" in str(result)
+    assert "No check is recorded on Cygnus" in " ".join(result.cautions())

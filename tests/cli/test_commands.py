@@ -1,4 +1,6 @@
 import json
+import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -40,10 +42,20 @@ def test_help_imports_no_heavy_library():
 
 
 @pytest.mark.parametrize("name", main.list_commands(click.Context(main)))
-def test_every_command_loads_and_explains_itself(name):
-    done = shell(name, "--help")
-    assert done.exit_code == 0
-    assert done.output.startswith(f"Usage: main {name}")
+def test_every_command_has_a_screen_of_help_with_an_example_and_a_page_of_every_flag(name):
+    short, whole = shell(name, "--help"), shell(name, "--help-all")
+    assert short.exit_code == whole.exit_code == 0
+    lines = short.output.splitlines()
+    assert lines[0].startswith(f"Usage: main {name}")
+    assert len(lines) <= 45
+    assert max(map(len, lines)) <= 80
+    assert "--help-all" in short.output
+    command = main.get_command(click.Context(main), name)
+    flags = [flag.opts[0] for flag in command.params if isinstance(flag, click.Option)]
+    assert set(flags) <= set(re.findall(r"--[a-z-]+", whole.output))
+    example = shlex.split(lines[lines.index("Example:") + 1].partition(">")[0])
+    assert example[:2] == ["shipstan", name]
+    command.make_context(name, example[2:])
 
 
 @pytest.mark.parametrize("name", ANALYSES)
@@ -72,6 +84,17 @@ def test_a_direct_command_answers_first_and_matches_the_api():
     again = shell("nhpp", "log.csv", "--seed", 3, "--mission", "100h", "--no-figures")
     assert again.output.startswith(str(result))
     assert "Nothing has changed" in again.output
+    assert done.output.count(str(result)) == 1
+    assert len(again.output.split()) <= 200
+
+
+def test_the_answer_is_printed_before_the_figures_and_their_fault_is_not_hidden(monkeypatch):
+    monkeypatch.setattr("shipstan.output.drawing.render", lambda figure: 1 / 0)
+    monkeypatch.setenv("SHIPSTAN_CORES", "1")
+    done = shell("nhpp", "log.csv", "--intensity", "power-law")
+    assert done.stdout.startswith(("Yes. ", "No. "))
+    assert done.exit_code == 1
+    assert "ZeroDivisionError" in done.stderr
 
 
 def test_results_that_did_not_converge_are_written_with_status_3():

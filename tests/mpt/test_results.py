@@ -40,7 +40,9 @@ def test_the_headline_says_that_the_prior_drives_a_light_survey(paper):
 
 
 def test_no_failures_and_many_failures(days, fleet):
-    assert "set by the prior and the length of the record" in str(mpt.fit(days((0, 26, 3626))))
+    assert "set by the prior and the length of the record" in " ".join(
+        mpt.fit(days((0, 26, 3626))).cautions()
+    )
     assert "prior" not in " ".join(fleet.headline())
 
 

@@ -51,7 +51,7 @@ def simulated_repairs(result, unit, rng):
 
 def test_inspections_are_not_stocked_as_spares(fleet, degrees):
     assert fleet.spares(unit="Hazel", spares_period="2000h")["spares"][0] == 2
-    assert "unit Hazel needs the most, 2" in str(degrees)
+    assert "unit Hazel needs the most, 2" in " ".join(degrees.headline())
 
 
 def test_spares_kits_and_the_store_cover_simulated_voyages(ships):

@@ -1,7 +1,8 @@
-"""The verdict's rule, and the words for chances and names."""
+"""The verdict's rule, the printed answer, and the words for chances and names."""
 
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,21 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shipstan.output import Answer, Caution, Row, chance, short_names, verdict
+import shipstan
+from shipstan.output import (
+    Answer,
+    Caution,
+    Part,
+    Requested,
+    Row,
+    chance,
+    judge,
+    short_names,
+    verdict,
+)
 from shipstan.output.answer import by_weight
 from shipstan.output.layout import layout
+from shipstan.output.printout import of_answer, of_sentences
 from shipstan.output.what_if import page_data
 
 seeded = settings(derandomize=True, max_examples=150, deadline=None)
@@ -24,6 +37,27 @@ def row(unit, success, group="", **more):
 
 def answer(*rows, **more):
     return Answer(rows, **{"mission": 500, "risk": 0.1, "time_unit": "hours"} | more, counted="C.")
+
+
+def printed(made, cautions=(), note=""):
+    return of_answer(made, 0.95, note, cautions).splitlines()
+
+
+@pytest.mark.parametrize(
+    ("success", "doubt", "expected"),
+    [
+        (0.9, {}, "yes"),
+        (0.899, {}, "no"),
+        (math.nan, {}, "cannot be judged"),
+        (0.5, {"doubted": True}, "cannot be judged"),
+        (0.5, {"doubted": True, "at_most": True}, "no"),
+        (0.95, {"doubted": True, "at_most": True}, "cannot be judged"),
+        (0.95, {"at_most": True}, "yes"),
+        (0.95, {"doubted": True, "undecided": "cannot tell"}, "cannot tell"),
+    ],
+)
+def test_the_rule_for_one_chance(success, doubt, expected):
+    assert judge(success, 0.1, **doubt) == expected
 
 
 @pytest.mark.parametrize(
@@ -43,25 +77,134 @@ def answer(*rows, **more):
 def test_the_rule(rows, expected):
     made = answer(*rows)
     assert made.verdict() == expected
-    assert verdict.as_text(made, 0.95)[0].startswith(expected.capitalize())
+    assert printed(made)[0].startswith(expected.capitalize())
     assert replace(made, converged=False).verdict() == "cannot tell"
     assert replace(made, mission=None).verdict() == "cannot tell"
 
 
-def test_the_text_has_every_ship_and_degree_and_the_worst_first():
+@pytest.mark.parametrize(
+    ("chances", "expected"),
+    [
+        ([0.5] * 6, "No. None of the 6 ships has a 90% chance of running 500 hours unattended."),
+        ([0.5] * 2, "No. Neither ship has a 90% chance of running 500 hours unattended."),
+        ([0.5], "No. Ship 0 has less than a 90% chance of running 500 hours unattended."),
+        ([0.5, 0.95, 0.95], "No. For 1 of the 3 ships, the chance of running 500 hours"),
+        ([0.95] * 3, "Yes. Each of the 3 ships has at least a 90% chance of running 500 hours"),
+    ],
+)
+def test_the_verdict_counts_the_ships(chances, expected):
+    made = answer(*(row(str(number), each) for number, each in enumerate(chances)))
+    assert printed(made)[0].startswith(expected)
+    assert "ship" not in "".join(printed(replace(made, noun="unit"))).lower()
+
+
+def test_the_printed_answer_in_full():
     chances = {"Aurora": (0.99, 0.95, 0.92), "Borealis": (0.98, 0.91, 0.896)}
     rows = [row(u, p, d) for u, own in chances.items() for d, p in zip(DEGREES, own, strict=True)]
-    text = verdict.as_text(answer(*rows, groups=DEGREES, ladder=True, actions=["Act."]), 0.95)
-    assert text[:3] == [
-        "No: 500 hours with no intervention is beyond a risk of 10% for 1 of 2 ships at AD3 "
-        "(nobody aboard).",
-        "For the worst, Borealis, the chance of no intervention is 89.6% (95% interval 85% to "
-        "91%) and the trusted time is 490 hours.",
-        "The highest degree within the risk for every ship is AD2 (few aboard).",
+    kit = Requested("Carry 5 spares.", pd.DataFrame({"part": ["Seal", "Pump"], "spares": [3, 2]}))
+    said = {"reason": "The seal is worn.", "notes": ["The pump got worse."], "requested": [kit]}
+    made = answer(*rows, groups=DEGREES, ladder=True, actions=["A.", "B.", "C.", "D."], **said)
+    assert printed(made, ["Few events."]) == [
+        "No. For 1 of the 2 ships, the chance of running 500 hours with no intervention at AD3 "
+        "(nobody aboard) is below 90%.",
+        "The highest degree with a yes for every ship is AD2 (few aboard).",
+        "The seal is worn.",
+        "The pump got worse.",
+        "Caution: Few events.",
+        "",
+        "  Ship      AD1      AD2      AD3        Trusted at AD3",
+        "  Borealis  yes 98%  yes 91%  no  89.6%  490 h",
+        "  Aurora    yes 99%  yes 95%  yes 92%    490 h",
+        "",
+        "Carry 5 spares.",
+        "  part  spares",
+        "  Seal  3",
+        "  Pump  2",
+        "",
+        *["What to do:", "- A.", "- B.", "- C.", "", "C."],
     ]
-    assert text[5] == "Borealis  yes 98%, 490 h  yes 91%, 490 h  no  89.6%, 490 h"
-    assert text[6].startswith("Aurora")
-    assert text[-3:] == ["C.", "What to do:", "- Act."]
+
+
+sentences = st.integers(1, 260).map(lambda count: "word " * count + "end.")
+several = st.lists(sentences, max_size=6)
+
+
+@settings(seeded, max_examples=40)
+@given(st.integers(1, 60), sentences, several, several, several)
+def test_no_answer_is_longer_than_200_words(ships, text, notes, cautions, actions):
+    rows = [row(f"{text[:90]} {n}", 0.95, doubt=text if n % 2 else "") for n in range(ships)]
+    asked = [Requested(each, pd.DataFrame({"part": [each[:40]] * 30})) for each in actions]
+    made = answer(*rows, reason=text, notes=notes, actions=actions, requested=asked)
+    for lines in (printed(made, cautions, text), [of_sentences([text, *notes], text, cautions)]):
+        whole = "\n".join(lines)
+        assert len(whole.split()) <= 185
+        unprinted = len(cautions) - whole.count("Caution:")
+        assert (f"Read {unprinted} more caution" in whole) == bool(unprinted)
+
+
+@pytest.mark.parametrize("name", ["autonomy-fleet", "backtest", "mpt", "plant-mtbf", "spline-log"])
+def test_every_analysis_prints_its_failure_to_converge_within_200_words(name):
+    text = str(shipstan.load(Path(__file__).parents[1] / "fixtures" / "format-2" / name))
+    assert len(text.split()) <= 185
+    assert text.count("Do not rely on these results") == 1
+
+
+def test_a_large_fleet_shows_its_worst_ships_and_no_new_one():
+    rows = [row(f"S{n}", 0.8 - n / 2000) for n in range(1000)]
+    table = printed(answer(*rows, row("new unit", 0.1, judged=False)))[2:-2]
+    assert [line.split()[0] for line in table] == ["Worst", *(f"S{n}" for n in range(999, 993, -1))]
+
+
+@pytest.mark.parametrize(
+    ("chances", "weight", "expected"),
+    [
+        # A chance of 81% needs half the rate to reach 90%.
+        ([0.81], 1.9, False),
+        ([0.81], 2.1, True),
+        ([0.3, 0.89], 2.1, False),
+        # At 99% the rate is a 10.5th of what is allowed, and the root of that is 3.24.
+        ([0.99], 3.2, False),
+        ([0.99], 3.3, True),
+        ([0.3, 0.99], 3.3, True),
+        ([0.9001], 1, False),
+        ([math.nan], 2, True),
+        ([0.0], 2, True),
+    ],
+)
+def test_a_caution_counts_if_it_could_change_the_verdict(chances, weight, expected):
+    assert answer(*(row("A", each) for each in chances)).could_change(weight) is expected
+
+
+@pytest.mark.parametrize(
+    ("spread", "expected"),
+    [((0.91, 0.1, 0.99999), "cannot tell"), ((0.92, 0.85, 0.96), "yes"), ((0.2, 0.0, 0.8), "no")],
+)
+def test_a_new_ship_gets_a_verdict_only_if_the_records_support_one(spread, expected):
+    new = Row("new unit", *spread, 600.0, judged=False)
+    (_, line) = verdict.lines(answer(row("A", 0.95), new))
+    assert (line.name, line.leading.verdict) == ("A new ship", expected)
+    assert bool(line.leading.trusted) == (expected != "cannot tell")
+
+
+def test_a_trusted_time_is_not_rounded_to_below_a_mission_with_a_yes():
+    made = answer(replace(row("A", 0.903), trusted_time=158.0), mission=155)
+    assert printed(made)[1].endswith("It can be trusted for 155 hours.")
+
+
+def test_a_mission_in_another_unit_still_gives_the_trusted_time():
+    lines = printed(answer(row("A", math.nan), mission=None, time_unit="miles"))
+    assert lines[1] == "It can be trusted for 490 miles."
+
+
+def test_parts_come_by_share_and_none_that_changed_is_hidden():
+    own = [Part(f"P{n}", 10.0, "worse" if n == 0 else "", n / 66) for n in range(12)]
+    made = answer(row("A", 0.5, parts=own), time_unit="days", hours=24)
+    listed = verdict.parts(made, made.rows[0])
+    assert listed[0] == {"component": "P11", "age": "240 h", "change": "", "share": "17%"}
+    assert [(part["component"], part["share"]) for part in listed[-2:]] == [
+        ("P0", "0%"),
+        ("3 more", "9%"),
+    ]
 
 
 def test_cautions_come_by_weight_and_as_plain_text():
@@ -74,6 +217,7 @@ def test_chances_have_few_digits():
     written = [chance(p) for p in (0, 1e-9, 0.00665, 0.2634, 0.9751, 0.99934, 1, math.nan)]
     assert written[:4] == ["0%", "under 0.01%", "0.7%", "26%"]
     assert written[4:] == ["97.5%", "99.93%", "over 99.99%", "unknown"]
+    assert chance(0.99995, beside=0.99999) == "just under 99.999%"
 
 
 @seeded
@@ -112,11 +256,9 @@ def test_the_pages_knots_follow_a_gamma_mixture_with_a_step(due):
 def test_a_doubt_about_any_degree_is_explained_under_the_table():
     rows = [row(u, 0.99, "AD1", doubt="no failures were recorded", at_most=True) for u in "AB"]
     rows += [row("A", 0.5, "AD3"), row("B", 0.95, "AD3", doubt="it has no records")]
-    text = verdict.as_text(answer(*rows, groups=DEGREES, ladder=True), 0.95)
-    assert text[-3:] == [
+    assert printed(answer(*rows, groups=DEGREES, ladder=True))[-4:-2] == [
         "For AD1, the chance is only an upper bound: no failures were recorded.",
-        "For B at AD3, there is no verdict: it has no records.",
-        "C.",
+        "For ship B at AD3, there is no verdict: it has no records.",
     ]
 
 

@@ -167,7 +167,7 @@ def test_spares_for_part_of_a_year(counted, paper):
     year, quarter = (counted.spares(type="B", spares_period=at).iloc[0] for at in (1, "3 months"))
     assert quarter["mean"] == pytest.approx(year["mean"] / 4, rel=0.03)
     assert quarter["spares"] > year["spares"] / 4
-    assert "calendar time" in str(counted.with_options(spares_period="18 months"))
+    assert "calendar time" in " ".join(counted.with_options(spares_period="18 months").cautions())
     with pytest.raises(InputError, match="only the count model"):
         paper.spares(spares_period="90d")
 

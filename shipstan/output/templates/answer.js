@@ -1,6 +1,5 @@
 // Judges another mission, risk or ship from the saved curves. The rule is that of answer.py, and
-// the words are those of verdict.py and words.py. Users' text is only ever set as textContent.
-"use strict";
+// the sentences come from verdict.py. Users' text is only ever set as textContent.
 {
   let folded = [];
   addEventListener("beforeprint", () => {
@@ -18,10 +17,10 @@ if (form) {
   const LOST = 4;
   const field = (name) => form.elements.namedItem(name);
   const all = (selector) => document.querySelectorAll(`#answer ${selector}`);
-  const plain = (value) => String(Number(value.toPrecision(6)));
-  const capital = (text) => text[0].toUpperCase() + text.slice(1);
-  const words = new Map(saved.groups);
-  const groupName = (name) => (words.get(name) ? `${name} (${words.get(name)})` : name);
+  const percent = (share) => `${Number((100 * share).toPrecision(9))}%`;
+  const degrees = new Map(saved.degrees);
+  const fillIn = (text, values) => text.replace(/{(\w+)}/g, (_, name) => values[name]);
+  const say = (name, values) => fillIn(saved.sentences[name], values);
 
   const number = (value, digits = 3) => {
     const decimals = value ? Math.max(0, digits - 1 - Math.floor(Math.log10(value))) : 0;
@@ -30,22 +29,22 @@ if (form) {
 
   const chance = (probability, beside) => {
     if (probability <= 0) return "0%";
-    if (probability > 0.9999) return "over 99.99%";
+    if (probability > 0.9999) return probability < beside ? `just under ${percent(beside)}` : "over 99.99%";
     if (probability < 0.0001) return "under 0.01%";
-    const percent = 100 * probability;
+    const [value, level] = [100 * probability, Number((100 * beside).toFixed(9))];
     const tail = Math.min(probability, 1 - probability);
     let decimals = tail >= 0.03 ? 0 : tail >= 0.001 ? 1 : 2;
-    const level = Number((100 * beside).toFixed(9));
-    while (Number(percent.toFixed(decimals)) < level !== percent < level) {
-      if (decimals++ === 2) return `just ${percent < level ? "under" : "over"} ${plain(level)}%`;
+    while (Number(value.toFixed(decimals)) < level !== value < level) {
+      if (decimals++ === 2) return `just ${value < level ? "under" : "over"} ${percent(beside)}`;
     }
-    return `${Number(percent.toFixed(decimals))}%`;
+    return `${Number(value.toFixed(decimals))}%`;
   };
 
-  const span = (time) => {
+  const trustedText = (time, mission) => {
     if (!Number.isFinite(time)) return Number.isNaN(time) ? "" : "an unbounded time";
     const step = 10 ** (Math.floor(Math.log10(time)) - 1);
-    return `${time < 0.01 ? 0 : number(Math.floor(time / step + 1e-6) * step)} ${saved.unit}`;
+    const rounded = time < 0.01 ? 0 : Math.floor(time / step + 1e-6) * step;
+    return `${number(time >= mission ? Math.max(rounded, mission) : rounded, 4)} ${saved.unit}`;
   };
 
   // The chance at a time. Before the first knot the hazard is taken to grow with the time.
@@ -88,17 +87,21 @@ if (form) {
     let [time, longer] = [risk === saved.risk ? Number(row.trusted) : NaN, false];
     if (risk !== saved.risk && row.knots) [time, longer] = trustedAt(times, curves[0], risk);
     let doubt = row.at_most && mean < 1 - risk ? "" : row.doubt;
-    if (Number.isNaN(mean)) doubt ||= "this page's curves do not reach so far";
+    if (Number.isNaN(mean)) doubt ||= "the report's curves do not reach so far";
+    if (!row.judged && lower < 1 - risk && 1 - risk <= upper && lower < upper ** saved.widest) {
+      doubt = `the records say too little about a new ${saved.noun}`;
+    }
     if (!saved.converged) doubt = "the sampler did not converge";
     const bound = row.doubt && row.at_most ? "at most " : "";
     const spread = !Number.isNaN(mean + lower + upper) && chance(lower) !== chance(upper);
+    const trusted = doubt && !bound ? "" : trustedText(time, mission);
     return {
       ...row,
       ...{ mean, lower, upper, time, doubt },
       verdict: doubt ? CANNOT_TELL : mean >= 1 - risk ? YES : NO,
       chance: Number.isNaN(mean) ? "" : bound + chance(mean, 1 - risk),
       interval: spread ? `${chance(lower)} to ${chance(upper)}` : "",
-      trusted: span(time) && !(bound && longer) ? (longer ? "over " : bound) + span(time) : "",
+      trusted: trusted && !(bound && longer) ? (longer ? "over " : bound) + trusted : "",
     };
   };
 
@@ -107,50 +110,59 @@ if (form) {
     return rows.length && rows.every((row) => row.verdict === YES) ? YES : CANNOT_TELL;
   };
 
-  const whom = (rows, verdict) => {
-    if (rows.length === 1) {
-      const noun = /^[0-9]*[A-Za-z]?[0-9]*$/.test(rows[0].unit) ? `${saved.noun} ` : "";
-      return rows[0].unit === "all" ? "" : ` for ${noun}${rows[0].unit}`;
-    }
+  const sentence = (rows, group, mission, risk) => {
+    const [verdict, total, level] = [together(rows), number(rows.length), percent(1 - risk)];
     const count = rows.filter((row) => row.verdict === verdict).length;
-    const whole = count === 2 ? "both" : `all ${number(count)}`;
-    const share = count < rows.length ? `${number(count)} of ${number(rows.length)}` : whole;
-    return ` for ${share} ${saved.noun}s`;
+    const kindOfNo = count < rows.length ? "some" : ({ 1: "only", 2: "neither" }[count] ?? "none");
+    const who = rows.length > 1 ? say("fleet", { total, noun: saved.noun }) : (rows[0]?.who ?? "the machinery");
+    return say(verdict === NO ? kindOfNo : verdict, {
+      ...{ who, total, level, noun: saved.noun, count: number(count) },
+      Who: who[0].toUpperCase() + who.slice(1),
+      needed: `${/^(8|1[18][.%])/.test(level) ? "an" : "a"} ${level} chance`,
+      run: fillIn(saved.runs[group], { mission: `${number(mission, 4)} ${saved.unit}` }),
+      why: (rows.find((row) => row.doubt)?.doubt ?? "the records give no chance").replace(/\.+$/, ""),
+    });
   };
 
-  const first = (rows, group, mission, risk) => {
-    const verdict = together(rows);
-    const at = saved.ladder ? ` at ${groupName(group)}` : "";
-    const what = `${number(mission, 4)} ${saved.unit} with ${saved.success}`;
-    const level = `a risk of ${plain(100 * risk)}%`;
-    if (verdict === CANNOT_TELL) {
-      const why = rows.find((row) => row.doubt)?.doubt ?? "the records give no chance";
-      return `Cannot tell whether ${what} is within ${level}${at}: ${why.replace(/\.+$/, "")}.`;
-    }
-    const side = verdict === NO ? "beyond" : "within";
-    return `${capital(verdict)}: ${what} is ${side} ${level}${whom(rows, verdict)}${at}.`;
-  };
-
-  const worst = (rows) => {
+  const worstFirst = (rows) => {
     const last = (value) => (Number.isNaN(value) ? Number.MAX_VALUE : value);
-    const [row] = [...rows].sort((a, b) => last(a.mean) - last(b.mean) || a.time - b.time);
-    const spread = row?.interval ? ` (${plain(100 * saved.interval)}% interval ${row.interval})` : "";
-    const facts = [
-      row?.chance && `the chance of ${saved.success} is ${row.chance}${spread}`,
-      row?.trusted && `the trusted time is ${row.trusted}`,
-    ].filter(Boolean);
-    const who = rows.length > 1 ? `for the worst, ${row.unit}, ` : "";
-    return facts.length ? capital(`${who}${facts.join(" and ")}.`) : "";
+    return [...rows].sort((a, b) => last(a.mean) - last(b.mean) || a.time - b.time);
   };
 
-  const highest = (of) => {
-    const groups = [...words.keys()];
-    const next = groups.findIndex((group) => together(of(group)) !== YES);
+  const worst = ([row, ...others]) => {
+    const names = [row?.chance && (row.interval ? "interval" : "chance"), row?.trusted && "trusted"].filter(Boolean);
+    if (names.length && others.length) names.unshift("worst");
+    return names.map((name) => say(name, { ...row, width: saved.width, time: row.trusted })).join(" ");
+  };
+
+  const highestDegree = (rowsOf) => {
+    const names = [...degrees.keys()];
+    const next = names.findIndex((name) => together(rowsOf(name)) !== YES);
     if (!saved.ladder || !saved.converged || next < 0) return "";
-    const every = of(saved.leading).length > 1 ? ` for every ${saved.noun}` : "";
-    const shown = together(of(groups[next])) === CANNOT_TELL ? "shown to be " : "";
-    if (!next) return `No degree is ${shown}within the risk${every}.`;
-    return `The highest degree ${shown}within the risk${every} is ${groupName(groups[next - 1])}.`;
+    const every = rowsOf(saved.leading).length > 1 ? ` for every ${saved.noun}` : "";
+    return say(next ? "highest" : "no degree", { every, degree: degrees.get(names[next - 1]) });
+  };
+
+  // The chart is of the first row, with the fleet behind it. A large fleet is thinned evenly.
+  const chart = (row, fleet, mission, risk) => {
+    const figure = document.getElementById("chart");
+    figure.hidden = !row?.knots;
+    if (figure.hidden) return;
+    const curve = ({ knots }, which = 1) => (time) => chanceAt(knots[0], knots[which], time);
+    const others = fleet.filter((each) => each.knots && each !== row);
+    const every = Math.ceil(others.length / 40);
+    const bound = row.chance.startsWith("at most") ? "An upper bound on the" : "The";
+    const band = row.knots[2] ? `, with its ${saved.width} interval` : "";
+    const grey = others.length ? ` Grey lines are ${every > 1 ? "some " : ""}other ${saved.noun}s.` : "";
+    const whose = `${row.who}${degrees.size ? ` at ${row.group}` : ""}`;
+    figure.querySelector("figcaption").textContent = `${bound} chance for ${whose}${band}.${grey}`;
+    figure.dataset.verdict = row.verdict;
+    drawChart(figure.querySelector("svg"), {
+      ...{ mission, level: 1 - risk, focus: curve(row), band: [curve(row, 2), curve(row, 3)] },
+      others: others.filter((_, at) => at % every === 0).map((each) => curve(each)),
+      end: Math.min(Math.max(2 * mission, 1.3 * (row.time || 0)), 20 * mission),
+      labels: { axis: `Length of the mission (${saved.unit})`, needed: `${percent(1 - risk)} needed`, chance: row.chance },
+    });
   };
 
   const fill = (cell, row, risk) => {
@@ -176,26 +188,36 @@ if (form) {
     const rows = saved.rows.map((row) => judge(guarded(row, mission, risk), mission, risk));
     const ship = field("ship")?.value ? rows[field("ship").value] : null;
     const chosen = (row) => (ship ? row.unit === ship.unit && row.judged === ship.judged : row.judged);
-    const of = (group) => rows.filter((row) => chosen(row) && (!words.size || row.group === group));
+    const within = (name) => rows.filter((row) => !degrees.size || row.group === name);
+    const rowsOf = (name) => within(name).filter(chosen);
     const group = field("degree")?.value ?? saved.leading;
-    const sentence = first(of(group), group, mission, risk);
-    const [word] = sentence.match(/^(Yes|No|Cannot tell)/);
-    document.getElementById("verdict").dataset.verdict = together(of(group));
+    const ordered = worstFirst(rowsOf(group));
+    const text = sentence(rowsOf(group), group, mission, risk);
+    const [word] = text.match(/^(Yes|No|Cannot tell)/);
+    document.getElementById("verdict").dataset.verdict = together(ordered);
     all(".word")[0].textContent = word;
-    all(".rest")[0].textContent = sentence.slice(word.length);
-    all(".because")[0].textContent = [worst(of(group)), highest(of)].filter(Boolean).join(" ");
+    all(".rest")[0].textContent = text.slice(word.length);
+    all(".worst")[0].textContent = [worst(ordered), highestDegree(rowsOf)].filter(Boolean).join(" ");
+    chart(ordered[0], worstFirst(within(group).filter((row) => row.judged)), mission, risk);
     for (const cell of all("td[data-row]")) {
       fill(cell, rows[cell.dataset.row], risk);
       cell.parentElement.classList.toggle("chosen", Boolean(ship) && chosen(rows[cell.dataset.row]));
     }
     const same = mission === saved.mission && risk === saved.risk;
     document.getElementById("changed").hidden = same;
-    for (const note of all(".doubt")) note.hidden = !same && rows.some((row) => row.guards);
+    for (const note of all(".doubt")) note.hidden = !same && rows.some((row) => row.guards || !row.judged);
     document.getElementById("far").hidden = mission <= Number(saved.reach);
   };
 
   form.addEventListener("input", update);
   form.addEventListener("reset", () => setTimeout(() => (saved.mission ? update() : location.reload())));
   form.addEventListener("submit", (event) => event.preventDefault());
+  form.addEventListener("change", ({ target }) => {
+    if (target.name === "ship") all(".chosen + .parts details")[0]?.setAttribute("open", "");
+  });
   form.hidden = false;
+  if (saved.mission) {
+    addEventListener("resize", update);
+    update();
+  }
 }

@@ -1,0 +1,175 @@
+"""The printed answer: as much of what matters most as fits in 200 words."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from enum import IntEnum
+
+import pandas as pd
+
+from shipstan.output import verdict
+from shipstan.output.answer import CANNOT_TELL, Answer
+from shipstan.output.layout import layout
+from shipstan.output.words import plural, short_names
+
+#: This leaves room within 200 for the lines that a command adds, such as the report's path.
+MOST_WORDS = 185
+_FEW_SHIPS, _MOST_SHIPS, _MOST_ACTIONS, _MOST_TABLE_ROWS = 3, 6, 3, 12
+_LONGEST_VERDICT, _LONGEST_NOTE = 70, 30
+
+
+class _Place(IntEnum):
+    """The parts of the printed answer, from top to bottom."""
+
+    VERDICT = 0
+    NOTE = 1
+    CAUTION = 2
+    SHIPS = 3
+    REQUESTED = 4
+    ACTION = 5
+    COUNTED = 6
+
+
+#: A place, a position in it, and some forms of the text that may stand there, the fullest first.
+#: An offer replaces an earlier one for the same position.
+_Offer = tuple[_Place, int, Sequence[str]]
+_Chosen = Mapping[tuple[_Place, int], str]
+
+
+def of_answer(answer: Answer, interval: float, note: str, cautions: Sequence[str]) -> str:
+    """Return the printed answer. ``cautions`` are those that could change its verdict."""
+    table = [line for line in verdict.lines(answer) if line.judged] or verdict.lines(answer)
+    alone = len(answer.judged()) == 1
+    beside = [verdict.worst(answer, interval) if alone else "", verdict.highest_degree(answer)]
+    doubts = verdict.doubts(answer, (row for row in answer.rows if row.judged))
+
+    def ships(count: int) -> _Offer:
+        needed = table and (answer.groups or not alone)
+        return _Place.SHIPS, 0, [_ship_table(answer, table, count, interval)] if needed else []
+
+    warnings = _caution_offers(cautions)
+    actions = _offers(_Place.ACTION, [f"- {text}" for text in answer.actions[:_MOST_ACTIONS]])
+    offers = [
+        (_Place.VERDICT, 0, [_cut(verdict.sentence(answer), _LONGEST_VERDICT)]),
+        *_offers(_Place.VERDICT, beside, start=1),
+        (_Place.NOTE, len(answer.notes), [_cut(note, _LONGEST_NOTE)]),
+        *warnings[:1],
+        (_Place.VERDICT, 3, [answer.reason]),
+        *_offers(_Place.NOTE, answer.notes),
+        *_offers(_Place.REQUESTED, [each.sentence for each in answer.requested]),
+        ships(_FEW_SHIPS),
+        # Every caution gets its first sentence before any gets the rest.
+        *((place, at, forms[1:]) for place, at, forms in warnings[1:]),
+        *_requested_tables(answer),
+        *actions[:1],
+        *_offers(_Place.SHIPS, doubts, start=1),
+        *warnings[1:],
+        *actions[1:],
+        ships(_MOST_SHIPS),
+        (_Place.COUNTED, 0, [answer.counted]),
+    ]
+    return _fit(offers)
+
+
+def of_sentences(sentences: Sequence[str], note: str, cautions: Sequence[str]) -> str:
+    """Return the printed answer of a result that judges no mission."""
+    warnings = _caution_offers(cautions)
+    offers = [
+        (_Place.VERDICT, 0, [_cut(sentences[0], _LONGEST_VERDICT)]),
+        (_Place.NOTE, 0, [_cut(note, _LONGEST_NOTE)]),
+        *warnings[:1],
+        *_offers(_Place.VERDICT, sentences[1:], start=1),
+        *warnings[1:],
+    ]
+    return _fit(offers)
+
+
+def _fit(offers: Sequence[_Offer]) -> str:
+    """Take the offers in order, each in its fullest form for which there is still room."""
+    offered = {(place, at) for place, at, forms in offers if any(forms)}
+    chosen: _Chosen = {}
+    for place, at, forms in offers:
+        for text in filter(None, forms):
+            trial = {**chosen, (place, at): text}
+            if len(_compose(trial, offered).split()) <= MOST_WORDS:
+                chosen = trial
+                break
+    return _compose(chosen, offered)
+
+
+def _compose(chosen: _Chosen, offered: set[tuple[_Place, int]]) -> str:
+    def texts(*places: _Place) -> list[str]:
+        return [chosen[key] for key in sorted(chosen) if key[0] in places]
+
+    missing = [place for place, at in offered if (place, at) not in chosen]
+    opening = texts(_Place.VERDICT, _Place.NOTE, _Place.CAUTION)
+    if count := missing.count(_Place.CAUTION):
+        opening.append(f"Read {plural(count, 'more caution')} in the report.")
+    actions, closing = texts(_Place.ACTION), texts(_Place.COUNTED)
+    if {_Place.VERDICT, _Place.NOTE, _Place.REQUESTED} & set(missing):
+        closing.append("The report has the rest of this answer.")
+    blocks = [opening, texts(_Place.SHIPS), texts(_Place.REQUESTED)]
+    blocks += [["What to do:", *actions] if actions else [], closing]
+    return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+def _offers(place: _Place, texts: Iterable[str], start: int = 0) -> list[_Offer]:
+    return [(place, at, [text]) for at, text in enumerate(texts, start)]
+
+
+def _caution_offers(cautions: Iterable[str]) -> list[_Offer]:
+    """Offer each caution whole, or else its first sentence."""
+    texts = [f"Caution: {text}" for text in cautions]
+    return [
+        (_Place.CAUTION, at, [text, re.split(r"(?<=[^A-Z]\.) (?=[A-Z])", text)[0]])
+        for at, text in enumerate(texts)
+    ]
+
+
+def _requested_tables(answer: Answer) -> Iterator[_Offer]:
+    for at, each in enumerate(answer.requested):
+        if each.table is not None and not each.table.empty:
+            counts = range(min(len(each.table), _MOST_TABLE_ROWS), 0, -1)
+            forms = [f"{each.sentence}\n{_first_rows(each.table, count)}" for count in counts]
+            yield _Place.REQUESTED, at, forms
+
+
+def _first_rows(table: pd.DataFrame, count: int) -> str:
+    columns = layout(table, count)["grids"][0]
+    text = _aligned(zip(*([each["header"], *each["cells"]] for each in columns), strict=True))
+    more = f"\n  The report has {plural(len(table) - count, 'more row')}."
+    return text + more if len(table) > count else text
+
+
+def _ship_table(answer: Answer, table: list[verdict.Line], count: int, interval: float) -> str:
+    heading = f"Worst {answer.noun}s" if len(table) > count else answer.noun.capitalize()
+    names = short_names((line.name for line in table[:count]), 20 if answer.groups else 28)
+    if answer.groups:
+        grid = [[heading, *answer.groups, f"Trusted at {answer.leading}"]]
+    else:
+        spread = f"{verdict.percent(interval)} interval"
+        grid = [[heading, "Verdict", "Chance", spread, "Trusted for"]]
+    for line in table[:count]:
+        cells = [line.leading.verdict, line.leading.chance, line.leading.interval]
+        if answer.groups:
+            cells = list(map(_verdict_and_chance, line.cells))
+        grid.append([names[line.name], *cells, line.leading.trusted])
+    return _aligned(grid)
+
+
+def _verdict_and_chance(cell: verdict.Cell | None) -> str:
+    if cell is None:
+        return ""
+    if cell.verdict == CANNOT_TELL:
+        return cell.verdict
+    return f"{cell.verdict:3} {cell.chance.replace('at most ', '<=')}"
+
+
+def _aligned(rows: Iterable[Sequence[str]]) -> str:
+    grid = [[re.sub(r"\s", " ", cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
+    return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in grid)
+
+
+def _cut(text: str, most: int) -> str:
+    words = text.split()
+    return text if len(words) <= most else " ".join(words[:most]) + "…"
