@@ -182,7 +182,7 @@ def test_it_reads_whole_without_scripts(show, judged):
     for sentence in [*result.reading.assumptions, *result.reading.cautions, "removing the crew"]:
         assert whole.count(sentence) == 1
     assert all(caution in whole for caution in result.cautions())
-    assert not page.locator("#what-if").is_visible()
+    assert not page.locator("#controls-form").is_visible()
     assert not page.locator("#parameters table").is_visible()
     page.emulate_media(media="print")
     assert page.locator("#parameters table").is_visible()

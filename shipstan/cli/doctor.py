@@ -53,7 +53,7 @@ def _version(package: str) -> str:
     try:
         return version(package)
     except PackageNotFoundError:
-        return "not installed" + (" (only --scheduler needs it)" * (package == "distributed"))
+        return "not installed; only --scheduler needs it" if package == "distributed" else "missing"
 
 
 def _try_a_fit() -> str:

@@ -1,4 +1,4 @@
-"""What the terminal shows of a batch: answers and cautions first, then where the files are."""
+"""Print the answers and failures of a batch, and where its files are."""
 
 import os
 import re
@@ -44,6 +44,7 @@ def finished(plans: Sequence[Plan], outcomes: Sequence[Outcome], *, announced: b
 
 
 def report_path(folder: Path) -> None:
+    """Print where a result's report is."""
     say(f"\nReport: {folder / folders.RESULT.page}")
 
 
@@ -51,7 +52,7 @@ def _answer(outcome: Outcome, *, titled: bool, announced: bool) -> None:
     if titled:
         click.secho(_CONTROL.sub("", outcome.run.name), bold=True)
     if not announced:
-        summary = folders.read_seal(outcome.run.folder, folders.RESULT) or {}
+        summary = folders.read_manifest(outcome.run.folder, folders.RESULT) or {}
         say("\n".join(summary.get("answer", outcome.headline)))
     report_path(outcome.run.folder)
     if titled:

@@ -1,4 +1,4 @@
-"""The commands for any saved result."""
+"""The command that rewrites any saved result."""
 
 from pathlib import Path
 

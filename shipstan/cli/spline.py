@@ -1,4 +1,4 @@
-"""The commands that question a saved spline result. Tables go to standard output as CSV."""
+"""The commands that ask questions of a saved spline result. Tables go to standard output as CSV."""
 
 import sys
 from collections.abc import Callable
@@ -29,7 +29,7 @@ _like = click.option(
 
 
 def _ages(default: str) -> Callable[[Any], Any]:
-    return click.option("--ages", metavar="1-31", help=f"Ranges and single ages; else {default}.")
+    return click.option("--ages", metavar="1-31", help=f"Ages or ranges; by default {default}.")
 
 
 def _saved(*names: str) -> list[click.Parameter]:
@@ -64,11 +64,11 @@ def forecast(folder: Path, **values: Any) -> None:
     metavar="S1,S2",
     multiple=True,
     callback=lambda _, __, names: names or None,
-    help="Ships in service; else all of them.",
+    help="Ships in service; by default all of them.",
 )
 @_type
 @_like
-@click.option("--new", type=int, metavar="N", help="So many new ships; if alone, of a new type.")
+@click.option("--new", type=int, metavar="N", help="Number of new ships, by default of a new type.")
 @_ages("the spares period")
 def spares(folder: Path, **values: Any) -> None:
     """Find the spares that cover a period's failures, from the spline result in DIR.
@@ -85,7 +85,7 @@ def spares(folder: Path, **values: Any) -> None:
 @_ship
 @_type
 @_like
-@click.option("--last-age", type=float, help="Last age to compare; else the oldest in the records.")
+@click.option("--last-age", type=float, help="Last age to compare; by default the oldest recorded.")
 def retire(folder: Path, **values: Any) -> None:
     """Find the cheapest age at which to retire, from the spline result in DIR.
 

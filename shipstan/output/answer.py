@@ -13,6 +13,8 @@ YES, NO, CANNOT_TELL = "yes", "no", "cannot tell"
 CANNOT_BE_JUDGED = "cannot be judged"
 #: The weight of a caution that states none, and of one about how the data were read.
 USUAL, MISREADING = 2.0, 3.0
+#: A caution of this weight is printed whatever the chance is.
+_GRAVE = 10
 #: A new ship gets no verdict if the limits of its rate differ by more than this factor.
 WIDEST_RATE_RATIO = 20
 #: Gives the chance of success in missions of some lengths.
@@ -178,8 +180,8 @@ class Answer:
         A weight is rough and a wrong yes is the graver error, so against a yes it is squared.
         """
         chances = [row.chance for row in self.judged() if not math.isnan(row.chance)]
-        # No factor moves a chance of zero, which rests on an assumption such as a planned job.
-        if min(chances, default=0) == 0 or weight <= 1:
+        # A chance of about zero comes from an assumption, such as a planned job or a time unit.
+        if min(chances, default=0) < 1e-4 or not 1 < weight < _GRAVE:
             return weight >= USUAL
         level = 1 - self.risk
         passing = [row.chance for row in self.rows if row.judged and row.chance >= level]

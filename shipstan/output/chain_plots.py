@@ -19,7 +19,7 @@ _MOST_POINTS, _MOST_TRACED = 1000, 500
 
 def makers(draws: Mapping[str, np.ndarray]) -> dict[str, Callable[[], Any]]:
     """Return what makes each chain figure, for scalars shaped (chain, draw)."""
-    shown = dict(_readable(*item) for item in islice(draws.items(), _MOST_VARIABLES))
+    shown = dict(_log_if_skewed(*item) for item in islice(draws.items(), _MOST_VARIABLES))
     made: dict[str, Callable[[], Any]] = {
         "trace": partial(trace, shown),
         "density": partial(density, shown),
@@ -30,6 +30,7 @@ def makers(draws: Mapping[str, np.ndarray]) -> dict[str, Callable[[], Any]]:
 
 
 def trace(draws: Mapping[str, np.ndarray]) -> Any:
+    """Plot each chain's draws in order."""
     frames = []
     for name, values in draws.items():
         step = math.ceil(values.shape[1] / _MOST_TRACED)
@@ -42,6 +43,7 @@ def trace(draws: Mapping[str, np.ndarray]) -> Any:
 
 
 def density(draws: Mapping[str, np.ndarray]) -> Any:
+    """Plot each chain's histogram as a line."""
     frames = []
     for name, values in draws.items():
         edges = np.histogram_bin_edges(np.quantile(values, [0.002, 0.998]), bins=30)
@@ -54,6 +56,7 @@ def density(draws: Mapping[str, np.ndarray]) -> Any:
 
 
 def pairs(draws: Mapping[str, np.ndarray]) -> Any:
+    """Plot the draws of each two parameters against each other."""
     step = math.ceil(next(iter(draws.values())).size / _MOST_POINTS)
     thinned = {name: values.ravel()[::step] for name, values in draws.items()}
     table = pd.concat(
@@ -72,7 +75,7 @@ def pairs(draws: Mapping[str, np.ndarray]) -> Any:
     )
 
 
-def _readable(name: str, values: np.ndarray) -> tuple[str, np.ndarray]:
+def _log_if_skewed(name: str, values: np.ndarray) -> tuple[str, np.ndarray]:
     # A few huge draws would flatten all the others against the axis.
     if values.min() >= 0 and values.max() > 30 * np.median(values) > 0:
         return f"log10 {name}", np.log10(np.clip(values, 1e-300, 1e300))

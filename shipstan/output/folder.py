@@ -2,8 +2,8 @@
 
 New files are first written to ``.shipstan/new`` inside the folder. Renaming that to
 ``.shipstan/ready`` commits them: before it the earlier contents are untouched, and after it
-whoever next opens the folder finishes moving them into place. The seal, a JSON file that lists
-all the others, is removed first and put back last, so a folder with a seal is whole.
+whoever next opens the folder finishes moving them into place. The manifest, a JSON file that
+lists all the others, is removed first and put back last, so a folder with a manifest is whole.
 """
 
 import contextlib
@@ -33,15 +33,15 @@ _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Kind:
-    """A kind of folder. ``format`` is the value of that key in its seal."""
+    """A kind of folder. ``format`` is the value of that key in its manifest."""
 
     format: str
-    seal: str
+    manifest: str
     page: str
 
     @property
     def mark(self) -> str:
-        """An empty file that claims a folder for this kind, even while it has no seal."""
+        """An empty file that claims a folder for this kind, even while it has no manifest."""
         return f"{_WORK}/{self.format.split()[-1]}"
 
 
@@ -59,38 +59,43 @@ def safe_name(text: str) -> str:
 
 
 def digest(content: bytes) -> str:
+    """Return the SHA-256 hash in hexadecimal."""
     return hashlib.sha256(content).hexdigest()
 
 
-def sealed(files: Mapping[str, bytes], kind: Kind, facts: Mapping[str, Any]) -> dict[str, bytes]:
-    """Return ``files`` and a seal that holds ``facts`` and the hash of each file."""
+def with_manifest(
+    files: Mapping[str, bytes], kind: Kind, facts: Mapping[str, Any]
+) -> dict[str, bytes]:
+    """Return ``files`` and a manifest that holds ``facts`` and the hash of each file."""
     hashes = {name: digest(content) for name, content in files.items()}
-    seal = {"format": kind.format, **facts, "files": hashes}
-    text = json.dumps(seal, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
-    return {**files, kind.seal: text.encode(errors="replace")}
+    manifest = {"format": kind.format, **facts, "files": hashes}
+    text = json.dumps(manifest, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    return {**files, kind.manifest: text.encode(errors="replace")}
 
 
-def read_seal(folder: Path, kind: Kind) -> dict[str, Any] | None:
-    """Return the folder's seal, or None if it has none of this kind."""
+def read_manifest(folder: Path, kind: Kind) -> dict[str, Any] | None:
+    """Return the folder's manifest, or None if it has none of this kind."""
     try:
-        seal = json.loads((folder / kind.seal).read_bytes())
+        manifest = json.loads((folder / kind.manifest).read_bytes())
     except (OSError, ValueError, RecursionError):
         return None
-    return seal if isinstance(seal, dict) and seal.get("format") == kind.format else None
+    return (
+        manifest if isinstance(manifest, dict) and manifest.get("format") == kind.format else None
+    )
 
 
-def read_listed(folder: Path, seal: Mapping[str, Any], name: str) -> bytes | None:
-    """Return a file that the seal lists, or None if it is missing or has been changed."""
+def read_listed(folder: Path, manifest: Mapping[str, Any], name: str) -> bytes | None:
+    """Return a file that the manifest lists, or None if it is missing or has been changed."""
     try:
-        content = (folder / name).read_bytes() if name in listed(seal) else None
+        content = (folder / name).read_bytes() if name in listed(manifest) else None
     except OSError:
         return None
-    return content if content is not None and digest(content) == seal["files"][name] else None
+    return content if content is not None and digest(content) == manifest["files"][name] else None
 
 
-def listed(seal: Mapping[str, Any] | None) -> list[str]:
-    """Return the files that a seal lists. A name that could lead elsewhere is left out."""
-    files = (seal or {}).get("files")
+def listed(manifest: Mapping[str, Any] | None) -> list[str]:
+    """Return the files that a manifest lists. A name that could lead elsewhere is left out."""
+    files = (manifest or {}).get("files")
     return list(filter(_OWN_PATH.fullmatch, files)) if isinstance(files, dict) else []
 
 
@@ -110,7 +115,7 @@ def require_writable(folder: Path, kind: Kind) -> None:
 def require_closed(folder: Path, kind: Kind, more: Iterable[str] = ()) -> None:
     """Raise an InputError if a file that is to be replaced is held open, as Excel holds a table."""
     held = []
-    for name in dict.fromkeys([*listed(read_seal(folder, kind)), kind.seal, *more]):
+    for name in dict.fromkeys([*listed(read_manifest(folder, kind)), kind.manifest, *more]):
         try:
             (folder / name).replace(folder / name)  # Changes nothing, but Windows may refuse it.
         except PermissionError:
@@ -131,13 +136,14 @@ def _in_use(folder: Path, names: list[str], outcome: str) -> InputError:
 
 
 def _require_ours(folder: Path, kind: Kind) -> None:
+    """Raise an InputError if writing here could replace files of another origin or kind."""
     other = BATCH if kind is RESULT else RESULT
-    if read_seal(folder, other):
+    if read_manifest(folder, other):
         raise InputError(
             f"{folder} holds a {other.format}, which a {kind.format} cannot replace. "
             "Remove it, or choose another folder with --out."
         )
-    if read_seal(folder, kind) or (folder / kind.mark).exists():
+    if read_manifest(folder, kind) or (folder / kind.mark).exists():
         return
     names = {entry.name for entry in folder.iterdir()} - {_WORK, ".DS_Store"}
     if kind is BATCH:  # An index may stand among other things, so long as it replaces none.
@@ -161,18 +167,18 @@ def opened(folder: Path) -> Iterator[None]:
 
 
 def write(folder: Path, files: Mapping[str, bytes], kind: Kind) -> None:
-    """Replace what shipstan wrote in a folder with ``files``, which include their seal."""
+    """Replace what shipstan wrote in a folder with ``files``, which include their manifest."""
     with _claimed(folder, kind) as work:
         new = work / "new"
         shutil.rmtree(new, ignore_errors=True)
         try:
             new.mkdir()
-            order = sorted(files, key=lambda name: (name == kind.seal, name == kind.page))
+            order = sorted(files, key=lambda name: (name == kind.manifest, name == kind.page))
             for number, name in enumerate(order):  # Numbered, so that none passes for a result.
-                _write_through(new / str(number), files[name])
-            stale = [name for name in listed(read_seal(folder, kind)) if name not in files]
-            plan = {"remove": [kind.seal, kind.page, FAILURE_NOTE, *stale], "move": order}
-            _write_through(new / "plan.json", json.dumps(plan).encode())
+                _write_to_disk(new / str(number), files[name])
+            stale = [name for name in listed(read_manifest(folder, kind)) if name not in files]
+            plan = {"remove": [kind.manifest, kind.page, FAILURE_NOTE, *stale], "move": order}
+            _write_to_disk(new / "plan.json", json.dumps(plan).encode())
             for name in files:  # Now, because on a full disk even this can fail.
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
             require_closed(folder, kind, files)
@@ -184,16 +190,16 @@ def write(folder: Path, files: Mapping[str, bytes], kind: Kind) -> None:
 
 
 def withdraw(folder: Path, kind: Kind) -> None:
-    """Remove what a seal lists, and the seal first, because it is about to be out of date."""
-    if read_seal(folder, kind):
+    """Remove a manifest and then all that it lists, because it is about to be out of date."""
+    if read_manifest(folder, kind):
         with _claimed(folder, kind):
             require_closed(folder, kind)
-            for name in [kind.seal, *listed(read_seal(folder, kind))]:
+            for name in [kind.manifest, *listed(read_manifest(folder, kind))]:
                 (folder / name).unlink(missing_ok=True)
 
 
 def note_failure(folder: Path, text: str) -> None:
-    """Leave word in a run's folder that its last attempt failed, if the disk allows."""
+    """Write a note in a run's folder that its last attempt failed, if the disk allows."""
     with contextlib.suppress(OSError, InputError), _claimed(folder, RESULT) as work:
         (work / FAILURE_NOTE).write_text(text, encoding="utf-8", errors="replace")
         (work / FAILURE_NOTE).replace(folder / FAILURE_NOTE)
@@ -201,6 +207,7 @@ def note_failure(folder: Path, text: str) -> None:
 
 @contextlib.contextmanager
 def _claimed(folder: Path, kind: Kind) -> Iterator[Path]:
+    """Lock a folder for writing, and yield the hidden folder in which files are staged."""
     require_writable(folder, kind)
     work = folder / _WORK
     work.mkdir(parents=True, exist_ok=True)
@@ -211,7 +218,7 @@ def _claimed(folder: Path, kind: Kind) -> Iterator[Path]:
         yield work
 
 
-def _write_through(path: Path, content: bytes) -> None:
+def _write_to_disk(path: Path, content: bytes) -> None:
     with path.open("wb") as stream:
         stream.write(content)
         stream.flush()
@@ -238,7 +245,7 @@ def _finish(folder: Path) -> None:
             try:
                 if staged is None:
                     (folder / name).unlink(missing_ok=True)
-                elif not (held and name == plan["move"][-1]):  # The seal waits for all the others.
+                elif not (held and name == plan["move"][-1]):  # The manifest goes last.
                     (folder / name).parent.mkdir(parents=True, exist_ok=True)
                     staged.replace(folder / name)
             except PermissionError:  # It was opened after the check.

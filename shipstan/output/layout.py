@@ -1,4 +1,4 @@
-"""A tidy table as the text that a page shows: few digits, and no wider than a sheet of paper."""
+"""Format a table for reading, with few digits and no wider than a sheet of paper."""
 
 import math
 from functools import partial

@@ -1,4 +1,4 @@
-"""A result's checked data as bytes and back, exactly and with no pickle."""
+"""Store a result's checked data as bytes, exactly and with no pickle."""
 
 import io
 import json

@@ -56,6 +56,7 @@ def few_breaks(limits: tuple[float, float]) -> list[float]:
 
 
 def whole_breaks(limits: tuple[float, float]) -> np.ndarray:
+    """Return round whole numbers, for an axis of counts."""
     return np.unique(np.round(MaxNLocator(6, integer=True).tick_values(*limits)))
 
 

@@ -10,4 +10,5 @@ Row = tuple[str, float, float, str]
 
 
 def table(source: str, rows: Iterable[Row]) -> pd.DataFrame:
+    """Return the comparison with one paper, which ``source`` names."""
     return pd.DataFrame([(source, *row) for row in rows], columns=COLUMNS)

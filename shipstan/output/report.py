@@ -18,7 +18,7 @@ from shipstan.engine import diagnostics
 from shipstan.output import verdict
 from shipstan.output.contents import SCOPE, Fitted, Section
 from shipstan.output.layout import layout
-from shipstan.output.what_if import page_data
+from shipstan.output.page_data import page_data
 from shipstan.output.words import number
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def render_report(
             name=name,
             result=result,
             view=_view(result),
-            what_if=answer and page_data(answer, result.options.interval),
+            controls=answer and page_data(answer, result.options.interval),
             script=script,
             script_hash=f"sha256-{digest}",
             assumptions=_assumptions(result),

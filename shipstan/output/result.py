@@ -151,7 +151,7 @@ class Result(ABC, Generic[OptionsT]):
         return storage.save(self, Path(folder), figures=figures)
 
     def __contents__(self) -> Contents:
-        """Hand what the hooks give to the writers of the folder and the report."""
+        """Return what this analysis supplies for its folder and its report."""
         return Contents(
             answer=self._made_answer,
             decisive_cautions=self._decisive_cautions(),

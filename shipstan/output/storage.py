@@ -1,4 +1,4 @@
-"""A result as the files of its folder, and back."""
+"""Write a result as the files of a folder, and read it back."""
 
 import contextlib
 import io
@@ -88,14 +88,14 @@ def render(
         **{f"figures/{key}.{image.suffix}": image.content for key, image in images.items()},
     }
     facts = _summary(result, study, places) | {"figures": figures, "fingerprint": fingerprint}
-    return folders.sealed(files, folders.RESULT, _strict_json(facts))
+    return folders.with_manifest(files, folders.RESULT, _strict_json(facts))
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
     """Return ``summary.json``, or raise an InputError that says why this is no usable result."""
-    summary = folders.read_seal(folder, folders.RESULT)
+    summary = folders.read_manifest(folder, folders.RESULT)
     if summary is None:
-        if folders.read_seal(folder, folders.BATCH):
+        if folders.read_manifest(folder, folders.BATCH):
             raise InputError(f"{folder} holds a batch. Name the folder of one of its runs.")
         if not folder.is_dir():
             raise InputError(f"{folder}: there is no such folder.")

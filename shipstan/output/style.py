@@ -1,4 +1,4 @@
-"""The look of every figure, and how one becomes an image."""
+"""The colours and theme of every figure, and its conversion to an image."""
 
 import io
 import math

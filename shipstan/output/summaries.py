@@ -1,4 +1,4 @@
-"""Draws in, tidy summaries out."""
+"""Summarise posterior draws as means, medians and central intervals."""
 
 from collections.abc import Sequence
 from typing import Any

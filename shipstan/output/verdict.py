@@ -171,6 +171,7 @@ def shown_unit(answer: Answer) -> tuple[str, float]:
 
 
 def mission_name(answer: Answer) -> str:
+    """Return the mission with its unit, such as "500 hours"."""
     unit, factor = shown_unit(answer)
     if answer.mission is None:
         return "the mission"
@@ -187,6 +188,7 @@ def run_phrase(answer: Answer, group: str) -> str:
 
 
 def degree_name(answer: Answer, name: str) -> str:
+    """Return a degree with its meaning, such as "AD1 (full crew aboard)"."""
     return f"{name} ({answer.groups[name]})" if answer.groups.get(name) else name
 
 
@@ -225,7 +227,7 @@ def _cell(answer: Answer, row: Row, place: int) -> Cell:
     mean, spread = chance(row.chance, beside=1 - answer.risk), ""
     if math.isnan(row.chance):
         mean = ""
-    elif chance(row.lower) != chance(row.upper):
+    elif chance(row.lower) != chance(row.upper) and row.upper >= 1e-4:
         spread = f"{chance(row.lower)} to {chance(row.upper)}"
     mean = f"at most {mean}" if mean and _is_bound(row) else mean
     trusted = _abbreviated(_trusted_time(answer, row))

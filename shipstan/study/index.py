@@ -65,8 +65,10 @@ def _entry(outcome: Outcome, folder: Path) -> dict[str, Any]:
 
 def _opening(outcome: Outcome) -> tuple[str | None, list[str]]:
     """Return a run's verdict if it has one, with the sentences that bear it out."""
-    seal = None if outcome.failure else folders.read_seal(outcome.run.folder, folders.RESULT)
-    return (seal or {}).get("verdict"), (seal or {}).get("opening", outcome.headline)
+    manifest = (
+        None if outcome.failure else folders.read_manifest(outcome.run.folder, folders.RESULT)
+    )
+    return (manifest or {}).get("verdict"), (manifest or {}).get("opening", outcome.headline)
 
 
 def _figures(outcomes: Sequence[Outcome]) -> dict[str, comparison.Drawn]:
@@ -107,4 +109,4 @@ def _write(
     files |= table_files("combined", table) | table_files("runs", pd.DataFrame(entries))
     files |= {f"{name}.{each.image.suffix}": each.image.content for name, each in drawn.items()}
     facts = {"format_version": FORMAT_VERSION, "runs": entries}
-    folders.write(folder, folders.sealed(files, folders.BATCH, facts), folders.BATCH)
+    folders.write(folder, folders.with_manifest(files, folders.BATCH, facts), folders.BATCH)

@@ -16,7 +16,7 @@ from shipstan.study.loading import load
 
 def gather(folder: Path) -> pd.DataFrame:
     """Compare each result of a batch that repeats a paper's analysis with that paper."""
-    batch = folders.read_seal(folder, folders.BATCH)
+    batch = folders.read_manifest(folder, folders.BATCH)
     if batch is None:
         raise click.UsageError(f"{folder} holds no batch. Run `make fit-all`.")
     rows = []

@@ -82,7 +82,7 @@ def _saved(run: Run, *, force: bool) -> Outcome | None:
             raise InputError(f"{path}: this is a pipe or a device. Save the data to a file first.")
     fingerprint = Task.of(run).fingerprint
     with folders.opened(run.folder):
-        summary = folders.read_seal(run.folder, folders.RESULT)
+        summary = folders.read_manifest(run.folder, folders.RESULT)
         if force or summary is None:
             return None
         if (
@@ -161,7 +161,7 @@ def _record(run: Run, reply: Reply) -> Outcome:
     if not isinstance(reply, Failure):
         try:
             folders.write(run.folder, reply, folders.RESULT)
-            return _outcome(run, "fitted", json.loads(reply[folders.RESULT.seal]))
+            return _outcome(run, "fitted", json.loads(reply[folders.RESULT.manifest]))
         except OSError as error:
             reply = Failure(f"{run.folder} could not be written: {error.strerror or error}.")
         except InputError as error:

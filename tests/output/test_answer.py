@@ -24,8 +24,8 @@ from shipstan.output import (
 )
 from shipstan.output.answer import by_weight
 from shipstan.output.layout import layout
+from shipstan.output.page_data import page_data
 from shipstan.output.printout import of_answer, of_sentences
-from shipstan.output.what_if import page_data
 
 seeded = settings(derandomize=True, max_examples=150, deadline=None)
 DEGREES = {"AD1": "crew aboard", "AD2": "few aboard", "AD3": "nobody aboard"}
@@ -168,7 +168,8 @@ def test_a_large_fleet_shows_its_worst_ships_and_no_new_one():
         ([0.3, 0.99], 3.3, True),
         ([0.9001], 1, False),
         ([math.nan], 2, True),
-        ([0.0], 2, True),
+        ([1e-9], 2, True),
+        ([0.001], 10, True),
     ],
 )
 def test_a_caution_counts_if_it_could_change_the_verdict(chances, weight, expected):

@@ -51,7 +51,7 @@ def contents(folder):
 
 def write(folder, text, *tables, kind=folders.RESULT):
     files = dict.fromkeys([kind.page, *(f"tables/{name}.csv" for name in tables)], text)
-    folders.write(folder, folders.sealed(files, kind, {}), kind)
+    folders.write(folder, folders.with_manifest(files, kind, {}), kind)
 
 
 @pytest.mark.parametrize("name", ["kept", "dropped"])
@@ -76,7 +76,7 @@ def test_a_table_opened_at_the_last_moment_leaves_the_new_report(name, tmp_path)
         assert (tmp_path / "report.html").read_bytes() == b"new"
         assert not (tmp_path / "summary.json").exists()
     with folders.opened(tmp_path):
-        assert folders.read_seal(tmp_path, folders.RESULT)
+        assert folders.read_manifest(tmp_path, folders.RESULT)
         assert [path.read_bytes() for path in (tmp_path / "tables").iterdir()] == [b"new"]
 
 

@@ -17,7 +17,7 @@ from shipstan.output.folder import BATCH, RESULT, safe_name
 
 def edition(word):
     names = ["report.html", "draws.nc", "tables/shared.csv", f"figures/{word}.png"]
-    return folders.sealed(dict.fromkeys(names, word.encode()), RESULT, {})
+    return folders.with_manifest(dict.fromkeys(names, word.encode()), RESULT, {})
 
 
 OLD, NEW = edition("old"), edition("new")
@@ -139,7 +139,7 @@ def test_another_persons_folder_is_left_alone(name, kind, tmp_path):
 
 
 def test_a_file_or_a_batch_is_not_replaced_by_a_result(tmp_path):
-    folders.write(tmp_path, folders.sealed({"index.html": b""}, BATCH, {}), BATCH)
+    folders.write(tmp_path, folders.with_manifest({"index.html": b""}, BATCH, {}), BATCH)
     with pytest.raises(InputError, match="holds a shipstan batch"):
         folders.write(tmp_path, NEW, RESULT)
     with pytest.raises(InputError, match="is a file"):
@@ -158,9 +158,13 @@ def test_a_seal_cannot_point_outside_its_folder(tmp_path):
     outside, folder = tmp_path / "outside.txt", tmp_path / "result"
     outside.write_bytes(b"")
     folder.mkdir()
-    seal = folders.sealed({"../outside.txt": b"", str(outside): b""}, RESULT, {})["summary.json"]
-    (folder / "summary.json").write_bytes(seal)
-    assert folders.read_listed(folder, folders.read_seal(folder, RESULT), "../outside.txt") is None
+    manifest = folders.with_manifest({"../outside.txt": b"", str(outside): b""}, RESULT, {})[
+        "summary.json"
+    ]
+    (folder / "summary.json").write_bytes(manifest)
+    assert (
+        folders.read_listed(folder, folders.read_manifest(folder, RESULT), "../outside.txt") is None
+    )
     folders.write(folder, NEW, RESULT)
     assert outside.exists()
 

@@ -10,11 +10,11 @@
     for (const part of folded) part.open = false;
   });
 }
-const form = document.getElementById("what-if");
+const form = document.getElementById("controls-form");
 if (form) {
   const saved = JSON.parse(form.dataset.answer);
   const [YES, NO, CANNOT_TELL] = ["yes", "no", "cannot tell"];
-  const LOST = 4;
+  const IMPOSSIBLE = 4;
   const field = (name) => form.elements.namedItem(name);
   const all = (selector) => document.querySelectorAll(`#answer ${selector}`);
   const percent = (share) => `${Number((100 * share).toPrecision(9))}%`;
@@ -51,13 +51,13 @@ if (form) {
   const chanceAt = (times, values, time) => {
     const at = Math.log(time);
     const next = times.findIndex((knot) => knot >= at - 2e-9);
-    if (!values || (next < 0 && values.at(-1) < LOST)) return NaN;
-    let value = next < 0 ? LOST : values[next];
-    if (next === 0 && value < LOST) value += at - times[0];
+    if (!values || (next < 0 && values.at(-1) < IMPOSSIBLE)) return NaN;
+    let value = next < 0 ? IMPOSSIBLE : values[next];
+    if (next === 0 && value < IMPOSSIBLE) value += at - times[0];
     if (next > 0 && times[next] - at > 2e-9) {
       value -= ((value - values[next - 1]) * (times[next] - at)) / (times[next] - times[next - 1]);
     }
-    return value >= LOST ? 0 : Math.exp(-Math.exp(value));
+    return value >= IMPOSSIBLE ? 0 : Math.exp(-Math.exp(value));
   };
 
   // The trusted time, and whether the curve ends before reaching it.
@@ -65,7 +65,7 @@ if (form) {
     const level = Math.log(-Math.log1p(-risk));
     const next = values.findIndex((value) => value > level);
     if (next < 0) return [Math.exp(times.at(-1)), true];
-    if (next === 0) return [values[0] < LOST ? Math.exp(times[0] + level - values[0]) : 0, false];
+    if (next === 0) return [values[0] < IMPOSSIBLE ? Math.exp(times[0] + level - values[0]) : 0, false];
     const share = (level - values[next - 1]) / (values[next] - values[next - 1]);
     return [Math.exp(times[next - 1] + share * (times[next] - times[next - 1])), false];
   };
@@ -93,7 +93,7 @@ if (form) {
     }
     if (!saved.converged) doubt = "the sampler did not converge";
     const bound = row.doubt && row.at_most ? "at most " : "";
-    const spread = !Number.isNaN(mean + lower + upper) && chance(lower) !== chance(upper);
+    const spread = !Number.isNaN(mean + lower + upper) && chance(lower) !== chance(upper) && upper >= 1e-4;
     const trusted = doubt && !bound ? "" : trustedText(time, mission);
     return {
       ...row,

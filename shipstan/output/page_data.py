@@ -1,4 +1,4 @@
-"""What the page's script needs to judge another mission or risk: each row's curve, as knots.
+"""What the report's script needs to judge another mission or risk: each row's curve, as knots.
 
 Between knots the script draws log(-log(chance)) straight against log(time), which is exact for a
 known power law. Knots are added where that is not near enough.
@@ -17,20 +17,22 @@ from shipstan.output.summaries import central
 #: A curve runs from this share of the mission to this multiple, or further for its trusted time.
 _SHORTEST, _LONGEST = 1 / 500, 50
 #: Limits of log(-log(chance)), which stand for a chance of 1 and of 0.
-_SURE, _LOST = -30.0, 4.0
+_CERTAIN, _IMPOSSIBLE = -30.0, 4.0
 #: How far a chance may be off, and how far log(-log(chance)) while the chance is not negligible.
 _ERROR, _RELATIVE_ERROR = 0.002, 0.02
-_ROUNDS, _MOST_STEPS, _HAIR = 7, 60, 1e-7
+_MOST_HALVINGS, _MOST_STEPS = 7, 60
+#: A step in a curve gets a knot this share of its time before it, and another after it.
+_STEP_WIDTH = 1e-7
 
 
 def page_data(answer: Answer, interval: float) -> dict[str, Any]:
     """Return an answer as JSON values, with its times in the unit that is shown."""
     unit, factor = verdict.shown_unit(answer)
     known = [row.trusted_time for row in answer.rows if 0 < row.trusted_time < math.inf]
-    usual = answer.mission or float(np.median(known or [1.0]))
+    centre = answer.mission or float(np.median(known or [1.0]))
 
     def knots(row: Row, curve: Curve | None) -> list[list[float]] | None:
-        return _knots(replace(row, curve=curve, chance=math.nan), None, usual, interval, factor)
+        return _knots(replace(row, curve=curve, chance=math.nan), None, centre, interval, factor)
 
     rows = [
         {
@@ -39,7 +41,7 @@ def page_data(answer: Answer, interval: float) -> dict[str, Any]:
             "who": verdict.subject(answer, row),
             "saved": [_json(row.chance), _json(row.lower), _json(row.upper)],
             "trusted": _json(row.trusted_time * factor),
-            "knots": _knots(row, answer.mission, usual, interval, factor),
+            "knots": _knots(row, answer.mission, centre, interval, factor),
             "guards": None
             if row.guards is None
             else [
@@ -68,9 +70,9 @@ def page_data(answer: Answer, interval: float) -> dict[str, Any]:
 
 @np.errstate(all="ignore")
 def _knots(
-    row: Row, mission: float | None, usual: float, interval: float, factor: float
+    row: Row, mission: float | None, centre: float, interval: float, factor: float
 ) -> list[list[float]] | None:
-    """Return the log times, and at each the scaled chance and, if it has them, its two limits."""
+    """Return the log times, and at each the log hazard of the chance and of any limits."""
     curve = row.curve
     if curve is None:
         return None
@@ -78,21 +80,23 @@ def _knots(
     def at(times: np.ndarray) -> np.ndarray:
         draws = np.asarray(curve(times), dtype=float)
         if draws.ndim == 1:
-            return _scaled(draws[None])
-        return _scaled(np.vstack([draws.mean(axis=0), central(draws, interval)[::2]]))
+            return _log_hazard(draws[None])
+        return _log_hazard(np.vstack([draws.mean(axis=0), central(draws, interval)[::2]]))
 
-    trusted = row.trusted_time if 0 < row.trusted_time < math.inf else usual
-    first = max(min(usual * _SHORTEST, trusted / 100), usual * 1e-6)
-    last = min(max(usual * _LONGEST, trusted * 10), usual * 1e4)
+    trusted = row.trusted_time if 0 < row.trusted_time < math.inf else centre
+    first = max(min(centre * _SHORTEST, trusted / 100), centre * 1e-6)
+    last = min(max(centre * _LONGEST, trusted * 10), centre * 1e4)
     steps = np.array([step for step in sorted(row.steps) if first < step < last][:_MOST_STEPS])
     spread = np.geomspace(first, last, math.ceil(1.5 * math.log10(last / first)) + 1)
-    times = np.unique(np.r_[spread, usual, np.outer(steps, [1 - _HAIR, 1, 1 + _HAIR]).ravel()])
+    times = np.unique(
+        np.r_[spread, centre, np.outer(steps, [1 - _STEP_WIDTH, 1, 1 + _STEP_WIDTH]).ravel()]
+    )
     values = at(times)
     if np.isnan(values[0]).any():
         return None
-    doubted = np.diff(np.log(times)) > 10 * _HAIR
-    for _ in range(_ROUNDS):
-        gaps = np.flatnonzero(doubted & (np.exp(-np.exp(values[0, :-1])) > 1e-4))
+    unchecked = np.diff(np.log(times)) > 10 * _STEP_WIDTH
+    for _ in range(_MOST_HALVINGS):
+        gaps = np.flatnonzero(unchecked & (np.exp(-np.exp(values[0, :-1])) > 1e-4))
         if not len(gaps):
             break
         middles = np.sqrt(times[gaps] * times[gaps + 1])
@@ -101,20 +105,21 @@ def _knots(
         matters = (chances[0] > 0.01) & (chances[0] < 1 - 1e-5)
         off = abs(chances[0] - chances[1]) > _ERROR
         off |= matters & (abs(found[0] - guessed) > _RELATIVE_ERROR)
-        doubted[:] = False
-        doubted[gaps] = off
-        doubted = np.insert(doubted, gaps + 1, off)
+        unchecked[:] = False
+        unchecked[gaps] = off
+        unchecked = np.insert(unchecked, gaps + 1, off)
         times, values = np.insert(times, gaps + 1, middles), np.insert(values, gaps + 1, found, 1)
     if mission and 0.02 < row.chance < 1 - 1e-6:
         # The curve may come from fewer draws than the answer did.
-        inside = (values[0] > _SURE) & (values[0] < _LOST)
-        values[0, inside] += _scaled(row.chance) - values[0, np.searchsorted(times, mission)]
+        inside = (values[0] > _CERTAIN) & (values[0] < _IMPOSSIBLE)
+        values[0, inside] += _log_hazard(row.chance) - values[0, np.searchsorted(times, mission)]
     values = values[:1] if np.isnan(values).any() else values
     return [np.log(times * factor).round(9).tolist(), *values.round(3).tolist()]
 
 
-def _scaled(chances: Any) -> Any:
-    return np.clip(np.log(-np.log(np.clip(chances, 0, 1))), _SURE, _LOST)
+def _log_hazard(chances: Any) -> Any:
+    """Return the log of the cumulative hazard, which is log(-log(chance))."""
+    return np.clip(np.log(-np.log(np.clip(chances, 0, 1))), _CERTAIN, _IMPOSSIBLE)
 
 
 def _json(value: float) -> float | str:
