@@ -28,14 +28,17 @@ def draw_all(makers: Mapping[str, Callable[[], Any]]) -> dict[str, Image]:
     names = list(makers)
     count = max(1, min(available_cores(), len(names) // _FEWEST_EACH))
     *others, own = (names[start::count] for start in range(count))
-    with ThreadPoolExecutor(count) as pool:
+    with progress.bar("Drawing figures", len(names)) as bar, ThreadPoolExecutor(count) as pool:
         replies = [
             pool.submit(
                 _draw_elsewhere, cloudpickle.dumps({name: makers[name]() for name in share})
             )
             for share in others
         ]
-        images = {name: render(makers[name]()) for name in progress.track(own, "Drawing")}
+        images = {}
+        for name in own:
+            images[name] = render(makers[name]())
+            bar.update(count)  # The others are taken to keep pace.
         for reply in replies:
             images |= reply.result()
     return {name: images[name] for name in names}

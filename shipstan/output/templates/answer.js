@@ -3,7 +3,9 @@
 {
   let folded = [];
   addEventListener("beforeprint", () => {
-    folded = [...document.querySelectorAll("details:not([open])")];
+    // On paper the worst ships have their table of parts, and the rest have its summary line.
+    const parts = [...document.querySelectorAll(".parts details")].slice(0, 12);
+    folded = [...document.querySelectorAll("section > details"), ...parts].filter((part) => !part.open);
     for (const part of folded) part.open = true;
   });
   addEventListener("afterprint", () => {
@@ -206,7 +208,7 @@ if (form) {
     const same = mission === saved.mission && risk === saved.risk;
     document.getElementById("changed").hidden = same;
     for (const note of all(".doubt")) note.hidden = !same && rows.some((row) => row.guards || !row.judged);
-    document.getElementById("far").hidden = mission <= Number(saved.reach);
+    document.getElementById("far").hidden = mission === saved.mission || mission <= Number(saved.reach);
   };
 
   form.addEventListener("input", update);

@@ -3,7 +3,7 @@
 const drawChart = (svg, { focus, band, others, end, mission, level, labels }) => {
   const width = Math.max(svg.clientWidth, 300);
   const height = 230;
-  const [left, right, top, bottom] = [44, width - 14, 10, height - 40];
+  const [left, right, top, bottom] = [44, width - 24, 10, height - 40];
   const times = Array.from({ length: 201 }, (_, step) => (end * Math.max(step, 1e-4)) / 200);
   const roundStep = (range, most) => {
     const power = 10 ** Math.floor(Math.log10(range / most));
