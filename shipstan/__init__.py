@@ -14,7 +14,7 @@ from shipstan.errors import ConvergenceWarning, EngineError, InputError
 if TYPE_CHECKING:
     from shipstan import autonomy, backtest, mpt, nhpp, plant, spline
     from shipstan.study.loading import load
-    from shipstan.study.spreading import workers
+    from shipstan.study.parallel import workers
 
 __all__ = [
     "ConvergenceWarning",
@@ -39,5 +39,5 @@ def __getattr__(name: str) -> Any:
     if name == "load":
         return import_module("shipstan.study.loading").load
     if name == "workers":
-        return import_module("shipstan.study.spreading").workers
+        return import_module("shipstan.study.parallel").workers
     raise AttributeError(f"module 'shipstan' has no attribute {name!r}")

@@ -61,7 +61,7 @@ def run(
         folders.require_writable(out, folders.BATCH)
         folders.require_closed(out, folders.BATCH)
     if dry_run:
-        printing.planned(running.survey(plans, force=force))
+        printing.planned(running.check_runs(plans, force=force))
     else:
         index = out if len(plans) > 1 else None
         run_plans(plans, force=force, jobs=jobs, scheduler=scheduler, index=index)
@@ -100,7 +100,7 @@ def run_plans(
     """Run a batch, print what came of it and exit. ``index`` is where to list all its studies."""
     # A lone fit reads its data before it samples, so reading them here too would only cost time.
     alone = sum(len(planned.runs) for planned in plans) == 1 and not scheduler
-    states = running.survey(plans, force=force, read=not alone)
+    states = running.check_runs(plans, force=force, read=not alone)
     indexes = [planned.folder for planned in plans if planned.indexed] + ([index] if index else [])
     announced = []
 

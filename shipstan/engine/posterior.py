@@ -66,7 +66,7 @@ class Run:
 class Posterior:
     """Draws and sampler statistics, each shaped (chain, draw, ...).
 
-    Every variable in ``draws`` is saved and checked for convergence, so keep only those that are
+    Every variable is saved and checked for convergence, so keep only those that are
     needed. Statistics have a last axis, named "fit", when several fits were stacked.
     """
 
@@ -77,13 +77,10 @@ class Posterior:
     dims: dict[str, list[str]] = field(default_factory=dict)
     #: For each axis name, its labels.
     coords: dict[str, list[Any]] = field(default_factory=dict)
-    #: Pointwise log likelihoods, for ArviZ's model comparison. They use ``dims`` too.
-    log_likelihood: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # Sums depend on memory order in their last digit, and a loaded result must agree exactly.
-        for arrays in (self.draws, self.log_likelihood):
-            arrays.update({name: np.ascontiguousarray(v) for name, v in arrays.items()})
+        self.draws.update({name: np.ascontiguousarray(v) for name, v in self.draws.items()})
 
     @property
     def size(self) -> tuple[int, int]:
@@ -110,7 +107,6 @@ class Posterior:
         *,
         dims: Mapping[str, Sequence[str]] | None = None,
         coords: Mapping[str, Sequence[Any]] | None = None,
-        log_likelihood: Mapping[str, np.ndarray] | None = None,
     ) -> "Posterior":
         """Return the same run with these variables, shaped (chain, draw, ...), for its own."""
         return replace(
@@ -118,7 +114,6 @@ class Posterior:
             draws=dict(draws),
             dims={name: list(axes) for name, axes in (dims or {}).items()},
             coords={axis: np.asarray(labels).tolist() for axis, labels in (coords or {}).items()},
-            log_likelihood=dict(log_likelihood or {}),
         )
 
     def prefixed(self, prefix: str) -> "Posterior":
@@ -161,10 +156,8 @@ class Posterior:
 
     def axes(self, name: str) -> list[str]:
         """Return the names of a variable's axes after chain and draw."""
-        if name in self.dims:
-            return self.dims[name]
-        values = self.draws[name] if name in self.draws else self.log_likelihood[name]
-        return [f"{name}_dim_{axis}" for axis in range(values.ndim - 2)]
+        unnamed = [f"{name}_dim_{axis}" for axis in range(self.draws[name].ndim - 2)]
+        return self.dims.get(name, unnamed)
 
     def element(self, name: str, index: tuple[int, ...]) -> str:
         """Return a name such as ``shape[AD1]`` for one element of a variable."""
@@ -195,25 +188,18 @@ class Posterior:
     def from_netcdf(path: Path | BytesIO) -> "Posterior":
         """Read what ``to_netcdf`` wrote."""
         groups, attributes = netcdf.read(path)
-        arrays = {
-            group: {name: values for name, (axes, values) in variables.items() if axes != (name,)}
-            for group, variables in groups.items()
-        }
-        labelled = groups["posterior"] | groups.get("log_likelihood", {})
-        stats, run = arrays["sample_stats"], json.loads(attributes["posterior"]["shipstan_run"])
+        variables, run = groups["posterior"], json.loads(attributes["posterior"]["shipstan_run"])
+        draws = {name: found for name, found in variables.items() if found[0] != (name,)}
+        labels = [name for name in variables if name not in (*draws, *_SAMPLE_DIMS)]
+        stats = {n: v for n, (_, v) in groups["sample_stats"].items() if n not in _SAMPLE_DIMS}
         if run.get("transitions"):
             run["transitions"] = Transitions(**run["transitions"])
         return Posterior(
-            draws=arrays["posterior"],
+            draws={name: values for name, (_, values) in draws.items()},
             stats={n: stats.get(n + _BY_FIT, v) for n, v in stats.items() if _BY_FIT not in n},
             run=Run(**run),
-            dims={name: list(axes[2:]) for name, (axes, _) in labelled.items() if axes != (name,)},
-            coords={
-                name: values.tolist()
-                for name, (axes, values) in labelled.items()
-                if axes == (name,) and name not in _SAMPLE_DIMS
-            },
-            log_likelihood=arrays.get("log_likelihood", {}),
+            dims={name: list(axes[2:]) for name, (axes, _) in draws.items()},
+            coords={name: variables[name][1].tolist() for name in labels},
         )
 
     def _attributes(self) -> dict[str, str]:
@@ -226,18 +212,13 @@ class Posterior:
             used = {axis for axes, _ in variables.values() for axis in axes}
             return variables | {a: ((a,), np.asarray(v)) for a, v in coords.items() if a in used}
 
-        def group(arrays: Mapping[str, np.ndarray]) -> netcdf.Variables:
-            return with_labels({n: ((*_SAMPLE_DIMS, *self.axes(n)), v) for n, v in arrays.items()})
-
+        draws = {name: ((*_SAMPLE_DIMS, *self.axes(name)), v) for name, v in self.draws.items()}
         stats: netcdf.Variables = {}
         for name, values in self.stats.items():
             stats[name] = _SAMPLE_DIMS, _JOINED.get(name, np.sum)(np.atleast_3d(values), axis=2)
             if values.ndim > 2:
                 stats[name + _BY_FIT] = (*_SAMPLE_DIMS, "fit"), values
-        groups = {"posterior": group(self.draws), "sample_stats": with_labels(stats)}
-        if self.log_likelihood:
-            groups["log_likelihood"] = group(self.log_likelihood)
-        return groups
+        return {"posterior": with_labels(draws), "sample_stats": with_labels(stats)}
 
 
 def import_arviz() -> Any:

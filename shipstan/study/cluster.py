@@ -1,4 +1,4 @@
-"""Carry out tasks on a Dask cluster. Inputs and results travel as bytes; no disk is shared."""
+"""Run tasks on a Dask cluster. Inputs and results travel as bytes; no disk is shared."""
 
 import contextlib
 import gc
@@ -12,10 +12,10 @@ from typing import Any
 
 from shipstan.engine import progress
 from shipstan.errors import InputError
-from shipstan.study.tasks import Failure, Replies, Reply, Work, carry_out
+from shipstan.study.tasks import Failure, Replies, Reply, Work, run_task
 
-#: Tasks sent ahead for each worker. The rest wait unread, which keeps memory flat.
-_AHEAD = 2
+#: The other tasks' files are not read yet, which keeps memory flat.
+_QUEUED_PER_WORKER = 2
 # Drawing figures, warning filters and the environment all belong to the whole process.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -26,7 +26,7 @@ def run_on_cluster(tasks: Iterator[tuple[int, Work]], address: str) -> Replies:
     with _quiet(), _connect(address) as client:
         differing = _differing_versions(client)
         try:
-            yield from _exchange(client, tasks, unanswered)
+            yield from _submit_all(client, tasks, unanswered)
         except Exception as error:  # Dask has no one class for a connection that has closed.
             if client.status == "running" and not isinstance(error, OSError):
                 raise
@@ -36,7 +36,7 @@ def run_on_cluster(tasks: Iterator[tuple[int, Work]], address: str) -> Replies:
         yield key, lost
 
 
-def _exchange(client: Any, tasks: Iterator[tuple[int, Work]], unanswered: set[int]) -> Replies:
+def _submit_all(client: Any, tasks: Iterator[tuple[int, Work]], unanswered: set[int]) -> Replies:
     from distributed import as_completed
 
     keys: dict[Any, int] = {}
@@ -44,7 +44,7 @@ def _exchange(client: Any, tasks: Iterator[tuple[int, Work]], unanswered: set[in
 
     def top_up() -> None:
         threads = client.nthreads()
-        room = _AHEAD * max(1, len(threads)) - len(keys)
+        room = _QUEUED_PER_WORKER * max(1, len(threads)) - len(keys)
         for key, task in islice(tasks, max(0, room)):
             unanswered.add(key)
             future = client.submit(_on_worker, task, threads, pure=False)
@@ -119,4 +119,4 @@ def _on_worker(task: Work, threads: dict[str, int]) -> Reply:
     from distributed import get_worker
 
     with _ONE_AT_A_TIME:
-        return carry_out(task, threads.get(get_worker().address, 1), quiet=True)
+        return run_task(task, threads.get(get_worker().address, 1), quiet=True)

@@ -17,12 +17,12 @@ if TYPE_CHECKING:
 
 _MOST_PANELS = 12
 _MOST_NAMED = 40
-_MOST_SPREADS = 4
+_MOST_RANGES = 4
 _STATES = {True: "converged", False: "not converged"}
 
 
 @dataclass(frozen=True)
-class Drawn:
+class CaptionedImage:
     image: "Image"
     caption: str
 
@@ -36,19 +36,19 @@ def _shared(combined: pd.DataFrame) -> pd.DataFrame:
     return rows[rows["runs"] > 1].sort_values("runs", ascending=False, kind="stable")
 
 
-def spreads(combined: pd.DataFrame) -> list[str]:
+def ranges(combined: pd.DataFrame) -> list[str]:
     """Say how far the first few shared quantities move among the runs that converged."""
     panels = _shared(combined[combined["converged"].astype(bool)]).groupby("panel", sort=False)
     sentences = []
-    for name, rows in islice(panels, _MOST_SPREADS):
+    for name, rows in islice(panels, _MOST_RANGES):
         write = chance if "chance" in name and rows["median"].between(0, 1).all() else estimate
         least, most = (write(value) for value in rows["median"].agg(["min", "max"]))
-        reach = f"is {least} in all" if least == most else f"is from {least} to {most} over"
-        sentences.append(f"The median of “{name}” {reach} {len(rows):,} runs.")
+        found = f"is {least} in all" if least == most else f"is from {least} to {most} over"
+        sentences.append(f"The median of “{name}” {found} {len(rows):,} runs.")
     return sentences
 
 
-def draw(combined: pd.DataFrame) -> Drawn | None:
+def draw(combined: pd.DataFrame) -> CaptionedImage | None:
     """Draw the quantities that most runs share, or nothing if no two runs share any."""
     rows = _shared(combined)
     shared = rows["panel"].unique()
@@ -62,7 +62,7 @@ def draw(combined: pd.DataFrame) -> Drawn | None:
     shown = rows[rows["panel"].isin(shared[:_MOST_PANELS])].sort_index()
     if not np.isfinite(shown[["lower", "upper"]]).all(axis=None):
         caption += " A line that meets the edge of its panel is unbounded."
-    return Drawn(style.render(figure(shown)), caption)
+    return CaptionedImage(style.render(figure(shown)), caption)
 
 
 def figure(rows: pd.DataFrame) -> Any:
@@ -75,7 +75,9 @@ def figure(rows: pd.DataFrame) -> Any:
     if rows["study"].nunique() > 1:
         names = (rows["study"] + " " + names).str.strip()
     position, labels = pd.factorize(names)
-    rows = _readable(rows).assign(position=position + 1, state=rows["converged"].map(_STATES))
+    rows = _with_log_scales(rows).assign(
+        position=position + 1, state=rows["converged"].map(_STATES)
+    )
     named = len(labels) <= _MOST_NAMED
     wrapped = _wrap(labels, 28)
     lines = max(label.count("\n") for label in wrapped) + 1
@@ -104,7 +106,7 @@ def figure(rows: pd.DataFrame) -> Any:
     )
 
 
-def _readable(rows: pd.DataFrame) -> pd.DataFrame:
+def _with_log_scales(rows: pd.DataFrame) -> pd.DataFrame:
     """Put a panel on a log scale where one wide interval would flatten all the others."""
     rows = rows.copy()
     limits = ["lower", "median", "upper"]

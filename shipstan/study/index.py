@@ -71,7 +71,7 @@ def _opening(outcome: Outcome) -> tuple[str | None, list[str]]:
     return (manifest or {}).get("verdict"), (manifest or {}).get("opening", outcome.headline)
 
 
-def _figures(outcomes: Sequence[Outcome]) -> dict[str, comparison.Drawn]:
+def _figures(outcomes: Sequence[Outcome]) -> dict[str, comparison.CaptionedImage]:
     """Draw a comparison for each analysis, by file name: their quantities are not alike."""
     analyses = dict.fromkeys(outcome.run.analysis for outcome in outcomes)
     figures = {}
@@ -100,7 +100,7 @@ def _write(
             verdicts=Counter(verdict for verdict, _ in openings if verdict),
             sweeps=sweeps,
             intervals=sorted({outcome.interval for outcome in outcomes if outcome.interval}),
-            spreads=comparison.spreads(table) if plan else [],
+            spreads=comparison.ranges(table) if plan else [],
             drawn=drawn,
             table=table[_COLUMNS].drop(columns=["interval", "study"] if plan else "interval"),
         )

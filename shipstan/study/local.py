@@ -1,4 +1,4 @@
-"""Carry out tasks in worker processes on this machine.
+"""Run tasks in worker processes on this machine.
 
 Each worker has a pipe of its own and one task at a time. The standard pools cannot tell which
 task a killed worker held, and give up on all the others too.
@@ -16,15 +16,9 @@ from typing import Any
 
 from tqdm import tqdm
 
-from shipstan.study.tasks import Failure, Replies, Reply, Work, carry_out
+from shipstan.study.tasks import Failure, Replies, Reply, Work, run_task
 
 _ATTEMPTS = 2
-
-
-def run_here(tasks: Iterator[tuple[int, Work]], cores: int) -> Replies:
-    """Carry out tasks in this process, with their own progress bars."""
-    for key, task in tasks:
-        yield key, carry_out(task, cores, quiet=False)
 
 
 def run_in_workers(tasks: Iterator[tuple[int, Work]], workers: int, cores: int) -> Replies:
@@ -125,7 +119,7 @@ def _serve(pipe: Any, cores: int, scratch: str) -> None:
     # The embedded sampler watches for Ctrl-C itself, and raises it whatever the handler.
     with contextlib.suppress(EOFError, OSError, KeyboardInterrupt):
         while True:
-            pipe.send(carry_out(pipe.recv(), cores, quiet=True))
+            pipe.send(run_task(pipe.recv(), cores, quiet=True))
 
 
 def _die_with_parent() -> None:

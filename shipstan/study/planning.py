@@ -16,7 +16,7 @@ from shipstan.errors import InputError, suggestion
 from shipstan.options import Options
 from shipstan.output.folder import digest, safe_name
 from shipstan.study.analyses import analysis
-from shipstan.study.schema import Study
+from shipstan.study.schema import Study, refuse_misplaced
 
 MOST_RUNS = 10_000
 
@@ -69,16 +69,16 @@ class Plan:
 def plan(study: Study, base: Path, folder: Path) -> Plan:
     """List a study's runs. ``base`` is the folder that its paths are relative to."""
     sweep = _checked_sweep(study, base)
-    _require_few(math.prod(map(len, sweep.values())))
+    _limit_runs(math.prod(map(len, sweep.values())))
     runs: list[Run] = []
     for values in product(*sweep.values()):
         run = _run(study, dict(zip(sweep, values, strict=True)), base, folder)
         runs += _split(run, study.split_by) if study.split_by else [run]
-        _require_few(len(runs))
-    return Plan(study, folder, _placed(runs) if sweep or study.split_by else runs)
+        _limit_runs(len(runs))
+    return Plan(study, folder, _with_folders(runs) if sweep or study.split_by else runs)
 
 
-def _require_few(count: int) -> None:
+def _limit_runs(count: int) -> None:
     if count > MOST_RUNS:
         raise InputError(f"The study passes the limit of {MOST_RUNS:,} runs. Divide it.")
 
@@ -112,13 +112,13 @@ def _run(study: Study, swept: Mapping[str, Any], base: Path, folder: Path) -> Ru
         if key == "options" and not isinstance(swept[key], dict):
             raise InputError("Each value in the sweep of options must be a mapping of options.")
         value = values[key] | swept[key] if key == "options" else swept[key]
-        values = _with(values, key.split(".", 2), value)
+        values = _with_value(values, key.split(".", 2), value)
     if not values["data"]:
         raise InputError("The study names no data file. Add `data:`.")
     kind = analysis(study.analysis).Options
     given = values["options"]
-    _refuse_swapped(given, kind, Sampler, "sampler")
-    _refuse_swapped(values["sampler"], Sampler, kind, "options")
+    refuse_misplaced(given, kind, kind)
+    refuse_misplaced(values["sampler"], Sampler, kind)
     files = {key: str(_locate(at, base)) for key, at in kind.parse(given).files().items()}
     data = tuple(_locate(name, base) for name in bundles.listed(values["data"], base))
     return Run(
@@ -133,18 +133,12 @@ def _run(study: Study, swept: Mapping[str, Any], base: Path, folder: Path) -> Ru
     )
 
 
-def _with(mapping: Any, path: list[str], value: Any) -> Any:
+def _with_value(mapping: Any, path: list[str], value: Any) -> Any:
     """Return a copy of nested mappings with one value set."""
     if not path:
         return value
     mapping = mapping if isinstance(mapping, dict) else {}
-    return mapping | {path[0]: _with(mapping.get(path[0]), path[1:], value)}
-
-
-def _refuse_swapped(values: Any, kind: type[Options], other: type[Options], section: str) -> None:
-    for key in values:
-        if key in other.model_fields and key not in kind.model_fields:
-            raise InputError(f"The key {key!r} belongs under `{section}:`.")
+    return mapping | {path[0]: _with_value(mapping.get(path[0]), path[1:], value)}
 
 
 def _locate(name: str, base: Path) -> Path:
@@ -159,22 +153,22 @@ def _split(run: Run, wanted: str) -> Iterator[Run]:
     values = sorted(set(table.text(column)) - {""})
     if not values:
         raise InputError(f"{table.name}: the column {column!r} is empty, so it splits nothing.")
-    _require_few(len(values))
+    _limit_runs(len(values))
     for value in values:
-        options = type(run.options).parse(_with(given, ["select", column], value))
+        options = type(run.options).parse(_with_value(given, ["select", column], value))
         yield replace(run, options=options, settings={wanted: value} | run.settings)
 
 
-def _placed(runs: list[Run]) -> list[Run]:
+def _with_folders(runs: list[Run]) -> list[Run]:
     """Name each folder after its run's settings, so that a longer sweep keeps the names."""
     names = [safe_name("_".join(map(_folder_part, run.settings.items()))) for run in runs]
     uses = Counter(name.casefold() for name in names)
-    placed = []
+    named = []
     for run, name in zip(runs, names, strict=True):
         if uses[name.casefold()] > 1:
             name += "-" + digest(json.dumps(run.settings).encode())[:8]
-        placed.append(replace(run, folder=run.folder / name))
-    return placed
+        named.append(replace(run, folder=run.folder / name))
+    return named
 
 
 def _folder_part(setting: tuple[str, str]) -> str:

@@ -11,11 +11,10 @@ from shipstan.engine import available_cores, progress
 from shipstan.errors import InputError
 from shipstan.output import folder as folders
 from shipstan.output import storage
-from shipstan.study import cluster, local
 from shipstan.study.analyses import analysis
+from shipstan.study.parallel import run_in_parallel, workers
 from shipstan.study.planning import Plan, Run
-from shipstan.study.spreading import workers
-from shipstan.study.tasks import Failure, Replies, Reply, Task, failure_of
+from shipstan.study.tasks import Failure, Replies, Reply, Task, failure_of, run_task
 
 _MOST_PROBLEMS = 10
 
@@ -34,12 +33,12 @@ class Outcome:
     interval: float | None = None
 
 
-def survey(plans: Sequence[Plan], *, force: bool, read: bool = True) -> list[Run | Outcome]:
+def check_runs(plans: Sequence[Plan], *, force: bool, read: bool = True) -> list[Run | Outcome]:
     """Return each run's outcome if its folder is up to date, and else the run itself.
 
     Every fault that can be found without sampling is raised, in one InputError.
     """
-    _require_distinct(plans)
+    _check_folders(plans)
     runs = [run for plan in plans for run in plan.runs]
     states: list[Run | Outcome] = []
     problems: dict[str, str] = {}
@@ -47,7 +46,7 @@ def survey(plans: Sequence[Plan], *, force: bool, read: bool = True) -> list[Run
     for run in progress.track(runs, "Checking"):
         try:
             folders.require_writable(run.folder, folders.RESULT)
-            saved = _saved(run, force=force)
+            saved = _up_to_date(run, force=force)
             if saved is None:
                 folders.require_closed(run.folder, folders.RESULT)
             request = f"{run.analysis} {run.data} {run.options.model_dump_json()}"
@@ -60,11 +59,12 @@ def survey(plans: Sequence[Plan], *, force: bool, read: bool = True) -> list[Run
         if len(problems) == _MOST_PROBLEMS:
             break
     if problems:
-        raise InputError("\n".join([*problems.values(), *["Nothing was run."][: len(runs) - 1]]))
+        closing = ["Nothing was run."] if len(runs) > 1 else []
+        raise InputError("\n".join([*problems.values(), *closing]))
     return states
 
 
-def _require_distinct(plans: Sequence[Plan]) -> None:
+def _check_folders(plans: Sequence[Plan]) -> None:
     taken = set()
     for plan in plans:
         place = str(plan.folder).casefold()
@@ -76,7 +76,8 @@ def _require_distinct(plans: Sequence[Plan]) -> None:
             folders.require_closed(plan.folder, folders.BATCH)
 
 
-def _saved(run: Run, *, force: bool) -> Outcome | None:
+def _up_to_date(run: Run, *, force: bool) -> Outcome | None:
+    """Return the outcome of an earlier fit of this run, if its folder is intact and current."""
     for path in run.paths.values():
         if path.exists() and not (path.is_file() or path.is_dir()):
             raise InputError(f"{path}: this is a pipe or a device. Save the data to a file first.")
@@ -107,7 +108,7 @@ def execute(
     scheduler: str | None,
     indexes: Sequence[Path],
 ) -> list[Outcome]:
-    """Carry out the runs among ``states`` on ``jobs`` cores, or on a Dask cluster.
+    """Fit the runs among ``states`` on ``jobs`` cores, or on a Dask cluster.
 
     An earlier index in one of ``indexes`` is removed once a run under it has a new result, so
     that a batch which is cut short does not look finished.
@@ -120,7 +121,7 @@ def execute(
             try:
                 yield key, Task.of(run)
             except InputError as error:  # Its file has gone since the batch was checked.
-                outcomes[key] = _record(run, Failure(str(error)))
+                outcomes[key] = _write_reply(run, Failure(str(error)))
 
     if pending:
         replies = _dispatch(tasks(), len(pending), jobs or available_cores(), scheduler)
@@ -129,7 +130,7 @@ def execute(
             for key, reply in replies:
                 if len(states) == 1 and isinstance(reply, Failure) and reply.bad_input:
                     raise InputError(reply.cause)
-                outcomes[key] = _record(pending[key], reply)
+                outcomes[key] = _write_reply(pending[key], reply)
                 for index in indexes:
                     if not outcomes[key].failure and index in pending[key].folder.parents:
                         folders.withdraw(index, folders.BATCH)
@@ -140,24 +141,19 @@ def execute(
 def _dispatch(
     tasks: Iterator[tuple[int, Task]], count: int, cores: int, scheduler: str | None
 ) -> Replies:
+    """Yield each task's reply. A lone run stays here, which leaves the workers for its refits."""
     if count == 1:
         lone = list(tasks)
         if not scheduler or any(task.has_refits for _, task in lone):
-            return _lead_here(iter(lone), cores, scheduler)
+            with workers(None if scheduler else cores, scheduler=scheduler):
+                replies = [(key, run_task(task, cores, quiet=False)) for key, task in lone]
+            yield from replies
+            return
         tasks = iter(lone)
-    if scheduler:
-        return cluster.run_on_cluster(tasks, scheduler)
-    return local.run_in_workers(tasks, min(count, cores), cores)
+    yield from run_in_parallel(tasks, count, cores, scheduler)
 
 
-def _lead_here(tasks: Iterator[tuple[int, Task]], cores: int, scheduler: str | None) -> Replies:
-    """Carry out a lone run in this process, which leaves the workers free for its refits."""
-    with workers(None if scheduler else cores, scheduler=scheduler):
-        replies = list(local.run_here(tasks, cores))
-    yield from replies
-
-
-def _record(run: Run, reply: Reply) -> Outcome:
+def _write_reply(run: Run, reply: Reply) -> Outcome:
     if not isinstance(reply, Failure):
         try:
             folders.write(run.folder, reply, folders.RESULT)

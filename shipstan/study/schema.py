@@ -61,19 +61,19 @@ def read_study(path: Path) -> Study:
     if not isinstance(values, dict):
         raise InputError(f"{path}: a study file needs keys such as `analysis:` and `data:`.")
     try:
-        _refuse_misplaced(values)
+        if isinstance(named := values.get("analysis"), str):
+            refuse_misplaced(values, Study, analysis(named.strip().lower()).Options)
         study = Study.parse(values)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return study if study.name else study.model_copy(update={"name": path.stem})
 
 
-def _refuse_misplaced(values: dict[str, Any]) -> None:
-    named = values.get("analysis")
-    options = analysis(named.strip().lower()).Options.model_fields if isinstance(named, str) else {}
-    for section, fields in {"sampler": Sampler.model_fields, "options": options}.items():
+def refuse_misplaced(values: dict[str, Any], here: type[Options], options: type[Options]) -> None:
+    """Refuse a key that ``here`` lacks but that the sampler or the analysis's options have."""
+    for section, kind in {"sampler": Sampler, "options": options}.items():
         for key in values:
-            if key in fields and key not in Study.model_fields:
+            if key in kind.model_fields and key not in here.model_fields:
                 raise InputError(f"The key {key!r} belongs under `{section}:`.")
 
 

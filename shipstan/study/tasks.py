@@ -1,4 +1,4 @@
-"""A run as a parcel that any process can carry out: input bytes in, a folder's bytes out."""
+"""Work that any process can do: a run takes its input files as bytes, and returns its folder's."""
 
 import contextlib
 import json
@@ -48,13 +48,17 @@ class Task:
         files = {"data": run.data, **run.options.files()}
         inputs = {key: read_files(paths) for key, paths in files.items()}
         options = {k: v for k, v in storage.stated(run.options).items() if k not in inputs}
-        engine = _engine_name(run.sampler.engine)
+        engine = choose_engine(run.sampler.engine).name
         sampler = storage.stated(run.sampler) | {"engine": engine}
         return Task(run.name, run.analysis, options, sampler, inputs, run.figures, software(engine))
 
     @property
+    def engine(self) -> str:
+        return self.sampler["engine"]
+
+    @property
     def has_refits(self) -> bool:
-        """Whether it is a batch in itself."""
+        """Whether the run makes many fits of its own, as a backtest does."""
         return self.analysis == "backtest" or bool(self.options.get("backtest"))
 
     @property
@@ -67,17 +71,12 @@ class Task:
 
 @dataclass(frozen=True)
 class Refit:
-    """A call that is one part of a run. The reply to it is its value."""
+    """One of the many fits inside a run. The reply to it is the value of its call."""
 
     call: Callable[[], Any]
-    #: As in a task, of which only the engine is needed.
-    sampler: dict[str, Any]
+    engine: str
+    #: As in a task.
     software: dict[str, str]
-
-    @staticmethod
-    def of(call: Callable[[], Any], engine: str) -> "Refit":
-        engine = _engine_name(engine)
-        return Refit(call, {"engine": engine}, software(engine))
 
 
 @dataclass(frozen=True)
@@ -93,7 +92,7 @@ class Failure:
 
 #: What a worker can carry out.
 Work = Task | Refit
-#: The files of a result folder, or why there are none.
+#: The files of a result folder or a refit's value, or else why the work failed.
 Reply = dict[str, bytes] | Failure
 #: Replies as they arrive, each with the key that its task was given.
 Replies = Generator[tuple[int, Reply], None, None]
@@ -109,11 +108,6 @@ def failure_of(error: BaseException) -> Failure:
         f"Unexpected {type(error).__name__}: {error}",
         detail="".join(traceback.format_exception(error)),
     )
-
-
-@cache
-def _engine_name(asked: str) -> str:
-    return choose_engine(asked).name
 
 
 @cache
@@ -137,7 +131,7 @@ def source_hash(package: Path) -> str:
     return digest(json.dumps(hashes, sort_keys=True).encode())[:16]
 
 
-def carry_out(task: Work, cores: int, *, quiet: bool) -> Reply:
+def run_task(task: Work, cores: int, *, quiet: bool) -> Reply:
     """Fit a task with up to ``cores`` chains at once. A fault is returned, not raised."""
     settings = SINGLE_THREADED | {"SHIPSTAN_CORES": str(cores), "MPLBACKEND": "Agg"}
     try:
@@ -149,7 +143,7 @@ def carry_out(task: Work, cores: int, *, quiet: bool) -> Reply:
 
 
 def _require_same_software(task: Work) -> None:
-    here = software(task.sampler["engine"])
+    here = software(task.engine)
     for name, wanted in task.software.items():
         if name not in _MAY_DIFFER and here.get(name) != wanted:
             raise EngineError(

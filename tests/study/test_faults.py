@@ -181,7 +181,7 @@ def test_a_fault_is_put_down_to_dask_versions_only_if_they_differ(ours, task, da
     if ours:
         monkeypatch.setattr(cluster, "version", lambda _: ours)
     differ = f"versions differ.* has {version('distributed')}, and this machine has {ours}"
-    monkeypatch.setattr(cluster, "_exchange", drop)
+    monkeypatch.setattr(cluster, "_submit_all", drop)
     ((_, reply),) = cluster.run_on_cluster(enumerate([task]), dask[0])
     assert re.search(differ if ours else r"was lost\.$", reply.cause)
     monkeypatch.setattr("distributed.Client", drop)

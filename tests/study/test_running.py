@@ -16,11 +16,14 @@ from shipstan.study import local, tasks
 SEEDS = {"sampler.seed": [1, 2]}
 
 
+def run_here(queue, cores):
+    for key, task in queue:
+        yield key, tasks.run_task(task, cores, quiet=True)
+
+
 @pytest.fixture(autouse=True)
 def in_this_process(monkeypatch):
-    monkeypatch.setattr(
-        local, "run_in_workers", lambda queue, _, cores: local.run_here(queue, cores)
-    )
+    monkeypatch.setattr(local, "run_in_workers", lambda queue, _, cores: run_here(queue, cores))
 
 
 @pytest.fixture
@@ -126,7 +129,7 @@ def test_a_failed_run_is_recorded_and_the_others_finish(error, desk, monkeypatch
 @pytest.mark.usefixtures("no_comparison")
 def test_an_interrupted_batch_does_not_keep_an_index_that_is_out_of_date(desk, monkeypatch):
     def first_only(queue, _, cores):
-        yield next(local.run_here(queue, cores))
+        yield next(run_here(queue, cores))
         raise KeyboardInterrupt
 
     desk.run(desk.study(sweep=SEEDS))

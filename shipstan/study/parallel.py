@@ -1,14 +1,14 @@
-"""Send the refits inside one analysis to local workers, or to a cluster."""
+"""Send tasks, or the refits inside one analysis, to local workers or to a cluster."""
 
 import contextlib
 from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from shipstan.engine import available_cores, batch
+from shipstan.engine import available_cores, batch, choose_engine
 from shipstan.errors import EngineError, InputError
 from shipstan.study import cluster, local
-from shipstan.study.tasks import Failure, Refit
+from shipstan.study.tasks import Failure, Refit, Replies, Work, software
 
 
 @contextlib.contextmanager
@@ -21,21 +21,26 @@ def workers(jobs: int | None = None, *, scheduler: str | None = None) -> Iterato
     if jobs is not None and (scheduler or jobs < 1):
         raise InputError("Give either jobs, as a number of cores from 1 up, or a scheduler.")
     cores = jobs or available_cores()
-    with batch.run_by(
-        partial(_spread, cores, scheduler) if scheduler or cores > 1 else batch.in_turn
-    ):
+    runner = partial(_run_refits, cores, scheduler) if scheduler or cores > 1 else batch.in_turn
+    with batch.run_by(runner):
         yield
 
 
-def _spread(
+def run_in_parallel(
+    tasks: Iterator[tuple[int, Work]], count: int, cores: int, scheduler: str | None
+) -> Replies:
+    """Yield the reply to each of ``count`` tasks as it ends."""
+    if scheduler:
+        return cluster.run_on_cluster(tasks, scheduler)
+    return local.run_in_workers(tasks, min(count, cores), cores)
+
+
+def _run_refits(
     cores: int, scheduler: str | None, calls: Sequence[Callable[[], Any]], engine: str
 ) -> Generator[tuple[int, Any], None, None]:
-    refits = enumerate(Refit.of(call, engine) for call in calls)
-    replies = (
-        cluster.run_on_cluster(refits, scheduler)
-        if scheduler
-        else local.run_in_workers(refits, min(len(calls), cores), cores)
-    )
+    engine = choose_engine(engine).name
+    refits = enumerate(Refit(call, engine, software(engine)) for call in calls)
+    replies = run_in_parallel(refits, len(calls), cores, scheduler)
     with contextlib.closing(replies):
         for number, reply in replies:
             if isinstance(reply, Failure):
