@@ -38,7 +38,7 @@ _FLAGS = {"spline_paper": "--prior paper", "spline_counts": "--chains 2 --warmup
 
 def centred_data(fleet: Fleet) -> dict[str, Any]:
     """Return the centred program's data, with the same transform and pre-fit as shipstan's."""
-    scores, basis = gaussian.scores_of(fleet)[1], fleet.basis(fleet.ages)
+    scores, basis = gaussian.standardise(fleet)[1], fleet.basis(fleet.ages)
     return {
         "n_records": len(scores),
         "n_ships": len(fleet.ships),
@@ -121,7 +121,7 @@ def _command(fleet: Fleet, flags: str) -> dict[str, Any]:
 
 
 def _costs(fleet: Fleet) -> list[dict[str, Any]]:
-    scores = gaussian.scores_of(fleet)[1]
+    scores = gaussian.standardise(fleet)[1]
     programs = [
         gaussian.prepare(fleet, scores, np.zeros(fleet.basis.size))[:2],
         gaussian.prepare(fleet, scores, None)[:2],

@@ -18,7 +18,7 @@ from shipstan.mpt.model import priors, sampling
 from shipstan.mpt.model.observations import Observations
 from shipstan.mpt.options import MOST_DAYS
 from shipstan.mpt.trees import builtin
-from shipstan.mpt.trees.drafts import finish
+from shipstan.mpt.trees.drafts import build_tree
 from shipstan.mpt.trees.eqn import parse_eqn
 from shipstan.mpt.trees.structure import Tree
 
@@ -103,7 +103,7 @@ SYSTEM = Model(builtin.system_tree(), partial(_flat, 3), _system_chances, _PAPER
 RARE_SYSTEM = Model(
     SYSTEM.tree, _rare, _system_chances, mpt.Options.parse({"parameter_prior": _RARE})
 )
-ALARM = Model(finish(parse_eqn(_ALARM, "alarm")), partial(_flat, 2), _alarm_chances, _PAPER)
+ALARM = Model(build_tree(parse_eqn(_ALARM, "alarm")), partial(_flat, 2), _alarm_chances, _PAPER)
 COMPONENTS = Model(_THREE, _flat_components, _component_chances, _PAPER)
 DEFAULT_SYSTEM = Model(SYSTEM.tree, _default_system, _system_chances, _DEFAULT)
 DEFAULT_COMPONENTS = Model(_THREE, _default_components, _component_chances, _DEFAULT)
@@ -130,7 +130,7 @@ def _fleet(
         return rng.beta(1 / (spread**2 * (1 - mean)), 1 / (spread**2 * mean))
 
     def ship() -> list[np.ndarray]:
-        if not model.tree.merges_forks:
+        if not model.tree.merges_branches:
             return model.chances(around(theta))
         repair, maintenance, _ = model.chances(theta)[0]
         first, second = around(np.array([repair, maintenance / (1 - repair)]))
@@ -199,7 +199,7 @@ def _mission(
     fit = _fit(model, [_counts(ship, 730, rng) for ship in ships], pooling, rng)
     chance = fit["probability"][:, int(pooling == "partial"), 0]
     days = waiting.trusted_days(chance, 0.1, MOST_DAYS)
-    stated = 1 - waiting.within(chance, days).mean()
+    stated = 1 - waiting.failure_chance(chance, days).mean()
     lasted = rng.binomial(days, ahead[0][0]) == 0
     return {"new" if pooling == "partial" else "any": (stated, float(lasted))}
 

@@ -10,7 +10,7 @@ functions {
 #include functions/mpt.stan
 }
 data {
-#include data/mpt_limbs.stan
+#include data/mpt_branch_sets.stan
   vector<lower=0>[n_categories] count;  // trials that ended in each category
 }
 parameters {
@@ -25,6 +25,6 @@ transformed parameters {
 model {
   vector[n_categories] log_probability = log_categories_in_turn(step_logit);
 
-  target += limb_log_prior(exp(log_probability)[category] .* share, limb, limb_power);
+  target += branch_set_log_prior(exp(log_probability)[category] .* share, in_set, set_power);
   target += trials_log_likelihood(count, log_probability);
 }

@@ -11,7 +11,7 @@ functions {
 #include functions/mpt.stan
 }
 data {
-#include data/mpt_limbs.stan
+#include data/mpt_branch_sets.stan
   int<lower=1> n_ships;  // ships or other groups
   real<lower=0> spread_scale;  // scale of the prior on each spread
   matrix<lower=0>[n_categories - 1, n_ships] hits;  // trials that ended in each step's category
@@ -30,7 +30,7 @@ transformed parameters {
 model {
   vector[n_categories] probability = exp(log_categories_in_turn(step_logit));
 
-  target += limb_log_prior(probability[category] .* share, limb, limb_power);
+  target += branch_set_log_prior(probability[category] .* share, in_set, set_power);
   spread ~ weibull(2, spread_scale);
   target += ships_log_likelihood(hits, misses, step_logit, spread);
 }

@@ -12,18 +12,25 @@ from shipstan import output
 from shipstan.data.sources import Source
 from shipstan.errors import InputError, suggestion
 from shipstan.mpt.model import updating
-from shipstan.mpt.model.estimate import CRITICAL, Estimate
+from shipstan.mpt.model.fitted import CRITICAL, FittedTree
 from shipstan.mpt.model.observations import Observations
 from shipstan.mpt.options import Options
-from shipstan.mpt.report import advice, answer, forecasts, sections, tables, wording
+from shipstan.mpt.report import advice, answer, cautions, forecasts, sections, tables, wording
 from shipstan.mpt.trees.structure import Tree
-from shipstan.output import warn_if_unconverged
+from shipstan.options import ship_or_unit
+from shipstan.output import verdict, warn_if_unconverged
 
 _CURVES = {
     "hazard": forecasts.hazard,
     "first_failure_curve": forecasts.first_failure_curve,
     "daily_outcomes": forecasts.daily_outcomes,
     "cumulative_actions": forecasts.cumulative_actions,
+}
+#: Other figures are drawn from the table of their own name.
+_TABLE_OF_FIGURE = {
+    "limits": "hazard",
+    "tree": "categories",
+    "first_failure": "first_failure_curve",
 }
 _KEY_COLUMNS = ["group", "quantity", "mean", "lower", "median", "upper"]
 
@@ -72,7 +79,7 @@ class Result(output.Result[Options]):
     ) -> pd.DataFrame:
         """Return the spares that cover a voyage's critical failures, at one spare for each."""
         self._require_verdict()
-        if self._estimate.judged != CRITICAL:
+        if self._fit.judged != CRITICAL:
             raise InputError(
                 "Spares are for repairs, and this tree counts planned maintenance with them. Name "
                 "the components with --critical, or give --tree system."
@@ -82,23 +89,19 @@ class Result(output.Result[Options]):
         return (self.with_options(**changes) if changes else self).table("spares")
 
     def curve(self, name: str, ship: str | None = None, *, unit: str | None = None) -> pd.DataFrame:
-        """Return a table by day for one ship, where ``table`` gives it for the headline's.
+        """Return a table by day for one ship, where ``table`` gives it for only one group.
 
         The names are hazard, first_failure_curve, daily_outcomes and cumulative_actions.
         ``unit`` is another word for ``ship``.
         """
         self._require_verdict()
-        if ship and unit:
-            raise InputError("Give only one of ship and unit.")
-        ship = ship or unit or self._estimate.lead
-        for kind, word, valid in (
-            ("curve", name, list(_CURVES)),
-            ("ship", ship, self._estimate.forecast_groups),
-        ):
+        ship = ship_or_unit(ship, unit) or self._fit.main_group
+        known = {"curve": (name, list(_CURVES)), "ship": (ship, self._fit.forecast_groups)}
+        for kind, (word, valid) in known.items():
             if word not in valid:
                 hint = suggestion(word, valid) or f" It has: {', '.join(valid[:12])}."
                 raise InputError(f"This result has no {kind} {word!r}.{hint}")
-        return _CURVES[name](self._estimate, ship)
+        return _CURVES[name](self._fit, ship)
 
     def update(self, data: Source, **options: Any) -> "Result":
         """Return the result of these observations and new ones: counts, a log or a survey.
@@ -106,14 +109,22 @@ class Result(output.Result[Options]):
         The counts are added and fitted again, so the posterior is that of fitting all at once.
         ``options`` say how to read the new data, and may change any option but those of the tree.
         """
-        return warn_if_unconverged(Result(**updating.update(self, self._estimate, data, options)))
+        return warn_if_unconverged(Result(**updating.update(self, self._fit, data, options)))
 
     def headline(self) -> list[str]:
-        return wording.headline(self._estimate)
+        fit, found = self._fit, self._made_answer
+        if found is None:
+            return [
+                wording.shares(fit),
+                wording.why_no_verdict(fit),
+                *wording.worst_components(fit),
+            ]
+        opening = verdict.opening(found, self.options.interval)
+        return [*opening, found.reason, *found.notes, *found.actions]
 
     @cached_property
-    def _estimate(self) -> Estimate:
-        return Estimate(
+    def _fit(self) -> FittedTree:
+        return FittedTree(
             Tree.from_json(self.details["tree"]),
             Observations.unpacked(self.data, self.details),
             self.posterior,
@@ -122,33 +133,34 @@ class Result(output.Result[Options]):
         )
 
     def _require_verdict(self) -> None:
-        if not self._estimate.events:
-            raise InputError(wording.why_no_verdict(self._estimate))
+        if not self._fit.events:
+            raise InputError(wording.why_no_verdict(self._fit))
 
     def _answer(self) -> output.Answer | None:
-        return answer.of(self._estimate, self.table("mission")) if self._estimate.events else None
+        return answer.build(self._fit, self.table("mission")) if self._fit.events else None
 
     def _observed(self) -> Mapping[str, output.Observed]:
-        return answer.observed(self._estimate)
+        return answer.observed(self._fit)
 
     def _model_cautions(self) -> list[str]:
-        sensitivity = self.table("sensitivity") if self._estimate.events else None
-        return wording.cautions(self._estimate, sensitivity)
+        fit = self._fit
+        timed = cautions.on_the_verdict(fit, self.table("sensitivity")) if fit.events else ()
+        return [*timed, *cautions.on_the_model(fit)]
 
     def _sections(self) -> list[output.Section]:
-        return sections.sections(self._estimate)
+        return sections.sections(self._fit)
 
     def _table_makers(self) -> Mapping[str, Callable[[], pd.DataFrame]]:
-        estimate = self._estimate
-        makers: dict[str, Callable[[Estimate], pd.DataFrame]] = {
+        fit = self._fit
+        makers: dict[str, Callable[[FittedTree], pd.DataFrame]] = {
             "parameters": tables.parameters,
             "identification": tables.identification,
             "categories": tables.categories,
             "predictive_check": tables.predictive_check,
         }
-        if estimate.tree.components or len(estimate.observations.components):
+        if fit.tree.components or len(fit.observations.components):
             makers["components"] = tables.components
-        if estimate.events:
+        if fit.events:
             makers |= {
                 "mission": forecasts.mission,
                 "trusted_periods": forecasts.trusted_periods,
@@ -157,44 +169,36 @@ class Result(output.Result[Options]):
                 "sensitivity": lambda found: forecasts.sensitivity_table(
                     found, self.data["side_fits"], self.diagnostics.converged
                 ),
-                **{name: partial(make, group=estimate.lead) for name, make in _CURVES.items()},
+                **{name: partial(make, group=fit.main_group) for name, make in _CURVES.items()},
                 "further_records": advice.further_records,
             }
-        if CRITICAL in estimate.events:
+        if CRITICAL in fit.events:
             makers["spares"] = advice.spares
-        return {name: partial(make, estimate) for name, make in makers.items()}
+        return {name: partial(make, fit) for name, make in makers.items()}
 
     def _figure_makers(self) -> Mapping[str, Callable[[], Any]]:
         from shipstan.mpt.report import drawing, plots
 
-        estimate, available = self._estimate, self._table_makers()
-        by_day = plots.chances_by_day
-        drawn: dict[str, tuple[str, Callable[[pd.DataFrame], Any]]] = {
-            "mission": ("mission", partial(plots.mission, estimate)),
-            "sensitivity": ("sensitivity", partial(plots.sensitivity, estimate)),
-            "limits": ("hazard", partial(plots.limits, estimate)),
-            "hazard": ("hazard", plots.hazard),
-            "tree": ("categories", lambda _: drawing.figure(estimate)),
-            "categories": ("categories", partial(plots.categories, estimate)),
-            "frequencies": ("frequencies", lambda _: plots.frequencies(estimate)),
-            "components": ("components", partial(plots.components, estimate)),
-            "first_failure": (
-                "first_failure_curve",
-                partial(by_day, kind="event", label="Chance of a first failure (%)"),
-            ),
-            "daily_outcomes": (
-                "daily_outcomes",
-                partial(by_day, kind="outcome", label="Chance so far (%)"),
-            ),
-            "cumulative_actions": ("cumulative_actions", plots.cumulative_actions),
-            "predictive_check": ("predictive_check", partial(plots.predictive_check, estimate)),
+        makers = {
+            "mission": plots.mission,
+            "sensitivity": plots.sensitivity,
+            "limits": plots.limits,
+            "hazard": plots.hazard,
+            "tree": drawing.figure,
+            "categories": plots.categories,
+            "frequencies": plots.frequencies,
+            "components": plots.components,
+            "first_failure": plots.first_failure,
+            "daily_outcomes": plots.daily_outcomes,
+            "cumulative_actions": plots.cumulative_actions,
+            "predictive_check": plots.predictive_check,
         }
+        sources = {name: _TABLE_OF_FIGURE.get(name, name) for name in makers}
 
         def figure(name: str) -> Any:
-            table, draw = drawn[name]
-            return draw(self.table(table))
+            return makers[name](self._fit, self.table(sources[name]))
 
-        return {name: partial(figure, name) for name in drawn if drawn[name][0] in available}
+        return {n: partial(figure, n) for n in makers if sources[n] in self._table_makers()}
 
     def _key_draws(self) -> Mapping[str, np.ndarray]:
         draws, coords = self.posterior.draws, self.posterior.coords
@@ -208,15 +212,13 @@ class Result(output.Result[Options]):
         return {name: values for name, values in named.items() if np.ptp(values) > 0}
 
     def _key_table(self) -> pd.DataFrame:
-        estimate = self._estimate
-        if estimate.events:
+        fit = self._fit
+        if fit.events:
             table = self.table("mission")
-            quantity = (
-                "chance of a " + table["chance_of"] + f" in {wording.mission_length(estimate)}"
-            )
+            quantity = "chance of a " + table["chance_of"] + f" in {wording.mission_length(fit)}"
         else:
             table = self.table("categories")
-            what = "probability of " if estimate.observations.daily else "share of index points, "
+            what = "probability of " if fit.observations.daily else "share of index points, "
             quantity = what + table["category"]
-        table = table.assign(quantity=quantity)[table["group"] == estimate.lead]
+        table = table.assign(quantity=quantity)[table["group"] == fit.main_group]
         return table[_KEY_COLUMNS].head(12).reset_index(drop=True)

@@ -69,11 +69,10 @@ def _prepare(
     table = read_ages(data, options, types)
     ages = table.records["age"]
     if ages.max() - ages.min() < 1:
+        remedy = " Give a shorter --period." if "end" in table.records else ""
         raise InputError(
             f"{table.inputs['data'].name}: all its values are at age "
-            f"{table.step.written(ages.min())} or so. A curve needs at least two ages."
-            + " Give a shorter --period."
-            * ("end" in table.records)
+            f"{table.step.written(ages.min())} or so. A curve needs at least two ages.{remedy}"
         )
     name = _choose_model(table, options)
     if name == "counts":
@@ -140,6 +139,6 @@ def _check_values(table: AgeTable, options: Options) -> None:
         )
     if (table.records["exposure"] != 1).any():
         table.reading.cautions.append(
-            "The Gaussian model divides each value by its exposure, and then trusts a "
-            "short exposure as much as a long one. The count model weighs them properly."
+            "The Gaussian model trusts a short exposure as much as a long one, because it only "
+            "divides each value by it. The count model weighs them properly."
         )

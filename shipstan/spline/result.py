@@ -64,7 +64,7 @@ class Result(output.Result[Options]):
         """
         fit = self._fit.changed(exposure=exposure, interval=interval)
         choice = ShipChoice.named(fit.fleet, ship_or_unit(ship, unit), type, like)
-        return self._cautioned(forecasts.forecast(fit, choice, fit.ages(ages)))
+        return self._with_cautions(forecasts.forecast(fit, choice, fit.ages(ages)))
 
     def distances(self, ages: Ages | None = None, *, interval: float | None = None) -> pd.DataFrame:
         """Return the root mean square gap between each two type curves, nearest pair first.
@@ -72,7 +72,7 @@ class Result(output.Result[Options]):
         It is on the model's scale: log rates for counts, else standardised values.
         """
         fit = self._fit.changed(interval=interval)
-        return self._cautioned(forecasts.distances(fit, fit.ages(ages)))
+        return self._with_cautions(forecasts.distances(fit, fit.ages(ages)))
 
     def spares(
         self,
@@ -108,14 +108,14 @@ class Result(output.Result[Options]):
         if type is None and like is None and new is None:
             names = fleet.ships if ship is None else parse_names(ship, fleet.ships)
             ships = list(dict.fromkeys(map(fleet.find_ship, names)))
-            return self._cautioned(forecasts.spares_in_service(fit, ships, ages))
+            return self._with_cautions(forecasts.spares_in_service(fit, ships, ages))
         if ship is not None:
             raise InputError(
                 "--ship is for ships in service; --type, --like and --new for new ones."
             )
         require_whole("new", new := 1 if new is None else new, _MOST_NEW_SHIPS)
         choice = ShipChoice.named(fleet, None, type, like)
-        return self._cautioned(forecasts.spares_for_new(fit, choice, new, ages))
+        return self._with_cautions(forecasts.spares_for_new(fit, choice, new, ages))
 
     def retirement(
         self,
@@ -144,7 +144,7 @@ class Result(output.Result[Options]):
         found = cheapest(
             fit, ShipChoice.named(fit.fleet, ship_or_unit(ship, unit), type, like), last_age
         )
-        return replace(found, table=self._cautioned(found.table))
+        return replace(found, table=self._with_cautions(found.table))
 
     def evaluate(
         self, tasks: Names = tuple(TASKS), *, series_baselines: bool = True, **sampler: Any
@@ -175,7 +175,7 @@ class Result(output.Result[Options]):
             lines.append(wording.spares(fit, self._spares.iloc[0]))
         if self._retirements:
             lines.append(wording.retirement(fit, self._retirements))
-        return [*lines, wording.counted(fit)]
+        return [*lines, wording.counted(fit), *map(str, cautions.on_exposure(fit))]
 
     @cached_property
     def _fit(self) -> FleetFit:
@@ -200,7 +200,7 @@ class Result(output.Result[Options]):
             for name in (fit.fleet.types if self.options.repair_cost else ())
         }
 
-    def _cautioned(self, table: pd.DataFrame) -> pd.DataFrame:
+    def _with_cautions(self, table: pd.DataFrame) -> pd.DataFrame:
         """Add, to an answer's own cautions, those that hold for all that this fit says."""
         failed = [f"Do not rely on these results. {text}" for text in self.diagnostics.problems]
         read = [Caution(text, MISREADING) for text in self.reading.cautions]
@@ -223,7 +223,7 @@ class Result(output.Result[Options]):
         advice = [self._spares] if fit.fleet.are_counts else []
         advice += [found.table for found in self._retirements.values()]
         found = [text for table in advice for text in table.attrs["cautions"]]
-        return [*found, *cautions.of_request(fit, [((), fit.ages(None))])]
+        return [*found, *cautions.for_answer(fit, [((), fit.ages(None))])]
 
     def _table_makers(self) -> Mapping[str, Callable[[], pd.DataFrame]]:
         fit, rng = self._fit, self.sampler.rng("in sample")
@@ -239,7 +239,7 @@ class Result(output.Result[Options]):
         if len(fit.fleet.types) > 1:
             made["distances"] = self.distances
         if fit.fleet.are_counts:
-            made["spares"] = lambda: self._cautioned(self._spares.copy())
+            made["spares"] = lambda: self._with_cautions(self._spares.copy())
         if self.options.repair_cost:
             made["retirement"] = lambda: tables.retirement(self._retirements)
             made["retirement_costs"] = lambda: tables.retirement_costs(self._retirements)

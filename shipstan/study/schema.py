@@ -71,7 +71,8 @@ def read_study(path: Path) -> Study:
 
 def refuse_misplaced(values: dict[str, Any], here: type[Options], options: type[Options]) -> None:
     """Refuse a key that ``here`` lacks but that the sampler or the analysis's options have."""
-    for section, kind in {"sampler": Sampler, "options": options}.items():
+    sections: dict[str, type[Options]] = {"sampler": Sampler, "options": options}
+    for section, kind in sections.items():
         for key in values:
             if key in kind.model_fields and key not in here.model_fields:
                 raise InputError(f"The key {key!r} belongs under `{section}:`.")

@@ -51,16 +51,16 @@ vector branch_shares(vector score, data matrix ends_in, array[] int category) {
 /**
  * Log prior of a tree that asks each parameter at one fork only, as a density of log odds.
  *
- * Each parameter is a ratio of the probabilities of two limbs (sets of branches), so a product of
- * Beta priors is a product of powers of limb probabilities. Between the log odds of any two ways
+ * Each parameter is a ratio of the probabilities of two sets of branches, so a product of
+ * Beta priors is a product of powers of their probabilities. Between the log odds of any two ways
  * of forking the same branches the Jacobian is 1, so none is added.
  *
  * @param branch probability of each branch
- * @param limb (limb, branch): 1 if the branch is part of the limb, else 0
- * @param limb_power the power of each limb's probability in the prior
+ * @param in_set (set, branch): 1 if the branch is in the set, else 0
+ * @param set_power the power of each set's probability in the prior
  */
-real limb_log_prior(vector branch, data matrix limb, data vector limb_power) {
-  return dot_product(limb_power, log(limb * branch));
+real branch_set_log_prior(vector branch, data matrix in_set, data vector set_power) {
+  return dot_product(set_power, log(in_set * branch));
 }
 
 /**

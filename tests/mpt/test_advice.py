@@ -125,7 +125,7 @@ def test_spares_meet_their_service_level(each):
 
 def test_records_that_cannot_tell(days):
     short = mpt.fit(days((0, 2, 118)), **QUICK)
-    assert str(short).startswith("Cannot tell") and "cannot tell" in short.headline()[0]
+    assert str(short).startswith("Cannot tell") and short.headline()[0] in str(short)
     assert short.table("further_records")["further_days"].item() == 67
     assert str(short.update(days((0, 0, 67)))).startswith("Yes")
     worn = mpt.fit(log_of([2600, 2750, 2820, 2900, 2950, 2990], 3000), **QUICK)
@@ -144,9 +144,9 @@ def test_a_mission_on_the_other_clock():
 
 
 def test_the_drawing_adds_up_to_the_categories(rates):
-    (root,) = drawing.roots(rates._estimate)
+    (root,) = drawing.roots(rates._fit)
     assert [child.label for child in root.children] == ["theta1", "1 - theta1"]
-    ends = pd.DataFrame((e.category, e.flow) for c in root.children for e in c.children)
+    ends = pd.DataFrame((e.category, e.probability) for c in root.children for e in c.children)
     means = rates.categories.set_index("category")["mean"]
     assert dict(ends.groupby(0)[1].sum()) == pytest.approx(dict(means))
 

@@ -35,7 +35,7 @@ def test_a_known_chance_gives_the_negative_binomial(chance, failures, days):
     law = stats.nbinom(failures, chance)
     assert reached == pytest.approx(law.cdf(spare), rel=1e-8, abs=0)
     assert hazard == pytest.approx(law.pmf(spare) / law.sf(spare - 1), rel=1e-8, abs=0)
-    assert waiting.within(chance, spare + failures, failures) == pytest.approx(reached)
+    assert waiting.failure_chance(chance, spare + failures, failures) == pytest.approx(reached)
 
 
 @given(

@@ -259,7 +259,7 @@ def test_a_log_warns_of_wear_and_of_clusters():
     ("text", "options", "cause"),
     [
         ("time,event\n5,failure\n9,end", {}, "give --time-unit"),
-        ("days,event\n5,overhaul\n9,end", {}, "never guessed"),
+        ("days,event\n5,tinkering\n9,end", {}, "never guessed"),
         ("days,event\n5,failure\n9,end", {"tree": "components"}, "--component-column"),
         ("days,event\n5,failure\n9,end", {"ship_years": 3}, "only a survey"),
         ("days,event\n5,failure\n9,end", {"pooling": "partial"}, "two ships or more"),

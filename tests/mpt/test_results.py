@@ -27,9 +27,11 @@ def test_a_heavy_survey_gives_its_own_rates(survey_file):
     assert list(index) == pytest.approx([4 + np.log10(0.117), 3 + np.log10(2.61)], abs=0.003)
 
 
-def test_the_headline_says_that_the_prior_drives_a_light_survey(paper):
+def test_a_caution_says_that_the_prior_outweighs_a_light_survey(paper):
     rates = paper
-    assert re.match(r"The prior, and not the data, drives .* give 0\.665%", rates.headline()[1])
+    assert re.search(
+        r"raises the rate of critical failures by a factor of [56].* is 99\.3%", str(rates)
+    )
     rows = rates.table("sensitivity").query("chance_of == 'critical failure'")
     flat = rows.query("prior == 'flat'")
     assert list(flat["ship_years"]) == [1, 10, 100, 1000]
@@ -68,7 +70,7 @@ def test_index_points_typed_as_a_count_table(days):
 
 
 def test_unidentified_parameters_are_reported(points, days, fault_tree):
-    assert "Not identified: theta1, theta2 and theta3" in " ".join(points.cautions())
+    assert "cannot identify theta1, theta2 and theta3" in " ".join(points.cautions())
     result = mpt.fit(days((30, 90, 3000)), tree=fault_tree)
     assert result.table("identification")["identified"].all()
     assert result.cautions() == []
@@ -95,14 +97,31 @@ def test_components_are_ranked(rates, component_points):
 
 def test_the_predictive_check_finds_ships_that_differ(fleet_file, fleet):
     assert "try --pooling partial" in " ".join(mpt.fit(fleet_file).cautions())
-    assert 0.1 < fleet._estimate.check.p_value < 0.9
+    assert 0.1 < fleet._fit.check.p_value < 0.9
 
 
 def test_no_pooling_leads_with_the_worst_ship(days):
     result = mpt.fit(days((1, 9, 990), (30, 9, 961), ships="AB"), pooling="none")
-    assert "beyond the accepted risk of 10% for B" in result.headline()[0]
+    assert re.match(r"No\. For 1 of the 2 ships.* The worst is ship B", " ".join(result.headline()))
+    assert "The records of B have a critical failure on 30 of 1,000 days." in str(result)
     assert result.curve("hazard", "A")["hazard"].max() < result.table("hazard")["hazard"].max()
     assert result.table("sensitivity")["mean"][1] == pytest.approx(result.mission["mean"][3], 0.05)
+
+
+def test_the_printed_answer_leaves_out_what_nobody_can_act_on(days):
+    hopeless, near = mpt.fit(days((3, 10, 287))), mpt.fit(days((4, 10, 780)))
+    assert hopeless.table("further_records")["chance_of_none"].item() < 0.1
+    assert "Observe" not in str(hopeless)
+    more = near.table("further_records")["further_days"].item()
+    assert f"Observe the machinery for {more:.0f} more days" in str(near)
+    assert "carry 0 spares" in str(near.with_options(spares_period="1d"))
+
+
+def test_a_new_ship_gets_no_verdict_from_two_unlike_ones(days):
+    result = mpt.fit(days((0, 9, 990), (9, 9, 990), ships="AB"), pooling="partial", spread_scale=2)
+    row = result.mission.query("group == 'new ship'").iloc[0]
+    assert row["chance_lower"] < 0.9 < row["chance_upper"]
+    assert row["verdict"] == "cannot tell"
 
 
 def test_a_loaded_result_answers_new_questions_without_sampling(rates, tmp_path, monkeypatch):

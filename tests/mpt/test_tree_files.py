@@ -12,7 +12,7 @@ from shipstan import InputError
 from shipstan.data import limits
 from shipstan.mpt.model.reading import read_tree
 from shipstan.mpt.trees import builtin
-from shipstan.mpt.trees.drafts import finish
+from shipstan.mpt.trees.drafts import build_tree
 from shipstan.mpt.trees.eqn import parse_eqn
 from shipstan.mpt.trees.files import parse_yaml_tree, read_draft
 from shipstan.mpt.trees.identification import identify
@@ -31,7 +31,7 @@ EXPECTED = {"hit": 0.68, "miss": 0.32, "fa": 0.14, "cr": 0.86}
 
 
 def eqn(text, *restrictions):
-    return finish(parse_eqn(text, "tree.eqn"), restrictions)
+    return build_tree(parse_eqn(text, "tree.eqn"), restrictions)
 
 
 def chances(tree, values):
@@ -68,7 +68,7 @@ def test_files_as_editors_save_them(write, encoding, line_end):
         "*", "\u00a0* "
     )
     path = write(text.replace("\n", "  # note" + line_end), "T.EQN", encoding)
-    assert chances(finish(read_draft(path)[0]), VALUES) == pytest.approx(EXPECTED)
+    assert chances(build_tree(read_draft(path)[0]), VALUES) == pytest.approx(EXPECTED)
 
 
 def test_constants_powers_sums_and_labels():
@@ -175,7 +175,7 @@ def test_yaml_gives_the_same_tree():
         fa: (1-Dn)*g
         cr: (1-Dn)*(1-g) + Dn
     """
-    assert chances(finish(parse_yaml_tree(text, "t.yaml")), VALUES) == pytest.approx(EXPECTED)
+    assert chances(build_tree(parse_yaml_tree(text, "t.yaml")), VALUES) == pytest.approx(EXPECTED)
 
 
 def test_yaml_words_stay_words_and_name_the_failures(write):
@@ -266,8 +266,8 @@ def test_forks_asked_once_map_one_to_one_onto_branches(node):
         lines = [f"t {c} {'*'.join(f)}".replace("~", "") for c, f, _ in paths(written, {})]
         tree = eqn("\n".join(["title", *lines]))
         if written is not node:
-            assert tree.merges_forks == (1 < len(tree.categories) < len(tree.branches))
-        if tree.merges_forks:
+            assert tree.merges_branches == (1 < len(tree.categories) < len(tree.branches))
+        if tree.merges_branches:
             theta = np.linspace(0.2, 0.7, len(tree.parameters))
             assert tree.theta_from_branches(tree.products(theta)) == pytest.approx(theta)
 

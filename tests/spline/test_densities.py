@@ -63,7 +63,7 @@ def posterior_of(draws):
 
 
 def test_paper_program_is_the_marginal_of_the_three_layers(tiny):
-    scores = gaussian.scores_of(tiny)[1]
+    scores = gaussian.standardise(tiny)[1]
     name, data, _ = gaussian.prepare(tiny, scores, ARCHETYPE)
     model, gaps = build(Program.named(name), data), []
     for point in points(model):
@@ -81,7 +81,7 @@ def test_paper_program_is_the_marginal_of_the_three_layers(tiny):
 
 
 def test_gaussian_program_also_integrates_out_the_archetype(tiny):
-    scores = gaussian.scores_of(tiny)[1]
+    scores = gaussian.standardise(tiny)[1]
     name, data, _ = gaussian.prepare(tiny, scores, None)
     model, gaps = build(Program.named(name), data), []
     for point in points(model):
@@ -101,7 +101,7 @@ def test_gaussian_program_also_integrates_out_the_archetype(tiny):
 @pytest.mark.parametrize("learned", [False, True])
 def test_curves_are_drawn_from_their_exact_posterior(tiny, learned):
     scales = SCALES | ({"archetype_shape_sd": 1.2} if learned else {})
-    scores, size = gaussian.scores_of(tiny)[1], 20_000
+    scores, size = gaussian.standardise(tiny)[1], 20_000
     rotated = gaussian.prepare(tiny, scores, None if learned else 0 * ARCHETYPE)[2]
     repeated = {name: np.full(size, value) for name, value in scales.items()}
     drawn = gaussian._draw_curves(tiny, rotated, repeated, np.random.default_rng(3))
@@ -114,13 +114,13 @@ def test_curves_are_drawn_from_their_exact_posterior(tiny, learned):
             + ship @ rows.T * (tiny.record_ship == place)
         )
         gain = cross @ np.linalg.inv(records)
-        weights = drawn["ship_weights"][:, place] @ tiny.basis.waves().T
+        weights = drawn["ship_weights"][:, place] @ tiny.basis.cosines().T
         assert weights.mean(axis=0) == pytest.approx(gain @ scores, abs=0.03)
         assert np.cov(weights.T) == pytest.approx(top + kind + ship - gain @ cross.T, abs=0.04)
 
 
 def test_prefit_is_the_posterior_mean_of_the_papers_first_stage(tiny):
-    scores = gaussian.scores_of(tiny)[1]
+    scores = gaussian.standardise(tiny)[1]
     ages = np.unique(tiny.ages)
     curve = np.array([scores[tiny.ages == age].mean() for age in ages])
     design = np.column_stack([np.ones(len(ages)), tiny.basis(ages)])
@@ -145,7 +145,7 @@ def test_gaussian_log_likelihood_leaves_each_record_out_of_its_ship(tiny, shift)
     draws["type_weights"] = np.tile(ARCHETYPE, (1, 1, 3, 1))
     found = gaussian.GaussianModel(fleet, posterior_of(draws)).log_likelihood()[0]
 
-    transform, scores = gaussian.scores_of(fleet)
+    transform, scores = gaussian.standardise(fleet)
     precision = np.linalg.inv(layers(fleet, SCALES | {"type_level_sd": 0, "type_shape_sd": 0})[3])
     residuals = scores - fleet.basis(fleet.ages) @ ARCHETYPE
     normal = stats.norm(
@@ -166,7 +166,7 @@ def test_count_program_has_the_stated_density_whatever_the_guide(tiny):
     data, place = counts.prepare(tiny, 7.0)
     data["guide_estimate"] = data["guide_estimate"] + 0.7
     model, gaps = build(Program.named("spline_counts"), data), []
-    size, rows, waves = tiny.basis.size, tiny.basis(tiny.ages), tiny.basis.waves()
+    size, rows, cosines = tiny.basis.size, tiny.basis(tiny.ages), tiny.basis.cosines()
 
     def effects(point):
         # The draw after no warm-up, with a step too short to move, is the starting point.
@@ -174,7 +174,7 @@ def test_count_program_has_the_stated_density_whatever_the_guide(tiny):
             chains=1, warmup=0, samples=1, inits=point, adapt_engaged=False,
             step_size=1e-13, max_depth=1, refresh=0,
         )  # fmt: skip
-        return np.append((waves @ fit["coefficients"][0]).T, fit["deviation"][0][place])
+        return np.append((cosines @ fit["coefficients"][0]).T, fit["deviation"][0][place])
 
     for point in points(model, 3):
         at = effects(point)

@@ -1,7 +1,10 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from scipy import stats
 
 import shipstan
 from shipstan import spline
@@ -70,11 +73,30 @@ def test_mase_is_one_for_errors_the_size_of_a_yearly_step():
     assert found[["scaled_error", "crps"]].to_numpy().tolist() == [[1, 2]]
 
 
+def test_waic_and_loo_are_the_exact_ones_for_a_normal_mean(counted):
+    """With unit variance and a flat prior, n values give a mean that is Normal(their mean, 1/n)."""
+    values, posterior = np.array([-1.5, -0.6, -0.2, 0.1, 0.3, 0.4, 0.9, 1.4]), counted.posterior
+    count, errors, samples = len(values), values - values.mean(), np.prod(posterior.size)
+    levels = np.random.default_rng(0).permutation((np.arange(samples) + 0.5) / samples)
+    means = stats.norm.ppf(levels, values.mean(), count**-0.5)
+    model = SimpleNamespace(
+        posterior=posterior.labelled({"mean": posterior.by_chain(means)}),
+        scalars=["mean"],
+        fleet=SimpleNamespace(values=values),
+        log_likelihood=lambda: stats.norm.logpdf(values, means[:, None]),
+    )
+    row = criteria.compare({"normal": model}).iloc[0]
+    in_sample = stats.norm.logpdf(errors, 0, np.sqrt(1 + 1 / count)).sum()
+    penalty = np.sum(errors**2 / count + 0.5 / count**2)
+    stretch = count / (count - 1)
+    left_out = stats.norm.logpdf(errors * stretch, 0, np.sqrt(stretch)).sum()
+    exact = [in_sample - penalty, penalty, left_out, in_sample - left_out]
+    assert list(row[["elpd_waic", "p_waic", "elpd_loo", "p_loo"]]) == pytest.approx(exact, abs=0.02)
+
+
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_criteria_agree_with_each_other_and_with_arviz(counted):
     row = criteria.compare({"counts": counted._fit.model}).iloc[0]
-    by_hand = criteria.waic(counted._fit.model.log_likelihood())
-    assert (row["elpd_waic"], row["p_waic"]) == pytest.approx(by_hand, abs=0.1)
     assert row["elpd_loo"] == pytest.approx(row["elpd_waic"], abs=1)
     loo = import_arviz().loo(counted.idata, reff=1.0)
     assert (loo.elpd_loo if hasattr(loo, "elpd_loo") else loo.elpd) == pytest.approx(
@@ -126,11 +148,11 @@ def test_scores_are_saved_with_a_result_that_asks_for_them(quick, table, tmp_pat
 
 def test_navy_baselines_match_an_independent_calculation(navy):
     fleet = Fleet.of(read_ages(navy["data"], spline.Options.parse({}), navy["types"]).records, 5, 3)
-    yardstick = Transform.fitted_to(fleet.values)
+    transform = Transform.fitted_to(fleet.values)
 
     def rmse(task, baseline):
         errors = [
-            yardstick(baselines.predict(baseline, training, held).point) - yardstick(held["value"])
+            transform(baselines.predict(baseline, training, held).point) - transform(held["value"])
             for _, _, training, held in held_out.splits(fleet, {task: TASKS[task][0](fleet)})
         ]
         return np.sqrt(np.mean(np.concatenate(errors) ** 2))

@@ -22,13 +22,13 @@ def test_basis_sums_to_one_at_any_age(knots, degree, ages):
 
 def test_curves_wander_only_beyond_the_records_and_more_with_distance():
     ages = np.array([0, 5, 10, 20, 25, 40])
-    paths = Basis(10, 20, 4, 3).wander(ages, np.full(40_000, 2.0), np.random.default_rng(0))
+    paths = Basis(10, 20, 4, 3).random_walk(ages, np.full(40_000, 2.0), np.random.default_rng(0))
     assert paths.var(axis=0) == pytest.approx([4, 2, 0, 0, 2, 8], rel=0.03)
 
 
 def test_a_rise_goes_on_at_its_slope_and_fades_but_a_fall_does_not():
     lines = np.array([[0, 1, 2], [2, 1, 0]])  # Straight, by 0.1 for each unit of age.
-    up, down = Basis(0, 20, 3, 1).rise(np.array([-5, 20, 20.01, 500]), lines)
+    up, down = Basis(0, 20, 3, 1).continued_rise(np.array([-5, 20, 20.01, 500]), lines)
     assert up == pytest.approx([0, 0, 0.001, 1], rel=1e-3) and not down.any()
 
 

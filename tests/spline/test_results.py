@@ -98,7 +98,7 @@ def test_advice_past_a_types_own_records_is_flagged_and_cautioned_everywhere(cou
     advice = counted.retirement(type="D")
     assert advice.age > 12 and advice.extrapolated
     assert counted.table("retirement").set_index("type")["extrapolated"]["D"]
-    assert "for type D (extrapolated)" in counted.headline()[2]
+    assert "D, this rests on ages beyond the records" in counted.headline()[2]
     (caution,) = (text for text in advice.cautions if "type D" in text)
     assert caution in counted.cautions() and caution in (saved / "report.html").read_text()
     printed = shell("retire", saved, "--type", "D").stderr.splitlines()
@@ -128,11 +128,11 @@ def test_headline_agrees_with_the_draws(counted, table):
         assert short - 0.006 < 0.95 <= own["chance_enough"] == pytest.approx(enough, abs=0.006)
     ages = np.arange(first, last + 1)
     typical = np.median(np.exp(BSpline(knots, draws["archetype_weights"].T, 3)(ages)), axis=1)
-    said = re.findall(r"([\d.]+) at age (\d+)", counted.headline()[0])
+    said = re.findall(r"([\d.]+) \(.*?\) at an age of (\d+) years", counted.headline()[0])
     assert [float(rate) for rate, _ in said] == pytest.approx(
         [min(typical), max(typical)], rel=0.01
     )
-    assert f"stock of {found['spares']['all']} spares" in counted.headline()[1]
+    assert f"store of {found['spares']['all']} spares" in counted.headline()[1]
 
 
 def test_exposure_scales_the_expected_count(counted):
@@ -235,7 +235,7 @@ def test_names_stay_whole_in_csv_and_distinct_in_figures(quick, tmp_path):
     done = CliRunner(charset="ascii").invoke(main, ["spares", str(folder)])
     assert pd.read_csv(io.BytesIO(done.stdout_bytes))["unit"].tolist() == ["all", "충무공", "Ærø"]
     for name, column, count in (("coverage", "type", 2), ("forecasts", "panel", 3)):
-        labels = set(result._figure_makers()[name]().calls[0].args[0][column])
+        labels = set(result.figure(name).data[column])
         assert len(labels) == count and max(map(len, labels)) < 50
 
 
@@ -266,7 +266,7 @@ def test_forecast_command_prints_csv_and_cautions_apart(counted, saved):
     assert found["upper"].tolist() == counted.forecast("20-35", type="D")["upper"].tolist()
     wanted = counted.forecast("20-35", type="D").attrs["cautions"]
     assert done.stderr.splitlines() == [f"Caution: {text}" for text in wanted]
-    assert "extrapolation" in done.stderr and "borrowed from other types" in done.stderr
+    assert "extrapolated" in done.stderr and "borrowed from other types" in done.stderr
     assert done.exit_code == 3 and "Do not rely" in done.stderr
 
 

@@ -4,19 +4,22 @@
 predictive is averaged over them.
 """
 
-from collections.abc import Callable
+from bisect import bisect_left
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import betainc, betaincc, betaln, gammaln, logsumexp, pdtr
 
+from shipstan.simulation.roots import time_to_reach
+
 _CELLS_AT_ONCE = 2_000_000
-#: Reweighted draws are trusted while they are worth so many, or half of them.
+#: Reweighted draws are trusted while their effective number is this, or half of them.
 _FEWEST_DRAWS = 100
 _MOST_TERMS = 200
 
 
-def within(chance: np.ndarray | float, days: np.ndarray | float, failures: int = 1) -> np.ndarray:
+def failure_chance(
+    chance: np.ndarray | float, days: np.ndarray | float, failures: int = 1
+) -> np.ndarray:
     """Return the probability of at least so many failures in ``days``, which need not be whole."""
     if failures == 1:
         return -np.expm1(days * np.log1p(-np.minimum(chance, 1 - 1e-16)))
@@ -26,36 +29,42 @@ def within(chance: np.ndarray | float, days: np.ndarray | float, failures: int =
 
 def trusted_days(chance: np.ndarray, risk: float, most: int, failures: int = 1) -> int:
     """Return the last day, up to ``most``, by which the predictive chance is within ``risk``."""
-    return _last(lambda day: within(chance, day, failures).mean() <= risk, most)
+    days = range(1, most + 1)
+    return bisect_left(
+        days, True, key=lambda day: failure_chance(chance, day, failures).mean() > risk
+    )
 
 
 def trusted_time(chance: np.ndarray, risk: float, most: int) -> float:
     """Return the time, in days and up to ``most``, at which the predictive chance is ``risk``."""
-    if within(chance, most).mean() <= risk:
-        return float(most)
-    return float(brentq(lambda days: within(chance, days).mean() - risk, 0, most, xtol=1e-8))
+    return min(float(time_to_reach(lambda days: failure_chance(chance, days).mean(), risk)), most)
 
 
 def quiet_days_needed(
-    law: np.ndarray | tuple[float, float], days: float, risk: float, most: int
+    posterior: np.ndarray | tuple[float, float], days: float, risk: float, most: int
 ) -> tuple[float, float]:
     """Return the further quiet days that bring a mission within ``risk``, and their chance.
 
-    ``law`` is the daily chance's Beta shapes, or its draws. The days are infinite beyond ``most``,
-    and NaN if too few draws are low enough to tell.
+    ``posterior`` is the daily chance's Beta shapes, or its draws. The days are infinite beyond
+    ``most``, and NaN if too few draws are low enough to tell.
     """
 
-    def quiet(span: float) -> float:
-        if isinstance(law, tuple):
-            return float(betaln(law[0], law[1] + span) - betaln(*law))
-        return float(logsumexp(span * np.log1p(-np.minimum(law, 1 - 1e-16))) - np.log(len(law)))
+    def log_quiet(span: float) -> float:
+        if isinstance(posterior, tuple):
+            return float(betaln(posterior[0], posterior[1] + span) - betaln(*posterior))
+        return float(
+            logsumexp(span * np.log1p(-np.minimum(posterior, 1 - 1e-16))) - np.log(len(posterior))
+        )
 
-    further = 1 + _last(lambda more: quiet(more + days) - quiet(more) < np.log1p(-risk), most)
-    if not isinstance(law, tuple):
-        worth = len(law) * np.exp(2 * quiet(further) - quiet(2 * further))
-        if worth < min(_FEWEST_DRAWS, len(law) / 2):
+    def passes(more: int) -> bool:
+        return log_quiet(more + days) - log_quiet(more) >= np.log1p(-risk)
+
+    further = 1 + bisect_left(range(1, most + 1), True, key=passes)
+    if not isinstance(posterior, tuple):
+        effective = len(posterior) * np.exp(2 * log_quiet(further) - log_quiet(2 * further))
+        if effective < min(_FEWEST_DRAWS, len(posterior) / 2):
             return np.nan, np.nan
-    return (np.inf, 0.0) if further > most else (float(further), float(np.exp(quiet(further))))
+    return (np.inf, 0.0) if further > most else (float(further), float(np.exp(log_quiet(further))))
 
 
 def demand_at_most(count: int, stops: np.ndarray, each: float) -> float:
@@ -70,15 +79,6 @@ def demand_at_most(count: int, stops: np.ndarray, each: float) -> float:
     taken = np.unique(np.linspace(0, count, _MOST_TERMS).round())
     mass = np.diff(pdtr(taken, stops[:, None]).mean(axis=0), prepend=0)
     return float(mass @ pdtr(count - taken, taken * (each - 1)))
-
-
-def _last(holds: Callable[[int], object], most: int) -> int:
-    """Return the last whole number up to ``most`` for which something holds, or else 0."""
-    good, beyond = 0, most + 1
-    while beyond - good > 1:
-        middle = (good + beyond) // 2
-        good, beyond = (middle, beyond) if holds(middle) else (good, middle)
-    return good
 
 
 def first_passage(chance: np.ndarray, failures: int, days: int) -> tuple[np.ndarray, np.ndarray]:

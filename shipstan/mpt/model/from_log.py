@@ -8,11 +8,10 @@ from shipstan.data.logs import kinds
 from shipstan.data.logs.events import EventLog, read_log
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.errors import InputError
-from shipstan.mpt.model.chosen_tree import critical_components
 from shipstan.mpt.model.observations import WINDOW_COLUMNS, Observations
+from shipstan.mpt.model.tree_choice import critical_components
 from shipstan.mpt.options import Options
 from shipstan.mpt.trees.builtin import CONTINUE, MAINTENANCE, REPAIR, repairs_of
-from shipstan.output import plural
 
 _FAILURES = [REPAIR, MAINTENANCE]
 _TREND_EVENTS = 5
@@ -20,7 +19,7 @@ _TREND_LEVEL = 0.025
 #: Digits of a day that are kept, so that 48 hours is day 2 and not just short of it.
 _DIGITS = 9
 #: A day of one ship, or a period over which its events were counted.
-_SPELL = ["unit", "day", "length"]
+_PERIOD = ["unit", "day", "length"]
 
 
 def read_days(
@@ -57,7 +56,7 @@ def read_days(
         counts.rename_axis(index=None, columns=None),
         ["log"],
         named="Unit column" in log.reading.facts,
-        components=_by_component(events if options.prior == "paper" else _once(events)),
+        components=_by_component(events if options.prior == "paper" else _once_per_stop(events)),
         component_days=float(observed.sum()) if (events["component"] != "").any() else 0.0,
         windows=windows,
         clock=log.clock.kind,
@@ -74,16 +73,14 @@ def _failures(log: EventLog, options: Options, to_days: float) -> pd.DataFrame:
     meaning = {"failure": REPAIR, "replacement": options.replacement_as, "maintenance": MAINTENANCE}
     events = log.events.assign(outcome=log.events["kind"].map(meaning)).dropna(subset="outcome")
     if replaced := int(events["count"][events["kind"] == "replacement"].sum()):
-        sentence = (
-            f"The log's {plural(replaced, 'replacement')} counted as {options.replacement_as}"
-        )
+        replacements = f"Replacements, of which the log has {replaced:,},"
         if options.replacement_as == REPAIR:
             log.reading.cautions.append(
-                f"{sentence}, which is a critical failure. If replacements are planned work, give "
+                f"{replacements} count as critical failures. If they are planned work, give "
                 "--replacement-as maintenance."
             )
         else:
-            log.reading.assumptions.append(f"{sentence}.")
+            log.reading.assumptions.append(f"{replacements} count as maintenance.")
     age = (events["time"] * to_days).round(_DIGITS)
     since = (events["since"] * to_days).round(_DIGITS).fillna(age)
     return events.assign(age=(since + age) / 2, day=np.floor(since), length=(age - since).clip(1))
@@ -112,19 +109,21 @@ def _days(events: pd.DataFrame, critical: list[str]) -> pd.DataFrame:
     """Return each ship's days in each category. A day counts once, for the worst thing in it.
 
     n events that fall at random in a period of D days leave (1 - 1/D)^n of them free, on average.
-    A single day is the case D = 1. Equally grave categories share the days that they take.
+    A single day is the case D = 1. Equally severe categories share the days that they take.
     """
-    cells = events.groupby([*_SPELL, "category"], as_index=False)["count"].sum()
+    cells = events.groupby([*_PERIOD, "category"], as_index=False)["count"].sum()
     count = cells["count"].where(cells["length"] > 1, 1).astype(float)
-    grave, spell = cells["category"].isin(critical), [cells[name] for name in _SPELL]
-    worst, lesser = ((count * mask).groupby(spell).transform("sum") for mask in (grave, ~grave))
-    missed, equals = 1 - 1 / cells["length"], worst.where(grave, lesser)
-    free = cells["length"] * (missed**worst).where(~grave, 1)
+    is_critical, period = cells["category"].isin(critical), [cells[name] for name in _PERIOD]
+    worst, lesser = (
+        (count * mask).groupby(period).transform("sum") for mask in (is_critical, ~is_critical)
+    )
+    missed, equals = 1 - 1 / cells["length"], worst.where(is_critical, lesser)
+    free = cells["length"] * (missed**worst).where(~is_critical, 1)
     days = free * (1 - missed**equals) * count / equals
     return days.groupby([cells["unit"], cells["category"]]).sum().unstack().astype(float)
 
 
-def _once(events: pd.DataFrame) -> pd.DataFrame:
+def _once_per_stop(events: pd.DataFrame) -> pd.DataFrame:
     """Count each component once in a stop, at its worst kind."""
     exact = events["since"].isna()
     worst_first = events.assign(lesser=events["outcome"] != REPAIR).sort_values(
@@ -143,14 +142,14 @@ def _by_component(events: pd.DataFrame) -> pd.DataFrame:
 def _describe(log: EventLog, events: pd.DataFrame, further: float, failures: float) -> None:
     log.reading.facts["Read as"] = "an event log, turned into daily outcomes"
     log.reading.assumptions.append(
-        "A trial is 24 hours on the log's own clock, so a log of running hours gives running "
-        "days. A day with a failure is 'repair'; else with maintenance, 'maintenance'; else, "
-        "checks or not, 'continue'."
+        "Each trial is 24 hours on the log's own clock, so running hours give running days. A day "
+        "counts as 'repair' if it had a failure, as 'maintenance' if it had only maintenance, and "
+        "otherwise as 'continue'. Checks do not count."
     )
     if (events["length"] > 1).any():
         log.reading.assumptions.append(
-            "Events counted over a period are taken to fall at random within it, so a few share a "
-            "day and the counts of days are not whole."
+            "Events counted over a period are taken to fall at random within it. So a few share a "
+            "day, and the counts of days are not whole."
         )
     elif further > 0.5:
         log.reading.cautions.append(
@@ -162,24 +161,24 @@ def _describe(log: EventLog, events: pd.DataFrame, further: float, failures: flo
 def _is_rising(repairs: pd.DataFrame, windows: pd.DataFrame, reading: Reading) -> bool:
     """Laplace's test, on how far through its ship's observed time each day of repair lies."""
     exact = repairs["length"] == 1
-    repairs = pd.concat([repairs[exact].drop_duplicates(_SPELL).assign(count=1), repairs[~exact]])
+    repairs = pd.concat([repairs[exact].drop_duplicates(_PERIOD).assign(count=1), repairs[~exact]])
     if (count := repairs["count"].sum()) < _TREND_EVENTS:
         return False
     lengths = (windows["end"] - windows["start"]).groupby(windows["ship"])
     spans = windows.assign(through=lengths.cumsum(), total=lengths.transform("sum"))
-    placed = pd.merge_asof(
+    matched = pd.merge_asof(
         repairs.assign(ship=repairs["unit"].astype(spans["ship"].dtype)).sort_values("age"),
         spans.sort_values("start"),
         left_on="age",
         right_on="start",
         by="ship",
     )
-    position = (placed["through"] - placed["end"] + placed["age"]) / placed["total"]
-    p_value = ndtr(-(np.average(position, weights=placed["count"]) - 0.5) * np.sqrt(12 * count))
+    position = (matched["through"] - matched["end"] + matched["age"]) / matched["total"]
+    p_value = ndtr(-(np.average(position, weights=matched["count"]) - 0.5) * np.sqrt(12 * count))
     if p_value < _TREND_LEVEL:
         reading.cautions.append(
             f"Critical failures come more often late in the log (Laplace's test, one-sided p = "
-            f"{p_value:.2g}). A process tree takes every day as alike, so it understates the risk "
+            f"{p_value:.2g}). A process tree treats all days as alike, so it understates the risk "
             "ahead. Use `shipstan nhpp` or `shipstan autonomy`, which allow for wear."
         )
     return bool(p_value < _TREND_LEVEL)

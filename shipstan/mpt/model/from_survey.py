@@ -35,7 +35,7 @@ def as_rates(
     else:
         worst = daily[REPAIR][list(critical)].rename(repairs_of)
         lesser = daily[MAINTENANCE] + daily[REPAIR].where(~daily.index.isin(critical), 0)
-    chances = dict(_first_of(worst)) | dict(np.exp(-worst.sum()) * _first_of(lesser))
+    chances = dict(_chance_first(worst)) | dict(np.exp(-worst.sum()) * _chance_first(lesser))
     days = ship_years * DAYS_A_YEAR
     reading.facts["Survey's own rates"] = (
         f"{number(rates[REPAIR].sum())} repairs and {number(rates[MAINTENANCE].sum())} "
@@ -46,12 +46,12 @@ def as_rates(
     if (survey[_FAILURES] == surveys.HIGHEST).any(axis=None):
         reading.cautions.append(
             "Index 5 has no upper end, and was taken at its lowest rate: 10 repairs or 100 "
-            "maintenance jobs a year. The true chance of a failure may be higher."
+            "maintenance jobs a year. The true risk may be higher."
         )
     if ship_years > _WEIGHT_OF_AN_INDEX:
         reading.cautions.append(
-            "Indices go in steps of ten, so each may be out by a factor of three however many "
-            "ship-years stand behind it. The intervals leave that out."
+            "Each step of an index is tenfold, so a rate may be out by a factor of three, however "
+            "many ship-years stand behind it. The intervals leave that out."
         )
     counts = pd.DataFrame([chances | {CONTINUE: np.exp(-total)}], index=["survey"]) * days
     return Observations(
@@ -76,7 +76,7 @@ def as_points(survey: pd.DataFrame, by_component: bool, reading: Reading) -> Obs
     return Observations(counts, ["survey"], daily=False, components=_listed(survey[_FAILURES]))
 
 
-def _first_of(rates: pd.Series) -> pd.Series:
+def _chance_first(rates: pd.Series) -> pd.Series:
     return rates / rates.sum() * -np.expm1(-rates.sum())
 
 

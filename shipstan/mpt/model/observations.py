@@ -1,7 +1,7 @@
-"""What any of the three inputs comes to: counts of categories, by ship."""
+"""Counts of categories by ship, to which a survey, a count table or a log is reduced."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any
 
@@ -84,15 +84,5 @@ class Observations:
         )
 
 
-_FACTS = (
-    "sources",
-    "named",
-    "daily",
-    "component_days",
-    "clock",
-    "utilisation",
-    "time_unit",
-    "unit_hours",
-    "further_failures",
-    "rising",
-)
+#: The fields that are saved as JSON values.
+_FACTS = [each.name for each in fields(Observations) if each.type is not pd.DataFrame]

@@ -49,7 +49,7 @@ def prior_of(
     """Return the options' own prior, or the named one in its place."""
     name = name or name_of(tree, observations, options)
     if name == RARE:
-        return rare(tree, added_failures(observations, options), options.spread_scale)
+        return rare_event_prior(tree, added_failures(observations, options), options.spread_scale)
     shape = SHAPES.get(name) or SHAPES.get(options.prior, 1.0)
     shapes = shape * builtin.prior_weights(tree)
     position = {part: at for at, joint in enumerate(tree.parameters) for part in joint.split("=")}
@@ -63,7 +63,7 @@ def prior_of(
     return Prior(shapes, options.spread_scale)
 
 
-def rare(tree: Tree, failures: float, spread_scale: float) -> Prior:
+def rare_event_prior(tree: Tree, failures: float, spread_scale: float) -> Prior:
     """Return the prior of so many critical failures, as many lesser ones, and one quiet day.
 
     Each is shared among its categories, so that the weight does not grow with the tree.
@@ -79,4 +79,6 @@ def rare(tree: Tree, failures: float, spread_scale: float) -> Prior:
     # The imagined trials pass through the forks, as real ones would.
     through = (counts / np.maximum(np.bincount(tree.ends, minlength=len(counts)), 1))[tree.ends]
     shapes = np.column_stack([through @ tree.taken, through @ tree.avoided])
-    return Prior(np.maximum(shapes, _LEAST_SHAPE), spread_scale, counts if tree.asks_once else None)
+    return Prior(
+        np.maximum(shapes, _LEAST_SHAPE), spread_scale, counts if tree.has_unique_forks else None
+    )

@@ -10,7 +10,7 @@ from shipstan.data.files.bounds import list_some
 from shipstan.data.files.tables import Table, TableOptions, read_table
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.errors import InputError
-from shipstan.mpt.model import chosen_tree, from_log, from_survey, mdt, priors
+from shipstan.mpt.model import from_log, from_survey, mdt, priors, tree_choice
 from shipstan.mpt.model.observations import Observations
 from shipstan.mpt.options import DEFAULT_SHIP_YEARS, Options
 from shipstan.mpt.trees import builtin
@@ -40,23 +40,23 @@ def read(data: Source, options: Options) -> Reading:
 def read_tree(path: str | os.PathLike[str]) -> Reading:
     """Check a tree file on its own, and say how it was read."""
     reading = Reading()
-    tree, _ = chosen_tree.fixed_tree(Options.parse({"tree": path}), reading)
-    reading.facts |= chosen_tree.describe(tree) if tree else {}
+    tree, _ = tree_choice.stated_tree(Options.parse({"tree": path}), reading)
+    reading.facts |= tree_choice.describe(tree) if tree else {}
     return reading
 
 
 def prepare(data: Source, options: Options) -> Problem:
     """Read the tree and the data."""
     of_tree = Reading()
-    tree, tree_file = chosen_tree.fixed_tree(options, of_tree)
-    observations, reading, file = observe(data, options, tree)
+    tree, tree_file = tree_choice.stated_tree(options, of_tree)
+    observations, reading, file = read_observations(data, options, tree)
     reading.assumptions += of_tree.assumptions
     tree = tree or component_tree(observations, options, file.name)
-    observations = matched(observations, tree, file.name)
-    return checked(Problem(tree, observations, reading, {"data": file, **tree_file}), options)
+    observations = match_categories(observations, tree, file.name)
+    return check_problem(Problem(tree, observations, reading, {"data": file, **tree_file}), options)
 
 
-def observe(
+def read_observations(
     data: Source, options: Options, tree: Tree | None
 ) -> tuple[Observations, Reading, InputFile]:
     """Read data of any kind, for a tree or (with None) by component."""
@@ -88,10 +88,10 @@ def component_tree(observations: Observations, options: Options, name: str) -> T
     limits.require_within(2 * len(components), limits.TREE_PARAMETERS, "tree parameters", name)
     if not components:
         raise InputError(f"{name}: the component tree needs counts for at least one component.")
-    return chosen_tree.with_failures(builtin.component_tree(components), options)
+    return tree_choice.with_failures(builtin.component_tree(components), options)
 
 
-def matched(observations: Observations, tree: Tree, name: str) -> Observations:
+def match_categories(observations: Observations, tree: Tree, name: str) -> Observations:
     """Return the observations with the tree's own categories, in its order."""
     counts = observations.counts
     if set(counts) != set(tree.categories):
@@ -106,10 +106,10 @@ def matched(observations: Observations, tree: Tree, name: str) -> Observations:
     return replace(observations, counts=counts[tree.categories])
 
 
-def checked(problem: Problem, options: Options) -> Problem:
+def check_problem(problem: Problem, options: Options) -> Problem:
     """Refuse counts that the tree or the pooling cannot take, and describe the rest."""
     tree, counts, name = problem.tree, problem.observations.counts, problem.inputs["data"].name
-    facts = chosen_tree.describe(tree)
+    facts = tree_choice.describe(tree)
     priors.prior_of(tree, problem.observations, options)
     for period in filter(None, [options.mission, options.spares_period]):
         problem.observations.in_days(period)
@@ -184,17 +184,17 @@ def _from_survey(table: Table, options: Options, by_component: bool) -> Observat
     weight = options.ship_years or DEFAULT_SHIP_YEARS
     if options.ship_years is None:
         table.reading.cautions.append(
-            "The survey was taken to be worth one ship-year of observation. State the experience "
-            "behind it with --ship-years."
+            "The survey was taken to be worth one ship-year of observation. Say how much "
+            "experience stands behind it with --ship-years."
         )
-    critical = chosen_tree.critical_components(list(survey.index), options)
+    critical = tree_choice.critical_components(list(survey.index), options)
     found = from_survey.as_rates(survey, weight, critical if by_component else None, table.reading)
     return replace(found, utilisation=options.utilisation)
 
 
 def _from_counts(table: Table, options: Options, tree: Tree | None, whole: bool) -> Observations:
     if tree:
-        categories = _in_order(table, tree, options) or tree.categories
+        categories = _columns_by_position(table, tree, options) or tree.categories
     else:
         categories = [*count_tables.component_columns(table, options.unit_column), builtin.CONTINUE]
     found = count_tables.read_counts(table, categories, options.unit_column, whole=whole)
@@ -204,7 +204,7 @@ def _from_counts(table: Table, options: Options, tree: Tree | None, whole: bool)
             "Each count is one day of one ship. If the counts are index points or other trials, "
             "give --index-as counts, which reports shares and no times."
         )
-        _watch_for_component_rows(table, found.group, options)
+        _check_component_rows(table, found.group, options)
     return Observations(
         found.counts.set_axis(tree.categories, axis=1) if tree else found.counts,
         ["counts"],
@@ -215,7 +215,7 @@ def _from_counts(table: Table, options: Options, tree: Tree | None, whole: bool)
     )
 
 
-def _in_order(table: Table, tree: Tree, options: Options) -> list[str]:
+def _columns_by_position(table: Table, tree: Tree, options: Options) -> list[str]:
     """Return the columns that stand for numbered categories by their place, as in MPTinR."""
     numbered = tree.categories == [str(at + 1) for at in range(len(tree.categories))]
     if not numbered or set(tree.categories) & set(table.columns):
@@ -231,7 +231,7 @@ def _in_order(table: Table, tree: Tree, options: Options) -> list[str]:
     return columns
 
 
-def _watch_for_component_rows(table: Table, group: str | None, options: Options) -> None:
+def _check_component_rows(table: Table, group: str | None, options: Options) -> None:
     """Components share their days. Pooled like ships, their risks would be averaged, not added."""
     for column in table.columns:
         names = headers.is_one_of(column, headers.COMPONENT) and not table.is_numeric(column)

@@ -10,12 +10,13 @@ from scipy.special import expit
 from shipstan.engine import Posterior, Sampler, sample_well
 from shipstan.mpt.model import stan_data
 from shipstan.mpt.model.priors import Prior
-from shipstan.mpt.model.stan_data import Task
 from shipstan.mpt.trees import builtin
 from shipstan.mpt.trees.structure import Tree
 
 ALL, NEW_SHIP = "all", "new ship"
 _TINY = 1e-150
+#: What the programs give beside the sampler's own coordinates.
+_KEPT = ("theta_logit", "ship_logit", "step_logit", "log_probability", "share", "spread")
 
 
 def ship_labels(ships: Sequence[str]) -> list[str]:
@@ -33,11 +34,11 @@ def posterior(
     coords = {"parameter": builtin.reported_names(tree), "category": tree.categories}
     if pooling == "partial":
         raw = _run(stan_data.fleet(tree, prior, values), sampler)
-        draw_ships = _merged_fleet if tree.merges_forks else _fleet
+        draw_ships = _merged_fleet if tree.merges_branches else _fleet
         theta, probability = draw_ships(tree, raw, values, sampler.rng("ships"))
         extra["spread"] = raw.draws["spread"]
         coords["group"] = [ALL, NEW_SHIP, *ships]
-        coords["varying"] = tree.categories[:-1] if tree.merges_forks else tree.parameters
+        coords["varying"] = tree.categories[:-1] if tree.merges_branches else tree.parameters
     else:
         rows = (
             {ALL: values.sum(axis=0)}
@@ -58,8 +59,9 @@ def posterior(
     return raw.labelled(draws, dims=dims | {name: ["varying"] for name in extra}, coords=coords)
 
 
-def _run(task: Task, sampler: Sampler) -> Posterior:
-    return sample_well(task.program, task.data, sampler, tuning=task.tuning)
+def _run(stan_input: stan_data.StanInput, sampler: Sampler) -> Posterior:
+    program, data, tuning = stan_input
+    return sample_well(program, data, sampler, tuning=tuning, keep=_KEPT)
 
 
 def _pooled(tree: Tree, raw: Posterior) -> tuple[np.ndarray, np.ndarray]:
@@ -67,7 +69,7 @@ def _pooled(tree: Tree, raw: Posterior) -> tuple[np.ndarray, np.ndarray]:
         probability = np.maximum(np.exp(raw.draws["log_probability"]), _TINY)
         branches = probability[..., tree.ends] * raw.draws["share"]
         return tree.theta_from_branches(branches), probability
-    if tree.merges_forks:
+    if tree.merges_branches:
         logit = raw.draws["step_logit"]
         return _from_steps(tree, expit(logit), expit(-logit), raw.draws["share"])
     return _from_theta(tree, expit(raw.draws["theta_logit"]))

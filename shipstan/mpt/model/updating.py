@@ -12,8 +12,8 @@ from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.engine import split_settings
 from shipstan.errors import InputError
 from shipstan.mpt.model import priors, reading
-from shipstan.mpt.model.estimate import Estimate
-from shipstan.mpt.model.fitting import solve
+from shipstan.mpt.model.fitted import FittedTree
+from shipstan.mpt.model.fitting import fit_problem
 from shipstan.mpt.model.observations import Observations
 from shipstan.mpt.options import Options
 from shipstan.mpt.trees import builtin
@@ -30,7 +30,7 @@ OF_THE_TREE = ("tree", "restrictions", "restrictions_file", "critical", "noncrit
 
 
 def update(
-    result: Fitted, estimate: Estimate, data: Source, changes: Mapping[str, Any]
+    result: Fitted, fit: FittedTree, data: Source, changes: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Return the fields of the fit of a result's observations and ``data`` together."""
     for name in OF_THE_TREE:
@@ -39,29 +39,31 @@ def update(
     selected = {"select": result.details.get("select", result.options.select)}
     kept = result.options.model_dump(exclude=_OF_ONE_FILE) | result.sampler.model_dump()
     options, sampler = split_settings(Options, kept | selected | dict(changes))
-    tree, old = estimate.tree, estimate.observations
+    tree, old = fit.tree, fit.observations
     if not old.daily or options.index_as == "counts":
         raise InputError(
             "Index points are not observations, so they cannot be updated or added. Fit the survey "
             "with --index-as rates."
         )
-    new, account, file = reading.observe(data, options, None if tree.components else tree)
-    if estimate.unsplit and new.sources != ["counts"]:
+    new, how_read, file = reading.read_observations(
+        data, options, None if tree.components else tree
+    )
+    if fit.mixed_components and new.sources != ["counts"]:
         raise InputError(
-            f"{file.name}: the earlier counts of {estimate.unsplit[0]!r} do not tell repairs from "
-            "other work, and these do. Fit the earlier data again, with the repairs of a count "
-            f"table in a column {builtin.repairs_of(estimate.unsplit[0])!r}."
+            f"{file.name}: the earlier counts of {fit.mixed_components[0]!r} do not tell repairs "
+            "from other work, and these do. Fit the earlier data again, with the repairs of a "
+            f"count table in a column {builtin.repairs_of(fit.mixed_components[0])!r}."
         )
     tree, new = _same_categories(tree, new, options, file.name)
     old = replace(old, counts=old.counts.reindex(columns=tree.categories, fill_value=0.0))
-    joined = _added(old, _same_ships(old, new, options, file.name), account, file.name)
+    joined = _combined(old, _same_ships(old, new, options, file.name), how_read, file.name)
     earlier = {key: given for key, given in result.inputs.items() if key != "data"}
     earlier.setdefault("part1", result.inputs["data"])
     if any(given.sha256 == file.sha256 for given in earlier.values()):
-        account.cautions.append("It is the same as a file already counted, and now counts twice.")
+        how_read.cautions.append("The same file was counted before, so it now counts twice.")
     # The summed counts stand as the data, so that the saved study reproduces this result.
     inputs = {"data": _as_file(joined), **earlier, f"part{len(joined.sources)}": file}
-    account = _joint_reading(result, account, file.name, len(joined.sources))
+    how_read = _joint_reading(result, how_read, file.name, len(joined.sources))
     # What the kind of file settled is written out, since summed counts no longer show it.
     settled: dict[str, Any] = {"data_kind": "weighted-counts", "utilisation": joined.utilisation}
     settled["clock"] = None if joined.clock == "unknown" else joined.clock
@@ -73,8 +75,8 @@ def update(
         if isinstance(period := getattr(options, name), float):
             settled[name] = f"{period * joined.unit_hours:.10g}h"
     saved = Options.parse(options.model_dump(exclude=_OF_ONE_FILE) | settled)
-    problem = reading.checked(reading.Problem(tree, joined, account, inputs), saved)
-    return solve(problem, saved, sampler, select=options.select)
+    problem = reading.check_problem(reading.Problem(tree, joined, how_read, inputs), saved)
+    return fit_problem(problem, saved, sampler, select=options.select)
 
 
 def _same_categories(
@@ -87,7 +89,7 @@ def _same_categories(
         columns = [*tree.components, *(c for c in counts if c not in tree.roots), builtin.CONTINUE]
         new = replace(new, counts=counts.reindex(columns=columns, fill_value=0.0))
         tree = reading.component_tree(new, options, name)
-    return tree, reading.matched(new, tree, name)
+    return tree, reading.match_categories(new, tree, name)
 
 
 def _same_ships(old: Observations, new: Observations, options: Options, name: str) -> Observations:
@@ -105,12 +107,12 @@ def _same_ships(old: Observations, new: Observations, options: Options, name: st
     return replace(new, counts=new.counts.rename(index=names), windows=windows)
 
 
-def _added(old: Observations, new: Observations, account: Reading, name: str) -> Observations:
-    _refuse_overlap(old.windows, new.windows, account, name)
+def _combined(old: Observations, new: Observations, how_read: Reading, name: str) -> Observations:
+    _refuse_overlap(old.windows, new.windows, how_read, name)
     components = _stacked(old.components, new.components)
     spelt = components["component"].groupby(components["component"].map(fold)).transform("first")
     if mixed := {old.clock, new.clock} == {"running", "calendar"}:
-        account.cautions.append(
+        how_read.cautions.append(
             f"Its {new.clock} days are added to {old.clock} days. That holds only for machinery "
             "that runs all the time."
         )
@@ -134,7 +136,7 @@ def _stacked(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([part for part in (first, second) if len(part)] or [first], ignore_index=True)
 
 
-def _refuse_overlap(old: pd.DataFrame, new: pd.DataFrame, account: Reading, name: str) -> None:
+def _refuse_overlap(old: pd.DataFrame, new: pd.DataFrame, how_read: Reading, name: str) -> None:
     if old.empty or new.empty:
         return
     pairs = old.merge(new, on="ship", suffixes=("", "_new"))
@@ -148,7 +150,7 @@ def _refuse_overlap(old: pd.DataFrame, new: pd.DataFrame, account: Reading, name
             "--observed-from. If this is another ship, name it in a column."
         )
     if not comparable.all():
-        account.cautions.append(
+        how_read.cautions.append(
             "Its ages count from another date than an earlier log's, so days that are in both "
             "could not be looked for. Any such days count twice."
         )
@@ -169,13 +171,13 @@ def _joint_reading(result: Fitted, new: Reading, name: str, part: int) -> Readin
     )
 
 
-def _of_part(account: Reading, name: str, part: int) -> Reading:
-    """Return an account in which everything says which file it is about."""
-    facts = list(account.facts.items())
+def _of_part(how_read: Reading, name: str, part: int) -> Reading:
+    """Return a reading in which every item says which file it is about."""
+    facts = list(how_read.facts.items())
     # From "Counts" on, the facts are of the fit as a whole, and are written again.
     end = next((at for at, (label, _) in enumerate(facts) if label == "Counts"), len(facts))
     return Reading(
         {f"Part {part}: {label.lower()}": value for label, value in facts[:end]},
-        [f"{name}: {sentence}" for sentence in account.assumptions],
-        [f"{name}: {sentence}" for sentence in account.cautions],
+        [f"{name}: {sentence}" for sentence in how_read.assumptions],
+        [f"{name}: {sentence}" for sentence in how_read.cautions],
     )

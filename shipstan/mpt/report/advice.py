@@ -7,51 +7,51 @@ import pandas as pd
 
 from shipstan.decisions import stock_for_chances
 from shipstan.mpt.measures import waiting
-from shipstan.mpt.model.estimate import Estimate
+from shipstan.mpt.model.fitted import FittedTree
 from shipstan.mpt.options import MOST_DAYS
 from shipstan.mpt.report import doubts
 
 
-def further_records(estimate: Estimate) -> pd.DataFrame:
+def further_records(fit: FittedTree) -> pd.DataFrame:
     """The further days with no failure that would bring the mission within the risk."""
-    return pd.DataFrame(trial_row(estimate, group) for group in estimate.forecast_groups)
+    return pd.DataFrame(trial_row(fit, group) for group in fit.forecast_groups)
 
 
-def trial_row(estimate: Estimate, group: str) -> dict[str, object]:
-    chance, days, risk = estimate.chance(group), estimate.mission_days, estimate.options.risk
-    law = estimate.beta_law(group, estimate.judged)
-    further, clean, least = 0.0, 1.0, 0.0
-    if waiting.within(chance, days).mean() > risk:
-        further, clean = waiting.quiet_days_needed(law or chance, days, risk, MOST_DAYS)
-    if waiting.within(floor := estimate.floor(group), days).item() > risk:
-        diluted = floor.item() / -math.expm1(math.log1p(-risk) / days)
-        least = estimate.seen(group)[1] * (diluted - 1)
-    elif (quiet := doubts.quiet_record(estimate, group)) is not None:
-        least = days * (1 / risk - 1) - 1 - quiet
-    # A "yes" must also clear the doubts about a light survey and about a short, quiet record.
-    if least > further:
-        further = math.ceil(least)
-        clean = 1 - float(waiting.within(chance, further).mean())
+def trial_row(fit: FittedTree, group: str) -> dict[str, object]:
+    chance, days, risk = fit.chance(group), fit.mission_days, fit.options.risk
+    further, passing, required = 0.0, 1.0, 0.0
+    if fit.mission_risk(group) > risk:
+        posterior = fit.beta_shapes(group, fit.judged) or chance
+        further, passing = waiting.quiet_days_needed(posterior, days, risk, MOST_DAYS)
+    # A "yes" must also clear the doubts about a survey's own rate and about a short, quiet record.
+    accepted = -math.expm1(math.log1p(-risk) / days)
+    if (stated := fit.least_chance(group).item()) > accepted:
+        required = fit.observed(group)[1] * (stated / accepted - 1)
+    elif (quiet := doubts.quiet_record(fit, group)) is not None:
+        required = days * (1 / risk - 1) - 1 - quiet
+    if required > further:
+        further = math.ceil(required)
+        passing = 1 - float(waiting.failure_chance(chance, further).mean())
     return {
         "group": group,
         "unit": group,
-        "observed_days": estimate.seen(group)[1],
+        "observed_days": fit.observed(group)[1],
         "further_days": further,
-        "chance_of_none": clean,
+        "chance_of_none": passing,
     }
 
 
-def spares(estimate: Estimate) -> pd.DataFrame:
+def spares(fit: FittedTree) -> pd.DataFrame:
     """Spares for a voyage, at one for each critical failure."""
-    return pd.DataFrame(spares_row(estimate, group) for group in estimate.forecast_groups)
+    return pd.DataFrame(spares_row(fit, group) for group in fit.forecast_groups)
 
 
-def spares_row(estimate: Estimate, group: str) -> dict[str, object]:
-    observations, options = estimate.observations, estimate.options
+def spares_row(fit: FittedTree, group: str) -> dict[str, object]:
+    observations, options = fit.observations, fit.options
     days = observations.in_days(options.spares_period or options.mission)
-    stops = days * -np.log1p(-np.minimum(estimate.chance(group), 1 - 1e-16))
+    stops = days * -np.log1p(-np.minimum(fit.chance(group), 1 - 1e-16))
     # Failures may share a day more often than chance would have it. Each still takes a spare.
-    failed, observed = estimate.seen("")
+    failed, observed = fit.observed()
     by_chance = -observed * math.log1p(-failed / observed) if failed < observed else math.inf
     each = max(1.0, (failed + observations.further_failures) / by_chance) if failed else 1.0
     stock = stock_for_chances(
@@ -61,7 +61,7 @@ def spares_row(estimate: Estimate, group: str) -> dict[str, object]:
         "group": group,
         "unit": group,
         "component": "any",
-        "period": days * 24 / observations.unit_hours,
+        "period": days * fit.units_per_day,
         "expected_events": each * stops.mean(),
         "spares": int(stock.spares),
         "chance_enough": float(stock.chance_enough),

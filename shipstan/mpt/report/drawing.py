@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
-from shipstan.mpt.model.estimate import Estimate
+from shipstan.mpt.model.fitted import FittedTree
 from shipstan.mpt.trees.structure import Tree
 from shipstan.output import number, plotting, short_names, style
 
 _MOST_LEAVES = 30
 _DEEPEST = 5
 #: What is left of a branch: its place in the tree, and each factor as (parameter, taken).
-_Rest = tuple[int, list[tuple[str, bool]]]
+_Remainder = tuple[int, list[tuple[str, bool]]]
 
 
 @dataclass
@@ -22,7 +22,7 @@ class Node:
     """A fork or an end, with the mean probability of reaching it."""
 
     label: str
-    flow: float
+    probability: float
     category: str = ""
     children: list["Node"] = field(default_factory=list)
 
@@ -31,41 +31,42 @@ class Node:
         return 1 + max((child.depth for child in self.children), default=-1)
 
 
-def roots(estimate: Estimate) -> list[Node]:
+def roots(fit: FittedTree) -> list[Node]:
     """Return each root with its forks, or with its categories alone if the tree is large."""
-    tree = estimate.tree
+    tree = fit.tree
     if not tree.components and len(tree.branches) <= _MOST_LEAVES:
-        theta = estimate.posterior["theta"][:, estimate.groups.index(estimate.lead)]
-        flows = tree.products(theta).mean(axis=0) * tree.weight.sum(axis=0)
-        rests: dict[str, list[_Rest]] = {}
+        theta = fit.posterior["theta"][:, fit.groups.index(fit.main_group)]
+        chances = tree.products(theta).mean(axis=0) * tree.weight.sum(axis=0)
+        remainders: dict[str, list[_Remainder]] = {}
         for at, branch in enumerate(tree.branches):
             factors = [(n, True) for n in branch.taken] + [(n, False) for n in branch.avoided]
-            rests.setdefault(branch.root, []).append((at, factors))
-        forked = [_node(tree, flows, "", own) for own in rests.values()]
+            remainders.setdefault(branch.root, []).append((at, factors))
+        forked = [_node(tree, chances, "", own) for own in remainders.values()]
         if max(root.depth for root in forked) <= _DEEPEST:
             return forked
-    means = pd.Series(estimate.probability(estimate.lead).mean(axis=0), tree.categories)
+    means = pd.Series(fit.probability(fit.main_group).mean(axis=0), tree.categories)
     masks = list(tree.root_masks.values())[:_MOST_LEAVES]
-    return [_fan(tree, means[mask], _MOST_LEAVES // len(masks)) for mask in masks]
+    return [_categories_only(tree, means[mask], _MOST_LEAVES // len(masks)) for mask in masks]
 
 
-def _node(tree: Tree, flows: np.ndarray, label: str, rests: list[_Rest]) -> Node:
-    node = Node(label, float(sum(flows[at] for at, _ in rests)))
-    if len(rests) == 1:
-        node.category = tree.branches[rests[0][0]].category
+def _node(tree: Tree, chances: np.ndarray, label: str, remainders: list[_Remainder]) -> Node:
+    node = Node(label, float(sum(chances[at] for at, _ in remainders)))
+    if len(remainders) == 1:
+        node.category = tree.branches[remainders[0][0]].category
         return node
     for name in tree.parameters:
-        if all(any(name == asked for asked, _ in factors) for _, factors in rests):
-            sides: dict[bool, list[_Rest]] = {True: [], False: []}
-            for at, factors in rests:
+        if all(any(name == asked for asked, _ in factors) for _, factors in remainders):
+            sides: dict[bool, list[_Remainder]] = {True: [], False: []}
+            for at, factors in remainders:
                 taken = (name, True) in factors
                 factors.remove((name, taken))
                 sides[taken].append((at, factors))
             if all(sides.values()):
-                node.children = [_node(tree, flows, _factor(name, t), sides[t]) for t in sides]
+                node.children = [_node(tree, chances, _factor(name, t), sides[t]) for t in sides]
                 return node
     node.children = [
-        _node(tree, flows, " * ".join(_factor(*each) for each in rest[1]), [rest]) for rest in rests
+        _node(tree, chances, " * ".join(_factor(*each) for each in rest[1]), [rest])
+        for rest in remainders
     ]
     return node
 
@@ -74,10 +75,10 @@ def _factor(name: str, taken: bool) -> str:
     return name if taken else f"1 - {name}"
 
 
-def _fan(tree: Tree, means: pd.Series, most: int) -> Node:
+def _categories_only(tree: Tree, means: pd.Series, most: int) -> Node:
     first = sorted(means.index, key=lambda name: (name not in tree.critical, -means[name]))
     kept = means[first if len(means) <= most + 1 else first[:most]]
-    children = [Node("", flow, str(name)) for name, flow in kept.items()]
+    children = [Node("", probability, str(name)) for name, probability in kept.items()]
     if rest := len(means) - len(kept):
         children.append(Node("", means.drop(kept.index).sum(), f"{rest} others"))
     return Node("", 1.0, children=children)
@@ -89,10 +90,10 @@ def _percent(probability: float) -> str:
     return f"{number(100 * probability, 2)}%"
 
 
-def figure(estimate: Estimate) -> Any:
+def figure(fit: FittedTree, _: pd.DataFrame) -> Any:
     """Draw the forks from left to right. The chances along a path multiply to that at its end."""
-    tree, trunks = estimate.tree, roots(estimate)
-    last, names = max(root.depth for root in trunks), short_names(tree.categories, 34)
+    tree, trees = fit.tree, roots(fit)
+    last, names = max(root.depth for root in trees), short_names(tree.categories, 34)
     lines: list[tuple[float, float, float, float]] = []
     texts: list[tuple[float, float, str, str]] = []
     ends: list[tuple[float, str]] = []
@@ -102,7 +103,9 @@ def figure(estimate: Estimate) -> Any:
             y, name = -float(len(ends)), node.category
             lines.append((x, last, y, y))
             ends.append((y, "critical" if name in tree.critical else "other"))
-            texts.append((last, y, f"  {names.get(name, name)}: {_percent(node.flow)}", "center"))
+            texts.append(
+                (last, y, f"  {names.get(name, name)}: {_percent(node.probability)}", "center")
+            )
             return y
         heights = [place(child, x + 1) for child in node.children]
         lines.append((x, x, heights[0], heights[-1]))
@@ -111,10 +114,12 @@ def figure(estimate: Estimate) -> Any:
             if last > 1 or child.label:
                 label = short_names([child.label], 60 // last)[child.label]
                 texts.append((x, y, f" {label}", "bottom"))
-                texts.append((x, y, f" {_percent(child.flow / max(node.flow, 1e-300))}", "top"))
+                texts.append(
+                    (x, y, f" {_percent(child.probability / max(node.probability, 1e-300))}", "top")
+                )
         return (heights[0] + heights[-1]) / 2
 
-    for root in trunks:
+    for root in trees:
         y = place(root, 0)
         lines.append((-0.08 * last, 0, y, y))
     plot = p9.ggplot(pd.DataFrame(lines, columns=["x", "xend", "y", "yend"]), p9.aes("x", "y"))
@@ -124,7 +129,7 @@ def figure(estimate: Estimate) -> Any:
     for kind, rows in pd.DataFrame(ends, columns=["y", "kind"]).assign(x=last).groupby("kind"):
         plot += p9.geom_point(data=rows, colour=style.ACCENT if kind == "critical" else style.MAIN)
     width = last * (1.5 if last > 1 else 3)
-    trial = "day" if estimate.events else "trial" if estimate.observations.daily else "index point"
+    trial = "day" if fit.events else "trial" if fit.observations.daily else "index point"
     return (
         plot
         + p9.expand_limits(x=[0, width], y=[0.5, 0.5 - len(ends)])

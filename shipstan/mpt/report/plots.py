@@ -1,4 +1,4 @@
-"""The figures, each drawn from a table."""
+"""The figures. Each takes the fit and the table that it shows."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
-from shipstan.mpt.model.estimate import EITHER, Estimate
+from shipstan.mpt.model.fitted import EITHER, FittedTree
 from shipstan.mpt.options import DAYS_A_YEAR
 from shipstan.mpt.report import forecasts, wording
 from shipstan.mpt.trees.builtin import owners
@@ -27,30 +27,30 @@ _BY_SEVERITY = [style.ACCENT, style.MAIN, style.GREY]
 _DAYS = "Time from the start of the mission (days)"
 
 
-def mission(estimate: Estimate, table: pd.DataFrame) -> Any:
-    if len(estimate.forecast_groups) > 1:
-        rows = table[table["chance_of"] == estimate.judged]
-        rows = _worst_first(rows, estimate.lead).assign(row=lambda t: t["group"])
-        what = estimate.judged
+def mission(fit: FittedTree, table: pd.DataFrame) -> Any:
+    if len(fit.forecast_groups) > 1:
+        rows = table[table["chance_of"] == fit.judged]
+        rows = _worst_first(rows, fit.main_group).assign(row=lambda t: t["group"])
+        what = fit.judged
     else:
         rows, what = table.assign(row=table["chance_of"]), "failure"
     marks = rows.rename(columns={"mean": "Posterior", "data_alone": "Data alone"})
     return (
         _intervals(marks, ["Posterior", "Data alone"])
-        + p9.geom_vline(xintercept=estimate.options.risk, linetype="dashed", colour=style.GREY)
+        + p9.geom_vline(xintercept=fit.options.risk, linetype="dashed", colour=style.GREY)
         + p9.scale_x_continuous(labels=style.percent_labels)
         + p9.expand_limits(x=0)
-        + p9.labs(x=f"Chance of a {what} in {wording.mission_length(estimate)} (%)")
+        + p9.labs(x=f"Chance of a {what} in {wording.mission_length(fit)} (%)")
         + style.theme(rows_height(len(rows)))
     )
 
 
-def sensitivity(estimate: Estimate, table: pd.DataFrame) -> Any:
+def sensitivity(fit: FittedTree, table: pd.DataFrame) -> Any:
     table = table[table["chance_of"] != EITHER]
     table = table.assign(chance_of=ordered(table["chance_of"]))
     alone = table["prior"] == forecasts.DATA_ALONE
     fits = table[~alone].assign(Prior=lambda t: ordered(t["prior"].str.capitalize()))
-    survey = estimate.observations.is_survey
+    survey = fit.observations.is_survey
     dodge = p9.position_dodge(0.15)
     plot = (
         p9.ggplot(fits, p9.aes("ship_years" if survey else "Prior", "mean", colour="Prior"))
@@ -58,7 +58,7 @@ def sensitivity(estimate: Estimate, table: pd.DataFrame) -> Any:
         + p9.facet_wrap("chance_of", scales="free_y")
         + p9.scale_y_continuous(labels=style.percent_labels)
         + p9.expand_limits(y=0)
-        + p9.labs(y=f"Chance in {wording.mission_length(estimate)} (%)")
+        + p9.labs(y=f"Chance in {wording.mission_length(fit)} (%)")
         + style.colours(4)
     )
     if alone.any():
@@ -69,14 +69,14 @@ def sensitivity(estimate: Estimate, table: pd.DataFrame) -> Any:
     return plot + style.theme()
 
 
-def categories(estimate: Estimate, table: pd.DataFrame) -> Any:
-    if not estimate.observations.daily:
+def categories(fit: FittedTree, table: pd.DataFrame) -> Any:
+    if not fit.observations.daily:
         label = "Share of index points (%)"
     else:
-        label = f"Probability in one {'day' if estimate.events else 'trial'} (%)"
-    if len(estimate.groups) > 1:
-        groups = estimate.groups[:_MOST_ROWS]
-        shown = estimate.tree.categories[:_MOST_PANELS]
+        label = f"Probability in one {'day' if fit.events else 'trial'} (%)"
+    if len(fit.groups) > 1:
+        groups = fit.groups[:_MOST_ROWS]
+        shown = fit.tree.categories[:_MOST_PANELS]
         rows = table[table["group"].isin(groups) & table["category"].isin(shown)]
         plot = _intervals(
             rows.assign(row=rows["group"], panel=panel_titles(rows["category"])), ["mean"]
@@ -95,10 +95,10 @@ def categories(estimate: Estimate, table: pd.DataFrame) -> Any:
     return plot + p9.labs(x=label) + style.theme(height)
 
 
-def frequencies(estimate: Estimate) -> Any:
+def frequencies(fit: FittedTree, _: pd.DataFrame) -> Any:
     parts = []
-    for event in (event for event in estimate.events if event != EITHER):
-        rate = DAYS_A_YEAR * estimate.chance(estimate.lead, event)
+    for event in (event for event in fit.events if event != EITHER):
+        rate = DAYS_A_YEAR * fit.chance(fit.main_group, event)
         scales = {"Days with a failure (per ship-year)": rate}
         if event in forecasts.INDEX_SCALES:
             scales["Frequency index (points)"] = forecasts.index_of(rate, event)
@@ -117,8 +117,8 @@ def frequencies(estimate: Estimate) -> Any:
     )
 
 
-def components(estimate: Estimate, table: pd.DataFrame) -> Any:
-    daily = estimate.observations.daily
+def components(fit: FittedTree, table: pd.DataFrame) -> Any:
+    daily = fit.observations.daily
     ending = "_per_year" if daily else "_points"
     rows = table.head(_MOST_ROWS).assign(row=lambda t: t["component"])
     works = [work for work in ("repair", "maintenance") if work + ending in rows]
@@ -127,12 +127,7 @@ def components(estimate: Estimate, table: pd.DataFrame) -> Any:
         marks["work"] = ordered(marks["variable"].str.removesuffix(ending).str.capitalize())
         label = "Events (per ship-year)" if daily else "Frequency index (points)"
     else:
-        totals = (
-            estimate.observations.counts.sum()
-            .iloc[:-1]
-            .groupby(np.array(owners(estimate.tree)))
-            .sum()
-        )
+        totals = fit.observations.counts.sum().iloc[:-1].groupby(np.array(owners(fit.tree))).sum()
         marks = rows.assign(value=rows["component"].map(totals), work="Repair or maintenance")
         label = "Days with work (count)" if daily else "Index (points)"
     return (
@@ -148,20 +143,28 @@ def components(estimate: Estimate, table: pd.DataFrame) -> Any:
     )
 
 
-def hazard(table: pd.DataFrame) -> Any:
+def hazard(_: FittedTree, table: pd.DataFrame) -> Any:
     rows = table.dropna().assign(mean=lambda t: t["hazard"])
     return _by_limit(rows, "Hazard rate (% per day)")
 
 
-def limits(estimate: Estimate, table: pd.DataFrame) -> Any:
+def limits(fit: FittedTree, table: pd.DataFrame) -> Any:
     rows = table.assign(
         mean=table["reached"], lower=table["reached_lower"], upper=table["reached_upper"]
     )
-    risk = p9.geom_hline(yintercept=estimate.options.risk, linetype="dashed", colour=style.GREY)
+    risk = p9.geom_hline(yintercept=fit.options.risk, linetype="dashed", colour=style.GREY)
     return _by_limit(rows, "Chance that the limit is reached (%)") + risk
 
 
-def chances_by_day(table: pd.DataFrame, kind: str, label: str) -> Any:
+def first_failure(_: FittedTree, table: pd.DataFrame) -> Any:
+    return _chances_by_day(table, "event", "Chance of a first failure (%)")
+
+
+def daily_outcomes(_: FittedTree, table: pd.DataFrame) -> Any:
+    return _chances_by_day(table, "outcome", "Chance so far (%)")
+
+
+def _chances_by_day(table: pd.DataFrame, kind: str, label: str) -> Any:
     rows = table[table[kind] != EITHER]
     rows = rows.assign(kind=ordered(rows[kind].str.capitalize()))
     return (
@@ -176,7 +179,7 @@ def chances_by_day(table: pd.DataFrame, kind: str, label: str) -> Any:
     )
 
 
-def cumulative_actions(table: pd.DataFrame) -> Any:
+def cumulative_actions(_: FittedTree, table: pd.DataFrame) -> Any:
     last = table[table["day"] == table["day"].max()].nlargest(_MOST_PANELS, "mean")
     rows = table[table["category"].isin(last["category"])]
     many = len(last) > 4
@@ -188,11 +191,11 @@ def cumulative_actions(table: pd.DataFrame) -> Any:
     )
 
 
-def predictive_check(estimate: Estimate, table: pd.DataFrame) -> Any:
+def predictive_check(fit: FittedTree, table: pd.DataFrame) -> Any:
     marks = table.rename(columns={"median": "Simulated", "observed": "Given"})
-    if len(estimate.ships) > 1:
+    if len(fit.ships) > 1:
         surprise = (marks["share_above"] - 0.5).abs().groupby(marks["group"]).max()
-        ships, shown = surprise.nlargest(_MOST_ROWS).index, estimate.tree.categories[:_MOST_PANELS]
+        ships, shown = surprise.nlargest(_MOST_ROWS).index, fit.tree.categories[:_MOST_PANELS]
         marks = marks[marks["group"].isin(ships) & marks["category"].isin(shown)]
         marks = marks.assign(row=marks["group"], panel=panel_titles(marks["category"]))
         height = rows_height(len(ships)) * -(-len(shown) // 3)
@@ -200,7 +203,7 @@ def predictive_check(estimate: Estimate, table: pd.DataFrame) -> Any:
         marks = marks.head(_MOST_PANELS)
         marks = marks.assign(row="", panel=panel_titles(marks["category"]))
         height = 1.4 + 1.1 * -(-len(marks) // 3)
-    unit = "days" if estimate.events else "trials" if estimate.observations.daily else "points"
+    unit = "days" if fit.events else "trials" if fit.observations.daily else "points"
     return (
         _intervals(marks, ["Simulated", "Given"])
         + p9.facet_wrap("panel", ncol=3, scales="free_x")
@@ -244,8 +247,8 @@ def _by_limit(table: pd.DataFrame, label: str) -> Any:
     )
 
 
-def _worst_first(rows: pd.DataFrame, lead: str) -> pd.DataFrame:
-    order = np.lexsort((-rows["mean"], rows["group"] != lead))
+def _worst_first(rows: pd.DataFrame, main_group: str) -> pd.DataFrame:
+    order = np.lexsort((-rows["mean"], rows["group"] != main_group))
     return rows.iloc[order[:_MOST_ROWS]]
 
 

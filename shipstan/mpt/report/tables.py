@@ -4,20 +4,20 @@ import numpy as np
 import pandas as pd
 
 from shipstan.mpt.measures import waiting
-from shipstan.mpt.model.estimate import Estimate
+from shipstan.mpt.model.fitted import FittedTree
 from shipstan.mpt.model.sampling import ALL
 from shipstan.mpt.options import DAYS_A_YEAR
 from shipstan.mpt.trees.builtin import MAINTENANCE, REPAIR, owners
 from shipstan.output import parameter_rows, summarise
 
 
-def parameters(estimate: Estimate) -> pd.DataFrame:
-    posterior, interval = estimate.posterior, estimate.options.interval
+def parameters(fit: FittedTree) -> pd.DataFrame:
+    posterior, interval = fit.posterior, fit.options.interval
     names = posterior.coords["parameter"]
     table = parameter_rows(
         posterior.draws["theta"].reshape(*posterior.size, -1),
         interval,
-        **_grid(group=estimate.groups, parameter=names),
+        **_grid(group=fit.groups, parameter=names),
     )
     if "spread" not in posterior.draws:
         return table
@@ -26,27 +26,27 @@ def parameters(estimate: Estimate) -> pd.DataFrame:
     return pd.concat([table[: len(names)], rows, table[len(names) :]], ignore_index=True)
 
 
-def identification(estimate: Estimate) -> pd.DataFrame:
-    names = estimate.posterior.coords["parameter"]
-    loose = set(estimate.identification.unidentified)
+def identification(fit: FittedTree) -> pd.DataFrame:
+    names = fit.posterior.coords["parameter"]
+    loose = set(fit.identification.unidentified)
     return pd.DataFrame({"parameter": names, "identified": [name not in loose for name in names]})
 
 
-def categories(estimate: Estimate) -> pd.DataFrame:
-    labels = _grid(group=estimate.groups, category=estimate.tree.categories)
-    return summarise(estimate.posterior["probability"], estimate.options.interval, **labels)
+def categories(fit: FittedTree) -> pd.DataFrame:
+    labels = _grid(group=fit.groups, category=fit.tree.categories)
+    return summarise(fit.posterior["probability"], fit.options.interval, **labels)
 
 
-def components(estimate: Estimate) -> pd.DataFrame:
+def components(fit: FittedTree) -> pd.DataFrame:
     """Rank the components by the data's own figures, so that equal ones share a rank.
 
     The system tree ranks by repairs and then by maintenance, the component tree by all actions.
     """
-    observations = estimate.observations
+    observations = fit.observations
     table = observations.components.set_index("component").astype(float)
-    if names := list(dict.fromkeys(owners(estimate.tree))):
+    if names := list(dict.fromkeys(owners(fit.tree))):
         table = table.reindex(names, fill_value=0) if len(table) else pd.DataFrame(index=names)
-        order = _by_owner(estimate, observations.counts.to_numpy(float)).sum().to_frame()
+        order = _by_owner(fit, observations.counts.to_numpy(float)).sum().to_frame()
     else:
         order = table[[REPAIR, MAINTENANCE]]
     keys = pd.Series([tuple(float(f"{-value:.9g}") for value in row) for row in order.to_numpy()])
@@ -56,36 +56,34 @@ def components(estimate: Estimate) -> pd.DataFrame:
     elif len(table.columns):
         daily = table / observations.component_days
         table = (daily * DAYS_A_YEAR).add_suffix("_per_year")
-        table["repair_in_mission"] = -np.expm1(-daily[REPAIR] * estimate.mission_days)
+        table["repair_in_mission"] = -np.expm1(-daily[REPAIR] * fit.mission_days)
     table = table.rename_axis("component").reset_index()
     table.insert(0, "rank", rank)
     if names:
-        table = table.join(_component_draws(estimate))
+        table = table.join(_component_draws(fit))
     return table.sort_values("rank", kind="stable", ignore_index=True)
 
 
-def _by_owner(estimate: Estimate, values: np.ndarray) -> pd.DataFrame:
+def _by_owner(fit: FittedTree, values: np.ndarray) -> pd.DataFrame:
     """Add up each component's columns, of values shaped (row, category)."""
-    return (
-        pd.DataFrame(values[:, :-1].T, owners(estimate.tree)).groupby(level=0, sort=False).sum().T
-    )
+    return pd.DataFrame(values[:, :-1].T, owners(fit.tree)).groupby(level=0, sort=False).sum().T
 
 
-def _component_draws(estimate: Estimate) -> pd.DataFrame:
-    draws = _by_owner(estimate, estimate.probability(estimate.lead)).to_numpy()
+def _component_draws(fit: FittedTree) -> pd.DataFrame:
+    draws = _by_owner(fit, fit.probability(fit.main_group)).to_numpy()
     worst = np.bincount(draws.argmax(axis=1), minlength=draws.shape[1]) / len(draws)
-    if estimate.events:
-        draws = waiting.within(draws, estimate.mission_days)
-    table = summarise(draws, estimate.options.interval).drop(columns="sd")
+    if fit.events:
+        draws = waiting.failure_chance(draws, fit.mission_days)
+    table = summarise(draws, fit.options.interval).drop(columns="sd")
     return table.assign(chance_worst=worst)
 
 
-def predictive_check(estimate: Estimate) -> pd.DataFrame:
-    counts, copies = estimate.observations.counts.to_numpy(float), estimate.check.copies
-    labels = _grid(group=estimate.ships, category=estimate.tree.categories)
+def predictive_check(fit: FittedTree) -> pd.DataFrame:
+    counts, copies = fit.observations.counts.to_numpy(float), fit.check.copies
+    labels = _grid(group=fit.ships, category=fit.tree.categories)
     whole = np.rint(counts)
     above = ((copies > whole).mean(axis=0) + (copies >= whole).mean(axis=0)) / 2
-    table = summarise(copies, estimate.options.interval, **labels, observed=counts.ravel())
+    table = summarise(copies, fit.options.interval, **labels, observed=counts.ravel())
     return table.assign(share_above=above.ravel())
 
 

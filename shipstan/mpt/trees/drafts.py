@@ -40,11 +40,11 @@ class Draft:
         limits.require_within(len(self.branches), limits.TREE_BRANCHES, "branches", self.name)
 
 
-def finish(draft: Draft, restrictions: Sequence[str] = ()) -> Tree:
+def build_tree(draft: Draft, restrictions: Sequence[str] = ()) -> Tree:
     """Return the tree, restricted, or refuse it if any of its roots does not sum to 1."""
     if not draft.branches:
         raise InputError(f"{draft.name}: it holds no branches.")
-    branches = _qualified(draft.branches)
+    branches = _with_unique_categories(draft.branches)
     tree = Tree(draft.name, branches, {branch.category: branch.root for branch in branches})
     limits.require_within(len(tree.parameters), limits.TREE_PARAMETERS, "parameters", draft.name)
     limits.require_within(len(tree.categories), limits.TREE_CATEGORIES, "categories", draft.name)
@@ -58,7 +58,7 @@ def finish(draft: Draft, restrictions: Sequence[str] = ()) -> Tree:
     return tree
 
 
-def _qualified(branches: list[Branch]) -> tuple[Branch, ...]:
+def _with_unique_categories(branches: list[Branch]) -> tuple[Branch, ...]:
     """Where trees reuse a category's name, call every category ``tree:category``."""
     uses = Counter(category for _, category in {(b.root, b.category) for b in branches})
     if max(uses.values()) == 1:

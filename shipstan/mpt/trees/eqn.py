@@ -70,16 +70,16 @@ def _is_branch(line: str, rest: Draft) -> bool:
     if fields is None:
         return False
     root, category, expression = fields
-    placed = any(root == b.root or category == b.category for b in rest.branches)
+    matched = any(root == b.root or category == b.category for b in rest.branches)
     try:
         terms = parse_expression(expression)
     except ExpressionError:
-        return placed and _OPERATOR.search(expression) is not None
+        return matched and _OPERATOR.search(expression) is not None
     known = {name for branch in rest.branches for name in (*branch.taken, *branch.avoided)}
     names = {name for term in terms for name in (*term.taken, *term.avoided)}
     if _OPERATOR.search(expression):
         return True
-    return names <= known if names else placed and terms[0].constant < 1
+    return names <= known if names else matched and terms[0].constant < 1
 
 
 def _describe_heading(line: str, number: int, following: int, name: str) -> str:

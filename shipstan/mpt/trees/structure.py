@@ -105,12 +105,12 @@ class Tree:
         return parts @ slopes / np.maximum(parts.sum(axis=1, keepdims=True), 1e-300)
 
     @cached_property
-    def merges_forks(self) -> bool:
-        """Whether it ``asks_once`` and merges branches, so that counts cannot identify it."""
-        return self.asks_once and len(self.categories) < len(self.branches)
+    def merges_branches(self) -> bool:
+        """Whether it has unique forks and several branches to a category, so is not identified."""
+        return self.has_unique_forks and len(self.categories) < len(self.branches)
 
     @cached_property
-    def asks_once(self) -> bool:
+    def has_unique_forks(self) -> bool:
         """Whether each parameter is asked at one fork only, and so maps one to one to branches."""
         count = len(self.branches)
         plain = all(branch.constant == 1 for branch in self.branches) and self.possible.all()
@@ -125,7 +125,7 @@ class Tree:
         return Counter(row.tobytes() for row in hooks) == Counter(row.tobytes() for row in hung)
 
     def theta_from_branches(self, branches: np.ndarray) -> np.ndarray:
-        """Return the parameters that give these branch probabilities, if ``asks_once``."""
+        """Return the parameters that give these branch probabilities, if ``has_unique_forks``."""
         yes, no = branches @ self.taken, branches @ self.avoided
         return yes / np.maximum(yes + no, 1e-300)
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from shipstan.spline.evaluation.scores import Prediction
 from shipstan.spline.model.fleet import Fleet
-from shipstan.spline.model.gaussian import scores_of
+from shipstan.spline.model.gaussian import standardise
 
 #: The probabilities at which a baseline's distribution is written out.
 LEVELS = (np.arange(1000) + 0.5) / 1000
@@ -19,7 +19,7 @@ Baseline = Callable[[pd.DataFrame, pd.DataFrame], tuple[np.ndarray, np.ndarray]]
 
 def predict(baseline: Baseline, training: Fleet, held: pd.DataFrame) -> Prediction:
     """Run a baseline, and bring its forecast back to the data's scale."""
-    transform, scores = scores_of(training)
+    transform, scores = standardise(training)
     centre, errors = baseline(training.records.assign(score=scores), held.drop(columns="value"))
     exposure = held["exposure"].to_numpy() / training.usual_exposure
     floor = 0 if training.values.min() >= 0 else -np.inf

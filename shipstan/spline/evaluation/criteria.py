@@ -1,4 +1,4 @@
-"""PSIS-LOO and WAIC, under ArviZ 0.23 and 1.x."""
+"""PSIS-LOO from ArviZ, and WAIC, which ArviZ 1.x no longer has."""
 
 import warnings
 from collections.abc import Mapping
@@ -9,20 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from shipstan.engine import Posterior
 from shipstan.engine.posterior import import_arviz
+from shipstan.output.observed import Observed, arviz_groups
 from shipstan.spline.model.layers import Model
-
-
-def with_log_likelihood(model: Model) -> Posterior:
-    """Return the posterior with each record's log likelihood, as ArviZ's comparisons need."""
-    posterior = model.posterior
-    return replace(
-        posterior,
-        log_likelihood={"value": posterior.by_chain(model.log_likelihood())},
-        dims=posterior.dims | {"value": ["record"]},
-        coords=posterior.coords | {"record": model.fleet.record_names},
-    )
 
 
 def compare(models: Mapping[str, Model]) -> pd.DataFrame:
@@ -43,35 +32,26 @@ def compare(models: Mapping[str, Model]) -> pd.DataFrame:
     return pd.DataFrame(rows).sort_values("behind_best", ignore_index=True)
 
 
-def waic(log_likelihood: np.ndarray) -> tuple[float, float]:
-    """Return WAIC's elpd and its penalty, from values shaped (draw, record)."""
-    fit = special.logsumexp(log_likelihood, axis=0) - np.log(len(log_likelihood))
-    penalty = float(log_likelihood.var(axis=0).sum())
-    return float(fit.sum()) - penalty, penalty
-
-
 def _sum_error(pointwise: np.ndarray) -> float:
     return float(np.sqrt(len(pointwise) * pointwise.var()))
 
 
 def _measure(model: Model) -> tuple[dict[str, Any], np.ndarray]:
-    arviz, posterior = import_arviz(), with_log_likelihood(model)
+    """Return a model's own columns, and each record's leave-one-out log predictive density."""
+    posterior, values = model.posterior, model.log_likelihood()
     # ArviZ measures the mixing of all that it is given, and the scales are enough for that.
-    scales = {name: posterior.draws[name] for name in model.scalars}
-    idata = replace(posterior, draws=scales).to_arviz()
+    scales = replace(posterior, draws={name: posterior.draws[name] for name in model.scalars})
+    groups = arviz_groups({"value": Observed(model.fleet.values, None, values)}, posterior.size)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The table counts the unreliable records instead.
-        loo = arviz.loo(idata, pointwise=True)
-        if hasattr(arviz, "waic"):
-            found = arviz.waic(idata)
-            pointwise, penalty, by_waic = loo.loo_i, loo.p_loo, (found.elpd_waic, found.p_waic)
-        else:  # ArviZ 1.x has no WAIC, and has renamed the rest.
-            values = posterior.log_likelihood["value"]
-            pointwise, penalty, by_waic = loo.elpd_i, loo.p, waic(np.concatenate(values))
+        loo = import_arviz().loo(scales.to_arviz(**groups), pointwise=True)
+    pointwise = np.asarray(loo.loo_i if hasattr(loo, "loo_i") else loo.elpd_i)  # 0.x, then 1.x.
+    in_sample = float(special.logsumexp(values, axis=0, b=1 / len(values)).sum())
+    p_waic = float(values.var(axis=0).sum())
     others = {
-        "p_loo": float(penalty),
+        "p_loo": in_sample - pointwise.sum(),
         "high_pareto_k": int(np.sum(np.asarray(loo.pareto_k) > loo.good_k)),
-        "elpd_waic": float(by_waic[0]),
-        "p_waic": float(by_waic[1]),
+        "elpd_waic": in_sample - p_waic,
+        "p_waic": p_waic,
     }
-    return others, np.asarray(pointwise)
+    return others, pointwise

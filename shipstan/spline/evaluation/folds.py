@@ -11,7 +11,7 @@ _MOST_FOLDS = 10
 _LAST_VALUES, _LEAST_VALUES = 2, 5
 
 
-def _dealt(groups: np.ndarray) -> list[np.ndarray]:
+def _round_robin(groups: np.ndarray) -> list[np.ndarray]:
     """Deal numbered groups out in turn, into at most ten folds."""
     count = min(int(groups.max()) + 1, _MOST_FOLDS)
     return [groups % count == fold for fold in range(count)] if count > 1 else []
@@ -19,11 +19,11 @@ def _dealt(groups: np.ndarray) -> list[np.ndarray]:
 
 def _ships(fleet: Fleet) -> list[np.ndarray]:
     by_name = sorted(range(len(fleet.ships)), key=lambda ship: natural_key(fleet.ships[ship]))
-    return _dealt(np.argsort(by_name)[fleet.record_ship])
+    return _round_robin(np.argsort(by_name)[fleet.record_ship])
 
 
 def _types(fleet: Fleet) -> list[np.ndarray]:
-    return _dealt(fleet.record_type)
+    return _round_robin(fleet.record_type)
 
 
 def _next_years(fleet: Fleet) -> list[np.ndarray]:

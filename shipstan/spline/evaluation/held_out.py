@@ -58,9 +58,8 @@ class Evaluation:
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the tables, the remarks and the figure, and return the folder's path."""
         from shipstan.output import style
-        from shipstan.spline.evaluation import plots
 
-        image = style.render(plots.scores(self.scores, self.interval))
+        image = style.render(self.figure())
         place = Path(folder).expanduser()
         place.mkdir(parents=True, exist_ok=True)
         for name in (*SAVED_TABLES, "predictions"):
@@ -92,14 +91,15 @@ def evaluate(
     if series and len(optional) < 2:
         remarks.append("For Prophet and ARIMA, run `pip install '.[baselines]'` in a checkout.")
 
-    parts, unsettled = [], []
+    parts, unconverged = [], []
     for task, label, training, held in splits(fleet, folds):
         found: dict[str, Prediction] = {}
         for each in names:
             settings = sampler.stream(f"{each} {label}")
             model = sample_model(each, training, settings)
             found[each] = predict(model, held, settings.rng("forecast"))
-            unsettled += [f"{each} on {label}"] * _unsettled(model)
+            if not _converged(model):
+                unconverged.append(f"{each} on {label}")
         own = {"own mean": baselines.OWN_MEAN} if task == "next" else {}
         others = {
             k: baselines.predict(b, training, held) for k, b in (plain | own | optional).items()
@@ -114,19 +114,19 @@ def evaluate(
     whole: dict[str, Model] = {
         each: fitted if each == name else sample_model(each, fleet, sampler) for each in names
     }
-    unsettled += [f"{each} on all records" for each in names if _unsettled(whole[each])]
-    if unsettled:
+    unconverged += [f"{each} on all records" for each in names if not _converged(whole[each])]
+    if unconverged:
         remarks.append(
-            f"These fits did not converge, so their scores are rough: {', '.join(unsettled)}. "
+            f"These fits did not converge, so their scores are rough: {', '.join(unconverged)}. "
             "Give more --draws, or --adapt-delta 0.95."
         )
-    remarks = [*_verdicts(table, name, interval), *remarks]
+    remarks = [*_comparisons(table, name, interval), *remarks]
     return Evaluation(
         table,
         criteria.compare(whole),
         predictions,
         remarks,
-        not unsettled,
+        not unconverged,
         interval,
         pooled("type"),
     )
@@ -137,7 +137,7 @@ def in_sample(model: Model, interval: float, rng: Rng) -> pd.DataFrame:
     fleet = model.fleet
     samples = model.with_samples(min(_SAMPLES, _MOST_CELLS // len(fleet.ages) + 1)).replicate(rng)
     rows = scores.by_record(_prediction(samples, fleet), fleet.records, fleet, interval)
-    parts = [rows.assign(type="(all)"), *[rows] * (len(fleet.types) > 1)]
+    parts = [rows.assign(type="(all)"), *([rows] if len(fleet.types) > 1 else [])]
     return scores.pooled(
         pd.concat(parts, ignore_index=True), Transform.fitted_to(fleet.values), "type"
     )
@@ -149,7 +149,7 @@ def _prediction(samples: np.ndarray, training: Fleet) -> Prediction:
 
 
 def predict(model: Model, held: pd.DataFrame, rng: Rng) -> Prediction:
-    """Forecast records, each as what it is to the model: a known ship, a new ship or a new type."""
+    """Forecast records of known ships, of new ships and of new types, as each case needs."""
     model, fleet = model.with_samples(_SAMPLES), model.fleet
     archetype = model.archetype(np.unique(held["age"]), rng)
     parts = []
@@ -194,28 +194,29 @@ def require_folds(fleet: Fleet) -> None:
 def splits(
     fleet: Fleet, folds: dict[str, list[np.ndarray]]
 ) -> Iterator[tuple[str, str, Fleet, pd.DataFrame]]:
+    """Yield each fold's task, its name, its training records and those held out."""
     for task, masks in folds.items():
         for count, held in enumerate(masks, start=1):
             training = Fleet.of(fleet.records[~held], fleet.basis.knots, fleet.basis.degree)
             yield task, f"{task} fold {count}", training, fleet.records[held]
 
 
-def _unsettled(model: Model) -> bool:
+def _converged(model: Model) -> bool:
+    """Judge a short refit by looser limits than those of a full fit."""
     draws = np.stack([model.posterior.draws[name] for name in model.scalars], axis=2)
-    diverged = model.posterior.stats["diverging"].mean() > 0.01
-    return bool(diverged or not mixing(draws).r_hat.max() < _FOLD_R_HAT)
+    steps = model.posterior.transitions
+    return bool(steps.divergences <= 0.01 * steps.count and mixing(draws).r_hat.max() < _FOLD_R_HAT)
 
 
-def _verdicts(table: pd.DataFrame, name: str, interval: float) -> Iterator[str]:
+def _comparisons(table: pd.DataFrame, name: str, interval: float) -> Iterator[str]:
+    """Say for each task whether the fitted model forecast best, and if not, what did."""
     for task, rows in table.groupby("task", sort=False):
-        by_model, findings = rows.set_index("model"), []
+        by_model, sentences = rows.set_index("model"), []
         for score in ("rmse", "crps"):
             best, values = by_model[score].idxmin(), by_model[score]
-            rival = (
-                "the best" if best == name else f"behind {best!r} with {number(values[best], 4)}"
-            )
-            findings.append(f"{score.upper()} {number(values[name], 4)}, {rival}")
+            rank = "the best" if best == name else f"behind {best!r} at {number(values[best], 4)}"
+            sentences.append(f"Its {score.upper()} is {number(values[name], 4)}, which is {rank}.")
         yield (
-            f"On {_TASK_WORDS[task]}, the model {name!r} has {'; '.join(findings)}. Its "
-            f"{100 * interval:g}% intervals held {by_model['coverage'][name]:.1%} of the values."
+            f"On {_TASK_WORDS[task]}, the {100 * interval:g}% intervals of the model {name!r} held "
+            f"{by_model['coverage'][name]:.1%} of the values. {' '.join(sentences)}"
         )

@@ -50,11 +50,11 @@ def by_record(
     )
 
 
-def pooled(predictions: pd.DataFrame, yardstick: Transform, *by: str) -> pd.DataFrame:
-    """Pool the records of each group. ``yardstick`` sets the scale of "rmse" alone."""
+def pooled(predictions: pd.DataFrame, transform: Transform, *by: str) -> pd.DataFrame:
+    """Pool the records of each group. ``transform`` sets the scale of "rmse" alone."""
     value = predictions["value"]
     parts = predictions.assign(
-        squared=(yardstick(predictions["point"].to_numpy()) - yardstick(value.to_numpy())) ** 2,
+        squared=(transform(predictions["point"].to_numpy()) - transform(value.to_numpy())) ** 2,
         squared_raw=(predictions["mean"] - value) ** 2,
         inside=value.between(predictions["lower"], predictions["upper"]),
     )

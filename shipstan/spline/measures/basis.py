@@ -38,24 +38,24 @@ class Basis:
         """Return the whole ages within the knots."""
         return np.arange(int(np.ceil(self.first)), int(self.last) + 1)
 
-    def waves(self) -> np.ndarray:
+    def cosines(self) -> np.ndarray:
         """Return the matrix that turns coefficients into weights.
 
         Its first column is all ones, a level. The others are orthonormal cosines, on which both
         independent weights and a random walk of weights have independent coefficients.
         """
         order = np.arange(self.size)
-        waves = np.sqrt(2 / self.size) * np.cos(np.pi * np.outer(order + 0.5, order) / self.size)
-        waves[:, 0] = 1
-        return waves
+        cosines = np.sqrt(2 / self.size) * np.cos(np.pi * np.outer(order + 0.5, order) / self.size)
+        cosines[:, 0] = 1
+        return cosines
 
     def walk_sd(self) -> np.ndarray:
         """Return each cosine's sd, for a walk whose two ends differ with standard deviation 1."""
         stiffness = 2 - 2 * np.cos(np.pi * np.arange(1, self.size) / self.size)
         return 1 / np.sqrt(stiffness * (self.size - 1))
 
-    def rise(self, ages: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Return how a rise over the last knot interval goes on past it, shaped (sample, age).
+    def continued_rise(self, ages: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return what a rising curve adds beyond the last knot, shaped (sample, age).
 
         It starts at that slope and fades, to add as much again in all. A fall is not carried on.
         """
@@ -64,7 +64,7 @@ class Basis:
         fading = -np.expm1(-np.maximum(ages - self.last, 0) / interval)
         return np.outer(np.maximum(weights @ (end - before), 0), fading)
 
-    def wander(self, ages: np.ndarray, sd: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def random_walk(self, ages: np.ndarray, sd: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Return random walks that start at either end, shaped (sample, age); zero in between.
 
         ``ages`` ascend, and ``sd`` is each sample's movement over as long as the knots span.

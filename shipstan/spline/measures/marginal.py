@@ -68,13 +68,13 @@ class ShipScales:
 
 def rotate(
     basis: np.ndarray,
-    waves: np.ndarray,
+    cosines: np.ndarray,
     values: np.ndarray,
     records_before: np.ndarray,
     ships_before: np.ndarray,
 ) -> Rotated:
     """Rotate records that are sorted by type and ship. ``basis`` has a row for each."""
-    joined = np.column_stack([basis @ waves, values])
+    joined = np.column_stack([basis @ cosines, values])
     rows, strengths, remainder = [], [], 0.0
     for start, stop in pairwise(records_before):
         vectors, singular, _ = np.linalg.svd(basis[start:stop], full_matrices=False)
@@ -115,7 +115,7 @@ def type_information(rotated: Rotated, kind: int, scales: ShipScales) -> np.ndar
 
 def parent_information(information: np.ndarray, sd: np.ndarray) -> np.ndarray:
     """Return the information about a parent, once its child's departure is integrated out."""
-    half = np.linalg.solve(_root(information, sd), sd[:, :, None] * information[:, :-1])
+    half = np.linalg.solve(_precision_factor(information, sd), sd[:, :, None] * information[:, :-1])
     return information - half.mT @ half
 
 
@@ -124,7 +124,7 @@ def draw_curve(
 ) -> np.ndarray:
     """Draw coefficients whose prior is normal around ``parent``, shaped (sample, size)."""
     evidence = information[:, :-1, -1] - np.einsum("sij,sj->si", information[:, :-1, :-1], parent)
-    root = _root(information, sd)
+    root = _precision_factor(information, sd)
     scores = np.linalg.solve(root, (sd * evidence)[:, :, None])
     scores += rng.standard_normal(scores.shape)
     return parent + sd * np.linalg.solve(root.mT, scores)[:, :, 0]
@@ -133,7 +133,7 @@ def draw_curve(
 def draw_ship(
     rotated: Rotated, ship: int, parent: np.ndarray, scales: ShipScales, rng: np.random.Generator
 ) -> np.ndarray:
-    """Draw a ship's coefficients: one from the prior, moved by what its records disagree on."""
+    """Draw a ship's coefficients, by correcting a draw from the prior (Matheron's rule)."""
     rows, strength = rotated.of_ship(ship)
     design, values, level = rows[:, :-1], rows[:, -1], rows[:, 0]
     sd = coefficient_sd(scales.level, scales.shape, design.shape[1])
@@ -156,7 +156,7 @@ def left_out(
     return residuals - (residuals - fitted) / unexplained, noise[:, None] / np.sqrt(unexplained)
 
 
-def _root(information: np.ndarray, sd: np.ndarray) -> np.ndarray:
+def _precision_factor(information: np.ndarray, sd: np.ndarray) -> np.ndarray:
     """Factor the posterior precision of coefficients in units of their prior sd."""
     scaled = information[:, :-1, :-1] * sd[:, :, None] * sd[:, None, :]
     return np.linalg.cholesky(scaled + np.eye(sd.shape[1]))

@@ -10,7 +10,7 @@ import numpy as np
 def draw(
     ages: np.ndarray, sd: np.ndarray, persistence: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """Draw paths of which nothing is known."""
+    """Draw paths from the stationary process."""
     paths = rng.standard_normal((len(ages), len(sd)))
     for step, gap in enumerate(np.diff(ages), start=1):
         carry = persistence**gap
@@ -26,12 +26,12 @@ def draw_given(
     persistence: np.ndarray,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Draw paths that pass through ``known``: free ones, bent by what they miss it by."""
+    """Draw paths that pass through ``known``, by correcting free ones (Matheron's rule)."""
     every = np.union1d(ages, known_ages)
     free = draw(every, sd, persistence, rng)
     missed = known - free[:, np.searchsorted(every, known_ages)]
     after = np.searchsorted(known_ages, ages, side="right")
-    bend, _ = _between(ages, known_ages, missed, after - 1, after, persistence)
+    bend, _ = _given_neighbours(ages, known_ages, missed, after - 1, after, persistence)
     return free[:, np.searchsorted(every, ages)] + bend
 
 
@@ -40,11 +40,11 @@ def left_out(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the mean and sd of each point of the paths, given all their other points."""
     places = np.arange(len(ages))
-    mean, variance = _between(ages, ages, paths, places - 1, places + 1, persistence)
+    mean, variance = _given_neighbours(ages, ages, paths, places - 1, places + 1, persistence)
     return mean, sd[:, None] * np.sqrt(variance)
 
 
-def _between(
+def _given_neighbours(
     ages: np.ndarray,
     known_ages: np.ndarray,
     known: np.ndarray,

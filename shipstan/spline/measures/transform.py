@@ -23,11 +23,13 @@ class Transform:
         if np.ptp(values) == 0:
             return Transform(1.0, float(values[0]))
 
-        def badness(exponent: float) -> float:
+        def negative_log_likelihood(exponent: float) -> float:
             trial = Transform(exponent)
             return float(np.log(trial(values).std()) - trial.log_slope(values).mean())
 
-        exponent = float(optimize.minimize_scalar(badness, bounds=(0, 2), method="bounded").x)
+        exponent = float(
+            optimize.minimize_scalar(negative_log_likelihood, bounds=(0, 2), method="bounded").x
+        )
         raw = Transform(exponent)(values)
         return Transform(exponent, float(raw.mean()), float(raw.std()))
 

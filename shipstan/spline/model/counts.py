@@ -8,14 +8,15 @@ import numpy as np
 from shipstan.engine import Posterior, Sampler, Tuning, sample_well
 from shipstan.spline.measures import persistence
 from shipstan.spline.measures.count_chances import log_mixed_chance, skewed
+from shipstan.spline.model.approximation import approximate
 from shipstan.spline.model.fleet import Fleet, counts_before
-from shipstan.spline.model.guide import guide
 from shipstan.spline.model.layers import Layer, Model, Rng
 
 TUNING = Tuning(warmup=400, adapt_delta=0.85, init_radius=1.0)
 #: The sd of log ship_sd_by_type around log ship_sd, as in the Stan program.
 TYPE_SPREAD = 0.35
 _SCALES = ("ship_sd", "skew", "type_level_sd", "type_shape_sd", "archetype_shape_sd")
+_KEPT = (*_SCALES, "dispersion", "memory", "ship_sd_by_type", "coefficients", "deviation")
 #: Far beyond the records a log rate can wander past what a count can hold.
 _LARGEST_LOG_RATE = 30.0
 
@@ -39,7 +40,7 @@ def prepare(fleet: Fleet, rate: float) -> tuple[dict[str, Any], np.ndarray]:
     place = np.argsort(order)
     follows = rounds > 0
     ages, age_index = np.unique(fleet.ages, return_inverse=True)
-    guided = guide(fleet, rate * fleet.exposures, typical_memory(fleet))
+    rough = approximate(fleet, rate * fleet.exposures, typical_memory(fleet))
     by_record = {
         "count": fleet.values.astype(int),
         "log_baseline": np.log(rate * fleet.exposures),
@@ -48,9 +49,7 @@ def prepare(fleet: Fleet, rate: float) -> tuple[dict[str, Any], np.ndarray]:
         "previous": place[position - follows] + 1,
         "follows": follows.astype(float),
         "gap": fleet.ages - fleet.ages[position - follows],
-        "guide_estimate": guided.pop("guide_estimate"),
-        "guide_centre": guided.pop("guide_centre"),
-        "guide_precision": guided.pop("guide_precision"),
+        **{f"guide_{n}": rough.pop(f"guide_{n}") for n in ("estimate", "centre", "precision")},
     }
     data = {
         "n_basis": basis.size,
@@ -59,18 +58,18 @@ def prepare(fleet: Fleet, rate: float) -> tuple[dict[str, Any], np.ndarray]:
         "n_records": len(ship),
         "n_rounds": int(rounds.max()) + 1,
         "before": counts_before(rounds),
-        "design": basis(ages) @ basis.waves(),
+        "design": basis(ages) @ basis.cosines(),
         "walk_sd": basis.walk_sd(),
         "typical_memory": typical_memory(fleet),
     }
-    return data | guided | {name: values[order] for name, values in by_record.items()}, place
+    return data | rough | {name: values[order] for name, values in by_record.items()}, place
 
 
 def sample_posterior(fleet: Fleet, rate: float, sampler: Sampler) -> Posterior:
     """Sample the count model, with the archetype's prior centred on ``rate``."""
     data, place = prepare(fleet, rate)
-    raw = sample_well("spline_counts", data, sampler, tuning=TUNING)
-    weights = np.log(rate) + raw.draws["coefficients"].mT @ fleet.basis.waves().T
+    raw = sample_well("spline_counts", data, sampler, tuning=TUNING, keep=_KEPT)
+    weights = np.log(rate) + raw.draws["coefficients"].mT @ fleet.basis.cosines().T
     draws = {
         "dispersion": raw.draws["dispersion"],
         "persistence": np.exp(-1 / raw.draws["memory"]),
@@ -113,7 +112,7 @@ class CountModel(Model):
 
     def new_ship(self, parent: Layer, rng: Rng) -> np.ndarray:
         if parent.kind is None:
-            sd = self.draws("ship_sd") * np.exp(TYPE_SPREAD * parent.trait)
+            sd = self.draws("ship_sd") * np.exp(TYPE_SPREAD * parent.ship_sd_score)
         else:
             sd = self.draws("ship_sd_by_type")[np.arange(len(parent.kind)), parent.kind]
         deviation = persistence.draw(parent.ages, sd, self.draws("persistence"), rng)
@@ -152,8 +151,8 @@ class CountModel(Model):
         shape = np.outer(self.draws("type_shape_sd"), self.fleet.basis.walk_sd())
         return np.column_stack([self.draws("type_level_sd"), shape])
 
-    def _archetype_wander(self) -> np.ndarray:
+    def _archetype_walk_sd(self) -> np.ndarray:
         return self.draws("archetype_shape_sd")
 
-    def _type_wander(self) -> np.ndarray:
+    def _type_walk_sd(self) -> np.ndarray:
         return self.draws("type_shape_sd")

@@ -1,4 +1,4 @@
-"""A model with the options and the units in which it is questioned."""
+"""A fitted model together with its options and its unit of age."""
 
 from dataclasses import dataclass, replace
 from typing import Any

@@ -99,19 +99,21 @@ class Fleet:
         """The age of a ship's first year: 1, unless the records count from 0."""
         return 0 if self.basis.first < 1 else 1
 
-    def reach(self, kind: int | None) -> tuple[float, float]:
+    def age_range(self, kind: int | None) -> tuple[float, float]:
         """Return the youngest and oldest age in one type's records, or with None in all."""
-        return (self.basis.first, self.basis.last) if kind is None else self._reaches[kind]
+        return (self.basis.first, self.basis.last) if kind is None else self._age_ranges[kind]
 
     @cached_property
-    def _reaches(self) -> list[tuple[float, float]]:
+    def _age_ranges(self) -> list[tuple[float, float]]:
         return [
             (ages.min(), ages.max()) for _, ages in self.records["age"].groupby(self.record_type)
         ]
 
-    def unseen(self, kinds: Sequence[int], ages: np.ndarray) -> np.ndarray:
+    def extrapolated(self, kinds: Sequence[int], ages: np.ndarray) -> np.ndarray:
         """Tell for each age whether it is outside the records of any of these types, or of all."""
-        first, last = np.transpose([self.reach(kind) for kind in kinds] or [self.reach(None)])
+        first, last = np.transpose(
+            [self.age_range(kind) for kind in kinds] or [self.age_range(None)]
+        )
         return (ages < first.max()) | (ages > last.min())
 
     def of_ship(self, ship: int) -> slice:

@@ -22,7 +22,7 @@ _SCALES = ("noise_sd", "ship_level_sd", "ship_shape_sd", "type_level_sd", "type_
 _NODES, _NODE_WEIGHTS = special.roots_hermitenorm(15)
 
 
-def scores_of(fleet: Fleet) -> tuple[Transform, np.ndarray]:
+def standardise(fleet: Fleet) -> tuple[Transform, np.ndarray]:
     """Return the transform of the values for the usual exposure, and what it makes of them."""
     rates = fleet.values / fleet.exposures
     transform = Transform.fitted_to(rates)
@@ -56,7 +56,7 @@ def prepare(
     rows = basis(fleet.ages)
     values = scores if archetype is None else scores - rows @ archetype
     ships_before = counts_before(fleet.ship_type)
-    rotated = marginal.rotate(rows, basis.waves(), values, fleet.records_before, ships_before)
+    rotated = marginal.rotate(rows, basis.cosines(), values, fleet.records_before, ships_before)
     if archetype is None:
         return "spline_gaussian", rotated.stan_data() | {"walk_sd": basis.walk_sd()}, rotated
     return "spline_paper", rotated.stan_data(), rotated
@@ -74,7 +74,7 @@ def sample_posterior(
     )
     offset = 0 if archetype is None else archetype
     weights = {
-        name: raw.by_chain(offset + coefficients @ fleet.basis.waves().T)
+        name: raw.by_chain(offset + coefficients @ fleet.basis.cosines().T)
         for name, coefficients in curves.items()
     }
     return raw.labelled(
@@ -117,7 +117,7 @@ class GaussianModel(Model):
 
     @cached_property
     def transform(self) -> Transform:
-        return scores_of(self.fleet)[0]
+        return standardise(self.fleet)[0]
 
     def known_ship(self, ship: int, parent: Layer, rng: Rng) -> np.ndarray:
         kind = int(self.fleet.ship_type[ship])
@@ -126,7 +126,7 @@ class GaussianModel(Model):
 
     def new_ship(self, parent: Layer, rng: Rng) -> np.ndarray:
         sd = self._sd("ship")
-        departure = (sd * rng.standard_normal(sd.shape)) @ self.fleet.basis.waves().T
+        departure = (sd * rng.standard_normal(sd.shape)) @ self.fleet.basis.cosines().T
         return self._ship(departure, parent, rng)
 
     def on_data_scale(self, curves: np.ndarray) -> np.ndarray:
@@ -146,13 +146,13 @@ class GaussianModel(Model):
 
     def log_likelihood(self) -> np.ndarray:
         fleet = self.fleet
-        rows, scores = fleet.basis(fleet.ages), scores_of(fleet)[1]
+        rows, scores = fleet.basis(fleet.ages), standardise(fleet)[1]
         ship_sd, noise = self._sd("ship"), self.draws("noise_sd")
         pointwise = np.empty((len(noise), len(rows)))
         for ship, kind in enumerate(fleet.ship_type):
             own = fleet.of_ship(ship)
             parent = self.draws("type_weights", kind) @ rows[own].T
-            design = rows[own] @ fleet.basis.waves()
+            design = rows[own] @ fleet.basis.cosines()
             mean, sd = marginal.left_out(design, scores[own] - parent, ship_sd, noise)
             pointwise[:, own] = self._log_chance(own, parent + mean, sd)
         return pointwise
@@ -175,24 +175,24 @@ class GaussianModel(Model):
 
     def _ship(self, departure: np.ndarray, parent: Layer, rng: Rng) -> np.ndarray:
         basis = self.fleet.basis
-        beyond = basis.wander(parent.ages, self._wander("ship"), rng)
+        beyond = basis.random_walk(parent.ages, self._walk_sd("ship"), rng)
         return parent.values + departure @ basis(parent.ages).T + beyond
 
     def _sd(self, layer: str) -> np.ndarray:
         level, shape = self.draws(f"{layer}_level_sd"), self.draws(f"{layer}_shape_sd")
         return marginal.coefficient_sd(level, shape, self.fleet.basis.size)
 
-    def _wander(self, layer: str) -> np.ndarray:
-        """Keep stepping, knot by knot, by as much as two independent weights differ."""
+    def _walk_sd(self, layer: str) -> np.ndarray:
+        """Return the sd of a walk whose step at each knot is the gap between two weights."""
         return self.draws(f"{layer}_shape_sd") * np.sqrt(2 * (self.fleet.basis.knots - 1))
 
     def _type_sd(self) -> np.ndarray:
         return self._sd("type")
 
-    def _type_wander(self) -> np.ndarray:
-        return self._wander("type")
+    def _type_walk_sd(self) -> np.ndarray:
+        return self._walk_sd("type")
 
-    def _archetype_wander(self) -> np.ndarray:
+    def _archetype_walk_sd(self) -> np.ndarray:
         if "archetype_shape_sd" in self.scalars:
             return self.draws("archetype_shape_sd")
         return np.linalg.norm(np.diff(self.draws("archetype_weights")), axis=1)

@@ -24,8 +24,8 @@ class Layer:
     values: np.ndarray
     #: For each sample, the place of the known type that this is; None for a new type.
     kind: np.ndarray | None = None
-    #: For a new type, a standard normal in each sample, for how much its ships differ.
-    trait: np.ndarray | float = 0.0
+    #: For a new type, a standard normal in each sample that sets how much its ships differ.
+    ship_sd_score: np.ndarray | float = 0.0
 
     def at(self, ages: np.ndarray) -> "Layer":
         """Return the same draws at some of the ages."""
@@ -45,7 +45,7 @@ class Model(ABC):
     #: How many samples each posterior draw gives.
     repeats: int = 1
     #: Whether a type's curve that is rising at the oldest record goes on rising.
-    carries_rise: bool = False
+    continues_rise: bool = False
 
     def with_samples(self, wanted: int) -> Self:
         """Return this model with its draws reused, to give at least so many samples."""
@@ -65,7 +65,9 @@ class Model(ABC):
     def archetype(self, ages: np.ndarray, rng: Rng) -> Layer:
         """Draw the curve that the types vary around."""
         inside = self.draws("archetype_weights") @ self.fleet.basis(ages).T
-        return Layer(ages, inside + self.fleet.basis.wander(ages, self._archetype_wander(), rng))
+        return Layer(
+            ages, inside + self.fleet.basis.random_walk(ages, self._archetype_walk_sd(), rng)
+        )
 
     def known_type(self, kind: int, archetype: Layer, rng: Rng) -> Layer:
         """Draw the curve of a type in the records."""
@@ -80,9 +82,9 @@ class Model(ABC):
     def new_type(self, archetype: Layer, rng: Rng) -> Layer:
         """Draw the curve of a type of which nothing is known."""
         sd = self._type_sd()
-        departure = (sd * rng.standard_normal(sd.shape)) @ self.fleet.basis.waves().T
+        departure = (sd * rng.standard_normal(sd.shape)) @ self.fleet.basis.cosines().T
         curve = self._type(departure, archetype, rng, None)
-        return replace(curve, trait=rng.standard_normal(len(sd)))
+        return replace(curve, ship_sd_score=rng.standard_normal(len(sd)))
 
     def type_like(self, kinds: Sequence[int], archetype: Layer, rng: Rng) -> Layer:
         """Draw the curve of a type that is as likely to match one of ``kinds`` as another."""
@@ -95,9 +97,9 @@ class Model(ABC):
         self, departure: np.ndarray, archetype: Layer, rng: Rng, kind: np.ndarray | None
     ) -> Layer:
         basis, ages = self.fleet.basis, archetype.ages
-        own = departure @ basis(ages).T + basis.wander(ages, self._type_wander(), rng)
-        if self.carries_rise:
-            own += basis.rise(ages, self.draws("archetype_weights") + departure)
+        own = departure @ basis(ages).T + basis.random_walk(ages, self._type_walk_sd(), rng)
+        if self.continues_rise:
+            own += basis.continued_rise(ages, self.draws("archetype_weights") + departure)
         return Layer(ages, archetype.values + own, kind)
 
     def replicate(self, rng: Rng) -> np.ndarray:
@@ -143,9 +145,9 @@ class Model(ABC):
         """Return the sd of a type's coefficients around the archetype's, for each sample."""
 
     @abstractmethod
-    def _archetype_wander(self) -> np.ndarray:
-        """Return how far the archetype moves over a span as long as the records'."""
+    def _archetype_walk_sd(self) -> np.ndarray:
+        """Return the sd of the archetype's random walk beyond the records, over as long a span."""
 
     @abstractmethod
-    def _type_wander(self) -> np.ndarray:
+    def _type_walk_sd(self) -> np.ndarray:
         """Return the same for a type's departure from the archetype."""

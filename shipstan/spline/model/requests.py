@@ -91,7 +91,7 @@ class ShipChoice:
     def named(
         fleet: Fleet, ship: str | int | None, kind: str | int | None, like: Names | None
     ) -> "ShipChoice":
-        """Return the subject that at most one of the three names."""
+        """Return the ship that is meant. At most one of the three may be given."""
         if sum(given is not None for given in (ship, kind, like)) > 1:
             raise InputError("Give only one of --ship, --type and --like.")
         if ship is not None:
@@ -107,14 +107,14 @@ class ShipChoice:
         return ShipChoice(f"a ship of a new type like {listed}", kinds=tuple(kinds))
 
     def type_curve(self, model: Model, ages: np.ndarray, rng: Rng) -> Layer:
-        """Draw the curve of the subject's type."""
+        """Draw the curve of this ship's type."""
         archetype = model.archetype(ages, rng)
         if self.kinds:
             return model.type_like(self.kinds, archetype, rng)
         return model.new_type(archetype, rng)
 
     def curves(self, model: Model, ages: np.ndarray, rng: Rng) -> np.ndarray:
-        """Draw the subject's own curve, shaped (sample, age)."""
+        """Draw this ship's own curve, shaped (sample, age)."""
         parent = self.type_curve(model, ages, rng)
         if self.ship is None:
             return model.new_ship(parent, rng)

@@ -1,4 +1,4 @@
-"""The three models by name: sample one, or take it up again from its draws."""
+"""The three models by name: sample one, or rebuild it from saved draws."""
 
 from typing import Literal
 
@@ -21,14 +21,14 @@ def sample_model(name: ModelName, fleet: Fleet, sampler: Sampler) -> Model:
     if name == "counts":
         posterior = counts.sample_posterior(fleet, counts.overall_rate(fleet), sampler)
     else:
-        scores = gaussian.scores_of(fleet)[1]
+        scores = gaussian.standardise(fleet)[1]
         archetype = gaussian.prefit(fleet.basis, fleet.ages, scores) if name == "paper" else None
         posterior = gaussian.sample_posterior(fleet, scores, archetype, sampler)
     return model_of(name, fleet, posterior)
 
 
 def model_of(name: ModelName, fleet: Fleet, posterior: Posterior, *, rises: bool = True) -> Model:
-    """Return the model that has these draws. ``rises`` is ``carries_rise``, for counts alone."""
+    """Return the model that has these draws. ``rises`` matters only for the count model."""
     if name == "counts":
-        return counts.CountModel(fleet, posterior, carries_rise=rises)
+        return counts.CountModel(fleet, posterior, continues_rise=rises)
     return gaussian.GaussianModel(fleet, posterior)

@@ -18,7 +18,7 @@ from shipstan.spline.report import cautions
 _SAMPLES, _MOST_CELLS = 20_000, 4_000_000
 
 
-def sampled_for(model: Model, columns: int) -> Model:
+def with_enough_samples(model: Model, columns: int) -> Model:
     """Return the model with enough samples for steady limits."""
     return model.with_samples(min(_SAMPLES, _MOST_CELLS // columns + 1))
 
@@ -45,13 +45,13 @@ def curves(fit: FleetFit) -> pd.DataFrame:
 
 def forecast(fit: FleetFit, choice: ShipChoice, ages: np.ndarray) -> pd.DataFrame:
     """Return the distribution of a new record at each age."""
-    model, rng = sampled_for(fit.model, len(ages)), fit.sampler.rng("forecast")
+    model, rng = with_enough_samples(fit.model, len(ages)), fit.sampler.rng("forecast")
     paths = choice.curves(model, ages, rng)
     table = _summary(fit, model.observe(paths, fit.exposure, rng), age=ages).assign(
         mean=model.expected(paths, fit.exposure).mean(axis=0),
-        extrapolated=fit.fleet.unseen(choice.kinds, ages),
+        extrapolated=fit.fleet.extrapolated(choice.kinds, ages),
     )
-    return cautions.attached(table, cautions.of_request(fit, [(choice.kinds, ages)]))
+    return cautions.attached(table, cautions.for_answer(fit, [(choice.kinds, ages)]))
 
 
 def distances(fit: FleetFit, ages: np.ndarray) -> pd.DataFrame:
@@ -71,48 +71,50 @@ def distances(fit: FleetFit, ages: np.ndarray) -> pd.DataFrame:
     if not rows:
         raise InputError("The records hold only one type, so there are no distances.")
     table = pd.concat(rows).sort_values("mean", kind="stable", ignore_index=True)
-    return cautions.attached(table, cautions.unseen(fit, [((k,), ages) for k in range(len(types))]))
+    return cautions.attached(
+        table, cautions.on_extrapolation(fit, [((k,), ages) for k in range(len(types))])
+    )
 
 
 def spares_in_service(fit: FleetFit, ships: list[int], ages: Ages | None) -> pd.DataFrame:
     """Return the spares for each ship over its own ages, and for all of them from one store."""
     fleet, rng = fit.fleet, fit.sampler.rng("spares")
-    exposure, early = _parts(fit, ages)
+    exposure, offset = _exposures_and_offsets(fit, ages)
     plan = [
-        ((int(fleet.ship_type[ship]),), _period(fit, ages, fleet.last_ages[ship] + 1) - early)
+        ((int(fleet.ship_type[ship]),), _period(fit, ages, fleet.last_ages[ship] + 1) - offset)
         for ship in ships
     ]
     every_age = np.unique(np.concatenate([own for _, own in plan]))
-    model = sampled_for(fit.model, len(every_age) + len(plan) // 4)
+    model = with_enough_samples(fit.model, len(every_age) + len(plan) // 4)
     types = model.known_types(every_age, rng)
     rows, total = [], np.zeros((2, len(types[0].values)))
     for ship, (kinds, own) in zip(ships, plan, strict=True):
         failures = _failures(
             model, model.known_ship(ship, types[kinds[0]].at(own), rng), exposure, rng
         )
-        rows.append(_spares_row(fit, "ship", fleet.ships[ship], [(kinds, own)], failures, early))
+        rows.append(_spares_row(fit, "ship", fleet.ships[ship], [(kinds, own)], failures, offset))
         total += failures
     if len(plan) > 1:
-        rows.insert(0, _spares_row(fit, "fleet", "all", plan, total, early))
+        rows.insert(0, _spares_row(fit, "fleet", "all", plan, total, offset))
     table = pd.concat(rows, ignore_index=True)
-    return cautions.attached(table, cautions.of_request(fit, plan, spares=ages is None))
+    return cautions.attached(table, cautions.for_answer(fit, plan, spares=ages is None))
 
 
 def spares_for_new(
     fit: FleetFit, choice: ShipChoice, ships: int, ages: Ages | None
 ) -> pd.DataFrame:
     """Return the spares for new sister ships, which share one type and one store."""
-    exposure, early = _parts(fit, ages)
-    life = _period(fit, ages, fit.fleet.starting_age) - early
-    model, rng = sampled_for(fit.model, len(life)), fit.sampler.rng("spares")
+    exposure, offset = _exposures_and_offsets(fit, ages)
+    life = _period(fit, ages, fit.fleet.starting_age) - offset
+    model, rng = with_enough_samples(fit.model, len(life)), fit.sampler.rng("spares")
     parent = choice.type_curve(model, life, rng)
     total = np.zeros((2, len(parent.values)))
     for _ in range(ships):
         total += _failures(model, model.new_ship(parent, rng), exposure, rng)
     level, name = ("ship", "") if ships == 1 else ("fleet", f"{ships} of ")
     plan = [(choice.kinds, life)]
-    table = _spares_row(fit, level, name + choice.description, plan, total, early)
-    return cautions.attached(table, cautions.of_request(fit, plan, spares=ages is None))
+    table = _spares_row(fit, level, name + choice.description, plan, total, offset)
+    return cautions.attached(table, cautions.for_answer(fit, plan, spares=ages is None))
 
 
 def _failures(
@@ -124,8 +126,10 @@ def _failures(
     return np.stack([drawn, expected]).sum(axis=2)
 
 
-def _parts(fit: FleetFit, ages: Ages | None) -> tuple[np.ndarray | float, np.ndarray | int]:
-    """Return each period's exposure, and by how much a log's part period has its middle early."""
+def _exposures_and_offsets(
+    fit: FleetFit, ages: Ages | None
+) -> tuple[np.ndarray | float, np.ndarray | int]:
+    """Return each period's exposure, and how much earlier the middle of a part period falls."""
     if ages is not None:
         return fit.exposure, 0
     return fit.exposure * fit.shares, (1 - fit.shares) / 2 if fit.fleet.from_log else 0
@@ -145,11 +149,11 @@ def _spares_row(
     fit: FleetFit,
     level: str,
     name: str,
-    plan: cautions.Asked,
+    plan: cautions.ShipAges,
     failures: np.ndarray,
-    early: np.ndarray | int,
+    offset: np.ndarray | int,
 ) -> pd.DataFrame:
-    ages = np.concatenate([own - early for _, own in plan])
+    ages = np.concatenate([own - offset for _, own in plan])
     stock = stock_for_samples(failures[0], fit.options.service_level)
     row = _summary(
         fit, failures[0], level=level, name=name, first_age=ages.min(), last_age=ages.max()
@@ -158,7 +162,7 @@ def _spares_row(
         mean=failures[1].mean(),
         service_level=fit.options.service_level,
         spares=int(stock.spares),
-        extrapolated=any(fit.fleet.unseen(kinds, own).any() for kinds, own in plan),
+        extrapolated=any(fit.fleet.extrapolated(kinds, own).any() for kinds, own in plan),
         unit=name,
         chance_enough=float(stock.chance_enough),
     )

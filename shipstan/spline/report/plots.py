@@ -49,16 +49,16 @@ def curves(fit: FleetFit, table: pd.DataFrame) -> Any:
     line = p9.aes(y="median", colour="level", group="name")
     return (
         p9.ggplot(mapping=p9.aes(x="age"))
-        + band(_panelled(types, shown), colour=style.ACCENT, alpha=0.15)
+        + band(_in_panels(types, shown), colour=style.ACCENT, alpha=0.15)
         + p9.geom_point(
             p9.aes(y="value"),
-            _panelled(records.assign(value=values), shown),
+            _in_panels(records.assign(value=values), shown),
             colour=style.GREY,
             size=0.7,
             stroke=0,
         )
-        + p9.geom_line(line, _panelled(lines, shown), size=0.3)
-        + p9.geom_line(line, _panelled(types, shown), size=0.9)
+        + p9.geom_line(line, _in_panels(lines, shown), size=0.3)
+        + p9.geom_line(line, _in_panels(types, shown), size=0.9)
         + p9.geom_line(line, archetype, size=0.7, linetype="dashed")
         + p9.scale_colour_manual(values=_LAYERS, breaks=list(_LAYERS), name="Layer")
         + _frame(fit, len(shown), _value_label(fit), root=True)
@@ -68,7 +68,7 @@ def curves(fit: FleetFit, table: pd.DataFrame) -> Any:
 def forecasts(fit: FleetFit, table: pd.DataFrame) -> Any:
     shown = [*_shown_types(fit), NEW_TYPE]
     outer, inner = (
-        _panelled(each, shown) for each in (table, tables.forecasts(fit.changed(interval=0.5)))
+        _in_panels(each, shown) for each in (table, tables.forecasts(fit.changed(interval=0.5)))
     )
     half = fit.step.size / 2
     unseen = outer[outer["extrapolated"]]
@@ -88,13 +88,13 @@ def retirement(fit: FleetFit, table: pd.DataFrame, best: pd.DataFrame) -> Any:
     shown = _shown_types(fit)
     # A very short life costs so much that it would flatten the rest.
     near = table["mean"] <= 2 * table.groupby("type")["mean"].transform("min")
-    table = _panelled(table[near | (table["age"] >= table["age"].max() - fit.step.size)], shown)
+    table = _in_panels(table[near | (table["age"] >= table["age"].max() - fit.step.size)], shown)
     label = f"Cost per {fit.step.name} of life (currency)"
     return (
         p9.ggplot(table, p9.aes(x="age"))
         + band(table)
         + p9.geom_line(p9.aes(y="mean"), colour=style.MAIN, size=0.8)
-        + p9.geom_point(p9.aes(y="cost"), _panelled(best, shown), colour=style.ACCENT, size=2.5)
+        + p9.geom_point(p9.aes(y="cost"), _in_panels(best, shown), colour=style.ACCENT, size=2.5)
         + _frame(fit, len(shown), label, root=False)
         + p9.labs(x=f"Age at retirement ({fit.step.label})")
     )
@@ -106,7 +106,7 @@ def _shown_types(fit: FleetFit) -> list[str]:
     return [fleet.types[kind] for kind in sorted(fullest)]
 
 
-def _panelled(table: pd.DataFrame, types: list[str]) -> pd.DataFrame:
+def _in_panels(table: pd.DataFrame, types: list[str]) -> pd.DataFrame:
     special = {NEW_TYPE: "New type", ONE_TYPE: "The fleet's type"}
     names = (special.get(name, f"Type {name}") for name in types)
     titles = dict(zip(types, panel_titles(names), strict=True))
@@ -122,7 +122,7 @@ def _frame(fit: FleetFit, panels: int, label: str, *, root: bool) -> list[Any]:
         p9.facet_wrap("panel", ncol=columns),
         p9.scale_x_continuous(labels=plain_labels),
         *([p9.scale_y_sqrt()] if rooted else []),
-        p9.labs(x=_age_label(fit), y=label + ", square-root scale" * rooted),
+        p9.labs(x=_age_label(fit), y=f"{label}, square-root scale" if rooted else label),
         style.theme(1.2 * style.panel_height(panels, columns)),
     ]
 

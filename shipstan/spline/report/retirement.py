@@ -14,7 +14,7 @@ from shipstan.output.summaries import central, summarise
 from shipstan.spline.model.fitted import FleetFit
 from shipstan.spline.model.requests import ShipChoice
 from shipstan.spline.report import cautions
-from shipstan.spline.report.forecasts import sampled_for
+from shipstan.spline.report.forecasts import with_enough_samples
 
 #: A ship in service is followed for at least so many years past its last record.
 _LOOK_AHEAD = 5
@@ -52,9 +52,10 @@ class Retirement:
         else:
             text = f"retiring at age {age} has the least expected cost."
             if self.lower < self.upper:
-                text += f" In hindsight the best age may be {lower} to {upper}."
+                text += f" The age that proves best in the end may be from {lower} to {upper}."
         text = f"For {self.subject}, {text}"
-        text += " This rests on ages beyond the records." * self.extrapolated
+        if self.extrapolated:
+            text += " This rests on ages beyond the records."
         return "\n".join([text, *(f"Caution: {caution}" for caution in self.cautions)])
 
 
@@ -66,7 +67,7 @@ def cheapest(fit: FleetFit, choice: ShipChoice, last_age: float | None) -> Retir
         raise InputError("A retirement age needs --repair-cost and --replacement-cost.")
     last = None if last_age is None else _in_periods(fit, last_age)
     life = np.arange(first, max(int(last or fleet.basis.last), first) + 1)
-    model = sampled_for(fit.model, len(life))
+    model = with_enough_samples(fit.model, len(life))
 
     def repairs(curves: np.ndarray) -> np.ndarray:
         return repair * np.cumsum(model.expected(curves, fit.exposure), axis=1)
@@ -103,12 +104,12 @@ def _in_periods(fit: FleetFit, last_age: float) -> float:
 def _answer(
     fit: FleetFit, choice: ShipChoice, found: decisions.Choice, ages: np.ndarray, life: np.ndarray
 ) -> Retirement:
-    """``life`` is that of the successor of a ship in service, on whose cost the choice rests."""
+    """Gather the answer. ``life`` has the ages of a successor whose cost it rests on, if any."""
     fleet, step, interval = fit.fleet, fit.step, fit.options.interval
     # To retire at an age is to judge all the years up to it, and the one after if it is compared.
     judged = np.minimum(np.arange(len(ages)) + 1, len(ages) - 1)
-    beyond = np.logical_or.accumulate(fleet.unseen(choice.kinds, ages))[judged]
-    beyond |= fleet.unseen(choice.kinds, life).any()
+    beyond = np.logical_or.accumulate(fleet.extrapolated(choice.kinds, ages))[judged]
+    beyond |= fleet.extrapolated(choice.kinds, life).any()
     table = step.in_unit(summarise(found.costs, interval, age=ages).drop(columns="sd"))
     table = table.assign(chance_cheapest=found.chance_cheapest, extrapolated=beyond)
     used = np.union1d(ages[: judged[found.best] + 1], life)
@@ -121,5 +122,5 @@ def _answer(
         upper=upper,
         at_limit=found.at_limit,
         extrapolated=bool(beyond[found.best]),
-        table=cautions.attached(table, cautions.of_request(fit, [(choice.kinds, used)])),
+        table=cautions.attached(table, cautions.for_answer(fit, [(choice.kinds, used)])),
     )

@@ -10,7 +10,7 @@ from shipstan.data.sources import InputFile, Reading
 from shipstan.errors import InputError, suggestion
 from shipstan.mpt.options import Options
 from shipstan.mpt.trees import builtin
-from shipstan.mpt.trees.drafts import finish
+from shipstan.mpt.trees.drafts import build_tree
 from shipstan.mpt.trees.files import read_draft, read_restrictions
 from shipstan.mpt.trees.identification import identify
 from shipstan.mpt.trees.restrictions import restrict
@@ -20,7 +20,7 @@ from shipstan.output import plural
 _USUAL_NAMES = {"critical": builtin.REPAIR, "noncritical": builtin.MAINTENANCE}
 
 
-def fixed_tree(options: Options, reading: Reading) -> tuple[Tree | None, dict[str, InputFile]]:
+def stated_tree(options: Options, reading: Reading) -> tuple[Tree | None, dict[str, InputFile]]:
     """Return the tree and its file. The component tree is None, since the data give its parts."""
     if options.tree == "components":
         if options.restrictions or options.restrictions_file or options.parameter_prior:
@@ -41,7 +41,7 @@ def fixed_tree(options: Options, reading: Reading) -> tuple[Tree | None, dict[st
             f"{suggestion(options.tree, builtin.NAMES)}"
         )
     draft, file = read_draft(options.tree)
-    tree = finish(draft, restrictions)
+    tree = build_tree(draft, restrictions)
     reading.assumptions += draft.assumptions
     stated = {"critical": draft.critical, "noncritical": draft.noncritical}
     if not (draft.critical or options.critical):
@@ -70,7 +70,7 @@ def with_failures(tree: Tree, options: Options) -> Tree:
     if both := [repr(name) for name in critical if name in noncritical]:
         raise InputError(f"{tree.name}: {list_some(both)} cannot be critical and non-critical.")
     if tree.components and (options.critical or options.noncritical):
-        critical, noncritical = _repairs_alone(tree, critical, noncritical)
+        critical, noncritical = _only_repairs_critical(tree, critical, noncritical)
     roots = dict.fromkeys(repr(tree.roots[name]) for name in (*critical, *noncritical))
     if len(roots) > 1:
         raise InputError(
@@ -88,7 +88,7 @@ def critical_components(components: Sequence[str], options: Options) -> list[str
     return [name for name in components if lesser and fold(name) not in lesser]
 
 
-def _repairs_alone(
+def _only_repairs_critical(
     tree: Tree, critical: tuple[str, ...], noncritical: tuple[str, ...]
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Where a component's repairs are counted apart, only they are critical."""

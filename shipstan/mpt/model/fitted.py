@@ -1,4 +1,4 @@
-"""A fitted tree with its counts: the draws and the few facts that tables and sentences share."""
+"""A fitted tree with its counts, from which the tables and sentences are made."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from shipstan.engine import Posterior, Sampler
-from shipstan.mpt.measures import predictive
+from shipstan.mpt.measures import predictive, waiting
 from shipstan.mpt.model import priors
 from shipstan.mpt.model.observations import Observations
 from shipstan.mpt.model.sampling import ALL, NEW_SHIP, ship_labels
@@ -20,7 +20,7 @@ ACTION = "repair or maintenance job"
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class FittedTree:
     tree: Tree
     observations: Observations
     posterior: Posterior
@@ -31,7 +31,7 @@ class Estimate:
     def events(self) -> dict[str, np.ndarray]:
         """The categories of each kind of failure. The first kind is the one that is judged.
 
-        Every time and every verdict is reached through this, and index points leave it empty.
+        It is empty where no verdict can be given, as for index points.
         """
         tree = self.tree
         if not (self.observations.daily and tree.critical):
@@ -59,26 +59,40 @@ class Estimate:
         """The groups that stand for a ship. The mean of a varied fleet is not one."""
         return self.groups[1:] if self.options.pooling == "partial" else self.groups
 
+    @property
+    def pools_ships(self) -> bool:
+        """Whether several ships are taken to be exactly alike."""
+        return self.options.pooling == "complete" and len(self.ships) > 1
+
     @cached_property
-    def worst_ship(self) -> str:
-        """The ship with the highest mean chance of failure, unless pooling is complete."""
-        return max(self.ships, key=lambda ship: self.chance(ship).mean() if self.events else 0)
+    def worst_group(self) -> str:
+        """The ship most likely to fail in the mission, or all ships if they are pooled."""
+        if self.options.pooling == "complete":
+            return ALL
+        return max(self.ships, key=self.mission_risk)
 
-    @property
-    def lead(self) -> str:
-        """The group that the headline and the curves are about."""
-        return {"complete": ALL, "partial": NEW_SHIP}.get(self.options.pooling) or self.worst_ship
+    @cached_property
+    def main_group(self) -> str:
+        """The group that the curves and the sensitivity refits are for, whatever the mission."""
+        if self.options.pooling == "none":
+            return max(self.ships, key=lambda ship: self.chance(ship).mean() if self.events else 0)
+        return NEW_SHIP if self.options.pooling == "partial" else ALL
 
-    @property
+    @cached_property
     def mission_days(self) -> float:
         return self.observations.in_days(self.options.mission)
+
+    @property
+    def units_per_day(self) -> float:
+        """A day's length in the data's own unit of time."""
+        return 24 / self.observations.unit_hours
 
     @property
     def prior_name(self) -> str:
         return priors.name_of(self.tree, self.observations, self.options)
 
     @property
-    def unsplit(self) -> list[str]:
+    def mixed_components(self) -> list[str]:
         """The critical components whose counts do not tell repairs from other work."""
         tree = self.tree
         whole = {a for a, b in zip(tree.components, owners(tree), strict=True) if a == b}
@@ -103,37 +117,41 @@ class Estimate:
         mask = self.events[event or self.judged]
         return np.minimum(self.probability(group)[:, mask].sum(axis=1), 1)
 
-    def seen(self, group: str, event: str | None = None) -> tuple[float, float]:
-        """Return the days with a kind of failure, and all days: a ship's own, or else of all."""
+    def mission_risk(self, group: str) -> float:
+        """Return the predictive chance of the judged failure in the mission."""
+        return float(waiting.failure_chance(self.chance(group), self.mission_days).mean())
+
+    def observed(self, group: str = ALL, event: str | None = None) -> tuple[float, float]:
+        """Return the days with a kind of failure, and all days, of one ship or else of all."""
         counts = self.observations.counts.to_numpy(float)
         own = self.options.pooling != "complete" and group in self.ships
         row = counts[self.ships.index(group)] if own else counts.sum(axis=0)
         mask = self.events[event or self.judged]
         return float(row[mask].sum()), float(self.tree.trials(row)[np.argmax(mask)])
 
-    def beta_law(self, group: str, event: str) -> tuple[float, float] | None:
+    def beta_shapes(self, group: str, event: str) -> tuple[float, float] | None:
         """Return the shapes of the daily probability's posterior, where it is exactly Beta."""
         counts = priors.prior_of(self.tree, self.observations, self.options).counts
         if counts is None or self.options.pooling == "partial":
             return None
-        (failures, days), mask = self.seen(group, event), self.events[event]
+        (failures, days), mask = self.observed(group, event), self.events[event]
         return failures + counts[mask].sum(), days - failures + counts[~mask].sum()
 
-    def own_chance(self, group: str, event: str | None = None) -> float:
+    def observed_chance(self, group: str, event: str | None = None) -> float:
         """Return the daily probability that the data give alone, with no prior."""
-        failures, days = self.seen(group, event)
+        failures, days = self.observed(group, event)
         return failures / days if days else np.nan
 
-    def floor(self, group: str, event: str | None = None) -> np.ndarray:
-        """Return a daily probability, as one draw, that no trusted period may do better than.
+    def least_chance(self, group: str, event: str | None = None) -> np.ndarray:
+        """Return the lowest daily probability that a trusted period may rest on, as one draw.
 
-        A light survey under the rare-event prior leaves much weight on rates far below any that
-        the crew stated. No mission is passed on the strength of that.
+        Under the rare-event prior, a survey worth few ship-years leaves much weight on rates far
+        below those that the crew stated. No mission should pass because of that.
         """
-        light = "survey" in self.observations.sources and self.prior_name == priors.RARE
-        return np.array([self.own_chance(group, event) if light else 0.0])
+        floored = "survey" in self.observations.sources and self.prior_name == priors.RARE
+        return np.array([self.observed_chance(group, event) if floored else 0.0])
 
-    def expected(self, event: str) -> float:
-        """Return how many of the lead group's observed days the posterior expects to fail."""
-        groups = self.ships if self.options.pooling == "partial" else [self.lead]
-        return sum(self.chance(g, event).mean() * self.seen(g, event)[1] for g in groups)
+    def expected_failures(self, event: str) -> float:
+        """Return how many of the main group's observed days the posterior expects to fail."""
+        groups = self.ships if self.options.pooling == "partial" else [self.main_group]
+        return sum(self.chance(g, event).mean() * self.observed(g, event)[1] for g in groups)

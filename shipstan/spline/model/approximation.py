@@ -1,4 +1,4 @@
-"""A rough Gaussian stand-in for the count likelihood.
+"""A rough Gaussian approximation of the count likelihood, which the Stan code calls the guide.
 
 Stan uses it only to choose the coordinates that it samples in; see
 ``stan/functions/spline_guided.stan``. Nothing here can change the posterior.
@@ -16,7 +16,7 @@ from shipstan.spline.model.fleet import Fleet
 _SHIP_VARIANCE = 0.2
 
 
-def guide(fleet: Fleet, baseline: np.ndarray, memory: float) -> dict[str, Any]:
+def approximate(fleet: Fleet, baseline: np.ndarray, memory: float) -> dict[str, Any]:
     """Return the guide's fields of the Stan data, with the records in the fleet's order."""
     counts = fleet.values
     dispersion = _rough_dispersion(fleet)
@@ -30,11 +30,11 @@ def guide(fleet: Fleet, baseline: np.ndarray, memory: float) -> dict[str, Any]:
     estimate = centre + slope / precision
 
     size = fleet.basis.size
-    joined = np.column_stack([fleet.basis(fleet.ages) @ fleet.basis.waves(), estimate])
+    joined = np.column_stack([fleet.basis(fleet.ages) @ fleet.basis.cosines(), estimate])
     information = np.zeros((len(fleet.types), size, size + 1))
     for ship, kind in enumerate(fleet.ship_type):
         own = fleet.of_ship(ship)
-        covariance = _SHIP_VARIANCE * _nearness(fleet.ages[own], memory)
+        covariance = _SHIP_VARIANCE * _correlation(fleet.ages[own], memory)
         solved = np.linalg.solve(covariance + np.diag(1 / precision[own]), joined[own])
         information[kind] += joined[own, :size].T @ solved
     square = information[:, :, :size]
@@ -47,12 +47,12 @@ def guide(fleet: Fleet, baseline: np.ndarray, memory: float) -> dict[str, Any]:
     }
 
 
-def _nearness(ages: np.ndarray, reach: float) -> np.ndarray:
-    return np.exp(-np.abs(ages[:, None] - ages) / reach)
+def _correlation(ages: np.ndarray, length: float) -> np.ndarray:
+    return np.exp(-np.abs(ages[:, None] - ages) / length)
 
 
 def _rough_dispersion(fleet: Fleet) -> float:
-    """Judge by how far each record is from the ship's one before."""
+    """Estimate the dispersion from the steps between each ship's successive records."""
     later = np.flatnonzero(np.diff(fleet.record_ship) == 0) + 1
     ratio = fleet.exposures[later] / fleet.exposures[later - 1]
     now, before = fleet.values[later], fleet.values[later - 1]
@@ -69,7 +69,7 @@ def _smoothed(fleet: Fleet) -> np.ndarray:
     rates = np.empty(len(fleet.values))
     for ship, kind in enumerate(fleet.ship_type):
         own = fleet.of_ship(ship)
-        near = _nearness(fleet.ages[own], 2)
+        near = _correlation(fleet.ages[own], 2)
         borrowed = 1 / (1 + np.sqrt(type_rates[kind]))
         rates[own] = (near @ fleet.values[own] + borrowed * type_rates[kind]) / (
             near @ fleet.exposures[own] + borrowed
