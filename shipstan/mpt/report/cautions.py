@@ -93,8 +93,8 @@ def _prior_effect(fit: FittedTree, event: str) -> Iterator[Caution]:
         alone = 1 - float(waiting.failure_chance(seen / days, fit.mission_days))
         yield Caution(
             f"{cause} {'raises' if expected > seen else 'lowers'} the rate of {event}s by a factor "
-            f"of {number(ratio, 2)}. From the data alone, the chance of none in the mission is "
-            f"{chance(alone, beside=1 - fit.options.risk)}.",
+            f"of {number(ratio, 2)}. From the data alone, the chance of none in "
+            f"{wording.mission_length(fit)} is {chance(alone, beside=1 - fit.options.risk)}.",
             ratio,
         )
 

@@ -46,8 +46,8 @@ def notes(fit: FittedTree, mission: pd.DataFrame) -> list[str]:
     either = mission[(mission["chance_of"] == EITHER) & (mission["group"] == fit.worst_group)]
     whose = "the chance" if fit.worst_group == ALL else "that ship's chance"
     return [
-        f"If non-critical failures cannot wait for the crew either, {whose} is "
-        f"{chance(value, beside=1 - fit.options.risk)}."
+        f"If non-critical failures cannot wait for the crew either, {whose} for "
+        f"{mission_length(fit)} is {chance(value, beside=1 - fit.options.risk)}."
         for value in either["chance"]
     ]
 
