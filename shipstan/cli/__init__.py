@@ -59,10 +59,25 @@ class _Commands(click.Group):
             with formatter.section(heading):
                 formatter.write_dl([(name, line) for name, (_, line) in group.items()])
 
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        ctx.meta["words"] = list(args)
+        return super().resolve_command(ctx, args)
+
+    def _invoke_or_ask(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as refusal:
+            name, *words = ctx.meta["words"]
+            if name not in ANALYSES:
+                raise
+            from shipstan.cli.questions import ask_and_run
+
+            return ask_and_run(self.get_command(ctx, name), words, refusal)
+
     def invoke(self, ctx: click.Context) -> Any:
         _prepare_process()
         try:
-            return super().invoke(ctx)
+            return self._invoke_or_ask(ctx)
         except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
             raise
         except KeyboardInterrupt:

@@ -8,12 +8,13 @@ from typing import Any
 
 import click
 
-from shipstan.cli import problems
 from shipstan.cli.flags import given, parse_words
-from shipstan.data.check import guess_kind, render, settled
+from shipstan.cli.questions import settle
+from shipstan.data.check import guess_kind, render
 from shipstan.data.files.tables import TableOptions
 from shipstan.data.files.yaml_files import as_yaml
 from shipstan.data.logs.options import LogOptions
+from shipstan.data.questions import Question
 from shipstan.data.sources import Reading
 from shipstan.errors import InputError
 from shipstan.study.analyses import ANALYSES, analysis
@@ -40,21 +41,28 @@ def check(words: tuple[str, ...], name: str | None, study: Path | None) -> None:
     """Show how a data file is read, and what is assumed, without fitting.
 
     It takes the options of the analysis too, such as --sheet or --time-unit; see for example
-    `shipstan nhpp --help`. It lists every problem that it can reach, not just the first. A study
-    file or an .eqn tree is checked as well.
+    `shipstan nhpp --help`. It lists all that is open at once, and on a terminal you can answer
+    there. A study file or an .eqn tree is checked as well.
     """
     if name is None and len(words) == 1 and _is_description(words[0]) and not _is_plant(words[0]):
         if study:
             raise InputError(f"{words[0]} holds no data, so no study can be written from it.")
         return _check_description(Path(words[0]))
+    flags = [*(["--as", name] if name else []), *(["--write-study", str(study)] if study else [])]
+    answers: list[str] = []
     try:
         found, path, options, reading = _read(words, name)
-    except InputError as refusal:
-        met, further = problems.follow(lambda more: _read([*words, *more], name), refusal)
-        command = [*words, *(["--as", name] if name else [])]
-        raise InputError(problems.report(met, further, command)) from None
+    except Question as question:
+        answers = settle(
+            ["check", *words, *flags], lambda more: _read([*words, *more], name)[3], question
+        )
+        found, path, options, reading = _read([*words, *answers], name)
     click.echo(render(reading))
     click.echo(f"\nThis is how `shipstan {found}` reads it; --as names another analysis.")
+    if answers and not study:
+        first = Path(path if isinstance(path, str) else path[0])
+        if click.confirm("\nSave your answers as a study file, for the next export?", err=True):
+            study = click.prompt("Its name", f"{first.stem}.yaml", type=Path, err=True)
     if study:
         _write_study(study.expanduser(), found, path, options, reading)
 
@@ -103,7 +111,8 @@ def _write_study(
     if study.exists():
         raise InputError(f"{study} exists already. Delete it, or give another name.")
     package = analysis(name)
-    found = {k: v for k, v in settled(reading).items() if k in package.Options.model_fields}
+    found = {_option_for(fact): value for fact, value in reading.facts.items()}
+    found = {key: value for key, value in found.items() if key in package.Options.model_fields}
     for pins in (found, *({key: value} for key, value in found.items())):
         with suppress(InputError):
             trial = options | {key: value for key, value in pins.items() if key not in options}
@@ -123,6 +132,12 @@ def _write_study(
     click.echo(f"Wrote {study}. `shipstan run` reads the next export of that name with it.")
     if options.get("observed_until"):
         click.echo("Its observed_until holds for this export only, so change that too.")
+
+
+def _option_for(fact: str) -> str:
+    """Return the option that would fix a fact of the reading, such as "Unit column"."""
+    name = fact.lower().replace("job number", "job").replace(" mark", "").replace(" ", "_")
+    return name if name.endswith("_column") or name in ("date_order", "decimal") else ""
 
 
 def _outcome(reading: Reading) -> dict[str, str]:

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Literal
 
 from shipstan.data import counts, surveys
-from shipstan.data.cells import dates, headers
+from shipstan.data.cells import headers
 from shipstan.data.files.tables import Table, TableOptions, read_table
-from shipstan.data.logs.columns.choosing import is_mtbf_table
+from shipstan.data.logs.columns.choosing import is_mtbf_table, time_score
+from shipstan.data.logs.columns.scoring import USE
 from shipstan.data.logs.columns.times import rises
 from shipstan.data.sources import Reading, Source
 
@@ -23,7 +24,6 @@ _BY_SUFFIX: dict[str, Kind] = {
     ".yaml": "study",
     ".yml": "study",
 }
-_TIMES = (*headers.AGE, *headers.DATE, *headers.GAP, *headers.START, *headers.LENGTH)
 _YEARS_OLD = (
     "age",
     "ship age",
@@ -33,15 +33,6 @@ _YEARS_OLD = (
     "years in service",
 )
 _OF_LOGS = ("time_column", "count_is", "labels", "keywords", "time_is", "copies_column")
-#: The facts of a reading that an option can fix.
-_PINNED = {
-    **{
-        f"{role.capitalize()} column": f"{role}_column"
-        for role in ("time", "unit", "event", "component", "count", "status", "breakdown")
-    },
-    **{"Job number column": "job_column", "Title column": "title_column"},
-    **{"Interval column": "interval_column", "Date order": "date_order", "Decimal mark": "decimal"},
-}
 _WIDTH = 100
 
 
@@ -61,16 +52,10 @@ def guess_kind(source: Source, options: TableOptions) -> Kind:
     if _is_age_table(table):
         return "ages"
     numeric = [column for column in table.columns if table.is_numeric(column)]
-    timed = _has(table, _TIMES) or any(dates.is_date(table.text(c)[0]) for c in table.columns)
-    timed |= any(headers.says_meter(column) for column in numeric)
+    timed = time_score(table) >= USE or bool(table.holding("date"))
     # Counts of outcomes belong to named ships, and do not rise from row to row.
-    timed |= len(numeric) == len(table.columns) and any(rises(table, c) for c in numeric)
+    timed |= len(numeric) == len(table.columns) and any(rises(table[c]) for c in numeric)
     return "counts" if len(numeric) > 1 and not (timed or _has(table, headers.EVENT)) else "log"
-
-
-def settled(reading: Reading) -> dict[str, str]:
-    """Return the options that would fix what a reading found for itself."""
-    return {name: reading.facts[fact] for fact, name in _PINNED.items() if fact in reading.facts}
 
 
 def _has(table: Table, synonyms: Sequence[str]) -> bool:
@@ -95,15 +80,19 @@ def _is_age_table(table: Table) -> bool:
 def render(reading: Reading) -> str:
     """Return a reading as plain text for a terminal."""
     width = max(map(len, reading.facts), default=0) + 2
-    lines = [_wrap(value, f"{name:{width}}") for name, value in reading.facts.items()]
+    lines = [wrapped(value, f"{name:{width}}") for name, value in reading.facts.items()]
     for title, sentences in (("Assumed", reading.assumptions), ("Cautions", reading.cautions)):
         if sentences:
-            lines += ["", title, *(_wrap(sentence, "- ") for sentence in dict.fromkeys(sentences))]
+            lines += [
+                "",
+                title,
+                *(wrapped(sentence, "- ") for sentence in dict.fromkeys(sentences)),
+            ]
     return "\n".join(lines)
 
 
-def _wrap(text: str, lead: str) -> str:
-    # A cell must not be able to send control codes to the terminal.
+def wrapped(text: str, lead: str) -> str:
+    """Return a paragraph after its lead. No cell in it can send control codes to the terminal."""
     shown = "".join(letter if letter.isprintable() else " " for letter in lead + text)
     return textwrap.fill(
         shown,

@@ -11,8 +11,9 @@ import pandas as pd
 
 from shipstan.data import limits
 from shipstan.data.cells import headers
+from shipstan.data.cells.languages import ENGLISH
 from shipstan.data.files.bounds import list_rows, list_some
-from shipstan.data.files.names import filled_down, read_names
+from shipstan.data.files.names import filled_down, read_names, refuse_sums
 from shipstan.data.files.tables import Table
 from shipstan.data.surveys import WORK
 from shipstan.errors import InputError, suggestion
@@ -27,15 +28,9 @@ _SHIPS = ("ship", "vessel", "boat")
 _GROUPS = (*headers.UNIT, "group", "name")
 _CODES = ("imo", "serial", "id")
 _NUMBERED_GROUPS = ("unit", "group", "participant", "subject", *_CODES)
-_TOTALS = ("total", "sum", "trials", "days", "days observed", "observed days", "total days", "n")
-_PERIODS = ("year", "quarter", "month", "week", "voyage", "period", "date", "from", "to")
-#: Numbers that describe a ship, and count nothing.
-_PARTICULARS = (
-    *("built", "year built", "build year", "year of build", "delivered", "age", "ship age", "dwt"),
-    *("deadweight", "gt", "grt", "gross tonnage", "tonnage", "teu", "length", "loa", "beam", "kw"),
-    *("power kw", "engine power", "mcr", "crew", "crew size", "mmsi", "running hours", "cost"),
-    *("operating hours", "engine hours", "hours", "distance", "miles", "index", "row", "no"),
-)
+_TOTALS = ENGLISH["count-tables"]["totals"]
+#: Numbers that describe a ship or a period, and count nothing.
+_PARTICULARS = (*ENGLISH["count-tables"]["periods"], *ENGLISH["count-tables"]["particulars"])
 #: The header of row labels that were written without one, as pandas and R do.
 _UNTITLED = re.compile(r"column \d+|Unnamed: 0")
 
@@ -125,7 +120,7 @@ def _labels_rows(table: Table, column: str) -> bool:
 
 def _other_numbers(table: Table, used: Sequence[str]) -> list[str]:
     """Return the columns that seem to hold counts: one mistyped cell must not hide a category."""
-    labels = (*_SHIPS, *_CODES, *_PERIODS, *_PARTICULARS)
+    labels = (*_SHIPS, *_CODES, *_PARTICULARS)
     return [
         name
         for name in table.columns
@@ -222,7 +217,7 @@ def _by_ship(table: Table, counts: pd.DataFrame, group: str | None) -> pd.DataFr
     else:
         codes, names = read_names(table, group, filled_down(table, group))
         ships = names[codes]
-        _refuse_sums(table, counts, ships)
+        refuse_sums(table, ships, (2 * counts == counts.sum()).all(axis=1).to_numpy())
     used = counts.sum(axis=1).to_numpy() > 0
     if not used.any():
         raise InputError(f"{table.name}: every count is zero, so nothing was observed.")
@@ -233,19 +228,6 @@ def _by_ship(table: Table, counts: pd.DataFrame, group: str | None) -> pd.DataFr
     if len(summed) < used.sum():
         table.reading.assumptions.append(f"Rows with the same {group!r} are added up.")
     return summed
-
-
-def _refuse_sums(table: Table, counts: pd.DataFrame, ships: np.ndarray) -> None:
-    """Sums at the foot are gone by now. One elsewhere would count every trial twice."""
-    doubtful = [name for name in pd.unique(ships) if "total" in name.casefold()]
-    for index in np.flatnonzero(np.isin(ships, [*filter(headers.is_total, doubtful)])):
-        name = ships[index]
-        is_sum = np.array_equal(2 * counts.iloc[index], counts.sum())
-        if is_sum or name.casefold().startswith("sub") or name.rpartition(" ")[0] in ships:
-            raise table.error(int(index), f"{name!r} is a sum of other rows. Take such rows out")
-        caution = f"{name!r} was read as a ship. If its rows are sums, take them out."
-        if caution not in table.reading.cautions:
-            table.reading.cautions.append(caution)
 
 
 def _describe(

@@ -5,24 +5,14 @@ import pandas as pd
 
 from shipstan.data import limits
 from shipstan.data.cells import headers
+from shipstan.data.cells.languages import ENGLISH
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.names import read_names
 from shipstan.data.files.tables import Table
 from shipstan.errors import InputError
 
 #: The words for each kind of work in a header.
-WORK = {
-    "check": ("check", "checks", "checking", "checking equipment", "inspection", "inspections"),
-    "maintenance": (
-        *("maintenance", "maintenances", "maintain", "maintaining", "planned maintenance", "pm"),
-        *("preventive maintenance", "planned", "non critical", "non critical failure"),
-        "non critical failures",
-    ),
-    "repair": (
-        *("repair", "repairs", "repairing", "unplanned maintenance", "corrective maintenance"),
-        *("unplanned", "critical", "critical failure", "critical failures"),
-    ),
-}
+WORK = ENGLISH["work"]
 #: The index that stands for one event in a ship-year. Each step up is ten times as many.
 ONCE_A_YEAR = {"check": 2, "maintenance": 3, "repair": 4}
 LOWEST, HIGHEST = 1, 5

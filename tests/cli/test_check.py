@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from shipstan.cli import main
+from shipstan.cli import main, questions
 from shipstan.study.schema import read_study
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -36,7 +36,7 @@ def answers():
 
 def test_every_problem_in_one_pass():
     output, words = answers()
-    for part in ("5 problems", "'Navn'", "'Approved'", "row 4", "'Repair'", "--date-order"):
+    for part in ("5 things", "'Navn'", "'Approved'", "row 4", "'Repair'", "--date-order"):
         assert part in output
     assert "Events 4" in " ".join(check(*words).output.split())
 
@@ -64,3 +64,38 @@ def test_the_next_export_needs_no_flags():
 )
 def test_the_analysis_is_told_from_the_table(name, said):
     assert said in check(CASES / name).output
+
+
+def printed_command(output):
+    return shlex.split(output.splitlines()[-1])[1:]
+
+
+@pytest.mark.parametrize("name", ["asset-class", "epoch-installed", "totals-with-mtbf"])
+def test_one_question_comes_with_a_command_that_reads_the_file(name):
+    path = str(CASES / "reading" / f"{name}.csv")
+    asked = check(path)
+    assert asked.exit_code == 2
+    assert CliRunner().invoke(main, printed_command(asked.output)).exit_code == 0
+    refused = CliRunner().invoke(main, ["nhpp", path, "--mission", "7d"])
+    words = printed_command(refused.output)
+    assert (refused.exit_code, words[:4]) == (2, ["nhpp", path, "--mission", "7d"])
+    assert words[4:] == printed_command(asked.output)[2:]
+
+
+def test_an_answer_that_leads_nowhere_is_not_proposed():
+    rows = [f"A,2021-01-{day},{int(day % 4 == 0)}" for day in range(13, 29)]
+    Path("days.csv").write_text("\n".join(["Machine,Date,Failure", *rows]))
+    words = printed_command(check("days.csv").output)
+    assert "0=ignore" in words
+    assert "Events 4" in " ".join(check(*words[1:]).output.split())
+
+
+def test_answers_on_a_terminal_can_be_saved(monkeypatch):
+    monkeypatch.setattr(questions, "at_terminal", lambda: True)
+    typed = "y\n1\n1\n1\n2\ny\n\n"
+    done = CliRunner().invoke(main, ["check", "jobs.csv"], input=typed, catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    options = read_study(Path("jobs.yaml")).options
+    assert (options["unit_column"], options["date_order"]) == ("Navn", "month-first")
+    assert check("jobs.yaml").exit_code == 0
+    assert CliRunner().invoke(main, ["check", "jobs.csv"], input="n\n").exit_code == 2

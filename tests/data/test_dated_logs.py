@@ -42,7 +42,7 @@ def test_numbers_that_could_be_dates_are_asked_about(log):
     text = "time / 43864 / 43915"
     with pytest.raises(InputError, match="--time-is age or --time-is date"):
         log(text)
-    assert ages(log(text, time_is="date")) == [51]
+    assert ages(log(text, time_is="date")) == [1, 52]
     assert ages(log(text, commissioned=ORIGIN)) == AGES[:2]
     assert ages(log(text, time_is="age")) == ages(log(text, time_unit="h")) == [43864, 43915]
 
@@ -108,11 +108,10 @@ def test_clocks_going_forward(log):
 
 def test_without_commissioning_the_origin_is_stated(log):
     read = log(column(DAYS))
-    assert ages(read) == [age - AGES[0] for age in AGES[1:]]
-    assert read.reading.facts["Age counts from"] == "2020-02-03"
+    assert ages(read) == [age - AGES[0] + 1 for age in AGES]
+    assert read.reading.facts["Age counts from"] == "2020-02-02"
     said = " ".join(read.reading.cautions)
     assert "The origin changes the shape" in said
-    assert "not counted: row 2" in said
 
 
 def test_a_start_row_is_the_origin_or_a_late_entry(log):

@@ -2,7 +2,6 @@
 
 import pytest
 
-from shipstan.data.logs import strays
 from shipstan.errors import InputError
 
 
@@ -71,7 +70,7 @@ def test_a_done_job_with_no_done_date_takes_the_reported_one(log):
 
 def test_an_export_keeps_its_first_job(log):
     read = log("WO,date / 1,2021-01-11 / 2,2021-01-21 / 3,2021-01-31")
-    assert (times(read), spans(read)) == ([10, 20, 30], [("all", 0, 30)])
+    assert (times(read), spans(read)) == ([1, 11, 21], [("all", 0, 21)])
 
 
 @pytest.mark.parametrize(("header", "yes", "no"), [("Breakdown", "X", ""), ("Planned", "N", "Y")])
@@ -119,8 +118,8 @@ def test_a_mistyped_year(log, slip):
     text = "date / " + " / ".join([slip, *(f"2022-{month:02}-15" for month in range(1, 11))])
     with pytest.raises(InputError, match=r"row 2: .*--stray-rows keep"):
         log(text)
-    assert spans(log(text, stray_rows="drop")) == [("all", 0, 273)]
-    assert len(times(log(text, stray_rows="keep"))) == 10
+    assert spans(log(text, stray_rows="drop")) == [("all", 0, 274)]
+    assert len(times(log(text, stray_rows="keep"))) == 11
 
 
 def test_a_reading_with_a_digit_too_many(log):
@@ -163,9 +162,7 @@ def test_a_range_of_dates_cuts_the_window_and_keeps_the_ages(log):
     assert (times(read), spans(read)) == ([20, 30, 20], [("A", 15, 40), ("B", 15, 40)])
 
 
-@pytest.mark.parametrize("eager", [0, 100])
-def test_rows_left_out_are_not_validated(log, monkeypatch, eager):
-    monkeypatch.setattr(strays, "_EAGER_ROWS", eager)
+def test_rows_left_out_are_not_validated(log):
     text = "ship,hours,type / A,5,CM / A,?,Painting / A,8,Painting / B,3,end / B,4,end / B,x,CM"
     read = log(text, severities=True, select={"ship": "A", "type": "CM"})
     assert (times(read), spans(read)) == ([5], [("A", 0, 8)])

@@ -43,7 +43,7 @@ def test_counts_between_a_start_and_a_stop(log):
 
 def test_zeros_and_ones_could_be_either(log):
     text = "start,stop,events / 0,10,1 / 10,25,0"
-    with pytest.raises(InputError, match="--count-is at-time or --count-is in-period"):
+    with pytest.raises(InputError, match=r"--count-is at-time.*--count-is in-period"):
         log(text)
     assert counts(log(text, count_is="in-period")) == [(0, 10, 1)]
     assert log(text, count_is="at-time").events["since"].isna().all()

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 from shipstan.cli.flags import given, parse_words
-from shipstan.cli.problems import remedies
 from shipstan.data.logs.events import LogOptions, read_log
 from shipstan.errors import InputError
 
@@ -24,7 +23,7 @@ def answered(command, severities=False):
     """Read a log that is refused, with the first option that the refusal names."""
     with pytest.raises(InputError) as refusal:
         read(command, severities)
-    return read(f"{command} {shlex.join(next(remedies(str(refusal.value))))}", severities)
+    return read(f"{command} {next(iter(refusal.value.answers))}", severities)
 
 
 def totals(log):
@@ -45,7 +44,7 @@ def stops(log):
         ("maximo-cancelled.csv --select STATUS=CLOSE --select WORKTYPE=CM", 1, 2, 4000),
         ("maximo-cancelled.csv --select WORKTYPE=CM", 1, 2, 4000),
         ("open-job-no-date.csv --select Status=Completed --commissioned 2021-01-01", 1, 2, 412),
-        ("open-job-no-date.csv --select Status=Completed", 1, 2, 680),
+        ("open-job-no-date.csv --select Status=Completed", 1, 2, 341),
         ("select-other-ship.csv --select Ship=A", 1, 1, 500),
         ("rows-per-job.csv", 3, 21, 39_420),
         ("totals-pump.csv --count-is in-period", 4, 20, 53_160),
@@ -57,7 +56,7 @@ def stops(log):
         ("labour-hours.csv --commissioned 2021-01-01 --observed-until 2024-01-01", 3, 21, 3285),
         ("event-and-status.csv --labels 1=event --labels 0=end", 2, 3, 1300),
         ("unit-vs-vessel.csv", 3, 5, 1000),
-        ("unit-no-hint.csv --commissioned 2024-01-01", 2, 6, 311),
+        ("unit-no-hint.csv --commissioned 2024-01-01", 2, 6, 342),
         ("ids.csv --labels 1=event --labels 0=end", 4, 3, 2700),
         ("point-spells.csv", 1, 3, 40),
         ("decimal-year.csv --commissioned 1851-01-01", 1, 3, 365 + 0.3 * 366),
@@ -170,3 +169,87 @@ def test_real_logs_read_as_they_are_written(reference_data):
         events = raw[~raw["event"].isin(["start", "end"])]
         assert sorted(log.events["time"]) == pytest.approx(sorted(events["time"])), path.name
         assert set(log.units["unit"]) == set(raw["unit"])
+
+
+@pytest.mark.parametrize(
+    ("command", "units", "events", "observed"),
+    [
+        ("one-event-units.csv", 8, 10, 8 * 361),
+        ("one-event-units.csv --observed-from 2024-01-03", 8, 10, 8 * 361),
+        ("one-event-units.csv --observed-from 2024-01-01 --observed-until 2025-01-01", 8, 10, 2928),
+        ("one-event-units.csv --fleet-size 12", 12, 10, 12 * 361),
+        ("window-before-log.csv", 2, 4, 2 * 1443),
+        ("bare-ids-many.csv", 30, 120, 30 * 692),
+        ("bare-ids-dates.csv", 3, 9, 3 * 334),
+        ("bare-ids-hours-rising.csv", 3, 9, 3258 + 3667 + 4250),
+        ("id-and-name.csv", 3, 36, 3 * 675),
+        ("minutes-as-age.csv", 2, 8, 2 * 343),
+        ("date-start-end.csv", 1, 3, 249),
+        ("split-date-count.csv", 2, 6, 2 * 363),
+        ("equipment-stage.csv", 2, 5, 2 * 223),
+        ("open-job-start-date.csv", 2, 6, 2 * 312),
+        ("install-year.csv --commissioned-column 'Year installed'", 2, 4, 2 * 682),
+    ],
+)
+def test_dated_exports_and_their_columns(command, units, events, observed):
+    assert totals(read(command)) == (units, events, pytest.approx(observed))
+
+
+@pytest.mark.parametrize(
+    ("name", "option", "units", "events", "observed"),
+    [
+        ("asset-class", "--unit-column 'refid'", 37, 120, None),
+        ("meter-unit-column", "--select 'Odometer unit=km'", 1, 2, 41_000),
+        ("semicolon-thousands", "--decimal point", 1, 3, 5120),
+        ("semicolon-thousands-settled", "--decimal point", 1, 3, 3974),
+        ("last-reading-typo", "row 8: 71400", 1, 6, 31_000),
+        ("epoch-installed", "row 5: 'Installed' is 1970-01-01", 2, 6, 2 * 554),
+        ("totals-with-mtbf", "--missing-periods zero", 4, 24, 12_700),
+    ],
+)
+def test_exports_that_ask(name, option, units, events, observed):
+    with pytest.raises(InputError, match=option):
+        read(f"{name}.csv")
+    found = totals(answered(f"{name}.csv"))
+    assert found == (units, events, observed or found[2])
+
+
+@pytest.mark.parametrize(
+    ("name", "role", "column"),
+    [
+        ("timedelta-duration", "Time", "time_on"),
+        ("timedelta-duration", "Unit", "turbine"),
+        ("timedelta-duration", "Downtime", "duration"),
+        ("t-column", "Time", "DateTime"),
+        ("date-start-end", "Time", "date_start"),
+        ("repair-type-unused", "Event", "RepairType"),
+        ("incident-kind", "Event", "Incident"),
+        ("equipment-stage", "Unit", "Equipment"),
+        ("open-job-start-date", "Time", "Start Date"),
+        ("id-and-name", "Component", None),
+    ],
+)
+def test_the_role_of_a_column(name, role, column):
+    assert read(f"{name}.csv").reading.facts.get(f"{role} column") == column
+
+
+@pytest.mark.parametrize("name", ["many", "dates", "hours-rising"])
+def test_repeating_numbers_under_an_unknown_header_are_asked_about(name):
+    table = pd.read_csv(CASES / f"bare-ids-{name}.csv")
+    table = table.rename(columns={"Server": "Kenn", "Pennant": "Kenn"})
+    if name == "many":
+        table = table[["Kenn", "Timestamp", "Action"]]
+    with pytest.raises(InputError, match=r"'Kenn' holds '\d+', .*--unit-column 'Kenn'"):
+        read_log(table, LogOptions())
+
+
+def test_a_lay_up_is_not_quiet_service():
+    raw = pd.read_csv(CASES / "lay-up.csv", parse_dates=["Date"])
+    sign = raw["Job type"].map({"start": -1, "Reactivation": -1, "end": 1, "Lay-up": 1})
+    in_service = (sign * (raw["Date"] - raw["Date"].min()).dt.days).sum()
+    assert totals(read("lay-up.csv")) == (6, (raw["Job type"] == "failure").sum(), in_service)
+
+
+def test_an_old_year_of_installation_gives_the_age():
+    log = read("install-year.csv --commissioned-column 'Year installed'")
+    assert log.events["time"][0] == (pd.Timestamp("2021-03-14") - pd.Timestamp("1895")).days

@@ -89,7 +89,7 @@ def test_a_name_gives_the_ship_and_a_year_does_not(parts, names, ships):
 )
 def test_doubtful_names_are_asked_about(parts, names):
     source = parts(**named(names))
-    with pytest.raises(InputError, match=r"--name-is unit .* --name-is ignored"):
+    with pytest.raises(InputError, match=r"--name-is ignored.* --name-is unit"):
         read(source)
     assert len(set(read(source, name_is="unit").text("Vessel"))) == names.count(",") + 1
     assert read(source, name_is="ignored").columns == ["Hours", "Event"]
@@ -136,7 +136,7 @@ def test_faults_name_their_own_file(files, first, second, cause):
 
 def test_sheets_with_other_columns_are_not_joined_unasked(sheets):
     source = sheets(A="Hours / 1", B="Hours / 2", C="Hours,Cost / 3,9")
-    with pytest.raises(InputError, match="--sheet A,B"):
+    with pytest.raises(InputError, match="--sheet 'A,B'"):
         read(source)
     for chosen in ("A,B", ["a", 2], "[AB]*"):
         assert list(read(source, sheet=chosen).text("Vessel")) == ["A", "B"]

@@ -8,8 +8,9 @@ import pandas as pd
 
 from shipstan.data.ages.options import AgeOptions
 from shipstan.data.cells import dates, headers, numbers
+from shipstan.data.cells.languages import ENGLISH
 from shipstan.data.files.bounds import list_some
-from shipstan.data.files.grids import fold
+from shipstan.data.files.column import fold
 from shipstan.data.files.names import filled_down, read_names
 from shipstan.data.files.tables import Table, TableOptions, read_table
 from shipstan.data.logs import kinds
@@ -17,20 +18,9 @@ from shipstan.data.logs.options import LogOptions
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.errors import InputError
 
-_AGE = (
-    *("age", "ship age", "engine age", "vessel age", "years in service", "year of service"),
-    *("service year", "year in service", "months in service", "year", "years", "month", "months"),
-    *("period", "time", "t"),
-)
-_VALUE = (
-    *("failures", "failure count", "failure", *headers.COUNT, "counts", "failure counts"),
-    *("value", "y", "failure rate", "rate"),
-)
-_EXPOSURE = (
-    *("exposure", "running hours", "run hours", "operating hours", "engine hours", "hours run"),
-    *("hours", "days at sea", "sea days", "days in service", "share of year", "fraction of year"),
-    *("year fraction", "part year", "months observed", "days observed"),
-)
+_AGE, _EXPOSURE = ENGLISH["age-tables"]["age"], ENGLISH["age-tables"]["exposure"]
+_VALUE = ["failures", "failure count", "failure", *headers.COUNT, "counts", "failure counts"]
+_VALUE += ["value", "y", "failure rate", "rate"]
 _AGE_HEADER = re.compile(
     r"(?:age|year|x)?[ _.]?(\d+(?:\.\d+)?)(?: ?(?:y|yrs?|years?))?(?: \(column \d+\))?", re.I
 )

@@ -13,7 +13,7 @@ from shipstan.data.ages.options import AgeOptions
 from shipstan.data.ages.steps import MOST_AGES, AgeStep
 from shipstan.data.cells.units import TimeUnit, parse_unit, unit_in_header
 from shipstan.data.files.bounds import list_some
-from shipstan.data.files.grids import fold
+from shipstan.data.files.column import fold
 from shipstan.data.files.tables import Table, read_table
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.errors import InputError

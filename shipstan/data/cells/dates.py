@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain
@@ -14,13 +14,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shipstan.data.cells import languages, numbers
+from shipstan.data.questions import Answers, Question
 from shipstan.errors import InputError
 
 Floats = NDArray[np.float64]
+#: Makes the error for the cell at a position, from the cause and any options that settle it.
+Refusal = Callable[[int, str, Answers], InputError]
 
 DAY = 86_400.0
+YEAR = 365.25 * DAY
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH = 25_569
+EXAMPLES = "2024-03-31 or 2024-03-31 14:00 +01:00"
 _ORDERS = ("day-first", "month-first", "year-first")
 
 _MONTH_NAMES = """january february march april may june july august september october november
@@ -77,7 +82,7 @@ def _sure(day: float, months: int = 0) -> tuple[float, float, float, float]:
 
 def _from_number(value: float) -> tuple[float, float, float, float]:
     digits = f"{value:.0f}"
-    if value.is_integer() and 1900 <= value <= 2100:
+    if value.is_integer() and 1800 < value <= 2100:
         return _sure(_day_number(digits, 1, 1), 12)
     if 10_000 <= value < 80_000:  # Excel's count of days.
         return _sure(round((value - _EXCEL_EPOCH) * DAY) / DAY)
@@ -185,27 +190,38 @@ def is_clock(cell: str) -> bool:
     return not numbers.is_number(cell) and not np.isnan(_read_clock(cell)[0])
 
 
+def parse_option(name: str, text: str, order: str | None, zone: str | None = None) -> Dates:
+    """Read the date that an option holds."""
+
+    def error(_: int, cause: str, answers: Answers) -> InputError:
+        return Question(f"Option {name!r}: {cause}.", answers)
+
+    return parse_dates(np.array([text.strip() or "?"], object), order, zone, error)
+
+
 def parse_dates(
     cells: NDArray[np.object_],
     order: str | None,
     zone: str | None,
-    error: Callable[[int, str], InputError],
+    error: Refusal,
+    *,
+    strict: bool = True,
 ) -> Dates:
     """Read a column of dates. The whole column settles whether the day or the month is first."""
     codes, distinct = pd.factorize(cells)
     parsed = np.fromiter(chain.from_iterable(map(_read, distinct)), float).reshape(-1, 6)
     days, months, clock, offset = parsed[:, :3], *parsed[:, 3:].T
-    given = np.ones(len(distinct), bool)
-    unread = np.isnan(days).all(axis=1)
-    given[unread] = [not numbers.is_missing(cell) for cell in distinct[unread]]
+    unread = np.isnan(days).all(axis=1) | np.isnan(clock)
+    given = ~unread
+    given[unread] = [strict and not numbers.is_missing(cell) for cell in distinct[unread]]
 
-    def fault(which: NDArray[np.bool_], cause: str) -> InputError:
+    def fault(which: NDArray[np.bool_], cause: str, orders: Sequence[str] = ()) -> InputError:
         code = int(np.argmax(which))
-        return error(int(np.argmax(codes == code)), f"{distinct[code][:60]!r} {cause}")
+        answers = [f"--date-order {order}" for order in orders]
+        return error(int(np.argmax(codes == code)), f"{distinct[code][:60]!r} {cause}", answers)
 
-    malformed = given & (unread | np.isnan(clock))
-    if malformed.any():
-        raise fault(malformed, "is not a date such as 2024-03-31 or 2024-03-31 14:00 +01:00")
+    if (given & unread).any():
+        raise fault(given & unread, f"is not a date such as {EXAMPLES}")
     fits = ~np.isnan(days) | ~given[:, None]
     chosen = order or _settle_order(days, fits, given, fault)
     position = _ORDERS.index(chosen)
@@ -228,36 +244,28 @@ def _settle_order(
     days: Floats,
     fits: NDArray[np.bool_],
     given: NDArray[np.bool_],
-    fault: Callable[[NDArray[np.bool_], str], InputError],
+    fault: Callable[[NDArray[np.bool_], str, Sequence[str]], InputError],
 ) -> str:
     day_first, month_first = fits[:, 0].all(), fits[:, 1].all()
     differs = given & (days[:, 0] != days[:, 1])
     if day_first and month_first and differs.any():
-        raise fault(
-            differs,
-            "could have the day or the month first, and no other date settles it. "
-            "Give --date-order day-first or --date-order month-first",
-        )
+        # In the right order the dates are likely to run in sequence, and over more than days.
+        steps = np.diff(days[given, :2], axis=0)
+        disorder = np.minimum((steps < 0).sum(axis=0), (steps > 0).sum(axis=0))
+        ranks = np.lexsort((-np.abs(steps).sum(axis=0), disorder))
+        cause = "could have the day or the month first, and no other date settles it"
+        raise fault(differs, cause, [_ORDERS[at] for at in ranks])
     if day_first or month_first:
         chosen = 0 if day_first else 1
         # Read with the day first, 24-01-31 and 24-02-15 would be sixteen years apart.
-        if (
-            fits[:, 2].all()
-            and given.any()
-            and np.ptp(days[given, 2]) < np.ptp(days[given, chosen])
-        ):
-            raise fault(
-                given & (days[:, 2] != days[:, chosen]),
-                f"could have the year first or last. Give --date-order year-first or "
-                f"--date-order {_ORDERS[chosen]}",
-            )
+        spans = np.ptp(days[given], axis=0) if given.any() else np.zeros(3)
+        if spans[2] < spans[chosen]:
+            differs = given & (days[:, 2] != days[:, chosen])
+            raise fault(differs, "could have the year first or last", [_ORDERS[2], _ORDERS[chosen]])
         return _ORDERS[chosen]
     likelier = int(fits[:, 1].sum() > fits[:, 0].sum())
-    raise fault(
-        ~fits[:, likelier],
-        f"is not a {_ORDERS[likelier]} date, and no one order fits the whole column. "
-        "Correct it, or give --date-order year-first if that is how they are written",
-    )
+    cause = f"is not a {_ORDERS[likelier]} date, and no one order fits the whole column"
+    raise fault(~fits[:, likelier], cause, _ORDERS[2:] if fits[:, 2].all() else ())
 
 
 def _from_zone(local: Floats, zone: str | None) -> Floats:

@@ -1,85 +1,21 @@
-"""Column headers as people write them. Each list runs from the surest name to the least sure."""
+"""Column headers as people write them. The usual ones are listed in ``english.toml``."""
 
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
-from shipstan.data.cells.languages import english_header
+from shipstan.data.cells.languages import ENGLISH, english_header
 
-
-def _words(text: str) -> tuple[str, ...]:
-    return tuple(word.strip() for word in text.split(","))
-
-
-UNIT = _words(
-    """unit, ship, vessel, boat, hull, imo, vehicle, engine, machine, asset, system, serial,
-    mv, generator, genset, id"""
-)
-COMPONENT = _words(
-    "component, part, equipment, subsystem, machinery, item, assembly, component description"
-)
-COUNT = _words(
-    """count, event count, failure count, number of events, number of failures, no of events,
-    no of failures, n events, n failures, num events, num failures, number of jobs,
-    number of repairs, n, quantity, qty, events, failures, repairs, replacements, breakdowns"""
-)
-EVENT = _words(
-    """event, event type, event kind, type of event, job type, type of job, work type,
-    type of work, work order type, maintenance type, type of maintenance, intervention type,
-    severity, kind, interruption, intervention, action, action type, activity, activity type,
-    job class, job category, task type, record type, type, category, job, task, status, state"""
-)
-#: A column of codes that tells an event from the end of observation.
-STATUS = _words("censored, censor, censoring, cens, status, delta, failed, failure, observed")
-#: Age or use since new.
-AGE = _words(
-    """running hours, run hours, operating hours, engine hours, total running hours, total hours,
-    cumulative hours, service hours, hours run, hour meter, hour counter, meter reading, counter,
-    counter reading, running time, run time, operating time, cumulative time, age, time,
-    event time, failure time, time of event, time of failure, elapsed time, elapsed, hours, hour,
-    rh, h, kilohours, days, weeks, months, years, minutes, seconds, day, week, month, year,
-    miles, nautical miles, mileage, odometer, distance, km, kilometres, kilometers, cycles, t"""
-)
-DATE = _words(
-    """date, event date, date of event, date time, date and time, timestamp, date done, done date,
-    date completed, completed date, completion date, job date, work date, failure date,
-    date of failure, maintenance date, date performed, performed, completed, done, reported,
-    date reported, report date, occurred, when, period, year month, datum"""
-)
-#: Time since the record before.
-GAP = _words(
-    """time between events, time between failures, times between failures, time between,
-    hours between failures, hours between events, days between failures, days between events,
-    time since last, time since last event, time since last failure, time since previous,
-    hours since last, hours since last event, hours since last failure, hours since previous,
-    days since last, days since last event, days since last failure, interarrival,
-    interarrival time, tbf, gap, gap time"""
-)
-#: The length of a period whose events are counted.
-LENGTH = _words("voyage hours, voyage days, voyage length, period length, exposure, duration")
-#: What a row of counts is about, beside the hours that it ran.
-PERIOD = _words("voyage, voyage no, voyage number, trip, period, week, month, quarter, year")
-START = _words(
-    """start, t start, start time, start date, start age, from, date from, from date, period start,
-    interval start, window start, observation start, observed from, begin, entry, entry age, since,
-    departure, departure date, time1, t0"""
-)
-STOP = _words(
-    """stop, t stop, stop time, stop date, stop age, end, t end, end time, end date, end age, to,
-    date to, to date, period end, interval end, window end, observation end, observed until,
-    until, finish, exit, arrival, arrival date, time2, t1"""
-)
-COMMISSIONED = _words(
-    """commissioned, commissioning, commissioning date, commission date, date commissioned,
-    in service, in service date, in service since, delivered, delivery date, installed,
-    installation date, install date"""
-)
-#: The class of ship or engine.
-TYPE = _words("engine type, type, ship type, vessel type, class, ship class, model, engine, group")
+_USUAL = {role: tuple(words) for role, words in ENGLISH["headers"].items()}
+SHIP, UNIT, COMPONENT, TYPE = (_USUAL[role] for role in ("ship", "unit", "component", "type"))
+EVENT, STATUS, COUNT, PERIOD = (_USUAL[role] for role in ("event", "status", "count", "period"))
+AGE, DATE, GAP, LENGTH = (_USUAL[role] for role in ("age", "date", "gap", "length"))
+START, STOP, COMMISSIONED = (_USUAL[role] for role in ("start", "stop", "commissioned"))
 
 _BRACKETS = re.compile(r"\([^)]*\)|\[[^\]]*\]")
 _SHORT = {"hrs": "hours", "hr": "hours", "equip": "equipment", "maint": "maintenance"}
-_NAMING = {"name", "id", "no", "nr", "number", "code", "s"}
+_NAMING = {"name", "id", "no", "nr", "num", "number", "code", "s"}
 _MEASURES = {"h", "hours", "days", "weeks", "months", "years", "miles", "km", "utc", "in"}
 _METER = re.compile(r"\b((running|run|operating|cumulative) (hours|time)|(hours|age|time) at)\b")
 _NO_METER = re.compile(
@@ -103,12 +39,21 @@ def in_english(header: str) -> str:
     return header if term == words else " ".join([term, *_BRACKETS.findall(header)])
 
 
+@lru_cache(maxsize=1 << 14)
+def spaced(header: str) -> str:
+    """Return a header as English words in lower case, with one space between them."""
+    words = _tokens(in_english(header))
+    return " ".join([*words, "#"] if header.endswith("#") else words)
+
+
+@lru_cache(maxsize=1 << 14)
 def key(text: str) -> str:
     """Return a word without its case, spaces and punctuation, for comparing."""
     return "".join(_SHORT.get(token, token) for token in _tokens(text))
 
 
-def keys(header: str) -> list[str]:
+@lru_cache(maxsize=1 << 14)
+def keys(header: str) -> tuple[str, ...]:
     """Return what a header may stand for: itself, then in English and less "(h)" or "name"."""
     words = _BRACKETS.sub(" ", in_english(header))
     tokens = [_SHORT.get(token, token) for token in _tokens(words)]
@@ -121,7 +66,7 @@ def keys(header: str) -> list[str]:
         # "Ship no" names a ship and "age days" is an age; "Event no" and "Ship hours" are neither.
         if last in ("name", "code") or stem in (_NAMED if last in _NAMING else _MEASURED):
             found.append(stem)
-    return [item for item in dict.fromkeys(found) if item]
+    return tuple(item for item in dict.fromkeys(found) if item)
 
 
 def is_known(header: str) -> bool:
@@ -143,6 +88,11 @@ def says_meter(header: str) -> bool:
     """Tell whether a header such as "ME running hours" or "Age at failure" promises ages."""
     words = " ".join(_SHORT.get(token, token) for token in _tokens(in_english(header)))
     return bool(_METER.search(words)) and not _NO_METER.search(words)
+
+
+def says_odometer(header: str) -> bool:
+    """Tell whether a header names a meter without its unit, as "Odometer" does."""
+    return re.search(r"odometer|\b(meter|counter)\b", spaced(header)) is not None
 
 
 def says_date(header: str) -> bool:

@@ -15,6 +15,12 @@ _LETTERS = str.maketrans({"ø": "o", "æ": "ae", "œ": "oe"})
 _DIGRAPHS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ø": "oe", "å": "aa"})
 
 
+#: The English words, by section and then by term.
+ENGLISH: dict[str, dict[str, list[str]]] = tomllib.loads(
+    (resources.files(__package__) / "english.toml").read_text(encoding="utf-8")
+)
+
+
 def plain(word: str) -> str:
     """Return a word without case, accents, spaces or punctuation, for comparing."""
     letters = unicodedata.normalize("NFKD", word.casefold().translate(_LETTERS))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 #: What statistics packages and databases write for a missing number. A dash may mean zero.
-_MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", "\\n"})
+MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", "\\n"})
 
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 
@@ -41,9 +41,14 @@ def parse(cell: str, decimal: str) -> float:
     return np.nan
 
 
+def is_whole(cell: str) -> bool:
+    """Tell whether a cell is a whole number of zero or more."""
+    return cell.removesuffix(".0").isdecimal()
+
+
 def is_missing(cell: str) -> bool:
     """Tell whether a cell stands for no value."""
-    return cell.casefold() in _MISSING
+    return cell.casefold() in MISSING
 
 
 def is_number(cell: str) -> bool:
@@ -70,6 +75,11 @@ def _parse_plain(cells: NDArray[np.object_], decimal: str) -> NDArray[np.float64
         return np.fromiter(map(float, plain), float, len(cells))
     except ValueError:
         return None
+
+
+def with_marks(cells: Iterable[str]) -> list[str]:
+    """Return the numbers that are written with a point or a comma."""
+    return [cell for cell in cells if ("." in cell or "," in cell) and is_number(cell)]
 
 
 def proven_mark(cells: Iterable[str]) -> str | None:

@@ -49,6 +49,12 @@ _AMOUNT = re.compile(
 )
 
 
+_HOURS_AND_MINUTES = re.compile(
+    r"(-?)(?:(\d{1,6}) days?,? )?(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", re.ASCII
+)
+_WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d]+\.?)")
+
+
 @dataclass(frozen=True)
 class TimeUnit:
     """What one step of age is: a time, another measure of use such as miles, or unknown."""
@@ -78,6 +84,21 @@ def known_unit(text: str) -> TimeUnit | None:
     spelling = " ".join(text.casefold().replace("_", " ").split()).rstrip(".")
     name = _NAMES.get(spelling) or _NAMES.get(english_unit(spelling))
     return TimeUnit(name) if name else None
+
+
+def split_unit(cell: str) -> tuple[str, TimeUnit | None]:
+    """Return "1200 h" as "1200" and its unit. A cell that ends in no known unit stays whole."""
+    match = _WITH_UNIT.fullmatch(cell)
+    unit = known_unit(match[2]) if match else None
+    return (match[1], unit) if match and unit else (cell, None)
+
+
+def clock_hours(cell: str) -> float:
+    """Return "1234:30" or "2 days 01:30:00" in hours, or NaN for any other cell."""
+    if not (match := _HOURS_AND_MINUTES.fullmatch(cell)):
+        return math.nan
+    days, hours, minutes, seconds = (float(part or 0) for part in match.groups()[1:])
+    return (24 * days + hours + minutes / 60 + seconds / 3600) * (-1 if match[1] else 1)
 
 
 def parse_unit(text: str | None) -> TimeUnit:

@@ -1,28 +1,25 @@
 """What one entry of the ``select`` option asks of a column: values, exclusions or a range."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from shipstan.data.cells import dates, numbers
 from shipstan.data.cells.dates import Floats
 from shipstan.data.files.bounds import list_some
-from shipstan.data.files.grids import Cells, fold, trim
+from shipstan.data.files.column import Cells, Column, Mask, fold
+from shipstan.data.files.grids import trim
 from shipstan.errors import InputError, suggestion
-
-Fault = Callable[[int, str], InputError]
 
 
 @dataclass(frozen=True)
-class Choice:
+class Condition:
     """The records that meet a condition."""
 
     column: str
-    matches: NDArray[np.bool_]
+    matches: Mask
     #: The condition in words.
     text: str
     #: Whether the wanted values were named, and not just others ruled out.
@@ -51,13 +48,15 @@ def limits_of(sign: str, wanted: str | list[str], cells: Cells) -> tuple[str, st
         return (wanted, "") if sign == ">" else ("", wanted)
     if not isinstance(wanted, str) or ".." not in wanted or (cells == wanted).any():
         return None
+    if sign == "!":
+        raise InputError(f"A range such as {wanted} can be selected, but not left out.")
     low, _, high = wanted.partition("..")
     return low.strip(), high.strip()
 
 
-def by_value(column: str, cells: Cells, sign: str, wanted: str | list[str], file: str) -> Choice:
+def by_value(column: Column, sign: str, wanted: str | list[str], file: str) -> Condition:
     """Choose the cells that are, or are not, among the wanted. "A,B" may be one or two."""
-    codes, words = pd.factorize(cells)
+    codes, words = column.factors
     folded = np.array([_comparable(word) for word in words], object)
     values = [
         trim(part)
@@ -73,7 +72,7 @@ def by_value(column: str, cells: Cells, sign: str, wanted: str | list[str], file
         same |= found
     shown = list_some([word or "blank" for word in words[same]] or values, 12)
     same = ~same if sign else same
-    lacking = f"no record has {list_some(list(map(repr, absent)))} in {column!r}."
+    lacking = f"no record has {list_some(list(map(repr, absent)))} in {column.name!r}."
     hint = "".join(suggestion(value, words) for value in absent)
     if not same.any() and sign:
         raise InputError(f"{file}: with {shown} left out, no record remains.")
@@ -84,7 +83,8 @@ def by_value(column: str, cells: Cells, sign: str, wanted: str | list[str], file
     if mistyped:
         raise InputError(f"{file}: {lacking}{hint}")
     caution = f"The selection may be mistyped: {lacking}" if absent else None
-    return Choice(column, same[codes], "all but " * bool(sign) + shown, not sign, caution=caution)
+    text = f"all but {shown}" if sign else shown
+    return Condition(column.name, same[codes], text, not sign, caution=caution)
 
 
 def _comparable(word: str) -> str:
@@ -103,19 +103,17 @@ def _is_slip(value: str, words: Cells) -> bool:
 
 
 def by_range(
-    column: str, values: Floats, limits: tuple[str, str], sign: str, order: str | None, dated: bool
-) -> Choice:
+    column: str, values: Floats, limits: tuple[str, str], order: str | None, dated: bool
+) -> Condition:
     """Choose the values within both limits. A last day, month or year is included whole."""
     low = _limit(limits[0], order, dated, last=False) if limits[0] else -np.inf
     high = _limit(limits[1], order, dated, last=True) if limits[1] else np.inf
     whole = dated and ":" not in limits[1]
     within = (values >= low) & ((values < high) if whole else (values <= high))
     text = " ".join(f"{word} {at}" for word, at in zip(("from", "to"), limits, strict=True) if at)
-    if sign == "!":
-        raise InputError(f"A range of {column!r} can be selected, but not left out.")
     if not within.any():
         raise InputError(f"No record has {column!r} {text}.")
-    return Choice(column, within, text, values=values, low=low, high=high, dated=dated)
+    return Condition(column, within, text, values=values, low=low, high=high, dated=dated)
 
 
 def _limit(text: str, order: str | None, dated: bool, *, last: bool) -> float:
@@ -124,19 +122,9 @@ def _limit(text: str, order: str | None, dated: bool, *, last: bool) -> float:
         if np.isnan(value):
             raise InputError(f"Option 'select': the limit {text!r} is not a number.")
         return value
-    found = dates.parse_dates(
-        np.array([text], object), order, None, lambda _, why: InputError(f"Option 'select': {why}.")
-    )
+    found = dates.parse_option("select", text, order)
     if not last or ":" in text:
         return float(found.seconds[0])
     if found.months[0]:
         return float(dates.month_start(dates.month_number(found.seconds) + int(found.months[0]))[0])
     return float(found.seconds[0] + dates.DAY)
-
-
-def readable_dates(cells: Cells, order: str | None, error: Fault) -> dates.Dates:
-    """Read the cells that are dates, and give NaN for the others."""
-    codes, words = pd.factorize(cells)
-    return dates.parse_dates(
-        np.where(dates.are_readable(words), words, "")[codes], order, None, error
-    )

@@ -17,16 +17,19 @@ from numpy.typing import NDArray
 
 from shipstan.data import limits
 from shipstan.data.cells import headers, numbers
+from shipstan.data.files.column import Cells
+from shipstan.data.files.column import fold as fold
 from shipstan.data.sources import InputFile
 from shipstan.errors import InputError
-
-Cells = NDArray[np.object_]
 
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
 #: Stands for the delimiter of a web page, whose numbers may be in any country's form.
 PAGE = "<td>"
 _CHUNK = 500  # Few enough rows to be gone before the garbage collector looks at them twice.
 _LAST_LINE = "\0"  # No text holds it, so it is a row of its own unless a quote was left open.
+#: Where a cell begins, for a spreadsheet that is set to any delimiter, and what makes it a formula.
+_CELL_BEGINS, _FORMULA = r"(?:^|(?<=[;\t\r\n]))", r'(?=[ "]*[-=+@])'
+_RISKY = re.compile(rf"{_CELL_BEGINS}{_FORMULA}|^(?=[\t\r\0])")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
 
@@ -55,19 +58,16 @@ def trim(cell: str) -> str:
     if "_x00" in cell:  # How .xlsx spells a tab or a line end, which outlives conversion to CSV.
         cell = re.sub(r"_x000([9AD])_", lambda found: chr(int(found[1], 16)), cell, flags=re.I)
     cell = cell.strip()
+    if "'" in cell:  # An apostrophe stops a spreadsheet from running text as a formula.
+        cell = re.sub(f"{_CELL_BEGINS}'{_FORMULA}", "", cell)
     # Exporters write ="007" to stop a spreadsheet from dropping the zeros.
     return cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell
-
-
-def fold(name: str) -> str:
-    """Return a name without its letter case, extra spaces and final stop, for comparing."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".") or name
 
 
 def _trim_all(cells: Sequence[str]) -> Cells:
     distinct = set(cells)
     together = "".join(distinct)
-    plain = together.isascii() and "=" not in together and "_x00" not in together
+    plain = together.isascii() and not re.search("[=']|_x00", together)
     tidy = str.strip if plain else trim
     if 2 * len(distinct) < len(cells):  # Let equal cells share one string.
         return np.fromiter(map({cell: tidy(cell) for cell in distinct}.get, cells), object)
@@ -102,7 +102,7 @@ def from_text(text: str, name: str, delimiter: str | None) -> Grid:
     delimiter = delimiter or _find_delimiter(text[:200_000])
     limits.require_within(text.count(delimiter), limits.CELLS, "cells", name)
     grid = collect(_records(text, name, delimiter), name)
-    grid.delimiter = delimiter
+    grid.delimiter = delimiter if len(grid.columns) > 1 else None
     return grid
 
 
@@ -185,11 +185,28 @@ def from_frame(frame: pd.DataFrame, decimal: str) -> tuple[Grid, InputFile]:
             stored[position] = np.ones(len(frame) + 1, bool)
         elif dtype.kind == "m":
             frame.isetitem(position, frame.iloc[:, position].map(cell_text, na_action="ignore"))
-    # With both line-end characters in the terminator, a cell that holds either is quoted.
-    text = frame.to_csv(index=False, lineterminator="\r\n", decimal=decimal)
-    grid = collect(_records(text.replace("\0", ""), name, ","), name)
+    text = to_csv(frame, decimal)
+    grid = collect(_records(text, name, ","), name)
     grid.stored, grid.delimiter = stored, ","
     return grid, InputFile("data.csv", text.encode(errors="replace"))
+
+
+def to_csv(table: pd.DataFrame, decimal: str = ".") -> str:
+    """Return a table as CSV. Text that a spreadsheet would run gets an apostrophe before it."""
+    safe = table.rename(columns=_as_inert)
+    for position, dtype in enumerate(safe.dtypes):
+        if dtype.kind == "O":
+            cells = safe.iloc[:, position].astype(object)
+            if _RISKY.search("\n".join(cell for cell in cells if isinstance(cell, str))):
+                safe.isetitem(position, cells.map(_as_inert))
+    # The writer quotes the cells that hold any character of the line's end.
+    text = safe.to_csv(index=False, lineterminator=";\t\r\x1f\n", decimal=decimal)
+    return text.replace(";\t\r\x1f\n", "\n").replace("\0", "")
+
+
+def _as_inert(value: Any) -> Any:
+    is_text = isinstance(value, str) and np.isnan(numbers.parse(value, "."))
+    return _RISKY.sub("'", value.replace("\0", "")) if is_text else value
 
 
 def cell_text(value: Any) -> str:

@@ -4,14 +4,11 @@ import re
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from shipstan.data.cells import faults
+from shipstan.data.cells import faults, headers
 from shipstan.data.files.bounds import list_some
-from shipstan.data.files.grids import Cells, fold
+from shipstan.data.files.column import Cells, Codes, Mask, fold
 from shipstan.data.files.tables import Table
-
-Codes = NDArray[np.intp]
 
 
 def read_names(table: Table, column: str, cells: Cells | None = None) -> tuple[Codes, Cells]:
@@ -19,7 +16,7 @@ def read_names(table: Table, column: str, cells: Cells | None = None) -> tuple[C
 
     Names that differ only in letter case or spacing are one name, in its commonest spelling.
     """
-    codes, spellings = pd.factorize(table.text(column) if cells is None else cells)
+    codes, spellings = table[column].factors if cells is None else pd.factorize(cells)
     if cells is None and not faults.CAUSES.keys().isdisjoint(spellings):
         table.sound_text(column)
     if all(re.fullmatch(r"(\d+(\.0)?)?", name) for name in spellings):
@@ -47,43 +44,50 @@ def filled_down(table: Table, column: str) -> Cells:
     return cells[named][np.cumsum(named) - 1]
 
 
-def first_by_unit(unit: Codes, values: np.ndarray, given: np.ndarray) -> tuple[Codes, int | None]:
-    """Return each unit's first record with a value (-1 if none), and a record that disagrees."""
-    records = np.flatnonzero(given)
-    present, position = np.unique(unit[records], return_index=True)
-    first = np.full(unit.max() + 1, -1)
-    first[present] = records[position]
-    differing = records[values[records] != values[first[unit[records]]]]
-    return first, int(differing[0]) if len(differing) else None
+def refuse_sums(table: Table, names: Cells, known_sums: Mask | None = None) -> None:
+    """Sums at the foot of a table are gone by now, but those within it would pass for ships."""
+    distinct = list(pd.unique(names))
+    for name in (
+        name for name in distinct if "total" in name.casefold() and headers.is_total(name)
+    ):
+        index = int(np.argmax(names == name))
+        plainly = name.casefold().startswith("sub") or name.rpartition(" ")[0] in distinct
+        if plainly or (known_sums is not None and known_sums[index]):
+            raise table.error(index, f"{name!r} is a sum of other rows. Take such rows out")
+        caution = f"{name!r} was read as a ship. If its rows are sums, take them out."
+        table.reading.cautions.append(caution)
 
 
-def per_unit(
-    table: Table, column: str, unit: Codes, values: np.ndarray, given: np.ndarray
-) -> Codes:
-    """Return each unit's first record with a value, having checked that its others agree."""
-    first, differing = first_by_unit(unit, values, given)
-    if differing is not None:
-        cells, other = table.text(column), first[unit[differing]]
+def varies_within(group: Codes, values: np.ndarray, given: np.ndarray) -> bool:
+    """Tell whether any group of records has more than one value among those that are given."""
+    return bool(pd.Series(values[given]).groupby(group[given]).nunique().max() > 1)
+
+
+def per_unit(table: Table, column: str, unit: Codes, values: np.ndarray, units: int) -> np.ndarray:
+    """Return each unit's value, or NaN if it has none, having checked that its records agree."""
+    given = pd.DataFrame({"unit": unit, "value": values}).dropna()
+    distinct = given.drop_duplicates()
+    if (differing := distinct["unit"].duplicated()).any():
+        cells, at = table.text(column), int(differing.idxmax())
+        other = (distinct["unit"] == unit[at]).idxmax()
         raise table.error(
-            differing,
-            f"{column!r} is {cells[differing]!r} here and {cells[other]!r} on row "
+            at,
+            f"{column!r} is {cells[at]!r} here and {cells[other]!r} on row "
             f"{table.rows[other]}, but it must be the same throughout a unit",
         )
-    return first
+    return distinct.set_index("unit")["value"].reindex(range(units)).to_numpy(copy=True)
 
 
 def read_covariate(table: Table, column: str, unit: Codes, unit_names: Cells) -> np.ndarray:
     """Return one value for each unit: floats if the column is wholly numeric, else text."""
     if table.is_numeric(column):
         values: np.ndarray = table.numbers(column)
-        given = ~np.isnan(values)
     else:
         codes, names = read_names(table, column)
-        values = names[codes]
-        given = values != ""
-    first = per_unit(table, column, unit, values, given)
-    if (first < 0).any():
-        lacking = int(np.argmin(first))
+        values = np.where(names == "", np.nan, names)[codes]
+    found = per_unit(table, column, unit, values, len(unit_names))
+    if pd.isna(found).any():
+        lacking = int(np.argmax(pd.isna(found)))
         cause = f"unit {unit_names[lacking]!r} has no value for {column!r} on any of its rows"
         raise table.error(int(np.argmax(unit == lacking)), cause)
-    return values[first]
+    return found

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from shipstan.data.cells import headers, languages
-from shipstan.data.files.grids import fold
+from shipstan.data.files.column import fold
 
 _YEAR = r"(?:19[5-9]|20[0-6])\d"
 _PERIOD = re.compile(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from shipstan.data.cells.dates import Floats
-from shipstan.data.files.names import Codes
+from shipstan.data.files.column import Codes
 from shipstan.data.logs.keys import keyed
 
 _MOST_KNOTS = 36

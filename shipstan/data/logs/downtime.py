@@ -1,52 +1,36 @@
 """How long each job took, from a column of durations or from its start and finish dates."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
-from shipstan.data.cells import dates, numbers
+from shipstan.data.cells import numbers
 from shipstan.data.cells.dates import Floats
-from shipstan.data.cells.units import TimeUnit, known_unit, unit_in_header
-from shipstan.data.files.bounds import list_rows
-from shipstan.data.files.conditions import readable_dates
-from shipstan.data.logs.columns.finder import readable_numbers, says, sort_of
+from shipstan.data.cells.units import TimeUnit, clock_hours, split_unit, unit_in_header
+from shipstan.data.files.column import Column, Mask
 from shipstan.data.logs.columns.times import date_role
-from shipstan.data.logs.rows import Mask, Rows
-from shipstan.errors import InputError
-
-_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
-_WITH_UNIT = re.compile(r"(\d+(?:[.,]\d+)?) ?([^\W\d]+\.?)")
-_BEGINS = r"start|begin|\b(on|from|down)$"
-_FINISHES = r"\b(end|ended|off|to|up|restored|returned)\b"
+from shipstan.data.logs.rows import Rows
+from shipstan.data.logs.undone import open_repairs
 
 
 def read_downtime(records: Rows, unit: TimeUnit) -> tuple[Floats, Mask]:
-    """Return each job's duration in ``unit`` or NaN, and which jobs have no finish date yet."""
-    table, column = records.table, records.columns.downtime
-    downtime, unfinished = np.full(len(table), np.nan), np.zeros(len(table), bool)
-    pair = None if records.options.downtime_column else _start_and_finish(records)
-    if pair:
-        begun, finished = (_seconds(records, name) for name in pair)
-        unfinished = np.isnan(finished) & ~np.isnan(begun) & (table.text(pair[1]) == "")
-        unfinished &= records.columns.status is None
-    if column:
-        downtime, source = _durations(records, column, unit), repr(column)
-    elif pair and unit.hours:
-        downtime, source = (finished - begun) / 3600 / unit.hours, f"{pair[0]!r} to {pair[1]!r}"
-    else:
-        return downtime, unfinished
-    downtime[~(downtime >= 0)] = np.nan
+    """Return each job's duration in ``unit`` or NaN, and which jobs are still open."""
+    downtime, still_open = np.full(len(records.table), np.nan), open_repairs(records)
+    begun, finished = _dated(records, "happened", "begun"), _dated(records, "ended", "done")
+    if begun and finished and not records.columns.status:
+        still_open = finished.blank & ~begun.blank
+    if column := records["downtime"]:
+        downtime, source = _durations(records, column, unit), repr(column.name)
+    elif begun and finished and unit.hours and not records.options.downtime_column:
+        downtime = (records.dates(finished.name) - records.dates(begun.name)) / 3600 / unit.hours
+        source = f"{begun.name!r} to {finished.name!r}"
+    downtime[downtime < 0] = np.nan
     jobs = records.events() & records.kept
-    if np.isnan(downtime[jobs]).all():
-        return downtime, unfinished
-    table.reading.facts["Repair times"] = f"from {source}, in {unit.label}"
-    if column and (unread := jobs & np.isnan(downtime) & (table.text(column) != "")).any():
-        records.assume(
-            f"{column!r} cannot be read on {list_rows(table.rows[unread])}, so the repair time is "
-            "unknown there."
-        )
-    return downtime, unfinished
+    if not np.isnan(downtime[jobs]).all():
+        records.table.reading.facts["Repair times"] = f"from {source}, in {unit.label}"
+        if column and (unread := jobs & np.isnan(downtime) & ~column.blank).any():
+            rows = records.list_rows(unread)
+            records.assume(f"The repair time in {column.name!r} cannot be read on {rows}.")
+    return downtime, still_open
 
 
 def with_open_repairs(events: pd.DataFrame, windows: pd.DataFrame) -> pd.DataFrame:
@@ -64,65 +48,32 @@ def with_open_repairs(events: pd.DataFrame, windows: pd.DataFrame) -> pd.DataFra
     )
 
 
-def _start_and_finish(records: Rows) -> tuple[str, str] | None:
-    table, columns = records.table, records.columns
-    if columns.start:
-        return None
-    dated = [
-        name
-        for name in table.columns
-        if name not in (columns.until, columns.commissioned)
-        and date_role(name) not in ("other", "due", "basic")
-        and sort_of(table, name) == "date"
-    ]
-    starts = [name for name in dated if says(name, _BEGINS) and not says(name, r"(ed|done) on$")]
-    starts += [name for name in dated if date_role(name) == "happened"]
-    finishes = [name for name in dated if says(name, _FINISHES) or date_role(name) == "done"]
-    pairs = [
-        (start, finish)
-        for start in starts
-        for finish in finishes
-        if finish != start and not says(finish, "start") and not says(start, _FINISHES)
-    ]
-    return pairs[0] if pairs else None
+def _dated(records: Rows, *roles: str) -> Column | None:
+    """Return the first of a job's dates that has one of these roles."""
+    bounds = (records.columns.since, records.columns.until)
+    dated = [] if records.columns.start else records.table.holding("date")
+    fitting = (c for role in roles for c in dated if date_role(c) == role and c.name not in bounds)
+    return next(fitting, None)
 
 
-def _seconds(records: Rows, column: str) -> Floats:
-    table, order = records.table, records.date_order or records.options.date_order
-    try:
-        return readable_dates(table.date_text(column), order, table.error).seconds
-    except InputError:
-        return np.full(len(table), np.nan)
-
-
-def _durations(records: Rows, column: str, unit: TimeUnit) -> Floats:
+def _durations(records: Rows, column: Column, unit: TimeUnit) -> Floats:
     """Read numbers, "2:30", "1 days 02:00:00" or "45 min" in the log's unit."""
-    table, stated = records.table, unit_in_header(column)
-    try:
-        plain = readable_numbers(table, column)
-    except InputError:
-        plain = np.full(len(table), np.nan)
-    codes, words = pd.factorize(table.text(column))
-    hours = np.array([_hours(word) for word in words])[codes]
-    if stated.hours is None and unit.hours is not None and not np.isnan(plain).all():
+    name, stated, plain = column.name, unit_in_header(column.name), records.numbers(column.name)
+    if unit.hours is None:
+        if unit.name is None and stated.name is None:
+            return plain
+        records.assume(f"The repair times in {name!r} are not used: the ages are in {unit.label}.")
+        return np.full(len(plain), np.nan)
+    if stated.hours is None and not np.isnan(plain).all():
         records.assume(
-            f"{column!r} names no unit, so repair times are taken to be in {unit.label}, as the "
-            f"log's ages are. If they are not, put the unit in the header, as in '{column} (h)'."
+            f"{name!r} names no unit, so repair times are taken to be in {unit.label}, as the "
+            f"log's ages are. If they are not, put the unit in the header, as in '{name} (h)'."
         )
-    if unit.hours is not None:
-        return np.fmin(plain * (stated.hours or unit.hours), hours) / unit.hours
-    if unit.name is None and stated.name is None:
-        return plain
-    records.assume(f"The repair times in {column!r} are not used: the ages are in {unit.label}.")
-    return np.full(len(table), np.nan)
+    return np.fmin(plain * (stated.hours or unit.hours), column.map(_hours, float)) / unit.hours
 
 
 def _hours(cell: str) -> float:
-    if clock := _CLOCK.fullmatch(cell):
-        days, hours, minutes, seconds = (float(part or 0) for part in clock.groups())
-        return days * dates.DAY / 3600 + hours + minutes / 60 + seconds / 3600
-    amount = _WITH_UNIT.fullmatch(cell)
-    unit = known_unit(amount[2]) if amount else None
-    if amount and unit and unit.hours:
-        return numbers.parse(amount[1].replace(",", "."), ".") * unit.hours
-    return np.nan
+    amount, unit = split_unit(cell)
+    if unit and unit.hours:
+        return numbers.parse(amount.replace(",", "."), ".") * unit.hours
+    return clock_hours(cell)

@@ -11,19 +11,17 @@ import pandas as pd
 from shipstan.data.cells.dates import Floats
 from shipstan.data.cells.units import TimeUnit
 from shipstan.data.files.bounds import list_rows, list_some
-from shipstan.data.files.conditions import readable_dates
 from shipstan.data.files.names import read_covariate
 from shipstan.data.files.tables import Table, read_table
-from shipstan.data.logs import jobs, kinds
+from shipstan.data.logs import jobs, kinds, lay_ups
 from shipstan.data.logs.calendar import calendar_of, no_calendar, rising_points
 from shipstan.data.logs.clocks import Clock
-from shipstan.data.logs.codes import with_units_from_codes
 from shipstan.data.logs.downtime import read_downtime, with_open_repairs
 from shipstan.data.logs.intervals import read_intervals
 from shipstan.data.logs.options import LogOptions
-from shipstan.data.logs.reshaping import with_joined_units, with_kinds_stacked
+from shipstan.data.logs.reshaping import with_kinds_stacked, with_unit_column
 from shipstan.data.logs.rows import Rows, StrayError, Times
-from shipstan.data.logs.selection import Selection, ages_within, watch_last_records
+from shipstan.data.logs.selection import Selection, ages_within, point_out_unselected_ends
 from shipstan.data.logs.sifting import read_records
 from shipstan.data.logs.strays import Fault
 from shipstan.data.logs.summary import summarise
@@ -78,9 +76,9 @@ def read_log(
     """
     # The whole file settles dates, decimal marks and windows, so the selection comes later.
     table = read_table(source, options.model_copy(update={"select": {}}))
-    table, options = with_units_from_codes(with_joined_units(table, options.unit_column), options)
+    table, options = with_unit_column(table, options)
     table = with_kinds_stacked(table, options, covariates)
-    described = {name: table.find((), name) or name for name in covariates}
+    described = {name: table.named(name).name for name in covariates}
     if options.select:
         # Other units help to settle the layout, but a fault in their rows must not stop the rest.
         with suppress(InputError):
@@ -102,51 +100,45 @@ def _read(
             return _build(records, selection, described)
         except StrayError as error:
             if options.stray_rows != "drop":
-                raise InputError(str(error)) from None
-            rows = np.isin(np.arange(len(table)), selection.place[error.rows])
+                raise
+            rows = np.isin(np.arange(len(table)), records.place[error.rows])
             known.append(Fault(rows, error.cause))
 
 
 def _build(records: Rows, selection: Selection, described: dict[str, str]) -> EventLog:
-    table = records.table
+    table, names = records.table, records.unit_names
     times, unit = read_times(records)
     _settle_events_at_zero(records, times)
+    downtime, still_open = read_downtime(records, unit)
+    lay_ups.pair_with_bounds(records, times)
     windows = find_windows(records, times, ages_within(records, times, selection))
-    watch_last_records(records, times)
+    windows = lay_ups.without_lay_ups(records, times, windows, downtime)
+    point_out_unselected_ends(records, times, selection)
     clock = find_clock(records, times, unit)
     units = _units_frame(records, windows, described)
-    spans = _windows_frame(records, windows)
-    events = _events_frame(records, times, read_intervals(records, unit, clock), unit)
+    spans = pd.DataFrame(vars(windows) | {"unit": names[windows.unit]})
+    events = _events_frame(records, times, read_intervals(records, unit, clock))
+    events = events.assign(downtime=downtime, still_open=still_open)[
+        records.events() & records.kept
+    ]
     events = events[events["unit"].isin(units["unit"])] if selection.spans else events
     events = jobs.one_event_a_job(events, records, unit)
     events = events.iloc[np.lexsort((events.index, events["time"], records.unit[events.index]))]
     events = jobs.merge_stops(events.reset_index(drop=True), spans, records, unit)
     events = with_open_repairs(events, spans)
     summarise(table.reading, events, spans, list(units["unit"]), unit)
-    origins = (
-        {}
-        if times.origin is None
-        else dict(zip(records.unit_names, times.origin.tolist(), strict=True))
-    )
-    calendar = _calendar(records, times, spans)
+    origins = {} if times.origin is None else dict(zip(names, times.origin.tolist(), strict=True))
+    calendar = calendar_of(_dated_ages(records, times), spans, names)
     return EventLog(events, spans, units, unit, table.reading, table.file, clock, origins, calendar)
 
 
-def _calendar(records: Rows, times: Times, windows: pd.DataFrame) -> pd.DataFrame:
-    table, column = records.table, records.columns.date
-    if times.origin is not None:
-        spans = windows.groupby("unit", sort=False).agg({"start": "min", "end": "max"})
-        ages = spans.stack().droplevel(1).rename("time").reset_index()
-        origin = times.origin[pd.Index(records.unit_names).get_indexer(ages["unit"])]
-        return ages.assign(date=origin + ages["time"] / times.pace)
-    if column is None:
-        return no_calendar()
-    try:
-        found = readable_dates(table.date_text(column), records.options.date_order, table.error)
-    except InputError:
-        return no_calendar()
-    points = rising_points(records.unit, times.time, found.seconds)
-    return calendar_of(points, windows, records.unit_names)
+def _dated_ages(records: Rows, times: Times) -> pd.DataFrame:
+    """Return ages of each unit whose dates are known."""
+    if times.origin is None:
+        return rising_points(records.unit, times.time, records.dates(records.columns.date))
+    unit = np.tile(np.arange(len(times.origin)), 2)
+    age = np.repeat([0, max(times.time.max(), 1)], len(times.origin))
+    return rising_points(unit, age, times.origin[unit] + age / times.pace)
 
 
 def _settle_events_at_zero(records: Rows, times: Times) -> None:
@@ -155,41 +147,31 @@ def _settle_events_at_zero(records: Rows, times: Times) -> None:
         records.refuse(
             at_zero,
             "the event at {time} is at age zero, before any running, so no rate can explain it. "
-            "Correct its time, make it a start row, or give --events-at-zero drop",
+            "Correct its time, or make it a start row",
+            {"--events-at-zero drop": "such events may be left out"},
         )
     if at_zero.any():
         records.kind[at_zero] = kinds.IGNORE
-        rows = list_rows(records.table.rows[at_zero])
-        records.caution(f"Events at age zero are not counted: {rows}.")
+        records.caution(f"Events at age zero are not counted: {records.list_rows(at_zero)}.")
 
 
-def _events_frame(records: Rows, times: Times, interval: Floats, unit: TimeUnit) -> pd.DataFrame:
-    downtime, unfinished = read_downtime(records, unit)
-    rows = np.flatnonzero(records.events() & records.kept)
-    title, count = records.columns.title, records.count[rows].astype(np.int64)
-    since = times.start[rows] if times.counted and times.start is not None else np.nan
+def _events_frame(records: Rows, times: Times, interval: Floats) -> pd.DataFrame:
+    title, count = records["title"], np.nan_to_num(records.count).astype(np.int64)
     return pd.DataFrame(
         {
-            "unit": records.unit_names[records.unit[rows]],
-            "time": times.time[rows],
-            "since": since,
-            "kind": records.kind[rows],
-            "component": records.component[rows],
+            "unit": records.unit_names[records.unit],
+            "time": times.time,
+            "since": times.start if times.counted else np.nan,
+            "kind": records.kind,
+            "component": records.component,
             "count": count,
-            "row": records.table.rows[rows],
-            "interval": interval[rows],
-            "job": records.table.text(title)[rows] if title else "",
+            "row": records.table.rows,
+            "interval": interval,
+            "job": title.cells if title else "",
             "jobs": count,
-            "overhaul": records.overhaul[rows],
-            "downtime": downtime[rows],
-            "still_open": (records.still_open | unfinished)[rows],
-        },
-        index=rows,
+            "overhaul": records.overhaul,
+        }
     )
-
-
-def _windows_frame(records: Rows, windows: Windows) -> pd.DataFrame:
-    return pd.DataFrame(vars(windows) | {"unit": records.unit_names[windows.unit]})
 
 
 def _units_frame(records: Rows, windows: Windows, described: dict[str, str]) -> pd.DataFrame:
@@ -198,6 +180,11 @@ def _units_frame(records: Rows, windows: Windows, described: dict[str, str]) -> 
         raise InputError(
             f"{records.table.name}, {list_rows(records.table.rows)}: the records span no time, so "
             "nothing was observed. Add an end row, or give --observed-until."
+        )
+    if not observed[records.unit.max() + 1 :].all() and not records.options.select:
+        raise InputError(
+            f"{records.table.name}: the log does not show for how long its units with no records "
+            "ran. Give each an end row or a count of 0 or, if all ran alike, give --observed-until."
         )
     if (unseen := records.kept_units & ~observed).any():
         records.caution(f"Left out, as observed for no time: {records.name_units(unseen)}.")

@@ -9,8 +9,8 @@ from shipstan.data.cells import numbers
 from shipstan.data.cells.dates import Floats
 from shipstan.data.cells.units import TimeUnit, duration, known_unit, unit_in_header
 from shipstan.data.files.bounds import list_some
+from shipstan.data.files.column import Column
 from shipstan.data.logs.clocks import Clock
-from shipstan.data.logs.columns.finder import says
 from shipstan.data.logs.rows import Rows
 
 _WORDS = {
@@ -25,29 +25,22 @@ _INTERVAL = re.compile(r"(?:every )?(\d[\d.,' ]*?)? ?([^\W\d][^\d]*)?")
 
 def read_intervals(records: Rows, unit: TimeUnit, clock: Clock) -> Floats:
     """Return each record's planned interval, or NaN if it has none that can be used."""
-    table, column = records.table, records.columns.interval
-    if column is None:
-        return np.full(len(table), np.nan)
-    cells = table.text(column)
-    for other in table.columns:
-        if other != column and says(other, r"(int|freq|period)\w* ?(unit|uom|type)"):
-            cells = np.where(cells == "", cells, cells + " " + table.text(other))
-    codes, words = pd.factorize(cells)
-    usual = unit_in_header(column)
-    ages = np.array(
-        [_age(word.strip(), usual, unit, clock, records.columns.date is None) for word in words]
-    )
-    unread = [
-        repr(w)
-        for w, age in zip(words, ages, strict=True)
-        if np.isnan(age) and re.search("[1-9]", w)
-    ]
-    if unread:
+    if (column := records["interval"]) is None:
+        return np.full(len(records.table), np.nan)
+    for other in records.table.holding("text"):
+        if other is not column and other.says(r"(int|freq|period)\w* ?(unit|uom|type)"):
+            joined = np.where(column.cells == "", "", column.cells + " " + other.cells)
+            column = Column.of_text(column.name, joined)
+    usual, undated = unit_in_header(column.name), records.columns.date is None
+    ages = column.map(lambda word: _age(word, usual, unit, clock, undated), float)
+    if unread := [
+        repr(w) for w in pd.unique(column.cells[np.isnan(ages)]) if re.search("[1-9]", w)
+    ]:
         records.assume(
-            f"In {column!r}, {list_some(unread)} cannot be put in {clock.label(unit)}, so those "
-            "jobs have no stated interval. For the other clock, give --utilisation."
+            f"In {column.name!r}, {list_some(unread)} cannot be put in {clock.label(unit)}, so "
+            "those jobs have no stated interval. For the other clock, give --utilisation."
         )
-    return ages[codes]
+    return ages
 
 
 def _age(word: str, usual: TimeUnit, unit: TimeUnit, clock: Clock, undated: bool) -> float:

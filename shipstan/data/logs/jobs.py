@@ -4,34 +4,15 @@ import numpy as np
 import pandas as pd
 
 from shipstan.data.cells.units import TimeUnit, duration
-from shipstan.data.files.bounds import list_rows
-from shipstan.data.files.tables import Table
 from shipstan.data.logs import kinds
 from shipstan.data.logs.columns.events import PARTS, is_quantity
-from shipstan.data.logs.columns.finder import Columns, flag, says
 from shipstan.data.logs.keys import keyed
 from shipstan.data.logs.rows import Rows
+from shipstan.data.questions import flag
 from shipstan.errors import InputError
 
 #: The hours within which the rows of one job lie. A number that comes back later is a routine's.
 _LONGEST_JOB = 31 * 24
-
-
-def with_rows_completed(table: Table, columns: Columns) -> Table:
-    """Give a job's further rows, which may hold only a part, the rest from its first row."""
-    if columns.job is None:
-        return table
-    number = table.text(columns.job)
-    bare = (table.text(columns.time) == "") & (number != "")
-    bare[1:] &= number[1:] == number[:-1]
-    bare[0] = False
-    if not bare.any():
-        return table
-    source = np.maximum.accumulate(np.where(bare, 0, np.arange(len(table))))
-    for column in set(columns.used()) - {columns.count}:
-        cells = table.text(column)
-        table = table.with_text(column, np.where(cells == "", cells[source], cells))
-    return table
 
 
 def one_event_a_job(events: pd.DataFrame, records: Rows, unit: TimeUnit) -> pd.DataFrame:
@@ -69,12 +50,9 @@ def one_event_a_job(events: pd.DataFrame, records: Rows, unit: TimeUnit) -> pd.D
     if (further := len(events) - job.nunique()) > 0:
         records.table.reading.facts["Further rows of a job"] = f"{further:,}"
         sentence = f"Rows with the same {columns.job!r} are one job, at its worst kind."
-        for column in records.table.columns:
-            if says(column, PARTS) and column not in columns.used() and not says(column, "cost|q"):
-                sentence += (
-                    f" To count its parts for spares, give {flag('component-column', column)}."
-                )
-                break
+        if listing := [c.name for c in records.unused if c.says(PARTS) and not c.says("cost|q")]:
+            choice = flag("component-column", listing[0])
+            sentence += f" To count its parts for spares, give {choice}."
         records.assume(sentence)
     return merged[events.columns]
 
@@ -88,12 +66,11 @@ def _apart_if_routine(
     longest = _LONGEST_JOB / unit.hours if unit.hours else events["time"].max() / 50
     spread = span[~job.duplicated() & (span > 0)]
     apart = span > longest
-    if not says(records.columns.job or "", r"order|^w ?o|aufnr") or 3 * (
-        spread > longest
-    ).sum() > len(spread):
+    orders = records.table[records.columns.job or ""].says(r"order|^w ?o|aufnr")
+    if not orders or 3 * (spread > longest).sum() > len(spread):
         apart = span > 0 if (spread > longest).any() or (times.nunique() > 3).any() else apart
     if apart.any():
-        rows = list_rows(np.sort(events["row"][apart].to_numpy()))
+        rows = records.list_rows(events.index[apart].to_numpy())
         records.assume(f"A {records.columns.job!r} that comes back later is another job: {rows}.")
     return events.groupby([job, events["time"].where(apart, 0)]).ngroup()
 

@@ -1,14 +1,15 @@
-"""Hour meters that went back to zero."""
+"""Hour meters that were reset, and component counters that restart at each renewal."""
 
 import numpy as np
 import pandas as pd
 
 from shipstan.data.cells.dates import Floats
-from shipstan.data.files.bounds import list_rows
-from shipstan.data.files.names import Codes
+from shipstan.data.files.column import Codes, Mask
 from shipstan.data.logs import kinds
-from shipstan.data.logs.readings import split_flag
-from shipstan.data.logs.rows import Mask, Rows
+from shipstan.data.logs.readings import add_up_counters, splitting_answer
+from shipstan.data.logs.rows import Rows
+from shipstan.data.questions import flag
+from shipstan.errors import InputError
 
 
 def unwind(records: Rows, time: Floats, when: Floats | None) -> Floats:
@@ -17,54 +18,43 @@ def unwind(records: Rows, time: Floats, when: Floats | None) -> Floats:
     Rows may come in any order, so without dates a reset shows only in a log that is otherwise
     in order. One that shows is refused, unless the user has said what to do.
     """
-    choice = records.options.meter_resets
+    choice, columns = records.options.meter_resets, records.columns
     if choice == "none" or len(time) < 2:
         return time
     order = _sequence(records, time, when)
+    before, after = order[:-1], order[1:]
+    joined = records.unit[before] == records.unit[after]
+    falls, steep = joined & (time[after] < time[before]), time[after] < time[before] / 2
     if when is None:
-        falls, resets = _falls_by_row(records, order, time[order])
+        falls &= ~_expected_falls(records, order)
+        rises = joined & ~falls
+        rose, resumes = np.append(False, rises[:-1]), np.append(rises[1:], False)
+        resets = falls & ((steep | resumes) if choice else (rose & steep & resumes))
     else:
-        falls, resets = _falls_by_date(records, order, time, when)
-    if resets.any() and not choice:
-        _refuse(records, order, int(np.argmax(resets)), time)
-    _caution(records, order[1:][falls & ~resets], order[1:][resets])
-    lost = pd.Series(np.append(0, np.where(resets, time[order[:-1]], 0)))
-    ages = np.empty_like(time)
-    ages[order] = time[order] + lost.groupby(records.unit[order]).cumsum()
-    return ages
-
-
-def _steps(records: Rows, order: Codes, readings: Floats) -> tuple[Mask, Mask, Mask]:
-    """Tell which steps stay within a unit, which of those fall, and which more than halve."""
-    joined = np.diff(records.unit[order]) == 0
-    return joined, joined & (np.diff(readings) < 0), readings[1:] < readings[:-1] / 2
-
-
-def _too_many(falls: Mask, joined: Mask) -> bool:
-    return bool(falls.sum() > max(1, joined.sum() / 4))
-
-
-def _falls_by_row(records: Rows, order: Codes, readings: Floats) -> tuple[Mask, Mask]:
-    """Return the steps that fall, and those that look like resets, in a log with no dates."""
-    adding = records.options.meter_resets == "add"
-    joined, falls, steep = _steps(records, order, readings)
-    falls &= ~_explained(records, order)
-    if _too_many(falls, joined) or (joined.sum() < 3 and not adding):
-        _handle_disorder(records, order[1:][falls])
-        return np.zeros_like(falls), np.zeros_like(falls)
-    rises = joined & ~falls
-    rose, resumes = np.append(False, rises[:-1]), np.append(rises[1:], False)
-    return falls, falls & ((steep | resumes) if adding else (rose & steep & resumes))
-
-
-def _falls_by_date(records: Rows, order: Codes, time: Floats, when: Floats) -> tuple[Mask, Mask]:
-    """Do likewise with dates. Records of one day may come in any order."""
-    joined, falls, steep = _steps(records, order, time[order])
-    near_new = time[order[:-1]] < records.greatest(time)[records.unit[order[1:]]] / 10
-    falls &= (np.diff(when[order]) != 0) | (steep & ~near_new)
-    if _too_many(falls, joined) and not records.options.meter_resets:
-        return falls, falls  # This is no meter: hours of labour, perhaps.
-    return falls, falls & steep
+        # Records of one day may come in any order.
+        near_new = time[before] < records.greatest(time)[records.unit[after]] / 10
+        falls &= (when[before] != when[after]) | (steep & ~near_new)
+        resets = falls & steep
+    disorder = falls.sum() > max(1, joined.sum() / 4)
+    if when is None and (disorder or (joined.sum() < 3 and not choice)):
+        _point_out_disorder(records, after[falls])
+        return time
+    if not choice and (doubtful := falls if disorder else resets).any():
+        _ask(records, time, before[doubtful][0], after[doubtful][0])
+    if (slips := after[falls & ~resets]).size:
+        records.caution(
+            f"{columns.time!r} falls back on {records.list_rows(slips)} of a log that is otherwise "
+            "in order. The values were used as written: check for a typing error or a meter reset."
+        )
+    if resets.any():
+        records.caution(
+            f"The meter was reset before {records.list_rows(after[resets])}. Later readings were "
+            "added to the last one before the reset, so any running between the two is lost."
+        )
+    lost = (
+        pd.Series(np.append(0, time[before] * resets), order).groupby(records.unit[order]).cumsum()
+    )
+    return time + lost.sort_index().to_numpy()
 
 
 def _sequence(records: Rows, time: Floats, when: Floats | None) -> Codes:
@@ -76,82 +66,62 @@ def _sequence(records: Rows, time: Floats, when: Floats | None) -> Codes:
     return order if when is None else order[np.lexsort((when[order], records.unit[order]))]
 
 
-def _explained(records: Rows, order: Codes) -> Mask:
+def _expected_falls(records: Rows, order: Codes) -> Mask:
     """Tell where a fall is expected: at a window's edge, or where a sorted group begins."""
     edges = records.of_kind(kinds.END)[order[:-1]] ^ records.starts()[order[1:]]
-    kind, component = (pd.factorize(cells)[0][order] for cells in (records.kind, records.component))
-    unit = records.unit[order]
-    for group in (kind, component):
-        changes = (np.diff(group) != 0) | (np.diff(unit) != 0)
-        if changes.sum() + 1 == len(pd.unique(unit * (group.max() + 1) + group)):
-            edges |= changes
+    for cells in (records.kind, records.component):
+        group = (records.unit * len(order) + pd.factorize(cells)[0])[order]
+        if np.count_nonzero(np.diff(group)) + 1 == len(pd.unique(group)):
+            edges |= np.diff(group) != 0
     return edges
 
 
-def splitting_hint(records: Rows, time: Floats) -> str:
-    """Name the column, if there is one, whose values each have their own meter or end row."""
-    table, columns, ends = records.table, records.columns, records.of_kind(kinds.END)
-    for column in table.columns:
-        if column in columns.used() and column != columns.component:
-            continue
-        codes, words = pd.factorize(table.text(column))
-        group = records.unit * len(words) + codes
-        groups = len(np.unique(group))
-        if "" in words or groups == len(records.unit_names):
-            continue
-        steps = pd.Series(time).groupby(group).diff().dropna()
-        rise = len(steps) >= len(time) / 2 and ((steps >= 0).all() or (steps <= 0).all())
-        if (ends.sum() == len(np.unique(group[ends])) == groups) if ends.any() else rise:
-            return f"If each {column!r} has its own age, give {split_flag(columns, column)}"
-    return ""
-
-
-def _refuse(records: Rows, order: Codes, step: int, time: Floats) -> None:
-    before, after = order[step], order[step + 1]
-    remedy = "if the rows are only out of order, give --meter-resets none"
-    if records.columns.date:
-        remedy = (
-            f"to use the dates instead, give --time-column '{records.columns.date}'; to use the "
-            "readings as they are, give --meter-resets none"
-        )
-    if records.columns.component:
-        remedy += "; if each component's counter restarts at renewal, give --time-is counter"
-    if records.columns.unit is None:
-        remedy += "; if the log holds several units, give --unit-column"
-    split = splitting_hint(records, time)
+def _ask(records: Rows, time: Floats, before: int, after: int) -> None:
+    columns, answers = records.columns, splitting_answer(records, time, records.of_kind(kinds.END))
+    answers["--meter-resets add"] = "the meter was reset"
+    if columns.date:
+        answers[flag("time-column", columns.date)] = "the dates can be used instead"
+    if columns.component:
+        answers["--time-is counter"] = "each component's counter restarts at renewal"
     raise records.table.error(
         after,
-        f"{records.columns.time!r} falls from {records.written(before)} on row "
-        f"{records.table.rows[before]} to {records.written(after)}. {split and f'{split}. '}"
-        f"If the meter was reset, give --meter-resets add; {remedy}",
+        f"{columns.time!r} falls from {records.written(before)} on row "
+        f"{records.table.rows[before]} to {records.written(after)}{records.units_hint}",
+        answers | {"--meter-resets none": "the readings are right as they are"},
     )
 
 
-def _handle_disorder(records: Rows, falls: Codes) -> None:
+def _point_out_disorder(records: Rows, falls: Codes) -> None:
     if records.options.meter_resets == "add":
         raise records.table.error(
             int(falls[0]),
             "the readings fall here and on too many other rows for resets to be told from "
             "disorder. Put the rows in the order they happened, or add a date column",
         )
-    if records.columns.date and len(falls):
+    if (date := records.columns.date) and len(falls):
         records.caution(
-            f"{records.columns.time!r} is out of order, and {records.columns.date!r} could not be "
-            "read in full to check it. If it is not the age, such as the hours that a job took, "
-            f"give --time-column '{records.columns.date}'."
+            f"{records.columns.time!r} is out of order, and {date!r} could not be read in full to "
+            f"check it. If it is not the age, give {flag('time-column', date)}."
         )
 
 
-def _caution(records: Rows, falls: Codes, resets: Codes) -> None:
-    rows = records.table.rows
-    if len(falls):
-        records.caution(
-            f"{records.columns.time!r} falls back on {list_rows(np.sort(rows[falls]))} of a log "
-            "that is otherwise in order. The values were used as written: check for a typing "
-            "error or a meter reset."
+def from_counters(records: Rows, reading: Floats, when: Floats | None) -> Floats:
+    """Return the records' ages. A start or end row that names no component holds the unit's own."""
+    if records.columns.component is None:
+        raise InputError(
+            f"{records.table.name}: counters need a column of components. Name it with "
+            "--component-column or, if the unit has just one counter, give --time-is gap."
         )
-    if len(resets):
-        records.caution(
-            f"The meter was reset before {list_rows(np.sort(rows[resets]))}. Later readings were "
-            "added to the last one before the reset, so any running between the two is lost."
-        )
+    moment, order = (np.arange(len(reading)), "file") if when is None else (when, "date")
+    series = pd.DataFrame({"unit": records.unit, "when": moment, "value": reading})
+    series = series[records.component != ""].sort_values(["unit", "when"])
+    ages = reading.copy()
+    ages[series.index] = add_up_counters(records, series)
+    ends = records.of_kind(kinds.END) & (records.component != "")
+    ages[ends] = records.greatest(ages)[records.unit[ends]]
+    records.caution(
+        f"{records.columns.time!r} is each component's own counter, which restarts when it is "
+        f"renewed. The unit's age is the sum of its readings in {order} order, which holds only "
+        "if no renewal is missing. If it is the unit's age, give --time-is age."
+    )
+    return ages

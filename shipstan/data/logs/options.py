@@ -7,9 +7,12 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, field_validator
 
+from shipstan.data import limits
+from shipstan.data.cells import headers
 from shipstan.data.cells.units import Duration, parse_unit
-from shipstan.data.files.tables import Name, TableOptions
+from shipstan.data.files.tables import Name, TableOptions, read_table
 from shipstan.data.logs import kinds
+from shipstan.options import CommaList
 
 
 def _as_moment(value: Any) -> Any:
@@ -18,50 +21,32 @@ def _as_moment(value: Any) -> Any:
     return str(value) if isinstance(value, Real) and not isinstance(value, bool) else value
 
 
+#: The values of ``observed_from`` and ``observed_until`` for each unit's own first and last record.
+FIRST, LAST = "first", "last"
 #: A date, or an age in the log's unit, kept as text until the log shows which is needed.
 Moment = Annotated[str, BeforeValidator(_as_moment)]
+
+
+def _column(purpose: str) -> Any:
+    return Field(None, description=f"Column {purpose}; or 'none'.")
 
 
 class LogOptions(TableOptions):
     """How to read an event log. Most logs need none of these."""
 
     time_column: Name | None = Field(None, description="Column of ages, running hours or dates.")
-    unit_column: Name | None = Field(
-        None,
-        description="Column that names the ship or engine, or two as in Ship+Engine; 'none' if "
-        "there is none.",
-    )
-    event_column: Name | None = Field(
-        None, description="Column that gives the kind of each record; 'none' if there is none."
-    )
-    component_column: Name | None = Field(
-        None, description="Column that names the component; 'none' if there is none."
-    )
-    count_column: Name | None = Field(
-        None, description="Column with the number of events on a row; 'none' if there is none."
-    )
-    start_column: Name | None = Field(
-        None, description="Column with the start of each row's period; 'none' if there is none."
-    )
-    status_column: Name | None = Field(
-        None, description="Column that says if a job is done, open or cancelled; or 'none'."
-    )
-    breakdown_column: Name | None = Field(
-        None, description="Column of yes and no that marks the breakdowns; or 'none'."
-    )
-    job_column: Name | None = Field(
-        None, description="Column of job numbers, so that a job's rows count once; or 'none'."
-    )
-    title_column: Name | None = Field(None, description="Column of job titles; or 'none'.")
-    interval_column: Name | None = Field(
-        None, description="Column with each job's planned interval, such as 250H; or 'none'."
-    )
-    downtime_column: Name | None = Field(
-        None, description="Column with the time that each repair took; or 'none'."
-    )
-    copies_column: Name | None = Field(
-        None, description="Column with the number of identical units on a row; or 'none'."
-    )
+    unit_column: Name | None = _column("that names the ship or engine, or two as in Ship+Engine")
+    event_column: Name | None = _column("that gives the kind of each record")
+    component_column: Name | None = _column("that names the component")
+    count_column: Name | None = _column("with the number of events on a row")
+    start_column: Name | None = _column("with the start of each row's period")
+    status_column: Name | None = _column("that says if a job is done, open or cancelled")
+    breakdown_column: Name | None = _column("of yes and no that marks the breakdowns")
+    job_column: Name | None = _column("of job numbers, so that a job's rows count once")
+    title_column: Name | None = _column("of job titles")
+    interval_column: Name | None = _column("with each job's planned interval, such as 250H")
+    downtime_column: Name | None = _column("with the time that each repair took")
+    copies_column: Name | None = _column("with the number of identical units on a row")
     time_unit: str | None = Field(
         None,
         description="Unit of the log's times, such as hours, weeks or miles. It overrides the "
@@ -70,7 +55,8 @@ class LogOptions(TableOptions):
     labels: dict[str, Name] = Field(
         default_factory=dict,
         description="What your own words or codes mean, as WORD=MEANING. The meanings are check, "
-        "maintenance, replacement, failure, overhaul, event, start, end and ignore; "
+        "maintenance, replacement, failure, overhaul, event, start, end, lay-up, "
+        "reactivation and ignore; "
         "for a status, done and undone.",
     )
     keywords: dict[str, Name] = Field(
@@ -106,16 +92,24 @@ class LogOptions(TableOptions):
     commissioned_by_unit: dict[Name, Moment] = Field(
         default_factory=dict, description="Date from which one unit's age counts, as UNIT=DATE."
     )
-    commissioned_column: Name | None = Field(
-        None, description="Column with the date from which each unit's age counts."
-    )
+    commissioned_column: Name | None = _column("with the date from which each unit's age counts")
     observed_from: Moment | None = Field(
         None,
         description="Age or date at which records begin, for units with no start row; or "
         "'first' for just before each unit's first record.",
     )
     observed_until: Moment | None = Field(
-        None, description="Age or date at which records end, for units with no end row."
+        None,
+        description="Age or date at which records end, for units with no end row; or 'last' for "
+        "each unit's last record.",
+    )
+    fleet: Annotated[list[Name], CommaList] = Field(
+        default_factory=list,
+        description="All units of the fleet, those with no records too: their names, or a table "
+        "that lists them.",
+    )
+    fleet_size: int | None = Field(
+        None, ge=1, le=limits.UNITS, description="Number of units, those with no records too."
     )
     date_order: Literal["day-first", "month-first", "year-first"] | None = Field(
         None, description="How to read a date such as 01/02/03."
@@ -143,6 +137,21 @@ class LogOptions(TableOptions):
     def _known_unit(cls, value: str | None) -> str | None:
         parse_unit(value)
         return value
+
+    @field_validator("fleet")
+    @classmethod
+    def _names_from_file(cls, value: list[str]) -> list[str]:
+        """The names take the file's place, so that a saved result needs no second file."""
+        if len(value) != 1 or not value[0].lower().endswith(
+            (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
+        ):
+            return value
+        table = read_table(value[0], TableOptions.parse({}))
+        column = table[table.find((*headers.UNIT, "name", "equipment")) or table.columns[0]]
+        headed = (
+            len(table.columns) > 1 or headers.is_known(column.name) or column.says("name|fleet|id$")
+        )
+        return column.values if headed else [column.name, *column.values]
 
     @field_validator("labels", "keywords", mode="before")
     @classmethod

@@ -1,200 +1,247 @@
-"""Whether numbers that pass for ages behave as ages do: they rise as time goes by."""
+"""Whether numbers that pass for ages behave as a meter's readings do: they rise as time goes by."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from shipstan.data.cells import headers
-from shipstan.data.cells.dates import Floats
-from shipstan.data.files.conditions import readable_dates
-from shipstan.data.files.names import Codes
+from shipstan.data.cells import dates, headers
+from shipstan.data.cells.units import unit_in_header
+from shipstan.data.files.column import Column, Mask
 from shipstan.data.files.tables import Table
-from shipstan.data.logs import counters, kinds
-from shipstan.data.logs.columns.finder import Columns, flag, readable_numbers, sort_of
+from shipstan.data.logs import kinds
+from shipstan.data.logs.calendar import interpolate
 from shipstan.data.logs.columns.times import is_calendar
-from shipstan.data.logs.options import LogOptions
-from shipstan.errors import InputError
+from shipstan.data.logs.rows import RawLog
+from shipstan.data.questions import flag
 
 #: Whole units are judged, until this many rows have been.
 _ROWS = 5000
 
 
-@dataclass(frozen=True)
-class _Series:
-    """Readings by unit, oldest first: by date if there are dates, else as the file has them."""
-
-    table: Table
-    #: Positions in the table.
-    at: Codes
-    unit: Codes
-    value: Floats
-    kind: np.ndarray
-    dated: bool
-    #: The date in seconds, or else the place in the file.
-    when: Floats
-    #: Each reading as a share of the age on its unit's end row; NaN if it has none.
-    of_end: Floats
-
-    def codes(self, column: str) -> Codes:
-        return pd.factorize(self.table.text(column)[self.at])[0]
-
-    def steps(self, group: Codes | None = None, value: Floats | None = None) -> Floats:
-        """Return the changes from one reading to the next within each unit, or each group of it."""
-        keys = [self.unit] if group is None else [self.unit, group]
-        steps = pd.Series(self.value if value is None else value).groupby(keys).diff().dropna()
-        return steps.to_numpy()
-
-
-def judge(table: Table, columns: Columns, options: LogOptions) -> LogOptions:
-    """Return the options to read the times with. It may move ``columns.time`` to the dates.
+def judge(log: RawLog) -> RawLog:
+    """Return the log as its times should be read, which may be by its dates or as counters.
 
     Readings that keep falling are hours of labour, gaps, counters that restart, or the meters of
     several machines. What the log does not show for certain is asked.
     """
-    series = _series(table, columns, options)
-    if series is None:
-        return options
-    steps = series.steps()
-    falls = (steps < 0).sum() if series.dated else min((steps < 0).sum(), (steps > 0).sum())
-    if len(steps) < 5 or falls <= max(1, len(steps) / 4):
-        _ask_if_too_slow(table, columns, options, series)
-        return options
-    if columns.component and _are_counters(series, series.codes(columns.component)):
-        return options.model_copy(update={"time_is": "counter"})
-    if _sorted_apart(table, columns, series):
-        return options
-    if not series.dated:
-        _ask_if_unlike_ages(table, columns, series)
-    elif len(steps) >= 8 and not options.time_column:
-        table.reading.cautions.append(
+    if not _should_rise(log):
+        return log
+    series, columns, dated = _series(log), log.columns, bool(log.columns.date)
+    steps = _steps(series)
+    stands_still = dated and len(steps) >= 8 and (steps == 0).mean() > 0.9
+    if not stands_still and (len(steps) < 5 or _falls(steps, dated) <= max(1, len(steps) / 4)):
+        _ask_if_too_slow(log, series)
+        return log
+    if (component := log["component"]) and _are_counters(log, series, component):
+        return replace(log, options=log.options.model_copy(update={"time_is": "counter"}))
+    if not stands_still and _is_sorted_by_another_column(log, series):
+        return log
+    if not dated:
+        _ask_if_unlike_ages(log, series)
+    elif len(steps) >= 8 and not log.options.time_column:
+        log.caution(
             f"{columns.time!r} does not rise with {columns.date!r}, so it is no age: it may be "
             "hours of labour, or the time since the last job. Ages come from the dates."
         )
-        columns.time, columns.date = columns.date or "", None
-    return options
+        return replace(log, columns=replace(columns, time=columns.date or "", date=None))
+    return log
 
 
-def _series(table: Table, columns: Columns, options: LogOptions) -> _Series | None:
-    column = columns.time
-    if options.time_is or options.meter_resets or options.count_is or columns.start:
-        return None
-    if columns.copies or (columns.count and not columns.event) or is_calendar(table, column):
-        return None
-    if sort_of(table, column) != "number" or headers.says_date(column):
-        return None
-    if headers.is_one_of(column, headers.GAP + headers.LENGTH):
-        return None
-    unit = pd.factorize(table.text(columns.unit))[0] if columns.unit else np.zeros(len(table), int)
-    at = np.flatnonzero(unit <= np.searchsorted(np.bincount(unit).cumsum(), _ROWS))[: 10 * _ROWS]
-    part, unit = table.only(at), unit[at]
-    kind = np.full(len(at), None, object)
-    if marked := columns.ends or columns.event:
-        kind = kinds.usual_kinds(part.text(marked), kinds.own_words(options.labels))
-        if kinds.are_codes(set(part.text(marked))) and not options.labels:
-            return None
-    try:
-        value = readable_numbers(part, column)
-        when = np.arange(len(at), dtype=float)
-        if columns.date:
-            when = readable_dates(
-                part.date_text(columns.date), options.date_order, part.error
-            ).seconds
-    except InputError:
-        return None
-    end = pd.Series(np.where(kind == kinds.END, value, np.nan)).groupby(unit).transform("max")
-    order = np.lexsort((value, when, unit))
-    is_bound = pd.Series(kind).isin((kinds.START, kinds.END, kinds.COMMISSIONED)).to_numpy()
-    order = order[~(np.isnan(value) | np.isnan(when) | is_bound)[order]]
-    share = value / end.where(end > 0).to_numpy()
-    return _Series(
-        table,
-        at[order],
-        unit[order],
-        value[order],
-        kind[order],
-        bool(columns.date),
-        when[order],
-        share[order],
+def with_readings_interpolated(log: RawLog) -> Table:
+    """Give a job that has a date but no reading one from the readings on either side of it."""
+    time = log.time
+    if not (log.columns.date and time.holds == "number" and time.blank.any()) or _are_lengths(log):
+        return log.table
+    known, when = _readings(log), log.dates(log.columns.date)
+    found = interpolate(known, "when", "value", log.unit_codes, when, extend=False)
+    # Where the meter went back between two readings, nothing can be told.
+    known["falls"] = (known.groupby("unit")["value"].diff() < 0).cumsum()
+    falls = interpolate(known, "when", "falls", log.unit_codes, when, extend=False)
+    filled = time.blank & (falls % 1 == 0)
+    if not filled.any():
+        return log.table
+    fact = f"{filled.sum():,}, from the readings on either side: {log.list_rows(filled)}"
+    log.table.reading.facts["Readings interpolated"] = fact
+    cells = np.where(filled, found.round(6).astype(str).astype(object), time.cells)
+    return log.table.with_column(Column(time.name, cells, time.stored | filled))
+
+
+def leaps(log: RawLog) -> Mask:
+    """Return the readings that are far beyond their unit's usual pace, and that none confirms."""
+    known = _readings(log)
+    by_unit = known.groupby("unit")
+    rise, days = by_unit["value"].diff(), by_unit["when"].diff() / dates.DAY + 1
+    usual = pd.DataFrame({"rise": rise, "pace": rise / days}).where(rise > 0).groupby(known["unit"])
+    typical = usual.transform("median")
+    # An engine that is seldom used may suddenly run all day, but no more than that.
+    hours = unit_in_header(log.columns.time).hours
+    most = np.maximum(typical["pace"], 24 / hours) * 1.5 if hours else 20 * typical["pace"]
+    leapt = (rise > most * days + 3 * typical["rise"]) & (usual["rise"].transform("count") >= 4)
+    leapt &= ~(by_unit["value"].shift(-1) >= known["value"])
+    return np.isin(np.arange(len(log.table)), known.index[leapt])
+
+
+def split_answer(log: RawLog, column: str) -> dict[str, str]:
+    """Return the answer that makes each of a column's values a unit of its own."""
+    joined = f"{log.columns.unit}+{column}" if log.columns.unit else column
+    return {flag("unit-column", joined): f"each {column!r} has its own age"}
+
+
+def splitting_answer(log: RawLog, time: dates.Floats, ends: Mask) -> dict[str, str]:
+    """Return the ``split_answer`` for a column whose values have their own meters or end rows."""
+    for column in filter(None, (log["component"], *log.unused)):
+        group = log.unit_codes * len(column.cells) + column.factors[0]
+        groups = len(np.unique(group))
+        if column.blank.any() or groups == log.unit_codes.max() + 1:
+            continue
+        steps = pd.Series(time).groupby(group).diff().dropna()
+        rise = len(steps) >= len(time) / 2 and not _falls(steps, dated=False)
+        if (ends.sum() == len(np.unique(group[ends])) == groups) if ends.any() else rise:
+            return split_answer(log, column.name)
+    return {}
+
+
+def _are_lengths(log: RawLog) -> bool:
+    stated = log.options.time_is in ("gap", "counter")
+    return stated or log.time.is_one_of(*headers.GAP, *headers.LENGTH)
+
+
+def _should_rise(log: RawLog) -> bool:
+    options, columns, marks = log.options, log.columns, log["ends"] or log["event"]
+    if options.time_is or options.meter_resets or options.count_is or _are_lengths(log):
+        return False
+    if columns.start or columns.copies or (columns.count and not columns.event):
+        return False
+    if marks and kinds.are_codes(marks.values) and not options.labels:
+        return False
+    numeric = log.time.holds == "number" and not headers.says_date(columns.time)
+    return numeric and not is_calendar(log.time)
+
+
+def _readings(log: RawLog) -> pd.DataFrame:
+    """Return unit, when and value by record, oldest first: by date, or else in the file's order."""
+    when = log.dates(log.columns.date) if log.columns.date else np.arange(len(log.table))
+    found = pd.DataFrame(
+        {"unit": log.unit_codes, "when": when, "value": log.numbers(log.columns.time)}
     )
+    return found.dropna().sort_values(["unit", "when", "value"])
 
 
-def _ask_if_too_slow(table: Table, columns: Columns, options: LogOptions, series: _Series) -> None:
+def _series(log: RawLog) -> pd.DataFrame:
+    """Return the first units' readings at their jobs, with the age on each unit's end row."""
+    found = _readings(log)
+    found = found[found["unit"] <= found["unit"][:_ROWS].max()][: 10 * _ROWS]
+    is_end = (log.meanings("ends" if log["ends"] else "event") == kinds.END)[found.index]
+    found["end"] = found["value"].where(is_end).groupby(found["unit"]).transform("max")
+    return found[~log.marks[found.index]]
+
+
+def _steps(series: pd.DataFrame, within: Column | None = None) -> pd.Series:
+    """Return the changes between readings of one unit, or of one unit and one value of a column."""
+    keys = [series["unit"], *([within.factors[0][series.index]] if within else [])]
+    return series["value"].groupby(keys).diff().dropna()
+
+
+def _falls(steps: pd.Series, dated: bool) -> int:
+    """Count the steps that go the wrong way. With no dates, a file may run newest first."""
+    return int((steps < 0).sum() if dated else min((steps < 0).sum(), (steps > 0).sum()))
+
+
+def _ask_if_too_slow(log: RawLog, series: pd.DataFrame) -> None:
     """A few hours in all, over months of dates, are the hours that the jobs took."""
-    elapsed = np.ptp(series.when) / 3600 if len(series.when) else 0
-    if not series.dated or options.time_unit or options.time_column or elapsed < 30 * 24:
+    if not log.columns.date or log.options.time_unit or log.options.time_column:
         return
-    if headers.is_one_of(columns.time, ("hours", "hour", "h", "total hours", "time")):
-        in_step = len(series.steps()) >= 5 and (series.steps() > 0).mean() > 0.9
-        if series.value.max() < elapsed / 100 and not in_step:
-            raise InputError(
-                f"{table.name}: {columns.time!r} is at most {series.value.max():g}, over "
-                f"{elapsed / 24:,.0f} days of records, so it may be hours of labour. To use "
-                f"the dates, give {flag('time-column', columns.date or '')}. If it is the age, "
-                "give --time-is age."
-            )
+    steps, most = _steps(series), series["value"].max()
+    days = (series["when"].max() - series["when"].min()) / dates.DAY
+    in_step = len(steps) >= 5 and (steps > 0).mean() > 0.9
+    plain = log.time.is_one_of("hours", "hour", "h", "total hours", "time")
+    if plain and days >= 30 and most < 24 * days / 100 and not in_step:
+        raise log.table.ask(
+            f"{log.columns.time!r} is at most {most:g}, over {days:,.0f} days of records",
+            {
+                flag("time-column", log.columns.date): "it is the time that each job took",
+                "--time-is age": "it is the age",
+            },
+        )
 
 
-def _are_counters(series: _Series, component: Codes) -> bool:
+def add_up_counters(log: RawLog, series: pd.DataFrame) -> pd.Series:
+    """Return each unit's ages from its components' readings, which are given oldest first.
+
+    A counter restarts where it falls, and after a replacement. A failure restarts it too, unless
+    the components keep step better without.
+    """
+    part = log.table[log.columns.component or ""].groups[series.index]
+    rows = series.assign(kind=log.meanings("event")[series.index]).fillna({"kind": ""})
+    keys, reading, kind = [rows["unit"], part], rows["value"], rows["kind"]
+    last = rows.groupby(keys).shift()
+    # Rows of one stop share a reading, and have one date or different kinds.
+    repeats = (last["value"] == reading) & ((last["when"] == rows["when"]) | (last["kind"] != kind))
+    stop, candidates = (~repeats).groupby(keys).cumsum(), []
+    for renews in (~kind.isin(("check", "maintenance", *kinds.NOT_EVENTS)), kind == "replacement"):
+        renewed = (
+            renews.groupby([*keys, stop]).transform("any").groupby(keys).shift(fill_value=False)
+        )
+        restarts = (renewed & ~repeats) | (reading < last["value"])
+        candidates.append(reading + last["value"].where(restarts, 0).groupby(keys).cumsum())
+    return min(candidates, key=lambda ages: (ages.groupby(rows["unit"]).diff() < 0).sum())
+
+
+def _are_counters(log: RawLog, series: pd.DataFrame, component: Column) -> bool:
     """Tell whether each component's readings, added up, fall into step with all the others'."""
-    changes = (np.diff(component) != 0) & (np.diff(series.unit) == 0)
+    changes = (np.diff(component.groups[series.index]) != 0) & (np.diff(series["unit"]) == 0)
     if changes.sum() < max(10, len(changes) / 4):
         return False
-    ages = counters.add_up(series.unit, component, series.value, series.kind, series.when)
-    return bool((np.diff(ages)[changes] < 0).mean() <= 0.1)
+    return bool((np.diff(add_up_counters(log, series))[changes] < 0).mean() <= 0.1)
 
 
-def _sorted_apart(table: Table, columns: Columns, series: _Series) -> bool:
-    """Ask if some column's values each have their own meter. Tell if rows are only sorted by it."""
-    for column in table.columns:
-        if column in (columns.time, columns.date, columns.unit) or sort_of(table, column) == "date":
+def _is_sorted_by_another_column(log: RawLog, series: pd.DataFrame) -> bool:
+    """Tell whether readings rise within each value of a column. Ask if each may have a meter."""
+    columns, dated = log.columns, bool(log.columns.date)
+    for column in log.table.holding("number", "text"):
+        if column.name in (columns.time, columns.unit):
             continue
-        group = series.codes(column)
-        steps = series.steps(group)
-        falls = (steps < 0).sum() if series.dated else min((steps < 0).sum(), (steps > 0).sum())
-        if len(steps) < max(3, len(series.steps()) / 2) or falls > len(steps) / 20:
+        steps = _steps(series, column)
+        if len(steps) < max(3, len(_steps(series)) / 2) or _falls(steps, dated) > len(steps) / 20:
             continue
-        runs = 1 + ((np.diff(group) != 0) | (np.diff(series.unit) != 0)).sum()
-        if not series.dated and runs == len(series.value) - len(steps):
+        changes = (np.diff(column.factors[0][series.index]) != 0) | (np.diff(series["unit"]) != 0)
+        if not dated and 1 + changes.sum() == len(series) - len(steps):
             return True
-        if (steps != 0).sum() >= 6 and column not in (columns.event, columns.title, columns.job):
-            dates = (
-                f" To use the dates, give {flag('time-column', columns.date)}."
-                if columns.date
-                else ""
-            )
-            raise InputError(
-                f"{table.name}: {columns.time!r} rises for each {column!r}, but not from one to "
-                f"another. If each has its own meter, give {split_flag(columns, column)}.{dates} "
-                "If the readings are all of one meter, give --meter-resets none."
+        if (steps != 0).sum() >= 6 and column.name not in (
+            columns.event,
+            columns.title,
+            columns.job,
+        ):
+            answers = split_answer(log, column.name)
+            if columns.date:
+                answers[flag("time-column", columns.date)] = "the dates can be used instead"
+            raise log.table.ask(
+                f"{columns.time!r} rises for each {column.name!r}, but not from one to another",
+                answers | {"--meter-resets none": "the readings are all of one meter"},
             )
     return False
 
 
-def split_flag(columns: Columns, column: str) -> str:
-    """Return the option that makes each of a column's values a unit of its own."""
-    return flag("unit-column", f"{columns.unit}+{column}" if columns.unit else column)
-
-
-def _ask_if_unlike_ages(table: Table, columns: Columns, series: _Series) -> None:
+def _ask_if_unlike_ages(log: RawLog, series: pd.DataFrame) -> None:
     """Rows may come in any order. But a file that is sorted, and not by age, holds no ages."""
-    greatest = pd.Series(series.value).groupby(series.unit).transform("max").to_numpy()
-    lesser = (series.value / np.where(greatest > 0, greatest, 1))[series.value < greatest]
+    value, columns = series["value"], log.columns
+    greatest = value.groupby(series["unit"]).transform("max")
+    lesser = (value / greatest)[value < greatest]
     # Ages spread evenly up to the greatest, while most gaps are far shorter than the longest.
     skewed = len(lesser) >= 5 and lesser.mean() < 0.5 - 0.5 / np.sqrt(len(lesser))
-    together = (np.diff(series.at) > 0).all()
-    several = series.unit.max() > 0 or columns.component or not headers.says_meter(columns.time)
-    if np.isnan(series.of_end).all():
-        doubtful = skewed or (together and several)
-    else:
-        doubtful = bool(np.nanmax(series.of_end) < 0.5)
-    if not doubtful:
-        return
-    choices = ["--time-is gap if each is the time since the unit's row before"]
-    if columns.component:
-        choices.insert(0, "--time-is counter if each is the time since its component was renewed")
-    raise InputError(
-        f"{table.name}: {columns.time!r} does not rise from row to row, so it may not be the age. "
-        f"Give {'; '.join(choices)}; or --time-is age if the rows are only out of order. "
-        "Hours of labour say nothing of when: for those, name another column with --time-column."
-    )
+    several = series["unit"].max() > 0 or columns.component or not headers.says_meter(columns.time)
+    doubtful = skewed or (series.index.is_monotonic_increasing and several)
+    if (series["end"] > 0).any():
+        doubtful = (value / series["end"]).max() < 0.5
+    if doubtful:
+        counter = {"--time-is counter": "each is the time since its component was renewed"}
+        answers = (counter if columns.component else {}) | {
+            "--time-is gap": "each is the time since the unit's row before",
+            "--time-is age": "the rows are only out of order",
+        }
+        raise log.table.ask(
+            f"{columns.time!r} does not rise from row to row, so it may not be the age. If it is "
+            "hours of labour, name another column with --time-column",
+            answers,
+        )

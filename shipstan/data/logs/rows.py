@@ -1,66 +1,97 @@
 """A log's records on their way from text to ages."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from shipstan.data.cells.dates import Floats
-from shipstan.data.files.bounds import list_some
-from shipstan.data.files.grids import Cells
-from shipstan.data.files.names import Codes
+from shipstan.data.files.bounds import list_rows, list_some
+from shipstan.data.files.column import Cells, Codes, Mask
 from shipstan.data.files.tables import Table
 from shipstan.data.logs import kinds
-from shipstan.data.logs.columns.finder import Columns
-from shipstan.data.logs.options import LogOptions
+from shipstan.data.logs.columns.scoring import Layout
+from shipstan.data.questions import Answers, Question
 from shipstan.errors import InputError
 
-Mask = NDArray[np.bool_]
+DROP_STRAYS = {"--stray-rows drop": "such rows may be left out"}
 
 
-class StrayError(InputError):
+class StrayError(Question):
     """A refusal of some records, without which the rest might be read."""
 
-    def __init__(self, message: str, rows: Mask, cause: str) -> None:
-        super().__init__(message)
-        self.rows, self.cause = rows, cause
+    rows: Mask
+    cause: str
 
 
 @dataclass
-class Rows:
-    """Arrays with one entry for each record of ``table``, in the file's order."""
+class RawLog(Layout):
+    """The records before their cells are checked. Each array has an entry for each record."""
 
-    table: Table
-    columns: Columns
-    options: LogOptions
-    #: An index into ``unit_names``.
+    #: The table before any record was left out, and where each record is in it.
+    whole: Table
+    place: Codes
+    #: The records that meet every condition of ``select``, and those of the units that it keeps.
+    kept: Mask
+    of_kept_units: Mask
+
+    def only(self, rows: np.ndarray) -> Self:
+        """Return some of the records, chosen by mask or position."""
+        if rows.dtype == bool and rows.all():
+            return self
+        arrays = {name: getattr(self, name)[rows] for name in ("place", "kept", "of_kept_units")}
+        return replace(self, table=self.table.only(rows), **arrays)
+
+    @cached_property
+    def marks(self) -> Mask:
+        """Which rows plainly start or end observation."""
+        marks = np.zeros(len(self.table), bool)
+        for column in filter(None, (self["event"], self["ends"])):
+            bounds = {
+                word for word in column.factors[1] if kinds.usual(word, self.labels) in kinds.BOUNDS
+            }
+            if column.name == self.columns.status:  # There "suspended" is said of a job.
+                bounds = {word for word in bounds if word.casefold() != "suspended"}
+            marks |= column.among(bounds)
+        return marks
+
+    @cached_property
+    def date_order(self) -> str | None:
+        """The order that any of the file's dates show, those that were left out included."""
+        return Layout(self.whole, self.columns, self.options).date_order
+
+    def numbers(self, column: str) -> Floats:
+        """Return a column's numbers, with NaN for those that cannot be read for certain."""
+        try:
+            return self.table.readable_numbers(column)
+        except InputError:
+            return np.full(len(self.table), np.nan)
+
+    def list_rows(self, which: np.ndarray) -> str:
+        """Return the file's row numbers of some records, for a sentence."""
+        return list_rows(np.unique(self.table.rows[which]))
+
+
+@dataclass
+class Rows(RawLog):
+    """The records that were done and can be read, and what they say."""
+
+    #: An index into ``unit_names``. Units that the user has added have no records.
     unit: Codes
     unit_names: Cells
+    kept_units: Mask
     component: Cells
     kind: Cells
     #: NaN where the cell is empty.
     count: Floats
-    #: Which records and which units the ``select`` option keeps.
-    kept: Mask
-    kept_units: Mask
     overhaul: Mask
-    #: Which jobs their status shows to be unfinished.
-    still_open: Mask
-    #: Whether the day or the month comes first, once the dates have settled it.
-    date_order: str | None = None
-    #: The table before any record was left out.
-    whole: Table | None = None
 
     @property
-    def exported(self) -> bool:
-        """Whether these are a maintenance system's jobs, and so a cut from a longer history."""
-        columns = self.columns
-        typed = columns.event and kinds.is_order_type(self.table.text(columns.event)[0])
-        open_jobs = "Jobs not done" in self.table.reading.facts
-        return any(
-            (columns.status, columns.job, columns.breakdown, columns.interval, typed, open_jobs)
-        )
+    def units_hint(self) -> str:
+        """A sentence to add to a fault that several units under one name would explain."""
+        return "" if self.columns.unit else ". If the log holds several units, give --unit-column"
 
     def of_kind(self, *wanted: str) -> Mask:
         """Return which records are of any of these kinds."""
@@ -74,23 +105,24 @@ class Rows:
         """Return which records begin an observation window."""
         return self.of_kind(kinds.START, kinds.COMMISSIONED)
 
-    def refuse(self, wrong: Mask, cause: str) -> None:
+    def refuse(self, wrong: Mask, cause: str, answers: Answers = ()) -> None:
         """Raise for the first wrong record, if any. "{time}" stands for its time as written.
 
-        If the cause names no option, the records can be left out as strays.
+        With no other ``answers``, the records can be left out as strays.
         """
         if not wrong.any():
             return
         index = int(np.argmax(wrong))
-        told = cause.replace("{time}", self.written(index))
-        if "--" in cause or wrong.all():
-            raise self.table.error(index, told)
-        remedy = f"{told}. To leave such rows out, give --stray-rows drop"
-        raise StrayError(str(self.table.error(index, remedy)), wrong, told)
+        cause = cause.replace("{time}", self.written(index))
+        if answers or wrong.all():
+            raise self.table.error(index, cause, answers)
+        error = StrayError(str(self.table.error(index, cause)), DROP_STRAYS)
+        error.rows, error.cause = wrong, cause
+        raise error
 
     def written(self, index: int) -> str:
         """Return a record's time as the file has it."""
-        return str(self.table.text(self.columns.time)[index][:40])
+        return str(self.time.cells[index][:40])
 
     def least(self, values: Floats, among: Mask | None = None) -> Floats:
         """Return each unit's least value, or NaN if it has none."""
@@ -112,12 +144,6 @@ class Rows:
         names = [repr(name) for name in self.unit_names[which]]
         return ("unit " if len(names) == 1 else "units ") + list_some(names)
 
-    def assume(self, sentence: str) -> None:
-        self.table.reading.assumptions.append(sentence)
-
-    def caution(self, sentence: str) -> None:
-        self.table.reading.cautions.append(sentence)
-
 
 @dataclass
 class Times:
@@ -129,7 +155,7 @@ class Times:
     #: For each unit, where observation begins and ends if its rows do not say; else NaN.
     first: Floats
     last: Floats
-    #: Whether the values are seconds since 1970.
+    #: Whether the values were dates.
     dated: bool
     #: For a date that names only a month or a year, its length in months.
     months: Floats | None = None
@@ -143,5 +169,5 @@ class Times:
     origin: Floats | None = None
     #: The age that one step of the time column adds. For dates, a step is a second.
     pace: float = 1.0
-    #: Which units' observation a selected range cuts short.
-    cut: Mask | np.bool_ = np.False_
+    #: The units for which the reading has already said why observation ends with their records.
+    explained: Mask | np.bool_ = np.False_

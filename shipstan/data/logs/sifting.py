@@ -1,27 +1,25 @@
 """From a table to a log's records: what is left out, and what the rest say."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from shipstan.data import limits
-from shipstan.data.cells import faults, headers
+from shipstan.data.cells import faults, numbers
 from shipstan.data.cells.dates import Floats
-from shipstan.data.files.bounds import list_rows
-from shipstan.data.files.grids import Cells
-from shipstan.data.files.names import Codes, first_by_unit, read_names
+from shipstan.data.files.bounds import list_some
+from shipstan.data.files.column import Cells, Codes, fold
+from shipstan.data.files.names import read_names, refuse_sums, varies_within
 from shipstan.data.files.tables import Table
-from shipstan.data.logs import jobs, keywords, kinds, readings, reshaping, strays, undone
-from shipstan.data.logs.codes import with_codes_rolled_up
+from shipstan.data.logs import kinds, readings, reshaping, strays, undone
 from shipstan.data.logs.columns.choosing import choose_columns, describe
 from shipstan.data.logs.columns.events import is_quantity
-from shipstan.data.logs.columns.finder import Columns
+from shipstan.data.logs.labelling import read_kinds, require_known_order_types
 from shipstan.data.logs.options import LogOptions
-from shipstan.data.logs.rows import Mask, Rows
+from shipstan.data.logs.rows import RawLog, Rows
 from shipstan.data.logs.selection import Selection, ignore_others_bounds, select
-from shipstan.errors import InputError
+from shipstan.data.questions import flag
+from shipstan.errors import InputError, suggestion
 
 
 def read_records(
@@ -33,159 +31,135 @@ def read_records(
     severities: bool,
     alone: bool,
 ) -> tuple[Rows, Selection]:
-    """Return the records that were done and can be read, and which of them are selected.
+    """Return the records that were done and can be read, and the conditions that select among them.
 
     The records of units that are not selected help to settle the layout, unless ``alone``.
     ``known`` are the stray records that an earlier reading of the whole table came upon.
     """
     columns = choose_columns(whole, options, covariates)
-    table = reshaping.with_units_filled(jobs.with_rows_completed(whole, columns), columns.unit)
-    marks = _marks(table, columns, options)
-    selection = select(table, columns, options, marks)
-    table = with_codes_rolled_up(table, columns, options)
-
-    def keep(rows: Mask) -> None:
-        nonlocal table, marks, selection
-        if not rows.any():
-            raise InputError(f"{table.name}: no job that was done is left to read.")
-        if not rows.all():
-            table, marks, selection = table.only(rows), marks[rows], selection.only(rows)
-
-    if options.select and not (selection.rows.any() or selection.of_events):
+    table = reshaping.with_units_filled(reshaping.with_jobs_completed(whole, columns), columns.unit)
+    log = RawLog(
+        table, columns, options, whole, np.arange(len(table)), *np.ones((2, len(table)), bool)
+    )
+    require_known_order_types(log)
+    selection = select(log)
+    if not (log.kept.any() or selection.events):
         raise InputError(f"{table.name}: no record meets every condition of --select.")
-    if alone:
-        keep(selection.of_units)
-    keep(~undone.find_undone(table, columns, options, selection, marks))
-    table = undone.with_dates_of_done_jobs(table, columns, ~marks)
-    hours = columns.time
-    options = readings.judge(table, columns, options)
-    describe(table, columns, options, [*covariates, hours])
-    wanted = selection.rows | (marks & selection.of_units)
-    known = [replace(fault, rows=fault.rows[selection.place]) for fault in known]
-    keep(~strays.find_strays(table, columns, options, wanted, marks, known))
-    if unselected := int((~selection.rows & ~marks).sum()):
+    log.table = reshaping.with_codes_rolled_up(log)
+    log = log.only(log.of_kept_units) if alone else log
+    log = log.only(~undone.find_undone(log, selection))
+    if not len(log.table):
+        raise InputError(f"{table.name}: no job that was done is left to read.")
+    log.table = undone.with_missing_dates_filled(log)
+    log = readings.judge(log)
+    log.table = readings.with_readings_interpolated(log)
+    describe(log.table, log.columns, options, [*covariates, columns.time])
+    log = log.only(~strays.find_strays(log, known))
+    if unselected := int((~log.kept & ~log.marks).sum()):
         table.reading.facts["Rows not selected"] = f"{unselected:,}"
-    if columns.copies:
-        table, repeated = reshaping.with_copies(table, columns, marks)
-        marks, selection = marks[repeated], selection.only(repeated)
-    records = _read(table, columns, options, selection, severities)
-    records.whole = whole
+    log = reshaping.with_copies(log) if columns.copies else log
+    records = _interpreted(log, selection, severities=severities)
     ignore_others_bounds(records, selection)
     return records, selection
 
 
-def _marks(table: Table, columns: Columns, options: LogOptions) -> Mask:
-    """Tell which rows plainly start or end observation."""
-    own, marks = kinds.own_words(options.labels), np.zeros(len(table), bool)
-    for column in filter(None, (columns.event, columns.ends)):
-        codes, words = pd.factorize(table.text(column))
-        if column == columns.status:  # There "suspended" is said of a job.
-            words = np.where([word.casefold() == "suspended" for word in words], "", words)
-        marks |= np.array([kinds.usual(word, own) in kinds.BOUNDS for word in words])[codes]
-    return marks
-
-
-def _read(
-    table: Table, columns: Columns, options: LogOptions, selection: Selection, severities: bool
-) -> Rows:
-    unit, unit_names = _read_units(table, columns, options)
-    count = _read_counts(table, columns, selection.rows)
-    no_event = ~(count > 0) | bool(columns.start)
-    kind = keywords.read_kinds(
-        table, columns, options, severities=severities, wanted=selection.rows, may_be_blank=no_event
-    )
+def _interpreted(log: RawLog, selection: Selection, *, severities: bool) -> Rows:
+    unit, names = _read_units(log)
+    names = np.append(names, _quiet_units(log, names, selection))
+    limits.require_within(len(names), limits.UNITS, "units", log.table.name)
+    count = _read_counts(log)
+    kind = read_kinds(log, ~(count > 0) | bool(log.columns.start), severities=severities)
     overhaul = kind == kinds.OVERHAUL
-    if columns.event:
-        own, (codes, words) = (
-            kinds.own_words(options.labels),
-            pd.factorize(table.text(columns.event)),
-        )
-        overhaul |= np.array([kinds.is_overhaul(word, own) for word in words])[codes]
+    if event := log["event"]:
+        overhaul |= event.map(lambda word: kinds.is_overhaul(word, log.labels))
     if severities:
         kind[kind == kinds.OVERHAUL] = "maintenance"
-    component = np.full(len(table), "", object)
-    if columns.component:
-        sound = table.text(columns.component)
-        if options.select and not faults.CAUSES.keys().isdisjoint(sound):
-            failed = pd.Series(sound).isin(faults.CAUSES).to_numpy()
-            sound = np.where(failed & ~selection.rows, "", sound)
-        codes, names = read_names(table.with_text(columns.component, sound), columns.component)
-        component = names[codes]
-    kept_units = np.bincount(unit[selection.of_units], minlength=len(unit_names)) > 0
-    records = Rows(
-        table,
-        columns,
-        options,
-        unit,
-        unit_names,
-        component,
-        kind,
-        count,
-        selection.rows,
-        kept_units,
-        overhaul,
-        undone.open_repairs(table, columns, options),
-    )
-    unnamed = records.events() & (component == "") & ~overhaul
-    if columns.component and unnamed.any():
+    component = np.full(len(unit), "", object)
+    if column := log["component"]:
+        sound = np.where(column.among(faults.CAUSES) & ~log.kept, "", column.cells)
+        codes, parts = read_names(log.table.with_text(column.name, sound), column.name)
+        component = parts[codes]
+    kept_units = ~np.isin(np.arange(len(names)), unit[~log.of_kept_units])
+    raw = log.table, log.columns, log.options, log.whole, log.place, log.kept, log.of_kept_units
+    records = Rows(*raw, unit, names, kept_units, component, kind, count, overhaul)
+    if column and (unnamed := records.events() & (component == "") & ~overhaul).any():
         component[unnamed] = "unspecified"
-        rows = list_rows(table.rows[unnamed])
-        records.assume(f"Events that name no component are under 'unspecified': {rows}.")
+        rows = log.list_rows(unnamed)
+        log.assume(f"Events that name no component are under 'unspecified': {rows}.")
     return records
 
 
-def _read_units(table: Table, columns: Columns, options: LogOptions) -> tuple[Codes, Cells]:
-    if columns.unit is None:
-        table.reading.assumptions.append("With no unit column, all records belong to one unit.")
-        return np.zeros(len(table), np.intp), np.array(["all"], object)
-    unit, names = read_names(table, columns.unit)
-    limits.require_within(len(names), limits.UNITS, "units", table.name)
-    _watch_for_totals(table, unit, names)
-    machines = ("engine", "machine", "asset", "serial", "ship", "vessel")
-    other = None if options.unit_column else table.find(machines, skip=columns.used())
-    if other and first_by_unit(unit, table.text(other), table.text(other) != "")[1] is not None:
-        table.reading.cautions.append(
-            f"Units are told apart by {columns.unit!r} alone, though {other!r} varies within "
-            f"them. If each has its own age, give {readings.split_flag(columns, other)}."
-        )
+def _read_units(log: RawLog) -> tuple[Codes, Cells]:
+    table, column = log.table, log.columns.unit
+    if column is None:
+        log.assume("With no unit column, all records belong to one unit.")
+        return log.unit_codes, np.array(["all"], object)
+    unit, names = read_names(table, column)
+    refuse_sums(table, names[unit])
+    for other in () if log.options.unit_column else log.unused:
+        machines = other.is_one_of("engine", "machine", "asset", "serial", "ship", "vessel")
+        if machines and varies_within(unit, other.factors[0], other.cells != ""):
+            choice = flag("unit-column", f"{column}+{other.name}")
+            log.caution(
+                f"Units are told apart by {column!r} alone, though {other.name!r} varies within "
+                f"them. If each has its own age, give {choice}."
+            )
     return unit, names
 
 
-def _watch_for_totals(table: Table, unit: Codes, names: Cells) -> None:
-    """Sums at the foot of a table are gone by now, but those within it would pass for ships."""
-    for code, name in enumerate(names):
-        if "total" in name.casefold() and headers.is_total(name):
-            if name.casefold().startswith("sub") or name.rpartition(" ")[0] in names:
-                cause = f"{name!r} is a sum of other rows, not a unit. Take such rows out"
-                raise table.error(int(np.argmax(unit == code)), cause)
-            table.reading.cautions.append(
-                f"{name!r} was read as a unit. If its rows are sums, take them out."
-            )
-            return
-
-
-def _read_counts(table: Table, columns: Columns, wanted: Mask) -> Floats:
-    column = columns.count
-    if column is None:
-        return np.ones(len(table))
-    if not wanted.all():
-        cells = table.text(column)
-        unread = ~wanted & np.array([bool(cell) and not cell.isdecimal() for cell in cells])
-        table = table.with_text(column, np.where(unread, "0", cells))
-    count = table.numbers(column)
-    if is_quantity(column) and columns.job:  # A job that used no parts, or half a litre, is a job.
-        return np.fmax(np.ceil(count), 1).clip(max=limits.COUNT)
-    wrong = (count < 0) | (count % 1 > 0) | (count > limits.COUNT)
-    if wrong.any():
-        index = int(np.argmax(wrong))
-        raise table.error(
-            index,
-            f"the count {table.text(column)[index]} in {column!r} is not a whole number from 0 to "
-            f"{limits.COUNT:,}. If that column does not count events, give --count-column none",
+def _quiet_units(log: RawLog, names: Cells, selection: Selection) -> Cells:
+    """Return the names of the fleet's units that have no record."""
+    fleet, size, name = log.options.fleet, log.options.fleet_size, log.table.name
+    if not (fleet or size):
+        return names[:0]
+    if log.columns.unit is None:
+        raise InputError(
+            f"{name}: a fleet needs a column that names its units. Give --unit-column."
         )
-    if is_quantity(column) and (count > 1).any():
-        table.reading.cautions.append(
-            f"{column!r} was read as the number of events on each row. If it counts something "
+    listed, logged = {fold(unit): unit for unit in fleet}, set(map(fold, names))
+    if fleet and (unlisted := [unit for unit in names if fold(unit) not in listed]):
+        raise InputError(
+            f"{name}: the fleet's list lacks {list_some(list(map(repr, unlisted)))}, which the log "
+            f"has records of.{suggestion(unlisted[0], fleet)}"
+        )
+    quiet = [unit for key, unit in listed.items() if key not in logged]
+    if size and size < len(names) + len(quiet):
+        raise InputError(
+            f"{name}: {len(names) + len(quiet):,} units are named, in a fleet of {size:,}."
+        )
+    quiet += [f"unnamed {n}" for n in range(1, (size or 0) - len(names) - len(quiet) + 1)]
+    if quiet and selection.units:
+        log.caution(
+            "Units with no records are left out, as --select cannot tell if they are meant."
+        )
+        return names[:0]
+    if quiet:
+        log.assume(
+            f"These units have no records, and count as watched with no events: {list_some(quiet)}."
+        )
+    return np.array(quiet, object)
+
+
+def _read_counts(log: RawLog) -> Floats:
+    if (column := log["count"]) is None:
+        return np.ones(len(log.table))
+    unread = ~log.kept & (column.cells != "") & ~column.map(numbers.is_whole)
+    count = log.table.with_text(column.name, np.where(unread, "0", column.cells)).numbers(
+        column.name
+    )
+    if is_quantity(column.name) and log.columns.job:
+        # A job that used no parts, or half a litre, is still a job.
+        return np.fmax(np.ceil(count), 1).clip(max=limits.COUNT)
+    if (wrong := (count < 0) | (count % 1 > 0) | (count > limits.COUNT)).any():
+        raise log.table.error(
+            index := int(np.argmax(wrong)),
+            f"the count {column.cells[index]} in {column.name!r} is not a whole number from 0 to "
+            f"{limits.COUNT:,}",
+            {"--count-column none": "that column does not count events"},
+        )
+    if is_quantity(column.name) and (count > 1).any():
+        log.caution(
+            f"{column.name!r} was read as the number of events on each row. If it counts something "
             "else, such as parts, give --count-column none."
         )
     return count

@@ -1,42 +1,22 @@
 """Which jobs were done. An open or cancelled one is neither an event nor observed time."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from shipstan.data.cells import headers
-from shipstan.data.cells.languages import english
+from shipstan.data.cells.languages import ENGLISH, english
+from shipstan.data.files.column import Column, Mask
 from shipstan.data.logs import kinds
 
+#: The header of a flag that is set on the jobs that are not breakdowns.
+PLANNED = r"^(is )?(planned|scheduled|preventive|routine)( job| work)?( y n)?$"
 
-def _keys(text: str) -> set[str]:
-    return {headers.key(word) for word in text.split(",")}
-
-
-# The short forms are those of Maximo and SAP. "Approved" comes before the work in some systems
-# and after it in others, so it is asked about.
-_CANCELLED = _keys(
-    """cancelled, canceled, cancel, can, canc, cncl, void, voided, rejected, deleted, dlfl, dlt,
-    ncmp, duplicate, withdrawn, obsolete, abandoned, aborted, skipped, not done, not completed,
-    not performed, not required, not executed, not carried out, raised in error"""
+_CANCELLED, _DONE, _OPEN, _HEDGES = (
+    set(map(headers.key, ENGLISH["statuses"][term]))
+    for term in ("cancelled", "done", "open", "hedges")
 )
-_DONE = _keys(
-    """done, completed, complete, comp, compl, closed, close, clsd, finished, teco, cnf, noco,
-    performed, executed, carried out, history, histedit, signed, signed off, verified, resolved,
-    fixed, rectified, archived, controlled, filed, reported done"""
-)
-_OPEN = _keys(
-    """open, opened, reopened, new, created, crtd, rel, released, pcnf, osno, nopr, wappr, appr,
-    wsch, wmatl, wpcond, inprg, in progress, ongoing, started, not started, pending, waiting,
-    awaiting, planned, scheduled, due, overdue, postponed, deferred, on hold, hold, draft,
-    requested, issued, assigned, outstanding, to do, backlog, incomplete, unfinished, suspended"""
-)
-#: Words that may turn a status into its opposite.
-_HEDGES = _keys(
-    """not, no, non, un, never, partly, partially, almost, to, be, for, ikke, ej, inte, ei, niet,
-    nicht, pas, sin, teilweise, delvis, δεν, μη"""
-)
-_TRUE = _keys("x, y, yes, true, t, 1, j, on, checked") | {"✓", "✔", "-1"}
-_FALSE = _keys("n, no, false, f, 0, off, na, null, none, unchecked") | {"", "-"}
+_TRUE = {"x", "y", "yes", "true", "t", "1", "j", "on", "checked", "✓", "✔", "-1"}
+_FALSE = {"n", "no", "false", "f", "0", "off", "na", "null", "none", "unchecked", "", "-"}
 
 
 def meaning(word: str, own: Mapping[str, str]) -> str | None:
@@ -66,6 +46,18 @@ def is_cancelled(word: str) -> bool:
     return not _CANCELLED.isdisjoint(headers.key(english(part)) for part in (word, *word.split()))
 
 
+def is_open(word: str) -> bool:
+    """Tell whether a status says that the job has yet to be finished."""
+    return meaning(word, {}) == kinds.UNDONE and not is_cancelled(word)
+
+
+def also_holds_kinds(status: Column, own: Mapping[str, str]) -> bool:
+    """Tell whether a column of statuses marks ends too, or the user has made its words kinds."""
+    labelled = {own.get(kinds.key(word)) for word in status.values}
+    ends = kinds.marks_ends(word for word in status.values if not meaning(word, own))
+    return ends or bool(labelled - {None, kinds.DONE, kinds.UNDONE})
+
+
 def is_labelled(word: str, own: Mapping[str, str]) -> bool:
     """Tell whether the user has said that a word is a status."""
     return own.get(kinds.key(word)) in (kinds.DONE, kinds.UNDONE)
@@ -78,9 +70,14 @@ def truth(word: str) -> bool | None:
     return True if key in _TRUE else False if key in _FALSE and (key or not word) else None
 
 
-def is_flag(header: str, words: Sequence[str]) -> bool:
+def breakdowns(flag: Column) -> Mask:
+    """Return the jobs that a flag such as "Breakdown" or "Planned" shows to be breakdowns."""
+    return flag.map(truth) != flag.says(PLANNED)
+
+
+def is_flag(column: Column) -> bool:
     """Tell whether a column is the like of "Cancelled", with yes and no under it."""
-    return flag_meaning(header) is not None and all(truth(word) is not None for word in words)
+    return bool(flag_meaning(column.name)) and None not in map(truth, column.values)
 
 
 def flag_meaning(header: str) -> str | None:

@@ -21,7 +21,7 @@ def summarise(
     observed = (windows["end"] - windows["start"]).sum()
     late = (windows.groupby("unit")["start"].min() > 0).sum()
     facts["Windows"] = (
-        f"{len(windows):,}, covering {observed:,.10g} {unit.label} between ages "
+        f"{len(windows):,}, covering {round(observed, 3):,.10g} {unit.label} between ages "
         f"{windows['start'].min():,.7g} and {windows['end'].max():,.7g}"
     ) + (f"; late entry for {late:,} of the units" if late else "")
     facts["Events"] = f"{events['jobs'].sum():,}"

@@ -1,103 +1,108 @@
 """From the times and dates that a log holds to ages."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from shipstan.data.cells import dates, headers, numbers
 from shipstan.data.cells.dates import Floats
-from shipstan.data.cells.units import TimeUnit, duration, known_unit, parse_unit, unit_in_header
-from shipstan.data.files.names import first_by_unit, per_unit
-from shipstan.data.logs import counters, entries, kinds, meters, origins, periods
-from shipstan.data.logs.columns.finder import first_cell, flag
+from shipstan.data.cells.units import (
+    TimeUnit,
+    clock_hours,
+    duration,
+    parse_unit,
+    split_unit,
+    unit_in_header,
+)
+from shipstan.data.files.column import Column
+from shipstan.data.files.names import per_unit
+from shipstan.data.logs import coverage, kinds, meters, origins, periods
 from shipstan.data.logs.columns.times import is_calendar
+from shipstan.data.logs.options import FIRST, LAST
 from shipstan.data.logs.rows import Rows, Times
+from shipstan.data.questions import flag
 from shipstan.errors import InputError
 
-_HOURS_AND_MINUTES = re.compile(r"(-?)(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _EXCEL_1990, _EXCEL_2040 = 32_874, 51_136
-_WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d]+\.?)")
 
 
 def read_times(records: Rows) -> tuple[Times, TimeUnit]:
     """Return each record's age, and its period if it has one."""
-    dated = _is_dated(records)
+    columns, dated = records.columns, _is_dated(records)
     times, unit = origins.read_dates(records) if dated else _read_numbers(records)
-    records.refuse(np.isnan(times.time), _empty_time(records))
+    records.refuse(np.isnan(times.time), f"there is no time in {columns.time!r}")
+    for column, bound, edge in (
+        (columns.since, times.first, "begins"),
+        (columns.until, times.last, "ends"),
+    ):
+        if column:
+            stated = (
+                origins.dates_by_unit(records, column) if dated else _ages_by_unit(records, column)
+            )
+            bound[~np.isnan(stated)] = stated[~np.isnan(stated)]
+            records.assume(f"Each unit's observation {edge} at its {column!r}.")
     if not dated:
-        _refuse_negative(records, times)
-    _take_unit_bounds(records, times)
-    if not dated:
-        if records.options.time_is == "counter":
-            times.time = counters.ages(records, times.time, origins.order_dates(records))
-        elif _are_gaps(records):
-            _add_up_gaps(records, times)
-        elif times.start is None and not periods.may_be_lengths(records):
-            times.time = meters.unwind(records, times.time, origins.order_dates(records))
+        _settle_ages(records, times)
     periods.settle(records, times)
-    if records.options.observed_from == entries.FIRST and times.start is None:
-        entries.begin_with_records(records, times, entries.unbounded(records, times))
+    if records.options.observed_from == FIRST and times.start is None:
+        coverage.begin_with_own_records(records, times)
     if dated:
         origins.count_from_origin(records, times, unit)
     elif times.start is None and not times.summed and _is_meter(records):
         new = np.zeros(len(records.unit_names))
-        entries.require_early_records(records, times, new, entries.unbounded(records, times))
+        coverage.require_early_records(records, times, new, coverage.unbounded(records, times))
     records.table.reading.facts["Time unit"] = unit.name or "unknown"
     return times, unit
 
 
 def _is_meter(records: Rows) -> bool:
-    columns = records.columns
+    """Tell whether the ages are a meter's readings, which an export may join at any point."""
+    columns, event = records.columns, records["event"]
     if records.options.time_is == "counter" or columns.copies:
         return False
-    return records.exported or bool(columns.date) or headers.says_meter(columns.time)
-
-
-def _empty_time(records: Rows) -> str:
-    cause = f"there is no time in {records.columns.time!r}"
-    date = records.columns.date
-    return f"{cause}. To use the dates instead, give {flag('time-column', date)}" if date else cause
+    exported = (columns.status, columns.job, columns.breakdown, columns.interval, columns.date)
+    typed = bool(event and kinds.is_order_type(event.first))
+    return any(exported) or typed or headers.says_meter(columns.time)
 
 
 def _is_dated(records: Rows) -> bool:
-    table, column, options = records.table, records.columns.time, records.options
-    sample = [cell for cell in table.text(column)[:: len(table) // 100 + 1] if cell]
-    if 2 * sum(map(dates.is_date, sample)) > len(sample):
+    column, options = records.time, records.options
+    if column.share(dates.is_date) > 0.5 or options.time_is == "date":
         return True
-    if is_calendar(table, column) and options.time_is in (None, "date"):
+    if not options.time_is and (is_calendar(column) or headers.says_date(column.name)):
         return True
-    if options.time_is == "date" or (headers.says_date(column) and not options.time_is):
-        return True
-    values = [numbers.parse(cell.replace(",", "."), ".") for cell in sample]
-    like_dates = bool(values) and all(_EXCEL_1990 <= value <= _EXCEL_2040 for value in values)
-    like_dates = like_dates and not (options.time_is or unit_in_header(column).name)
-    if options.commissioned or options.commissioned_by_unit or options.commissioned_column:
+    like_dates = bool(((column.rough >= _EXCEL_1990) & (column.rough <= _EXCEL_2040)).all())
+    like_dates = like_dates and not (options.time_is or unit_in_header(column.name).name)
+    if records.commissioning_given:
         if like_dates:
             return True
         raise InputError(
-            f"{table.name}: a commissioning date is for a log of dates, but {column!r} holds ages. "
-            "Leave the date out, as ages count from new."
+            f"{records.table.name}: a commissioning date is for a log of dates, but "
+            f"{column.name!r} holds ages. Leave the date out, as ages count from new."
         )
     if like_dates and not (options.time_unit or records.columns.measure):
-        raise InputError(
-            f"{table.name}: numbers such as {sample[0]} in {column!r} could be ages, or a "
-            "spreadsheet's dates. Give --time-is age or --time-is date."
+        raise records.table.ask(
+            f"numbers such as {column.first} in {column.name!r} could be ages or Excel's dates",
+            ["--time-is age", "--time-is date"],
         )
     return False
 
 
 def _read_numbers(records: Rows) -> tuple[Times, TimeUnit]:
-    columns, options = records.columns, records.options
-    time, written_unit = _amounts(records, columns.time)
-    start = _amounts(records, columns.start)[0] if columns.start else None
+    time, written_unit = _amounts(records, records.time)
+    records.refuse(time > 1e15, "the time {time} is too large to be an age")
+    start = _amounts(records, column)[0] if (column := records["start"]) else None
     unit = _time_unit(records, written_unit)
 
-    def bound(name: str) -> Floats:
-        text = getattr(options, name)
-        text = None if text == entries.FIRST else text
+    def bound(name: str, own: str) -> Floats:
+        text = getattr(records.options, name)
         try:
-            value = np.nan if text is None else 0 if text in ("0", "0.0") else duration(text, unit)
+            value = (
+                np.nan
+                if text in (None, own)
+                else 0
+                if text in ("0", "0.0")
+                else duration(text, unit)
+            )
         except InputError as error:
             raise InputError(
                 f"Option {name!r} must be an age, as the log's times are. {error}"
@@ -106,51 +111,51 @@ def _read_numbers(records: Rows) -> tuple[Times, TimeUnit]:
             raise InputError(f"Option {name!r} is {text!r}, which is not in {unit.label}.")
         return np.full(len(records.unit_names), value, float)
 
-    return Times(time, start, bound("observed_from"), bound("observed_until"), dated=False), unit
+    return Times(
+        time, start, bound("observed_from", FIRST), bound("observed_until", LAST), False
+    ), unit
 
 
-def _amounts(records: Rows, column: str) -> tuple[Floats, TimeUnit | None]:
+def _ages_by_unit(records: Rows, column: str) -> Floats:
+    ages = _amounts(records, records.table[column])[0]
+    return per_unit(records.table, column, records.unit, ages, len(records.unit_names))
+
+
+def _amounts(records: Rows, column: Column) -> tuple[Floats, TimeUnit | None]:
     """Read numbers, "1234:30" or "1234 h", with the unit if the cells give one."""
-    table = records.table
-    cells, example = table.text(column), first_cell(table, column)
-    if ":" in example:
-        return _hours_and_minutes(records, column), TimeUnit("hours")
-    match = _WITH_UNIT.fullmatch(example)
-    unit = known_unit(match[2]) if match else None
-    if unit is not None:
-        parts = [(cell, _WITH_UNIT.fullmatch(cell)) for cell in cells]
-        bare = [part[1] if part and known_unit(part[2]) == unit else cell for cell, part in parts]
-        table = table.with_text(column, np.array(bare, object))
-    return table.numbers(column), unit
-
-
-def _hours_and_minutes(records: Rows, column: str) -> Floats:
-    hours = np.full(len(records.table), np.nan)
-    for index, cell in enumerate(records.table.text(column)):
-        if match := _HOURS_AND_MINUTES.fullmatch(cell):
-            size = int(match[2]) + int(match[3]) / 60 + float(match[4] or 0) / 3600
-            hours[index] = -size if match[1] else size
-        elif cell.isascii() and cell.isdecimal() and len(cell) < 10:
-            hours[index] = int(cell)
-        elif not numbers.is_missing(cell):
-            cause = f"{cell[:60]!r} in {column!r} is neither a date nor hours such as 1234:30"
-            raise records.table.error(index, cause)
-    return hours
+    table, unit = records.table, split_unit(column.first)[1]
+    if ":" in column.first:
+        values = column.map(lambda cell: clock_hours(cell if ":" in cell else f"{cell}:00"), float)
+        cause = f"{column.name!r} holds neither a date nor hours such as 1234:30"
+        records.refuse(np.isnan(values) & ~column.map(numbers.is_missing), cause)
+        unit = TimeUnit("hours")
+    else:
+        if unit:
+            bare = {
+                cell: split_unit(cell)[0] for cell in column.values if split_unit(cell)[1] == unit
+            }
+            table = table.with_text(column.name, column.map(lambda c: bare.get(c, c), object))
+        values = table.numbers(column.name)
+    what = "the time {time}" if column.name == records.columns.time else "the start"
+    records.refuse(values < 0, f"{what} is negative, and ages count up from zero")
+    return values, unit
 
 
 def _time_unit(records: Rows, written: TimeUnit | None) -> TimeUnit:
-    columns, source = records.columns, f"the cells of {records.columns.time!r}"
-    if columns.measure:
-        codes, words = pd.factorize(records.table.text(columns.measure))
-        named = np.array([word and parse_unit(word).name for word in words], object)[codes]
-        written = parse_unit(first_cell(records.table, columns.measure))
-        source = f"the column {columns.measure!r}"
-        cause = f"{columns.measure!r} is not {written.name}, and all times must be in one unit"
-        records.refuse((named != written.name) & (named != ""), cause)
+    name = records.columns.time
+    source = f"the cells of {name!r}"
+    if measure := records["measure"]:
+        written, source = parse_unit(measure.first), f"the column {measure.name!r}"
+        records.refuse(
+            measure.map(lambda word: bool(word) and parse_unit(word) != written),
+            f"{measure.name!r} holds {measure.examples}, and times in different units cannot be "
+            "added up. Take one unit at a time",
+            [flag("select", f"{measure.name}={word}") for word in measure.values[:5]],
+        )
     if records.options.time_unit is not None:
         return parse_unit(records.options.time_unit)
     if written is None:
-        written, source = unit_in_header(columns.time), f"the header {columns.time!r}"
+        written, source = unit_in_header(name), f"the header {name!r}"
     if written.name:
         records.assume(
             f"Times are in {written.name}, going by {source}. If they are not, give --time-unit."
@@ -160,35 +165,37 @@ def _time_unit(records: Rows, written: TimeUnit | None) -> TimeUnit:
     return written
 
 
-def _refuse_negative(records: Rows, times: Times) -> None:
-    records.refuse(times.time < 0, "the time {time} is negative, and ages count up from zero")
-    records.refuse(times.time > 1e15, "the time {time} is too large to be an age")
-    if times.start is not None:
-        records.refuse(times.start < 0, "the start is negative, and ages count up from zero")
-
-
-def _are_gaps(records: Rows) -> bool:
-    if records.options.time_is or records.columns.start:
-        return records.options.time_is == "gap" and not records.columns.start
-    column = records.columns.time
-    if headers.is_one_of(column, headers.LENGTH) and not records.columns.count:
-        raise InputError(
-            f"{records.table.name}: {column!r} could be the time since the row before, or since "
-            "new. Give --time-is gap or --time-is age, or name another with --time-column."
+def _settle_ages(records: Rows, times: Times) -> None:
+    """Turn counters, gaps and the readings of meters that were reset into ages."""
+    choice, column, periodic = records.options.time_is, records.time, times.start is not None
+    when = records.dates(records.columns.date)
+    order = None if np.isnan(when).any() else when
+    if not (choice or periodic or records.columns.count) and column.is_one_of(*headers.LENGTH):
+        raise records.table.ask(
+            f"{column.name!r} could be the time since the row before, or since new. If it is "
+            "neither, name another column with --time-column",
+            ["--time-is gap", "--time-is age"],
         )
-    return headers.is_one_of(column, headers.GAP + headers.LENGTH)
+    gaps = choice == "gap" or (not choice and column.is_one_of(*headers.GAP, *headers.LENGTH))
+    if choice == "counter":
+        times.time = meters.from_counters(records, times.time, order)
+    elif gaps and not periodic:
+        _add_up_gaps(records, times, order)
+    elif not (
+        periodic or records.options.count_is == "in-period" or periods.naming_columns(records)
+    ):
+        times.time = meters.unwind(records, times.time, order)
 
 
-def _add_up_gaps(records: Rows, times: Times) -> None:
-    when = origins.order_dates(records)
+def _add_up_gaps(records: Rows, times: Times, when: Floats | None) -> None:
     order = np.arange(len(times.time)) if when is None else np.argsort(when, kind="stable")
     # An end row closes its unit's record wherever it stands, unless a start row reopens it.
     if not records.starts().any():
         order = order[np.argsort(records.of_kind(kinds.END)[order], kind="stable")]
     # A voyage may have a row for each kind of event, but its length counts once.
-    names = periods.naming_columns(records)
-    cells: list[np.ndarray] = [records.table.text(name) for name in names] or [records.table.rows]
-    rows = pd.DataFrame(dict(enumerate([records.unit, times.time, *cells]))).iloc[order]
+    cells: list[np.ndarray] = [column.cells for column in periods.naming_columns(records)]
+    keys = [records.unit, times.time, *(cells or [records.table.rows])]
+    rows = pd.DataFrame(dict(enumerate(keys))).iloc[order]
     ages = rows[1].mask(rows.duplicated(), 0).groupby(rows[0]).cumsum()
     times.time[order] = ages.groupby([rows[key] for key in rows]).transform("first")
     times.summed = True
@@ -202,34 +209,3 @@ def _add_up_gaps(records: Rows, times: Times) -> None:
             "The gaps were added up for each unit, across its components. If each is the time "
             "since that component's own last event, give ages instead."
         )
-
-
-def _take_unit_bounds(records: Rows, times: Times) -> None:
-    """Tell columns that bound a unit's observation from columns that bound each row."""
-    columns, table = records.columns, records.table
-    if times.start is not None and (
-        columns.until or not headers.is_one_of(columns.time, headers.STOP)
-    ):
-        first, differing = first_by_unit(records.unit, times.start, ~np.isnan(times.start))
-        if differing is None:
-            times.first, times.start = np.where(first < 0, times.first, times.start[first]), None
-            records.assume(f"Each unit's observation begins at its {columns.start!r}.")
-        elif columns.until:
-            raise InputError(
-                f"{table.name}: {columns.start!r} and {columns.until!r} may bound periods, or "
-                f"{columns.time!r} may time the events. Give --time-column '{columns.until}' for "
-                f"periods, or --time-column '{columns.time}' --start-column none."
-            )
-    if columns.until:
-        if times.dated:
-            values = origins.parse_more(records, table.text(columns.until), table.error)
-        else:
-            values = _amounts(records, columns.until)[0]
-        try:
-            first = per_unit(table, columns.until, records.unit, values, ~np.isnan(values))
-        except InputError as error:
-            raise InputError(
-                f"{error} To leave it out, give --time-column '{columns.time}'."
-            ) from None
-        times.last = np.where(first < 0, times.last, values[first])
-        records.assume(f"Each unit's observation ends at its {columns.until!r}.")

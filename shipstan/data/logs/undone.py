@@ -1,204 +1,153 @@
 """Leave out the jobs that were not done, by their status or by their missing date."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
-from shipstan.data.cells import numbers
-from shipstan.data.files.bounds import list_rows, list_some
+from shipstan.data.files.bounds import list_some
+from shipstan.data.files.column import Column, Mask
 from shipstan.data.files.tables import Table
 from shipstan.data.logs import kinds, statuses
-from shipstan.data.logs.columns.finder import Columns, flag, says, sort_of
-from shipstan.data.logs.columns.times import date_role
-from shipstan.data.logs.options import LogOptions
-from shipstan.data.logs.rows import Mask
+from shipstan.data.logs.columns.times import OF_WORK, date_role
+from shipstan.data.logs.rows import RawLog
 from shipstan.data.logs.selection import Selection
-
-#: What systems write for a date that is not set.
-_NO_DATE = ("-", "--", "0", "00.00.0000", "00/00/0000", "0000-00-00", "00000000")
+from shipstan.data.questions import flag, label_flags
 
 
-def find_undone(
-    table: Table, columns: Columns, options: LogOptions, selection: Selection, marks: Mask
-) -> Mask:
-    """Return which records are of work that was not done. ``marks`` are start and end rows."""
-    own = kinds.own_words(options.labels)
-    undone = np.zeros(len(table), bool)
-    if columns.event and kinds.UNDONE in own.values():
-        undone = kinds.usual_kinds(table.text(columns.event), own) == kinds.UNDONE
-    if columns.status:
-        counted = marks | open_repairs(table, columns, options)
-        undone |= _by_status(table, columns, own, selection, counted)
-    if options.status_column is None or columns.status:
-        undone |= _cancelled_elsewhere(table, columns, own, marks | undone)
-    undone |= _by_missing_date(table, columns, marks | undone | _have_failed(table, columns, own))
-    if undone.any():
-        table.reading.facts["Jobs not done"] = f"{undone.sum():,}, left out"
-    return undone
-
-
-def open_repairs(table: Table, columns: Columns, options: LogOptions) -> Mask:
-    """Return the failures whose status says that their repair is not finished. They happened."""
-    if not columns.status:
-        return np.zeros(len(table), bool)
-    own, (codes, words) = kinds.own_words(options.labels), pd.factorize(table.text(columns.status))
-    is_open = [
-        statuses.meaning(word, {}) == kinds.UNDONE
-        and not statuses.is_cancelled(word)
-        and own.get(kinds.key(word)) != kinds.UNDONE
-        for word in words
-    ]
-    return np.array(is_open)[codes] & _have_failed(table, columns, own)
-
-
-def _have_failed(table: Table, columns: Columns, own: dict[str, str]) -> Mask:
-    """Return the jobs that are known to be failures, and that can be placed in time."""
-    failed = np.full(len(table), date_role(columns.time) == "happened")
-    if columns.event:
-        codes, words = pd.factorize(table.text(columns.event))
-        failed = np.array([kinds.is_failure(word, own) for word in words])[codes]
-    if columns.breakdown:
-        failed = _breakdowns(table, columns, own) | (failed & bool(columns.event))
-    timed = [columns.time, *(_reported_dates(table) if date_role(columns.time) == "done" else ())]
-    return failed & ~np.all([_blank(table, name) for name in timed], axis=0)
-
-
-def _reported_dates(table: Table) -> list[str]:
-    named = (name for name in table.columns if date_role(name) in ("happened", "reported"))
-    return [name for name in named if sort_of(table, name) == "date"]
-
-
-def _by_status(
-    table: Table, columns: Columns, own: dict[str, str], selection: Selection, marks: Mask
-) -> Mask:
-    column = columns.status or ""
-    codes, words = pd.factorize(table.text(column))
-    if statuses.is_flag(column, words):
-        done_if = statuses.flag_meaning(column) == kinds.DONE
-        is_done = np.array([statuses.truth(word) == done_if for word in words])
-        known = np.ones(len(words), bool)
+def find_undone(log: RawLog, selection: Selection) -> Mask:
+    """Return which records are of work that was not done."""
+    undone = log.meanings("event") == kinds.UNDONE
+    if status := log["status"]:
+        undone |= _by_status(log, status, selection)
     else:
-        found = [statuses.meaning(word, own) for word in words]
-        is_done = np.array([each != kinds.UNDONE for each in found])
-        known = np.array([bool(each) for each in found]) | (words == "")
-        is_done &= known
-    undone = ~is_done[codes] & ~marks
-    if column in selection.named:  # The user has said which statuses count.
-        undone &= ~selection.named[column]
-    if done := _done_dates(table):  # A job that was late may have been done since.
-        late = np.array([says(word, "overdue|postponed|deferred") for word in words])
-        undone &= ~(late[codes] & ~_blank(table, done[0]))
-    asked = undone & ~known[codes] & selection.rows
-    if asked.any():
-        unknown = words[np.unique(codes[asked])]
-        # Of codes that all are unknown, the commonest is likely to be the one for finished jobs.
-        done_ones = (
-            unknown if is_done[words != ""].any() else words[[np.bincount(codes[asked]).argmax()]]
-        )
-        labels = " ".join(
-            flag("labels", f"{w}={'done' if w in done_ones else 'undone'}") for w in unknown
-        )
-        raise table.error(
-            int(np.argmax(asked)),
-            f"{column!r} says {list_some(list(map(repr, unknown)), 12)}, which may or may not mean "
-            f"that the job was done. Say which are done and which undone, as in {labels}. "
-            "If it is not a job's status, give --status-column none",
-        )
-    if (shown := undone & selection.rows).any():
-        listed = list_some([repr(word) for word in words[np.unique(codes[shown])]], 8)
-        sentence = (
-            f"{column!r} says {listed} on some rows. Work that was not done is neither an event "
-            f"nor observed time, so it is left out: {list_rows(table.rows[shown])}."
-        )
-        is_open = ~np.array([statuses.is_cancelled(word) for word in words])[codes]
-        if (broken := shown & is_open & _breakdowns(table, columns, own)).any():
-            choice = flag("labels", f"{words[codes[np.argmax(broken)]]}=done")
-            sentence += (
-                f" Some may be breakdowns that await repair: {list_rows(table.rows[broken])}. To "
-                f"count such jobs, give {choice}."
-            )
-        table.reading.cautions.append(sentence)
+        undone |= _by_missing_date(log, log.marks | undone)
+    if status or log.options.status_column is None:
+        undone |= _cancelled_elsewhere(log, log.marks | undone)
+    if undone.any():
+        log.table.reading.facts["Jobs not done"] = f"{undone.sum():,}, left out"
     return undone
 
 
-def _cancelled_elsewhere(
-    table: Table, columns: Columns, own: dict[str, str], settled: Mask
-) -> Mask:
+def open_repairs(log: RawLog) -> Mask:
+    """Return the failures whose status says that their repair is not finished. They happened."""
+    if (status := log["status"]) is None:
+        return np.zeros(len(log.table), bool)
+    is_open = status.among(filter(statuses.is_open, status.values))
+    return is_open & (log.meanings("status") != kinds.UNDONE) & _have_failed(log)
+
+
+def with_missing_dates_filled(log: RawLog) -> Table:
+    """Give a job that lacks the date by which the others are timed its next best date."""
+    table, time = log.table, log.columns.time
+    for column in _other_dates(log):
+        if (filled := ~log.marks & table[time].blank & ~column.blank).any():
+            log.assume(
+                f"Jobs with no {time!r} are timed by {column.name!r}: {log.list_rows(filled)}."
+            )
+            table = table.with_text(time, np.where(filled, column.cells, table.text(time)))
+    return table
+
+
+def _dates(log: RawLog, *roles: str) -> list[Column]:
+    dated = log.table.holding("date")
+    return [column for role in roles for column in dated if date_role(column) == role]
+
+
+def _other_dates(log: RawLog) -> list[Column]:
+    of_work = log.time.holds == "date" and date_role(log.time) in OF_WORK and not log["start"]
+    return _dates(log, *OF_WORK) if of_work else []
+
+
+def _all_blank(log: RawLog, columns: list[Column]) -> Mask:
+    return np.all([np.ones(len(log.table), bool), *(column.blank for column in columns)], axis=0)
+
+
+def _have_failed(log: RawLog) -> Mask:
+    """Return the jobs that are known to be failures, and that can be placed in time."""
+    event, flagged = log["event"], log["breakdown"]
+    failed = ~log.time.blank & (date_role(log.time) == "happened" and not (event or flagged))
+    if event:
+        failed |= event.map(lambda word: kinds.is_failure(word, log.labels))
+    if flagged:
+        failed |= statuses.breakdowns(flagged)
+    return failed & ~_all_blank(log, [log.time, *_other_dates(log)])
+
+
+def _by_status(log: RawLog, status: Column, selection: Selection) -> Mask:
+    meaning = status.map(
+        lambda word: statuses.meaning(word, log.labels) if word else kinds.DONE, object
+    )
+    if statuses.is_flag(status):
+        done = status.map(statuses.truth) == (statuses.flag_meaning(status.name) == kinds.DONE)
+        meaning = np.where(done, kinds.DONE, kinds.UNDONE)
+    undone = (meaning != kinds.DONE) & ~log.marks & ~open_repairs(log)
+    for met in selection.events:  # The user may have said which statuses count.
+        if met.column == status.name and met.named:
+            undone &= ~met.matches[log.place]
+    # A job that was late may have been done since.
+    late = status.map(re.compile("overdue|postponed|deferred", re.IGNORECASE).search)
+    undone &= ~late | _all_blank(log, _dates(log, "done"))
+    if (asked := undone & pd.isna(meaning) & log.kept).any():
+        unknown = list(map(str, pd.Series(status.cells[asked]).value_counts().index))
+        # Of codes that all are unknown, the commonest is likely to be the one for finished jobs.
+        likely = unknown if (meaning[status.cells != ""] == kinds.DONE).any() else unknown[:1]
+        answers = {
+            label_flags({word: "done" if word in done else "undone" for word in unknown}): case
+            for done, case in ((likely, f"{list_some(likely)} means done"), ([], "not"))
+        }
+        raise log.table.error(
+            int(np.argmax(asked)),
+            f"{status.name!r} says {list_some(list(map(repr, unknown)), 12)}, which may or may "
+            "not mean that the job was done",
+            answers | {"--status-column none": "the column is not a job's status"},
+        )
+    if (shown := undone & log.kept).any():
+        words = pd.unique(status.cells[shown])
+        sentence = (
+            f"{status.name!r} says {list_some(list(map(repr, words)), 8)} on some rows. Work that "
+            f"was not done is neither an event nor observed time, so it is left out: "
+            f"{log.list_rows(shown)}."
+        )
+        waiting = next(filter(statuses.is_open, words), None)
+        planned = [kinds.plain_kind(str(kind)) for kind in log.meanings("event")[shown]]
+        if waiting and not (log.columns.breakdown or all(planned)):
+            choice = label_flags({waiting: kinds.DONE})
+            sentence += f" If such jobs are failures that await repair, give {choice}."
+        log.caution(sentence)
+    return undone
+
+
+def _cancelled_elsewhere(log: RawLog, settled: Mask) -> Mask:
     """A closed job may have been cancelled, by a second status, a flag or a date."""
-    cancelled = np.zeros(len(table), bool)
-    for column in table.columns:
-        if column in columns.used() or not says(column, r"status|cancel|delet"):
-            continue
-        codes, words = pd.factorize(table.text(column))
-        if says(column, "status"):
-            found = np.array([statuses.is_cancelled(w) and kinds.key(w) not in own for w in words])[
-                codes
-            ]
-        elif sort_of(table, column) == "date":
-            found = ~_blank(table, column)
+    cancelled = np.zeros(len(log.table), bool)
+    for column in (column for column in log.unused if column.says(r"status|cancel|delet")):
+        if column.says("status"):
+            found = column.map(
+                lambda w: statuses.is_cancelled(w) and kinds.key(w) not in log.labels
+            )
         else:
-            found = np.array([statuses.truth(word) is True for word in words])[codes]
+            found = ~column.blank if column.holds == "date" else column.map(statuses.truth)
         if (found := found & ~settled).any():
             cancelled |= found
-            table.reading.cautions.append(
-                f"Left out as cancelled, going by {column!r}: {list_rows(table.rows[found])}. To "
-                f"keep them, give {flag('ignore-columns', column)}."
+            log.caution(
+                f"Left out as cancelled, going by {column.name!r}: {log.list_rows(found)}. To "
+                f"keep them, give {flag('ignore-columns', column.name)}."
             )
     return cancelled
 
 
-def _breakdowns(table: Table, columns: Columns, own: dict[str, str]) -> Mask:
-    if columns.breakdown and not says(columns.breakdown, "^planned|^scheduled"):
-        return pd.Series(table.text(columns.breakdown)).map(statuses.truth).to_numpy(bool)
-    if columns.event:
-        return kinds.usual_kinds(table.text(columns.event), own) == "failure"
-    return np.ones(len(table), bool)
-
-
-def _blank(table: Table, column: str) -> Mask:
-    codes, words = pd.factorize(table.text(column))
-    return np.array([numbers.is_missing(word) or word in _NO_DATE for word in words])[codes]
-
-
-def _done_dates(table: Table) -> list[str]:
-    done = (name for name in table.columns if date_role(name) == "done")
-    return [name for name in done if sort_of(table, name) == "date"]
-
-
-def _by_missing_date(table: Table, columns: Columns, settled: Mask) -> Mask:
-    """With no status, a job that is due or reported but has no date of completion is open."""
-    nothing = np.zeros(len(table), bool)
-    done = _done_dates(table)
-    timed = columns.time in done
-    if columns.status or not done or date_role(columns.time) == "happened":
-        return nothing
-    due = [name for name in table.columns if date_role(name) in ("due", "basic")]
-    due = [name for name in due if sort_of(table, name) == "date" or says(name, r"\bdue\b")]
-    reported = [name for name in table.columns if date_role(name) == "reported" and timed]
-    raised = due + [name for name in reported if sort_of(table, name) == "date"]
-    if not raised:
-        return nothing
-    undone = ~settled & np.all([_blank(table, name) for name in done], axis=0)
-    undone &= ~np.all([_blank(table, name) for name in raised], axis=0)
+def _by_missing_date(log: RawLog, settled: Mask) -> Mask:
+    """With no status, a job that is due or reported, but was never begun or finished, is open."""
+    done, raised = _dates(log, "done"), _dates(log, "due", "basic")
+    raised += [column for column in log.table.holding("number") if column.says(r"\bdue\b")]
+    if date_role(log.time) in ("begun", "done"):
+        raised += _dates(log, "reported")
+    undone = _all_blank(log, _dates(log, "begun", "done")) & ~_all_blank(log, raised)
+    undone &= ~settled & ~_have_failed(log) if done else False
     if undone.any():
-        table.reading.cautions.append(
-            f"Jobs with no {done[0]!r} are taken to be open, and are neither events nor observed "
-            f"time: {list_rows(table.rows[undone])}."
+        log.caution(
+            f"Jobs with no {done[0].name!r} are taken to be open, and are neither events nor "
+            f"observed time: {log.list_rows(undone)}."
         )
     return undone
-
-
-def with_dates_of_done_jobs(table: Table, columns: Columns, jobs: Mask) -> Table:
-    """Give a job that was done, but has no date of completion, the date it was reported."""
-    if date_role(columns.time) != "done":
-        return table
-    for column in table.columns:
-        if date_role(column) in ("happened", "reported") and sort_of(table, column) == "date":
-            filled = jobs & _blank(table, columns.time) & ~_blank(table, column)
-            if filled.any():
-                table.reading.assumptions.append(
-                    f"Jobs with no {columns.time!r} are timed by {column!r}: "
-                    f"{list_rows(table.rows[filled])}."
-                )
-                cells = np.where(filled, table.text(column), table.text(columns.time))
-                table = table.with_text(columns.time, cells)
-    return table

@@ -19,6 +19,7 @@ from shipstan.mpt.options import Options
 from shipstan.mpt.trees import builtin
 from shipstan.mpt.trees.structure import Tree
 from shipstan.output.contents import Fitted
+from shipstan.output.export import to_csv
 
 #: Options that describe one file, and so are not carried over to the next.
 _OF_ONE_FILE = {*LogOptions.model_fields, "data_kind", "ship_years"} - {
@@ -157,7 +158,7 @@ def _refuse_overlap(old: pd.DataFrame, new: pd.DataFrame, how_read: Reading, nam
 
 
 def _as_file(observations: Observations) -> InputFile:
-    text = observations.counts.to_csv(index_label="ship", lineterminator="\n")
+    text = to_csv(observations.counts.rename_axis("ship").reset_index())
     return InputFile("summed-counts.csv", text.encode(errors="replace"))
 
 

@@ -164,7 +164,7 @@ def _age(log: EventLog, options: Options, entry: _Entry, end: float) -> float:
 
 
 def _age_on_date(log: EventLog, options: Options, entry: _Entry) -> float:
-    def error(_: int, cause: str) -> InputError:
+    def error(_: int, cause: str, *__: object) -> InputError:
         return InputError(f"{entry.place}: {cause}.")
 
     if entry.unit not in log.origins or log.time_unit.hours is None:

@@ -10,7 +10,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from shipstan.data.cells.faults import UNCALCULATED
-from shipstan.data.files.books.sheets import Sheet, attributes, grid_of, local
+from shipstan.data.files.books.sheets import Sheet, SheetBuilder, attributes, local
 from shipstan.data.files.grids import Grid
 from shipstan.data.sources import InputFile
 
@@ -36,9 +36,9 @@ def xlsx_sheets(file: InputFile, archive: zipfile.ZipFile) -> list[Sheet]:
     def read(sheet: Any) -> Grid:
         sheet.reset_dimensions()  # Some exporters state too small a range.
         scan = _Scan(archive.read(members[sheet.title]), recalculates)
-        grid = grid_of(scan.marked(sheet.iter_rows(values_only=True)), file.name)
-        grid.merged, grid.hidden, grid.from_1904 = scan.merged, scan.hidden, book.epoch.year == 1904
-        return grid
+        built = SheetBuilder(file.name, merged=scan.merged, hidden=scan.hidden)
+        rows = scan.marked(sheet.iter_rows(values_only=True))
+        return built.grid(rows=rows, from_1904=book.epoch.year == 1904)
 
     return [
         Sheet(sheet.title, partial(read, sheet), sheet.sheet_state == "visible")
@@ -121,11 +121,11 @@ def xls_sheets(file: InputFile) -> list[Sheet]:
 
     def read(sheet: Any) -> Grid:
         rows = ([_xls_value(cell, book, by_xlwt) for cell in row] for row in sheet.get_rows())
-        grid = grid_of(rows, file.name)
-        grid.merged = [(left, top, below - 1) for top, below, left, _ in sheet.merged_cells]
-        grid.hidden = [index for index, row in sheet.rowinfo_map.items() if row.hidden]
-        grid.from_1904 = bool(book.datemode)
-        return grid
+        merged = [(left, top, below - 1) for top, below, left, _ in sheet.merged_cells]
+        hidden = [index for index, row in sheet.rowinfo_map.items() if row.hidden]
+        return SheetBuilder(file.name, {}, merged, hidden).grid(
+            rows=rows, from_1904=bool(book.datemode)
+        )
 
     return [Sheet(each.name, partial(read, each), not each.visibility) for each in book.sheets()]
 

@@ -2,16 +2,14 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterator
 from functools import partial
-from itertools import repeat
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from shipstan.data import limits
 from shipstan.data.cells.faults import UNCALCULATED
-from shipstan.data.files.books.sheets import Sheet, attributes, grid_of, local, place
+from shipstan.data.files.books.sheets import Sheet, SheetBuilder, attributes, local
 from shipstan.data.files.grids import Grid
 
 _DURATION = re.compile(r"(-?)P(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?")
@@ -42,36 +40,23 @@ def ods_sheets(content: bytes, name: str) -> list[Sheet]:
 
 
 def _ods_grid(table: Element, name: str, from_1904: bool) -> Grid:
-    merged: list[tuple[int, int, int]] = []
-    hidden: list[int] = []
-
-    def rows() -> Iterator[list[Any]]:
-        index = given = 0
-        for row in _within(table, "table-row"):
-            values: list[Any] = []
-            column = 0
-            for cell in row:
-                said = attributes(cell)
-                times = int(said.get("number-columns-repeated", 1))
-                value = _ods_value(cell, said) if local(cell.tag) == "table-cell" else ""
-                if value != "":
-                    place(values, column, [value] * min(times, limits.COLUMNS + 1), name)
-                    if span := said.get("number-rows-spanned"):
-                        merged.append((column, index, index + int(span) - 1))
-                column += times
-            after = index + int(attributes(row).get("number-rows-repeated", 1))
-            if values:
-                limits.require_within(after - 1, limits.ROWS, "rows", name)
-                if attributes(row).get("visibility", "visible") != "visible":
-                    hidden.extend(range(index, after))
-                yield from repeat([], index - given)
-                yield from repeat(values, after - index)
-                given = after
-            index = after
-
-    grid = grid_of(rows(), name)
-    grid.merged, grid.hidden, grid.from_1904 = merged, hidden, from_1904
-    return grid
+    built, index = SheetBuilder(name), 0
+    for row in _within(table, "table-row"):
+        column, after = 0, index + int(attributes(row).get("number-rows-repeated", 1))
+        for cell in row:
+            said = attributes(cell)
+            times = int(said.get("number-columns-repeated", 1))
+            if local(cell.tag) == "table-cell" and (value := _ods_value(cell, said)) != "":
+                down = int(said.get("number-rows-spanned", 1))
+                built.put(index, column, value, down=down, times=times)
+            column += times
+        if index in built.rows:
+            limits.require_within(after - 1, limits.ROWS, "rows", name)
+            built.rows |= dict.fromkeys(range(index, after), built.rows[index])
+            if attributes(row).get("visibility", "visible") != "visible":
+                built.hidden += range(index, after)
+        index = after
+    return built.grid(from_1904=from_1904)
 
 
 def _ods_value(cell: Element, said: dict[str, str]) -> Any:
@@ -120,25 +105,18 @@ def xml_sheets(text: str, name: str) -> list[Sheet]:
 
 
 def _xml_grid(sheet: Element, name: str, elapsed: set[str], from_1904: bool) -> Grid:
-    rows: list[list[Any]] = []
-    merged, hidden = [], []
+    built, index = SheetBuilder(name), -1
     for row in sheet.findall("{*}Table/{*}Row"):
-        index = int(attributes(row).get("Index", len(rows) + 1)) - 1
-        limits.require_within(index, limits.ROWS, "rows", name)
-        rows += [*repeat([], index - len(rows)), []]
+        index, column = int(attributes(row).get("Index", index + 2)) - 1, -1
         if attributes(row).get("Hidden") == "1":
-            hidden.append(index)
+            built.hidden.append(index)
         for cell in row:
             said = attributes(cell)
-            column = int(said.get("Index", len(rows[-1]) + 1)) - 1
+            column = int(said.get("Index", column + 2)) - 1
             value = _xml_value(cell, said.get("StyleID") in elapsed, from_1904)
-            across = min(int(said.get("MergeAcross", 0)), limits.COLUMNS)
-            place(rows[-1], column, [value, *[None] * across], name)
-            if "MergeDown" in said:
-                merged.append((column, index, index + int(said["MergeDown"])))
-    grid = grid_of(rows, name)
-    grid.merged, grid.hidden, grid.from_1904 = merged, hidden, from_1904
-    return grid
+            built.put(index, column, value, down=1 + int(said.get("MergeDown", 0)))
+            column += int(said.get("MergeAcross", 0))
+    return built.grid(from_1904=from_1904)
 
 
 def _xml_value(cell: Element, elapsed: bool, from_1904: bool) -> Any:

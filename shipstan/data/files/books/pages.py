@@ -3,57 +3,47 @@
 import email
 import email.policy
 import re
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
 from html.parser import HTMLParser
 from typing import Any
 
-from shipstan.data import limits
-from shipstan.data.files.books.sheets import Sheet, grid_of, place
+from shipstan.data.files.books.sheets import Sheet, SheetBuilder
 from shipstan.data.files.grids import PAGE, Grid
 from shipstan.errors import InputError
 
 
 @dataclass
-class _Table:
-    rows: list[list[Any]] = field(default_factory=list)
-    merged: list[tuple[int, int, int]] = field(default_factory=list)
-    hidden: list[int] = field(default_factory=list)
+class _Table(SheetBuilder):
+    row: int = -1
+    #: The column of the cell that is open, and the first that is free for the next.
+    column: int | None = None
+    free: int = 0
     #: By column, the last row that a cell from above reaches down to.
     covered: dict[int, int] = field(default_factory=dict)
-    #: The column of the cell that is open.
-    column: int | None = None
 
-    def open_cell(self, said: dict[str, str], name: str) -> None:
-        if not self.rows:
-            self.rows.append([])
-        index, column = len(self.rows) - 1, len(self.rows[-1])
-        while self.covered.get(column, -1) >= index:
+    def open_cell(self, said: dict[str, str]) -> None:
+        self.row, column = max(self.row, 0), self.free
+        while self.covered.get(column, -1) >= self.row:
             column += 1
         across, down = (_span(said.get(key, "")) for key in ("colspan", "rowspan"))
         # Excel keeps the whole of a number that it shows rounded.
         exact = re.fullmatch(r"-?\d+(\.\d+)?([eE][-+]?\d+)?", said.get("x:num", ""))
-        place(
-            self.rows[-1], column, [float(exact[0]) if exact else "", *[None] * (across - 1)], name
-        )
-        self.column = column
+        self.put(self.row, column, float(exact[0]) if exact else "", down=down)
+        self.column, self.free = column, column + across
         if down > 1:
-            self.merged.append((column, index, index + down - 1))
-            self.covered |= dict.fromkeys(range(column, column + across), index + down - 1)
+            self.covered |= dict.fromkeys(range(column, self.free), self.row + down - 1)
 
     def write(self, text: str) -> None:
         if self.column is None:
             return
-        cell = self.rows[-1][self.column]
-        if isinstance(cell, str):
-            self.rows[-1][self.column] = re.sub(r"[ \t\r\n]+", " ", cell + text)
+        values = self.rows[self.row]
+        if isinstance(values[-1], str):
+            values[-1] = re.sub(r"[ \t\r\n]+", " ", values[-1] + text)
         elif re.search(r"\d[-/:]|[^\W\d]|\..*\.", text):  # The number stands for a date or a time.
-            self.rows[-1][self.column] = text
+            values[-1] = text
 
-    def grid(self, name: str) -> Grid:
-        grid = grid_of(self.rows, name)
-        grid.merged, grid.hidden, grid.delimiter = self.merged, self.hidden, PAGE
-        return grid
+    def read(self) -> Grid:
+        return replace(self.grid(from_1904=False), delimiter=PAGE)
 
 
 def _span(text: str) -> int:
@@ -66,32 +56,33 @@ class _Parser(HTMLParser):
         self.name = name
         self.tables: list[_Table] = []
         self.inside: list[_Table] = []
+        self.in_code = False
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         said = {key: value or "" for key, value in attrs}
+        self.in_code = tag in ("script", "style")
         if tag == "table":
-            self.tables.append(_Table())
+            self.tables.append(_Table(self.name))
             self.inside.append(self.tables[-1])
         elif self.inside and tag == "tr":
             table = self.inside[-1]
-            limits.require_within(len(table.rows), limits.ROWS, "rows", self.name)
+            table.row, table.column, table.free = table.row + 1, None, 0
             if "hidden" in said or re.search(r"display: *none", said.get("style", "")):
-                table.hidden.append(len(table.rows))
-            table.rows.append([])
-            table.column = None
+                table.hidden.append(table.row)
         elif self.inside and tag in ("td", "th"):
-            self.inside[-1].open_cell(said, self.name)
+            self.inside[-1].open_cell(said)
         elif tag in ("br", "p", "div"):
             self.handle_data(" ")
 
     def handle_endtag(self, tag: str) -> None:
+        self.in_code = False
         if self.inside and tag == "table":
             self.inside.pop()
         elif self.inside and tag in ("td", "th", "tr"):
             self.inside[-1].column = None
 
     def handle_data(self, data: str) -> None:
-        if self.inside and self.lasttag not in ("script", "style"):
+        if self.inside and not self.in_code:
             self.inside[-1].write(data)
 
 
@@ -104,10 +95,7 @@ def page_sheets(text: str, name: str) -> list[Sheet]:
         raise InputError(
             f"{name}: this is a web page or XML with no table. Save it as .xlsx or CSV."
         )
-    return [
-        Sheet(f"Table {number}", partial(table.grid, name))
-        for number, table in enumerate(parser.tables, 1)
-    ]
+    return [Sheet(f"Table {number}", table.read) for number, table in enumerate(parser.tables, 1)]
 
 
 def archived_pages(content: bytes) -> str:

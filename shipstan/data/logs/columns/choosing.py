@@ -1,89 +1,166 @@
-"""Give each column of a log its use, and say what was chosen."""
+"""Give each role the column that scores best for it, ask where that is unclear, and report it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+
+import numpy as np
 
 from shipstan.data.cells import headers
 from shipstan.data.files.bounds import list_some
+from shipstan.data.files.column import Column
 from shipstan.data.files.tables import Table
 from shipstan.data.logs.columns import events, jobs, times, units
-from shipstan.data.logs.columns.finder import Columns, Finder, flag, says, sort_of
+from shipstan.data.logs.columns.scoring import ASK, USE, USUAL, Columns, Score, Search, by_header
 from shipstan.data.logs.options import LogOptions
+from shipstan.data.questions import Question, flag
+from shipstan.errors import InputError
 
-_MTBF = r"\bmt[bt]f\b|mean time (between|to) fail"
+#: The roles in the order they are settled. A score may depend on the roles before it.
+_SCORES: dict[str, Score] = {
+    "commissioned": lambda _, column: by_header(column, headers.COMMISSIONED),
+    "status": jobs.status,
+    "measure": times.measure,
+    "time": times.time,
+    "date": times.date,
+    "clock": times.clock,
+    "month": times.month,
+    "day": times.day,
+    "breakdown": jobs.breakdown,
+    "event": events.event,
+    "ends": events.ends,
+    "job": jobs.job,
+    "title": jobs.title,
+    "interval": jobs.interval,
+    "copies": events.copies,
+    "unit": units.unit,
+    "component": units.component,
+    "until": times.until,
+    "start": times.start,
+    "count": events.count,
+    "downtime": jobs.downtime,
+}
+#: The roles that are asked about: what such a column does, and what it means to have none.
+_QUESTIONS = {
+    "time": ("says when each event happened", None),
+    "unit": ("names the ships or machines", "the log is of one unit"),
+    "count": ("counts the events on each row", "each row is one event"),
+    "status": ("says whether each job was done", "every job counts"),
+}
 _TITLES = {
+    "since": "Entry",
     "until": "End",
     "clock": "Time-of-day",
     "measure": "Time unit",
     "ends": "End-mark",
     "job": "Job number",
 }
+_MTBF = r"\bmt[bt]f\b|mean time (between|to) fail"
 
 
 def choose_columns(table: Table, options: LogOptions, covariates: Sequence[str]) -> Columns:
-    """Find each column by its option, its header or its cells. ``covariates`` have no other use."""
-    finder = Finder(table, options, covariates)
-    if is_mtbf_table(table) and not (options.time_column and not says(options.time_column, _MTBF)):
-        raise finder.ask(f"this is a table of MTBFs, not a log. Run `shipstan plant {table.name}`.")
-    columns = Columns(commissioned=finder.find("commissioned", headers.COMMISSIONED))
-    columns.status = jobs.choose_status(finder)
-    times.choose_times(finder, columns)
-    units.choose_units(finder, columns)
-    events.choose_count(finder, columns)
-    columns.breakdown = jobs.choose_breakdown(finder)
-    events.choose_kinds(finder, columns)
-    jobs.choose_details(finder, columns)
-    events.review_count(finder, columns)
-    units.review_units(finder, columns)
-    units.review_components(finder, columns)
-    events.review_count(finder, columns)
-    jobs.require_known_order_types(finder, columns)
-    return columns
+    """Find the column for each role that no option names. ``covariates`` have no other role."""
+    search = Search(table, options, covariates)
+    if is_mtbf_table(table) and not (search["time"] and not search.time.says(_MTBF)):
+        raise InputError(
+            f"{table.name}: this is a table of MTBFs, not a log. Run `shipstan plant {table.name}`."
+        )
+    for role, score in _SCORES.items():
+        if role not in search.given:
+            _choose(search, role, score)
+        if role == "ends":
+            events.settle_ends(search)
+        elif role == "start":
+            times.settle_periods(search)
+    if options.keywords and not search.columns.title:
+        search.columns.title = (
+            search.columns.event
+        )  # Titles may stand under a header such as "Job".
+        if search.columns.title is None:
+            raise InputError(f"{table.name}: keywords need job titles. Give --title-column.")
+    return search.columns
+
+
+def _choose(search: Search, role: str, score: Score) -> None:
+    ranked, reading = search.ranked(score), search.table.reading
+    if not ranked:
+        if role == "time":
+            raise _question(search, role, [])
+        return
+    top, best = ranked[0]
+    close = any(top - other < 0.1 and _differ(best, column) for other, column in ranked[1:])
+    if role in _QUESTIONS and top >= ASK and (top < USE or (close and role != "status")):
+        raise _question(search, role, [column for other, column in ranked[:4] if other >= ASK])
+    if top < USE:
+        doubt = f"{best.name!r} holds {best.examples}, and is not used"
+        choice = flag(f"{role}-column", best.name)
+        reading.cautions.append(f"{doubt}. If it {_QUESTIONS[role][0]}, give {choice}.")
+        return
+    setattr(search.columns, role, best.name)
+    if top < USUAL and role in _QUESTIONS and not headers.is_known(best.name):
+        reading.assumptions.append(
+            f"{best.name!r} {_QUESTIONS[role][0]}, going by its header and its cells: "
+            f"{best.examples}. If not, give --{role}-column."
+        )
+
+
+def _differ(one: Column, other: Column) -> bool:
+    """Tell whether it matters which of two columns is used."""
+    if one.holds == other.holds == "date" and times.date_role(one) != "plain":
+        return times.date_role(one) != times.date_role(other)
+    if one.holds == "date" or by_header(one, (*headers.AGE, *headers.COUNT)):
+        return not np.array_equal(one.cells, other.cells)
+    return not np.array_equal(one.factors[0], other.factors[0])
+
+
+def _question(search: Search, role: str, candidates: list[Column]) -> Question:
+    purpose, otherwise = _QUESTIONS[role]
+    shown = candidates or search.table.holding()[:12]
+    problem = f"it is not clear which column {purpose}. "
+    problem += "; ".join(f"{column.name!r} holds {column.examples}" for column in shown)
+    answers = {}
+    for column in candidates:
+        option, case = flag(f"{role}-column", column.name), f"it is {column.name!r}"
+        if role == "unit" and units.begins_with_ship(column):
+            option, case = f"{option} --unit-level 1", f"each {column.name!r} begins with its ship"
+        elif role == "time" and column.holds == "date" and times.date_role(column) == "due":
+            case = f"jobs were done on the day that they fall due, under {column.name!r}"
+        answers[option] = case
+    if otherwise:
+        answers[f"--{role}-column none"] = otherwise
+    if not answers:
+        problem += ". Name it with --time-column. The table needs a header row"
+    return search.table.ask(problem, answers)
 
 
 def is_mtbf_table(table: Table) -> bool:
-    """Tell whether a table gives mean times between failures, and no ages or dates of its own."""
-    stated = [column for column in table.columns if says(column, _MTBF)]
-    usual = (*headers.AGE, *headers.DATE, *headers.GAP, *headers.STOP)
-    return bool(stated) and not any(
-        headers.is_one_of(column, usual)
-        or headers.says_meter(column)
-        or sort_of(table, column) == "date"
-        for column in table.columns
-        if column not in stated
-    )
+    """Tell whether a table gives mean times between failures, and no times of its own."""
+    stated = [column.name for column in table.holding() if column.says(_MTBF)]
+    return bool(stated) and time_score(table, stated) < USE
+
+
+def time_score(table: Table, without: Sequence[str] = ()) -> float:
+    """Return the best score that any of a table's columns has as the time of a log."""
+    ranked = Search(table, LogOptions.parse({}), without).ranked(times.time)
+    return ranked[0][0] if ranked else 0
 
 
 def describe(table: Table, columns: Columns, options: LogOptions, others: Sequence[str]) -> None:
-    """Note each column's use in the reading. ``others`` are columns in use for something else."""
-    reading = table.reading
-    for role, column in vars(columns).items():
-        if column:
-            reading.facts[f"{_TITLES.get(role, role.capitalize())} column"] = column
-    free = [name for name in table.columns if name not in (*columns.used(), *others)]
-    if free:
+    """Note each column's role in the reading. ``others`` are columns in use for something else."""
+    reading, time = table.reading, table[columns.time]
+    for role, name in vars(columns).items():
+        if name:
+            reading.facts[f"{_TITLES.get(role, role.capitalize())} column"] = name
+    if free := [name for name in table.columns if name not in (*columns.used(), *others)]:
         reading.facts["Columns not used"] = list_some(free, 12)
     if columns.date:
         reading.assumptions.append(
-            f"Ages come from {columns.time!r}; {columns.date!r} only checks their order."
+            f"Ages come from {time.name!r}, and {columns.date!r} places them in the calendar."
         )
     if not (columns.event or columns.count or columns.breakdown or options.keywords):
         reading.assumptions.append("With no event column, every row is an event.")
-    if not options.time_column and not columns.start:
-        reading.cautions += _other_ages(table, columns, free)
-        reading.assumptions += _other_dates(table, columns, free)
-
-
-def _other_ages(table: Table, columns: Columns, free: list[str]) -> Iterator[str]:
-    ages = [word for word in headers.AGE if word not in times.CALENDAR]
-    for column in free:
-        if headers.is_one_of(column, ages) and table.is_numeric(column):
-            choice = flag("time-column", column)
-            yield f"Ages come from {columns.time!r}. For {column!r}, give {choice}."
-
-
-def _other_dates(table: Table, columns: Columns, free: list[str]) -> Iterator[str]:
-    for column in free if sort_of(table, columns.time) == "date" else ():
-        role = times.date_role(column)
-        if role in ("happened", "reported", "done") and sort_of(table, column) == "date":
-            choice = flag("time-column", column)
-            yield f"Jobs are timed by {columns.time!r}. For {column!r}, give {choice}."
+    for column in () if options.time_column or columns.start else map(table.__getitem__, free):
+        rival = f"{time.name!r} is the time. For {column.name!r}, which holds {column.examples}, "
+        rival += f"give {flag('time-column', column.name)}."
+        if column.holds == "number" and column.is_one_of(*times.AGES):
+            reading.cautions.append(rival)
+        elif column.holds == time.holds == "date" and times.date_role(column) in times.OF_WORK:
+            reading.assumptions.append(rival)

@@ -1,4 +1,4 @@
-"""The columns of a maintenance system's export: status, breakdown flag, number, title, interval."""
+"""Scores for the columns of a maintenance system's export: status, number, title and the like."""
 
 import re
 
@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from shipstan.data.cells import headers
-from shipstan.data.files.bounds import list_some
+from shipstan.data.files.column import Column
 from shipstan.data.logs import kinds, statuses
-from shipstan.data.logs.columns.finder import Columns, Finder, first_cell, flag, sample, says
+from shipstan.data.logs.columns.scoring import Search
 
 _NUMBER = r" ?(no|nr|num|number|id|ref|code|#)$"
 _JOB = (
@@ -16,178 +16,112 @@ _JOB = (
     rf"|^(\w+ )?(job|work ?order|w ?o|order|report|defect|case|incident|task|history){_NUMBER}"
     r"|^aufnr$"
 )
-_TITLES = (
-    r"^(job|task|work|work order|wo|order) ?(title|name|description|desc|text)$|^title$",
-    r"short ?text|^(short )?desc(ription)?$|^summary$|^subject$|^work done$",
-    r"^(job|task)$",
-)
+_TITLES = {
+    r"^(job|task|work|work order|wo|order) ?(title|name|description|desc|text)$|^title$": 90,
+    r"short ?text|^(short )?desc(ription)?$|^summary$|^subject$|^work done$": 85,
+    r"^(job|task)$": 80,
+}
 _REMARKS = r"title|descr|text|remark|comment|note|detail|problem|symptom"
 _BREAKDOWN = (
     r"break ?down|unplanned|unscheduled|unexpected|corrective|emergency|^(bd\b|msaus$|is fail)"
 )
-#: A flag that is set on the jobs that are not breakdowns.
-PLANNED = r"^(is )?(planned|scheduled|preventive|routine)( job| work)?( y n)?$"
 _DOWNTIME = (
     r"down ?time|duration|\bttr\b|time to (repair|restore)|(hours|days|minutes|time) (down|out)\b"
     r"|(repair|outage|stoppage|off ?hire) (time|hours|hrs|days|minutes)"
 )
-_NO_DOWNTIME = r"cost|plan|estim|sched|mean|cum|start|\bend\b|voyage|code|reason"
-_INTERVAL = r"^int$|interval|frequency|^freq\b|periodicity"
 
 
-def choose_status(finder: Finder) -> str | None:
-    """Find the column that tells finished jobs from open and cancelled ones."""
-    if "status" in finder.chosen:
-        return finder.chosen["status"]
-    best, best_score = None, 0.0
-    for column in finder.free("text", "number"):
-        score = _status_score(finder, column)
-        best, best_score = (column, score) if score > best_score else (best, best_score)
-    if best is None:
-        return None
-    words, own = finder.words(best), kinds.own_words(finder.options.labels)
-    if not (says(best, "stat") or any(statuses.is_labelled(word, own) for word in words)) and {
-        word.casefold() for word in words
-    } == {"open", "closed"}:
-        raise finder.ask(
-            f"{best!r} says open or closed. If that is each job's status, give "
-            f"{flag('status-column', best)}, and open jobs are left out. If not, give "
-            "--status-column none."
-        )
-    if statuses.is_flag(best, words):
-        return finder.take(best)
-    # Where it also marks ends, or the user has made its words kinds, it has a second use.
-    said = {own.get(kinds.key(word)) for word in words} - {None, kinds.DONE, kinds.UNDONE}
-    ends = kinds.marks_ends(word for word in words if not statuses.meaning(word, own))
-    return best if said or ends else finder.take(best)
-
-
-def _status_score(finder: Finder, column: str) -> float:
-    tally, own = finder.tally(column), kinds.own_words(finder.options.labels)
-    tally.pop("", None)
-    if not tally:
+def status(search: Search, column: Column) -> float:
+    """Score a column as the one that tells finished jobs from open and cancelled ones."""
+    tally, labels = column.tally(), search.labels
+    if not tally or column.holds == "date":
         return 0
-    if statuses.is_flag(column, list(tally)):
-        return 1
-    titled = says(column, r"status|\bstate\b|\bstat\b")
+    if statuses.is_flag(column):
+        return 60
+    if any(kinds.is_severity(word) and not statuses.is_whole(word, labels) for word in tally):
+        return 0
+    titled = column.says(r"status|\b(state|stat|stage)\b")
     # Under another header, a status is the whole cell: "new seal fitted" is no new job.
-    known = {
-        w: statuses.meaning(w, own) if titled or w.isupper() or statuses.is_whole(w, own) else None
-        for w in tally
-    }
-    share = sum(tally[word] for word in tally if known[word]) / sum(tally.values())
-    if any(kinds.is_severity(word) and not statuses.is_whole(word, own) for word in tally):
-        return 0
-    if any(statuses.is_labelled(word, own) for word in tally):
-        return share + 4 * titled if titled or share > 0.7 else 0
+    known = [w for w in tally if titled or w.isupper() or statuses.is_whole(w, labels)]
+    known = [word for word in known if statuses.meaning(word, labels)]
+    share = sum(map(tally.__getitem__, known)) / sum(tally.values())
+    score = (70 if titled else 50) + 9 * share
+    if any(statuses.is_labelled(word, labels) for word in tally):
+        return score + 10 if titled or share > 0.7 else 0
     others = [word for word in tally if statuses.meaning(word, {}) != kinds.DONE]
-    if others and all(kinds.usual(word, own) == kinds.END for word in others):
+    if others and all(kinds.usual(word, labels) == kinds.END for word in others):
         return 0  # In a table of lifetimes, "complete" is a failure.
     # "Planned" is a kind of job too, and "suspended" an end of observation.
-    sure = [w for w in tally if known[w] and statuses.meaning(w, {}) and not kinds.usual(w, {})]
-    if not titled:
-        telling = any(known[word] == kinds.DONE or statuses.is_cancelled(word) for word in sure)
-        return share if telling and share > 0.7 else 0
-    coded = all(len(word) <= 3 for word in tally) and not kinds.are_codes(tally)
-    typed = coded and finder.peek([word for word in headers.EVENT if "stat" not in word])
-    of_jobs = len(tally) > 1 and (typed or says(column, r"\b(job|work|wo|order|task)\b"))
-    return 2 + share if sure or of_jobs else 0
+    sure = [word for word in known if statuses.meaning(word, {}) and not kinds.usual(word, {})]
+    if titled:
+        coded = all(len(word) <= 3 for word in tally) and not kinds.are_codes(tally)
+        typed = coded and search.usual([word for word in headers.EVENT if "stat" not in word])
+        of_jobs = len(tally) > 1 and (typed or column.says(r"\b(job|work|wo|order|task)\b"))
+        return score if sure or (of_jobs and not column.says("stage")) else 0
+    if {word.casefold() for word in tally} == {"open", "closed"}:
+        return 40  # It may be the position of a valve.
+    telling = any(statuses.meaning(w, {}) == kinds.DONE or statuses.is_cancelled(w) for w in sure)
+    return score if telling and share > 0.7 else 0
 
 
-def choose_breakdown(finder: Finder) -> str | None:
-    """Find a flag that marks the breakdowns, or the planned jobs."""
-    own = kinds.own_words(finder.options.labels)
-    found = [
-        column
-        for column in finder.free("text", "number")
-        if (says(column, _BREAKDOWN) or says(column, PLANNED))
-        and not headers.is_one_of(column, headers.COUNT)
-        and not says(column, r"hours|time|duration|\bdur\b|cost|count|number|\bno of\b")
-        and (words := list(finder.tally(column, 6)))
-        and all(statuses.truth(word) is not None for word in words)
-        and not any(
-            own.get(kinds.key(word)) not in (None, kinds.DONE, kinds.UNDONE)
-            for word in words
-            if word
-        )
-        and not (says(column, PLANNED) and finder.sort(column) == "number")
-    ]
-    return finder.settle("breakdown", sorted(found, key=lambda column: says(column, PLANNED)))
+def breakdown(search: Search, column: Column) -> float:
+    """Score a column as a flag that marks the breakdowns, or the planned jobs."""
+    planned = column.says(statuses.PLANNED) and column.holds != "number"
+    if not (planned or column.says(_BREAKDOWN)) or column.is_one_of(*headers.COUNT):
+        return 0
+    if column.says(r"hours|time|duration|\bdur\b|cost|count|number|\bno of\b"):
+        return 0
+    words = list(column.tally(6))
+    relabelled = {search.labels.get(kinds.key(w)) for w in words} - {None, kinds.DONE, kinds.UNDONE}
+    flags = words and not relabelled and all(statuses.truth(word) is not None for word in words)
+    return 0 if not flags else 80 if planned else 90
 
 
-def choose_details(finder: Finder, columns: Columns) -> None:
-    """Find each job's number, title and planned interval."""
-    numbered = [name for name in finder.free("text", "number") if says(name, _JOB)]
-    numbered.sort(key=lambda name: -len(set(sample(finder.table, name))))
-    if "job" not in finder.chosen and not numbered:
-        numbered = [
-            name for name in finder.free("text", "number") if _numbers_jobs(finder, columns, name)
-        ]
-    columns.job = finder.settle("job", numbered)
-    texts = finder.free("text")
-    titles = [name for pattern in _TITLES for name in texts if says(name, pattern)]
-    if finder.options.keywords and not titles:
-        titles = [name for name in texts if says(name, _REMARKS)] or _wordiest(finder, columns)
-    columns.title = finder.settle("title", titles)
-    if finder.options.keywords and not columns.title:
-        raise finder.ask("keywords need a column of job titles. Name it with --title-column.")
-    intervals = [
-        name
-        for name in finder.free("text", "number")
-        if says(name, _INTERVAL)
-        and not says(name, r"unit|type|uom|start|end|index|hz")
-        and _repeats(sample(finder.table, name))
-    ]
-    columns.interval = finder.settle("interval", intervals)
-    lasting = [name for name in finder.free("text", "number") if says(name, _DOWNTIME)]
-    lasting = [name for name in lasting if re.match(r"\d", first_cell(finder.table, name))]
-    columns.downtime = finder.settle("downtime", [n for n in lasting if not says(n, _NO_DOWNTIME)])
+def job(search: Search, column: Column) -> float:
+    """Score a column as the job number: by its header, or by codes that repeat only at one time."""
+    if column.says(_JOB) and column.holds != "date":
+        return 80 + 10 * len(set(column.sample)) / max(len(column.sample), 1)
+    coded = column.share(re.compile(r"[\w/-]*\d{3}").fullmatch) == 1
+    if not coded or len(set(map(len, column.sample))) > 1 or headers.names_something(column.name):
+        return 0
+    unit = search["unit"] or search.usual(headers.UNIT)
+    # Under such a header, a job's rows may be booked on several days.
+    any_day = unit and column.says(r"^(ref|reference|no|nr|number|record|#)( no)?$")
+    keys = filter(None, (column, unit, None if any_day else search.time))
+    head = pd.DataFrame({key.name: key.cells[:2000] for key in keys})
+    head = head[head[column.name] != ""]
+    distinct = head[column.name].nunique()
+    return 60 if 5 <= distinct <= 0.8 * len(head) and distinct == len(head.drop_duplicates()) else 0
 
 
-def _repeats(cells: list[str]) -> bool:
-    """A planned interval comes up again and again. The time since the last failure does not."""
-    return any(re.search(r"[^\W\d]", cell) for cell in cells) or 2 * len(set(cells)) <= len(cells)
+def title(search: Search, column: Column) -> float:
+    """Score a column as the job titles. For keywords, any long text will do."""
+    if column.holds != "text":
+        return 0
+    usual = next((score for pattern, score in _TITLES.items() if column.says(pattern)), 0)
+    if usual or not search.options.keywords:
+        return usual
+    length = float(np.mean(list(map(len, column.values[:200]))))
+    event = search["event"]
+    wordiest = not event or length > np.mean(list(map(len, event.factors[1][:200])))
+    return 70 if column.says(_REMARKS) else 50 + min(length, 100) / 10 if wordiest else 0
 
 
-def _wordiest(finder: Finder, columns: Columns) -> list[str]:
-    texts = [*finder.free("text"), *filter(None, [columns.event])]
-    return sorted(
-        texts, key=lambda name: -np.mean(list(map(len, sample(finder.table, name) or [""])))
-    )
+def interval(search: Search, column: Column) -> float:
+    """Score a column as the planned interval, which comes up again and again."""
+    if not column.says(r"^int$|interval|frequency|^freq\b|periodicity"):
+        return 0
+    repeats = column.holds == "text" or 2 * len(set(column.sample)) <= len(column.sample)
+    return 80 if repeats and not column.says(r"unit|type|uom|start|end|index|hz") else 0
 
 
-def _numbers_jobs(finder: Finder, columns: Columns, column: str) -> bool:
-    """Tell whether codes of one length repeat, and only ever within one unit and time."""
-    cells = sample(finder.table, column)
-    if len(set(map(len, cells))) > 1 or not all(re.fullmatch(r"[\w/-]*\d{3}", c) for c in cells):
-        return False
-    names = filter(None, (column, columns.time, columns.unit))
-    head = pd.DataFrame({name: finder.table.text(name)[:2000] for name in names})
-    head = head[head[column] != ""]
-    distinct = head[column].nunique()
-    if says(column, r"^(ref|reference|no|nr|number|id|record|#)( no)?$"):
-        head = head.drop(columns=columns.time)  # A job's rows may be booked on several days.
-    return 5 <= distinct <= 0.8 * len(head) and distinct == len(head.drop_duplicates())
-
-
-def require_known_order_types(finder: Finder, columns: Columns) -> None:
-    """Ask which of SAP's order types count, as each site gives them its own meanings."""
-    options = finder.options
-    if not columns.event or columns.breakdown or options.keywords:
-        return
-    tally, own = finder.tally(columns.event), kinds.own_words(options.labels)
-    types = sorted(filter(kinds.is_order_type, tally), key=lambda word: -tally[word])
-    unknown = [word for word in types if kinds.key(word) not in own]
-    selected = any(headers.is_one_of(columns.event, [name]) for name in options.select)
-    if len(types) < 2 or not unknown or selected:
-        return
-    listed = list_some([f"{word} {tally[word]:,}" for word in types], 12)
-    first = "PM01" if "PM01" in types else types[0]
-    labels = " ".join(
-        f"--labels {word}={'failure' if word == first else 'maintenance'}" for word in unknown
-    )
-    raise finder.ask(
-        f"{columns.event!r} holds the order types {listed}, and each site gives them its own "
-        f"meanings. To count one as the repairs, give {flag('select', f'{columns.event}={first}')} "
-        f"--labels {first}=failure. To keep them all, say what each is, as in {labels}."
-    )
+def downtime(search: Search, column: Column) -> float:
+    """Score a column as the time that each repair took."""
+    other = column.says(r"cost|plan|estim|sched|mean|cum|start|\bend\b|voyage|code|reason")
+    if (
+        other
+        or column.holds == "date"
+        or not (column.says(_DOWNTIME) and column.first[0].isdigit())
+    ):
+        return 0
+    return 90 if column.says("down") else 80

@@ -1,4 +1,4 @@
-"""The column that names the ship or machine, and the one that names the part of it."""
+"""Scores for the column that names the ship or machine, and the one that names the part of it."""
 
 import re
 
@@ -6,244 +6,237 @@ import numpy as np
 import pandas as pd
 
 from shipstan.data.cells import headers, numbers
-from shipstan.data.cells.units import known_unit
-from shipstan.data.files.bounds import list_some
-from shipstan.data.logs import kinds
-from shipstan.data.logs.columns.events import counts_events
-from shipstan.data.logs.columns.finder import Columns, Finder, flag, sample, says
+from shipstan.data.files.column import Column
+from shipstan.data.files.names import varies_within
+from shipstan.data.logs import kinds, statuses
+from shipstan.data.logs.columns.events import EVENT_WORDS, counts_events
+from shipstan.data.logs.columns.scoring import Search, by_header
+from shipstan.data.logs.columns.times import is_calendar
 
-_SHIPS = ("ship", "vessel", "boat", "hull", "imo", "mv")
-_NAME = r"( ?(name|title|id|no|nr|number|code|tag|ref|desc|description))*$"
+_NAME = r"( ?(name|title|id|no|nr|num|number|code|tag|ref|desc|description|#))*$"
 _SHIP = (
     r"^((?!pressure|sister|other|air|on |per )\w+ )?"
-    rf"(ship|vessel|vsl|boat|hull|imo|mv|m v|tug|ferry|yacht|craft)s?{_NAME}"
+    rf"(ship|vessel|vsl|boat|hull|imo|mv|m v|tug|ferry|yacht|craft|pennant)s?{_NAME}"
 )
-_STOCK_UNITS = {"pcs", "pc", "pce", "ea", "each", "set", "kit", "ltr", "l", "kg", "m", "st", "stk"}
 _SITE = rf"^((maint\w*|planning) ?)?(site|plant|installation|inst|rig|platform|facility){_NAME}"
 _MACHINE = (
-    r"^(\w+ )?(unit|asset|machine|engine|turbine|pump|compressor|generator|motor|truck|crane|boiler"
-    rf"|aircraft|locomotive|excavator|loader|bus|car|device|serial){_NAME}|^assetnum$"
+    r"^((?!int|freq|time |cost |stock |business )\w+ )?(unit|asset|machine|engine|turbine|pump"
+    r"|compressor|generator|motor|truck|crane|boiler|aircraft|locomotive|excavator|loader|bus|car"
+    r"|vehicle|train|elevator|escalator|lift|server|node|inverter|transformer|robot|device|serial"
+    rf"|registration|plate|tail){_NAME}"
 )
+_EQUIPMENT = rf"^(equipment|equip|machinery){_NAME}"
+_COMPONENT = rf"^(comp|component|equip|equipment|asset|object) ?(name|desc\w*){_NAME}|^asset ?num$"
+_PLACE = rf"^(name|navn|namn|naam|nom|nombre|nimi|location|fleet( \w+)?){_NAME}"
+_IDENTIFIER = r"(id|\bno|\bnr|num|number|\btag|\bsn)$"
 #: Headers of what describes a job, and so names no unit.
 _DESCRIBES = (
     r"cause|reason|mode|symptom|remark|comment|note|descr|text|title|priorit|critical|sever|depart"
     r"|dept|trade|crew|\bby\b|engineer|person|respons|user|rank|shift|weather|port\b|locat|type"
     r"|discipl|section|area|zone|operator|owner|method|level|source|origin|impact|effect|colou?r"
-    r"|class|categ|group|stat|result|action|fault|fail|defect|problem|maker|supplier|vendor|model"
-    r"|currenc|day|month|season|spare|part|material|job|task|work|unit of|uom|flag|voyage|system"
+    r"|class|categ|group|\bstat(e|us)|result|action|fault|fail|defect|problem|maker|supplier|vendor"
+    r"|model|currenc|day|month|season|spare|part|material|job|task|work|unit of|uom|flag|voyage"
+    r"|system|stage|techn|mechanic|employ|error|alarm|order|cost|price|cylinder|position|incident"
+    r"|^code$|hours|time|minutes|message|subject|summary|account|cent(er|re)|sfi"
+    r"|rpm|speed|load\b|temp|pressure|power"
 )
-_PLACES = rf"^(name|navn|namn|naam|nom|nombre|nimi|location|fleet( \w+)?){_NAME}"
-_EQUIPMENT = re.compile(
+_STOCK_UNITS = {"pcs", "pc", "pce", "ea", "each", "set", "kit", "ltr", "l", "kg", "m", "st", "stk"}
+_ON_BOARD = re.compile(
     r"engine|pump|purif|separat|boiler|compress|generat|crane|winch|thrust|cooler|steering|turbo"
-    r"|gear|\bfan\b|motor|\b(me|ae|dg) ?\d?\b",
+    r"|gear|\bfan\b|motor|valve|filter|seal|bearing|inject|radar|shaft|\b(me|ae|dg) ?\d?\b",
     re.IGNORECASE,
 )
-_COMPONENT = rf"^(comp|component|equip|equipment|asset|object) ?(name|desc\w*){_NAME}|^asset ?num$"
 _SHIP_NAME = re.compile(r"(m[/.]?[vsty]|s[/.]?s|uss|hms|rv|imo)\b\.? ?\w", re.IGNORECASE)
 
 
-def choose_units(finder: Finder, columns: Columns) -> None:
-    """Find the unit and the component by their usual headers."""
-    measure = finder.peek(("time unit", "unit", "units", "uom", "unit of measure"))
-    if measure and all(len(word) > 1 and known_unit(word) for word in finder.words(measure)):
-        columns.measure = finder.take(measure)
-    serial = finder.peek(("id",))  # One value for each record is not a unit's name.
-    numbered = serial if serial and len(finder.words(serial)) == len(finder.table) else None
-    words = {word.casefold() for word in finder.tally(measure)} - {""} if measure else set()
-    if words <= _STOCK_UNITS and any(len(word) > 1 for word in words):
-        finder.take(measure)
-    columns.unit = finder.find("unit", headers.UNIT, numbered)
-    columns.component = finder.find("component", headers.COMPONENT)
+def unit(search: Search, column: Column) -> float:
+    """Score a column as the names of the units: ships first, then sites, then machines."""
+    if column.holds == "date" or _holds_no_names(column):
+        return 0
+    usual, distinct = (
+        by_header(column, headers.UNIT),
+        len(column.values) if _is_short(column) else 0,
+    )
+    if _names_ships(column):
+        return max(usual, 75 if column.says(_SHIP) else 74)
+    if usual and not (column.is_one_of("id") and len(column.values) == len(column.cells)):
+        if any(_is_aboard(search, column, other) for other in search.free):
+            return 0
+        return (
+            45 if any(_may_be_class_of(search, column, other) for other in search.free) else usual
+        )
+    if column.says(_SITE):
+        sites = [other for other in search.free if other.says(_SITE)]
+        return 0 if column is not sites[0] else 60 if len(column.values) > 1 else 51
+    if _names_each_row(search, column):
+        return 62 if column is search.table.holding()[0] else 61
+    if begins_with_ship(column):
+        return 49
+    named = search.usual(headers.UNIT)
+    if named and _may_be_class_of(search, named, column):
+        return 48
+    return _as_machines(search, column) or (_by_cells(search, column) if distinct > 1 else 0)
 
 
-def review_units(finder: Finder, columns: Columns) -> None:
-    """Judge the choice by what the other columns hold, and ask if one of them may name units."""
-    if "unit" in finder.chosen:
-        return
-    if not (columns.unit and headers.is_one_of(columns.unit, _SHIPS)):
-        _prefer_ships(finder, columns)
-    if columns.unit is None:
-        _ask_about_locations(finder)
-        columns.unit = finder.take(_one_for_each_row(finder, columns) or _machines(finder, columns))
-        if columns.unit == columns.component:
-            columns.component = None
-    if columns.unit is None:
-        _ask_about_names(finder, columns)
-    elif not says(columns.unit, _SHIP) and _holds_equipment(finder, columns.unit):
-        _ask_about_owners(finder, columns.unit)
+def component(search: Search, column: Column) -> float:
+    """Score a column as the components. Where every ship has a crane, "Crane" is one."""
+    owner = search["unit"]
+    if usual := by_header(column, headers.COMPONENT):
+        renames_unit = owner and column.says(_EQUIPMENT) and owner.says(_EQUIPMENT)
+        return 0 if renames_unit and owner and not _crossed(owner, column) else usual
+    if owner and len(owner.values) > 1 and np.array_equal(owner.factors[0], column.factors[0]):
+        return 0  # It is another name for the unit.
+    if owner and "+" not in owner.name and not (_names_ships(column) or column.is_one_of("id")):
+        outranks = by_header(column, headers.UNIT) > by_header(owner, headers.UNIT)
+        if outranks and (_is_aboard(search, column, owner) or _crossed(column, owner)):
+            return 0 if _holds_no_names(column) else 70
+    return 60 if column.says(_COMPONENT) and (search["status"] or search["job"]) else 0
 
 
-def review_components(finder: Finder, columns: Columns) -> None:
-    """Find the components of a maintenance system's export under its own headers."""
-    if columns.component is None and (columns.status or columns.job):
-        named = [name for name in finder.free("text", "number") if says(name, _COMPONENT)]
-        columns.component = finder.settle("component", named)
+def begins_with_ship(column: Column) -> bool:
+    """Tell whether a column holds SAP's functional locations, of which each begins with a ship."""
+    heads = {re.split(r"[-./_]", cell)[0] for cell in column.sample}
+    return column.says(r"func\w* ?loc|floc|tplnr") and 1 < len(heads) < len(set(column.sample))
 
 
-def _prefer_ships(finder: Finder, columns: Columns) -> None:
-    """Where every ship has a crane, "Crane" is a component, whatever its column is called."""
-    free = finder.free("text", "number")
-    ships = [name for name in free if says(name, _SHIP) or _holds_ships(finder, name)]
-    for column in (*ships, *(name for name in free if says(name, _SITE))):
-        if columns.unit:
-            shared = _crossed(finder, columns.unit, column)
-            # A maintenance system's assets are all the equipment on board, each with a number.
-            assets = says(columns.unit, "^asset") and bool(columns.status or columns.job)
-            # A machine with its own end row, or one that moves between sites, is a unit.
-            if not (assets or (shared and _side_by_side(finder, columns, column))):
-                continue
-            if columns.component is None and "component" not in finder.chosen:
-                columns.component = columns.unit
-            else:
-                finder.taken.remove(columns.unit)
-        columns.unit = finder.take(column)
-        return
+def _is_short(column: Column) -> bool:
+    return column.share(lambda cell: len(cell) > 40) < 0.1
 
 
-def _crossed(finder: Finder, one: str, other: str) -> bool:
+def _holds_no_names(column: Column) -> bool:
+    """Tell whether a column holds only yes and no, or units of stock such as "pcs"."""
+    words = {word.casefold() for word in column.sample}
+    flags = all(word.isalpha() and statuses.truth(word) is not None for word in words)
+    spelt = any(len(word) > 1 for word in words) and words != {"na"}
+    return words == {"y", "n"} or (spelt and (flags or words <= _STOCK_UNITS))
+
+
+def _names_ships(column: Column) -> bool:
+    return column.says(_SHIP) or column.share(_SHIP_NAME.match) > 0.5
+
+
+def _holds_machinery(column: Column) -> bool:
+    return column.share(_ON_BOARD.search) > 0.25
+
+
+def _crossed(inner: Column, outer: Column) -> bool:
     """Tell whether some name in one column comes up with several in the other."""
-    (inner, inner_names), (outer, outer_names) = finder.factors(one), finder.factors(other)
-    named = (outer_names != "")[outer] & (inner_names != "")[inner]
-    return len(pd.unique((inner * len(outer_names) + outer)[named])) > len(pd.unique(inner[named]))
+    named = (inner.cells != "") & (outer.cells != "")
+    return varies_within(inner.factors[0], outer.factors[0], named)
 
 
-def _side_by_side(finder: Finder, columns: Columns, outer: str) -> bool:
-    """Tell whether each name comes up under several ships, and is not one machine on the move."""
-    if not says(outer, _SITE):
+def _is_aboard(search: Search, inner: Column, outer: Column) -> bool:
+    """Tell whether one column names the equipment of the ships or sites in another."""
+    if outer is inner or not (_names_ships(outer) or outer.says(_SITE)):
+        return False
+    # A maintenance system's assets are all the equipment on board, each with a number.
+    if inner.says("^asset") and (search["status"] or search["job"]):
         return True
-    words = finder.words(columns.unit or "")
-    ends = _end_rows(finder, columns)
-    return ends != len(words) or ends == len(finder.words(outer))
+    # A machine with its own end row is a unit, even if it moves between sites.
+    own_ends = len(inner.values) == search.end_rows() != len(outer.values)
+    return _crossed(inner, outer) and not (own_ends and outer.says(_SITE))
 
 
-def _holds_ships(finder: Finder, column: str) -> bool:
-    words = list(filter(None, finder.tally(column, 1000)))
-    return bool(words) and 2 * sum(bool(_SHIP_NAME.match(word)) for word in words) > len(words)
+def _may_be_class_of(search: Search, named: Column, other: Column) -> bool:
+    """Tell whether a usual header may hold kinds of machine, and the other column their owners."""
+    if other is named or _names_ships(named) or named.holds != "text":
+        return False
+    if _are_proper_names(other) and named.share(_ON_BOARD.search) > 0.5:
+        return _crossed(named, other)
+    words = not any(letter.isdecimal() for value in named.sample for letter in value)
+    numbered = words and other.says(_IDENTIFIER) and _are_identifiers(other)
+    return numbered and 2 < 2 * len(named.values) <= len(other.values) <= 0.8 * len(other.cells)
 
 
-def _end_rows(finder: Finder, columns: Columns) -> int:
-    own = kinds.own_words(finder.options.labels)
-    tally = finder.tally(column) if (column := columns.ends or columns.event) else {}
-    return sum(count for word, count in tally.items() if kinds.usual(word, own) == kinds.END)
-
-
-def _one_for_each_row(finder: Finder, columns: Columns) -> str | None:
-    """Find the names in a table of totals or of first failures, which has a row for each unit."""
-    size = len(finder.table)
-    if columns.start or size > 100_000 or finder.sort(columns.time) != "number":
-        return None
-    periods = (*headers.PERIOD, *headers.LENGTH, *headers.GAP, "day")
-    if any(headers.is_one_of(name, periods) for name in finder.table.columns):
-        return None
-    totals = bool(columns.count and not columns.event and finder.options.count_is != "at-time")
-    coded = bool(columns.event) and kinds.are_codes(finder.words(columns.event or ""))
-    names = [*finder.free("text", "number"), *filter(None, [columns.component] * totals)]
-    for column in names:
-        if len(finder.words(column)) < size or says(column, _DESCRIBES):
-            continue
-        worded, is_id = finder.sort(column) == "text", headers.is_one_of(column, ("id",))
-        leads = column == finder.table.columns[0]
-        if (is_id or (worded and leads)) and _end_rows(finder, columns) > 1:
-            return column
-        if worded and (
-            (coded and is_id)
-            or (
-                totals
-                and (
-                    leads
-                    or is_id
-                    or column == columns.component
-                    or counts_events(columns.count or "")
-                )
-            )
-        ):
-            return column
-    return None
-
-
-def _machines(finder: Finder, columns: Columns) -> str | None:
-    """Find machines under a header such as "Pump". They could be one ship's components too."""
-    for column in finder.free("text", "number"):
-        if not says(column, _MACHINE) or says(column, r"^(int\w*|freq\w*|time|cost|stock) "):
-            continue
-        distinct = finder.factors(column)[1]
-        lifetimes = len(distinct) == len(finder.table) and finder.sort(columns.time) == "number"
-        repeated = len(distinct) < len(finder.table) and _end_rows(finder, columns) != 1
-        if "" not in distinct and (lifetimes or (repeated and says(column, "^unit"))):
-            return column
-    return None
-
-
-def _holds_equipment(finder: Finder, column: str) -> bool:
-    words = list(filter(None, finder.tally(column, 1000)))
-    return 2 * sum(bool(_EQUIPMENT.search(word)) for word in words) > len(words)
-
-
-def _may_be_names(finder: Finder, column: str) -> bool:
+def _are_proper_names(column: Column) -> bool:
     """Tell whether a few proper names fill a column whose header says nothing else of it."""
-    tally = finder.tally(column, 1000)
     return (
-        finder.sort(column) == "text"
-        and 1 < len(tally) <= len(finder.table) / 2
-        and all(len(word) > 0 and not word[0].islower() for word in tally)
-        and (says(column, _PLACES) or not says(column, _DESCRIBES))
-        and not kinds.are_codes(tally)
+        column.holds == "text"
+        and (column.says(_PLACE) or not column.says(_DESCRIBES))
+        and 1 < len(column.tally(1000)) <= len(column.cells) / 2
+        and all(word and not word[0].islower() for word in column.factors[1])
+        and not kinds.are_codes(column.values)
+        and column.share(re.compile(rf"\b{EVENT_WORDS}\b", re.IGNORECASE).search) < 0.3
     )
 
 
-def _ask_about_owners(finder: Finder, unit: str) -> None:
-    for column in finder.free("text"):
-        if _may_be_names(finder, column) and _crossed(finder, unit, column):
-            raise finder.ask(
-                f"{unit!r} names machinery, and the same names come up under each {column!r}. If "
-                f"those are the ships, give {flag('unit-column', column)} "
-                f"{flag('component-column', unit)}. If not, give {flag('unit-column', unit)}."
-            )
+def _are_identifiers(column: Column) -> bool:
+    """Tell whether a column is filled with whole numbers or codes that may be those of machines."""
+    if column.says(_DESCRIBES) or headers.is_known(column.name) or counts_events(column.name):
+        return False
+    coded = column.share(
+        numbers.is_whole if column.holds == "number" else re.compile(r"\S*\d").match
+    )
+    return coded == 1 and column.blank.mean() < 0.1 and not kinds.are_codes(column.values)
 
 
-def _ask_about_locations(finder: Finder) -> None:
-    """SAP's functional location begins with the ship."""
-    for column in finder.free("text"):
-        cells = sample(finder.table, column)
-        heads = sorted({re.split(r"[-./_]", cell)[0] for cell in cells})
-        if says(column, r"func\w* ?loc|floc|tplnr") and 1 < len(heads) < len(set(cells)):
-            raise finder.ask(
-                f"no column names the ships, and the codes in {column!r} begin with "
-                f"{list_some(heads)}. If those are the ships, give {flag('unit-column', column)} "
-                "--unit-level 1. If the log is of one unit, give --unit-column none."
-            )
-
-
-def _ask_about_names(finder: Finder, columns: Columns) -> None:
-    table = finder.table
-    leading = table.columns[: table.columns.index(columns.time)]
-    for column in finder.free("text", "number"):
-        tally = finder.tally(column, 1000)
-        if not 1 < len(finder.words(column) if tally else ()) < len(table):
-            continue
-        choice, stems = flag("unit-column", column), {re.sub(r"\d+$", "", word) for word in tally}
-        # Ships share a calendar, so dates cannot show them apart as their hours can.
-        likely = column in leading or len(stems) == 1 or finder.sort(columns.time) == "date"
-        likely = likely or says(column, _PLACES) or says(column, _MACHINE)
-        likely = likely and _end_rows(finder, columns) != 1 and not _holds_equipment(finder, column)
-        own_ages = (
-            "" not in tally and not says(column, _DESCRIBES) and _own_ages(finder, columns, column)
+def _names_each_row(search: Search, column: Column) -> bool:
+    """Tell the names in a table of totals or of first failures, which has a row for each unit."""
+    periods = (*headers.PERIOD, *headers.LENGTH, *headers.GAP, *headers.START, "day")
+    if search.time.holds != "number" or any(c.is_one_of(*periods) for c in search.table.holding()):
+        return False
+    if column.says(_DESCRIBES) or len(column.values) < len(column.cells):
+        return False
+    event, worded, is_id = search["event"], column.holds == "text", column.is_one_of("id")
+    leads = is_id or (worded and column is search.table.holding()[0])
+    if event:
+        return (leads and search.end_rows() > 1) or (
+            is_id and worded and kinds.are_codes(event.values)
         )
-        if own_ages or (likely and _may_be_names(finder, column)):
-            raise finder.ask(
-                f"no column has a usual name for ships or machines, and {column!r} holds "
-                f"{list_some([repr(word[:30]) for word in tally])}. If each is a unit with its "
-                f"own age, give {choice}. If the log is of one unit, give --unit-column none."
-            )
-        if column in leading or _may_be_names(finder, column):
-            table.reading.cautions.append(f"All rows are one unit. If that is wrong, try {choice}.")
+    counted = search["count"] or search.usual(headers.COUNT)
+    named = any(counts_events(each.name) for each in search.table.holding("number"))
+    totals = search.options.count_is != "at-time" and worded
+    return totals and (named or bool(counted and (leads or column.is_one_of(*headers.COMPONENT))))
 
 
-def _own_ages(finder: Finder, columns: Columns, column: str) -> bool:
-    """Tell whether each value has its own end row, or its own run of rising ages."""
-    if _end_rows(finder, columns) == len(finder.words(column)):
+def _as_machines(search: Search, column: Column) -> float:
+    """Score a header such as "Pump" or "Equipment". It could also be one ship's components."""
+    machines, size = column.says(_MACHINE), len(column.cells)
+    if not (machines or column.says(_EQUIPMENT)):
+        return 0
+    if column.blank.any():
+        return 45 - 5 * column.blank.mean() if machines and column.says(_IDENTIFIER) else 0
+    if search.time.holds == "date" or is_calendar(search.time):
+        parts = any(c.is_one_of("component", "part") for c in search.table.holding())
+        separate = search.end_rows() != 1 and (parts or not _holds_machinery(column))
+        numbered = 0.25 if column.says(_IDENTIFIER) else 0
+        return (55 if machines else 50.5) + numbered if separate else 0
+    lifetimes = len(column.values) == size
+    repeated = column.says("^unit") and search.end_rows() != 1
+    return 55 if machines and (lifetimes or repeated) else 0
+
+
+def _by_cells(search: Search, column: Column) -> float:
+    """Score a column whose header proves nothing. At best it is asked about."""
+    names, size, time = column.values, len(column.cells), search.time
+    if len(names) == size or column.is_one_of(*headers.COMPONENT):
+        return 0
+    order = search.table.columns
+    leading, named = order.index(column.name) < order.index(time.name), column.says(_IDENTIFIER)
+    bonus = 2 * named + leading
+    if not (column.says(_DESCRIBES) or column.blank.any()) and _has_own_ages(search, column):
+        return 44 + bonus
+    # Ships share a calendar, so dates cannot show them apart as their hours can.
+    dated = time.holds == "date" or is_calendar(time)
+    named = named or column.says(_PLACE) or column.says(_MACHINE)
+    if search.end_rows() != 1 and not column.share(_ON_BOARD.search) > 0.5:
+        one_stem = len({re.sub(r"\d+$", "", name) for name in names[:1000]}) == 1
+        if _are_proper_names(column) and (leading or named or dated or one_stem):
+            return 40 + bonus
+        alike = len(set(map(len, names))) == 1 and len(names[0]) > 2
+        alike = alike and not all(
+            name.endswith("0") for name in names
+        )  # Round numbers are amounts.
+        repeated = len(names) <= size * (0.95 if named else 0.5)
+        if repeated and (leading or named or alike) and _are_identifiers(column):
+            return 38 + bonus
+    return 20 + bonus if len(names) <= 1000 and (leading or _are_proper_names(column)) else 0
+
+
+def _has_own_ages(search: Search, column: Column) -> bool:
+    """Tell whether each name has its own end row, or its own run of rising ages."""
+    if search.end_rows() == len(column.values):
         return True
-    cells = finder.table.text(columns.time)[:2000]
-    ages = pd.Series([numbers.parse(cell.replace(",", "."), ".") for cell in cells])
-    steps = ages.groupby(finder.factors(column)[0][:2000]).diff().dropna()
+    ages = search.time.rough
+    steps = pd.Series(ages).groupby(column.factors[0][: len(ages)]).diff().dropna()
     return len(steps) >= 6 and bool((steps >= 0).all() and (np.diff(ages) < 0).any())

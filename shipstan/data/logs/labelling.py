@@ -1,0 +1,236 @@
+"""The kind of each record, from its event column, a breakdown flag and words in its title."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from shipstan.data.cells import faults
+from shipstan.data.cells.languages import english
+from shipstan.data.files.bounds import list_some
+from shipstan.data.files.column import Cells, Column, Mask, fold
+from shipstan.data.logs import kinds, statuses
+from shipstan.data.logs.rows import RawLog
+from shipstan.data.questions import Answers, flag, label_flags
+from shipstan.errors import suggestion
+
+#: What a question proposes for a word. Any other is proposed as a failure, which is the safe side.
+_LIKELY = {
+    r"overh": kinds.OVERHAUL,
+    r"ovh|renew|repl|chang|exch": "replacement",
+    r"insp|check|test|surv|cond|calib": "check",
+    r"^pm0*[2-9]|pre[vd]|plan|sched|rout|serv|clean|lub|greas|no breakdown": "maintenance",
+}
+_GRADES = (*kinds.SEVERITIES, kinds.OVERHAUL)
+
+
+def read_kinds(log: RawLog, may_be_blank: Mask, *, severities: bool) -> Cells:
+    """Return each record's kind: one of ``NOT_EVENTS``, a severity, an overhaul or its own word."""
+    event, flagged, keywords = log["event"], log["breakdown"], log.options.keywords
+    if not (event or flagged or keywords):
+        kind = log.labels.get(kinds.EVENT, kinds.EVENT)
+        if severities and kind not in _GRADES:
+            raise log.table.ask(
+                "no column says whether a record is a check, maintenance, replacement or failure. "
+                "Name it with --event-column",
+                {"--labels event=failure": "every record is a failure"},
+            )
+        return np.full(len(log.table), kind, object)
+    words = event.cells if event else np.full(len(log.table), "", object)
+    if ends := log["ends"]:  # What an end row says of its kind does not matter.
+        marks = _interpret(log, ends, np.ones(len(words), bool), severities=False)
+        words = np.where((marks == kinds.START) | (marks == kinds.END), marks, words)
+    column = Column.of_text(
+        log.columns.event or log.columns.breakdown or log.columns.title or "", words
+    )
+    if flagged or keywords:
+        column = Column.of_text(column.name, _overruled(log, column, severities=severities))
+    return _interpret(log, column, may_be_blank, severities=severities)
+
+
+def _overruled(log: RawLog, column: Column, *, severities: bool) -> Cells:
+    """Return the column's words, with the kinds that keywords and a breakdown flag give instead."""
+    stated = column.map(lambda word: kinds.usual(word, log.labels), object)
+    is_job = ~pd.Series(stated).isin(kinds.NOT_EVENTS).to_numpy()
+    settled, words, flagged = (
+        np.where(is_job, np.array(None), stated),
+        column.cells,
+        log["breakdown"],
+    )
+    typed = log.columns.event not in (None, log.columns.title)
+    if log.options.keywords:
+        found = _by_keywords(log, log.kept & is_job, has_fallback=bool(typed or flagged))
+        # "Check valve stuck" must not turn a breakdown into a check.
+        milder = (stated == "failure") & (found != kinds.IGNORE)
+        settled = np.where(is_job & ~milder, found, settled)
+    if flagged:
+        if (unread := log.kept & is_job & pd.isna(flagged.map(statuses.truth, object))).any():
+            index = int(np.argmax(unread))
+            cause = f"{flagged.cells[index][:40]!r} in {flagged.name!r} is neither yes nor no"
+            raise log.table.error(index, cause, {"--breakdown-column none": "it marks no failures"})
+        broken = statuses.breakdowns(flagged) & is_job
+        marked = "not marked" if flagged.says(statuses.PLANNED) else "marked"
+        log.assume(f"A job that is {marked} in {flagged.name!r} is a failure.")
+        settled[broken & (settled != kinds.IGNORE)] = "failure"
+        if not severities and broken.any() and (log.kept & pd.isna(settled)).any():
+            choice = flag("select", f"{flagged.name}={flagged.cells[np.argmax(broken)]}")
+            log.caution(f"Other jobs count as events too. For the breakdowns alone, give {choice}.")
+        words = np.where((words == "") | (not typed), "no breakdown", words)
+    return np.where(pd.isna(settled), words, settled)
+
+
+def _pattern(words: str) -> re.Pattern[str]:
+    """Match any of "leak,trip" where a word begins. A "*" stands for any letters."""
+    parts = []
+    for word in filter(None, map(str.strip, words.split(","))):
+        # Chinese, Japanese and Korean put no spaces round a word.
+        edge = r"(?<![^\W_])" if ord(word[0]) < 0x1100 else ""
+        parts.append(edge + r"\w*".join(map(re.escape, fold(word).split("*"))))
+    return re.compile("|".join(parts) or "(?!)")
+
+
+def _by_keywords(log: RawLog, wanted: Mask, *, has_fallback: bool) -> Cells:
+    """Return the gravest kind that each title's words give, or None if it has none of them."""
+    column = log.table[log.columns.title or ""]
+    folded = Column.of_text(column.name, column.map(fold, object))
+    found = np.full(len(wanted), None, object)
+    meanings = {
+        words: kinds.usual(kind, {}) or kind for words, kind in log.options.keywords.items()
+    }
+    rest = meanings.pop("*", None)
+    for words, meaning in sorted(meanings.items(), key=lambda rule: kinds.gravity(rule[1])):
+        found[matched := folded.map(_pattern(words).search)] = meaning
+        fact = f"{(matched & wanted).sum():,}, for {meaning}"
+        log.table.reading.facts[f"Titles with {words[:30]}"] = fact
+    if (unmatched := wanted & pd.isna(found)).any():
+        counts = pd.Series(column.cells[unmatched]).value_counts()
+        listed = list_some([f"{str(title)[:50]!r} ({n:,})" for title, n in counts.items()], 15)
+        sentence = f"{counts.sum():,} of the titles in {column.name!r} match no keyword: {listed}."
+        if not (rest or has_fallback):
+            rests = {"failure": "failures", "maintenance": "planned work", "ignore": "no events"}
+            answers = {
+                flag("keywords", f"*={kind}"): f"they are {case}" for kind, case in rests.items()
+            }
+            raise log.table.error(int(np.argmax(unmatched)), sentence, answers)
+        fate = f"They count as {rest}." if rest else "They keep the kind that the log gives them."
+        log.caution(f"{sentence} {fate}")
+    return np.where(pd.isna(found), np.array(rest, object), found)
+
+
+def require_known_order_types(log: RawLog) -> None:
+    """Ask which of SAP's order types count, as each site gives them its own meanings."""
+    if not (column := log["event"]) or log.columns.breakdown or log.options.keywords:
+        return
+    tally = column.tally()
+    types = sorted(filter(kinds.is_order_type, tally), key=lambda word: -tally[word])
+    unknown = [word for word in types if kinds.key(word) not in log.labels]
+    if len(types) < 2 or not unknown or column.is_one_of(*log.options.select):
+        return
+    listed = list_some([f"{word} {tally[word]:,}" for word in types], 12)
+    first = "PM01" if "PM01" in types else types[0]
+    alone = f"{flag('select', f'{column.name}={first}')} {label_flags({first: 'failure'})}"
+    each = label_flags({word: "failure" if word == first else "maintenance" for word in unknown})
+    raise log.table.ask(
+        f"{column.name!r} holds the order types {listed}, whose meanings differ between sites",
+        {
+            alone: f"only the repairs count, and they are {first}",
+            each: "the planned jobs count too",
+        },
+    )
+
+
+def _interpret(log: RawLog, column: Column, may_be_blank: Mask, *, severities: bool) -> Cells:
+    """Give each word its meaning. One with none is refused only on records that are kept."""
+    table, (codes, words) = log.table, column.factors
+    if not faults.CAUSES.keys().isdisjoint(words):
+        table.with_column(column).only(log.kept).sound_text(column.name)
+    coded = kinds.are_codes(w for w in words if kinds.usual(w, log.labels) not in kinds.NOT_EVENTS)
+    found = [_meaning(word, log.labels, severities=severities, coded=coded) for word in words]
+    # A code that is not selected may still be an end of observation.
+    unknown = pd.isna(np.array(found, object))[codes] & (log.kept | coded)
+    if (unknown := unknown & ~(may_be_blank & (column.cells == ""))).any():
+        others = [word for word in pd.unique(column.cells[unknown]) if word]
+        first = int(np.argmax(unknown))
+        question = _ask(column, column.cells[first], others, severities=severities, coded=coded)
+        raise table.error(first, *question)
+    spellings = dict[str, str]()
+    meanings = [
+        spellings.setdefault(kinds.key(word), meaning or word.lower() or kinds.IGNORE)
+        for word, meaning in zip(words, found, strict=True)
+    ]
+    changed = {w.lower(): m for w, m in zip(words, meanings, strict=True) if w and w.lower() != m}
+    if changed:
+        pairs = [f"{word!r} as {meaning}" for word, meaning in changed.items()]
+        log.assume(f"In {column.name!r}, read {list_some(pairs, 20)}.")
+    return np.array(meanings, object)[codes]
+
+
+def _meaning(word: str, labels: Mapping[str, str], *, severities: bool, coded: bool) -> str | None:
+    meaning = kinds.usual(word, labels)
+    if meaning in (*kinds.NOT_EVENTS, kinds.OVERHAUL):
+        return meaning
+    if severities:
+        return meaning if meaning in kinds.SEVERITIES else None
+    if kinds.key(word) in labels:
+        return kinds.EVENT if meaning == kinds.DONE else meaning
+    if not word or coded or kinds.is_doubtful(word):
+        return None
+    return " ".join(unicodedata.normalize("NFKC", word).lower().rstrip(".").split()) or word
+
+
+def _likely(word: str) -> str:
+    said = english(word).casefold()
+    return next((kind for pattern, kind in _LIKELY.items() if re.search(pattern, said)), "failure")
+
+
+def _ask(
+    column: Column, word: str, unknown: list[str], *, severities: bool, coded: bool
+) -> tuple[str, Answers]:
+    """Return the cause and the answers for a word of unknown meaning. ``unknown`` are all such."""
+    name, event = column.name, "failure" if severities else kinds.EVENT
+    if not word:
+        cases = {event: "such a row is an event", kinds.IGNORE: "it is none"}
+        order = list(cases)[:: -1 if column.blank.mean() > 0.5 else 1]
+        return f"{name!r} is empty", {label_flags({"blank": each}): cases[each] for each in order}
+    if coded:
+        quiet = [code for code in unknown if kinds.key(code) in ("0", "false", "no", "n", "s", "c")]
+        quiet = quiet or (sorted(unknown)[:1] if len(unknown) > 1 else [])
+        rest = [code for code in unknown if code not in quiet]
+
+        def labelled(codes: list[str], meaning: str) -> str:
+            return label_flags({code: meaning if code in codes else event for code in unknown})
+
+        answers = {
+            labelled(codes, meaning): f"{list_some(codes)} {case}" if codes else "it is an event"
+            for codes, meaning, case in (
+                (quiet, kinds.END, "marks the end of observation"),
+                (quiet, kinds.IGNORE, "marks a row on which nothing happened"),
+                (rest, kinds.END, "marks the end of observation"),
+            )
+        }
+        return (
+            f"{name!r} holds the codes {list_some(sorted(unknown))}, and tools disagree on which "
+            "code is an event and which is the end of observation",
+            answers | {"--event-column none": "the column holds something else"},
+        )
+    if not severities:
+        cases = {event: "it is one", kinds.IGNORE: "it is none", kinds.END: "it ends observation"}
+        if statuses.meaning(word, {}) == kinds.UNDONE:
+            cases = {kinds.UNDONE: "it is a job that was not done"} | cases
+        answers = {label_flags({word: meaning}): case for meaning, case in cases.items()}
+        return f"{word!r} in {name!r} may or may not be an event", answers
+    guess = label_flags({each: _likely(each) for each in unknown})
+    if len(unknown) > 12:
+        guess = (
+            f"{flag('title-column', name)} --keywords inspect,check=check --keywords '*=failure'"
+        )
+    others = [repr(other[:40]) for other in unknown if other != word]
+    likewise = f" The same goes for {list_some(others, 10)}." if others else ""
+    return (
+        f"{word[:60]!r} in {name!r} is not a known kind of event, and a severity is never guessed."
+        f"{suggestion(word, kinds.SEVERITIES)}{likewise} With --labels, a word can mean "
+        f"{', '.join(_GRADES)} or ignore",
+        {guess: "this fits your log"},
+    )
