@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from shipstan.data import counts, surveys
 from shipstan.data.cells import headers
 from shipstan.data.files.tables import Table, TableOptions, read_table
@@ -71,9 +73,12 @@ def _is_age_table(table: Table) -> bool:
         return ages_across or (_has(table, _YEARS_OLD) and has_values)
     ships = [column for column in table.columns if not headers.is_known(column)]
     by_age = _has(table, (*_YEARS_OLD, "year", "years"))
-    first = table.text(table.columns[0])
-    if table.columns[0] == "column 1" and len(first) > 2 and all(map(str.isdecimal, first)):
-        by_age |= [int(cell) for cell in first] == list(range(int(first[0]), int(first[-1]) + 1))
+    # Ages that count up under an empty corner cell are a table's row labels.
+    by_age |= (
+        "column 1" in table.columns
+        and len(table) > 2
+        and all(np.diff(table["column 1"].rough) == 1)
+    )
     return by_age and 2 * sum(map(table.is_numeric, ships)) >= len(table.columns)
 
 

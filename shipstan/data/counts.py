@@ -102,7 +102,8 @@ def _group_column(table: Table, chosen: str | None, used: list[str]) -> str | No
         return table.find((), chosen)
     # A column of numbers under "Engine" or "Hull" counts that component's failures.
     numeric = [name for name in table.columns if table.is_numeric(name)]
-    first = [name for name in table.columns[:1] if name not in (*used, *numeric)]
+    untitled = filter(_UNTITLED.fullmatch, table.columns)
+    first = [name for name in (table.columns[0], *untitled) if name not in (*used, *numeric)]
     return (
         table.find(_SHIPS, skip=used)
         or table.find(_GROUPS, skip=[*used, *numeric])

@@ -293,3 +293,35 @@ def test_a_closed_job_that_was_cancelled(log, header, cell):
 )
 def test_what_names_a_unit(log, text, units):
     assert list(log(text).units["unit"]) == units
+
+
+def test_a_placeholder_is_no_unit(log):
+    rows = [f"{max(day - 14, 0)},2021-01-{day:02}" for day in range(1, 22)]
+    text = " / ".join(["vehicle,date", *rows])
+    with pytest.raises(InputError, match="row 2: '0' in 'vehicle' seems to stand for an unknown"):
+        log(text)
+    assert len(log(text, stray_rows="drop").units) == 7
+
+
+def test_a_column_of_ages_for_each_unit(log):
+    read = log("#1,#2 / 10,5 / 30,8 / ,40")
+    assert (times(read), spans(read)) == ([10, 30, 5, 8, 40], [("#1", 0, 30), ("#2", 0, 40)])
+
+
+def test_a_list_of_failures_may_flag_every_row(log):
+    assert times(log("date,failure / 2021-01-13,1 / 2021-01-23,1")) == [1, 11]
+
+
+@pytest.mark.parametrize("minutes", ["45", "45 min"])
+def test_a_date_in_three_columns_outranks_minutes(log, minutes):
+    rows = f"2021.0,1.0,13.0,{minutes} / 2021.0,1.0,23.0,{minutes}"
+    assert times(log(f"Year,Month,Day,Time (min) / {rows}")) == [1, 11]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"), [("Stage", "LP HP"), ("Account no", "4011 4022"), ("RPM", "720 900")]
+)
+def test_columns_that_describe_a_job_raise_no_question(log, header, cells):
+    rows = [f"{cell},{100 * n},CM" for n, cell in enumerate(cells.split() * 3, 1)]
+    read = log(" / ".join([f"{header},hours,type", *rows]))
+    assert (len(read.units), len(read.events)) == (1, 6)

@@ -19,7 +19,7 @@ from shipstan.data.logs.clocks import Clock
 from shipstan.data.logs.downtime import read_downtime, with_open_repairs
 from shipstan.data.logs.intervals import read_intervals
 from shipstan.data.logs.options import LogOptions
-from shipstan.data.logs.reshaping import with_kinds_stacked, with_unit_column
+from shipstan.data.logs.reshaping import with_kinds_stacked, with_unit_column, with_units_stacked
 from shipstan.data.logs.rows import Rows, StrayError, Times
 from shipstan.data.logs.selection import Selection, ages_within, point_out_unselected_ends
 from shipstan.data.logs.sifting import read_records
@@ -77,7 +77,7 @@ def read_log(
     # The whole file settles dates, decimal marks and windows, so the selection comes later.
     table = read_table(source, options.model_copy(update={"select": {}}))
     table, options = with_unit_column(table, options)
-    table = with_kinds_stacked(table, options, covariates)
+    table = with_kinds_stacked(with_units_stacked(table, options), options, covariates)
     described = {name: table.named(name).name for name in covariates}
     if options.select:
         # Other units help to settle the layout, but a fault in their rows must not stop the rest.

@@ -58,6 +58,8 @@ def read_dates(records: Rows) -> tuple[Times, TimeUnit]:
 def _date_cells(records: Rows) -> Cells:
     """Return the dates as text, with any month, day and time of day from their own columns."""
     cells = records.table.date_text(records.columns.time)
+    if records.columns.month or records.columns.clock:
+        cells = np.array(list(map(_bare, cells)), object)
     decimal = re.compile(r"(18|19|20)\d\d([.,]\d+)?")
     if all(re.fullmatch(r"\d{4}\.(0[1-9]|1[0-2])", cell) for cell in cells):
         cells = np.array([cell.replace(".", "-") for cell in cells], object)
@@ -68,9 +70,12 @@ def _date_cells(records: Rows) -> Cells:
         cells = np.array([dates.show(at) for at in begin + years % 1 * (end - begin)], object)
     for role, joint in (("month", "-"), ("day", "-"), ("clock", " ")):
         if part := records[role]:
-            days = np.array([cell.removesuffix(" 00:00:00") for cell in cells], object)
-            cells = np.where(part.cells == "", cells, days + joint + part.cells)
+            cells = np.where(part.cells == "", cells, cells + joint + part.map(_bare, object))
     return cells
+
+
+def _bare(part: str) -> str:
+    return part.removesuffix(" 00:00:00").removesuffix(".0")
 
 
 def _describe_dates(records: Rows, found: dates.Dates, unit: TimeUnit) -> None:

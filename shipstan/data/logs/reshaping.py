@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from shipstan.data import limits
+from shipstan.data.cells import headers
 from shipstan.data.files.bounds import list_some
+from shipstan.data.files.column import Column
 from shipstan.data.files.names import filled_down
 from shipstan.data.files.tables import Table
 from shipstan.data.logs import kinds
@@ -85,6 +87,23 @@ def with_kinds_stacked(table: Table, options: LogOptions, covariates: Sequence[s
     labels = np.tile(np.array(counted, object), len(table))
     stacked = table.only(np.repeat(np.arange(len(table)), len(counted)), without=counted)
     return stacked.with_text("event", labels).with_text("count", counts)
+
+
+def with_units_stacked(table: Table, options: LogOptions) -> Table:
+    """Turn a column of ages for each unit, some longer than others, into a row for each event."""
+    columns = table.holding()
+    if options.time_column or any(c.holds != "number" or headers.is_known(c.name) for c in columns):
+        return table
+    if len({c.blank.sum() for c in columns}) < 2 or any(
+        (np.diff(c.rough) < 0).any() for c in columns
+    ):
+        return table
+    table.reading.assumptions.append("Each column holds the ages at the events of one unit.")
+    ages = Column.joined(columns)
+    units = np.repeat(np.array([column.name for column in columns], object), len(table))
+    stacked = table.only(np.tile(np.arange(len(table)), len(columns)), without=table.columns)
+    stacked = stacked.with_text("unit", units).with_column(Column("age", ages.cells, ages.stored))
+    return stacked.only(~ages.blank)
 
 
 def with_copies(log: RawLog) -> RawLog:

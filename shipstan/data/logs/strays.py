@@ -93,6 +93,13 @@ def _faults(log: RawLog) -> Iterator[Fault]:
     yield Fault(blank, f"there is no time in {column.name!r}")
     if unit := log["unit"]:
         yield Fault((unit.cells == "") & ~blank, f"{unit.name!r} is empty, so the row has no unit")
+        counts = np.sort(np.bincount(unit.groups))
+        unknown = unit.among(("0", "-", "?", "N/A", "unknown", "Unknown", "UNKNOWN", "None"))
+        if len(counts) > 5 and unknown.sum() > 5 * counts[-2]:
+            name = unit.cells[np.argmax(unknown)]
+            yield Fault(
+                unknown, f"{name!r} in {unit.name!r} seems to stand for an unknown unit", True
+            )
 
 
 def _is_amount(cell: str) -> bool:

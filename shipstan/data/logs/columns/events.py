@@ -48,6 +48,8 @@ def event(search: Search, column: Column) -> float:
     ):
         return 0
     words, labels = column.sample, search.labels
+    if _marks_nothing(search, column):
+        return 0
     if column.is_one_of(*headers.EVENT) and not column.is_one_of("status"):
         distinct = column.values[:50]
         if 2 * sum(map(kinds.is_severity, distinct)) >= len(distinct):
@@ -73,12 +75,20 @@ def event(search: Search, column: Column) -> float:
     return 52 if plain and column.says(_KIND) and kinds.EVENT not in labels else 0
 
 
+def _marks_nothing(search: Search, column: Column) -> bool:
+    """Tell whether a column is one remark throughout, or a 1 on every row of a dated log."""
+    idle = column.says("note|remark|comment") or (
+        column.first == "1" and search.time.holds == "date"
+    )
+    return idle and len(column.factors[1]) == 1 and kinds.key(column.first) not in search.labels
+
+
 def ends(search: Search, column: Column) -> float:
     """Score a column as one that marks the ends of observation, which would else be events."""
     words = list(column.tally(21))
     if kinds.marks_ends(words) and not headers.names_something(column.name):
         return 70
-    if not kinds.are_codes(words):
+    if not kinds.are_codes(words) or _marks_nothing(search, column):
         return 0
     if column.is_one_of(*headers.STATUS, "end"):
         return 60

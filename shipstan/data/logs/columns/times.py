@@ -24,7 +24,10 @@ _DATE_ROLES = {
     "basic": (64, r"\b(bas|basic|bsc) ?start"),
     "due": (45, r"due|plan|sched|targ|next|requir|deadline|forecast|estim|\b(bas|basic|bsc)\b"),
     "ended": (61, r"\b(end|ended|until|restored|returned)\b|^((date|time) )?(off|to|up)( date)?$"),
-    "happened": (73, r"fail|malf|occur|breakdown|incident|event|fault|trip|outage|\bbreak\b"),
+    "happened": (
+        73,
+        r"fail|malf|occur|breakdown|incident|event|fault|trip|outage|\bbreak\b|out of",
+    ),
     "begun": (72, r"start|begin|began|^((date|time) )?(on|from|down)( date)?$"),
     "done": (
         65,
@@ -95,7 +98,7 @@ def _as_age(search: Search, column: Column) -> float:
     if usual := by_header(column, AGES if dated or is_calendar(column) else headers.AGE):
         brief = column.is_one_of("t") and not (column.rough >= 100).any()
         brief = brief or unit_in_header(name).name in ("minutes", "seconds")
-        plain = column.holds == "number" and not (headers.says_meter(name) or rises(column))
+        plain = column.holds != "date" and not (headers.says_meter(name) or rises(column))
         return 55 if dated and ((brief and plain) or not column.share(_has_digit)) else usual
     if gap := by_header(column, headers.GAP):
         return gap + 5 if search.options.time_is == "gap" else 77 + gap / 100
