@@ -9,9 +9,8 @@ from typing import Any
 import click
 
 from shipstan.cli.flags import given, parse_words
-from shipstan.cli.questions import settle
-from shipstan.data.check import guess_kind, render
-from shipstan.data.files.tables import TableOptions
+from shipstan.cli.questions import settle, wrapped
+from shipstan.data.check import guess_kind
 from shipstan.data.files.yaml_files import as_yaml
 from shipstan.data.logs.options import LogOptions
 from shipstan.data.questions import Question
@@ -65,6 +64,16 @@ def check(words: tuple[str, ...], name: str | None, study: Path | None) -> None:
             study = click.prompt("Its name", f"{first.stem}.yaml", type=Path, err=True)
     if study:
         _write_study(study.expanduser(), found, path, options, reading)
+
+
+def render(reading: Reading) -> str:
+    """Return a reading as plain text for a terminal."""
+    width = max(map(len, reading.facts), default=0) + 2
+    lines = [wrapped(value, f"{name:{width}}") for name, value in reading.facts.items()]
+    for title, sentences in (("Assumed", reading.assumptions), ("Cautions", reading.cautions)):
+        if sentences:
+            lines += ["", title, *(wrapped(said, "- ") for said in dict.fromkeys(sentences))]
+    return "\n".join(lines)
 
 
 def _read(words: Sequence[str], name: str | None) -> tuple[str, Any, dict[str, Any], Reading]:
@@ -149,7 +158,7 @@ def _check_description(path: Path) -> None:
     from shipstan.mpt.model.reading import read_tree
     from shipstan.mpt.trees.files import is_yaml_tree
 
-    if guess_kind(path, TableOptions.parse({})) == "study" and not is_yaml_tree(path):
+    if path.suffix.lower() in (".yaml", ".yml") and not is_yaml_tree(path):
         click.get_current_context().invoke(run, studies=(path,), dry_run=True)
     else:
         click.echo(render(read_tree(path)))

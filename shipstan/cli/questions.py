@@ -10,7 +10,6 @@ import click
 
 from shipstan.cli.flags import given
 from shipstan.cli.printing import say
-from shipstan.data.check import wrapped
 from shipstan.data.questions import Question
 from shipstan.data.sources import Reading
 from shipstan.errors import InputError
@@ -68,6 +67,15 @@ def ask_and_run(command: Any, words: Sequence[str], refusal: InputError) -> None
     except InputError:
         pass
     raise refusal
+
+
+def wrapped(text: str, lead: str) -> str:
+    """Return a paragraph after its lead. No cell in it can send control codes to the terminal."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in lead + text)
+    indent = " " * len(lead)
+    return textwrap.fill(
+        shown, 100, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
+    )
 
 
 def at_terminal() -> bool:

@@ -1,47 +1,30 @@
-"""What ``shipstan check`` needs: the kind of a file, and its reading as text."""
+"""Which kind of table a file holds, so that ``shipstan check`` can choose its reader."""
 
-import os
 import re
-import textwrap
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from shipstan.data import counts, surveys
 from shipstan.data.cells import headers
+from shipstan.data.cells.languages import ENGLISH
 from shipstan.data.files.tables import Table, TableOptions, read_table
 from shipstan.data.logs.columns.choosing import is_mtbf_table, time_score
 from shipstan.data.logs.columns.scoring import USE
 from shipstan.data.logs.columns.times import rises
-from shipstan.data.sources import Reading, Source
+from shipstan.data.sources import Source
 
-Kind = Literal["log", "survey", "counts", "ages", "plant", "tree", "study"]
+Kind = Literal["log", "survey", "counts", "ages", "plant"]
 
-_BY_SUFFIX: dict[str, Kind] = {
-    ".eqn": "tree",
-    ".model": "tree",
-    ".mdt": "counts",
-    ".yaml": "study",
-    ".yml": "study",
-}
-_YEARS_OLD = (
-    "age",
-    "ship age",
-    "engine age",
-    "service year",
-    "year of service",
-    "years in service",
-)
+_YEARS_OLD = [word for word in ENGLISH["age-tables"]["age"] if re.search("age|service", word)]
 _OF_LOGS = ("time_column", "count_is", "labels", "keywords", "time_is", "copies_column")
-_WIDTH = 100
 
 
 def guess_kind(source: Source, options: TableOptions) -> Kind:
-    """Tell what a file is from its suffix and its headers. When in doubt it is a log."""
-    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in _BY_SUFFIX:
-        return _BY_SUFFIX[Path(source).suffix.lower()]
+    """Tell what a table is from its headers and its cells. When in doubt it is a log."""
+    if isinstance(source, str) and source.lower().endswith(".mdt"):
+        return "counts"
     if any(getattr(options, name, None) for name in _OF_LOGS):
         return "log"
     table = read_table(source, options.model_copy(update={"select": {}}))
@@ -74,35 +57,6 @@ def _is_age_table(table: Table) -> bool:
     ships = [column for column in table.columns if not headers.is_known(column)]
     by_age = _has(table, (*_YEARS_OLD, "year", "years"))
     # Ages that count up under an empty corner cell are a table's row labels.
-    by_age |= (
-        "column 1" in table.columns
-        and len(table) > 2
-        and all(np.diff(table["column 1"].rough) == 1)
-    )
+    if "column 1" in table.columns and len(table) > 2:
+        by_age |= all(np.diff(table["column 1"].rough) == 1)
     return by_age and 2 * sum(map(table.is_numeric, ships)) >= len(table.columns)
-
-
-def render(reading: Reading) -> str:
-    """Return a reading as plain text for a terminal."""
-    width = max(map(len, reading.facts), default=0) + 2
-    lines = [wrapped(value, f"{name:{width}}") for name, value in reading.facts.items()]
-    for title, sentences in (("Assumed", reading.assumptions), ("Cautions", reading.cautions)):
-        if sentences:
-            lines += [
-                "",
-                title,
-                *(wrapped(sentence, "- ") for sentence in dict.fromkeys(sentences)),
-            ]
-    return "\n".join(lines)
-
-
-def wrapped(text: str, lead: str) -> str:
-    """Return a paragraph after its lead. No cell in it can send control codes to the terminal."""
-    shown = "".join(letter if letter.isprintable() else " " for letter in lead + text)
-    return textwrap.fill(
-        shown,
-        _WIDTH,
-        subsequent_indent=" " * len(lead),
-        break_on_hyphens=False,
-        break_long_words=False,
-    )

@@ -1,7 +1,6 @@
 """A count table: one column for each category, and one row for each ship or group."""
 
 import re
-import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -15,6 +14,7 @@ from shipstan.data.cells.languages import ENGLISH
 from shipstan.data.files.bounds import list_rows, list_some
 from shipstan.data.files.names import filled_down, read_names, refuse_sums
 from shipstan.data.files.tables import Table
+from shipstan.data.questions import flag
 from shipstan.data.surveys import WORK
 from shipstan.errors import InputError, suggestion
 
@@ -142,14 +142,11 @@ def _require_match(
     if strays:
         hint = suggestion(strays[0], missing)
         faults.append(f"The tree has no category {_quoted(strays)}.{hint}")
-    if strays and not missing:
-        faults.append(
-            f"If that counts no outcome, give --ignore-columns {shlex.quote(','.join(strays))}."
-        )
     if faults:
-        raise InputError(
-            f"{table.name}: the columns do not match the tree. {' '.join(faults)} "
-            f"Its categories are {_quoted(categories)}; --tree chooses another tree."
+        raise table.ask(
+            f"the columns do not match the tree. {' '.join(faults)} Its categories are "
+            f"{_quoted(categories)}; --tree chooses another tree",
+            {} if missing else {flag("ignore-columns", ",".join(strays)): "that counts no outcome"},
         )
 
 

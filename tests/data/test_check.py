@@ -1,6 +1,7 @@
 import pytest
 
-from shipstan.data.check import guess_kind, render
+from shipstan.cli.check import render
+from shipstan.data.check import guess_kind
 from shipstan.data.files.tables import TableOptions
 from shipstan.data.sources import Reading
 
@@ -23,11 +24,6 @@ from shipstan.data.sources import Reading
 )
 def test_kinds_of_table(write, text, kind):
     assert guess_kind(write(text), TableOptions()) == kind
-
-
-def test_kinds_by_suffix():
-    kinds = [guess_kind(name, TableOptions()) for name in ("a.EQN", "a.yaml", "a.yml")]
-    assert kinds == ["tree", "study", "study"]
 
 
 def test_the_account_of_a_log_is_complete(log):

@@ -9,8 +9,9 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from shipstan.cli.check import render
 from shipstan.data.cells import numbers
-from shipstan.data.check import guess_kind, render
+from shipstan.data.check import guess_kind
 from shipstan.data.files.yaml_files import parse_yaml
 from shipstan.data.logs.events import LogOptions, read_log
 from shipstan.errors import InputError

@@ -92,7 +92,7 @@ def test_dropped_zeros_are_asked_about_and_then_put_back():
     def read(name, **options):
         return read_ages(CASES / f"spline-{name}.csv", spline.Options.parse(options))
 
-    with pytest.raises(InputError, match="--missing-periods zero if every ship"):
+    with pytest.raises(InputError, match="If every ship was observed at every age"):
         read("zeros-dropped")
     whole = read("with-zeros").records
     assert plain(read("zeros-dropped", missing_periods="zero")) == plain(read("with-zeros"))

@@ -17,12 +17,15 @@ def settle(kept: pd.DataFrame, ships: pd.Series, table: Table, options: AgeOptio
     """Return the cells with a zero for each absent age, if that is what absent means."""
     choice = options.missing_periods
     if choice is None and _zeros_seem_dropped(kept):
-        raise InputError(
-            f"{table.name}: some ships have no value at some ages, and no value is zero, so years "
-            "with no failures may have been left out. Give --missing-periods zero if every ship "
-            f"was observed at every age from {kept['age'].min():g} to {kept['age'].max():g}, "
-            "--missing-periods zero-between if each was observed from its first value to its "
-            "last, or --missing-periods unobserved."
+        ages = f"{kept['age'].min():g} to {kept['age'].max():g}"
+        raise table.ask(
+            "some ships have no value at some ages, and no value is zero, so years with no "
+            "failures may have been left out",
+            {
+                "--missing-periods zero": f"every ship was observed at every age from {ages}",
+                "--missing-periods zero-between": "each was observed from first value to last",
+                "--missing-periods unobserved": "those years were not observed",
+            },
         )
     if choice in (None, "unobserved"):
         return kept
@@ -59,9 +62,9 @@ def _with_zeros(
     where = (
         "between a ship's first value and its last" if between else f"from {first:g} to {last:g}"
     )
+    exposed = ", each at its ship's median exposure" if kept["exposure"].nunique() > 1 else ""
     table.reading.cautions.append(
         f"Each absent age {where} was taken as observed with no failures: {len(absent):,} in all"
-        + ", each at its ship's median exposure" * (kept["exposure"].nunique() > 1)
-        + ". A ship that is not in the table is not counted."
+        f"{exposed}. A ship that is not in the table is not counted."
     )
     return pd.concat([kept, absent.assign(value=0.0, exposure=usual, row=0)], ignore_index=True)

@@ -15,6 +15,7 @@ from shipstan.data.files.names import filled_down, read_names
 from shipstan.data.files.tables import Table, TableOptions, read_table
 from shipstan.data.logs import kinds
 from shipstan.data.logs.options import LogOptions
+from shipstan.data.questions import flag
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.errors import InputError
 
@@ -143,10 +144,8 @@ def _long(
         numeric = [c for c in numeric if not _UNTITLED.fullmatch(c)] or numeric
         steps = pd.Series(table.numbers(age)).groupby(table.text(ship)).diff()
         if len(numeric) == 1 and ((steps - steps.round()).abs() > 0.11).any():
-            raise InputError(
-                f"{table.name}: its ages are uneven, so each row may be an event. If so, give "
-                f"--layout log. If not, give --value-column '{numeric[0]}'."
-            )
+            answers = {"--layout log": "so", flag("value-column", numeric[0]): "not"}
+            raise table.ask("its ages are uneven, so each row may be an event", answers)
         if len(numeric) != 1:
             raise _missing(table, "clearly holds the counts or values", "value")
         others.remove(value := numeric[0])
@@ -192,10 +191,8 @@ def _ships_across(table: Table, age: str, typed: set[str]) -> pd.DataFrame:
         unused.append(ships.pop(last))
     for column, name in ships.items():
         if not typed and _MEASURE_WORDS.search(fold(headers.in_english(name)).replace("_", " ")):
-            raise InputError(
-                f"{table.name}: the column {column!r} may be no ship. Give --ignore-columns "
-                f"'{column}' or, if it is one, list the ships with --types."
-            )
+            problem = f"the column {column!r} may be no ship. If it is one, list them with --types"
+            raise table.ask(problem, {flag("ignore-columns", column): "it is not"})
     if unused:
         table.reading.facts["Columns not used"] = list_some(unused, 12)
     if not ships:

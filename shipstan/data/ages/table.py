@@ -142,10 +142,11 @@ def _with_types(
     known = dict(zip(typed["key"], typed["type"], strict=True))
     ships = sorted(cells["ship"].unique(), key=natural_key)
     if lacking := [repr(ship) for ship in ships if fold(ship) not in known]:
+        across = "Ship column" not in table.reading.facts and "end" not in cells
+        hint = " If a column is no ship, give --ignore-columns." if across else ""
         raise InputError(
-            f"{table.name}: there is no type for ship {list_some(lacking)}. Give each ship a type."
-            + " If a column is no ship, give --ignore-columns."
-            * ("Ship column" not in table.reading.facts and "end" not in cells)
+            f"{table.name}: there is no type for ship {list_some(lacking)}. Give each ship a "
+            f"type.{hint}"
         )
     type_of = {ship: known[fold(ship)] for ship in ships}
     ships.sort(key=lambda ship: natural_key(type_of[ship]))

@@ -93,13 +93,8 @@ def _comparable(word: str) -> str:
 
 def _is_slip(value: str, words: Cells) -> bool:
     """Tell whether a word is nearly one of these. Codes such as PM01 and PM02 are all alike."""
-    return (
-        value.isalpha()
-        and len(value) > 4
-        and bool(
-            get_close_matches(value.casefold(), [word.casefold() for word in words[:1000]], 1, 0.82)
-        )
-    )
+    near = get_close_matches(value.casefold(), [word.casefold() for word in words[:1000]], 1, 0.82)
+    return value.isalpha() and len(value) > 4 and bool(near)
 
 
 def by_range(

@@ -270,19 +270,9 @@ def read_table(source: Source, options: TableOptions) -> Table:
         )
     _drop_columns(parts, options.ignore_columns, name)
     whole, origin = stacking.stack(parts, name, options)
-    reading = replace(whole.reading, facts={"File": name} | whole.reading.facts)
-    table = Table(
-        name,
-        file,
-        reading,
-        whole.rows,
-        whole.columns,
-        parts,
-        origin,
-        whole.delimiter,
-        decimal,
-        index,
-    )
+    whole.reading.facts = {"File": name} | whole.reading.facts
+    contents = whole.reading, whole.rows, whole.columns
+    table = Table(name, file, *contents, parts, origin, whole.delimiter, decimal, index)
     for chosen, value in options.select.items():
         table = table.only(table.matching(chosen, value).matches)
     return table

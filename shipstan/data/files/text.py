@@ -103,20 +103,13 @@ def _unmarked_utf16(content: bytes) -> str | None:
 
 def _code_page(content: bytes) -> str | None:
     """Return the one code page in which two early cells are usual headers in its own script."""
-    cells = {}
+    fitting = []
     for codec in _CODE_PAGES:
         with suppress(UnicodeError):
-            early = content.decode(codec)[:4000]
-            cells[codec] = {cell.strip() for cell in re.split(r'[\r\n\t,;|"<>]', early)}
-    fitting = [
-        codec
-        for codec, words in cells.items()
-        if sum(
-            not word.isascii() and not re.match("[A-Za-z]", word) and headers.is_known(word)
-            for word in words
-        )
-        > 1
-    ]
+            cells = set(map(str.strip, re.split(r'[\r\n\t,;|"<>]', content.decode(codec)[:4000])))
+            foreign = [cell for cell in cells if not (cell.isascii() or re.match("[A-Za-z]", cell))]
+            if sum(map(headers.is_known, foreign)) > 1:
+                fitting.append(codec)
     return fitting[0] if len(fitting) == 1 else None
 
 

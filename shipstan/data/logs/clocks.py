@@ -24,7 +24,7 @@ def split_clock(value: str | float) -> tuple[str | float, Kind]:
     found = _STATED.search(value) if isinstance(value, str) else None
     if found is None:
         return value, "unknown"
-    rest = f"{found.string[: found.start()]} {'h' * bool(found['short'])}"
+    rest = f"{found.string[: found.start()]} {'h' if found['short'] else ''}"
     rest += found.string[found.end() :]
     return " ".join(rest.split()), "calendar" if found["calendar"] else "running"
 

@@ -7,11 +7,12 @@ import pandas as pd
 
 from shipstan.data.cells import numbers
 from shipstan.data.cells.dates import Floats
-from shipstan.data.cells.units import TimeUnit, duration, known_unit, unit_in_header
+from shipstan.data.cells.units import TimeUnit, known_unit, unit_in_header
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.column import Column
 from shipstan.data.logs.clocks import Clock
 from shipstan.data.logs.rows import Rows
+from shipstan.errors import InputError
 
 _WORDS = {
     **{"daily": "1 d", "weekly": "1 w", "fortnightly": "2 w", "monthly": "1 m"},
@@ -54,12 +55,11 @@ def _age(word: str, usual: TimeUnit, unit: TimeUnit, clock: Clock, undated: bool
         return np.nan
     if given.name is None:  # Beside dates, a bare number could be hours, days or months.
         return amount if undated and clock.kind != "calendar" else np.nan
-    age = duration(f"{amount} {given.name}", unit)
     # Hours between jobs are running hours, and days or months are the calendar's.
-    running, in_hours = given.name == "hours", unit.name in ("hours", "kilohours")
-    log_runs = in_hours if clock.kind == "unknown" else clock.kind == "running"
-    if age is None or given.hours is None or running == log_runs:
-        return np.nan if age is None else age
-    if clock.utilisation is None:
+    stated = "" if given.hours is None else "running" if given.name == "hours" else "calendar"
+    if clock.kind == "unknown":
+        clock = Clock("running" if "hours" in unit.label else "calendar", clock.utilisation)
+    try:
+        return clock.convert(f"{amount} {stated} {given.name}", unit) or np.nan
+    except InputError:  # It is on the other clock, and the utilisation is not known.
         return np.nan
-    return age / clock.utilisation if running else age * clock.utilisation

@@ -35,16 +35,11 @@ def one_event_a_job(events: pd.DataFrame, records: Rows, unit: TimeUnit) -> pd.D
         return events
     job = _apart_if_routine(events, job, records, unit)
     gravity = events["kind"].map({kind: -kinds.gravity(kind) for kind in events["kind"].unique()})
-    merged = events.assign(
-        number=job,
-        gravity=gravity,
-        time=events["time"].groupby(job).transform("min"),
-        downtime=events["downtime"].groupby(job).transform("max"),
-        still_open=events["still_open"].groupby(job).transform("any"),
-        count=events["count"]
-        .groupby([job, events["component"]])
-        .transform("sum" if parts else "max"),
-    ).sort_values("gravity", kind="stable")
+    count = events["count"].groupby([job, events["component"]]).transform("sum" if parts else "max")
+    merged = events.assign(number=job, gravity=gravity, count=count)
+    for column, shared in (("time", "min"), ("downtime", "max"), ("still_open", "any")):
+        merged[column] = events[column].groupby(job).transform(shared)
+    merged = merged.sort_values("gravity", kind="stable")
     merged = merged.drop_duplicates(["number", "component"])
     merged["jobs"] = merged["jobs"].mask(merged["number"].duplicated(), 0)
     if (further := len(events) - job.nunique()) > 0:

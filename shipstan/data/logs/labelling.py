@@ -54,11 +54,8 @@ def _overruled(log: RawLog, column: Column, *, severities: bool) -> Cells:
     """Return the column's words, with the kinds that keywords and a breakdown flag give instead."""
     stated = column.map(lambda word: kinds.usual(word, log.labels), object)
     is_job = ~pd.Series(stated).isin(kinds.NOT_EVENTS).to_numpy()
-    settled, words, flagged = (
-        np.where(is_job, np.array(None), stated),
-        column.cells,
-        log["breakdown"],
-    )
+    settled, words = np.where(is_job, np.array(None), stated), column.cells
+    flagged = log["breakdown"]
     typed = log.columns.event not in (None, log.columns.title)
     if log.options.keywords:
         found = _by_keywords(log, log.kept & is_job, has_fallback=bool(typed or flagged))

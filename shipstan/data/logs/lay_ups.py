@@ -50,22 +50,16 @@ def without_lay_ups(records: Rows, times: Times, windows: Windows, downtime: Flo
 def _idle_spans(records: Rows, times: Times, downtime: Floats) -> pd.DataFrame:
     """Return the unit, time and end of each lay-up."""
     rows = _in_order(records, times, kinds.LAY_UP, kinds.REACTIVATION)
-    following, forever = (
-        rows.groupby("unit").shift(-1),
-        np.nanmax(np.append(times.last, times.time)),
-    )
+    following = rows.groupby("unit").shift(-1)
     rows["end"] = following["time"].where(following["kind"] == kinds.REACTIVATION)
     rows["end"] = rows["end"].fillna(rows["time"] + downtime[rows.index])
     lay_ups = rows[rows["kind"] == kinds.LAY_UP]
     # A meter stands still in dock, so only the calendar needs a guess.
-    if (
-        times.dated
-        and (unended := lay_ups["end"].isna() & records.of_kept_units[lay_ups.index]).any()
-    ):
-        moments = np.append(np.unique(keyed(records.unit, times.time)), -1)
-        after = moments[
-            np.searchsorted(moments[:-1], keyed(lay_ups["unit"], lay_ups["time"]), "right")
-        ]
+    unended = lay_ups["end"].isna() & records.of_kept_units[lay_ups.index]
+    if times.dated and unended.any():
+        moments = np.unique(keyed(records.unit, times.time))
+        place = np.searchsorted(moments, keyed(lay_ups["unit"], lay_ups["time"]), "right")
+        after, forever = np.append(moments, -1)[place], np.nanmax([*times.last, times.time.max()])
         guess = np.where(after.real == lay_ups["unit"], after.imag, forever)
         lay_ups = lay_ups.assign(end=lay_ups["end"].where(~unended, guess))
         records.caution(

@@ -118,7 +118,9 @@ def _far_dates(when: dates.Floats, marks: Mask) -> Iterator[Fault]:
             (days[0], days[-skipped - 1], days[-skipped] - days[-skipped - 1]),
         ):
             if gap > max(3 * dates.YEAR, 2 * (high - low)):
-                far = ~marks & ~future & ((when < low) | (when > high))
+                # A date within the log's start and end rows adds no time to them.
+                bounds = np.append(when[marks], [low, high])
+                far = ~future & ((when < np.nanmin(bounds)) | (when > np.nanmax(bounds)))
                 span = f"{dates.show(low)[:10]} to {dates.show(high)[:10]}"
                 yield Fault(far, f"{{cell}} is years from the other dates, {span}", True)
                 return

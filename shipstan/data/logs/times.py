@@ -96,13 +96,8 @@ def _read_numbers(records: Rows) -> tuple[Times, TimeUnit]:
     def bound(name: str, own: str) -> Floats:
         text = getattr(records.options, name)
         try:
-            value = (
-                np.nan
-                if text in (None, own)
-                else 0
-                if text in ("0", "0.0")
-                else duration(text, unit)
-            )
+            value = {None: np.nan, own: np.nan, "0": 0, "0.0": 0}.get(text)
+            value = duration(text, unit) if value is None else value
         except InputError as error:
             raise InputError(
                 f"Option {name!r} must be an age, as the log's times are. {error}"

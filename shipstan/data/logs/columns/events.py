@@ -134,9 +134,9 @@ def count(search: Search, column: Column) -> float:
         return 0
     bare, informative = not (search["event"] or search["breakdown"]), column.values != ["1"]
     if counts_events(column.name):
-        return 60 if bare else 42 * informative
+        return 60 if bare else 42 if informative else 0
     if column.says(r"^(occurr\w+|times|tally|repeats)$"):
-        return 41 * informative
+        return 41 if informative else 0
     other = headers.is_known(column.name) or column.says(r"cost|price|hours|\b(id|no|nr|kw|row)$")
     small = np.nanmin(column.rough, initial=50) < 50 and not (np.diff(column.rough) == 1).all()
     return 35 if bare and informative and small and not other and _rows_are_periods(search) else 0
