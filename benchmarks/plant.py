@@ -1,4 +1,4 @@
-"""The cost of a plant's chance in 4,000 draws, by its size and beside RePyability."""
+"""The cost of a plant's exact chance and of its simulated voyages, beside RePyability."""
 
 import tempfile
 import time
@@ -12,8 +12,14 @@ from benchmarks.harness import publish, run_shipstan
 from shipstan.plant.layout.items import modules
 from shipstan.plant.layout.reading import read_layout
 from shipstan.plant.measures.diagram import Diagram
+from shipstan.simulation import lives
+from shipstan.simulation.curves import PowerLaw
+from shipstan.simulation.standby import Block
+from shipstan.simulation.voyages import Machinery, Stage, simulate
 
 DRAWS, PEER_DRAWS, MISSION = 4000, 2, 500.0
+#: For voyages: the shape and scale of a life, and the median and spread of a repair time.
+LIFE, REPAIR = (2.0, 450.0), (13.0, 1.2)
 
 
 def plant_of(machines: int, boards: int = 0) -> dict[str, Any]:
@@ -67,6 +73,50 @@ def peer(values: dict[str, Any], rates: dict[str, np.ndarray]) -> tuple[list[flo
     return chances, (time.process_time() - start) / PEER_DRAWS
 
 
+def our_voyages(blocks: int, paths: int) -> tuple[float, float]:
+    """Return the availability of some 2-of-3 groups with one crew, and the voyages a CPU second."""
+    start, machines = time.process_time(), 3 * blocks
+    life = lives.weibull(PowerLaw(np.array([LIFE[0]]), np.log([LIFE[1]])), 0.0)
+    seeds = np.random.default_rng(1).integers(2**63, size=(2, machines))
+    machinery = Machinery(
+        failures=[
+            lives.failures(life, np.ones(1), paths=paths, horizon=MISSION, most=50, seed=seed)
+            for seed in seeds[0]
+        ],
+        causes=[],
+        seeds=seeds[1],
+        repair_scale=np.full((machines, 1), REPAIR[0]),
+        repair_spread=np.full((machines, 1), REPAIR[1]),
+        crew=1,
+        kit=np.array([np.inf]),
+        spare_kinds=np.zeros(machines, int),
+        down=[],
+    )
+    groups = tuple(Block((at, at + 1, at + 2), 2, 0) for at in range(0, machines, 3))
+    stages = [Stage(MISSION, Block(groups, blocks, 1))]
+    batches = simulate(machinery, stages, paths, groups=2, until_lost=False)
+    downtime = sum(batch.downtime.sum() for batch in batches)
+    return 1 - downtime / paths / MISSION, paths / (time.process_time() - start)
+
+
+def peer_voyages(blocks: int, paths: int) -> tuple[float, float]:
+    """Return the same from RePyability."""
+    from repyability import PerfectReliability, RepairableRBD
+    from surpyval import LogNormal, Weibull
+
+    machine = {
+        "reliability": Weibull.from_params(LIFE[::-1]),
+        "repairability": LogNormal.from_params([np.log(REPAIR[0]), REPAIR[1]]),
+    }
+    names = {f"M{n}": n // 3 for n in range(3 * blocks)}
+    edges = [edge for name, at in names.items() for edge in ((at, name), (name, at + 1))]
+    nodes = dict.fromkeys(names, machine) | dict.fromkeys(range(1, blocks), PerfectReliability)
+    diagram = RepairableRBD(edges, nodes, k=dict.fromkeys(range(1, blocks + 1), 2), repair_crews=1)
+    start = time.process_time()
+    found = diagram.availability(MISSION, mc_samples=paths, seed=1)
+    return found.sample_mean_availability, paths / (time.process_time() - start)
+
+
 def main() -> None:
     rng = np.random.default_rng(1)
     names = [*(f"M{n}" for n in range(800)), "Board 0", "Board 1", "Board 2"]
@@ -86,11 +136,30 @@ def main() -> None:
     row = {"cpu_seconds": seconds, "repyability_seconds_per_draw": each, "largest_gap": gap}
     publish("plant-peer", [row | {"times_faster": each * DRAWS / seconds}])
 
-    with tempfile.TemporaryDirectory() as scratch:
-        file = Path(scratch) / "plant.yaml"
-        equipment = {name: {"mtbf": "50000h", "factor": 3} for name in used}
-        file.write_text(yaml.safe_dump(values | {"equipment": equipment}))
-        publish("plant-command", [{"machines": 200, **vars(run_shipstan("plant", file))}])
+    rows = []
+    for blocks in (1, 4):
+        (found, speed), (theirs, their_speed) = (
+            our_voyages(blocks, 500_000),
+            peer_voyages(blocks, 10_000),
+        )
+        rows.append(
+            {"machines": 3 * blocks, "availability": found, "repyability": theirs}
+            | {"voyages_a_second": speed, "repyability_a_second": their_speed}
+            | {"times_faster": speed / their_speed}
+        )
+    publish("plant-voyages", rows)
+
+    rows = []
+    for mtbf, crew in (("50000h", 0), ("50000h", 3), ("4000h", 3)):
+        entry = {"mtbf": mtbf, "factor": 3} | ({"repair": "12h"} if crew else {})
+        with tempfile.TemporaryDirectory() as scratch:
+            file = Path(scratch) / "plant.yaml"
+            equipment = {name: dict(entry) for name in used}
+            file.write_text(yaml.safe_dump(values | {"equipment": equipment, "crew": crew}))
+            rows.append(
+                {"machines": 200, "mtbf": mtbf, "crew": crew, **vars(run_shipstan("plant", file))}
+            )
+    publish("plant-command", rows)
 
 
 if __name__ == "__main__":

@@ -1,20 +1,26 @@
-"""Is the update of a stated MTBF calibrated, and do missions given 90% succeed 90% of the time?"""
+"""Are the MTBFs and repair times calibrated, and do missions given 90% succeed that often?"""
 
+import os
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from calibration.harness import Case, Replicate, repeat, seed_from
-from calibration.plant_simulation import lifetimes, names, random_plant
+from calibration.plant_simulation import lifetimes, names, random_plant, with_rates
 from shipstan import ConvergenceWarning, plant
+from shipstan.data.logs.events import read_log
+from shipstan.data.logs.options import LogOptions
 from shipstan.engine import Sampler, Tuning, sample
-from shipstan.plant.layout.reading import read_layout
-from shipstan.plant.measures.diagram import Diagram
+from shipstan.plant.model import repairs
 from shipstan.plant.model.updating import stan_data
 
 FLEETS, MISSIONS = 30, 20_000
+#: Real logs with downtime, and the unit of each.
+REAL_LOGS = {"gpu_servers": "days", "lanl20_parts": "hours"}
 PLANT = {
     "needs": [
         "Engine",
@@ -55,7 +61,75 @@ def _mtbf(units: int, stated: float, rng: np.random.Generator) -> Replicate:
     )
 
 
+def _repair_times(censored: bool, rng: np.random.Generator) -> Replicate:
+    """Four components with 0 to 40 jobs. About half the jobs are watched only for a time."""
+    truth = {
+        "typical_log_median": rng.normal(np.log(10), 2),
+        "typical_log_spread": rng.normal(0, 0.5),
+        "log_median_sd": abs(rng.normal()),
+        "log_spread_sd": abs(rng.normal(0, 0.4)),
+    }
+    each = {
+        name: rng.normal(truth[f"typical_{name}"], truth[f"{name}_sd"], 4)
+        for name in ("log_median", "log_spread")
+    }
+    number = np.repeat(range(4), [0, 2, 8, 40])
+    log_time = rng.normal(each["log_median"][number], np.exp(each["log_spread"][number]))
+    watched = np.where(rng.random(50) < 0.5, np.inf, rng.normal(np.log(10), 2, 50))
+    data = repairs.stan_data(
+        4, number, np.minimum(log_time, watched), (log_time > watched) & censored
+    )
+    sampler = Sampler(seed=seed_from(rng), chains=1, draws=400)
+    fit = sample("plant_repair", data, sampler, tuning=Tuning(warmup=300, adapt_delta=0.95))
+    return Replicate(
+        truth | {f"{name}[{c}]": each[name][c] for name in each for c in range(4)},
+        {name: fit[name] for name in truth}
+        | {f"{name}[{c}]": fit[name][:, c] for name in each for c in range(4)},
+        fit,
+    )
+
+
+def held_out_repairs(path: Path) -> dict[str, float]:
+    """Fit the repairs in the first 60% of a log's failures, and place the later ones in it."""
+    log = read_log(path, LogOptions.parse({"time_unit": REAL_LOGS[path.stem]}))
+    events = log.events[log.events["downtime"] > 0]
+    cut = events["time"].quantile(0.6)
+    early, later = events[events["time"] <= cut], events[events["time"] > cut]
+    so_far = cut - early["time"]
+    early = early.assign(
+        downtime=early["downtime"].clip(upper=so_far), still_open=early["downtime"] > so_far
+    )
+    components = sorted(set(events["component"]))
+    fit = repairs.fit(early[so_far > 0], components, log.time_unit.hours or 1, Sampler())
+    later = later[~later["still_open"]]
+    at = pd.Index(components).get_indexer(later["component"])
+    median, spread = fit["repair_median"][:, at], fit["repair_spread"][:, at]
+    place = ndtr(np.log(later["downtime"].to_numpy() / median) / spread).mean(axis=0)
+    return (
+        {"fitted": len(early), "held_out": len(later), "divergences": fit.stats["diverging"].sum()}
+        | {f"within_{width}": np.mean(abs(place - 0.5) < width / 200) for width in (50, 80, 95)}
+        | {f"above_{level}": np.mean(place > level / 100) for level in (95, 99)}
+    )
+
+
+def real_repair_times() -> pd.DataFrame:
+    """Check the predictive intervals on the real logs under SHIPSTAN_REFERENCE_DATA."""
+    folder = os.environ.get("SHIPSTAN_REFERENCE_DATA")
+    names = REAL_LOGS if folder else ()
+    return pd.DataFrame(
+        {"log": name} | held_out_repairs(Path(folder or "", "parts", f"{name}.csv"))
+        for name in names
+    )
+
+
 CASES = [
+    Case("plant repair times", partial(_repair_times, True), 200),
+    Case(
+        "plant repair times, open jobs taken as finished",
+        partial(_repair_times, False),
+        100,
+        wrong=True,
+    ),
     Case("plant MTBF, one ship", partial(_mtbf, 1, 1.0), 200),
     Case("plant MTBF, five ships", partial(_mtbf, 5, 1.0), 200),
     Case("plant MTBF, stated too surely", partial(_mtbf, 1, 0.3), 100, wrong=True),
@@ -122,22 +196,22 @@ def missions_on_simulated_fleets() -> pd.DataFrame:
 def _against_simulation(shared: int, rng: np.random.Generator) -> float:
     values = random_plant(rng, shared=shared, standbys=True)
     rates = {name: rng.uniform(0.02, 0.5) for name in dict.fromkeys(names(values))}
-    found = Diagram.of(read_layout(values, "random", 0).plant).chances(
-        1.0, lambda machine, times: rates[machine.name] * times[None], lambda _: np.inf
-    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        found = plant.fit(with_rates(values, rates, {}), mission=1, chains=1, draws=20).chances()
     return float(found[0] - np.mean(lifetimes(values, rates, 400_000, rng) >= 1))
 
 
 def random_plants() -> pd.DataFrame:
-    """Set nested plants with standbys against 400,000 missions each, whose error is 0.0008."""
+    """Compare nested plants with 400,000 missions each. The two errors come to about 0.001."""
     rows = []
     for shared in (0, 3):
         gaps = np.array(list(repeat(partial(_against_simulation, shared), f"plants {shared}", 100)))
         rows.append(
             {"shared_machines": shared, "plants": len(gaps), "mean_gap": gaps.mean()}
-            | {"lowest": gaps.min(), "highest": gaps.max(), "as_expected": abs(gaps).max() < 0.0032}
+            | {"lowest": gaps.min(), "highest": gaps.max(), "as_expected": abs(gaps).max() < 0.004}
         )
     return pd.DataFrame(rows)
 
 
-CHECKS = [random_plants, missions_on_simulated_fleets]
+CHECKS = [real_repair_times, random_plants, missions_on_simulated_fleets]

@@ -48,6 +48,18 @@ def random_plant(rng: np.random.Generator, *, shared: int, standbys: bool) -> di
     return {"needs": [item(3, 0), item(2, 0)]}
 
 
+def with_rates(
+    plant: Mapping[str, Any], rates: Mapping[str, float], due: Mapping[str, float]
+) -> dict[str, Any]:
+    """Return the whole plant file for what ``lifetimes`` simulates."""
+    equipment = {
+        name: {"mtbf": 1 / rate, "factor": 1, "serves_all": True}
+        | ({"jobs": {"service": due[name]}} if name in due else {})
+        for name, rate in rates.items()
+    }
+    return {**plant, "equipment": equipment, "common_cause": 0}
+
+
 def lifetimes(
     plant: Mapping[str, Any],
     rates: Mapping[str, Any],

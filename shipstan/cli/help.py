@@ -33,6 +33,7 @@ _COMMON = {
         "risk": ("SHARE", "Accepted chance of failure."),
         "departs": ("DATE", "Date of leaving, for a log with dates."),
         "plant degree": ("DEGREE", "Autonomy degree to judge, AD1 to AD4."),
+        "crew": ("COUNT", "Repairs that can go on at once at sea."),
         "what_if": ("FILE", "Changes to the plant to compare."),
         "backtest": ("", "Also test the forecasts on the log's history."),
         "evaluate": ("", "Also test the forecasts on data held out."),

@@ -13,11 +13,11 @@ from shipstan.plant.result import Result
 
 
 def fit(data: Source | Mapping[str, Any], log: Source | None = None, **options: Any) -> Result:
-    """Find the chance that a plant lasts a mission with nothing repaired.
+    """Find the chance that a plant is never lost on a mission or a voyage.
 
     ``data`` is a plant's YAML file, the same as a mapping, or a table of MTBFs. ``log`` is an
     event log, as a path or a DataFrame. The keywords are the fields of ``Options``, such as
-    ``mission``, ``risk``, ``degree`` and ``what_if``, and the sampler's ``seed``, ``engine``,
+    ``mission``, ``risk``, ``crew`` and ``what_if``, and the sampler's ``seed``, ``engine``,
     ``chains`` and ``draws``.
     """
     name = log if log is None or isinstance(log, str | os.PathLike) else "log"

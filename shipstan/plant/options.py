@@ -11,7 +11,7 @@ from shipstan.data.files.tables import Name
 from shipstan.data.logs.clocks import ClockedDuration
 from shipstan.data.logs.options import LogOptions
 from shipstan.options import CommaList, Probability, ReportOptions
-from shipstan.plant.layout.forms import Change, Factor, Share, parsed_changes
+from shipstan.plant.layout.forms import Change, Crew, Degree, Factor, Share, parsed_changes
 
 #: The share of like machines' failures that stop them all, where none is stated.
 COMMON_CAUSE = 0.05
@@ -40,10 +40,18 @@ class MeasureOptions(ReportOptions):
 
     mission: ClockedDuration = _as_in_autonomy("mission")
     risk: Probability = Field(0.1, description="Accepted chance of losing the plant.")
-    degree: Literal["AD1", "AD2", "AD3", "AD4"] | None = Field(
+    degree: Degree | None = Field(
         None,
         description="The degree that the verdict and the options are for; by default the highest "
         "that the log can judge.",
+    )
+    crew: Crew | None = Field(
+        None,
+        description="Repairs that can go on at once at sea, in all or by degree, in place of the "
+        "plant file's. The default, 0, repairs nothing.",
+    )
+    down: Annotated[list[Name], CommaList] | None = Field(
+        None, description="Machines that have failed before leaving, in place of the plant file's."
     )
     common_cause: Share = Field(
         COMMON_CAUSE,

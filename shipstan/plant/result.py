@@ -9,19 +9,20 @@ import numpy as np
 import pandas as pd
 
 from shipstan import output
+from shipstan.autonomy.limit_state import WORDS
 from shipstan.errors import InputError, suggestion
 from shipstan.nhpp.report import parameters as log_parameters
 from shipstan.nhpp.report import wording as log_wording
 from shipstan.plant.layout.forms import Change
 from shipstan.plant.layout.items import redundant_groups
-from shipstan.plant.model import logged, preparation, sources
+from shipstan.plant.model import logged, preparation, repairs, sources, updating
 from shipstan.plant.model.design import Design, what_if
-from shipstan.plant.model.outlook import Outlook
-from shipstan.plant.model.readings import Doubts
-from shipstan.plant.model.updating import VARIABLES
-from shipstan.plant.model.voyages import SERVICED
+from shipstan.plant.model.doubts import Doubts
+from shipstan.plant.model.fleet import Fleet
+from shipstan.plant.model.rates import SERVICED, Estimates, LogProcesses
 from shipstan.plant.options import MeasureOptions, Options
-from shipstan.plant.report import mission, tables, what_ifs, wording
+from shipstan.plant.report import mission, tables, voyage, what_ifs, wording
+from shipstan.plant.report.cautions import cautions
 from shipstan.plant.report.sections import SECTIONS
 from shipstan.timetables import unplanned
 
@@ -45,17 +46,19 @@ class Result(output.Result[Options]):
 
         ``unit`` is a ship or "new unit"; by default the worst. ``group`` is a degree; by default
         that of the verdict. With ``serviced``, all due work is done before leaving.
+        Simulated draws have the right mean, but take an interval from ``mission``.
         """
-        outlook = self._outlook
-        subjects = {subject.name: subject for subject in reversed(outlook.subjects)}
-        for name, known in ((unit, subjects), (group, outlook.groups)):
+        fleet = self._fleet
+        ships = {ship.name: ship for ship in reversed(fleet.ships)}
+        for name, known in ((unit, ships), (group, fleet.groups)):
             if name is not None and name not in known:
                 hint = suggestion(str(name), known) or f" It has: {', '.join(known)}."
                 raise InputError(f"The result has no {name!r}.{hint}")
-        subject = outlook.ships[0].subject if unit is None else subjects[unit]
-        voyage = outlook.voyage(group or outlook.lead, subject)
-        voyage = replace(voyage, leaving=SERVICED) if serviced else voyage
-        return np.resize(voyage.chances(outlook.plant), np.prod(self.posterior.size))
+        own = fleet.voyage(
+            group or fleet.lead, fleet.judged[0].ship if unit is None else ships[unit]
+        )
+        own = replace(own, leaving=SERVICED) if serviced else own
+        return np.resize(own.chances(fleet.plant), fleet.estimates.draws)
 
     def what_if(self, **change: Any) -> Self:
         """Return the same fit with one change carried out, such as ``improve="Pump", factor=2``.
@@ -77,25 +80,56 @@ class Result(output.Result[Options]):
         return super(Result, own).with_options(**changes)
 
     def headline(self) -> list[str]:
+        answer = self._made_answer
+        assert answer
         return [
-            *wording.headline(self._outlook, self.table("mission")),
-            self._counted,
-            *self._actions,
+            *wording.headline(self._fleet, self.table("mission")),
+            answer.reason,
+            *answer.notes,
+            *(each.sentence for each in answer.requested),
+            answer.counted,
+            *answer.actions,
         ]
 
     def _answer(self) -> output.Answer:
-        return mission.answer(self._doubts, self.table("mission"), self._counted, self._actions)
+        fleet, log, of_log = self._fleet, self._fleet.estimates.forecaster, ""
+        if log:
+            observed = float((self.data["windows"]["end"] - self.data["windows"]["start"]).sum())
+            of_log = log_wording.counted(log, self.data["events"], observed)
+        by_degree = fleet.groups != ["all"]
+        return output.Answer(
+            list(mission.answer_rows(self._doubts, *map(self.table, ("mission", "weakest_links")))),
+            fleet.design.mission,
+            self.options.risk,
+            fleet.time_label,
+            wording.counted(fleet, of_log),
+            list(wording.actions(fleet, self.table)),
+            hours=fleet.design.time_unit.hours,
+            success=wording.SUCCESS,
+            groups=WORDS if by_degree else {},
+            lead=fleet.lead if by_degree else None,
+            ladder=by_degree,
+            reach=float(log.ends.max()) / 2 if log else np.inf,
+            reason=wording.reason(fleet, self.table),
+            notes=list(wording.notes(fleet, self.table)),
+            requested=list(wording.voyage(fleet, self.table)),
+        )
+
+    @cached_property
+    def _design(self) -> Design:
+        found = sources.from_table(self.data["machines"])
+        return Design.of(self.details, found, self.inputs, self.options)
 
     @cached_property
     def _log(self) -> logged.LogFit | None:
         if "log" not in self.inputs:
             preparation.require_no_log_options(self.options)
             return None
-        if self.options.degree and not self.details["by_degree"]:
-            raise InputError("This fit has no degrees to choose from. Fit it again with --degrees.")
-        draws = {name: v for name, v in self.posterior.draws.items() if name not in VARIABLES}
+        own = {*updating.VARIABLES, *repairs.VARIABLES}
+        draws = {name: values for name, values in self.posterior.draws.items() if name not in own}
+        at_sea = {"mission": self._design.mission} if self._design.layout.voyage else {}
         return logged.opened(
-            self.options,
+            self.options.model_copy(update=at_sea),
             by_degree=self.details["by_degree"],
             sampler=self.sampler,
             posterior=replace(self.posterior, draws=draws),
@@ -106,41 +140,28 @@ class Result(output.Result[Options]):
         )
 
     @cached_property
-    def _outlook(self) -> Outlook:
-        found = sources.from_table(self.data["machines"])
-        return Outlook(
-            Design.of(self.details, found, self.inputs, self.options),
-            found,
-            self.posterior,
+    def _fleet(self) -> Fleet:
+        found, log = (
+            sources.from_table(self.data["machines"]),
             self._log.forecaster if self._log else None,
+        )
+        processes = LogProcesses(log) if log else None
+        return Fleet(
+            Estimates(self._design, found, self.posterior, self.sampler, log, processes),
             self.data["evidence"],
             self.details["left_out"],
-            unplanned(self.data["events"]) if self._log else None,
-            self.options,
-            self.sampler,
+            unplanned(self.data["events"]) if log else None,
         )
 
     @cached_property
     def _doubts(self) -> Doubts:
-        return Doubts(self._outlook)
-
-    @cached_property
-    def _counted(self) -> str:
-        of_log = ""
-        if self._log:
-            observed = float((self.data["windows"]["end"] - self.data["windows"]["start"]).sum())
-            of_log = log_wording.counted(self._log.forecaster, self.data["events"], observed)
-        return wording.counted(self._outlook, of_log)
-
-    @cached_property
-    def _actions(self) -> list[str]:
-        return list(wording.actions(self._outlook, self.table))
+        return Doubts(self._fleet)
 
     @cached_property
     def _cautions(self) -> list[str]:
-        own = list(wording.cautions(self._doubts, self.table))
-        leans = any(not source.rated for source in self._outlook.sources.values())
-        if self._log and (leans or self.details["by_degree"]):
+        own = list(cautions(self._doubts, self.table))
+        from_log = any(not source.rated for source in self._fleet.estimates.sources.values())
+        if self._log and (from_log or self.details["by_degree"]):
             return [*own, *self._log.model_cautions()]
         return own
 
@@ -148,24 +169,30 @@ class Result(output.Result[Options]):
         return self._cautions
 
     def _table_makers(self) -> dict[str, Callable[[], pd.DataFrame]]:
-        outlook = self._outlook
+        fleet, has_voyage = self._fleet, self._design.layout.voyage
+        priced = any(change.cost is not None for change in fleet.design.open)
         wanted = {
             tables.weakest_links: True,
             tables.machines: True,
             tables.layout: True,
             tables.rates: True,
-            tables.common_cause: redundant_groups(outlook.plant),
-            tables.timetable: outlook.has_jobs,
+            tables.common_cause: redundant_groups(fleet.plant),
+            tables.timetable: fleet.has_jobs,
+            voyage.legs: has_voyage,
+            voyage.port_calls: has_voyage,
+            voyage.along_voyage: has_voyage or fleet.has_repair_times,
         }
         choices = {
-            what_ifs.what_if: outlook.design.open,
-            what_ifs.cheapest: any(change.cost is not None for change in outlook.design.open),
+            voyage.crew: fleet.has_repair_times,
+            what_ifs.what_if: fleet.design.open,
+            what_ifs.cheapest: priced,
+            what_ifs.closing_the_gap: priced and fleet.has_repair_times,
         }
         return {
             "parameters": self._parameters,
             "mission": partial(mission.table, self._doubts),
-            "health_index": lambda: mission.curves(outlook, self.table("mission")),
-            **{make.__name__: partial(make, outlook) for make, needed in wanted.items() if needed},
+            "health_index": lambda: mission.health_index(fleet, self.table("mission")),
+            **{make.__name__: partial(make, fleet) for make, needed in wanted.items() if needed},
             **{make.__name__: partial(make, self._doubts) for make, has in choices.items() if has},
         }
 
@@ -173,7 +200,7 @@ class Result(output.Result[Options]):
         of_log = (
             [log_parameters.table(self._log.posterior, self.options.interval)] if self._log else []
         )
-        return pd.concat([*tables.parameters(self._outlook), *of_log], ignore_index=True)
+        return pd.concat([*tables.parameters(self._fleet), *of_log], ignore_index=True)
 
     def _figure_makers(self) -> dict[str, Callable[[], Any]]:
         from shipstan.plant.report.plots import FIGURES
@@ -185,8 +212,8 @@ class Result(output.Result[Options]):
             if table in made
         }
 
-    def _draw(self, draw: Callable[[pd.DataFrame, Outlook], Any], table: str) -> Any:
-        return draw(self.table(table), self._outlook)
+    def _draw(self, draw: Callable[[pd.DataFrame, Fleet], Any], table: str) -> Any:
+        return draw(self.table(table), self._fleet)
 
     def _sections(self) -> list[output.Section]:
         made = self._table_makers()
@@ -205,15 +232,13 @@ class Result(output.Result[Options]):
         return chosen or {"log density": np.atleast_3d(self.posterior.stats["lp"])[..., 0]}
 
     def _key_table(self) -> pd.DataFrame:
-        outlook, rows = self._outlook, []
-        length = f"{output.number(outlook.design.mission)} {outlook.time_label}"
-        table = self.table("mission")
-        for group, own in table[(table["age"] > 0) | (not self._log)].groupby("group", sort=False):
-            row = own.sort_values(["chance", "trusted_time"]).iloc[0]
+        fleet, rows = self._fleet, []
+        length = f"{output.number(fleet.design.mission)} {fleet.time_label}"
+        for row in wording.worst_rows(fleet, self.table("mission")):
             for quantity, value, prefix in (
-                (f"chance that the plant lasts {length}", "chance", "chance"),
-                (f"trusted time ({outlook.time_label})", "trusted_time", "time"),
+                (f"chance that the plant lasts {length}", row.chance, "chance"),
+                (f"trusted time ({fleet.time_label})", row.trusted_time, "time"),
             ):
-                spread = (row[f"{prefix}_{limit}"] for limit in ("lower", "median", "upper"))
-                rows.append((group, quantity, row[value], *spread))
+                spread = (getattr(row, f"{prefix}_{end}") for end in ("lower", "median", "upper"))
+                rows.append((row.group, quantity, value, *spread))
         return pd.DataFrame(rows, columns=["group", "quantity", "mean", "lower", "median", "upper"])

@@ -15,6 +15,8 @@ _MTBF = {
     "Fuel pump": 5_000,
     "Purifier": 5_000,
 }
+#: The median hours to repair, where they are not 5.
+_REPAIR_HOURS = {"Main engine": 20, "DG1": 12, "DG2": 12, "DG3": 12}
 #: Planned jobs: their kind, component and interval.
 _JOBS = [
     ("inspection", "Purifier", 400),
@@ -34,7 +36,9 @@ def example_log() -> pd.DataFrame:
         ]
         own += [(age, kind, name) for kind, name, step in _JOBS for age in range(step, end, step)]
         rows += [(ship, *row) for row in [*sorted(own), (end, "end", "")]]
-    return pd.DataFrame(rows, columns=["ship", "running hours", "event", "component"])
+    log = pd.DataFrame(rows, columns=["ship", "running hours", "event", "component"])
+    hours = log["component"].map(_REPAIR_HOURS).fillna(5) * rng.lognormal(0, 0.9, len(log))
+    return log.assign(**{"downtime (h)": hours.round(1).where(log["event"] == "failure")})
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ def engine_room(quick):
 
 @pytest.fixture(scope="session")
 def lasts():
-    """Each draw's chance of lasting a time of 1, from each machine's rate or draws of it."""
+    """Each draw's exact chance of lasting a time of 1, from each machine's rate or draws of it."""
 
     def chances(values, rates, *, due=None, shape=1.0, common_cause=0.0):
         def hazard(machine, times):

@@ -1,5 +1,6 @@
 """Plants fitted to logs and to stated MTBFs: the answer, the options and the saved result."""
 
+from dataclasses import replace
 from itertools import combinations
 from math import exp, log
 from pathlib import Path
@@ -276,6 +277,22 @@ def test_the_engine_room_passes_with_the_cheapest_set(engine_room):
     assert (fixed["trusted_time"] >= 500).all()
 
 
+def test_the_chance_at_the_trusted_time_is_the_level(engine_room):
+    trusted = row(engine_room, "Alder", "AD1")["trusted_time"]
+    options = engine_room.options.model_copy(update={"mission": float(trusted)})
+    found = replace(engine_room, options=options).chances(unit="Alder", group="AD1")
+    assert found.mean() == pytest.approx(0.9, abs=1e-6)
+
+
+def test_the_engine_rooms_crew_comes_first_in_a_short_answer(engine_room):
+    crew = engine_room.table("crew").query("unit == 'Alder'")
+    assert list(crew["group"]) == ["AD1", "AD4"]
+    assert crew["chance"].iloc[0] > row(engine_room, "Alder", "AD1")["chance"] + 0.005
+    assert "with a crew, and 0% with none" in str(engine_room)
+    assert len(str(engine_room).split()) <= 200
+
+
+@pytest.mark.slow
 def test_a_saved_result_gives_the_same_tables_and_a_drawing(engine_room, tmp_path):
     engine_room.save(tmp_path)
     loaded = shipstan.load(tmp_path)
@@ -293,9 +310,14 @@ def test_degrees_that_the_log_cannot_judge(quick):
 
 @pytest.mark.slow
 def test_a_service_that_is_certain_to_fall_due(quick):
-    mission = quick({"needs": ["Engine"]}, CASES / "scheduled.csv").mission.query("age > 0")
+    given = {"intensity": "constant", "pooling": "complete", "draws": 1000}
+    mission = quick({"needs": ["Engine"]}, CASES / "scheduled.csv", **given).mission
+    mission = mission.query("age > 0")
     assert (mission.query("group >= 'AD3'")["chance"] == 0).all()
     records = pd.read_csv(CASES / "scheduled.csv")
     hours = records.groupby("Vessel")["Running hours"].max().sum()
-    by_failures = exp(-500 * (records["Job type"] == "Corrective").sum() / hours)
-    assert mission.query("group == 'AD1'")["chance"].mean() == pytest.approx(by_failures, abs=0.12)
+    # With a gamma posterior of the rate, the chance of no failure is a power.
+    by_failures = (hours / (hours + 500)) ** (records["Job type"] == "Corrective").sum()
+    assert list(mission.query("group == 'AD1'")["chance"]) == pytest.approx(
+        [by_failures] * records["Vessel"].nunique(), abs=0.01
+    )

@@ -33,6 +33,14 @@ def test_format_1_still_opens_with_the_same_numbers(name, tmp_path):
     assert shipstan.load(tmp_path).posterior.run == result.posterior.run
 
 
+#: These were saved from interpolated hazards, whose error they keep.
+INTERPOLATED = {
+    ("plant", "chance"): 5e-5,
+    ("plant", "trusted_time"): 3e-3,
+    ("plant-degrees", "trusted_time"): 3e-3,
+}
+
+
 @pytest.mark.parametrize(
     "folder", sorted(SAVED.with_name("format-2").iterdir()), ids=lambda f: f.name
 )
@@ -41,7 +49,8 @@ def test_format_2_still_opens_with_the_same_numbers(folder):
     for file in (folder / "tables").iterdir():
         then, now = pd.read_csv(file), result.table(file.stem)
         for column in {"mean", "median", "chance", "trusted_time"} & set(then):
-            np.testing.assert_allclose(now[column].astype(float), then[column], rtol=1e-6)
+            rtol = INTERPOLATED.get((folder.name, column), 1e-6)
+            np.testing.assert_allclose(now[column].astype(float), then[column], rtol=rtol)
 
 
 @pytest.mark.parametrize("name", ANALYSES)

@@ -1,31 +1,60 @@
 """A plant with some changes made. None of them needs a new fit."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from shipstan.errors import InputError, suggestion
 from shipstan.plant.layout.forms import Change
-from shipstan.plant.layout.items import Group, Item, Machine, rewritten, walk
+from shipstan.plant.layout.items import Group, Item, Machine, groups, rewritten, walk
 from shipstan.plant.layout.reading import fold
 
 
-def changed(plant: Group, changes: Iterable[Change], common_cause: float) -> Group:
-    """Make some changes. Standbys come first, the largest first, so that none copies another."""
+def changed(plants: Sequence[Group], changes: Iterable[Change], common_cause: float) -> list[Group]:
+    """Make some changes to the plant of each leg.
+
+    Standbys come first, the largest first, so that none copies another.
+    """
+    whole = Group(tuple(plants))
 
     def size(change: Change) -> int:
-        return len(_find(plant, change.add_standby, change).uses) if change.add_standby else 0
+        return len(_find(whole, change.add_standby, change).uses) if change.add_standby else 0
 
     for change in sorted(changes, key=size, reverse=True):
         if change.add_standby:
-            plant = _with_standby(plant, change, common_cause)
+            whole = Group(
+                tuple(_with_standby(each, change, common_cause) for each in whole.members)
+            )
         elif change.factor:
-            plant = improved(plant, _machines(plant, change.improve, change), change.factor)
+            whole = improved(whole, _machines(whole, change.improve, change), change.factor)
         else:
-            plant = _automated(plant, change)
-    return plant
+            whole = _automated(whole, change)
+    return list(whole.members)
+
+
+def with_running(plant: Group, running: Mapping[str, int], place: str) -> Group:
+    """Return a plant in which other numbers of members run in some named groups."""
+    named = {fold(group.name): group for group in groups(plant) if group.name and group.at_least}
+    for name, count in running.items():
+        if fold(name) not in named:
+            raise InputError(
+                f"{place}: `running:` names {name!r}, which is no `standby:` or `at_least:` group "
+                f"of the plant.{suggestion(name, [group.name for group in named.values()])}"
+            )
+        if count > (size := len(named[fold(name)].members)):
+            raise InputError(f"{place}: it has `running: {count}` of {name!r}, which lists {size}.")
+    counts = {fold(name): count for name, count in running.items()}
+
+    def change(item: Item) -> Item:
+        if isinstance(item, Group) and fold(item.name) in counts:
+            return replace(item, at_least=counts[fold(item.name)])
+        return item
+
+    return rewritten(plant, change) if running else plant
 
 
 def improved(plant: Group, machines: Collection[Machine], factor: float) -> Group:
+    """Return a plant in which some machines fail ``factor`` times less often."""
+
     def better(item: Item) -> Item:
         if isinstance(item, Machine) and item in machines:
             return replace(item, scale=item.scale / factor)
@@ -76,12 +105,15 @@ def _automated(plant: Group, change: Change) -> Group:
 
 
 def _with_standby(plant: Group, change: Change, common_cause: float) -> Group:
-    target = _find(plant, change.add_standby or "", change)
-    model = target.members[-1] if isinstance(target, Group) and target.redundant else target
+    target = next((i for i in walk(plant) if fold(i.name) == fold(change.add_standby or "")), None)
+    if target is None:
+        return plant
+    grows = isinstance(target, Group) and (target.redundant or target.starts)
+    model = target.members[-1] if grows else target
     spare = _copy(model, plant)
-    holders = {item for item in walk(plant) if isinstance(item, Group) and target in item.members}
-    if model is target and len(holders) == 1 and next(iter(holders)).starts:
-        target = next(iter(holders))
+    holders = [group for group in groups(plant) if target in group.members]
+    if model is target and len(holders) == 1 and holders[0].starts:
+        target = holders[0]
     start = change.start_chance
     if isinstance(target, Group) and target.starts:
         starts = (*target.starts, target.starts[-1] if start is None else start)
@@ -109,7 +141,7 @@ def _copy(model: Item, plant: Group) -> Item:
         if not item.name or not any(machine.name in fresh for machine in item.uses):
             return item
         count = 1
-        while (name := f"{item.name} (added{f' {count}' * (count > 1)})") in taken:
+        while (name := f"{item.name} (added{f' {count}' if count > 1 else ''})") in taken:
             count += 1
         fresh.add(name)
         return replace(item, name=name)

@@ -1,6 +1,6 @@
 """What may be written in a plant file."""
 
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -13,6 +13,10 @@ FormT = TypeVar("FormT", bound=Options)
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Factor = Annotated[float, Field(ge=1, le=1000)]
+Count = Annotated[int, Field(ge=0)]
+Degree = Literal["AD1", "AD2", "AD3", "AD4"]
+#: The repairs that can go on at once, in all or by degree.
+Crew = Count | dict[Degree, Count]
 #: One name or a list. A comma may be part of a name.
 Names = Annotated[list[Name], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else [v])]
 
@@ -25,6 +29,7 @@ class GroupForm(Options):
     at_least: int | None = Field(None, ge=1)
     of: list[Any] | None = Field(None, min_length=1)
     standby: list[Any] | None = Field(None, min_length=2)
+    running: int | None = Field(None, ge=1)
     start_chance: Share | None = None
     common_cause: Share | None = None
 
@@ -36,8 +41,10 @@ class GroupForm(Options):
             raise ValueError("`at_least:` and `of:` go together")
         if self.at_least and self.at_least > len(self.items):
             raise ValueError(f"It needs at_least {self.at_least}, but lists {len(self.items)}")
-        if self.start_chance is not None and self.standby is None:
-            raise ValueError("Only a standby group has a start_chance")
+        if self.standby is None and (self.running or self.start_chance is not None):
+            raise ValueError("Only a standby group has `running:` or a start_chance")
+        if self.running and self.running > len(self.items):
+            raise ValueError(f"It has `running: {self.running}`, but lists {len(self.items)}")
         return self
 
     @property
@@ -46,7 +53,7 @@ class GroupForm(Options):
 
 
 class Equipment(Options):
-    """Where one machine's rate comes from."""
+    """Where one machine's rate comes from, and how it is repaired."""
 
     mtbf: ClockedDuration | None = None
     factor: Factor | None = None
@@ -59,13 +66,48 @@ class Equipment(Options):
     ran: float | None = Field(None, gt=0, le=1)
     #: The interval of each planned job that no log shows, by its kind or title.
     jobs: dict[Name, ClockedDuration] = Field({})
+    #: The Weibull shape of its life, and its running time since it was last renewed.
+    shape: float | None = Field(None, ge=0.2, le=20)
+    age: ClockedDuration | None = None
+    #: The mean time to repair. With a standard deviation it is lognormal, and else exponential.
+    repair: ClockedDuration | None = None
+    repair_sd: ClockedDuration | None = None
+    #: Whether it can be repaired at sea.
+    repairable: bool = True
+    #: Whether it can serve all the standby groups that name it at the same time.
+    serves_all: bool = False
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if self.like and self.mtbf:
             raise ValueError("A machine that is `like:` another has its rate, and so no mtbf")
-        if self.factor and not self.mtbf:
-            raise ValueError("A factor is the uncertainty of an mtbf, and none is given")
+        for key, other in (("factor", "mtbf"), ("shape", "mtbf"), ("repair_sd", "repair")):
+            if getattr(self, key) and not getattr(self, other):
+                raise ValueError(f"`{key}:` needs `{other}:` beside it")
+        return self
+
+
+class LegForm(Options):
+    """One leg at sea, or one call in port."""
+
+    sea: ClockedDuration | None = None
+    port: ClockedDuration | None = None
+    name: Name = ""
+    #: The plant for this leg, in place of the file's own.
+    needs: list[Any] | None = Field(None, min_length=1)
+    #: How many members of some named groups must run on this leg.
+    running: dict[Name, Annotated[int, Field(ge=1)]] = Field({})
+    #: Whether planned jobs are done in this port.
+    jobs: bool = True
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.sea is None) == (self.port is None):
+            raise ValueError("A leg has just one of `sea:` and `port:`")
+        if self.port and (self.needs or self.running):
+            raise ValueError("The plant is not needed in port, so it has no `needs:` or `running:`")
+        if self.sea and not self.jobs:
+            raise ValueError("`jobs:` goes with `port:`")
         return self
 
 
@@ -109,6 +151,11 @@ class PlantForm(GroupForm):
     equipment: dict[Name, Any] | None = None
     not_needed: Names = Field([])
     options: list[Any] | None = None
+    crew: Crew = 0
+    #: The spares aboard for each machine and its sisters. With None there is no limit.
+    kit: dict[Name, Count] | None = None
+    down: Names = Field([])
+    voyage: list[Any] | None = Field(None, min_length=1, max_length=200)
 
 
 def parsed(form: type[FormT], values: Any, place: str) -> FormT:

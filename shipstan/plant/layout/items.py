@@ -1,6 +1,6 @@
 """Machines and groups of them. Items are values: two that are equal are the same thing."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -34,7 +34,7 @@ class Group:
 
     members: tuple[Any, ...]
     at_least: int | None = None
-    #: If any, the members run one at a time, and these are the chances that each spare starts.
+    #: In a standby group, the chance that each member after the first starts when it is called on.
     starts: tuple[float, ...] = ()
     #: The share of the members' rate that stops them all at once.
     common_cause: float = 0.0
@@ -58,7 +58,9 @@ class Group:
     @property
     def rule(self) -> str:
         if self.starts:
-            return "standby"
+            return (
+                "standby" if self.needed == 1 else f"{self.needed} of {len(self.members)} running"
+            )
         return f"{self.needed} of {len(self.members)}" if self.redundant else "all needed"
 
     @property
@@ -88,8 +90,42 @@ def walk(item: Any) -> Iterator[Any]:
         yield from walk(member)
 
 
+def groups(item: Item) -> list[Group]:
+    """Return each group at or beneath an item, once."""
+    return list(dict.fromkeys(each for each in walk(item) if isinstance(each, Group)))
+
+
 def redundant_groups(item: Item) -> list[Group]:
-    return list(dict.fromkeys(g for g in walk(item) if isinstance(g, Group) and g.redundant))
+    """Return the groups that can lose a member."""
+    return [group for group in groups(item) if group.redundant]
+
+
+def shared_items(item: Item) -> dict[Any, int]:
+    """Return the items that stand in several places, each with the number of its places."""
+    places = Counter(member for group in groups(item) for member in group.members)
+    return {member: count for member, count in places.items() if count > 1}
+
+
+def shared_spares(plant: Group, serve_all: Collection[str]) -> dict[Item, set[Group]]:
+    """Return the spares that fill one place at a time, with the standby groups that share each.
+
+    A part of a duty train, such as its switchboard, serves its group without being taken by it.
+    """
+    named_in, spares = defaultdict(set), set()
+    for group in (group for group in groups(plant) if group.starts):
+        on_duty = set(in_series(Group(group.members[: group.needed])))
+        standing_by = set(in_series(Group(group.members[group.needed :]))) - on_duty
+        spares |= {item for item in standing_by if item.name not in serve_all}
+        for item in standing_by | (on_duty & set(group.members)):
+            named_in[item].add(group)
+    return {item: own for item, own in named_in.items() if item in spares and len(own) > 1}
+
+
+def works(item: Item, stopped: Collection[Machine]) -> bool:
+    """Say whether enough members of an item are left when some machines have stopped."""
+    if isinstance(item, Machine):
+        return item not in stopped
+    return sum(works(member, stopped) for member in item.members) >= item.needed
 
 
 def rewritten(item: Any, change: Callable[[Any], Any]) -> Any:
@@ -112,11 +148,11 @@ def with_common_cause(plant: Group, share: Callable[[Group], float]) -> Group:
     return rewritten(plant, change)
 
 
-def in_series(item: Any, whole: Collection[Any] = ()) -> Iterator[Any]:
-    """Yield the parts of an item that are each needed. Those among ``whole`` are not opened."""
-    if isinstance(item, Group) and not item.redundant and item not in whole:
+def in_series(item: Any) -> Iterator[Any]:
+    """Yield the machines, redundant groups and standby groups of an item that are each needed."""
+    if isinstance(item, Group) and not item.redundant and not item.starts:
         for member in item.members:
-            yield from in_series(member, whole)
+            yield from in_series(member)
     else:
         yield item
 
@@ -124,23 +160,17 @@ def in_series(item: Any, whole: Collection[Any] = ()) -> Iterator[Any]:
 @lru_cache(256)
 def modules(plant: Group) -> list[Group]:
     """Split a plant into parts in series that have no machine in common."""
-    parts = list(dict.fromkeys(in_series(plant)))
-    leader = list(range(len(parts)))
-
-    def root(at: int) -> int:
-        while leader[at] != at:
-            leader[at] = leader[leader[at]]
-            at = leader[at]
-        return at
-
-    first: dict[Machine, int] = {}
-    for at, part in enumerate(parts):
-        for machine in part.uses:
-            leader[root(at)] = root(first.setdefault(machine, at))
-    joined: dict[int, list[Item]] = {}
-    for at, part in enumerate(parts):
-        joined.setdefault(root(at), []).append(part)
-    return [Group(tuple(members)) for members in joined.values()]
+    joined: list[tuple[set[Machine], tuple[Item, ...]]] = []
+    seen: set[Machine] = set()
+    for part in dict.fromkeys(in_series(plant)):
+        machines, parts = set(part.uses), tuple[Item, ...]([part])
+        if not seen.isdisjoint(machines):
+            for other in [other for other in joined if not other[0].isdisjoint(machines)]:
+                joined.remove(other)
+                machines, parts = machines | other[0], (*other[1], *parts)
+        seen.update(part.uses)
+        joined.append((machines, parts))
+    return [Group(parts) for _, parts in joined]
 
 
 @lru_cache(256)

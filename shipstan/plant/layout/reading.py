@@ -16,8 +16,10 @@ from shipstan.errors import InputError, suggestion
 from shipstan.plant.layout import mtbf_table
 from shipstan.plant.layout.forms import (
     Change,
+    Crew,
     Equipment,
     GroupForm,
+    LegForm,
     PlantForm,
     parsed,
     parsed_changes,
@@ -35,6 +37,8 @@ class Layout:
 
     file: str
     plant: Group
+    #: Each leg and port call, with the plant that it needs. There are none without a voyage.
+    voyage: list[tuple[LegForm, Group]]
     #: An entry for every machine, and for each that one of them is like.
     equipment: Mapping[str, Equipment]
     not_needed: list[str]
@@ -43,6 +47,15 @@ class Layout:
     common_cause: float
     #: The standby groups that state no chance of starting.
     sure_starts: list[str]
+    crew: Crew
+    kit: Mapping[str, int] | None
+    down: list[str]
+
+    @property
+    def machines(self) -> list[str]:
+        """The machines that the plant or any leg uses."""
+        plants = Group((self.plant, *(plant for _, plant in self.voyage)))
+        return [machine.name for machine in plants.uses]
 
     def family(self, name: str) -> str:
         """Return the machine at the end of a chain of `like:`."""
@@ -92,30 +105,45 @@ def read_layout(values: Any, file: str, common_cause: float) -> Layout:
     default = common_cause if form.common_cause is None else form.common_cause
     builder = _Builder(file, default)
     builder.collect(form, file)
+    legs = []
+    for number, values in enumerate(form.voyage or [], 1):
+        leg = parsed(LegForm, values, f"{file}, voyage, leg {number}")
+        own = GroupForm.parse({"needs": leg.needs}) if leg.needs else form
+        builder.collect(own, f"{file}, voyage, leg {number}")
+        legs.append((leg, own))
+    if legs and not any(leg.sea for leg, _ in legs):
+        raise InputError(f"{file}: `voyage:` has no leg at sea. Add one, as in `{{sea: 400h}}`.")
     for name in form.equipment or {}:
         if fold(name) in builder.forms:
             raise InputError(f"{file}: {name!r} is the name of both a group and a machine.")
     plant = builder.group(form, ())
-    limits.require_within(len(plant.uses), MOST_MACHINES, "machines", file)
+    voyage = [(leg, builder.group(own, ()) if leg.needs else plant) for leg, own in legs]
+    limits.require_within(len(builder.spellings), MOST_MACHINES, "machines", file)
     layout = Layout(
         file,
         plant,
+        voyage,
         _equipment(form, builder.spellings, file),
         form.not_needed,
         parsed_changes(form.options or [], file),
         default,
         list(dict.fromkeys(builder.sure_starts)),
+        form.crew,
+        form.kit,
+        form.down,
     )
     for name in layout.equipment:
         layout.family(name)
     for name in form.not_needed:
-        if any(fold(name) == fold(machine.name) for machine in plant.uses):
+        if fold(name) in builder.spellings:
             raise InputError(f"{file}: {name!r} is both in the plant and under `not_needed:`.")
     return layout
 
 
 @dataclass
 class _Builder:
+    """Turns the forms of groups into groups, and follows the names of other groups."""
+
     file: str
     common_cause: float
     #: Each named group, and each machine's name as first written, by folded name.
@@ -145,7 +173,7 @@ class _Builder:
         share = self.common_cause if form.common_cause is None else form.common_cause
         group = Group(
             tuple(members),
-            1 if form.standby else form.at_least,
+            (form.running or 1) if form.standby else form.at_least,
             (start,) * (len(members) - 1) if form.standby else (),
             0.0 if form.needs else share,
             form.name,

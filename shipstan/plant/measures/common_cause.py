@@ -7,9 +7,9 @@ from functools import reduce
 
 import numpy as np
 
-from shipstan.plant.layout.items import Group, Item, Machine, walk
+from shipstan.plant.layout.items import Group, Item, Machine, walk, works
 
-#: What one member's rate is made of: machines, each with a weight.
+#: The machines of one member of a group, each with its weight in that member's rate.
 Line = tuple[tuple[Machine, float], ...]
 Hazard = Callable[[Machine], np.ndarray]
 
@@ -21,42 +21,45 @@ class Cause:
     lines: tuple[Line, ...]
     share: float
 
+    @property
+    def machines(self) -> list[Machine]:
+        return [machine for line in self.lines for machine, _ in line]
 
-def with_causes(plant: Group) -> tuple[Group, list[Cause]]:
-    """Return a plant with each cause in series with what it stops, and the causes."""
+
+def causes(plant: Group) -> dict[Group, Cause]:
+    """Return the cause of each redundant group. Groups of the same machines share one."""
     places = Counter(item for item in walk(plant) if isinstance(item, Group))
     lines = {
         group: _lines(group, count, plant.uses)
         for group, count in places.items()
         if group.redundant and group.common_cause
     }
-    # Groups of the same machines have one cause between them.
     by_lines: dict[frozenset[Line], Cause] = {}
     for group in sorted(lines, key=lambda group: -group.common_cause):
         if all(lines[group]):
             by_lines.setdefault(frozenset(lines[group]), Cause(lines[group], group.common_cause))
-    of_group: dict[Item, list[Cause]] = {}
-    of_machine: dict[Item, list[Cause]] = {}
-    for group, own in lines.items():
-        if cause := by_lines.get(frozenset(own)):
-            struck = [machine for line in own for machine, _ in line]
-            inside = all(plant.uses[m] == group.uses[m] * places[group] for m in struck)
-            if inside and not _works(group, struck):
-                of_group[group] = [cause]
-            else:
-                for machine in struck:
-                    of_machine.setdefault(machine, []).append(cause)
+    return {group: by_lines[frozenset(own)] for group, own in lines.items() if all(own)}
+
+
+def with_causes(plant: Group) -> Group:
+    """Return a plant with each cause in series with what it stops."""
+    places = Counter(walk(plant))
+    stopped_by: dict[Item, dict[Cause, None]] = {}
+    for group, cause in causes(plant).items():
+        inside = all(plant.uses[m] == group.uses[m] * places[group] for m in cause.machines)
+        for item in [group] if inside and not works(group, cause.machines) else cause.machines:
+            stopped_by.setdefault(item, {})[cause] = None
 
     def exposed(item: Item) -> Item:
-        causes = dict.fromkeys(of_group.get(item) or of_machine.get(item) or ())
+        own = stopped_by.get(item, ())
         if isinstance(item, Group):
             item = replace(item, members=tuple(map(exposed, item.members)))
-        return Group((item, *causes)) if causes else item
+        return Group((item, *own)) if own else item
 
-    return Group((exposed(plant),)), list(by_lines.values())
+    return Group((exposed(plant),))
 
 
-def split(causes: Collection[Cause], hazard: Hazard) -> dict[Machine | Cause, np.ndarray]:
+def split(shared: Collection[Cause], hazard: Hazard) -> dict[Machine | Cause, np.ndarray]:
     """Return the hazard of each cause, and what is left to each machine that it strikes.
 
     A cause has its share of the members' mean hazard, but no more than the best member has in
@@ -64,7 +67,7 @@ def split(causes: Collection[Cause], hazard: Hazard) -> dict[Machine | Cause, np
     """
     found: dict[Machine | Cause, np.ndarray] = {}
     given: dict[Machine, np.ndarray] = {}
-    for cause in causes:
+    for cause in shared:
         totals = [sum(weight * hazard(machine) for machine, weight in line) for line in cause.lines]
         found[cause] = reduce(
             np.minimum, totals, cause.share * np.asarray(sum(totals)) / len(totals)
@@ -98,9 +101,3 @@ def _weights(item: Item, kept: Collection[Machine]) -> dict[Machine, float]:
             share = weight / len(parts) if item.redundant else weight
             weights[machine] = min(1.0, weights.get(machine, 0) + share)
     return weights
-
-
-def _works(item: Item, stopped: Collection[Machine]) -> bool:
-    if isinstance(item, Machine):
-        return item not in stopped
-    return sum(_works(member, stopped) for member in item.members) >= item.needed

@@ -1,47 +1,9 @@
-"""The longest time that a plant is trusted, and the cheapest changes that make it pass."""
+"""The cheapest set of options that is enough."""
 
-from bisect import bisect_left
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
-
-#: Beyond this multiple of the first guess, either way, a time is zero or unbounded.
-_REACH = 1e9
-
-
-def longest_time(
-    chance: Callable[[float], float],
-    level: float,
-    guess: float,
-    drops: Iterable[float] = (),
-    precision: float = 1e-6,
-) -> float:
-    """Return the last time with a chance of at least ``level``. It may jump down at ``drops``."""
-    from scipy.optimize import brentq
-
-    @cache
-    def excess(log_ratio: float) -> float:
-        # The log of a hazard is nearly straight against log time.
-        found = np.clip(chance(guess * float(np.exp(log_ratio))), 1e-300, 1 - 1e-16)
-        return float(np.log(np.log(found) / np.log(level)))
-
-    near = far = 0.0
-    while (excess(far) > 0) == (excess(0.0) > 0):
-        if abs(far) > np.log(_REACH):
-            return 0.0 if far < 0 else np.inf
-        step = np.clip(1.1 * abs(excess(far)), 0.05 + abs(far) / 2, 2 + abs(far))
-        near, far = far, far - step if excess(far) > 0 else far + step
-    low, high = sorted((near, far))
-    places = {float(np.log(time / guess)): time for time in sorted(drops) if time > 0}
-    inside = [place for place in places if low <= place <= high]
-    first = bisect_left(inside, True, key=lambda place: excess(place + 1e-7) > 0)
-    if first < len(inside):
-        high = inside[first]
-        if excess(high) <= 0:
-            return places[high]
-    low = inside[first - 1] + 1e-7 if first else low
-    return guess * float(np.exp(brentq(excess, low, high, xtol=precision)))
 
 
 def cheapest(costs: Sequence[float], passes: Callable[[frozenset[int]], bool]) -> list[int] | None:

@@ -1,7 +1,9 @@
-"""The plant that is judged, and the changes that are still open. No draws are needed for it."""
+"""The plant that is judged, its voyage and its crew, with times in the unit of the result."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 from shipstan.data.cells.units import TimeUnit, parse_unit
@@ -11,29 +13,48 @@ from shipstan.data.logs.clocks import Clock
 from shipstan.data.logs.kinds import plain_kind
 from shipstan.data.sources import InputFile, Reading
 from shipstan.errors import InputError, suggestion
-from shipstan.forecast.periods import convert
 from shipstan.plant.layout import changes
-from shipstan.plant.layout.forms import Change, parsed_changes
+from shipstan.plant.layout.forms import Change, Crew, LegForm, parsed_changes
 from shipstan.plant.layout.items import Group, Machine
 from shipstan.plant.layout.reading import Layout, fold, read_layout
-from shipstan.plant.model.sources import UNNAMED, RateSource
+from shipstan.plant.model.sources import UNNAMED, RateSource, in_unit
 from shipstan.plant.options import Options
 
 MOST_OPTIONS = 20
+#: The degrees at which somebody is aboard.
+CREWED = ("AD1", "AD2")
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A leg at sea. Its start and end are in time at sea since leaving."""
+
+    name: str
+    start: float
+    end: float
+    #: Its place among the members of ``Design.plant``.
+    number: int
+    #: The time spent in port just before it, or None if it follows another leg.
+    in_port: float | None = None
+    #: Whether planned jobs were done in that port.
+    jobs_done: bool = False
 
 
 @dataclass(frozen=True)
 class Design:
+    """All that is known of a plant before any fit.
+
+    Here and in the modules that use it, a plant is a group with one member for each leg at sea.
+    """
+
     layout: Layout
-    #: The plant file's groups, with the log's unnamed work in series.
-    described: Group
+    #: The log's unnamed work, if it stops the plant.
+    unnamed: tuple[Machine, ...]
     applied: list[Change]
     open: list[Change]
     time_unit: TimeUnit
     clock: Clock
-    mission: float
-    #: The interval of each job that the plant file gives a machine, or its family.
-    jobs: Mapping[str, Mapping[str, float]]
+    options: Options
 
     @staticmethod
     def of(
@@ -42,46 +63,187 @@ class Design:
         inputs: Mapping[str, InputFile],
         options: Options,
     ) -> "Design":
+        """Check a plant file's values against the options and the log."""
         layout = read_layout(details["plant"], inputs["data"].name, options.common_cause)
-        plant = layout.plant
-        if UNNAMED in sources and UNNAMED not in layout.equipment:
-            whole = Group((plant,)) if plant.redundant else plant
-            plant = replace(
-                whole, members=(*whole.members, Machine(UNNAMED, UNNAMED)), at_least=None
-            )
+        unnamed = (
+            (Machine(UNNAMED, UNNAMED),) if UNNAMED in {*sources} - {*layout.equipment} else ()
+        )
         every = [*layout.changes, *what_if(options, inputs)]
         applied = changes.chosen(every, options.apply)
-        unit, clock = parse_unit(details["time_unit"]), Clock(**details["clock"])
-        if unit.name is None and options.log is None and isinstance(options.mission, str):
-            raise InputError(
-                f"{layout.file}: its MTBFs have no unit, so they cannot be set against a mission "
-                f"of {options.mission}. Give --time-unit hours or the like."
-            )
-        mission = convert("mission", options.mission, unit, clock)
         rest = [change for change in every if change not in applied]
-        jobs = {
-            name: {
-                title: convert("jobs", interval, unit, clock)
-                for title, interval in (
-                    layout.equipment[layout.family(name)].jobs | own.jobs
-                ).items()
-            }
-            for name, own in layout.equipment.items()
-        }
-        design = Design(layout, plant, applied, rest, unit, clock, mission, jobs)
         if len(rest) > MOST_OPTIONS:
             raise InputError(f"There are {len(rest)} options, and the limit is {MOST_OPTIONS}.")
+        unit, clock = parse_unit(details["time_unit"]), Clock(**details["clock"])
+        design = Design(layout, unnamed, applied, rest, unit, clock, options)
+        titles = {title for entry in design.equipment.values() for title in entry.jobs}
         for change in every:
-            _check_jobs(change, [*details["jobs"], *sorted(set().union(*jobs.values()))])
-            changes.changed(plant, [change], layout.common_cause)
+            _check_jobs(change, [*details["jobs"], *sorted(titles)])
+            design.with_changes([change])
+        design._check_repairs(sources, details.get("repair_components", []))
+        design._check_degrees(by_degree=details["by_degree"])
         return design
 
-    @property
+    @cached_property
     def plant(self) -> Group:
-        return self.changed(())
+        """The plant with the applied options."""
+        return self.with_changes(self.applied)
 
-    def changed(self, more: Iterable[Change]) -> Group:
-        return changes.changed(self.described, [*self.applied, *more], self.layout.common_cause)
+    @cached_property
+    def described(self) -> Group:
+        """The plant with no options applied."""
+        return self.with_changes(())
+
+    def with_more(self, more: Iterable[Change]) -> Group:
+        """Return the plant with some changes beside the applied ones."""
+        return self.with_changes([*self.applied, *more])
+
+    def with_changes(self, made: Iterable[Change]) -> Group:
+        """Return the plant as the file describes it, with just these changes."""
+        legs = [(at, leg, plant) for at, (leg, plant) in enumerate(self._voyage, 1) if leg.sea]
+        described = list(dict.fromkeys([self.layout.plant, *(plant for *_, plant in legs)]))
+        whole = [self._with_unnamed(plant) for plant in described]
+        new = changes.changed(whole, made, self.layout.common_cause)
+        each = (
+            changes.with_running(
+                new[described.index(plant)], leg.running, f"{self.layout.file}, voyage, leg {at}"
+            )
+            for at, leg, plant in legs
+        )
+        return Group(tuple(each))
+
+    @cached_property
+    def legs(self) -> tuple[Leg, ...]:
+        """The legs at sea. A mission with no voyage is one leg."""
+        legs, ports = list[Leg](), list[LegForm]()
+        for form, _ in self._voyage:
+            if form.sea is None:
+                ports.append(form)
+                continue
+            start, key = (
+                legs[-1].end if legs else 0.0,
+                "`sea:`" if self.layout.voyage else "mission",
+            )
+            end, name = start + self._convert(form.sea, key), form.name or f"leg {len(legs) + 1}"
+            stay = sum(self.clock.convert(port.port or 0, self.time_unit) or 0 for port in ports)
+            done = any(port.jobs for port in ports)
+            legs.append(Leg(name, start, end, len(legs), stay if ports else None, done))
+            ports = []
+        return tuple(legs)
+
+    @property
+    def mission(self) -> float:
+        """The whole time at sea."""
+        return self.legs[-1].end
+
+    @property
+    def passages(self) -> list[float]:
+        """The times at sea between the ports in which planned jobs are done."""
+        calls = [leg.start for leg in self.legs[1:] if leg.jobs_done]
+        return [end - start for start, end in pairwise([0, *calls, self.mission])]
+
+    @cached_property
+    def equipment(self) -> dict[str, Any]:
+        """Each machine's entry, with what it takes from its sister and with times as numbers."""
+        entries = {}
+        for name, own in self.layout.equipment.items():
+            head = self.layout.equipment[self.layout.family(name)]
+            inherited = head.model_dump(exclude={"serves_all"})
+            inherited |= {"repair_sd": None} if own.repair else {}
+            values: dict[str, Any] = (
+                inherited | own.model_dump(exclude_unset=True) | {"jobs": head.jobs | own.jobs}
+            )
+            values["jobs"] = {t: self._convert(v, "`jobs:`") for t, v in values["jobs"].items()}
+            for key in ("repair", "repair_sd"):
+                values[key] = values[key] and self._convert(values[key], f"`{key}:` of {name!r}")
+            place = f"{self.layout.file}: `age:` of {name!r}"
+            if values["age"] and not values["shape"]:
+                raise InputError(f"{place} needs a `shape:`. A log gives its own ages.")
+            values["age"] = (
+                in_unit(values["age"], self.time_unit, self.clock, place) if values["age"] else 0.0
+            )
+            entries[name] = own.model_copy(update=values)
+        return entries
+
+    @property
+    def crews(self) -> Crew:
+        """The crew as it was stated."""
+        return self.layout.crew if self.options.crew is None else self.options.crew
+
+    def crew(self, degree: str) -> int:
+        """Return the repairs that can go on at once at a degree, or at "all"."""
+        if isinstance(self.crews, dict):
+            return self.crews.get(degree, 0)  # type: ignore[call-overload]
+        return self.crews if degree in ("all", *CREWED) else 0
+
+    @cached_property
+    def down(self) -> list[str]:
+        """The machines that have failed when the ship first puts to sea."""
+        names = self.layout.down if self.options.down is None else self.options.down
+        machines = {name: name for name in self.layout.machines}
+        found = dict.fromkeys(self._named("down", name, machines) for name in names)
+        return list(found) if self.legs[0].in_port is None else []
+
+    def kit(self, sources: Mapping[str, RateSource]) -> dict[str, int] | None:
+        """Return the spares aboard for each family of sisters, or None if there is no limit."""
+        if self.layout.kit is None:
+            return None
+        families = {n: s.family for s in sources.values() for n in (s.component, s.machine) if n}
+        kit = dict.fromkeys(families.values(), 0)
+        for name, count in self.layout.kit.items():
+            kit[self._named("kit", name, families)] += count
+        return kit
+
+    @property
+    def _voyage(self) -> Sequence[tuple[LegForm, Group]]:
+        mission = LegForm.parse({"sea": self.options.mission})
+        return self.layout.voyage or [(mission, self.layout.plant)]
+
+    def _with_unnamed(self, plant: Group) -> Group:
+        if not self.unnamed:
+            return plant
+        whole = Group((plant,)) if plant.at_least else plant
+        return replace(whole, members=(*whole.members, *self.unnamed))
+
+    def _convert(self, value: str | float, key: str) -> float:
+        time = self.clock.convert(value, self.time_unit)
+        if time is None:
+            cause = f"are in {self.time_unit.name}. Give it in that unit"
+            if self.time_unit.name is None:
+                cause = "have no unit. Give --time-unit hours or the like"
+            raise InputError(f"{self.layout.file}: {key} is {value!r}, but the rates {cause}.")
+        return time
+
+    def _named(self, key: str, name: str, known: Mapping[str, str]) -> str:
+        for own, value in known.items():
+            if fold(own) == fold(name):
+                return value
+        raise InputError(
+            f"{self.layout.file}: `{key}:` names {name!r}, which is no machine of the plant."
+            + suggestion(name, known)
+        )
+
+    def _check_degrees(self, *, by_degree: bool) -> None:
+        named = isinstance(self.crews, dict)
+        if self.options.log is None and self.options.degree and not named:
+            raise InputError("Option 'degree' needs a log, or a `crew:` by degree. Give --log.")
+        if self.options.log and not by_degree and (named or self.options.degree):
+            key = "`crew:` is given by degree" if named else "A degree is chosen"
+            raise InputError(f"{key}, but the log is not fitted by degree. Fit it with --degrees.")
+
+    def _check_repairs(self, sources: Mapping[str, RateSource], learned: Sequence[str]) -> None:
+        stated = any(entry.repair for entry in self.equipment.values())
+        if any(map(self.crew, ("AD1", "AD2", "AD3", "AD4"))) and not (stated or learned):
+            raise InputError(
+                f"{self.layout.file}: `crew:` needs repair times, and no machine has one. Give "
+                "`repair: 24h` under `equipment:`, an MTTR column, or a log with a downtime column."
+            )
+        # Working these out makes their checks.
+        _ = self.plant, self.down, self.legs, self.kit(sources)
+
+
+def longest(legs: Iterable[Leg]) -> Leg:
+    """Return the longest leg, whose plant is taken as the usual one."""
+    return max(legs, key=lambda leg: leg.end - leg.start)
 
 
 def what_if(options: Options, inputs: Mapping[str, InputFile]) -> list[Change]:

@@ -15,7 +15,7 @@ from shipstan.plant.options import Options
 
 
 class LogFit(LogResult[Any]):
-    """A fitted log, opened to the plant that is built on it."""
+    """A fitted log, with the parts of it that the plant's result uses."""
 
     @property
     def forecaster(self) -> Forecaster:
@@ -39,9 +39,9 @@ class _ByDegree(LogFit, autonomy.Result):
     pass
 
 
-def prepared(source: Source, options: Options) -> tuple[Setup, bool]:
+def prepared(source: Source, options: Options, *, crew_by_degree: bool) -> tuple[Setup, bool]:
     """Return a log ready to fit, and whether it is fitted by degree."""
-    if not (options.degrees or options.degree):
+    if options.degrees is False or not (options.degrees or options.degree or crew_by_degree):
         own = options.for_log(nhpp.Options)
         log = read_log(source, own)
         words = list(log.events["kind"].unique())

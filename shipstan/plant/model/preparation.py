@@ -15,14 +15,13 @@ from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.engine import Posterior, Sampler
 from shipstan.errors import InputError
 from shipstan.nhpp.model.preparation import MOST_MEMBERS, Setup
-from shipstan.plant.layout.items import Group, modules, on_board, redundant_groups
+from shipstan.plant.layout.items import on_board, redundant_groups
 from shipstan.plant.layout.reading import Layout, read_layout, read_values
-from shipstan.plant.measures.diagram import Diagram
-from shipstan.plant.model import logged, sources, updating
+from shipstan.plant.model import logged, repairs, sources, updating
 from shipstan.plant.model.design import Design
 from shipstan.plant.options import Options
 
-_NEED_A_LOG = {"degree", "degrees", "age", "show_units", "recorded", "fitted", "schedule"}
+_NEED_A_LOG = {"degrees", "age", "show_units", "recorded", "fitted", "schedule"}
 _NEED_A_LOG |= set(LogOptions.model_fields) - set(TableOptions.model_fields)
 _NEED_A_LOG -= {"time_unit", "clock", "utilisation"}
 
@@ -47,7 +46,10 @@ class Prepared:
             plant, options if log is None else TableOptions.parse({})
         )
         layout = read_layout(values, file.name, options.common_cause)
-        setup, by_degree = (None, False) if log is None else logged.prepared(log, options)
+        setup, by_degree = None, False
+        if log is not None:
+            crews = layout.crew if options.crew is None else options.crew
+            setup, by_degree = logged.prepared(log, options, crew_by_degree=isinstance(crews, dict))
         unit, clock = (
             (setup.log.time_unit, setup.log.clock) if setup else sources.own_time(layout, options)
         )
@@ -58,6 +60,11 @@ class Prepared:
         if options.pooling != "complete":
             what = "stated MTBFs times units, without --pooling complete"
             limits.require_within(len(evidence), MOST_MEMBERS, what, file.name)
+        data = {"machines": pd.DataFrame(map(asdict, found)), "evidence": evidence}
+        learned: list[str] = []
+        if setup and len(times := repairs.logged(setup.log, found, by_degree=by_degree)):
+            data["repairs"] = times
+            learned = sorted({*times["component"], *(s.family for s in found if s.logged)})
         details = {
             "plant": values,
             "by_degree": by_degree,
@@ -65,11 +72,11 @@ class Prepared:
             "jobs": _job_words(setup),
             "time_unit": unit.name,
             "clock": asdict(clock),
+            "repair_components": learned,
         }
         inputs = {"data": file} | what_if_file(options)
         design = Design.of(details, {s.machine: s for s in found}, inputs, options)
-        _check_ships(design.plant, setup, found)
-        data = {"machines": sources.as_table(found), "evidence": evidence}
+        _check_ships(design, setup, found)
         return Prepared(options, setup, data, details, inputs, _read(reading, layout, found, setup))
 
     def fit(self, sampler: Sampler) -> dict[str, Any]:
@@ -80,6 +87,9 @@ class Prepared:
         own = {"data": self.data, "details": self.details, "inputs": self.inputs}
         if self.log:
             fits.insert(0, self.log.fit(sampler))
+            if learned := self.details["repair_components"]:
+                hours, stream = self.log.log.time_unit.hours or 1, sampler.stream("repairs")
+                fits.append(repairs.fit(self.data["repairs"], learned, hours, stream))
             theirs = self.log.result_fields(sampler)
             theirs["inputs"]["log"] = theirs["inputs"].pop("data")
             own = {name: mine | theirs[name] for name, mine in own.items()}
@@ -89,12 +99,14 @@ class Prepared:
 
 
 def require_no_log_options(options: Options) -> None:
+    """Refuse the options that mean nothing without a log."""
     for name in sorted(_NEED_A_LOG & set(options.model_dump(exclude_defaults=True))):
-        other = ", or give a machine `{jobs: {check: 250h}}`" * (name == "schedule")
+        other = ", or give a machine `{jobs: {check: 250h}}`" if name == "schedule" else ""
         raise InputError(f"Option {name!r} needs a log. Give --log{other}.")
 
 
 def what_if_file(options: Options) -> dict[str, InputFile]:
+    """Return the file that the option ``what_if`` names, as one of a result's inputs."""
     return {"what_if": read_text(options.what_if)[1]} if isinstance(options.what_if, str) else {}
 
 
@@ -111,20 +123,18 @@ def _job_words(log: Setup | None) -> list[str]:
     return sorted({*log.log.events["kind"], *log.timetable["kind"], *log.timetable["job"]} - {""})
 
 
-def _check_ships(plant: Group, log: Setup | None, found: list[sources.RateSource]) -> None:
-    never = log.fitted[log.fitted["since"] == float("inf")] if log else None
-    plants = [plant]
-    for unit, rows in () if never is None else never.groupby("unit"):
-        plants.append(on_board(plant, sources.lacking(found, set(rows["component"])), str(unit)))
-    for each in plants:
-        for module in modules(each):
-            Diagram.of(module)
+def _check_ships(design: Design, log: Setup | None, found: list[sources.RateSource]) -> None:
+    """Refuse a ship that lacks so much that the plant cannot work on it."""
+    never = log.fitted[log.fitted["since"] == float("inf")].groupby("unit") if log else ()
+    for unit, rows in never:
+        for leg in design.plant.members:
+            on_board(leg, sources.lacking(found, set(rows["component"])), str(unit))
 
 
 def _read(
     reading: Reading, layout: Layout, found: list[sources.RateSource], log: Setup | None
 ) -> Reading:
-    used = {machine.name for machine in layout.plant.uses}
+    used = set(layout.machines)
     seen = {source.family for source in found if source.logged}
     by_source: dict[str, list[str]] = {}
     for source in (source for source in found if source.machine in used):
@@ -134,11 +144,15 @@ def _read(
     groups = [f"{group.label} ({group.rule})" for group in redundant_groups(layout.plant)]
     facts = {"Machines": f"{len(used):,}", "Redundant groups": list_some(groups, 12) or "none"}
     facts |= {origin: list_some(names, 12) for origin, names in by_source.items()}
+    if layout.voyage:
+        legs = [
+            f"{leg.sea} at sea" if leg.sea else f"{leg.port} in port" for leg, _ in layout.voyage
+        ]
+        facts["Voyage"] = list_some(legs, 12)
     theirs = log.log.reading if log else Reading()
     renamed = {"Log" if key == "File" else key: value for key, value in theirs.facts.items()}
-    assumed = ["Nothing is repaired during the mission, and every machine is sound at its start."]
     return Reading(
         reading.facts | facts | renamed,
-        [*assumed, *reading.assumptions, *theirs.assumptions],
+        [*reading.assumptions, *theirs.assumptions],
         [*reading.cautions, *theirs.cautions],
     )

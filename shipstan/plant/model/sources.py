@@ -1,7 +1,7 @@
 """Match each machine to a component of the log, to a stated MTBF, or to both."""
 
 from collections.abc import Collection
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,8 @@ UNNAMED = "unspecified"
 
 @dataclass(frozen=True)
 class RateSource:
+    """Where one machine's rate comes from."""
+
     machine: str
     #: The machine whose rate all its sisters share.
     family: str
@@ -36,6 +38,7 @@ class RateSource:
 
     @property
     def rated(self) -> bool:
+        """Whether it has a stated MTBF."""
         return self.mtbf > 0
 
     @property
@@ -43,11 +46,8 @@ class RateSource:
         return self.ran if self.ran > 0 else 1.0
 
 
-def as_table(sources: Collection[RateSource]) -> pd.DataFrame:
-    return pd.DataFrame(map(asdict, sources))
-
-
 def from_table(table: pd.DataFrame) -> dict[str, RateSource]:
+    """Return each machine's source, from the table that a result saves."""
     rows = table[[each.name for each in fields(RateSource)]].to_dict("records")
     return {row["machine"]: RateSource(**row) for row in rows}
 
@@ -84,9 +84,14 @@ def match(
         entry, head = layout.equipment[name], layout.equipment[family]
         if head.mtbf is None and family not in in_log:
             raise _no_source(layout, family, log)
+        if head.shape and family in updated:
+            raise InputError(
+                f"{layout.file}: {family!r} has a `shape:`, but the log updates only a constant "
+                "rate. Take out its `mtbf:` and `shape:`, or give it `logged: false`."
+            )
         mtbf = factor = np.nan
         if head.mtbf is not None:
-            mtbf = _in_unit(head.mtbf, unit, clock, f"{layout.file}: the MTBF of {family!r}")
+            mtbf = in_unit(head.mtbf, unit, clock, f"{layout.file}: the MTBF of {family!r}")
             factor = (
                 head.factor or options.mtbf_factor or (USUAL_FACTOR if family in updated else 1)
             )
@@ -102,14 +107,14 @@ def match(
             "a machine its name in the log, as in `{component: NAME}` under `equipment:`."
         )
     if log and _has_unnamed_work(log) and UNNAMED not in {*named.values(), *layout.not_needed}:
-        component = UNNAMED * (UNNAMED in components_of(log))
+        component = UNNAMED if UNNAMED in components_of(log) else ""
         sources.append(RateSource(UNNAMED, UNNAMED, component, bool(component)))
     return sources
 
 
 def left_out(layout: Layout, log: Setup, sources: Collection[RateSource]) -> list[str]:
     """Return the log's components of which the plant file says nothing."""
-    used = {UNNAMED, *(machine.name for machine in layout.plant.uses)}
+    used = {UNNAMED, *layout.machines}
     known = {fold(s.component) for s in sources if s.machine in used}
     known |= set(map(fold, layout.not_needed))
     return [name for name in components_of(log) if fold(name) not in known]
@@ -144,7 +149,7 @@ def _components(layout: Layout, log: Setup | None) -> dict[str, str]:
                 f"The log names no component, so all its events are taken as those of {head} "
                 f"alone. If its sisters share them, give each 'component: {UNNAMED}'."
             )
-        return {name: UNNAMED * (name == head) for name in layout.equipment}
+        return {name: UNNAMED if name == head else "" for name in layout.equipment}
     by_fold = {fold(name): name for name in components}
     named: dict[str, str] = {}
     first_of: dict[str, str] = {}
@@ -178,8 +183,8 @@ def _no_source(layout: Layout, name: str, log: Setup | None) -> InputError:
     )
 
 
-def _in_unit(value: str | float, unit: TimeUnit, clock: Clock, what: str) -> float:
-    """Convert an MTBF. One with a unit is running time, unless it says otherwise."""
+def in_unit(value: str | float, unit: TimeUnit, clock: Clock, what: str) -> float:
+    """Convert an MTBF or an age. One with a unit is running time, unless it says otherwise."""
     plain, stated = split_clock(value)
     running = stated == "running" or (stated == "unknown" and isinstance(value, str))
     idles = running and clock.kind == "calendar" and clock.utilisation

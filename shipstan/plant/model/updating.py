@@ -53,6 +53,7 @@ def evidence(log: Setup, sources: Collection[RateSource], *, by_degree: bool) ->
 
 
 def no_evidence() -> pd.DataFrame:
+    """Return the table of ``evidence`` with no rows."""
     types = {"family": object, "unit": object, "failures": float, "time": float, "share": float}
     return pd.DataFrame(columns=list(types)).astype(types)
 
@@ -85,7 +86,7 @@ def _latest_steady(totals: np.ndarray) -> int:
     return len(totals) - 1
 
 
-def surprise(failures: float, expected: float, factor: float) -> float:
+def p_value(failures: float, expected: float, factor: float) -> float:
     """Return the two-sided chance, by a stated MTBF, of a count as far out as the log's."""
     edges = np.linspace(-9, 9, 3601)
     mean = expected * factor ** ((edges[1:] + edges[:-1]) / 2 / Z_95)
@@ -104,9 +105,8 @@ def fit(
     if stated := [source for name, source in heads.items() if name not in updated]:
         raw = _sample(stated, np.zeros((2, len(stated), 1)), sampler.stream("stated"))
         draws = {"stated_mtbf": _mtbf(stated, raw.draws["log_ratio"], raw)[..., 0]}
-        if (
-            not updated and not _sd(stated).any()
-        ):  # Leave the checks of the chains something to judge.
+        if not updated and not _sd(stated).any():
+            # Every MTBF is exact, and the convergence checks need one variable that moves.
             draws["mtbf_own_share"] = raw.draws["own_share"]
         coords = {"stated_machine": [source.family for source in stated]}
         fits.append(raw.labelled(draws, dims={"stated_mtbf": list(coords)}, coords=coords))

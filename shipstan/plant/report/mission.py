@@ -1,145 +1,147 @@
 """The chance and trusted time of every ship at every degree, as a table and as the answer."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from shipstan.autonomy.limit_state import WORDS
-from shipstan.output import Answer, Guard, Row
+from shipstan.output import Guard, Row
+from shipstan.output.answer import Part
 from shipstan.output.summaries import central, limits, summarise
 from shipstan.plant.layout.items import Group
-from shipstan.plant.measures.search import longest_time
-from shipstan.plant.model.outlook import Outlook
-from shipstan.plant.model.readings import DIES_AWAY, Doubts
-from shipstan.plant.model.voyages import SERVICED, Voyage
+from shipstan.plant.model.doubts import RATE_VANISHES, Doubts
+from shipstan.plant.model.fleet import Fleet
+from shipstan.plant.model.rates import SERVICED
+from shipstan.plant.model.voyages import Voyage
 
-SUCCESS = "no loss of the plant"
-_CURVE_DRAWS, _CURVE_POINTS = 400, 30
+_MOST_DROPS = 30
 
 
 def table(doubts: Doubts) -> pd.DataFrame:
-    """The columns of the NHPP's mission table, and why a row cannot be judged."""
-    outlook = doubts.outlook
+    """Return the columns of the NHPP's mission table, and then the plant's own."""
+    fleet = doubts.fleet
     return pd.DataFrame(
-        _row(doubts, outlook.voyage(group, subject))
-        for group in outlook.groups
-        for subject in outlook.subjects
+        _row(doubts, fleet.voyage(group, ship)) for group in fleet.groups for ship in fleet.ships
     )
 
 
 def _row(doubts: Doubts, voyage: Voyage) -> dict[str, Any]:
-    outlook = doubts.outlook
-    plant, options = outlook.plant, outlook.options
-    chances, drops = voyage.chances(plant), voyage.drops(plant)
-    trusted = trusted_time(doubts, voyage, plant)
-    serviced = replace(voyage, leaving=SERVICED) if drops else voyage
+    fleet = doubts.fleet
+    plant, options = fleet.plant, fleet.options
+    trusted, jobs = doubts.trusted_time(voyage, plant), voyage.job_times(plant)
+    serviced = replace(voyage, leaving=SERVICED) if jobs else voyage
     verdict, doubt = doubts.verdict(voyage, plant)
     return (
-        voyage.subject.labels(voyage.group)
-        | {"mission": voyage.mission, "chance": chances.mean()}
-        | limits(chances, options.interval, "chance_")
+        voyage.ship.labels(voyage.group)
+        | {"mission": voyage.mission, "chance": voyage.chance(plant)}
+        | limits(voyage.spread(plant), options.interval, "chance_")
         | {"risk": options.risk, "trusted_time": trusted}
-        | _time_limits(outlook, voyage.thinned(_CURVE_DRAWS), trusted)
-        | {"verdict": verdict, "next_job_due": drops[0] if drops else np.nan}
+        | _time_limits(fleet, voyage, trusted)
+        | {"verdict": verdict, "next_job_due": jobs[0] if jobs else np.nan}
         | {"chance_serviced": serviced.chance(plant)}
-        | {"verdict_serviced": doubts.verdict(serviced, plant)[0] if drops else verdict}
-        | {"trusted_time_serviced": trusted_time(doubts, serviced, plant) if drops else trusted}
-        | {"clock": outlook.time_label, "doubt": doubt}
+        | {"verdict_serviced": doubts.verdict(serviced, plant)[0]}
+        | {"trusted_time_serviced": doubts.trusted_time(serviced, plant) if jobs else trusted}
+        | {"clock": fleet.time_label, "doubt": doubt, "crew": voyage.crew}
+        | downtime(fleet, voyage)
+        | {"chance_error": voyage.error(plant)}
     )
 
 
-def trusted_time(doubts: Doubts, voyage: Voyage, plant: Group) -> float:
-    return min(voyage.trusted_time(plant, doubts.outlook.options.risk), doubts.vouched(voyage))
+def downtime(fleet: Fleet, voyage: Voyage, leg: int = -1) -> dict[str, float]:
+    """Return the availability and the hours lost in one leg, or by default in the whole voyage."""
+    length = voyage.mission if leg < 0 else voyage.legs[leg].end - voyage.legs[leg].start
+    spread = voyage.total_spread(fleet.plant, lambda totals: totals.downtime[leg])
+    lower, _, upper = np.minimum(central(spread, fleet.options.interval), length)
+    mean, hours = voyage.totals(fleet.plant).downtime[leg].mean(), fleet.design.time_unit.hours
+    return {
+        "availability": 1 - mean / length,
+        "availability_lower": 1 - upper / length,
+        "availability_upper": 1 - lower / length,
+        "hours_lost": mean * (hours or np.nan),
+        "hours_lost_lower": lower * (hours or np.nan),
+        "hours_lost_upper": upper * (hours or np.nan),
+    }
 
 
-def _time_limits(outlook: Outlook, voyage: Voyage, trusted: float) -> dict[str, float]:
+def _time_limits(fleet: Fleet, voyage: Voyage, trusted: float) -> dict[str, float]:
     """A quantile of the draws' trusted times is where that quantile of their chances falls."""
-    spread = cache(lambda t: central(voyage.chances(outlook.plant, t), outlook.options.interval))
-    guess, drops = trusted if 0 < trusted < np.inf else voyage.mission, voyage.drops(outlook.plant)
+    guess, certain = (
+        trusted if 0 < trusted < np.inf else None,
+        len(voyage.chances(fleet.plant)) == 1,
+    )
 
     def time(at: int) -> float:
-        return longest_time(lambda t: float(spread(t)[at]), outlook.level, guess, drops, 1e-3)
+        def quantile(chances: np.ndarray) -> float:
+            return float(central(chances, fleet.options.interval)[at])
 
-    return {f"time_{name}": time(at) for at, name in enumerate(("lower", "median", "upper"))}
+        return voyage.thinned.trusted_time(fleet.plant, fleet.options.risk, quantile, guess)
 
-
-def _curve(plant: Group, voyage: Voyage, times: np.ndarray) -> np.ndarray:
-    chances = [voyage.chances(plant, float(time)) for time in times]
-    return np.column_stack(chances)
-
-
-def curves(outlook: Outlook, mission: pd.DataFrame) -> pd.DataFrame:
-    """The chance of each length of mission, for the ships shown."""
-    trusted = mission.loc[mission["group"] == outlook.lead, "trusted_time"]
-    far = min(2 * max(outlook.design.mission, trusted.min()), 20 * outlook.design.mission)
-    tables = []
-    for voyage in outlook.shown:
-        drops = [drop for drop in voyage.drops(outlook.plant) if drop < far][:_CURVE_POINTS]
-        steps = np.outer(drops, [1, 1 + 1e-6]).ravel()
-        times = np.unique(np.maximum([*np.linspace(0, far, _CURVE_POINTS + 1), *steps], far / 1e6))
-        chances = _curve(outlook.plant, voyage.thinned(_CURVE_DRAWS), times)
-        chances = np.repeat(chances, 1 + (len(chances) == 1), axis=0)
-        labels = voyage.subject.labels(voyage.group) | {"time": times}
-        tables.append(summarise(chances, outlook.options.interval, **labels))
-    return pd.concat(tables, ignore_index=True)
+    names = enumerate(("lower", "median", "upper"))
+    return {f"time_{name}": trusted if certain else time(at) for at, name in names}
 
 
-def answer(doubts: Doubts, mission: pd.DataFrame, counted: str, actions: Sequence[str]) -> Answer:
-    outlook = doubts.outlook
-    rows, by_degree = [], outlook.groups != ["all"]
-    for row, subject in zip(
-        mission.itertuples(), outlook.subjects * len(outlook.groups), strict=True
-    ):
-        voyage = outlook.voyage(row.group, subject).thinned(_CURVE_DRAWS)
-        spread = row.chance, row.chance_lower, row.chance_upper
-        rows.append(
-            Row(
-                subject.name,
-                *spread,
-                row.trusted_time,
-                group=row.group * by_degree,
-                curve=partial(_curve, outlook.plant, voyage),
-                steps=[drop for drop in voyage.drops(outlook.plant) if drop > 0],
-                doubt=row.doubt,
-                at_most=bool(row.doubt),
-                judged=subject.number is not None,
-                guards=_guards(doubts, voyage),
-            )
+def _curve(voyage: Voyage, plant: Group, times: np.ndarray) -> np.ndarray:
+    return np.column_stack([voyage.chances(plant, float(time)) for time in times])
+
+
+def curve_table(
+    fleet: Fleet, voyage: Voyage, end: float, steps: int, **labels: Any
+) -> pd.DataFrame:
+    """Return the chance that the plant has not been lost, at times from now to ``end``."""
+    drops = [drop for drop in voyage.drops(fleet.plant) if drop < end][:_MOST_DROPS]
+    either_side = np.outer(drops, [1, 1 + 1e-6]).ravel()
+    times = np.unique(np.maximum([*np.linspace(0, end, steps + 1), *either_side], end / 1e6))
+    chances = _curve(voyage.thinned, fleet.plant, times)
+    chances = np.repeat(chances, 2 if len(chances) == 1 else 1, axis=0)
+    labels = voyage.ship.labels(voyage.group) | labels | {"time": times}
+    return summarise(chances, fleet.options.interval, **labels)
+
+
+def health_index(fleet: Fleet, mission: pd.DataFrame) -> pd.DataFrame:
+    """Return the chance of each length of mission, for the ships shown."""
+    trusted = mission.loc[mission["group"] == fleet.lead, "trusted_time"]
+    end = min(2 * max(fleet.design.mission, trusted.min()), 20 * fleet.design.mission)
+    return pd.concat([curve_table(fleet, each, end, 30) for each in fleet.shown], ignore_index=True)
+
+
+def answer_rows(doubts: Doubts, mission: pd.DataFrame, links: pd.DataFrame) -> Iterator[Row]:
+    """Yield the rows of the mission table, with what the report needs for other missions."""
+    fleet = doubts.fleet
+    for row, ship in zip(mission.itertuples(), fleet.ships * len(fleet.groups), strict=True):
+        voyage = fleet.voyage(row.group, ship)
+        own = links[links["unit"] == ship.name] if ship.age else links[:0]
+        shares = own["chance_lost"] / own["chance_lost"].sum()
+        yield Row(
+            ship.name,
+            row.chance,
+            row.chance_lower,
+            row.chance_upper,
+            row.trusted_time,
+            group="" if row.group == "all" else row.group,
+            curve=partial(_curve, voyage.thinned, fleet.plant),
+            steps=[drop for drop in voyage.drops(fleet.plant) if drop > 0],
+            doubt=row.doubt,
+            at_most=bool(row.doubt),
+            judged=ship.number is not None,
+            guards=_guards(doubts, voyage),
+            parts=[Part(name, share=part) for name, part in zip(own["link"], shares, strict=True)],
         )
-    return Answer(
-        rows,
-        outlook.design.mission,
-        outlook.options.risk,
-        outlook.time_label,
-        counted,
-        actions,
-        hours=outlook.design.time_unit.hours,
-        success=SUCCESS,
-        groups=WORDS if by_degree else {},
-        lead=outlook.lead if by_degree else None,
-        ladder=by_degree,
-        reach=float(outlook.forecaster.ends.max()) / 2 if outlook.forecaster else np.inf,
-    )
 
 
 def _guards(doubts: Doubts, voyage: Voyage) -> list[Guard] | None:
-    """Return the doubts that the page must raise anew for another mission or risk."""
-    if doubts.standing(voyage):
+    """Return the doubts that the report must raise anew for another mission or risk."""
+    if doubts.unrecorded(voyage):
         return None
-    plant = doubts.outlook.plant
-    own = partial(_curve, plant, voyage)
+    plant, level = doubts.fleet.plant, doubts.fleet.level
+    own = partial(_curve, voyage.rough, plant)
     guards = [
-        Guard(
-            each.doubt, partial(_curve, each.plant(plant), each.voyage(voyage)), own, at_most=True
-        )
-        for each in doubts.readings
-        if each.doubt and voyage.subject.number is not None
+        Guard(each.doubt, partial(_curve, *each.assume(voyage.rough, plant)), own, at_most=True)
+        for each in doubts.alternatives
+        if each.doubt and voyage.ship.number is not None
     ]
-    if (vouched := doubts.vouched(voyage)) < np.inf:
-        level = doubts.outlook.level
-        guards.insert(0, Guard(DIES_AWAY, lambda times: level ** (times / vouched), at_most=True))
+    if (longest := doubts.supported_time(voyage)) < np.inf:
+        guards.insert(0, Guard(RATE_VANISHES, lambda at: level ** (at / longest), at_most=True))
     return guards or None

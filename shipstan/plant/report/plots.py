@@ -8,8 +8,8 @@ import pandas as pd
 import plotnine as p9
 
 from shipstan.output import plotting, short_names, style
-from shipstan.plant.model.outlook import Outlook
-from shipstan.plant.model.voyages import NOW
+from shipstan.plant.model.fleet import Fleet
+from shipstan.plant.model.rates import NOW
 from shipstan.plant.report.wording import loss
 
 #: From safest to riskiest. They are light, so that black text can be read on them.
@@ -18,10 +18,10 @@ _MOST_LINES, _MOST_LINKS = 60, 15
 _BOX_WIDTH, _BOX_HEIGHT = 0.86, 0.84
 
 
-def plant(table: pd.DataFrame, outlook: Outlook) -> Any:
+def plant(table: pd.DataFrame, fleet: Fleet) -> Any:
     """Draw the plant as a tree, from the whole at the left to the machines at the right."""
-    boxes, hidden = _placed(table)
-    columns, risk = boxes["x"].max() + 1, outlook.options.risk
+    boxes, hidden = _box_positions(table)
+    columns, risk = boxes["x"].max() + 1, fleet.options.risk
     size = float(np.clip(36 / columns, 5, 9))
     names = short_names(boxes["name"], max(8, int(740 / columns / size)))
     rules = boxes["rule"].where(boxes["rule"] == "", boxes["rule"] + ": ")
@@ -37,10 +37,12 @@ def plant(table: pd.DataFrame, outlook: Outlook) -> Any:
         ymin=boxes["y"] - _BOX_HEIGHT / 2,
         ymax=boxes["y"] + _BOX_HEIGHT / 2,
     )
-    left_out = f" ({hidden:,} more items are not drawn)" * bool(hidden)
+    left_out = f" ({hidden:,} more items are not drawn)" if hidden else ""
     return (
         p9.ggplot(boxes)
-        + p9.geom_segment(p9.aes(x="x", y="y", xend="xend", yend="yend"), _wires(boxes), size=0.4)
+        + p9.geom_segment(
+            p9.aes(x="x", y="y", xend="xend", yend="yend"), _connectors(boxes), size=0.4
+        )
         + p9.geom_rect(
             p9.aes(xmin="xmin", xmax="xmax", ymin="ymin", ymax="ymax", fill="band"),
             colour=style.GREY,
@@ -54,7 +56,7 @@ def plant(table: pd.DataFrame, outlook: Outlook) -> Any:
     )
 
 
-def _placed(table: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+def _box_positions(table: pd.DataFrame) -> tuple[pd.DataFrame, int]:
     """Give each box a column and a height. A large plant is opened at its riskiest groups first."""
     members = {row: list(own) for row, own in table.groupby("within")["row"]}
     risks = table["chance_lost"].to_numpy()
@@ -82,7 +84,7 @@ def _placed(table: pd.DataFrame) -> tuple[pd.DataFrame, int]:
     return table.join(found, how="inner"), len(table) - len(found)
 
 
-def _wires(boxes: pd.DataFrame) -> pd.DataFrame:
+def _connectors(boxes: pd.DataFrame) -> pd.DataFrame:
     inner = boxes[boxes["within"] >= 0]
     x, y, holder = inner["x"].to_numpy(), inner["y"].to_numpy(), boxes["y"][inner["within"]].values
     strokes = [(x - 1, holder, x - 0.5, holder), (x - 0.5, holder, x - 0.5, y), (x - 0.5, y, x, y)]
@@ -92,11 +94,11 @@ def _wires(boxes: pd.DataFrame) -> pd.DataFrame:
 def _title(table: pd.DataFrame) -> str:
     row = table.iloc[0]
     ship = "The plant" if row["unit"] == "all" else plotting.short_labels([row["unit"]])[0]
-    at = f" at {row['group']}" * (row["group"] != "all")
-    return ship + at + f", {row['leaving']}" * (row["leaving"] != NOW)
+    at = "" if row["group"] == "all" else f" at {row['group']}"
+    return ship + at if row["leaving"] == NOW else f"{ship}{at}, {row['leaving']}"
 
 
-def _ranges(rows: pd.DataFrame, name: str, value: str) -> Any:
+def _intervals(rows: pd.DataFrame, name: str, value: str) -> Any:
     rows = rows.assign(name=plotting.ordered(plotting.short_labels(rows[name], 40), upward=True))
     return (
         p9.ggplot(rows, p9.aes(y="name"))
@@ -107,59 +109,72 @@ def _ranges(rows: pd.DataFrame, name: str, value: str) -> Any:
     )
 
 
-def weakest_links(table: pd.DataFrame, outlook: Outlook) -> Any:
+def weakest_links(table: pd.DataFrame, fleet: Fleet) -> Any:
     rows = table[table["unit"] == table["unit"][0]].head(_MOST_LINKS)
     return (
-        _ranges(rows, "link", "chance_lost")
+        _intervals(rows, "link", "chance_lost")
         + p9.expand_limits(x=0)
         + p9.labs(x="Chance of being lost in the mission (%)", y="", title=_title(rows))
     )
 
 
-def what_if(table: pd.DataFrame, outlook: Outlook) -> Any:
-    several = table["option"] == " + ".join(change.label for change in outlook.design.open)
+def what_if(table: pd.DataFrame, fleet: Fleet) -> Any:
+    several = table["option"] == " + ".join(change.label for change in fleet.design.open)
     rows = table.assign(
-        option=table["option"].mask(several & (len(outlook.design.open) > 1), "all of them"),
+        option=table["option"].mask(several & (len(fleet.design.open) > 1), "all of them"),
         leaving=plotting.ordered("Leaving " + table["leaving"]),
     )
     panels = table["leaving"].nunique()
     return (
-        _ranges(rows, "option", "chance")
-        + p9.geom_vline(xintercept=outlook.level, linetype="dashed", colour=style.GREY)
+        _intervals(rows, "option", "chance")
+        + p9.geom_vline(xintercept=fleet.level, linetype="dashed", colour=style.GREY)
         + (p9.facet_wrap("leaving", ncol=1) if panels > 1 else None)
         + style.theme(plotting.rows_height(len(rows) + 2 * panels))
         + p9.labs(x="Chance of the mission (%)", y="")
     )
 
 
-def _by_ship(rows: pd.DataFrame, outlook: Outlook, x: str, y: str) -> Any:
-    rows = rows.assign(Ship=plotting.ordered(plotting.short_labels(rows["unit"])))
-    several = rows["unit"].nunique() > 1
+def _lines(rows: pd.DataFrame, fleet: Fleet, x: str, y: str, by: str = "unit") -> Any:
+    """Draw a chance with its interval, in one colour for each value of the column ``by``."""
+    rows = rows.assign(line=plotting.ordered(plotting.short_labels(rows[by])))
+    several = rows[by].nunique() > 1
     return (
         p9.ggplot(rows, p9.aes(x=x))
-        + plotting.band(by="Ship", alpha=0.12)
-        + p9.geom_line(p9.aes(y=y, colour="Ship"), size=0.9)
-        + p9.geom_hline(yintercept=outlook.level, linetype="dashed", colour=style.GREY)
+        + plotting.band(by="line", alpha=0.12)
+        + p9.geom_line(p9.aes(y=y, colour="line"), size=0.9)
+        + p9.geom_hline(yintercept=fleet.level, linetype="dashed", colour=style.GREY)
         + p9.scale_y_continuous(labels=style.percent_labels)
-        + style.colours(rows["unit"].nunique())
+        + style.colours(rows[by].nunique())
+        + p9.labs(colour="", fill="")
         + style.theme()
         + (None if several else p9.theme(legend_position="none"))
     )
 
 
-def health_index(table: pd.DataFrame, outlook: Outlook) -> Any:
+def health_index(table: pd.DataFrame, fleet: Fleet) -> Any:
     return (
-        _by_ship(table, outlook, "time", "mean")
-        + p9.geom_vline(xintercept=outlook.design.mission, linetype="dotted", colour=style.GREY)
+        _lines(table, fleet, "time", "mean")
+        + p9.geom_vline(xintercept=fleet.design.mission, linetype="dotted", colour=style.GREY)
         + p9.scale_x_continuous(labels=plotting.plain_labels)
-        + p9.labs(x=f"Length of mission ({outlook.time_label})", y="Chance that it lasts (%)")
+        + p9.labs(x=f"Length of mission ({fleet.time_label})", y="Chance that it lasts (%)")
     )
 
 
-def common_cause(table: pd.DataFrame, outlook: Outlook) -> Any:
+def along_voyage(table: pd.DataFrame, fleet: Fleet) -> Any:
+    ports = [leg.start for leg in fleet.design.legs[1:] if leg.in_port is not None]
+    return (
+        _lines(table, fleet, "time", "mean", by="manning")
+        + (p9.geom_vline(xintercept=ports, linetype="dotted", colour=style.GREY) if ports else None)
+        + p9.scale_x_continuous(labels=plotting.plain_labels)
+        + p9.labs(x=f"Time at sea ({fleet.time_label})", y="Chance of no loss so far (%)")
+        + p9.labs(title=_title(table.assign(group="all", leaving=NOW)))
+    )
+
+
+def common_cause(table: pd.DataFrame, fleet: Fleet) -> Any:
     rows = table[~table["case"].isin(["as given", "doubled"])]
     return (
-        _by_ship(rows, outlook, "common_cause", "chance")
+        _lines(rows, fleet, "common_cause", "chance")
         + p9.scale_x_continuous(labels=style.percent_labels)
         + p9.labs(x="Share of common cause (%)", y="Chance of the mission (%)")
         + p9.labs(title=_title(rows.assign(unit="all")))
@@ -167,7 +182,10 @@ def common_cause(table: pd.DataFrame, outlook: Outlook) -> Any:
 
 
 #: Each figure by name, with the table that it is drawn from.
-FIGURES: dict[str, tuple[Callable[[pd.DataFrame, Outlook], Any], str]] = {
+FIGURES: dict[str, tuple[Callable[[pd.DataFrame, Fleet], Any], str]] = {
     "plant": (plant, "layout"),
-    **{f.__name__: (f, f.__name__) for f in (weakest_links, health_index, what_if, common_cause)},
+    **{
+        f.__name__: (f, f.__name__)
+        for f in (along_voyage, weakest_links, health_index, what_if, common_cause)
+    },
 }

@@ -4,12 +4,33 @@ from shipstan.output import Section
 
 SECTIONS = [
     Section(
+        "The voyage and the crew",
+        [
+            "The chance is that of never losing the plant at sea. The availability is the expected "
+            "share of the time at sea for which it works, with repairs going on after a loss. In "
+            "port the plant is not needed, and whatever has failed is made good."
+        ],
+        {
+            "along_voyage": "The chance that the plant has not yet been lost, with its interval. "
+            "The dashed line is the aim, and dotted lines are port calls."
+        },
+        {
+            "crew": "Each ship with its crew and with nobody aboard.",
+            "closing_the_gap": "The cheapest options with which every ship is as safe without its "
+            "crew as it now is with it. Where none will do, the row is for all of them.",
+            "legs": "Each leg at sea, and the whole voyage. A leg's chance is given that the plant "
+            "has not been lost since the last port.",
+            "port_calls": "The longest even spacing of port calls with which the whole voyage is "
+            "within the risk. Where there is none, the row is for the closest calls tried.",
+        },
+    ),
+    Section(
         "The plant and its weakest links",
         [
-            "An event that nobody aboard can attend to stops its machine for the rest of the "
-            "mission, and so does a planned job that falls due. The plant is lost when a group "
-            "that it needs has too few members left. Machines are combined within each posterior "
-            "draw and averaged last, so sisters share their uncertainty."
+            "A failure stops its machine until the crew repairs it or the ship reaches port. A "
+            "planned job that nobody aboard can do stops it until port. The plant is lost when a "
+            "group that it needs has too few members left. Machines are combined within each "
+            "posterior draw and averaged last, so sisters share their uncertainty."
         ],
         {
             "plant": "Each box gives the chance of losing that group during the mission, or that "
@@ -54,8 +75,8 @@ SECTIONS = [
         "Where the rates come from",
         tables={
             "rates": "Each machine's stated MTBF, the failures and time run in the log, the "
-            "failures that the MTBF expects, and the MTBF that results. A small p value is a "
-            "conflict between the two."
+            "failures that the MTBF expects, the MTBF that results, and the mean time to repair. "
+            "A small p value is a conflict between the MTBF and the log."
         },
     ),
 ]

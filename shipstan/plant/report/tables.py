@@ -1,7 +1,8 @@
-"""What limits the plant, and what would change that. Times are in the result's unit."""
+"""What limits the plant, and where its rates come from. Times are in the result's unit."""
 
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,73 +18,95 @@ from shipstan.plant.layout.items import (
     Item,
     Machine,
     in_series,
-    modules,
     redundant_groups,
     with_common_cause,
 )
 from shipstan.plant.measures.diagram import SLACK
-from shipstan.plant.model import readings
-from shipstan.plant.model.outlook import Outlook
-from shipstan.plant.model.voyages import SERVICED, Voyage
+from shipstan.plant.model import doubts, repairs
+from shipstan.plant.model.design import longest
+from shipstan.plant.model.fleet import Fleet
+from shipstan.plant.model.rates import SERVICED
+from shipstan.plant.model.simulated import group_key
+from shipstan.plant.model.voyages import Voyage
 
-#: Machines times draws that the gains of one module may use, and the fewest draws to keep.
+#: Machines squared times draws that the gains of one module may use, and the fewest draws to keep.
 _WORK, _FEWEST_DRAWS = 4_000_000, 200
+#: A machine's gain takes a simulation of its own, so only those in the weakest links get one.
+_SIMULATED_GAINS, _GAINS_WORK = 12, 400
 _SHARES = (0.01, 0.02, 0.05, 0.1, 0.2)
 
 
-def _loss(voyage: Voyage, item: Item) -> np.ndarray:
-    return 1 - voyage.chances(Group((item,)))
-
-
-def weakest_links(outlook: Outlook) -> pd.DataFrame:
-    """Each machine or group that is needed, with its chance of being lost. The worst is first."""
+def weakest_links(fleet: Fleet) -> pd.DataFrame:
+    """Return each machine or group that is needed, with its chance of loss. The worst is first."""
     tables = []
-    for voyage in (each.unblocked(outlook.plant, SERVICED) for each in outlook.shown):
-        links = list(dict.fromkeys(in_series(voyage.on_board(outlook.plant))))
-        losses = np.array(np.broadcast_arrays(*(_loss(voyage, link) for link in links)))
+    for voyage in (each.unblocked(fleet.plant, SERVICED) for each in fleet.shown):
+        plant = voyage.on_board(fleet.plant)
+        needed = in_series(Group((plant, plant.members[longest(voyage.legs).number])))
+        links = list({group_key(link): link for link in needed}.values())
+        each = [voyage.loss(link, fleet.plant) for link in links]
+        # Simulated links have fewer draws, so the others are cut to the same ones.
+        draws = min((len(loss) for loss in each if len(loss) > 1), default=1)
+        losses = np.array([loss[np.linspace(0, len(loss) - 1, draws).astype(int)] for loss in each])
         worst = losses == losses.max(axis=0)
         rows = [
             voyage.labels
             | {"link": link.label, "rule": link.rule if isinstance(link, Group) else "alone"}
             | {"chance_lost": loss.mean()}
-            | limits(loss, outlook.options.interval)
+            | limits(loss, fleet.options.interval)
             | {"chance_weakest": share}
-            for link, loss, share in zip(links, losses, (worst / worst.sum(0)).mean(1), strict=True)
+            for link, loss, share in zip(links, each, (worst / worst.sum(0)).mean(1), strict=True)
         ]
         tables.append(pd.DataFrame(rows).sort_values("chance_lost", ascending=False, kind="stable"))
     return pd.concat(tables, ignore_index=True)
 
 
-def machines(outlook: Outlook) -> pd.DataFrame:
-    """Each machine's chance of stopping, and the plant's gain if it never did at random."""
+def machines(fleet: Fleet) -> pd.DataFrame:
+    """Return each machine's chance of stopping, and the plant's gain if it never did at random."""
     tables = []
-    for voyage in outlook.telling:
-        parts = modules(voyage.on_board(outlook.plant))
-        largest = max(len(part.uses) for part in parts)
-        few = voyage.thinned(max(_FEWEST_DRAWS, _WORK // largest**2))
-        chances = np.array(np.broadcast_arrays(*map(few.of_module, parts)))
-        ones = np.ones_like(chances[:1])
-        before = np.cumprod(np.vstack([ones, chances[:-1]]), axis=0)
-        after = np.cumprod(np.vstack([ones, chances[:0:-1]]), axis=0)[::-1]
-        rows = []
-        for part, own, others in zip(parts, chances, before * after, strict=True):
-            for machine in part.uses:
-                perfect = few.of_module(improved(part, [machine], np.inf))
-                stops = _loss(voyage, machine)
-                rows.append(
-                    voyage.labels
-                    | {"machine": machine.name, "chance_stops": stops.mean()}
-                    | limits(stops, outlook.options.interval)
-                    | {"gain_if_perfect": np.mean(others * (perfect - own))}
-                )
+    for voyage in fleet.shown_unblocked:
+        gains, rows = _gains(voyage, fleet.plant), []
+        for machine in voyage.on_board(fleet.plant).uses:
+            stops = voyage.loss(machine, fleet.plant)
+            rows.append(
+                voyage.labels
+                | {"machine": machine.name, "chance_stops": stops.mean()}
+                | limits(stops, fleet.options.interval)
+                | {"gain_if_perfect": gains.get(machine, np.nan)}
+            )
         order = ["gain_if_perfect", "chance_stops"]
         tables.append(pd.DataFrame(rows).sort_values(order, ascending=False, kind="stable"))
     return pd.concat(tables, ignore_index=True)
 
 
-def layout(outlook: Outlook) -> pd.DataFrame:
-    """The worst ship's plant, item by item. ``within`` is the row of the group that holds each."""
-    voyage, rows = outlook.shown[0].unblocked(outlook.plant, SERVICED), list[dict[str, Any]]()
+def _gains(voyage: Voyage, plant: Group) -> dict[Machine, float]:
+    """Only a machine's own module changes, so the product of the others is worked out once."""
+    exact, rest = voyage.split(plant)
+    parts, few = [*exact, rest] if rest else exact, voyage.rough
+    if rest is None:
+        largest = max(len(part.uses) for part in parts)
+        few = replace(voyage, most_draws=max(_FEWEST_DRAWS, _WORK // largest**2))
+    methods = [few.simulated if part is rest else few.exactly for part in parts]
+    chances = np.array(
+        np.broadcast_arrays(*(of(part) for of, part in zip(methods, parts, strict=True)))
+    )
+    ones = np.ones_like(chances[:1])
+    before = np.cumprod(np.vstack([ones, chances[:-1]]), axis=0)
+    after = np.cumprod(np.vstack([ones, chances[:0:-1]]), axis=0)[::-1]
+    gains: dict[Machine, float] = {}
+    for part, of, own, others in zip(parts, methods, chances, before * after, strict=True):
+        chosen = list(part.uses)
+        if part is rest:
+            links = sorted(in_series(rest), key=lambda link: -voyage.loss(link, plant).mean())
+            chosen = list(Group(tuple(links)).uses)[
+                : min(_SIMULATED_GAINS, _GAINS_WORK // len(chosen))
+            ]
+        gains |= {m: np.mean(others * (of(improved(part, [m], np.inf)) - own)) for m in chosen}
+    return gains
+
+
+def layout(fleet: Fleet) -> pd.DataFrame:
+    """Return the worst ship's plant on its longest leg. ``within`` is the row of its group."""
+    voyage, rows = fleet.shown[0].unblocked(fleet.plant, SERVICED), list[dict[str, Any]]()
 
     def add(item: Item, within: int) -> None:
         place = len(rows)
@@ -91,33 +114,33 @@ def layout(outlook: Outlook) -> pd.DataFrame:
         rows.append(
             voyage.labels
             | {"row": place, "within": within, "name": item.name, "rule": rule}
-            | {"chance_lost": _loss(voyage, item).mean()}
+            | {"chance_lost": voyage.loss(item, fleet.plant).mean()}
         )
         for member in item.members if isinstance(item, Group) else ():
             add(member, place)
 
-    add(voyage.on_board(outlook.plant), -1)
+    add(voyage.on_board(fleet.plant).members[longest(voyage.legs).number], -1)
     return pd.DataFrame(rows)
 
 
-def common_cause(outlook: Outlook) -> pd.DataFrame:
-    """The answer for the ships shown, with other shares of common cause."""
-    plant, rows = outlook.plant, []
+def common_cause(fleet: Fleet) -> pd.DataFrame:
+    """Return the answer for the ships shown, with other shares of common cause."""
+    plant, rows = fleet.plant, []
     cases = {
         "none": with_common_cause(plant, lambda _: 0.0),
         "as given": plant,
         "doubled": with_common_cause(plant, lambda group: min(1.0, 2 * group.common_cause)),
         **{f"{100 * s:g}% in all": with_common_cause(plant, partial(_same, s)) for s in _SHARES},
     }
-    for voyage in outlook.telling:
+    for voyage in fleet.shown_unblocked:
         for name, case in cases.items():
             shares = [group.common_cause for group in redundant_groups(case)]
-            chances = voyage.chances(case)
+            chances = voyage.compared(plant, voyage, case)
             rows.append(
                 voyage.labels
                 | {"case": name, "common_cause": max(shares), "chance": chances.mean()}
-                | limits(chances, outlook.options.interval)
-                | {"within_risk": bool(chances.mean() >= outlook.level)}
+                | limits(chances, fleet.options.interval)
+                | {"within_risk": bool(chances.mean() >= fleet.level)}
             )
     return pd.DataFrame(rows)
 
@@ -126,34 +149,36 @@ def _same(share: float, _: Group) -> float:
     return share
 
 
-def rates(outlook: Outlook) -> pd.DataFrame:
-    """Where each machine's rate comes from, and its MTBF on the worst ship."""
-    voyage = replace(outlook.shown[0], group=outlook.groups[0])
-    seen = readings.agreement(outlook).set_index("family")
-    mission, rows = np.array([voyage.mission]), []
-    for name in dict.fromkeys(m.source for m in voyage.on_board(outlook.plant).uses):
-        source, hazard = outlook.sources[name], voyage.hazard(Machine(name, name), mission)
+@np.errstate(divide="ignore", invalid="ignore")
+def rates(fleet: Fleet) -> pd.DataFrame:
+    """Return the source of each machine's rate, and its MTBF and MTTR on the worst ship."""
+    voyage = replace(fleet.shown[0], group=fleet.groups[0])
+    seen, rows = doubts.agreement(fleet).set_index("family"), []
+    for name in dict.fromkeys(m.source for m in voyage.on_board(fleet.plant).uses):
+        source, machine = fleet.estimates.sources[name], Machine(name, name)
+        rate, (scale, spread) = voyage.mean_rate(machine), voyage.repair_time(machine)
         both = source.family in seen.index
         log = seen.loc[source.family] if both else {}
-        with np.errstate(divide="ignore"):
-            rows.append(
-                {"unit": voyage.subject.name, "machine": name}
-                | {"source": "MTBF and log" if both else "MTBF" if source.rated else "log"}
-                | {"like": source.family * (source.family != name)}
-                | {"stated_mtbf": source.mtbf, "factor": source.factor}
-                | {key: log.get(key, np.nan) for key in ("failures", "time", "expected", "p_value")}
-                | {"conflict": bool(log.get("conflict")), "mtbf": voyage.mission / hazard.mean()}
-                | limits(voyage.mission / hazard, outlook.options.interval)
-            )
+        mean_repair = np.median(scale * np.exp(np.nan_to_num(spread) ** 2 / 2))
+        rows.append(
+            {"unit": voyage.ship.name, "machine": name}
+            | {"source": "MTBF and log" if both else "MTBF" if source.rated else "log"}
+            | {"like": "" if source.family == name else source.family}
+            | {"stated_mtbf": source.mtbf, "factor": source.factor}
+            | {key: log.get(key, np.nan) for key in ("failures", "time", "expected", "p_value")}
+            | {"conflict": bool(log.get("conflict")), "mtbf": 1 / rate.mean()}
+            | limits(1 / rate, fleet.options.interval)
+            | {"mttr": mean_repair if mean_repair < np.inf else np.nan}
+        )
     return pd.DataFrame(rows)
 
 
-def timetable(outlook: Outlook) -> pd.DataFrame:
-    """The planned jobs that stop a machine of the plant at the leading degree."""
-    logged, stated, mission = set(), [], outlook.design.mission * (1 - SLACK)
-    for voyage in outlook.ships:
-        ship = voyage.subject
-        for machine in voyage.on_board(outlook.plant).uses:
+def timetable(fleet: Fleet) -> pd.DataFrame:
+    """Return the planned jobs that stop a machine of the plant at the degree of the verdict."""
+    logged, stated, mission = set(), [], fleet.design.mission * (1 - SLACK)
+    for voyage in fleet.judged:
+        ship = voyage.ship
+        for machine in voyage.on_board(fleet.plant).uses:
             jobs = voyage.jobs(machine)
             logged |= {(ship.name, name) for name in (jobs.name if jobs else ())}
             stated += [
@@ -161,30 +186,26 @@ def timetable(outlook: Outlook) -> pd.DataFrame:
                 | {"kind": plain_kind(title) or "", "component": machine.name, "interval": interval}
                 | {"due_in": interval, "due_in_mission": mission // interval}
                 | {"shorter_than_mission": interval < mission, "source": "plant file"}
-                for title, interval in voyage.intervals(machine).items()
+                for title, interval in voyage.stated_jobs(machine).items()
             ]
     tables = [pd.DataFrame(stated)] if stated else []
-    if logged and outlook.forecaster:
-        every = planned_jobs.table(outlook.forecaster)
+    if logged and fleet.estimates.forecaster:
+        every = planned_jobs.table(fleet.estimates.forecaster)
         tables.insert(0, every[every.set_index(["unit", "job"]).index.isin(logged)])
     return pd.concat(tables, ignore_index=True)
 
 
-def parameters(outlook: Outlook) -> list[pd.DataFrame]:
-    """Return the rows of the stated MTBFs, for the table of parameters."""
-    posterior, tables = outlook.posterior, []
-    for name in ("stated_mtbf", "updated_mtbf", "mtbf_own_share"):
-        if name in posterior.draws and (
-            posterior.axes(name) or "new_updated_mtbf" in posterior.draws
-        ):
+def parameters(fleet: Fleet) -> list[pd.DataFrame]:
+    """Return the rows of the MTBFs and the repair times, for the table of parameters."""
+    posterior, tables = fleet.estimates.posterior, []
+    share = ["mtbf_own_share"] if "new_updated_mtbf" in posterior.draws else []
+    for name in ("stated_mtbf", "updated_mtbf", *share, *repairs.VARIABLES):
+        if name in posterior.draws:
             values = posterior.draws[name]
             labels = [posterior.coords[axis] for axis in posterior.axes(name)]
-            groups = [
-                " / ".join(own[at] for own, at in zip(labels, index, strict=True)) or "all"
-                for index in np.ndindex(values.shape[2:])
-            ]
+            groups = [" / ".join(each) or "all" for each in product(*labels)]
             flat = values.reshape(*posterior.size, -1)
             tables.append(
-                parameter_rows(flat, outlook.options.interval, group=groups, parameter=name)
+                parameter_rows(flat, fleet.options.interval, group=groups, parameter=name)
             )
     return tables

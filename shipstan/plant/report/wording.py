@@ -1,254 +1,231 @@
-"""The answer in plain words: what was counted, what to do, and what to be careful of."""
+"""The answer in plain words: the reason for it, what the crew is worth, and what to do."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from shipstan.data.files.bounds import list_some
-from shipstan.nhpp.report import wording as log_wording
-from shipstan.nhpp.report.forecast_tables import NO, UNJUDGED
-from shipstan.output import Caution, chance, number, plural
-from shipstan.plant.layout.changes import changed
-from shipstan.plant.layout.forms import Change
-from shipstan.plant.layout.items import redundant_groups
-from shipstan.plant.model.outlook import Outlook
-from shipstan.plant.model.readings import Doubts, agreement
+from shipstan.forecast import words
+from shipstan.output import chance, estimate, number, plural
+from shipstan.output.answer import CANNOT_BE_JUDGED, NO, Requested
+from shipstan.plant.layout.items import redundant_groups, works
+from shipstan.plant.model.fleet import Fleet
+from shipstan.plant.model.rates import NOW
 from shipstan.plant.model.sources import UNNAMED
-from shipstan.plant.model.voyages import NO_JOBS, NOW, SERVICED
-from shipstan.plant.options import USUAL_FACTOR
-from shipstan.plant.report.mission import SUCCESS
 from shipstan.plant.report.what_ifs import NO_CHANGE
 
+SUCCESS = "no loss of the plant"
+#: Returns one of the result's tables by name.
 Tables = Callable[[str], pd.DataFrame]
 
 
-def _span(outlook: Outlook, time: float) -> str:
-    if outlook.forecaster:
-        return log_wording.span(outlook.forecaster, time)
-    return f"{number(time)} {outlook.time_label}"
+def _span(fleet: Fleet, time: float) -> str:
+    log = fleet.estimates.forecaster
+    return words.span(log, time) if log else f"{estimate(time)} {fleet.time_label}"
 
 
-def _chance(outlook: Outlook, value: float) -> str:
-    return chance(value, beside=outlook.level)
+def judged_chance(fleet: Fleet, value: float) -> str:
+    """Write a chance so that it cannot seem to contradict its verdict."""
+    return chance(value, beside=fleet.level)
 
 
 def loss(value: float) -> str:
-    """Write a chance of loss. Only a planned job makes one certain."""
+    """Write a chance of loss. Only a planned job or a machine that is down makes one certain."""
     return "certain" if value > 1 - 1e-12 else chance(value)
 
 
-def _where(outlook: Outlook, row: Any) -> str:
-    """Name a row's ship, degree and departure, as far as there is a choice of each."""
-    ship = f" on {row.unit}" * (len(outlook.ships) > 1)
-    return (
-        ship + f" at {row.group}" * (row.group != "all") + f" {row.leaving}" * (row.leaving != NOW)
-    )
+def where(fleet: Fleet, row: Any) -> str:
+    """Name a row's ship and its way of leaving, as far as there is a choice of each."""
+    ship = f" on {row.unit}" if len(fleet.judged) > 1 else ""
+    return ship if getattr(row, "leaving", NOW) == NOW else f"{ship} {row.leaving}"
 
 
-def headline(outlook: Outlook, mission: pd.DataFrame) -> Iterator[str]:
-    length = _span(outlook, outlook.design.mission)
-    judged = mission[(mission["age"] > 0) | (outlook.forecaster is None)]
-    for group, rows in judged.groupby("group", sort=False):
-        row = next(rows.sort_values(["chance", "trusted_time"]).itertuples())
-        who = "The plant" if row.unit == "all" else row.unit
-        who += f", the worst of {len(rows):,}," * (len(rows) > 1)
-        at, bound = f"{group}: " * (group != "all"), "at most " * bool(row.doubt)
-        spread = chance(row.chance_lower), chance(row.chance_upper)
-        interval = f" ({100 * outlook.options.interval:g}% interval {' to '.join(spread)})"
+def _whose(fleet: Fleet) -> str:
+    return "the worst ship's" if len(fleet.judged) > 1 else "the"
+
+
+def worst_rows(fleet: Fleet, mission: pd.DataFrame) -> Iterator[Any]:
+    """Yield the row of the worst ship in service, at each degree."""
+    judged = mission[mission["age"] > 0] if fleet.estimates.forecaster else mission
+    for _, rows in judged.groupby("group", sort=False):
+        yield next(rows.sort_values(["chance", "trusted_time"]).itertuples())
+
+
+def headline(fleet: Fleet, mission: pd.DataFrame) -> Iterator[str]:
+    """Give the worst ship's chance and trusted time at each degree."""
+    for row in worst_rows(fleet, mission):
+        at, bound = (
+            "" if row.group == "all" else f" at {row.group}",
+            "at most " if row.doubt else "",
+        )
+        low, high = chance(row.chance_lower), chance(row.chance_upper)
+        interval = f" ({100 * fleet.options.interval:g}% interval {low} to {high})"
+        doubt = f" It cannot be judged: {row.doubt}." if row.verdict == CANNOT_BE_JUDGED else ""
         yield (
-            f"{at}{who} has {bound}a {_chance(outlook, row.chance)} chance of {length} with "
-            f"{SUCCESS}{interval * (spread[0] != spread[1])}; trusted for {bound}"
-            f"{_span(outlook, row.trusted_time)}."
-            + f" It cannot be judged: {row.doubt}."
-            * (row.verdict == UNJUDGED)
+            f"The chance of {_span(fleet, row.mission)} with {SUCCESS}{where(fleet, row)}{at} is "
+            f"{bound}{judged_chance(fleet, row.chance)}{'' if low == high else interval}. The "
+            f"plant can be trusted for {bound}{_span(fleet, row.trusted_time)}.{doubt}"
         )
 
 
-def counted(outlook: Outlook, of_log: str) -> str:
-    machines = {machine.name for machine in outlook.plant.uses} - {UNNAMED}
-    groups = redundant_groups(outlook.plant)
+def counted(fleet: Fleet, of_log: str) -> str:
+    """Say what the plant is, what is repaired, and where the rates come from."""
+    machines = {machine.name for machine in fleet.plant.uses} - {UNNAMED}
+    groups, crew = {g.label for g in redundant_groups(fleet.plant)}, fleet.judged[0].crew
     shape = f"with {plural(len(groups), 'redundant group')}" if groups else "in series"
-    text = (
-        f"The plant is {plural(len(machines), 'machine')} {shape}, and nothing is repaired at sea."
+    repairs = (
+        f"The crew does {plural(crew, 'repair')} at a time"
+        if crew
+        else "Nothing is repaired at sea"
     )
-    if applied := [change.label for change in outlook.design.applied]:
-        text += f" Taken as carried out: {list_some(applied, 20)}."
-    return f"{text} {of_log or 'Rates are from stated MTBFs alone.'}"
+    at = "" if fleet.lead == "all" else f" at {fleet.lead}"
+    sentences = [f"The plant has {plural(len(machines), 'machine')} {shape}. {repairs}{at}."]
+    if fleet.design.down:
+        sentences.append(f"It leaves with {list_some(fleet.design.down)} down.")
+    if applied := [change.label for change in fleet.design.applied]:
+        sentences.append(f"These options are taken as carried out: {list_some(applied, 20)}.")
+    return " ".join([*sentences, of_log or "The rates are from stated MTBFs alone."])
 
 
-def actions(outlook: Outlook, table: Tables) -> Iterator[str]:
-    if any(change.cost is not None for change in outlook.design.open):
-        yield from _cheapest(outlook, table("cheapest"))
-    if any(change.cost is None for change in outlook.design.open):
-        yield from _unpriced(outlook, table("what_if"))
-    if outlook.has_jobs:
-        yield from _jobs(outlook, table("timetable"), table("mission"))
-    links = table("weakest_links")
-    rows = list(links[links["unit"] == links["unit"][0]].head(3).itertuples())
-    named = [f"{row.link} {loss(row.chance_lost)}" for row in rows]
-    sure = rows[0].chance_weakest
-    doubt = f" The chance that the first really is the weakest is {chance(sure)}."
-    yield (
-        f"The weakest links{_where(outlook, rows[0])}, each with its chance of being lost: "
-        f"{'; '.join(named)}.{doubt * (0.5 / len(links) < sure < 0.99 and rows[0].chance_lost < 1)}"
+def reason(fleet: Fleet, table: Tables) -> str:
+    """Name the main cause of the risk."""
+    voyage, down = fleet.judged[0], fleet.design.down
+    first_leg = voyage.on_board(fleet.plant).members[0]
+    if down and not works(first_leg, [m for m in first_leg.uses if m.name in down]):
+        return f"The plant is already lost on leaving, with {list_some(down)} down."
+    if fleet.has_jobs and voyage.chance(fleet.plant) == 0:
+        jobs = voyage.job_times(fleet.plant)
+        last = next(
+            (at for at in jobs if not voyage.chances(fleet.plant, at * 1.000001 + 1e-9).any()), None
+        )
+        if last is not None:
+            names = [m.name for m in fleet.plant.uses if voyage.first_job(m) == last]
+            when = f"falls due after {_span(fleet, last)}" if last else "is already due"
+            return f"A planned job on {list_some(names, 3)} {when}, and nothing can take over."
+    row = next(table("weakest_links").itertuples())
+    return (
+        f"The weakest link{where(fleet, row)} is {row.link}, and the chance of losing it is "
+        f"{chance(max(row.chance_lost, 1e-9))}."
     )
-    if rows[0].rule != "alone" and rows[0].chance_lost < 1:
-        yield from _best_to_improve(table("machines"))
 
 
-def _best_to_improve(machines: pd.DataFrame) -> Iterator[str]:
-    best = next(machines.itertuples())
-    if len(machines) > 1 and best.gain_if_perfect >= 0.001:
-        yield (
-            f"Of single machines, {best.machine} is most worth improving: if it never failed, the "
-            f"chance would rise by {number(100 * best.gain_if_perfect, 2)} points."
-        )
-
-
-def _cheapest(outlook: Outlook, table: pd.DataFrame) -> Iterator[str]:
-    rows = list(table.drop_duplicates(["option", "verdict"]).itertuples())
-    for row in rows:
-        when = f" at {row.group}" * (row.group != "all") + f", leaving {row.leaving}," * (
-            len(rows) > 1
-        )
-        bound = "at most " * bool(row.doubt)
-        outcome = f"{_whose(outlook)} chance is {bound}{_chance(outlook, row.chance)}"
-        doubt = f" That cannot be judged, as {row.doubt}." * (row.verdict == UNJUDGED)
-        if row.verdict == NO:
-            yield (
-                f"No set of the options meets the mission{when.rstrip(',')}. With all of them, at "
-                f"a cost of {number(row.cost, 6)}, {outcome}."
-            )
+def notes(fleet: Fleet, table: Tables) -> Iterator[str]:
+    """Compare the plant with and without its crew, and say what would close the gap."""
+    if not fleet.has_repair_times:
+        return
+    crewed, uncrewed = table("crew").head(2).itertuples()
+    with_crew, without = (
+        f"{'at most ' if row.doubt else ''}{judged_chance(fleet, row.chance)}"
+        for row in (crewed, uncrewed)
+    )
+    yield f"The chance{where(fleet, crewed)} is {with_crew} with a crew, and {without} with none."
+    if any(change.cost is not None for change in fleet.design.open):
+        row = next(table("closing_the_gap").itertuples())
+        if not row.closes_gap:
+            yield "No set of the options closes that gap."
         elif row.option != NO_CHANGE:
             yield (
-                f"The cheapest set of options that {'may meet' if doubt else 'meets'} the mission"
-                f"{when} is {row.option}, at a cost of {number(row.cost, 6)}. With it {outcome}."
-                + doubt
+                f"The cheapest options that {'may close' if row.doubt else 'close'} that gap are "
+                f"{row.option}, at a cost of {number(row.cost, 6)}."
             )
-        elif not doubt:
-            further = "further " * bool(outlook.design.applied)
-            yield f"No {further}option is needed{when.rstrip(',')}."
 
 
-def _whose(outlook: Outlook) -> str:
-    return "the worst ship's" if len(outlook.ships) > 1 else "the"
-
-
-def _unpriced(outlook: Outlook, table: pd.DataFrame) -> Iterator[str]:
-    labels = [change.label for change in outlook.design.open if change.cost is None]
-    rows = table[table["option"].isin(labels) & (table["leaving"] == NOW)]
-    rows = rows.sort_values("chance", ascending=False, kind="stable")
-    each = [f"{row.option} {_chance(outlook, row.chance)}" for row in rows.head(5).itertuples()]
-    yield f"With one change, {_whose(outlook)} chance would be: {'; '.join(each)}."
-
-
-def _jobs(outlook: Outlook, jobs: pd.DataFrame, mission: pd.DataFrame) -> Iterator[str]:
-    short = jobs[jobs["shorter_than_mission"]].drop_duplicates("job")
-    if len(short):
-        named = [f"{row.job} every {_span(outlook, row.interval)}" for row in short.itertuples()]
-        yield (
-            "Automate or redesign the jobs whose interval is shorter than the mission, as each "
-            f"stops its machine: {list_some(named)}."
+def voyage(fleet: Fleet, table: Tables) -> Iterator[Requested]:
+    """Give the availability, the riskiest leg, and the spacing of port calls."""
+    if fleet.has_repair_times:
+        rows = table("crew").head(2)
+        shares = list(map(chance, rows["availability"]))
+        sides = {
+            "Manning": rows["manning"],
+            "Chance": [judged_chance(fleet, each) for each in rows["chance"]],
+            "Availability": shares,
+            "Hours lost": [estimate(hours, 2) for hours in rows["hours_lost"]],
+        }
+        sentence = f"The availability is {shares[0]} with a crew, and {shares[1]} with none."
+        yield Requested(sentence, pd.DataFrame(sides))
+    if not fleet.design.layout.voyage:
+        return
+    legs, calls = table("legs"), table("port_calls")
+    if len(fleet.design.legs) > 1:
+        own = legs.head(len(fleet.design.legs))
+        row = next(own.sort_values("chance", kind="stable").itertuples())
+        yield Requested(
+            f"The riskiest leg{where(fleet, row)} is {row.leg}, with a chance of "
+            f"{chance(row.chance)}.",
+            pd.DataFrame({"Leg": own["leg"], "Chance": own["chance"].map(chance)}),
         )
-    due = jobs[(jobs["due_in_mission"] > 0) & ~jobs["shorter_than_mission"]]
-    if len(due):
+    spacing = calls["spacing"].min(skipna=False)
+    if np.isnan(spacing):
+        yield Requested("No even spacing of port calls brings the voyage within the risk.")
+    elif any(row.doubt for row in worst_rows(fleet, table("mission")) if row.group == fleet.lead):
+        return
+    elif spacing < fleet.design.mission:
+        step = 10 ** (np.floor(np.log10(spacing)) - 1)
+        every = _span(fleet, spacing // step * step)
+        yield Requested(f"The voyage is within the risk with a port call every {every}.")
+    else:
+        yield Requested("The voyage would be within the risk with no port calls.")
+
+
+def actions(fleet: Fleet, table: Tables) -> Iterator[str]:
+    """Say what is worth doing, the most useful first."""
+    if any(change.cost is not None for change in fleet.design.open):
+        yield from _cheapest(fleet, table("cheapest"))
+    if any(change.cost is None for change in fleet.design.open):
+        yield _unpriced(fleet, table("what_if"))
+    if fleet.has_jobs:
+        yield from _jobs(fleet, table("timetable"), table("mission"))
+    if fleet.judged[0].chance(fleet.plant) < fleet.level:
+        if fleet.design.down:
+            yield f"Repair {list_some(fleet.design.down)} before leaving."
+        best = next(table("machines").itertuples())
+        if len(fleet.plant.uses) > 1 and best.gain_if_perfect >= 0.001 and best.leaving == NOW:
+            yield (
+                f"{best.machine} is the machine most worth improving. If it never failed, the "
+                f"chance would rise by {number(100 * best.gain_if_perfect, 2)} percentage points."
+            )
+
+
+def _cheapest(fleet: Fleet, table: pd.DataFrame) -> Iterator[str]:
+    for row in table.drop_duplicates(["option", "verdict"]).itertuples():
+        bound, cost = "at most " if row.doubt else "", number(row.cost, 6)
+        outcome = f"{_whose(fleet)} chance is {bound}{judged_chance(fleet, row.chance)}"
+        outcome += "" if row.leaving == NOW else f" {row.leaving}"
+        if row.verdict == NO:
+            yield f"No set of the options meets the mission. With all of them, {outcome}."
+        elif row.option != NO_CHANGE:
+            doubt = f" That cannot be judged, as {row.doubt}." if row.doubt else ""
+            yield (
+                f"The cheapest options that {'may meet' if doubt else 'meet'} the mission are "
+                f"{row.option}, at a cost of {cost}. Then {outcome}.{doubt}"
+            )
+
+
+def _unpriced(fleet: Fleet, table: pd.DataFrame) -> str:
+    labels = [change.label for change in fleet.design.open if change.cost is None]
+    rows = table[table["option"].isin(labels) & (table["leaving"] == NOW)]
+    rows = rows.sort_values("chance", ascending=False, kind="stable").head(3)
+    each = [f"{judged_chance(fleet, row.chance)} with '{row.option}'" for row in rows.itertuples()]
+    return f"With one option, {_whose(fleet)} chance would be {list_some(each)}."
+
+
+def _jobs(fleet: Fleet, jobs: pd.DataFrame, mission: pd.DataFrame) -> Iterator[str]:
+    passages = np.array(fleet.design.passages) * (1 - 1e-9)
+    too_often = jobs["interval"] < passages.max()
+    if too_often.any():
+        rows = jobs[too_often].drop_duplicates("job").itertuples()
+        named = [f"{row.job} every {_span(fleet, row.interval)}" for row in rows]
+        yield f"Automate or redesign the jobs that always fall due at sea: {list_some(named, 3)}."
+    due = jobs[~too_often & (jobs["due_in"] < passages[0])]
+    if len(due) and not fleet.design.legs[0].jobs_done:
         named = [
-            f"{job} on {list_some(list(rows['unit']), 3)}" if len(outlook.ships) > 1 else job
+            f"{job} on {list_some(list(rows['unit']), 3)}" if len(fleet.judged) > 1 else job
             for job, rows in due.groupby("job", sort=False)
         ]
-        rows = mission[(mission["group"] == outlook.lead) & (mission["age"] > 0)]
-        worst = rows["chance_serviced"].min()
+        rows = mission[(mission["group"] == fleet.lead) & (mission["age"] > 0)]
         yield (
-            f"Before leaving, do the jobs that fall due in the mission: {'; '.join(named[:5])}"
-            + f"; and {len(named) - 5} more" * (len(named) > 5)
-            + f". Then {_whose(outlook)} chance is {_chance(outlook, worst)}."
-        )
-
-
-def _weight(usual: float, other: float) -> float:
-    """Return the factor between two chances of failure."""
-    low, high = sorted(max(1 - each, 1e-9) for each in (usual, other))
-    return high / low
-
-
-def cautions(doubts: Doubts, table: Tables) -> Iterator[str]:
-    outlook, plant = doubts.outlook, doubts.outlook.plant
-    ships = [voyage.unblocked(plant, SERVICED, NO_JOBS) for voyage in outlook.ships]
-    usual = min(voyage.chance(plant) for voyage in ships)
-    for reading in doubts.readings:
-        worst = min(ships, key=partial(reading.chance, plant=plant))
-        other, where = reading.chance(worst, plant), _where(outlook, pd.Series(worst.labels))
-        clause = f"the chance{where} is {_chance(outlook, other)}"
-        yield Caution(reading.text.replace("{chance}", clause), 1 + _weight(usual, other))
-    if shares := [group.common_cause for group in redundant_groups(plant)]:
-        yield _common_cause(outlook, shares, table("common_cause"))
-    changes = [*outlook.design.applied, *outlook.design.open]
-    added = [change.label for change in changes if _starts_surely(outlook, change)]
-    if sure := [*outlook.design.layout.sure_starts, *added]:
-        yield f"The standby is taken as sure to start in {list_some(sure)}. Give a start_chance."
-    yield from _sources(outlook)
-
-
-def _starts_surely(outlook: Outlook, change: Change) -> bool:
-    def sure(changes: list[Change]) -> int:
-        plant = changed(outlook.design.described, changes, 0)
-        return sum(group.starts.count(1) for group in redundant_groups(plant))
-
-    return bool(change.add_standby) and change.start_chance is None and sure([change]) > sure([])
-
-
-def _common_cause(outlook: Outlook, shares: list[float], table: pd.DataFrame) -> Caution:
-    rows = table[table["unit"] == table["unit"][0]].set_index("case", drop=False)
-    given, none = rows.loc["as given"], rows.loc["none"]
-    low, high = (f"{100 * share:g}%" for share in (min(shares), max(shares)))
-    more, other = ("twice as much", rows.loc["doubled"])
-    if not max(shares):
-        more, other = "5%", rows.loc["5% in all"]
-    without = f"{_chance(outlook, none.chance)} with none, and " * bool(max(shares))
-    turns = " The verdict turns on it." * bool(other.within_risk != none.within_risk)
-    return Caution(
-        f"Common cause is assumed, not estimated: {low if low == high else f'{low} to {high}'} of "
-        f"a redundant group's failures stop all its members. The chance{_where(outlook, given)} "
-        f"would be {without}{_chance(outlook, other.chance)} with {more}.{turns}",
-        _weight(given.chance, other.chance) + bool(turns),
-    )
-
-
-def _sources(outlook: Outlook) -> Iterator[str]:
-    used = [outlook.sources[name] for name in dict.fromkeys(m.source for m in outlook.plant.uses)]
-    seen = agreement(outlook)
-    for row in seen[seen["share"] < 1].itertuples():
-        yield (
-            f"The rate of {row.family} has changed over the log, so only the latest "
-            f"{100 * row.share:g}% of each record updates its MTBF, at a constant rate. Without "
-            "the MTBF, its trend would be fitted and carried forward."
-        )
-    if guessed := [s.machine for s in used if s.factor > 1 and not s.factor_stated]:
-        yield Caution(
-            f"No uncertainty is stated for the MTBF of {list_some(guessed)}, so the log updates it "
-            f"from a factor of {USUAL_FACTOR:g}. State one, or give --mtbf-factor.",
-            1.2,
-        )
-    if outlook.forecaster is None:
-        return
-    if unseen := [s.machine for s in used if s.rated and s.family not in set(seen["family"])]:
-        work = ", and no other work on it is counted" * (outlook.groups != ["all"])
-        yield Caution(
-            f"The log shows nothing of {list_some(unseen)}, so the stated MTBF stands{work}. If "
-            "the log would have shown a failure, give 'logged: true' in its equipment entry.",
-            2 if work else 1.2,
-        )
-    if any(s.machine == UNNAMED for s in used) and UNNAMED not in outlook.design.layout.equipment:
-        yield Caution(
-            f"Events and jobs that name no component are taken to stop the plant, as {UNNAMED!r}. "
-            f"If they do not, list that name under not_needed.",
-            1.5,
-        )
-    if outlook.groups == ["all"] and outlook.options.degrees is None:
-        yield Caution(
-            "Only the log's events are counted, as failures. It has no checks, maintenance or "
-            "replacements, so the autonomy degrees AD2 to AD4 cannot be judged.",
-            1.5,
+            f"Before leaving, do the jobs that would fall due at sea: {list_some(named, 3)}. Then "
+            f"{_whose(fleet)} chance is {judged_chance(fleet, rows['chance_serviced'].min())}."
         )

@@ -1,0 +1,230 @@
+"""Other assumptions that the records do not rule out, and that would give a worse chance."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtrc
+
+from shipstan.data.files.bounds import list_some
+from shipstan.data.logs.kinds import plain_kind
+from shipstan.nhpp.report.wording import unrecorded
+from shipstan.output import number, plural
+from shipstan.output.answer import judge
+from shipstan.plant.layout.changes import improved
+from shipstan.plant.layout.items import Group, Machine, redundant_groups, with_common_cause
+from shipstan.plant.model.fleet import Fleet
+from shipstan.plant.model.sources import RateSource
+from shipstan.plant.model.updating import Z_95, p_value
+from shipstan.plant.model.voyages import Voyage
+from shipstan.plant.options import USUAL_FACTOR
+
+#: A log conflicts with an MTBF that gave so many failures, or so few, less than this chance.
+CONFLICT = 0.02
+RATE_VANISHES = "the fitted rate falls toward zero, which the records cannot show"
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """One other assumption."""
+
+    #: The caution. It has a place, {chance}, for the chance under this assumption.
+    text: str
+    #: Gives the voyage and the plant under it.
+    assume: Callable[[Voyage, Group], tuple[Voyage, Group]]
+    #: Why a "yes" that it overturns cannot stand. With none, it stands.
+    doubt: str = ""
+
+    def chance(self, voyage: Voyage, plant: Group) -> float:
+        return float(voyage.compared(plant, *self.assume(voyage, plant)).mean())
+
+
+@dataclass(frozen=True)
+class Doubts:
+    """What can keep a chance that is within the risk from being a "yes"."""
+
+    fleet: Fleet
+
+    @cached_property
+    def alternatives(self) -> list[Alternative]:
+        makers = (_by_the_log_alone, _less_sure, _taking_turns, _stopping_together, _all_needed)
+        return [each for make in makers for each in make(self.fleet)]
+
+    def verdict(self, voyage: Voyage, plant: Group) -> tuple[str, str]:
+        """Return the verdict, and any reason why the chance is only an upper bound."""
+        level, chance, doubt = self.fleet.level, voyage.chance(plant), self.unrecorded(voyage)
+        if not doubt and voyage.mission > self.supported_time(voyage):
+            doubt = RATE_VANISHES
+        if chance >= level and not doubt:
+            failing = (a for a in self.alternatives if a.doubt and a.chance(voyage, plant) < level)
+            doubt = next((each.doubt for each in failing), "")
+        return judge(chance, self.fleet.options.risk, doubted=bool(doubt), at_most=True), doubt
+
+    def trusted_time(self, voyage: Voyage, plant: Group) -> float:
+        """Return the longest time within the risk that the records support."""
+        return min(voyage.trusted_time(plant, self.fleet.options.risk), self.supported_time(voyage))
+
+    def unrecorded(self, voyage: Voyage) -> str:
+        """Say which kinds of work a degree counts and the log lacks, if there are any."""
+        log = voyage.estimates.forecaster
+        return unrecorded(log, voyage.group) if log and voyage.group in log.unrecorded else ""
+
+    def supported_time(self, voyage: Voyage) -> float:
+        """Return the longest time that the records support, if the fitted rate vanishes."""
+        log, asked = voyage.estimates.forecaster, (voyage.group, voyage.ship)
+        from_log = any(not source.rated for source in voyage.estimates.sources.values())
+        return log.trusted_time(*asked) if log and from_log and log.is_boundless(*asked) else np.inf
+
+
+def agreement(fleet: Fleet) -> pd.DataFrame:
+    """Compare each stated MTBF with the failures in the log."""
+    table = fleet.evidence.groupby("family", sort=False, as_index=False).agg(
+        failures=("failures", "sum"), time=("time", "sum"), share=("share", "first")
+    )
+    heads = [fleet.estimates.sources[name] for name in table["family"]]
+    table["expected"] = table["time"] / [source.mtbf for source in heads]
+    factors = [source.factor for source in heads]
+    table["p_value"] = np.array(list(map(p_value, table["failures"], table["expected"], factors)))
+    return table.assign(conflict=table["p_value"] < CONFLICT)
+
+
+def _by_the_log_alone(fleet: Fleet) -> Iterator[Alternative]:
+    rows = list(agreement(fleet).query("conflict").itertuples())
+    if not rows:
+        return
+    rng = fleet.estimates.sampler.rng("log alone")
+    mtbf = {
+        r.family: r.time / rng.gamma(r.failures + 0.5, size=fleet.estimates.draws) for r in rows
+    }
+    cases = [
+        f"{r.family} had {plural(round(r.failures), 'failure')} in {number(r.time)} "
+        f"{fleet.time_label}, where its MTBF expects {number(r.expected, 2)}"
+        for r in rows
+    ]
+    yield Alternative(
+        f"The log conflicts with a stated MTBF: {list_some(cases, 3)}. By the log alone, "
+        "{chance}. Check the MTBF, widen its factor, or take it out.",
+        _with_mtbfs(fleet, mtbf),
+        f"the log conflicts with the MTBF of {list_some(list(mtbf))}",
+    )
+
+
+def _less_sure(fleet: Fleet) -> Iterator[Alternative]:
+    exact = {
+        s.family: s.mtbf
+        for s in fleet.estimates.sources.values()
+        if s.factor == 1 and not s.factor_stated
+    }
+    if not exact:
+        return
+    rng, sd = fleet.estimates.sampler.rng("less sure"), np.log(USUAL_FACTOR) / Z_95
+    mtbf = {
+        name: rng.lognormal(np.log(time), sd, fleet.estimates.draws) for name, time in exact.items()
+    }
+    yield Alternative(
+        f"No uncertainty is stated for the MTBF of {list_some(list(exact))}, so it is taken as "
+        f"exact. If it holds only within a factor of {USUAL_FACTOR:g}, {{chance}}. State it with "
+        "a factor in the plant file, or with --mtbf-factor.",
+        _with_mtbfs(fleet, mtbf),
+        "the answer depends on how sure the MTBFs are, which --mtbf-factor states",
+    )
+
+
+def _taking_turns(fleet: Fleet) -> Iterator[Alternative]:
+    """A log's clock runs on while a standby is idle, so its failures understate its rate."""
+    sharing: dict[frozenset[str], int] = {}
+    for group in redundant_groups(fleet.design.described):
+        seen = [fleet.estimates.sources[m.source] for m in group.members if isinstance(m, Machine)]
+        names = frozenset(s.machine for s in seen if s.logged and np.isnan(s.ran) and s.factor != 1)
+        if group.starts and len(names) > group.needed:
+            sharing[names] = min(group.needed, sharing.get(names, group.needed))
+
+    def assume(voyage: Voyage, plant: Group) -> tuple[Voyage, Group]:
+        """Give each the failures of them all, divided by the number that run."""
+        factors, end = dict[str, float](), np.array([voyage.mission])
+        for names, running in sharing.items():
+            hazards = {
+                name: voyage.hazard(Machine(name, name), end).mean() for name in sorted(names)
+            }
+            factors |= {
+                n: running * own / sum(hazards.values()) for n, own in hazards.items() if own
+            }
+        for name, factor in factors.items():
+            plant = improved(plant, [m for m in plant.uses if m.source == name], factor)
+        return voyage, plant
+
+    if sharing:
+        yield Alternative(
+            f"The rates of {list_some(sorted(set().union(*sharing)))} assume that each ran all "
+            "through the log. If they took turns, each fails faster while it runs, and {chance}. "
+            "State the share of the time that each ran, as in 'ran: 0.5' in its equipment entry.",
+            assume,
+            "the answer depends on how much each standby ran in the log, which 'ran' states",
+        )
+
+
+def _stopping_together(fleet: Fleet) -> Iterator[Alternative]:
+    """Find members that the log shows failing at one instant more often than the share allows."""
+    if fleet.events is None:
+        return
+    events = fleet.events[fleet.events["since"].isna()]
+    events = events[events["kind"].map(plain_kind).isin([None, "failure"])]
+    shares, cases = {}, dict[str, None]()
+    for group in redundant_groups(fleet.design.described):
+        places = Counter(m.source for member in group.members for m in member.uses)
+        member_of = {
+            fleet.estimates.sources[machine.source].component: at
+            for at, member in enumerate(group.members)
+            for machine in member.uses
+            if places[machine.source] == 1
+        }
+        own = events.assign(member=events["component"].map(member_of)).dropna(subset="member")
+        struck = own.groupby(["unit", "time"])["member"].nunique()
+        joint, members = int((struck > 1).sum()), own["member"].nunique()
+        # Of a group's stops, this share is of all its members under the beta-factor model.
+        allowed = group.common_cause / (members - (members - 1) * group.common_cause or 1)
+        if joint > 1 and bdtrc(joint - 1, len(struck), allowed) < CONFLICT:
+            share = shares[frozenset(places)] = float(struck[struck > 1].sum() / struck.sum())
+            cases[f"{group.label} {joint} times, which is {100 * share:.0f}% of its failures"] = (
+                None
+            )
+
+    def share_of(group: Group) -> float:
+        return shares.get(frozenset(machine.source for machine in group.uses), group.common_cause)
+
+    if shares:
+        yield Alternative(
+            "The log shows members of a group failing together more often than its common cause "
+            f"allows: {'; '.join(cases)}. With that share, {{chance}}. Raise its common_cause.",
+            lambda voyage, plant: (voyage, with_common_cause(plant, share_of)),
+            "the log shows more common cause than the plant file allows",
+        )
+
+
+def _all_needed(fleet: Fleet) -> Iterator[Alternative]:
+    if not fleet.left_out:
+        return
+    keys = {f"log: {name}": name for name in fleet.left_out}
+    more = {key: RateSource(key, key, name, True) for key, name in keys.items()}
+    estimates = replace(fleet.estimates, sources={**fleet.estimates.sources, **more})
+
+    def assume(voyage: Voyage, plant: Group) -> tuple[Voyage, Group]:
+        legs = (Group((leg, *(Machine(key, key) for key in keys))) for leg in plant.members)
+        return replace(voyage, estimates=estimates), Group(tuple(legs))
+
+    yield Alternative(
+        f"The plant file does not use the log's {list_some(fleet.left_out)}, so the answer leaves "
+        "that out. If all of it is needed, {chance}. Add it to the plant, or list it under "
+        "not_needed.",
+        assume,
+    )
+
+
+def _with_mtbfs(
+    fleet: Fleet, mtbf: dict[str, np.ndarray]
+) -> Callable[[Voyage, Group], tuple[Voyage, Group]]:
+    estimates = replace(fleet.estimates, mtbf=mtbf)
+    return lambda voyage, plant: (replace(voyage, estimates=estimates), plant)

@@ -1,0 +1,155 @@
+"""What must be read with the answer. A weight of 1 marks a routine assumption."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from shipstan.data.files.bounds import list_some
+from shipstan.output import Caution, number
+from shipstan.plant.layout.forms import Change
+from shipstan.plant.layout.items import redundant_groups, shared_spares
+from shipstan.plant.model.doubts import Doubts, agreement
+from shipstan.plant.model.fleet import Fleet
+from shipstan.plant.model.rates import NO_JOBS, SERVICED
+from shipstan.plant.model.sources import UNNAMED
+from shipstan.plant.options import USUAL_FACTOR, Options
+from shipstan.plant.report.wording import Tables, judged_chance, where
+
+
+def cautions(doubts: Doubts, table: Tables) -> Iterator[str]:
+    """Yield every caution about the plant itself."""
+    fleet, plant = doubts.fleet, doubts.fleet.plant
+    voyages = [voyage.unblocked(plant, SERVICED, NO_JOBS) for voyage in fleet.judged]
+    usual = min(voyage.chance(plant) for voyage in voyages)
+    for each in doubts.alternatives:
+        worst = min(voyages, key=partial(each.chance, plant=plant))
+        other, place = each.chance(worst, plant), where(fleet, pd.Series(worst.labels))
+        text = each.text.replace("{chance}", f"the chance{place} is {judged_chance(fleet, other)}")
+        yield Caution(text, _weight(usual, other))
+    if shares := [group.common_cause for group in redundant_groups(plant)]:
+        yield _common_cause(fleet, shares, table("common_cause"))
+    changes = [*fleet.design.applied, *fleet.design.open]
+    added = [change.label for change in changes if _starts_surely(fleet, change)]
+    if sure := [*fleet.design.layout.sure_starts, *added]:
+        yield Caution(
+            f"The standby is taken as sure to start in {list_some(sure)}. Give a start_chance.", 1.5
+        )
+    yield from _sources(fleet)
+    yield from _repairs(fleet)
+    yield from _simulation(fleet)
+
+
+def _weight(usual: float, other: float) -> float:
+    """Return the factor between the rates of loss that give two chances."""
+    low, high = sorted(-np.log(np.clip([usual, other], 1e-9, 1 - 1e-4)))
+    return float(high / low)
+
+
+def _starts_surely(fleet: Fleet, change: Change) -> bool:
+    def sure(*made: Change) -> int:
+        return sum(g.starts.count(1) for g in redundant_groups(fleet.design.with_changes(made)))
+
+    return bool(change.add_standby) and change.start_chance is None and sure(change) > sure()
+
+
+def _common_cause(fleet: Fleet, shares: list[float], table: pd.DataFrame) -> Caution:
+    rows = table[table["unit"] == table["unit"][0]].set_index("case")
+    cases = {"none": "none", "doubled": "twice as much"} if max(shares) else {"5% in all": "5%"}
+    given, others = rows.loc["as given"], rows["chance"][list(cases)]
+    outcomes = [f"{judged_chance(fleet, others[case])} with {cases[case]}" for case in cases]
+    low, high = (f"{100 * share:g}%" for share in (min(shares), max(shares)))
+    crossing = others[(others >= fleet.level) != given.within_risk]
+    return Caution(
+        f"It is assumed that {low if low == high else f'{low} to {high}'} of a redundant group's "
+        f"failures stop all its members. The chance{where(fleet, given)} would be "
+        f"{', and '.join(outcomes)}.",
+        max([1.01, *(_weight(given.chance, other) for other in crossing)]),
+    )
+
+
+def _sources(fleet: Fleet) -> Iterator[str]:
+    used = [fleet.estimates.sources[n] for n in dict.fromkeys(m.source for m in fleet.plant.uses)]
+    seen = agreement(fleet)
+    for row in seen[seen["share"] < 1].itertuples():
+        yield (
+            f"The rate of {row.family} has changed over the log, so only the latest "
+            f"{100 * row.share:g}% of each record updates its MTBF, at a constant rate. Without "
+            "the MTBF, its trend would be fitted and carried forward."
+        )
+    if guessed := [s.machine for s in used if s.factor > 1 and not s.factor_stated]:
+        yield Caution(
+            f"No uncertainty is stated for the MTBF of {list_some(guessed)}, so the log updates it "
+            f"from a factor of {USUAL_FACTOR:g}. State one, or give --mtbf-factor.",
+            1.2,
+        )
+    if new := [name for name, own in fleet.design.equipment.items() if own.shape and not own.age]:
+        yield f"No age is stated for {list_some(new)}, so each leaves as new. Give 'age: 3000h'."
+    if fleet.estimates.forecaster is None:
+        return
+    if unseen := [s.machine for s in used if s.rated and s.family not in set(seen["family"])]:
+        yield Caution(
+            f"The log shows nothing of {list_some(unseen)}, so only the stated MTBF counts. If the "
+            "log would have shown a failure, give 'logged: true' in its equipment entry.",
+            1.2 if fleet.groups == ["all"] else 1.5,
+        )
+    if fleet.design.unnamed:
+        yield Caution(
+            f"Events and jobs that name no component are taken to stop the plant, as {UNNAMED!r}. "
+            f"If they do not, list that name under not_needed.",
+            1.5,
+        )
+    if fleet.groups == ["all"] and fleet.options.degrees is None:
+        yield Caution(
+            "Only the log's events are counted, as failures. It has no checks, maintenance or "
+            "replacements, so the autonomy degrees AD2 to AD4 cannot be judged.",
+            1.5,
+        )
+
+
+def _repairs(fleet: Fleet) -> Iterator[str]:
+    if not fleet.has_repair_times:
+        return
+    voyage, crews = fleet.judged[0], fleet.design.crews
+    scales = {
+        m.name: voyage.repair_time(m)[0] for m in fleet.plant.uses if voyage.entry(m).repairable
+    }
+    if any(np.ndim(scale) for scale in scales.values()):
+        yield Caution(
+            "The log's downtime is taken as the time to repair at sea. If it includes waiting for "
+            "a port or a part, the crew is worth more than is shown. Then state 'repair'.",
+            1.5 if voyage.crew else 1,
+        )
+    if unknown := [name for name, scale in scales.items() if np.isinf(scale).all()]:
+        yield Caution(
+            f"No repair time is known for {list_some(unknown)}, so the crew does not repair it. "
+            "Give 'repair: 24h' or 'repairable: false'.",
+            2 if voyage.crew else 1,
+        )
+    if not fleet.design.crew(fleet.groups[0]):
+        yield Caution(
+            "The crewed figures assume one repair at a time. Give --crew for a verdict on them.",
+            1,
+        )
+    elif fleet.groups != ["all"] and not isinstance(crews, dict):
+        yield Caution("The crew repairs at AD1 and AD2. At AD3 and AD4 nobody is aboard.", 1)
+    if fleet.design.layout.kit is None:
+        yield Caution("Every repair is taken to have its spare aboard. State a 'kit' if not.", 1)
+
+
+def _simulation(fleet: Fleet) -> Iterator[str]:
+    design, voyage = fleet.design, fleet.judged[0]
+    serve_all = {name for name, own in design.equipment.items() if own.serves_all}
+    if shared := {s.label: 0 for leg in fleet.plant.members for s in shared_spares(leg, serve_all)}:
+        yield Caution(
+            f"A shared spare fills one place at a time: {list_some(list(shared))}. Give "
+            "'serves_all: true' to a machine that can serve all its groups at once.",
+            1,
+        )
+    if design.layout.voyage and design.options.mission != Options.model_fields["mission"].default:
+        yield Caution("The plant file has a voyage, so --mission is not used.", 3)
+    if error := voyage.error(fleet.plant):
+        close = abs(voyage.chance(fleet.plant) - fleet.level) < 2 * error
+        text = f"Simulation adds a standard error of {number(100 * error, 1)} points to the chance."
+        yield Caution(f"{text} That could change the verdict.", 2) if close else Caution(text, 1)
