@@ -133,3 +133,40 @@ class LogLinear(Curve):
     @quiet
     def scaled(self, factor: ArrayLike) -> Self:
         return replace(self, log_initial_rate=self.log_initial_rate + np.log(factor))
+
+
+@quiet
+def log_log_interpolate(
+    time: np.ndarray, grid: np.ndarray, logs: np.ndarray, powers: np.ndarray | None = None
+) -> np.ndarray:
+    """Interpolate a cumulative hazard or cost, whose log is taken as straight in log time.
+
+    ``logs`` holds it at the times of ``grid``, shaped (draw, point), and ``time`` broadcasts to
+    (draw, time). The first and last lines run on beyond the grid. With ``powers``, what it gains
+    between two points grows as that power of time.
+    """
+    points, place = np.log(grid), np.log(time)
+    at = np.clip(np.searchsorted(points, place) - 1, 0, len(grid) - 2)
+    rows = np.arange(len(logs))[:, None]
+    low, high = logs[rows, at], logs[rows, at + 1]
+    past, step = place - points[at], points[at + 1] - points[at]
+    found = np.exp(np.minimum(low + past / step * (high - low), 690))
+    if powers is not None:
+        share = np.expm1((power := powers[rows, at]) * past) / np.expm1(power * step)
+        inside = (past > 0) & (past < step)
+        found = np.where(inside, (1 - share) * np.exp(low) + share * np.exp(high), found)
+    return np.where(time > 0, found, 0.0)
+
+
+@quiet
+def local_powers(grid: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return the powers that interpolate a cumulative hazard, shaped (draw, interval).
+
+    The rate within an interval slopes as gently as it does to either side. So a power law is
+    followed closely, and so is a rate that is constant between jumps.
+    """
+    middles, rates = np.log(grid[:-1] * grid[1:]) / 2, np.log(np.diff(values) / np.diff(grid))
+    slopes = np.pad(np.diff(rates) / np.diff(middles), [(0, 0), (1, 1)], "edge")
+    before, after = slopes[:, :-1], slopes[:, 1:]
+    gentler = np.clip(0, np.minimum(before, after), np.maximum(before, after))
+    return np.clip(np.nan_to_num(gentler) + 1, 1e-3, 50)

@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike
 from shipstan.errors import InputError
 from shipstan.simulation.curves import quiet
 from shipstan.simulation.process import Process
-
-_LOG_TINY, _LOG_HUGE = np.log(1e-300), np.log(1e300)
-_SECANT_STEPS = 12
+from shipstan.simulation.roots import time_to_reach
 
 
 def mission_chance(process: Process, mission: float) -> float:
@@ -23,54 +21,20 @@ def mission_chance(process: Process, mission: float) -> float:
 @quiet
 def trusted_time(process: Process, risk: float = 0.1) -> float:
     """Return the longest time whose predictive chance of an event is at most ``risk``."""
-    return _by_secant(process, risk) or _by_bracket(process, risk)
 
+    def predictive_hazard(time: np.ndarray) -> float:
+        return float(-np.log1p(np.mean(np.expm1(-process.hazard(time.reshape(1, 1))))))
 
-def _by_secant(process: Process, risk: float) -> float | None:
-    """Log hazard is nearly straight in log time, so a few steps do. None if they do not."""
-    log_time, slope = np.log(process.age / 100 or 1.0), 1.0
-    step = before = 0.0
-    for _ in range(_SECANT_STEPS):
-        hazard = -np.log1p(np.mean(np.expm1(-process.hazard(np.exp([[log_time]])))))
-        excess = np.log(hazard / -np.log1p(-risk))
-        if abs(excess) < 1e-10:
-            return float(np.exp(log_time))
-        slope = (excess - before) / step if step else slope
-        step, before = -excess / slope, excess
-        if not abs(step) < 50:
-            break
-        log_time += step
-    return None
-
-
-def _by_bracket(process: Process, risk: float) -> float:
-    from scipy.optimize import brentq
-
-    each = np.log(np.ravel(process.time_to_health(1 - risk)))
-    low, high = np.clip([each.min(), each.max()], _LOG_TINY, _LOG_HUGE)
-
-    def surplus(log_time: float) -> float:
-        return mission_chance(process, np.exp(log_time)) - (1 - risk)
-
-    if surplus(high) >= 0:
-        return float("inf") if high == _LOG_HUGE else float(np.exp(high))
-    if surplus(low) <= 0:
-        return float(np.exp(low))
-    return float(np.exp(brentq(surplus, low, high, xtol=1e-10, maxiter=500)))
+    return float(time_to_reach(predictive_hazard, -np.log1p(-risk), process.age / 100 or 1.0))
 
 
 def count_chances(process: Process, time: float, counts: ArrayLike) -> np.ndarray:
     """Return each draw's chance of exactly each count within ``time``, shaped (draw, count).
 
-    The mean over draws is the papers' PPPE. Under imperfect repair the chances are simulated,
-    and only that mean is precise.
+    The mean over draws is the papers' PPPE. Where repairs change the rate, as under the default
+    model, the chances are simulated and only that mean is precise.
     """
     return process.count_law(time).chances(counts)
-
-
-def count_limit(process: Process, time: float, level: float) -> tuple[int, float]:
-    """Return the smallest count not exceeded with predictive chance ``level``, and that chance."""
-    return process.count_law(time).limit(level)
 
 
 def maintenance_plan(

@@ -1,7 +1,7 @@
 """What lies ahead of one machine from a given age, for each posterior draw."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +10,7 @@ from shipstan.errors import InputError
 from shipstan.simulation import renewal
 from shipstan.simulation.counts import CountLaw
 from shipstan.simulation.curves import Curve, PowerLaw, VirtualAge, quiet
-
-_NEWTON_STEPS = 100
+from shipstan.simulation.roots import time_to_reach
 
 
 @dataclass(frozen=True)
@@ -31,6 +30,8 @@ class Process:
     single: bool = False
     #: Under imperfect repair, the share of events that counts include, shaped (draw, 1).
     counted: np.ndarray | None = None
+    #: The mean wait is integrated until the cumulative hazard reaches this.
+    spent_hazard: ClassVar[float] = 60.0
 
     @property
     def draws(self) -> int:
@@ -79,29 +80,13 @@ class Process:
     def time_to_hazard(self, hazard: float) -> np.ndarray:
         """Return the time at which ``hazard`` is reached in each draw, shaped (draw, 1)."""
         parts = self._parts()
-        high = np.min([part.length_for(age, hazard) for part, age in parts], axis=0)
+        soonest = np.min([part.length_for(age, hazard) for part, age in parts], axis=0)
         if len(parts) == 1:
-            return high
-        low = np.min([part.length_for(age, hazard / len(parts)) for part, age in parts], axis=0)
-        low, high = (np.log(np.clip(bound, 1e-300, 1e300)) for bound in (low, high))
-        reached = self.hazard(np.exp(high)) >= hazard * (1 - 1e-9)
-        log_time = low
-        for _ in range(_NEWTON_STEPS):
-            # Newton's method on log hazard against log time, kept inside a shrinking bracket.
-            time = np.exp(log_time)
-            found = self.hazard(time)
-            excess = np.log(found / hazard)
-            settled = ~reached | (np.abs(excess) < 1e-11)
-            if settled.all():
-                break
-            low, high = np.where(excess < 0, log_time, low), np.where(excess < 0, high, log_time)
-            step = log_time - excess * found / (time * self._hazard_rate(time))
-            step = np.where((step > low) & (step <= high), step, (low + high) / 2)
-            log_time = np.where(settled, log_time, step)
-        return np.where(reached, np.exp(log_time), np.inf)
+            return soonest
+        return time_to_reach(self.hazard, hazard, np.clip(soonest, 1e-200, 1e200))
 
     def counts(self, time: ArrayLike) -> np.ndarray:
-        """Simulate events within each time under imperfect repair, shaped (path, draw, time)."""
+        """Simulate the events within each time, where repairs matter, shaped (path, draw, time)."""
         return self._paths(time).counts
 
     def count_law(self, time: float) -> CountLaw:
@@ -109,7 +94,8 @@ class Process:
         if self.is_poisson:
             return CountLaw(self.hazard(as_times(time))[:, 0])
         paths = self._paths(time)
-        return CountLaw(paths.expected.mean(axis=0)[:, 0], paths=paths.counts[..., 0])
+        counts, expected = paths.counts.ravel(), paths.expected.ravel()
+        return CountLaw(0.0 * counts, counts, repeats=len(paths.counts), integral=expected)
 
     def mean_health(self, times: np.ndarray) -> np.ndarray:
         """Return the mean of the health index up to each time, shaped (draw, time)."""
@@ -118,9 +104,12 @@ class Process:
         weights = shares * (1 - shares) / np.sum(shares * (1 - shares))
         return np.column_stack([np.exp(-self.hazard(t * shares[None])) @ weights for t in times])
 
-    def event_times(self, events: int) -> np.ndarray:
-        """Simulate the times of the next few events, shaped (sample, event)."""
-        return renewal.event_times(self.curve, self.age, self.last_repair, events)
+    def event_times(self, events: int, samples: int | None = None) -> np.ndarray:
+        """Simulate the times of the next few events, shaped (sample, event).
+
+        The posterior draws take turns, so sample i belongs to draw i modulo their number.
+        """
+        return renewal.event_times(self.curve, self.age, self.last_repair, events, samples)
 
     def renewed(self) -> "Process":
         """Return the same machine at age zero."""
@@ -161,13 +150,14 @@ class Process:
 
     @quiet
     def _mean_wait(self) -> np.ndarray:
-        if isinstance(self.curve, PowerLaw) and self.age == 0 and self.curve.size[1] == 1:
+        lone = type(self) is Process and self.curve.size[1] == 1
+        if lone and isinstance(self.curve, PowerLaw) and self.age == 0:
             from scipy.special import gammaln
 
             return np.exp(self.curve.log_scale + gammaln(1 + 1 / self.curve.shape))
         # The integrand vanishes smoothly at both ends in log time, so a plain sum is very exact.
         first = self.time_to_hazard(1.0) * 1e-8
-        last = self.time_to_hazard(200.0)
+        last = self.time_to_hazard(self.spent_hazard)
         log_times = np.linspace(np.log(first[:, 0]), np.log(last[:, 0]), 200, axis=1)
         area = np.exp(log_times - self.hazard(np.exp(log_times))).sum(axis=1, keepdims=True)
         area *= np.log(last / first) / 199

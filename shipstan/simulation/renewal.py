@@ -1,4 +1,4 @@
-"""Simulation from one repair to the next, for what has no closed form.
+"""The virtual-age intensity, followed exactly from one repair to the next.
 
 The random numbers here only integrate, so their seed is fixed: the same draws give the same
 answer. Curves have parameters shaped (draw, part).
@@ -29,11 +29,11 @@ class Paths:
 
 @quiet
 def event_times(
-    curve: Curve, age: float, last_repair: np.ndarray | float, events: int
+    curve: Curve, age: float, last_repair: np.ndarray | float, events: int, samples: int | None
 ) -> np.ndarray:
     """Return the times from ``age`` of the first events of all parts, shaped (sample, event)."""
     rng = np.random.default_rng(0)
-    curve = _repeated(curve)
+    curve = _repeated(curve, samples or _SAMPLES)
     now = np.full(curve.size, age)
     times = []
     for _ in range(events):
@@ -42,7 +42,7 @@ def event_times(
         )
         now = last_repair = np.where(np.isfinite(now), now + wait, np.inf)
         times.append(now - age)
-    return np.sort(np.concatenate(times, axis=1), axis=1)[:, :events]
+    return np.sort(np.concatenate(times, axis=1), axis=1)[:samples, :events]
 
 
 @quiet
@@ -104,6 +104,6 @@ def _stream_on(
     return np.minimum(more, 1e15), factor * kept * np.exp(smooth.log_rate(kept * until + gap))
 
 
-def _repeated(curve: CurveT) -> CurveT:
-    repeats = math.ceil(_SAMPLES / curve.size[0])
+def _repeated(curve: CurveT, samples: int = _SAMPLES) -> CurveT:
+    repeats = math.ceil(samples / curve.size[0])
     return curve.map(lambda values: np.tile(values, (repeats, 1)))

@@ -45,6 +45,7 @@ def find(
     ]
     if sources == "recognise":
         search.recognise()
+        search.recognise_overhauls()
     planned = search.rows["interval"].notna()
     table = _without_superseded(_tabulate(search.rows[planned]), search.ends)
     table = pd.concat([table, *(rows for rows in unseen if len(rows))], ignore_index=True)
@@ -93,6 +94,7 @@ class _Search:
         starts = starts[~starts.index.isin(chosen["unit"])]
         last = np.where(starts > 0, np.nan, 0.0)
         stated = {"interval": interval, "count": 1, "done": 0, "source": "schedule"}
+        stated["overhaul"] = any(kinds.is_overhaul(word, {}) for word in name.split(":"))
         return pd.DataFrame({"unit": starts.index, **job, "last_done": last, **stated})
 
     def recognise(self) -> None:
@@ -116,6 +118,16 @@ class _Search:
             rows.loc[found, "interval"], rows.loc[found, "source"] = intervals[found], RECOGNISED
             if "job" not in keys:
                 rows.loc[found, "job"] = ""
+
+    def recognise_overhauls(self) -> None:
+        """Give overhauls their usual interval. Two alike will do, since overhauls are planned."""
+        rows, entry = self.rows, self.log.windows.groupby("unit")["start"].min()
+        for _, own in rows[rows["overhaul"] & rows["interval"].isna()].groupby(_JOB):
+            from_new = own["time"].where(own["unit"].map(entry) == 0)
+            gaps = own.groupby("unit")["time"].diff().fillna(from_new).dropna()
+            gaps = gaps[gaps > 0]
+            if len(gaps) > 1 and np.mean(np.abs(gaps / gaps.median() - 1) < 0.25) >= 2 / 3:
+                rows.loc[own.index, ["interval", "source"]] = gaps.median(), RECOGNISED
 
     def _may_be_planned(self, word: str) -> bool:
         """A word that says neither is trusted only if the log has others to tell it from."""
@@ -212,7 +224,7 @@ def _tabulate(planned: pd.DataFrame | None) -> pd.DataFrame:
     if planned is None or planned.empty:
         empty = dict.fromkeys([*COLUMNS, "first_done"], object)
         numbers = dict.fromkeys(["interval", "last_done", "first_done"], float)
-        types = empty | numbers | {"count": int, "done": int}
+        types = empty | numbers | {"count": int, "done": int, "overhaul": bool}
         return pd.DataFrame(columns=list(types)).astype(types)
     # Work counted within a period may have been done at its very start.
     planned = planned.assign(age=planned["since"].fillna(planned["time"]))
@@ -225,6 +237,7 @@ def _tabulate(planned: pd.DataFrame | None) -> pd.DataFrame:
         done=("age", "nunique"),
         occasions=("occasions", "sum"),
         source=("source", "first"),
+        overhaul=("overhaul", "any"),
     )
     table["done"] = np.maximum(table["done"], table["occasions"])
     return table.assign(count=(table["events"] / table["done"]).round().astype(int))

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 #: ``last_done`` is an age, or NaN if unknown. ``count`` is the events on each occasion, and
 #: ``done`` the occasions in the log.
 COLUMNS = ["unit", "job", "kind", "component", "interval", "last_done", "count", "done", "source"]
+COLUMNS += ["overhaul"]
 RECOGNISED = "recognised"
 #: A job that falls due just as a period ends is outside it, whatever the rounding.
 _SLACK = 1e-9
@@ -28,6 +29,7 @@ class Jobs:
     #: The time from now at which each falls due; zero if it is overdue.
     due: np.ndarray
     count: np.ndarray
+    overhaul: np.ndarray
     #: Each job's place in the timetable.
     row: np.ndarray
 
@@ -113,6 +115,7 @@ class Timetable:
             interval,
             interval,
             table["count"].to_numpy(int),
+            np.asarray(table.get("overhaul", np.zeros(len(table))), bool),
             np.arange(len(table)),
         )
         # Jobs that one unit keeps side by side under one name are told apart by their order.

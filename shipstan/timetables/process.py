@@ -70,9 +70,9 @@ class Timetabled:
         """Return each draw's law of the number of events within ``time``."""
         return self.random.count_law(time).plus(int(self.jobs.within(time)))
 
-    def event_times(self, events: int) -> np.ndarray:
+    def event_times(self, events: int, samples: int | None = None) -> np.ndarray:
         """Simulate the times of the next few events, shaped (sample, event)."""
-        random = self.random.event_times(events)
+        random = self.random.event_times(events, samples)
         planned = np.broadcast_to(self.jobs.times(events), random.shape)
         return np.sort(np.hstack([random, planned]), axis=1)[:, :events]
 

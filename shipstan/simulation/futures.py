@@ -1,0 +1,280 @@
+"""The simulator: one future of a unit for each posterior draw, all advanced together.
+
+Time is cut into short cells, in each of which the base rate and every part's wear are held at their
+means. The effect of the last stop is followed exactly. Each future's nth stop always uses the same
+random numbers, so that two questions about one unit differ by little noise.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from shipstan.simulation.curves import quiet
+from shipstan.simulation.machine import Machine
+
+#: After at most this many stops a future runs on at its long-run rate, and follows only wearing
+#: parts. After the second number it follows none.
+_MOST_FOLLOWED, _WEAR_FOLLOWED = 200, 1000
+#: The long-run effect of repairs is worked out again when the rate has moved by this share.
+_RATE_MOVED = 0.3
+#: A part's life is cut into this many cells, and followed through this many.
+_CELLS_IN_A_LIFE, _WEAR_CELLS = 8, 320
+#: The base rate is worked out for this many cells at a time.
+_BLOCK = 24
+_HALF_BIT = np.float64(2**-25)
+
+
+@dataclass(frozen=True)
+class Departure:
+    """The age at which a forecast starts, and what is known to have happened just before."""
+
+    age: float
+    #: From this age until it leaves, the unit has none of the events that are forecast.
+    quiet_from: float = np.inf
+    #: The age at a stop that is known to come.
+    repaired_at: float = np.nan
+
+
+class Cell(NamedTuple):
+    """One cell of time in every future. A group is a wearing part's classes, or all the rest."""
+
+    end: float
+    weights: np.ndarray
+    #: The integral of each group's rate at unit weight, shaped (future, group), over the time in
+    #: which its stops were simulated one by one, and over the time in which they were not.
+    followed: np.ndarray
+    averaged: np.ndarray
+    #: The future, age and pattern of each simulated stop.
+    stops: list[tuple[np.ndarray, np.ndarray, np.ndarray]]
+
+
+def simulate(
+    machine: Machine,
+    departure: Departure,
+    ages: np.ndarray,
+    barred: np.ndarray,
+    *,
+    ever: bool,
+    counted: int,
+) -> Iterator[Cell]:
+    """Yield the cells from the departure to the last of ``ages``, each of which ends a cell.
+
+    Stops of the ``barred`` patterns are kept from happening while the departure is quiet, and
+    with ``ever`` after it too. Their rate is still integrated, and exp(-integral) is then an
+    unbiased estimate of the chance that none happens.
+
+    The first ``counted`` stops are always followed one by one. Later ones are followed as far as
+    the effect of repairs needs, so that a mean is out by no more than about 1%.
+    """
+    bar, free = (_Allowed(machine, each, counted > 0) for each in (~barred, barred | True))
+    futures, waits = (
+        _Futures(machine, counted),
+        min(departure.age, departure.quiet_from) > machine.age,
+    )
+    edges = _edges(machine, departure, ages, renewals=bar.any or not ever or waits)
+    planned = dict(machine.parts.planned)
+    for first in range(0, len(edges) - 1, _BLOCK):
+        block = edges[first : first + _BLOCK + 1]
+        for start, end, base in zip(block, block[1:], machine.base(block).T, strict=False):
+            if start in planned:
+                futures.restore(start, planned[start])
+            if start == departure.repaired_at:
+                futures.note_stop(np.arange(machine.draws), start)
+            barring = ever if start >= departure.age else start >= departure.quiet_from
+            cell = futures.advance(start, end, base / (end - start), bar if barring else free)
+            if start >= departure.age:
+                yield cell
+
+
+def _edges(
+    machine: Machine, departure: Departure, ages: np.ndarray, *, renewals: bool
+) -> np.ndarray:
+    """Return the ages at which cells meet. They are closer if stops may renew wearing parts."""
+    start, last, repair = machine.age, ages.max(), machine.repair
+    known = [departure.age, departure.quiet_from, departure.repaired_at]
+    stop = np.fmax(start - machine.since, departure.repaired_at)
+    # A power law changes quickly near age zero.
+    young = last * 0.6 ** np.arange(1, 16) if start < last / 2 else []
+    edges = [[start], known, ages, machine.jumps, stop + repair.starts, young]
+    edges.append([age for age, _ in machine.parts.planned])
+    steps, reached = np.sort(machine.parts.wear.scale.mean(axis=0)) / _CELLS_IN_A_LIFE, 0.0
+    for step in np.unique(2 ** np.floor(np.log2(steps))) if renewals else ():
+        edges.append(start + np.arange(reached, _WEAR_CELLS * step, step))
+        reached = _WEAR_CELLS * step
+    every = np.unique(np.concatenate(edges))
+    return every[(every >= start) & (every <= last)]
+
+
+class _Allowed:
+    """The stops that may happen, and how to draw what one holds."""
+
+    def __init__(self, machine: Machine, patterns: np.ndarray, counted: bool) -> None:
+        # Unless stops are counted, the class that leads one is drawn by its mean over the futures.
+        self._counted = counted
+        self._machine, self._patterns, self.any = machine, patterns, bool(patterns.any())
+        self._share = machine.patterns.mean(patterns[:, None])[:, 0]
+        self._groups = np.eye(machine.parts.age.shape[1] + 1)[machine.parts.of_class]
+        self._order = np.argsort(machine.parts.of_class, kind="stable")
+        self._weights: np.ndarray | None = None
+
+    def use(self, weights: np.ndarray) -> None:
+        """Sum each group's weights: ``whole`` over all stops, and ``open`` over the allowed."""
+        if weights is not self._weights:
+            self._weights, self._running = weights, np.empty(0)
+            self.whole = weights @ self._groups
+            self.open = weights @ (self._groups * self._share[:, None])
+
+    def draw(self, rows: np.ndarray, rates: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+        """Draw each stop's group by its rate, then the class that leads it, then its pattern."""
+        assert self._weights is not None
+        lead = np.zeros(len(rows), int)
+        if len(self._order) > 1:
+            if not self._running.size:
+                self._tabulate(self._weights if self._counted else self._weights.mean(axis=0)[None])
+            rows, ends = rows * self._counted, rates.cumsum(axis=1)
+            group = np.sum(ends[:, :-1] < uniform[0, :, None] * ends[:, -1:], axis=1)
+            shares, each = self._group_shares[rows], np.arange(len(rows))
+            place = rows + shares.cumsum(axis=1)[each, group] - uniform[1] * shares[each, group]
+            found = np.searchsorted(self._running, place) - rows * len(self._order)
+            lead = self._order[np.clip(found, 0, len(self._order) - 1)]
+        return self._machine.patterns.draw(lead, uniform[2], self._patterns)
+
+    def _tabulate(self, weights: np.ndarray) -> None:
+        """Lay the classes' shares end to end, each row of weights after the one before."""
+        shares = weights * self._share
+        shares /= shares.sum(axis=1, keepdims=True) + 1e-300
+        running = np.cumsum(shares[:, self._order], axis=1) + np.arange(len(shares))[:, None]
+        self._running, self._group_shares = running.ravel(), shares @ self._groups
+
+
+class _Futures:
+    """The state of every future."""
+
+    def __init__(self, machine: Machine, counted: int) -> None:
+        size, parts, known = machine.draws, machine.parts, not np.isnan(machine.since)
+        self._machine, self._rng = machine, np.random.default_rng(machine.seed)
+        self._now = np.full(size, machine.age, float)
+        self._last_stop = self._now - (machine.since if known else 0.0)
+        self._stop_known, self._stops = np.full(size, known), np.zeros(size, int)
+        self._born, self._known = machine.age - parts.age, parts.known.copy()
+        self._lives = parts.wear.scale.mean(axis=0)
+        #: Each future's repair effect in each range, and its integral up to the start of each.
+        self._factors, self._reached = np.zeros((2, size, len(machine.repair.starts)))
+        self._stale, self._rate_then = np.ones(size, bool), np.ones(size)
+        needed = np.ceil(machine.repair.strength(machine.gap) * _MOST_FOLLOWED / 2)
+        self._followed = int(np.clip(needed, max(counted, 1), _MOST_FOLLOWED))
+        self._needs_patterns = bool(counted or parts.age.size)
+        self._uniforms, self._drawn = np.empty((_WEAR_FOLLOWED + 1, size, 4), np.float32), 0
+        #: The hazard that each future has still to meet before its next stop.
+        self._left = -np.log1p(-self._uniform(np.arange(size))[3])
+
+    def restore(self, age: float, kept: np.ndarray) -> None:
+        """Carry out a planned job, after which each part has this share of its age."""
+        self._born = age - kept * (age - self._born)
+        self._known |= kept == 0
+
+    def note_stop(self, rows: np.ndarray, age: np.ndarray | float) -> None:
+        """Start the time since the last stop again."""
+        self._stale[rows] |= ~self._stop_known[rows]
+        self._last_stop[rows], self._stop_known[rows] = age, True
+
+    @quiet
+    def advance(self, start: float, end: float, base: np.ndarray, allowed: _Allowed) -> Cell:
+        """Take every future to the end of a cell, stop by stop."""
+        machine, repair = self._machine, self._machine.repair
+        allowed.use(weights := machine.weights((start + end) / 2))
+        cell = Cell(end, weights, np.zeros(allowed.open.shape), np.zeros(allowed.open.shape), [])
+        # A part that is renewed many times within one cell is taken at its mean rate.
+        blurred = machine.parts.repair_renews & (end - start > self._lives / 2) & allowed.any
+        limit = np.column_stack([_WEAR_FOLLOWED * ~blurred, np.full(len(base), self._followed)])
+        rows = np.arange(len(base))
+        index: Any = slice(None)  # It stands for ``rows``, and is quicker while they are all.
+        rate = np.column_stack([base[:, None] * self._wear(index, start, end, blurred), base])
+        whole = np.sum(rate * allowed.whole, axis=1)
+        moved = np.abs(whole / self._rate_then - 1) > _RATE_MOVED
+        self._stale |= np.abs(whole - self._rate_then) * repair.resolution > 0.01
+        if repair.follow_ups is not None:
+            self._stale |= allowed.any | (start - self._last_stop < machine.gap)
+        self._stale |= moved & (self._stops >= self._followed)
+        while len(rows):
+            if len(stale := rows[self._stale[index]]):
+                self._set_factors(stale, (start + end) / 2, whole[stale])
+            own = rate[index] * (self._stops[index, None] < limit[index])
+            rates = own * allowed.open[index]
+            total, last = rates.sum(axis=1), self._last_stop[index]
+            before = self._integral(rows, self._now[index] - last)
+            room = np.maximum(self._integral(rows, end - last) - before, 0)
+            spent = np.fmin(self._left[index] / total, room)
+            cell.followed[index] += own * spent[:, None]
+            cell.averaged[index] += (rate[index] - own) * spent[:, None]
+            self._left[index] -= spent * total
+            hit = np.flatnonzero(spent < room)
+            index = rows = rows[hit]
+            if len(rows):
+                age = last[hit] + self._time_to(rows, before[hit] + spent[hit])
+                pattern = np.zeros(len(rows), int)
+                if self._needs_patterns:
+                    pattern = allowed.draw(rows, rates[hit], self._uniform(rows))
+                cell.stops.append((rows, age, pattern))
+                if (renewed := self._stop(rows, age, pattern)).any():
+                    fresh = base[rows, None] * self._wear(rows, age[:, None], end, blurred)
+                    rate[rows, :-1] = np.where(renewed, fresh, rate[rows, :-1])
+        self._now = np.maximum(self._now, end)
+        return cell
+
+    def _stop(self, rows: np.ndarray, age: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+        """Record a stop in some futures, and say which parts it renewed."""
+        machine, parts = self._machine, self._machine.parts
+        if step := machine.repair.resolution:
+            whole_steps = machine.age + np.ceil((age - machine.age) / step) * step
+            age = np.where(self._stops[rows] < self._followed, whole_steps, age)
+        self._now[rows] = age
+        self.note_stop(rows, age)
+        self._stops[rows] += 1
+        self._stale[rows] |= self._stops[rows] == self._followed
+        self._left[rows] = -np.log1p(-self._uniform(rows)[3])
+        renewed = parts.replaced[pattern] | (parts.repaired[pattern] & parts.repair_renews[rows])
+        self._born[rows] = np.where(renewed, age[:, None], self._born[rows])
+        self._known[rows] |= renewed
+        return renewed
+
+    def _wear(
+        self, rows: Any, start: np.ndarray | float, end: float, blurred: np.ndarray
+    ) -> np.ndarray:
+        """Return each part's mean factor of wear. One of unknown age is no better than average."""
+        mean = self._machine.parts.wear[rows].mean(start - self._born[rows], end - start)
+        return np.where(blurred[rows], 1, np.maximum(mean, ~self._known[rows]))
+
+    def _set_factors(self, rows: np.ndarray, age: float, rate: np.ndarray) -> None:
+        """Work out some futures' repair effect, or its long-run mean after many stops."""
+        repair, steady = self._machine.repair, self._stops[rows] >= self._followed
+        fitted, unknown = repair.at(age, rows, rate), ~self._stop_known[rows]
+        fitted[unknown] = repair.factors[rows[unknown], -1:]
+        factors = repair.on_hazard(fitted, rate)
+        factors[steady] = repair.long_run(fitted[steady], rate[steady])[:, None]
+        self._factors[rows], self._stale[rows], self._rate_then[rows] = factors, False, rate
+        self._reached[rows, 1:] = np.cumsum(factors[:, :-1] * np.diff(repair.starts), axis=1)
+
+    def _integral(self, rows: np.ndarray, since: np.ndarray) -> np.ndarray:
+        """Integrate the repair effect from the last stop over a time."""
+        starts = self._machine.repair.starts
+        state = np.searchsorted(starts[1:], since, "right")
+        place = rows * len(starts) + state
+        return self._reached.take(place) + self._factors.take(place) * (since - starts[state])
+
+    def _time_to(self, rows: np.ndarray, integral: np.ndarray) -> np.ndarray:
+        """Return the time since the last stop at which ``_integral`` reaches a value."""
+        starts = self._machine.repair.starts
+        state = np.sum(self._reached[rows, 1:] <= integral[:, None], axis=1)
+        place = rows * len(starts) + state
+        return starts[state] + (integral - self._reached.take(place)) / self._factors.take(place)
+
+    def _uniform(self, rows: np.ndarray) -> np.ndarray:
+        """Return four random numbers for the present stop of some futures, shaped (4, row)."""
+        stops = self._stops[rows]
+        while self._drawn <= stops.max():
+            self._rng.random(out=self._uniforms[self._drawn], dtype=np.float32)
+            self._drawn += 1
+        return self._uniforms.reshape(-1, 4).take(stops * len(self._now) + rows, 0).T + _HALF_BIT
