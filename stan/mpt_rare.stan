@@ -36,7 +36,8 @@ parameters {
 }
 transformed parameters {
   vector[n_categories] log_probability
-    = log_softmax(log(raised) + gamma_score ./ sqrt(raised) + log_inv_logit(uniform_logit) ./ shape);
+    = log_softmax(log(raised) + gamma_score ./ sqrt(raised)
+                  + log_inv_logit(uniform_logit) ./ shape);
   vector[n_branches] share = branch_shares(share_score, ends_in, category);
 }
 model {

@@ -4,7 +4,7 @@
 //   rate = (shape / scale) (t / scale)^(shape - 1)
 //   shape ~ trend_prior, scale ~ scale_prior, each a gamma or a lognormal
 functions {
-#include functions/nhpp_power_law.stan
+#include functions/nhpp_intensity.stan
 #include functions/nhpp_likelihood.stan
 #include functions/nhpp_priors.stan
 }
@@ -15,8 +15,8 @@ data {
   real<lower=0> reference_age;                   // in the log's own time unit
 }
 transformed data {
-  matrix[windows, 2] window_terms = span_terms(window_start, window_end);
-  matrix[intervals, 2] interval_terms = span_terms(interval_start, interval_end);
+  matrix[windows, 2] window_terms = span_terms(log_linear, window_start, window_end);
+  matrix[intervals, 2] interval_terms = span_terms(log_linear, interval_start, interval_end);
   real count_guess = sum(events) + 0.5;
   int has_wall = scale_prior[2] > 0;
   real log_wall = has_wall ? log((1 + scale_prior[1]) / scale_prior[2] / reference_age) : 0;
@@ -33,7 +33,7 @@ transformed parameters {
   real log_jacobian = -trend[1];                 // of log scale with respect to count_raw
   {
     real log_exposure = log(dot_product(window_repeats,
-                                        span_events(trend[window_member], window_terms)));
+      span_events(log_linear, trend[window_member], window_terms)));
     // Coordinates only. A gamma prior cuts off large scales, which at small shapes is a sharp wall
     // below the count. Stretching the space behind it makes it equally gentle at every shape.
     if (has_wall) {
@@ -52,6 +52,6 @@ model {
   target += log_scale_prior(trend[1], trend_prior);
   target += log_scale_prior(log_scale, scale_prior);
 
-  target += poisson_process(level, trend, exp(log_count), events, timed_events, age_statistic,
-                            interval_events, interval_member, interval_terms);
+  target += poisson_process(log_linear, level, trend, exp(log_count), events, timed_events,
+                            age_statistic, interval_events, interval_member, interval_terms);
 }

@@ -32,7 +32,7 @@ def fit(data: Source, **options: Any) -> Result:
         # The rival models have other priors, which must not change the method.
         settled = checked.model_copy(update={"method": "joint" if checked.joint else "separate"})
         tried = replace(setup, options=settled)
-        fields["data"] |= replay(tried, sampler, Result, _by_degree(checked))
+        fields["data"] |= replay(tried, sampler, checked.groups)
     return warn_if_unconverged(Result(posterior=posterior, **fields))
 
 

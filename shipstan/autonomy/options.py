@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from shipstan.autonomy.limit_state import Threshold
+from shipstan.autonomy.limit_state import AVAILABLE, Threshold, counted_kinds
 from shipstan.nhpp import options as nhpp
 from shipstan.options import CommaList, Probability
 
@@ -46,3 +46,8 @@ class Options(nhpp.Options):
         if self.method is None:
             return self.prior != "paper" and self.end != "last-event"
         return self.method == "joint"
+
+    @property
+    def groups(self) -> dict[str, list[str]]:
+        """The fitted processes that each degree adds up."""
+        return {d: counted_kinds(d, self.threshold) if self.joint else [d] for d in AVAILABLE}

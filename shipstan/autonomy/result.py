@@ -11,7 +11,7 @@ from shipstan.autonomy.limit_state import AVAILABLE, NEEDED, WORDS, counted_kind
 from shipstan.autonomy.options import Options
 from shipstan.autonomy.report import tables, wording
 from shipstan.nhpp.base import LogResult
-from shipstan.nhpp.report.wording import listed, meaning
+from shipstan.nhpp.report.wording import listed
 from shipstan.output import Answer, Caution, Section
 from shipstan.simulation.curves import PowerLaw
 from shipstan.simulation.process import Process
@@ -25,21 +25,15 @@ class Result(LogResult[Options]):
     measure_options = LogResult.measure_options | {"ratio", "ratio_limit", "recorded"}
 
     def headline(self) -> list[str]:
-        return [
-            *wording.degrees(self._forecaster, self.table("mission"), self._fit_flag),
-            *wording.highest(self._forecaster, self.table),
-            *wording.new_unit(self._forecaster, self.table("mission")),
-            self._counted(),
-            *self._actions(),
-            *meaning(self._forecaster),
-        ]
+        return [*super().headline(), *wording.highest(self._forecaster, self.table)]
 
     def _answer(self) -> Answer:
         return replace(super()._answer(), groups=WORDS, ladder=True)
 
     def _counted(self) -> str:
-        taken = " An empty log is taken to say that no job of any kind was needed."
-        return super()._counted() + taken * self.data["events"].empty
+        if self.data["events"].empty:
+            return f"{super()._counted()} An empty log is taken to say that no job was needed."
+        return super()._counted()
 
     def _actions(self) -> list[str]:
         return [*wording.what_to_record(self._forecaster), *super()._actions()]
@@ -63,9 +57,7 @@ class Result(LogResult[Options]):
         return [kind for kind in NEEDED if kind not in seen]
 
     def _groups(self) -> Mapping[str, Sequence[str]]:
-        if not self.options.joint:
-            return {degree: [degree] for degree in AVAILABLE}
-        return {degree: counted_kinds(degree, self.options.threshold) for degree in AVAILABLE}
+        return self.options.groups
 
     def _model_cautions(self) -> list[str]:
         cautions = super()._model_cautions()
@@ -117,8 +109,8 @@ def _degrees(options: Options) -> Section:
     ]
     if options.joint:
         text.append(
-            "Each kind of interruption is one process, and a degree joins those that it "
-            "counts. So in no draw is a higher degree safer than a lower one. The parameters "
+            "One model has every kind of interruption, and a degree joins those that it "
+            "counts. So a higher degree is never safer than a lower one. The parameters "
             "listed under AD1 to AD4 belong to separate pooled fits, which are shown for "
             "comparison and play no part in the answer."
         )

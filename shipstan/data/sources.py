@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -35,3 +36,9 @@ class Reading:
     assumptions: list[str] = field(default_factory=list)
     #: Assumptions that can move the answer. They are shown beside it.
     cautions: list[str] = field(default_factory=list)
+
+    @property
+    def noun(self) -> str:
+        """What the output calls a unit: "ship" if the input's own column does, and else "unit"."""
+        column = self.facts.get("Unit column", "").casefold()
+        return "ship" if re.search(r"ship|vessel|hull|boat|\bimo\b", column) else "unit"

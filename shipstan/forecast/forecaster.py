@@ -1,8 +1,8 @@
 """Forecasts for each unit from a fitted model."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,24 +12,25 @@ from shipstan.data.cells.units import TimeUnit
 from shipstan.data.logs.clocks import Clock
 from shipstan.forecast.options import MeasureOptions
 from shipstan.forecast.periods import Periods, convert
-from shipstan.forecast.streams import Choice, Stream
+from shipstan.forecast.records import Records, renewing
+from shipstan.forecast.streams import Question, Renewal, Stream
 from shipstan.simulation import predictive
 from shipstan.simulation.counts import CountLaw
 from shipstan.simulation.process import Process
-from shipstan.simulation.tabulated import Tabulated
 from shipstan.timetables import Jobs, Timetable, with_jobs
 
 NEW_UNIT = "new unit"
 _SHOWN_UNITS = 3
-#: Draws times curves that a table of costly measures may use, and the fewest draws to keep.
-_WORK, FEWEST_DRAWS = 300_000, 500
-#: What a stream of the drift model counts for in that work, and how many to keep tabulated.
-_DRIFT_CURVES, _KEPT_TABLES = 150, 200
+#: The draws that a table uses in all, over its units and groups, and the fewest for each.
+_DRAWS_IN_A_TABLE, FEWEST_DRAWS = 4000, 500
+#: A closed form costs this much less than a simulation, for each component.
+_CLOSED_FORM = 80
+_KEPT_PROCESSES = 64
 
 
 @dataclass(frozen=True)
 class UnitAtAge:
-    """A unit at an age. ``number`` is None for a unit not yet seen."""
+    """A unit, and the age from which it is forecast. ``number`` is None for a unit not yet seen."""
 
     name: str
     number: int | None
@@ -42,13 +43,16 @@ class UnitAtAge:
 
 @dataclass(frozen=True)
 class Forecaster:
+    """Turns a question about some of a unit's events into a process that answers it."""
+
     streams: Mapping[str, Stream]
     #: What is reported, as the streams that add up to it. The last group counts the most.
     groups: Mapping[str, Sequence[str]]
     units: Sequence[str]
+    #: Empty if the model does not tell components apart.
     components: Sequence[str]
-    #: The age at which each unit's record ends.
-    ends: np.ndarray
+    #: Of all the unplanned events.
+    records: Records
     time_unit: TimeUnit
     options: MeasureOptions
     #: The intensity that was fitted.
@@ -59,13 +63,46 @@ class Forecaster:
     #: For each group that counts any, the kinds that the log does not record.
     unrecorded: Mapping[str, Sequence[str]]
     clock: Clock
-    #: A fit to all events, which holds the sum of the streams to it.
-    whole: Stream | None = None
+    #: The components that the log names, even if the model does not tell them apart.
+    named: Sequence[str] = ()
+    #: What the output calls a unit.
+    noun: str = "ship"
+
+    @property
+    def ends(self) -> np.ndarray:
+        """The age at which each unit's record ends."""
+        return self.records.ends
 
     @property
     def time_label(self) -> str:
         """The unit of every time, with its clock."""
         return self.clock.label(self.time_unit)
+
+    @property
+    def widest(self) -> str:
+        """The group that counts the most."""
+        return list(self.groups)[-1]
+
+    @property
+    def of_repairs(self) -> Stream:
+        """The stream whose fit holds the failures, and so what is known of the parts."""
+        holding = (name for name in self.streams if "failure" in (self.kinds[name] or ["failure"]))
+        return self.streams[list(holding)[-1]]
+
+    @property
+    def component_names(self) -> Sequence[str]:
+        """A name for each component of the records, even if there is only one."""
+        return self.components or (self.named if len(self.named) == 1 else ["all"])
+
+    def component_name(self, component: int) -> str:
+        """Name a component, or the WHOLE_UNIT."""
+        return "all" if component < 0 and self.components else self.component_names[component]
+
+    def date_of_leaving(self, subject: UnitAtAge) -> float:
+        """Return the date at which a unit's forecast starts, in a log that has a calendar."""
+        if subject.number is None or self.periods.age:
+            return self.periods.departs or self.records.span[1]
+        return float(self.records.calendar.date(subject.number, subject.age))
 
     def convert(self, name: str, value: str | float) -> float:
         """Return the duration given for an option as a time of the log."""
@@ -73,18 +110,21 @@ class Forecaster:
 
     @cached_property
     def periods(self) -> Periods:
-        return Periods.of(self.options, self.time_unit, self.clock)
+        return Periods.of(self.options, self.time_unit, self.clock, self.records)
 
     @cached_property
     def in_service(self) -> list[UnitAtAge]:
-        """Every unit at its present age."""
-        return [
-            UnitAtAge(name, number, self.periods.age or float(self.ends[number]))
-            for number, name in enumerate(self.units)
-        ]
+        """Every unit at the age at which it leaves."""
+        ages, periods = self.ends, self.periods
+        if periods.departs:
+            ages = np.maximum(
+                ages, self.records.calendar.age(np.arange(len(ages)), periods.departs)
+            )
+        return [UnitAtAge(u, n, periods.age or float(ages[n])) for n, u in enumerate(self.units)]
 
     @property
     def subjects(self) -> list[UnitAtAge]:
+        """The units in service, and then a new one."""
         return [*self.in_service, *self._at_age_zero(self.in_service)]
 
     @cached_property
@@ -94,8 +134,9 @@ class Forecaster:
             return [unit for unit in self.in_service if unit.name in self.options.show_units]
         if len(self.units) == 1:
             return self.in_service
-        widest = list(self.groups)[-1]
-        return sorted(self.in_service, key=lambda s: self.trusted_time(widest, s))[:_SHOWN_UNITS]
+        return sorted(self.in_service, key=lambda s: self.trusted_time(self.widest, s))[
+            :_SHOWN_UNITS
+        ]
 
     @property
     def shown(self) -> list[UnitAtAge]:
@@ -104,10 +145,10 @@ class Forecaster:
     def process(
         self, group: str, subject: UnitAtAge, parts: Sequence[int] | None = None
     ) -> Process:
-        """Return a subject's random events for a group, or for some of its components."""
+        """Return a unit's unplanned events for a group, or for some of its components."""
         return self.sum_of(self.groups[group], subject, parts)
 
-    def outlook(
+    def with_planned_jobs(
         self,
         group: str,
         subject: UnitAtAge,
@@ -115,7 +156,7 @@ class Forecaster:
         *,
         serviced: bool = False,
     ) -> Process:
-        """Return a subject's random events and planned jobs together."""
+        """Return a unit's unplanned events and planned jobs together."""
         jobs = self.jobs(subject, self.counted(group), parts, serviced=serviced)
         return with_jobs(self.process(group, subject, parts), jobs)
 
@@ -127,19 +168,25 @@ class Forecaster:
         *,
         serviced: bool = False,
     ) -> Jobs:
-        """Return a subject's planned jobs as they stand, or all just done if ``serviced``."""
-        if subject not in self._jobs:
-            new = subject.number is None
-            end = 0.0 if subject.number is None else float(self.ends[subject.number])
-            jobs = self.timetable.jobs(None if new else subject.name, subject.age, end)
-            lacking = np.array(self.components, object)[~self.has(subject)]
-            self._jobs[subject] = jobs.among("component", lacking, invert=True)
-        jobs = self._jobs[subject]
+        """Return a unit's planned jobs as they stand, or all just done if ``serviced``."""
+        jobs = self._jobs(subject)
         if kinds is not None:
             jobs = jobs.among("kind", kinds)
         if parts is not None:
             jobs = jobs.among("component", [self.components[part] for part in parts])
         return jobs.serviced() if serviced else jobs
+
+    def renewals(self, subject: UnitAtAge) -> tuple[Renewal, ...]:
+        """Return a unit's planned overhauls and replacements, as they stand at its end."""
+        if not self.timetable or self.model != "drift":
+            return ()
+        end = subject.age if subject.number is None else float(self.ends[subject.number])
+        jobs = self._jobs(replace(subject, age=min(subject.age, end)))
+        rows, component = renewing(
+            jobs.kind, jobs.component, jobs.overhaul, self.components, self.named
+        )
+        columns = jobs.due[rows], jobs.interval[rows], component, jobs.overhaul[rows]
+        return tuple(map(Renewal, *(column.tolist() for column in columns)))
 
     def counted(self, group: str) -> list[str] | None:
         """Return the kinds of event that a group counts, or None for all."""
@@ -147,11 +194,16 @@ class Forecaster:
         return None if None in each else [kind for kinds in each for kind in kinds or ()]
 
     def has(self, subject: UnitAtAge) -> np.ndarray:
-        """Say which components a subject has. A new unit has them all."""
-        fitted = getattr(next(iter(self.streams.values())).records, "fitted", None)
-        if fitted is None or subject.number is None:
+        """Say which components a unit has. A new one has them all."""
+        if self.records.fitted is None or subject.number is None:
             return np.ones(len(self.components), bool)
-        return np.asarray(fitted[subject.number] <= subject.age)
+        return np.asarray(self.records.fitted[subject.number] <= subject.age)
+
+    def question(self, subject: UnitAtAge) -> Question:
+        """Return the question about all of a unit's events."""
+        return Question(
+            subject.number, subject.age, planned=self.renewals(subject), date=self.periods.departs
+        )
 
     def sum_of(
         self,
@@ -161,10 +213,9 @@ class Forecaster:
         *,
         kinds: Collection[str] | None = None,
     ) -> Process:
-        """Return a subject's random events in some streams, of some components and kinds."""
-        chosen = [self.streams[name] for name in self._holding(streams, kinds)]
-        choice = Choice(subject.number, subject.age, parts, kinds)
-        return chosen[0].together(chosen, choice, self._anchor)
+        """Return a unit's unplanned events in some streams, of some components and kinds."""
+        chosen = (None if each is None else tuple(each) for each in (parts, kinds))
+        return self._process(tuple(streams), subject, *chosen)
 
     def by_component(
         self,
@@ -174,93 +225,89 @@ class Forecaster:
         *,
         kinds: Collection[str] | None = None,
     ) -> CountLaw:
-        """Return the law of each component's random events, shaped (draw, component)."""
+        """Return the law of each component's unplanned events, shaped (future, component)."""
         chosen = [self.streams[name] for name in self._holding(streams, kinds)]
-        choice = Choice(subject.number, subject.age, kinds=kinds)
-        return chosen[0].counts(chosen, choice, time, self._anchor)
+        return chosen[0].by_component(chosen, self.question(subject)._replace(kinds=kinds), time)
 
-    def thinned(self, most: int) -> "Forecaster":
-        """Return the same forecaster from at most ``most`` draws, the same in every stream."""
-        streams = {name: each.thinned(most) for name, each in self.streams.items()}
-        return replace(self, streams=streams, whole=self.whole and self.whole.thinned(most))
+    @cached_property
+    def thinned(self) -> Callable[[int], "Forecaster"]:
+        """Returns the same forecaster with at most so many draws, the same in every stream."""
+
+        def made(most: int) -> Forecaster:
+            if most >= next(iter(self.streams.values())).draws:
+                return self
+            streams = {name: each.thinned(most) for name, each in self.streams.items()}
+            return replace(self, streams=streams)
+
+        return cache(made)
+
+    def affordable(self, subjects: Sequence[UnitAtAge], effort: float = 1) -> "Forecaster":
+        """Return the forecaster with the draws that a table of these units can bear."""
+        if self.model != "drift":
+            effort *= _CLOSED_FORM / max(1, len(self.components))
+        each = effort * _DRAWS_IN_A_TABLE / (len(subjects) * len(self.groups))
+        return self.thinned(FEWEST_DRAWS * 2 ** max(0, int(np.log2(each / FEWEST_DRAWS))))
 
     def each(
-        self, subjects: Sequence[UnitAtAge], *, planned: bool = False, waits: bool = False
+        self, subjects: Sequence[UnitAtAge], *, planned: bool = False
     ) -> Iterator[tuple[str, UnitAtAge, Process]]:
-        """Yield each group's process for each subject, from as many draws as are affordable.
+        """Yield each group's process for each unit, with its planned jobs if asked."""
+        light = self.affordable(subjects)
+        for subject in subjects:
+            for group in self.groups:
+                yield (
+                    group,
+                    subject,
+                    (light.with_planned_jobs if planned else light.process)(group, subject),
+                )
 
-        With ``planned`` it counts jobs too. With ``waits`` it need only time the next event.
-        """
-        light = self.lighter(self.affordable(subjects))
-        for group in self.groups:
-            for subject in subjects:
-                process = (light.waiting if waits else light.process)(group, subject)
-                if planned:
-                    process = with_jobs(process, self.jobs(subject, self.counted(group)))
-                yield group, subject, process
-
-    def affordable(self, subjects: Sequence[UnitAtAge]) -> int:
-        """Return the draws that a costly measure may use for each of these subjects."""
-        each = _DRIFT_CURVES if self.model == "drift" else max(1, len(self.components))
-        curves = len(subjects) * each * sum(map(len, self.groups.values()))
-        return max(FEWEST_DRAWS, _WORK // curves)
-
-    def waiting(self, group: str, subject: UnitAtAge) -> Process:
-        """Return a subject's random events, in a form that is quick at timing the next."""
-        if self.model != "drift":
-            return self.process(group, subject)
-        if (group, subject) not in self._tabulated:
-            if len(self._tabulated) >= _KEPT_TABLES:
-                self._tabulated.clear()
-            gaps = [*map(self.mean_gap, self.groups), float(self.ends.max())]
-            table = Tabulated.of(self.process(group, subject), min(gaps) / 1e4, max(gaps) * 100)
-            self._tabulated[group, subject] = table
-        return self._tabulated[group, subject]
+    def in_order(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Put a table's rows in order of group. They are made unit by unit, which shares work."""
+        places = table["group"].map({group: place for place, group in enumerate(self.groups)})
+        return table.iloc[np.argsort(places.to_numpy(), kind="stable")].reset_index(drop=True)
 
     def trusted_time(self, group: str, subject: UnitAtAge) -> float:
-        """Return how long a subject is trusted to have no random event."""
-        if not self.is_boundless(group, subject):
-            return self._by_model(group, subject)
+        """Return how long a unit is trusted to have no unplanned event."""
+        if not self.rate_vanishes(group, subject):
+            return self._fitted_trusted_time(group, subject)
         # A group is trusted no less than one that counts its events and more.
         wider = [name for name, each in self.groups.items() if {*each} > {*self.groups[group]}]
-        vouched = self.quiet_time(group, subject) * self._vouched_share
-        return max([vouched, *(self.trusted_time(name, subject) for name in wider)])
+        supported = self.quiet_time(group, subject) * self._supported_share
+        return max([supported, *(self.trusted_time(name, subject) for name in wider)])
 
-    def is_boundless(self, group: str, subject: UnitAtAge) -> bool:
-        """Whether the fitted rate dies away, and so promises more than all the records span."""
-        observed = self._exposure.sum()
-        return bool(self._by_model(group, subject) > observed * max(1, self._vouched_share))
+    def rate_vanishes(self, group: str, subject: UnitAtAge) -> bool:
+        """Say whether the fitted rate dies away, and so promises more than all the records span."""
+        observed = self.records.exposure.sum() * max(1, self._supported_share)
+        return bool(self._fitted_trusted_time(group, subject) > observed)
 
     def quiet_time(self, group: str, subject: UnitAtAge) -> float:
-        """Return a subject's time since its last event, or the mean gap if that is longer."""
+        """Return a unit's time since its last event, or the mean gap if that is longer."""
         if subject.number is None or subject.age == 0:
             return self.mean_gap(group)
-        since = self.ends[subject.number] - np.nan_to_num(self._last[group][subject.number])
-        return float(max(self.mean_gap(group), min(since, self._exposure[subject.number])))
+        since = self.ends[subject.number] - np.nan_to_num(self._last_events(group)[subject.number])
+        return float(max(self.mean_gap(group), min(since, self.records.exposure[subject.number])))
 
     def mean_gap(self, group: str) -> float:
-        """Return the fleet's observed time for each of a group's random events."""
-        return float(self._exposure.sum() / (1 + self._totals[group]))
+        """Return the fleet's observed time for each of a group's unplanned events."""
+        return float(self.records.exposure.sum() / (1 + self.records_of(group).total))
 
-    def random_events(self, group: str) -> pd.DataFrame:
-        """Return the rows of the records that a group counts."""
-        kinds = self.counted(group)
-        return pd.concat(self.streams[s].records.of_kinds(kinds).events for s in self.groups[group])
+    @cached_property
+    def records_of(self) -> Callable[[str], Records]:
+        """Returns the records of the unplanned events that a group counts."""
+        return cache(lambda group: self.records.of_kinds(self.counted(group)))
 
     def since_repair(self, group: str, subject: UnitAtAge) -> float:
-        """Return the time since a unit's last random event; NaN if the records show none."""
+        """Return the time since a unit's last unplanned event; NaN if the records show none."""
         if subject.number is None or subject.age != self.ends[subject.number]:
             return np.nan
-        return float(subject.age - self._last[group][subject.number])
+        return float(subject.age - self._last_events(group)[subject.number])
 
     def horizon(self, subject: UnitAtAge) -> float:
-        """Return how far a subject's curves run: until little health is left, or the data's age."""
+        """Return how far a unit's curves run: until little health is left, or the data's age."""
         if self.periods.horizon:
             return self.periods.horizon
-        if subject not in self._spent:
-            safest = self.lighter(FEWEST_DRAWS).process(next(iter(self.groups)), subject)
-            self._spent[subject] = predictive.trusted_time(safest, 0.95)
-        spent = min(self._spent[subject], float(self.ends.max()))
+        safest = self.affordable(self.shown).process(next(iter(self.groups)), subject)
+        spent = min(predictive.trusted_time(safest, 0.95), float(self.ends.max()))
         # A mission far beyond the last of the health would squeeze the curve against the axis.
         return max(spent, min(self.periods.mission or 0, 5 * spent))
 
@@ -269,69 +316,54 @@ class Forecaster:
         mission = [self.periods.mission] if self.periods.mission else []
         return sorted({*mission, *(self.periods.times or [self.horizon(subject)])})
 
-    def lighter(self, draws: int) -> "Forecaster":
-        """Return ``thinned``, kept so that tables can share what it has worked out."""
-        if draws not in self._lighter:
-            self._lighter[draws] = self.thinned(draws)
-        return self._lighter[draws]
-
     def _at_age_zero(self, units: Sequence[UnitAtAge]) -> list[UnitAtAge]:
         if next(iter(self.streams.values())).new is not None:
             return [UnitAtAge(NEW_UNIT, None, 0.0)]
         return [UnitAtAge(unit.name, unit.number, 0.0) for unit in units]
-
-    @property
-    def _anchor(self) -> list[Stream]:
-        return [self.whole, *self.streams.values()] if self.whole else []
 
     def _holding(self, streams: Sequence[str], kinds: Collection[str] | None) -> Sequence[str]:
         if kinds is None:
             return streams
         return [n for n in streams if set(self.kinds[n] or kinds) & set(kinds)] or streams
 
-    def _by_model(self, group: str, subject: UnitAtAge) -> float:
-        if (group, subject) not in self._trusted:
-            process = self.process(group, subject)
-            self._trusted[group, subject] = predictive.trusted_time(process, self.options.risk)
-        return self._trusted[group, subject]
-
     @property
-    def _vouched_share(self) -> float:
+    def _supported_share(self) -> float:
         """The trusted time over the quiet time seen, at a constant rate with Jeffreys' prior."""
         return (1 - self.options.risk) ** -2 - 1
 
-    @property
-    def _exposure(self) -> np.ndarray:
-        return next(iter(self.streams.values())).records.exposure
+    @cached_property
+    def _process(self) -> Callable[..., Process]:
+        def made(names: Sequence[str], subject: UnitAtAge, parts: Any, kinds: Any) -> Process:
+            chosen = [self.streams[name] for name in self._holding(names, kinds)]
+            return chosen[0].process(
+                chosen, self.question(subject)._replace(parts=parts, kinds=kinds)
+            )
+
+        return lru_cache(_KEPT_PROCESSES)(made)
 
     @cached_property
-    def _last(self) -> dict[str, np.ndarray]:
-        """The age at each unit's last random event in each group."""
-        each = {group: self.random_events(group).groupby("unit")["time"] for group in self.groups}
-        return {
-            g: ages.max().reindex(range(len(self.units))).to_numpy() for g, ages in each.items()
-        }
+    def _fitted_trusted_time(self) -> Callable[[str, UnitAtAge], float]:
+        return cache(lambda *case: predictive.trusted_time(self.process(*case), self.options.risk))
 
     @cached_property
-    def _totals(self) -> dict[str, int]:
-        return {group: self.random_events(group)["count"].sum() for group in self.groups}
+    def _jobs(self) -> Callable[[UnitAtAge], Jobs]:
+        def made(subject: UnitAtAge) -> Jobs:
+            name, end = (
+                (None, 0.0) if subject.number is None else (subject.name, self.ends[subject.number])
+            )
+            lacking = np.array(self.components, object)[~self.has(subject)]
+            return self.timetable.jobs(name, subject.age, end).among(
+                "component", lacking, invert=True
+            )
+
+        return cache(made)
 
     @cached_property
-    def _lighter(self) -> dict[int, "Forecaster"]:
-        return {}
+    def _last_events(self) -> Callable[[str], np.ndarray]:
+        """Returns the age at each unit's last unplanned event in a group."""
 
-    @cached_property
-    def _tabulated(self) -> dict[tuple[str, UnitAtAge], Process]:
-        return {}
+        def made(group: str) -> np.ndarray:
+            ages = self.records_of(group).events.groupby("unit")["time"].max()
+            return ages.reindex(range(len(self.units))).to_numpy()
 
-    @cached_property
-    def _spent(self) -> dict[UnitAtAge, float]:
-        return {}
-
-    @cached_property
-    def _jobs(self) -> dict[UnitAtAge, Jobs]:
-        return {}
-
-    @cached_property
-    def _trusted(self) -> dict[tuple[str, UnitAtAge], float]:
-        return {}
+        return cache(made)

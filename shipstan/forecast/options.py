@@ -1,12 +1,23 @@
 """What to work out from a fitted model. These options can change without a new fit."""
 
-from typing import Annotated, Self
+from datetime import date
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from shipstan.data.files.tables import Name
 from shipstan.data.logs.clocks import ClockedDuration
 from shipstan.options import CommaList, Options, Positive, Probability, ReportOptions
+
+
+def _as_date(value: Any) -> str:
+    try:
+        return date.fromisoformat(str(value).strip()[:10]).isoformat()
+    except ValueError:
+        raise ValueError("write the date as year-month-day, such as 2027-01-15") from None
+
+
+Date = Annotated[str, BeforeValidator(_as_date)]
 
 
 class AdviceOptions(Options):
@@ -16,9 +27,7 @@ class AdviceOptions(Options):
         None, description="Voyage that the spares must last; by default the mission."
     )
     service_level: Probability = Field(0.95, description="Wanted chance that the spares last.")
-    overhaul_cost: Positive | None = Field(
-        None, description="Cost of an overhaul that makes a unit as good as new."
-    )
+    overhaul_cost: Positive | None = Field(None, description="Cost of one overhaul of a unit.")
     repair_cost: Positive | None = Field(
         None, description="Cost of one repair: any event but a check or planned maintenance."
     )
@@ -27,12 +36,23 @@ class AdviceOptions(Options):
         description="Costs that differ from the repair cost: of a kind of event (check=0.1), of a "
         "component's repair (pump=3), or of both (pump:failure=8).",
     )
+    replacement_costs: dict[str, Positive] = Field(
+        default_factory=dict,
+        description="Cost of replacing a component before it fails, as in Seal=1. A failure costs "
+        "the repair cost, or its event cost.",
+    )
+    prices: dict[str, Positive] = Field(
+        default_factory=dict,
+        description="Price of a spare for each component, as in Seal=40, for the cheapest kit.",
+    )
 
     @model_validator(mode="after")
     def _both_costs(self) -> Self:
-        if (self.overhaul_cost is None) != (self.repair_cost is None and not self.event_costs):
+        planned = bool(self.overhaul_cost or self.replacement_costs)
+        if planned != bool(self.repair_cost or self.event_costs):
             raise ValueError(
-                "An overhaul interval needs overhaul_cost, and repair_cost or event_costs"
+                "Advice on an interval needs both overhaul_cost or replacement_costs, and "
+                "repair_cost or event_costs"
             )
         return self
 
@@ -49,6 +69,9 @@ class MeasureOptions(AdviceOptions, ReportOptions):
     age: ClockedDuration | None = Field(
         None, description="Age to forecast from, in place of the age at which each record ends."
     )
+    departs: Date | None = Field(
+        None, description="Date of leaving, such as 2027-01-15; by default the end of the records."
+    )
     horizon: ClockedDuration | None = Field(None, description="How far ahead the curves run.")
     times: Annotated[list[ClockedDuration], CommaList] = Field(
         default_factory=list, description="Periods, besides the mission, to tabulate."
@@ -59,3 +82,9 @@ class MeasureOptions(AdviceOptions, ReportOptions):
     rul_onset: Probability = Field(0.8, description="Health index at which deterioration starts.")
     rcm_threshold: Probability = Field(0.5, description="Health index at which to intervene.")
     events_ahead: int = Field(5, ge=1, le=100, description="Events and interventions to time.")
+
+    @model_validator(mode="after")
+    def _one_start(self) -> Self:
+        if self.age is not None and self.departs:
+            raise ValueError("Give the age on leaving or the date of leaving, but not both")
+        return self

@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from shipstan.data.cells.units import TimeUnit
 from shipstan.data.logs.clocks import Clock
 from shipstan.errors import InputError
+from shipstan.forecast.calendar import DAY, as_date
 from shipstan.forecast.options import MeasureOptions
+from shipstan.forecast.records import Records
 
 
 @dataclass(frozen=True)
@@ -16,9 +20,11 @@ class Periods:
     age: float | None
     horizon: float | None
     times: list[float]
+    #: The date of leaving in seconds since 1970, if one is stated.
+    departs: float | None
 
     @staticmethod
-    def of(options: MeasureOptions, unit: TimeUnit, clock: Clock) -> "Periods":
+    def of(options: MeasureOptions, unit: TimeUnit, clock: Clock, records: Records) -> "Periods":
         def optional(name: str) -> float | None:
             value = getattr(options, name)
             return None if value is None else convert(name, value, unit, clock)
@@ -26,7 +32,14 @@ class Periods:
         mission = clock.convert(options.mission, unit)
         times = [convert("times", value, unit, clock) for value in options.times]
         voyage = optional("spares_period") or mission
-        return Periods(mission, voyage, optional("age"), optional("horizon"), times)
+        return Periods(
+            mission,
+            voyage,
+            optional("age"),
+            optional("horizon"),
+            times,
+            _departure(options, records),
+        )
 
 
 def convert(name: str, value: str | float, unit: TimeUnit, clock: Clock) -> float:
@@ -47,3 +60,20 @@ def mismatch(name: str, unit: TimeUnit) -> str:
         )
     not_time = ", which is not a time" if unit.hours is None else ""
     return f"the log counts {unit.name}{not_time}. Give {flag} in {unit.name}."
+
+
+def _departure(options: MeasureOptions, records: Records) -> float | None:
+    if options.departs is None:
+        return None
+    if not records.calendar:
+        raise InputError(
+            f"Option 'departs' is {options.departs}, but this fit has no dates. Fit a log that has "
+            "them, or state the age on leaving with --age."
+        )
+    date, last = np.datetime64(options.departs, "s").astype(float), records.span[1]
+    if date < last - DAY:
+        raise InputError(
+            f"Option 'departs' is {options.departs}, but the records run until "
+            f"{as_date(last)}. Give that date or a later one."
+        )
+    return float(date)

@@ -1,22 +1,60 @@
 """Events and observation windows as numbered arrays, and the ways to cut them."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from shipstan.data.logs.events import EventLog
 from shipstan.data.logs.keys import keyed
+from shipstan.data.logs.kinds import EVENT, plain_kind
 from shipstan.errors import InputError, suggestion
+from shipstan.forecast.calendar import Calendar
+
+#: The component of an overhaul, or of a change, that is of the whole unit.
+WHOLE_UNIT = -1
+
+
+def is_repair(kind: str) -> bool:
+    """Say whether a kind of event mends or replaces a part, as checks and maintenance do not."""
+    return plain_kind(kind) not in ("check", "maintenance")
+
+
+def renewing(
+    kind: ArrayLike,
+    name: ArrayLike,
+    overhaul: ArrayLike,
+    components: Sequence[str],
+    named: Sequence[str],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the places of the planned jobs that renew something, and the component of each.
+
+    ``components`` are those that the model tells apart, and ``named`` those that the log names.
+    """
+    name, overhaul = np.asarray(name, object), np.asarray(overhaul, bool)
+    codes, words = pd.factorize(np.asarray(kind, object))
+    replaces = np.array([plain_kind(word) == "replacement" for word in words], bool)[codes]
+    if len(named) < 2:
+        rows = np.flatnonzero(overhaul | replaces)
+        return rows, np.where(overhaul[rows], WHOLE_UNIT, 0)
+    component = pd.Index(components).get_indexer(name)
+    rows = np.flatnonzero(np.where(component >= 0, overhaul | replaces, overhaul & (name == "")))
+    return rows, component[rows]
+
+
+def _no_renewals() -> pd.DataFrame:
+    types = {"unit": int, "time": float, "component": int, "overhaul": bool}
+    return pd.DataFrame(columns=list(types)).astype(types)
 
 
 @dataclass(frozen=True)
 class Records:
     """Rows sorted by unit and age. Units and components are numbered from zero."""
 
-    #: unit, time, since (NaN if the time is exact), kind, component, count.
+    #: The unplanned events: unit, time, since (NaN if the time is exact), kind, component, count.
     events: pd.DataFrame
     #: unit, start, end, stated_end. Every unit has at least one.
     windows: pd.DataFrame
@@ -24,6 +62,13 @@ class Records:
     components: int = 1
     #: The age from which each unit has each component; infinite if never. None if all have all.
     fitted: np.ndarray | None = None
+    #: Overhauls and planned replacements: unit, time, component (or WHOLE_UNIT), overhaul.
+    renewals: pd.DataFrame = field(default_factory=_no_renewals)
+    calendar: Calendar = field(default_factory=Calendar)
+    #: Kinds of event that get a forecast even if the records have none.
+    wanted_kinds: tuple[str, ...] = ()
+    #: Whether ages are so coarse that events at one age need not have shared a stop.
+    coarse: bool = False
 
     @staticmethod
     def numbered(
@@ -46,6 +91,78 @@ class Records:
     @staticmethod
     def of_log(log: EventLog, components: Sequence[str] = ()) -> "Records":
         return Records.numbered(log.events, log.windows, list(log.units["unit"]), components)
+
+    @cached_property
+    def kinds(self) -> list[str]:
+        return sorted({*self.events["kind"].unique(), *self.wanted_kinds}) or [EVENT]
+
+    @cached_property
+    def classes(self) -> pd.DataFrame:
+        """A row for each kind of event on each component: component, kind, repair, replacement."""
+        component, kind = np.divmod(np.arange(self.components * len(self.kinds)), len(self.kinds))
+        repair = np.array([is_repair(word) for word in self.kinds])
+        replacement = np.array([plain_kind(word) == "replacement" for word in self.kinds])
+        columns = {"repair": repair[kind], "replacement": replacement[kind]}
+        return pd.DataFrame({"component": component, "kind": kind} | columns)
+
+    @cached_property
+    def leads(self) -> pd.DataFrame:
+        """A row for each class in each stop: unit, time, since, class, stop, count and weight.
+
+        A row whose events need not have shared a stop is ``apart``, and weighs as many stops as it
+        has events. The weights in any other stop add up to 1.
+        """
+        events = self.events
+        kind = pd.Index(self.kinds).get_indexer(events["kind"])
+        rows = events[["unit", "time", "since", "count"]].assign(
+            **{"class": events["component"] * len(self.kinds) + kind}
+        )
+        keys = ["unit", "time", "since", "class"]
+        rows = rows.groupby(keys, as_index=False, dropna=False)["count"].sum()
+        apart = rows["since"].notna() | self.coarse
+        stop = (apart | ~rows.duplicated(["unit", "time", "since"])).cumsum()
+        weight = rows["count"].where(apart, 1 / stop.groupby(stop).transform("size"))
+        return rows.assign(stop=stop, apart=apart, weight=weight.astype(float))
+
+    @cached_property
+    def class_stops(self) -> np.ndarray:
+        """The stops that each class led."""
+        return np.bincount(self.leads["class"], self.leads["weight"], len(self.classes))
+
+    @cached_property
+    def repairs(self) -> pd.DataFrame:
+        """The stops at which a component was repaired, with ``replacement`` if it was replaced."""
+        rows = self.leads.join(self.classes, on="class").query("repair")
+        return rows.assign(count=rows["count"].where(rows["apart"], 1))
+
+    def repairs_of(self, component: int) -> pd.DataFrame:
+        return self.repairs.iloc[self._repair_rows.get(component, [])]
+
+    @cached_property
+    def _repair_rows(self) -> dict[int, np.ndarray]:
+        return dict(self.repairs.groupby("component").indices)
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """The first and last readings of the clock that the fleet shares."""
+        unit, start, end = (self.windows[name].to_numpy() for name in ("unit", "start", "end"))
+        return float(self.calendar.date(unit, start).min()), float(
+            self.calendar.date(unit, end).max()
+        )
+
+    def observed_by(self, unit: np.ndarray, age: np.ndarray) -> np.ndarray:
+        """Return the time for which each given unit had been observed by an age."""
+        starts, lengths, before = self._window_clock
+        at = np.maximum(np.searchsorted(starts, keyed(unit, age), "right") - 1, 0)
+        run = before[at] + np.clip(age - starts.imag[at], 0, lengths[at])
+        return np.where(starts.real[at] == unit, run, 0.0)
+
+    @cached_property
+    def _window_clock(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        windows = self.windows
+        lengths = windows["end"] - windows["start"]
+        before = lengths.groupby(windows["unit"]).cumsum() - lengths
+        return keyed(windows["unit"], windows["start"]), lengths.to_numpy(), before.to_numpy()
 
     @cached_property
     def total(self) -> int:
@@ -87,15 +204,24 @@ class Records:
         """Keep these kinds of event, or all if None."""
         if kinds is None:
             return self
-        return replace(self, events=self.events[self.events["kind"].isin(kinds)])
+        events = self.events[self.events["kind"].isin(kinds)]
+        return replace(self, events=events, wanted_kinds=tuple(kinds))
 
     def of_unit(self, unit: int) -> "Records":
-        events, windows = (t[t["unit"] == unit].assign(unit=0) for t in (self.events, self.windows))
+        """Keep one unit, as unit 0."""
+        tables = self.events, self.windows, self.renewals, self.calendar.points
+        events, windows, renewals, points = (t[t["unit"] == unit].assign(unit=0) for t in tables)
         fitted = None if self.fitted is None else self.fitted[[unit]]
-        return Records(events, windows, 1, self.components, fitted)
+        own = {"events": events, "windows": windows, "fitted": fitted, "renewals": renewals}
+        return replace(self, units=1, calendar=Calendar(points), wanted_kinds=(*self.kinds,), **own)
 
     def without_components(self) -> "Records":
-        return replace(self, events=self.events.assign(component=0), components=1, fitted=None)
+        """Count all events as one component's, which the renewal of a named one does not renew."""
+        if self.components == 1:
+            return self
+        renewals = self.renewals[self.renewals["component"] == WHOLE_UNIT]
+        events = self.events.assign(component=0)
+        return replace(self, events=events, components=1, fitted=None, renewals=renewals)
 
     def during(self, start: np.ndarray, end: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Return the events and windows after each unit's ``start`` and up to its ``end``."""
@@ -112,7 +238,8 @@ class Records:
     def until(self, end: np.ndarray) -> "Records":
         """Stop each unit's observation at an age inside or after its first window."""
         events, windows = self.during(np.zeros(self.units), end)
-        return replace(self, events=events, windows=windows)
+        renewals = self.renewals[self.renewals["time"] <= end[self.renewals["unit"]]]
+        return replace(self, events=events, windows=windows, renewals=renewals)
 
     def until_last_event(self) -> "Records":
         """Stop each unit's observation at its last event. One with none keeps its windows."""

@@ -19,7 +19,35 @@ from shipstan.simulation.process import Process, thinning
 BLOCK = 500_000
 
 
-class Choice(NamedTuple):
+#: A change has its unit and component, or -1 for all. ``since`` is on the fleet's shared clock, and
+#: it and ``factor`` hold the draws in which the change happened.
+CHANGE_COLUMNS = ["unit", "component", "probability", "since", "factor"]
+#: A part that may wear has draws of its ``Wear``, its mean rate and whether a repair renews it,
+#: each unit's present age of it, and its age at each event. ``unit`` is -1 unless units were
+#: fitted apart.
+WEAR_COLUMNS = [
+    "unit",
+    "component",
+    "replacements",
+    "wear",
+    "rate",
+    "repair_renews",
+    "ages",
+    "lives",
+]
+
+
+class Renewal(NamedTuple):
+    """A planned overhaul or replacement. It is due that long after the records end."""
+
+    due: float
+    interval: float
+    #: Or WHOLE_UNIT.
+    component: int
+    overhaul: bool
+
+
+class Question(NamedTuple):
     """Whose events are wanted, from what age, and of which components and kinds."""
 
     #: None for a unit not yet seen.
@@ -27,6 +55,9 @@ class Choice(NamedTuple):
     age: float
     parts: Sequence[int] | None = None
     kinds: Collection[str] | None = None
+    planned: tuple[Renewal, ...] = ()
+    #: The date of leaving in a dated log, if it is not where the records end.
+    date: float | None = None
 
 
 @dataclass(frozen=True)
@@ -49,43 +80,52 @@ class Stream:
         typical, new = (_read_curve(posterior, prefix, group) for prefix in ("fleet_", "new_"))
         return Stream(records, curves, typical[:, 0], new[:, 0])
 
-    def together(
-        self, streams: Sequence["Stream"], choice: Choice, anchor: Sequence["Stream"] = ()
-    ) -> Process:
-        """Return the process that some streams like this one make.
-
-        ``anchor``, if the model has one, is the fit to all events and then every kind's.
-        """
+    def process(self, streams: Sequence["Stream"], question: Question) -> Process:
+        """Return the process that some streams like this one make together."""
         curves, repairs, shares = [], [], []
         for stream in streams:
-            curve, repair = stream.curve(choice.unit), 0.0
-            share = np.ones(curve.size) if choice.kinds is None else stream.share_of(choice.kinds)
+            curve, repair = stream.curve(question.unit), 0.0
+            share = (
+                np.ones(curve.size) if question.kinds is None else stream.share_of(question.kinds)
+            )
             if not isinstance(curve, VirtualAge):
-                curve = curve if choice.kinds is None else curve.scaled(share)
-            elif choice.unit is not None:
-                where = np.array([choice.unit]), np.array([choice.age])
+                curve = curve if question.kinds is None else curve.scaled(share)
+            elif question.unit is not None:
+                where = np.array([question.unit]), np.array([question.age])
                 repair = float(stream.records.last_repair(*where, inclusive=True)[0])
-            curves.append(curve if choice.parts is None else curve[:, list(choice.parts)])
+            curves.append(curve if question.parts is None else curve[:, list(question.parts)])
             repairs += [repair] * curves[-1].size[1]
             shares.append(share)
         # Every repair restores, so under imperfect repair all are simulated and some are counted.
         counted = np.mean(shares, axis=0) if isinstance(self.curves, VirtualAge) else None
-        counted = None if choice.kinds is None else counted
-        return Process(Curve.join(curves), choice.age, np.array(repairs), counted=counted)
+        counted = None if question.kinds is None else counted
+        return Process(Curve.join(curves), question.age, np.array(repairs), counted=counted)
 
-    def counts(
-        self,
-        streams: Sequence["Stream"],
-        choice: Choice,
-        time: float,
-        anchor: Sequence["Stream"] = (),
+    def by_component(
+        self, streams: Sequence["Stream"], question: Question, time: float
     ) -> CountLaw:
-        """Return the law of each component's events in some streams, shaped (draw, component)."""
-        process = self.together(streams, choice)
+        """Return the law of each component's events in some streams, shaped (future, component)."""
+        process = self.process(streams, question)
         if not process.is_poisson:
             return process.count_law(time)[:, None]
-        each = process.curve.between(choice.age, time)
+        each = process.curve.between(question.age, time)
         return CountLaw(each.reshape(self.draws, len(streams), -1).sum(axis=1))
+
+    def changes(self) -> pd.DataFrame:
+        """Return the lasting changes that the model allows for."""
+        return pd.DataFrame(columns=CHANGE_COLUMNS)
+
+    def wearing_parts(self) -> pd.DataFrame:
+        """Return the parts that the model takes to wear."""
+        return pd.DataFrame(columns=WEAR_COLUMNS)
+
+    def restoration(self, unit: int | None) -> np.ndarray | float:
+        """Return draws of the share of a unit's age that an overhaul takes away, as (draw, 1)."""
+        return 1.0
+
+    def season(self, unit: int | None) -> np.ndarray:
+        """Return each month's rate over the year's."""
+        return np.ones(12)
 
     @property
     def stops(self) -> Records:

@@ -1,4 +1,4 @@
-"""Times and missions in words, on the log's own clock."""
+"""Units, times and missions in words, on the log's own clock."""
 
 import math
 
@@ -6,6 +6,7 @@ from shipstan.data.cells.units import TimeUnit
 from shipstan.data.logs.clocks import split_clock
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.output import estimate, number
+from shipstan.output.words import with_noun
 
 _HOURS = TimeUnit("hours")
 
@@ -36,3 +37,21 @@ def mission_name(forecaster: Forecaster) -> str:
     other = clock.on_other_clock(mission, unit)
     stated = split_clock(forecaster.options.mission)[1]
     return f"{other} ({own})" if other and stated not in ("unknown", clock.kind) else own
+
+
+def roughly(forecaster: Forecaster, time: float, *, up: bool = False) -> str:
+    """Write a time to two digits, in the log's unit."""
+    if 0 < time < math.inf:
+        step = 10.0 ** (math.floor(math.log10(time)) - 1)
+        time = step * (math.ceil(time / step - 1e-9) if up else round(time / step))
+    return f"{number(time)} {forecaster.time_label}"
+
+
+def name_of(forecaster: Forecaster, unit: str) -> str:
+    """Name a unit as a sentence would."""
+    return with_noun(unit, forecaster.noun)
+
+
+def at_degree(group: str) -> str:
+    """Return " at AD3", or nothing if there are no degrees."""
+    return "" if group == "all" else f" at {group}"

@@ -23,7 +23,7 @@ def fit(data: Source, **options: Any) -> Result:
     setup = prepare(data, checked)
     posterior, fields = setup.fit(sampler), setup.result_fields(sampler)
     if checked.backtest:
-        fields["data"] |= replay(setup, sampler, Result, setup.kinds)
+        fields["data"] |= replay(setup, sampler, {"all": ["all"]})
     return warn_if_unconverged(Result(posterior=posterior, **fields))
 
 

@@ -9,17 +9,22 @@ import numpy as np
 import pandas as pd
 
 from shipstan import output
+from shipstan.advice.actions import Explanation
 from shipstan.advice.outputs import Advice
-from shipstan.data.cells.units import parse_unit
-from shipstan.data.logs.clocks import Clock
+from shipstan.data.files.column import fold
 from shipstan.errors import InputError
 from shipstan.forecast.forecaster import NEW_UNIT, Forecaster, UnitAtAge
 from shipstan.forecast.options import MeasureOptions
+from shipstan.forecast.periods import mismatch
+from shipstan.forecast.words import mission_name
 from shipstan.nhpp.model.checks import Checks
-from shipstan.nhpp.model.drift.stream import WHOLE, DriftStream, read_stream
-from shipstan.nhpp.model.preparation import counted_records, random_records, unit_number
+from shipstan.nhpp.model.preparation import (
+    unit_number,
+)
+from shipstan.nhpp.model.reading import read_forecaster
 from shipstan.nhpp.options import Options
 from shipstan.nhpp.report import (
+    advice_sections,
     answer,
     cautions,
     check_tables,
@@ -30,11 +35,12 @@ from shipstan.nhpp.report import (
     sections,
     wording,
 )
-from shipstan.nhpp.report.after_repair import Settling
+from shipstan.nhpp.report.after_repair import AfterRepair
 from shipstan.options import ship_or_unit
+from shipstan.output import verdict
+from shipstan.output.answer import NO
 from shipstan.replay.outputs import Backtest
 from shipstan.simulation.process import Process
-from shipstan.timetables import Timetable
 
 OptionsT = TypeVar("OptionsT", bound=Options)
 _CURVES = ("health_index", "expected_events", "event_rate")
@@ -44,6 +50,21 @@ class LogResult(output.Result[OptionsT]):
     """What the results of ``nhpp`` and ``autonomy`` share."""
 
     measure_options = frozenset(MeasureOptions.model_fields)
+
+    def headline(self) -> list[str]:
+        found, forecaster = self.__contents__().answer, self._forecaster
+        assert found is not None
+        return [
+            *verdict.opening(found, self.options.interval),
+            found.reason,
+            *found.notes,
+            *verdict.doubts(found, found.rows),
+            *(each.sentence for each in found.requested),
+            *found.actions,
+            found.counted,
+            wording.mtbf(forecaster, self.table("mtbf"), self._explanation.subject.name),
+            wording.trusted_time(forecaster),
+        ]
 
     @property
     def mission(self) -> pd.DataFrame:
@@ -67,12 +88,15 @@ class LogResult(output.Result[OptionsT]):
         one needs none. ``age`` is by default the unit's present age, or zero for a new one.
         Jobs on a timetable count unless ``planned`` is false. With ``serviced``, all are just done.
         """
-        forecaster, file = self._forecaster, self.inputs["data"].name
+        forecaster, file = self._every_draw, self.inputs["data"].name
         unit = ship_or_unit(ship, unit)
         if group is None and len(forecaster.groups) == 1:
             group = next(iter(forecaster.groups))
         if group is None or group not in forecaster.groups:
             raise InputError(f"The group must be one of: {', '.join(forecaster.groups)}.")
+        if component is not None and component not in forecaster.components:
+            spellings = {fold(name): name for name in forecaster.components}
+            component = spellings.get(fold(str(component)), component)
         if component is not None and component not in forecaster.components:
             known = ", ".join(forecaster.components) or "none"
             raise InputError(f"The fit has no component {component!r}. It has: {known}.")
@@ -89,7 +113,7 @@ class LogResult(output.Result[OptionsT]):
         parts = None if component is None else [forecaster.components.index(component)]
         if not planned:
             return forecaster.process(group, subject, parts)
-        return forecaster.outlook(group, subject, parts, serviced=serviced)
+        return forecaster.with_planned_jobs(group, subject, parts, serviced=serviced)
 
     def spares(
         self,
@@ -121,38 +145,17 @@ class LogResult(output.Result[OptionsT]):
         return {name: [name] for name in self.details["kinds"]}
 
     @cached_property
-    def _forecaster(self) -> Forecaster:
-        units, named = list(self.data["units"]["unit"]), self.details["components"]
+    def _every_draw(self) -> Forecaster:
         for name in self.options.show_units:
-            unit_number(name, units, self.inputs["data"].name)
-        records = random_records(self.data, named)
-        order = self.posterior.coords.get("group")
-        streams = {
-            name: read_stream(
-                self.posterior,
-                counted_records(records, self.details["kinds"][name], self.options),
-                order.index(name) if order else None,
-            )
-            for name in order or self.details["kinds"]
-        }
-        time_unit = parse_unit(self.details["time_unit"])
-        return Forecaster(
-            streams,
-            self._groups(),
-            units,
-            named,
-            records.ends,
-            time_unit,
-            self.options,
-            self.options.model,
-            Timetable(self.data["timetable"]) if "timetable" in self.data else Timetable(),
-            self.details["kinds"],
-            self._unrecorded(),
-            Clock(**self.details.get("clock", {})),
-            DriftStream.read(self.posterior, records.without_components(), prefix=WHOLE)
-            if f"{WHOLE}walk" in self.posterior.draws
-            else None,
-        )
+            unit_number(name, list(self.data["units"]["unit"]), self.inputs["data"].name)
+        forecaster = read_forecaster(self.posterior, self.data, self.details, self.options)
+        groups, unrecorded = self._groups(), self._unrecorded()
+        return replace(forecaster, groups=groups, unrecorded=unrecorded, noun=self.reading.noun)
+
+    @cached_property
+    def _forecaster(self) -> Forecaster:
+        """The forecaster behind the answer, which in a large fleet has fewer draws."""
+        return self._every_draw.affordable(self._every_draw.subjects, effort=15)
 
     @cached_property
     def _checks(self) -> dict[str, Checks]:
@@ -163,45 +166,40 @@ class LogResult(output.Result[OptionsT]):
             for name, stream in self._forecaster.streams.items()
         }
 
-    def _fit_flag(self, group: str) -> str:
-        streams = self._forecaster.groups[group]
-        alarmed = any(found.alarm for name in streams for found in self._checks[name].findings)
-        return wording.POOR_FIT if alarmed else ""
+    @cached_property
+    def _doubts(self) -> answer.Doubts:
+        return answer.Doubts(self._forecaster, self._checks)
 
     @cached_property
     def _advice(self) -> Advice:
         return Advice(self._forecaster, self.data["events"], self.table)
 
     @cached_property
-    def _settling(self) -> Settling:
-        return Settling(self._forecaster)
+    def _after_repair(self) -> AfterRepair:
+        return AfterRepair(self._forecaster)
 
     @cached_property
     def _backtest(self) -> Backtest | None:
         return Backtest(self.data, self.options.risk) if self.options.backtest else None
 
-    def _focus(self) -> tuple[str, str]:
-        """Return the group and unit that advice is for: the first out of reach, else the last."""
-        mission = self.table("mission")
-        judged = [g for g in self._forecaster.groups if g not in self._forecaster.unrecorded]
-        for group in judged or list(self._forecaster.groups)[:1]:
-            worst = wording.worst_and_best(self._forecaster, mission[mission["group"] == group])[0]
-            if worst.verdict == forecast_tables.NO:
+    @cached_property
+    def _explanation(self) -> Explanation:
+        """It is for the worst unit in the first group that gets a no, or else in the last."""
+        forecaster = self._forecaster
+        judged = [group for group in forecaster.groups if group not in forecaster.unrecorded]
+        for group in judged or list(forecaster.groups)[:1]:
+            worst = wording.worst_row(forecaster, self.table("mission"), group)
+            if worst.verdict == NO:
                 break
-        return group, worst.unit
+        return Explanation(
+            forecaster, group, forecaster.in_service[forecaster.units.index(worst.unit)]
+        )
 
     def _actions(self) -> list[str]:
-        return self._shared_actions
-
-    @cached_property
-    def _shared_actions(self) -> list[str]:
-        group, unit = self._focus()
         return [
-            *wording.other_clock(self._forecaster, group, unit),
             *planned_jobs.actions(self._forecaster, self.table),
-            *self._settling.actions(self.table, group),
-            *self._advice.lines(group, unit),
-            *(self._backtest.lines()[:1] if self._backtest else ()),
+            *self._explanation.actions(),
+            *self._after_repair.actions(self.table, self._explanation.group),
         ]
 
     def _counted(self) -> str:
@@ -210,7 +208,27 @@ class LogResult(output.Result[OptionsT]):
         return wording.counted(self._forecaster, self.data["events"], observed)
 
     def _answer(self) -> output.Answer:
-        return answer.of(self._forecaster, self.table("mission"), self._counted(), self._actions())
+        forecaster, worst = self._forecaster, self._explanation
+        mission, notes = forecaster.periods.mission, self._advice.notes()
+        notes += wording.other_clock(forecaster, worst.group, worst.subject)
+        return output.Answer(
+            answer.rows(self._doubts, self.table("mission"), self._advice.parts),
+            mission,
+            self.options.risk,
+            forecaster.time_label,
+            self._counted(),
+            self._actions(),
+            hours=forecaster.time_unit.hours,
+            noun=forecaster.noun,
+            no_mission="" if mission else mismatch("mission", forecaster.time_unit).rstrip("."),
+            reach=float(forecaster.ends.max()) / 2,
+            reason=worst.reason(),
+            notes=notes,
+            requested=[
+                *self._advice.requested(),
+                *map(output.Requested, self._backtest.lines()[:1] if self._backtest else ()),
+            ],
+        )
 
     def _observed(self) -> Mapping[str, output.Observed]:
         return observed.of(self._checks)
@@ -219,7 +237,7 @@ class LogResult(output.Result[OptionsT]):
         return [
             *cautions.poor_fits(self._checks),
             *cautions.few_events(self._forecaster),
-            *cautions.boundless(self._forecaster),
+            *cautions.vanishing_rates(self._forecaster),
             *cautions.extrapolations(self._forecaster, self.options.end),
             *planned_jobs.cautions(self._forecaster),
             *self._advice.cautions(),
@@ -230,7 +248,7 @@ class LogResult(output.Result[OptionsT]):
         forecaster, checks, interval = self._forecaster, self._checks, self.options.interval
         makers: dict[str, Callable[[], pd.DataFrame]] = {
             "parameters": partial(parameters.table, self.posterior, interval),
-            "mission": partial(forecast_tables.mission, forecaster),
+            "mission": partial(forecast_tables.mission, self._doubts),
             **{n: partial(forecast_tables.curve, forecaster, n) for n in _CURVES},
             "lifetimes": partial(forecast_tables.lifetimes, forecaster),
             "mtbf": partial(forecast_tables.mtbf, forecaster),
@@ -249,8 +267,8 @@ class LogResult(output.Result[OptionsT]):
             makers["residuals"] = partial(check_tables.residuals, checks, interval)
         if forecaster.timetable:
             makers["timetable"] = partial(planned_jobs.table, forecaster)
-        if self._settling.groups:
-            makers["after_repair"] = self._settling.table
+        if self._after_repair.groups:
+            makers["after_repair"] = self._after_repair.table
         makers |= self._advice.tables()
         if "comparison" in self.data:
             makers["comparison"] = self.data["comparison"].copy
@@ -264,7 +282,7 @@ class LogResult(output.Result[OptionsT]):
         return {
             name: partial(self._draw, draw, table)
             for name, (draw, table) in figures.items()
-            if table in tables
+            if table in tables and (table != "changes" or len(self.table(table)))
         } | (self._backtest.figures() if self._backtest else {})
 
     def _draw(self, draw: Callable[[pd.DataFrame, Forecaster], Any], table: str) -> Any:
@@ -275,8 +293,8 @@ class LogResult(output.Result[OptionsT]):
         return [
             sections.mission(forecaster, self.details["pooling"]),
             *([sections.timetable()] if forecaster.timetable else []),
-            *([sections.after_repair()] if self._settling.groups else []),
-            *self._advice.sections(),
+            *([sections.after_repair()] if self._after_repair.groups else []),
+            *advice_sections.of(forecaster),
             *([self._backtest.section(verdict=True)] if self._backtest else []),
             sections.checks(compared="comparison" in self.data),
             sections.forecasts(),
@@ -289,13 +307,13 @@ class LogResult(output.Result[OptionsT]):
         forecaster, mission, rows = self._forecaster, self.table("mission"), []
         trusted = f"trusted time ({forecaster.time_label})"
         for group in forecaster.groups:
-            row = wording.worst_and_best(forecaster, mission[mission["group"] == group])[0]
+            row = wording.worst_row(forecaster, mission, group)
             if forecaster.periods.mission:
                 spread = row.chance_lower, row.chance_median, row.chance_upper
                 rows.append(
                     (
                         group,
-                        f"chance of {wording.mission_name(forecaster)} with no event",
+                        f"chance of {mission_name(forecaster)} with no event",
                         row.chance,
                         *spread,
                     )

@@ -42,8 +42,8 @@ class ModelOptions(LogOptions):
     )
     intensity: Intensity | None = Field(
         None,
-        description="How the event rate depends on age and on repairs. The default is drift: a "
-        "power law from which the rate may wander, and on which events may bunch. It is the "
+        description="How the event rate depends on age and on repairs. The default is drift: the "
+        "model of parts, with wear, overhauls, lasting changes and the season. It is the "
         "plain power-law under the papers' prior or end rule, or a prior on scale.",
     )
     covariates: Annotated[list[Name], CommaList] = Field(
@@ -149,6 +149,15 @@ class Options(MeasureOptions, ModelOptions):
     backtest: bool = Field(
         False, description="Also replay the log's history, to see whether the forecasts held."
     )
+
+    @model_validator(mode="after")
+    def _parts_are_followed(self) -> Self:
+        if self.replacement_costs and not self.default_model:
+            raise ValueError(
+                "Only the default model follows the wear of parts, which replacement_costs needs. "
+                "Leave out intensity, end, scale_prior and the papers' prior"
+            )
+        return self
 
     @model_validator(mode="after")
     def _departures_are_used(self) -> Self:

@@ -4,6 +4,8 @@ import math
 import re
 from dataclasses import astuple, dataclass
 
+import numpy as np
+
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
 _FAMILY = re.compile(rf"(gamma|lognormal)\(\s*{_NUMBER}\s*,\s*{_NUMBER}\s*\)")
 _RANGE = re.compile(rf"{_NUMBER}\s+to\s+{_NUMBER}")
@@ -62,7 +64,34 @@ UNIT_RATE_SPREAD = 1.0
 COMPONENT_RATE_SPREAD = 1.5
 #: Half-normal scales of the spreads in components' shares: level, slope, and between units.
 SHARE_SPREADS = (COMPONENT_RATE_SPREAD, 0.5, 0.5)
+#: Under the default model, the chance that log shape is near zero, and its deviation if it is.
+STEADY = (0.5, 0.07)
 #: Half-Cauchy scales of the fleet's walk, a unit's own drift, and the effect of a repair.
 DEPARTURES = (0.15, 0.07, 0.07)
+#: Half-Cauchy scales of the calendar's walk and of the season, and of the drift of a share.
+CALENDAR_SCALES, SHARE_DRIFT = (0.07, 0.07), 0.07
+#: A part's wear, or a change, is left out of the forecasts if it is less probable than this.
+NEGLIGIBLE = 0.05
+#: The shares of a part's age that an overhaul may take away, all equally likely.
+RESTORATIONS = (0.0, 0.5, 0.8, 1.0)
+#: Each curve of wear: its Weibull shape, the share of events that come at random, and its chance.
+WEAR_CURVES = (
+    np.tile(np.geomspace(1.3, 8, 32), 4),
+    np.repeat([0, 0.03, 0.15, 0.4], 32),
+    np.repeat([0.4, 0.2, 0.2, 0.2], 32) / 32,
+)
+#: Each size of change: the shape and mean of its gamma factor, and its chance.
+CHANGE_SIZES = ((0.7, 0.2, 0.5), (3.0, 4.0, 0.3), (2.0, 15.0, 0.15), (1.0, 100.0, 0.05))
+#: The chance that a change is only a spell, and a spell's mean length as a share of the records.
+SPELL = (0.5, 0.05)
+#: The beta prior on the chance that a series changes.
+CHANGE_CHANCE = (1.0, 10.0)
+#: The shape of the gamma prior on a series' level: where nothing is known, and at its narrowest.
+VAGUE_LEVEL, TIGHT_LEVEL = 0.5, 10.0
+#: The powers of age that a series with no change may have: none, or else Normal(0, 0.5).
+SLOPES = np.linspace(-1.5, 1.5, 31)
+SLOPE_CHANCES = (
+    np.exp(-2 * SLOPES**2) / np.exp(-2 * SLOPES**2).sum() + (np.abs(SLOPES) < 0.01)
+) / 2
 #: BahooToroody et al. (2022) put this on both shape and scale.
 PAPER = Prior(gamma_shape=1e-4, gamma_rate=1e-4)

@@ -1,6 +1,6 @@
 """Fit each cut's past with each model, and record the forecasts beside the outcomes."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,15 +8,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from shipstan.advice.components import affordable
+from shipstan.advice.repairs import kinds_of
+from shipstan.advice.spares import Spares
 from shipstan.data.logs.events import EventLog
 from shipstan.data.sources import InputFile
 from shipstan.engine import Sampler, batch
+from shipstan.engine.diagnostics import diagnose
 from shipstan.errors import EngineError, InputError
-from shipstan.nhpp.model.preparation import Kinds, Setup
+from shipstan.forecast.forecaster import Forecaster
+from shipstan.forecast.records import is_repair
+from shipstan.nhpp.model.preparation import Setup
+from shipstan.nhpp.model.reading import Kinds, read_forecaster
 from shipstan.nhpp.options import Options
 from shipstan.replay import cuts
-from shipstan.replay.cuts import COUNTS, Cut
-from shipstan.replay.scores import COUNT_COLUMNS, COUNT_LEVEL, MISSION_COLUMNS, REFIT_COLUMNS
+from shipstan.replay.cuts import AFTER_REPAIR, ANY_TIME, COMPONENTS, COUNTS, SPARES, Cut
+from shipstan.replay.scores import (
+    COUNT_COLUMNS,
+    COUNT_LEVEL,
+    MISSION_COLUMNS,
+    REFIT_COLUMNS,
+    SPARES_COLUMNS,
+)
+from shipstan.simulation.counts import CountLaw
 from shipstan.simulation.process import Process
 from shipstan.timetables.jobs import RECOGNISED
 
@@ -29,15 +43,13 @@ _TINY = 1e-300
 _JOB = ["kind", "component"]
 
 Row = dict[str, Any]
+Groups = Mapping[str, Sequence[str]]
 
 
-def replay(
-    setup: Setup, sampler: Sampler, result: Callable[..., Any], groups: Kinds
-) -> dict[str, pd.DataFrame]:
+def replay(setup: Setup, sampler: Sampler, groups: Groups) -> dict[str, pd.DataFrame]:
     """Return the backtest's records, as they are kept among a result's data.
 
-    ``result`` is the class of the analysis's results, and ``groups`` are what it forecasts, each
-    with the kinds of event that it counts.
+    ``groups`` are what is forecast, each with the fitted processes that it adds up.
     """
     short = {
         "chains": min(sampler.chains, _CHAINS),
@@ -55,27 +67,29 @@ def replay(
         setup.kinds,
         groups,
         sampler.model_copy(update=short),
-        result,
     )
     departures = setup.options.departures or cuts.usual_departures(setup.records.units)
     calls = [partial(history.replay, cut) for cut in cuts.cuts(setup.records, departures)]
     found = batch.run(calls, "Backtest", sampler.engine)
     refits = [row for made, _ in found for row in made]
-    rows = [row for _, forecasts in found for row in forecasts]
+
+    def of(*checks: str) -> list[Row]:
+        return [row for _, forecasts in found for row in forecasts if row["check"] in checks]
+
     return {
         "backtest_refits": _frame(refits, REFIT_COLUMNS),
-        "backtest_missions": _frame([r for r in rows if r["check"] != COUNTS], MISSION_COLUMNS),
-        "backtest_counts": _frame([r for r in rows if r["check"] == COUNTS], COUNT_COLUMNS),
+        "backtest_missions": _frame(of(ANY_TIME, AFTER_REPAIR), MISSION_COLUMNS),
+        "backtest_counts": _frame(of(COUNTS), COUNT_COLUMNS),
+        "backtest_components": _frame(of(COMPONENTS), COUNT_COLUMNS | {"component": str}),
+        "backtest_spares": _frame(of(SPARES), SPARES_COLUMNS),
     }
 
 
 def _models(options: Options) -> dict[str, Options]:
     """Return the user's model and then its rivals, all of which take the same jobs as planned."""
     shared = {"timetables": options.timetable_sources, "compare": False, "fitted": {}}
-    shared |= {"age": None, "show_units": [], "sister_of": None}
-    # The drift model fits a unit's total before it divides it among components.
-    parts = options.components and not options.default_model
-    own = options.model_copy(update=shared | {"components": parts})
+    shared |= {"age": None, "show_units": [], "sister_of": None, "departs": None, "prices": {}}
+    own = options.model_copy(update=shared)
     plain = {"prior": "default", "shape_prior": None, "scale_prior": None, "end": "stated"}
     return {options.model: own} | {
         name: own.model_copy(update=plain | {"intensity": name, "components": False})
@@ -93,9 +107,8 @@ class _History:
     stated: pd.DataFrame
     models: Mapping[str, Options]
     kinds: Kinds
-    groups: Kinds
+    groups: Groups
     sampler: Sampler
-    result: Callable[..., Any]
 
     def replay(self, cut: Cut) -> tuple[list[Row], list[Row]]:
         """Return a row for each refit and for each forecast.
@@ -106,45 +119,85 @@ class _History:
         for model, options in self.models.items():
             label = {"model": model, "check": cut.check, "age": cut.age}
             try:
-                setup, fit = self._fit(cut, options)
+                forecaster, r_hat = self._fit(cut, options)
             except (InputError, EngineError) as error:
                 return [label | {"events": np.nan, "r_hat": np.nan, "problem": str(error)}], []
-            health = {"r_hat": fit.diagnostics.r_hat, "problem": ""}
-            refits.append(label | {"events": setup.records.total, **health})
-            rows += [label | row for row in self._forecasts(cut, fit, setup.timetable)]
+            refits.append(
+                label | {"events": forecaster.records.total, "r_hat": r_hat, "problem": ""}
+            )
+            rows += [label | row for row in self._forecasts(cut, forecaster)]
+            if cut.check == COUNTS and len(refits) == 1:
+                rows += [label | row for row in self._parts(cut, forecaster)]
         return refits, rows
 
-    def _fit(self, cut: Cut, options: Options) -> tuple[Setup, Any]:
+    def _fit(self, cut: Cut, options: Options) -> tuple[Forecaster, float]:
         past = cuts.past(self.log, cut.known)
         varied = [name for name in past.units.columns[1:] if past.units[name].nunique() > 1]
         past = replace(past, units=past.units[["unit", *varied]])
         setup = Setup.of(past, options.model_copy(update={"covariates": varied}), self.kinds)
         sampler = self.sampler.stream(f"backtest {cut.check} {cut.age:.6g}")
-        return setup, self.result(posterior=setup.fit(sampler), **setup.result_fields(sampler))
+        posterior, fields = setup.fit(sampler), setup.result_fields(sampler)
+        forecaster = read_forecaster(posterior, fields["data"], fields["details"], setup.options)
+        return replace(forecaster, groups=self.groups), diagnose(posterior).r_hat
 
-    def _forecasts(self, cut: Cut, fit: Any, timetable: pd.DataFrame) -> Iterator[Row]:
+    def _forecasts(self, cut: Cut, forecaster: Forecaster) -> Iterator[Row]:
         names, ages = self.log.units["unit"].to_numpy()[cut.units], cut.known[cut.units]
-        ahead = self._ahead(cut, timetable)
-        for group, kinds in self.groups.items():
+        ahead = self._ahead(cut, forecaster.timetable.table)
+        for group in self.groups:
+            kinds = forecaster.counted(group)
             events = ahead if kinds is None else ahead[ahead["kind"].isin(kinds)]
             counts = np.bincount(events["unit"], events["count"], len(cut.known))[cut.units]
             ends = np.minimum(cuts.next_after(events, cut.units, ages), cut.until)
             for name, age, until, end, count in zip(
                 names, ages, cut.until, ends, counts, strict=True
             ):
-                process = fit.process(group=group, unit=name, planned=False)
+                process = forecaster.process(
+                    group, forecaster.in_service[forecaster.units.index(name)]
+                )
                 outcome = (
-                    _count(process, until - age, int(count))
+                    {"length": until - age} | _count(process.count_law(until - age), int(count))
                     if cut.check == COUNTS
                     else _mission(process, end - age, interrupted=count > 0)
                 )
                 yield {"group": group, "unit": name, "age": age, **outcome}
 
-    def _ahead(self, cut: Cut, timetable: pd.DataFrame) -> pd.DataFrame:
+    def _parts(self, cut: Cut, forecaster: Forecaster) -> Iterator[Row]:
+        """Yield each component's count, and whether the spares advised would have lasted."""
+        group, names = forecaster.widest, forecaster.components
+        unplanned, every = self._ahead(cut, forecaster.timetable.table), self._ahead(cut, None)
+        used = every[
+            every["kind"].isin([kind for kind in every["kind"].unique() if is_repair(kind)])
+        ]
+        for number, until in zip(cut.units, cut.until, strict=True):
+            subject = forecaster.in_service[forecaster.units.index(self.log.units["unit"][number])]
+            length = float(until - cut.known[number])
+            label = subject.labels(group) | {"length": length}
+            if names:
+                law = affordable(forecaster).by_component(self.groups[group], subject, length)
+                found = pd.DataFrame(_count(law, _by_component(unplanned, number, names)))
+                rows = found.assign(component=names).to_dict("records")
+                yield from (label | {"check": COMPONENTS} | row for row in rows)
+            spares = Spares(forecaster, kinds_of(forecaster), length)
+            if spares.can_be_told:
+                kit, need = (
+                    spares.carried([subject])["kit"].to_numpy(),
+                    _by_component(used, number, names),
+                )
+                total = used["count"][used["unit"] == number].sum()
+                # No kit holds a spare for a component that the past had never shown.
+                short = total > need.sum() or (need > kit[1:]).any() if names else total > kit[0]
+                outcome = {"kit": kit[0], "used": total, "ran_out": short}
+                yield (
+                    label
+                    | outcome
+                    | {"check": SPARES, "service_level": forecaster.options.service_level}
+                )
+
+    def _ahead(self, cut: Cut, timetable: pd.DataFrame | None) -> pd.DataFrame:
         """Return the events that a cut's forecasts answer for, with their units numbered.
 
         A planned job is among them as long as the past has not shown its timetable, since the
-        model then forecasts it as random.
+        model then forecasts it as random. With no ``timetable``, every planned job is.
         """
         events = self.log.events
         unit = pd.Index(self.log.units["unit"]).get_indexer(events["unit"])
@@ -152,6 +205,9 @@ class _History:
         until[cut.units] = cut.until
         inside = (events["time"] > cut.known[unit]) & (events["time"] <= until[unit])
         events = events.assign(unit=unit)[inside]
+        if timetable is None:
+            return events
+        events = events[~(events["planned"] & events["overhaul"])]
         jobs = pd.MultiIndex.from_frame(pd.concat([self.stated, timetable[_JOB]]))
         return events[~(events["planned"] & pd.MultiIndex.from_frame(events[_JOB]).isin(jobs))]
 
@@ -167,19 +223,23 @@ def _mission(process: Process, wait: float, *, interrupted: bool) -> Row:
     }
 
 
-def _count(process: Process, length: float, count: int) -> Row:
-    law = process.count_law(length)
-    chance = law.chances([count]).mean()
+def _count(law: CountLaw, count: Any) -> Row:
+    """Score one count, or one for each component."""
+    fewer, chance = law.at_most(count - 1).mean(axis=0), law.chance_of(count).mean(axis=0)
     lower, upper = (law.limit(0.5 + side * COUNT_LEVEL / 2)[0] for side in (-1, 1))
     return {
-        "length": length,
         "events": count,
         "lower": lower,
         "upper": upper,
-        "chance_fewer": law.at_most(count - 1).mean(),
+        "chance_fewer": fewer,
         "chance_exactly": chance,
-        "log_score": np.log(max(chance, _TINY)),
+        "log_score": np.log(np.maximum(chance, _TINY)),
     }
+
+
+def _by_component(events: pd.DataFrame, unit: int, names: Sequence[str]) -> np.ndarray:
+    counts = events[events["unit"] == unit].groupby("component")["count"].sum()
+    return counts.reindex(names, fill_value=0).to_numpy()
 
 
 def _frame(rows: Sequence[Row], columns: Mapping[str, type]) -> pd.DataFrame:

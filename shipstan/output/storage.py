@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from shipstan.output.style import Image
 
 #: Raise this when an older shipstan could misread what is written.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _DRAWS, _DATA = "draws.nc", "data.npz"
 _announce: ContextVar[Callable[[str], None] | None] = ContextVar("announce", default=None)
 

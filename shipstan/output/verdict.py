@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from shipstan.output.answer import CANNOT_TELL, YES, Answer, Row
-from shipstan.output.words import chance, number
+from shipstan.output.words import chance, number, with_noun
 
 #: The report's script fills in these same sentences for other missions.
 SENTENCES = {
@@ -196,10 +196,7 @@ def subject(answer: Answer, row: Row) -> str:
     """Name a ship within a sentence: "Aurora", "ship 12", "a new ship" or "the machinery"."""
     if not row.judged and row.unit.startswith("new "):
         return f"a new {answer.noun}"
-    if row.unit == "all":
-        return "the machinery"
-    is_name = row.unit[:1].isupper() and not re.fullmatch(r"[A-Z][0-9]*", row.unit)
-    return row.unit if is_name else f"{answer.noun} {row.unit}"
+    return with_noun(row.unit, answer.noun)
 
 
 def percent(share: float) -> str:

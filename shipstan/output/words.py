@@ -84,3 +84,11 @@ def _sharing(labels: Mapping[str, str]) -> list[list[str]]:
 def plural(count: int, noun: str) -> str:
     """Write "1 event" or "3 events"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def with_noun(unit: str, noun: str) -> str:
+    """Name a unit within a sentence: "Aurora", "ship 12" or, if it has no name, "the machinery"."""
+    if unit == "all":
+        return "the machinery"
+    is_name = unit[:1].isupper() and not re.fullmatch(r"[A-Z][0-9]*", unit)
+    return unit if is_name else f"{noun} {unit}"

@@ -1,6 +1,7 @@
   // Maintenance records, reduced so that their size does not grow with the number of events.
   // A member is whatever has a rate and trend of its own: a unit, a component of a unit, or the
   // whole fleet when it is pooled. Ages are in multiples of a reference age.
+  int<lower=0, upper=1> log_linear;              // 0 for the power law
   int<lower=1> members;                          // number of members
   vector<lower=0>[members] events;               // all events of each member
   vector<lower=0>[members] timed_events;         // those whose exact age is known

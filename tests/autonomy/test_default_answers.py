@@ -9,7 +9,6 @@ from click.testing import CliRunner
 
 from shipstan import autonomy, nhpp
 from shipstan.cli import main
-from shipstan.simulation.tabulated import Tabulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::shipstan.errors.ConvergenceWarning")
 SMALL = {"chains": 2, "draws": 300}
@@ -48,20 +47,6 @@ def test_wear_out_alone_is_not_taken_for_the_effect_of_a_repair():
     ages = 20_000 * np.sort(np.random.default_rng(1).uniform(size=60)) ** (1 / 3)
     result = nhpp.fit(pd.DataFrame({"hours": ages}), **SMALL)
     assert "run attended" not in str(result)
-
-
-@pytest.mark.parametrize("shape", [0.4, 1, 3])
-def test_a_tabulated_process_keeps_the_measures_of_its_source(shape):
-    exact = nhpp.power_law([shape, 1.2 * shape], [300, 500], age=800)
-    table = Tabulated.of(exact, 0.01, 1e6)
-    for ours, theirs in [
-        (table, exact),
-        (table.later(150), exact.later(150)),
-        (table.renewed(), exact.renewed()),
-    ]:
-        assert ours.mttf() == pytest.approx(theirs.mttf(), rel=0.01)
-        assert ours.time_to_health(0.5) == pytest.approx(theirs.time_to_health(0.5), rel=0.02)
-        assert ours.health_index([0, 40]) == pytest.approx(theirs.health_index([0, 40]), abs=0.005)
 
 
 def test_a_log_in_which_nothing_happened_is_judged_as_one_process(cases):

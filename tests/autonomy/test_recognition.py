@@ -167,7 +167,7 @@ def test_a_wrong_schedule_is_refused(options, words):
 
 @given(st.integers(1, 50), st.integers(0, 99), st.integers(0, 200), st.integers(0, 200))
 def test_jobs_fall_due_as_a_diary_would_have_them(interval, last_done, elapsed, period):
-    row = ["A", "", "check", "", interval, last_done, 2, 1, "column"]
+    row = ["A", "", "check", "", interval, last_done, 2, 1, "column", False]
     jobs = Timetable(pd.DataFrame([row], columns=COLUMNS)).jobs("A", 100, 100)
     diary = range(max(last_done + interval - 100, 0), 1000, interval)
     assert jobs.within(period) == 2 * sum(due < period for due in diary)

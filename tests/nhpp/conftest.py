@@ -27,7 +27,7 @@ def outputs_at():
     def evaluate(model, point):
         still = {"warmup": 0, "adapt_engaged": False, "step_size": 1e-200, "max_depth": 1}
         fit = model.sample(chains=1, samples=1, inits=point, refresh=0, **still)
-        return {name: np.ravel(fit[name]) for name in fit.variables}
+        return {name: np.ravel(fit[name]) for name in fit.variables if np.size(fit[name])}
 
     return evaluate
 

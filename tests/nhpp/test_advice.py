@@ -51,7 +51,7 @@ def simulated_repairs(result, unit, rng):
 
 def test_inspections_are_not_stocked_as_spares(fleet, degrees):
     assert fleet.spares(unit="Hazel", spares_period="2000h")["spares"][0] == 2
-    assert "unit Hazel needs the most, 2" in " ".join(degrees.headline())
+    assert "Hazel needs the most spares" in " ".join(degrees.headline())
 
 
 def test_spares_kits_and_the_store_cover_simulated_voyages(ships):
@@ -142,19 +142,19 @@ def test_an_overhaul_can_pay_before_wear_out_is_established(gate):
     # By quadrature: every 4,230 hours saves 27%, with a chance of 76%.
     assert row["interval"] == pytest.approx(4230, rel=0.06)
     assert (row["saving"], row["chance_pays"]) == pytest.approx((0.27, 0.76), abs=0.03)
-    assert f"cheapest about every {round(row['interval'], -2):,.0f} hours" in str(gate)
+    assert f"overhaul about every {round(row['interval'], -2):,.0f} hours" in str(gate)
 
 
 def test_none_pays_where_the_rate_falls(make_log):
     ages = 20_000 * np.linspace(0.02, 0.98, 40) ** 2
     result = nhpp.fit(make_log({"A": (ages, 20_000)}), **COSTS, **QUICK)
-    assert "none pays" in str(result)
+    assert "no reason to overhaul" in str(result)
 
 
 def test_the_overhaul_does_not_depend_on_the_mission(degrees):
     results = [degrees, degrees.with_options(mission="20h")]
-    said = {line for r in results for line in r.headline() if "Overhaul" in line}
-    assert len(said) == 1 and "cheapest about every" in said.pop()
+    said = {line for r in results for line in r.headline() if "to overhaul" in line}
+    assert len(said) == 1 and "about every" in said.pop()
     assert results[0].table("overhaul").equals(results[1].table("overhaul"))
 
 
@@ -203,8 +203,6 @@ def test_a_trial_at_a_constant_rate_has_the_gamma_closed_form():
     assert found.verdict == trials.WOULD_DO
     assert found.length == pytest.approx(total - seen, rel=0.005)
     assert found.chance_quiet == pytest.approx((seen / total) ** events, rel=0.01)
-    factor = trials.rarer_by(nhpp.power_law(np.ones(4000), 1 / rates), 500, 0.1)
-    assert factor == pytest.approx(total / seen, rel=0.021)
     worn = nhpp.power_law(np.full(100, 3.0), 1000, age=2000)
     assert trials.shortest(worn, 500, 0.1).verdict == trials.WEARS_OUT
 

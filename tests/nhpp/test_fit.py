@@ -35,7 +35,7 @@ def test_the_mission_table_follows_from_the_draws(one):
     for row in table.itertuples():
         assert row.chance == pytest.approx(chance(row.age, 500))
         assert chance(row.age, row.trusted_time) == pytest.approx(0.9)
-    assert f"{100 * table['chance'][0]:.0f}% chance of 500 hours" in one.headline()[0]
+    assert f"Its chance is {100 * table['chance'][0]:.0f}%" in one.headline()[1]
 
 
 def test_the_answer_is_the_same_in_hours_and_in_weeks(one, one_log):
@@ -65,7 +65,7 @@ def test_a_constant_rate_gives_the_gamma_posterior(one_log, within_error):
     exact = dict(zip(("lower", "median", "upper"), levels, strict=True))
     exact["mean"] = np.average(count, weights=weight)
     within_error(20_000 / result.posterior.draws["scale"], exact)
-    assert "fits these records poorly" in result.headline()[0]
+    assert "fits these records poorly" in str(result)
 
 
 def test_stated_priors_take_effect(one_log):
@@ -109,7 +109,7 @@ def test_a_step_change_raises_an_alarm_and_a_power_law_does_not(one, make_log):
             power_law_ages(1, 40, 14_000, 2e4, rng),
         )
         result = fit(make_log({"A": (np.r_[early, late], 20_000)}))
-        assert any("Poor fit" in text for text in result.cautions())
+        assert any("poorly" in text for text in result.cautions())
     assert not one.table("checks")["alarm"].any()
     assert one.table("trend")["wear_out"][0] == np.mean(one.posterior["shape"] > 1)
 

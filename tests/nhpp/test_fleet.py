@@ -31,7 +31,7 @@ def test_partial_pooling_is_the_default_and_forecasts_every_unit(uneven):
     chance = result.table("mission").set_index("unit")["chance"]
     assert list(chance.index) == ["worn", "fair", "good", "sound", "idle", "new unit"]
     assert chance["worn"] < chance["fair"] < chance["idle"] < 1
-    assert "unit worn" in result.headline()[0]
+    assert "Unit worn" in str(result)
     assert {"all", "worn", "idle"} <= set(result.parameters["group"])
     spread = {
         unit: np.log(result.process(unit=unit, age=0).expected_events(9000)).std()

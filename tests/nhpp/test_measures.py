@@ -70,7 +70,7 @@ def test_predictive_measures_match_the_gamma_poisson_closed_forms():
     assert nhpp.mission_chance(process, 25) == pytest.approx(counts.pmf(0), rel=1e-4)
     chances = nhpp.count_chances(process, 25, range(6)).mean(axis=0)
     assert chances == pytest.approx(counts.pmf(range(6)), abs=1e-4)
-    assert predictive.count_limit(process, 25, 0.95)[0] == counts.ppf(0.95)
+    assert process.count_law(25).limit(0.95)[0] == counts.ppf(0.95)
 
 
 def test_the_third_event_of_two_parts_comes_when_the_gamma_law_says():

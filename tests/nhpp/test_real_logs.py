@@ -102,10 +102,10 @@ def test_the_checks_notice_halfbeaks_surge_and_pass_grampus(reference_data):
         reference_data / "halfbeak.csv", intensity="power-law", time_unit="kilohours"
     )
     assert halfbeak.table("checks").set_index("check")["alarm"]["age pattern"]
-    assert "fits these records poorly" in halfbeak.headline()[0]
+    assert "fits these records poorly" in str(halfbeak)
     assert not shipstan.nhpp.fit(reference_data / "grampus.csv").table("checks")["alarm"].any()
 
 
 def test_halfbeaks_misnamed_column_draws_a_caution(reference_data):
     result = shipstan.nhpp.fit(reference_data / "halfbeak.csv")
-    assert any("really counts hours" in caution for caution in result.cautions())
+    assert any("give --time-unit" in caution for caution in result.cautions())

@@ -1,4 +1,4 @@
-"""Saved results: those kept from format version 1, and new ones."""
+"""Saved results: those kept from each released format, and new ones."""
 
 import hashlib
 import json
@@ -33,24 +33,24 @@ def test_format_1_still_opens_with_the_same_numbers(name, tmp_path):
     assert shipstan.load(tmp_path).posterior.run == result.posterior.run
 
 
-#: These were saved from interpolated hazards, whose error they keep.
-INTERPOLATED = {
-    ("plant", "chance"): 5e-5,
-    ("plant", "trusted_time"): 3e-3,
-    ("plant-degrees", "trusted_time"): 3e-3,
-}
-
-
 @pytest.mark.parametrize(
-    "folder", sorted(SAVED.with_name("format-2").iterdir()), ids=lambda f: f.name
+    "folder", sorted(SAVED.parent.glob("format-[2-9]/*")), ids=lambda f: f"{f.parent.name}/{f.name}"
 )
-def test_format_2_still_opens_with_the_same_numbers(folder):
+def test_later_formats_still_open_with_the_same_numbers(folder):
+    """Only forecasts of the default model may move, since they are simulated from 50 draws."""
     result = shipstan.load(folder)
+    simulated = any(name.endswith("walk") for name in result.posterior.draws)
     for file in (folder / "tables").iterdir():
         then, now = pd.read_csv(file), result.table(file.stem)
         for column in {"mean", "median", "chance", "trusted_time"} & set(then):
-            rtol = INTERPOLATED.get((folder.name, column), 1e-6)
-            np.testing.assert_allclose(now[column].astype(float), then[column], rtol=rtol)
+            found = now[column].astype(float)
+            if not simulated or file.stem not in ("mission", "mtbf", "overhaul"):
+                np.testing.assert_allclose(found, then[column], rtol=1e-6)
+            elif column == "chance":
+                np.testing.assert_allclose(found, then[column], atol=0.05)
+            elif file.stem != "overhaul":
+                own = then["unit"] != "new unit"
+                np.testing.assert_allclose(found[own], then[column][own], rtol=0.3)
 
 
 @pytest.mark.parametrize("name", ANALYSES)
@@ -101,7 +101,7 @@ def test_the_summary_records_what_made_the_result(fitted):
     summary = json.loads((folder / "summary.json").read_text(), parse_constant=pytest.fail)
     data = summary["inputs"]["data"]
     assert hashlib.sha256((folder / data["path"]).read_bytes()).hexdigest() == data["sha256"]
-    assert (summary["format_version"], summary["seed"]) == (2, 7)
+    assert (summary["format_version"], summary["seed"]) == (3, 7)
     assert (summary["engine"], summary["options"]["pooling"]) == (
         result.posterior.run.engine,
         "none",
@@ -130,8 +130,8 @@ def edit_summary(folder, **changes):
 
 
 def test_a_newer_format_is_refused_and_not_replaced(copy, desk):
-    edit_summary(copy, format_version=3)
-    with pytest.raises(shipstan.InputError, match=r"format version 3.*upgrade shipstan"):
+    edit_summary(copy, format_version=4)
+    with pytest.raises(shipstan.InputError, match=r"format version 4.*upgrade shipstan"):
         shipstan.load(copy)
     assert desk.run(desk.study()).exit_code == 2
 

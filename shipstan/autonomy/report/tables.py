@@ -11,7 +11,8 @@ from shipstan.autonomy import limit_state
 from shipstan.autonomy.options import Options
 from shipstan.data.cells.units import duration
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
-from shipstan.nhpp.report.forecast_tables import UNJUDGED, YES, at_posterior_means
+from shipstan.nhpp.report.forecast_tables import at_posterior_means
+from shipstan.output.answer import CANNOT_BE_JUDGED, YES
 from shipstan.output.summaries import limits
 from shipstan.simulation.predictive import deterioration_ratios, mission_chance, trusted_time
 from shipstan.simulation.process import Process
@@ -55,22 +56,19 @@ def _highest(rows: list[Any], column: str) -> tuple[str, float, str]:
     above = [*verdicts, "none higher"][held]
     if held:
         return rows[held - 1].group, rows[held - 1].chance, above
-    return UNJUDGED if above == UNJUDGED else "none", np.nan, above
+    return CANNOT_BE_JUDGED if above == CANNOT_BE_JUDGED else "none", np.nan, above
 
 
 def deterioration(forecaster: Forecaster, options: Options) -> pd.DataFrame:
     """Both ratios for every move to a higher degree, and the chance that it is acceptable."""
-    rows, each = [], forecaster.each(forecaster.shown, planned=True, waits=True)
-    light = {(degree, subject): process for degree, subject, process in each}
+    rows, light = [], forecaster.affordable(forecaster.shown, effort=2)
     for subject in forecaster.shown:
         times = _times(forecaster, subject)
         plug_ins = {d: at_posterior_means(forecaster, d, subject) for d in forecaster.groups}
         for kind in sorted(("point", "integral"), key=lambda kind: kind != options.ratio):
+            source = light if kind in ("point", options.ratio) else light.thinned(_INTEGRAL_DRAWS)
             kept = {
-                degree: forecaster.outlook(degree, subject)
-                if kind in ("point", options.ratio)
-                else light[degree, subject].thinned(_INTEGRAL_DRAWS)
-                for degree in forecaster.groups
+                degree: source.with_planned_jobs(degree, subject) for degree in forecaster.groups
             }
             ratios = _ratios(kept, times, kind)
             at_means = _ratios({d: p for d, p in plug_ins.items() if p}, times, kind)

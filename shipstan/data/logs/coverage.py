@@ -89,7 +89,7 @@ def cover_export_period(records: Rows, times: Times, commissioned: Floats) -> No
                 f"{records.unit_names[at]!r} near {dates.show(moments[at])[:10]}" for at in shown
             ]
             records.caution(
-                f"A silence is too long to believe at the unit's own rate, so these are taken to "
+                f"A silence is too long to believe at its usual rate, so these are taken to "
                 f"have {change} the fleet: {list_some(named)}. Give start and end rows with the "
                 f"true dates or, if they were in service throughout, give {remedy}."
             )
@@ -102,12 +102,13 @@ def _describe_period(records: Rows, begins: bool, ends: bool, period: tuple[str,
         span, remedy = f"from {period[0]}", "--observed-from"
     else:
         span, remedy = f"until {period[1]}", "--observed-until"
+    noun = records.table.reading.noun
     records.caution(
-        f"Units count as watched {span}, as the log runs. If it covers more, give {remedy}."
+        f"Every {noun} counts as watched {span}. If the log covers more, give {remedy}."
     )
     if not (records.options.fleet or records.options.fleet_size):
         records.caution(
-            f"Only the {len(records.unit_names):,} units with records count. If others had no "
+            f"Only the {len(records.unit_names):,} {noun}s with records count. If others had no "
             "events, give --fleet-size or --fleet."
         )
 

@@ -30,6 +30,8 @@ class Finding:
     p_value: float
     #: What was seen, as a clause.
     text: str
+    #: Whether the latest records hold more events than the model expects.
+    unsafe: bool = False
 
     @property
     def alarm(self) -> bool:
@@ -60,6 +62,11 @@ class Checks:
             return []
         found = [self._age_pattern(), self._recent_events(), self._gaps(), self._unit_totals()]
         return [finding for finding in found if finding]
+
+    @property
+    def recent_excess(self) -> bool:
+        """Whether a check fails on the latest records, in the direction that understates risk."""
+        return any(finding.alarm and finding.unsafe for finding in self.findings)
 
     @cached_property
     def edges(self) -> np.ndarray:
@@ -147,6 +154,7 @@ class Checks:
             f"between ages {number(edges[first[worst]])} and {number(edges[last[worst]])} "
             f"{self.unit_label} there were {seen @ runs[:, worst]:,.0f} events where the model "
             f"expects {number(mean @ runs[:, worst])}",
+            unsafe=bool(last[worst] == len(seen) and (seen - mean) @ runs[:, worst] > 0),
         )
 
     def _recent_events(self) -> Finding | None:
@@ -169,6 +177,7 @@ class Checks:
             min(1.0, 2 * min(_tail(replicated >= seen), _tail(replicated <= seen))),
             f"the last {_RECENT:.0%} of the observed time holds {seen:,} events where the model "
             f"expects {number(expected.mean())}",
+            unsafe=bool(seen > expected.mean()),
         )
 
     def _gaps(self) -> Finding | None:
@@ -209,7 +218,7 @@ class Checks:
         return Finding(
             "unit totals",
             _tail(theirs >= ours),
-            f"the units' totals scatter {ours.mean() / theirs.mean():.2f} times as much as the "
+            f"totals across the fleet vary {ours.mean() / theirs.mean():.2f} times as much as the "
             "model expects",
         )
 

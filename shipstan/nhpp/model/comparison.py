@@ -15,8 +15,8 @@ from shipstan.engine import Sampler, progress
 from shipstan.engine.diagnostics import diagnose
 from shipstan.forecast.records import Records
 from shipstan.forecast.streams import Stream, add_columns
-from shipstan.nhpp.model.drift.stream import read_stream
 from shipstan.nhpp.model.fitting import Plan, fit_records
+from shipstan.nhpp.model.parts.stream import read_stream
 from shipstan.nhpp.options import Intensity
 
 #: Each refit sees this share of every unit's observed time, and forecasts up to the next share.

@@ -1,5 +1,7 @@
 """Fit one kind of event: choose the Stan program, and return draws in the log's own units."""
 
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -9,16 +11,32 @@ from shipstan.engine import Posterior, Sampler, Tuning, progress, sample_well
 from shipstan.forecast.records import Records
 from shipstan.nhpp import priors
 from shipstan.nhpp.model.covariates import Design
-from shipstan.nhpp.model.drift.draws import departures, with_components
-from shipstan.nhpp.model.drift.layout import Layout
-from shipstan.nhpp.model.drift.shares import Division
-from shipstan.nhpp.model.drift.stan_data import DriftData
+from shipstan.nhpp.model.parts import power_laws
+from shipstan.nhpp.model.parts.fitted import Fitted
+from shipstan.nhpp.model.parts.fitting import Stages, fit_parts, fit_stops
+from shipstan.nhpp.model.parts.stream import WHOLE, own_name
 from shipstan.nhpp.model.stan_data import Reduced, virtual_age_data
 from shipstan.nhpp.options import Intensity
 
 Pooling = Literal["complete", "partial", "none"]
 
-_DRIFT = Tuning(warmup=400, adapt_delta=0.9, init_radius=1.0)
+#: The variables that only some fits of the default model have, or that differ in size among them.
+_OPTIONAL: tuple[str, ...] = (
+    "wear_",
+    "change_",
+    "calendar_",
+    "season",
+    "overhaul_",
+    "kind_",
+    "unit_kind_",
+)
+_OPTIONAL += ("component_drift", "follow_up")
+#: The variables of a fit to all kinds that are also listed under each kind.
+_SHARED_BY_KINDS = {"common_drift", "unit_drift", "unit_drift_persistence", "repair_effect"}
+_SHARED_BY_KINDS |= {"events_per_stop", "rate_ratio", "unit_component_rate_spread"}
+_SHARED_BY_KINDS |= {f"{a}_{b}_spread" for a in ("unit", "component") for b in ("rate", "trend")}
+_AXES = {"walk": ["age_band"], "log_repair": ["repair_state"], "season": ["month"]}
+_AXES |= {"share_level": ["component"], "share_slope": ["component"]}
 
 #: For each draw of a fit, Stan's level and trend.
 Pair = tuple[np.ndarray, np.ndarray]
@@ -54,47 +72,103 @@ def fit_records(records: Records, plan: Plan, sampler: Sampler) -> Posterior:
             str(unit): fit_records(records.of_unit(unit), alone, sampler.stream(f"unit {unit}"))
             for unit in progress.track(range(records.units), "Units")
         }
-        return Posterior.stack(fits, "unit")
+        return stack(fits, "unit")
     if plan.intensity == "drift":
-        return _fit_drift(records, plan, sampler)
+        return _fit_default(records, plan, sampler)[0]
     program, data = stan_inputs(records, plan)
     raw = sample_well(program, data, sampler, tuning=_tuning(program, records.total))
     return _in_log_units(raw, records, plan, sampler.rng("new unit"))
 
 
-def drift_inputs(data: DriftData, plan: Plan) -> tuple[str, dict[str, Any]]:
-    """Return the name of the drift program for a plan, and its data."""
-    program = "nhpp_drift" if data.layout.pooled else "nhpp_drift_fleet"
-    return program, _priors(data.layout.stops, plan) | data.fields
+def fit_by_kind(
+    records: Records, kinds: Mapping[str, Sequence[str]], plan: Plan, sampler: Sampler
+) -> Posterior:
+    """Fit the default model once to all events, and add the curves that it implies for each kind.
+
+    The fit's own variables are prefixed with WHOLE. Each kind's have an axis "group".
+    """
+    if plan.pooling == "none":
+        alone = replace(plan, pooling="complete")
+        each = [
+            fit_by_kind(records.of_unit(unit), kinds, alone, sampler.stream(f"unit {unit}"))
+            for unit in progress.track(range(records.units), "Units")
+        ]
+        return _group_first(stack({str(unit): fit for unit, fit in enumerate(each)}, "unit"))
+    whole, fit = _fit_default(records, plan, sampler, listed=False)
+    shared = [name for name in whole.draws if name in _SHARED_BY_KINDS]
+    own = whole.labelled({name: whole.draws[name] for name in shared}, dims=whole.dims)
+    curves = power_laws.implied(fit, list(kinds.values()))
+    groups = {group: _with(own, each) for group, each in zip(kinds, curves, strict=True)}
+    by_kind = Posterior.stack(groups, "group")
+    whole = whole.prefixed(WHOLE)
+    return replace(
+        whole,
+        draws=by_kind.draws | whole.draws,
+        dims=by_kind.dims | whole.dims,
+        coords=by_kind.coords | whole.coords,
+    )
 
 
-def _fit_drift(records: Records, plan: Plan, sampler: Sampler) -> Posterior:
-    """Fit all the stops first, and then how they divide among components."""
-    data = DriftData(Layout(records, pooled=plan.pooling != "partial"))
-    raw = sample_well(*drift_inputs(data, plan), sampler, tuning=_DRIFT)
-    draws, shift = departures(raw, data, sampler.rng("batches"))
-    levels = {
-        name: raw.by_chain((raw[name].T + shift).T)
-        for name in ("level", "fleet_level")
-        if name in raw.draws
-    }
-    raw = replace(raw, draws=raw.draws | levels)
-    total = _in_log_units(raw, data.layout.stops, plan, sampler.rng("new unit"))
-    axes = {"walk": ["age_band"], "log_repair": ["repair_state"]}
-    total = replace(total, draws=total.draws | draws, dims=total.dims | axes)
-    if records.components == 1:
-        return total
-    division = Division(records, data.layout.pooled)
-    shares = sample_well("nhpp_shares", division.fields, sampler.stream("shares"), tuning=_DRIFT)
-    return with_components(total, shares, division)
+def stack(fits: Mapping[str, Posterior], axis: str) -> Posterior:
+    """Join separate fits along a new axis. A variable that is optional keeps a name of its own."""
+    own, common = dict[str, np.ndarray](), {}
+    for place, (label, fit) in enumerate(fits.items()):
+        optional = [name for name in fit.draws if name.removeprefix(WHOLE).startswith(_OPTIONAL)]
+        own |= {own_name(name, axis, place): fit.draws[name] for name in optional}
+        common[label] = replace(
+            fit, draws={n: v for n, v in fit.draws.items() if n not in optional}
+        )
+    joined = Posterior.stack(common, axis)
+    return replace(joined, draws=joined.draws | own)
 
 
-def _priors(records: Records, plan: Plan) -> dict[str, Any]:
+def _group_first(posterior: Posterior) -> Posterior:
+    draws, dims = dict(posterior.draws), dict(posterior.dims)
+    for name, axes in posterior.dims.items():
+        if axes[:2] == ["unit", "group"]:
+            draws[name], dims[name] = draws[name].swapaxes(2, 3), ["group", "unit", *axes[2:]]
+    return replace(posterior, draws=draws, dims=dims)
+
+
+def _fit_default(
+    records: Records, plan: Plan, sampler: Sampler, *, listed: bool = True
+) -> tuple[Posterior, Fitted]:
+    """Fit the default model. With ``listed``, add the power law of each component."""
+    stages = Stages(sampler)
+    design = fit_parts(stages, records, pooled=plan.pooling != "partial")
+    stops = design.layout.stops
+    raw = fit_stops(stages, design, prior_fields(stops, plan))
+    curves = _in_log_units(raw, stops, plan, sampler.rng("new unit"))
+    found: dict[str, tuple[np.ndarray, Any]] = {}
+    for name in curves.draws:
+        total = (
+            re.sub("(shape|scale|log_scale)$", r"total_\1", name)
+            if records.components > 1
+            else name
+        )
+        found[total] = curves[name], curves.axes(name)
+    found |= {name: (values, _AXES.get(name)) for name, values in stages.draws.items()}
+    stages.draws |= {name: values for name, (values, _) in found.items()}
+    fit = Fitted(design, np.arange(len(raw["level"])))
+    whole = Posterior.merge(stages.runs).labelled({}, coords=curves.coords)
+    return _with(whole, found | (power_laws.implied(fit)[0] if listed else {})), fit
+
+
+def _with(posterior: Posterior, more: Mapping[str, tuple[np.ndarray, Any]]) -> Posterior:
+    """Add variables, each given as draws with the draw first and the names of its other axes."""
+    draws = {name: posterior.by_chain(values) for name, (values, _) in more.items()}
+    dims = {name: axes for name, (_, axes) in more.items() if axes is not None}
+    return replace(posterior, draws=posterior.draws | draws, dims=posterior.dims | dims)
+
+
+def prior_fields(records: Records, plan: Plan) -> dict[str, Any]:
+    """Return the priors and the covariates, as the Stan programs take them."""
     by_unit, defaults = plan.pooling == "partial", plan.defaults
     rows = records.units if by_unit else records.components
     design = plan.design.matrix if plan.design else np.empty((rows, 0))
     return {
         "trend_prior": (plan.shape_prior or priors.normal(0, defaults.sd)).as_data(),
+        "steady_prior": (0.0, 1.0) if plan.shape_prior else priors.STEADY,
         "has_trend": int(plan.intensity != "constant"),
         # Components take the place of units when the units are pooled.
         "rate_spread_scale": priors.UNIT_RATE_SPREAD if by_unit else priors.COMPONENT_RATE_SPREAD,
@@ -107,23 +181,22 @@ def _priors(records: Records, plan: Plan) -> dict[str, Any]:
 def stan_inputs(records: Records, plan: Plan) -> tuple[str, dict[str, Any]]:
     """Return the name of the program for a plan, and its data."""
     by_unit, defaults = plan.pooling == "partial", plan.defaults
-    common = _priors(records, plan)
+    common = prior_fields(records, plan)
     if plan.intensity == "virtual-age":
         return "nhpp_virtual_age", common | virtual_age_data(records, by_unit=by_unit)
     log_linear = plan.intensity == "log-linear"
     data = common | Reduced.of(records, by_unit=by_unit, log_linear=log_linear).as_data()
-    family = "log_linear" if log_linear else "power_law"
     if plan.scale_prior:
         stated = {"scale_prior": plan.scale_prior.as_data(), "reference_age": records.reference_age}
         return "nhpp_stated_scale", data | stated
     if by_unit and records.components > 1:
-        return f"nhpp_plant_{family}", data | {
+        return "nhpp_plant", data | {
             "units": records.units,
             "components": records.components,
             "component_rate_spread_scale": priors.COMPONENT_RATE_SPREAD,
             "component_trend_spread_scale": defaults.component_spread,
         }
-    return f"nhpp_{'fleet' if data['members'] > 1 else 'pooled'}_{family}", data
+    return "nhpp_fleet" if data["members"] > 1 else "nhpp_pooled", data
 
 
 def _tuning(program: str, events: int) -> Tuning:

@@ -1,13 +1,12 @@
 """From a checked log and its options to draws: what is fitted, and what is refused."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 from shipstan import timetables
-from shipstan.advice.repairs import event_costs
+from shipstan.advice.repairs import by_component, event_costs
 from shipstan.data.logs.events import EventLog
 from shipstan.data.logs.kinds import EVENT
 from shipstan.data.sources import InputFile
@@ -18,12 +17,9 @@ from shipstan.forecast.records import Records, unit_number
 from shipstan.nhpp import priors
 from shipstan.nhpp.model import comparison, equipment
 from shipstan.nhpp.model.covariates import Design
-from shipstan.nhpp.model.drift.stream import WHOLE
-from shipstan.nhpp.model.fitting import Plan, Pooling, fit_records
+from shipstan.nhpp.model.fitting import Plan, Pooling, fit_by_kind, fit_records, stack
+from shipstan.nhpp.model.reading import Kinds, counted_records, named_components, random_records
 from shipstan.nhpp.options import Options
-
-#: Each fitted process by name, with the kinds of event that it counts (None for all).
-Kinds = Mapping[str, Sequence[str] | None]
 
 #: Units times components. Each has its own draws, so more would not fit in memory.
 MOST_MEMBERS = 5000
@@ -50,8 +46,8 @@ class Setup:
         units = list(log.units["unit"])
         for name in (*options.show_units, *filter(None, [options.sister_of])):
             unit_number(name, units, log.file.name)
+        log = _with_every_component_named(log, options)
         components = _components(log, options)
-        Periods.of(options, log.time_unit, log.clock)
         log, timetable = find_timetable(log, options)
         fitted, file = equipment.read_fitted(log, options, components)
         if components:
@@ -59,6 +55,7 @@ class Setup:
         else:
             log = log.by_job()
         records = random_records(_data(log, timetable, fitted), components)
+        Periods.of(options, log.time_unit, log.clock, records)
         plan = _plan(log, options)
         setup = Setup(log, options, kinds, components, plan, records, timetable, fitted, file)
         setup._check()
@@ -66,10 +63,11 @@ class Setup:
 
     def fit(self, sampler: Sampler) -> Posterior:
         """Fit each process. With several, every variable has an axis "group"."""
-        posterior = self.fit_each(self.kinds, self.records, self.plan, sampler)
-        if len(self.kinds) > 1 and self.plan.intensity == "drift" and self._kinds_add_up:
-            whole = fit_records(self.records.without_components(), self.plan, sampler)
-            posterior = Posterior.merge([posterior, whole.prefixed(WHOLE)])
+        if self.plan.intensity == "drift" and self._kinds_add_up:
+            each = {name: [name] for name in self.kinds}
+            posterior = fit_by_kind(self.records.of_kinds(each), each, self.plan, sampler)
+        else:
+            posterior = self.fit_each(self.kinds, self.records, self.plan, sampler)
         labels = {"unit": list(self.log.units["unit"]), "component": self.components}
         used = {axis for axes in posterior.dims.values() for axis in axes}
         named = {axis: names for axis, names in labels.items() if axis in used}
@@ -85,7 +83,7 @@ class Setup:
             )
             for name, counted in progress.track(kinds.items(), "Processes")
         }
-        return Posterior.stack(fits, "group") if len(fits) > 1 else next(iter(fits.values()))
+        return stack(fits, "group") if len(fits) > 1 else next(iter(fits.values()))
 
     def result_fields(self, sampler: Sampler) -> dict[str, Any]:
         """Return what a result keeps, apart from its posterior."""
@@ -151,30 +149,20 @@ class Setup:
             )
 
 
-def random_records(data: Mapping[str, pd.DataFrame], components: Sequence[str]) -> Records:
-    """Return the unplanned events among a result's data, and what each unit has fitted."""
-    units = list(data["units"]["unit"])
-    records = Records.numbered(
-        timetables.unplanned(data["events"]), data["windows"], units, components
-    )
-    if len(data.get("fitted", ())):
-        return replace(records, fitted=equipment.as_ages(data["fitted"], units, components))
-    return records
-
-
-def counted_records(records: Records, kinds: Sequence[str] | None, options: Options) -> Records:
-    """Return the records that one process is fitted to."""
-    kept = records.of_kinds(kinds)
-    return kept.until_last_event() if options.end == "last-event" else kept
-
-
 def _data(log: EventLog, timetable: pd.DataFrame, fitted: pd.DataFrame) -> dict[str, pd.DataFrame]:
     read = {"events": log.events, "windows": log.windows, "units": log.units}
-    return read | {"timetable": timetable, "fitted": fitted}
+    return read | {"timetable": timetable, "fitted": fitted, "calendar": log.calendar}
+
+
+def _with_every_component_named(log: EventLog, options: Options) -> EventLog:
+    """Only the default model knows an overhaul of a whole unit. To another it is one more event."""
+    if options.default_model or not named_components(log.events):
+        return log
+    return replace(log, events=log.events.replace({"component": {"": "unspecified"}}))
 
 
 def _components(log: EventLog, options: Options) -> list[str]:
-    names = sorted(set(log.events["component"]))
+    names = named_components(log.events)
     if len(names) < 2 or not options.components:
         return []
     if options.states_scale or options.intensity == "virtual-age":
@@ -220,10 +208,14 @@ def _plan(log: EventLog, options: Options) -> Plan:
 
 def with_costs_checked(setup: Setup) -> Setup:
     """Refuse, before anything is sampled, costs that do not fit the log."""
-    if setup.options.overhaul_cost:
+    options, named = setup.options, named_components(setup.log.events)
+    components = setup.components or (named if len(named) == 1 else ["all"])
+    if options.repair_cost or options.event_costs:
         counted = [kind for kinds in setup.kinds.values() for kind in kinds or ()]
         logged = {*setup.records.events["kind"].unique(), *setup.timetable["kind"]}
-        event_costs(setup.options, sorted(set(counted) or logged) or [EVENT], setup.components)
+        event_costs(options, sorted(set(counted) or logged) or [EVENT], components)
+    for name in ("replacement_costs", "prices"):
+        by_component(name, getattr(options, name), components)
     return setup
 
 
@@ -239,4 +231,7 @@ def find_timetable(log: EventLog, options: Options) -> tuple[EventLog, pd.DataFr
         name: convert("schedule", interval, log.time_unit, log.clock)
         for name, interval in options.schedule.items()
     }
-    return timetables.find(log, options.timetable_sources, schedule)
+    log, table = timetables.find(log, options.timetable_sources, schedule)
+    # An overhaul is never a random event to the default model, even if it keeps to no interval.
+    planned = log.events["planned"] | (log.events["overhaul"] & options.default_model)
+    return replace(log, events=log.events.assign(planned=planned)), table

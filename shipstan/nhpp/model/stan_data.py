@@ -27,9 +27,9 @@ class Reduced:
     last_events: int
 
     @staticmethod
-    def of(records: Records, *, by_unit: bool, log_linear: bool) -> "Reduced":
+    def of(records: Records, *, by_unit: bool, log_linear: bool, reference: float = 0) -> "Reduced":
         """Make a member of each component, in each unit or else in the pooled fleet."""
-        reference, parts = records.reference_age, records.components
+        reference, parts = reference or records.reference_age, records.components
         members = parts * (records.units if by_unit else 1)
         events, windows = records.events, records.windows
         member = (by_unit * parts * events["unit"] + events["component"]).to_numpy()
@@ -54,8 +54,9 @@ class Reduced:
     def as_data(self) -> dict[str, Any]:
         members = len(self.events)
         information, score = self._trend_quadratics()
-        guess, precision = self._fleet_trend()
+        guess, precision = self.fleet_trend()
         return {
+            "log_linear": int(self.log_linear),
             "members": members,
             "events": self.events,
             "timed_events": self.timed_events,
@@ -77,17 +78,20 @@ class Reduced:
             "trend_score": score,
         }
 
+    def log_likelihood(self, trend: float) -> float:
+        """Return the log likelihood of the events' ages at a trend, given each member's count."""
+        return float(self._trend_likelihood(np.full(len(self.events), trend)).sum())
+
     @property
     def _defaults(self) -> priors.TrendDefaults:
         return priors.LOG_LINEAR if self.log_linear else priors.POWER_LAW
 
-    def _fleet_trend(self) -> tuple[float, float]:
+    def fleet_trend(self) -> tuple[float, float]:
         """Return the likeliest trend common to all members, and its precision, as coordinates."""
         prior, step = self._defaults.sd**-2, 1e-3
 
         def density(trend: float) -> float:
-            each = self._trend_likelihood(np.full(len(self.events), trend))
-            total = float(each.sum() - self.last_events * trend - prior * trend**2 / 2)
+            total = self.log_likelihood(trend) - self.last_events * trend - prior * trend**2 / 2
             return total if np.isfinite(total) else -np.inf
 
         best, reach = 0.0, 4 * self._defaults.sd

@@ -2,11 +2,13 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import plotnine as p9
 
 from shipstan.data.logs.kinds import SEVERITIES, plain_kind
 from shipstan.forecast.forecaster import Forecaster
+from shipstan.forecast.words import name_of
 from shipstan.nhpp.report.plots import Figure, with_panels
 from shipstan.output import estimate, style
 from shipstan.output.plotting import (
@@ -80,7 +82,52 @@ def remaining_life(table: pd.DataFrame, forecaster: Forecaster) -> Any:
     )
 
 
+def changes(table: pd.DataFrame, forecaster: Forecaster) -> Any:
+    table, dated = table.head(_MOST_UNITS), bool(forecaster.records.calendar)
+    curves = pd.concat(_repairs_so_far(forecaster, row) for row in table.itertuples())
+    curves = curves.assign(panel=ordered(curves["panel"]).array).reset_index(drop=True)
+    since = curves.drop_duplicates("panel").assign(when=table["since"].to_numpy())
+    across = p9.scale_x_continuous(breaks=few_breaks, labels=plain_labels)
+    if dated:
+        curves["when"] = pd.to_datetime(curves["when"], unit="s")
+        since["when"], across = (
+            pd.to_datetime(since["when"]),
+            p9.scale_x_datetime(date_labels="%b\n%Y"),
+        )
+    return (
+        p9.ggplot(curves, p9.aes("when", "count"))
+        + p9.geom_step(colour=style.MAIN, size=0.8)
+        + p9.geom_vline(p9.aes(xintercept="when"), since, linetype="dashed", colour=style.ACCENT)
+        + across
+        + p9.expand_limits(y=0)
+        + p9.labs(
+            x="Date" if dated else f"Age ({forecaster.time_label})", y="Repairs so far (count)"
+        )
+        + p9.facet_wrap("panel", ncol=2, scales="free_y")
+        + style.theme(style.panel_height(len(since), 2))
+    )
+
+
+def _repairs_so_far(forecaster: Forecaster, change: Any) -> pd.DataFrame:
+    """Count the repairs that a change concerns, up to each reading of the fleet's shared clock."""
+    records, repairs = forecaster.records, forecaster.records.repairs
+    if change.unit in forecaster.units:
+        repairs = repairs[repairs["unit"] == forecaster.units.index(change.unit)]
+    if change.component in forecaster.components:
+        repairs = repairs[repairs["component"] == forecaster.components.index(change.component)]
+    unit = repairs["unit"].to_numpy()
+    count = repairs["count"].groupby(records.calendar.date(unit, repairs["time"])).sum().cumsum()
+    count = count.iloc[np.unique(np.linspace(0, len(count) - 1, 400).astype(int))]
+    end = records.calendar.date(unit, records.ends[unit]).max()
+    whose = "the fleet" if change.unit == "all" else name_of(forecaster, change.unit)
+    what = "All repairs" if change.component == "all" else change.component
+    size = f"{estimate(change.factor, 2)} times the rate, probability {change.probability:.0%}"
+    steps = {"when": [*count.index, end], "count": [*count, count.iloc[-1]]}
+    return pd.DataFrame(steps | {"panel": f"{what[:24]}, {whose[:24]}\n{size}"})
+
+
 FIGURES: dict[str, Figure] = {
+    "changes": (changes, "changes"),
     "timeline": (timeline, "timeline"),
     "remaining_life": (remaining_life, "remaining_life"),
 }

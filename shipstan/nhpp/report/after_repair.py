@@ -7,9 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from shipstan.data.files.bounds import list_some
 from shipstan.forecast.forecaster import FEWEST_DRAWS, Forecaster, UnitAtAge
-from shipstan.nhpp.report import wording
+from shipstan.forecast.words import at_degree, name_of, roughly
 from shipstan.output import chance
 from shipstan.output.summaries import summarise
 from shipstan.simulation.process import Process
@@ -23,7 +22,9 @@ _WAITS = np.geomspace(1e-3, 3, 21)
 
 
 @dataclass(frozen=True)
-class Settling:
+class AfterRepair:
+    """The risk of leaving at each time after a repair."""
+
     forecaster: Forecaster
 
     @cached_property
@@ -56,40 +57,25 @@ class Settling:
         """Say how long to run attended, for a group if it is among ours, else for the first."""
         if not self.groups:
             return
-        forecaster, rows, mission = self.forecaster, table("after_repair"), table("mission")
+        forecaster, rows = self.forecaster, table("after_repair")
         group = group if group in self.groups else self.groups[0]
         rows = rows[rows["group"] == group]
         rows = rows[rows["unit"] == rows["unit"].iloc[rows["chance"].argmin()]]
         settled, level = _settled(rows, forecaster.options.risk), 1 - forecaster.options.risk
-        wait = _rounded_up(settled["attended"])
-        whose = f" for unit {settled['unit']}" * (len(forecaster.units) > 1)
-        whose += f" at {group}" * (group != "all")
-        before, after = (chance(row["chance"], beside=level) for row in (rows.iloc[0], settled))
-        length = (
-            wording.mission_name(forecaster)
-            if forecaster.periods.mission
-            else wording.span(forecaster, settled["mission"])
-        )
         text = (
-            f"A repair raises the risk for a while. After one, run attended for "
-            f"{wording.span(forecaster, wait)} with no further event before leaving."
+            "A repair raises the risk for a while, so run attended for "
+            f"{roughly(forecaster, settled['attended'], up=True)} after one."
         )
-        if before != after:
-            event = "unplanned " * bool(forecaster.timetable) + "event"
-            text += f" That takes the chance of {length} with no {event}{whose}"
-            text += f" from {before} to {after}."
-        fresh = mission[(mission["group"] == group) & (mission["since_repair"] < wait)]
-        if len(fresh) and len(forecaster.units) == 1:
-            since = fresh["since_repair"].iloc[0]
-            ago = f"{wording.span(forecaster, since)} after" if since else "at"
-            text += f" The record ends {ago} a repair, and the answer allows for that."
-        elif len(fresh):
-            names = f"unit{'s' * (len(fresh) > 1)} {list_some(list(fresh['unit']))}"
-            text += f" The answer allows for repairs more recent than that on {names}."
+        before, after = (chance(row["chance"], beside=level) for row in (rows.iloc[0], settled))
+        if before != after and forecaster.periods.mission:
+            whose = f"{name_of(forecaster, settled['unit'])}{at_degree(group)}"
+            text += (
+                f" That takes the chance of no unplanned work on {whose} from {before} to {after}."
+            )
         yield text
 
     def _process(self, group: str, subject: UnitAtAge) -> Process:
-        return self.forecaster.lighter(FEWEST_DRAWS).process(group, subject)
+        return self.forecaster.thinned(FEWEST_DRAWS).process(group, subject)
 
     def _gap(self, group: str, subject: UnitAtAge) -> float:
         return min(self.forecaster.mean_gap(group), subject.age / 6)
@@ -106,12 +92,12 @@ class Settling:
         def risk(leaving: Process) -> float:
             return -np.log(np.clip(np.mean(leaving.health_index(period)), 1e-300, 1 - 1e-12))
 
-        return np.array(
-            [
-                risk(process.repaired().later(wait)) / risk(process.later(wait).repaired())
-                for wait in self._gap(group, subject) * waits
-            ]
-        )
+        # The risk just after a repair changes slowly with age, so a few ages serve for all.
+        waits = self._gap(group, subject) * waits
+        ages = np.unique(np.quantile(waits, [0, 0.8, 0.9, 1]))
+        fresh = np.interp(waits, ages, [risk(process.later(age).repaired()) for age in ages])
+        repaired = process.repaired()
+        return np.array([risk(repaired.later(wait)) for wait in waits]) / fresh
 
 
 def _settled(rows: pd.DataFrame, risk: float) -> pd.Series:
@@ -122,8 +108,3 @@ def _settled(rows: pd.DataFrame, risk: float) -> pd.Series:
     least = rows["relative_risk"].iloc[1:].min()
     later = rows.iloc[1:]
     return later[later["relative_risk"] <= least + LEFT * abs(1 - least)].iloc[0]
-
-
-def _rounded_up(time: float) -> float:
-    step = 10.0 ** (np.floor(np.log10(time)) - 1)
-    return float(np.ceil(time / step - 1e-9) * step)

@@ -1,30 +1,34 @@
 """The forecasts as tidy tables. Times are in the log's unit, and count from the row's age."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
-from shipstan.output.summaries import limits, summarise
+from shipstan.nhpp.report.answer import Doubts
+from shipstan.output.answer import judge, too_uncertain
+from shipstan.output.summaries import central, limits, summarise
 from shipstan.simulation import predictive
+from shipstan.simulation.counts import CountLaw
 from shipstan.simulation.curves import PowerLaw
 from shipstan.simulation.process import Process, power_law, remaining_life
 
-YES, NO, UNJUDGED = "yes", "no", "cannot be judged"
 _FIRST_COUNTS, _MOST_COUNTS = 10, 40
 _PLAN_POINTS = 30
 
 
-def mission(forecaster: Forecaster) -> pd.DataFrame:
+def mission(doubts: Doubts) -> pd.DataFrame:
     """The answer: the chance of finishing the mission with no event, and the trusted time."""
-    each = forecaster.each(forecaster.subjects, waits=True)
-    return pd.DataFrame(_mission_row(forecaster, *case) for case in each)
+    forecaster = doubts.forecaster
+    cases = product(forecaster.subjects, forecaster.groups)
+    rows = pd.DataFrame(_mission_row(doubts, group, subject) for subject, group in cases)
+    return forecaster.in_order(rows)
 
 
-def _mission_row(
-    forecaster: Forecaster, group: str, subject: UnitAtAge, light: Process
-) -> dict[str, Any]:
+def _mission_row(doubts: Doubts, group: str, subject: UnitAtAge) -> dict[str, Any]:
+    forecaster = doubts.forecaster
     options, length = forecaster.options, forecaster.periods.mission or np.nan
     random, jobs = (
         forecaster.process(group, subject),
@@ -33,13 +37,15 @@ def _mission_row(
     health = random.health_index(length) if length > 0 else np.full(1, np.nan)
     trusted, serviced = forecaster.trusted_time(group, subject), jobs.serviced()
     now = health * (jobs.within(length) == 0)
-    times = light.time_to_health(1 - options.risk)
-    unsure = group in forecaster.unrecorded or (
-        forecaster.is_boundless(group, subject) and length > trusted
+    times = random.time_to_health(1 - options.risk)
+    spread = limits(health, options.interval)
+    unknown = subject.number is None and too_uncertain(
+        spread["lower"], spread["upper"], options.risk
     )
 
     def verdict(chance: float) -> str:
-        return NO if chance < 1 - options.risk else UNJUDGED if unsure or np.isnan(chance) else YES
+        doubted = bool(doubts.of_unit(group, subject)) or (unknown and chance > 0)
+        return judge(chance, options.risk, doubted=doubted, at_most=not (unknown and chance > 0))
 
     chance_serviced = health.mean() * (serviced.within(length) == 0)
     after_repair = now.mean()
@@ -71,7 +77,7 @@ def mtbf(forecaster: Forecaster) -> pd.DataFrame:
             | {"period": period, "mtbf": period / events.mean()}
             | limits(period / events, forecaster.options.interval)
         )
-    return pd.DataFrame(rows)
+    return forecaster.in_order(pd.DataFrame(rows))
 
 
 def curve(forecaster: Forecaster, measure: str) -> pd.DataFrame:
@@ -82,13 +88,13 @@ def curve(forecaster: Forecaster, measure: str) -> pd.DataFrame:
         values = getattr(process, measure)(times[subject])
         labels = subject.labels(group) | {"time": times[subject]}
         tables.append(summarise(values, forecaster.options.interval, **labels))
-    return pd.concat(tables, ignore_index=True)
+    return forecaster.in_order(pd.concat(tables))
 
 
 def lifetimes(forecaster: Forecaster) -> pd.DataFrame:
     """MTTF and RUL. There is no posterior mean, which with few events may not even exist."""
     options, rows = forecaster.options, []
-    for group, subject, process in forecaster.each(forecaster.subjects, planned=True, waits=True):
+    for group, subject, process in forecaster.each(forecaster.subjects, planned=True):
         plug_in = at_posterior_means(forecaster, group, subject)
         at_means = _lifetimes(plug_in, options.rul_onset) if plug_in else {}
         rows += [
@@ -97,7 +103,7 @@ def lifetimes(forecaster: Forecaster) -> pd.DataFrame:
             | limits(values, options.interval)
             for name, values in _lifetimes(process, options.rul_onset).items()
         ]
-    return pd.DataFrame(rows)
+    return forecaster.in_order(pd.DataFrame(rows))
 
 
 def event_counts(forecaster: Forecaster) -> pd.DataFrame:
@@ -113,29 +119,33 @@ def event_counts(forecaster: Forecaster) -> pd.DataFrame:
             labels = subject.labels(group) | {"time": time, "events": counts + planned}
             table = summarise(law.chances(counts), interval, **labels)
             table = table.drop(columns="sd").rename(columns={"mean": "chance"})
-            if law.paths is not None:
-                table[["lower", "median", "upper"]] = np.nan
+            if np.any(law.simulated):
+                # One future says little of its draw's chances, unless the count is nearly Poisson.
+                each = central(CountLaw(law.unplanned).chances(counts), interval).T
+                nearly = np.mean(law.simulated) < law.unplanned.mean() / 2
+                table[["lower", "median", "upper"]] = each if nearly else np.nan
             if planned:
                 impossible = dict.fromkeys(["chance", "lower", "median", "upper"], 0.0)
                 tables.append(pd.DataFrame([labels | {"events": 0} | impossible]))
             tables.append(table)
-    return pd.concat(tables, ignore_index=True)
+    return forecaster.in_order(pd.concat(tables))
 
 
 def event_times(forecaster: Forecaster) -> pd.DataFrame:
     """The predictive time to the first, second and later events."""
     options = forecaster.options
-    return pd.DataFrame(
+    rows = pd.DataFrame(
         subject.labels(group) | {"event": number} | limits(times, options.interval)
         for group, subject, process in forecaster.each(forecaster.shown, planned=True)
         for number, times in enumerate(process.event_times(options.events_ahead).T, start=1)
     )
+    return forecaster.in_order(rows)
 
 
 def maintenance_plan(forecaster: Forecaster) -> pd.DataFrame:
     """When to intervene. The limits are those of the true wait since the intervention before."""
     options, rows = forecaster.options, []
-    for group, subject, process in forecaster.each(forecaster.shown, waits=True):
+    for group, subject, process in forecaster.each(forecaster.shown):
         spreads: dict[float | None, dict[str, float]] = {}
         for leaves, renew in (("as new", True), ("as old", False)):
             times = predictive.maintenance_plan(
@@ -155,13 +165,14 @@ def maintenance_plan(forecaster: Forecaster) -> pd.DataFrame:
                 )
                 before = time
     columns = ["group", "unit", "age", "leaves_unit", "intervention", "time", "wait"]
-    return pd.DataFrame(rows, columns=[*columns, "wait_lower", "wait_median", "wait_upper"])
+    columns += ["wait_lower", "wait_median", "wait_upper"]
+    return forecaster.in_order(pd.DataFrame(rows, columns=columns))
 
 
 def maintenance_curves(forecaster: Forecaster, plan: pd.DataFrame) -> pd.DataFrame:
     """The health index without interventions, and with those of the plan."""
     interval, tables = forecaster.options.interval, []
-    for group, subject, process in forecaster.each(forecaster.shown, waits=True):
+    for group, subject, process in forecaster.each(forecaster.shown):
         labels = subject.labels(group)
         own = plan[(plan[list(labels)] == pd.Series(labels)).all(axis=1)]
         end = own["time"].max() if len(own) else forecaster.horizon(subject)
@@ -171,17 +182,19 @@ def maintenance_curves(forecaster: Forecaster, plan: pd.DataFrame) -> pd.DataFra
             name = f"leave unit {row.leaves_unit}"
             stretches.append((name, row.time - row.wait, elapsed, row.leaves_unit == "as new"))
         for name, start, elapsed, renew in stretches:
-            health = _restarted(process, start, renew).thinned(1000).health_index(elapsed)
+            health = _restarted(process, start, renew).health_index(elapsed)[
+                :: 1 + process.draws // 2001
+            ]
             tables.append(
                 summarise(health, interval, **labels, interventions=name, time=start + elapsed)
             )
-    return pd.concat(tables, ignore_index=True)
+    return forecaster.in_order(pd.concat(tables))
 
 
 def _curve_times(forecaster: Forecaster, subject: UnitAtAge) -> np.ndarray:
     """Space times so that curves are smooth on a linear axis and on a logarithmic one."""
     horizon = forecaster.horizon(subject)
-    shortest = forecaster.trusted_time(list(forecaster.groups)[-1], subject)
+    shortest = forecaster.trusted_time(forecaster.widest, subject)
     shortest = min(shortest, forecaster.jobs(subject).first or shortest)
     first = np.clip(shortest / 5, horizon * 1e-6, horizon / 100)
     early = np.geomspace(first, horizon / 10, 24, endpoint=False)

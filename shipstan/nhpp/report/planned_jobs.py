@@ -1,15 +1,14 @@
 """The timetable as a table, and what it means for the mission."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from shipstan.data.files.bounds import list_some
 from shipstan.forecast.forecaster import Forecaster
-from shipstan.nhpp.report import wording
-from shipstan.output import Caution, chance, plural
+from shipstan.forecast.words import at_degree, span
+from shipstan.output import Caution, chance
 from shipstan.timetables.jobs import RECOGNISED, title
 
 
@@ -38,18 +37,6 @@ def actions(forecaster: Forecaster, table: Callable[[str], pd.DataFrame]) -> Ite
     if not forecaster.timetable or forecaster.periods.mission is None:
         return
     jobs = table("timetable")
-    if jobs.empty:
-        return
-    first = next(jobs.sort_values("due_in", kind="stable").itertuples())
-    when = f"{first.job}, {_due(forecaster, first)}"
-    if not first.due_in_mission:
-        yield f"No planned job falls due in the mission. The next is {when}."
-        return
-    mission = table("mission")
-    barred = mission[(mission["age"] > 0) & (mission["next_job_due"] < mission["mission"])]
-    degrees = [group for group in barred["group"].unique() if group != "all"]
-    where = f" at {wording.listed(degrees)}" if degrees else ""
-    yield f"A planned job that falls due rules the mission out{where}. The first is {when}."
     short = jobs[jobs["shorter_than_mission"]].sort_values("interval", kind="stable")
     if len(short):
         yield (
@@ -58,61 +45,49 @@ def actions(forecaster: Forecaster, table: Callable[[str], pd.DataFrame]) -> Ite
         )
     due = jobs[(jobs["due_in_mission"] > 0) & ~jobs["shorter_than_mission"]]
     if len(due):
-        names = []
-        for job, rows in due.sort_values("due_in", kind="stable").groupby("job", sort=False):
-            others = rows["unit"].nunique() - 1
-            later = f" and then on {plural(others, 'other unit')}" * bool(others)
-            names.append(f"{job}, {_due(forecaster, next(rows.itertuples()))}{later}")
-        more = f"; and {len(names) - 5:,} more" * (len(names) > 5)
-        listed = "; ".join(names[:5]) + more
-        yield f"Before leaving, do the jobs that fall due in the mission: {listed}."
-    yield from _once_serviced(forecaster, table("mission"))
+        names = list_some(list(due.sort_values("due_in", kind="stable")["job"].unique()), 3)
+        yield (
+            f"Before leaving, do the jobs that fall due in the mission: {names}."
+            f"{_once_serviced(forecaster, table('mission'))}"
+        )
 
 
 def cautions(forecaster: Forecaster) -> Iterator[str]:
+    """Say which jobs were taken as planned, and which as overdue, for want of being told."""
     rows = forecaster.timetable.table
     if not len(rows):
         return
     rows = rows.assign(job=list(map(title, rows["kind"], rows["component"], rows["job"])))
     if len(recognised := rows[rows["source"] == RECOGNISED]):
         yield Caution(
-            f"These jobs are plainly regular, so they are taken as planned and not as random: "
+            f"Regular jobs are taken as planned, and not as random: "
             f"{_at_intervals(forecaster, recognised)}. If they are not, give --timetables stated.",
-            2,
+            1,
         )
     ends = rows["unit"].map(dict(zip(forecaster.units, forecaster.ends, strict=True)))
     lapsed = rows[~(ends - rows["last_done"] < 2 * rows["interval"])]
     if len(lapsed):
         yield Caution(
-            f"The log does not show these jobs done within two intervals on "
-            f"{list_some(list(lapsed['unit'].unique()))}, so they are taken as due now: "
-            f"{_at_intervals(forecaster, lapsed)}. If they are up to date, read the answer with "
-            "all due work done.",
+            f"Some planned jobs are taken as due now, because the log does not show them done "
+            f"within two intervals. They are {_at_intervals(forecaster, lapsed)}, on "
+            f"{list_some(list(lapsed['unit'].unique()))}. If they are up to date, read the "
+            "answer with all due work done.",
             10,
         )
 
 
-def _due(forecaster: Forecaster, row: Any) -> str:
-    when = f"in {wording.span(forecaster, row.due_in)}" if row.due_in else "now"
-    return f"due {when}" + f" on {row.unit}" * (len(forecaster.units) > 1)
-
-
 def _at_intervals(forecaster: Forecaster, jobs: pd.DataFrame) -> str:
     distinct = jobs.drop_duplicates(["job", "interval"]).itertuples()
-    return list_some([f"{r.job} every {wording.span(forecaster, r.interval)}" for r in distinct])
+    return list_some([f"{r.job} every {span(forecaster, r.interval)}" for r in distinct], 3)
 
 
-def _once_serviced(forecaster: Forecaster, mission: pd.DataFrame) -> Iterator[str]:
-    rows, gains = mission[mission["age"] > 0], []
-    for group, own in rows.groupby("group", sort=False):
-        if group in forecaster.unrecorded:
-            continue
-        if (own["trusted_time_serviced"] > own["trusted_time"]).any() or (
-            own["chance_serviced"] > own["chance"]
-        ).any():
-            worst = chance(own["chance_serviced"].min(), beside=1 - forecaster.options.risk)
-            trusted = wording.span(forecaster, own["trusted_time_serviced"].min())
-            gains.append(f"{group} " * (group != "all") + f"{worst}, trusted for {trusted}")
-    if gains:
-        whose = "the worst unit's" if len(forecaster.units) > 1 else "the"
-        yield f"With all due work done before leaving, {whose} chance is: {'; '.join(gains)}."
+def _once_serviced(forecaster: Forecaster, mission: pd.DataFrame) -> str:
+    """Give the worst chance with all due work done, in the widest group where that helps."""
+    rows = mission[(mission["age"] > 0) & ~mission["group"].isin(forecaster.unrecorded)]
+    worst = rows.groupby("group", sort=False)[["chance", "chance_serviced"]].min()
+    helped = worst[worst["chance_serviced"] > worst["chance"]]
+    if helped.empty:
+        return ""
+    whose = f"The worst {forecaster.noun}'s" if len(forecaster.units) > 1 else "The"
+    after = chance(helped["chance_serviced"].iloc[-1], beside=1 - forecaster.options.risk)
+    return f" {whose} chance{at_degree(helped.index[-1])} is then {after}."

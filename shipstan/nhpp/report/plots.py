@@ -77,7 +77,7 @@ def trusted_time(table: pd.DataFrame, forecaster: Forecaster) -> Any:
     table = table[table["panel"].isin(kept)]
     table = table.assign(panel=pd.Categorical(table["panel"], list(dict.fromkeys(kept))[::-1]))
     table = table.rename(columns={"time_lower": "lower", "time_upper": "upper"})
-    cut = f"The {len(worst)} worst units" if len(forecaster.units) > len(worst) else ""
+    cut = f"The {len(worst)} worst {forecaster.noun}s" if len(forecaster.units) > len(worst) else ""
     height = 1.6 + len(kept) * (0.14 + 0.09 * len(forecaster.groups))
     return (
         _ranges(table, forecaster, "panel", "trusted_time", "Trusted time")

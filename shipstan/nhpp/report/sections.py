@@ -5,14 +5,14 @@ from shipstan.nhpp.model.checks import ALARM, FEWEST_EVENTS
 from shipstan.output import Section
 
 _POOLING = {
-    "complete": "All units share one curve.",
-    "partial": "Each unit has its own rate and trend, drawn from the fleet's.",
-    "none": "Each unit is fitted alone.",
+    "complete": "The whole fleet shares one curve.",
+    "partial": "Each {noun} has its own rate and trend, drawn from the fleet's.",
+    "none": "Each {noun} is fitted alone.",
 }
 _INTENSITY = {
-    "drift": "Stops come at a rate that follows a power of age, and may drift away from it, for "
-    "the fleet and for each unit. The rate may also depend on the time since the last stop, and "
-    "several events may share one stop. Where the records show none of this, it is a power law.",
+    "drift": "Stops come at a rate that follows a power of age, and may drift away from it. Parts "
+    "may wear, overhauls may restore, a component may change for good, and the season and the time "
+    "since the last stop may matter. Each of these vanishes where the records do not show it.",
     "power-law": "Expected events by age t are (t / scale)^shape, so a shape above 1 is wear-out. "
     "A repair leaves the rate as it was.",
     "constant": "The event rate is 1 / scale at every age.",
@@ -26,10 +26,11 @@ _INTENSITY = {
 def mission(forecaster: Forecaster, pooling: str) -> Section:
     units = len(forecaster.units)
     text = f"{_INTENSITY[forecaster.model]} {_POOLING[pooling] if units > 1 else ''}".strip()
+    text = text.format(noun=forecaster.noun)
     detail = f"Times are in {forecaster.time_label}, and count from the age in each row."
     if len(forecaster.shown_in_service) < units:
         names = ", ".join(subject.name for subject in forecaster.shown_in_service)
-        detail += f" Of {units:,} units, curves are drawn for {names}; --show-units picks others."
+        detail += f" Curves are drawn for {names}; --show-units picks others."
     return Section(
         "The mission",
         [text, detail],
@@ -55,7 +56,7 @@ def timetable() -> Section:
             "for certain. “Serviced” in the mission table is for leaving with all of them just "
             "done. The maintenance plan and MTBF count unplanned events alone."
         ],
-        tables={"timetable": "Each unit's jobs, the soonest first."},
+        tables={"timetable": "The planned jobs, the soonest first."},
     )
 
 
@@ -64,7 +65,7 @@ def after_repair() -> Section:
         "After a repair",
         [
             "In these records one event often brings on the next, so the mission's chance depends "
-            "on the time since the last repair. The answer above is for each unit as its record "
+            "on the time since the last repair. The answer above is for leaving where each record "
             "ends. Planned jobs are left out here."
         ],
         {"after_repair": "The mission's chance, on leaving some time after a repair made now."},
@@ -87,7 +88,7 @@ def checks(*, compared: bool) -> Section:
         "Can the model be believed?",
         text,
         {
-            "mean_cumulative": "Mean events of one unit up to each age: counted with no model "
+            "mean_cumulative": "The fleet's mean events by age: counted with no model "
             "(steps, with dashed limits), and as the model expects (line and band).",
             "predictive_check": "Events in each stretch of age (points), and their range in "
             "records simulated from the fit (boxes).",

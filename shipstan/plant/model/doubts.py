@@ -76,7 +76,9 @@ class Doubts:
         """Return the longest time that the records support, if the fitted rate vanishes."""
         log, asked = voyage.estimates.forecaster, (voyage.group, voyage.ship)
         from_log = any(not source.rated for source in voyage.estimates.sources.values())
-        return log.trusted_time(*asked) if log and from_log and log.is_boundless(*asked) else np.inf
+        return (
+            log.trusted_time(*asked) if log and from_log and log.rate_vanishes(*asked) else np.inf
+        )
 
 
 def agreement(fleet: Fleet) -> pd.DataFrame:

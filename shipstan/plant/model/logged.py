@@ -19,7 +19,7 @@ class LogFit(LogResult[Any]):
 
     @property
     def forecaster(self) -> Forecaster:
-        return self._forecaster
+        return self._every_draw
 
     def model_cautions(self) -> list[str]:
         return self._model_cautions()

@@ -1,7 +1,7 @@
-// A power-law Poisson process for each component of each unit, partly pooled both ways.
+// A Poisson process for each component of each unit, partly pooled both ways.
 // For component c of unit m at age u,
 //
-//   rate = exp(level[m, c]) shape u^(shape - 1), with shape = exp(trend[m, c])
+//   rate = exp(level[m, c]) intensity(u, trend[m, c]); see nhpp_intensity
 //   level[m, c] ~ Normal(component_level[c] + unit_level[m], member_rate_spread)
 //   component_level[c] ~ Normal(fleet_level, component_rate_spread)
 //   unit_level[m] ~ Normal(design[m] effect, rate_spread)
@@ -9,10 +9,10 @@
 //   component_shift[c] ~ Normal(0, component_trend_spread)
 //   unit_shift[m] ~ Normal(0, trend_spread)
 //
-// The fleet's level and trend have the priors of nhpp_pooled_power_law. A member is one
+// The fleet's level and trend have the priors of nhpp_pooled. A member is one
 // component of one unit, in the order unit 1's components, unit 2's, and so on.
 functions {
-#include functions/nhpp_power_law.stan
+#include functions/nhpp_intensity.stan
 #include functions/nhpp_likelihood.stan
 #include functions/nhpp_priors.stan
 #include functions/nhpp_shrinkage.stan
@@ -29,8 +29,8 @@ data {
   matrix[units, covariates] design;              // their centred values
 }
 transformed data {
-  matrix[windows, 2] window_terms = span_terms(window_start, window_end);
-  matrix[intervals, 2] interval_terms = span_terms(interval_start, interval_end);
+  matrix[windows, 2] window_terms = span_terms(log_linear, window_start, window_end);
+  matrix[intervals, 2] interval_terms = span_terms(log_linear, interval_start, interval_end);
   real count_guess = sum(events) + 0.5;
   array[members] int own_first = first_window[1 : members];
   array[members] int next_first = first_window[2 : members + 1];
@@ -64,7 +64,7 @@ transformed parameters {
   real fleet_trend = has_trend * free_trend;
   real log_count = log(count_guess) + count_raw; // events expected if every member were the median
   real fleet_level = log_count - log(dot_product(window_repeats,
-                       span_events(rep_vector(fleet_trend, windows), window_terms)));
+                       span_events(log_linear, rep_vector(fleet_trend, windows), window_terms)));
   vector[components] component_shift = deviations(component_trend_raw, component_trend_spread,
     component_information,
     by_component(trend_score - trend_information * fleet_trend, units, components));
@@ -81,7 +81,8 @@ transformed parameters {
   real expected_events;
   real log_jacobian;
   {
-    vector[windows] spans = window_repeats .* span_events(trend[window_member], window_terms);
+    vector[windows] spans = window_repeats
+                            .* span_events(log_linear, trend[window_member], window_terms);
     vector[members] exposure = run_sums(spans, own_first, next_first);
     if (covariates > 0) {
       unit_level = design * effect;
@@ -129,6 +130,6 @@ model {
   component_shift ~ normal(0, component_trend_spread);
   unit_shift ~ normal(0, trend_spread);
 
-  target += poisson_process(level, trend, expected_events, events, timed_events, age_statistic,
-                            interval_events, interval_member, interval_terms);
+  target += poisson_process(log_linear, level, trend, expected_events, events, timed_events,
+                            age_statistic, interval_events, interval_member, interval_terms);
 }

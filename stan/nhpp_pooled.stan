@@ -1,10 +1,10 @@
-// A log-linear Poisson process with all units pooled. At age u,
+// A Poisson process with all units pooled. At age u,
 //
-//   rate = exp(level + trend (u - 1/2))
+//   rate = exp(level) intensity(u, trend); see nhpp_intensity
 //   trend ~ trend_prior, or zero for a constant rate
 //   sqrt(events expected in the records) ~ half-Cauchy(0, 10), which sets the level
 functions {
-#include functions/nhpp_log_linear.stan
+#include functions/nhpp_intensity.stan
 #include functions/nhpp_likelihood.stan
 #include functions/nhpp_priors.stan
 }
@@ -14,8 +14,8 @@ data {
   vector[4] trend_prior;                         // see log_scale_prior
 }
 transformed data {
-  matrix[windows, 2] window_terms = span_terms(window_start, window_end);
-  matrix[intervals, 2] interval_terms = span_terms(interval_start, interval_end);
+  matrix[windows, 2] window_terms = span_terms(log_linear, window_start, window_end);
+  matrix[intervals, 2] interval_terms = span_terms(log_linear, interval_start, interval_end);
   real count_guess = sum(events) + 0.5;
 }
 parameters {
@@ -29,12 +29,12 @@ transformed parameters {
   real log_count = log(count_guess) + count_raw / sqrt(count_guess);
   vector[1] trend = [has_trend * free_trend]';
   vector[1] level = [log_count - log(dot_product(window_repeats,
-                                       span_events(trend[window_member], window_terms)))]';
+      span_events(log_linear, trend[window_member], window_terms)))]';
 }
 model {
   target += log_count_prior(log_count);
   target += log_scale_prior(free_trend, trend_prior);
 
-  target += poisson_process(level, trend, exp(log_count), events, timed_events, age_statistic,
-                            interval_events, interval_member, interval_terms);
+  target += poisson_process(log_linear, level, trend, exp(log_count), events, timed_events,
+                            age_statistic, interval_events, interval_member, interval_terms);
 }

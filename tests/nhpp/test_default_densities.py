@@ -1,5 +1,6 @@
-"""The drift programs' densities, against ones written stop by stop with no coordinates."""
+"""The default model's densities, against ones written stop by stop with no coordinates."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,24 +11,40 @@ from scipy import integrate, stats
 from shipstan.engine import Program
 from shipstan.engine.embedded import build
 from shipstan.forecast.records import Records
-from shipstan.nhpp.model.drift.layout import Layout
-from shipstan.nhpp.model.drift.shares import Division
-from shipstan.nhpp.model.drift.stan_data import DriftData
-from shipstan.nhpp.model.fitting import Plan, drift_inputs, stan_inputs
+from shipstan.nhpp.model.fitting import Plan, prior_fields, stan_inputs
+from shipstan.nhpp.model.parts.design import Design
 
 SIZES = ("walk_size", "drift_size", "repair_size")
 # A tie, a count at one instant, late entry, a break in the record, and a unit with no events.
 AGES = {0: [1.3, 1.32, 2.9, 5.5, 5.5, 5.9, 9.0, 11.7], 1: [4.1, 4.6, 8.7, 10.4], 2: []}
 WINDOWS = [(0, 0.0, 12.0), (1, 3.0, 6.0), (1, 8.0, 11.0), (2, 0.0, 7.0)]
+OVERHAULS = [3.5, 8.2]
 
 
-def records(units, counted=False):
+def records(units, counted=False, overhauled=False):
     rows = [(unit, age, np.nan, 1 + (age == 9)) for unit in range(units) for age in AGES[unit]]
     if counted:
         rows[-2:] = [(1, 9.0, 8.0, 1), (1, 10.5, 9.0, 3)]
     events = pd.DataFrame(rows, columns=["unit", "time", "since", "count"])
     windows = pd.DataFrame([w for w in WINDOWS if w[0] < units], columns=["unit", "start", "end"])
-    return Records(events.assign(component=np.arange(len(rows)) % 3), windows, units, 3)
+    known = Records(events.assign(component=0, kind="failure"), windows, units)
+    renewals = pd.DataFrame({"unit": 0, "time": OVERHAULS, "component": -1, "overhaul": True})
+    return replace(known, renewals=renewals) if overhauled else known
+
+
+def stop_inputs(known):
+    design = Design.of(known, lambda name: np.empty((1, 0)), pooled=known.units == 1)
+    name = "nhpp_stops" if known.units == 1 else "nhpp_stops_fleet"
+    plan = Plan("drift", "complete" if known.units == 1 else "partial")
+    return design.stop_data, name, prior_fields(known, plan) | design.stop_data.fields
+
+
+def virtual_age(age, unit, values):
+    virtual, last = 0.0, 0.0
+    for overhaul in OVERHAULS if unit == 0 and "restoration" in values else ():
+        if overhaul < age:
+            virtual, last = (1 - values["restoration"][0]) * (virtual + overhaul - last), overhaul
+    return virtual + age - last
 
 
 def plain_likelihood(data, values, unit):
@@ -48,13 +65,17 @@ def plain_likelihood(data, values, unit):
         return (
             np.exp(level + walk[band] + repair[state])
             * shape
-            * age ** (shape - 1)
+            * virtual_age(age, unit, values) ** (shape - 1)
             / reference**shape
         )
 
     def area(start, end):
         cuts = np.r_[
-            start, end, layout.edges, np.add.outer(ages, np.r_[0, layout.state_ends]).ravel()
+            start,
+            end,
+            OVERHAULS,
+            layout.edges,
+            np.add.outer(ages, np.r_[0, layout.state_ends]).ravel(),
         ]
         cuts = np.unique(np.clip(cuts, start, end))
         return sum(integrate.quad(rate, *edge)[0] for edge in pairwise(cuts))
@@ -83,9 +104,8 @@ def plain_density(data, values):
     level, trend = (values.get(f"fleet_{name}", values[name])[0] for name in ("level", "trend"))
     ends = (known.windows[["start", "end"]] / known.reference_age) ** np.exp(trend)
     root = np.sqrt(np.exp(level) * (ends["end"] - ends["start"]).sum())
-    total = (
-        stats.halfcauchy.logpdf(root, scale=10) + np.log(root) + stats.norm.logpdf(trend, 0, 0.75)
-    )
+    total = stats.halfcauchy.logpdf(root, scale=10) + np.log(root)
+    total += np.log(stats.norm.pdf(trend, 0, [0.07, 0.75]).mean())
     for name, scale in zip(SIZES, (0.15, 0.07, 0.07), strict=True):
         total += stats.cauchy.logpdf(values[name], 0, scale) + stats.norm.logpdf(
             values[name], 0, 15 * scale
@@ -102,14 +122,17 @@ def plain_density(data, values):
     return float(total[0] + sum(plain_likelihood(data, values, u) for u in range(known.units)))
 
 
-@pytest.mark.parametrize(("units", "counted"), [(1, False), (3, False), (3, True)])
-def test_the_density_of_stops(units, counted, outputs_at):
-    data = DriftData(Layout(records(units, counted), pooled=units == 1))
+@pytest.mark.parametrize(
+    ("units", "counted", "overhauled"),
+    [(1, False, False), (1, False, True), (3, False, True), (3, True, False)],
+)
+def test_the_density_of_stops(units, counted, overhauled, outputs_at):
+    data, name, fields = stop_inputs(records(units, counted, overhauled))
     assert data.layout.periods > 1 and data.layout.has_gaps != counted
-    name, fields = drift_inputs(data, Plan("drift", "complete" if units == 1 else "partial"))
     model = build(Program.named(name), fields)
     names = [*SIZES, "persistence", "level", "trend", "walk_steps", "repair_terms"]
     names += ["fleet_level", "fleet_trend", "rate_spread", "trend_spread"] * (units > 1)
+    names += ["restoration"] * overhauled
 
     def flat(point):
         values = outputs_at(model, point)
@@ -124,9 +147,14 @@ def test_the_density_of_stops(units, counted, outputs_at):
         values = outputs_at(model, point)
         # Within a piece, Stan weights the states by one rough shape. With each unit's own shape in
         # its place the density is exact, and the rough one must come close to that.
-        pieces = data.layout.pieces
-        own = [data.layout.state_shares(pieces, shape) for shape in np.exp(values["trend"])]
-        states = np.choose(pieces["unit"].to_numpy()[:, None], own)
+        restoration = values.get("restoration", [0.0])[0]
+        own = [
+            replace(data, pilot=replace(data.pilot, shape=shape, restoration=restoration))
+            for shape in np.exp(values["trend"])
+        ]
+        states = np.choose(
+            fields["piece_member"][:, None] - 1, [each.fields["piece_states"] for each in own]
+        )
         exact = build(Program.named(name), fields | {"piece_states": states})
         found = exact.log_prob_grad(point)[0]
         assert model.log_prob_grad(point)[0] == pytest.approx(found, abs=0.1)
@@ -135,19 +163,12 @@ def test_the_density_of_stops(units, counted, outputs_at):
     assert np.ptp(gaps) < 1e-4
 
 
-def test_a_stop_counts_once_and_its_events_are_kept():
-    layout = Layout(records(1), pooled=True)
-    assert (layout.records.total, layout.stops.total) == (9, 7)
-    assert sorted(layout.batch_sizes) == [1, 1, 1, 1, 1, 2, 2]
-    assert Division(records(1), pooled=True).fields["stops"].sum() == 8
-
-
 def test_the_size_of_stans_data_does_not_grow_with_the_events():
     def size(events):
         ages = np.sort(np.random.default_rng(0).uniform(0, 12, events))
         rows = pd.DataFrame({"unit": 0, "time": ages, "since": np.nan, "count": 1, "component": 0})
-        data = DriftData(Layout(Records(rows, records(1).windows, 1), pooled=True))
-        return sum(map(np.size, data.fields.values()))
+        fields = stop_inputs(Records(rows.assign(kind="failure"), records(1).windows, 1))[2]
+        return sum(map(np.size, fields.values()))
 
     assert size(20_000) == size(200)
 
@@ -157,7 +178,7 @@ def test_a_vanishing_spread_makes_no_false_peak(intensity, outputs_at):
     """Once a spread is tiny, the density must fall with its logarithm and nothing else."""
     known, plan = records(3).without_components(), Plan(intensity, "partial")
     if intensity == "drift":
-        name, fields = drift_inputs(DriftData(Layout(known, pooled=False)), plan)
+        name, fields = stop_inputs(known)[1:]
     else:
         name, fields = stan_inputs(known, plan)
     model = build(Program.named(name), fields)

@@ -3,6 +3,7 @@
 Saved draws refer to these bands and states, so a change here needs a new saved format.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,7 +12,10 @@ import pandas as pd
 
 from shipstan.data.logs.keys import keyed
 from shipstan.forecast.records import Records, split
-from shipstan.simulation.curves import PowerLaw
+from shipstan.nhpp.model.parts.overhauls import Overhauls
+
+#: Gives a value for each of some spans, from their units, starts and ends.
+OverSpans = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 MOST_BANDS = 16
 #: Where each state of time since the last stop ends, in typical gaps. One more state follows,
@@ -22,6 +26,11 @@ UNKNOWN = STATES - 1
 #: Steps of a log's resolution may differ by this share, as months do.
 _SLACK = 0.12
 _FEWEST_GAPS = 5
+#: Follow-ups come within this many states. They are told apart if there are this many, they follow
+#: this share of the stops, and their rate is this many times that of later stops.
+_FOLLOW_UP_STATES, _FEWEST_FOLLOW_UPS, _FOLLOWED, _FOLLOW_UP_RATE = 5, 30, 0.3, 5.0
+#: What stays as it was fitted when later records are added.
+_FITTED = ("state_ends", "resolution", "coarse", "has_gaps", "follow_up_states")
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,8 @@ class Layout:
     records: Records
     #: Whether all units share one curve.
     pooled: bool
+    #: Whether quick runs of stops are told apart, as they were not in saved format 2.
+    has_follow_ups: bool = True
 
     @cached_property
     def stops(self) -> Records:
@@ -52,12 +63,6 @@ class Layout:
         """Whether the time from one stop to the next can be told, and was seen often enough."""
         repeats = self._instants.events["unit"].duplicated().sum()
         return bool(self.records.timed and not self.coarse and repeats >= _FEWEST_GAPS)
-
-    @property
-    def batch_sizes(self) -> np.ndarray:
-        """The events in each stop whose age is known."""
-        timed = self.records.events[self.records.events["since"].isna() & (not self.coarse)]
-        return timed.groupby(["unit", "time"])["count"].sum().to_numpy()
 
     @cached_property
     def bands(self) -> int:
@@ -89,13 +94,18 @@ class Layout:
         return periods
 
     @cached_property
+    def overhauls(self) -> Overhauls:
+        return Overhauls.of(self.records)
+
+    @cached_property
     def pieces(self) -> pd.DataFrame:
-        """The windows, cut at the edges: unit, start, end, band and period of the end.
+        """The windows, cut at the edges and overhauls: unit, start, end, band and period.
 
         An edge inside an interval with only a count moves to the nearer end of that interval.
         """
         units = np.arange(self.records.units)
         unit, age = np.repeat(units, self.bands - 1), np.tile(self.edges[1:-1], len(units))
+        unit, age = np.r_[unit, self.overhauls.unit], np.r_[age, self.overhauls.age]
         counted = self.stops.events.dropna(subset="since").sort_values(["unit", "since"])
         if len(counted):
             owner, since = counted["unit"].to_numpy(), counted["since"].to_numpy()
@@ -121,7 +131,7 @@ class Layout:
 
     @cached_property
     def piece_of_stop(self) -> np.ndarray:
-        stops, ends = self.stops.events, keyed(self.pieces["unit"], self.pieces["end"])
+        stops, ends = self.first_stops.events, keyed(self.pieces["unit"], self.pieces["end"])
         return np.minimum(np.searchsorted(ends, keyed(stops["unit"], stops["time"])), len(ends) - 1)
 
     @cached_property
@@ -156,14 +166,30 @@ class Layout:
     def state_of_stop(self) -> np.ndarray:
         return self.state_at_stop(self._gaps)
 
+    @cached_property
+    def follow_up_states(self) -> int:
+        """The first states, in which a stop follows up the one before. Most logs have none."""
+        gaps = self._gaps[self._gaps > 0] - self.resolution / 2
+        for states in range(_FOLLOW_UP_STATES * self.has_follow_ups, 0, -1):
+            soon = gaps <= (end := self.state_ends[states - 1])
+            time = np.minimum(gaps, end).sum(), np.maximum(gaps - end, 0).sum()
+            quick = soon.sum() * time[1] > _FOLLOW_UP_RATE * np.sum(~soon) * time[0]
+            if quick and soon.sum() >= max(_FEWEST_FOLLOW_UPS, _FOLLOWED * len(gaps)):
+                return states
+        return 0
+
+    @cached_property
+    def first_stops(self) -> Records:
+        """The stops that are not follow-ups."""
+        first = self.state_of_stop >= self.follow_up_states
+        return replace(self.stops, events=self.stops.events[first])
+
     def watching(self, records: Records) -> "Layout":
         """Return a layout that finds the time since the last stop in longer records."""
         if records is self.records:
             return self
         longer = replace(self, records=records)
-        vars(longer).update(
-            {n: getattr(self, n) for n in ("state_ends", "resolution", "coarse", "has_gaps")}
-        )
+        vars(longer).update({n: getattr(self, n) for n in _FITTED})
         return longer
 
     def band_of(self, age: np.ndarray) -> np.ndarray:
@@ -187,27 +213,31 @@ class Layout:
         known = (owner == unit) & (last > 0) & (last >= start) & (age <= end)
         return np.where(known, age - last, np.nan)
 
-    def state_shares(self, spans: pd.DataFrame, shape: float) -> np.ndarray:
-        """Return the share of each span in each state, shaped (span, state).
+    def state_shares(
+        self, spans: pd.DataFrame, cuts: np.ndarray, weight: OverSpans, known: OverSpans
+    ) -> np.ndarray:
+        """Return each span's share in each state, times the known factor, shaped (span, state).
 
-        Spans are in order and do not overlap. Within one, ages are weighted by a power law.
+        Spans are in order and do not overlap. The known factor jumps only at ``cuts``. The
+        states of follow-ups are left empty.
         """
-        shares = np.zeros((len(spans), STATES))
-        if not self.has_gaps:
-            shares[:, UNKNOWN] = 1
-            return shares
-        unit, time = (self.stops.events[name].to_numpy() for name in ("unit", "time"))
-        wait = np.where(np.diff(unit, append=-1) == 0, np.diff(time, append=0), np.inf)
-        stop, state = np.nonzero(np.r_[0, self.state_ends] < wait[:, None])
-        parts = split(spans, unit[stop], time[stop] + np.r_[0, self.state_ends][state])
+        if self.has_gaps:
+            cuts = np.r_[cuts, self._state_starts]
+        parts = split(spans, cuts.real.astype(int), cuts.imag)
         unit, start, end = (parts[name].to_numpy() for name in ("unit", "start", "end"))
         span = np.searchsorted(keyed(spans["unit"], spans["end"]), keyed(unit, end))
         state = self.state_of(self.since(unit, (start + end) / 2, inclusive=True))
-        scale = np.log(spans["end"].to_numpy())[span]
-        weight = PowerLaw(np.array(shape), scale).between(start, end - start) + 1e-300
-        shares += np.bincount(span * STATES + state, weight, shares.size).reshape(shares.shape)
-        shares[shares.sum(axis=1) == 0, UNKNOWN] = 1
-        return shares / shares.sum(axis=1, keepdims=True)
+        weights = weight(unit, start, end) + 1e-300
+        weights *= known(unit, start, end) / np.bincount(span, weights)[span]
+        weights *= state >= self.follow_up_states
+        return np.bincount(span * STATES + state, weights, len(spans) * STATES).reshape(-1, STATES)
+
+    @cached_property
+    def _state_starts(self) -> np.ndarray:
+        unit, time = (self.stops.events[name].to_numpy() for name in ("unit", "time"))
+        wait = np.where(np.diff(unit, append=-1) == 0, np.diff(time, append=0), np.inf)
+        stop, state = np.nonzero(np.r_[0, self.state_ends] < wait[:, None])
+        return keyed(unit[stop], time[stop] + np.r_[0, self.state_ends][state])
 
     @cached_property
     def _instants(self) -> Records:
@@ -215,7 +245,7 @@ class Layout:
         timed = events["since"].isna()
         repeated = events.duplicated(["unit", "time", "since"]) & timed
         events = events.assign(count=events["count"].where(~timed, 1))[~repeated]
-        return replace(self.records, events=events, components=1, fitted=None)
+        return replace(self.records.without_components(), events=events)
 
     @cached_property
     def _gaps(self) -> np.ndarray:

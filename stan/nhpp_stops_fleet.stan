@@ -1,21 +1,24 @@
 // Stops of the units of a fleet, whose rates may leave the power law. For unit m at age u,
 //
-//   rate = exp(level[m]) shape u^(shape - 1)    its power law, with shape = exp(trend[m])
+//   rate = exp(level[m]) shape v^(shape - 1)    its power law, with shape = exp(trend[m])
+//          * known(u)                           wear, lasting changes and the calendar
 //          * exp(walk[band of u])               the fleet's random walk in age, of size walk_size
-//          * drift[m, period of u]              its mean-reverting gamma process; see own_drift
+//          * drift[m, period of u]              its mean-reverting gamma process; see gamma_drift
 //          * exp(repair[time since last stop])  a random curve, of size repair_size
 //   level[m] ~ Normal(fleet_level + design[m] effect, rate_spread)
 //   trend[m] ~ Normal(fleet_trend, trend_spread)
 //
-// With the three sizes at zero it is the partly pooled power law.
+// The virtual age v is u less what overhauls have taken away; their strength has a flat prior.
+// `known` comes from the programs that are fitted first. Without it and overhauls, and with the
+// three sizes at zero, this is the partly pooled power law.
 functions {
-#include functions/nhpp_power_law.stan
 #include functions/nhpp_drift.stan
 #include functions/nhpp_priors.stan
+#include functions/nhpp_stops.stan
 #include functions/nhpp_shrinkage.stan
 }
 data {
-#include data/nhpp_drift.stan
+#include data/nhpp_stops.stan
   real<lower=0> rate_spread_scale;               // half-normal scale of the spread in log rate
   real<lower=0> trend_spread_scale;              // half-normal scale of the spread in trend
   int<lower=0> covariates;                       // number of covariate columns
@@ -24,9 +27,10 @@ data {
   vector[members] trend_score;                   // and the slope at trend zero
 }
 transformed data {
-  matrix[windows, 2] window_terms = span_terms(window_start, window_end);
-  matrix[pieces, 2] piece_terms = span_terms(piece_start, piece_end);
-  matrix[intervals, 2] interval_terms = span_terms(interval_start, interval_end);
+  vector[windows] log_window_start = log_age(window_start);
+  vector[windows] log_window_end = log_age(window_end);
+  vector[pieces] log_piece_start = log_age(piece_start);
+  vector[pieces] log_piece_end = log_age(piece_end);
   real count_guess = sum(events) + 0.5;
   array[members] int own_first = cell_first[1 : members];
   array[members] int own_next = cell_next[(periods - 1) * members + 1 : periods * members];
@@ -38,6 +42,7 @@ parameters {
   real<lower=0> drift_size;
   real<lower=0, upper=1> persistence;
   real<lower=0> repair_size;
+  vector<lower=0, upper=1>[overhauls > 0] restoration;
   vector[covariates] effect;
   // The sampler's coordinates, each close to standard normal whatever the data.
   real count_raw;
@@ -45,7 +50,7 @@ parameters {
   vector[members] level_raw;
   vector[members] trend_raw;
   vector[steps] walk_raw;
-  vector[bends] repair_raw;
+  vector[repair_steps] repair_raw;
 }
 transformed parameters {
   real fleet_trend;
@@ -55,25 +60,36 @@ transformed parameters {
   vector[members] trend;
   vector[members] level;
   vector[steps] walk_steps;
-  vector[bends] repair_terms = deviations(repair_raw, repair_size, repair_information, repair_score);
+  vector[repair_steps] repair_terms = deviations(repair_raw, repair_size, repair_information,
+                                                 repair_score);
+  vector[overhauls + 1] shed = rep_vector(0, overhauls + 1);
   real log_jacobian;
   real log_no_others;                            // the log chance of no stops but those seen
+  if (overhauls > 0) {
+    shed = age_shed(overhaul_age, overhaul_gaps, restoration[1]);
+  }
   {
     // Coordinates only. A unit's own drift leaves its stops less to say about anything else.
     real noise = (periods > 1) * square(drift_size);
-    real blur = 1 + noise * cell_size;
+    real variance_inflation = 1 + noise * cell_size;
     vector[members] kept = inv(1 + noise * events / periods);
-    real count_sd = sqrt(blur / count_guess + square(rate_spread) / members);
+    real count_sd = sqrt(variance_inflation / count_guess + square(rate_spread) / members);
     real trend_sd = sqrt(square(trend_guess_sd) + square(trend_spread) / members);
     real overall = trend_guess + trend_sd * fleet_trend_raw;
-    walk_steps = deviations(walk_raw, walk_size, walk_information / blur, walk_score / blur);
+    walk_steps = deviations(walk_raw, walk_size, walk_information / variance_inflation,
+                            walk_score / variance_inflation);
     fleet_trend = overall - dot_product(trend_shear, walk_steps);
     trend_shift = deviations(trend_raw, trend_spread, kept .* trend_information,
                              kept .* (trend_score - trend_information * overall));
     trend = fleet_trend + trend_shift;
-    vector[pieces] spans = span_events(trend[piece_member], piece_terms)
-                           .* exp(walk_basis * walk_steps)[piece_band]
+    vector[pieces] spans = exp(walk_basis * walk_steps)[piece_band]
                            .* (piece_states * exp(repair_basis * repair_terms));
+    if (overhauls > 0) {
+      spans .*= power_law_events(exp(trend)[piece_member], log_age(piece_start - shed[piece_cycle]),
+                                 log_age(piece_end - shed[piece_cycle]));
+    } else {
+      spans .*= power_law_events(exp(trend)[piece_member], log_piece_start, log_piece_end);
+    }
     fleet_level = log(count_guess) + count_sd * count_raw - log(sum(spans));
     level = rep_vector(fleet_level, members);
     if (covariates > 0) {
@@ -85,25 +101,26 @@ transformed parameters {
     level += level_shift;
     log_jacobian = log(count_sd * trend_sd) + log_stretch(rate_spread, kept .* events)
                    + log_stretch(trend_spread, kept .* trend_information)
-                   + log_stretch(walk_size, walk_information / blur)
+                   + log_stretch(walk_size, walk_information / variance_inflation)
                    + log_stretch(repair_size, repair_information);
 
     // This needs the spans, which are too many to keep with every draw.
     vector[pieces] expected = exp(level)[piece_member] .* spans;
     if (periods > 1) {
-      log_no_others = own_drift(cell_events, cell_sums(expected, cell_first, cell_next), drift_size,
-                                persistence, periods, members);
+      log_no_others = gamma_drift(cell_events, cell_sums(expected, cell_first, cell_next),
+                                  rep_vector(drift_size, members), persistence, periods);
     } else {
       log_no_others = -sum(expected);
     }
   }
 }
 model {
-  vector[windows] power_law = span_events(rep_vector(fleet_trend, windows), window_terms);
+  vector[windows] power_law = power_law_events(rep_vector(exp(fleet_trend), windows),
+                                               log_window_start, log_window_end);
   target += log_jacobian;
 
   target += log_count_prior(fleet_level + log(dot_product(window_repeats, power_law)));
-  target += log_scale_prior(fleet_trend, trend_prior);
+  target += log_trend_prior(fleet_trend, trend_prior, steady_prior);
   rate_spread ~ normal(0, rate_spread_scale);
   trend_spread ~ normal(0, trend_spread_scale);
   effect ~ std_normal();
@@ -117,12 +134,6 @@ model {
   repair_terms ~ normal(0, repair_size);
 
   // The log rate at each stop, and then the chance of no others.
-  target += dot_product(events, level) + log_rate_sum(trend, timed_events, age_statistic)
-            + dot_product(band_events, walk_basis * walk_steps)
-            + dot_product(state_events, repair_basis * repair_terms);
-  if (intervals > 0) {
-    target += dot_product(interval_events,
-                          log(span_events(trend[interval_member], interval_terms)));
-  }
+#include model/nhpp_stops.stan
   target += log_no_others;
 }

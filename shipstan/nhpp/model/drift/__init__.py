@@ -1,1 +1,0 @@
-"""The default model: a power law from which the rate may drift, and on which events may bunch."""

@@ -1,0 +1,243 @@
+"""Lasting changes: the data of ``stan/nhpp_changes.stan``, and its draws.
+
+One change shows in several series: a pump that goes bad raises its ship's total and the fleet's
+pumps too. So the series with the clearest sign of a change is taken first, and the others are then
+looked at again with that change allowed for.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from shipstan.engine import Posterior
+from shipstan.forecast.records import WHOLE_UNIT
+from shipstan.nhpp import priors
+from shipstan.nhpp.model.parts.effects import FLEET
+from shipstan.nhpp.model.parts.periods import Periods
+
+#: A series is fitted if it has this many repairs, and its best split has this deviance. At most
+#: this many are.
+_FEWEST_REPAIRS, _SIGN_OF_CHANGE, _MOST_SERIES = 4, 8.0, 40
+#: Scatter is measured between this many blocks of periods, and drawn to that of like series with
+#: the weight of this many blocks.
+_BLOCKS, _SCATTER_WEIGHT = 8, 12.0
+
+
+class Series(NamedTuple):
+    """The repairs of one component or all, on one unit or all, by period."""
+
+    unit: int
+    component: int
+    events: np.ndarray
+    expected: np.ndarray
+    log_age: np.ndarray
+    scatter: float
+    level_shape: float
+
+    @property
+    def scope(self) -> int:
+        return _scope(self.unit, self.component)
+
+
+@dataclass(frozen=True)
+class ChangeData:
+    """The series that show some sign of a change."""
+
+    periods: Periods
+    pooled: bool
+
+    @cached_property
+    def suspects(self) -> list[Series]:
+        from scipy.sparse import csr_array
+
+        (unit, _), events, expected = self._cells
+        names, members = self._series
+        rows = csr_array((np.ones(len(members[0])), members), (len(names), len(unit)))
+        seen, scope, found = rows @ events, _scope(*names.T), list[Series]()
+        expected, open_to = expected.copy(), np.ones(len(names), bool)
+        while open_to.any() and len(found) < _MOST_SERIES:
+            season = self.periods.season(events.sum(axis=0), _scaled(expected, events).sum(axis=0))
+            mean = rows @ _scaled(expected * season, events)
+            deviance, factors = _best_splits(seen, mean, names[:, 1:] == WHOLE_UNIT)
+            scatter = _scatter(seen, mean * factors, scope)
+            # Where there are many like series, the best of them looks better by chance alone.
+            clarity = deviance / scatter - 2 * np.log(
+                np.bincount(scope)[scope] + priors.CHANGE_CHANCE[1]
+            )
+            open_now = open_to & (deviance / scatter > _SIGN_OF_CHANGE)
+            if not open_now.any():
+                break
+            best = int(np.argmax(np.where(open_now, clarity, -np.inf)))
+            cells = rows[[best]].indices
+            found.append(self._suspect(names[best], cells, expected * season, scatter[best]))
+            expected[cells] *= factors[best] + 1e-3
+            open_to[best] = False
+        return found
+
+    def fields(self) -> dict[str, Any]:
+        each, sizes = self.suspects, np.array(priors.CHANGE_SIZES)
+        scopes = [series.scope for series in each]
+        events, expected = (np.array([s[n] / s.scatter for s in each]) for n in (2, 3))
+        return {
+            "series": len(each),
+            "scopes": 4,
+            "scope": np.add(scopes, 1),
+            "steady_series": np.bincount(_scope(*self._series[0].T), None, 4)
+            - 1.0 * np.bincount(scopes, None, 4),
+            "change_prior": priors.CHANGE_CHANCE,
+            "periods": self.periods.size,
+            "events": events,
+            "expected": expected,
+            "cut_prior": _scaled(
+                _cuts(events, expected, np.array([[s.component == WHOLE_UNIT] for s in each]))
+                * np.diff(self.periods.edges)[:-1],
+                np.ones((1, 1)),
+            ),
+            "level_shape": [series.level_shape for series in each],
+            "sizes": len(sizes),
+            "size_shape": sizes[:, 0],
+            "size_mean": sizes[:, 1],
+            "size_prior": sizes[:, 2],
+            "slopes": len(priors.SLOPES),
+            "slope": priors.SLOPES,
+            "slope_prior": priors.SLOPE_CHANCES,
+            "log_age": [series.log_age for series in each],
+        }
+
+    def draws(self, raw: Posterior) -> dict[str, np.ndarray]:
+        """Return the changes that are not negligible. A draw with none has the mean level."""
+        period, each = raw["change_period"].astype(int), self.suspects
+        shape = np.array([series.level_shape * series.scatter for series in each])
+        steady = (shape + [s.events.sum() for s in each]) / (
+            shape + [s.expected.sum() for s in each]
+        )
+        draws = {
+            "change_unit": [series.unit for series in each] + 0.0 * period,
+            "change_component": [series.component for series in each] + 0.0 * period,
+            "change_since": self.periods.edges[period],
+            "change_before": np.where(period > 0, raw["level_before"], steady),
+            "change_after": np.where(period > 0, raw["level_after"], steady),
+        }
+        return {n: v[:, np.mean(period > 0, axis=0) > priors.NEGLIGIBLE] for n, v in draws.items()}
+
+    def _suspect(
+        self, name: np.ndarray, cells: np.ndarray, expected: np.ndarray, scatter: float
+    ) -> Series:
+        """Return a series, with a power of age of its own taken out where its best split allows."""
+        (unit, _), events, _ = self._cells
+        seen, mean = events[cells].sum(axis=0), _scaled(expected[cells], events[cells])
+        log_age = np.sum(mean * self.periods.log_age[unit[cells]], axis=0) / (
+            mean.sum(axis=0) + 1e-300
+        )
+        mean = mean.sum(axis=0)
+        log_age = (log_age - mean @ log_age / mean.sum()) * (mean > 0)
+        # The pilot's trend has bent towards the change, so it is fitted again beside it.
+        tried = _scaled(mean * np.exp(priors.SLOPES[:, None] * log_age), seen[None])
+        fitted = (
+            tried * _best_splits(np.tile(seen, (len(tried), 1)), tried, name[1] == WHOLE_UNIT)[1]
+        )
+        support = np.log(fitted + 1e-300) @ seen / scatter
+        slopes = priors.SLOPES + self.periods.pilot.shape - 1
+        mean = tried[np.argmax(support - np.minimum(2 * slopes**2 + 1.5, 200 * slopes**2))]
+        if _scope(*name) < 3:
+            return Series(name[0], name[1], seen, mean, log_age, scatter, priors.VAGUE_LEVEL)
+        level, shape = self._usual_level(int(cells[0]))
+        return Series(name[0], name[1], seen, mean * level / seen.sum(), log_age, scatter, shape)
+
+    def _usual_level(self, cell: int) -> tuple[float, float]:
+        """Return a cell's repairs as its unit and component would have them, and how closely."""
+        (unit, component), events, _ = self._cells
+        time = self.periods.plain.sum(axis=1) + 1e-300
+        mine, seen = component == component[cell], events.sum(axis=1)
+        others = np.bincount(unit[~mine], seen[~mine], len(time))
+        level = (others + 4) / (time * others.sum() / time.sum() + 4)
+        size = level * self.periods.of_component(int(component[cell])).sum(axis=1)
+        counts, rest = (
+            np.bincount(unit[mine], seen[mine], len(time)),
+            np.arange(len(time)) != unit[cell],
+        )
+        mean = size * (counts[rest].sum() + 0.5) / (size[rest].sum() + 1e-300)
+        excess = np.sum((counts - mean)[rest] ** 2 - mean[rest]) / np.sum(mean[rest] ** 2)
+        variance = max(excess, 0) + 1 / (counts[rest].sum() + 0.5) + 1 / (others[unit[cell]] + 4)
+        if variance > 1 / priors.VAGUE_LEVEL or not rest.any():
+            return seen[cell], priors.VAGUE_LEVEL
+        return mean[unit[cell]], min(1 / variance, priors.TIGHT_LEVEL)
+
+    @cached_property
+    def _cells(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The unit and component of each pair that has repairs, and those seen and expected."""
+        repairs = self.periods.effects.records.repairs
+        cell, pairs = pd.MultiIndex.from_frame(repairs[["unit", "component"]]).factorize()
+        unit, component = (pairs.get_level_values(n).to_numpy() for n in (0, 1))
+        expected = np.empty((len(pairs), self.periods.size))
+        for number in np.unique(component):
+            expected[component == number] = self.periods.of_component(number)[
+                unit[component == number]
+            ]
+        return np.array([unit, component]), self.periods.counts(repairs, cell, len(pairs)), expected
+
+    @cached_property
+    def _series(self) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
+        """The unit and component of each series that could show a change, and the cells in each."""
+        records, ((unit, component), events, _) = self.periods.effects.records, self._cells
+        units = [0 * unit + FLEET] + ([] if self.pooled else [unit])
+        components = [0 * unit + WHOLE_UNIT] + ([component] if records.components > 1 else [])
+        pairs = np.vstack([np.column_stack([u, c]) for u in units for c in components])
+        names, series = np.unique(pairs, axis=0, return_inverse=True)
+        series, cell = series.ravel(), np.arange(len(pairs)) % len(unit)
+        busy = np.bincount(series, events.sum(axis=1)[cell]) >= _FEWEST_REPAIRS
+        return names[busy], ((np.cumsum(busy) - 1)[series[busy[series]]], cell[busy[series]])
+
+
+def _scope(unit: Any, component: Any) -> Any:
+    return 2 * (unit != FLEET) + (component != WHOLE_UNIT)
+
+
+def _scaled(expected: np.ndarray, events: np.ndarray) -> np.ndarray:
+    """Scale each row to have the total of that row of the events."""
+    return (
+        expected
+        / (expected.sum(axis=1, keepdims=True) + 1e-300)
+        * events.sum(axis=1, keepdims=True)
+    )
+
+
+def _cuts(seen: np.ndarray, mean: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """Say which periods a change may follow: those with a twentieth of the series before them.
+
+    A recent fall in the repairs of a ``whole`` unit or fleet is not trusted, because records that
+    are not yet entered look just the same.
+    """
+    before, share = (_scaled(each, np.ones((1, 1))).cumsum(axis=1)[:, :-1] for each in (seen, mean))
+    distrusted = whole & (before > share) & (share > 0.85)
+    return (share > 0.05) & (share < 0.998) & (mean[:, :-1] > 0) & ~distrusted
+
+
+def _best_splits(
+    seen: np.ndarray, mean: np.ndarray, whole: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the deviance of each series' likeliest change, and its factor in each period."""
+    before = np.array([seen, mean]).cumsum(axis=2)[..., :-1]
+    after = np.maximum(np.array([seen, mean]).sum(axis=2, keepdims=True) - before, 0)
+    ratios = [(count + 1e-9) / (expected + 1e-9) for count, expected in (before, after)]
+    deviance = (
+        2
+        * (before[0] * np.log(ratios[0]) + after[0] * np.log(ratios[1]))
+        * _cuts(seen, mean, whole)
+    )
+    rows, cut = np.arange(len(seen)), deviance.argmax(axis=1)
+    early = np.arange(seen.shape[1]) <= cut[:, None]
+    return deviance[rows, cut], np.where(early, *(each[rows, cut, None] for each in ratios))
+
+
+def _scatter(seen: np.ndarray, fitted: np.ndarray, scope: np.ndarray) -> np.ndarray:
+    """Return each series' variance about its likeliest change, over Poisson's."""
+    firsts = np.unique(np.arange(_BLOCKS) * seen.shape[1] // _BLOCKS)
+    count, mean = (np.add.reduceat(each, firsts, axis=1) for each in (seen, fitted))
+    total = np.sum((count - mean) ** 2 / np.maximum(mean, 0.5), axis=1)
+    free = np.maximum(np.sum(np.minimum(mean / 0.5, 1), axis=1) - 2.5, 0)
+    usual = ((np.bincount(scope, total) + 3) / (np.bincount(scope, free) + 3))[scope]
+    return np.maximum((total + _SCATTER_WEIGHT * usual) / (free + _SCATTER_WEIGHT), 1)

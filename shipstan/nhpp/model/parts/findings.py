@@ -1,0 +1,41 @@
+"""What a fit of the default model found in the parts, as plain tables for the advice."""
+
+import numpy as np
+import pandas as pd
+
+from shipstan.forecast.records import WHOLE_UNIT
+from shipstan.forecast.streams import CHANGE_COLUMNS, WEAR_COLUMNS
+from shipstan.nhpp.model.parts.effects import FLEET
+from shipstan.nhpp.model.parts.fitted import Fitted
+
+
+def changes(fit: Fitted) -> pd.DataFrame:
+    """Return each possible change, with its draws in which it happened."""
+    since, before, after = (fit.draws(f"change_{name}") for name in ("since", "before", "after"))
+    rows = []
+    for place, (unit, component) in enumerate(fit.effects.changes):
+        happened = before[:, place] != after[:, place]
+        factor = (after / before)[happened, place]
+        rows.append((unit, component, happened.mean(), since[happened, place], factor))
+    return pd.DataFrame(rows, columns=CHANGE_COLUMNS)
+
+
+def wearing_parts(fit: Fitted) -> pd.DataFrame:
+    """Return each part that may wear, with its draws and each unit's age of it."""
+    records, effects, rows = fit.design.records, fit.effects, []
+    units = np.arange(records.units)
+    for place, part in enumerate(fit.design.effects.parts):
+        wear, renews = effects.wear[:, place], fit.draws("wear_repair_renews")[:, place] > 0
+        rule = max(effects.rules(place), key=lambda pair: np.sum(pair[1] & (wear.shape > 1)))[0]
+        ages = part.age(units, records.ends, rule, after=True)[0]
+        lives = part.age(part.events.real.astype(int), part.events.imag, rule, after=False)[0]
+        watched = records.exposure
+        if records.fitted is not None:
+            since = np.minimum(records.fitted[:, part.component], records.ends)
+            watched = watched - records.observed_by(units, since)
+        rate = fit.rng(6, place).gamma(len(lives), 1 / watched.sum(), len(renews))
+        for change, where in enumerate(effects.changes):
+            if where in ((FLEET, part.component), (FLEET, WHOLE_UNIT)):
+                rate *= fit.draws("change_after")[:, change]
+        rows.append((-1, part.component, part.replacements, wear, rate, renews, ages, lives))
+    return pd.DataFrame(rows, columns=WEAR_COLUMNS)
