@@ -15,13 +15,13 @@ _MOST_FIXED, _FIX_DRAWS = 5, 500
 #: The chances of ranks are given for so many components, and so many ranks.
 MOST_RANKED = 50
 #: The draws that the tables use, up to each number of groups times units times components.
-_DRAWS = {100: 4000, 1000: 1000, 4000: 500, np.inf: 250}
+_DRAWS = {40: 4000, 300: 1000, 1500: 500, np.inf: 250}
 
 
 def affordable(forecaster: Forecaster) -> Forecaster:
     """Return the forecaster with as many draws as a table of every unit and component can bear."""
     cells = len(forecaster.subjects) * max(1, len(forecaster.components)) * len(forecaster.groups)
-    return forecaster.lighter(next(draws for most, draws in _DRAWS.items() if cells <= most))
+    return forecaster.thinned(next(draws for most, draws in _DRAWS.items() if cells <= most))
 
 
 @dataclass(frozen=True)
@@ -43,13 +43,16 @@ class Shares:
 class Components:
     forecaster: Forecaster
 
-    def shares(self, group: str, subject: UnitAtAge) -> Shares:
-        """Compare the components over the mission, or else over the trusted time."""
+    def period(self, group: str, subject: UnitAtAge) -> float:
+        """Return the time over which components are compared: the mission, or the trusted time."""
         forecaster = self.forecaster
-        period = forecaster.periods.mission or min(
-            forecaster.trusted_time(group, subject), float(forecaster.ends.max())
-        )
-        law = self._light.by_component(forecaster.groups[group], subject, period)
+        oldest = float(forecaster.ends.max())
+        return forecaster.periods.mission or min(forecaster.trusted_time(group, subject), oldest)
+
+    def shares(self, group: str, subject: UnitAtAge) -> Shares:
+        """Compare the components that a unit has."""
+        forecaster, period = self.forecaster, self.period(group, subject)
+        law = affordable(forecaster).by_component(forecaster.groups[group], subject, period)
         parts = np.flatnonzero(forecaster.has(subject))
         expected = np.clip(law.mean[:, parts], 1e-300, 1e300)
         shares = expected / expected.sum(axis=1, keepdims=True)
@@ -68,7 +71,7 @@ class Components:
                 | {"share_lower": lower, "share_median": median, "share_upper": upper}
                 | {"chance_no_event": found.chance_no_event}
             )
-        return pd.concat(map(pd.DataFrame, tables), ignore_index=True)
+        return self.forecaster.in_order(pd.concat(map(pd.DataFrame, tables)))
 
     def rank_chances(self) -> pd.DataFrame:
         """The probability of each rank for the worst components of the units shown."""
@@ -83,32 +86,31 @@ class Components:
                 | {"rank": np.tile(np.arange(kept) + 1, kept)}
                 | {"chance": tally[: kept**2] / len(holders)}
             )
-        return pd.concat(map(pd.DataFrame, tables), ignore_index=True)
+        return self.forecaster.in_order(pd.concat(map(pd.DataFrame, tables)))
 
     def fixes(self) -> pd.DataFrame:
         """The answer as the worst components, one after another, cease to have events."""
-        return pd.DataFrame(
-            self.fixed(group, subject, found, count)
+        rows = pd.DataFrame(
+            self._fixed(group, subject, found, count)
             for group, subject, found in self._each(self.forecaster.shown)
             for count in range(min(_MOST_FIXED + 1, len(found.parts)))
         )
+        return self.forecaster.in_order(rows)
 
-    def fixed(self, group: str, subject: UnitAtAge, found: Shares, count: int) -> dict:
+    def _fixed(self, group: str, subject: UnitAtAge, found: Shares, count: int) -> dict:
         """Return the answer for random events, without those of the worst ``count`` components."""
         forecaster = self.forecaster
         options, mission = forecaster.options, forecaster.periods.mission
-        parts = found.parts[count:].tolist() if count else None
-        rest = forecaster.process(group, subject, parts)
+        light, parts = forecaster.thinned(_FIX_DRAWS), found.parts[count:].tolist()
+        rest = light.process(group, subject, parts) if count else forecaster.process(group, subject)
         health = np.full(1, np.nan) if mission is None else rest.health_index(mission)
         trusted = forecaster.trusted_time(group, subject)
         if count:
             # What is left may die away with age. It is then trusted no further than it was seen.
-            seen = float(next(iter(forecaster.streams.values())).records.exposure.sum())
+            seen = float(forecaster.records.exposure.sum())
             # The gain is worked out from fewer draws, whose error mostly cancels in the ratio.
-            light = forecaster.lighter(_FIX_DRAWS)
-            longer = predictive.trusted_time(light.process(group, subject, parts), options.risk)
-            gain = max(1, longer / light.trusted_time(group, subject))
-            trusted = min(trusted * gain, max(seen, trusted))
+            gain = predictive.trusted_time(rest, options.risk) / light.trusted_time(group, subject)
+            trusted = min(trusted * max(1, gain), max(seen, trusted))
         latest = self._names[found.parts[count - 1]] if count else "(none)"
         return (
             subject.labels(group)
@@ -118,14 +120,10 @@ class Components:
         )
 
     def _each(self, subjects: Sequence[UnitAtAge]) -> Iterator[tuple[str, UnitAtAge, Shares]]:
-        for group in self.forecaster.groups:
-            for subject in subjects:
+        for subject in subjects:
+            for group in self.forecaster.groups:
                 if self.forecaster.has(subject).any():
                     yield group, subject, self.shares(group, subject)
-
-    @cached_property
-    def _light(self) -> Forecaster:
-        return affordable(self.forecaster)
 
     @cached_property
     def _names(self) -> np.ndarray:

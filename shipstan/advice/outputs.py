@@ -1,16 +1,26 @@
-"""All that the advice adds to a result: tables, figures, sentences and sections."""
+"""All that the advice adds to a result: tables, sentences and each unit's list of parts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 
+import numpy as np
 import pandas as pd
 
-from shipstan.advice import history, overhauls, repairs, sections, totals, trials, wording
+from shipstan.advice import (
+    changes,
+    history,
+    overhauls,
+    repairs,
+    replacement,
+    totals,
+    trials,
+    wording,
+)
 from shipstan.advice.components import Components
 from shipstan.advice.spares import Spares
-from shipstan.forecast.forecaster import Forecaster
-from shipstan.output import Section
+from shipstan.forecast.forecaster import Forecaster, UnitAtAge
+from shipstan.output import Part, Requested
 
 
 @dataclass(frozen=True)
@@ -23,10 +33,11 @@ class Advice:
 
     @cached_property
     def spares(self) -> Spares:
-        return Spares(self.forecaster, self._kinds)
+        return Spares(self.forecaster, self._kinds, self.forecaster.periods.spares)
 
     def tables(self) -> dict[str, Callable[[], pd.DataFrame]]:
-        forecaster = self.forecaster
+        """Return what makes each table of the advice, by name."""
+        forecaster, components = self.forecaster, Components(self.forecaster)
         makers: dict[str, Callable[[], pd.DataFrame]] = {}
         if forecaster.periods.spares:
             makers["spares"] = partial(self.spares.carried, forecaster.subjects)
@@ -34,10 +45,13 @@ class Advice:
                 makers["shared_store"] = partial(self.spares.shared, forecaster.in_service)
         if forecaster.options.overhaul_cost:
             makers["overhaul"] = partial(overhauls.table, forecaster, self._kinds)
+        if forecaster.model == "drift":
+            makers["changes"] = lambda: self._changes
+            makers["replacement"] = partial(replacement.table, forecaster, self._kinds)
         if forecaster.components:
-            makers["components"] = self._components.ranking
-            makers["component_ranks"] = self._components.rank_chances
-            makers["component_fixes"] = self._components.fixes
+            makers["components"] = components.ranking
+            makers["component_ranks"] = components.rank_chances
+            makers["component_fixes"] = components.fixes
         if len(forecaster.units) > 1:
             makers["fleet_total"] = partial(totals.table, forecaster)
         if forecaster.periods.mission:
@@ -51,7 +65,7 @@ class Advice:
 
     def cautions(self) -> list[str]:
         options = self.forecaster.options
-        asked = options.spares_period or options.overhaul_cost
+        asked = options.spares_period or options.repair_cost
         return list(wording.unknown_kinds(self._kinds)) if asked else []
 
     def on_spares(self) -> list[str]:
@@ -60,29 +74,64 @@ class Advice:
             return list(map(str, wording.unknown_kinds(self._kinds)))
         return [wording.no_repairs(sorted(self.events["kind"].unique()))]
 
-    def lines(self, group: str, unit: str) -> list[str]:
-        """Return what to do about a unit's answer, then the spares and overhauls asked for."""
-        forecaster, options = self.forecaster, self.forecaster.options
-        subject = forecaster.in_service[forecaster.units.index(unit)]
-        lines = [
-            *wording.limiting_component(self._components, group, subject),
-            *wording.ways_within_risk(forecaster, group, subject),
-        ]
-        if options.spares_period and not self.spares.can_be_told:
-            lines += self.on_spares()
-        elif options.spares_period:
-            store = self.table("shared_store") if len(forecaster.units) > 1 else None
-            lines += wording.spares(forecaster, self.table("spares"), store)
-        if options.overhaul_cost:
-            lines.append(wording.overhaul(forecaster, self.table("overhaul")))
-        return lines
+    def notes(self) -> list[str]:
+        """Return the two probable changes that matter most."""
+        return list(wording.probable_changes(self.forecaster, self._changes))[:2]
 
-    def sections(self) -> list[Section]:
-        return sections.of(self.forecaster)
+    def requested(self) -> Iterator[Requested]:
+        """Yield the spares, overhauls and replacements that the options ask for."""
+        forecaster, options = self.forecaster, self.forecaster.options
+        if options.replacement_costs:
+            yield from map(Requested, wording.replacements(forecaster, self.table("replacement")))
+        if options.overhaul_cost:
+            yield Requested(wording.overhaul(forecaster, self.table("overhaul")))
+        if (options.spares_period or options.prices) and forecaster.periods.spares:
+            if self.spares.can_be_told:
+                store = self.table("shared_store") if len(forecaster.units) > 1 else None
+                yield from wording.spares(forecaster, self.table("spares"), store)
+            yield from map(Requested, self.on_spares())
+
+    def parts(self, group: str, subject: UnitAtAge) -> list[Part]:
+        """Return a unit's parts, each with its age, its recent change and its share of the risk."""
+        forecaster, unit = self.forecaster, subject.number
+        if unit is None or not forecaster.components:
+            return []
+        own = self._changes[self._changes["unit"].isin([subject.name, changes.ALL])]
+        changed = {
+            row.component: f"{'Probably' if row.probability >= changes.PROBABLE else 'Perhaps'} "
+            + wording.change(forecaster, row)
+            for row in own[::-1].itertuples()
+        }
+        shares, ages = self._shares[group, subject.name, subject.age], self._part_ages[unit]
+        return [
+            Part(name, ages[place], changed.get(name, changed.get(changes.ALL, "")), shares[name])
+            for place, name in enumerate(forecaster.components)
+            if name in shares
+        ]
 
     @cached_property
-    def _components(self) -> Components:
-        return Components(self.forecaster)
+    def _shares(self) -> dict[tuple[str, str, float], dict[str, float]]:
+        each = self.table("components").groupby(["group", "unit", "age"])
+        return {key: dict(zip(rows["component"], rows["share"], strict=True)) for key, rows in each}
+
+    @cached_property
+    def _part_ages(self) -> np.ndarray:
+        """The time since each part was repaired or renewed, or NaN, shaped (unit, component)."""
+        records = self.forecaster.records
+        rows = pd.concat([records.repairs, records.renewals.query("component >= 0")])
+        last = np.full((records.units, records.components), np.nan)
+        np.fmax.at(
+            last, (rows["unit"].to_numpy(int), rows["component"].to_numpy(int)), rows["time"]
+        )
+        ages = records.ends[:, None] - last
+        for part in self.forecaster.of_repairs.wearing_parts().itertuples():
+            if np.mean(part.wear.shape > 1) > 0.5:
+                ages[slice(None) if part.unit < 0 else [part.unit], part.component] = part.ages
+        return ages
+
+    @cached_property
+    def _changes(self) -> pd.DataFrame:
+        return changes.table(self.forecaster)
 
     @cached_property
     def _kinds(self) -> list[str]:

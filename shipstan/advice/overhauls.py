@@ -9,22 +9,27 @@ import pandas as pd
 from shipstan import decisions
 from shipstan.advice import repairs
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
+from shipstan.forecast.records import WHOLE_UNIT
 from shipstan.output.summaries import limits
+from shipstan.simulation.curves import log_log_interpolate
 
 #: Intervals are searched up to this multiple of the oldest age in the records.
 REACH = 3
-#: "None pays" is said only if wear-out, and that any interval would pay, are less probable.
-_HARDLY = 0.1
-#: The quantile over draws at which the cost of ages beyond the records is capped.
-_CAP = 0.95
 #: With fewer events that cost anything, the trend with age would be the prior's alone.
 FEWEST_EVENTS = 2
-CANNOT_BE_TOLD = "cannot be told"
+CANNOT_BE_TOLD, NO_WEAR, NONE_PAYS = "cannot be told", "no wear shown", "none pays"
+#: Wear is shown if it is this probable, and is spoken against if it is this improbable.
+_WEAR_SHOWN, _HARDLY = 0.85, 0.1
+#: The quantile over draws at which the cost of ages beyond the records is capped.
+_CAP = 0.95
 #: In a larger fleet, only the units shown get a row.
 _MOST_UNITS = 40
+#: The ages at which costs are worked out, and the intervals compared, as shares of the oldest age.
+_AGES = np.r_[np.geomspace(1e-6, 1e-2, 9)[:-1], np.geomspace(1e-2, 1, 49), 1.2, 1.5, 2, 2.5, REACH]
+_INTERVALS = REACH * np.r_[np.geomspace(1e-6, 1e-2, 100)[:-1], np.geomspace(1e-2, 1, 300)]
 _COLUMNS = [
     *("group", "unit", "wear_out", "advice", "interval", "lower", "median", "upper", "cost_rate"),
-    *("compared_with", "saving", "chance_pays"),
+    *("compared_with", "saving", "chance_pays", "present_interval"),
 ]
 #: Gives the expected cost of the events from new to each age, shaped (draw, age).
 Costs = Callable[[np.ndarray], np.ndarray]
@@ -37,74 +42,98 @@ class Overhaul:
     cost_rate: float
     #: The best interval in each draw; infinite where it is the longest searched.
     intervals: np.ndarray
-    #: The longer interval that the saving is measured against.
+    #: The interval that the saving is measured against.
     compared_with: float
     saving: float
     #: The probability that the interval costs less; if there is none, that some interval would.
     chance_pays: float
-    #: The probability that the later half of the oldest age costs more than the earlier half.
+    #: The probability that cost rises with age, within the records.
     wear_out: float
 
 
-def cheapest(costs: Costs, overhaul_cost: float, oldest: float) -> Overhaul:
-    """Minimise the expected (overhaul cost + cost of the events) / interval."""
-    costs = _tamed(costs, oldest)
+def cheapest(
+    costs: Costs,
+    overhaul_cost: float,
+    oldest: float,
+    restoration: np.ndarray | float = 1.0,
+    present: float = np.nan,
+) -> Overhaul:
+    """Minimise the expected (overhaul cost + cost of the events) / interval.
 
-    def choose(lives: np.ndarray) -> decisions.Choice:
-        return decisions.cheapest(decisions.cost_rates(overhaul_cost, costs(lives), lives))
+    An overhaul takes away the share ``restoration`` of the age, so in the long run each cycle
+    starts from the same virtual age. The saving is against the ``present`` interval, if any.
+    """
+    ages, table = oldest * _AGES, costs(oldest * _AGES)
+    # Beyond the records, a few draws of runaway wear would otherwise decide the mean.
+    seen = table[:, ages <= oldest][:, -1:]
+    capped = np.minimum(table, seen + np.quantile(table - seen, _CAP, axis=0))
+    logs = np.log(np.clip(np.where(ages > oldest, capped, table), 1e-300, 1e300))
 
-    # Short intervals are seldom best, so they are searched more coarsely.
-    lives = REACH * oldest * np.r_[np.geomspace(1e-6, 1e-2, 25)[:-1], np.geomspace(1e-2, 1, 80)]
-    rough = choose(lives)
-    own = np.where(rough.winners < len(lives) - 1, lives[rough.winners], np.inf)
-    half, whole = costs(np.array([oldest / 2, oldest])).T
-    wear_out = float(np.mean(whole > 2 * half * (1 + 1e-9)))
-    if rough.at_limit:
+    def cost_by(age: np.ndarray) -> np.ndarray:
+        return log_log_interpolate(np.atleast_2d(age), ages, logs)
+
+    def rates(intervals: np.ndarray) -> np.ndarray:
+        start = intervals * (1 / np.maximum(restoration, 0.02) - 1)
+        return decisions.cost_rates(
+            overhaul_cost, cost_by(start + intervals) - cost_by(start), intervals
+        )
+
+    intervals = oldest * _INTERVALS
+    best = decisions.cheapest(rates(intervals))
+    own = np.where(best.winners < len(intervals) - 1, intervals[best.winners], np.inf)
+    interval = float(intervals[best.best])
+    halves = cost_by(np.outer([oldest, min(2 * interval, oldest)], [0.5, 1]).ravel())
+    wear_out = float(np.mean(halves[:, 1::2] > 2 * halves[:, ::2] * (1 + 1e-9), axis=0).max())
+    if best.at_limit:
         some = float(np.isfinite(own).mean())
-        return Overhaul(np.inf, rough.cost, own, float(lives[-1]), 0.0, some, wear_out)
-    near = np.geomspace(lives[max(rough.best - 1, 0)], lives[rough.best + 1], 25)
-    interval = float(near[choose(near).best])
-    against = float(np.clip(2 * interval, oldest, lives[-1]))
-    pair = np.array([interval, against])
-    best = decisions.Choice(decisions.cost_rates(overhaul_cost, costs(pair), pair), 0)
-    return Overhaul(interval, best.cost, own, against, best.saving(), best.chance_pays(), wear_out)
+        return Overhaul(np.inf, best.cost, own, intervals[-1], 0.0, some, wear_out)
+    against = present if present > 0 else float(np.clip(2 * interval, oldest, intervals[-1]))
+    pair = decisions.Choice(rates(np.array([interval, against])), 0)
+    return Overhaul(interval, pair.cost, own, against, pair.saving(), pair.chance_pays(), wear_out)
 
 
 def table(forecaster: Forecaster, kinds: Sequence[str]) -> pd.DataFrame:
-    """The cheapest overhaul interval of each unit, or why there is none.
+    """Return the cheapest overhaul interval of each unit, or why there is none.
 
     It rests on the costs alone, so it is the same for every mission, risk and degree.
     """
     options, oldest = forecaster.options, float(forecaster.ends.max())
     assert options.overhaul_cost is not None
-    prices = repairs.event_costs(options, kinds, forecaster.components)
-    simulated = forecaster.model == "virtual-age"
-    subjects = [s for s in forecaster.subjects if s.age or s.number is None]
-    if len(forecaster.units) > (3 if simulated else _MOST_UNITS):
-        subjects = [s for s in forecaster.shown if s.age or s.number is None]
-    if _costed_events(forecaster, kinds, prices) < FEWEST_EVENTS and not getattr(
-        options, "shape_prior", None
-    ):
+    prices = repairs.event_costs(options, kinds, forecaster.component_names)
+    subjects = forecaster.subjects
+    if len(forecaster.units) > (3 if forecaster.model == "virtual-age" else _MOST_UNITS):
+        subjects = forecaster.shown
+    subjects = [each for each in subjects if each.age or each.number is None]
+    events = forecaster.records_of(forecaster.widest).events
+    costed = events["count"][
+        prices[pd.Index(kinds).get_indexer(events["kind"]), events["component"]] > 0
+    ]
+    stated_wear = bool(getattr(options, "shape_prior", None))
+    if costed.sum() < FEWEST_EVENTS and not stated_wear:
         untold = {"group": "all", "unit": [s.name for s in subjects], "advice": CANNOT_BE_TOLD}
         return pd.DataFrame(untold).reindex(columns=_COLUMNS)
-    light, rows = forecaster.lighter(forecaster.affordable(subjects)), []
+    light, rows = forecaster.affordable(subjects, effort=2), []
     for subject in subjects:
-        best = cheapest(_costs(light, subject, kinds, prices), options.overhaul_cost, oldest)
-        row = {"group": "all", "unit": subject.name, "wear_out": best.wear_out}
-        row |= {"advice": _advice(best, oldest), "chance_pays": best.chance_pays}
-        row |= {"compared_with": _rounded(best.compared_with)}
-        if np.isfinite(best.interval):
+        costs, present = _costs(light, subject, kinds, prices), _present_interval(light, subject)
+        restoration = light.of_repairs.restoration(subject.number)
+        best = cheapest(costs, options.overhaul_cost, oldest, restoration, present)
+        advice = _advice(best, oldest, needs_wear=forecaster.model == "drift" and not stated_wear)
+        row = {"group": "all", "unit": subject.name, "wear_out": best.wear_out, "advice": advice}
+        row |= {"chance_pays": best.chance_pays, "compared_with": _rounded(best.compared_with)}
+        if advice.startswith("overhaul"):
             row |= {"interval": _rounded(best.interval), "cost_rate": best.cost_rate}
             row |= {k: _rounded(v) for k, v in limits(best.intervals, options.interval).items()}
             row |= {"saving": best.saving}
-        rows.append(row)
+        rows.append(row | {"present_interval": _rounded(present)})
     return pd.DataFrame(rows).reindex(columns=_COLUMNS)
 
 
-def _costed_events(forecaster: Forecaster, kinds: Sequence[str], prices: np.ndarray) -> int:
-    events = forecaster.random_events(list(forecaster.groups)[-1])
-    price = prices[pd.Index(kinds).get_indexer(events["kind"]), events["component"]]
-    return int(events["count"][price > 0].sum())
+def _present_interval(forecaster: Forecaster, subject: UnitAtAge) -> float:
+    """Return the interval on a unit's timetable, or else the fleet's usual gap, or else NaN."""
+    planned = [job.interval for job in forecaster.renewals(subject) if job.component == WHOLE_UNIT]
+    logged = forecaster.records.renewals.query("component == @WHOLE_UNIT")
+    gaps = logged.groupby("unit")["time"].diff()
+    return min(planned, default=float(gaps[gaps > 0].median()))
 
 
 def _costs(
@@ -130,23 +159,13 @@ def _costs(
     return costs
 
 
-def _tamed(costs: Costs, oldest: float) -> Costs:
-    """Cap each draw's cost beyond the records, where a few runaway draws would swamp the mean."""
-    seen = costs(np.array([oldest]))
-
-    def tamed(ages: np.ndarray) -> np.ndarray:
-        each = costs(ages)
-        capped = np.minimum(each, seen + np.quantile(each - seen, _CAP, axis=0))
-        return np.where(ages > oldest, capped, each)
-
-    return tamed
-
-
-def _advice(best: Overhaul, oldest: float) -> str:
+def _advice(best: Overhaul, oldest: float, *, needs_wear: bool) -> str:
+    if np.isinf(best.interval) and best.chance_pays < _HARDLY and best.wear_out < _HARDLY:
+        return NONE_PAYS
+    if needs_wear and best.wear_out < _WEAR_SHOWN:
+        return NO_WEAR
     if np.isinf(best.interval):
-        if best.chance_pays < _HARDLY and best.wear_out < _HARDLY:
-            return "none pays"
-        return f"none pays within {REACH} times the oldest age"
+        return f"{NONE_PAYS} within {REACH} times the oldest age"
     if best.interval > oldest:
         return "overhaul (extrapolated)"
     return "overhaul" if best.chance_pays >= 0.5 else "overhaul (doubtful)"

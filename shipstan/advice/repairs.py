@@ -5,7 +5,7 @@ a spare and costs ``repair_cost``. A check or planned maintenance uses none, and
 ``event_costs`` says otherwise.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -14,17 +14,12 @@ from shipstan.data.logs.kinds import EVENT, SEVERITIES, plain_kind
 from shipstan.errors import InputError, suggestion
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.forecast.options import AdviceOptions
-
-_NO_REPAIR = ("check", "maintenance")
-
-
-def is_repair(kind: str) -> bool:
-    return plain_kind(kind) not in _NO_REPAIR
+from shipstan.forecast.records import is_repair
 
 
 def kinds_of(forecaster: Forecaster) -> list[str]:
     """Return the kinds of event that the fit counts, planned or not."""
-    if (counted := forecaster.counted(list(forecaster.groups)[-1])) is not None:
+    if (counted := forecaster.counted(forecaster.widest)) is not None:
         return counted
     tables = [*(s.records.events for s in forecaster.streams.values()), forecaster.timetable.table]
     return sorted({kind for table in tables for kind in table["kind"].unique()}) or [EVENT]
@@ -60,6 +55,19 @@ def event_costs(
             "cost. Add them, or give --repair-cost for all other repairs."
         )
     return costs
+
+
+def by_component(option: str, values: Mapping[str, float], components: Sequence[str]) -> np.ndarray:
+    """Return an option's value for each component, or NaN where it gives none."""
+    found = np.full(len(components), np.nan)
+    for name, value in values.items():
+        if (place := _component(name, components)) is None:
+            raise InputError(
+                f"In option {option!r}, {name!r} is not a component of the fit."
+                f"{suggestion(name, components)} It has: {list_some(list(components), 12)}."
+            )
+        found[place] = value
+    return found
 
 
 def _cells(

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,8 +14,9 @@ from shipstan.advice import repairs
 from shipstan.advice.components import affordable
 from shipstan.errors import InputError
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
-from shipstan.forecast.records import unit_number
+from shipstan.forecast.records import is_repair, unit_number
 from shipstan.simulation.counts import CountLaw
+from shipstan.timetables import Timetable
 
 #: The row of all components together, where any spare fits any repair.
 ANY = "any"
@@ -26,6 +27,8 @@ class Spares:
     forecaster: Forecaster
     #: Every kind of event that the fit counts.
     kinds: Sequence[str]
+    #: The period that they must last, if it is known.
+    period: float | None
 
     @property
     def can_be_told(self) -> bool:
@@ -35,19 +38,21 @@ class Spares:
 
     def carried(self, subjects: Sequence[UnitAtAge]) -> pd.DataFrame:
         """What each unit should carry: in all, and for each component."""
-        tables = [s.labels(self._group) | self._columns([s]) for s in subjects]
+        tables = [s.labels(self._group) | self.columns([s]) for s in subjects]
+        for subject, table in zip(subjects, tables, strict=True):
+            jobs, table["kit_if_overhaul_deferred"] = self.forecaster.jobs(subject), np.nan
+            if jobs[jobs.overhaul].within(self._voyage):
+                table["kit_if_overhaul_deferred"] = self._deferred.columns([subject])["kit"]
         return pd.concat(map(pd.DataFrame, tables), ignore_index=True)
 
     def shared(self, subjects: Sequence[UnitAtAge]) -> pd.DataFrame:
         """What one store should hold for these units: in all, and for each component."""
-        return pd.DataFrame(
-            {"group": self._group, "units": len(subjects)} | self._columns(subjects)
-        )
+        return pd.DataFrame({"group": self._group, "units": len(subjects)} | self.columns(subjects))
 
     def asked(self, names: str | Iterable[str] | None, file: str) -> pd.DataFrame:
         """The rows of some units, or of all in service, after those of the store they share."""
         forecaster, chosen = self.forecaster, self.forecaster.in_service
-        if forecaster.periods.spares is None:
+        if self.period is None:
             raise InputError(f"Spares need a period. Give spares_period in the unit of {file}.")
         if names is not None:
             # A unit in service wins over the same unit at age zero.
@@ -63,41 +68,62 @@ class Spares:
         if len(chosen) > 1:
             store = self.shared(chosen).drop(columns="units").assign(unit="all", level="fleet")
             table = pd.concat([store, table], ignore_index=True)[table.columns]
-        return table.assign(name=table["unit"], service_level=forecaster.options.service_level)
+        table = table.assign(name=table["unit"], service_level=forecaster.options.service_level)
+        last = ["cost", "kit_if_overhaul_deferred"]
+        return table[[*table.columns.drop(last), *last]]
 
-    def _columns(self, subjects: Sequence[UnitAtAge]) -> dict[str, Any]:
+    def columns(self, subjects: Sequence[UnitAtAge]) -> dict[str, Any]:
+        """Return the columns of the table for one store that these units share."""
         forecaster, level = self.forecaster, self.forecaster.options.service_level
-        names = {"component": [ANY, *forecaster.components], "period": forecaster.periods.spares}
-        columns = ("expected_events", "spares", "chance_enough", "planned", "kit", "chance_kit")
+        names = {"component": [ANY, *forecaster.components], "period": self.period}
+        columns = (
+            "expected_events",
+            "spares",
+            "chance_enough",
+            "planned",
+            "kit",
+            "chance_kit",
+            "cost",
+        )
         if not self.can_be_told:
             return names | dict.fromkeys(columns, np.nan)
-        whole = CountLaw.total(map(self._in_all, subjects))
-        found = [whole.mean.mean(), *whole.limit(level, surely=True), whole.certain]
+        whole, law = self._laws(subjects[0])
+        for subject in subjects[1:]:
+            whole, law = map(CountLaw.total, zip((whole, law), self._laws(subject), strict=True))
+        found = [whole.mean.mean(), *whole.limit(level, surely=True), whole.planned]
         if not forecaster.components:
-            return names | dict(zip(columns, [*found, *found[1:3]], strict=True))
-        law = CountLaw.total(map(self._by_component, subjects))
+            return names | dict(
+                zip(columns, [*found, *found[1:3], found[1] * self._prices[0]], strict=True)
+            )
         spares, chances = law.limit(level, surely=True)
+        known = self._prices[~np.isnan(self._prices)]
         kit, chance = decisions.kit_for_chances(
-            lambda parts, counts: law[:, parts].at_most(counts), spares, level
+            lambda parts, counts: law[:, parts].at_most(counts),
+            spares,
+            level,
+            np.nan_to_num(self._prices, nan=np.median(known) if len(known) else 1),
         )
-        each = (law.mean.mean(axis=0), spares, chances, law.certain, kit)
+        each = (law.mean.mean(axis=0), spares, chances, law.planned, kit)
         stacked = [np.r_[a, b] for a, b in zip([*found, kit.sum()], each, strict=True)]
-        return names | dict(zip(columns, [*stacked, float(chance)], strict=True))
+        return names | dict(
+            zip(
+                columns,
+                [*stacked, float(chance), np.r_[kit @ self._prices, kit * self._prices]],
+                strict=True,
+            )
+        )
 
-    def _in_all(self, subject: UnitAtAge) -> CountLaw:
-        if subject not in self._totals:
-            process = self._light.sum_of(self._streams, subject, kinds=self._repairs)
-            planned = self.forecaster.jobs(subject, self._repairs).within(self._voyage)
-            self._totals[subject] = process.count_law(self._voyage).plus(int(planned))
-        return self._totals[subject]
-
-    def _by_component(self, subject: UnitAtAge) -> CountLaw:
-        law = self._light.by_component(self._streams, subject, self._voyage, kinds=self._repairs)
-        jobs = self.forecaster.jobs(subject, self._repairs)
-        parts = self._places.get_indexer(jobs.component)
-        due = jobs.each_within(self._voyage)
-        planned = np.bincount(parts[parts >= 0], due[parts >= 0], len(self._places))
-        return law.plus(planned.astype(int))
+    def _laws(self, subject: UnitAtAge) -> tuple[CountLaw, CountLaw]:
+        """Return the law of all a unit's repairs, and that of each component's."""
+        light, voyage, kinds = affordable(self.forecaster), self._voyage, self._repairs
+        jobs = self.forecaster.jobs(subject, kinds)
+        whole = light.sum_of(self._streams, subject, kinds=kinds).count_law(voyage)
+        whole = whole.plus(int(jobs.within(voyage)))
+        if not self.forecaster.components:
+            return whole, whole
+        parts, due = self._places.get_indexer(jobs.component), jobs.each_within(voyage)
+        planned = np.bincount(parts[parts >= 0], due[parts >= 0], len(self._places)).astype(int)
+        return whole, light.by_component(self._streams, subject, voyage, kinds=kinds).plus(planned)
 
     @property
     def _group(self) -> str:
@@ -105,25 +131,32 @@ class Spares:
 
     @property
     def _voyage(self) -> float:
-        assert self.forecaster.periods.spares is not None
-        return self.forecaster.periods.spares
+        assert self.period is not None
+        return self.period
+
+    @cached_property
+    def _prices(self) -> np.ndarray:
+        """The price of each spare. One with none is chosen as if it had the median price."""
+        options, names = self.forecaster.options, self.forecaster.component_names
+        return repairs.by_component("prices", options.prices, names)
+
+    @cached_property
+    def _deferred(self) -> "Spares":
+        """The same, if no planned overhaul were done."""
+        jobs = self.forecaster.timetable.table
+        forecaster = replace(
+            self.forecaster, timetable=Timetable(jobs[~jobs["overhaul"].astype(bool)])
+        )
+        return replace(self, forecaster=forecaster)
 
     @cached_property
     def _repairs(self) -> list[str]:
-        return [kind for kind in self.kinds if repairs.is_repair(kind)]
+        return [kind for kind in self.kinds if is_repair(kind)]
 
     @cached_property
     def _streams(self) -> Sequence[str]:
         return repairs.streams_for(self.forecaster, self._repairs)
 
     @cached_property
-    def _totals(self) -> dict[UnitAtAge, CountLaw]:
-        return {}
-
-    @cached_property
     def _places(self) -> pd.Index:
         return pd.Index(self.forecaster.components)
-
-    @cached_property
-    def _light(self) -> Forecaster:
-        return affordable(self.forecaster)

@@ -1,5 +1,7 @@
 """The events of all the units together."""
 
+from itertools import product
+
 import pandas as pd
 
 from shipstan.advice.components import affordable
@@ -13,18 +15,17 @@ def table(forecaster: Forecaster) -> pd.DataFrame:
     times = {time for time in (periods.mission, periods.spares, *periods.times) if time}
     tail = (1 - forecaster.options.interval) / 2
     levels = {"lower": tail, "median": 0.5, "upper": 1 - tail}
-    for group in forecaster.groups:
-        for time in sorted(times or forecaster.table_times(forecaster.shown[0])):
-            law = CountLaw.total(
-                light.process(group, unit)
-                .count_law(time)
-                .plus(int(forecaster.jobs(unit, forecaster.counted(group)).within(time)))
-                for unit in forecaster.in_service
-            )
-            rows.append(
-                {"group": group, "units": len(forecaster.units), "time": time}
-                | {"expected_events": law.mean.mean()}
-                | {name: law.limit(level)[0] for name, level in levels.items()}
-                | {"planned": law.certain, "chance_no_event": law.none.mean()}
-            )
-    return pd.DataFrame(rows)
+    for time in sorted(times or forecaster.table_times(forecaster.shown[0])):
+        laws: dict[str, CountLaw] = {}
+        for unit, group in product(forecaster.in_service, forecaster.groups):
+            planned = int(forecaster.jobs(unit, forecaster.counted(group)).within(time))
+            own = light.process(group, unit).count_law(time).plus(planned)
+            laws[group] = CountLaw.total([own, laws[group]]) if group in laws else own
+        rows += [
+            {"group": group, "units": len(forecaster.units), "time": time}
+            | {"expected_events": law.mean.mean()}
+            | {name: law.limit(level)[0] for name, level in levels.items()}
+            | {"planned": law.planned, "chance_no_event": law.none.mean()}
+            for group, law in laws.items()
+        ]
+    return forecaster.in_order(pd.DataFrame(rows))

@@ -62,20 +62,19 @@ def trial(forecaster: Forecaster, group: str, subject: UnitAtAge) -> Trial:
     if forecaster.jobs(subject, forecaster.counted(group), serviced=True).within(mission):
         return Trial(JOB_FALLS_DUE, np.nan, np.nan, 0.0)
     process, trusted = forecaster.process(group, subject), forecaster.trusted_time(group, subject)
-    if forecaster.is_boundless(group, subject) and trusted < mission:
+    if forecaster.rate_vanishes(group, subject) and trusted < mission:
         # The verdict then trusts a fixed share of the quiet time seen, and not the fitted rate.
         quiet = forecaster.quiet_time(group, subject)
         length = quiet * mission / trusted - np.nan_to_num(forecaster.since_repair(group, subject))
         return Trial(WOULD_DO, length, np.nan, 1 - forecaster.options.risk)
     longest = _REACH * max(float(forecaster.ends.max()), mission)
+    # Past a planned renewal, it would be that job and not the trial that raised the chance.
+    waited = (
+        0.0 if subject.number is None else max(subject.age - forecaster.ends[subject.number], 0)
+    )
+    due = [(job.due - waited) % job.interval for job in forecaster.renewals(subject)]
+    longest = max(min([longest, *(time - mission for time in due if time)]), 0)
     return shortest(process, mission, forecaster.options.risk, longest)
-
-
-def rarer_by(process: Process, mission: float, risk: float) -> float:
-    """Return the factor by which stops must be rarer for a mission to be within the risk."""
-    hazard, factors = process.hazard(np.array([[mission]])), np.geomspace(1, 1e6, 700)
-    met = np.exp(-hazard / factors).mean(axis=0) >= 1 - risk
-    return float(factors[met.argmax()]) if met.any() else np.inf
 
 
 def table(forecaster: Forecaster) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The advice in plain words."""
+"""What the user asked for with costs and periods, and what has changed, in plain words."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,159 +6,134 @@ from typing import Any
 
 import pandas as pd
 
-from shipstan.advice import overhauls, trials
-from shipstan.advice.components import Components
+from shipstan.advice import changes, overhauls, replacement
+from shipstan.advice.spares import ANY
 from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.kinds import EVENT, plain_kind
-from shipstan.forecast.forecaster import Forecaster, UnitAtAge
-from shipstan.forecast.words import span
-from shipstan.output import Caution, chance, number, plural
+from shipstan.forecast.forecaster import Forecaster
+from shipstan.forecast.words import name_of, roughly, span
+from shipstan.output import Caution, Requested, chance, estimate, number, plural
 
 #: Words that need no remark when they are taken for repairs.
 _REPAIRS = (EVENT, "repair", "repairs", "repaired", "fault", "faults", "defect", "defects")
 
 
-def limiting_component(components: Components, group: str, subject: UnitAtAge) -> Iterator[str]:
-    forecaster = components.forecaster
-    if forecaster.has(subject).sum() < 2:
-        return
-    found, mission = components.shares(group, subject), forecaster.periods.mission
-    now, fixed = (components.fixed(group, subject, found, count) for count in (0, 1))
-    jobs = forecaster.jobs(subject, forecaster.counted(group))
-    if mission:
-        level = 1 - forecaster.options.risk
-        before, after = (chance(row["chance"], beside=level) for row in (now, fixed))
-        gain, apart = f"the chance would rise from {before} to {after}", jobs.within(mission)
-        gain = f"the chance would still be {before}" if before == after else gain
-    else:
-        gain = f"the trusted time would rise to {span(forecaster, fixed['trusted_time'])}"
-        apart = jobs.first < fixed["trusted_time"]
-    whose = " the machinery" if len(forecaster.units) == 1 else f" unit {subject.name}"
-    sure = found.chance_worst[0]
-    yield (
-        f"The component that most limits{whose}{_at(group)} {'is' if sure >= 0.5 else 'may be'} "
-        f"{fixed['last_fixed']} (probability {chance(sure)}). If it had no more events, "
-        f"{gain}{', planned jobs apart' if apart else ''}."
+def change(forecaster: Forecaster, row: Any) -> str:
+    """Describe a row of the table of changes, as in "about 8 times as often since ..."."""
+    since = (
+        row.since if isinstance(row.since, str) else f"the age of {roughly(forecaster, row.since)}"
     )
+    if row.factor > 1:
+        return f"about {estimate(row.factor, 1 + (row.factor < 3))} times as often since {since}"
+    return f"about {min(1 - row.factor, 0.99):.0%} less often since {since}"
 
 
-def spares(forecaster: Forecaster, own: pd.DataFrame, store: pd.DataFrame | None) -> Iterator[str]:
+def probable_changes(forecaster: Forecaster, table: pd.DataFrame) -> Iterator[str]:
+    """Name the probable changes, those for the worse first."""
+    probable = table[table["probability"] >= changes.PROBABLE]
+    for row in probable.sort_values("factor", ascending=False).itertuples():
+        whole = row.component == changes.ALL
+        if row.unit == changes.ALL:
+            what = "the machinery" if whole else row.component
+            who = f"across the fleet, {what}" if len(forecaster.units) > 1 else what
+        else:
+            unit = name_of(forecaster, row.unit)
+            who = unit if whole else f"on {unit}, {row.component}"
+        yield (
+            f"{who[0].upper()}{who[1:]} has needed repair {change(forecaster, row)} "
+            f"(probability {chance(min(row.probability, 0.99))})."
+        )
+
+
+def spares(
+    forecaster: Forecaster, own: pd.DataFrame, store: pd.DataFrame | None
+) -> Iterator[Requested]:
     """Say what the neediest unit should carry, and what a shared store should hold."""
-    totals = own[(own["component"] == "any") & (own["age"] > 0)]
+    own = own[own["age"] > 0]
+    totals = own[own["component"] == ANY]
     if totals.empty:
         return
-    row = totals.sort_values(["spares", "expected_events"]).iloc[-1]
-    parts = own[(own["unit"] == row["unit"]) & (own["age"] > 0)].iloc[1:]
-    parts = parts[parts["kit"] > 0].sort_values("kit", ascending=False, kind="stable")
-    who = f"unit {row['unit']} needs the most," if len(totals) > 1 else "carry"
-    text = (
-        f"Spares for {span(forecaster, row['period'])}, enough with a chance of "
-        f"{100 * forecaster.options.service_level:g}%: {who} {row['spares']:,}"
+    row = totals.sort_values(["kit", "expected_events"]).iloc[-1]
+    who = f"{name_of(forecaster, row['unit'])} needs" + (
+        " the most spares:" if len(totals) > 1 else ""
     )
-    text += f" ({row['planned']:,} for planned jobs)" if row["planned"] else ""
-    if len(parts):
-        each = [f"{name} {n:,}" for name, n in parts[["component", "kit"]].to_numpy()]
-        text += (
-            f", if any spare fits any repair. If each component has its own, it takes "
-            f"{row['kit']:,}: {list_some(each, 4)}"
-        )
-    yield text + "."
+    count = f"{row['kit']:,}" if len(totals) > 1 else plural(row["kit"], "spare")
+    text = f"For {span(forecaster, row['period'])}, {who} {count}"
+    text += f", costing {number(row['cost'])}." if row["cost"] > 0 else "."
+    parts = own[(own["unit"] == row["unit"]) & (own["component"] != ANY)]
+    table = pd.DataFrame({"Component": parts["component"], "Spares": parts["kit"]})
     if store is not None:
-        column = "kit" if forecaster.components else "spares"
-        yield (
-            f"A store shared by all {plural(len(totals), 'unit')} needs "
-            f"{store[column].iloc[0]:,}{' over all components' * bool(forecaster.components)}, "
-            f"against {totals[column].sum():,} carried apart."
+        text += (
+            f" One shared store needs {store['kit'].iloc[0]:,}, and separate stores need "
+            f"{totals['kit'].sum():,}."
+        )
+        table["Shared store"] = store["kit"].to_numpy()[1:]
+    table = table[table["Spares"] > 0].sort_values("Spares", ascending=False, kind="stable")
+    yield Requested(text, table if len(table) else None)
+    deferred = totals[totals["kit_if_overhaul_deferred"] > totals["kit"]]
+    if len(deferred):
+        row = deferred.sort_values("kit_if_overhaul_deferred").iloc[-1]
+        yield Requested(
+            f"If its next overhaul is put off, {name_of(forecaster, row['unit'])} needs "
+            f"{row['kit_if_overhaul_deferred']:,.0f} spares, not {row['kit']:,}."
         )
 
 
 def overhaul(forecaster: Forecaster, table: pd.DataFrame) -> str:
-    """Speak of the unit in service that needs it soonest, whatever the mission."""
+    """Speak of the unit in service that needs an overhaul soonest, whatever the mission."""
     rows = table[table["unit"].isin(forecaster.units)]
-    row: Any = next(
-        rows.sort_values(["interval", "chance_pays"], ascending=[True, False]).itertuples()
-    )
+    ordered = rows.sort_values(["interval", "chance_pays"], ascending=[True, False])
+    row: Any = next(ordered.itertuples())
     if row.advice == overhauls.CANNOT_BE_TOLD:
         return (
-            "Overhaul: whether one pays cannot be told, as the log has fewer than "
-            f"{overhauls.FEWEST_EVENTS} unplanned events with a cost. A check or planned "
-            "maintenance has none unless --event-costs gives it one."
+            "Whether an overhaul pays cannot be told, because the log has fewer than "
+            f"{overhauls.FEWEST_EVENTS} unplanned events with a cost."
         )
     if forecaster.model == "constant":
-        return "Overhaul: none pays at a constant rate, which is the model that was asked for."
+        return "No overhaul pays at a constant rate, which is the model that you asked for."
+    if rows["advice"].isin([overhauls.NO_WEAR, overhauls.NONE_PAYS]).all():
+        return "The records show no wear, so they give no reason to overhaul."
+    longest, present = (roughly(forecaster, t) for t in (row.compared_with, row.present_interval))
     if math.isnan(row.interval):
-        whom = " for any unit" if len(rows) > 1 else ""
-        whom += " shown" * (len(rows) < len(forecaster.units))
-        if (rows["advice"] == "none pays").all():
-            return (
-                f"Overhaul: none pays{whom}, as the records speak against wear-out (probability "
-                f"{chance(rows['wear_out'].max())})."
-            )
-        return (
-            f"Overhaul: at these costs no interval is expected to pay{whom}, up to "
-            f"{span(forecaster, _rough(row.compared_with))}. The probability of wear-out is "
-            f"{chance(row.wear_out)}, and that some interval would pay {chance(row.chance_pays)}."
-        )
-    whose = f" for {row.unit}" if len(forecaster.units) > 1 else ""
-    if len(rows) > 1 and rows["interval"].nunique(dropna=False) == 1:
-        whose = " for each unit" + " shown" * (len(rows) < len(forecaster.units))
-    elif len(rows) > 1:
-        whose += ", which needs it soonest"
-        whose += " of those shown" * (len(rows) < len(forecaster.units))
-    doubt = "not shown to pay, but on average " * bool(row.chance_pays < 0.5)
+        return f"At these costs, no overhaul interval up to {longest} pays."
+    whom = f" {name_of(forecaster, row.unit)}" if len(rows) > 1 else ""
+    if len(rows) > 1 and (rows["interval"] < 1.25 * row.interval).all():
+        whom, row = "", list(ordered.itertuples())[len(rows) // 2]
+    if row.present_interval > 0 and row.saving < 0.02:
+        return f"The present overhaul interval of {present} is about the cheapest."
+    against = roughly(forecaster, row.compared_with)
+    against = f"the present {against}" if row.present_interval > 0 else f"none in {against}"
     text = (
-        f"Overhaul{whose}: {doubt}cheapest about every {span(forecaster, _rough(row.interval))}. "
-        f"That is expected to cost {chance(row.saving)} less than every "
-        f"{span(forecaster, _rough(row.compared_with))}, and the chance that it pays is "
-        f"{chance(row.chance_pays)}."
+        f"It is cheapest to overhaul{whom} about every {roughly(forecaster, row.interval)}, which "
+        f"costs {chance(row.saving)} less than {against}."
     )
-    oldest = forecaster.ends.max()
     if row.advice == "overhaul (extrapolated)":
-        return text + " The interval is beyond the oldest age in the records."
-    beyond = row.compared_with > 1.01 * oldest
-    return text + " The saving rests on ages beyond the records." * bool(beyond)
+        return text + " That is beyond the oldest age in the records."
+    if row.chance_pays < 0.9:
+        return text + f" The chance that it pays is {chance(row.chance_pays)}."
+    return text
 
 
-def ways_within_risk(forecaster: Forecaster, group: str, subject: UnitAtAge) -> Iterator[str]:
-    if forecaster.periods.mission is None or group in forecaster.unrecorded:
-        return
-    found = trials.trial(forecaster, group, subject)
-    whose = "" if len(forecaster.units) == 1 else f" of unit {subject.name}"
-    mission, level = f"the mission{whose}{_at(group)}", 1 - forecaster.options.risk
-    if found.verdict in (trials.NOT_NEEDED, trials.JOB_FALLS_DUE):
-        return
-    done = ", with all due work done" * bool(
-        len(forecaster.jobs(subject, forecaster.counted(group)))
-    )
-    factor = trials.rarer_by(
-        forecaster.process(group, subject), forecaster.periods.mission, 1 - level
-    )
-    if 1 < factor < math.inf:
-        yield (
-            f"For {mission} to be within the risk, unplanned stops would have to be "
-            f"{number(_rough(factor, up=True))} times rarer{done}."
-        )
-    if found.verdict == trials.WOULD_DO:
-        odds = f" The chance of so quiet a trial is {chance(found.chance_quiet)}."
-        yield (
-            f"A sea trial of {span(forecaster, _rough(found.length, up=True))} with no unplanned "
-            f"event would bring {mission} within the risk{done}.{odds * (found.chance_quiet > 0)}"
-        )
-    elif found.verdict == trials.WEARS_OUT:
-        yield (
-            f"No sea trial of up to {span(forecaster, _rough(found.length))} would bring {mission} "
-            "within the risk: the machinery wears faster than quiet running reassures."
-        )
-    elif found.verdict == trials.CANNOT_BE_TOLD and found.length:
-        yield (
-            f"A sea trial of {span(forecaster, _rough(found.length))} with no unplanned event is "
-            f"not enough: {mission} would then have a chance of "
-            f"{chance(found.chance_after, beside=level)}. "
-            f"The chance of so quiet a trial is {chance(found.chance_quiet)}."
-        )
+def replacements(forecaster: Forecaster, table: pd.DataFrame) -> Iterator[str]:
+    """Give the advice for each component that has a cost of replacement."""
+    for row in table[table["advice"] != replacement.NO_COST].itertuples():
+        part, present = row.component, roughly(forecaster, row.present_interval)
+        if row.advice == replacement.NO_WEAR:
+            yield f"The records show no wear in {part}, so they give no reason to replace it early."
+        elif row.advice == replacement.NONE_PAYS:
+            yield f"{part} wears, but at these costs it is cheapest to run it until it fails."
+        elif row.advice == replacement.KEEP:
+            yield f"Replacing {part} every {present}, as now, is about the cheapest."
+        else:
+            now = f"the present {present}" if row.present_interval > 0 else "running it to failure"
+            yield (
+                f"It is cheapest to replace {part} after {roughly(forecaster, row.interval)}, "
+                f"which costs {chance(row.saving)} less than {now}."
+            )
 
 
 def unknown_kinds(kinds: Sequence[str]) -> Iterator[str]:
+    """Point out the log's own words that were taken for repairs."""
     unknown = [kind for kind in kinds if plain_kind(kind) is None and kind not in _REPAIRS]
     if unknown and len(kinds) > 1:
         yield Caution(
@@ -169,18 +144,9 @@ def unknown_kinds(kinds: Sequence[str]) -> Iterator[str]:
 
 
 def no_repairs(kinds: Sequence[str]) -> str:
+    """Say why there is no number of spares."""
     return (
-        f"Spares cannot be told, as the log records no failure or replacement, only "
+        f"Spares cannot be told, because the log records no failure or replacement, only "
         f"{list_some([repr(kind) for kind in kinds])}. If such work uses a spare, give --labels "
         f"'{kinds[0]}=replacement'."
     )
-
-
-def _at(group: str) -> str:
-    return "" if group == "all" else f" at {group}"
-
-
-def _rough(time: float, *, up: bool = False) -> float:
-    """Round to two figures."""
-    step = 10.0 ** (math.floor(math.log10(time)) - 1)
-    return step * (math.ceil(time / step) if up else round(time / step))

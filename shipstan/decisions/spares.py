@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 _LARGEST = 2**60
 #: A kit grows by one spare at a time, or by this part of a large stock.
 _STEPS = 100
+#: This many of the dearest items are tried for a trade.
+_TRADED = 12
 
 
 class Stock(NamedTuple):
@@ -47,24 +49,55 @@ def stock_for_chances(
 
 
 def kit_for_chances(
-    at_most: Callable[[np.ndarray, np.ndarray], np.ndarray], least: np.ndarray, service_level: float
+    at_most: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    least: np.ndarray,
+    service_level: float,
+    prices: np.ndarray | None = None,
 ) -> Stock:
-    """Return a stock of several items with which none runs out, and the chance of that.
+    """Return a cheap stock of several items with which none runs out, and the chance of that.
 
-    ``at_most(items, counts)`` gives those items' chances, shaped (draw, item); within a draw they
-    are taken as independent. From ``least``, spares go where they raise the chance most
-    (marginal analysis), so the kit is small but not always the smallest.
+    ``at_most(items, counts)`` gives those items' chances, shaped (future, item), which are
+    independent within a future. From ``least``, spares go where they raise the chance most for
+    their price (marginal analysis). Then dear spares are traded for cheaper ones while that saves.
     """
-    kit, every = np.array(least), np.arange(len(least))
-    step = 1 + kit // _STEPS
+    prices = np.ones(len(least)) if prices is None else prices
+    best = _filled(at_most, np.array(least), service_level, prices)
+    dearest = np.argsort(-prices, kind="stable")[: _TRADED if np.ptp(prices) else 0]
+    trading = True
+    while trading:
+        trading = False
+        for item in (item for item in dearest if best.spares[item] > least[item]):
+            others, start = np.arange(len(least)) != item, np.array(least)
+            start[item] = best.spares[item] - 1
+            tried = _filled(at_most, start, service_level, np.where(others, prices, np.inf))
+            if (
+                tried.chance_enough >= service_level
+                and tried.spares @ prices < best.spares @ prices
+            ):
+                best, trading = tried, True
+    return best
+
+
+def _filled(
+    at_most: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    kit: np.ndarray,
+    service_level: float,
+    prices: np.ndarray,
+) -> Stock:
+    """Add spares until the kit meets the service level, or no more can help."""
+    every, step = np.arange(len(kit)), 1 + kit // _STEPS
     held, more = np.array(at_most(every, kit)), np.array(at_most(every, kit + step))
-    while (chance := held.prod(axis=1).mean()) < service_level and kit.max() < _LARGEST:
+    ceiling = held[:, np.isinf(prices)].prod(axis=1).mean()
+    while (chance := held.prod(axis=1).mean()) < service_level < ceiling and kit.max() < _LARGEST:
         gain = np.log(more.mean(axis=0) / held.mean(axis=0))
         # Simulated demand has gaps, so an item that can run out is always worth something.
-        worth = np.maximum(gain / step, 1e-300 * (held.min(axis=0) < 1))
-        order = np.argsort(-worth, kind="stable")
+        worth = np.maximum(gain / step, 1e-200 * (held.min(axis=0) < 1)) / prices
+        order, lacking = (
+            np.argsort(-worth, kind="stable"),
+            np.log(service_level / max(chance, 1e-300)),
+        )
         # Several are added at once, while they are nearly as good and surely still needed.
-        needed = np.cumsum(gain[order]) < np.log(service_level / max(chance, 1e-300))
+        needed = np.cumsum(gain[order]) < lacking
         added = order[: max(1, np.sum(needed & (worth[order] > worth.max() / 2)))]
         kit[added] += step[added]
         step = 1 + kit // _STEPS

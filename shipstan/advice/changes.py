@@ -1,0 +1,35 @@
+"""What has got better or worse, where, since when and by how much."""
+
+import numpy as np
+import pandas as pd
+
+from shipstan.forecast.calendar import as_date
+from shipstan.forecast.forecaster import Forecaster
+from shipstan.output.summaries import central
+
+ALL = "all"
+#: A change is listed from the first probability, and called probable from the second.
+LISTED, PROBABLE = 0.25, 0.8
+_COLUMNS = ["unit", "component", "since", "factor", "probability"]
+_COLUMNS += ["factor_lower", "factor_upper", "since_lower", "since_upper"]
+
+
+def table(forecaster: Forecaster) -> pd.DataFrame:
+    """Return the lasting changes in the rate of repairs, the most probable first.
+
+    ``since`` is a date in a dated log, and otherwise an age.
+    """
+    interval, rows = forecaster.options.interval, []
+    for found in forecaster.of_repairs.changes().itertuples():
+        if found.probability < LISTED:
+            continue
+        since = central(found.since, interval)
+        first, middle, last = map(as_date, since) if forecaster.records.calendar else since
+        lower, factor, upper = central(found.factor, interval)
+        unit = ALL if found.unit < 0 else forecaster.units[found.unit]
+        component = forecaster.component_name(found.component)
+        rows.append((unit, component, middle, factor, found.probability, lower, upper, first, last))
+    changes = pd.DataFrame(rows, columns=_COLUMNS)
+    return changes.iloc[np.argsort(-changes["probability"].round(2), kind="stable")].reset_index(
+        drop=True
+    )
