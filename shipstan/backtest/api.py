@@ -23,7 +23,7 @@ def fit(data: Source, **options: Any) -> Result:
     setup = prepare(data, checked.for_nhpp())
     posterior, fields = setup.fit(sampler), setup.result_fields(sampler)
     fields["options"] = checked
-    fields["data"] |= replay(setup, sampler, nhpp.Result, setup.kinds)
+    fields["data"] |= replay(setup, sampler, {"all": ["all"]})
     return warn_if_unconverged(Result(posterior=posterior, **fields))
 
 

@@ -13,6 +13,9 @@ class Options(ReportOptions, ModelOptions):
     risk: Probability = Field(
         0.1, description="Accepted chance of an event, which sets the length of each mission."
     )
+    service_level: Probability = Field(
+        0.95, description="Wanted chance that the spares last, in the advice that is replayed."
+    )
 
     def for_nhpp(self) -> nhpp.Options:
         """Return the same choices as the options of the analysis that is replayed."""

@@ -13,6 +13,8 @@ from shipstan.data.sources import InputFile, Reading
 from shipstan.forecast.records import Records
 
 ANY_TIME, AFTER_REPAIR, COUNTS = "any time", "after repair", "counts"
+#: Two more checks that are made at each cut for counts.
+COMPONENTS, SPARES = "components", "spares"
 #: No model is fitted to a past with fewer unplanned events.
 FEWEST_EVENTS = 3
 #: Missions leave between these shares of the fleet's observed time.

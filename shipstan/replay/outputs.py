@@ -9,11 +9,21 @@ import pandas as pd
 
 from shipstan.output import Caution, Section, chance, plural
 from shipstan.replay import scores
-from shipstan.replay.cuts import AFTER_REPAIR, ANY_TIME, COUNTS, FEWEST_EVENTS
+from shipstan.replay.cuts import AFTER_REPAIR, ANY_TIME, COMPONENTS, COUNTS, FEWEST_EVENTS, SPARES
 
-_MODELS = {"power-law": "the power law", "constant": "a constant rate"}
-_CHECKS = {ANY_TIME: "Leaving at any time", AFTER_REPAIR: "Leaving just after a repair"}
-_CHECKS[COUNTS] = "Later counts of events"
+_MODELS = {
+    "power-law": "the power law",
+    "constant": "a constant rate",
+    "drift": "the default model",
+}
+#: What each check is of.
+_CHECKS = {
+    ANY_TIME: "missions at any time",
+    AFTER_REPAIR: "missions after a repair",
+    COUNTS: "counts of events",
+    COMPONENTS: "counts by component",
+    SPARES: "kits of spares",
+}
 #: Short chains that agree this well give a usable mean.
 _R_HAT = 1.1
 #: A lead is clear at this many standard errors, which come from six blocks.
@@ -28,7 +38,11 @@ class Backtest:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        return scores.summary(*self._forecasts, self.risk)
+        table = scores.summary(*self._forecasts, self.risk)
+        if "backtest_spares" not in self.data:
+            return table
+        parts = scores.of_parts(self.data["backtest_components"], self.data["backtest_spares"])
+        return pd.concat([table, parts], ignore_index=True) if len(parts) else table
 
     def tables(self) -> dict[str, Callable[[], pd.DataFrame]]:
         kept = {name: table.copy for name, table in self.data.items() if "backtest" in name}
@@ -53,15 +67,17 @@ class Backtest:
             )
             if len(self.data["backtest_refits"]):
                 cause = "no earlier part of the log could be fitted"
-            return [f"Backtest: cannot tell. There is nothing to replay, as {cause}."]
+            return [f"The backtest cannot tell. There is nothing to replay, because {cause}."]
         group = self.summary["group"].iloc[-1]
         table = self.summary[self.summary["group"] == group]
         own = table.drop_duplicates("check")
         whose = _name(own["model"].iloc[0]) + ("" if group == "all" else f" at {group}")
-        lines = [f"Backtest of {whose} on this log: {_overall(own)}."]
-        for check, opening in _CHECKS.items():
-            rows = list(table[table["check"] == check].itertuples())
-            lines.append(f"{opening}: {_record(*rows) if rows else self._why_none()}")
+        lines = [f"In a backtest on this log, {whose} {_overall(own)}."]
+        for check in _CHECKS:
+            if rows := list(table[table["check"] == check].itertuples()):
+                lines.append(_record(*rows))
+        if self.data["events"]["since"].notna().any() and self._forecasts[0].empty:
+            lines.append("Missions cannot be replayed, because this log counts events by period.")
         return [*lines, *_ranking(table)]
 
     def warnings(self) -> list[str]:
@@ -135,48 +151,48 @@ class Backtest:
     def _calibration(self) -> pd.DataFrame:
         return scores.calibration(*self._forecasts)
 
-    def _why_none(self) -> str:
-        if self.data["events"]["since"].notna().any() and self._forecasts[0].empty:
-            return "cannot tell. Missions need the time of each event, and this log has counts."
-        return "cannot tell. No such forecast could be made and then followed."
-
 
 def _name(model: str) -> str:
     return _MODELS.get(model, f"the {model} model")
 
 
 def _overall(own: pd.DataFrame) -> str:
-    """Sum up the checks, with any that failed first."""
+    """Sum up the checks as a predicate, with any that failed first."""
     verdicts = own.set_index("check")["verdict"]
     if (verdicts == scores.CANNOT_TELL).all():
-        return "cannot tell, as there is too little to go on"
-    nouns = {ANY_TIME: "missions at any time", AFTER_REPAIR: "missions after a repair"}
-    order = [scores.TOO_HOPEFUL, scores.TOO_NARROW, scores.HELD, scores.TOO_CAUTIOUS]
-    clauses = []
-    for verdict in (*order, scores.TOO_WIDE, scores.CANNOT_TELL):
-        if named := [nouns.get(check, check) for check in verdicts.index[verdicts == verdict]]:
-            clauses.append(f"{verdict} for {' and for '.join(named)}")
-    return "; ".join(clauses)
+        return "cannot be judged, because there is too little to go on"
+    phrases = {
+        scores.TOO_HOPEFUL: "was too hopeful",
+        scores.TOO_NARROW: "gave intervals that were too narrow",
+        scores.HELD: "held",
+        scores.TOO_CAUTIOUS: "was too cautious",
+        scores.TOO_WIDE: "gave intervals that were too wide",
+        scores.CANNOT_TELL: "cannot be judged",
+    }
+    return ". It ".join(
+        f"{phrase} for {', '.join(named)}"
+        for verdict, phrase in phrases.items()
+        if (named := [_CHECKS[check] for check in verdicts.index[verdicts == verdict]])
+    )
 
 
 def _record(own: Any, *rivals: Any) -> str:
+    """Say how often one kind of forecast came true."""
     given, share = chance(own.chance_given), _share(own.share)
-    reach = f"likely {_share(own.share_lower)} to {_share(own.share_upper)}"
-    if own.check == COUNTS:
-        counts = plural(own.forecasts, "count")
-        text = f"Of {counts}, {share} fell in their {given} interval ({reach})."
+    what = f"{own.forecasts:,} {_CHECKS[own.check]}"
+    reach = f"(likely {_share(own.share_lower)} to {_share(own.share_upper)})"
+    if pd.isna(own.share):
+        return f"The records end too soon after each of the {what}."
+    if own.check in (COUNTS, COMPONENTS):
+        text = f"Of {what}, {share} fell in their {given} interval {reach}."
+    elif own.check == SPARES:
+        text = f"Of {what} with a {given} service level, {own.interrupted:,.0f} ran out."
     else:
-        known = int(own.succeeded + own.interrupted)
-        text = f"Of {plural(known, 'mission')} given {given}, {own.succeeded:,.0f} succeeded"
-        if known < own.forecasts:
-            text += f", and the records end during {own.forecasts - known:,} more"
-        if pd.isna(own.share):
-            return f"{own.verdict}. {text}."
-        text += f": {share} ({reach})."
-    beside = ", and ".join(
+        text = f"Of {what} that were given {given}, {share} succeeded {reach}."
+    others = [
         f"{_name(row.model)} got {_share(row.share)}" for row in rivals if pd.notna(row.share)
-    )
-    return f"{own.verdict}. {text} {beside and beside.capitalize() + '.'}".rstrip()
+    ]
+    return f"{text} {', and '.join(others).capitalize()}." if others else text
 
 
 def _share(value: float) -> str:
@@ -186,12 +202,11 @@ def _share(value: float) -> str:
 
 def _ranking(table: pd.DataFrame) -> list[str]:
     """Say where the log score tells the user's model from a rival."""
-    nouns = {ANY_TIME: "at any time", AFTER_REPAIR: "after a repair", COUNTS: "for counts"}
     clauses = []
     for word, sign in (("worse", -1), ("better", 1)):
         clear = table[sign * table["lead"] > _CLEAR * table["lead_se"]]
         clauses += [
-            f"{word} than {_name(model)} {' and '.join(rows['check'].map(nouns))}"
+            f"{word} than {_name(model)} for {' and '.join(rows['check'].map(_CHECKS))}"
             for model, rows in clear.groupby("model", sort=False)
         ]
     if not clauses:
@@ -202,13 +217,14 @@ def _ranking(table: pd.DataFrame) -> list[str]:
 def _warning(row: Any) -> str:
     where = "In the backtest" + ("" if row.group == "all" else f" at {row.group}")
     given, share = chance(row.chance_given), _share(row.share)
-    if row.check == COUNTS:
+    if row.check == SPARES:
+        return f"{where}, only {share} of the kits lasted. Ask for a higher --service-level."
+    if row.check in (COUNTS, COMPONENTS):
         return (
-            f"{where}, only {share} of later counts fell in their {given} interval. Expect wider "
-            "swings in events and spares than are given here."
+            f"{where}, only {share} of later {_CHECKS[row.check]} fell in their {given} interval. "
+            "Expect wider swings in events and spares than are given here."
         )
-    when = " just after a repair" * (row.check == AFTER_REPAIR)
     return (
-        f"{where}, only {share} of missions given {given}{when} succeeded. Such chances, and the "
-        "trusted time, are likely too high for this log."
+        f"{where}, only {share} of {_CHECKS[row.check]} that were given {given} succeeded. Such "
+        "chances, and the trusted time, are likely too high for this log."
     )

@@ -31,10 +31,15 @@ COUNT_COLUMNS = _WHOSE | {"length": float, "events": int}
 COUNT_COLUMNS |= dict.fromkeys(
     ("lower", "upper", "chance_fewer", "chance_exactly", "log_score"), float
 )
+SPARES_COLUMNS = _WHOSE | {"length": float, "service_level": float, "kit": int, "used": int}
+SPARES_COLUMNS["ran_out"] = bool
 REFIT_COLUMNS = {"model": str, "check": str, "age": float}
 REFIT_COLUMNS |= {"events": float, "r_hat": float, "problem": str}
 _SUMMARY = ["group", "check", "model", "forecasts", "succeeded", "interrupted", "chance_given"]
 _SUMMARY += ["share", "share_lower", "share_upper", "verdict", "log_score", "lead", "lead_se"]
+_NUMBERS = dict.fromkeys(
+    ("succeeded", "interrupted", "share", "log_score", "lead", "lead_se"), float
+)
 
 
 class Share(NamedTuple):
@@ -124,8 +129,29 @@ def summary(missions: pd.DataFrame, counts: pd.DataFrame, risk: float) -> pd.Dat
         row |= {"chance_given": given, "share": share.value, "log_score": rows["log_score"].mean()}
         row["share_lower"], row["share_upper"] = share.limits()
         table.append(row | ({} if rows is own else _lead(own, rows)))
-    numbers = dict.fromkeys(("succeeded", "interrupted", "share", "lead", "lead_se"), float)
-    return pd.DataFrame(table, columns=_SUMMARY).astype(numbers)
+    return pd.DataFrame(table, columns=_SUMMARY).astype(_NUMBERS)
+
+
+def of_parts(components: pd.DataFrame, spares: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of the summary for the components' counts and for the kits of spares."""
+    rows = []
+
+    def add(forecasts: pd.DataFrame, share: Share, given: float, **more: Any) -> None:
+        row = dict(forecasts[["group", "model", "check"]].iloc[0], forecasts=len(forecasts))
+        row["share_lower"], row["share_upper"] = share.limits()
+        rows.append(row | {"share": share.value, "chance_given": given} | more)
+
+    if len(components):
+        share, score = covered(components, COUNT_LEVEL), components["log_score"].mean()
+        verdict = share.verdict(COUNT_LEVEL, TOO_NARROW, TOO_WIDE)
+        add(components, share, COUNT_LEVEL, verdict=verdict, log_score=score)
+    if len(spares):
+        given, short = spares["service_level"].iloc[0], spares["ran_out"].sum()
+        share = Share(1 - short / len(spares), len(spares) / _COUNT_OVERLAP)
+        # Spares come whole, so a kit rightly lasts more often than was asked.
+        verdict = share.verdict(given, TOO_HOPEFUL, HELD)
+        add(spares, share, given, verdict=verdict, succeeded=len(spares) - short, interrupted=short)
+    return pd.DataFrame(rows, columns=_SUMMARY).astype(_NUMBERS)
 
 
 def calibration(missions: pd.DataFrame, counts: pd.DataFrame) -> pd.DataFrame:

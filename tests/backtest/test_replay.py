@@ -83,7 +83,7 @@ def test_counts_agree_with_quadrature(result):
 def test_a_saved_backtest_opens_the_same_and_takes_another_risk(result, tmp_path):
     again = shipstan.load(result.save(tmp_path / "r", figures=False))
     assert str(again) == str(result)
-    assert "cannot tell" in again.headline()[0]
+    assert "cannot be judged" in again.headline()[0]
     assert set(again.table("backtest")["model"]) == {"drift", "power-law", "constant"}
     assert "given 50%" in str(again.with_options(risk=0.5))
 
@@ -152,7 +152,7 @@ def test_interval_counts_are_never_split_and_give_no_missions():
         first, last = np.array([row.age, row.age + row.length]) / 100
         assert first % 1 == last % 1 == 0
         assert row.events == sum(counts[int(first) : int(last)])
-    assert "this log has counts" in found.headline()[1]
+    assert "this log counts events by period" in str(found)
 
 
 def test_too_few_events_cannot_tell(tmp_path):
@@ -176,7 +176,7 @@ def test_the_section_is_in_the_report_on_request(tmp_path):
         found = shipstan.nhpp.fit(one_unit(), intensity="power-law", backtest=True, **QUICK)
     page = (found.save(tmp_path, figures=False) / "report.html").read_text(encoding="utf-8")
     assert "Would it have been right before?" in page
-    assert "Backtest of the power law on this log" in str(shipstan.load(tmp_path))
+    assert "In a backtest on this log, the power law" in str(shipstan.load(tmp_path))
     with pytest.raises(shipstan.InputError, match="add --backtest"):
         shipstan.nhpp.fit(one_unit(), departures=3)
 
@@ -190,7 +190,7 @@ def test_a_study_on_workers_gives_what_python_gives_in_turn(tmp_path):
     )
     words = ["run", str(tmp_path / "s.yaml"), "--out", str(tmp_path), "--jobs", "2"]
     done = CliRunner().invoke(main, words)
-    assert "Backtest of the drift model" in done.output
+    assert "the default model" in done.output
     assert (tmp_path / "s" / "figures" / "backtest.png").exists()
     here, there = shipstan.backtest.fit(one_unit(), **QUICK), shipstan.load(tmp_path / "s")
     pd.testing.assert_frame_equal(here.table("backtest"), there.table("backtest"))

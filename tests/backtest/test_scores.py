@@ -49,14 +49,18 @@ def test_the_verdict_and_its_sentence(sent, failed, verdict):
     found = backtest(missions(np.where(np.arange(sent) < failed, 0.05, 0.5)))
     row, exact = found.summary.iloc[0], stats.binomtest(sent - failed, sent).proportion_ci()
     assert (row.share_lower, row.share_upper) == pytest.approx(tuple(exact))
-    assert f"{verdict}. Of {sent} missions given 90%, {sent - failed} succeeded" in found.lines()[1]
+    assert row.verdict == verdict
+    assert (
+        f"Of {sent} missions at any time that were given 90%, {1 - failed / sent:.0%} succ"
+        in (found.lines()[1])
+    )
     assert len(found.warnings()) == (verdict == "too hopeful")
 
 
 def test_missions_that_were_all_cut_short_tell_nothing():
     found = backtest(missions(np.full(500, 0.05), False))
     assert found.summary["share"].isna().all()
-    assert "cannot tell" in found.lines()[0]
+    assert "cannot be judged" in found.lines()[0]
 
 
 def test_one_event_that_ends_many_missions_counts_once():
