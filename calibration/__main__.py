@@ -10,7 +10,18 @@ import pandas as pd
 from calibration import harness
 
 #: Each may list ``CASES``, and ``CHECKS``: functions that return a table with "as_expected".
-MODULES = ("nhpp", "drift", "mpt", "spline", "prognosis", "timetables", "advice", "plant")
+MODULES = (
+    "nhpp",
+    "drift",
+    "parts",
+    "fleets",
+    "mpt",
+    "spline",
+    "prognosis",
+    "timetables",
+    "advice",
+    "plant",
+)
 
 
 @click.command()

@@ -1,4 +1,4 @@
-"""Calibration of the default model: its programs, its cost on true power laws, and odd logs.
+"""Calibration of the default model's stops and shares, its cost on power laws, and odd logs.
 
 Worlds are drawn from the priors, written here afresh, and stops are simulated one by one. Worlds
 with too many stops are dropped, which depends on the data alone and so leaves the ranks uniform.
@@ -16,13 +16,16 @@ from calibration.odd_logs import odd_log
 from shipstan import nhpp
 from shipstan.engine import Sampler, Tuning, sample
 from shipstan.forecast.records import Records
-from shipstan.nhpp.model.drift.layout import STATE_ENDS, Layout
-from shipstan.nhpp.model.drift.shares import Division
-from shipstan.nhpp.model.drift.stan_data import DriftData, repair_basis, walk_basis
-from shipstan.nhpp.model.fitting import Plan, drift_inputs
+from shipstan.nhpp.model.fitting import Plan, prior_fields
+from shipstan.nhpp.model.parts.design import Design
+from shipstan.nhpp.model.parts.drift import walk_basis
+from shipstan.nhpp.model.parts.layout import STATE_ENDS, Layout
+from shipstan.nhpp.model.parts.stops import Pilot, repair_basis
 from shipstan.nhpp.synthetic import power_law_ages
 
 MOST_STOPS = 300
+#: The first unit is overhauled at these ages.
+OVERHAULS = (3.0, 6.0)
 ONE, FLEET = [(0, 0.0, 8.0)], [(0, 0.0, 8.0), (1, 1.5, 3.0), (1, 4.5, 8.0), (2, 0.0, 5.5)]
 TUNING = Tuning(warmup=300, adapt_delta=0.95, init_radius=1.0)
 
@@ -32,10 +35,11 @@ class Fixed(Layout):
     """A layout that does not depend on the stops, as a simulation from the prior needs."""
 
     bands, periods, resolution, coarse, has_gaps = 8, 4, 0.0, False, True
-    state_ends = STATE_ENDS / 4
+    state_ends, follow_up_states = STATE_ENDS / 4, 0
 
 
-def _size(scale: float, rng: np.random.Generator) -> float:
+def departure_size(scale: float, rng: np.random.Generator) -> float:
+    """Draw from the trimmed half-Cauchy prior."""
     while True:
         size = abs(scale * rng.standard_cauchy())
         if rng.random() < np.exp(-0.5 * (size / (15 * scale)) ** 2):
@@ -43,9 +47,15 @@ def _size(scale: float, rng: np.random.Generator) -> float:
 
 
 def _stops(
-    spans: list, rates: np.ndarray, shape: float, repair: np.ndarray, truth: dict, rng
+    spans: list,
+    rates: np.ndarray,
+    shape: float,
+    repair: np.ndarray,
+    shed: np.ndarray,
+    truth: dict,
+    rng,
 ) -> list[float]:
-    """Simulate one unit. Its rate in band b is rates[b] * shape * age^(shape - 1)."""
+    """Simulate one unit. Its rate in band b is rates[b] * shape * (age - shed[b])^(shape - 1)."""
     ages, last, variance = [], np.nan, truth["drift_size"] ** 2 + 1e-6
     centre, spread, rho = 1.0, variance, truth["persistence"]
     for period in range(4):
@@ -58,10 +68,11 @@ def _stops(
                 turns = last + Fixed.state_ends
                 state = -1 if np.isnan(last) else int(np.sum(turns <= age))
                 until = min(end, np.floor(age) + 1, *turns[turns > age])
-                rate = rates[int(age)] * repair[state]
+                rate, lost = rates[int(age)] * repair[state], shed[int(age)]
+                so_far = (age - lost) ** shape
                 with np.errstate(over="ignore"):
-                    reached = (age**shape + rng.exponential() / (rate * drift)) ** (1 / shape)
-                beta += rate * (min(reached, until) ** shape - age**shape)
+                    reached = lost + (so_far + rng.exponential() / (rate * drift)) ** (1 / shape)
+                beta += rate * ((min(reached, until) - lost) ** shape - so_far)
                 age = min(max(reached, np.nextafter(age, 9), 1e-300), until)
                 if reached < until:
                     ages.append(age)
@@ -76,11 +87,14 @@ def _world(spans: list, rng: np.random.Generator) -> tuple[dict, Records] | None
     units = windows["unit"].nunique()
     reference = Records(pd.DataFrame(), windows, units).reference_age
     scales = {"walk_size": 0.15, "drift_size": 0.07, "repair_size": 0.07}
-    truth = {name: _size(scale, rng) for name, scale in scales.items()}
+    truth = {name: departure_size(scale, rng) for name, scale in scales.items()}
     truth["persistence"] = rng.beta(2, 1)
+    truth["restoration"], shed = rng.random(), np.zeros((units, 8))
+    for age in map(int, OVERHAULS):
+        shed[0, age:] += truth["restoration"] * (age - shed[0, age])
     walk = walk_basis(8) @ rng.normal(0, truth["walk_size"], 7)
     repair = repair_basis() @ rng.normal(0, truth["repair_size"], 10)
-    trend = np.full(units, rng.normal(0, 0.75))
+    trend = np.full(units, rng.normal(0, rng.choice([0.07, 0.75])))
     ends = (windows[["start", "end"]] / reference) ** np.exp(trend[0])
     level = np.log((10 * rng.standard_cauchy()) ** 2 / (ends["end"] - ends["start"]).sum())
     level = np.full(units, level)
@@ -93,21 +107,30 @@ def _world(spans: list, rng: np.random.Generator) -> tuple[dict, Records] | None
     for unit, shape in enumerate(np.exp(trend)):
         own = [span[1:] for span in spans if span[0] == unit]
         rates = np.exp(level[unit] + walk) / reference**shape
-        rows += [(unit, age) for age in _stops(own, rates, shape, np.exp(repair), truth, rng)]
+        ages = _stops(own, rates, shape, np.exp(repair), shed[unit], truth, rng)
+        rows += [(unit, age) for age in ages]
     if len(rows) > MOST_STOPS:
         return None
     events = pd.DataFrame(rows, columns=["unit", "time"]).astype({"unit": int, "time": float})
-    return truth, Records(events.assign(since=np.nan, component=0, count=1), windows, units)
+    events = events.assign(since=np.nan, component=0, count=1, kind="failure")
+    renewals = pd.DataFrame({"unit": 0, "time": OVERHAULS, "component": -1, "overhaul": True})
+    return truth, Records(events, windows, units, renewals=renewals)
+
+
+def _no_draws(name: str) -> np.ndarray:
+    return np.empty((1, 0))
 
 
 def replicate(spans: list, rng: np.random.Generator) -> Replicate:
     while (world := _world(spans, rng)) is None:
         pass
     truth, records = world
-    data = DriftData(Fixed(records, pooled=records.units == 1))
+    layout = Fixed(records, pooled=records.units == 1)
+    data = Design(layout, Pilot.of(layout), records, _no_draws).stop_data
     plan = Plan("drift", "complete" if records.units == 1 else "partial")
     sampler = Sampler(chains=1, draws=500, seed=seed_from(rng), engine="embedded")
-    fit = sample(*drift_inputs(data, plan), sampler, tuning=TUNING)
+    program = "nhpp_stops" if layout.pooled else "nhpp_stops_fleet"
+    fit = sample(program, prior_fields(records, plan) | data.fields, sampler, tuning=TUNING)
     draws = {name: fit[name].reshape(500, -1)[:, 0] for name in truth if name in fit.draws}
     draws["last band"] = fit["walk_steps"] @ data.walk.basis[-1]
     draws["short gap"] = fit["repair_terms"] @ data.repair.basis[3]
@@ -126,9 +149,10 @@ def replicate_shares(rng: np.random.Generator) -> Replicate:
     part = [rng.choice(5, p=row / row.sum()) for row in weights]
     events = pd.DataFrame({"unit": unit, "time": age, "component": part, "since": np.nan})
     windows = pd.DataFrame({"unit": range(4), "start": 0.0, "end": 9.0})
-    division = Division(Records(events.assign(count=1), windows, 4, 5), pooled=False)
+    records = Records(events.assign(count=1, kind="failure"), windows, 4, 5)
+    data = Design.of(records, _no_draws, pooled=False).share_data["component"]
     sampler = Sampler(chains=1, draws=500, seed=seed_from(rng), engine="embedded")
-    fit = sample("nhpp_shares", division.fields, sampler, tuning=TUNING)
+    fit = sample("nhpp_shares", data.fields(), sampler, tuning=TUNING)
     truth = dict(zip(("rate_spread", "trend_spread", "member_spread"), spreads, strict=True))
     draws = {name: fit[name] for name in truth}
     for name, values in (("level", level), ("slope", slope)):
@@ -137,8 +161,8 @@ def replicate_shares(rng: np.random.Generator) -> Replicate:
 
 
 CASES = [
-    Case("nhpp_drift", partial(replicate, ONE)),
-    Case("nhpp_drift_fleet", partial(replicate, FLEET), 200),
+    Case("nhpp_stops", partial(replicate, ONE)),
+    Case("nhpp_stops_fleet", partial(replicate, FLEET), 200),
     Case("nhpp_shares", replicate_shares),
 ]
 

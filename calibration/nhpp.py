@@ -170,13 +170,13 @@ def replicate_ignoring_late_entry(rng: np.random.Generator) -> Replicate:
 MODELS = {
     "nhpp_pooled_power_law": (POWER_LAW, 1),
     "nhpp_pooled_power_law, constant": (Plan("constant"), 1),
-    "nhpp_pooled_log_linear": (Plan("log-linear"), 1),
+    "nhpp_pooled, log-linear": (Plan("log-linear"), 1),
     "nhpp_stated_scale": (STATED, 1),
     "nhpp_fleet_power_law": (Plan("power-law", "partial", design=COVARIATE), 1),
     "nhpp_fleet_power_law, components": (POWER_LAW, 3),
-    "nhpp_fleet_log_linear": (Plan("log-linear", "partial"), 1),
+    "nhpp_fleet, log-linear": (Plan("log-linear", "partial"), 1),
     "nhpp_plant_power_law": (Plan("power-law", "partial", design=COVARIATE), 3),
-    "nhpp_plant_log_linear": (Plan("log-linear", "partial"), 3),
+    "nhpp_plant, log-linear": (Plan("log-linear", "partial"), 3),
     "nhpp_virtual_age": (Plan("virtual-age"), 1),
     "nhpp_virtual_age, fleet": (Plan("virtual-age", "partial"), 1),
 }
