@@ -8,7 +8,6 @@ from scipy import integrate, special, stats
 
 from shipstan import InputError, nhpp
 from shipstan.nhpp.priors import Prior
-from shipstan.simulation import predictive
 from shipstan.simulation.curves import LogLinear, PowerLaw, VirtualAge
 from shipstan.simulation.process import Process
 
