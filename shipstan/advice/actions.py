@@ -10,15 +10,15 @@ import numpy as np
 from shipstan.advice import changes, trials
 from shipstan.advice.components import Components, Shares
 from shipstan.forecast.calendar import MONTHS, month_of
-from shipstan.forecast.forecaster import Forecaster, UnitAtAge
+from shipstan.forecast.forecaster import FEWEST_DRAWS, Forecaster, UnitAtAge
 from shipstan.forecast.records import WHOLE_UNIT
 from shipstan.forecast.streams import Renewal
 from shipstan.forecast.words import at_degree, name_of, roughly, span
 from shipstan.output import chance, estimate
 from shipstan.simulation.predictive import mission_chance
 
-#: A term is named as the reason if it multiplies the rate by this much.
-_RAISED = 1.3
+#: A term, or a recent repair, is named as the reason if it multiplies the rate by this much.
+_RAISED, _RAISED_BY_REPAIR = 1.3, 2.0
 #: A sea trial is proposed only if it has this chance of passing, and a change only if it takes
 #: away this share of the risk.
 _LIKELY_ENOUGH, _WORTH_DOING = 0.1, 0.15
@@ -36,7 +36,8 @@ class Explanation:
 
     def reason(self) -> str:
         """Give the main cause of the unit's risk, with the cause before the number."""
-        causes = self._planned_job, self._wear, self._season, self._overdue_overhaul, self._rate
+        causes = [self._planned_job, self._wear, self._season, self._overdue_overhaul]
+        causes += [self._recent_repair, self._rate]
         text = next(filter(None, (cause() for cause in causes)))
         return text[0].upper() + text[1:]
 
@@ -99,6 +100,20 @@ class Explanation:
             return ""
         since = span(self.forecaster, self._since_overhaul)
         return f"{self._who} wears between overhauls, and has run {since} since its last."
+
+    def _recent_repair(self) -> str:
+        forecaster = self.forecaster
+        since = forecaster.since_repair(self.group, self.subject)
+        process = forecaster.thinned(FEWEST_DRAWS).process(self.group, self.subject)
+        gap = forecaster.mean_gap(self.group)
+        if process.is_poisson or not since < gap / 2:
+            return ""
+        period = min(self._period, gap / 2)
+        now, settled = (mission_chance(each, period) for each in (process, process.later(gap / 2)))
+        if not 0 < now < settled**_RAISED_BY_REPAIR:
+            return ""
+        when = f"was repaired only {span(forecaster, since)} ago" if since else "was just repaired"
+        return f"{self._who} {when}, and one repair has often been soon followed by another."
 
     def _rate(self) -> str:
         forecaster = self.forecaster

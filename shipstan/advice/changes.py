@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from shipstan.forecast.calendar import as_date
-from shipstan.forecast.forecaster import Forecaster
+from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.output.summaries import central
 
 ALL = "all"
@@ -33,3 +33,11 @@ def table(forecaster: Forecaster) -> pd.DataFrame:
     return changes.iloc[np.argsort(-changes["probability"].round(2), kind="stable")].reset_index(
         drop=True
     )
+
+
+def worn_or_changed(forecaster: Forecaster, subject: UnitAtAge) -> set[str]:
+    """Name the components of a unit that more likely than not wear, or have changed."""
+    fit, whose = forecaster.of_repairs, (-1, subject.number)
+    found = [row for row in fit.changes().itertuples() if row.probability > 0.5]
+    found += [row for row in fit.wearing_parts().itertuples() if np.mean(row.wear.shape > 1) > 0.5]
+    return {forecaster.component_name(row.component) for row in found if row.unit in whose}

@@ -20,6 +20,8 @@ FEWEST_EVENTS = 2
 CANNOT_BE_TOLD, NO_WEAR, NONE_PAYS = "cannot be told", "no wear shown", "none pays"
 #: Wear is shown if it is this probable, and is spoken against if it is this improbable.
 _WEAR_SHOWN, _HARDLY = 0.85, 0.1
+#: One unit among several will often look worn by chance, so it needs more if the rest do not.
+_WEAR_SHOWN_ALONE = 0.95
 #: The quantile over draws at which the cost of ages beyond the records is capped.
 _CAP = 0.95
 #: In a larger fleet, only the units shown get a row.
@@ -112,12 +114,18 @@ def table(forecaster: Forecaster, kinds: Sequence[str]) -> pd.DataFrame:
     if costed.sum() < FEWEST_EVENTS and not stated_wear:
         untold = {"group": "all", "unit": [s.name for s in subjects], "advice": CANNOT_BE_TOLD}
         return pd.DataFrame(untold).reindex(columns=_COLUMNS)
-    light, rows = forecaster.affordable(subjects, effort=2), []
+    light, found = forecaster.affordable(subjects, effort=2), []
     for subject in subjects:
         costs, present = _costs(light, subject, kinds, prices), _present_interval(light, subject)
         restoration = light.of_repairs.restoration(subject.number)
         best = cheapest(costs, options.overhaul_cost, oldest, restoration, present)
-        advice = _advice(best, oldest, needs_wear=forecaster.model == "drift" and not stated_wear)
+        found.append((subject, best, present))
+    needed, rows = 0.0, []
+    if forecaster.model == "drift" and not stated_wear:
+        fleet_wears = np.median([best.wear_out for _, best, _ in found]) >= _WEAR_SHOWN
+        needed = _WEAR_SHOWN if fleet_wears else _WEAR_SHOWN_ALONE
+    for subject, best, present in found:
+        advice = _advice(best, oldest, needed)
         row = {"group": "all", "unit": subject.name, "wear_out": best.wear_out, "advice": advice}
         row |= {"chance_pays": best.chance_pays, "compared_with": _rounded(best.compared_with)}
         if advice.startswith("overhaul"):
@@ -159,10 +167,10 @@ def _costs(
     return costs
 
 
-def _advice(best: Overhaul, oldest: float, *, needs_wear: bool) -> str:
+def _advice(best: Overhaul, oldest: float, wear_needed: float) -> str:
     if np.isinf(best.interval) and best.chance_pays < _HARDLY and best.wear_out < _HARDLY:
         return NONE_PAYS
-    if needs_wear and best.wear_out < _WEAR_SHOWN:
+    if best.wear_out < wear_needed:
         return NO_WEAR
     if np.isinf(best.interval):
         return f"{NONE_PAYS} within {REACH} times the oldest age"

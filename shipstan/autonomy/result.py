@@ -30,11 +30,6 @@ class Result(LogResult[Options]):
     def _answer(self) -> Answer:
         return replace(super()._answer(), groups=WORDS, ladder=True)
 
-    def _counted(self) -> str:
-        if self.data["events"].empty:
-            return f"{super()._counted()} An empty log is taken to say that no job was needed."
-        return super()._counted()
-
     def _actions(self) -> list[str]:
         return [*wording.what_to_record(self._forecaster), *super()._actions()]
 
@@ -62,12 +57,20 @@ class Result(LogResult[Options]):
     def _model_cautions(self) -> list[str]:
         cautions = super()._model_cautions()
         stated = NEEDED if "all" in self.options.recorded else self.options.recorded
-        if absent := [kind for kind in self._absent() if kind not in stated]:
+        absent = [kind for kind in self._absent() if kind not in stated]
+        if absent and self.data["events"].empty:
+            text = (
+                "The log has no events, which is taken to say that no job of any kind was needed. "
+                "If work is done but not recorded, every degree looks safer than it is."
+            )
+            cautions.append(Caution(text, 50))
+        elif absent:
             text = (
                 f"The log has no event of the kind {listed(absent, 'or')}. If such work is done "
                 "but not recorded, the degrees that count it look safer than they are."
             )
-            cautions.append(Caution(text, 50))
+            # A degree that counts such work gets no yes, and the answer itself says why.
+            cautions.append(Caution(text, 1))
         cautions += wording.silent_units(self._forecaster, self.data)
         if not self.options.joint:
             cautions.append(

@@ -40,11 +40,14 @@ def mission_name(forecaster: Forecaster) -> str:
 
 
 def roughly(forecaster: Forecaster, time: float, *, up: bool = False) -> str:
-    """Write a time to two digits, in the log's unit."""
+    """Write a time to two digits: in the log's unit, or in hours where that is plainer."""
+    label, hours = forecaster.time_label, forecaster.time_unit.hours
+    if hours and (time < 1 < hours or forecaster.time_unit.name == "kilohours"):
+        label, time = forecaster.clock.label(_HOURS), time * hours
     if 0 < time < math.inf:
         step = 10.0 ** (math.floor(math.log10(time)) - 1)
         time = step * (math.ceil(time / step - 1e-9) if up else round(time / step))
-    return f"{number(time)} {forecaster.time_label}"
+    return f"{number(time)} {label}"
 
 
 def name_of(forecaster: Forecaster, unit: str) -> str:

@@ -184,7 +184,10 @@ class LogResult(output.Result[OptionsT]):
 
     @cached_property
     def _explanation(self) -> Explanation:
-        """It is for the worst unit in the first group that gets a no, or else in the last."""
+        """It is for the worst unit in the first group that gets a no, or else in the last.
+
+        A higher degree counts the same events and more, so that group is the first to put right.
+        """
         forecaster = self._forecaster
         judged = [group for group in forecaster.groups if group not in forecaster.unrecorded]
         for group in judged or list(forecaster.groups)[:1]:

@@ -10,6 +10,7 @@ from shipstan import autonomy
 from shipstan.data.files.tables import Name
 from shipstan.data.logs.clocks import ClockedDuration
 from shipstan.data.logs.options import LogOptions
+from shipstan.forecast.options import Date
 from shipstan.options import CommaList, Probability, ReportOptions
 from shipstan.plant.layout.forms import Change, Crew, Degree, Factor, Share, parsed_changes
 
@@ -65,6 +66,7 @@ class MeasureOptions(ReportOptions):
         default_factory=list, description="Options, by name, to take as carried out."
     )
     age: ClockedDuration | None = _as_in_autonomy("age")
+    departs: Date | None = _as_in_autonomy("departs")
     show_units: list[Name] = _as_in_autonomy("show_units")
     recorded: list[str] = _as_in_autonomy("recorded")
 

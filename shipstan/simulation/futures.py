@@ -33,7 +33,7 @@ class Departure:
     age: float
     #: From this age until it leaves, the unit has none of the events that are forecast.
     quiet_from: float = np.inf
-    #: The age at a stop that is known to come.
+    #: The age at a stop that is known to come, with one of the events that are forecast.
     repaired_at: float = np.nan
 
 
@@ -81,7 +81,7 @@ def simulate(
             if start in planned:
                 futures.restore(start, planned[start])
             if start == departure.repaired_at:
-                futures.note_stop(np.arange(machine.draws), start)
+                futures.repair(start, barred)
             barring = ever if start >= departure.age else start >= departure.quiet_from
             cell = futures.advance(start, end, base / (end - start), bar if barring else free)
             if start >= departure.age:
@@ -175,10 +175,17 @@ class _Futures:
         self._born = age - kept * (age - self._born)
         self._known |= kept == 0
 
-    def note_stop(self, rows: np.ndarray, age: np.ndarray | float) -> None:
-        """Start the time since the last stop again."""
-        self._stale[rows] |= ~self._stop_known[rows]
-        self._last_stop[rows], self._stop_known[rows] = age, True
+    def repair(self, age: float, patterns: np.ndarray) -> None:
+        """Make a stop of one of these patterns. It renews the parts that each of them would."""
+        parts = self._machine.parts
+        self._note_stop(np.arange(len(self._now)), age)
+        if patterns.any():
+            replaced, touched = (
+                parts.replaced[patterns],
+                (parts.replaced | parts.repaired)[patterns],
+            )
+            renewed = replaced.all(axis=0) | (touched.all(axis=0) & parts.repair_renews)
+            self.restore(age, 1.0 - renewed)
 
     @quiet
     def advance(self, start: float, end: float, base: np.ndarray, allowed: _Allowed) -> Cell:
@@ -224,6 +231,11 @@ class _Futures:
         self._now = np.maximum(self._now, end)
         return cell
 
+    def _note_stop(self, rows: np.ndarray, age: np.ndarray | float) -> None:
+        """Start the time since the last stop again."""
+        self._stale[rows] |= ~self._stop_known[rows]
+        self._last_stop[rows], self._stop_known[rows] = age, True
+
     def _stop(self, rows: np.ndarray, age: np.ndarray, pattern: np.ndarray) -> np.ndarray:
         """Record a stop in some futures, and say which parts it renewed."""
         machine, parts = self._machine, self._machine.parts
@@ -231,7 +243,7 @@ class _Futures:
             whole_steps = machine.age + np.ceil((age - machine.age) / step) * step
             age = np.where(self._stops[rows] < self._followed, whole_steps, age)
         self._now[rows] = age
-        self.note_stop(rows, age)
+        self._note_stop(rows, age)
         self._stops[rows] += 1
         self._stale[rows] |= self._stops[rows] == self._followed
         self._left[rows] = -np.log1p(-self._uniform(rows)[3])

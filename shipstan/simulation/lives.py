@@ -46,6 +46,11 @@ def weibull(curve: PowerLaw, age: float) -> Life:
     return life
 
 
+def first_and_later(first: Life, later: Life) -> Life:
+    """Return lives of which the first follows one law, and those after a repair another."""
+    return lambda number, path, variate: (later if number else first)(number, path, variate)
+
+
 def from_hazard(times: np.ndarray, hazard: np.ndarray) -> Life:
     """Return lives that all follow one cumulative hazard, which is shaped (draw, time)."""
     draws, hazard = len(hazard), np.minimum(np.maximum.accumulate(hazard, axis=1), _CERTAIN)

@@ -120,7 +120,10 @@ class Process:
         return replace(self, age=self.age + elapsed)
 
     def repaired(self) -> "Process":
-        """Return the same machine just after a repair."""
+        """Return the same machine just after a repair.
+
+        The repair renews a wearing part only if this process counts that part's repairs alone.
+        """
         return replace(self, last_repair=self.age)
 
     def thinned(self, most: int) -> "Process":

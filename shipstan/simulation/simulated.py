@@ -228,7 +228,7 @@ class Simulated(Process):
         for selection in self.selections:
             source = selection.source.of_draws(self.draws, repeats)
             quiet_for = None
-            if self.quiet_from < self.age:
+            if self.quiet_from < self.age or not np.isnan(self.repaired_at):
                 quiet_for = Selection(source, self._columns(selection, source))
             tally = _tally(source, self._departure, time, quiet_for)
             laws.append(tally.law(selection.held(tally.machine, columns)))

@@ -10,7 +10,7 @@ from shipstan import InputError, autonomy, nhpp
 from shipstan.output import chance, estimate
 
 pytestmark = pytest.mark.filterwarnings("ignore::shipstan.errors.ConvergenceWarning")
-SMALL = {"chains": 2, "draws": 400}
+SMALL = {"chains": 2}
 STEADY = {"intensity": "constant", "pooling": "complete", **SMALL}
 
 
@@ -42,9 +42,8 @@ def test_a_job_that_falls_due_rules_the_mission_out(scheduled):
 def test_the_answer_names_the_jobs_and_says_that_they_were_recognised(scheduled):
     text = " ".join([*scheduled.headline(), *scheduled.cautions()])
     assert "shorter than the mission: check every 250 running hours." in text
-    assert "fall due in the mission: maintenance, due in 351 running hours on Cygnus" in text
-    assert "out at AD3 and AD4. The first is check, due in 102 running hours on Borealis" in text
-    assert "of which 273 were planned" in text and "plainly regular" in text
+    assert "Before leaving, do the jobs that fall due in the mission: maintenance." in text
+    assert "273 of them were planned" in text and "Regular jobs are taken as planned" in text
     jobs = scheduled.table("timetable").query("unit == 'Aurora'")
     assert list(jobs["due_in_mission"]) == [2, 1, 0]
     assert list(jobs["shorter_than_mission"]) == [True, False, False]
@@ -98,9 +97,10 @@ def test_a_saved_timetable_gives_the_same_answer(scheduled, tmp_path):
 def test_degrees_that_count_unrecorded_kinds_cannot_be_judged(breakdowns):
     assert list(aurora(breakdowns)["verdict"]) == ["yes", *["cannot be judged"] * 3]
     assert breakdowns.table("highest_degree")["degree"][0] == "AD1"
-    assert all("cannot be judged" in line for line in breakdowns.headline()[2:6])
+    assert breakdowns.headline()[0].startswith("Cannot tell")
+    assert "For AD3, the chance is only an upper bound" in " ".join(breakdowns.headline())
     assert "--recorded replacement,maintenance,check" in str(breakdowns)
-    assert "no event of the kind" in next(c for c in breakdowns.cautions() if "rely" not in c)
+    assert "no event of the kind" in " ".join(breakdowns.cautions())
 
 
 @pytest.mark.parametrize(
@@ -130,11 +130,11 @@ def test_running_hours_are_not_taken_for_calendar_hours(cases):
         nhpp.fit(log, mission="500 running hours", **options)
     running = nhpp.fit(log, mission="500 running hours", utilisation=0.5, **options)
     assert running.mission["mission"][0] == pytest.approx(1000 / 24)
-    assert "chance of 500 running hours (1,000 calendar hours)" in running.headline()[0]
+    assert "the mission is 500 running hours (1,000 calendar hours)" in str(running)
     calendar = running.with_options(mission="500h")
-    assert "chance of 500 calendar hours" in calendar.headline()[0]
+    assert "500 calendar hours" in calendar.headline()[0]
     assert set(calendar.mission["clock"]) == {"calendar days"}
-    both = next(line for line in calendar.headline() if "500 running hours are meant" in line)
+    both = next(line for line in calendar.headline() if "If you meant 500 running hours" in line)
     assert chance(running.mission["chance"][0]) in both
 
 
@@ -143,7 +143,7 @@ def test_the_mtbf_at_a_constant_rate_is_the_time_over_the_events(cases):
     mtbf = result.table("mtbf")["mtbf"][0]
     assert mtbf == pytest.approx(80_000 / 54.5, rel=0.03)
     assert f"is {estimate(mtbf)} running hours" in " ".join(result.headline())
-    assert "Counted: 54 events (breakdown 54) on 4 units in 80,000 running hours." in str(result)
+    assert "54 events of the kind breakdown on 4 ships in 80,000 running hours." in str(result)
 
 
 def test_a_ship_that_never_records_checks_is_pointed_out(cases):

@@ -11,7 +11,7 @@ from shipstan import autonomy, nhpp
 from shipstan.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::shipstan.errors.ConvergenceWarning")
-SMALL = {"chains": 2, "draws": 300}
+SMALL = {"chains": 2}
 #: The bunching log's rate is RAISED for SETTLES hours after each event, and else CALM.
 CALM, RAISED, SETTLES = 1 / 1500, 1 / 60, 50
 
@@ -40,7 +40,7 @@ def test_the_chance_depends_on_the_time_since_the_last_repair(bunching):
 def test_the_time_to_run_attended_outlasts_the_raised_risk_but_not_a_usual_gap(bunching):
     wait = float(re.search(r"run attended for ([\d.]+) hours", str(bunching))[1])
     assert SETTLES <= wait < bunching.mission["age"].iloc[0] / 200
-    assert "The record ends 5 hours after a repair" in str(bunching)
+    assert "was repaired only 5 hours ago" in str(bunching)
 
 
 def test_wear_out_alone_is_not_taken_for_the_effect_of_a_repair():
@@ -73,7 +73,7 @@ def test_a_ship_has_no_risk_or_spares_for_what_it_lacks(cases):
 def test_the_command_recognises_a_timetable(cases, tmp_path):
     log = cases / "answers" / "scheduled.csv"
     flags = ["--no-figures", "--chains", "2", "--draws", "300", "--out", str(tmp_path / "out")]
-    assert "plainly regular" in CliRunner().invoke(main, ["autonomy", str(log), *flags]).output
+    assert "were planned" in CliRunner().invoke(main, ["autonomy", str(log), *flags]).output
     rows = pd.read_csv(tmp_path / "out" / "tables" / "mission.csv").query("unit == 'Aurora'")
     assert list(rows["chance"][2:]) == [0, 0] and rows["next_job_due"].iloc[3] == 110
     assert rows["chance"].iloc[1] == pytest.approx(rows["chance"].iloc[0], abs=0.03)

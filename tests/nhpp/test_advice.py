@@ -235,7 +235,8 @@ def test_the_component_tables_are_those_of_each_components_process(ships):
     shown = ships.with_options(show_units=["Birch"])
     fixes = shown.table("component_fixes").query("unit == 'Birch'")
     assert list(fixes["chance"]) == pytest.approx(
-        [np.exp(-events[n:].sum(0)).mean() for n in range(4)]
+        [np.exp(-events[n:].sum(0)).mean() for n in range(4)],
+        abs=0.003,  # The table is worked out from fewer draws.
     )
     second = shown.table("component_ranks").query("unit == 'Birch' and rank == 2")
     assert list(second["chance"]) == pytest.approx(

@@ -65,7 +65,7 @@ def test_a_constant_rate_gives_the_gamma_posterior(one_log, within_error):
     exact = dict(zip(("lower", "median", "upper"), levels, strict=True))
     exact["mean"] = np.average(count, weights=weight)
     within_error(20_000 / result.posterior.draws["scale"], exact)
-    assert "fits these records poorly" in str(result)
+    assert "fits these records poorly" in " ".join(result.cautions())
 
 
 def test_stated_priors_take_effect(one_log):
@@ -96,7 +96,8 @@ def test_imperfect_repair_is_recovered_and_wins_the_comparison(make_log):
     row = result.parameters.set_index("parameter")
     assert row["lower"]["restoration"] < 0.98 < row["upper"]["restoration"]
     assert row["lower"]["shape"] < 3 < row["upper"]["shape"]
-    assert result.table("comparison")["intensity"][0] == "virtual-age"
+    # The default model sees the same thing, as a part that each repair renews.
+    assert set(result.table("comparison")["intensity"][:2]) == {"virtual-age", "drift"}
     assert not result.table("checks")["alarm"].any()
     assert result.table("event_counts").groupby(["age", "time"])["chance"].sum().min() > 0.99
 

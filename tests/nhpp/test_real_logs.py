@@ -102,7 +102,7 @@ def test_the_checks_notice_halfbeaks_surge_and_pass_grampus(reference_data):
         reference_data / "halfbeak.csv", intensity="power-law", time_unit="kilohours"
     )
     assert halfbeak.table("checks").set_index("check")["alarm"]["age pattern"]
-    assert "fits these records poorly" in str(halfbeak)
+    assert "fits these records poorly" in " ".join(halfbeak.cautions())
     assert not shipstan.nhpp.fit(reference_data / "grampus.csv").table("checks")["alarm"].any()
 
 

@@ -98,6 +98,9 @@ def extrapolations(forecaster: Forecaster, end: str) -> Iterator[str]:
         yield Caution(text, 1 + periods.age / oldest)
     if periods.age and forecaster.model == "virtual-age":
         yield "A forecast from a stated age takes account only of the repairs in the log."
+    if forecaster.clock.kind == "unknown" and forecaster.time_unit.hours:
+        text = "The mission is on the log's own clock, whether that is running or calendar time."
+        yield Caution(text, 1)
     if periods.departs:
         text = f"Each {forecaster.noun} is taken to run, with a crew, until it leaves."
         yield Caution(text, 1)

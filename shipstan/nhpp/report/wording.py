@@ -67,14 +67,15 @@ def counted(forecaster: Forecaster, events: pd.DataFrame, observed: float) -> st
     """Say what was counted, on which clock."""
     totals = events.groupby("kind")["count"].sum().sort_values(ascending=False, kind="stable")
     text = f"The log has {plural(int(totals.sum()), 'event')}"
-    if set(totals.index) - {"event"}:
-        text += f" ({list_some([f'{kind} {total:,}' for kind, total in totals.items()])})"
-    units = plural(len(forecaster.units), forecaster.noun)
-    text += f" on {units} in {number(observed)} {forecaster.time_label}"
+    if len(totals) > 1:
+        text += f" ({list_some([f'{total:,} {kind}' for kind, total in totals.items()])})"
+    elif set(totals.index) - {"event"}:
+        text += f" of the kind {totals.index[0]}"
+    if len(forecaster.units) > 1:
+        text += f" on {plural(len(forecaster.units), forecaster.noun)}"
+    text += f" in {number(observed)} {forecaster.time_label}"
     if planned := int(totals.sum() - unplanned(events)["count"].sum()):
         text += f", and {planned:,} of them were planned"
-    if forecaster.clock.kind == "unknown" and forecaster.time_unit.hours:
-        text += ". The mission is on the log's own clock, whether that is running or calendar time"
     return text + "."
 
 

@@ -21,7 +21,7 @@ from shipstan.plant.model import logged, repairs, sources, updating
 from shipstan.plant.model.design import Design
 from shipstan.plant.options import Options
 
-_NEED_A_LOG = {"degrees", "age", "show_units", "recorded", "fitted", "schedule"}
+_NEED_A_LOG = {"degrees", "age", "departs", "show_units", "recorded", "fitted", "schedule"}
 _NEED_A_LOG |= set(LogOptions.model_fields) - set(TableOptions.model_fields)
 _NEED_A_LOG -= {"time_unit", "clock", "utilisation"}
 

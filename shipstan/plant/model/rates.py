@@ -3,12 +3,13 @@
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
 
+from shipstan.advice import changes
 from shipstan.autonomy.limit_state import counted_kinds
 from shipstan.data.logs.kinds import plain_kind
 from shipstan.engine import Posterior, Sampler
@@ -38,6 +39,7 @@ class LogProcesses:
         self._thinned = lru_cache(8)(forecaster.thinned)
         self.process = lru_cache(256)(self._process)
         self.hazard = lru_cache(1024)(self._hazard)
+        self.stands_apart = lru_cache(256)(partial(changes.worn_or_changed, forecaster))
 
     def _process(self, ship: UnitAtAge, component: str, kinds: Kinds, draws: int) -> Process:
         forecaster = self._thinned(draws)
@@ -45,8 +47,9 @@ class LogProcesses:
         parts = [named.index(component)] if named else None
         return forecaster.sum_of(streams, ship, parts, kinds=kinds)
 
-    def _hazard(self, times: tuple[float, ...], *whose: Any) -> np.ndarray:
-        return np.minimum(self.process(*whose).hazard(np.array([times])), 1e100)
+    def _hazard(self, times: tuple[float, ...], repaired: bool, *whose: Any) -> np.ndarray:
+        process = self.process(*whose).repaired() if repaired else self.process(*whose)
+        return np.minimum(process.hazard(np.array([times])), 1e100)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,8 +127,10 @@ class Rates:
         return [lives.exponential(self.mtbf(machine)), *found] if rated else found
 
     def logged_lives(self, machine: Machine, horizon: float) -> lives.Life:
-        """Return a logged machine's lives. Each follows the hazard from its present state."""
-        return lives.from_hazard(horizon * _GRID, self._logged_hazard(machine, horizon * _GRID))
+        """Return a logged machine's lives. The first goes on from its present state."""
+        times = horizon * _GRID
+        each = (self._logged_hazard(machine, times, repaired=later) for later in (False, True))
+        return lives.first_and_later(*(lives.from_hazard(times, hazard) for hazard in each))
 
     @np.errstate(divide="ignore")
     def mtbf(self, machine: Machine) -> np.ndarray:
@@ -221,13 +226,21 @@ class Rates:
         mtbf, shape = self.mtbf(machine), self.entry(machine).shape
         return PowerLaw(np.full(len(mtbf), shape), np.log(mtbf) - gammaln(1 + 1 / shape))
 
-    def _logged_hazard(self, machine: Machine, times: np.ndarray) -> np.ndarray:
-        """Sisters pool their hazards, and each has a share for the time that it runs."""
+    def _logged_hazard(
+        self, machine: Machine, times: np.ndarray, *, repaired: bool = False
+    ) -> np.ndarray:
+        """Sisters pool their hazards, but one that wears or has changed keeps its own."""
         (sisters, kinds), log = self._components(machine), self.estimates.log
         if log is None or not sisters:
             return np.zeros((1, len(times)))
-        names = dict.fromkeys(sister.component for sister in sisters)
-        total = sum(log.hazard(tuple(times), self.ship, n, kinds, self.most_draws) for n in names)
+        own = self.estimates.sources[machine.source].component
+        apart = log.stands_apart(self.ship)
+        itself = [sister for sister in sisters if sister.component == own and own in apart]
+        sisters = itself or [each for each in sisters if each.component not in apart] or sisters
+        total = sum(
+            log.hazard(tuple(times), repaired, self.ship, name, kinds, self.most_draws)
+            for name in dict.fromkeys(sister.component for sister in sisters)
+        )
         return np.asarray(machine.scale * total / sum(sister.share_run for sister in sisters))
 
     def _components(self, machine: Machine) -> tuple[Sequence[RateSource], Kinds]:

@@ -1,0 +1,171 @@
+"""Logs whose parts wear, are overhauled or change, fitted with no option that names the form.
+
+Each right value is what the records support when the form of the truth is known. A model that must
+also find the form is allowed 0.04 in a chance.
+"""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import shipstan
+from shipstan import InputError, nhpp
+
+pytestmark = pytest.mark.filterwarnings("ignore::shipstan.errors.ConvergenceWarning")
+HOURS = {"spares_period": "3000h"}
+DAYS = {"mission": "5 days", "spares_period": "90 days"}
+OPTIONS = {
+    "overhauled": HOURS | {"mission": "150h", "overhaul_cost": 2, "repair_cost": 1},
+    "wear-then-pump": {"mission": "150h"},
+    "wear": {"mission": "150h"},
+    "cured": HOURS | {"mission": "100h"},
+    "gone-bad": HOURS | {"mission": "100h"},
+    "season": DAYS,
+    "fleetwide": DAYS,
+    "steady": HOURS | {"mission": "150h", "overhaul_cost": 5, "repair_cost": 1},
+}
+
+
+@pytest.fixture(scope="module")
+def fit(cases):
+    return cache(lambda name: nhpp.fit(cases / "parts" / f"{name}.csv", chains=2, **OPTIONS[name]))
+
+
+def chances(result):
+    return result.mission.query("age > 0").set_index("unit")["chance"]
+
+
+def spares(result, unit, component="any"):
+    rows = result.table("spares").query("age > 0")
+    return rows.set_index(["unit", "component"]).loc[unit, component]
+
+
+def store(result):
+    return result.table("shared_store").iloc[0]["spares"]
+
+
+def test_an_overhaul_restores_the_ship_and_its_interval_is_set_beside_the_present_one(fit):
+    result = fit("overhauled")
+    advice = result.table("overhaul").query("unit != 'new unit'")
+    assert list(advice["interval"]) == pytest.approx([6000] * len(advice), rel=0.15)
+    assert set(advice["present_interval"]) == {12_000}
+    assert "less than the present 12,000" in str(result)
+    assert chances(result)["D"] > 0.99
+
+
+def test_an_overhaul_that_falls_due_counts_towards_the_spares(fit):
+    row = spares(fit("overhauled"), "C")
+    assert row["spares"] == 3
+    assert row["kit_if_overhaul_deferred"] == pytest.approx(10, abs=1)
+
+
+@pytest.mark.parametrize("name", ["wear", "wear-then-pump"])
+def test_a_worn_seal_is_seen_whatever_else_was_just_repaired(name, fit):
+    found = chances(fit(name))
+    assert list(found[list("ABCD")]) == pytest.approx([0.96] * 4, abs=0.02)
+    assert list(found[list("EFGH")]) == pytest.approx([0.81] * 4, abs=0.04)
+    assert "Seal is worn" in str(fit(name)) and "Replace Seal" in str(fit(name))
+
+
+def test_a_sea_trial_counts_the_wear_that_it_adds(fit):
+    result = fit("wear")
+    row = result.table("sea_trial").set_index("unit").loc["F"]
+    assert row["verdict"] == "no length would do" and row["chance_after"] < chances(result)["F"]
+    # In truth the seal would then have exp(-0.70), and the other parts 96%.
+    older = nhpp.mission_chance(result.process(unit="F").later(3100), 150)
+    assert older == pytest.approx(0.96 * np.exp((6400**3 - 6550**3) / 3000**3), abs=0.04)
+    assert "sea trial" not in str(result)
+
+
+def test_a_repair_of_the_seal_renews_it_and_one_of_the_ship_need_not(fit):
+    seal = fit("wear").process(unit="F", component="Seal")
+    assert nhpp.mission_chance(seal, 150) < 0.9 < 0.995 < nhpp.mission_chance(seal.repaired(), 150)
+    assert fit("wear").mission.set_index("unit")["chance_after_repair"]["F"] < 0.87
+
+
+def test_the_seal_is_replaced_at_its_cheapest_age(fit):
+    result = fit("wear-then-pump").with_options(replacement_costs={"Seal": 1}, repair_cost=10)
+    row = result.table("replacement").set_index("component").loc["Seal"]
+    assert row["advice"] == "replace" and row["chance_pays"] > 0.99
+    assert row["interval"] == pytest.approx(1310, rel=0.1) and row["saving"] > 0.5
+    dear = result.with_options(replacement_costs={"Seal": 10})
+    assert "cheapest to run it until it fails" in " ".join(dear.headline())
+
+
+def test_an_overhaul_of_the_seal_alone_is_its_replacement(cases):
+    log, costs = cases / "parts" / "wear-then-pump.csv", {"overhaul_cost": 1, "repair_cost": 10}
+    advice = nhpp.fit(log, select={"Component": "Seal"}, chains=2, **costs).table("overhaul")
+    assert advice["interval"].median() == pytest.approx(1310, rel=0.1)
+    assert advice["saving"].median() > 0.5
+
+
+def test_a_cured_pump_is_no_longer_the_worst(fit):
+    result = fit("cured")
+    assert result.table("shared_store").set_index("component")["expected_events"]["Pump"] < 1
+    pumps = result.table("components").query("component == 'Pump' and age > 0")
+    assert pumps["chance_worst"].max() < 0.05
+    change = result.table("changes").iloc[0]
+    assert (change["unit"], change["component"]) == ("all", "Pump")
+    assert change["since"] == pytest.approx(20_000, rel=0.1)
+    assert change["factor"] < 0.1 and change["probability"] > 0.99
+
+
+def test_a_pump_that_has_gone_bad_is_named_and_stocked(fit):
+    result = fit("gone-bad")
+    row, change = spares(result, "A", "Pump"), result.table("changes").iloc[0]
+    assert row["expected_events"] == pytest.approx(6.2, rel=0.2)
+    assert row["spares"] == pytest.approx(12, abs=1)
+    assert (change["unit"], change["component"]) == ("A", "Pump")
+    assert change["factor_lower"] < 8 < change["factor_upper"]
+    assert "Pump has needed repair about" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("name", "chance", "stock"), [("season", 0.75, 42), ("fleetwide", 0.77, 40)]
+)
+def test_what_the_fleet_shares_by_date_is_forecast(name, chance, stock, fit):
+    assert chances(fit(name)).mean() == pytest.approx(chance, abs=0.04)
+    assert store(fit(name)) == pytest.approx(stock, rel=0.12)
+    assert set(fit(name).mission.query("age > 0")["verdict"]) == {"no"}
+
+
+def test_the_date_of_leaving_sets_the_season(fit):
+    # Outside winter the rate is a sixth as high.
+    summer = fit("season").with_options(departs="2027-06-01")
+    assert chances(summer).mean() == pytest.approx(0.75 ** (1 / 6), abs=0.02)
+    with pytest.raises(InputError, match="date"):
+        str(fit("steady").with_options(departs="2027-06-01"))
+
+
+def test_a_steady_fleet_shows_no_wear_and_no_change(fit):
+    result = fit("steady")
+    assert chances(result).mean() == pytest.approx(0.904, abs=0.015)
+    assert "no reason to overhaul" in str(result)
+    assert result.table("changes").empty and result.table("replacement")["interval"].isna().all()
+
+
+@pytest.mark.xfail(strict=True, reason="The model allows for changes to come, and stocks 22.")
+def test_a_steady_store_is_at_most_an_eighth_larger_than_the_exact_one(fit):
+    assert store(fit("steady")) <= 1.12 * 19
+
+
+def test_prices_move_the_kit_towards_the_cheap_spares(fit):
+    plain = fit("steady").table("spares").query("unit == 'A' and age > 0").set_index("component")
+    names = plain.index.drop("any")
+    prices = pd.Series(1.0, names).mask(names == plain["kit"][names].idxmax(), 100.0)
+    priced = fit("steady").with_options(prices=prices.to_dict())
+    kit = priced.table("spares").query("unit == 'A' and age > 0").set_index("component")
+    assert kit["cost"]["any"] == kit["kit"][names] @ prices < plain["kit"][names] @ prices
+
+
+def test_a_plant_takes_each_sisters_own_wear(cases):
+    log = pd.read_csv(cases / "parts" / "wear.csv")
+    plant = {"needs": ["Seal"], "not_needed": ["Pump"], "equipment": {"Pump": {"like": "Seal"}}}
+    result = shipstan.plant.fit(plant, log=log, mission="150h", chains=2)
+    found = chances(result)
+    # The seal alone: a Weibull life of shape 3 and scale 3,000 hours, which is 3,300 hours old.
+    exact = np.exp(1.1**3 - 1.15**3)
+    assert list(found[list("EFGH")]) == pytest.approx([exact] * 4, abs=0.05)
+    assert found[list("ABCD")].min() > 0.98
