@@ -57,7 +57,8 @@ class ChangeData:
         names, members = self._series
         rows = csr_array((np.ones(len(members[0])), members), (len(names), len(unit)))
         seen, scope, found = rows @ events, _scope(*names.T), list[Series]()
-        expected, open_to = expected.copy(), np.ones(len(names), bool)
+        expected = expected * np.exp(self._straightening * self.periods.log_age[unit])
+        open_to = np.ones(len(names), bool)
         while open_to.any() and len(found) < _MOST_SERIES:
             season = self.periods.season(events.sum(axis=0), _scaled(expected, events).sum(axis=0))
             mean = rows @ _scaled(expected * season, events)
@@ -134,18 +135,25 @@ class ChangeData:
         )
         mean = mean.sum(axis=0)
         log_age = (log_age - mean @ log_age / mean.sum()) * (mean > 0)
-        # The pilot's trend has bent towards the change, so it is fitted again beside it.
         tried = _scaled(mean * np.exp(priors.SLOPES[:, None] * log_age), seen[None])
-        fitted = (
-            tried * _best_splits(np.tile(seen, (len(tried), 1)), tried, name[1] == WHOLE_UNIT)[1]
-        )
-        support = np.log(fitted + 1e-300) @ seen / scatter
-        slopes = priors.SLOPES + self.periods.pilot.shape - 1
-        mean = tried[np.argmax(support - np.minimum(2 * slopes**2 + 1.5, 200 * slopes**2))]
+        power = self.periods.pilot.shape - 1 + self._straightening
+        mean = tried[_best_slope(seen / scatter, tried / scatter, power, name[1] == WHOLE_UNIT)]
         if _scope(*name) < 3:
             return Series(name[0], name[1], seen, mean, log_age, scatter, priors.VAGUE_LEVEL)
         level, shape = self._usual_level(int(cells[0]))
         return Series(name[0], name[1], seen, mean * level / seen.sum(), log_age, scatter, shape)
+
+    @cached_property
+    def _straightening(self) -> float:
+        """The power of age that undoes the pull of a fleet-wide change on the pilot's trend."""
+        (unit, _), events, expected = self._cells
+        seen, mean = np.zeros((2, *self.periods.log_age.shape))
+        np.add.at(seen, unit, events)
+        np.add.at(mean, unit, _scaled(expected, events))
+        each = (mean * np.exp(slope * self.periods.log_age) for slope in priors.SLOPES)
+        tried = np.array([_scaled(rows, seen).sum(axis=0) for rows in each])
+        power = self.periods.pilot.shape - 1
+        return float(priors.SLOPES[_best_slope(seen.sum(axis=0), tried, power, np.True_)])
 
     def _usual_level(self, cell: int) -> tuple[float, float]:
         """Return a cell's repairs as its unit and component would have them, and how closely."""
@@ -231,6 +239,17 @@ def _best_splits(
     rows, cut = np.arange(len(seen)), deviance.argmax(axis=1)
     early = np.arange(seen.shape[1]) <= cut[:, None]
     return deviance[rows, cut], np.where(early, *(each[rows, cut, None] for each in ratios))
+
+
+def _best_slope(seen: np.ndarray, tried: np.ndarray, power: float, whole: np.ndarray) -> int:
+    """Choose among the means for each of the SLOPES, each with its likeliest change.
+
+    ``power`` is that of age which the means held already. A total power near zero is preferred.
+    """
+    fitted = tried * _best_splits(np.tile(seen, (len(tried), 1)), tried, whole)[1]
+    powers = priors.SLOPES + power
+    support = np.log(fitted + 1e-300) @ seen - np.minimum(2 * powers**2 + 1.5, 200 * powers**2)
+    return int(np.argmax(support))
 
 
 def _scatter(seen: np.ndarray, fitted: np.ndarray, scope: np.ndarray) -> np.ndarray:
