@@ -91,4 +91,4 @@ def with_noun(unit: str, noun: str) -> str:
     if unit == "all":
         return "the machinery"
     is_name = unit[:1].isupper() and not re.fullmatch(r"[A-Z][0-9]*", unit)
-    return unit if is_name else f"{noun} {unit}"
+    return unit if is_name or unit.casefold().startswith(("ship", "unit", "vessel")) else f"{noun} {unit}"

@@ -85,7 +85,7 @@ def remaining_life(table: pd.DataFrame, forecaster: Forecaster) -> Any:
 def changes(table: pd.DataFrame, forecaster: Forecaster) -> Any:
     table, dated = table.head(_MOST_UNITS), bool(forecaster.records.calendar)
     curves = pd.concat(_repairs_so_far(forecaster, row) for row in table.itertuples())
-    curves = curves.assign(panel=ordered(curves["panel"]).array).reset_index(drop=True)
+    curves = curves.assign(panel=ordered(curves["panel"])).reset_index(drop=True)
     since = curves.drop_duplicates("panel").assign(when=table["since"].to_numpy())
     across = p9.scale_x_continuous(breaks=few_breaks, labels=plain_labels)
     if dated:
