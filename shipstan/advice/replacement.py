@@ -15,7 +15,7 @@ from shipstan.forecast.records import is_repair
 REPLACE, KEEP, NONE_PAYS = "replace", "keep the present interval", "none pays"
 NO_WEAR, NO_COST = "no wear shown", "wears; give its replacement cost"
 #: Wear is taken as shown from this probability, and a change of practice must save this share.
-_WEAR_SHOWN, _WORTH_CHANGING = 0.5, 0.02
+_WEAR_SHOWN, _WORTH_CHANGING = 0.85, 0.02
 #: The ages that are compared run to this multiple of the oldest that the part was seen at.
 _REACH, _AGES = 3, np.geomspace(1e-3, 1, 240)
 _DRAWS = 1000

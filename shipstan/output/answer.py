@@ -162,7 +162,7 @@ class Answer:
         if self.mission is None:
             return self.no_mission or "the mission is not in the unit of the records"
         if not row.judged and too_uncertain(row.lower, row.upper, self.risk):
-            return f"the records say too little about a new {self.noun}"
+            return "the records say too little about one"
         found = judge(row.chance, self.risk, doubted=bool(row.doubt), at_most=row.at_most)
         return "" if found in (YES, NO) else row.doubt or "the records give no chance"
 

@@ -91,4 +91,5 @@ def with_noun(unit: str, noun: str) -> str:
     if unit == "all":
         return "the machinery"
     is_name = unit[:1].isupper() and not re.fullmatch(r"[A-Z][0-9]*", unit)
-    return unit if is_name or unit.casefold().startswith(("ship", "unit", "vessel")) else f"{noun} {unit}"
+    has_noun = unit.casefold().startswith(("ship", "unit", "vessel"))
+    return unit if is_name or has_noun else f"{noun} {unit}"

@@ -207,3 +207,17 @@ def test_refits_go_to_a_cluster_and_a_fault_there_is_raised():
         assert batch.run([partial(pow, 2, n) for n in range(4)], "", "auto") == [1, 2, 4, 8]
         with pytest.raises(shipstan.EngineError, match="ZeroDivisionError"):
             batch.run([partial(pow, 0, -1)], "", "auto")
+
+
+def test_components_and_kits_are_set_against_what_was_used():
+    log = one_unit().assign(component=[*np.resize(["pump", "pump", "fan"], len(TIMES)), ""])
+    with only(2, 3):
+        result = shipstan.backtest.fit(log, **QUICK | {"draws": 100})
+    parts, kits = result.table("backtest_components"), result.table("backtest_spares")
+    assert len(parts) == 2 * len(kits) == 4
+    for row in parts.itertuples():
+        later = log["hours"].between(row.age, row.age + row.length, "right")
+        assert row.events == (later & (log["component"] == row.component)).sum()
+    assert list(kits["used"]) == list(parts.groupby("age")["events"].sum())
+    assert kits["ran_out"][kits["used"] > kits["kit"]].all()
+    assert {"components", "spares"} <= set(result.table("backtest")["check"])

@@ -26,7 +26,7 @@ ROOM, ROOM_LOG = DATA / "engine-room.yaml", DATA / "engine-room-synthetic-log.cs
 #: Each is an analysis, its data and its options.
 DEFAULT_FITS = {
     "one ship": ("nhpp", SHIP, {}),
-    "fleet": ("nhpp", FLEET, {}),
+    "fleet": ("nhpp", DATA / "synthetic-work-orders.csv", {}),
     "plant": ("plant", ROOM, {"log": ROOM_LOG}),
     "tree": ("mpt", DAYS, {}),
     "spline": ("spline", AGES, {}),
@@ -41,6 +41,7 @@ OTHER_FITS = {
             ("components", FLEET, {}),
         ]
     },
+    "fleet by degree": ("autonomy", FLEET, {}),
     "paper's prior": ("nhpp", SHIP, {"prior": "paper"}),
     "virtual age": ("nhpp", FLEET, {"intensity": "virtual-age", "components": False}),
     "tree, fleet": ("mpt", DAYS, {"pooling": "partial"}),

@@ -169,3 +169,22 @@ def test_a_plant_takes_each_sisters_own_wear(cases):
     exact = np.exp(1.1**3 - 1.15**3)
     assert list(found[list("EFGH")]) == pytest.approx([exact] * 4, abs=0.05)
     assert found[list("ABCD")].min() > 0.98
+
+
+def test_a_failed_check_on_the_latest_records_withholds_a_yes(make_log):
+    ages = np.r_[np.linspace(1000, 80_000, 30), np.linspace(95_000, 99_900, 25)]
+    result = nhpp.fit(make_log({"A": (ages, 100_000)}), intensity="constant", mission="20h")
+    row = result.mission.iloc[0]
+    assert row["chance"] > 0.98 and row["verdict"] == "cannot be judged"
+    assert "the latest records hold more events than the model can explain" in str(result)
+    assert result.with_options(mission="2000h").mission["verdict"][0] == "no"
+
+
+@pytest.mark.parametrize("name", ["gone-bad", "fleetwide"])
+def test_the_figure_of_changes_ends_at_the_repairs_that_were_logged(name, fit):
+    result = fit(name)
+    change, events = result.table("changes").iloc[0], result.data["events"]
+    for column in ("unit", "component"):
+        events = events if change[column] == "all" else events[events[column] == change[column]]
+    line = result.figure("changes").draw().axes[0].lines[0]
+    assert max(line.get_ydata()) == len(events.drop_duplicates(["unit", "time", "component"]))

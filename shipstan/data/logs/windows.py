@@ -64,7 +64,13 @@ def find_windows(records: Rows, times: Times, within: tuple[Floats, Floats]) -> 
         _refuse_outside(records, times, windows, outside)
     cut = within[1] <= np.fmax(latest, times.last)
     open_ended = np.isin(np.arange(len(latest)), windows.unit[~windows.stated_end])
-    if (open_ended := open_ended & records.kept_units & ~(cut | times.explained)).any():
+    open_ended &= records.kept_units & ~(cut | times.explained)
+    # A last record that is no event, such as a meter reading, closes the window without bias.
+    read_later = records.greatest(times.time, records.of_kind(kinds.IGNORE)) >= latest
+    if (open_ended & read_later).any():
+        whose = records.name_units(open_ended & read_later)
+        records.assume(f"Observation of {whose} ends at the last record, which is not an event.")
+    if (open_ended := open_ended & ~read_later).any():
         records.caution(
             f"There is no end row for {records.name_units(open_ended, 'any unit')}, so observation "
             "ends at the last record. Any quiet time after it is lost, which biases the shape and "

@@ -48,6 +48,7 @@ def table(posterior: Posterior, interval: float) -> pd.DataFrame:
 def key_draws(posterior: Posterior) -> dict[str, np.ndarray]:
     """Return a few fleet-level scalars, for the figures of the chains."""
     prefix = "fleet_" if any(name.startswith("fleet_") for name in posterior.draws) else ""
+    prefix += "total_" if f"{prefix}total_shape" in posterior.draws else ""
     names = [prefix + name for name in _CURVE if prefix + name in posterior.draws]
     ends = ("spread", "restoration", "drift", "repair_effect")
     names += [

@@ -91,7 +91,7 @@ if (form) {
     let doubt = row.at_most && mean < 1 - risk ? "" : row.doubt;
     if (Number.isNaN(mean)) doubt ||= "the report's curves do not reach so far";
     if (!row.judged && lower < 1 - risk && 1 - risk <= upper && lower < upper ** saved.widest) {
-      doubt = `the records say too little about a new ${saved.noun}`;
+      doubt = "the records say too little about one";
     }
     if (!saved.converged) doubt = "the sampler did not converge";
     const bound = row.doubt && row.at_most ? "at most " : "";

@@ -127,21 +127,26 @@ class ChangeData:
     def _suspect(
         self, name: np.ndarray, cells: np.ndarray, expected: np.ndarray, scatter: float
     ) -> Series:
-        """Return a series, with a power of age of its own taken out where its best split allows."""
+        """Return a series, with a power of age of its own taken out where its best split allows.
+
+        One component on one unit has no such power, because the later programs give it none.
+        """
         (unit, _), events, _ = self._cells
         seen, mean = events[cells].sum(axis=0), _scaled(expected[cells], events[cells])
         log_age = np.sum(mean * self.periods.log_age[unit[cells]], axis=0) / (
             mean.sum(axis=0) + 1e-300
         )
         mean = mean.sum(axis=0)
+        if _scope(*name) == 3:
+            level, shape = self._usual_level(int(cells[0]))
+            return Series(
+                name[0], name[1], seen, mean * level / seen.sum(), 0 * mean, scatter, shape
+            )
         log_age = (log_age - mean @ log_age / mean.sum()) * (mean > 0)
         tried = _scaled(mean * np.exp(priors.SLOPES[:, None] * log_age), seen[None])
         power = self.periods.pilot.shape - 1 + self._straightening
         mean = tried[_best_slope(seen / scatter, tried / scatter, power, name[1] == WHOLE_UNIT)]
-        if _scope(*name) < 3:
-            return Series(name[0], name[1], seen, mean, log_age, scatter, priors.VAGUE_LEVEL)
-        level, shape = self._usual_level(int(cells[0]))
-        return Series(name[0], name[1], seen, mean * level / seen.sum(), log_age, scatter, shape)
+        return Series(name[0], name[1], seen, mean, log_age, scatter, priors.VAGUE_LEVEL)
 
     @cached_property
     def _straightening(self) -> float:
@@ -153,7 +158,7 @@ class ChangeData:
         each = (mean * np.exp(slope * self.periods.log_age) for slope in priors.SLOPES)
         tried = np.array([_scaled(rows, seen).sum(axis=0) for rows in each])
         power = self.periods.pilot.shape - 1
-        return float(priors.SLOPES[_best_slope(seen.sum(axis=0), tried, power, np.True_)])
+        return float(priors.SLOPES[_best_slope(seen.sum(axis=0), tried, power, True)])
 
     def _usual_level(self, cell: int) -> tuple[float, float]:
         """Return a cell's repairs as its unit and component would have them, and how closely."""
@@ -241,7 +246,7 @@ def _best_splits(
     return deviance[rows, cut], np.where(early, *(each[rows, cut, None] for each in ratios))
 
 
-def _best_slope(seen: np.ndarray, tried: np.ndarray, power: float, whole: np.ndarray) -> int:
+def _best_slope(seen: np.ndarray, tried: np.ndarray, power: float, whole: Any) -> int:
     """Choose among the means for each of the SLOPES, each with its likeliest change.
 
     ``power`` is that of age which the means held already. A total power near zero is preferred.
