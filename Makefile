@@ -56,8 +56,9 @@ real-logs: $(VENV)/installed-dev ## Backtest on the logs in $SHIPSTAN_REFERENCE_
 navy: $(VENV)/installed-dev ## Repeat the navy study on the files in DATA=folder
 	$(BIN)/python -m benchmarks.navy $(DATA) --out results/navy
 
-docs: $(VENV)/installed ## Write the API reference and the studies' schema
+docs: $(VENV)/installed ## Write the API reference, the tutorial's output and the studies' schema
 	$(BIN)/python docs/make_api.py
+	$(BIN)/python docs/make_tutorial.py
 	$(BIN)/python -m shipstan schema > docs/study.schema.json
 
 pin: $(VENV)/pyvenv.cfg ## Update the pinned versions from pyproject.toml; UPGRADE=1 raises them

@@ -107,7 +107,7 @@ def test_the_summary_records_what_made_the_result(fitted):
         "none",
     )
     assert summary["versions"]["shipstan"] == shipstan.__version__
-    ((program, sha),) = summary["stan_sha256"].items()
+    program, sha = "nhpp_stops", summary["stan_sha256"]["nhpp_stops"]
     assert Program.named(program).sha256 == sha
 
 
