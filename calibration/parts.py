@@ -47,7 +47,8 @@ def wear(rng: np.random.Generator) -> Replicate:
         exposure += [time.sum(axis=2), time.sum(axis=1)]
         rules, curves = [*rules, rule + 1 if wears else 3], [*curves, curve]
     data = {"parts": 4, "steady_parts": 0, "rules": 2, "repair_renews": [1.0, 0.0]}
-    data |= {"rule_prior": np.ones(2), "renewed": np.ones((4, 2)), "curves": len(shape)}
+    data |= {"rule_prior": np.ones(2), "possible": np.ones((4, 2)), "curves": len(shape)}
+    data["renewal_prior"] = (2.0, 1.0)
     data |= {"shape": shape, "floor_share": floor, "curve_prior": chance, "classes": 6}
     data |= {"class_age": ages, "events": 1.0 * np.array(events), "strata": 16}
     data |= {"first_stratum": np.arange(1, 18, 2), "stratum_events": np.full(16, 8.0)}

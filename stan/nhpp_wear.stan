@@ -14,7 +14,8 @@ data {
   int<lower=2> rules;
   vector<lower=0, upper=1>[rules] repair_renews; // under each rule
   vector<lower=0>[rules] rule_prior;             // its chance, given whether a repair renews
-  matrix<lower=0, upper=1>[parts, rules] renewed;  // 0 if nothing renews the part under the rule
+  vector<lower=0>[2] renewal_prior;              // of the beta prior on the chance that it does
+  matrix<lower=0, upper=1>[parts, rules] possible;  // 0 for a rule that the part is not given
   int<lower=1> curves;
   row_vector<lower=1>[curves] shape;             // of each curve of wear
   row_vector<lower=0, upper=1>[curves] floor_share;
@@ -49,7 +50,7 @@ transformed data {
       row_vector[curves] each = log(curve_prior) + events[case_number] * log(factor)
                                 - segment(stratum_events, first, count)' * log(mean_factor);
       curve_chance[case_number] = softmax(each');
-      log_ratio[rule] = renewed[part, rule] > 0 ? log_sum_exp(each) : -700;
+      log_ratio[rule] = possible[part, rule] > 0 ? log_sum_exp(each) : -700;
     }
     real largest = fmax(max(log_ratio), 0);
     evidence[part] = exp(log_ratio - largest) .* rule_prior';
@@ -66,7 +67,7 @@ transformed parameters {
 }
 model {
   wear_chance ~ beta(1, 3);
-  renewal_chance ~ beta(2, 1);
+  renewal_chance ~ beta(renewal_prior[1], renewal_prior[2]);
 
   target += sum(log((1 - wear_chance) * steady_evidence + evidence * rule_chance));
   target += steady_parts * log1m(wear_chance);

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from shipstan import decisions
-from shipstan.advice import repairs
+from shipstan.advice import overhauls, repairs
 from shipstan.data.logs.kinds import plain_kind
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.forecast.records import is_repair
 
 REPLACE, KEEP, NONE_PAYS = "replace", "keep the present interval", "none pays"
 NO_WEAR, NO_COST = "no wear shown", "wears; give its replacement cost"
-#: Wear is taken as shown from this probability, and a change of practice must save this share.
-_WEAR_SHOWN, _WORTH_CHANGING = 0.85, 0.02
+#: A change of practice must save this share.
+_WORTH_CHANGING = 0.02
 #: The ages that are compared run to this multiple of the oldest that the part was seen at.
 _REACH, _AGES = 3, np.geomspace(1e-3, 1, 240)
 _DRAWS = 1000
@@ -40,7 +40,7 @@ def table(forecaster: Forecaster, kinds: Sequence[str]) -> pd.DataFrame:
         part = max(worn.itertuples(), key=lambda each: np.mean(each.wear.shape > 1), default=None)
         wears = part.wear.shape > 1 if part else np.zeros(1, bool)
         row: dict[str, Any] = {"component": name, "advice": NO_WEAR, "wear_out": wears.mean()}
-        if part and wears.mean() >= _WEAR_SHOWN:
+        if part and wears.mean() >= overhauls.WEAR_SHOWN:
             row["advice"], row["shape"] = NO_COST, np.median(part.wear.shape[wears])
             row["repair_renews"] = part.repair_renews[wears].mean()
             if np.isfinite(costs[component]):

@@ -92,6 +92,12 @@ def overhaul(forecaster: Forecaster, table: pd.DataFrame) -> str:
     if forecaster.model == "constant":
         return "No overhaul pays at a constant rate, which is the model that you asked for."
     if rows["advice"].isin([overhauls.NO_WEAR, overhauls.NONE_PAYS]).all():
+        parts = forecaster.of_repairs.wearing_parts()["wear"]
+        if any((wear.shape > 1).mean() >= overhauls.WEAR_SHOWN for wear in parts):
+            return (
+                "Single parts wear, but at these costs the records give no reason to overhaul a "
+                f"whole {forecaster.noun}."
+            )
         return "The records show no wear, so they give no reason to overhaul."
     longest, present = (roughly(forecaster, t) for t in (row.compared_with, row.present_interval))
     if math.isnan(row.interval):

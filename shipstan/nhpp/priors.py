@@ -72,6 +72,8 @@ DEPARTURES = (0.15, 0.07, 0.07)
 CALENDAR_SCALES, SHARE_DRIFT = (0.07, 0.07), 0.07
 #: A part's wear, or a change, is left out of the forecasts if it is less probable than this.
 NEGLIGIBLE = 0.05
+#: The beta prior on the chance that a repair renews a whole unit, and a named component.
+RENEWAL_CHANCE = ((1.0, 3.0), (2.0, 1.0))
 #: The shares of a part's age that an overhaul may take away, all equally likely.
 RESTORATIONS = (0.0, 0.5, 0.8, 1.0)
 #: Each curve of wear: its Weibull shape, the share of events that come at random, and its chance.

@@ -4,7 +4,7 @@ Each right value is what the records support when the form of the truth is known
 also find the form is allowed 0.04 in a chance.
 """
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import pytest
 
 import shipstan
 from shipstan import InputError, nhpp
+from shipstan.nhpp.synthetic import power_law_ages
 
 pytestmark = pytest.mark.filterwarnings("ignore::shipstan.errors.ConvergenceWarning")
 HOURS = {"spares_period": "3000h"}
@@ -188,3 +189,20 @@ def test_the_figure_of_changes_ends_at_the_repairs_that_were_logged(name, fit):
         events = events if change[column] == "all" else events[events[column] == change[column]]
     line = result.figure("changes").draw().axes[0].lines[0]
     assert max(line.get_ydata()) == len(events.drop_duplicates(["unit", "time", "component"]))
+
+
+@pytest.mark.parametrize("watched_after", [False, True])
+def test_late_first_failures_do_not_show_that_a_repair_renews(watched_after, make_log):
+    rng, units = np.random.default_rng(2), {}
+    for number in range(80):
+        ages = power_law_ages(5, 1000, 0, 1100, rng)
+        end = 1100 if watched_after or not len(ages) else ages[0]
+        units[f"U{number}"] = ages[ages <= end], end
+    fit = partial(nhpp.fit, make_log(units), mission="50h", pooling="complete", chains=2)
+    ours, plain = fit(), fit(intensity="power-law")
+    risk, supported = (
+        1 - each.mission.query("age > 900")["chance_after_repair"].mean() for each in (ours, plain)
+    )
+    # In truth a repair changes nothing. Records that end at the first one cannot tell.
+    assert (0.75 if watched_after else 0.5) < risk / supported < 1.25
+    assert not (ours.table("changes")["probability"] >= 0.8).any()

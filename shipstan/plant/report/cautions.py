@@ -123,7 +123,8 @@ def _repairs(fleet: Fleet) -> Iterator[str]:
         )
     if unknown := [name for name, scale in scales.items() if np.isinf(scale).all()]:
         yield Caution(
-            f"No repair time is known for {list_some(unknown)}, so the crew does not repair it. "
+            f"No repair time is known for {list_some(unknown)}, so the crew does not repair "
+            f"{'them' if unknown[1:] else 'it'}. "
             "Give 'repair: 24h' or 'repairable: false'.",
             2 if voyage.crew else 1,
         )

@@ -252,9 +252,9 @@ def _best_slope(seen: np.ndarray, tried: np.ndarray, power: float, whole: Any) -
     ``power`` is that of age which the means held already. A total power near zero is preferred.
     """
     fitted = tried * _best_splits(np.tile(seen, (len(tried), 1)), tried, whole)[1]
-    powers = priors.SLOPES + power
-    support = np.log(fitted + 1e-300) @ seen - np.minimum(2 * powers**2 + 1.5, 200 * powers**2)
-    return int(np.argmax(support))
+    trend = np.log(np.maximum(1 + power + priors.SLOPES, 0.05))
+    ageing, steady = (trend / priors.POWER_LAW.sd) ** 2 / 2 + 1.5, 200 * trend**2
+    return int(np.argmax(np.log(fitted + 1e-300) @ seen - np.minimum(ageing, steady)))
 
 
 def _scatter(seen: np.ndarray, fitted: np.ndarray, scope: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The wear of parts: the data of ``stan/nhpp_wear.stan``, its draws, and each part's age."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -197,23 +197,27 @@ class WearData:
 
     @cached_property
     def suspects(self) -> list[tuple[Part, list[Tally]]]:
-        """The parts to fit, with their tallies under each rule."""
+        """The parts that seem to wear under a rule that renews them, and every rule's tally."""
         found = []
         for part in self._testable:
-            usable = [rule for rule in self.rules if part.is_renewed(rule)]
-            tallies = {rule: part.tally(rule, self.resolution) for rule in usable}
-            lateness = max(tally.lateness() for tally in tallies.values())
+            tally = cache(partial(part.tally, resolution=self.resolution))
+            lateness = max(tally(rule).lateness() for rule in self.rules if part.is_renewed(rule))
             if lateness > _SIGN_OF_WEAR:
-                each = [tallies.get(rule, tallies[usable[0]]) for rule in self.rules]
-                found.append((lateness, part, each))
+                found.append((lateness, part, list(map(tally, self.rules))))
         found.sort(key=lambda entry: -entry[0])
         return [(part, tallies) for _, part, tallies in found[:_MOST_PARTS]]
+
+    @cached_property
+    def _renewed(self) -> np.ndarray:
+        """Whether anything renews each suspect under each rule."""
+        return np.array([list(map(part.is_renewed, self.rules)) for part, _ in self.suspects])
 
     def fields(self) -> dict[str, Any]:
         tallies = [tally for _, each in self.suspects for tally in each]
         # A stratum of no events keeps each case from being empty, and adds nothing.
         events = [np.vstack([tally.events, 0 * _MIDDLES]) for tally in tallies]
         exposure = [np.vstack([tally.exposure, 1e-12 + 0 * _MIDDLES]) for tally in tallies]
+        late = [[tally.lateness() > _SIGN_OF_WEAR for tally in each] for _, each in self.suspects]
         shape, floor, chance = priors.WEAR_CURVES
         return {
             "parts": len(self.suspects),
@@ -221,9 +225,10 @@ class WearData:
             "rules": len(self.rules),
             "repair_renews": [float(rule.repair_renews) for rule in self.rules],
             "rule_prior": np.full(len(self.rules), 2 / len(self.rules)),
-            "renewed": [
-                [1.0 * p.is_renewed(rule) for rule in self.rules] for p, _ in self.suspects
-            ],
+            "renewal_prior": priors.RENEWAL_CHANCE[self.records.components > 1],
+            # First failures come late in life whether or not a repair renews. So plain ageing is a
+            # rival wherever it too fits, though a part that only ages is left to the power law.
+            "possible": 1.0 * (self._renewed | late),
             "curves": len(shape),
             "shape": shape,
             "floor_share": floor,
@@ -254,9 +259,9 @@ class WearData:
             "wear_repair_renews": renews,
             "wear_restoration": restoration,
         }
-        return {
-            name: each[:, wears.mean(axis=0) > priors.NEGLIGIBLE] for name, each in draws.items()
-        }
+        renewed = wears & self._renewed[np.arange(len(scales)), rule]
+        kept = renewed.mean(axis=0) > priors.NEGLIGIBLE
+        return {name: each[:, kept] for name, each in draws.items()}
 
 
 def _class(age: np.ndarray) -> np.ndarray:
