@@ -17,7 +17,7 @@ MODULES = (
     "fleets",
     "mpt",
     "spline",
-    "prognosis",
+    "checks",
     "timetables",
     "advice",
     "plant",

@@ -103,6 +103,8 @@ class _Chains:
         self.job = replace(job, tuning=tuning)
         self._program = Program.named(program) if isinstance(program, str) else program
         self._engine = choose_engine(job.sampler.engine)
+        # cmdstanpy would write a tuple as one of Stan's own tuples, and not as a vector.
+        data = {name: list(v) if isinstance(v, tuple) else v for name, v in data.items()}
         self._run, self._resumptions = self._engine.load(self._program, data), 0
         self._start_with(self._run(self.job))
 

@@ -1,4 +1,4 @@
-"""Records as the drift model sees them: stops, bands of age, and time since the last stop.
+"""Records as the default model sees them: stops, bands of age, and time since the last stop.
 
 Saved draws refer to these bands and states, so a change here needs a new saved format.
 """
