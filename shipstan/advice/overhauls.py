@@ -19,9 +19,10 @@ REACH = 3
 FEWEST_EVENTS = 2
 CANNOT_BE_TOLD, NO_WEAR, NONE_PAYS = "cannot be told", "no wear shown", "none pays"
 #: Wear is shown if it is this probable, and is spoken against if it is this improbable.
-WEAR_SHOWN, _HARDLY = 0.85, 0.1
-#: One unit among several will often look worn by chance, so it needs more if the rest do not.
-_WEAR_SHOWN_ALONE = 0.95
+WEAR_SHOWN, _HARDLY = 0.8, 0.1
+#: What one unit needs if its fleet shows wear, and if it does not. One unit among several will
+#: often look worn by chance.
+_WITH_ITS_FLEET, _ALONE = 0.5, 0.95
 #: The quantile over draws at which the cost of ages beyond the records is capped.
 _CAP = 0.95
 #: In a larger fleet, only the units shown get a row.
@@ -123,7 +124,7 @@ def table(forecaster: Forecaster, kinds: Sequence[str]) -> pd.DataFrame:
     needed, rows = 0.0, []
     if forecaster.model == "drift" and not stated_wear:
         fleet_wears = np.median([best.wear_out for _, best, _ in found]) >= WEAR_SHOWN
-        needed = WEAR_SHOWN if fleet_wears else _WEAR_SHOWN_ALONE
+        needed = _WITH_ITS_FLEET if fleet_wears else _ALONE
     for subject, best, present in found:
         advice = _advice(best, oldest, needed)
         row = {"group": "all", "unit": subject.name, "wear_out": best.wear_out, "advice": advice}
