@@ -56,7 +56,8 @@ def measure(statement: str, path: Path) -> Cost:
     clock = path.with_suffix(".seconds")
     command = [sys.executable, "-c", _PROGRAM.format(statement=statement), path, clock]
     runs = [(run_command(command).megabytes, float(clock.read_text())) for _ in range(REPEATS)]
-    return Cost(min(seconds for _, seconds in runs), max(peak for peak, _ in runs))
+    seconds = min(seconds for _, seconds in runs)
+    return Cost(seconds, max(peak for peak, _ in runs), cpu_seconds=seconds, status=0)
 
 
 def main() -> None:

@@ -14,7 +14,14 @@ from shipstan.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-SLOW = ("tutorial.md", "plant-tutorial.md", "spline.md", "process-trees.md", "autonomy.md")
+SLOW = (
+    "README.md",
+    "tutorial.md",
+    "plant-tutorial.md",
+    "spline.md",
+    "process-trees.md",
+    "autonomy.md",
+)
 BLOCK = re.compile(r"^```(python|console|yaml)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 #: A YAML block that starts with a comment such as "# priors.yaml" is saved under that name.
 SAVED_AS = re.compile(r"# ([\w-]+\.yaml)\n")

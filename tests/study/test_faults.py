@@ -21,12 +21,13 @@ from shipstan.study.tasks import Failure, Task
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="these send POSIX signals")
 SWEEP = {"options.prior": ["default", "paper"], "sampler.seed": [1, 2, 3]}
+SAMPLER = {"engine": "embedded", "draws": 600}
 RUNS = 6
 
 
 @pytest.fixture(scope="module")
 def study(shared_desk):
-    return shared_desk.study(sweep=SWEEP)
+    return shared_desk.study(sweep=SWEEP, sampler=SAMPLER)
 
 
 @pytest.fixture(scope="module")
@@ -101,7 +102,9 @@ def test_a_batch_that_is_killed_and_interrupted_resumes(shared_desk, study, undi
 
 def test_a_run_alone_has_the_draws_that_it_has_in_the_sweep(shared_desk, undisturbed, monkeypatch):
     monkeypatch.setenv("SHIPSTAN_CORES", "3")
-    alone = shared_desk.study("alone", sweep={"sampler.seed": [3], "options.prior": ["paper"]})
+    alone = shared_desk.study(
+        "alone", sweep={"sampler.seed": [3], "options.prior": ["paper"]}, sampler=SAMPLER
+    )
     assert shared_desk.run(alone, out="alone").exit_code == 0
     (folder,) = shared_desk.done("alone")
     for path in [folder / "draws.nc", *folder.glob("tables/*")]:
