@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from shipstan.advice import changes, trials
 from shipstan.advice.components import Components, Shares
 from shipstan.forecast.calendar import MONTHS, month_of
@@ -191,7 +189,7 @@ class Explanation:
             if self._shares is not None:
                 share = self._shares.shares.mean(axis=0)[self._shares.parts == part.component].sum()
             if (
-                np.mean(part.wear.shape > 1) > changes.PROBABLE
+                part.wear.probability > changes.PROBABLE
                 and share * (1 - 1 / factor) > 1 - 1 / _RAISED
             ):
                 found.append((share * (1 - 1 / factor), part.component, float(age)))

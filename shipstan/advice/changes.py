@@ -39,5 +39,5 @@ def worn_or_changed(forecaster: Forecaster, subject: UnitAtAge) -> set[str]:
     """Name the components of a unit that more likely than not wear, or have changed."""
     fit, whose = forecaster.of_repairs, (-1, subject.number)
     found = [row for row in fit.changes().itertuples() if row.probability > 0.5]
-    found += [row for row in fit.wearing_parts().itertuples() if np.mean(row.wear.shape > 1) > 0.5]
+    found += [row for row in fit.wearing_parts().itertuples() if row.wear.probability > 0.5]
     return {forecaster.component_name(row.component) for row in found if row.unit in whose}

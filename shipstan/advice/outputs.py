@@ -125,7 +125,7 @@ class Advice:
         )
         ages = records.ends[:, None] - last
         for part in self.forecaster.of_repairs.wearing_parts().itertuples():
-            if np.mean(part.wear.shape > 1) > 0.5:
+            if part.wear.probability > 0.5:
                 ages[slice(None) if part.unit < 0 else [part.unit], part.component] = part.ages
         return ages
 

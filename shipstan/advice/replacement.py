@@ -37,7 +37,7 @@ def table(forecaster: Forecaster, kinds: Sequence[str]) -> pd.DataFrame:
         # Where a component has failures, its unplanned replacements are what prevented others.
         failed = not forecaster.records.repairs_of(component)["replacement"].all()
         worn = own[own["replacements"] != failed]
-        part = max(worn.itertuples(), key=lambda each: np.mean(each.wear.shape > 1), default=None)
+        part = max(worn.itertuples(), key=lambda each: each.wear.probability, default=None)
         wears = part.wear.shape > 1 if part else np.zeros(1, bool)
         row: dict[str, Any] = {"component": name, "advice": NO_WEAR, "wear_out": wears.mean()}
         if part and wears.mean() >= overhauls.WEAR_SHOWN:

@@ -93,7 +93,7 @@ def overhaul(forecaster: Forecaster, table: pd.DataFrame) -> str:
         return "No overhaul pays at a constant rate, which is the model that you asked for."
     if rows["advice"].isin([overhauls.NO_WEAR, overhauls.NONE_PAYS]).all():
         parts = forecaster.of_repairs.wearing_parts()["wear"]
-        if any((wear.shape > 1).mean() >= overhauls.WEAR_SHOWN for wear in parts):
+        if any(wear.probability >= overhauls.WEAR_SHOWN for wear in parts):
             return (
                 "Single parts wear, but at these costs the records give no reason to overhaul a "
                 f"whole {forecaster.noun}."

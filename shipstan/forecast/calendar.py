@@ -11,7 +11,7 @@ from shipstan.data.logs.keys import keyed
 
 DAY = 86_400.0
 YEAR = 365.25 * DAY
-MONTHS: tuple[str, ...] = (
+MONTHS = (
     "January",
     "February",
     "March",
@@ -21,8 +21,10 @@ MONTHS: tuple[str, ...] = (
     "July",
     "August",
     "September",
+    "October",
+    "November",
+    "December",
 )
-MONTHS += ("October", "November", "December")
 
 
 @dataclass(frozen=True)

@@ -115,7 +115,7 @@ class _Allowed:
         self._counted = counted
         self._machine, self._patterns, self.any = machine, patterns, bool(patterns.any())
         self._share = machine.patterns.mean(patterns[:, None])[:, 0]
-        self._groups = np.eye(machine.parts.age.shape[1] + 1)[machine.parts.of_class]
+        self._groups = machine.parts.groups
         self._order = np.argsort(machine.parts.of_class, kind="stable")
         self._weights: np.ndarray | None = None
 

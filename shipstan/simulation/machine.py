@@ -76,6 +76,11 @@ class Wear:
     scale: np.ndarray
     floor: np.ndarray
 
+    @property
+    def probability(self) -> float:
+        """The share of the draws in which the part wears."""
+        return float(np.mean(self.shape > 1))
+
     @quiet
     def mean(self, age: np.ndarray, length: np.ndarray | float) -> np.ndarray:
         """Return the mean factor from a part's age over a further time."""
@@ -103,6 +108,11 @@ class Parts:
     repaired: np.ndarray
     #: Planned jobs: the unit's age, and the share of its own age that each part then keeps.
     planned: Sequence[tuple[float, np.ndarray]] = ()
+
+    @property
+    def groups(self) -> np.ndarray:
+        """``of_class`` as ones and zeros, shaped (class, group). The last group does not wear."""
+        return np.eye(self.age.shape[1] + 1)[self.of_class]
 
 
 @dataclass(frozen=True)

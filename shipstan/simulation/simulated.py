@@ -106,7 +106,7 @@ def _integrals(
     machine: Machine, cells: Iterator[Cell], values: np.ndarray
 ) -> Iterator[tuple[float, np.ndarray]]:
     """Yield each cell's end, and the integral so far of the rate of stops times their values."""
-    groups = np.eye(machine.parts.age.shape[1] + 1)[machine.parts.of_class] * values[:, None]
+    groups = machine.parts.groups * values[:, None]
     total, weights, summed = np.zeros(machine.draws), None, groups
     for cell in cells:
         if cell.weights is not weights:
@@ -309,7 +309,7 @@ def _event_times(selection: Selection, departure: Departure, events: int) -> np.
     machine, cells = selection.run(departure, ends, counted=3 * events)
     held = selection.held(machine)[:, 0].astype(int)
     means = machine.patterns.mean(held[:, None])[:, 0]
-    groups = np.eye(machine.parts.age.shape[1] + 1)[machine.parts.of_class] * means[:, None]
+    groups = machine.parts.groups * means[:, None]
     times, rng = np.full((machine.draws, events), np.inf), np.random.default_rng(machine.seed + 1)
     found, start = np.zeros(machine.draws, int), departure.age
 

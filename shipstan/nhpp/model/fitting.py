@@ -21,7 +21,7 @@ from shipstan.nhpp.options import Intensity
 Pooling = Literal["complete", "partial", "none"]
 
 #: The variables that only some fits of the default model have, or that differ in size among them.
-_OPTIONAL: tuple[str, ...] = (
+_OPTIONAL = (
     "wear_",
     "change_",
     "calendar_",
@@ -29,8 +29,9 @@ _OPTIONAL: tuple[str, ...] = (
     "overhaul_",
     "kind_",
     "unit_kind_",
+    "component_drift",
+    "follow_up",
 )
-_OPTIONAL += ("component_drift", "follow_up")
 #: The variables of a fit to all kinds that are also listed under each kind.
 _SHARED_BY_KINDS = {"common_drift", "unit_drift", "unit_drift_persistence", "repair_effect"}
 _SHARED_BY_KINDS |= {"events_per_stop", "rate_ratio", "unit_component_rate_spread"}

@@ -104,10 +104,10 @@ class PartsStream(Stream):
         return replace(super().thinned(most), fits=fits, futures=most)
 
     def changes(self) -> pd.DataFrame:
-        return self._of_each_fit(findings.changes)
+        return self._changes
 
     def wearing_parts(self) -> pd.DataFrame:
-        return self._of_each_fit(findings.wearing_parts)
+        return self._wearing_parts
 
     def restoration(self, unit: int | None) -> np.ndarray | float:
         draws = self._fit_of(unit)[0].draws("overhaul_restoration")
@@ -149,6 +149,14 @@ class PartsStream(Stream):
         if records.fitted is not None and model.unit is not None:
             components &= records.fitted[model.unit] <= max(question.age, records.ends[model.unit])
         return np.outer(components, kinds).ravel()
+
+    @cached_property
+    def _changes(self) -> pd.DataFrame:
+        return self._of_each_fit(findings.changes)
+
+    @cached_property
+    def _wearing_parts(self) -> pd.DataFrame:
+        return self._of_each_fit(findings.wearing_parts)
 
     def _of_each_fit(self, find: Any) -> pd.DataFrame:
         if len(self.fits) == 1:
