@@ -58,11 +58,14 @@ class ChangeData:
         rows = csr_array((np.ones(len(members[0])), members), (len(names), len(unit)))
         seen, scope, found = rows @ events, _scope(*names.T), list[Series]()
         expected = expected * np.exp(self._straightening * self.periods.log_age[unit])
-        open_to = np.ones(len(names), bool)
+        open_to, like_sisters = np.ones(len(names), bool), np.zeros((2, len(names), 1))
+        own = scope == 3
+        level, shape = self._usual_levels[:, rows[own].indices]
+        like_sisters[:, own, 0] = shape, shape * seen[own].sum(axis=1) / level
         while open_to.any() and len(found) < _MOST_SERIES:
-            season = self.periods.season(events.sum(axis=0), _scaled(expected, events).sum(axis=0))
+            season = self._season(_scaled(expected, events).sum(axis=0))
             mean = rows @ _scaled(expected * season, events)
-            deviance, factors = _best_splits(seen, mean, names[:, 1:] == WHOLE_UNIT)
+            deviance, factors = _best_splits(seen, mean, names[:, 1:] == WHOLE_UNIT, like_sisters)
             scatter = _scatter(seen, mean * factors, scope)
             # Where there are many like series, the best of them looks better by chance alone.
             clarity = deviance / scatter - 2 * np.log(
@@ -124,6 +127,14 @@ class ChangeData:
         }
         return {n: v[:, np.mean(period > 0, axis=0) > priors.NEGLIGIBLE] for n, v in draws.items()}
 
+    def _season(self, expected: np.ndarray) -> np.ndarray:
+        """Return a rough season, in which a change across the fleet is not mistaken for one."""
+        seen, season = self._cells[1].sum(axis=0), np.ones(len(expected))
+        for _ in range(3):
+            change = _best_splits(seen[None], (expected * season)[None], np.array(True))[1][0]
+            season = self.periods.season(seen, expected * change)
+        return season
+
     def _suspect(
         self, name: np.ndarray, cells: np.ndarray, expected: np.ndarray, scatter: float
     ) -> Series:
@@ -138,7 +149,7 @@ class ChangeData:
         )
         mean = mean.sum(axis=0)
         if _scope(*name) == 3:
-            level, shape = self._usual_level(int(cells[0]))
+            level, shape = self._usual_levels[:, cells[0]]
             return Series(
                 name[0], name[1], seen, mean * level / seen.sum(), 0 * mean, scatter, shape
             )
@@ -155,29 +166,38 @@ class ChangeData:
         seen, mean = np.zeros((2, *self.periods.log_age.shape))
         np.add.at(seen, unit, events)
         np.add.at(mean, unit, _scaled(expected, events))
+        mean *= self._season(mean.sum(axis=0))
         each = (mean * np.exp(slope * self.periods.log_age) for slope in priors.SLOPES)
         tried = np.array([_scaled(rows, seen).sum(axis=0) for rows in each])
         power = self.periods.pilot.shape - 1
         return float(priors.SLOPES[_best_slope(seen.sum(axis=0), tried, power, True)])
 
-    def _usual_level(self, cell: int) -> tuple[float, float]:
-        """Return a cell's repairs as its unit and component would have them, and how closely."""
+    @cached_property
+    def _usual_levels(self) -> np.ndarray:
+        """Each cell's repairs as its unit and its sisters would have them, and how closely.
+
+        The second row is the shape of a gamma prior. Where little is known, the level is its own.
+        """
         (unit, component), events, _ = self._cells
-        time = self.periods.plain.sum(axis=1) + 1e-300
-        mine, seen = component == component[cell], events.sum(axis=1)
-        others = np.bincount(unit[~mine], seen[~mine], len(time))
-        level = (others + 4) / (time * others.sum() / time.sum() + 4)
-        size = level * self.periods.of_component(int(component[cell])).sum(axis=1)
-        counts, rest = (
-            np.bincount(unit[mine], seen[mine], len(time)),
-            np.arange(len(time)) != unit[cell],
-        )
-        mean = size * (counts[rest].sum() + 0.5) / (size[rest].sum() + 1e-300)
-        excess = np.sum((counts - mean)[rest] ** 2 - mean[rest]) / np.sum(mean[rest] ** 2)
-        variance = max(excess, 0) + 1 / (counts[rest].sum() + 0.5) + 1 / (others[unit[cell]] + 4)
-        if variance > 1 / priors.VAGUE_LEVEL or not rest.any():
-            return seen[cell], priors.VAGUE_LEVEL
-        return mean[unit[cell]], min(1 / variance, priors.TIGHT_LEVEL)
+        time, seen = self.periods.plain.sum(axis=1) + 1e-300, events.sum(axis=1)
+        found, totals = np.empty((2, len(seen))), np.bincount(unit, seen, len(time))
+        for number in np.unique(component):
+            own = unit[mine := component == number]
+            counts = np.bincount(own, seen[mine], len(time))
+            others = totals - counts
+            size = (others + 4) / (time * others.sum() / time.sum() + 4)
+            size *= self.periods.of_component(int(number)).sum(axis=1)
+            terms = counts, size, counts**2, counts * size, size**2
+            # Each sum is over all units but the cell's own.
+            count, exposure, *squares = (each.sum() - each[own] + 1e-300 for each in terms)
+            rate = (count + 0.5) / (exposure + 1e-100)
+            excess = squares[0] - rate * (2 * squares[1] + exposure)
+            variance = np.maximum(1 + excess / (rate**2 * squares[2]), 0)
+            variance += 1 / (count + 0.5) + 1 / (others[own] + 4)
+            vague = (variance > 1 / priors.VAGUE_LEVEL) | (exposure < 1e-9 * size.sum())
+            found[0, mine] = np.where(vague, seen[mine], rate * size[own] + 1e-9)
+            found[1, mine] = np.clip(1 / variance, priors.VAGUE_LEVEL, priors.TIGHT_LEVEL)
+        return found
 
     @cached_property
     def _cells(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -230,20 +250,23 @@ def _cuts(seen: np.ndarray, mean: np.ndarray, whole: np.ndarray) -> np.ndarray:
 
 
 def _best_splits(
-    seen: np.ndarray, mean: np.ndarray, whole: np.ndarray
+    seen: np.ndarray, mean: np.ndarray, whole: np.ndarray, prior: np.ndarray | float = 0.0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the deviance of each series' likeliest change, and its factor in each period."""
+    """Return the deviance of each series' likeliest change, and its factor in each period.
+
+    ``prior`` is what is known of the level before a change, as more events seen and expected.
+    """
     before = np.array([seen, mean]).cumsum(axis=2)[..., :-1]
     after = np.maximum(np.array([seen, mean]).sum(axis=2, keepdims=True) - before, 0)
-    ratios = [(count + 1e-9) / (expected + 1e-9) for count, expected in (before, after)]
-    deviance = (
-        2
-        * (before[0] * np.log(ratios[0]) + after[0] * np.log(ratios[1]))
-        * _cuts(seen, mean, whole)
+    # The log likelihood of a level is greatest at the events seen over those expected.
+    first, second, both = (
+        count * np.log((count + 1e-9) / (expected + 1e-9))
+        for count, expected in (before + prior, after, before + prior + after)
     )
+    deviance = 2 * (first + second - both) * _cuts(seen, mean, whole)
     rows, cut = np.arange(len(seen)), deviance.argmax(axis=1)
-    early = np.arange(seen.shape[1]) <= cut[:, None]
-    return deviance[rows, cut], np.where(early, *(each[rows, cut, None] for each in ratios))
+    levels = (np.divide(*each[:, rows, cut, None] + 1e-9) for each in (before, after))
+    return deviance[rows, cut], np.where(np.arange(seen.shape[1]) <= cut[:, None], *levels)
 
 
 def _best_slope(seen: np.ndarray, tried: np.ndarray, power: float, whole: Any) -> int:
@@ -262,6 +285,10 @@ def _scatter(seen: np.ndarray, fitted: np.ndarray, scope: np.ndarray) -> np.ndar
     firsts = np.unique(np.arange(_BLOCKS) * seen.shape[1] // _BLOCKS)
     count, mean = (np.add.reduceat(each, firsts, axis=1) for each in (seen, fitted))
     total = np.sum((count - mean) ** 2 / np.maximum(mean, 0.5), axis=1)
-    free = np.maximum(np.sum(np.minimum(mean / 0.5, 1), axis=1) - 2.5, 0)
+    # The two levels and the cut use up degrees of freedom, mostly in the fullest blocks.
+    unfitted = np.maximum(1 - _scaled(mean, np.full((1, 1), 2.5)), 0)
+    free = np.sum(np.minimum(mean / 0.5, 1) * unfitted, axis=1)
     usual = ((np.bincount(scope, total) + 3) / (np.bincount(scope, free) + 3))[scope]
-    return np.maximum((total + _SCATTER_WEIGHT * usual) / (free + _SCATTER_WEIGHT), 1)
+    found = (total + _SCATTER_WEIGHT * usual) / (free + _SCATTER_WEIGHT)
+    # Scatter within one standard error of Poisson's is put down to chance.
+    return np.maximum(found - np.sqrt(2 / (np.bincount(scope, free)[scope] + _SCATTER_WEIGHT)), 1)
