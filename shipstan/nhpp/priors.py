@@ -68,8 +68,12 @@ SHARE_SPREADS = (COMPONENT_RATE_SPREAD, 0.5, 0.5)
 STEADY = (0.5, 0.07)
 #: Half-Cauchy scales of the fleet's walk, a unit's own drift, and the effect of a repair.
 DEPARTURES = (0.15, 0.07, 0.07)
-#: Half-Cauchy scales of the calendar's walk and of the season, and of the drift of a share.
-CALENDAR_SCALES, SHARE_DRIFT = (0.07, 0.07), 0.07
+#: Half-Cauchy scales of the calendar's walk and of the season.
+CALENDAR_SCALES = (0.07, 0.07)
+#: Half-Cauchy scales of the drift of a share, once the records show some, and of follow-ups.
+SHARE_DRIFT, FOLLOW_UP_DRIFT = 0.2, 0.07
+#: The beta prior on the chance that a stop which comes soon after another is the same fault again.
+REPEAT_CHANCE = (1.0, 2.0)
 #: A part's wear, or a change, is left out of the forecasts if it is less probable than this.
 NEGLIGIBLE = 0.05
 #: The beta prior on the chance that a repair renews a whole unit, and a named component.

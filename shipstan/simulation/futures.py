@@ -48,6 +48,17 @@ class Cell(NamedTuple):
     averaged: np.ndarray
     #: The future, age and pattern of each simulated stop.
     stops: list[tuple[np.ndarray, np.ndarray, np.ndarray]]
+    #: Futures, classes and the integral of their rate as repeats, which ``followed`` leaves out.
+    repeats: list[tuple[np.ndarray, np.ndarray, np.ndarray]]
+
+
+class _Repeating(NamedTuple):
+    """The repeats that may come in some futures. The last two are shaped (future, kind)."""
+
+    share: np.ndarray
+    until: np.ndarray
+    classes: np.ndarray
+    rates: np.ndarray
 
 
 def simulate(
@@ -107,14 +118,21 @@ def _edges(
     return every[(every >= start) & (every <= last)]
 
 
+def _choose(rates: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+    """Draw a column in each row, by its rate."""
+    ends = rates.cumsum(axis=1)
+    return np.sum(ends[:, :-1] < uniform[:, None] * ends[:, -1:], axis=1)
+
+
 class _Allowed:
     """The stops that may happen, and how to draw what one holds."""
 
     def __init__(self, machine: Machine, patterns: np.ndarray, counted: bool) -> None:
         # Unless stops are counted, the class that leads one is drawn by its mean over the futures.
         self._counted = counted
-        self._machine, self._patterns, self.any = machine, patterns, bool(patterns.any())
-        self._share = machine.patterns.mean(patterns[:, None])[:, 0]
+        self._machine, self.patterns, self.any = machine, patterns, bool(patterns.any())
+        #: The share of the stops that each class leads which are allowed.
+        self.share = machine.patterns.mean(patterns[:, None])[:, 0]
         self._groups = machine.parts.groups
         self._order = np.argsort(machine.parts.of_class, kind="stable")
         self._weights: np.ndarray | None = None
@@ -124,26 +142,25 @@ class _Allowed:
         if weights is not self._weights:
             self._weights, self._running = weights, np.empty(0)
             self.whole = weights @ self._groups
-            self.open = weights @ (self._groups * self._share[:, None])
+            self.open = weights @ (self._groups * self.share[:, None])
 
-    def draw(self, rows: np.ndarray, rates: np.ndarray, uniform: np.ndarray) -> np.ndarray:
-        """Draw each stop's group by its rate, then the class that leads it, then its pattern."""
+    def lead(self, rows: np.ndarray, rates: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+        """Draw each stop's group by its rate, and then the class that leads it."""
         assert self._weights is not None
         lead = np.zeros(len(rows), int)
         if len(self._order) > 1:
             if not self._running.size:
                 self._tabulate(self._weights if self._counted else self._weights.mean(axis=0)[None])
-            rows, ends = rows * self._counted, rates.cumsum(axis=1)
-            group = np.sum(ends[:, :-1] < uniform[0, :, None] * ends[:, -1:], axis=1)
+            rows, group = rows * self._counted, _choose(rates, uniform[0])
             shares, each = self._group_shares[rows], np.arange(len(rows))
             place = rows + shares.cumsum(axis=1)[each, group] - uniform[1] * shares[each, group]
             found = np.searchsorted(self._running, place) - rows * len(self._order)
             lead = self._order[np.clip(found, 0, len(self._order) - 1)]
-        return self._machine.patterns.draw(lead, uniform[2], self._patterns)
+        return lead
 
     def _tabulate(self, weights: np.ndarray) -> None:
         """Lay the classes' shares end to end, each row of weights after the one before."""
-        shares = weights * self._share
+        shares = weights * self.share
         shares /= shares.sum(axis=1, keepdims=True) + 1e-300
         running = np.cumsum(shares[:, self._order], axis=1) + np.arange(len(shares))[:, None]
         self._running, self._group_shares = running.ravel(), shares @ self._groups
@@ -165,8 +182,9 @@ class _Futures:
         self._stale, self._rate_then = np.ones(size, bool), np.ones(size)
         needed = np.ceil(machine.repair.strength(machine.gap) * _MOST_FOLLOWED / 2)
         self._followed = int(np.clip(needed, max(counted, 1), _MOST_FOLLOWED))
-        self._needs_patterns = bool(counted or parts.age.size)
-        self._uniforms, self._drawn = np.empty((_WEAR_FOLLOWED + 1, size, 4), np.float32), 0
+        self._needs_patterns = bool(counted or parts.age.size or machine.repeats)
+        self._component = machine.repeats.last.copy() if machine.repeats else np.empty(0, int)
+        self._uniforms, self._drawn = np.empty((_WEAR_FOLLOWED + 1, size, 5), np.float32), 0
         #: The hazard that each future has still to meet before its next stop.
         self._left = -np.log1p(-self._uniform(np.arange(size))[3])
 
@@ -186,13 +204,19 @@ class _Futures:
             )
             renewed = replaced.all(axis=0) | (touched.all(axis=0) & parts.repair_renews)
             self.restore(age, 1.0 - renewed)
+            if repeats := self._machine.repeats:
+                rates = (
+                    self._machine.weights(age) * self._machine.patterns.mean(patterns[:, None]).T
+                )
+                self._component = _choose(rates, self._rng.random(len(rates))) // repeats.kinds
 
     @quiet
     def advance(self, start: float, end: float, base: np.ndarray, allowed: _Allowed) -> Cell:
         """Take every future to the end of a cell, stop by stop."""
         machine, repair = self._machine, self._machine.repair
         allowed.use(weights := machine.weights((start + end) / 2))
-        cell = Cell(end, weights, np.zeros(allowed.open.shape), np.zeros(allowed.open.shape), [])
+        followed, averaged = np.zeros((2, *allowed.open.shape))
+        cell = Cell(end, weights, followed, averaged, [], [])
         # A part that is renewed many times within one cell is taken at its mean rate.
         blurred = machine.parts.repair_renews & (end - start > self._lives / 2) & allowed.any
         limit = np.column_stack([_WEAR_FOLLOWED * ~blurred, np.full(len(base), self._followed)])
@@ -209,27 +233,57 @@ class _Futures:
             if len(stale := rows[self._stale[index]]):
                 self._set_factors(stale, (start + end) / 2, whole[stale])
             own = rate[index] * (self._stops[index, None] < limit[index])
-            rates = own * allowed.open[index]
-            total, last = rates.sum(axis=1), self._last_stop[index]
-            before = self._integral(rows, self._now[index] - last)
-            room = np.maximum(self._integral(rows, end - last) - before, 0)
+            rates, until, last = own * allowed.open[index], end, self._last_stop[index]
+            share: np.ndarray | float = 1.0
+            if machine.repeats:
+                again = self._repeating(rows, end, weights, np.sum(own * allowed.whole[index], 1))
+                share, until = 1 - again.share[:, None], again.until
+                rates = np.hstack([rates * share, again.rates * allowed.share[again.classes]])
+            total, before = rates.sum(axis=1), self._integral(rows, self._now[index] - last)
+            room = np.maximum(self._integral(rows, until - last) - before, 0)
             spent = np.fmin(self._left[index] / total, room)
-            cell.followed[index] += own * spent[:, None]
-            cell.averaged[index] += (rate[index] - own) * spent[:, None]
+            followed[index] += own * share * spent[:, None]
+            averaged[index] += (rate[index] - own) * spent[:, None]
             self._left[index] -= spent * total
-            hit = np.flatnonzero(spent < room)
-            index = rows = rows[hit]
-            if len(rows):
-                age = last[hit] + self._time_to(rows, before[hit] + spent[hit])
-                pattern = np.zeros(len(rows), int)
-                if self._needs_patterns:
-                    pattern = allowed.draw(rows, rates[hit], self._uniform(rows))
-                cell.stops.append((rows, age, pattern))
-                if (renewed := self._stop(rows, age, pattern)).any():
-                    fresh = base[rows, None] * self._wear(rows, age[:, None], end, blurred)
-                    rate[rows, :-1] = np.where(renewed, fresh, rate[rows, :-1])
-        self._now = np.maximum(self._now, end)
+            self._now[index] = np.maximum(self._now[index], until)
+            if machine.repeats and (some := again.share > 0).any():
+                integral = again.rates[some] * spent[some, None]
+                cell.repeats.append((rows[some, None], again.classes[some], integral))
+            if len(hit := np.flatnonzero(spent < room)):
+                stopped = rows[hit]
+                age = last[hit] + self._time_to(stopped, before[hit] + spent[hit])
+                pattern = self._pattern(stopped, rates[hit], allowed)
+                cell.stops.append((stopped, age, pattern))
+                if (renewed := self._stop(stopped, age, pattern)).any():
+                    fresh = base[stopped, None] * self._wear(stopped, age[:, None], end, blurred)
+                    rate[stopped, :-1] = np.where(renewed, fresh, rate[stopped, :-1])
+            index = rows = rows[(spent < room) | (until < end)]
         return cell
+
+    def _repeating(
+        self, rows: np.ndarray, end: float, weights: np.ndarray, rate: np.ndarray
+    ) -> _Repeating:
+        """Give a share of some futures' rate to the component that led their last stop."""
+        repeats, component = self._machine.repeats, self._component[rows]
+        assert repeats is not None
+        closes = self._last_stop[rows] + repeats.window
+        soon = (component >= 0) & (self._now[rows] < closes) & (self._stops[rows] < self._followed)
+        classes = np.maximum(component, 0)[:, None] * repeats.kinds + np.arange(repeats.kinds)
+        share, mix = repeats.chance[rows] * soon, weights[rows[:, None], classes] + 1e-300
+        rates = mix * (share * rate / mix.sum(axis=1))[:, None]
+        return _Repeating(share, np.where(soon, np.minimum(closes, end), end), classes, rates)
+
+    def _pattern(self, rows: np.ndarray, rates: np.ndarray, allowed: _Allowed) -> np.ndarray:
+        """Draw what a stop holds, from the rates of the groups and then of any kinds of repeat."""
+        if not self._needs_patterns:
+            return np.zeros(len(rows), int)
+        uniform, groups = self._uniform(rows), allowed.open.shape[1]
+        lead = allowed.lead(rows, rates[:, :groups], uniform)
+        if repeats := self._machine.repeats:
+            kind = _choose(rates, uniform[4]) - groups
+            lead = np.where(kind >= 0, self._component[rows] * repeats.kinds + kind, lead)
+            self._component[rows] = lead // repeats.kinds
+        return self._machine.patterns.draw(lead, uniform[2], allowed.patterns)
 
     def _note_stop(self, rows: np.ndarray, age: np.ndarray | float) -> None:
         """Start the time since the last stop again."""
@@ -284,9 +338,9 @@ class _Futures:
         return starts[state] + (integral - self._reached.take(place)) / self._factors.take(place)
 
     def _uniform(self, rows: np.ndarray) -> np.ndarray:
-        """Return four random numbers for the present stop of some futures, shaped (4, row)."""
+        """Return five random numbers for the present stop of some futures, shaped (5, row)."""
         stops = self._stops[rows]
         while self._drawn <= stops.max():
             self._rng.random(out=self._uniforms[self._drawn], dtype=np.float32)
             self._drawn += 1
-        return self._uniforms.reshape(-1, 4).take(stops * len(self._now) + rows, 0).T + _HALF_BIT
+        return self._uniforms.reshape(-1, 5).take(stops * len(self._now) + rows, 0).T + _HALF_BIT

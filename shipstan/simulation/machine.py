@@ -3,6 +3,8 @@
 Stops led by class j come at the rate
 
     base(age) * repair(time since the last stop) * weight[j](age) * wear(age of j's part).
+
+Soon after a stop, a share of the total may go instead to the component that led it.
 """
 
 from collections.abc import Callable, Sequence
@@ -116,6 +118,18 @@ class Parts:
 
 
 @dataclass(frozen=True)
+class Repeats:
+    """Within ``window`` of a stop, this share of the rate is for the component that led it."""
+
+    chance: np.ndarray
+    window: float
+    #: In each draw, the component that led the last stop, or -1 if that is not known.
+    last: np.ndarray
+    #: The classes of each component, which are numbered one after another.
+    kinds: int
+
+
+@dataclass(frozen=True)
 class Machine:
     """One unit at the age from which it is simulated."""
 
@@ -134,6 +148,7 @@ class Machine:
     #: The usual time between stops, which sets the size of the first steps.
     gap: float
     seed: int
+    repeats: Repeats | None = None
 
     @property
     def draws(self) -> int:
@@ -147,7 +162,7 @@ class Machine:
         own = {
             name: getattr(parts, name)[rows] for name in ("wear", "age", "known", "repair_renews")
         }
-        follow_ups = repair.follow_ups
+        follow_ups, again = repair.follow_ups, self.repeats
         return replace(
             self,
             base=lambda ages: self.base(ages)[rows],
@@ -158,4 +173,5 @@ class Machine:
                 follow_ups=follow_ups and (lambda age: follow_ups(age)[rows]),
             ),
             parts=replace(parts, planned=[(age, kept[rows]) for age, kept in parts.planned], **own),
+            repeats=again and replace(again, chance=again.chance[rows], last=again.last[rows]),
         )

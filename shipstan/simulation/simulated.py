@@ -112,6 +112,8 @@ def _integrals(
         if cell.weights is not weights:
             weights, summed = cell.weights, cell.weights @ groups
         total = total + np.sum((cell.followed + cell.averaged) * summed, axis=1)
+        for rows, classes, integral in cell.repeats:
+            total[rows[:, 0]] += np.sum(integral * values[classes], axis=1)
         yield cell.end, total
 
 
@@ -158,7 +160,7 @@ def _tally(
     selection = quiet_for or Selection(source, every)
     machine, cells = selection.run(departure, np.array([time]), counted=_COUNTED)
     periods: dict[int, list[np.ndarray]] = {}
-    stops = [(np.empty(0, int),) * 3]
+    stops, repeated = [(np.empty(0, int),) * 3], np.zeros((machine.draws, len(every)))
     for cell in cells:
         sums = periods.setdefault(
             id(cell.weights), [cell.weights, 0 * cell.followed, 0 * cell.followed]
@@ -166,12 +168,14 @@ def _tally(
         sums[1] += cell.followed
         sums[2] += cell.averaged
         stops += cell.stops
+        for rows, classes, integral in cell.repeats:
+            repeated[rows, classes] += integral
     none, group = np.zeros((machine.draws, len(every))), machine.parts.of_class
     followed, averaged = (
         sum((s[0] * s[n][:, group] for s in periods.values()), none) for n in (1, 2)
     )
     future, _, pattern = map(np.concatenate, zip(*stops, strict=True))
-    return _Tally(machine, followed, averaged, future, pattern)
+    return _Tally(machine, followed + repeated, averaged, future, pattern)
 
 
 @dataclass(frozen=True)

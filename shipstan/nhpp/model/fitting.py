@@ -30,7 +30,9 @@ _OPTIONAL = (
     "kind_",
     "unit_kind_",
     "component_drift",
+    "unit_component_drift",
     "follow_up",
+    "repeat_",
 )
 #: The variables of a fit to all kinds that are also listed under each kind.
 _SHARED_BY_KINDS = {"common_drift", "unit_drift", "unit_drift_persistence", "repair_effect"}

@@ -21,6 +21,8 @@ from shipstan.nhpp.model.parts.periods import Periods
 #: A series is fitted if it has this many repairs, and its best split has this deviance. At most
 #: this many are.
 _FEWEST_REPAIRS, _SIGN_OF_CHANGE, _MOST_SERIES = 4, 8.0, 40
+#: A unit with this many repairs shows its trend without the wait for the first.
+_BUSY = 10
 #: Scatter is measured between this many blocks of periods, and drawn to that of like series with
 #: the weight of this many blocks.
 _BLOCKS, _SCATTER_WEIGHT = 8, 12.0
@@ -167,6 +169,10 @@ class ChangeData:
         np.add.at(seen, unit, events)
         np.add.at(mean, unit, _scaled(expected, events))
         mean *= self._season(mean.sum(axis=0))
+        # A busy unit's quiet start may be a change of its own, and is no evidence of ageing.
+        before = seen.cumsum(axis=1) - seen
+        started = (before > 0) | (seen.sum(axis=1, keepdims=True) < _BUSY)
+        seen, mean = seen * started, mean * started
         each = (mean * np.exp(slope * self.periods.log_age) for slope in priors.SLOPES)
         tried = np.array([_scaled(rows, seen).sum(axis=0) for rows in each])
         power = self.periods.pilot.shape - 1

@@ -9,7 +9,9 @@ import numpy as np
 from shipstan.forecast.records import Records
 from shipstan.nhpp.model.parts.effects import Draws, Effects
 from shipstan.nhpp.model.parts.layout import Layout
-from shipstan.nhpp.model.parts.shares import ClassShares, ShareData
+from shipstan.nhpp.model.parts.repeats import RepeatData
+from shipstan.nhpp.model.parts.share_draws import ClassShares
+from shipstan.nhpp.model.parts.shares import ShareData
 from shipstan.nhpp.model.parts.stops import Pilot, StopData
 from shipstan.simulation.patterns import Patterns
 from shipstan.simulation.process import thinning
@@ -55,7 +57,17 @@ class Design:
 
     @cached_property
     def share_data(self) -> dict[str, ShareData]:
-        return {c: ShareData(self.effects, c, self.layout.pooled) for c in ("component", "kind")}
+        pooled, fresh = self.layout.pooled, np.ones(1)
+        if (chance := self.draws("repeat_chance")).size:
+            fresh = self.repeats.fresh(chance.mean(), self.draws("repeat_window")[0, 0])
+        return {
+            "component": ShareData(self.effects, "component", pooled, fresh),
+            "kind": ShareData(self.effects, "kind", pooled),
+        }
+
+    @cached_property
+    def repeats(self) -> RepeatData:
+        return RepeatData(self.layout, self.records)
 
     @cached_property
     def stop_data(self) -> StopData:

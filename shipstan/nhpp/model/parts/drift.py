@@ -1,6 +1,10 @@
 """Rates that wander: a random walk in their logarithm, and a gamma factor that returns to 1."""
 
+from typing import Any
+
 import numpy as np
+
+from shipstan.nhpp import priors
 
 #: The size of the walk's slope, in a span of the records, and the spans for which it lasts.
 _SLOPE, _SLOPE_LASTS = 2.0, 0.5
@@ -61,22 +65,62 @@ class GammaDrift:
         persistence: np.ndarray,
         rng: np.random.Generator,
     ) -> None:
-        self._variance, self._persistence, self._rng = size**2 + 1e-6, persistence, rng
-        self._path: list[np.ndarray] = []
+        self._variance, self._persistence = size**2 + 1e-6, persistence
+        self._seed, self._path = int(rng.integers(2**62)), dict[int, np.ndarray]()
         centre, spread = np.ones(np.broadcast_shapes(size.shape, seen.shape[1:])), self._variance
+        fresh, kept = (1 - persistence**2) * self._variance, persistence**2
+        #: The mean and rate of the gamma law in each period of the records.
+        self._laws = [] if len(seen) else [(centre, centre / spread)]
         for count, mean in zip(seen, expected, strict=True):
-            shape, rate = centre**2 / spread + count, centre / spread + mean
-            self._path.append(np.maximum(rng.standard_gamma(shape) / rate, 1e-9))
-            centre = 1 + persistence * (shape / rate - 1)
-            spread = (1 - persistence**2) * self._variance + persistence**2 * shape / rate**2
-        if not self._path:
-            self._path.append(rng.gamma(1 / spread, spread * centre))
+            rate = centre / spread
+            learned = (centre * rate + count) / (rate := rate + mean)
+            centre, spread = 1 + persistence * (learned - 1), fresh + kept * learned / rate
+            self._laws.append((learned, rate))
 
     def __getitem__(self, period: int) -> np.ndarray:
-        while len(self._path) <= period:
-            centre = 1 + self._persistence * (self._path[-1] - 1)
-            spread = (1 - self._persistence**2) * self._variance + 1e-12
-            self._path.append(
-                np.maximum(self._rng.gamma(centre**2 / spread, spread / centre), 1e-9)
-            )
+        if period not in self._path:
+            if period < len(self._laws):
+                mean, rate = self._laws[period]
+            else:
+                mean = 1 + self._persistence * (self[period - 1] - 1)
+                rate = mean / ((1 - self._persistence**2) * self._variance + 1e-12)
+            rng = np.random.default_rng([self._seed, period])
+            self._path[period] = np.maximum(rng.standard_gamma(mean * rate) / rate, 1e-9)
         return self._path[period]
+
+    def mean(self, period: int) -> np.ndarray:
+        """Return the mean over the draws in a period of the records."""
+        return self._laws[period][0].mean(axis=0)
+
+
+def drift_fields(
+    seen: np.ndarray, expected: np.ndarray, relative: np.ndarray, most: int
+) -> dict[str, Any] | None:
+    """Return the data of ``nhpp_drift`` for the busiest shares, or None if they show no drift.
+
+    The counts are shaped (period, row, category), and each row's stops in a period are divided
+    among the categories. ``relative`` is how far each category drifts beside an average one.
+    """
+    # Each row's total is given, and each series' level was fitted, so counts scatter less than
+    # Poisson's by this factor. Dividing by it undoes that.
+    room = np.prod([1 - expected / (expected.sum(a, keepdims=True) + 1e-9) for a in (0, 2)], axis=0)
+    busiest = np.argsort(-np.ravel(np.sum(expected * room, axis=0)), kind="stable")[:most]
+    seen, expected, room = (
+        each.reshape(len(seen), -1)[:, busiest] for each in (seen, expected, room)
+    )
+    # The score for a gamma factor on Poisson counts, and its standard error.
+    score, error = (
+        np.sum((seen - expected) ** 2 - seen * room),
+        np.sqrt(2 * np.sum((expected * room) ** 2)),
+    )
+    if score <= error + 1:
+        return None
+    room = np.maximum(room, 0.1)
+    return {
+        "series": len(busiest),
+        "periods": len(seen),
+        "events": np.ravel(seen / room),
+        "expected": np.ravel(expected / room),
+        "relative_size": relative[busiest % len(relative)],
+        "drift_scale": priors.SHARE_DRIFT,
+    }

@@ -15,7 +15,7 @@ from shipstan.nhpp.model.parts.effects import FLEET, Effects
 from shipstan.nhpp.model.parts.follow_ups import FollowUps
 from shipstan.nhpp.model.parts.layout import MOST_BANDS
 from shipstan.nhpp.model.parts.overhauls import Overhauls
-from shipstan.nhpp.model.parts.shares import ClassShares
+from shipstan.nhpp.model.parts.share_draws import ClassShares
 from shipstan.simulation.curves import PowerLaw, quiet
 from shipstan.simulation.machine import RepairEffect
 from shipstan.simulation.process import thinning

@@ -4,10 +4,11 @@ Each program takes the posterior means of those before it as known factors on th
 
 1. ``nhpp_wear``: which parts wear, and what renews them.
 2. ``nhpp_changes``: lasting changes in one component or all, on one unit or across the fleet.
-3. ``nhpp_shares`` and ``nhpp_drift``: how stops divide among components and kinds.
-4. ``nhpp_calendar``: the calendar and the season.
-5. ``nhpp_drift`` again: the follow-ups of a stop, where stops come in quick runs.
-6. ``nhpp_stops``: each unit's rate of stops, with its overhauls, drift and repair effect.
+3. ``nhpp_repeats``: how often a stop that comes soon after another is the same fault again.
+4. ``nhpp_shares`` and ``nhpp_drift``: how the other stops divide among components and kinds.
+5. ``nhpp_calendar``: the calendar and the season.
+6. ``nhpp_drift`` again: the follow-ups of a stop, where stops come in quick runs.
+7. ``nhpp_stops``: each unit's rate of stops, with its overhauls, drift and repair effect.
 
 A program is skipped where the records show no sign of its terms.
 """
@@ -23,6 +24,7 @@ from shipstan.forecast.records import Records
 from shipstan.nhpp.model.parts.calendar import CalendarData
 from shipstan.nhpp.model.parts.changes import ChangeData
 from shipstan.nhpp.model.parts.design import Design
+from shipstan.nhpp.model.parts.drift import drift_fields
 from shipstan.nhpp.model.parts.follow_ups import FollowUps
 from shipstan.nhpp.model.parts.periods import Periods
 from shipstan.nhpp.model.parts.shares import NAMES
@@ -30,6 +32,8 @@ from shipstan.nhpp.model.parts.wear import WearData
 
 _TUNING = Tuning(warmup=300, adapt_delta=0.9, init_radius=1.0)
 _FEW_PARAMETERS = Tuning(warmup=200, adapt_delta=0.9, init_radius=1.0)
+#: How shares drift is learned from the busiest: this many across the fleet, and this many on units.
+_FLEET_SERIES, _UNIT_SERIES = 12, 40
 _SHARE = ["level", "slope", "rate_spread", "trend_spread", "member_spread"]
 _STOPS = ["level", "trend", "fleet_level", "fleet_trend", "rate_spread", "trend_spread", "effect"]
 _STOPS += ["walk_steps", "repair_terms", "walk_size", "drift_size", "persistence", "repair_size"]
@@ -63,7 +67,7 @@ class Stages:
 def fit_parts(stages: Stages, records: Records, *, pooled: bool) -> Design:
     """Run every stage but the last, and return the design that the last is fitted to."""
     design = Design.of(records, stages.read, pooled=pooled)
-    for step in (_wear, _changes, _shares, _calendar, _follow_ups):
+    for step in (_wear, _changes, _repeats, _shares, _calendar, _follow_ups):
         step(stages, design)
         design = replace(design)  # It forgets what it worked out from the earlier draws.
     return design
@@ -109,6 +113,13 @@ def _calendar(stages: Stages, design: Design) -> None:
         stages.add(data.draws(stages.run("nhpp_calendar", data.fields(), keep)))
 
 
+def _repeats(stages: Stages, design: Design) -> None:
+    if window := design.repeats.window:
+        keep = ["repeat_chance", "alike"]
+        chance = stages.run("nhpp_repeats", design.repeats.fields(), keep, _FEW_PARAMETERS)[keep[0]]
+        stages.add({"repeat_chance": chance, "repeat_window": np.full(len(chance), window)})
+
+
 def _shares(stages: Stages, design: Design) -> None:
     for column, data in design.share_data.items():
         if data.size == 1:
@@ -119,11 +130,21 @@ def _shares(stages: Stages, design: Design) -> None:
         draws |= {f"{column}_{name}": raw[name] for name in ("rate_spread", "trend_spread")}
         if not data.pooled:
             draws[f"unit_{column}_rate_spread"] = raw["member_spread"]
-        if fields := data.drift_fields(level, slope):
-            raw = stages.run("nhpp_drift", fields, ["drift_size", "persistence"], _FEW_PARAMETERS)
-            draws[f"{column}_drift"] = raw["drift_size"]
-            draws[f"{column}_drift_persistence"] = raw["persistence"]
         stages.add(draws)
+        _drift(
+            stages,
+            f"{column}_drift",
+            drift_fields(*data.fleet_counts, data.relative_drift, _FLEET_SERIES),
+        )
+        if not data.pooled:
+            fields = drift_fields(*data.unit_counts, data.relative_drift, _UNIT_SERIES)
+            _drift(stages, f"unit_{column}_drift", fields)
+
+
+def _drift(stages: Stages, name: str, fields: Mapping[str, Any] | None) -> None:
+    if fields:
+        raw = stages.run("nhpp_drift", fields, ["drift_size", "persistence"], _FEW_PARAMETERS)
+        stages.add({name: raw["drift_size"], f"{name}_persistence": raw["persistence"]})
 
 
 def _follow_ups(stages: Stages, design: Design) -> None:

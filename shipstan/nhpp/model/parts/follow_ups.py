@@ -47,7 +47,7 @@ class FollowUps:
             "series": 1,
             "relative_size": [1.0],
             "periods": len(events),
-            "drift_scale": priors.SHARE_DRIFT,
+            "drift_scale": priors.FOLLOW_UP_DRIFT,
         }
 
     def drift(

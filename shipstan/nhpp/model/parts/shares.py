@@ -1,11 +1,10 @@
 """How stops divide among components, or among kinds of event.
 
-This holds the data of ``stan/nhpp_shares.stan`` and ``stan/nhpp_drift.stan``, and their draws.
+This holds the data of ``stan/nhpp_shares.stan``, and the counts by which shares drift.
 """
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,12 +17,8 @@ from shipstan.nhpp.model.parts.effects import Draws, Effects
 _BANDS, _PERIODS = 8, 16
 #: How units differ is learned from the busiest, up to this many cells and at least this many units.
 _CELLS, _FEWEST_UNITS = 600, 6
-#: How shares drift is learned from this many of the busiest categories.
-_DRIFTING = 12
 #: The power of a share by which its drift falls.
 _SMALL_SHARES = 0.25
-#: The stops that the fleet's mix of kinds may be worth in a component's, all equally likely.
-_KIND_WEIGHTS = np.geomspace(1, 1000, 13)
 #: The start of the names of the draws of each column's levels and slopes.
 NAMES = {"component": "share", "kind": "kind"}
 
@@ -36,6 +31,8 @@ class ShareData:
     #: The column of ``Records.classes`` that names the categories: "component" or "kind".
     column: str
     pooled: bool
+    #: The probability that each row of ``Records.leads`` is no repeat of the stop before.
+    fresh: np.ndarray | float = 1.0
 
     @cached_property
     def of_class(self) -> np.ndarray:
@@ -52,13 +49,15 @@ class ShareData:
         rows = records.leads
         age = (rows["time"] - (rows["time"] - rows["since"]).fillna(0) / 2).to_numpy(float)
         cuts = np.quantile(age, np.arange(1, _BANDS) / _BANDS) if len(age) else []
+        period = self.period(records.calendar.date(rows["unit"].to_numpy(), age))
+        period = np.minimum(period, _PERIODS - 1)
         return rows.assign(
             category=self.of_class[rows["class"]],
+            weight=rows["weight"] * self.fresh,
             age=age,
             band=np.unique(np.searchsorted(cuts, age), return_inverse=True)[1],
-            period=self.period(records.calendar.date(rows["unit"].to_numpy(), age)).clip(
-                max=_PERIODS - 1
-            ),
+            period=period,
+            cell=period * records.units + rows["unit"],
         )
 
     def period(self, date: Any) -> Any:
@@ -81,7 +80,7 @@ class ShareData:
         return total / np.maximum(np.bincount(rows["band"], rows["weight"], 1), 1e-9)
 
     def table(self, rows: str, columns: str = "category") -> np.ndarray:
-        """Return the stops by two of unit, band, period and category."""
+        """Return the stops by two of unit, band, period, category and cell (a unit's period)."""
         return self._table(rows, columns, self.leads["weight"].to_numpy())
 
     def expected(self, rows: str, shares: np.ndarray) -> np.ndarray:
@@ -146,31 +145,52 @@ class ShareData:
         stops = self.table("band").sum(axis=0) + 1
         return np.minimum((stops / np.average(stops, weights=np.sqrt(stops))) ** -_SMALL_SHARES, 2)
 
-    def by_period(self, level: np.ndarray, slope: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the stops seen, and expected of draws of the shares, shaped (period, category)."""
-        shares = np.exp(level.mean(axis=0) + np.outer(self.log_age, slope.mean(axis=0)))
-        return self.table("period"), self.expected("period", shares / shares.sum(axis=1)[:, None])
+    @cached_property
+    def fleet_counts(self) -> tuple[np.ndarray, np.ndarray]:
+        """The stops seen, and expected of the fitted shares, shaped (period, 1, category)."""
+        return self.table("period")[:, None], self.expected("period", self._fitted_shares)[:, None]
 
-    def drift_fields(self, level: np.ndarray, slope: np.ndarray) -> dict[str, Any] | None:
-        """Return the data for the shares' drift, or None if they scatter no more than by chance."""
-        seen, expected = self.by_period(level, slope)
-        busiest = np.argsort(-seen.sum(axis=0), kind="stable")[:_DRIFTING]
-        seen, expected = seen[:, busiest], expected[:, busiest]
-        # The score for a gamma factor on Poisson counts, over its standard error.
-        room = 1 - expected / np.maximum(expected.sum(axis=1, keepdims=True), 1e-9)
-        score = np.sum((seen - expected) ** 2 - seen * room)
-        if score <= np.sqrt(2 * np.sum((expected * room) ** 2)) + 1:
-            return None
-        counts = {"events": seen.ravel(), "expected": expected.ravel()}
-        return counts | {
-            "series": len(busiest),
-            "relative_size": self.relative_drift[busiest],
-            "periods": _PERIODS,
-            "drift_scale": priors.SHARE_DRIFT,
-        }
+    @cached_property
+    def unit_counts(self) -> tuple[np.ndarray, np.ndarray]:
+        """The same on each unit, with its frailty and the fleet's drift allowed for."""
+        size, draws = (_PERIODS, -1, self.size), self.effects.draws
+        seen, expected = (
+            self.table("cell").reshape(size),
+            self.expected("cell", self._fitted_shares),
+        )
+        expected = expected.reshape(size)
+        if draws(f"{self.column}_drift").size:
+            drift = self.fleet_drift(draws, np.random.default_rng(0))
+            expected *= np.array([drift.mean(period) for period in range(_PERIODS)])[:, None]
+        spread = draws(f"unit_{self.column}_rate_spread").mean()
+        expected *= np.divide(*frailty_law(seen.sum(axis=0), expected.sum(axis=0), spread))
+        totals = seen.sum(axis=2, keepdims=True) / (expected.sum(axis=2, keepdims=True) + 1e-300)
+        return seen, expected * totals
+
+    def fleet_drift(self, draws: Draws, rng: np.random.Generator) -> GammaDrift:
+        """Draw the factor on each share that the whole fleet has in each period."""
+        size, persistence = (draws(f"{self.column}_drift{end}") for end in ("", "_persistence"))
+        return GammaDrift(*self.fleet_counts, size * self.relative_drift, persistence, rng)
+
+    def unit_drift(self, unit: int | None, draws: Draws, rng: np.random.Generator) -> GammaDrift:
+        """Draw the factor on each share that one unit has in each period."""
+        records, counts = self.effects.records, [np.empty(0)] * 2
+        if unit is not None:
+            last = self.period(records.calendar.date(unit, records.ends[unit]))
+            counts = [each[: last + 1, unit] for each in self.unit_counts]
+        size, persistence = (draws(f"unit_{self.column}_drift{e}") for e in ("", "_persistence"))
+        return GammaDrift(counts[0], counts[1], size * self.relative_drift, persistence, rng)
+
+    @cached_property
+    def _fitted_shares(self) -> np.ndarray:
+        """The shares at the posterior means, shaped (band, category)."""
+        level, slope = (self.effects.draws(f"{NAMES[self.column]}_{n}") for n in ("level", "slope"))
+        shares = np.exp(level.mean(axis=0) + np.outer(self.log_age, slope.mean(axis=0)))
+        return shares / shares.sum(axis=1, keepdims=True)
 
     def _table(self, rows: str, columns: str, weights: np.ndarray) -> np.ndarray:
         sizes = {"unit": self.effects.records.units, "band": len(self.log_age), "period": _PERIODS}
+        sizes["cell"] = _PERIODS * sizes["unit"]
         size = sizes[rows], sizes.get(columns, self.size)
         place = self.leads[rows] * size[1] + self.leads[columns]
         return np.bincount(place, weights, size[0] * size[1]).reshape(size).astype(float)
@@ -194,138 +214,16 @@ class ShareData:
         return known
 
 
-@dataclass(frozen=True)
-class Shares:
-    """Draws of the categories' shares, shaped (draw, category)."""
+def frailty_law(
+    seen: np.ndarray, expected: np.ndarray, spread: np.ndarray | float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the gamma shape and rate of a unit's factor on each category, which is the last axis.
 
-    data: ShareData
-    level: np.ndarray
-    slope: np.ndarray
-    #: How much a share differs between units, and its drift across the fleet. Either may be absent.
-    spread: np.ndarray
-    drift: GammaDrift | None
-    seed: int
-
-    @staticmethod
-    def of(data: ShareData, draws: Draws, seed: int) -> "Shares":
-        """Read the draws. A fit that has no levels takes each from its count alone."""
-        prefix, rng = NAMES[data.column], np.random.default_rng([3, seed])
-        level, slope, drift = draws(f"{prefix}_level"), draws(f"{prefix}_slope"), None
-        if not level.size:
-            counts = data.table("band").sum(axis=0) + 0.5
-            level = np.log(rng.standard_gamma(counts, (len(level), data.size)) + 1e-300)
-            slope = slope if slope.size else 0 * level
-        if (size := draws(f"{data.column}_drift")).size:
-            counts = data.by_period(
-                data.effects.draws(f"{prefix}_level"), data.effects.draws(f"{prefix}_slope")
-            )
-            drift = GammaDrift(
-                *counts, size * data.relative_drift, draws(f"{data.column}_drift_persistence"), rng
-            )
-        return Shares(data, level, slope, draws(f"unit_{data.column}_rate_spread"), drift, seed)
-
-    def at(
-        self, unit: int | None, age: float, date: float | None = None, *, typical: bool = False
-    ) -> np.ndarray:
-        """Return the shares at an age on a unit, a new one or a typical one.
-
-        Without a date none drifts.
-        """
-        records = self.data.effects.records
-        # The shares stop changing with age at twice the oldest.
-        log_age = np.log(min(age, 2 * records.ends.max())) - self.data.centre
-        weights = np.exp(self.level + self.slope * log_age)
-        if not typical:
-            weights *= self.frailty(unit)
-        if self.drift is not None and date is not None:
-            weights *= self.drift[self.data.period(np.float64(date))]
-        if self.data.column == "component" and records.fitted is not None and unit is not None:
-            weights *= records.fitted[unit] <= max(age, records.ends[unit])
-        return weights / (weights.sum(axis=1, keepdims=True) + 1e-300)
-
-    @cached_property
-    def frailty(self) -> Callable[[int | None], np.ndarray]:
-        """Draws the factor on each category's share on a unit, or on a new one."""
-        return lru_cache(8)(self._frailty)
-
-    def _frailty(self, unit: int | None) -> np.ndarray:
-        if not self.spread.size:
-            return np.ones(self.level.shape)
-        shape, rate = (1 / (self.spread**2 + 1e-6) + 0 * self.level,) * 2
-        if unit is not None and (seen := self._stops[0][unit]).any():
-            expected = (
-                np.tensordot(self._stops[1][unit], self._by_band, 1) * self.data.known[1][unit]
-            )
-            offset = seen.sum() / expected.sum(axis=1, keepdims=True)
-            for _ in range(2):
-                fitted = expected * (shape + seen) / (shape + offset * expected)
-                offset = seen.sum() / fitted.sum(axis=1, keepdims=True)
-            shape, rate = shape + seen, rate + offset * expected
-        rng = np.random.default_rng([1, self.seed, self.data.size, 0 if unit is None else unit + 1])
-        return (rng.standard_gamma(shape) + 1e-12) / rate
-
-    @cached_property
-    def _stops(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.data.table("unit"), self.data.table("unit", "band")
-
-    @cached_property
-    def _by_band(self) -> np.ndarray:
-        weights = np.exp(self.level + self.slope * self.data.log_age[:, None, None])
-        weights *= self.data.known[0][:, None]
-        return weights / weights.sum(axis=2, keepdims=True)
-
-
-@dataclass(frozen=True)
-class ClassShares:
-    """Draws of each class's share: its component's, times its kind's within that component."""
-
-    data: Mapping[str, ShareData]
-    draws: Draws
-    seed: int
-
-    @cached_property
-    def components(self) -> Shares:
-        return Shares.of(self.data["component"], self.draws, self.seed)
-
-    @cached_property
-    def kinds(self) -> Shares:
-        return Shares.of(self.data["kind"], self.draws, self.seed)
-
-    @cached_property
-    def slopes(self) -> np.ndarray:
-        """Each class's power of age."""
-        component, kind = (self.data[name].of_class for name in ("component", "kind"))
-        return self.components.slope[:, component] + self.kinds.slope[:, kind]
-
-    def at(
-        self, unit: int | None, age: float, date: float | None = None, *, typical: bool = False
-    ) -> np.ndarray:
-        """Return what ``Shares.at`` does, shaped (draw, class)."""
-        shares = self.components.at(unit, age, date, typical=typical)
-        if self.data["kind"].size == 1:
-            return shares
-        kinds = self.kinds.at(unit, age, date, typical=typical)
-        within = shares / (np.einsum("dck,dk->dc", self._leanings, kinds) + 1e-300)
-        return (self._leanings * kinds[:, None] * within[..., None]).reshape(len(kinds), -1)
-
-    @cached_property
-    def _leanings(self) -> np.ndarray:
-        """Draw how far each component leans to each kind, shaped (draw, component, kind).
-
-        A component's mix of kinds is Dirichlet around the fleet's, with a weight that is learned.
-        """
-        from scipy.special import gammaln, softmax
-
-        size, rng = (
-            (len(self.draws("")), self.data["component"].size, -1),
-            np.random.default_rng([4, self.seed]),
-        )
-        seen = self.data["kind"].effects.records.class_stops.reshape(size[1:])
-        if len(seen) == 1:
-            return np.ones((size[0], *seen.shape))
-        mix = (seen.sum(axis=0) + 0.5) / np.sum(seen.sum(axis=0) + 0.5)
-        prior = _KIND_WEIGHTS[:, None, None] * mix
-        evidence = np.sum(gammaln(prior + seen) - gammaln(prior), axis=(1, 2))
-        evidence += np.sum(gammaln(prior.sum(2)) - gammaln(prior.sum(2) + seen.sum(1)), axis=1)
-        chosen = rng.choice(len(prior), size[0], p=softmax(evidence))
-        return (rng.standard_gamma(prior[chosen] + seen) + 1e-100) / mix
+    Only the shares of the stops count, so the total expected is scaled to fit them.
+    """
+    prior, fitted = 1 / (spread**2 + 1e-6), expected
+    for _ in range(3):
+        offset = seen.sum(axis=-1, keepdims=True) / (fitted.sum(axis=-1, keepdims=True) + 1e-300)
+        rate = prior + offset * expected
+        fitted = expected * (prior + seen) / rate
+    return prior + seen, rate

@@ -11,7 +11,7 @@ from shipstan.forecast.records import WHOLE_UNIT
 from shipstan.forecast.streams import Renewal
 from shipstan.nhpp.model.parts.effects import FLEET
 from shipstan.nhpp.model.parts.fitted import Fitted
-from shipstan.simulation.machine import Machine, Parts
+from shipstan.simulation.machine import Machine, Parts, Repeats
 
 #: A planned job is followed through this many occasions, and the season through this long.
 _OCCASIONS, _SEASONS = 60, 4 * YEAR
@@ -102,7 +102,16 @@ def _machine(model: UnitModel, by_class: bool) -> Machine:
         patterns=design.patterns[by_class],
         gap=float(design.records.exposure.sum() / (design.layout.stops.total + 1)),
         seed=int(fit.rng(3, 0 if unit is None else unit + 1).integers(2**62)),
+        repeats=_repeats(model, since) if by_class and fit.draws("repeat_chance").size else None,
     )
+
+
+def _repeats(model: UnitModel, since: float) -> Repeats:
+    fit, last = model.fit, np.array([-1])
+    if model.unit is not None and not np.isnan(since):
+        last = fit.design.repeats.last_components(model.unit)
+    chance, window = (fit.draws(f"repeat_{name}")[:, 0] for name in ("chance", "window"))
+    return Repeats(chance, window[0], np.resize(last, len(chance)), len(fit.design.records.kinds))
 
 
 def _weights(model: UnitModel) -> Callable[[float], np.ndarray]:
