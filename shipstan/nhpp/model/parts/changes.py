@@ -50,6 +50,8 @@ class ChangeData:
 
     periods: Periods
     pooled: bool
+    #: The probability that each row of ``Records.leads`` is no repeat. Repeats are no evidence.
+    fresh: np.ndarray
 
     @cached_property
     def suspects(self) -> list[Series]:
@@ -209,6 +211,7 @@ class ChangeData:
     def _cells(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The unit and component of each pair that has repairs, and those seen and expected."""
         repairs = self.periods.effects.records.repairs
+        repairs = repairs.assign(count=repairs["count"] * self.fresh[repairs.index])
         cell, pairs = pd.MultiIndex.from_frame(repairs[["unit", "component"]]).factorize()
         unit, component = (pairs.get_level_values(n).to_numpy() for n in (0, 1))
         expected = np.empty((len(pairs), self.periods.size))

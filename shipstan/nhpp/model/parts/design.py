@@ -57,17 +57,22 @@ class Design:
 
     @cached_property
     def share_data(self) -> dict[str, ShareData]:
-        pooled, fresh = self.layout.pooled, np.ones(1)
-        if (chance := self.draws("repeat_chance")).size:
-            fresh = self.repeats.fresh(chance.mean(), self.draws("repeat_window")[0, 0])
+        pooled = self.layout.pooled
         return {
-            "component": ShareData(self.effects, "component", pooled, fresh),
+            "component": ShareData(self.effects, "component", pooled, self.fresh),
             "kind": ShareData(self.effects, "kind", pooled),
         }
 
     @cached_property
     def repeats(self) -> RepeatData:
         return RepeatData(self.layout, self.records)
+
+    @cached_property
+    def fresh(self) -> np.ndarray:
+        """The probability that each row of ``Records.leads`` is no repeat of the stop before."""
+        if (chance := self.draws("repeat_chance")).size:
+            return self.repeats.fresh(chance.mean(), self.draws("repeat_window")[0, 0])
+        return np.ones(len(self.records.leads))
 
     @cached_property
     def stop_data(self) -> StopData:

@@ -3,9 +3,9 @@
 Each program takes the posterior means of those before it as known factors on the rate:
 
 1. ``nhpp_wear``: which parts wear, and what renews them.
-2. ``nhpp_changes``: lasting changes in one component or all, on one unit or across the fleet.
-3. ``nhpp_repeats``: how often a stop that comes soon after another is the same fault again.
-4. ``nhpp_shares`` and ``nhpp_drift``: how the other stops divide among components and kinds.
+2. ``nhpp_repeats``: how often a stop that comes soon after another is the same fault again.
+3. ``nhpp_changes``: lasting changes in one component or all, on one unit or across the fleet.
+4. ``nhpp_shares`` and ``nhpp_drift``: how stops divide among components and kinds.
 5. ``nhpp_calendar``: the calendar and the season.
 6. ``nhpp_drift`` again: the follow-ups of a stop, where stops come in quick runs.
 7. ``nhpp_stops``: each unit's rate of stops, with its overhauls, drift and repair effect.
@@ -67,7 +67,7 @@ class Stages:
 def fit_parts(stages: Stages, records: Records, *, pooled: bool) -> Design:
     """Run every stage but the last, and return the design that the last is fitted to."""
     design = Design.of(records, stages.read, pooled=pooled)
-    for step in (_wear, _changes, _repeats, _shares, _calendar, _follow_ups):
+    for step in (_wear, _repeats, _changes, _shares, _calendar, _follow_ups):
         step(stages, design)
         design = replace(design)  # It forgets what it worked out from the earlier draws.
     return design
@@ -100,7 +100,7 @@ def _wear(stages: Stages, design: Design) -> None:
 
 
 def _changes(stages: Stages, design: Design) -> None:
-    data = ChangeData(Periods(design.pilot, design.effects), design.layout.pooled)
+    data = ChangeData(Periods(design.pilot, design.effects), design.layout.pooled, design.fresh)
     if len(design.records.repairs) and data.suspects:
         keep = ["change_period", "level_before", "level_after", "change_chance"]
         stages.add(data.draws(stages.run("nhpp_changes", data.fields(), keep, _FEW_PARAMETERS)))
