@@ -88,7 +88,10 @@ def _world(spans: list, rng: np.random.Generator) -> tuple[dict, Records] | None
     reference = Records(pd.DataFrame(), windows, units).reference_age
     scales = {"walk_size": 0.15, "drift_size": 0.07, "repair_size": 0.07}
     truth = {name: departure_size(scale, rng) for name, scale in scales.items()}
-    truth["persistence"] = rng.beta(2, 1)
+    if units > 1:
+        truth |= {"rate_spread": abs(rng.normal()), "trend_spread": abs(rng.normal(0, 0.25))}
+        truth["drift_size"] = departure_size(np.hypot(0.07, 0.3 * truth["rate_spread"]), rng)
+    truth["persistence"] = rng.beta(2, 1) * (1 if units == 1 else 4 / 4.5)
     truth["restoration"], shed = rng.random(), np.zeros((units, 8))
     for age in map(int, OVERHAULS):
         shed[0, age:] += truth["restoration"] * (age - shed[0, age])
@@ -99,7 +102,6 @@ def _world(spans: list, rng: np.random.Generator) -> tuple[dict, Records] | None
     level = np.log((10 * rng.standard_cauchy()) ** 2 / (ends["end"] - ends["start"]).sum())
     level = np.full(units, level)
     if units > 1:
-        truth |= {"rate_spread": abs(rng.normal()), "trend_spread": abs(rng.normal(0, 0.25))}
         level += rng.normal(0, truth["rate_spread"], units)
         trend += rng.normal(0, truth["trend_spread"], units)
     truth |= {"level": level[0], "trend": trend[0], "last band": walk[-1], "short gap": repair[3]}

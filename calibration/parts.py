@@ -1,4 +1,4 @@
-"""Simulation-based calibration of the programs for wear, changes, the calendar and drift.
+"""Simulation-based calibration of the programs for wear, repeats, changes, the calendar and drift.
 
 Each world is drawn from the program's own prior, and its counts are given to the program directly.
 So this checks the programs. ``fleets`` checks them together with the code that prepares their data.
@@ -61,6 +61,16 @@ def wear(rng: np.random.Generator) -> Replicate:
         {**found.draws, "shape": shapes + 1e-9 * rng.random(500)},
         fit,
     )
+
+
+def repeats(rng: np.random.Generator) -> Replicate:
+    """Twenty stops after each of three components, with short gaps and with long ones."""
+    truth = {name: rng.beta(1, 2) for name in ("repeat_chance", "alike")}
+    share, soon = np.tile([0.1, 0.3, 0.6], 2), np.repeat([0.0, 1.0], 3)
+    chances = [truth["repeat_chance"] * soon, truth["alike"], share]
+    same = np.any([rng.random((20, 6)) < chance for chance in chances], axis=0).sum(axis=0)
+    data = {"sets": 6, "share": share, "soon": soon, "same": 1.0 * same, "other": 20.0 - same}
+    return _replicate(truth, _fit("nhpp_repeats", data | {"chance_prior": [1.0, 2.0]}, rng), rng)
 
 
 def changes(rng: np.random.Generator) -> Replicate:
@@ -136,4 +146,4 @@ def drift(rng: np.random.Generator) -> Replicate:
     return _replicate({"drift_size": size, "persistence": rho}, _fit("nhpp_drift", data, rng), rng)
 
 
-CASES = [Case(f"nhpp_{each.__name__}", each) for each in (wear, changes, calendar, drift)]
+CASES = [Case(f"nhpp_{each.__name__}", each) for each in (wear, repeats, changes, calendar, drift)]

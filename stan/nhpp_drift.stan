@@ -12,6 +12,9 @@ data {
   vector<lower=0>[series] relative_size;         // of the drift of each series
   real<lower=0> drift_scale;                     // of the prior on the drift's size
 }
+transformed data {
+  array[filled_count(events)] int filled = filled_places(events);
+}
 parameters {
   real<lower=0> drift_size;
   real<lower=0, upper=1> persistence;
@@ -20,5 +23,5 @@ model {
   target += departure_prior(drift_size, drift_scale);
   persistence ~ beta(2, 1);
 
-  target += gamma_drift(events, expected, drift_size * relative_size, persistence, periods);
+  target += gamma_drift(events, filled, expected, drift_size * relative_size, persistence, periods);
 }

@@ -24,6 +24,7 @@ transformed data {
   vector[pieces] log_piece_start = log_age(piece_start);
   vector[pieces] log_piece_end = log_age(piece_end);
   real count_guess = sum(events) + 0.5;
+  array[filled_count(cell_events)] int filled = filled_places(cell_events);
 }
 parameters {
   real<lower=0> walk_size;
@@ -87,7 +88,7 @@ model {
   // The log rate at each stop, and then the chance of no others.
 #include model/nhpp_stops.stan
   if (periods > 1) {
-    target += gamma_drift(cell_events, expected, [drift_size]', persistence, periods);
+    target += gamma_drift(cell_events, filled, expected, [drift_size]', persistence, periods);
   } else {
     target += -sum(expected);
   }

@@ -14,14 +14,6 @@ from shipstan.simulation import predictive
 _MOST_FIXED, _FIX_DRAWS = 5, 500
 #: The chances of ranks are given for so many components, and so many ranks.
 MOST_RANKED = 50
-#: The draws that the tables use, up to each number of groups times units times components.
-_DRAWS = {40: 4000, 300: 1000, 1500: 500, np.inf: 250}
-
-
-def affordable(forecaster: Forecaster) -> Forecaster:
-    """Return the forecaster with as many draws as a table of every unit and component can bear."""
-    cells = len(forecaster.subjects) * max(1, len(forecaster.components)) * len(forecaster.groups)
-    return forecaster.thinned(next(draws for most, draws in _DRAWS.items() if cells <= most))
 
 
 @dataclass(frozen=True)
@@ -52,7 +44,7 @@ class Components:
     def shares(self, group: str, subject: UnitAtAge) -> Shares:
         """Compare the components that a unit has."""
         forecaster, period = self.forecaster, self.period(group, subject)
-        law = affordable(forecaster).by_component(forecaster.groups[group], subject, period)
+        law = forecaster.for_counts.by_component(forecaster.groups[group], subject, period)
         parts = np.flatnonzero(forecaster.has(subject))
         expected = np.clip(law.mean[:, parts], 1e-300, 1e300)
         shares = expected / expected.sum(axis=1, keepdims=True)

@@ -11,7 +11,6 @@ import pandas as pd
 
 from shipstan import decisions
 from shipstan.advice import repairs
-from shipstan.advice.components import affordable
 from shipstan.errors import InputError
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.forecast.records import is_repair, unit_number
@@ -115,7 +114,7 @@ class Spares:
 
     def _laws(self, subject: UnitAtAge) -> tuple[CountLaw, CountLaw]:
         """Return the law of all a unit's repairs, and that of each component's."""
-        light, voyage, kinds = affordable(self.forecaster), self._voyage, self._repairs
+        light, voyage, kinds = self.forecaster.for_counts, self._voyage, self._repairs
         jobs = self.forecaster.jobs(subject, kinds)
         whole = light.sum_of(self._streams, subject, kinds=kinds).count_law(voyage)
         whole = whole.plus(int(jobs.within(voyage)))

@@ -4,14 +4,13 @@ from itertools import product
 
 import pandas as pd
 
-from shipstan.advice.components import affordable
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.simulation.counts import CountLaw
 
 
 def table(forecaster: Forecaster) -> pd.DataFrame:
     """The fleet's events, planned ones too, while each unit runs for each period."""
-    periods, light, rows = forecaster.periods, affordable(forecaster), []
+    periods, light, rows = forecaster.periods, forecaster.for_counts, []
     times = {time for time in (periods.mission, periods.spares, *periods.times) if time}
     tail = (1 - forecaster.options.interval) / 2
     levels = {"lower": tail, "median": 0.5, "upper": 1 - tail}

@@ -20,8 +20,8 @@ from shipstan.errors import EngineError, InputError
 
 #: In the order that ``auto`` tries them.
 ENGINES: dict[str, Engine] = {"cmdstan": CmdStanEngine(), "embedded": EmbeddedEngine()}
-#: The acceptance rates that are tried in turn after divergences.
-_STRICTER = (0.99, 0.999)
+#: The acceptance rates that are tried in turn after divergences, each if the rate is below a limit.
+_STRICTER = {0.9: 0.8, 0.99: 0.99, 0.999: 0.999}
 #: Stan adapts only the step size in a warm-up of under 150 steps.
 _STEP_SIZE_WARMUP = 100
 #: Chains grow by a factor in this range at a time, and to at most this many times their length.
@@ -71,7 +71,7 @@ def sample_well(
     """
     chains = _Chains(program, data, Job(sampler, tuning or Tuning(), inits, keep))
     may_lengthen = sampler.draws == Sampler.model_fields["draws"].default and sampler.chains > 1
-    stricter = [rate for rate in _STRICTER if rate > chains.job.tuning.adapt_delta]
+    stricter = [rate for rate, limit in _STRICTER.items() if chains.job.tuning.adapt_delta < limit]
     while True:
         if chains.stats["diverging"].any() and sampler.adapt_delta is None and stricter:
             chains.take_smaller_steps(stricter.pop(0), resume=shortfall(chains.draws) < math.inf)

@@ -25,6 +25,9 @@ _SHOWN_UNITS = 3
 _DRAWS_IN_A_TABLE, FEWEST_DRAWS = 4000, 500
 #: A closed form costs this much less than a simulation, for each component.
 _CLOSED_FORM = 80
+#: The draws behind counts, up to each number of groups times units times components.
+_COUNTED_DRAWS = {40: 4000, 300: 1000, 1500: 500, np.inf: 250}
+#: The processes that are kept, besides one for each unit and group.
 _KEPT_PROCESSES = 64
 
 
@@ -248,11 +251,17 @@ class Forecaster:
         each = effort * _DRAWS_IN_A_TABLE / (len(subjects) * len(self.groups))
         return self.thinned(FEWEST_DRAWS * 2 ** max(0, int(np.log2(each / FEWEST_DRAWS))))
 
+    @property
+    def for_counts(self) -> "Forecaster":
+        """The forecaster with the draws that counts of every unit and component can bear."""
+        cells = len(self.subjects) * max(1, len(self.components)) * len(self.groups)
+        return self.thinned(next(draws for most, draws in _COUNTED_DRAWS.items() if cells <= most))
+
     def each(
         self, subjects: Sequence[UnitAtAge], *, planned: bool = False
     ) -> Iterator[tuple[str, UnitAtAge, Process]]:
         """Yield each group's process for each unit, with its planned jobs if asked."""
-        light = self.affordable(subjects)
+        light = self.affordable(subjects, effort=0.5)
         for subject in subjects:
             for group in self.groups:
                 yield (
@@ -306,7 +315,7 @@ class Forecaster:
         """Return how far a unit's curves run: until little health is left, or the data's age."""
         if self.periods.horizon:
             return self.periods.horizon
-        safest = self.affordable(self.shown).process(next(iter(self.groups)), subject)
+        safest = self.affordable(self.shown, effort=0.5).process(next(iter(self.groups)), subject)
         spent = min(predictive.trusted_time(safest, 0.95), float(self.ends.max()))
         # A mission far beyond the last of the health would squeeze the curve against the axis.
         return max(spent, min(self.periods.mission or 0, 5 * spent))
@@ -339,7 +348,7 @@ class Forecaster:
                 chosen, self.question(subject)._replace(parts=parts, kinds=kinds)
             )
 
-        return lru_cache(_KEPT_PROCESSES)(made)
+        return lru_cache(_KEPT_PROCESSES + len(self.units) * len(self.groups))(made)
 
     @cached_property
     def _fitted_trusted_time(self) -> Callable[[str, UnitAtAge], float]:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from shipstan.advice.components import affordable
 from shipstan.advice.repairs import kinds_of
 from shipstan.advice.spares import Spares
 from shipstan.data.logs.events import EventLog
@@ -173,7 +172,7 @@ class _History:
             length = float(until - cut.known[number])
             label = subject.labels(group) | {"length": length}
             if names:
-                law = affordable(forecaster).by_component(self.groups[group], subject, length)
+                law = forecaster.for_counts.by_component(self.groups[group], subject, length)
                 found = pd.DataFrame(_count(law, _by_component(unplanned, number, names)))
                 rows = found.assign(component=names).to_dict("records")
                 yield from (label | {"check": COMPONENTS} | row for row in rows)

@@ -11,7 +11,7 @@ from shipstan.decisions.spares import stock_for_chances
 
 _LARGEST = 1e15
 #: Smoothing may change the variance of a simulated count by about this share.
-_SMOOTHING = 0.03
+_SMOOTHING = 0.02
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,12 @@ random numbers, so that two questions about one unit differ by little noise.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from shipstan.simulation.allowed import Allowed, choose
 from shipstan.simulation.curves import quiet
 from shipstan.simulation.machine import Machine
 
@@ -23,6 +25,8 @@ _RATE_MOVED = 0.3
 _CELLS_IN_A_LIFE, _WEAR_CELLS = 8, 320
 #: The base rate is worked out for this many cells at a time.
 _BLOCK = 24
+#: What a stop's random numbers are for.
+_WAIT, _GROUP, _LEAD, _PATTERN, _REPEAT, _REPAIRED, _PURPOSES = range(7)
 _HALF_BIT = np.float64(2**-25)
 
 
@@ -79,7 +83,7 @@ def simulate(
     The first ``counted`` stops are always followed one by one. Later ones are followed as far as
     the effect of repairs needs, so that a mean is out by no more than about 1%.
     """
-    bar, free = (_Allowed(machine, each, counted > 0) for each in (~barred, barred | True))
+    bar, free = (Allowed(machine, each, counted > 0) for each in (~barred, barred | True))
     futures, waits = (
         _Futures(machine, counted),
         min(departure.age, departure.quiet_from) > machine.age,
@@ -118,60 +122,12 @@ def _edges(
     return every[(every >= start) & (every <= last)]
 
 
-def _choose(rates: np.ndarray, uniform: np.ndarray) -> np.ndarray:
-    """Draw a column in each row, by its rate."""
-    ends = rates.cumsum(axis=1)
-    return np.sum(ends[:, :-1] < uniform[:, None] * ends[:, -1:], axis=1)
-
-
-class _Allowed:
-    """The stops that may happen, and how to draw what one holds."""
-
-    def __init__(self, machine: Machine, patterns: np.ndarray, counted: bool) -> None:
-        # Unless stops are counted, the class that leads one is drawn by its mean over the futures.
-        self._counted = counted
-        self._machine, self.patterns, self.any = machine, patterns, bool(patterns.any())
-        #: The share of the stops that each class leads which are allowed.
-        self.share = machine.patterns.mean(patterns[:, None])[:, 0]
-        self._groups = machine.parts.groups
-        self._order = np.argsort(machine.parts.of_class, kind="stable")
-        self._weights: np.ndarray | None = None
-
-    def use(self, weights: np.ndarray) -> None:
-        """Sum each group's weights: ``whole`` over all stops, and ``open`` over the allowed."""
-        if weights is not self._weights:
-            self._weights, self._running = weights, np.empty(0)
-            self.whole = weights @ self._groups
-            self.open = weights @ (self._groups * self.share[:, None])
-
-    def lead(self, rows: np.ndarray, rates: np.ndarray, uniform: np.ndarray) -> np.ndarray:
-        """Draw each stop's group by its rate, and then the class that leads it."""
-        assert self._weights is not None
-        lead = np.zeros(len(rows), int)
-        if len(self._order) > 1:
-            if not self._running.size:
-                self._tabulate(self._weights if self._counted else self._weights.mean(axis=0)[None])
-            rows, group = rows * self._counted, _choose(rates, uniform[0])
-            shares, each = self._group_shares[rows], np.arange(len(rows))
-            place = rows + shares.cumsum(axis=1)[each, group] - uniform[1] * shares[each, group]
-            found = np.searchsorted(self._running, place) - rows * len(self._order)
-            lead = self._order[np.clip(found, 0, len(self._order) - 1)]
-        return lead
-
-    def _tabulate(self, weights: np.ndarray) -> None:
-        """Lay the classes' shares end to end, each row of weights after the one before."""
-        shares = weights * self.share
-        shares /= shares.sum(axis=1, keepdims=True) + 1e-300
-        running = np.cumsum(shares[:, self._order], axis=1) + np.arange(len(shares))[:, None]
-        self._running, self._group_shares = running.ravel(), shares @ self._groups
-
-
 class _Futures:
     """The state of every future."""
 
     def __init__(self, machine: Machine, counted: int) -> None:
         size, parts, known = machine.draws, machine.parts, not np.isnan(machine.since)
-        self._machine, self._rng = machine, np.random.default_rng(machine.seed)
+        self._machine, self._rngs = machine, np.random.default_rng(machine.seed).spawn(_PURPOSES)
         self._now = np.full(size, machine.age, float)
         self._last_stop = self._now - (machine.since if known else 0.0)
         self._stop_known, self._stops = np.full(size, known), np.zeros(size, int)
@@ -179,14 +135,16 @@ class _Futures:
         self._lives = parts.wear.scale.mean(axis=0)
         #: Each future's repair effect in each range, and its integral up to the start of each.
         self._factors, self._reached = np.zeros((2, size, len(machine.repair.starts)))
+        #: That integral from the last stop until now.
+        self._so_far = np.zeros(size)
         self._stale, self._rate_then = np.ones(size, bool), np.ones(size)
         needed = np.ceil(machine.repair.strength(machine.gap) * _MOST_FOLLOWED / 2)
         self._followed = int(np.clip(needed, max(counted, 1), _MOST_FOLLOWED))
         self._needs_patterns = bool(counted or parts.age.size or machine.repeats)
         self._component = machine.repeats.last.copy() if machine.repeats else np.empty(0, int)
-        self._uniforms, self._drawn = np.empty((_WEAR_FOLLOWED + 1, size, 5), np.float32), 0
+        self._uniforms = [np.empty((0, size), np.float32)] * _PURPOSES
         #: The hazard that each future has still to meet before its next stop.
-        self._left = -np.log1p(-self._uniform(np.arange(size))[3])
+        self._left = -np.log1p(-self._uniform(np.arange(size), _WAIT))
 
     def restore(self, age: float, kept: np.ndarray) -> None:
         """Carry out a planned job, after which each part has this share of its age."""
@@ -195,8 +153,8 @@ class _Futures:
 
     def repair(self, age: float, patterns: np.ndarray) -> None:
         """Make a stop of one of these patterns. It renews the parts that each of them would."""
-        parts = self._machine.parts
-        self._note_stop(np.arange(len(self._now)), age)
+        machine, parts, rows = self._machine, self._machine.parts, np.arange(len(self._now))
+        self._note_stop(rows, age)
         if patterns.any():
             replaced, touched = (
                 parts.replaced[patterns],
@@ -204,14 +162,13 @@ class _Futures:
             )
             renewed = replaced.all(axis=0) | (touched.all(axis=0) & parts.repair_renews)
             self.restore(age, 1.0 - renewed)
-            if repeats := self._machine.repeats:
-                rates = (
-                    self._machine.weights(age) * self._machine.patterns.mean(patterns[:, None]).T
-                )
-                self._component = _choose(rates, self._rng.random(len(rates))) // repeats.kinds
+            if repeats := machine.repeats:
+                rates = machine.weights(age) * machine.patterns.mean(patterns[:, None]).T
+                leads = choose(rates[rows % len(rates)], self._uniform(rows, _REPAIRED))
+                self._component = leads // repeats.kinds
 
     @quiet
-    def advance(self, start: float, end: float, base: np.ndarray, allowed: _Allowed) -> Cell:
+    def advance(self, start: float, end: float, base: np.ndarray, allowed: Allowed) -> Cell:
         """Take every future to the end of a cell, stop by stop."""
         machine, repair = self._machine, self._machine.repair
         allowed.use(weights := machine.weights((start + end) / 2))
@@ -223,7 +180,7 @@ class _Futures:
         rows = np.arange(len(base))
         index: Any = slice(None)  # It stands for ``rows``, and is quicker while they are all.
         rate = np.column_stack([base[:, None] * self._wear(index, start, end, blurred), base])
-        whole = np.sum(rate * allowed.whole, axis=1)
+        whole = np.einsum("ij,ij->i", rate, allowed.whole)
         moved = np.abs(whole / self._rate_then - 1) > _RATE_MOVED
         self._stale |= np.abs(whole - self._rate_then) * repair.resolution > 0.01
         if repair.follow_ups is not None:
@@ -233,20 +190,21 @@ class _Futures:
             if len(stale := rows[self._stale[index]]):
                 self._set_factors(stale, (start + end) / 2, whole[stale])
             own = rate[index] * (self._stops[index, None] < limit[index])
-            rates, until, last = own * allowed.open[index], end, self._last_stop[index]
-            share: np.ndarray | float = 1.0
-            if machine.repeats:
+            rates, last = own * allowed.open[index], self._last_stop[index]
+            share, until = np.ones(1), np.array(end)
+            if repeating := machine.repeats and allowed.any:
                 again = self._repeating(rows, end, weights, np.sum(own * allowed.whole[index], 1))
                 share, until = 1 - again.share[:, None], again.until
                 rates = np.hstack([rates * share, again.rates * allowed.share[again.classes]])
-            total, before = rates.sum(axis=1), self._integral(rows, self._now[index] - last)
+            total, before = np.einsum("ij->i", rates), self._so_far.take(rows)
             room = np.maximum(self._integral(rows, until - last) - before, 0)
             spent = np.fmin(self._left[index] / total, room)
             followed[index] += own * share * spent[:, None]
             averaged[index] += (rate[index] - own) * spent[:, None]
             self._left[index] -= spent * total
             self._now[index] = np.maximum(self._now[index], until)
-            if machine.repeats and (some := again.share > 0).any():
+            self._so_far[index] = before + room
+            if repeating and (some := again.share > 0).any():
                 integral = again.rates[some] * spent[some, None]
                 cell.repeats.append((rows[some, None], again.classes[some], integral))
             if len(hit := np.flatnonzero(spent < room)):
@@ -269,26 +227,29 @@ class _Futures:
         closes = self._last_stop[rows] + repeats.window
         soon = (component >= 0) & (self._now[rows] < closes) & (self._stops[rows] < self._followed)
         classes = np.maximum(component, 0)[:, None] * repeats.kinds + np.arange(repeats.kinds)
-        share, mix = repeats.chance[rows] * soon, weights[rows[:, None], classes] + 1e-300
+        share, mix = (
+            repeats.chance[rows] * soon,
+            weights[rows[:, None] % len(weights), classes] + 1e-300,
+        )
         rates = mix * (share * rate / mix.sum(axis=1))[:, None]
         return _Repeating(share, np.where(soon, np.minimum(closes, end), end), classes, rates)
 
-    def _pattern(self, rows: np.ndarray, rates: np.ndarray, allowed: _Allowed) -> np.ndarray:
+    def _pattern(self, rows: np.ndarray, rates: np.ndarray, allowed: Allowed) -> np.ndarray:
         """Draw what a stop holds, from the rates of the groups and then of any kinds of repeat."""
         if not self._needs_patterns:
             return np.zeros(len(rows), int)
-        uniform, groups = self._uniform(rows), allowed.open.shape[1]
-        lead = allowed.lead(rows, rates[:, :groups], uniform)
+        uniform, groups = partial(self._uniform, rows), allowed.open.shape[1]
+        lead = allowed.lead(rows, rates[:, :groups], uniform(_GROUP), uniform(_LEAD))
         if repeats := self._machine.repeats:
-            kind = _choose(rates, uniform[4]) - groups
+            kind = choose(rates, uniform(_REPEAT)) - groups
             lead = np.where(kind >= 0, self._component[rows] * repeats.kinds + kind, lead)
             self._component[rows] = lead // repeats.kinds
-        return self._machine.patterns.draw(lead, uniform[2], allowed.patterns)
+        return self._machine.patterns.draw(lead, uniform(_PATTERN), allowed.patterns)
 
     def _note_stop(self, rows: np.ndarray, age: np.ndarray | float) -> None:
         """Start the time since the last stop again."""
         self._stale[rows] |= ~self._stop_known[rows]
-        self._last_stop[rows], self._stop_known[rows] = age, True
+        self._last_stop[rows], self._stop_known[rows], self._so_far[rows] = age, True, 0
 
     def _stop(self, rows: np.ndarray, age: np.ndarray, pattern: np.ndarray) -> np.ndarray:
         """Record a stop in some futures, and say which parts it renewed."""
@@ -300,7 +261,9 @@ class _Futures:
         self._note_stop(rows, age)
         self._stops[rows] += 1
         self._stale[rows] |= self._stops[rows] == self._followed
-        self._left[rows] = -np.log1p(-self._uniform(rows)[3])
+        self._left[rows] = -np.log1p(-self._uniform(rows, _WAIT))
+        if not parts.age.size:
+            return np.zeros(1, bool)
         renewed = parts.replaced[pattern] | (parts.repaired[pattern] & parts.repair_renews[rows])
         self._born[rows] = np.where(renewed, age[:, None], self._born[rows])
         self._known[rows] |= renewed
@@ -310,6 +273,8 @@ class _Futures:
         self, rows: Any, start: np.ndarray | float, end: float, blurred: np.ndarray
     ) -> np.ndarray:
         """Return each part's mean factor of wear. One of unknown age is no better than average."""
+        if not blurred.size:
+            return blurred[rows]
         mean = self._machine.parts.wear[rows].mean(start - self._born[rows], end - start)
         return np.where(blurred[rows], 1, np.maximum(mean, ~self._known[rows]))
 
@@ -319,9 +284,11 @@ class _Futures:
         fitted, unknown = repair.at(age, rows, rate), ~self._stop_known[rows]
         fitted[unknown] = repair.factors[rows[unknown], -1:]
         factors = repair.on_hazard(fitted, rate)
-        factors[steady] = repair.long_run(fitted[steady], rate[steady])[:, None]
+        if steady.any():
+            factors[steady] = repair.long_run(fitted[steady], rate[steady])[:, None]
         self._factors[rows], self._stale[rows], self._rate_then[rows] = factors, False, rate
-        self._reached[rows, 1:] = np.cumsum(factors[:, :-1] * np.diff(repair.starts), axis=1)
+        self._reached[rows, 1:] = np.cumsum(factors[:, :-1] * repair.widths, axis=1)
+        self._so_far[rows] = self._integral(rows, self._now[rows] - self._last_stop[rows])
 
     def _integral(self, rows: np.ndarray, since: np.ndarray) -> np.ndarray:
         """Integrate the repair effect from the last stop over a time."""
@@ -333,14 +300,16 @@ class _Futures:
     def _time_to(self, rows: np.ndarray, integral: np.ndarray) -> np.ndarray:
         """Return the time since the last stop at which ``_integral`` reaches a value."""
         starts = self._machine.repair.starts
-        state = np.sum(self._reached[rows, 1:] <= integral[:, None], axis=1)
+        passed = self._reached.take(rows, axis=0) <= integral[:, None]
+        state = np.einsum("ij->i", passed.view(np.int8)) - 1
         place = rows * len(starts) + state
         return starts[state] + (integral - self._reached.take(place)) / self._factors.take(place)
 
-    def _uniform(self, rows: np.ndarray) -> np.ndarray:
-        """Return five random numbers for the present stop of some futures, shaped (5, row)."""
-        stops = self._stops[rows]
-        while self._drawn <= stops.max():
-            self._rng.random(out=self._uniforms[self._drawn], dtype=np.float32)
-            self._drawn += 1
-        return self._uniforms.reshape(-1, 5).take(stops * len(self._now) + rows, 0).T + _HALF_BIT
+    def _uniform(self, rows: np.ndarray, purpose: int) -> np.ndarray:
+        """Return the random number that the present stop of some futures has for one purpose."""
+        stops, table = self._stops[rows], self._uniforms[purpose]
+        if (needed := stops.max() + 1 - len(table)) > 0:
+            size = max(needed, len(table) // 2), len(self._now)
+            more = self._rngs[purpose].random(size, np.float32)
+            table = self._uniforms[purpose] = np.vstack([table, more])
+        return table.take(stops * len(self._now) + rows) + _HALF_BIT

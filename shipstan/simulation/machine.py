@@ -9,6 +9,7 @@ Soon after a stop, a share of the total may go instead to the component that led
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,7 @@ class RepairEffect:
         factors = self.factors[rows, :-1]
         if self.follow_ups is not None:
             chances = self.follow_ups(age)[rows]
-            widths = np.maximum(np.diff(self.starts)[: chances.shape[1]], 1e-300)
+            widths = np.maximum(self.widths[: chances.shape[1]], 1e-300)
             hazard = -np.log1p(-chances) / widths
             if self.resolution:
                 hazard = -np.expm1(-hazard * self.resolution) / self.resolution
@@ -63,11 +64,20 @@ class RepairEffect:
     @quiet
     def long_run(self, factors: np.ndarray, rate: np.ndarray) -> np.ndarray:
         """Return the mean factor over very many stops at a steady rate, from the mean gap."""
-        hazard = self.on_hazard(factors, rate) * rate[:, None] * np.diff(self.starts, append=np.inf)
-        ended = -np.expm1(-np.nan_to_num(hazard, nan=np.inf))
-        reached = np.cumprod(np.insert(1 - ended[:, :-1], 0, 1, axis=1), axis=1)
-        held = np.minimum(factors, _FULLEST / (rate[:, None] * self.resolution))
-        return 1 / np.sum(reached * ended / held, axis=1)
+        hazard = self.on_hazard(factors, rate)[:, :-1] * rate[:, None] * self.widths
+        hazard = np.fmin(hazard, 1e3)
+        # The chance that a gap reaches each range, less that of reaching the next.
+        ends_in = np.ones(factors.shape)
+        ends_in[:, 1:] = np.exp(-hazard @ np.triu(np.ones((len(self.widths),) * 2)))
+        ends_in[:, :-1] *= -np.expm1(-hazard)
+        if self.resolution:
+            factors = np.minimum(factors, _FULLEST / (rate[:, None] * self.resolution))
+        return 1 / np.vecdot(ends_in, 1 / factors)
+
+    @cached_property
+    def widths(self) -> np.ndarray:
+        """The length of each range but the last."""
+        return np.diff(self.starts)
 
 
 @dataclass(frozen=True)
@@ -139,6 +149,7 @@ class Machine:
     #: Given rising ages, returns the integral of the base rate between each and the next.
     base: Callable[[np.ndarray], np.ndarray]
     #: Given an age, returns the classes' weights. It returns the same array while they hold.
+    #: Where each draw is there several times over, it has a row for each draw only.
     weights: Callable[[float], np.ndarray]
     #: The ages at which the base rate or the weights jump.
     jumps: np.ndarray
@@ -154,6 +165,10 @@ class Machine:
     def draws(self) -> int:
         return len(self.repair.factors)
 
+    def summed(self, weights: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Sum the classes' weights into some columns, for every future."""
+        return np.tile(weights @ columns, (self.draws // len(weights), 1))
+
     def repeated(self, times: int) -> "Machine":
         """Return the same unit with each draw, and its base rate, there several times over."""
         if times == 1:
@@ -166,7 +181,6 @@ class Machine:
         return replace(
             self,
             base=lambda ages: self.base(ages)[rows],
-            weights=lambda age: self.weights(age)[rows],
             repair=replace(
                 repair,
                 factors=repair.factors[rows],

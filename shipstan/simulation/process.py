@@ -30,8 +30,9 @@ class Process:
     single: bool = False
     #: Under imperfect repair, the share of events that counts include, shaped (draw, 1).
     counted: np.ndarray | None = None
-    #: The mean wait is integrated until the cumulative hazard reaches this.
-    spent_hazard: ClassVar[float] = 60.0
+    #: The mean wait is integrated from this share of a typical wait, until the cumulative hazard
+    #: reaches the second number, at so many times.
+    wait_rule: ClassVar[tuple[float, float, int]] = (1e-8, 60.0, 200)
 
     @property
     def draws(self) -> int:
@@ -159,11 +160,11 @@ class Process:
 
             return np.exp(self.curve.log_scale + gammaln(1 + 1 / self.curve.shape))
         # The integrand vanishes smoothly at both ends in log time, so a plain sum is very exact.
-        first = self.time_to_hazard(1.0) * 1e-8
-        last = self.time_to_hazard(self.spent_hazard)
-        log_times = np.linspace(np.log(first[:, 0]), np.log(last[:, 0]), 200, axis=1)
+        share, spent, points = self.wait_rule
+        last, first = self.time_to_hazard(spent), self.time_to_hazard(1.0) * share
+        log_times = np.linspace(np.log(first[:, 0]), np.log(last[:, 0]), points, axis=1)
         area = np.exp(log_times - self.hazard(np.exp(log_times))).sum(axis=1, keepdims=True)
-        area *= np.log(last / first) / 199
+        area *= np.log(last / first) / (points - 1)
         return np.where(np.isfinite(last), np.where(first > 0, area, 0.0), np.inf)
 
     def _shaped(self, values: np.ndarray, time: ArrayLike) -> Any:

@@ -1,20 +1,23 @@
 """A process whose measures are summaries of simulated futures."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
-from typing import Any, ClassVar, Protocol, Self
+from functools import cached_property, lru_cache, partial
+from typing import Any, ClassVar, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from shipstan.simulation.counts import CountLaw
-from shipstan.simulation.curves import local_powers, log_log_interpolate, quiet
+from shipstan.simulation.curves import quiet
 from shipstan.simulation.futures import Cell, Departure, simulate
+from shipstan.simulation.hazards import SPENT, HazardTable
 from shipstan.simulation.machine import Machine
+from shipstan.simulation.patterns import Patterns
 from shipstan.simulation.process import Process, as_times, thinning
 from shipstan.simulation.roots import time_to_reach
 
+T = TypeVar("T")
 #: The futures that a count is worked out from, unless the process was thinned.
 FUTURES = 4000
 #: A count follows at least this many stops one by one.
@@ -38,6 +41,9 @@ class Source(Hashable, Protocol):
     def as_new(self) -> Self:
         """Return the same unit with no history and no planned work."""
 
+    def remembered(self, work: Callable[..., T], *arguments: Hashable) -> T:
+        """Return ``work(self, *arguments)``, which may have been kept from before."""
+
 
 @dataclass(frozen=True, eq=False)
 class Selection:
@@ -51,10 +57,10 @@ class Selection:
     def machine(self) -> Machine:
         return self.source.machine(by_class=self.column is not None)
 
-    def held(self, machine: Machine, columns: int = 1) -> np.ndarray:
+    def held(self, patterns: Patterns, columns: int = 1) -> np.ndarray:
         """Return each pattern's selected events, shaped (pattern, column)."""
-        every = np.zeros(machine.patterns.classes, int)
-        return machine.patterns.held(every if self.column is None else self.column, columns)
+        every = np.zeros(patterns.classes, int)
+        return patterns.held(every if self.column is None else self.column, columns)
 
     def run(
         self,
@@ -68,38 +74,19 @@ class Selection:
         """Simulate the unit, with the selected events as those that ``simulate`` may bar."""
         machine, column = self.machine.repeated(repeats), self.column
         merged = self if column is None else replace(self, column=np.minimum(column, 0))
-        barred, ages = merged.held(machine)[:, 0] > 0, departure.age + times
+        barred, ages = merged.held(machine.patterns)[:, 0] > 0, departure.age + times
         return machine, simulate(machine, departure, ages, barred, ever=ever, counted=counted)
 
 
-class _HazardTable:
-    """A cumulative hazard, simulated only as far as it is asked for and interpolated."""
+def _hazard_table(selection: Selection, departure: Departure) -> HazardTable:
+    def points() -> Iterator[tuple[float, np.ndarray]]:
+        machine, cells = selection.run(departure, times, ever=True)
+        barred = machine.patterns.mean(selection.held(machine.patterns) > 0)[:, 0]
+        for age, hazard in _integrals(machine, cells, barred):
+            yield age - departure.age, hazard
 
-    def __init__(self, selection: Selection, departure: Departure) -> None:
-        gap = selection.machine.gap
-        machine, cells = selection.run(departure, gap * _TABULATED, ever=True)
-        barred = machine.patterns.mean(selection.held(machine) > 0)[:, 0]
-        self._points, self._age = _integrals(machine, cells, barred), departure.age
-        self._first, self._times = gap * _TABULATED[0] / 2, [0.0]
-        self._hazards: list[np.ndarray] = []
-        self._logs = self._powers = np.empty((machine.draws, 0))
-
-    @quiet
-    def __call__(self, time: np.ndarray) -> np.ndarray:
-        self._reach(float(np.max(time)))
-        return log_log_interpolate(time, np.array(self._times[1:]), self._logs, self._powers)
-
-    def _reach(self, time: float) -> None:
-        # The interval after the one that holds the time helps to interpolate in it.
-        while (len(self._times) < 4 or self._times[-2] < time) and (
-            point := next(self._points, None)
-        ):
-            if point[0] - self._age > max(self._first, self._times[-1] * (1 + 1e-9)):
-                self._times.append(point[0] - self._age)
-                self._hazards.append(np.clip(point[1], 1e-300, 1e300))
-        if self._logs.shape[1] < len(self._hazards):
-            hazards, grid = np.column_stack(self._hazards), np.array(self._times[1:])
-            self._logs, self._powers = np.log(hazards), local_powers(grid, hazards)
+    times = selection.machine.gap * _TABULATED
+    return HazardTable(points, selection.machine.draws, times[0] / 2)
 
 
 def _integrals(
@@ -110,8 +97,8 @@ def _integrals(
     total, weights, summed = np.zeros(machine.draws), None, groups
     for cell in cells:
         if cell.weights is not weights:
-            weights, summed = cell.weights, cell.weights @ groups
-        total = total + np.sum((cell.followed + cell.averaged) * summed, axis=1)
+            weights, summed = cell.weights, machine.summed(cell.weights, groups)
+        total = total + np.einsum("ij,ij->i", cell.followed + cell.averaged, summed)
         for rows, classes, integral in cell.repeats:
             total[rows[:, 0]] += np.sum(integral * values[classes], axis=1)
         yield cell.end, total
@@ -121,7 +108,8 @@ def _integrals(
 class _Tally:
     """What happened in each future over one period."""
 
-    machine: Machine
+    patterns: Patterns
+    seed: int
     #: The stops that each class is expected to lead, shaped (future, class), over the time in
     #: which stops were followed one by one, and over the rest.
     followed: np.ndarray
@@ -134,14 +122,14 @@ class _Tally:
         """Return the law of the events in each column, given those that each pattern holds."""
         from scipy.sparse import csr_array
 
-        patterns, size = self.machine.patterns, self.machine.draws
+        patterns, size = self.patterns, len(self.followed)
         stops = csr_array(
             (np.ones(len(self.future)), (self.future, self.pattern)), (size, len(held))
         )
         both = np.column_stack([held, held.sum(axis=1)])
         batches = patterns.mean(both * (both - 1))
         batching = self.followed.mean(axis=0) @ batches
-        means, rng = csr_array(patterns.mean(held)), np.random.default_rng(self.machine.seed + 2)
+        means, rng = csr_array(patterns.mean(held)), np.random.default_rng(self.seed + 2)
         followed = self.followed @ means
         law = CountLaw.smoothed(stops @ held, followed, batching, rng)
         # Later stops come at their mean rate. A gamma factor gives the variance of their batches.
@@ -151,7 +139,6 @@ class _Tally:
         return CountLaw.total([law, CountLaw(scattered, integral=mean)])
 
 
-@lru_cache(4)
 def _tally(
     source: Source, departure: Departure, time: float, quiet_for: Selection | None
 ) -> _Tally:
@@ -175,7 +162,7 @@ def _tally(
         sum((s[0] * s[n][:, group] for s in periods.values()), none) for n in (1, 2)
     )
     future, _, pattern = map(np.concatenate, zip(*stops, strict=True))
-    return _Tally(machine, followed + repeated, averaged, future, pattern)
+    return _Tally(machine.patterns, machine.seed, followed + repeated, averaged, future, pattern)
 
 
 @dataclass(frozen=True)
@@ -191,7 +178,7 @@ class Simulated(Process):
     #: The process that this one follows after a quiet time, whose hazard it can share.
     earlier: "Simulated | None" = field(default=None, repr=False)
 
-    spent_hazard: ClassVar[float] = 16.0
+    wait_rule: ClassVar[tuple[float, float, int]] = (1e-4, SPENT, 64)
 
     @property
     def is_poisson(self) -> bool:
@@ -205,23 +192,22 @@ class Simulated(Process):
         return np.maximum(self.earlier.hazard(elapsed + time) - self.earlier.hazard(elapsed), 0)
 
     def time_to_hazard(self, hazard: float) -> np.ndarray:
-        return time_to_reach(self.hazard, hazard, np.full((self.draws, 1), self._gap))
+        if len(self.selections) > 1:
+            return time_to_reach(self.hazard, hazard, np.full((self.draws, 1), self._gap))
+        if self.earlier is None:
+            return self._tables[0].time_to(hazard)
+        table, elapsed = self.earlier._tables[0], np.full((1, 1), self.age - self.earlier.age)
+        return np.maximum(table.time_to(table(elapsed) + hazard) - elapsed, 0)
 
     def expected_events(self, time: ArrayLike) -> Any:
         times = as_times(time)[0]
         if len(times) == 1:
             each = self.count_law(times[0]).unplanned
             return self._shaped(each.reshape(-1, self.draws).mean(axis=0), time)
-        return self._shaped(self._expected(times), time)
+        return self._shaped(self._curves(tuple(times))[0], time)
 
     def event_rate(self, time: ArrayLike) -> Any:
-        times = as_times(time)[0]
-        step = 1e-3 * np.maximum(times, self._gap / 100)
-        machine = self.selections[0].machine
-        varies = machine.parts.age.size or machine.repair.strength(machine.gap) > _WEAK
-        expected = self._expected(np.r_[times, times + step], _RATE_REPEATS if varies else 1)
-        before, after = np.split(expected, 2, axis=1)
-        return self._shaped((after - before) / step, time)
+        return self._shaped(self._curves(tuple(as_times(time)[0]))[1], time)
 
     def count_law(self, time: float) -> CountLaw:
         return self.count_laws(float(as_times(time)[0, 0]), 1)[:, 0]
@@ -234,8 +220,8 @@ class Simulated(Process):
             quiet_for = None
             if self.quiet_from < self.age or not np.isnan(self.repaired_at):
                 quiet_for = Selection(source, self._columns(selection, source))
-            tally = _tally(source, self._departure, time, quiet_for)
-            laws.append(tally.law(selection.held(tally.machine, columns)))
+            tally = source.remembered(_tally, self._departure, time, quiet_for)
+            laws.append(tally.law(selection.held(tally.patterns, columns)))
         return replace(CountLaw.total(laws), repeats=repeats)
 
     def counts(self, time: ArrayLike) -> np.ndarray:
@@ -287,22 +273,36 @@ class Simulated(Process):
         return self.selections[0].machine.gap
 
     @cached_property
-    def _tables(self) -> list[_HazardTable]:
-        return [_HazardTable(selection, self._departure) for selection in self.selections]
+    def _tables(self) -> list[HazardTable]:
+        return [_hazard_table(selection, self._departure) for selection in self.selections]
 
     def _columns(self, selection: Selection, source: Source) -> np.ndarray:
         if selection.column is not None:
             return np.minimum(selection.column, 0)
         return np.zeros(source.machine(by_class=True).patterns.classes, int)
 
-    def _expected(self, times: np.ndarray, repeats: int = 1) -> np.ndarray:
-        total = np.zeros((repeats * self.draws, len(times)))
-        for selection in self.selections:
-            machine, cells = selection.run(self._departure, times, repeats=repeats)
-            events = machine.patterns.mean(selection.held(machine))[:, 0]
-            for end, integral in _integrals(machine, cells, events):
-                total[:, self.age + times == end] += integral[:, None]
-        return total.reshape(repeats, self.draws, -1).mean(axis=0)
+    @cached_property
+    def _curves(self) -> Callable[[tuple[float, ...]], tuple[np.ndarray, np.ndarray]]:
+        """Returns the events expected by some times, and their rate then."""
+        return lru_cache(1)(partial(_curves, self.selections, self._departure))
+
+
+def _curves(
+    selections: tuple[Selection, ...], departure: Departure, given: tuple[float, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    machine = selections[0].machine
+    step = 1e-3 * np.maximum(given, machine.gap / 100)
+    varies = machine.parts.age.size or machine.repair.strength(machine.gap) > _WEAK
+    times, repeats = np.r_[given, given + step], _RATE_REPEATS if varies else 1
+    total = np.zeros((machine.draws, len(times)))
+    for selection in selections:
+        machine, cells = selection.run(departure, times, repeats=repeats)
+        events = machine.patterns.mean(selection.held(machine.patterns))[:, 0]
+        for end, integral in _integrals(machine, cells, events):
+            if (reached := departure.age + times == end).any():
+                total[:, reached] += integral.reshape(repeats, -1).mean(axis=0)[:, None]
+    before, after = np.split(total, 2, axis=1)
+    return before, (after - before) / step
 
 
 @quiet
@@ -311,7 +311,7 @@ def _event_times(selection: Selection, departure: Departure, events: int) -> np.
     gap = selection.machine.gap
     ends = gap * _TABULATED[_TABULATED >= 1 / 16]
     machine, cells = selection.run(departure, ends, counted=3 * events)
-    held = selection.held(machine)[:, 0].astype(int)
+    held = selection.held(machine.patterns)[:, 0].astype(int)
     means = machine.patterns.mean(held[:, None])[:, 0]
     groups = machine.parts.groups * means[:, None]
     times, rng = np.full((machine.draws, events), np.inf), np.random.default_rng(machine.seed + 1)
@@ -329,7 +329,9 @@ def _event_times(selection: Selection, departure: Departure, events: int) -> np.
             note(rows, ages, held[pattern])
         if cell.averaged.any():
             # Stops that are no longer followed one by one come as a Poisson process.
-            rate = np.sum(cell.averaged * (cell.weights @ groups), axis=1) / (cell.end - start)
+            rate = np.sum(cell.averaged * machine.summed(cell.weights, groups), axis=1) / (
+                cell.end - start
+            )
             rows = np.flatnonzero(rate > 0)
             ages = np.full(len(rows), start)
             while len(rows):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import cmdstanpy
 import numpy as np
+import pandas as pd
 import pytest
 
 import shipstan
@@ -22,6 +23,17 @@ DATA = shipped.CONFIGS / "data"
 SHIP, FLEET = DATA / "roro-reconstructed.csv", DATA / "synthetic-fleet-log.csv"
 DAYS, AGES = DATA / "synthetic-fleet-days.csv", DATA / "fleet-synthetic.csv"
 ROOM, ROOM_LOG = DATA / "engine-room.yaml", DATA / "engine-room-synthetic-log.csv"
+
+
+def faults_that_come_back():
+    """Return a log in which each fault brings a run of stops, and the usual fault keeps moving."""
+    rng, rows = np.random.default_rng(0), [(20_000, "end", "")]
+    mixes = rng.dirichlet([1] * 3, 10)
+    for first in rng.uniform(0, 19_900, 200):
+        part = rng.choice(["Boiler", "Cooler", "Pump"], p=mixes[int(first // 2000)])
+        rows += [(first + wait, "failure", part) for wait in rng.exponential(3, rng.geometric(0.6))]
+    return pd.DataFrame(sorted(rows), columns=["running hours", "event", "component"])
+
 
 #: Each is an analysis, its data and its options.
 DEFAULT_FITS = {
@@ -41,6 +53,7 @@ OTHER_FITS = {
             ("components", FLEET, {}),
         ]
     },
+    "repeats and drift": ("nhpp", faults_that_come_back(), {}),
     "fleet by degree": ("autonomy", FLEET, {}),
     "paper's prior": ("nhpp", SHIP, {"prior": "paper"}),
     "virtual age": ("nhpp", FLEET, {"intensity": "virtual-age", "components": False}),

@@ -106,9 +106,10 @@ def plain_density(data, values):
     root = np.sqrt(np.exp(level) * (ends["end"] - ends["start"]).sum())
     total = stats.halfcauchy.logpdf(root, scale=10) + np.log(root)
     total += np.log(stats.norm.pdf(trend, 0, [0.07, 0.75]).mean())
-    for name, scale in zip(SIZES, (0.15, 0.07, 0.07), strict=True):
-        total += stats.cauchy.logpdf(values[name], 0, scale) + stats.norm.logpdf(
-            values[name], 0, 15 * scale
+    drift = np.hypot(0.07, 0.3 * values.get("rate_spread", 0))
+    for name, scale in zip(SIZES, (0.15, drift, 0.07), strict=True):
+        total += (
+            stats.cauchy.logpdf(values[name], 0, scale) - (values[name] / (15 * scale)) ** 2 / 2
         )
     total += stats.beta.logpdf(values["persistence"], 2, 1)
     total += stats.norm.logpdf(values["walk_steps"], 0, values["walk_size"]).sum()
@@ -141,7 +142,7 @@ def test_the_density_of_stops(units, counted, overhauled, outputs_at):
     rng, gaps = np.random.default_rng(0), []
     for _ in range(3):
         point = rng.uniform(-1, 0.3, model.n_unconstrained)
-        point[: 4 + 2 * (units > 1)] -= 0.6
+        point[:4] -= 0.6
         slopes = [flat(point + step) - flat(point - step) for step in 1e-5 * np.eye(len(point))]
         jacobian = np.linalg.slogdet(np.array(slopes) / 2e-5)[1]
         values = outputs_at(model, point)
@@ -183,6 +184,15 @@ def test_a_vanishing_spread_makes_no_false_peak(intensity, outputs_at):
         name, fields = stan_inputs(known, plan)
     model = build(Program.named(name), fields)
     steps = np.eye(model.n_unconstrained)
-    spread = np.array([outputs_at(model, step)["rate_spread"][0] > 2 for step in steps])
-    at = [model.log_prob_grad(np.where(spread, log, 0.7))[0] for log in (-20.0, -60.0)]
-    assert at[0] - at[1] == pytest.approx(40, abs=1e-3)
+
+    def log_spread(point):
+        return np.log(outputs_at(model, point)["rate_spread"][0])
+
+    coordinate = max(steps, key=lambda step: abs(log_spread(step) - log_spread(0 * step)))
+    way = np.sign(log_spread(coordinate) - log_spread(0 * coordinate))
+    points = [np.where(coordinate, -way * far, 0.7) for far in (20.0, 60.0)]
+    assert max(map(log_spread, points)) < -10
+    fall = np.subtract(*(model.log_prob_grad(point)[0] for point in points))
+    # The default model's coordinate shrinks the unit's drift with the spread, so both count.
+    sizes = 2 if intensity == "drift" else 1
+    assert fall == pytest.approx(sizes * np.subtract(*map(log_spread, points)), abs=1e-3)

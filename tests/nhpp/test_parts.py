@@ -206,3 +206,62 @@ def test_late_first_failures_do_not_show_that_a_repair_renews(watched_after, mak
     # In truth a repair changes nothing. Records that end at the first one cannot tell.
     assert (0.75 if watched_after else 0.5) < risk / supported < 1.25
     assert not (ours.table("changes")["probability"] >= 0.8).any()
+
+
+def fleet_log(ages_of, ships=6, end=20_000):
+    """Return a log from a function that gives the ages of one ship's failures by component."""
+    rows = [(f"S{ship}", end, "end", "") for ship in range(ships)]
+    for ship in range(ships):
+        for name, ages in ages_of(ship).items():
+            rows += [(f"S{ship}", age, "failure", name) for age in ages if age < end]
+    return pd.DataFrame(sorted(rows), columns=["ship", "running hours", "event", "component"])
+
+
+def test_a_kit_allows_for_a_fault_that_comes_back():
+    rng, names = np.random.default_rng(1), ["Boiler", "Cooler", "Pump", "Purifier"]
+
+    def runs():
+        firsts = rng.uniform(0, 20_000, rng.poisson(6))
+        waits = [np.r_[0, rng.exponential(15, rng.geometric(0.5) - 1)] for _ in firsts]
+        return [
+            age for first, run in zip(firsts, waits, strict=True) for age in first + run.cumsum()
+        ]
+
+    result = nhpp.fit(fleet_log(lambda _: {n: runs() for n in names}), chains=2, draws=400)
+    assert result.posterior["repeat_chance"].mean() > 0.7
+    # Runs of geometric length have three times the variance of a Poisson count.
+    law = result.process(unit="S0", component="Pump").count_law(2000)
+    chances, counts = law.chances(range(60)).mean(axis=0), np.arange(60)
+    mean = chances @ counts
+    assert chances @ (counts - mean) ** 2 / mean == pytest.approx(3, abs=0.7)
+    assert not (result.table("changes")["probability"] > 0.8).any()
+
+
+def test_a_share_that_swings_on_each_ship_widens_that_components_count():
+    rng, edges = np.random.default_rng(2), np.linspace(0, 20_000, 17)
+
+    def swinging(ship):
+        """Each ship stops at a steady rate, and the mix of its three components keeps moving."""
+        ages = rng.uniform(0, 20_000, rng.poisson(480))
+        mixes = rng.dirichlet([3] * 3, 16)[np.searchsorted(edges, ages) - 1]
+        part = np.sum(mixes.cumsum(axis=1) < rng.random((len(ages), 1)), axis=1)
+        return {name: ages[part == n] for n, name in enumerate(["Boiler", "Cooler", "Pump"])}
+
+    result = nhpp.fit(fleet_log(swinging), chains=2, draws=400)
+    law = result.process(unit="S0", component="Pump").count_law(1250)
+    future = rng.poisson(30 * rng.beta(3, 6, 100_000))
+    low, high = law.limit(0.05)[0], law.limit(0.95)[0]
+    assert np.mean((future >= low) & (future <= high)) == pytest.approx(0.92, abs=0.05)
+    assert high == pytest.approx(np.quantile(future, 0.95), rel=0.15)
+
+
+def test_a_part_that_goes_bad_is_judged_beside_the_same_part_on_its_sisters():
+    def ages(ship):
+        """The first ship's pump is like its sisters' for most of its life, and then far worse."""
+        rng = np.random.default_rng(ship)
+        found = {name: rng.uniform(0, 20_000, 4) for name in ("Boiler", "Cooler", "Pump")}
+        bad = np.r_[3000, 7000, 12_000, rng.uniform(16_000, 20_000, 9)]
+        return found | ({} if ship else {"Pump": bad})
+
+    changes = nhpp.fit(fleet_log(ages, 8), chains=2, draws=400).table("changes")
+    assert changes.set_index(["unit", "component"]).loc["S0", "Pump"]["probability"] > 0.8

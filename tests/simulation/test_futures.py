@@ -11,7 +11,7 @@ from scipy import integrate, stats
 from shipstan.nhpp import count_chances, mission_chance, power_law, trusted_time
 from shipstan.simulation.counts import CountLaw
 from shipstan.simulation.curves import PowerLaw
-from shipstan.simulation.machine import Machine, Parts, RepairEffect, Wear
+from shipstan.simulation.machine import Machine, Parts, RepairEffect, Repeats, Wear
 from shipstan.simulation.patterns import Patterns
 from shipstan.simulation.simulated import Selection, Simulated
 
@@ -36,12 +36,17 @@ class Known:
     #: The age at a planned job, and the share of its age that the part then keeps.
     planned: tuple = ()
     draws: int = 1
+    #: The chance of a repeat, its window, and the class that led the last stop.
+    repeats: tuple | None = None
 
     def of_draws(self, most, repeats=1):
         return replace(self, draws=min(most, self.draws) * repeats)
 
     def as_new(self):
         return replace(self, age=0.0, since=np.nan)
+
+    def remembered(self, work, *arguments):
+        return work(self, *arguments)
 
     def machine(self, *, by_class):
         ones, classes = np.ones((self.draws, 1)), np.arange(len(self.weights))
@@ -73,6 +78,13 @@ class Known:
             ),
             gap=10.0,
             seed=1,
+            repeats=self.repeats
+            and Repeats(
+                ones[:, 0] * self.repeats[0],
+                self.repeats[1],
+                np.full(self.draws, self.repeats[2]),
+                1,
+            ),
         )
 
     def process(self, column=None):
@@ -111,7 +123,7 @@ def test_with_no_other_term_it_is_the_power_law(shape, age):
     exact = count_chances(plain, 500, range(12))
     assert count_chances(ours, 500, range(12)) == pytest.approx(exact, abs=0.003)
     hazards = (age / 300) ** shape + stats.gamma.median([1, 2, 3])
-    medians = np.median(ours.event_times(3), axis=0)
+    medians = np.median(ours.event_times(3, 5 * FUTURES), axis=0)
     assert medians == pytest.approx(300 * hazards ** (1 / shape) - age, rel=0.04)
 
 
@@ -142,6 +154,52 @@ def test_one_class_of_stop_feels_the_repairs_of_the_others(repair):
     ours = unit.process(np.array([0, -1]))
     assert mission_chance(ours, 30) == pytest.approx(np.mean(kept == 0), abs=0.012)
     assert_same_law(ours.count_law(30), kept)
+
+
+def repeated_counts(last, since, time, size=10 * FUTURES):
+    """Count the first of two classes, where 70% of stops within 3 of the last repeat its class."""
+    rng, top = np.random.default_rng(5), 0.1 * max(BUNCHED)
+    now, before, count = np.zeros(size), np.full(size, -since), np.zeros(size, int)
+    while (now < time).any():
+        now += rng.exponential(1 / top, size)
+        rate = 0.1 * np.array(BUNCHED)[np.searchsorted(STARTS[1:], now - before)]
+        stopped = (rng.random(size) < rate / top) & (now < time)
+        fresh = (now - before > 3) | (rng.random(size) > 0.7)
+        last = np.where(stopped & fresh, rng.random(size) > 0.3, last)
+        before, count = np.where(stopped, now, before), count + (stopped & (last == 0))
+    return count
+
+
+@pytest.mark.parametrize("last", [0, 1])
+@pytest.mark.parametrize("time", [2, 30])
+def test_a_stop_soon_after_another_may_repeat_its_fault(last, time):
+    counts = repeated_counts(last, 0.2, time)
+    unit = Known(age=1000, since=0.2, repair=BUNCHED, weights=(0.3, 0.7), draws=FUTURES)
+    ours = replace(unit, repeats=(0.7, 3, last)).process(np.array([0, -1]))
+    assert mission_chance(ours, time) == pytest.approx(np.mean(counts == 0), abs=0.012)
+    assert_same_law(ours.count_law(time), counts)
+
+
+def test_a_repair_made_now_may_be_repeated():
+    unit = Known(age=1000, since=9.0, repair=BUNCHED, weights=(0.3, 0.7), draws=FUTURES)
+    ours = replace(unit, repeats=(0.7, 3, 1)).process(np.array([0, -1])).repaired()
+    exact = np.mean(repeated_counts(0, 0.0, 0.5) == 0)
+    assert mission_chance(ours, 0.5) == pytest.approx(exact, abs=0.012)
+
+
+def test_a_hazard_is_the_same_however_many_others_were_asked_for_between():
+    unit = Known(age=1000, since=2.0, repair=BUNCHED, weights=(0.3, 0.7), draws=600)
+    whole, *others = (unit.process(np.array([0, -1])) for _ in range(40))
+    for each in others:
+        each.health_index(3)
+    assert others[0].health_index(90) == pytest.approx(whole.health_index(90), rel=1e-9)
+
+
+@pytest.mark.parametrize("hazard", [1e-9, 0.1, 3])
+def test_the_time_to_a_hazard_undoes_the_hazard(hazard):
+    unit = Known(2, 50, age=100, since=2.0, repair=BUNCHED, weights=(0.3, 0.7), draws=50)
+    for ours in (process := unit.process(np.array([0, -1])), process.later(4)):
+        assert ours.hazard(ours.time_to_hazard(hazard)) == pytest.approx(hazard, rel=1e-4)
 
 
 def test_the_risk_depends_on_the_time_since_the_last_repair():

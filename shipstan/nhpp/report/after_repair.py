@@ -29,13 +29,13 @@ class AfterRepair:
 
     @cached_property
     def groups(self) -> list[str]:
-        """The groups in which a repair raises the risk."""
-        subject = self.forecaster.shown_in_service[0]
+        """The groups in which a repair raises the risk on some unit shown."""
+        shown = self.forecaster.shown_in_service
         return [
             group
             for group in self.forecaster.groups
-            if not self.forecaster.process(group, subject).is_poisson
-            and self._relative_risks(group, subject, _WAITS[-1:])[0] * RAISED <= 1
+            if not self.forecaster.process(group, shown[0]).is_poisson
+            and any(self._relative_risks(group, s, _WAITS[-1:])[0] * RAISED <= 1 for s in shown)
         ]
 
     def table(self) -> pd.DataFrame:
@@ -60,6 +60,7 @@ class AfterRepair:
         forecaster, rows = self.forecaster, table("after_repair")
         group = group if group in self.groups else self.groups[0]
         rows = rows[rows["group"] == group]
+        rows = rows[rows.groupby("unit")["relative_risk"].transform("last") * RAISED <= 1]
         rows = rows[rows["unit"] == rows["unit"].iloc[rows["chance"].argmin()]]
         settled, level = _settled(rows, forecaster.options.risk), 1 - forecaster.options.risk
         text = (

@@ -69,9 +69,9 @@ def _mission_row(doubts: Doubts, group: str, subject: UnitAtAge) -> dict[str, An
 def mtbf(forecaster: Forecaster) -> pd.DataFrame:
     """The mission's length over the unplanned events expected in it, for the units in service."""
     rows = []
-    for group, subject, process in forecaster.each(forecaster.in_service):
+    for subject, group in product(forecaster.in_service, forecaster.groups):
         period = forecaster.periods.mission or forecaster.trusted_time(group, subject)
-        events = process.expected_events(period)
+        events = forecaster.for_counts.process(group, subject).expected_events(period)
         rows.append(
             subject.labels(group)
             | {"period": period, "mtbf": period / events.mean()}

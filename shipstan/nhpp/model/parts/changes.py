@@ -69,7 +69,9 @@ class ChangeData:
         while open_to.any() and len(found) < _MOST_SERIES:
             season = self._season(_scaled(expected, events).sum(axis=0))
             mean = rows @ _scaled(expected * season, events)
-            deviance, factors = _best_splits(seen, mean, names[:, 1:] == WHOLE_UNIT, like_sisters)
+            deviance, factors = _best_splits(
+                seen, mean, self._doubts_a_lull(names[:, 1:]), like_sisters
+            )
             scatter = _scatter(seen, mean * factors, scope)
             # Where there are many like series, the best of them looks better by chance alone.
             clarity = deviance / scatter - 2 * np.log(
@@ -100,7 +102,7 @@ class ChangeData:
             "events": events,
             "expected": expected,
             "cut_prior": _scaled(
-                _cuts(events, expected, np.array([[s.component == WHOLE_UNIT] for s in each]))
+                _cuts(events, expected, self._doubts_a_lull([[s.component] for s in each]))
                 * np.diff(self.periods.edges)[:-1],
                 np.ones((1, 1)),
             ),
@@ -131,6 +133,18 @@ class ChangeData:
         }
         return {n: v[:, np.mean(period > 0, axis=0) > priors.NEGLIGIBLE] for n, v in draws.items()}
 
+    def _doubts_a_lull(self, component: Any) -> np.ndarray:
+        """Say where a recent fall in repairs is not taken for a change.
+
+        On a whole unit, records that are not yet entered look just the same. So does a wearing part
+        that has outlasted its usual life, and which is then the likelier to fail.
+        """
+        effects = self.periods.effects
+        worn = [
+            p.component for n, p in enumerate(effects.parts) if effects.wear[:, n].probability > 0.5
+        ]
+        return np.isin(component, [WHOLE_UNIT, *worn])
+
     def _season(self, expected: np.ndarray) -> np.ndarray:
         """Return a rough season, in which a change across the fleet is not mistaken for one."""
         seen, season = self._cells[1].sum(axis=0), np.ones(len(expected))
@@ -160,7 +174,9 @@ class ChangeData:
         log_age = (log_age - mean @ log_age / mean.sum()) * (mean > 0)
         tried = _scaled(mean * np.exp(priors.SLOPES[:, None] * log_age), seen[None])
         power = self.periods.pilot.shape - 1 + self._straightening
-        mean = tried[_best_slope(seen / scatter, tried / scatter, power, name[1] == WHOLE_UNIT)]
+        mean = tried[
+            _best_slope(seen / scatter, tried / scatter, power, self._doubts_a_lull(name[1]))
+        ]
         return Series(name[0], name[1], seen, mean, log_age, scatter, priors.VAGUE_LEVEL)
 
     @cached_property
@@ -247,19 +263,18 @@ def _scaled(expected: np.ndarray, events: np.ndarray) -> np.ndarray:
     )
 
 
-def _cuts(seen: np.ndarray, mean: np.ndarray, whole: np.ndarray) -> np.ndarray:
+def _cuts(seen: np.ndarray, mean: np.ndarray, doubted: np.ndarray) -> np.ndarray:
     """Say which periods a change may follow: those with a twentieth of the series before them.
 
-    A recent fall in the repairs of a ``whole`` unit or fleet is not trusted, because records that
-    are not yet entered look just the same.
+    A recent fall in repairs is no change in a series that is ``doubted``.
     """
     before, share = (_scaled(each, np.ones((1, 1))).cumsum(axis=1)[:, :-1] for each in (seen, mean))
-    distrusted = whole & (before > share) & (share > 0.85)
+    distrusted = doubted & (before > share) & (share > 0.85)
     return (share > 0.05) & (share < 0.998) & (mean[:, :-1] > 0) & ~distrusted
 
 
 def _best_splits(
-    seen: np.ndarray, mean: np.ndarray, whole: np.ndarray, prior: np.ndarray | float = 0.0
+    seen: np.ndarray, mean: np.ndarray, doubted: np.ndarray, prior: np.ndarray | float = 0.0
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the deviance of each series' likeliest change, and its factor in each period.
 
@@ -272,18 +287,18 @@ def _best_splits(
         count * np.log((count + 1e-9) / (expected + 1e-9))
         for count, expected in (before + prior, after, before + prior + after)
     )
-    deviance = 2 * (first + second - both) * _cuts(seen, mean, whole)
+    deviance = 2 * (first + second - both) * _cuts(seen, mean, doubted)
     rows, cut = np.arange(len(seen)), deviance.argmax(axis=1)
     levels = (np.divide(*each[:, rows, cut, None] + 1e-9) for each in (before, after))
     return deviance[rows, cut], np.where(np.arange(seen.shape[1]) <= cut[:, None], *levels)
 
 
-def _best_slope(seen: np.ndarray, tried: np.ndarray, power: float, whole: Any) -> int:
+def _best_slope(seen: np.ndarray, tried: np.ndarray, power: float, doubted: Any) -> int:
     """Choose among the means for each of the SLOPES, each with its likeliest change.
 
     ``power`` is that of age which the means held already. A total power near zero is preferred.
     """
-    fitted = tried * _best_splits(np.tile(seen, (len(tried), 1)), tried, whole)[1]
+    fitted = tried * _best_splits(np.tile(seen, (len(tried), 1)), tried, doubted)[1]
     trend = np.log(np.maximum(1 + power + priors.SLOPES, 0.05))
     ageing, steady = (trend / priors.POWER_LAW.sd) ** 2 / 2 + 1.5, 200 * trend**2
     return int(np.argmax(np.log(fitted + 1e-300) @ seen - np.minimum(ageing, steady)))

@@ -64,7 +64,11 @@ class GammaDrift:
         size: np.ndarray,
         persistence: np.ndarray,
         rng: np.random.Generator,
+        *,
+        doubling: bool = False,
     ) -> None:
+        """With ``doubling``, it moves only 1, 2, 4, 8 and so on periods after the records."""
+        self._doubling = doubling
         self._variance, self._persistence = size**2 + 1e-6, persistence
         self._seed, self._path = int(rng.integers(2**62)), dict[int, np.ndarray]()
         centre, spread = np.ones(np.broadcast_shapes(size.shape, seen.shape[1:])), self._variance
@@ -78,12 +82,17 @@ class GammaDrift:
             self._laws.append((learned, rate))
 
     def __getitem__(self, period: int) -> np.ndarray:
+        last, steps = len(self._laws) - 1, 1
+        if self._doubling and period > last + 1:
+            steps = 2 ** (int(period - last).bit_length() - 2)
+            period = last + 2 * steps
         if period not in self._path:
-            if period < len(self._laws):
+            if period <= last:
                 mean, rate = self._laws[period]
             else:
-                mean = 1 + self._persistence * (self[period - 1] - 1)
-                rate = mean / ((1 - self._persistence**2) * self._variance + 1e-12)
+                kept = self._persistence**steps
+                mean = 1 + kept * (self[period - steps] - 1)
+                rate = mean / ((1 - kept**2) * self._variance + 1e-12)
             rng = np.random.default_rng([self._seed, period])
             self._path[period] = np.maximum(rng.standard_gamma(mean * rate) / rate, 1e-9)
         return self._path[period]
@@ -113,7 +122,7 @@ def drift_fields(
         np.sum((seen - expected) ** 2 - seen * room),
         np.sqrt(2 * np.sum((expected * room) ** 2)),
     )
-    if score <= error + 1:
+    if score <= 2 * error + 1:
         return None
     room = np.maximum(room, 0.1)
     return {

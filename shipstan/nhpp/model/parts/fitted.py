@@ -1,8 +1,10 @@
 """Draws of one fit of the default model, read back as rates in the past and the future."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +24,8 @@ from shipstan.simulation.process import thinning
 
 #: Beyond the oldest record, the log rate levels off this far from where it was: a factor of 20.
 FURTHEST = 3.0
+#: Simulated periods are kept for other tables, up to about this many futures times classes.
+_REMEMBERED = 12_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,13 @@ class Fitted:
             return self if most >= len(self.rows) and repeats == 1 else replace(self, rows=rows)
 
         return lru_cache(None)(made)
+
+    @cached_property
+    def remembered(self) -> Callable[..., Any]:
+        """Calls a function, and keeps a result for each unit if memory allows."""
+        records = self.design.records
+        room = _REMEMBERED // (len(self.rows) * (len(records.classes) + 20))
+        return lru_cache(int(np.clip(room, 2, records.units + 4)))(operator.call)
 
     @cached_property
     def effects(self) -> Effects:

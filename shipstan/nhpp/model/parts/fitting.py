@@ -30,8 +30,10 @@ from shipstan.nhpp.model.parts.periods import Periods
 from shipstan.nhpp.model.parts.shares import NAMES
 from shipstan.nhpp.model.parts.wear import WearData
 
-_TUNING = Tuning(warmup=300, adapt_delta=0.9, init_radius=1.0)
+_TUNING = Tuning(warmup=250, adapt_delta=0.9, init_radius=1.0)
 _FEW_PARAMETERS = Tuning(warmup=200, adapt_delta=0.9, init_radius=1.0)
+#: This many units or components pin their spreads down, so the sampler can take longer steps.
+_MANY, _LONGER_STEPS = 100, Tuning(warmup=200, adapt_delta=0.75, init_radius=1.0)
 #: How shares drift is learned from the busiest: this many across the fleet, and this many on units.
 _FLEET_SERIES, _UNIT_SERIES = 12, 40
 _SHARE = ["level", "slope", "rate_spread", "trend_spread", "member_spread"]
@@ -77,7 +79,8 @@ def fit_stops(stages: Stages, design: Design, priors: Mapping[str, Any]) -> Post
     """Run the last stage, and return Stan's draws with the level of the mean curve of events."""
     data, rng = design.stop_data, stages.sampler.rng("events per stop")
     program = "nhpp_stops" if design.layout.pooled else "nhpp_stops_fleet"
-    raw = stages.run(program, {**priors, **data.fields}, _STOPS)
+    tuning = _LONGER_STEPS if data.fields["members"] >= _MANY else _TUNING
+    raw = stages.run(program, {**priors, **data.fields}, _STOPS, tuning)
     draws, shift = data.draws(raw)
     patterns = design.patterns[False]
     chances = rng.dirichlet(patterns.chance * (design.layout.stops.total + 1), len(shift))
@@ -124,7 +127,8 @@ def _shares(stages: Stages, design: Design) -> None:
     for column, data in design.share_data.items():
         if data.size == 1:
             continue
-        raw = stages.run("nhpp_shares", data.fields(), _SHARE)
+        tuning = _LONGER_STEPS if data.size >= _MANY else _TUNING
+        raw = stages.run("nhpp_shares", data.fields(), _SHARE, tuning)
         level, slope = (raw[n] - raw[n].mean(axis=1, keepdims=True) for n in ("level", "slope"))
         draws = {f"{NAMES[column]}_level": level, f"{NAMES[column]}_slope": slope}
         draws |= {f"{column}_{name}": raw[name] for name in ("rate_spread", "trend_spread")}

@@ -58,7 +58,7 @@ class Shares:
     @cached_property
     def frailty(self) -> Callable[[int | None], np.ndarray]:
         """Draws the factor on each category's share on a unit, or on a new one."""
-        return lru_cache(8)(self._frailty)
+        return lru_cache(2)(self._frailty)
 
     def _frailty(self, unit: int | None) -> np.ndarray:
         if not (spread := self.draws(f"unit_{self.data.column}_rate_spread")).size:

@@ -160,7 +160,9 @@ class ShareData:
         )
         expected = expected.reshape(size)
         if draws(f"{self.column}_drift").size:
-            drift = self.fleet_drift(draws, np.random.default_rng(0))
+            drift = self.fleet_drift(
+                lambda n: draws(n).mean(axis=0)[None], np.random.default_rng(0)
+            )
             expected *= np.array([drift.mean(period) for period in range(_PERIODS)])[:, None]
         spread = draws(f"unit_{self.column}_rate_spread").mean()
         expected *= np.divide(*frailty_law(seen.sum(axis=0), expected.sum(axis=0), spread))
@@ -179,7 +181,8 @@ class ShareData:
             last = self.period(records.calendar.date(unit, records.ends[unit]))
             counts = [each[: last + 1, unit] for each in self.unit_counts]
         size, persistence = (draws(f"unit_{self.column}_drift{e}") for e in ("", "_persistence"))
-        return GammaDrift(counts[0], counts[1], size * self.relative_drift, persistence, rng)
+        size = size * self.relative_drift
+        return GammaDrift(counts[0], counts[1], size, persistence, rng, doubling=True)
 
     @cached_property
     def _fitted_shares(self) -> np.ndarray:

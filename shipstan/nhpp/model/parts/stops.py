@@ -102,6 +102,7 @@ class StopData:
         return (
             self._reduced
             | self._overhaul_fields()
+            | self._spread_fields()
             | {
                 "steps": walk.basis.shape[1],
                 "bands": len(rows),
@@ -167,6 +168,15 @@ class StopData:
     @cached_property
     def _columns(self) -> dict[str, np.ndarray]:
         return {str(name): values.to_numpy() for name, values in self._pieces.items()}
+
+    def _spread_fields(self) -> dict[str, float]:
+        """Guess the units' spread in log rate by moments, and how sure that guess is."""
+        member, exposure = self._columns["member"], self._exposure.sum(axis=1)
+        seen, mean = (np.bincount(member, each) for each in (self._columns["events"], exposure))
+        mean *= (seen.sum() + 0.5) / mean.sum()
+        variance = np.log1p(np.maximum(np.sum((seen - mean) ** 2 - seen) / (mean @ mean), 0.04))
+        information = 2 * np.sum((mean * variance / (1 + mean * variance)) ** 2)
+        return {"spread_guess": variance**0.5, "spread_guess_sd": (1 + information) ** -0.5}
 
     def _overhaul_fields(self) -> dict[str, Any]:
         """Return the fields that overhauls add, and those that they change."""

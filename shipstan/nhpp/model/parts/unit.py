@@ -1,20 +1,24 @@
 """One unit under a fit of the default model, made ready for the simulator."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
+from typing import TypeVar
 
 import numpy as np
 
 from shipstan.forecast.calendar import YEAR, month_starts
 from shipstan.forecast.records import WHOLE_UNIT
-from shipstan.forecast.streams import Renewal
+from shipstan.forecast.streams import BLOCK, Renewal
 from shipstan.nhpp.model.parts.effects import FLEET
 from shipstan.nhpp.model.parts.fitted import Fitted
 from shipstan.simulation.machine import Machine, Parts, Repeats
 
+T = TypeVar("T")
 #: A planned job is followed through this many occasions, and the season through this long.
 _OCCASIONS, _SEASONS = 60, 4 * YEAR
+#: The steps of the walk ahead at which the classes' weights are worked out again.
+_HELD = (0, 1, 2, 4, 8, 16, 32)
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,9 @@ class UnitModel:
     def as_new(self) -> "UnitModel":
         jobs = [job for job in self.planned if job.component != WHOLE_UNIT]
         return replace(self, age=0.0, planned=tuple(j._replace(due=j.interval) for j in jobs))
+
+    def remembered(self, work: Callable[..., T], *arguments: Hashable) -> T:
+        return self.fit.remembered(work, self, *arguments)
 
     def machine(self, *, by_class: bool) -> Machine:
         effects = self.fit.effects
@@ -115,12 +122,16 @@ def _repeats(model: UnitModel, since: float) -> Repeats:
 
 
 def _weights(model: UnitModel) -> Callable[[float], np.ndarray]:
-    """Hold the classes' weights, in each band of the walk, at those of its middle."""
-    edges = np.r_[0, model.fit.band_starts, 2 * model.fit.band_starts[-1]]
+    """Hold the classes' weights, over one or more bands of the walk, at those of the middle."""
+    starts = model.fit.band_starts
+    later = starts[starts > model.age]
+    edges = np.r_[
+        model.age, later[[n for n in _HELD if n < len(later)]], 2 * max(starts[-1], model.age)
+    ]
 
-    @lru_cache(4)
+    @lru_cache(max(1, BLOCK // (len(model.fit.rows) * len(model.fit.design.records.classes))))
     def in_band(band: int) -> np.ndarray:
-        middle = (max(edges[band], model.age) + max(edges[band + 1], model.age)) / 2
+        middle = (edges[band] + edges[band + 1]) / 2
         return model.fit.weights(model.unit, middle, float(model.date_at(np.array(middle))))
 
     return lambda age: in_band(int(np.searchsorted(edges[1:-1], age)))
