@@ -38,11 +38,11 @@ class Fixed(Layout):
     state_ends, follow_up_states = STATE_ENDS / 4, 0
 
 
-def departure_size(scale: float, rng: np.random.Generator) -> float:
-    """Draw from the trimmed half-Cauchy prior."""
+def departure_size(scale: float, rng: np.random.Generator, trim: float = np.inf) -> float:
+    """Draw from the trimmed half-Cauchy prior, trimmed again by a normal of this scale."""
     while True:
         size = abs(scale * rng.standard_cauchy())
-        if rng.random() < np.exp(-0.5 * (size / (15 * scale)) ** 2):
+        if rng.random() < np.exp(-0.5 * (size / (15 * scale)) ** 2 - 0.5 * (size / trim) ** 2):
             return size
 
 
@@ -89,7 +89,7 @@ def _world(spans: list, rng: np.random.Generator) -> tuple[dict, Records] | None
     scales = {"walk_size": 0.15, "drift_size": 0.07, "repair_size": 0.07}
     truth = {name: departure_size(scale, rng) for name, scale in scales.items()}
     if units > 1:
-        truth |= {"rate_spread": abs(rng.normal()), "trend_spread": abs(rng.normal(0, 0.25))}
+        truth |= {"rate_spread": abs(rng.normal()), "trend_spread": departure_size(0.15, rng, 0.25)}
         truth["drift_size"] = departure_size(np.hypot(0.07, 0.3 * truth["rate_spread"]), rng)
     truth["persistence"] = rng.beta(2, 1) * (1 if units == 1 else 4 / 4.5)
     truth["restoration"], shed = rng.random(), np.zeros((units, 8))

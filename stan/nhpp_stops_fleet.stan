@@ -161,7 +161,9 @@ model {
   target += log_count_prior(fleet_level + log(dot_product(window_repeats, power_law)));
   target += log_trend_prior(fleet_trend, trend_prior, steady_prior);
   rate_spread ~ normal(0, rate_spread_scale);
+  // Like the other departures, differences in ageing vanish unless the records show them.
   trend_spread ~ normal(0, trend_spread_scale);
+  target += departure_prior(trend_spread, departure_scales[1]);
   effect ~ std_normal();
   level_shift ~ normal(0, rate_spread);
   trend_shift ~ normal(0, trend_spread);

@@ -118,6 +118,8 @@ def plain_density(data, values):
         total += stats.norm.logpdf(
             [values["rate_spread"][0], values["trend_spread"][0]], 0, [1, 0.25]
         ).sum()
+        total += stats.cauchy.logpdf(values["trend_spread"], 0, 0.15)
+        total += stats.norm.logpdf(values["trend_spread"], 0, 15 * 0.15)
         total += stats.norm.logpdf(values["level"], level, values["rate_spread"]).sum()
         total += stats.norm.logpdf(values["trend"], trend, values["trend_spread"]).sum()
     return float(total[0] + sum(plain_likelihood(data, values, u) for u in range(known.units)))

@@ -33,7 +33,7 @@ class Desk:
             "analysis": "nhpp",
             "data": "log.csv",
             "options": {"pooling": "complete", "component_column": "none"},
-            "sampler": {"engine": "embedded", "draws": 400},
+            "sampler": {"engine": "embedded", "draws": 900},
             "figures": False,
         }
         path = self.folder / f"{name}.yaml"

@@ -39,7 +39,7 @@ def test_the_combined_table_holds_each_runs_own_numbers(desk):
     log = pd.read_csv(desk.folder / "log.csv", dtype={"ship": str}, keep_default_na=False)
     for ship in ("007", "NA"):
         alone = shipstan.nhpp.fit(
-            log[log["ship"] == ship], component_column="none", engine="embedded", draws=400
+            log[log["ship"] == ship], component_column="none", engine="embedded", draws=900
         )
         rows = combined[combined["ship"] == ship].set_index("quantity")
         expected = alone.parameters.set_index("parameter").loc["shape", "mean"]
@@ -134,10 +134,10 @@ def test_an_interrupted_batch_does_not_keep_an_index_that_is_out_of_date(desk, m
 
     desk.run(desk.study(sweep=SEEDS))
     monkeypatch.setattr(local, "run_in_workers", first_only)
-    assert desk.run(desk.study(sweep=SEEDS), "--draws", 410).exit_code == 130
+    assert desk.run(desk.study(sweep=SEEDS), "--draws", 910).exit_code == 130
     batch = desk.folder / "results" / "trial"
     assert [path.name for path in batch.iterdir() if path.is_file()] == []
-    assert [shipstan.load(folder).sampler.draws for folder in desk.done()] == [410, 400]
+    assert [shipstan.load(folder).sampler.draws for folder in desk.done()] == [910, 900]
 
 
 def test_a_full_disk_fails_the_run_and_keeps_the_earlier_result(desk, monkeypatch):

@@ -160,7 +160,7 @@ def _interpret(log: RawLog, column: Column, may_be_blank: Mask, *, severities: b
     changed = {w.lower(): m for w, m in zip(words, meanings, strict=True) if w and w.lower() != m}
     if changed:
         pairs = [
-            f"{word!r} as {meaning.replace(kinds.IGNORE, 'no event')}"
+            f"{word!r} as {'no event' if meaning == kinds.IGNORE else meaning}"
             for word, meaning in changed.items()
         ]
         log.assume(f"In {column.name!r}, read {list_some(pairs, 20)}.")
