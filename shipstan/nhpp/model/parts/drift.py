@@ -118,10 +118,8 @@ def drift_fields(
         each.reshape(len(seen), -1)[:, busiest] for each in (seen, expected, room)
     )
     # The score for a gamma factor on Poisson counts, and its standard error.
-    score, error = (
-        np.sum((seen - expected) ** 2 - seen * room),
-        np.sqrt(2 * np.sum((expected * room) ** 2)),
-    )
+    score = np.sum((seen - expected) ** 2 - seen * room)
+    error = np.sqrt(2 * np.sum((expected * room) ** 2))
     if score <= 2 * error + 1:
         return None
     room = np.maximum(room, 0.1)

@@ -29,7 +29,8 @@ class RepeatData:
         """The time within which repeats show most clearly, or zero if none show."""
         if self.records.components == 1 or not self.layout.has_gaps:
             return 0.0
-        rows = self._pairs.dropna(subset="gap")
+        if (rows := self._pairs.dropna(subset="gap")).empty:
+            return 0.0
         weight, share = rows["weight"], rows["share"]
         alike = max(weight @ (rows["same"] - share) / (weight @ (1 - share)), 0)
         chance = alike + (1 - alike) * share

@@ -125,9 +125,10 @@ def _weights(model: UnitModel) -> Callable[[float], np.ndarray]:
     """Hold the classes' weights, over one or more bands of the walk, at those of the middle."""
     starts = model.fit.band_starts
     later = starts[starts > model.age]
-    edges = np.r_[
-        model.age, later[[n for n in _HELD if n < len(later)]], 2 * max(starts[-1], model.age)
-    ]
+    # A unit that starts from new goes through every band of the records.
+    first = 0 if model.age else model.fit.design.layout.bands
+    steps = [step for step in (*range(first), *np.add(first, _HELD)) if step < len(later)]
+    edges = np.r_[model.age, later[steps], 2 * max(starts[-1], model.age)]
 
     @lru_cache(max(1, BLOCK // (len(model.fit.rows) * len(model.fit.design.records.classes))))
     def in_band(band: int) -> np.ndarray:
