@@ -153,12 +153,15 @@ def test_a_steady_store_is_at_most_an_eighth_larger_than_the_exact_one(fit):
 
 
 def test_prices_move_the_kit_towards_the_cheap_spares(fit):
-    plain = fit("steady").table("spares").query("unit == 'A' and age > 0").set_index("component")
-    names = plain.index.drop("any")
-    prices = pd.Series(1.0, names).mask(names == plain["kit"][names].idxmax(), 100.0)
-    priced = fit("steady").with_options(prices=prices.to_dict())
-    kit = priced.table("spares").query("unit == 'A' and age > 0").set_index("component")
-    assert kit["cost"]["any"] == kit["kit"][names] @ prices < plain["kit"][names] @ prices
+    prices = pd.Series({"Cooler": 1.0, "Pump": 100.0, "Purifier": 1.0})
+    plain, priced = (
+        result.table("spares").query("age > 0").pivot(index="unit", columns="component")
+        for result in (fit("steady"), fit("steady").with_options(prices=prices.to_dict()))
+    )
+    before, after = (each["kit"][prices.index] @ prices for each in (plain, priced))
+    assert list(priced["cost"]["any"]) == list(after)
+    assert (after <= before).all() and (after < before).any()
+    assert (priced["chance_kit"]["any"] >= 0.95).all()
 
 
 def test_a_plant_takes_each_sisters_own_wear(cases):
