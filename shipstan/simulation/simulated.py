@@ -191,13 +191,14 @@ class Simulated(Process):
         elapsed = np.full((1, 1), self.age - self.earlier.age)
         return np.maximum(self.earlier.hazard(elapsed + time) - self.earlier.hazard(elapsed), 0)
 
-    def time_to_hazard(self, hazard: float) -> np.ndarray:
+    def time_to_hazard(self, hazard: Any) -> np.ndarray:
         if len(self.selections) > 1:
             return time_to_reach(self.hazard, hazard, np.full((self.draws, 1), self._gap))
         if self.earlier is None:
             return self._tables[0].time_to(hazard)
-        table, elapsed = self.earlier._tables[0], np.full((1, 1), self.age - self.earlier.age)
-        return np.maximum(table.time_to(table(elapsed) + hazard) - elapsed, 0)
+        elapsed = np.full((1, 1), self.age - self.earlier.age)
+        reached = self.earlier.time_to_hazard(self.earlier.hazard(elapsed) + hazard)
+        return np.maximum(reached - elapsed, 0)
 
     def expected_events(self, time: ArrayLike) -> Any:
         times = as_times(time)[0]

@@ -268,3 +268,12 @@ def test_a_part_that_goes_bad_is_judged_beside_the_same_part_on_its_sisters():
 
     changes = nhpp.fit(fleet_log(ages, 8), chains=2, draws=400).table("changes")
     assert changes.set_index(["unit", "component"]).loc["S0", "Pump"]["probability"] > 0.8
+
+
+def test_a_part_that_was_always_worse_than_its_sisters_has_not_changed():
+    def ages(ship):
+        rng = np.random.default_rng(ship)
+        found = {name: rng.uniform(0, 20_000, 3) for name in ("Boiler", "Cooler", "Pump")}
+        return found | ({} if ship else {"Pump": np.linspace(3000, 19_000, 14)})
+
+    assert nhpp.fit(fleet_log(ages, 8), chains=2, draws=400).table("changes").empty

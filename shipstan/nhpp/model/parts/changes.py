@@ -282,15 +282,22 @@ def _best_splits(
     """
     before = np.array([seen, mean]).cumsum(axis=2)[..., :-1]
     after = np.maximum(np.array([seen, mean]).sum(axis=2, keepdims=True) - before, 0)
-    # The log likelihood of a level is greatest at the events seen over those expected.
-    first, second, both = (
-        count * np.log((count + 1e-9) / (expected + 1e-9))
-        for count, expected in (before + prior, after, before + prior + after)
-    )
-    deviance = 2 * (first + second - both) * _cuts(seen, mean, doubted)
+    # A series that has always differed from its prior has not changed, so its own record must
+    # give at least half of the evidence.
+    deviance = np.minimum(_deviance(before + prior, after), 2 * _deviance(before, after))
+    deviance *= _cuts(seen, mean, doubted)
     rows, cut = np.arange(len(seen)), deviance.argmax(axis=1)
     levels = (np.divide(*each[:, rows, cut, None] + 1e-9) for each in (before, after))
     return deviance[rows, cut], np.where(np.arange(seen.shape[1]) <= cut[:, None], *levels)
+
+
+def _deviance(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Return the gain from two levels over one, given the events seen and expected on each side."""
+    first, second, both = (
+        count * np.log((count + 1e-9) / (expected + 1e-9))
+        for count, expected in (before, after, before + after)
+    )
+    return 2 * (first + second - both)
 
 
 def _best_slope(seen: np.ndarray, tried: np.ndarray, power: float, doubted: Any) -> int:
