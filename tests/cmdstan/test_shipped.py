@@ -132,7 +132,10 @@ def test_the_engines_give_the_same_posterior(name):
         pair = np.array([theirs[variable], ours[variable]])
         # Shares below common quantiles have a known error even where the tails are heavy.
         for level in (0.1, 0.5, 0.9):
-            below = pair <= np.quantile(pair, level, axis=(0, 1, 2), method="lower")
+            limit = np.quantile(pair, level, axis=(0, 1, 2), method="lower")
+            # Draws with no change share one value, which rests on the means of the stages before
+            # and so differs a little between runs. The limit must not fall between the two.
+            below = pair <= limit + 0.01 * abs(limit) * variable.startswith("change_")
             share = below.mean(axis=(0, 1, 2))
             error = np.sqrt(share * (1 - share) * sum(1 / mixing(one).ess_bulk for one in below))
             gap = abs(below[0].mean(axis=(0, 1)) - below[1].mean(axis=(0, 1)))
