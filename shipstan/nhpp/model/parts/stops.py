@@ -169,7 +169,7 @@ class StopData:
     def _columns(self) -> dict[str, np.ndarray]:
         return {str(name): values.to_numpy() for name, values in self._pieces.items()}
 
-    def _spread_fields(self) -> dict[str, float]:
+    def _spread_fields(self) -> dict[str, Any]:
         """Guess the units' spread in log rate by moments, and how sure that guess is."""
         member, exposure = self._columns["member"], self._exposure.sum(axis=1)
         seen, mean = (np.bincount(member, each) for each in (self._columns["events"], exposure))
