@@ -92,16 +92,20 @@ class Known:
         return Simulated(curve, self.age, selections=(Selection(self, column),), futures=FUTURES)
 
 
-def thinned_counts(repair, since, time):
-    """Count stops at a base rate of 0.1."""
-    rng, top = np.random.default_rng(2), 0.1 * max(repair)
-    now, last, count = np.zeros(FUTURES), np.full(FUTURES, -since), np.zeros(FUTURES, int)
+def thinned_stops(repair, since, time, rng, size):
+    """Yield which futures stop at each try, at a base rate of 0.1, and the time since the last."""
+    top, now, last = 0.1 * max(repair), np.zeros(size), np.full(size, -since)
     while (now < time).any():
-        now += rng.exponential(1 / top, FUTURES)
+        now += rng.exponential(1 / top, size)
         rate = 0.1 * np.array(repair)[np.searchsorted(STARTS[1:], now - last)]
-        stopped = (rng.random(FUTURES) < rate / top) & (now < time)
-        last, count = np.where(stopped, now, last), count + stopped
-    return count
+        stopped = (rng.random(size) < rate / top) & (now < time)
+        yield stopped, now - last
+        last = np.where(stopped, now, last)
+
+
+def thinned_counts(repair, since, time):
+    tries = thinned_stops(repair, since, time, np.random.default_rng(2), FUTURES)
+    return sum(stopped for stopped, _ in tries)
 
 
 def assert_same_law(law, counts, tolerance=0.02):
@@ -158,15 +162,11 @@ def test_one_class_of_stop_feels_the_repairs_of_the_others(repair):
 
 def repeated_counts(last, since, time, size=10 * FUTURES):
     """Count the first of two classes, where 70% of stops within 3 of the last repeat its class."""
-    rng, top = np.random.default_rng(5), 0.1 * max(BUNCHED)
-    now, before, count = np.zeros(size), np.full(size, -since), np.zeros(size, int)
-    while (now < time).any():
-        now += rng.exponential(1 / top, size)
-        rate = 0.1 * np.array(BUNCHED)[np.searchsorted(STARTS[1:], now - before)]
-        stopped = (rng.random(size) < rate / top) & (now < time)
-        fresh = (now - before > 3) | (rng.random(size) > 0.7)
+    rng, count = np.random.default_rng(5), np.zeros(size, int)
+    for stopped, gap in thinned_stops(BUNCHED, since, time, rng, size):
+        fresh = (gap > 3) | (rng.random(size) > 0.7)
         last = np.where(stopped & fresh, rng.random(size) > 0.3, last)
-        before, count = np.where(stopped, now, before), count + (stopped & (last == 0))
+        count += stopped & (last == 0)
     return count
 
 

@@ -135,27 +135,22 @@ def _shares(stages: Stages, design: Design) -> None:
         if not data.pooled:
             draws[f"unit_{column}_rate_spread"] = raw["member_spread"]
         stages.add(draws)
-        _drift(
-            stages,
-            f"{column}_drift",
-            drift_fields(*data.fleet_counts, data.relative_drift, _FLEET_SERIES),
-        )
+        fields = drift_fields(*data.fleet_counts, data.relative_drift, _FLEET_SERIES)
+        _drift(stages, fields, f"{column}_drift", f"{column}_drift_persistence")
         if not data.pooled:
             fields = drift_fields(*data.unit_counts, data.relative_drift, _UNIT_SERIES)
-            _drift(stages, f"unit_{column}_drift", fields)
-
-
-def _drift(stages: Stages, name: str, fields: Mapping[str, Any] | None) -> None:
-    if fields:
-        raw = stages.run("nhpp_drift", fields, ["drift_size", "persistence"], _FEW_PARAMETERS)
-        stages.add({name: raw["drift_size"], f"{name}_persistence": raw["persistence"]})
+            _drift(stages, fields, f"unit_{column}_drift", f"unit_{column}_drift_persistence")
 
 
 def _follow_ups(stages: Stages, design: Design) -> None:
     if design.layout.follow_up_states:
         data = FollowUps(design.layout)
-        raw = stages.run(
-            "nhpp_drift", data.fields(), ["drift_size", "persistence"], _FEW_PARAMETERS
-        )
-        draws = {"follow_up_drift": raw["drift_size"], "follow_up_persistence": raw["persistence"]}
-        stages.add(draws | {"follow_ups": np.full(len(raw["drift_size"]), data.mean)})
+        _drift(stages, data.fields(), "follow_up_drift", "follow_up_persistence")
+        stages.add({"follow_ups": np.full(len(stages.read("follow_up_drift")), data.mean)})
+
+
+def _drift(stages: Stages, fields: Mapping[str, Any] | None, size: str, persistence: str) -> None:
+    """Fit a drift if there are data for one, and keep its draws under these two names."""
+    if fields:
+        raw = stages.run("nhpp_drift", fields, ["drift_size", "persistence"], _FEW_PARAMETERS)
+        stages.add({size: raw["drift_size"], persistence: raw["persistence"]})
