@@ -98,7 +98,8 @@ def test_after_a_divergence_the_metric_is_kept(metric, monkeypatch):
     monkeypatch.setattr(cmdstan, "_sample", lambda *given: runs.append(run(*given)) or runs[-1])
     tuning = Tuning(adapt_delta=0.5, metric=metric)
     found = sample_well(TRIAL, DATA | {"steeps": 2}, Sampler(engine="cmdstan"), tuning=tuning)
-    assert found.run.adapt_delta >= 0.99
+    assert runs[0].stats["divergent__"].any()
+    assert found.run.adapt_delta == {2: 0.9, 3: 0.99, 4: 0.999}[len(runs)]
     assert diagnose(found).converged
     np.testing.assert_allclose(runs[1].inv_metric[0], runs[0].inv_metric.mean(axis=0), rtol=1e-5)
 
