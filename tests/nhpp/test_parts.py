@@ -80,6 +80,12 @@ def test_a_sea_trial_counts_the_wear_that_it_adds(fit):
     assert "sea trial" not in str(result)
 
 
+def test_a_long_quiet_trial_does_not_suggest_that_a_worn_seal_was_cured(fit):
+    quiet = fit("wear").process(unit="F").health_index
+    after = [quiet(hours + 150).mean() / quiet(hours).mean() for hours in (0, 1000, 3100)]
+    assert after == sorted(after, reverse=True)
+
+
 def test_a_repair_of_the_seal_renews_it_and_one_of_the_ship_need_not(fit):
     seal = fit("wear").process(unit="F", component="Seal")
     assert nhpp.mission_chance(seal, 150) < 0.9 < 0.995 < nhpp.mission_chance(seal.repaired(), 150)

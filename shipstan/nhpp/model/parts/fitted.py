@@ -147,7 +147,7 @@ class Fitted:
         """Draw the wait for a change that comes after the records, and its factor, as (draw, 1).
 
         It is in all the stops of a unit, or of the FLEET. Such changes are as common as those in
-        the records.
+        the records. None is for the better where parts wear, since it would undo their wear.
         """
         like = [
             (whose == FLEET, what) == (unit == FLEET, WHOLE_UNIT)
@@ -159,7 +159,8 @@ class Fitted:
         rng, size = self.rng(5, unit + 1), (len(self.rows), 1)
         shape, mean, odds = np.array(priors.CHANGE_SIZES[:2]).T
         way = rng.choice(2, size, p=odds / odds.sum())
-        factor = np.maximum(rng.gamma(shape[way], (mean / shape)[way]), 0.01)
+        wears = np.any(self.effects.wear.shape > 1, axis=1, keepdims=True)
+        factor = np.maximum(rng.gamma(shape[way], (mean / shape)[way]), np.where(wears, 1, 0.01))
         return rng.exponential(np.ptp(self.effects.span) / chance, size), factor
 
     def weights(self, unit: int | None, age: float, date: float) -> np.ndarray:
