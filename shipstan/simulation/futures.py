@@ -27,7 +27,7 @@ _CELLS_IN_A_LIFE, _WEAR_CELLS = 8, 320
 _BLOCK = 24
 #: What a stop's random numbers are for.
 _WAIT, _GROUP, _LEAD, _PATTERN, _REPEAT, _REPAIRED, _PURPOSES = range(7)
-_HALF_BIT = np.float64(2**-25)
+_HALF_BIT, _ALL = np.float64(2**-25), slice(None)
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,8 @@ class Cell(NamedTuple):
     stops: list[tuple[np.ndarray, np.ndarray, np.ndarray]]
     #: Futures, classes and the integral of their rate as repeats, which ``followed`` leaves out.
     repeats: list[tuple[np.ndarray, np.ndarray, np.ndarray]]
+    #: The futures that go on. Whoever reads the cell may clear those that it needs no more.
+    wanted: np.ndarray
 
 
 class _Repeating(NamedTuple):
@@ -132,6 +134,7 @@ class _Futures:
         self._last_stop = self._now - (machine.since if known else 0.0)
         self._stop_known, self._stops = np.full(size, known), np.zeros(size, int)
         self._born, self._known = machine.age - parts.age, parts.known.copy()
+        self._wanted = np.ones(size, bool)
         self._lives = parts.wear.scale.mean(axis=0)
         #: Each future's repair effect in each range, and its integral up to the start of each.
         self._factors, self._reached = np.zeros((2, size, len(machine.repair.starts)))
@@ -173,19 +176,22 @@ class _Futures:
         machine, repair = self._machine, self._machine.repair
         allowed.use(weights := machine.weights((start + end) / 2))
         followed, averaged = np.zeros((2, *allowed.open.shape))
-        cell = Cell(end, weights, followed, averaged, [], [])
+        cell = Cell(end, weights, followed, averaged, [], [], self._wanted)
         # A part that is renewed many times within one cell is taken at its mean rate.
         blurred = machine.parts.repair_renews & (end - start > self._lives / 2) & allowed.any
-        limit = np.column_stack([_WEAR_FOLLOWED * ~blurred, np.full(len(base), self._followed)])
-        rows = np.arange(len(base))
-        index: Any = slice(None)  # It stands for ``rows``, and is quicker while they are all.
-        rate = np.column_stack([base[:, None] * self._wear(index, start, end, blurred), base])
+        rate = np.column_stack([base[:, None] * self._wear(_ALL, start, end, blurred), base])
         whole = np.einsum("ij,ij->i", rate, allowed.whole)
+        if not (allowed.any or self._stops.any()):
+            followed += rate * self._wait(start, end, whole)
+            return cell
+        limit = np.column_stack([_WEAR_FOLLOWED * ~blurred, np.full(len(base), self._followed)])
         moved = np.abs(whole / self._rate_then - 1) > _RATE_MOVED
         self._stale |= np.abs(whole - self._rate_then) * repair.resolution > 0.01
         if repair.follow_ups is not None:
             self._stale |= allowed.any | (start - self._last_stop < machine.gap)
         self._stale |= moved & (self._stops >= self._followed)
+        rows = np.flatnonzero(self._wanted)
+        index: Any = _ALL if len(rows) == len(base) else rows  # A slice is quicker.
         while len(rows):
             if len(stale := rows[self._stale[index]]):
                 self._set_factors(stale, (start + end) / 2, whole[stale])
@@ -217,6 +223,20 @@ class _Futures:
                     rate[stopped, :-1] = np.where(renewed, fresh, rate[stopped, :-1])
             index = rows = rows[(spent < room) | (until < end)]
         return cell
+
+    def _wait(self, start: float, end: float, rate: np.ndarray) -> np.ndarray:
+        """Pass a cell before any stop was simulated, and return the repair effect's integral.
+
+        Every future then has the same last stop, and the cell lies in one range of time since it.
+        """
+        repair, middle = self._machine.repair, (start + end) / 2
+        factors, state = repair.factors, -1
+        if self._stop_known[0]:
+            state = int(np.searchsorted(repair.starts[1:], middle - self._last_stop[0], "right"))
+            if state < repair.follow_up_ranges(middle):
+                factors = repair.at(middle, np.arange(len(rate)), rate)
+        self._now[:], self._stale[:] = end, True
+        return repair.on_hazard(factors[:, state, None], rate) * (end - start)
 
     def _repeating(
         self, rows: np.ndarray, end: float, weights: np.ndarray, rate: np.ndarray

@@ -42,6 +42,10 @@ class RepairEffect:
         uneven = np.abs(factors / (factors @ time)[:, None] - 1) @ time
         return min(float(uneven.mean()) + self.resolution / gap, 2.0)
 
+    def follow_up_ranges(self, age: float) -> int:
+        """Return how many of the first ranges have a chance of their own."""
+        return 0 if self.follow_ups is None else self.follow_ups(age).shape[1]
+
     def at(self, age: float, rows: np.ndarray, rate: np.ndarray) -> np.ndarray:
         """Return some draws' factors at an age, where the last stop is known."""
         factors = self.factors[rows, :-1]

@@ -340,7 +340,7 @@ def _event_times(selection: Selection, departure: Departure, events: int) -> np.
                 inside = (ages < cell.end) & (found[rows] < events)
                 rows, ages = rows[inside], ages[inside]
                 note(rows, ages, np.ones(len(rows), int))
-        start = cell.end
-        if found.min() >= events:
+        start, cell.wanted[:] = cell.end, found < events
+        if not cell.wanted.any():
             break
     return times
