@@ -247,11 +247,16 @@ class LogResult(output.Result[OptionsT]):
             *(self._backtest.warnings() + self._backtest.cautions() if self._backtest else ()),
         ]
 
+    def _sure_table_makers(self) -> dict[str, Callable[[], pd.DataFrame]]:
+        return {
+            "parameters": partial(parameters.table, self.posterior, self.options.interval),
+            "mission": lambda: forecast_tables.mission(self._doubts),
+        }
+
     def _table_makers(self) -> dict[str, Callable[[], pd.DataFrame]]:
         forecaster, checks, interval = self._forecaster, self._checks, self.options.interval
         makers: dict[str, Callable[[], pd.DataFrame]] = {
-            "parameters": partial(parameters.table, self.posterior, interval),
-            "mission": partial(forecast_tables.mission, self._doubts),
+            **self._sure_table_makers(),
             **{n: partial(forecast_tables.curve, forecaster, n) for n in _CURVES},
             "lifetimes": partial(forecast_tables.lifetimes, forecaster),
             "mtbf": partial(forecast_tables.mtbf, forecaster),

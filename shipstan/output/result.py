@@ -61,6 +61,10 @@ class Result(ABC, Generic[OptionsT]):
     def _table_makers(self) -> Mapping[str, Callable[[], pd.DataFrame]]:
         """Return what makes each table, by file name. "parameters" is always among them."""
 
+    def _sure_table_makers(self) -> Mapping[str, Callable[[], pd.DataFrame]]:
+        """Return the makers of tables that can be made before it is known which others apply."""
+        return {}
+
     @abstractmethod
     def _figure_makers(self) -> Mapping[str, Callable[[], Any]]:
         """Return what makes each plotnine figure, by file name."""
@@ -118,7 +122,8 @@ class Result(ABC, Generic[OptionsT]):
     def table(self, name: str) -> pd.DataFrame:
         """Return one tidy table, by the name of its file in ``tables/``."""
         if name not in self._made_tables:
-            self._made_tables[name] = _pick("table", name, self._table_makers())()
+            make = self._sure_table_makers().get(name)
+            self._made_tables[name] = (make or _pick("table", name, self._table_makers()))()
         return self._made_tables[name].copy()
 
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -1,6 +1,7 @@
 """Records reduced to what the Stan programs read."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -127,16 +128,20 @@ class Reduced:
             curve = PowerLaw(np.exp(trend), np.zeros_like(trend))
             rates = self.timed_events * trend + np.expm1(trend) * self.age_statistic
 
-        def expected(spans: pd.DataFrame) -> np.ndarray:
-            start, end = spans["start"].to_numpy(), spans["end"].to_numpy()
-            return curve[spans["member"].to_numpy()].between(start, end - start)
+        def by_member(spans: np.recarray, measure: np.ufunc) -> np.ndarray:
+            """Sum a measure of the events expected in each span."""
+            member, start = spans["member"], spans["start"]
+            expected = curve[member].between(start, spans["end"] - start)
+            return np.bincount(member, spans["weight"] * measure(expected), len(trend))
 
-        def by_member(spans: pd.DataFrame, values: np.ndarray) -> np.ndarray:
-            return np.bincount(spans["member"], spans["weight"].to_numpy() * values, len(trend))
-
-        exposure = by_member(self.windows, expected(self.windows))
-        counted = by_member(self.intervals, np.log(expected(self.intervals)))
+        windows, intervals = self._spans
+        exposure, counted = by_member(windows, np.positive), by_member(intervals, np.log)
         return rates + counted - self.events * np.log(exposure)
+
+    @cached_property
+    def _spans(self) -> list[np.recarray]:
+        """The windows and the intervals, whose columns are far quicker to reach in NumPy."""
+        return [spans.to_records(index=False) for spans in (self.windows, self.intervals)]
 
 
 def virtual_age_data(records: Records, *, by_unit: bool) -> dict[str, Any]:
