@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 from shipstan.advice import changes, trials
 from shipstan.advice.components import Components, Shares
@@ -12,7 +12,7 @@ from shipstan.forecast.forecaster import FEWEST_DRAWS, Forecaster, UnitAtAge
 from shipstan.forecast.records import WHOLE_UNIT
 from shipstan.forecast.streams import Renewal
 from shipstan.forecast.words import at_degree, name_of, roughly, span
-from shipstan.output import chance, estimate
+from shipstan.output import chance, estimate, listed
 from shipstan.simulation.predictive import mission_chance
 
 #: A term, or a recent repair, is named as the reason if it multiplies the rate by this much.
@@ -20,8 +20,14 @@ _RAISED, _RAISED_BY_REPAIR = 1.3, 2.0
 #: A sea trial is proposed only if it has this chance of passing, and a change only if it takes
 #: away this share of the risk.
 _LIKELY_ENOUGH, _WORTH_DOING = 0.1, 0.15
+#: Besides the worst unit, this many of the next worst are looked at for worn parts.
+_OTHERS = 4
 _NEVER_AGAIN = 1e100
 _OVERHAUL_NOW = Renewal(0.0, _NEVER_AGAIN, WHOLE_UNIT, overhaul=True)
+
+
+def _worth_doing(now: float, after: float) -> bool:
+    return 1 - after < (1 - _WORTH_DOING) * (1 - now)
 
 
 @dataclass(frozen=True)
@@ -45,10 +51,10 @@ class Explanation:
         if forecaster.periods.mission is None or (now := self._chance()) >= level:
             return
         remedy, after = self._remedy()
-        if 1 - after < (1 - _WORTH_DOING) * (1 - now):
-            what = "chance of no unplanned work" if forecaster.timetable else "chance"
+        if _worth_doing(now, after):
             gain = " to ".join(chance(each, beside=level) for each in (now, after))
-            yield f"{remedy}. Its {what}{at_degree(self.group)} would rise from {gain}."
+            yield f"{remedy}. Its {self._chance_name} would rise from {gain}."
+        yield from self._worn_elsewhere()
         if self.group in forecaster.unrecorded:
             return
         trial = trials.trial(forecaster, self.group, self.subject)
@@ -58,6 +64,29 @@ class Explanation:
             if trial.chance_quiet > 0:
                 text += f", which has a chance of {chance(trial.chance_quiet)}"
             yield f"{text}, the answer{at_degree(self.group)} becomes yes."
+
+    def replacement(self) -> tuple[str, float] | None:
+        """Return the worn part that adds most to the risk, and the chance with a new one."""
+        if (
+            not self._worn
+            or (part := self.forecaster.component_names[self._worn[0]]) == changes.ALL
+        ):
+            return None
+        return part, self._chance(Renewal(0.0, _NEVER_AGAIN, self._worn[0], overhaul=False))
+
+    def _worn_elsewhere(self) -> Iterator[str]:
+        """Name the worn parts for which the next worst units fall short."""
+        forecaster, level = self.forecaster, 1 - self.forecaster.options.risk
+        others = [subject for subject in forecaster.in_service if subject != self.subject]
+        gains: dict[str, list[str]] = {}
+        for other in sorted(others, key=partial(forecaster.trusted_time, self.group))[:_OTHERS]:
+            now = mission_chance(forecaster.process(self.group, other), self._period)
+            found = now < level and replace(self, subject=other).replacement()
+            if found and _worth_doing(now, found[1]):
+                gain = f"{chance(found[1], beside=level)} on {name_of(forecaster, other.name)}"
+                gains.setdefault(found[0], []).append(gain)
+        for part, each in gains.items():
+            yield f"Replacing {part} would raise the {self._chance_name} to {listed(each)}."
 
     def _planned_job(self) -> str:
         forecaster = self.forecaster
@@ -130,10 +159,9 @@ class Explanation:
 
     def _remedy(self) -> tuple[str, float]:
         """Return the best single thing to do before leaving, and the chance after it."""
-        forecaster, worn = self.forecaster, self._worn
-        if worn and (part := forecaster.component_names[worn[0]]) != changes.ALL:
-            after = self._chance(Renewal(0.0, _NEVER_AGAIN, worn[0], overhaul=False))
-            return f"Replace {part} on {self._who} before it leaves", after
+        forecaster = self.forecaster
+        if found := self.replacement():
+            return f"Replace {found[0]} on {self._who} before it leaves", found[1]
         if self._since_overhaul:
             return f"Overhaul {self._who} before it leaves", self._chance(_OVERHAUL_NOW)
         if self._shares is None:
@@ -162,6 +190,11 @@ class Explanation:
     @property
     def _who(self) -> str:
         return name_of(self.forecaster, self.subject.name)
+
+    @property
+    def _chance_name(self) -> str:
+        what = "chance of no unplanned work" if self.forecaster.timetable else "chance"
+        return what + at_degree(self.group)
 
     @property
     def _start(self) -> float:

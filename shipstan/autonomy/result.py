@@ -11,8 +11,7 @@ from shipstan.autonomy.limit_state import AVAILABLE, NEEDED, WORDS, counted_kind
 from shipstan.autonomy.options import Options
 from shipstan.autonomy.report import tables, wording
 from shipstan.nhpp.base import LogResult
-from shipstan.nhpp.report.wording import listed
-from shipstan.output import Answer, Caution, Section
+from shipstan.output import Answer, Caution, Section, listed
 from shipstan.simulation.curves import PowerLaw
 from shipstan.simulation.process import Process
 

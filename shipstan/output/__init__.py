@@ -5,7 +5,7 @@ from shipstan.output.contents import Section
 from shipstan.output.observed import Observed
 from shipstan.output.result import Result, warn_if_unconverged
 from shipstan.output.summaries import parameter_rows, summarise
-from shipstan.output.words import chance, estimate, number, plural, short_names
+from shipstan.output.words import chance, estimate, listed, number, plural, short_names
 
 __all__ = [
     "Answer",
@@ -20,6 +20,7 @@ __all__ = [
     "chance",
     "estimate",
     "judge",
+    "listed",
     "number",
     "parameter_rows",
     "plural",

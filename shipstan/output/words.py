@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from os.path import commonprefix
 
 
@@ -79,6 +79,11 @@ def _sharing(labels: Mapping[str, str]) -> list[list[str]]:
     for name, label in labels.items():
         owners[label].append(name)
     return [names for names in owners.values() if len(names) > 1]
+
+
+def listed(words: Sequence[str], last: str = "and") -> str:
+    """Write "a, b and c"."""
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def plural(count: int, noun: str) -> str:

@@ -4,6 +4,7 @@ Each right value is what the records support when the form of the truth is known
 also find the form is allowed 0.04 in a chance.
 """
 
+import re
 from functools import cache, partial
 
 import numpy as np
@@ -68,6 +69,13 @@ def test_a_worn_seal_is_seen_whatever_else_was_just_repaired(name, fit):
     assert list(found[list("ABCD")]) == pytest.approx([0.96] * 4, abs=0.02)
     assert list(found[list("EFGH")]) == pytest.approx([0.81] * 4, abs=0.04)
     assert "Seal is worn" in str(fit(name)) and "Replace Seal" in str(fit(name))
+
+
+def test_every_ship_with_a_worn_seal_is_told_to_replace_it(fit):
+    first, others = (line for line in str(fit("wear")).splitlines() if line.startswith("- Replac"))
+    named = re.findall(r"\b[A-H]\b", first + others)
+    assert sorted(named) == list("EFGH")
+    assert [int(each) for each in re.findall(r"(\d+)%", others)] == pytest.approx([96] * 3, abs=1)
 
 
 def test_a_sea_trial_counts_the_wear_that_it_adds(fit):

@@ -6,8 +6,7 @@ import pandas as pd
 
 from shipstan.data.files.bounds import list_some
 from shipstan.forecast.forecaster import Forecaster
-from shipstan.nhpp.report import wording
-from shipstan.output import Caution, plural
+from shipstan.output import Caution, listed, plural
 from shipstan.output.answer import CANNOT_BE_JUDGED
 
 #: A unit is pointed out if it has none of a kind of which it was expected to have this many.
@@ -24,7 +23,7 @@ def highest(forecaster: Forecaster, table: Callable[[str], pd.DataFrame]) -> Ite
     def tally(held: pd.Series) -> str:
         counts = held.value_counts().reindex(order).dropna()
         each = [f"{degree} for {plural(int(n), forecaster.noun)}" for degree, n in counts.items()]
-        return str(held.iloc[0]) if len(held) == 1 else wording.listed(each)
+        return str(held.iloc[0]) if len(held) == 1 else listed(each)
 
     if rows["degree"].nunique() > 1:
         yield f"The highest degree that can be held is {tally(rows['degree'])}."
@@ -37,8 +36,8 @@ def what_to_record(forecaster: Forecaster) -> Iterator[str]:
     if forecaster.unrecorded:
         absent = list(forecaster.unrecorded.values())[-1]
         yield (
-            f"To judge {wording.listed(list(forecaster.unrecorded))}, add the "
-            f"{wording.listed(absent)} jobs to the log, or state planned ones with --schedule. If "
+            f"To judge {listed(list(forecaster.unrecorded))}, add the "
+            f"{listed(absent)} jobs to the log, or state planned ones with --schedule. If "
             f"they are recorded and there were none, give --recorded {','.join(absent)}."
         )
 

@@ -9,8 +9,7 @@ from shipstan.data.logs.kinds import plain_kind
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.forecast.words import span
 from shipstan.nhpp.model.checks import FEWEST_EVENTS, Checks
-from shipstan.nhpp.report.wording import listed
-from shipstan.output import Caution, number, plural
+from shipstan.output import Caution, listed, number, plural
 
 
 def poor_fits(checks: Mapping[str, Checks]) -> Iterator[str]:

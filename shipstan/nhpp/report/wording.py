@@ -1,6 +1,6 @@
 """Sentences about the mission and what was counted."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -9,7 +9,7 @@ from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.clocks import split_clock
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.forecast.words import at_degree, mission_name, name_of
-from shipstan.output import chance, estimate, number, plural
+from shipstan.output import chance, estimate, listed, number, plural
 from shipstan.timetables import unplanned
 
 
@@ -56,11 +56,6 @@ def mtbf(forecaster: Forecaster, table: pd.DataFrame, unit: str) -> str:
 def unrecorded(forecaster: Forecaster, group: str) -> str:
     """Say why a group cannot be judged."""
     return f"the log records no {listed(forecaster.unrecorded[group], 'or')}"
-
-
-def listed(words: Sequence[str], last: str = "and") -> str:
-    """Write "a, b and c"."""
-    return f" {last} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def counted(forecaster: Forecaster, events: pd.DataFrame, observed: float) -> str:
