@@ -95,7 +95,7 @@ def changes(rng: np.random.Generator) -> Replicate:
     data |= {"expected": np.tile(expected, (6, 1)), "cut_prior": np.full((6, 11), 1 / 11)}
     data |= {"level_shape": np.full(6, level_shape), "sizes": len(sizes), "size_shape": sizes[:, 0]}
     data |= {"size_mean": sizes[:, 1], "size_prior": sizes[:, 2], "slopes": len(priors.SLOPES)}
-    data |= {"slope": priors.SLOPES, "slope_prior": priors.SLOPE_CHANCES}
+    data |= {"slope": priors.SLOPES, "slope_prior": np.tile(priors.SLOPE_CHANCES, (6, 1))}
     fit = _fit("nhpp_changes", data | {"log_age": np.tile(log_age, (6, 1))}, rng)
     return _replicate({"change_chance": chance, "change_period": periods}, fit, rng)
 

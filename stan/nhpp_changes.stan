@@ -31,7 +31,7 @@ data {
   vector<lower=0>[sizes] size_prior;
   int<lower=1> slopes;                           // powers of age that a steady series may have
   vector[slopes] slope;
-  vector<lower=0>[slopes] slope_prior;
+  array[series] vector<lower=0>[slopes] slope_prior;  // their weights beside a change
   array[series] vector[periods] log_age;         // the mean in each period, centred
 }
 transformed data {
@@ -58,7 +58,7 @@ transformed data {
         + gamma_poisson(before, early, shape, rep_vector(shape, cuts))
         + gamma_poisson(late_events[one], late_expected[one], size_shape[which], rate);
     }
-    vector[slopes] steady = log(slope_prior) + slope * dot_product(events[one], log_age[one])
+    vector[slopes] steady = log(slope_prior[one]) + slope * dot_product(events[one], log_age[one])
       + gamma_poisson(rep_vector(sum(events[one]), slopes),
                       exp(slope * log_age[one]') * expected[one], shape, rep_vector(shape, slopes));
     change_chances[one] = softmax(to_vector(changed));

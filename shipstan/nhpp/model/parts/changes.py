@@ -38,6 +38,8 @@ class Series(NamedTuple):
     log_age: np.ndarray
     scatter: float
     level_shape: float
+    #: The power of age that ``expected`` holds, if the series has one of its own.
+    power: float = 0.0
 
     @property
     def scope(self) -> int:
@@ -113,7 +115,7 @@ class ChangeData:
             "size_prior": sizes[:, 2],
             "slopes": len(priors.SLOPES),
             "slope": priors.SLOPES,
-            "slope_prior": priors.SLOPE_CHANCES,
+            "slope_prior": [_slope_weights(series.power) for series in each],
             "log_age": [series.log_age for series in each],
         }
 
@@ -174,10 +176,11 @@ class ChangeData:
         log_age = (log_age - mean @ log_age / mean.sum()) * (mean > 0)
         tried = _scaled(mean * np.exp(priors.SLOPES[:, None] * log_age), seen[None])
         power = self.periods.pilot.shape - 1 + self._straightening
-        mean = tried[
-            _best_slope(seen / scatter, tried / scatter, power, self._doubts_a_lull(name[1]))
-        ]
-        return Series(name[0], name[1], seen, mean, log_age, scatter, priors.VAGUE_LEVEL)
+        best = _best_slope(seen / scatter, tried / scatter, power, self._doubts_a_lull(name[1]))
+        power += priors.SLOPES[best]
+        return Series(
+            name[0], name[1], seen, tried[best], log_age, scatter, priors.VAGUE_LEVEL, power
+        )
 
     @cached_property
     def _straightening(self) -> float:
@@ -306,9 +309,23 @@ def _best_slope(seen: np.ndarray, tried: np.ndarray, power: float, doubted: Any)
     ``power`` is that of age which the means held already. A total power near zero is preferred.
     """
     fitted = tried * _best_splits(np.tile(seen, (len(tried), 1)), tried, doubted)[1]
-    trend = np.log(np.maximum(1 + power + priors.SLOPES, 0.05))
-    ageing, steady = (trend / priors.POWER_LAW.sd) ** 2 / 2 + 1.5, 200 * trend**2
-    return int(np.argmax(np.log(fitted + 1e-300) @ seen - np.minimum(ageing, steady)))
+    return int(np.argmax(np.log(fitted + 1e-300) @ seen - _surprise(power + priors.SLOPES)))
+
+
+def _surprise(power: np.ndarray | float) -> np.ndarray:
+    """Return the prior log odds against a power of age, beside none at all."""
+    trend = np.log(np.maximum(1 + power, 0.05))
+    return np.minimum((trend / priors.POWER_LAW.sd) ** 2 / 2 + 1.5, 200 * trend**2)
+
+
+def _slope_weights(power: float) -> np.ndarray:
+    """Return the weight of each of the SLOPES in a series that did not change.
+
+    Its change was fitted beside this power of age. A steady rate is a rival to the two together,
+    or else a steep rise and a sudden fall that undo each other would pass for a change.
+    """
+    steady = np.abs(priors.SLOPES + power) <= np.diff(priors.SLOPES)[0] / 2
+    return priors.SLOPE_CHANCES + steady * priors.SLOPE_CHANCES.max() * np.expm1(_surprise(power))
 
 
 def _scatter(seen: np.ndarray, fitted: np.ndarray, scope: np.ndarray) -> np.ndarray:
