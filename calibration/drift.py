@@ -115,7 +115,9 @@ def _world(spans: list, rng: np.random.Generator) -> tuple[dict, Records] | None
         return None
     events = pd.DataFrame(rows, columns=["unit", "time"]).astype({"unit": int, "time": float})
     events = events.assign(since=np.nan, component=0, count=1, kind="failure")
-    renewals = pd.DataFrame({"unit": 0, "time": OVERHAULS, "component": -1, "overhaul": True})
+    renewals = pd.DataFrame(
+        {"unit": 0, "time": OVERHAULS, "component": -1, "overhaul": True, "service": False}
+    )
     return truth, Records(events, windows, units, renewals=renewals)
 
 

@@ -3,7 +3,7 @@
 //   floor + (1 - floor) a^(shape - 1) / (the mean of a^(shape - 1) over the records),
 //
 // a Weibull hazard above a floor of random failures (Lawless and Thiagarajah 1996). A replacement
-// renews a part. A rule says whether a repair does too, and how much an overhaul restores.
+// renews a part. A rule says whether a repair or a service does, and how much an overhaul restores.
 //
 // The likelihood is of the part's age at each event, given the number of events in each stratum:
 // one unit or one stretch of the records. So no level or trend needs a parameter. Each part's rule,

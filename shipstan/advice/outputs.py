@@ -118,7 +118,9 @@ class Advice:
     def _part_ages(self) -> np.ndarray:
         """The time since each part was repaired or renewed, or NaN, shaped (unit, component)."""
         records = self.forecaster.records
-        rows = pd.concat([records.repairs, records.renewals.query("component >= 0")])
+        rows = pd.concat(
+            [records.repairs, records.renewals.query("component >= 0 and not service")]
+        )
         last = np.full((records.units, records.components), np.nan)
         np.fmax.at(
             last, (rows["unit"].to_numpy(int), rows["component"].to_numpy(int)), rows["time"]

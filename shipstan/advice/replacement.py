@@ -10,7 +10,8 @@ from shipstan import decisions
 from shipstan.advice import overhauls, repairs
 from shipstan.data.logs.kinds import plain_kind
 from shipstan.forecast.forecaster import Forecaster
-from shipstan.forecast.records import is_repair
+from shipstan.forecast.records import WHOLE_UNIT, is_repair
+from shipstan.forecast.streams import Renewal
 
 REPLACE, KEEP, NONE_PAYS = "replace", "keep the present interval", "none pays"
 NO_WEAR, NO_COST = "no wear shown", "wears; give its replacement cost"
@@ -18,6 +19,8 @@ NO_WEAR, NO_COST = "no wear shown", "wears; give its replacement cost"
 _WORTH_CHANGING = 0.02
 #: The ages that are compared run to this multiple of the oldest that the part was seen at.
 _REACH, _AGES = 3, np.geomspace(1e-3, 1, 240)
+#: A planned job is present practice if it takes away this share of the part's age.
+_AS_NEW = 0.8
 _DRAWS = 1000
 _COLUMNS = ["component", "advice", "interval", "saving", "chance_pays"]
 _COLUMNS += ["present_interval", "cost_rate", "wear_out", "shape", "repair_renews"]
@@ -47,7 +50,7 @@ def table(forecaster: Forecaster, kinds: Sequence[str]) -> pd.DataFrame:
                 failure = _failure_cost(forecaster, kinds, component, failed=failed)
                 by_age = own[own["replacements"] & failed]
                 row |= _advise(
-                    part, costs[component], failure, *_practice(forecaster, component, by_age)
+                    part, costs[component], failure, *_practice(forecaster, part, by_age)
                 )
         if row["advice"] != NO_WEAR or np.isfinite(costs[component]):
             rows.append(row)
@@ -105,10 +108,21 @@ def _failures_in_a_block(part: Any, interval: float, steps: int = 60) -> np.ndar
     return np.where(part.repair_renews, expected[:, -1], hazard[:, -1])
 
 
-def _practice(forecaster: Forecaster, component: int, by_age: pd.DataFrame) -> tuple[float, bool]:
+def _practice(forecaster: Forecaster, part: Any, by_age: pd.DataFrame) -> tuple[float, bool]:
     """Return the present interval, NaN for running to failure, and whether a timetable sets it."""
-    jobs = (job for unit in forecaster.in_service for job in forecaster.renewals(unit))
-    if planned := [job.interval for job in jobs if job.component == component and not job.overhaul]:
+    wears = part.wear.shape > 1
+
+    def renews(job: Renewal) -> bool:
+        restored = part.restoration if job.overhaul else part.service_renews | (not job.service)
+        return (
+            job.component in (part.component, WHOLE_UNIT) and np.median(restored[wears]) >= _AS_NEW
+        )
+
+    each = (
+        [job.interval for job in forecaster.renewals(unit) if renews(job)]
+        for unit in forecaster.in_service
+    )
+    if planned := [min(intervals) for intervals in each if intervals]:
         return float(np.median(planned)), True
     return (float(np.median(by_age["lives"].iloc[0])) if len(by_age) else np.nan), False
 

@@ -144,7 +144,7 @@ def unknown_kinds(kinds: Sequence[str]) -> Iterator[str]:
     if unknown and len(kinds) > 1:
         yield Caution(
             f"Spares and costs take {list_some([repr(kind) for kind in unknown])} for repairs. For "
-            f"work that uses no spare, give --labels '{unknown[0]}=check' or =maintenance.",
+            f"other work, give --labels '{unknown[0]}=check', =maintenance or =replacement.",
             1.2,
         )
 

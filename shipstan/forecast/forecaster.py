@@ -180,16 +180,18 @@ class Forecaster:
         return jobs.serviced() if serviced else jobs
 
     def renewals(self, subject: UnitAtAge) -> tuple[Renewal, ...]:
-        """Return a unit's planned overhauls and replacements, as they stand at its end."""
+        """Return a unit's planned jobs that may renew something, as they stand at its end."""
         if not self.timetable or self.model != "drift":
             return ()
         end = subject.age if subject.number is None else float(self.ends[subject.number])
         jobs = self._jobs(replace(subject, age=min(subject.age, end)))
+        service = self.timetable.services[jobs.row]
         rows, component = renewing(
-            jobs.kind, jobs.component, jobs.overhaul, self.components, self.named
+            jobs.kind, jobs.component, jobs.overhaul, service, self.components, self.named
         )
-        columns = jobs.due[rows], jobs.interval[rows], component, jobs.overhaul[rows]
-        return tuple(map(Renewal, *(column.tolist() for column in columns)))
+        columns = jobs.due[rows], jobs.interval[rows], component, jobs.overhaul[rows], service[rows]
+        every = map(Renewal, *(column.tolist() for column in columns))
+        return tuple(job for job in every if not job.service or job.component in self._serviced)
 
     def counted(self, group: str) -> list[str] | None:
         """Return the kinds of event that a group counts, or None for all."""
@@ -339,6 +341,12 @@ class Forecaster:
     def _supported_share(self) -> float:
         """The trusted time over the quiet time seen, at a constant rate with Jeffreys' prior."""
         return (1 - self.options.risk) ** -2 - 1
+
+    @cached_property
+    def _serviced(self) -> set[int]:
+        """The components that may wear, and be renewed by their service."""
+        parts = self.of_repairs.wearing_parts().itertuples()
+        return {p.component for p in parts if np.any(p.service_renews & (p.wear.shape > 1))}
 
     @cached_property
     def _process(self) -> Callable[..., Process]:

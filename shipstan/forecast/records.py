@@ -27,16 +27,18 @@ def renewing(
     kind: ArrayLike,
     name: ArrayLike,
     overhaul: ArrayLike,
+    service: np.ndarray,
     components: Sequence[str],
     named: Sequence[str],
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the places of the planned jobs that renew something, and the component of each.
+    """Return the places of the planned jobs that may renew something, and the component of each.
 
     ``components`` are those that the model tells apart, and ``named`` those that the log names.
     """
     name, overhaul = np.asarray(name, object), np.asarray(overhaul, bool)
     codes, words = pd.factorize(np.asarray(kind, object))
     replaces = np.array([plain_kind(word) == "replacement" for word in words], bool)[codes]
+    replaces |= service
     if len(named) < 2:
         rows = np.flatnonzero(overhaul | replaces)
         return rows, np.where(overhaul[rows], WHOLE_UNIT, 0)
@@ -46,7 +48,7 @@ def renewing(
 
 
 def _no_renewals() -> pd.DataFrame:
-    types = {"unit": int, "time": float, "component": int, "overhaul": bool}
+    types = {"unit": int, "time": float, "component": int, "overhaul": bool, "service": bool}
     return pd.DataFrame(columns=list(types)).astype(types)
 
 
@@ -62,7 +64,8 @@ class Records:
     components: int = 1
     #: The age from which each unit has each component; infinite if never. None if all have all.
     fitted: np.ndarray | None = None
-    #: Overhauls and planned replacements: unit, time, component (or WHOLE_UNIT), overhaul.
+    #: Planned jobs that may renew: unit, time, component (or WHOLE_UNIT), overhaul, service.
+    #: One that is neither an overhaul nor a service is a replacement.
     renewals: pd.DataFrame = field(default_factory=_no_renewals)
     calendar: Calendar = field(default_factory=Calendar)
     #: Kinds of event that get a forecast even if the records have none.

@@ -22,9 +22,8 @@ BLOCK = 500_000
 #: A change has its unit and component, or -1 for all. ``since`` is on the fleet's shared clock, and
 #: it and ``factor`` hold the draws in which the change happened.
 CHANGE_COLUMNS = ["unit", "component", "probability", "since", "factor"]
-#: A part that may wear has draws of its ``Wear``, its mean rate and whether a repair renews it,
-#: each unit's present age of it, and its age at each event. ``unit`` is -1 unless units were
-#: fitted apart.
+#: A part that may wear has draws of its ``Wear``, its mean rate and what renews it, each unit's
+#: present age of it, and its age at each event. ``unit`` is -1 unless units were fitted apart.
 WEAR_COLUMNS = [
     "unit",
     "component",
@@ -32,19 +31,22 @@ WEAR_COLUMNS = [
     "wear",
     "rate",
     "repair_renews",
+    "service_renews",
+    "restoration",
     "ages",
     "lives",
 ]
 
 
 class Renewal(NamedTuple):
-    """A planned overhaul or replacement. It is due that long after the records end."""
+    """A planned overhaul, service or replacement. It is due that long after the records end."""
 
     due: float
     interval: float
     #: Or WHOLE_UNIT.
     component: int
     overhaul: bool
+    service: bool = False
 
 
 class Question(NamedTuple):

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from shipstan.data.logs.kinds import plain_kind
+
 #: ``last_done`` is an age, or NaN if unknown. ``count`` is the events on each occasion, and
 #: ``done`` the occasions in the log.
 COLUMNS = ["unit", "job", "kind", "component", "interval", "last_done", "count", "done", "source"]
@@ -16,6 +18,8 @@ COLUMNS += ["overhaul"]
 RECOGNISED = "recognised"
 #: A job that falls due just as a period ends is outside it, whatever the rounding.
 _SLACK = 1e-9
+#: A job that is done more often than this in the life of the oldest unit is no service.
+_MOST_SERVICES = 60
 
 
 @dataclass(frozen=True)
@@ -101,6 +105,27 @@ class Timetable:
             now = np.nan_to_num(np.maximum(last + jobs.interval - end, 0))
             due = replace(jobs, due=now).later(age - end).due
         return replace(jobs, due=due)
+
+    @cached_property
+    def services(self) -> np.ndarray:
+        """Which rows are a component's rarest planned maintenance, which may renew it."""
+        table = self.table[~self._arrays[0].overhaul].astype({"interval": float})
+        kinds = table["kind"].map(lambda word: plain_kind(word) or "maintenance")
+        table = table[(kinds == "maintenance") & (table["component"] != "") & (table["done"] > 0)]
+        rarest = table.groupby(["unit", "component"])["interval"].transform("max")
+        least = np.maximum(0.9 * rarest, np.nan_to_num(table["last_done"].max()) / _MOST_SERVICES)
+        return self.table.index.isin(table.index[table["interval"] >= least])
+
+    def are_services(self, jobs: pd.DataFrame) -> np.ndarray:
+        """Say which of a log's planned events are among the ``services``."""
+
+        def among(rows: pd.DataFrame, keys: list[str]) -> np.ndarray:
+            return pd.MultiIndex.from_frame(jobs[keys]).isin(pd.MultiIndex.from_frame(rows[keys]))
+
+        # A job that was recognised by its kind alone has no title in the timetable.
+        keys, others = ["unit", "kind", "component"], self.table[~self.services].query("job != ''")
+        found = among(self.table[self.services], keys) & ~among(others, [*keys, "job"])
+        return found & ~jobs["overhaul"].to_numpy(bool)
 
     @cached_property
     def _arrays(self) -> tuple[Jobs, np.ndarray, dict[Any, np.ndarray], np.ndarray]:

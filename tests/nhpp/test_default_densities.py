@@ -28,7 +28,9 @@ def records(units, counted=False, overhauled=False):
     events = pd.DataFrame(rows, columns=["unit", "time", "since", "count"])
     windows = pd.DataFrame([w for w in WINDOWS if w[0] < units], columns=["unit", "start", "end"])
     known = Records(events.assign(component=0, kind="failure"), windows, units)
-    renewals = pd.DataFrame({"unit": 0, "time": OVERHAULS, "component": -1, "overhaul": True})
+    renewals = pd.DataFrame(
+        {"unit": 0, "time": OVERHAULS, "component": -1, "overhaul": True, "service": False}
+    )
     return replace(known, renewals=renewals) if overhauled else known
 
 

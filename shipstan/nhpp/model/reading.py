@@ -64,11 +64,18 @@ def random_records(data: Mapping[str, pd.DataFrame], components: Sequence[str]) 
         records = replace(records, calendar=Calendar(points))
     if "overhaul" in (events := data["events"]):
         jobs = events[events["planned"]]
+        jobs = jobs.assign(service=Timetable(data["timetable"]).are_services(jobs))
         named = named_components(events)
         rows, component = renewing(
-            jobs["kind"], jobs["component"], jobs["overhaul"], components, named
+            jobs["kind"],
+            jobs["component"],
+            jobs["overhaul"],
+            jobs["service"].to_numpy(),
+            components,
+            named,
         )
-        renewals = jobs.iloc[rows][["unit", "time", "overhaul"]].assign(component=component)
+        renewals = jobs.iloc[rows][["unit", "time", "overhaul", "service"]]
+        renewals = renewals.assign(component=component)
         renewals["unit"] = pd.Index(units).get_indexer(renewals["unit"])
         records = replace(records, renewals=renewals)
     return records

@@ -48,12 +48,10 @@ class Effects:
 
     def rules(self, place: int) -> Iterator[tuple[Rule, np.ndarray]]:
         """Yield each rule that a part follows in some draws, with those draws."""
-        renews, strength = (
-            self.draws(f"wear_{n}")[:, place] for n in ("repair_renews", "restoration")
-        )
-        codes = 2 * renews + strength
-        for code in np.unique(codes):
-            yield Rule(bool(code >= 2), float(code % 2)), codes == code
+        renews, strength, serviced = (self.draws(f"wear_{n}")[:, place] for n in Rule._fields)
+        codes = 4 * serviced + 2 * renews + strength
+        for code, at in zip(*np.unique(codes, return_index=True), strict=True):
+            yield Rule(bool(renews[at]), float(strength[at]), bool(serviced[at])), codes == code
 
     def classes_of(self, part: Part) -> np.ndarray:
         """Say which classes follow a part's wear."""

@@ -37,5 +37,8 @@ def wearing_parts(fit: Fitted) -> pd.DataFrame:
         for change, where in enumerate(effects.changes):
             if where in ((FLEET, part.component), (FLEET, WHOLE_UNIT)):
                 rate *= fit.draws("change_after")[:, change]
-        rows.append((-1, part.component, part.replacements, wear, rate, renews, ages, lives))
+        names = -1, part.component, part.replacements
+        serviced = fit.draws("wear_service_renews")[:, place] > 0
+        restoration = fit.draws("wear_restoration")[:, place]
+        rows.append((*names, wear, rate, renews, serviced, restoration, ages, lives))
     return pd.DataFrame(rows, columns=WEAR_COLUMNS)

@@ -159,6 +159,7 @@ def _parts(model: UnitModel, by_class: bool) -> Parts:
         reached = np.array([job.component in (part.component, WHOLE_UNIT) for part in parts])
         for occasion in model.occasions(job) if reached.any() else ():
             restored = fit.draws("wear_restoration") if job.overhaul else np.ones(age.shape)
+            restored = fit.draws("wear_service_renews") if job.service else restored
             planned.setdefault(occasion, []).append(1 - reached * restored)
     kept = [(occasion, reduce(np.multiply, each)) for occasion, each in planned.items()]
     renews = fit.draws("wear_repair_renews") > 0

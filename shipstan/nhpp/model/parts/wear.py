@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ class Rule(NamedTuple):
     repair_renews: bool
     #: The share of its age that an overhaul takes away.
     restoration: float
+    service_renews: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,17 +61,21 @@ class Part:
         rows = self.records.renewals
         rows = rows[rows["component"].isin([self.component, WHOLE_UNIT])]
         planned, overhaul = keyed(rows["unit"], rows["time"]), rows["overhaul"].to_numpy(bool)
+        service = rows["service"].to_numpy(bool)
         return [
             (planned[overhaul], 1 - rule.restoration),
-            (np.r_[planned[~overhaul], self._stops(True)], 0.0),
+            (np.r_[planned[~overhaul & ~service], self._stops(True)], 0.0),
+            (planned[service], 1.0 - rule.service_renews),
             (self._stops(False), 1.0 - rule.repair_renews),
         ]
 
     def is_renewed(self, rule: Rule) -> bool:
         """Say whether anything but the unit's overhauls renews the part."""
-        own = self.records.renewals.query("component == @self.component")["overhaul"]
-        planned = not own.all() or (own.any() and rule.restoration > 0)
-        return bool(rule.repair_renews or planned or len(self._stops(True)))
+        own = self.records.renewals.query("component == @self.component")
+        planned = np.select(
+            [own["overhaul"], own["service"]], [rule.restoration > 0, rule.service_renews], True
+        )
+        return bool(rule.repair_renews or planned.any() or len(self._stops(True)))
 
     def tally(self, rule: Rule, resolution: float) -> "Tally":
         """Count the events and the time in each stratum and class of the part's age."""
@@ -134,12 +140,10 @@ class Part:
     @cached_property
     def _age_cuts(self) -> np.ndarray:
         """The ages that divide the strata. Each stratum spans a whole cycle of planned renewals."""
-        units, (overhauls, _), (replacements, _) = (
-            self.records.units,
-            *self.renewals(Rule(False, 1))[:2],
-        )
+        units = self.records.units
+        overhauls, replacements, services, _ = (len(k) for k, _ in self.renewals(Rule(False, 1)))
         count = len(self.events) / _EVENTS_IN_A_STRATUM / (units if self._by_unit else 1)
-        cycles = (len(overhauls) + len(replacements)) / units / 2 or np.inf
+        cycles = min(overhauls + replacements or np.inf, services or np.inf) / units / 2
         count = int(np.clip(min(count, cycles), 1, _MOST_STRATA))
         return np.quantile(self.events.imag, np.arange(1, count) / count, method="midpoint")
 
@@ -187,8 +191,10 @@ class WearData:
 
     @cached_property
     def rules(self) -> list[Rule]:
-        strengths = priors.RESTORATIONS if self.records.renewals["overhaul"].any() else [0.0]
-        return [Rule(renews, strength) for renews in (True, False) for strength in strengths]
+        planned = self.records.renewals
+        strengths = priors.RESTORATIONS if planned["overhaul"].any() else [0.0]
+        services = [False, True] if planned["service"].any() else [False]
+        return [Rule(*each) for each in product([True, False], strengths, services)]
 
     @cached_property
     def _testable(self) -> list[Part]:
@@ -248,7 +254,7 @@ class WearData:
         rule, curve = rule.astype(int) - 1, curve.astype(int) - 1
         wears, rule = rule < len(self.rules), rule % len(self.rules)
         scales = np.array([[tally.scale(shapes) for tally in each] for _, each in self.suspects])
-        renews, restoration = np.array(self.rules, float).T[:, rule]
+        renews, restoration, serviced = np.array(self.rules, float).T[:, rule]
         names = np.array([(part.component, part.replacements) for part, _ in self.suspects], float)
         draws = {
             "wear_component": names[:, 0] + 0 * rule,
@@ -258,6 +264,7 @@ class WearData:
             "wear_scale": scales[np.arange(len(scales)), rule, curve],
             "wear_repair_renews": renews,
             "wear_restoration": restoration,
+            "wear_service_renews": serviced,
         }
         renewed = wears & self._renewed[np.arange(len(scales)), rule]
         kept = renewed.mean(axis=0) > priors.NEGLIGIBLE
