@@ -21,6 +21,8 @@ _WORTH_CHANGING = 0.02
 _REACH, _AGES = 3, np.geomspace(1e-3, 1, 240)
 #: A planned job is present practice if it takes away this share of the part's age.
 _AS_NEW = 0.8
+#: Replacements whose ages have a Weibull shape above this follow a rule, and not the part's wear.
+_SET_AGE = 5.0
 _DRAWS = 1000
 _COLUMNS = ["component", "advice", "interval", "saving", "chance_pays"]
 _COLUMNS += ["present_interval", "cost_rate", "wear_out", "shape", "repair_renews"]
@@ -37,16 +39,16 @@ def table(forecaster: Forecaster, kinds: Sequence[str]) -> pd.DataFrame:
     rows = []
     for component, name in enumerate(names):
         own = parts[parts["component"] == component]
-        # Where a component has failures, its unplanned replacements are what prevented others.
-        failed = not forecaster.records.repairs_of(component)["replacement"].all()
-        worn = own[own["replacements"] != failed]
-        part = max(worn.itertuples(), key=lambda each: each.wear.probability, default=None)
+        part = _worn(
+            own, failures=not forecaster.records.repairs_of(component)["replacement"].all()
+        )
         wears = part.wear.shape > 1 if part else np.zeros(1, bool)
         row: dict[str, Any] = {"component": name, "advice": NO_WEAR, "wear_out": wears.mean()}
         if part and wears.mean() >= overhauls.WEAR_SHOWN:
             row["advice"], row["shape"] = NO_COST, np.median(part.wear.shape[wears])
             row["repair_renews"] = part.repair_renews[wears].mean()
             if np.isfinite(costs[component]):
+                failed = not part.replacements
                 failure = _failure_cost(forecaster, kinds, component, failed=failed)
                 by_age = own[own["replacements"] & failed]
                 row |= _advise(
@@ -72,13 +74,33 @@ def cost_rates(
     return np.where(renews[:, None], renewed, decisions.cost_rates(planned, failure * hazard, ages))
 
 
+def _worn(parts: pd.DataFrame, *, failures: bool) -> Any:
+    """Return the part that a component's advice rests on: its failures or its replacements.
+
+    Where it has failures, its replacements count only if the failures show no wear, and if they do
+    not come at so set an age that a rule must have called for them.
+    """
+
+    def counts(part: Any) -> bool:
+        if not (failures and part.replacements):
+            return True
+        shown = part.wear.probability >= overhauls.WEAR_SHOWN
+        return bool(shown and np.median(part.wear.shape) < _SET_AGE)
+
+    def rank(part: Any) -> tuple[bool, bool, float]:
+        probability = part.wear.probability
+        return probability >= overhauls.WEAR_SHOWN, not part.replacements, probability
+
+    return max(filter(counts, parts.itertuples()), key=rank, default=None)
+
+
 def _advise(
     part: Any, planned: float, failure: float, present: float, fixed: bool
 ) -> dict[str, Any]:
     """Compare every age with the present interval. It is ``fixed`` if no failure moves it."""
     longest = _REACH * np.nanmax([part.lives.max(), part.ages.max(), present])
     ages = np.union1d(longest * _AGES, [present][: int(present > 0)])
-    rates = cost_rates(_hazard(part, ages), ages, part.repair_renews, planned, failure)
+    rates = cost_rates(_hazard(part, ages), ages, _renewed_by_its_events(part), planned, failure)
     best = decisions.cheapest(rates)
     now = rates[:, np.searchsorted(ages, present) if present > 0 else -1]
     if fixed:
@@ -90,6 +112,10 @@ def _advise(
         return row | {"advice": NONE_PAYS}
     advice = REPLACE if pair.saving() > _WORTH_CHANGING else KEEP
     return row | {"advice": advice, "interval": float(f"{ages[best.best]:.3g}")}
+
+
+def _renewed_by_its_events(part: Any) -> np.ndarray:
+    return part.repair_renews | part.replacements
 
 
 def _hazard(part: Any, ages: np.ndarray) -> np.ndarray:
@@ -105,7 +131,7 @@ def _failures_in_a_block(part: Any, interval: float, steps: int = 60) -> np.ndar
         expected[:, step] = np.sum(failing[:, :step] * (1 + later), axis=1) / (
             1 - failing[:, 0] / 2
         )
-    return np.where(part.repair_renews, expected[:, -1], hazard[:, -1])
+    return np.where(_renewed_by_its_events(part), expected[:, -1], hazard[:, -1])
 
 
 def _practice(forecaster: Forecaster, part: Any, by_age: pd.DataFrame) -> tuple[float, bool]:

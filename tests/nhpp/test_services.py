@@ -77,3 +77,22 @@ def test_a_planned_replacement_needs_no_label():
     result, _ = fitted("Planned replacement", True)
     assert not any("--labels" in caution for caution in result.cautions())
     assert result.table("replacement")["present_interval"].tolist() == [EVERY]
+
+
+@pytest.mark.parametrize("failures", [0, 10])
+def test_a_part_that_is_replaced_when_worn_is_renewed_by_that(failures):
+    """Any failures are minor, come at random and renew nothing."""
+    rng, rows = np.random.default_rng(3), []
+    for ship in "ABCDEFGH":
+        worn = np.cumsum(SCALE * rng.weibull(SHAPE, 30))
+        rows += [(ship, hours, "replacement", "Seal") for hours in worn[worn < 30_000]]
+        rows += [(ship, hours, "failure", "Seal") for hours in rng.uniform(0, 30_000, failures)]
+        rows += [(ship, rng.uniform(0, 30_000), "failure", "Fan"), (ship, 30_000, "end", None)]
+    log = pd.DataFrame(rows, columns=["ship", "hours", "event", "component"]).sort_values("hours")
+    result = nhpp.fit(log, replacement_costs={"Seal": 1}, repair_cost=8, seed=1)
+    advice = result.table("replacement").set_index("component").loc["Seal"]
+    ages = np.arange(1.0, 4 * SCALE)
+    survival = np.exp(-((ages / SCALE) ** SHAPE))
+    cost = (8 - 7 * survival) / survival.cumsum()
+    assert cost[int(advice["interval"])] < 1.1 * cost.min()
+    assert advice["saving"] == pytest.approx(1 - cost.min() / cost[-1], abs=0.08)
