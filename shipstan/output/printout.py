@@ -161,7 +161,7 @@ def _verdict_and_chance(cell: verdict.Cell | None) -> str:
         return ""
     if cell.verdict == CANNOT_TELL:
         return cell.verdict
-    return f"{cell.verdict:3} {cell.chance.replace('at most ', '<=')}"
+    return f"{cell.verdict:3} {cell.chance.replace('at most ', '<=').replace('<=0%', '0%')}"
 
 
 def _aligned(rows: Iterable[Sequence[str]]) -> str:
