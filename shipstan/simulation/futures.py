@@ -21,8 +21,9 @@ from shipstan.simulation.machine import Machine
 _MOST_FOLLOWED, _WEAR_FOLLOWED = 200, 1000
 #: The long-run effect of repairs is worked out again when the rate has moved by this share.
 _RATE_MOVED = 0.3
-#: A part's life is cut into this many cells, and followed through this many.
-_CELLS_IN_A_LIFE, _WEAR_CELLS = 8, 320
+#: A part's life is cut into this many cells. It is followed through this many if it probably
+#: wears, and through this many if not.
+_CELLS_IN_A_LIFE, _WEAR_CELLS, _DOUBTFUL_CELLS = 8, 320, 24
 #: The base rate is worked out for this many cells at a time.
 _BLOCK = 24
 #: What a stop's random numbers are for.
@@ -116,10 +117,12 @@ def _edges(
     young = last * 0.6 ** np.arange(1, 16) if start < last / 2 else []
     edges = [[start], known, ages, machine.jumps, stop + repair.starts, young]
     edges.append([age for age, _ in machine.parts.planned])
-    steps, reached = np.sort(machine.parts.wear.scale.mean(axis=0)) / _CELLS_IN_A_LIFE, 0.0
-    for step in np.unique(2 ** np.floor(np.log2(steps))) if renewals else ():
-        edges.append(start + np.arange(reached, _WEAR_CELLS * step, step))
-        reached = _WEAR_CELLS * step
+    wear, reached = machine.parts.wear, 0.0
+    steps = 2 ** np.floor(np.log2(wear.scale.mean(axis=0) / _CELLS_IN_A_LIFE))
+    cells = np.where(machine.parts.doubtful, _DOUBTFUL_CELLS, _WEAR_CELLS)
+    for step, count in sorted(zip(steps, cells, strict=True)) if renewals else ():
+        edges.append(start + np.arange(reached, count * step, step))
+        reached = max(reached, count * step)
     every = np.unique(np.concatenate(edges))
     return every[(every >= start) & (every <= last)]
 
@@ -177,8 +180,10 @@ class _Futures:
         allowed.use(weights := machine.weights((start + end) / 2))
         followed, averaged = np.zeros((2, *allowed.open.shape))
         cell = Cell(end, weights, followed, averaged, [], [], self._wanted)
-        # A part that is renewed many times within one cell is taken at its mean rate.
-        blurred = machine.parts.repair_renews & (end - start > self._lives / 2) & allowed.any
+        # A part that is renewed many times within one cell is taken at its mean rate. So, in such a
+        # long cell, is one that probably does not wear.
+        long = (end - start > self._lives / 2) & allowed.any
+        blurred = (machine.parts.repair_renews | machine.parts.doubtful) & long
         rate = np.column_stack([base[:, None] * self._wear(_ALL, start, end, blurred), base])
         whole = np.einsum("ij,ij->i", rate, allowed.whole)
         if not (allowed.any or self._stops.any()):

@@ -125,6 +125,11 @@ class Parts:
     #: Planned jobs: the unit's age, and the share of its own age that each part then keeps.
     planned: Sequence[tuple[float, np.ndarray]] = ()
 
+    @cached_property
+    def doubtful(self) -> np.ndarray:
+        """Which parts wear in no more than half of the draws."""
+        return np.mean(self.wear.shape > 1, axis=0) <= 0.5
+
     @property
     def groups(self) -> np.ndarray:
         """``of_class`` as ones and zeros, shaped (class, group). The last group does not wear."""
