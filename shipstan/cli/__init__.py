@@ -1,5 +1,6 @@
 """The command line. Each command's module is imported only when that command is used."""
 
+import atexit
 import gc
 import os
 import signal
@@ -94,6 +95,7 @@ def _prepare_process() -> None:
     if "numpy" not in sys.modules:
         os.environ.update(SINGLE_THREADED)
         gc.set_threshold(50_000)  # Imports and figures make many small objects that live long.
+        atexit.register(gc.freeze)  # Nor is it worth sweeping them up at the end.
     os.environ.setdefault("MPLBACKEND", "Agg")
     if hasattr(sys.stdout, "reconfigure"):  # A ship's name may be beyond the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")

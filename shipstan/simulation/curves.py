@@ -147,15 +147,23 @@ def log_log_interpolate(
     """
     points, place = np.log(grid), np.log(time)
     at = np.clip(np.searchsorted(points, place) - 1, 0, len(grid) - 2)
-    rows = np.arange(len(logs))[:, None]
-    low, high = logs[rows, at], logs[rows, at + 1]
-    past, step = place - points[at], points[at + 1] - points[at]
-    found = np.exp(np.minimum(low + past / step * (high - low), 690))
-    if powers is not None:
-        share = np.expm1((power := powers[rows, at]) * past) / np.expm1(power * step)
-        inside = (past > 0) & (past < step)
+    past, step = place - points[at], np.diff(points)[at]
+    low, high = _columns(logs, at), _columns(logs, at + 1)
+    inside = (past > 0) & (past < step) & (powers is not None)
+    found = low
+    if not inside.all():
+        found = np.where(time > 0, np.exp(np.minimum(low + past / step * (high - low), 690)), 0.0)
+    if powers is not None and inside.any():
+        share = np.expm1((power := _columns(powers, at)) * past) / np.expm1(power * step)
         found = np.where(inside, (1 - share) * np.exp(low) + share * np.exp(high), found)
-    return np.where(time > 0, found, 0.0)
+    return found
+
+
+def _columns(values: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """Pick columns from each row. That is far quicker where all rows share them."""
+    if len(at := np.atleast_2d(at)) == 1:
+        return values.take(at[0], axis=1)
+    return values.take(at + np.arange(0, values.size, values.shape[1])[:, None])
 
 
 @quiet
@@ -166,7 +174,9 @@ def local_powers(grid: np.ndarray, values: np.ndarray) -> np.ndarray:
     followed closely, and so is a rate that is constant between jumps.
     """
     middles, rates = np.log(grid[:-1] * grid[1:]) / 2, np.log(np.diff(values) / np.diff(grid))
-    slopes = np.pad(np.diff(rates) / np.diff(middles), [(0, 0), (1, 1)], "edge")
+    slopes = np.diff(rates) / np.diff(middles)
+    slopes = np.hstack([slopes[:, :1], slopes, slopes[:, -1:]])
     before, after = slopes[:, :-1], slopes[:, 1:]
-    gentler = np.clip(0, np.minimum(before, after), np.maximum(before, after))
-    return np.clip(np.nan_to_num(gentler) + 1, 1e-3, 50)
+    gentler = np.minimum(np.maximum(np.minimum(before, after), 0), np.maximum(before, after))
+    gentler[np.isnan(gentler)] = 0
+    return np.clip(gentler + 1, 1e-3, 50)

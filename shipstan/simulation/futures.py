@@ -132,7 +132,7 @@ class _Futures:
 
     def __init__(self, machine: Machine, counted: int) -> None:
         size, parts, known = machine.draws, machine.parts, not np.isnan(machine.since)
-        self._machine, self._rngs = machine, np.random.default_rng(machine.seed).spawn(_PURPOSES)
+        self._machine, self._rngs = machine, dict[int, np.random.Generator]()
         self._now = np.full(size, machine.age, float)
         self._last_stop = self._now - (machine.since if known else 0.0)
         self._stop_known, self._stops = np.full(size, known), np.zeros(size, int)
@@ -334,6 +334,9 @@ class _Futures:
         """Return the random number that the present stop of some futures has for one purpose."""
         stops, table = self._stops[rows], self._uniforms[purpose]
         if (needed := stops.max() + 1 - len(table)) > 0:
+            if purpose not in self._rngs:
+                seed = np.random.SeedSequence(self._machine.seed, spawn_key=[purpose])
+                self._rngs[purpose] = np.random.default_rng(seed)
             size = max(needed, len(table) // 2), len(self._now)
             more = self._rngs[purpose].random(size, np.float32)
             table = self._uniforms[purpose] = np.vstack([table, more])

@@ -71,35 +71,47 @@ class GammaDrift:
         self._doubling = doubling
         self._variance, self._persistence = size**2 + 1e-6, persistence
         self._seed, self._path = int(rng.integers(2**62)), dict[int, np.ndarray]()
-        centre, spread = np.ones(np.broadcast_shapes(size.shape, seen.shape[1:])), self._variance
-        fresh, kept = (1 - persistence**2) * self._variance, persistence**2
-        #: The mean and rate of the gamma law in each period of the records.
-        self._laws = [] if len(seen) else [(centre, centre / spread)]
-        for count, mean in zip(seen, expected, strict=True):
-            rate = centre / spread
-            learned = (centre * rate + count) / (rate := rate + mean)
-            centre, spread = 1 + persistence * (learned - 1), fresh + kept * learned / rate
-            self._laws.append((learned, rate))
+        self._last = max(len(seen) - 1, 0)
+        usual = np.ones(np.broadcast_shapes(size.shape, seen.shape[1:]))
+        #: The mean and variance at first, and after each period that has something to learn from.
+        self._learned = {0: (usual, self._variance)}
+        for period, (count, exposure) in enumerate(zip(seen, expected, strict=True)):
+            if np.any(count) or np.any(exposure):
+                mean, variance = self._law(period)
+                rate = mean / variance
+                mean = (mean * rate + count) / (rate := rate + exposure)
+                self._learned[period] = mean, mean / rate
 
     def __getitem__(self, period: int) -> np.ndarray:
-        last, steps = len(self._laws) - 1, 1
+        last, steps = self._last, 1
         if self._doubling and period > last + 1:
             steps = 2 ** (int(period - last).bit_length() - 2)
             period = last + 2 * steps
         if period not in self._path:
             if period <= last:
-                mean, rate = self._laws[period]
+                mean, variance = self._law(period)
             else:
-                kept = self._persistence**steps
-                mean = 1 + kept * (self[period - steps] - 1)
-                rate = mean / ((1 - kept**2) * self._variance + 1e-12)
-            rng = np.random.default_rng([self._seed, period])
+                mean, variance = self._faded(self[period - steps], 1e-12, steps)
+            rate, rng = mean / variance, np.random.default_rng([self._seed, period])
             self._path[period] = np.maximum(rng.standard_gamma(mean * rate) / rate, 1e-9)
         return self._path[period]
 
     def mean(self, period: int) -> np.ndarray:
         """Return the mean over the draws in a period of the records."""
-        return self._laws[period][0].mean(axis=0)
+        return self._law(period)[0].mean(axis=0)
+
+    def _law(self, period: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean and variance in a period of the records, given the events until then."""
+        latest = max(each for each in self._learned if each <= period)
+        known = self._learned[latest]
+        return known if latest == period else self._faded(*known, period - latest)
+
+    def _faded(
+        self, mean: np.ndarray, variance: np.ndarray | float, steps: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Draw a mean and a variance back towards the usual ones, over some periods."""
+        kept = self._persistence**steps
+        return 1 + kept * (mean - 1), (1 - kept**2) * self._variance + kept**2 * variance
 
 
 def drift_fields(
