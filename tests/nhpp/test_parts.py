@@ -291,3 +291,30 @@ def test_a_part_that_was_always_worse_than_its_sisters_has_not_changed():
         return found | ({} if ship else {"Pump": np.linspace(3000, 19_000, 14)})
 
     assert nhpp.fit(fleet_log(ages, 8), chains=2, draws=400).table("changes").empty
+
+
+def quiet_for(cases, ships, hours):
+    """Fit the worn seals' log after some ships have run on with no event."""
+    log = pd.read_csv(cases / "parts" / "wear.csv")
+    ship, age, event = log.columns[:3]
+    log.loc[log[ship].isin(list(ships)) & (log[event] == "end"), age] += hours
+    return nhpp.fit(log, mission="150h", chains=2, draws=500)
+
+
+def test_one_long_life_of_a_seal_is_no_cure(cases):
+    result = quiet_for(cases, "F", 3100)
+    # A seal that has already beaten odds of a thousand to one is hard to judge more closely.
+    assert chances(result)["F"] == pytest.approx(0.57, abs=0.08)
+    assert chances(result)[["E", "G", "H"]].max() < 0.87
+    assert not result.table("changes")["unit"].eq("F").any()
+
+
+def test_several_overdue_seals_do_not_pass_for_a_fleet_that_has_improved(cases):
+    truth = 0.96 * np.exp((4800**3 - 4950**3) / 3000**3)
+    assert chances(quiet_for(cases, "EFGH", 1500))[list("EFGH")].mean() < truth + 0.08
+
+
+def test_a_seal_that_has_lasted_many_lives_is_taken_to_be_cured(cases):
+    result = quiet_for(cases, "F", 12_000)
+    found = result.table("changes").iloc[0]
+    assert (found["unit"], chances(result)["F"] > 0.93) == ("F", True) and found["factor"] < 0.1

@@ -7,6 +7,7 @@ looked at again with that change allowed for.
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ from shipstan.nhpp.model.parts.periods import Periods
 #: A series is fitted if it has this many repairs, and its best split has this deviance. At most
 #: this many are.
 _FEWEST_REPAIRS, _SIGN_OF_CHANGE, _MOST_SERIES = 4, 8.0, 40
+#: A fall is recent if less than this share of the repairs was expected after it.
+_RECENT = 0.15
 #: A unit with this many repairs shows its trend without the wait for the first.
 _BUSY = 10
 #: Scatter is measured between this many blocks of periods, and drawn to that of like series with
@@ -40,6 +43,8 @@ class Series(NamedTuple):
     level_shape: float
     #: The power of age that ``expected`` holds, if the series has one of its own.
     power: float = 0.0
+    #: Whether a fall in it may be no more than a few long lives of a wearing part.
+    long_lives: bool = False
 
     @property
     def scope(self) -> int:
@@ -71,9 +76,7 @@ class ChangeData:
         while open_to.any() and len(found) < _MOST_SERIES:
             season = self._season(_scaled(expected, events).sum(axis=0))
             mean = rows @ _scaled(expected * season, events)
-            deviance, factors = _best_splits(
-                seen, mean, self._doubts_a_lull(names[:, 1:]), like_sisters
-            )
+            deviance, factors = _best_splits(seen, mean, names[:, 1:] == WHOLE_UNIT, like_sisters)
             scatter = _scatter(seen, mean * factors, scope)
             # Where there are many like series, the best of them looks better by chance alone.
             clarity = deviance / scatter - 2 * np.log(
@@ -84,7 +87,9 @@ class ChangeData:
                 break
             best = int(np.argmax(np.where(open_now, clarity, -np.inf)))
             cells = rows[[best]].indices
-            found.append(self._suspect(names[best], cells, expected * season, scatter[best]))
+            long_lives = self._only_long_lives(cells, mean[best], factors[best] != factors[best, 0])
+            series = self._suspect(names[best], cells, expected * season, scatter[best])
+            found.append(series._replace(long_lives=long_lives))
             expected[cells] *= factors[best] + 1e-3
             open_to[best] = False
         return found
@@ -104,7 +109,7 @@ class ChangeData:
             "events": events,
             "expected": expected,
             "cut_prior": _scaled(
-                _cuts(events, expected, self._doubts_a_lull([[s.component] for s in each]))
+                _cuts(events, expected, np.array([[s.component == WHOLE_UNIT] for s in each]))
                 * np.diff(self.periods.edges)[:-1],
                 np.ones((1, 1)),
             ),
@@ -133,19 +138,33 @@ class ChangeData:
             "change_before": np.where(period > 0, raw["level_before"], steady),
             "change_after": np.where(period > 0, raw["level_after"], steady),
         }
+        before, after = draws["change_before"], draws["change_after"]
+        passing = (after < before) & [series.long_lives for series in each]
+        if passing.any():
+            draws["change_lasting"] = np.where(passing, before, after)
         return {n: v[:, np.mean(period > 0, axis=0) > priors.NEGLIGIBLE] for n, v in draws.items()}
 
-    def _doubts_a_lull(self, component: Any) -> np.ndarray:
-        """Say where a recent fall in repairs is not taken for a change.
+    def _only_long_lives(self, cells: np.ndarray, mean: np.ndarray, after: np.ndarray) -> bool:
+        """Say whether a fall in the periods ``after`` may be no more than a few long lives.
 
-        On a whole unit, records that are not yet entered look just the same. So does a wearing part
-        that has outlasted its usual life, and which is then the likelier to fail.
+        Under steep wear, one part that lasts twice its usual life stands for many missing repairs.
+        So they are counted here without wear. The series' other parts may lack as many again. A
+        large fleet always has some long lives, so there it is enough that the fall is recent.
         """
+        (unit, component), events, _ = self._cells
         effects = self.periods.effects
-        worn = [
-            p.component for n, p in enumerate(effects.parts) if effects.wear[:, n].probability > 0.5
+        wears = [effects.wear[:, place].probability > 0.5 for place in range(len(effects.parts))]
+        worn = cells[
+            np.isin(component[cells], [p.component for p in compress(effects.parts, wears)])
         ]
-        return np.isin(component, [WHOLE_UNIT, *worn])
+
+        def missing(own: np.ndarray) -> float:
+            seen, time = events[own].sum(axis=0), self.periods.time[unit[own]].sum(axis=0)
+            return float(seen @ ~after * (time @ after) / (time @ ~after + 1e-300) - seen @ after)
+
+        few = missing(worn) < priors.LONG_LIFE and missing(cells) < 2 * priors.LONG_LIFE
+        recent = len(worn) == len(cells) and mean @ after < _RECENT * mean.sum()
+        return len(worn) > 0 and (few or recent)
 
     def _season(self, expected: np.ndarray) -> np.ndarray:
         """Return a rough season, in which a change across the fleet is not mistaken for one."""
@@ -176,7 +195,7 @@ class ChangeData:
         log_age = (log_age - mean @ log_age / mean.sum()) * (mean > 0)
         tried = _scaled(mean * np.exp(priors.SLOPES[:, None] * log_age), seen[None])
         power = self.periods.pilot.shape - 1 + self._straightening
-        best = _best_slope(seen / scatter, tried / scatter, power, self._doubts_a_lull(name[1]))
+        best = _best_slope(seen / scatter, tried / scatter, power, name[1] == WHOLE_UNIT)
         power += priors.SLOPES[best]
         return Series(
             name[0], name[1], seen, tried[best], log_age, scatter, priors.VAGUE_LEVEL, power
@@ -269,10 +288,11 @@ def _scaled(expected: np.ndarray, events: np.ndarray) -> np.ndarray:
 def _cuts(seen: np.ndarray, mean: np.ndarray, doubted: np.ndarray) -> np.ndarray:
     """Say which periods a change may follow: those with a twentieth of the series before them.
 
-    A recent fall in repairs is no change in a series that is ``doubted``.
+    A recent fall is no change in a series that is ``doubted``. That is one of all the repairs,
+    where records that are not yet entered look just the same.
     """
     before, share = (_scaled(each, np.ones((1, 1))).cumsum(axis=1)[:, :-1] for each in (seen, mean))
-    distrusted = doubted & (before > share) & (share > 0.85)
+    distrusted = doubted & (before > share) & (share > 1 - _RECENT)
     return (share > 0.05) & (share < 0.998) & (mean[:, :-1] > 0) & ~distrusted
 
 

@@ -11,7 +11,7 @@ from shipstan.nhpp.model.parts.fitted import Fitted
 
 def changes(fit: Fitted) -> pd.DataFrame:
     """Return each possible change, with its draws in which it happened."""
-    since, before, after = (fit.draws(f"change_{name}") for name in ("since", "before", "after"))
+    since, before, after = fit.draws("change_since"), fit.draws("change_before"), fit.lasting_levels
     rows = []
     for place, (unit, component) in enumerate(fit.effects.changes):
         happened = before[:, place] != after[:, place]
@@ -36,7 +36,7 @@ def wearing_parts(fit: Fitted) -> pd.DataFrame:
         rate = fit.rng(6, place).gamma(len(lives), 1 / watched.sum(), len(renews))
         for change, where in enumerate(effects.changes):
             if where in ((FLEET, part.component), (FLEET, WHOLE_UNIT)):
-                rate *= fit.draws("change_after")[:, change]
+                rate *= fit.lasting_levels[:, change]
         names = -1, part.component, part.replacements
         serviced = fit.draws("wear_service_renews")[:, place] > 0
         restoration = fit.draws("wear_restoration")[:, place]

@@ -177,6 +177,12 @@ class Fitted:
                 weights[:, self.effects.repairs_of(component)] *= factor
         return weights
 
+    @cached_property
+    def lasting_levels(self) -> np.ndarray:
+        """The level after each change, or that before it where it was only a few long lives."""
+        lasting = self.draws("change_lasting")
+        return lasting if lasting.size else self.draws("change_after")
+
     def rng(self, *purpose: int) -> np.random.Generator:
         return np.random.default_rng([self.design.seed, *purpose])
 
@@ -196,7 +202,8 @@ class Fitted:
         spell = chance * np.exp(np.minimum(self.draws("change_since") - last, 0) / length)
         ends = last + (last - first) / self.design.layout.bands / 2
         ends += rng.exponential(length, spell.shape)
-        return np.where(rng.random(spell.shape) < spell / (spell + 1 - chance), ends, np.inf)
+        ends = np.where(rng.random(spell.shape) < spell / (spell + 1 - chance), ends, np.inf)
+        return np.where(self.lasting_levels == self.draws("change_after"), ends, -np.inf)
 
     @cached_property
     def _walk(self) -> np.ndarray:

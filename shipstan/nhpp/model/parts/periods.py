@@ -88,6 +88,12 @@ class Periods:
         return self.exposure()
 
     @cached_property
+    def time(self) -> np.ndarray:
+        """The time for which each unit was observed in each period."""
+        (_, start, end), size = self.spans, self.plain.size
+        return np.bincount(self._places[0], end - start, size).reshape(-1, self.size)
+
+    @cached_property
     def log_age(self) -> np.ndarray:
         """Each unit's mean log age in each period."""
         logs = np.log((self.spans[1] + self.spans[2]) / 2)
