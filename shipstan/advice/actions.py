@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
+import numpy as np
+
 from shipstan.advice import changes, trials
 from shipstan.advice.components import Components, Shares
 from shipstan.forecast.calendar import MONTHS, month_of
@@ -217,7 +219,8 @@ class Explanation:
         if self.subject.age != forecaster.ends[unit]:
             return None
         for part in forecaster.of_repairs.wearing_parts().query("unit in (-1, @unit)").itertuples():
-            age = part.ages[unit if part.unit < 0 else 0]
+            if np.isnan(age := part.ages[unit if part.unit < 0 else 0]):
+                continue
             factor, share = part.wear.mean(age, self._period).mean(), 1.0
             if self._shares is not None:
                 share = self._shares.shares.mean(axis=0)[self._shares.parts == part.component].sum()

@@ -98,7 +98,7 @@ def _advise(
     part: Any, planned: float, failure: float, present: float, fixed: bool
 ) -> dict[str, Any]:
     """Compare every age with the present interval. It is ``fixed`` if no failure moves it."""
-    longest = _REACH * np.nanmax([part.lives.max(), part.ages.max(), present])
+    longest = _REACH * np.nanmax([part.lives.max(), *part.ages, present])
     ages = np.union1d(longest * _AGES, [present][: int(present > 0)])
     rates = cost_rates(_hazard(part, ages), ages, _renewed_by_its_events(part), planned, failure)
     best = decisions.cheapest(rates)

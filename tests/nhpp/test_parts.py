@@ -318,3 +318,23 @@ def test_a_seal_that_has_lasted_many_lives_is_taken_to_be_cured(cases):
     result = quiet_for(cases, "F", 12_000)
     found = result.table("changes").iloc[0]
     assert (found["unit"], chances(result)["F"] > 0.93) == ("F", True) and found["factor"] < 0.1
+
+
+def without_seal_failures(cases, ships):
+    log = pd.read_csv(cases / "parts" / "wear.csv")
+    ship, component = log.columns[[0, 3]]
+    log = log[~(log[ship].isin(list(ships)) & (log[component] == "Seal"))]
+    return nhpp.fit(log, mission="150h", chains=2, draws=500)
+
+
+def test_a_ship_whose_seal_never_fails_does_not_make_its_sisters_look_changed(cases):
+    result = without_seal_failures(cases, "A")
+    assert chances(result)[list("EFGH")].mean() == pytest.approx(0.81, abs=0.04)
+    assert chances(result)["A"] == pytest.approx(0.96, abs=0.04)
+    assert not result.table("changes")["probability"].ge(0.8).any()
+
+
+def test_wear_is_found_where_only_half_of_the_ships_have_the_part(cases):
+    result = without_seal_failures(cases, "ABCD")
+    assert "Seal is worn after 3,300" in str(result)
+    assert chances(result)[list("ABCD")].mean() == pytest.approx(0.96, abs=0.04)

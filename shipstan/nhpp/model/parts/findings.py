@@ -29,11 +29,8 @@ def wearing_parts(fit: Fitted) -> pd.DataFrame:
         rule = max(effects.rules(place), key=lambda pair: np.sum(pair[1] & (wear.shape > 1)))[0]
         ages = part.age(units, records.ends, rule, after=True)[0]
         lives = part.age(part.events.real.astype(int), part.events.imag, rule, after=False)[0]
-        watched = records.exposure
-        if records.fitted is not None:
-            since = np.minimum(records.fitted[:, part.component], records.ends)
-            watched = watched - records.observed_by(units, since)
-        rate = fit.rng(6, place).gamma(len(lives), 1 / watched.sum(), len(renews))
+        ages[part.spared], watched = np.nan, part.watched @ ~part.spared
+        rate = fit.rng(6, place).gamma(len(lives), 1 / watched, len(renews))
         for change, where in enumerate(effects.changes):
             if where in ((FLEET, part.component), (FLEET, WHOLE_UNIT)):
                 rate *= fit.lasting_levels[:, change]

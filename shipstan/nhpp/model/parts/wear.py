@@ -43,18 +43,41 @@ class Part:
         """The unit and age of each, as keys."""
         return self._stops(self.replacements)
 
+    @cached_property
+    def spared(self) -> np.ndarray:
+        """Which units have never repaired or replaced the part, in several of its usual lives.
+
+        They may have another make of it, or none, so the others' wear says nothing of them.
+        """
+        records = self.records
+        planned = records.renewals[records.renewals["component"] == self.component]
+        touched = np.r_[records.repairs_of(self.component)["unit"], planned["unit"]]
+        lives = len(self.events) * self.watched / self.watched.sum()
+        return (lives > priors.LONG_LIFE) & ~np.isin(np.arange(records.units), touched)
+
+    @cached_property
+    def watched(self) -> np.ndarray:
+        """The time for which each unit was observed with the part fitted."""
+        records = self.records
+        if records.fitted is None:
+            return records.exposure
+        since = np.minimum(records.fitted[:, self.component], records.ends)
+        return records.exposure - records.observed_by(np.arange(records.units), since)
+
     def age(
         self, unit: np.ndarray, age: np.ndarray, rule: Rule, *, after: bool
     ) -> list[np.ndarray]:
         """Return the part's age just before or after each unit's age, and whether it is known.
 
         A part ages only while its unit is observed. If it was last renewed before the records
-        begin, its age is the time since then, and is a lower bound.
+        begin, its age is the time since then, and is a lower bound. So is zero, on a unit that has
+        been spared.
         """
         keys, left, known = self._history(rule)
         last = np.searchsorted(keys, keyed(unit, age), "right" if after else "left") - 1
         run = self.records.observed_by(unit, age) - self.records.observed_by(unit, keys.imag[last])
-        return [left[last] + run, known[last]]
+        followed = ~self.spared[unit]
+        return [(left[last] + run) * followed, known[last] & followed]
 
     def renewals(self, rule: Rule) -> list[tuple[np.ndarray, float]]:
         """Return the keys of each kind of renewal, with the share of age that the part keeps."""
