@@ -77,3 +77,13 @@ def test_the_command_recognises_a_timetable(cases, tmp_path):
     rows = pd.read_csv(tmp_path / "out" / "tables" / "mission.csv").query("unit == 'Aurora'")
     assert list(rows["chance"][2:]) == [0, 0] and rows["next_job_due"].iloc[3] == 110
     assert rows["chance"].iloc[1] == pytest.approx(rows["chance"].iloc[0], abs=0.03)
+
+
+def test_the_chance_of_a_repeat_is_listed_among_the_parameters():
+    rng, rows = np.random.default_rng(0), [(20_000, "end", "")]
+    for first in rng.uniform(0, 19_900, 60):
+        part = rng.choice(["Boiler", "Cooler", "Pump"])
+        rows += [(first + wait, "failure", part) for wait in rng.exponential(5, rng.geometric(0.5))]
+    log = pd.DataFrame(sorted(rows), columns=["running hours", "event", "component"])
+    listed = autonomy.fit(log, chains=2, draws=200).parameters.set_index("parameter")
+    assert listed.loc["repeat_chance", "mean"] > 0.5

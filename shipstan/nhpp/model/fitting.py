@@ -14,26 +14,12 @@ from shipstan.nhpp.model.covariates import Design
 from shipstan.nhpp.model.parts import power_laws
 from shipstan.nhpp.model.parts.fitted import Fitted
 from shipstan.nhpp.model.parts.fitting import Stages, fit_parts, fit_stops
-from shipstan.nhpp.model.parts.stream import WHOLE, own_name
+from shipstan.nhpp.model.parts.stream import OPTIONAL, WHOLE, own_name
 from shipstan.nhpp.model.stan_data import Reduced, virtual_age_data
 from shipstan.nhpp.options import Intensity
 
 Pooling = Literal["complete", "partial", "none"]
 
-#: The variables that only some fits of the default model have, or that differ in size among them.
-_OPTIONAL = (
-    "wear_",
-    "change_",
-    "calendar_",
-    "season",
-    "overhaul_",
-    "kind_",
-    "unit_kind_",
-    "component_drift",
-    "unit_component_drift",
-    "follow_up",
-    "repeat_",
-)
 #: The variables of a fit to all kinds that are also listed under each kind.
 _SHARED_BY_KINDS = {"common_drift", "unit_drift", "unit_drift_persistence", "repair_effect"}
 _SHARED_BY_KINDS |= {"events_per_stop", "rate_ratio", "unit_component_rate_spread"}
@@ -116,7 +102,7 @@ def stack(fits: Mapping[str, Posterior], axis: str) -> Posterior:
     """Join separate fits along a new axis. A variable that is optional keeps a name of its own."""
     own, common = dict[str, np.ndarray](), {}
     for place, (label, fit) in enumerate(fits.items()):
-        optional = [name for name in fit.draws if name.removeprefix(WHOLE).startswith(_OPTIONAL)]
+        optional = [name for name in fit.draws if name.removeprefix(WHOLE).startswith(OPTIONAL)]
         own |= {own_name(name, axis, place): fit.draws[name] for name in optional}
         common[label] = replace(
             fit, draws={n: v for n, v in fit.draws.items() if n not in optional}

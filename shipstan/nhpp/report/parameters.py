@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from shipstan.engine import Posterior
-from shipstan.nhpp.model.parts.stream import WHOLE
+from shipstan.nhpp.model.parts.stream import OPTIONAL, WHOLE
 from shipstan.output import parameter_rows
 
 _CURVE = ("shape", "scale", "log_initial_rate", "growth")
@@ -68,8 +68,7 @@ def key_draws(posterior: Posterior) -> dict[str, np.ndarray]:
 
 def _is_repeated(name: str) -> bool:
     """Say whether a variable of the fit to all kinds is already listed under each kind."""
-    own = ("overhaul_", "season_", "calendar_", "kind_", "unit_kind_", "component_drift", "follow_")
-    return name.startswith(WHOLE) and not name.removeprefix(WHOLE).startswith(own)
+    return name.startswith(WHOLE) and not name.removeprefix(WHOLE).startswith(OPTIONAL)
 
 
 def _rows(posterior: Posterior, name: str, interval: float) -> pd.DataFrame:

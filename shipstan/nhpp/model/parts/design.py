@@ -33,8 +33,10 @@ class Design:
 
     @staticmethod
     def of(records: Records, draws: Draws, *, pooled: bool) -> "Design":
+        # A finished fit is laid out with follow-ups only if it was fitted with them.
+        finished = draws("common_drift").size > 0
         layout = Layout(
-            records, pooled, has_follow_ups=draws("follow_ups").size >= draws("common_drift").size
+            records, pooled, has_follow_ups=not finished or draws("follow_ups").size > 0
         )
         return Design(layout, Pilot.of(layout), replace(records, coarse=layout.coarse), draws)
 

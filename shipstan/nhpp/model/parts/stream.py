@@ -22,6 +22,20 @@ from shipstan.simulation.simulated import FUTURES, Selection, Simulated
 
 #: Marks the draws of a fit to all kinds of event, which are kept beside each kind's curves.
 WHOLE = "whole_"
+#: The variables that only some fits of the default model have, or that differ in size among them.
+OPTIONAL = (
+    "wear_",
+    "change_",
+    "calendar_",
+    "season",
+    "overhaul_",
+    "kind_",
+    "unit_kind_",
+    "component_drift",
+    "unit_component_drift",
+    "follow_up",
+    "repeat_",
+)
 
 
 def own_name(name: str, axis: str, place: int) -> str:
