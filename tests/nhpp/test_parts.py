@@ -338,3 +338,14 @@ def test_wear_is_found_where_only_half_of_the_ships_have_the_part(cases):
     result = without_seal_failures(cases, "ABCD")
     assert "Seal is worn after 3,300" in str(result)
     assert chances(result)[list("ABCD")].mean() == pytest.approx(0.96, abs=0.04)
+
+
+def test_a_recent_cure_of_a_busy_wearing_part_is_found():
+    rng = np.random.default_rng(0)
+
+    def ages(_):
+        pump = np.cumsum(400 * rng.weibull(1.4, 100))
+        return {"Pump": pump[pump < 18_600], "Cooler": rng.uniform(0, 20_000, 8)}
+
+    found = nhpp.fit(fleet_log(ages), chains=2, draws=300).table("changes").iloc[0]
+    assert found["component"] == "Pump" and found["factor"] < 0.3 and found["probability"] > 0.8

@@ -7,7 +7,6 @@ looked at again with that change allowed for.
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,19 +15,16 @@ import pandas as pd
 from shipstan.engine import Posterior
 from shipstan.forecast.records import WHOLE_UNIT
 from shipstan.nhpp import priors
+from shipstan.nhpp.model.parts import splits
 from shipstan.nhpp.model.parts.effects import FLEET
 from shipstan.nhpp.model.parts.periods import Periods
+from shipstan.nhpp.model.parts.splits import best_splits, scaled
 
 #: A series is fitted if it has this many repairs, and its best split has this deviance. At most
 #: this many are.
 _FEWEST_REPAIRS, _SIGN_OF_CHANGE, _MOST_SERIES = 4, 8.0, 40
-#: A fall is recent if less than this share of the repairs was expected after it.
-_RECENT = 0.15
 #: A unit with this many repairs shows its trend without the wait for the first.
 _BUSY = 10
-#: Scatter is measured between this many blocks of periods, and drawn to that of like series with
-#: the weight of this many blocks.
-_BLOCKS, _SCATTER_WEIGHT = 8, 12.0
 
 
 class Series(NamedTuple):
@@ -74,10 +70,10 @@ class ChangeData:
         level, shape = self._usual_levels[:, rows[own].indices]
         like_sisters[:, own, 0] = shape, shape * seen[own].sum(axis=1) / level
         while open_to.any() and len(found) < _MOST_SERIES:
-            season = self._season(_scaled(expected, events).sum(axis=0))
-            mean = rows @ _scaled(expected * season, events)
-            deviance, factors = _best_splits(seen, mean, names[:, 1:] == WHOLE_UNIT, like_sisters)
-            scatter = _scatter(seen, mean * factors, scope)
+            season = self._season(scaled(expected, events).sum(axis=0))
+            mean = rows @ scaled(expected * season, events)
+            deviance, factors = best_splits(seen, mean, names[:, 1:] == WHOLE_UNIT, like_sisters)
+            scatter = splits.scatter(seen, mean * factors, scope)
             # Where there are many like series, the best of them looks better by chance alone.
             clarity = deviance / scatter - 2 * np.log(
                 np.bincount(scope)[scope] + priors.CHANGE_CHANCE[1]
@@ -108,8 +104,8 @@ class ChangeData:
             "periods": self.periods.size,
             "events": events,
             "expected": expected,
-            "cut_prior": _scaled(
-                _cuts(events, expected, np.array([[s.component == WHOLE_UNIT] for s in each]))
+            "cut_prior": scaled(
+                splits.cuts(events, expected, np.array([[s.component == WHOLE_UNIT] for s in each]))
                 * np.diff(self.periods.edges)[:-1],
                 np.ones((1, 1)),
             ),
@@ -120,7 +116,7 @@ class ChangeData:
             "size_prior": sizes[:, 2],
             "slopes": len(priors.SLOPES),
             "slope": priors.SLOPES,
-            "slope_prior": [_slope_weights(series.power) for series in each],
+            "slope_prior": [splits.slope_weights(series.power) for series in each],
             "log_age": [series.log_age for series in each],
         }
 
@@ -148,29 +144,25 @@ class ChangeData:
         """Say whether a fall in the periods ``after`` may be no more than a few long lives.
 
         Under steep wear, one part that lasts twice its usual life stands for many missing repairs.
-        So they are counted here without wear. The series' other parts may lack as many again. A
-        large fleet always has some long lives, so there it is enough that the fall is recent.
+        So they are counted here without wear. The series' other parts may lack as many again. If
+        the fall is recent, each unit may lack one more, since a large fleet has many long lives.
         """
         (unit, component), events, _ = self._cells
-        effects = self.periods.effects
-        wears = [effects.wear[:, place].probability > 0.5 for place in range(len(effects.parts))]
-        worn = cells[
-            np.isin(component[cells], [p.component for p in compress(effects.parts, wears)])
-        ]
+        worn = cells[np.isin(component[cells], self.periods.effects.wearing_components)]
 
         def missing(own: np.ndarray) -> float:
             seen, time = events[own].sum(axis=0), self.periods.time[unit[own]].sum(axis=0)
             return float(seen @ ~after * (time @ after) / (time @ ~after + 1e-300) - seen @ after)
 
-        few = missing(worn) < priors.LONG_LIFE and missing(cells) < 2 * priors.LONG_LIFE
-        recent = len(worn) == len(cells) and mean @ after < _RECENT * mean.sum()
-        return len(worn) > 0 and (few or recent)
+        recent = len(worn) == len(cells) and mean @ after < splits.RECENT * mean.sum()
+        most = priors.LONG_LIFE + recent * len(worn)
+        return len(worn) > 0 and missing(worn) < most and missing(cells) < 2 * most
 
     def _season(self, expected: np.ndarray) -> np.ndarray:
         """Return a rough season, in which a change across the fleet is not mistaken for one."""
         seen, season = self._cells[1].sum(axis=0), np.ones(len(expected))
         for _ in range(3):
-            change = _best_splits(seen[None], (expected * season)[None], np.array(True))[1][0]
+            change = best_splits(seen[None], (expected * season)[None], np.array(True))[1][0]
             season = self.periods.season(seen, expected * change)
         return season
 
@@ -182,7 +174,7 @@ class ChangeData:
         One component on one unit has no such power, because the later programs give it none.
         """
         (unit, _), events, _ = self._cells
-        seen, mean = events[cells].sum(axis=0), _scaled(expected[cells], events[cells])
+        seen, mean = events[cells].sum(axis=0), scaled(expected[cells], events[cells])
         log_age = np.sum(mean * self.periods.log_age[unit[cells]], axis=0) / (
             mean.sum(axis=0) + 1e-300
         )
@@ -193,9 +185,9 @@ class ChangeData:
                 name[0], name[1], seen, mean * level / seen.sum(), 0 * mean, scatter, shape
             )
         log_age = (log_age - mean @ log_age / mean.sum()) * (mean > 0)
-        tried = _scaled(mean * np.exp(priors.SLOPES[:, None] * log_age), seen[None])
+        tried = scaled(mean * np.exp(priors.SLOPES[:, None] * log_age), seen[None])
         power = self.periods.pilot.shape - 1 + self._straightening
-        best = _best_slope(seen / scatter, tried / scatter, power, name[1] == WHOLE_UNIT)
+        best = splits.best_slope(seen / scatter, tried / scatter, power, name[1] == WHOLE_UNIT)
         power += priors.SLOPES[best]
         return Series(
             name[0], name[1], seen, tried[best], log_age, scatter, priors.VAGUE_LEVEL, power
@@ -207,16 +199,16 @@ class ChangeData:
         (unit, _), events, expected = self._cells
         seen, mean = np.zeros((2, *self.periods.log_age.shape))
         np.add.at(seen, unit, events)
-        np.add.at(mean, unit, _scaled(expected, events))
+        np.add.at(mean, unit, scaled(expected, events))
         mean *= self._season(mean.sum(axis=0))
         # A busy unit's quiet start may be a change of its own, and is no evidence of ageing.
         before = seen.cumsum(axis=1) - seen
         started = (before > 0) | (seen.sum(axis=1, keepdims=True) < _BUSY)
         seen, mean = seen * started, mean * started
         each = (mean * np.exp(slope * self.periods.log_age) for slope in priors.SLOPES)
-        tried = np.array([_scaled(rows, seen).sum(axis=0) for rows in each])
+        tried = np.array([scaled(rows, seen).sum(axis=0) for rows in each])
         power = self.periods.pilot.shape - 1
-        return float(priors.SLOPES[_best_slope(seen.sum(axis=0), tried, power, True)])
+        return float(priors.SLOPES[splits.best_slope(seen.sum(axis=0), tried, power, True)])
 
     @cached_property
     def _usual_levels(self) -> np.ndarray:
@@ -274,89 +266,3 @@ class ChangeData:
 
 def _scope(unit: Any, component: Any) -> Any:
     return 2 * (unit != FLEET) + (component != WHOLE_UNIT)
-
-
-def _scaled(expected: np.ndarray, events: np.ndarray) -> np.ndarray:
-    """Scale each row to have the total of that row of the events."""
-    return (
-        expected
-        / (expected.sum(axis=1, keepdims=True) + 1e-300)
-        * events.sum(axis=1, keepdims=True)
-    )
-
-
-def _cuts(seen: np.ndarray, mean: np.ndarray, doubted: np.ndarray) -> np.ndarray:
-    """Say which periods a change may follow: those with a twentieth of the series before them.
-
-    A recent fall is no change in a series that is ``doubted``. That is one of all the repairs,
-    where records that are not yet entered look just the same.
-    """
-    before, share = (_scaled(each, np.ones((1, 1))).cumsum(axis=1)[:, :-1] for each in (seen, mean))
-    distrusted = doubted & (before > share) & (share > 1 - _RECENT)
-    return (share > 0.05) & (share < 0.998) & (mean[:, :-1] > 0) & ~distrusted
-
-
-def _best_splits(
-    seen: np.ndarray, mean: np.ndarray, doubted: np.ndarray, prior: np.ndarray | float = 0.0
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the deviance of each series' likeliest change, and its factor in each period.
-
-    ``prior`` is what is known of the level before a change, as more events seen and expected.
-    """
-    before = np.array([seen, mean]).cumsum(axis=2)[..., :-1]
-    after = np.maximum(np.array([seen, mean]).sum(axis=2, keepdims=True) - before, 0)
-    # A series that has always differed from its prior has not changed, so its own record must
-    # give at least half of the evidence.
-    deviance = np.minimum(_deviance(before + prior, after), 2 * _deviance(before, after))
-    deviance *= _cuts(seen, mean, doubted)
-    rows, cut = np.arange(len(seen)), deviance.argmax(axis=1)
-    levels = (np.divide(*each[:, rows, cut, None] + 1e-9) for each in (before, after))
-    return deviance[rows, cut], np.where(np.arange(seen.shape[1]) <= cut[:, None], *levels)
-
-
-def _deviance(before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """Return the gain from two levels over one, given the events seen and expected on each side."""
-    first, second, both = (
-        count * np.log((count + 1e-9) / (expected + 1e-9))
-        for count, expected in (before, after, before + after)
-    )
-    return 2 * (first + second - both)
-
-
-def _best_slope(seen: np.ndarray, tried: np.ndarray, power: float, doubted: Any) -> int:
-    """Choose among the means for each of the SLOPES, each with its likeliest change.
-
-    ``power`` is that of age which the means held already. A total power near zero is preferred.
-    """
-    fitted = tried * _best_splits(np.tile(seen, (len(tried), 1)), tried, doubted)[1]
-    return int(np.argmax(np.log(fitted + 1e-300) @ seen - _surprise(power + priors.SLOPES)))
-
-
-def _surprise(power: np.ndarray | float) -> np.ndarray:
-    """Return the prior log odds against a power of age, beside none at all."""
-    trend = np.log(np.maximum(1 + power, 0.05))
-    return np.minimum((trend / priors.POWER_LAW.sd) ** 2 / 2 + 1.5, 200 * trend**2)
-
-
-def _slope_weights(power: float) -> np.ndarray:
-    """Return the weight of each of the SLOPES in a series that did not change.
-
-    Its change was fitted beside this power of age. A steady rate is a rival to the two together,
-    or else a steep rise and a sudden fall that undo each other would pass for a change.
-    """
-    steady = np.abs(priors.SLOPES + power) <= np.diff(priors.SLOPES)[0] / 2
-    return priors.SLOPE_CHANCES + steady * priors.SLOPE_CHANCES.max() * np.expm1(_surprise(power))
-
-
-def _scatter(seen: np.ndarray, fitted: np.ndarray, scope: np.ndarray) -> np.ndarray:
-    """Return each series' variance about its likeliest change, over Poisson's."""
-    firsts = np.unique(np.arange(_BLOCKS) * seen.shape[1] // _BLOCKS)
-    count, mean = (np.add.reduceat(each, firsts, axis=1) for each in (seen, fitted))
-    total = np.sum((count - mean) ** 2 / np.maximum(mean, 0.5), axis=1)
-    # The two levels and the cut use up degrees of freedom, mostly in the fullest blocks.
-    unfitted = np.maximum(1 - _scaled(mean, np.full((1, 1), 2.5)), 0)
-    free = np.sum(np.minimum(mean / 0.5, 1) * unfitted, axis=1)
-    usual = ((np.bincount(scope, total) + 3) / (np.bincount(scope, free) + 3))[scope]
-    found = (total + _SCATTER_WEIGHT * usual) / (free + _SCATTER_WEIGHT)
-    # Scatter within one standard error of Poisson's is put down to chance.
-    return np.maximum(found - np.sqrt(2 / (np.bincount(scope, free)[scope] + _SCATTER_WEIGHT)), 1)

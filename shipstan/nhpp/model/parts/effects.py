@@ -46,6 +46,11 @@ class Effects:
     def wear(self) -> Wear:
         return Wear(*(self.draws(f"wear_{name}") for name in ("shape", "scale", "floor")))
 
+    @cached_property
+    def wearing_components(self) -> list[int]:
+        """The components that more likely than not wear."""
+        return [p.component for n, p in enumerate(self.parts) if self.wear[:, n].probability > 0.5]
+
     def rules(self, place: int) -> Iterator[tuple[Rule, np.ndarray]]:
         """Yield each rule that a part follows in some draws, with those draws."""
         renews, strength, serviced = (self.draws(f"wear_{n}")[:, place] for n in Rule._fields)

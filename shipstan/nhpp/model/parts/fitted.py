@@ -202,8 +202,9 @@ class Fitted:
         spell = chance * np.exp(np.minimum(self.draws("change_since") - last, 0) / length)
         ends = last + (last - first) / self.design.layout.bands / 2
         ends += rng.exponential(length, spell.shape)
-        ends = np.where(rng.random(spell.shape) < spell / (spell + 1 - chance), ends, np.inf)
-        return np.where(self.lasting_levels == self.draws("change_after"), ends, -np.inf)
+        passes = rng.random(spell.shape) < spell / (spell + 1 - chance)
+        long_lives = self.lasting_levels != self.draws("change_after")
+        return np.select([long_lives, passes], [-np.inf, ends], np.inf)
 
     @cached_property
     def _walk(self) -> np.ndarray:
