@@ -1,5 +1,6 @@
 """The autonomy degrees, on the synthetic log solved backwards from the papers' posteriors."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -68,12 +69,19 @@ def test_plug_in_values_use_the_posterior_means(paper):
 
 @pytest.mark.parametrize("age", [0, None])
 def test_joint_degrees_are_ordered_in_every_draw_and_separate_ones_are_not(age, joint, paper):
-    def steps(result):
-        health = [result.process(group=d, age=age).health_index([0.1, 3, 100]) for d in DEGREES]
-        return np.diff(health, axis=0)
+    times, draws, futures = np.array([0.1, 3, 100]), 100, 100
 
-    # The joint model's chances are simulated, so a near tie can be out of order in one draw.
-    assert steps(joint).max() < 1e-4 and (steps(joint).mean(axis=1) < 0).all()
+    def steps(result, health=lambda process: process.health_index(times)):
+        return np.diff([health(result.process(group=d, age=age)) for d in DEGREES], axis=0)
+
+    def over_many_futures(process):
+        """One future can be out of order by luck. A draw's chance is the mean over its futures."""
+        many = [replace(s, source=s.source.of_draws(draws, futures)) for s in process.selections]
+        hazard = replace(process, selections=tuple(many)).hazard(times)
+        return np.exp(-hazard).reshape(futures, draws, -1).mean(axis=0)
+
+    assert steps(joint, over_many_futures).max() < 1e-4
+    assert (steps(joint).mean(axis=1) < 0).all()
     assert steps(paper).max() > 0.01
 
 
