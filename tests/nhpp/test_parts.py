@@ -10,9 +10,12 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import ks_2samp
 
 import shipstan
 from shipstan import InputError, nhpp
+from shipstan.nhpp import priors
+from shipstan.nhpp.model.parts.presence import Presence
 from shipstan.nhpp.synthetic import power_law_ages
 
 pytestmark = pytest.mark.filterwarnings("ignore::shipstan.errors.ConvergenceWarning")
@@ -338,6 +341,24 @@ def test_wear_is_found_where_only_half_of_the_ships_have_the_part(cases):
     result = without_seal_failures(cases, "ABCD")
     assert "Seal is worn after 3,300" in str(result)
     assert chances(result)[list("ABCD")].mean() == pytest.approx(0.96, abs=0.04)
+    assert chances(result)[list("EFGH")].mean() == pytest.approx(0.81, abs=0.04)
+    scales = result.parameters.query("parameter == 'scale'").set_index("group")["median"]
+    assert scales["A / Seal"] > 10 * scales["E / Seal"]
+
+
+@pytest.mark.parametrize("named", [False, True])
+@pytest.mark.parametrize("missing", [2.0, 4.0, 10.0])
+def test_whether_a_ship_has_a_part_agrees_with_simulated_ships_that_had_no_failure(missing, named):
+    rng, size = np.random.default_rng(0), 1_000_000
+    case = rng.choice(3, size, p=priors.PRESENCE)
+    factor = np.choose(case, [1, rng.exponential(size=size), 0])
+    factor = factor[(rng.poisson(missing * factor) == 0) & ~(named & (case == 2))]
+    found = Presence.given_none(np.full(2, missing), np.array([True, False]), np.full(2, named))
+    drawn = found.draw(0, rng, size)
+    assert found.mean == pytest.approx(
+        [factor.mean(), 1], abs=4 * factor.std() / len(factor) ** 0.5
+    )
+    assert ks_2samp(drawn, factor).pvalue > 1e-3
 
 
 def test_a_recent_cure_of_a_busy_wearing_part_is_found():

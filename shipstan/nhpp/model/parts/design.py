@@ -55,7 +55,7 @@ class Design:
 
     @cached_property
     def effects(self) -> Effects:
-        return Effects(self.records, self.draws, self.records.span)
+        return Effects(self.records, self.draws, self.records)
 
     @cached_property
     def share_data(self) -> dict[str, ShareData]:

@@ -4,7 +4,7 @@ Each stage of the fit takes the means of the stages before it as known factors o
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from shipstan.data.logs.keys import keyed
 from shipstan.forecast.calendar import month_of, month_starts
 from shipstan.forecast.records import WHOLE_UNIT, Records
 from shipstan.nhpp.model.parts.drift import band_starts
+from shipstan.nhpp.model.parts.presence import Presence
 from shipstan.nhpp.model.parts.wear import Part, Rule
 from shipstan.simulation.machine import Wear
 
@@ -31,8 +32,13 @@ class Effects:
 
     records: Records
     draws: Draws
-    #: The first and last readings of the shared clock in the records that were fitted.
-    span: tuple[float, float]
+    #: The records that were fitted, which ``records`` may run on past.
+    fitted: Records
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """The first and last readings of the shared clock in the records that were fitted."""
+        return self.fitted.span
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -41,6 +47,11 @@ class Effects:
             *(self.draws(f"wear_{n}")[0] for n in ("component", "of_replacements")), strict=True
         )
         return [Part(self.records, int(component), bool(kind)) for component, kind in names]
+
+    @cached_property
+    def presences(self) -> list[Presence]:
+        """For each of those parts, whether each unit has it."""
+        return [Presence.of(replace(part, records=self.fitted)) for part in self.parts]
 
     @cached_property
     def wear(self) -> Wear:
@@ -169,4 +180,4 @@ class Effects:
             points = (np.interp(age, ages, curve) for age in (young, (young + old) / 2, old))
             mean = np.tensordot([1 / 6, 4 / 6, 1 / 6], list(points), 1)
             total += draws.mean() * np.maximum(mean, ~known)
-        return total
+        return total * self.presences[place].mean[unit]

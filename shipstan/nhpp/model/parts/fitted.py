@@ -168,7 +168,7 @@ class Fitted:
 
         A change on the unit itself has happened, so it holds at whatever age is asked about.
         """
-        weights = self.shares.at(unit, age, date)
+        weights = self.shares.at(unit, age, date) * self.presence(unit)
         for place, (whose, component) in enumerate(self.effects.changes):
             if whose in (FLEET, unit):
                 factor = self.effects.change(place, np.array([date if whose == FLEET else np.inf]))
@@ -176,6 +176,17 @@ class Fitted:
                 factor = np.where(date > self._change_ends[:, [place]], before, factor)
                 weights[:, self.effects.repairs_of(component)] *= factor
         return weights
+
+    def presence(self, unit: int | None, *, mean: bool = False) -> np.ndarray | float:
+        """Draw the factor on each class for the wearing parts that a unit may not have."""
+        effects = self.design.effects
+        factors: np.ndarray | float = 1.0
+        for place, (part, each) in enumerate(zip(effects.parts, effects.presences, strict=True)):
+            if unit is not None and each.alike[unit] < 1:
+                drawn = each.draw(unit, self.rng(7, place, unit), len(self.rows))[:, None]
+                own = each.mean[unit] if mean else drawn
+                factors = factors * np.where(effects.classes_of(part), own, 1)
+        return factors
 
     @cached_property
     def lasting_levels(self) -> np.ndarray:

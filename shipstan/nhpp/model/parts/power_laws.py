@@ -45,6 +45,7 @@ def _curves(
     age, shares = np.exp(fit.design.share_data["component"].centre), fit.shares
     events = shares.at(unit, age, typical=prefix == "fleet_") * patterns.events_per_lead
     events /= events.sum(axis=1, keepdims=True)
+    events *= fit.presence(unit, mean=True)
     rises = events * shares.slopes
     rises -= events * rises.sum(axis=1, keepdims=True)
     summed = "dck,gk->gdc" if by_component else "dck,gk->gd"
