@@ -90,6 +90,8 @@ WEAR_CURVES = (
 LONG_LIFE = 4.0
 #: The chances that a unit's wearing part is like its sisters', is of another make, or is not there.
 PRESENCE = (0.9, 0.05, 0.05)
+#: A unit's own repairs are weighed against this many at the fleet's rate.
+USUAL_REPAIRS = 4
 #: Each size of change: the shape and mean of its gamma factor, and its chance.
 CHANGE_SIZES = ((0.7, 0.2, 0.5), (3.0, 4.0, 0.3), (2.0, 15.0, 0.15), (1.0, 100.0, 0.05))
 #: The chance that a change is only a spell, and a spell's mean length as a share of the records.

@@ -18,6 +18,7 @@ from shipstan.nhpp import priors
 from shipstan.nhpp.model.parts import splits
 from shipstan.nhpp.model.parts.effects import FLEET
 from shipstan.nhpp.model.parts.periods import Periods
+from shipstan.nhpp.model.parts.presence import relative_pace
 from shipstan.nhpp.model.parts.splits import best_splits, scaled
 
 #: A series is fitted if it has this many repairs, and its best split has this deviance. At most
@@ -223,7 +224,7 @@ class ChangeData:
             own = unit[mine := component == number]
             counts = np.bincount(own, seen[mine], len(time))
             others = totals - counts
-            size = (others + 4) / (time * others.sum() / time.sum() + 4)
+            size = relative_pace(others, time)
             size *= self.periods.of_component(int(number)).sum(axis=1)
             terms = counts, size, counts**2, counts * size, size**2
             # Each sum is over all units but the cell's own.
@@ -231,7 +232,7 @@ class ChangeData:
             rate = (count + 0.5) / (exposure + 1e-100)
             excess = squares[0] - rate * (2 * squares[1] + exposure)
             variance = np.maximum(1 + excess / (rate**2 * squares[2]), 0)
-            variance += 1 / (count + 0.5) + 1 / (others[own] + 4)
+            variance += 1 / (count + 0.5) + 1 / (others[own] + priors.USUAL_REPAIRS)
             vague = (variance > 1 / priors.VAGUE_LEVEL) | (exposure < 1e-9 * size.sum())
             found[0, mine] = np.where(vague, seen[mine], rate * size[own] + 1e-9)
             found[1, mine] = np.clip(1 / variance, priors.VAGUE_LEVEL, priors.TIGHT_LEVEL)

@@ -183,8 +183,10 @@ class Fitted:
         factors: np.ndarray | float = 1.0
         for place, (part, each) in enumerate(zip(effects.parts, effects.presences, strict=True)):
             if unit is not None and each.alike[unit] < 1:
-                drawn = each.draw(unit, self.rng(7, place, unit), len(self.rows))[:, None]
-                own = each.mean[unit] if mean else drawn
+                if mean:
+                    own = each.mean[unit]
+                else:
+                    own = each.draw(unit, self.rng(7, place, unit), len(self.rows))[:, None]
                 factors = factors * np.where(effects.classes_of(part), own, 1)
         return factors
 

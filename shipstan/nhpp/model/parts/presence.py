@@ -10,8 +10,11 @@ import numpy as np
 from shipstan.nhpp import priors
 from shipstan.nhpp.model.parts.wear import Part
 
-#: A unit's other repairs are weighed against this many at the fleet's rate.
-_USUAL_REPAIRS = 4
+
+def relative_pace(repairs: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+    """Return each unit's rate of repairs over the fleet's, drawn towards 1 where it has few."""
+    usual = exposure * repairs.sum() / exposure.sum()
+    return (repairs + priors.USUAL_REPAIRS) / (usual + priors.USUAL_REPAIRS)
 
 
 @dataclass(frozen=True)
@@ -45,9 +48,8 @@ class Presence:
         records = part.records
         rest = records.repairs[records.repairs["component"] != part.component]
         others = np.bincount(rest["unit"], rest["count"], records.units)
-        usual = others.sum() * records.exposure / records.exposure.sum()
         # A unit on which all else is quiet would have had fewer of these events too.
-        pace = np.minimum((others + _USUAL_REPAIRS) / (usual + _USUAL_REPAIRS), 1)
+        pace = np.minimum(relative_pace(others, records.exposure), 1)
         missing = len(part.events) * pace * part.watched / (part.watched @ ~part.spared)
         own = records.events[records.events["component"] == part.component]
         named = np.isin(np.arange(records.units), own["unit"])
