@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from shipstan import shell
 from shipstan._version import __version__
 from shipstan.cli.help import Command
 from shipstan.errors import EngineError, InputError, suggestion
@@ -42,6 +43,13 @@ _MODULES = {name: entry[0] for group in _COMMANDS.values() for name, entry in gr
 
 
 class _Commands(click.Group):
+    def main(self, *args: Any, **settings: Any) -> Any:
+        # On Windows, Click would put the names of files in place of --sheet "20*".
+        return super().main(*args, **settings | {"windows_expand_args": False})
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        return super().parse_args(ctx, [shell.unescape(str(word)) for word in args])
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_MODULES)
 
