@@ -4,16 +4,11 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 from benchmarks.harness import reference_data
 from calibration.harness import repeat, seed_from
 from shipstan import nhpp
-from shipstan.data.logs.events import LogOptions, read_log
-from shipstan.engine import Sampler
-from shipstan.forecast.records import Records
-from shipstan.nhpp.model.comparison import hold_out
-from shipstan.nhpp.model.fitting import Plan
 from shipstan.nhpp.synthetic import power_law_ages
 
 LOGS = ("halfbeak", "grampus", "valveseat", "cylinder", "amsaawindow1")
@@ -29,13 +24,13 @@ def as_log(ages: list[np.ndarray], ends: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["unit", "hours", "event"])
 
 
-def records_of(source: object) -> Records:
-    return Records.of_log(read_log(source, LogOptions()))
-
-
-def count_levels(counts: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the predictive chance of fewer events than were seen, and of no more."""
-    return tuple(stats.poisson.cdf(counts - less, expected).mean(axis=0) for less in (1, 0))
+def _forecast(result: nhpp.Result, unit: int, waits: np.ndarray, length: float) -> list[float]:
+    """Return the log density of a unit's later events, and the chance of fewer and of no more."""
+    process = result.process(unit=f"u{unit}")
+    expected = process.expected_events([length])[:, 0]
+    log_rates = np.log(process.event_rate(waits)).sum(axis=1) if len(waits) else 0
+    score = special.logsumexp(log_rates - expected, b=1 / len(expected))
+    return [score, *(stats.poisson.cdf(len(waits) - less, expected).mean() for less in (1, 0))]
 
 
 def _uneven_fleet(rng: np.random.Generator) -> list[dict]:
@@ -43,14 +38,18 @@ def _uneven_fleet(rng: np.random.Generator) -> list[dict]:
     shapes = 1.4 * rng.lognormal(0, 0.15, 12)
     scales = 10_000 * (6 * rng.lognormal(0, 0.7, 12)) ** (-1 / shapes)
     ages = [power_law_ages(*unit, 0, end, rng) for *unit, end in zip(shapes, scales, ends)]  # noqa: B905
-    records, rows = records_of(as_log(ages, ends)), []
+    cuts, rows = 0.7 * ends, []
+    past = as_log([own[own <= cut] for own, cut in zip(ages, cuts, strict=True)], cuts)
+    waits = [own[own > cut] - cut for own, cut in zip(ages, cuts, strict=True)]
     for pooling in POOLINGS:
-        sampler = Sampler(chains=2, seed=seed_from(rng))
-        found = hold_out(records, Plan("power-law", pooling), sampler, 0.7, 1.0)
+        fit = nhpp.fit(past, intensity="power-law", pooling=pooling, chains=2, seed=seed_from(rng))
+        scores, fewer, no_more = np.transpose(
+            [_forecast(fit, unit, waits[unit], 0.3 * end) for unit, end in enumerate(ends)]
+        )
         # Counts are whole, so a randomised level is needed for coverage to be exactly as stated.
-        distance = np.abs(rng.uniform(*count_levels(found.counts, found.expected)) - 0.5)
+        distance = np.abs(rng.uniform(fewer, no_more) - 0.5)
         covered = {f"cover_{level}": np.mean(distance < level / 200) for level in (50, 80, 95)}
-        rows.append({"pooling": pooling, "log_score": found.scores.sum(), **covered})
+        rows.append({"pooling": pooling, "log_score": scores.sum(), **covered})
     return [row | {"behind_partial": rows[0]["log_score"] - row["log_score"]} for row in rows]
 
 

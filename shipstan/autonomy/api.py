@@ -28,11 +28,9 @@ def fit(data: Source, **options: Any) -> Result:
     if checked.joint:
         posterior = Posterior.merge([posterior, _separate_fits(setup, checked, sampler)])
     fields = setup.result_fields(sampler)
-    if checked.backtest:
-        # The rival models have other priors, which must not change the method.
-        settled = checked.model_copy(update={"method": "joint" if checked.joint else "separate"})
-        tried = replace(setup, options=settled)
-        fields["data"] |= replay(tried, sampler, checked.groups)
+    # The rival models have other priors, which must not change the method.
+    settled = checked.model_copy(update={"method": "joint" if checked.joint else "separate"})
+    fields["data"] |= replay(replace(setup, options=settled), sampler, checked.groups)
     return warn_if_unconverged(Result(posterior=posterior, **fields))
 
 

@@ -15,6 +15,7 @@ from shipstan.engine import Sampler
 from shipstan.errors import InputError
 from shipstan.output.export import to_csv
 from shipstan.study.loading import load
+from shipstan.study.parallel import workers
 
 _folder = click.argument("folder", type=Path, metavar="DIR")
 _ship = click.option("--ship", "--unit", metavar="S", help="A ship in service.")
@@ -127,7 +128,8 @@ def evaluate(
     result = _open(folder)
     if out and out.expanduser().is_file():
         raise InputError(f"{out} is a file. Name a folder with --out.")
-    found = result.evaluate(tasks, series_baselines=series_baselines, **given(Sampler, values))
+    with workers():
+        found = result.evaluate(tasks, series_baselines=series_baselines, **given(Sampler, values))
     _print(found.scores)
     say(f"\n{found.criteria.round(1).to_string(index=False)}\n\n{found}", err=True)
     if out:

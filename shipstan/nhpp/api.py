@@ -22,8 +22,7 @@ def fit(data: Source, **options: Any) -> Result:
     checked, sampler = split_settings(Options, options)
     setup = prepare(data, checked)
     posterior, fields = setup.fit(sampler), setup.result_fields(sampler)
-    if checked.backtest:
-        fields["data"] |= replay(setup, sampler, {"all": ["all"]})
+    fields["data"] |= replay(setup, sampler, {"all": ["all"]})
     return warn_if_unconverged(Result(posterior=posterior, **fields))
 
 

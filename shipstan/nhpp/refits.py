@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -12,16 +11,15 @@ from shipstan.advice.repairs import kinds_of
 from shipstan.advice.spares import Spares
 from shipstan.data.logs.events import EventLog
 from shipstan.data.sources import InputFile
-from shipstan.engine import Sampler, batch
-from shipstan.engine.diagnostics import diagnose
-from shipstan.errors import EngineError, InputError
+from shipstan.engine import Sampler
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.forecast.records import is_repair
 from shipstan.nhpp.model.preparation import Setup
 from shipstan.nhpp.model.reading import Kinds, read_forecaster
-from shipstan.nhpp.options import Options
-from shipstan.replay import cuts
+from shipstan.nhpp.options import Intensity, Options
+from shipstan.replay import comparison, cuts, refitting
 from shipstan.replay.cuts import AFTER_REPAIR, ANY_TIME, COMPONENTS, COUNTS, SPARES, Cut
+from shipstan.replay.refitting import Refit, Row
 from shipstan.replay.scores import (
     COUNT_COLUMNS,
     COUNT_LEVEL,
@@ -34,49 +32,37 @@ from shipstan.simulation.process import Process
 from shipstan.timetables.jobs import RECOGNISED
 
 _RIVALS = ("power-law", "constant")
-#: A forecast averages over draws, so short chains serve.
-_CHAINS, _DRAWS, _WARMUP, _ADAPT_DELTA = 2, 200, 200, 0.9
+_DRAWS, _WARMUP, _ADAPT_DELTA = 200, 200, 0.9
+#: A comparison fits more models than a backtest, so it sends the units out at most this often.
+_COMPARED_DEPARTURES = 14
 #: The density of a wait is taken over this share of it, either side.
 _STEP = 0.01
 _TINY = 1e-300
 _JOB = ["kind", "component"]
 
-Row = dict[str, Any]
 Groups = Mapping[str, Sequence[str]]
 
 
 def replay(setup: Setup, sampler: Sampler, groups: Groups) -> dict[str, pd.DataFrame]:
-    """Return the backtest's records, as they are kept among a result's data.
+    """Return the records of the backtest and of the comparison, where the options ask for them.
 
     ``groups`` are what is forecast, each with the fitted processes that it adds up.
     """
-    short = {
-        "chains": min(sampler.chains, _CHAINS),
-        "draws": min(sampler.draws, _DRAWS),
-        "warmup": sampler.warmup or _WARMUP,
-        "adapt_delta": sampler.adapt_delta or _ADAPT_DELTA,
-    }
-    log = setup.log
-    # The whole log settled whether a job counts once or for each part. Every refit keeps to that.
-    events = log.events.assign(jobs=log.events["count"])
-    history = _History(
-        replace(log, events=events, file=InputFile(log.file.name, b"")),
-        setup.timetable.loc[setup.timetable["source"] != RECOGNISED, _JOB],
-        _models(setup.options),
-        setup.kinds,
-        groups,
-        sampler.model_copy(update=short),
+    return (_backtest(setup, sampler, groups) if setup.options.backtest else {}) | (
+        _comparison(setup, sampler, groups) if setup.options.compare else {}
     )
+
+
+def _backtest(setup: Setup, sampler: Sampler, groups: Groups) -> dict[str, pd.DataFrame]:
     departures = setup.options.departures or cuts.usual_departures(setup.records.units)
-    calls = [partial(history.replay, cut) for cut in cuts.cuts(setup.records, departures)]
-    found = batch.run(calls, "Backtest", sampler.engine)
-    refits = [row for made, _ in found for row in made]
+    history = _History.of(setup, sampler, groups, _RIVALS, checks_parts=True)
+    found = history.replay(cuts.cuts(setup.records, departures))
 
     def of(*checks: str) -> list[Row]:
-        return [row for _, forecasts in found for row in forecasts if row["check"] in checks]
+        return [row for row in found.forecasts if row["check"] in checks]
 
     return {
-        "backtest_refits": _frame(refits, REFIT_COLUMNS),
+        "backtest_refits": _frame(found.table, REFIT_COLUMNS),
         "backtest_missions": _frame(of(ANY_TIME, AFTER_REPAIR), MISSION_COLUMNS),
         "backtest_counts": _frame(of(COUNTS), COUNT_COLUMNS),
         "backtest_components": _frame(of(COMPONENTS), COUNT_COLUMNS | {"component": str}),
@@ -84,15 +70,29 @@ def replay(setup: Setup, sampler: Sampler, groups: Groups) -> dict[str, pd.DataF
     }
 
 
-def _models(options: Options) -> dict[str, Options]:
+def _comparison(setup: Setup, sampler: Sampler, groups: Groups) -> dict[str, pd.DataFrame]:
+    """Counts show how well a model follows the rate, and waits how well it follows a repair."""
+    records = setup.records
+    allowed = [
+        name
+        for name in get_args(Intensity)
+        if name != "virtual-age" or (records.timed and records.unbroken)
+    ]
+    departures = min(cuts.usual_departures(records.units), _COMPARED_DEPARTURES)
+    history = _History.of(setup, sampler, groups, allowed, checks_parts=False)
+    found = history.replay([cut for cut in cuts.cuts(records, departures) if cut.check != ANY_TIME])
+    return {"comparison": comparison.table(found)} if found.forecasts else {}
+
+
+def _models(options: Options, rivals: Sequence[str]) -> dict[str, Options]:
     """Return the user's model and then its rivals, all of which take the same jobs as planned."""
-    shared = {"timetables": options.timetable_sources, "compare": False, "fitted": {}}
+    shared = {"timetables": options.timetable_sources, "fitted": {}}
     shared |= {"age": None, "show_units": [], "sister_of": None, "departs": None, "prices": {}}
     own = options.model_copy(update=shared)
     plain = {"prior": "default", "shape_prior": None, "scale_prior": None, "end": "stated"}
     return {options.model: own} | {
         name: own.model_copy(update=plain | {"intensity": name, "components": False})
-        for name in _RIVALS
+        for name in rivals
         if name != options.model
     }
 
@@ -104,40 +104,53 @@ class _History:
     log: EventLog
     #: The kind and component of each job whose interval was stated, and so needs no records.
     stated: pd.DataFrame
+    #: The user's own model comes first.
     models: Mapping[str, Options]
     kinds: Kinds
     groups: Groups
     sampler: Sampler
+    #: Whether the user's model also forecasts each component's count, and the spares.
+    checks_parts: bool
 
-    def replay(self, cut: Cut) -> tuple[list[Row], list[Row]]:
-        """Return a row for each refit and for each forecast.
+    @staticmethod
+    def of(
+        setup: Setup, sampler: Sampler, groups: Groups, rivals: Sequence[str], *, checks_parts: bool
+    ) -> "_History":
+        log = setup.log
+        # The whole log settled whether a job counts once or for each part. Refits keep to that.
+        events = log.events.assign(jobs=log.events["count"])
+        tuning = {
+            "warmup": sampler.warmup or _WARMUP,
+            "adapt_delta": sampler.adapt_delta or _ADAPT_DELTA,
+        }
+        return _History(
+            replace(log, events=events, file=InputFile(log.file.name, b"")),
+            setup.timetable.loc[setup.timetable["source"] != RECOGNISED, _JOB],
+            _models(setup.options, rivals),
+            setup.kinds,
+            groups,
+            refitting.short_chains(sampler, _DRAWS).model_copy(update=tuning),
+            checks_parts,
+        )
 
-        If one model cannot be fitted there are no forecasts, so all are judged on the same ones.
-        """
-        refits, rows = [], []
-        for model, options in self.models.items():
-            label = {"model": model, "check": cut.check, "age": cut.age}
-            try:
-                forecaster, r_hat = self._fit(cut, options)
-            except (InputError, EngineError) as error:
-                return [label | {"events": np.nan, "r_hat": np.nan, "problem": str(error)}], []
-            refits.append(
-                label | {"events": forecaster.records.total, "r_hat": r_hat, "problem": ""}
-            )
-            rows += [label | row for row in self._forecasts(cut, forecaster)]
-            if cut.check == COUNTS and len(refits) == 1:
-                rows += [label | row for row in self._parts(cut, forecaster)]
-        return refits, rows
+    def replay(self, chosen: Sequence[Cut]) -> refitting.Refits:
+        return refitting.run(chosen, self.refit, list(self.models), self.sampler.engine)
 
-    def _fit(self, cut: Cut, options: Options) -> tuple[Forecaster, float]:
+    def refit(self, cut: Cut, model: str) -> Refit:
+        """Fit one model to the past of a cut, and forecast what came next."""
         past = cuts.past(self.log, cut.known)
         varied = [name for name in past.units.columns[1:] if past.units[name].nunique() > 1]
         past = replace(past, units=past.units[["unit", *varied]])
-        setup = Setup.of(past, options.model_copy(update={"covariates": varied}), self.kinds)
+        options = self.models[model].model_copy(update={"covariates": varied})
+        setup = Setup.of(past, options, self.kinds)
         sampler = self.sampler.stream(f"backtest {cut.check} {cut.age:.6g}")
         posterior, fields = setup.fit(sampler), setup.result_fields(sampler)
         forecaster = read_forecaster(posterior, fields["data"], fields["details"], setup.options)
-        return replace(forecaster, groups=self.groups), diagnose(posterior).r_hat
+        forecaster = replace(forecaster, groups=self.groups)
+        forecasts = list(self._forecasts(cut, forecaster))
+        if self.checks_parts and cut.check == COUNTS and model == next(iter(self.models)):
+            forecasts += self._parts(cut, forecaster)
+        return Refit(forecaster.records.total, forecasts, posterior)
 
     def _forecasts(self, cut: Cut, forecaster: Forecaster) -> Iterator[Row]:
         names, ages = self.log.units["unit"].to_numpy()[cut.units], cut.known[cut.units]
@@ -241,5 +254,5 @@ def _by_component(events: pd.DataFrame, unit: int, names: Sequence[str]) -> np.n
     return counts.reindex(names, fill_value=0).to_numpy()
 
 
-def _frame(rows: Sequence[Row], columns: Mapping[str, type]) -> pd.DataFrame:
+def _frame(rows: Sequence[Row] | pd.DataFrame, columns: Mapping[str, type]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(columns)).astype(columns)

@@ -1,1 +1,1 @@
-"""The backtest: refit a log's own past, and set each forecast against what came next."""
+"""Scoring forecasts: refit to part of the records, and set each forecast against the rest."""

@@ -36,6 +36,10 @@ class Cut:
     units: np.ndarray
     until: np.ndarray
 
+    @property
+    def labels(self) -> dict[str, str | float]:
+        return {"check": self.check, "age": self.age}
+
 
 def usual_departures(units: int) -> int:
     """Return a number of ages to leave at which gives about enough missions to judge."""

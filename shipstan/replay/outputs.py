@@ -7,14 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from shipstan.output import Caution, Section, chance, plural
-from shipstan.replay import scores
+from shipstan.output import Caution, Section, chance
+from shipstan.replay import refitting, scores
 from shipstan.replay.cuts import AFTER_REPAIR, ANY_TIME, COMPONENTS, COUNTS, FEWEST_EVENTS, SPARES
 
 _MODELS = {
     "power-law": "the power law",
     "constant": "a constant rate",
     "drift": "the default model",
+    "virtual-age": "imperfect repair",
 }
 #: What each check is of.
 _CHECKS = {
@@ -24,10 +25,6 @@ _CHECKS = {
     COMPONENTS: "counts by component",
     SPARES: "kits of spares",
 }
-#: Short chains that agree this well give a usable mean.
-_R_HAT = 1.1
-#: A lead is clear at this many standard errors, which come from six blocks.
-_CLEAR = 2.6
 
 
 @dataclass(frozen=True)
@@ -71,7 +68,7 @@ class Backtest:
         group = self.summary["group"].iloc[-1]
         table = self.summary[self.summary["group"] == group]
         own = table.drop_duplicates("check")
-        whose = _name(own["model"].iloc[0]) + ("" if group == "all" else f" at {group}")
+        whose = model_name(own["model"].iloc[0]) + ("" if group == "all" else f" at {group}")
         lines = [f"In a backtest on this log, {whose} {_overall(own)}."]
         for check in _CHECKS:
             if rows := list(table[table["check"] == check].itertuples()):
@@ -92,24 +89,13 @@ class Backtest:
 
     def cautions(self) -> list[str]:
         """Return what limits the backtest itself."""
-        refits, found = self.data["backtest_refits"], []
-        if len(failed := refits[refits["problem"] != ""]):
-            found.append(
-                f"The backtest leaves out {plural(len(failed), 'point')} in the history where a "
-                f"model could not be fitted. At the first: {failed['problem'].iloc[0]}"
-            )
+        found = refitting.cautions(self.data["backtest_refits"], "backtest")
         missions = self.data["backtest_missions"]
         own = missions[missions["model"].isin(missions["model"][:1])]
         if any(scores.too_coarse(rows, self.risk) for _, rows in own.groupby("group")):
             found.append(
                 "The log's times come in steps that are longer than a mission just after a "
                 "repair, so the backtest cannot see such a mission fail. Try a higher --risk."
-            )
-        if rough := int((refits["r_hat"] > _R_HAT).sum()):
-            found.append(
-                f"In {rough:,} of the backtest's {plural(len(refits), 'refit')} the chains "
-                f"disagree (R-hat above {_R_HAT}). Their forecasts count like the rest. A longer "
-                "--warmup, such as 1000, may settle them."
             )
         return found
 
@@ -152,7 +138,7 @@ class Backtest:
         return scores.calibration(*self._forecasts)
 
 
-def _name(model: str) -> str:
+def model_name(model: str) -> str:
     return _MODELS.get(model, f"the {model} model")
 
 
@@ -190,7 +176,7 @@ def _record(own: Any, *rivals: Any) -> str:
     else:
         text = f"Of {what} that were given {given}, {share} succeeded {reach}."
     others = [
-        f"{_name(row.model)} got {_share(row.share)}" for row in rivals if pd.notna(row.share)
+        f"{model_name(row.model)} got {_share(row.share)}" for row in rivals if pd.notna(row.share)
     ]
     return f"{text} {', and '.join(others).capitalize()}." if others else text
 
@@ -204,9 +190,9 @@ def _ranking(table: pd.DataFrame) -> list[str]:
     """Say where the log score tells the user's model from a rival."""
     clauses = []
     for word, sign in (("worse", -1), ("better", 1)):
-        clear = table[sign * table["lead"] > _CLEAR * table["lead_se"]]
+        clear = table[sign * table["lead"] > scores.CLEAR * table["lead_se"]]
         clauses += [
-            f"{word} than {_name(model)} for {' and '.join(rows['check'].map(_CHECKS))}"
+            f"{word} than {model_name(model)} for {' and '.join(rows['check'].map(_CHECKS))}"
             for model, rows in clear.groupby("model", sort=False)
         ]
     if not clauses:

@@ -17,7 +17,8 @@ COUNT_LEVEL = _CONFIDENCE = 0.95
 _WORSE = 3.0
 #: Each stretch of time lies in two counts.
 _COUNT_OVERLAP = 2.0
-_BLOCKS = 6
+#: A lead is clear at this many standard errors, which come from so many blocks.
+CLEAR, _BLOCKS = 2.6, 6
 _LEVELS = np.linspace(0.02, 0.98, 49)
 
 _WHOSE = {"group": str, "model": str, "check": str, "unit": str, "age": float}
@@ -128,7 +129,9 @@ def summary(missions: pd.DataFrame, counts: pd.DataFrame, risk: float) -> pd.Dat
             row["interrupted"] = failed.sum()
         row |= {"chance_given": given, "share": share.value, "log_score": rows["log_score"].mean()}
         row["share_lower"], row["share_upper"] = share.limits()
-        table.append(row | ({} if rows is own else _lead(own, rows)))
+        if rows is not own:
+            row["lead"], row["lead_se"] = lead(own, rows)
+        table.append(row)
     return pd.DataFrame(table, columns=_SUMMARY).astype(_NUMBERS)
 
 
@@ -182,8 +185,8 @@ def _cases(
                 yield {"group": group, "check": check, "model": model}, rows, models[0][1]
 
 
-def _lead(own: pd.DataFrame, rival: pd.DataFrame) -> dict[str, float]:
-    """Return the own model's mean lead in log score, and its standard error if there are enough.
+def lead(own: pd.DataFrame, rival: pd.DataFrame) -> tuple[float, float]:
+    """Return one model's mean lead in log score, and its standard error: NaN from few forecasts.
 
     Forecasts that one fit made, or that one event ended, err together. So they are summed in
     order of age within a few blocks, and the error is that between the blocks.
@@ -191,8 +194,8 @@ def _lead(own: pd.DataFrame, rival: pd.DataFrame) -> dict[str, float]:
     order = np.argsort(own["age"].to_numpy(), kind="stable")
     gains = (own["log_score"].to_numpy() - rival["log_score"].to_numpy())[order]
     if len(gains) < 3 * _BLOCKS:
-        return {"lead": gains.mean()}
+        return gains.mean(), np.nan
     blocks = np.array_split(gains - gains.mean(), _BLOCKS)
     variance = sum(block.sum() ** 2 for block in blocks) * _BLOCKS / (_BLOCKS - 1)
-    overlap = _COUNT_OVERLAP if own["check"].iloc[0] == COUNTS else 1
-    return {"lead": gains.mean(), "lead_se": np.sqrt(overlap * variance) / len(gains)}
+    overlap = _COUNT_OVERLAP if (own["check"] == COUNTS).any() else 1
+    return gains.mean(), np.sqrt(overlap * variance) / len(gains)

@@ -12,7 +12,8 @@ from shipstan.data.sources import Reading, Source
 from shipstan.engine import split_settings
 from shipstan.errors import InputError
 from shipstan.output import warn_if_unconverged
-from shipstan.spline.evaluation.held_out import SAVED_TABLES, require_folds
+from shipstan.spline.evaluation import folds
+from shipstan.spline.evaluation.held_out import SAVED_TABLES
 from shipstan.spline.model.fleet import Fleet
 from shipstan.spline.model.requests import year_shares
 from shipstan.spline.model.sampling import DESCRIPTIONS, ModelName, sample_model
@@ -82,7 +83,7 @@ def _prepare(
     period = options.spares_period or float(table.step.size)
     year_shares(period, table.step, name)
     if options.evaluate:
-        require_folds(Fleet.of(table.records, options.knots, options.degree))
+        folds.split(Fleet.of(table.records, options.knots, options.degree))
     table.reading.facts["Model"] = DESCRIPTIONS[name]
     return table, name, options.model_copy(update={"spares_period": period})
 

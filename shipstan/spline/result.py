@@ -14,6 +14,7 @@ from shipstan.engine import Sampler
 from shipstan.errors import InputError
 from shipstan.options import ship_or_unit
 from shipstan.output.answer import MISREADING, Caution, by_weight
+from shipstan.replay.refitting import short_chains
 from shipstan.spline.evaluation import held_out
 from shipstan.spline.evaluation.folds import TASKS
 from shipstan.spline.model.fitted import FleetFit
@@ -154,15 +155,12 @@ class Result(output.Result[Options]):
         ``series_baselines`` adds Prophet and ARIMA if they are installed. The other keywords are
         the sampler's; each refit has by default at most 2 chains of 500 draws.
         """
-        lighter = {
-            "chains": min(self.sampler.chains, held_out.FOLD_CHAINS),
-            "draws": min(self.sampler.draws, held_out.FOLD_DRAWS),
-        }
+        short = short_chains(self.sampler, held_out.FOLD_DRAWS)
         found = held_out.evaluate(
             self._fit.name,
             self._fit.model,
             parse_names(tasks, []),
-            Sampler.parse(self.sampler.model_dump() | lighter | sampler),
+            Sampler.parse(short.model_dump() | sampler),
             self.options.interval,
             series=series_baselines,
         )

@@ -13,7 +13,7 @@ from shipstan.cli import main
 from shipstan.data.logs.events import LogOptions, read_log
 from shipstan.engine import batch
 from shipstan.forecast.records import Records
-from shipstan.replay import cuts
+from shipstan.replay import comparison, cuts
 
 pytestmark = pytest.mark.filterwarnings("ignore::shipstan.ConvergenceWarning")
 QUICK = {"chains": 1, "draws": 30, "warmup": 40, "departures": 1}
@@ -168,7 +168,7 @@ def test_each_degree_is_judged_on_its_own_events_and_a_failed_refit_is_told():
     seen = found.table("backtest_counts").groupby("group")["events"].first()
     late = log[log["hours"].between(801, 1000.9)]["event"]
     assert (seen["AD1"], seen["AD4"]) == ((late == "failure").sum(), len(late))
-    assert any("leaves out 1 point" in text for text in found.cautions())
+    assert any("leaves out 1 part" in text for text in found.cautions())
 
 
 def test_the_section_is_in_the_report_on_request(tmp_path):
@@ -221,3 +221,28 @@ def test_components_and_kits_are_set_against_what_was_used():
     assert list(kits["used"]) == list(parts.groupby("age")["events"].sum())
     assert kits["ran_out"][kits["used"] > kits["kit"]].all()
     assert {"components", "spares"} <= set(result.table("backtest")["check"])
+
+
+def regular_failures(seed):
+    """Each repair renews a part whose life is Weibull with shape 4."""
+    times = np.cumsum(25 * np.random.default_rng(seed).weibull(4, 60))
+    return one_unit(times[times < 1000])
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_comparison_finds_the_intensities_that_follow_a_repair(seed):
+    found = shipstan.nhpp.fit(
+        regular_failures(seed), intensity="constant", compare=True, chains=1, draws=40, warmup=60
+    )
+    table = found.table("comparison").set_index("intensity")
+    assert set(table.index[:2]) == {"virtual-age", "drift"}
+    gaps = table["log_score"] - table["log_score"].max()
+    assert table["difference"].tolist() == pytest.approx(gaps.tolist())
+    (sentence,) = comparison.lines(found.data)
+    assert "a constant rate" in sentence.partition("Clearly behind")[2].partition("Too close")[0]
+
+
+def test_a_log_too_short_to_cut_has_no_comparison():
+    found = shipstan.nhpp.fit(one_unit([400.0, 700.0]), compare=True, chains=1, draws=30)
+    assert "cannot be compared" in comparison.lines(found.data)[0]
+    assert "comparison" not in found.data

@@ -14,7 +14,7 @@ from shipstan.engine import Sampler
 from shipstan.engine.posterior import import_arviz
 from shipstan.spline import published
 from shipstan.spline.evaluation import baselines, criteria, held_out, scores, series_baselines
-from shipstan.spline.evaluation.folds import TASKS
+from shipstan.spline.evaluation.folds import TASKS, split
 from shipstan.spline.measures.transform import Transform
 from shipstan.spline.model.fleet import Fleet
 
@@ -150,18 +150,19 @@ def test_navy_baselines_match_an_independent_calculation(navy):
     fleet = Fleet.of(read_ages(navy["data"], spline.Options.parse({}), navy["types"]).records, 5, 3)
     transform = Transform.fitted_to(fleet.values)
 
-    def rmse(task, baseline):
+    def rmse(task, name):
         errors = [
-            transform(baselines.predict(baseline, training, held).point) - transform(held["value"])
-            for _, _, training, held in held_out.splits(fleet, {task: TASKS[task][0](fleet)})
+            transform(baselines.predict(baselines.PLAIN[name], fold.training, fold.held).point)
+            - transform(fold.held["value"])
+            for fold in split(fleet, [task])[0]
         ]
         return np.sqrt(np.mean(np.concatenate(errors) ** 2))
 
     # These were computed with one transform for all folds, which moves them a little.
-    assert rmse("ships", baselines.CONSTANT) == pytest.approx(1.001, abs=0.01)
-    assert rmse("ships", baselines.MEAN_BY_AGE) == pytest.approx(0.976, abs=0.01)
-    assert rmse("types", baselines.CONSTANT) == pytest.approx(1.086, abs=0.01)
-    assert rmse("next", baselines.OWN_MEAN) == pytest.approx(0.915, abs=0.01)
+    assert rmse("ships", "constant") == pytest.approx(1.001, abs=0.01)
+    assert rmse("ships", "mean by age") == pytest.approx(0.976, abs=0.01)
+    assert rmse("types", "constant") == pytest.approx(1.086, abs=0.01)
+    assert rmse("next", "own mean") == pytest.approx(0.915, abs=0.01)
 
 
 @pytest.mark.slow

@@ -15,7 +15,7 @@ from shipstan.errors import InputError
 from shipstan.forecast.periods import Periods, convert
 from shipstan.forecast.records import Records, unit_number
 from shipstan.nhpp import priors
-from shipstan.nhpp.model import comparison, equipment
+from shipstan.nhpp.model import equipment
 from shipstan.nhpp.model.covariates import Design
 from shipstan.nhpp.model.fitting import Plan, Pooling, fit_by_kind, fit_records, stack
 from shipstan.nhpp.model.reading import Kinds, counted_records, named_components, random_records
@@ -89,14 +89,6 @@ class Setup:
         """Return what a result keeps, apart from its posterior."""
         log = self.log
         data = _data(log, self.timetable, self.fitted)
-        if self.options.compare:
-            data["comparison"] = pd.concat(
-                [
-                    comparison.compare(self.records.of_kinds(counted), self.plan, sampler, name)
-                    for name, counted in self.kinds.items()
-                ],
-                ignore_index=True,
-            )
         details = {
             "time_unit": log.time_unit.name,
             "clock": asdict(log.clock),

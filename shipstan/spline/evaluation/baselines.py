@@ -46,6 +46,8 @@ def _group_mean(key: Callable[[pd.DataFrame], pd.Series]) -> Baseline:
     return baseline
 
 
-CONSTANT = _group_mean(lambda records: 0 * records["age"])
-MEAN_BY_AGE = _group_mean(lambda records: records["age"].round())
-OWN_MEAN = _group_mean(lambda records: records["ship"])
+PLAIN = {
+    "constant": _group_mean(lambda records: 0 * records["age"]),
+    "mean by age": _group_mean(lambda records: records["age"].round()),
+    "own mean": _group_mean(lambda records: records["ship"]),
+}

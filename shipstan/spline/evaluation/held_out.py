@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,25 +11,24 @@ import numpy as np
 import pandas as pd
 
 from shipstan.engine import Sampler
-from shipstan.engine.diagnostics import mixing
-from shipstan.errors import InputError, suggestion
+from shipstan.engine.diagnostics import diagnose
+from shipstan.errors import EngineError
 from shipstan.output import number
 from shipstan.output.export import to_csv
+from shipstan.replay import refitting
 from shipstan.spline.evaluation import baselines, criteria, scores, series_baselines
-from shipstan.spline.evaluation.folds import TASKS
+from shipstan.spline.evaluation.folds import TASKS, Fold, split
 from shipstan.spline.evaluation.scores import Prediction
 from shipstan.spline.measures.transform import Transform
 from shipstan.spline.model.fleet import Fleet
 from shipstan.spline.model.layers import Model, Rng
-from shipstan.spline.model.sampling import ModelName, sample_model
+from shipstan.spline.model.sampling import DESCRIPTIONS, ModelName, sample_model
 
 #: Scores are averages over many records, so a fold needs fewer draws than a fit.
-FOLD_CHAINS, FOLD_DRAWS = 2, 500
-_FOLD_R_HAT = 1.05
+FOLD_DRAWS = 500
 _SAMPLES, _MOST_CELLS = 8000, 4_000_000
 #: What a result keeps of its evaluation.
 SAVED_TABLES = ("scores", "criteria", "scores_by_type")
-_TASK_WORDS = {"ships": "held-out ships", "types": "held-out types", "next": "next years"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +46,7 @@ class Evaluation:
     converged: bool
     interval: float
     #: The scores again, for the records of each type.
-    scores_by_type: pd.DataFrame = field(default_factory=pd.DataFrame)
+    scores_by_type: pd.DataFrame
 
     def figure(self) -> Any:
         """Return the scores as a plotnine figure."""
@@ -85,51 +84,50 @@ def evaluate(
     fleet = fitted.fleet
     names: list[ModelName] = [name, "counts" if fleet.are_counts else "gaussian", "paper"]
     names = list(dict.fromkeys(names))
-    folds, remarks = _folds(fleet, tasks)
-    plain = {"constant": baselines.CONSTANT, "mean by age": baselines.MEAN_BY_AGE}
+    folds, remarks = split(fleet, tasks)
     optional = series_baselines.installed() if series else {}
     if series and len(optional) < 2:
         remarks.append("For Prophet and ARIMA, run `pip install '.[baselines]'` in a checkout.")
-
-    parts, unconverged = [], []
-    for task, label, training, held in splits(fleet, folds):
-        found: dict[str, Prediction] = {}
-        for each in names:
-            settings = sampler.stream(f"{each} {label}")
-            model = sample_model(each, training, settings)
-            found[each] = predict(model, held, settings.rng("forecast"))
-            if not _converged(model):
-                unconverged.append(f"{each} on {label}")
-        own = {"own mean": baselines.OWN_MEAN} if task == "next" else {}
-        others = {
-            k: baselines.predict(b, training, held) for k, b in (plain | own | optional).items()
-        }
-        parts += [
-            scores.by_record(prediction, held, training, interval).assign(task=task, model=each)
-            for each, prediction in {**found, **others}.items()
-        ]
-    predictions = pd.concat(parts, ignore_index=True).set_index(["task", "model"]).reset_index()
+    models = [*names, *baselines.PLAIN, *optional]
+    refits = refitting.run(folds, partial(_refit, sampler, interval), models, sampler.engine)
+    remarks += refitting.cautions(refits.table, "evaluation")
+    if not refits.forecasts:
+        raise EngineError(" ".join(remarks))
+    predictions = pd.DataFrame(refits.forecasts).set_index(["task", "model"]).reset_index()
     pooled = partial(scores.pooled, predictions, Transform.fitted_to(fleet.values), "task", "model")
     table = pooled()
     whole: dict[str, Model] = {
         each: fitted if each == name else sample_model(each, fleet, sampler) for each in names
     }
-    unconverged += [f"{each} on all records" for each in names if not _converged(whole[each])]
-    if unconverged:
-        remarks.append(
-            f"These fits did not converge, so their scores are rough: {', '.join(unconverged)}. "
-            "Give more --draws, or --adapt-delta 0.95."
-        )
-    remarks = [*_comparisons(table, name, interval), *remarks]
+    rough = [
+        each for each in names if diagnose(whole[each].posterior).r_hat > refitting.R_HAT_LIMIT
+    ]
+    remarks += [f"The criteria of {each!r} are rough, since its chains disagree." for each in rough]
     return Evaluation(
         table,
         criteria.compare(whole),
         predictions,
-        remarks,
-        not unconverged,
+        [*_comparisons(table, name, interval), *remarks],
+        not rough and refitting.unconverged(refits.table).empty,
         interval,
         pooled("type"),
     )
+
+
+def _refit(sampler: Sampler, interval: float, fold: Fold, name: str) -> refitting.Refit:
+    """Fit one model or baseline to a fold's training records, and forecast the rest."""
+    training, held, posterior = fold.training, fold.held, None
+    if name == "own mean" and fold.task != "next":  # A held-out ship has no mean of its own.
+        return refitting.Refit(0, [])
+    if name in DESCRIPTIONS:
+        settings = sampler.stream(f"{name} {fold.task} fold {fold.number}")
+        model = sample_model(name, training, settings)
+        prediction, posterior = predict(model, held, settings.rng("forecast")), model.posterior
+    else:
+        baseline = (baselines.PLAIN | series_baselines.installed())[name]
+        prediction = baselines.predict(baseline, training, held)
+    forecasts = scores.by_record(prediction, held, training, interval).to_dict("records")
+    return refitting.Refit(len(training.values), forecasts, posterior)
 
 
 def in_sample(model: Model, interval: float, rng: Rng) -> pd.DataFrame:
@@ -170,44 +168,6 @@ def predict(model: Model, held: pd.DataFrame, rng: Rng) -> Prediction:
     return _prediction(np.hstack(parts), fleet)
 
 
-def _folds(fleet: Fleet, tasks: Sequence[str]) -> tuple[dict[str, list[np.ndarray]], list[str]]:
-    for task in tasks:
-        if task not in TASKS:
-            hint = suggestion(task, TASKS) or f" The tasks are {', '.join(TASKS)}."
-            raise InputError(f"There is no task {task!r}.{hint}")
-    folds = {task: TASKS[task][0](fleet) for task in tasks}
-    remarks = [
-        f"Scoring {_TASK_WORDS[task]} needs {TASKS[task][1]}, which the records lack."
-        for task in folds
-        if not folds[task]
-    ]
-    if not any(folds.values()):
-        raise InputError(" ".join(remarks))
-    return folds, remarks
-
-
-def require_folds(fleet: Fleet) -> None:
-    """Refuse records from which nothing can be held out."""
-    _folds(fleet, list(TASKS))
-
-
-def splits(
-    fleet: Fleet, folds: dict[str, list[np.ndarray]]
-) -> Iterator[tuple[str, str, Fleet, pd.DataFrame]]:
-    """Yield each fold's task, its name, its training records and those held out."""
-    for task, masks in folds.items():
-        for count, held in enumerate(masks, start=1):
-            training = Fleet.of(fleet.records[~held], fleet.basis.knots, fleet.basis.degree)
-            yield task, f"{task} fold {count}", training, fleet.records[held]
-
-
-def _converged(model: Model) -> bool:
-    """Judge a short refit by looser limits than those of a full fit."""
-    draws = np.stack([model.posterior.draws[name] for name in model.scalars], axis=2)
-    steps = model.posterior.transitions
-    return bool(steps.divergences <= 0.01 * steps.count and mixing(draws).r_hat.max() < _FOLD_R_HAT)
-
-
 def _comparisons(table: pd.DataFrame, name: str, interval: float) -> Iterator[str]:
     """Say for each task whether the fitted model forecast best, and if not, what did."""
     for task, rows in table.groupby("task", sort=False):
@@ -217,6 +177,6 @@ def _comparisons(table: pd.DataFrame, name: str, interval: float) -> Iterator[st
             rank = "the best" if best == name else f"behind {best!r} at {number(values[best], 4)}"
             sentences.append(f"Its {score.upper()} is {number(values[name], 4)}, which is {rank}.")
         yield (
-            f"On {_TASK_WORDS[task]}, the {100 * interval:g}% intervals of the model {name!r} held "
+            f"On {TASKS[task].title}, the {100 * interval:g}% intervals of the model {name!r} held "
             f"{by_model['coverage'][name]:.1%} of the values. {' '.join(sentences)}"
         )

@@ -8,6 +8,7 @@ import plotnine as p9
 
 from shipstan.output import style
 from shipstan.output.plotting import few_breaks
+from shipstan.spline.evaluation.folds import TASKS
 
 _SCORES = {
     "rmse": "RMSE\n(transformed, in sd)",
@@ -15,7 +16,7 @@ _SCORES = {
     "crps": "CRPS\n(data's unit)",
     "coverage": "Interval coverage\n(%)",
 }
-_TASKS = {"ships": "Held-out ships", "types": "Held-out types", "next": "Next years"}
+_TASKS = {name: task.title.capitalize() for name, task in TASKS.items()}
 
 
 def scores(table: pd.DataFrame, interval: float) -> Any:
