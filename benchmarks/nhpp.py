@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import harness
+from calibration.synthetic_logs import power_law_ages
 from shipstan import shipped
 from shipstan.autonomy import counted_kinds
 from shipstan.data.logs.events import LogOptions, read_log
@@ -17,7 +18,6 @@ from shipstan.engine.embedded import build
 from shipstan.forecast.records import Records
 from shipstan.nhpp import priors
 from shipstan.nhpp.model.fitting import Plan, fit_records, stan_inputs
-from shipstan.nhpp.synthetic import power_law_ages
 
 RORO = shipped.CONFIGS / "data" / "roro-reconstructed.csv"
 DRAWS, REPEATS = 10_000, 3

@@ -20,10 +20,11 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks import harness
+from calibration import synthetic_fleet
 from shipstan.data.ages.table import read_ages
 from shipstan.engine import Posterior, Program, Sampler, sample
 from shipstan.engine.embedded import build
-from shipstan.spline import Options, synthetic
+from shipstan.spline import Options
 from shipstan.spline.model import counts, gaussian
 from shipstan.spline.model.fleet import Fleet
 from shipstan.spline.model.sampling import sample_model
@@ -55,7 +56,7 @@ def _records() -> tuple[str, pd.DataFrame]:
     folder = os.environ.get("SHIPSTAN_REFERENCE_DATA")
     if not folder:
         print("SHIPSTAN_REFERENCE_DATA is not set, so a synthetic fleet stands in for the navy's.")
-        table = synthetic.fleet(99).drop(columns="running_hours")
+        table = synthetic_fleet.fleet(99).drop(columns="running_hours")
         return "synthetic", read_ages(table, Options.parse({})).records
     options = Options.parse({"types": f"{folder}/navy-engine-types.csv"})
     return "navy", read_ages(f"{folder}/navy-failure-counts.csv", options).records

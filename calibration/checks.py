@@ -8,8 +8,8 @@ from scipy import special, stats
 
 from benchmarks.harness import reference_data
 from calibration.harness import repeat, seed_from
+from calibration.synthetic_logs import power_law_ages
 from shipstan import nhpp
-from shipstan.nhpp.synthetic import power_law_ages
 
 LOGS = ("halfbeak", "grampus", "valveseat", "cylinder", "amsaawindow1")
 POOLINGS = ("partial", "complete", "none")

@@ -13,6 +13,7 @@ import pandas as pd
 
 from calibration.harness import Case, Replicate, repeat, seed_from
 from calibration.odd_logs import odd_log
+from calibration.synthetic_logs import power_law_ages
 from shipstan import nhpp
 from shipstan.engine import Sampler, Tuning, sample
 from shipstan.forecast.records import Records
@@ -21,7 +22,6 @@ from shipstan.nhpp.model.parts.design import Design
 from shipstan.nhpp.model.parts.drift import walk_basis
 from shipstan.nhpp.model.parts.layout import STATE_ENDS, Layout
 from shipstan.nhpp.model.parts.stops import Pilot, repair_basis
-from shipstan.nhpp.synthetic import power_law_ages
 
 MOST_STOPS = 300
 #: The first unit is overhauled at these ages.

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from calibration.harness import repeat, seed_from
+from calibration.synthetic_logs import power_law_ages
 from shipstan import autonomy, nhpp
 from shipstan.data.logs.events import read_log
 from shipstan.nhpp.model.preparation import find_timetable
-from shipstan.nhpp.synthetic import power_law_ages
 
 LOGS, FLEETS = 150, {"nhpp": 30, "autonomy": 10}
 #: A ship's random events of each kind in 15,000 hours.

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import shipstan
+from calibration.synthetic_logs import power_law_ages
 from shipstan import shipped
-from shipstan.nhpp.synthetic import power_law_ages
 
 
 @pytest.fixture(scope="session")

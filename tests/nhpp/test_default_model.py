@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import shipstan
+from calibration.synthetic_logs import power_law_ages
 from shipstan import autonomy, nhpp
-from shipstan.nhpp.synthetic import power_law_ages
 
 pytestmark = pytest.mark.filterwarnings("ignore::shipstan.errors.ConvergenceWarning")
 QUICK = {"chains": 2, "draws": 200, "warmup": 150, "adapt_delta": 0.9}

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from calibration.synthetic_logs import power_law_ages
 from shipstan.nhpp import fit
-from shipstan.nhpp.synthetic import power_law_ages
 from shipstan.output import style
 
 

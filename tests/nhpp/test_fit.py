@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import shipstan
+from calibration.synthetic_logs import power_law_ages
 from shipstan import InputError
-from shipstan.nhpp.synthetic import power_law_ages
 
 fit = partial(shipstan.nhpp.fit, intensity="power-law")
 

@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import shipstan
+from calibration.synthetic_logs import power_law_ages
 from shipstan import InputError
 from shipstan.forecast.records import Records
 from shipstan.nhpp import mission_chance
 from shipstan.nhpp.model.covariates import Design
-from shipstan.nhpp.synthetic import power_law_ages
 
 fit = partial(shipstan.nhpp.fit, intensity="power-law")
 

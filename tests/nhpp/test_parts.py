@@ -13,10 +13,10 @@ import pytest
 from scipy.stats import ks_2samp
 
 import shipstan
+from calibration.synthetic_logs import power_law_ages
 from shipstan import InputError, nhpp
 from shipstan.nhpp import priors
 from shipstan.nhpp.model.parts.presence import Presence
-from shipstan.nhpp.synthetic import power_law_ages
 
 pytestmark = pytest.mark.filterwarnings("ignore::shipstan.errors.ConvergenceWarning")
 HOURS = {"spares_period": "3000h"}

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from calibration import synthetic_fleet
 from shipstan import ConvergenceWarning, spline
-from shipstan.spline import synthetic
 from shipstan.spline.model.fleet import Fleet
 
 
@@ -23,7 +23,7 @@ def quick():
 
 @pytest.fixture(scope="session")
 def table():
-    return synthetic.fleet(20, seed=3)
+    return synthetic_fleet.fleet(20, seed=3)
 
 
 @pytest.fixture(scope="session")

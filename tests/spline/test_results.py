@@ -9,10 +9,11 @@ from scipy import special, stats
 from scipy.interpolate import BSpline
 
 import shipstan
+from calibration import synthetic_fleet
 from shipstan import InputError, shipped
 from shipstan.cli import main
 from shipstan.output import style
-from shipstan.spline import published, synthetic
+from shipstan.spline import published
 
 SUMMARY = ["mean", "lower", "median", "upper"]
 
@@ -37,13 +38,13 @@ def shell(*words):
 
 def test_the_shipped_fleet_is_the_seeded_one():
     found = pd.read_csv(shipped.CONFIGS / "data" / "fleet-synthetic.csv")
-    assert found.to_numpy().tolist() == synthetic.fleet().to_numpy().tolist()
+    assert found.to_numpy().tolist() == synthetic_fleet.fleet().to_numpy().tolist()
 
 
 def test_true_curves_and_dispersion_are_recovered(counted):
     types = counted.with_options(exposure=4000).curves.query("level == 'type'")
     truth = np.concatenate(
-        [synthetic.true_rate(name, r["age"]) for name, r in types.groupby("name")]
+        [synthetic_fleet.true_rate(name, r["age"]) for name, r in types.groupby("name")]
     )
     assert ((types["lower"] < truth) & (truth < types["upper"])).mean() > 0.85
     assert np.median(np.abs(np.log(types["median"] / truth))) < 0.25
@@ -66,7 +67,7 @@ def test_forecasts_are_counts_that_cover_ships_not_yet_seen(result, table):
     )
     limits = found[["lower", "median", "upper"]].to_numpy()
     assert limits.min() >= 0 and np.all(limits % 1 == 0)
-    joined = synthetic.fleet(200, seed=4).merge(found)
+    joined = synthetic_fleet.fleet(200, seed=4).merge(found)
     assert 0.88 < joined["failures"].between(joined["lower"], joined["upper"]).mean() < 0.98
 
 

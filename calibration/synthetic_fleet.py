@@ -1,6 +1,6 @@
 """A synthetic fleet, for examples and benchmarks. It is no evidence about any ship.
 
-``python -m shipstan.spline.synthetic`` prints the one in ``configs/data``.
+``python -m calibration.synthetic_fleet`` prints the one in ``configs/data``.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""Synthetic logs from known truth. ``python -m shipstan.nhpp.synthetic`` prints the example's."""
+"""Synthetic logs from known truth. ``python -m calibration.synthetic_logs`` prints the example's."""
 
 from collections.abc import Callable
 
