@@ -13,7 +13,7 @@ from shipstan.data.files.text import read_text
 from shipstan.data.files.yaml_files import as_yaml, parse_yaml
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.errors import InputError, suggestion
-from shipstan.plant.layout import mtbf_table
+from shipstan.plant.layout import rate_table
 from shipstan.plant.layout.forms import (
     Change,
     Crew,
@@ -93,7 +93,7 @@ def read_values(
     elif isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in _SUFFIXES:
         text, file = read_text(source)
     else:
-        return mtbf_table.read(source, options)
+        return rate_table.read(source, options)
     return parse_yaml(text, file.name), file, Reading({"File": file.name})
 
 
