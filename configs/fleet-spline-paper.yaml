@@ -3,6 +3,7 @@ description: The model of Moon and Choi (2020) on the synthetic fleet, scored be
 analysis: spline
 data: data/fleet-synthetic.csv
 options:
+  all_figures: true
   likelihood: gaussian
   prior: paper
   evaluate: true

@@ -3,6 +3,7 @@ description: The same synthetic log, with the priors and end rule of BahooTorood
 analysis: autonomy
 data: data/roro-reconstructed.csv
 options:
+  all_figures: true
   prior: paper
   end: last-event
   note: >-

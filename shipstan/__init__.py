@@ -34,7 +34,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that the command line starts quickly.
-    if name in ("autonomy", "backtest", "mpt", "nhpp", "plant", "spline"):
+    if name in ("autonomy", "backtest", "condition", "mpt", "nhpp", "plant", "spline"):
         return import_module(f"shipstan.{name}")
     if name == "load":
         return import_module("shipstan.study.loading").load

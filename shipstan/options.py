@@ -61,6 +61,9 @@ class ReportOptions(Options):
     note: str | None = Field(
         None, description="A remark shown beside the answer, such as where the data came from."
     )
+    all_figures: bool = Field(
+        False, description="Draw every figure, and not only those that the report needs."
+    )
 
 
 def ship_or_unit(ship: T | None, unit: T | None) -> T | None:

@@ -9,6 +9,7 @@ import click
 
 from shipstan.cli import printing
 from shipstan.cli.flags import flags, given
+from shipstan.data.files import bundles
 from shipstan.engine import Sampler
 from shipstan.errors import InputError
 from shipstan.output import folder as folders
@@ -24,7 +25,7 @@ no_figures_flag = click.option(
 
 
 @click.command()
-@click.argument("studies", nargs=-1, required=True, type=Path, metavar="STUDY.yaml...")
+@click.argument("studies", nargs=-1, required=True, metavar="STUDY.yaml...")
 @click.option(
     "--out",
     type=Path,
@@ -38,14 +39,16 @@ no_figures_flag = click.option(
 @click.option("--dry-run", is_flag=True, help="Check the whole batch and list its runs.")
 @force_flag
 @no_figures_flag
+@click.option("--all-figures", is_flag=True, help="Draw every figure of each run.")
 def run(
-    studies: tuple[Path, ...],
+    studies: tuple[str, ...],
     out: Path,
     jobs: int | None,
     scheduler: str | None,
     dry_run: bool,
     force: bool,
     no_figures: bool,
+    all_figures: bool,
     **values: Any,
 ) -> None:
     """Run study files: one fit, or a sweep of many.
@@ -56,7 +59,11 @@ def run(
     if jobs and scheduler:
         raise InputError("--jobs counts this machine's cores, so it does not go with --scheduler.")
     out, sampler = out.expanduser(), given(Sampler, values)
-    plans = [_plan_file(path, out, sampler, no_figures=no_figures) for path in studies]
+    options = {"all_figures": True} if all_figures else {}
+    plans = [
+        _plan_file(Path(path), out, options, sampler, no_figures=no_figures)
+        for path in bundles.listed(studies)
+    ]
     if len(plans) > 1:
         folders.require_writable(out, folders.BATCH)
         folders.require_closed(out, folders.BATCH)
@@ -76,9 +83,15 @@ def schema() -> None:
     click.echo(json.dumps(json_schema(), indent=2))
 
 
-def _plan_file(path: Path, out: Path, sampler: dict[str, Any], *, no_figures: bool) -> Plan:
+def _plan_file(
+    path: Path, out: Path, options: dict[str, Any], sampler: dict[str, Any], *, no_figures: bool
+) -> Plan:
     study = read_study(path)
-    changes = {"sampler": study.sampler | sampler, "figures": study.figures and not no_figures}
+    changes = {
+        "options": study.options | options,
+        "sampler": study.sampler | sampler,
+        "figures": study.figures and not no_figures,
+    }
     folder = out / folders.safe_name(study.name)
     try:
         for name in sampler:

@@ -131,7 +131,7 @@ class Result(ABC, Generic[OptionsT]):
         return {name: self.table(name) for name in self._table_makers()}
 
     def figure(self, name: str) -> Any:
-        """Return one plotnine figure, by the name of its file in ``figures/``."""
+        """Return one plotnine figure by name, whether or not the report needs it."""
         return _pick("figure", name, self._all_figure_makers())()
 
     def figures(self) -> dict[str, Any]:
@@ -151,9 +151,15 @@ class Result(ABC, Generic[OptionsT]):
         changed.headline()  # Refuses now what the data cannot answer.
         return changed
 
-    def save(self, folder: str | os.PathLike[str], *, figures: bool = True) -> Path:
-        """Write the result folder, which ``shipstan.load`` opens, and return its path."""
-        return storage.save(self, Path(folder), figures=figures)
+    def save(
+        self, folder: str | os.PathLike[str], *, figures: bool = True, all_figures: bool = False
+    ) -> Path:
+        """Write the result folder, which ``shipstan.load`` opens, and return its path.
+
+        It holds the figures that the report needs or, with ``all_figures``, every one.
+        """
+        result = self.with_options(all_figures=True) if all_figures else self
+        return storage.save(result, Path(folder), figures=figures)
 
     def __contents__(self) -> Contents:
         """Return what this analysis supplies for its folder and its report."""

@@ -157,7 +157,12 @@ def stated(options: Options) -> dict[str, Any]:
 def _draw(result: Fitted) -> dict[str, "Image"]:
     from shipstan.output.drawing import draw_all
 
-    return draw_all(result.__contents__().figure_makers())
+    contents = result.__contents__()
+    makers = contents.figure_makers()
+    if not result.options.all_figures:
+        needed = {"trace", *(name for section in contents.sections() for name in section.figures)}
+        makers = {name: make for name, make in makers.items() if name in needed}
+    return draw_all(makers)
 
 
 def _netcdf(posterior: Posterior) -> bytes:

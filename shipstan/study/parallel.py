@@ -13,7 +13,7 @@ from shipstan.study.tasks import Failure, Refit, Replies, Work, software
 
 @contextlib.contextmanager
 def workers(jobs: int | None = None, *, scheduler: str | None = None) -> Iterator[None]:
-    """Run the refits of any backtest inside this block side by side.
+    """Run the refits of any backtest, comparison or evaluation inside this block side by side.
 
     They use ``jobs`` cores, by default all, or the Dask cluster at the address ``scheduler``.
     Each local worker imports the main script, which so needs ``if __name__ == "__main__":``.

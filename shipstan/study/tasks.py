@@ -59,7 +59,8 @@ class Task:
     @property
     def has_refits(self) -> bool:
         """Whether the run makes many fits of its own, as a backtest does."""
-        return self.analysis == "backtest" or bool(self.options.get("backtest"))
+        asked = any(self.options.get(name) for name in ("backtest", "compare", "evaluate"))
+        return asked or self.analysis == "backtest"
 
     @property
     def fingerprint(self) -> str:
