@@ -1,6 +1,5 @@
 """All that is open about a file, as one message or as questions on the terminal."""
 
-import shlex
 import sys
 import textwrap
 from collections.abc import Callable, Sequence
@@ -8,6 +7,7 @@ from typing import Any
 
 import click
 
+from shipstan import shell
 from shipstan.cli.flags import given
 from shipstan.cli.printing import say
 from shipstan.data.questions import Question
@@ -38,7 +38,7 @@ def settle(command: Sequence[str], read: Reader, question: Question) -> list[str
         raise click.exceptions.Exit(2)
     words: list[str] = []
     while question.answers:
-        words += shlex.split(_prompt(question))
+        words += shell.split(_prompt(question))
         try:
             read(words)
         except Question as following:
@@ -90,7 +90,7 @@ def _follow(read: Reader, first: Question) -> tuple[Trail, Reading | None]:
     def onward(error: InputError, words: list[str], met: set[str]) -> tuple[Trail, Reading | None]:
         furthest: Trail = [(error, None)]
         for answer, _ in zip(getattr(error, "answers", ()), trials, strict=False):
-            more = [*words, *shlex.split(answer)]
+            more = [*words, *shell.split(answer)]
             try:
                 return [(error, answer)], read(more)
             except click.UsageError:
@@ -120,7 +120,7 @@ def _report(command: Sequence[str], trail: Trail, reading: Reading | None) -> st
         blocks.append(f"{number}. " + textwrap.indent(block, "   ").lstrip() if many else block)
     if reading is None:
         return "\n\n".join([*blocks, "More may show once the last is put right."])
-    words = [word for _, answer in trail for word in shlex.split(answer or "")]
+    words = [word for _, answer in trail for word in shell.split(answer or "")]
     if facts := [f"  {key}: {fact}" for key, fact in reading.facts.items() if key in _TOTALS]:
         blocks.append("\n".join(["With each answer marked *, the file holds:", *facts]))
     closing = "If each answer marked * is true of your records, run:"
@@ -132,7 +132,7 @@ def _choice(answer: str, case: str) -> str:
 
 
 def _typed(command: Sequence[str], words: Sequence[str]) -> str:
-    return shlex.join(["shipstan", *command, *words])
+    return shell.join(["shipstan", *command, *words])
 
 
 def _prompt(question: Question) -> str:

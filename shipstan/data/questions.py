@@ -1,8 +1,8 @@
 """What the reader asks when a file could mean more than one thing."""
 
-import shlex
 from collections.abc import Mapping, Sequence
 
+from shipstan import shell
 from shipstan.errors import InputError
 
 #: Options as they would be typed, the likeliest first. A mapping also says when each is right.
@@ -23,8 +23,7 @@ class Question(InputError):
 
 def flag(name: str, value: str) -> str:
     """Return an option as it would be typed."""
-    quoted = shlex.quote(value)
-    return f"--{name} " + (f"'{value}'" if quoted == value else quoted)
+    return f"--{name} {shell.quote(value, always=True)}"
 
 
 def label_flags(meanings: Mapping[str, str]) -> str:

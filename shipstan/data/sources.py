@@ -36,6 +36,14 @@ class Reading:
     assumptions: list[str] = field(default_factory=list)
     #: Assumptions that can move the answer. They are shown beside it.
     cautions: list[str] = field(default_factory=list)
+    #: Those of the cautions that can change a verdict. They are printed before all others.
+    decisive: list[str] = field(default_factory=list)
+
+    def caution(self, sentence: str, *, decisive: bool = False) -> None:
+        """Add a caution. One that is not ``decisive`` is a routine remark about the reading."""
+        self.cautions.append(sentence)
+        if decisive:
+            self.decisive.append(sentence)
 
     @property
     def noun(self) -> str:

@@ -1,9 +1,9 @@
-import shlex
 from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
 
+from shipstan import shell
 from shipstan.cli import main, questions
 from shipstan.study.schema import read_study
 
@@ -31,7 +31,7 @@ def check(*words):
 def answers():
     refused = check("jobs.csv", "--as", "autonomy")
     assert refused.exit_code == 2
-    return refused.output, shlex.split(refused.output.splitlines()[-1])[2:]
+    return refused.output, shell.split(refused.output.splitlines()[-1])[2:]
 
 
 def test_every_problem_in_one_pass():
@@ -57,7 +57,7 @@ def test_the_next_export_needs_no_flags():
     ("name", "said"),
     [
         ("reading/ages-down.csv", "`shipstan spline`"),
-        ("reading/unknown-headers.csv", "--time-column 'FT'"),
+        ("reading/unknown-headers.csv", '--time-column "FT"'),
         ("reading/totals-pump.csv", "`shipstan nhpp`"),
         ("answers/vendor-mtbf.csv", "`shipstan plant`"),
     ],
@@ -67,7 +67,7 @@ def test_the_analysis_is_told_from_the_table(name, said):
 
 
 def printed_command(output):
-    return shlex.split(output.splitlines()[-1])[1:]
+    return shell.split(output.splitlines()[-1])[1:]
 
 
 @pytest.mark.parametrize("name", ["asset-class", "epoch-installed", "totals-with-mtbf"])

@@ -50,6 +50,6 @@ def test_labels_and_particulars_are_no_counts(table, before, first, second, ship
 
 def test_a_column_that_could_be_an_outcome_is_asked_about(table):
     text = "ship,repair,maintenance,continue,port calls / A,1,2,30,4"
-    with pytest.raises(InputError, match="--ignore-columns 'port calls'"):
+    with pytest.raises(InputError, match='--ignore-columns "port calls"'):
         read_counts(table(text), OUTCOMES)
     assert read_counts(table(text, ignore_columns="port calls"), OUTCOMES).counts.sum().sum() == 33

@@ -54,7 +54,7 @@ def test_a_long_silence_means_that_the_unit_joined_or_left():
     log = export(JOINED_AND_LEFT)
     assert lengths(log) == {"A": 1001, "B": 420, "C": 321}
     assert "joined the fleet: 'B' near 2022-08-24" in cautions(log)
-    assert "--observed-until '2023-09-28'" in cautions(log)
+    assert '--observed-until "2023-09-28"' in cautions(log)
     whole = export(JOINED_AND_LEFT, observed_from="2021-01-01", observed_until="2023-09-28")
     assert sorted(lengths(whole).values()) == [1001] * 3
 
@@ -136,7 +136,7 @@ def test_a_job_with_no_reading_gets_one_from_either_side(log):
     read = log(text)
     assert list(read.events["time"]) == [100.5, 130.5, 200.5]
     assert read.reading.facts["Readings interpolated"].startswith("1, ")
-    with pytest.raises(InputError, match=r"row 5: there is no time.*--time-column 'date'"):
+    with pytest.raises(InputError, match=r"row 5: there is no time.*--time-column \"date\""):
         log(text + " / 2021-01-20;")
     with pytest.raises(InputError, match="row 3: there is no time"):
         log(text.replace("200,5", "20,5"), meter_resets="add")

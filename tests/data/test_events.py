@@ -147,7 +147,7 @@ def test_an_event_at_zero_can_be_dropped(log):
     assert "age zero are not counted: row 2" in cautions(read)
 
 
-@pytest.mark.parametrize("header", ["status", "event", "censored", "failure", "end", "flag"])
+@pytest.mark.parametrize("header", ["status", "event", "cens", "end", "flag"])
 @pytest.mark.parametrize(("one", "other"), [(0, 1), (1, 2), ("TRUE", "FALSE"), ("F", "S")])
 def test_status_codes_are_asked_about(log, header, one, other):
     text = f"hours,{header} / 5,{one} / 9,{other}"
@@ -226,8 +226,8 @@ def test_the_column_of_severities_is_preferred(log):
 @pytest.mark.parametrize(
     ("text", "doubt"),
     [
-        ("Laiva2,t / A,1 / B,2 / A,3", "--unit-column 'Laiva2'"),
-        ("age,hours / 12,100 / 12,300", "--time-column 'hours'"),
+        ("Laiva2,t / A,1 / B,2 / A,3", '--unit-column "Laiva2"'),
+        ("age,hours / 12,100 / 12,300", '--time-column "hours"'),
         ("t,event,status / 1,PM,done / 2,PM,Cancelled", "'Cancelled' on some rows"),
     ],
 )
@@ -241,15 +241,15 @@ def test_a_record_number_is_no_unit(log):
 
 def test_two_engines_on_one_ship_are_pointed_out(log):
     text = "ship,engine,t / A,port,1 / A,aft,2"
-    assert "--unit-column 'ship+engine'" in cautions(log(text))
+    assert '--unit-column "ship+engine"' in cautions(log(text))
     assert list(log(text, unit_column="Ship + Engine").units["unit"]) == ["A / port", "A / aft"]
 
 
 def test_hours_of_labour_are_not_taken_for_ages(log):
     rows = "date,hours / {0}-01,3 / {0}-02,2.5 / {0}-03,4 / {0}-04,3 / {1},5"
-    with pytest.raises(InputError, match="--time-column 'date'"):
+    with pytest.raises(InputError, match='--time-column "date"'):
         log(rows.format("2020-01", "2020-02-01"))
-    assert "--time-column 'date'" in cautions(log(rows.format("2020-01", "")))
+    assert '--time-column "date"' in cautions(log(rows.format("2020-01", "")))
 
 
 def test_subtotals_are_no_ships(log):
@@ -299,7 +299,7 @@ def test_a_meter_that_was_reset(log):
 
 def test_dates_show_a_reset_in_any_order(log):
     text = "date,hours / 2020-09-01,150 / 2020-01-01,900 / 2020-05-01,3000"
-    with pytest.raises(InputError, match=r"row 2: .*reset.*--time-column 'date'"):
+    with pytest.raises(InputError, match=r"row 2: .*reset.*--time-column \"date\""):
         log(text)
     assert times(log(text, meter_resets="add")) == [900, 3000, 3150]
 
@@ -332,7 +332,7 @@ def test_covariates(log):
     }
     assert units["power"].dtype == np.float64
     with pytest.raises(InputError, match=r"row 4: 'power' is '3' here and '2\.5' on row 2"):
-        log(text + "3", covariates=["type", "power"])
+        log(text + "3 / B,4,,2.5", covariates=["type", "power"])
     with pytest.raises(InputError, match="row 5: unit 'C' has no value"):
         log(text + " / C,1,gas,", covariates=["type", "power"])
 

@@ -35,7 +35,7 @@ def test_jobs_not_done_are_neither_events_nor_time(log, header, done, cancelled,
 
 def test_unknown_statuses_are_asked_about(log):
     text = "hours,type,status / 5,CM,90 / 9,CM,90 / 50,PM,10"
-    with pytest.raises(InputError, match="--labels '90=done' --labels '10=undone'"):
+    with pytest.raises(InputError, match='--labels "90=done" --labels "10=undone"'):
         log(text)
     assert times(log(text, labels={90: "done", 10: "undone"})) == [5, 9]
     assert times(log(text, status_column="none")) == [5, 9, 50]
@@ -217,7 +217,7 @@ def test_ships_within_functional_locations(log):
 
 def test_identical_survivors(log):
     text = "hours,event,{} / 500,failure,2 / 900,end,20"
-    with pytest.raises(InputError, match="--copies-column 'count'"):
+    with pytest.raises(InputError, match='--copies-column "count"'):
         log(text.format("count"))
     for read in (
         log(text.format("count"), copies_column="count"),

@@ -1,11 +1,11 @@
 """The event logs under tests/cases/reading, and real exports, with their right values."""
 
-import shlex
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from shipstan import shell
 from shipstan.cli.flags import given, parse_words
 from shipstan.data.logs.events import LogOptions, read_log
 from shipstan.errors import InputError
@@ -14,7 +14,7 @@ CASES = Path(__file__).parents[1] / "cases" / "reading"
 
 
 def read(command, severities=False):
-    name, values = parse_words(shlex.split(command), LogOptions)
+    name, values = parse_words(shell.split(command), LogOptions)
     options = LogOptions.parse(given(LogOptions, values))
     return read_log(CASES / name, options, severities=severities)
 
@@ -103,7 +103,7 @@ def test_planned_intervals_move_to_the_clock_of_the_log():
     intervals = log.events.dropna(subset="interval").groupby("job")["interval"].unique()
     assert log.clock.utilisation == 0.5
     assert list(intervals["250 hrs check"]) == [pytest.approx(500 / 24)]
-    in_hours = read("tm.csv --time-column 'Hours done'").events
+    in_hours = read('tm.csv --time-column "Hours done"').events
     assert set(in_hours["interval"].dropna()) == {250, 500, 1000}
 
 
@@ -119,7 +119,7 @@ def test_rows_of_one_stop_share_their_time():
 
 
 def test_parts_count_for_spares_and_their_job_once():
-    log = read("rows-per-job.csv --component-column 'Spare part used'")
+    log = read('rows-per-job.csv --component-column "Spare part used"')
     assert log.events.groupby("component")["count"].sum().tolist() == [21, 21, 21]
     assert (stops(log), log.by_job().events["count"].sum()) == (21, 21)
 
@@ -151,11 +151,11 @@ def test_counters_that_restart(name):
 
 def test_vendor_figures_are_no_log():
     with pytest.raises(InputError, match="shipstan plant"):
-        read("../answers/vendor-mtbf.csv --time-column 'MTBF (h)'")
+        read('../answers/vendor-mtbf.csv --time-column "MTBF (h)"')
 
 
 def test_excavator_work_orders(reference_data):
-    log = answered(shlex.quote(str(reference_data / "excavator-work-orders.csv")))
+    log = answered(shell.quote(str(reference_data / "excavator-work-orders.csv")))
     assert (len(log.units), len(log.events), stops(log)) == (5, 5216, 3002)
     assert log.reading.facts["Stray rows"] == "1, left out: row 3454"
 
@@ -188,7 +188,7 @@ def test_real_logs_read_as_they_are_written(reference_data):
         ("split-date-count.csv", 2, 6, 2 * 363),
         ("equipment-stage.csv", 2, 5, 2 * 223),
         ("open-job-start-date.csv", 2, 6, 2 * 312),
-        ("install-year.csv --commissioned-column 'Year installed'", 2, 4, 2 * 682),
+        ('install-year.csv --commissioned-column "Year installed"', 2, 4, 2 * 682),
     ],
 )
 def test_dated_exports_and_their_columns(command, units, events, observed):
@@ -198,8 +198,8 @@ def test_dated_exports_and_their_columns(command, units, events, observed):
 @pytest.mark.parametrize(
     ("name", "option", "units", "events", "observed"),
     [
-        ("asset-class", "--unit-column 'refid'", 37, 120, None),
-        ("meter-unit-column", "--select 'Odometer unit=km'", 1, 2, 41_000),
+        ("asset-class", '--unit-column "refid"', 37, 120, None),
+        ("meter-unit-column", '--select "Odometer unit=km"', 1, 2, 41_000),
         ("semicolon-thousands", "--decimal point", 1, 3, 5120),
         ("semicolon-thousands-settled", "--decimal point", 1, 3, 3974),
         ("last-reading-typo", "row 8: 71400", 1, 6, 31_000),
@@ -239,7 +239,7 @@ def test_repeating_numbers_under_an_unknown_header_are_asked_about(name):
     table = table.rename(columns={"Server": "Kenn", "Pennant": "Kenn"})
     if name == "many":
         table = table[["Kenn", "Timestamp", "Action"]]
-    with pytest.raises(InputError, match=r"'Kenn' holds '\d+', .*--unit-column 'Kenn'"):
+    with pytest.raises(InputError, match=r"'Kenn' holds '\d+', .*--unit-column \"Kenn\""):
         read_log(table, LogOptions())
 
 
@@ -251,5 +251,5 @@ def test_a_lay_up_is_not_quiet_service():
 
 
 def test_an_old_year_of_installation_gives_the_age():
-    log = read("install-year.csv --commissioned-column 'Year installed'")
+    log = read('install-year.csv --commissioned-column "Year installed"')
     assert log.events["time"][0] == (pd.Timestamp("2021-03-14") - pd.Timestamp("1895")).days

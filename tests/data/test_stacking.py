@@ -136,7 +136,7 @@ def test_faults_name_their_own_file(files, first, second, cause):
 
 def test_sheets_with_other_columns_are_not_joined_unasked(sheets):
     source = sheets(A="Hours / 1", B="Hours / 2", C="Hours,Cost / 3,9")
-    with pytest.raises(InputError, match="--sheet 'A,B'"):
+    with pytest.raises(InputError, match='--sheet "A,B"'):
         read(source)
     for chosen in ("A,B", ["a", 2], "[AB]*"):
         assert list(read(source, sheet=chosen).text("Vessel")) == ["A", "B"]

@@ -12,6 +12,7 @@ SHIP, UNIT, COMPONENT, TYPE = (_USUAL[role] for role in ("ship", "unit", "compon
 EVENT, STATUS, COUNT, PERIOD = (_USUAL[role] for role in ("event", "status", "count", "period"))
 AGE, DATE, GAP, LENGTH = (_USUAL[role] for role in ("age", "date", "gap", "length"))
 START, STOP, COMMISSIONED = (_USUAL[role] for role in ("start", "stop", "commissioned"))
+LIFE = _USUAL["life"]
 
 _BRACKETS = re.compile(r"\([^)]*\)|\[[^\]]*\]")
 _SHORT = {"hrs": "hours", "hr": "hours", "equip": "equipment", "maint": "maintenance"}
@@ -107,5 +108,5 @@ def is_total(text: str) -> bool:
 
 
 _NAMED = {key(word) for word in UNIT + COMPONENT + TYPE} - {"type"}
-_MEASURED = {key(word) for word in AGE + DATE + GAP + LENGTH + START + STOP}
+_MEASURED = {key(word) for word in AGE + DATE + GAP + LENGTH + LIFE + START + STOP}
 _KNOWN = _NAMED | _MEASURED | {key(word) for word in COUNT + EVENT + STATUS + COMMISSIONED}

@@ -15,6 +15,7 @@ from shipstan.data.files.column import Mask
 from shipstan.data.logs import kinds
 from shipstan.data.logs.options import FIRST, LAST
 from shipstan.data.logs.rows import Rows, Times
+from shipstan.data.questions import flag
 
 #: The chance of any false alarm in a log that the tests of silence allow.
 _FALSE_ALARM = 0.01
@@ -74,7 +75,7 @@ def cover_export_period(records: Rows, times: Times, commissioned: Floats) -> No
     laid_up = records.greatest(times.time, records.of_kind(kinds.LAY_UP)) == last
     joined, left = begins & is_too_long(first - since), ends & ~laid_up & is_too_long(closes - last)
     times.first[begins] = np.where(joined, np.fmax(first // DAY * DAY - gap, opens), opens)[begins]
-    later = ends & ~(last == closes)
+    later, times.left = ends & ~(last == closes), left
     times.last[later] = np.where(left, np.fmin(last + gap, closes), closes)[later]
     period = dates.show(opens), dates.show(closes)[:10]
     if len(first) > 1 and (begins | later).any():
@@ -82,7 +83,7 @@ def cover_export_period(records: Rows, times: Times, commissioned: Floats) -> No
         _describe_period(records, bool(begins.any()), bool(ends.any()), period)
     for units, moments, change, remedy in (
         (joined, first, "joined", f"--observed-from {period[0]}"),
-        (left, last, "left", f"--observed-until '{dates.show(closes)}'"),
+        (left, last, "left", flag("observed-until", dates.show(closes))),
     ):
         if (shown := np.flatnonzero(units & records.kept_units)).size:
             named = [
@@ -91,7 +92,8 @@ def cover_export_period(records: Rows, times: Times, commissioned: Floats) -> No
             records.caution(
                 f"A silence is too long to believe at its usual rate, so these are taken to "
                 f"have {change} the fleet: {list_some(named)}. Give start and end rows with the "
-                f"true dates or, if they were in service throughout, give {remedy}."
+                f"true dates or, if they were in service throughout, give {remedy}.",
+                decisive=True,
             )
 
 

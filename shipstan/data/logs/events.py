@@ -13,13 +13,15 @@ from shipstan.data.cells.units import TimeUnit
 from shipstan.data.files.bounds import list_rows, list_some
 from shipstan.data.files.names import read_covariate
 from shipstan.data.files.tables import Table, read_table
-from shipstan.data.logs import jobs, kinds, lay_ups
+from shipstan.data.logs import jobs, kinds, lay_ups, modifications, reshaping
 from shipstan.data.logs.calendar import calendar_of, no_calendar, rising_points
 from shipstan.data.logs.clocks import Clock
+from shipstan.data.logs.costs import read_costs
 from shipstan.data.logs.downtime import read_downtime, with_open_repairs
 from shipstan.data.logs.intervals import read_intervals
+from shipstan.data.logs.layouts import refuse_other_layouts
 from shipstan.data.logs.options import LogOptions
-from shipstan.data.logs.reshaping import with_kinds_stacked, with_unit_column, with_units_stacked
+from shipstan.data.logs.retirement import find_retired
 from shipstan.data.logs.rows import Rows, StrayError, Times
 from shipstan.data.logs.selection import Selection, ages_within, point_out_unselected_ends
 from shipstan.data.logs.sifting import read_records
@@ -34,6 +36,10 @@ from shipstan.errors import InputError
 __all__ = ["EventLog", "LogOptions", "read_log"]
 
 
+def _no_rows(last: str) -> pd.DataFrame:
+    return pd.DataFrame(columns=["unit", "time", "component", "row", last]).astype({"time": float})
+
+
 @dataclass(frozen=True)
 class EventLog:
     """A checked log. Every table lists the units in the order of ``units``."""
@@ -44,7 +50,8 @@ class EventLog:
     #: is ``count``, except that a job counts once, however many parts it used.
     #: Then overhaul, downtime and still_open. An ``overhaul`` restores its component, or its unit
     #: if the component is "". ``downtime`` is how long the job took, in the log's unit, or NaN. If
-    #: the job was ``still_open`` when the records end, it is the time so far.
+    #: the job was ``still_open`` when the records end, it is the time so far. ``cost`` is that
+    #: of the whole row, or NaN.
     events: pd.DataFrame
     #: unit, start, end, stated_end. They do not overlap, and hold every event, edges included.
     windows: pd.DataFrame
@@ -59,6 +66,15 @@ class EventLog:
     #: unit, time, date (seconds since 1970), both rising. Straight lines between a unit's rows give
     #: its date at any age in its windows. It is empty unless every unit can be placed.
     calendar: pd.DataFrame = field(default_factory=no_calendar)
+    #: Whether this is life data: each unit has one window, and at most one event, at its end.
+    lives: bool = False
+    #: The units that have failed for good or left the fleet by the end of the records.
+    retired: tuple[str, ...] = ()
+    #: unit, time, component, row, value: the condition readings. ``value`` may be NaN.
+    readings: pd.DataFrame = field(default_factory=lambda: _no_rows("value"))
+    #: unit, time, component, row, name: known changes of design or supplier. The component is ""
+    #: where the log names none.
+    modifications: pd.DataFrame = field(default_factory=lambda: _no_rows("name"))
 
     def by_job(self) -> "EventLog":
         """Return the log with each job as one event, for a model that has no components."""
@@ -73,11 +89,14 @@ def read_log(
 
     With ``severities``, each kind is check, maintenance, replacement or failure. Without, it is
     the log's own word in lower case. ``covariates`` are columns that describe each unit.
+    One that changes within a unit marks modifications instead.
     """
     # The whole file settles dates, decimal marks and windows, so the selection comes later.
     table = read_table(source, options.model_copy(update={"select": {}}))
-    table, options = with_unit_column(table, options)
-    table = with_kinds_stacked(with_units_stacked(table, options), options, covariates)
+    refuse_other_layouts(table, options)
+    table, options = reshaping.with_unit_column(table, options)
+    table = reshaping.with_censoring_in_words(reshaping.with_units_stacked(table, options), options)
+    table = reshaping.with_kinds_stacked(table, options, covariates)
     described = {name: table.named(name).name for name in covariates}
     if options.select:
         # Other units help to settle the layout, but a fault in their rows must not stop the rest.
@@ -112,24 +131,72 @@ def _build(records: Rows, selection: Selection, described: dict[str, str]) -> Ev
     downtime, still_open = read_downtime(records, unit)
     lay_ups.pair_with_bounds(records, times)
     windows = find_windows(records, times, ages_within(records, times, selection))
+    retired = names[find_retired(records, times, windows)]
     windows = lay_ups.without_lay_ups(records, times, windows, downtime)
     point_out_unselected_ends(records, times, selection)
     clock = find_clock(records, times, unit)
-    units = _units_frame(records, windows, described)
+    changes = {
+        name: modifications.from_covariate(records, times, c) for name, c in described.items()
+    }
+    changes = {name: found for name, found in changes.items() if len(found)}
+    for name in changes:
+        records.caution(
+            f"{name!r} changes within units, so it marks modifications and is no covariate."
+        )
+    units = _units_frame(records, windows, {k: v for k, v in described.items() if k not in changes})
     spans = pd.DataFrame(vars(windows) | {"unit": names[windows.unit]})
     events = _events_frame(records, times, read_intervals(records, unit, clock))
-    events = events.assign(downtime=downtime, still_open=still_open)[
-        records.events() & records.kept
-    ]
+    events = events.assign(downtime=downtime, still_open=still_open, cost=read_costs(records))
+    events = events[records.events() & records.kept]
     events = events[events["unit"].isin(units["unit"])] if selection.spans else events
     events = jobs.one_event_a_job(events, records, unit)
     events = events.iloc[np.lexsort((events.index, events["time"], records.unit[events.index]))]
     events = jobs.merge_stops(events.reset_index(drop=True), spans, records, unit)
     events = with_open_repairs(events, spans)
-    summarise(table.reading, events, spans, list(units["unit"]), unit)
+    value = records.numbers(records.columns.reading) if records.columns.reading else np.nan
+    readings = records.frame(times).assign(value=value)[records.of_kind(kinds.READING)]
+    modified = pd.concat([modifications.labelled(records, times), *changes.values()])
+    modified = modified.drop_duplicates(["unit", "time", "component"])
     origins = {} if times.origin is None else dict(zip(names, times.origin.tolist(), strict=True))
     calendar = calendar_of(_dated_ages(records, times), spans, names)
-    return EventLog(events, spans, units, unit, table.reading, table.file, clock, origins, calendar)
+    log = EventLog(events, spans, units, unit, table.reading, table.file, clock, origins, calendar)
+    log = replace(
+        log,
+        lives=records.lives,
+        retired=tuple(units["unit"][units["unit"].isin(retired)]),
+        readings=_selected(readings, records, selection, spans),
+        modifications=_selected(modified, records, selection, spans),
+    )
+    _summarise(log)
+    return log
+
+
+def _selected(
+    rows: pd.DataFrame, records: Rows, selection: Selection, windows: pd.DataFrame
+) -> pd.DataFrame:
+    """Return the readings or modifications of the chosen units and components, to their ends."""
+    chosen = rows["time"] <= rows["unit"].map(windows.groupby("unit")["end"].max()).astype(float)
+    for met in selection.events:
+        if met.column == records.columns.component:
+            chosen &= met.matches[records.place[rows.index]] | (rows["component"] == "")
+    return rows[chosen].sort_values(["unit", "time"], kind="stable", ignore_index=True)
+
+
+def _summarise(log: EventLog) -> None:
+    summarise(log.reading, log.events, log.windows, list(log.units["unit"]), log.time_unit)
+    if log.retired:
+        log.reading.facts["No longer in service"] = (
+            f"{len(log.retired):,} ({list_some(log.retired)})"
+        )
+    if len(log.readings):
+        log.reading.facts["Readings"] = f"{len(log.readings):,}, left out of the events"
+        log.reading.cautions.append(
+            f"The {len(log.readings):,} condition readings are not events, and are left out. "
+            "`shipstan condition` uses them."
+        )
+    if len(log.modifications):
+        names = list_some(list(map(repr, log.modifications["name"].unique())))
+        log.reading.facts["Modifications"] = f"{len(log.modifications):,}, not repairs: {names}"
 
 
 def _dated_ages(records: Rows, times: Times) -> pd.DataFrame:

@@ -39,6 +39,7 @@ def one_event_a_job(events: pd.DataFrame, records: Rows, unit: TimeUnit) -> pd.D
     merged = events.assign(number=job, gravity=gravity, count=count)
     for column, shared in (("time", "min"), ("downtime", "max"), ("still_open", "any")):
         merged[column] = events[column].groupby(job).transform(shared)
+    merged["cost"] = _shared_costs(events, job)
     merged = merged.sort_values("gravity", kind="stable")
     merged = merged.drop_duplicates(["number", "component"])
     merged["jobs"] = merged["jobs"].mask(merged["number"].duplicated(), 0)
@@ -50,6 +51,15 @@ def one_event_a_job(events: pd.DataFrame, records: Rows, unit: TimeUnit) -> pd.D
             sentence += f" To count its parts for spares, give {choice}."
         records.assume(sentence)
     return merged[events.columns]
+
+
+def _shared_costs(events: pd.DataFrame, job: pd.Series) -> pd.Series:
+    """Return the cost of each job's component. A total that every row repeats is divided evenly."""
+    by_job = events["cost"].groupby(job)
+    repeats = by_job.transform("count").where(by_job.transform("nunique") == 1, 1)
+    return (
+        (events["cost"] / repeats).groupby([job, events["component"]]).transform("sum", min_count=1)
+    )
 
 
 def _apart_if_routine(

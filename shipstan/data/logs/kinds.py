@@ -15,19 +15,27 @@ OVERHAUL = "overhaul"
 IGNORE = "ignore"
 #: A start of observation that is also the date from which age counts.
 COMMISSIONED = "commissioned"
-BOUNDS = (START, END, COMMISSIONED)
+#: An end of observation after which the unit is no longer in service.
+RETIRED = "retired"
+BOUNDS = (START, END, COMMISSIONED, RETIRED)
 #: The rows between which a unit is out of service.
 LAY_UP, REACTIVATION = "lay-up", "reactivation"
-NOT_EVENTS = (*BOUNDS, LAY_UP, REACTIVATION, IGNORE)
+#: Rows that measure a part, and rows that change its design or supplier. Neither is a repair.
+READING, MODIFICATION = "reading", "modification"
+NOT_EVENTS = (*BOUNDS, LAY_UP, REACTIVATION, IGNORE, READING, MODIFICATION)
 #: What a job's status may mean.
 DONE, UNDONE = "done", "undone"
 
 _USUAL = ENGLISH["kinds"]
 _MEANINGS = {headers.key(word): kind for kind, words in _USUAL.items() for word in (kind, *words)}
 _CODES = {"-1", "0", "1", "2", "true", "false", "yes", "no", "y", "n", "t", "f", "s", "c", "e", "x"}
+#: "Vibration reading" is a reading, but "false reading" is a fault.
+_MEASURES = re.compile(
+    r"(?!abnormal|bad|erratic|false|faulty|high|incorrect|low|no|wrong)\w{1,24}(reading|measurement)s?"
+)
 #: Words that are events in some logs and not in others.
 _DOUBTFUL = {
-    *("0", "stop", "begin", "finish", "ended", "ende", "none", "ok", "reading", "reset"),
+    *("0", "stop", "begin", "finish", "ended", "ende", "none", "ok", "reset"),
     *("running", "stillrunning", "inservice", "survived", "current", "now", "today"),
     *("cancelled", "canceled", "open", "overdue", "postponed", "deferred", "pending"),
 }
@@ -43,7 +51,8 @@ def key(word: str) -> str:
 def usual(word: str, own: Mapping[str, str]) -> str | None:
     """Return what a word means by the user's ``own`` words, or else by custom, if anything."""
     found = key(word)
-    return own.get(found) or _MEANINGS.get(found) or _MEANINGS.get(key(english(word)))
+    known = own.get(found) or _MEANINGS.get(found) or _MEANINGS.get(key(english(word)))
+    return known or (READING if _MEASURES.fullmatch(found) else None)
 
 
 def is_doubtful(word: str) -> bool:

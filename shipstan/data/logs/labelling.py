@@ -223,9 +223,8 @@ def _ask(
         return f"{word!r} in {name!r} may or may not be an event", answers
     guess = label_flags({each: _likely(each) for each in unknown})
     if len(unknown) > 12:
-        guess = (
-            f"{flag('title-column', name)} --keywords inspect,check=check --keywords '*=failure'"
-        )
+        keywords = (flag("keywords", words) for words in ("inspect,check=check", "*=failure"))
+        guess = " ".join([flag("title-column", name), *keywords])
     others = [repr(other[:40]) for other in unknown if other != word]
     likewise = f" The same goes for {list_some(others, 10)}." if others else ""
     return (

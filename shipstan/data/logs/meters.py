@@ -6,7 +6,7 @@ import pandas as pd
 from shipstan.data.cells.dates import Floats
 from shipstan.data.files.column import Codes, Mask
 from shipstan.data.logs import kinds
-from shipstan.data.logs.readings import add_up_counters, splitting_answer
+from shipstan.data.logs.meter_checks import add_up_counters, splitting_answer
 from shipstan.data.logs.rows import Rows
 from shipstan.data.questions import flag
 from shipstan.errors import InputError

@@ -47,6 +47,8 @@ class LogOptions(TableOptions):
     interval_column: Name | None = _column("with each job's planned interval, such as 250H")
     downtime_column: Name | None = _column("with the time that each repair took")
     copies_column: Name | None = _column("with the number of identical units on a row")
+    cost_column: Name | None = _column("with what each job cost")
+    reading_column: Name | None = _column("with the values of condition readings")
     time_unit: str | None = Field(
         None,
         description="Unit of the log's times, such as hours, weeks or miles. It overrides the "
@@ -56,8 +58,7 @@ class LogOptions(TableOptions):
         default_factory=dict,
         description="What your own words or codes mean, as WORD=MEANING. The meanings are check, "
         "maintenance, replacement, failure, overhaul, event, start, end, lay-up, "
-        "reactivation and ignore; "
-        "for a status, done and undone.",
+        "reactivation, retired, reading, modification and ignore; for a status, done and undone.",
     )
     keywords: dict[str, Name] = Field(
         default_factory=dict,
@@ -76,11 +77,11 @@ class LogOptions(TableOptions):
     merge_within: Duration | None = Field(
         None, description="Jobs this soon after the first of a stop, such as 12h, join that stop."
     )
-    time_is: Literal["age", "gap", "date", "counter"] | None = Field(
+    time_is: Literal["age", "gap", "life", "date", "counter"] | None = Field(
         None,
         description="What a number in the time column is: the time since new (age), the time "
-        "since the row before (gap), a spreadsheet's date, or the time since its component was "
-        "renewed (counter).",
+        "since the row before (gap), the length of one unit's life (life), a spreadsheet's date, "
+        "or the time since its component was renewed (counter).",
     )
     count_is: Literal["at-time", "in-period"] | None = Field(
         None, description="Whether a row's events happened at its time or within its period."
@@ -110,6 +111,10 @@ class LogOptions(TableOptions):
     )
     fleet_size: int | None = Field(
         None, ge=1, le=limits.UNITS, description="Number of units, those with no records too."
+    )
+    retired: Annotated[list[Name], CommaList] = Field(
+        default_factory=list,
+        description="The units that are no longer in service, or 'none'. They get no verdict.",
     )
     date_order: Literal["day-first", "month-first", "year-first"] | None = Field(
         None, description="How to read a date such as 01/02/03."
@@ -167,7 +172,8 @@ class LogOptions(TableOptions):
     @field_validator("keywords")
     @classmethod
     def _kinds_of_job(cls, value: dict[str, str]) -> dict[str, str]:
-        allowed = (*kinds.SEVERITIES, kinds.OVERHAUL, kinds.EVENT, kinds.IGNORE)
+        allowed: tuple[str, ...] = (*kinds.SEVERITIES, kinds.OVERHAUL, kinds.EVENT, kinds.IGNORE)
+        allowed += (kinds.READING, kinds.MODIFICATION)
         if any(kinds.usual(meaning, {}) not in allowed for meaning in value.values()):
             raise ValueError(f"write WORDS=KIND, where KIND is one of {', '.join(allowed)}")
         return value

@@ -116,7 +116,7 @@ def count_from_origin(records: Rows, times: Times, unit: TimeUnit) -> None:
             {flag("select", f"{records.columns.time}>={date}"): "such records may be left out"},
         )
     _check_future_dates(records, times)
-    if times.start is None:
+    if times.start is None and not records.lives:
         coverage.cover_export_period(records, times, origin)
     origin[unstated] = np.fmin(records.least(earliest), times.first)[unstated]
     if times.start is None:

@@ -9,7 +9,7 @@ from shipstan.data.files.column import Column
 from shipstan.data.logs import kinds
 from shipstan.data.logs.columns.events import counts_events, is_quantity
 from shipstan.data.logs.keys import keyed
-from shipstan.data.logs.readings import split_answer
+from shipstan.data.logs.meter_checks import split_answer
 from shipstan.data.logs.rows import Rows, Times
 from shipstan.data.questions import flag
 

@@ -12,7 +12,7 @@ from shipstan.data.files.bounds import list_some
 from shipstan.data.files.column import Column
 from shipstan.data.files.names import filled_down
 from shipstan.data.files.tables import Table
-from shipstan.data.logs import kinds
+from shipstan.data.logs import kinds, statuses
 from shipstan.data.logs.columns.scoring import Columns
 from shipstan.data.logs.options import LogOptions
 from shipstan.data.logs.rows import RawLog
@@ -63,6 +63,19 @@ def with_jobs_completed(table: Table, columns: Columns) -> Table:
     for column in set(columns.used()) - {columns.count} if bare.any() else ():
         cells = table.text(column)
         table = table.with_text(column, np.where(cells == "", cells[source], cells))
+    return table
+
+
+def with_censoring_in_words(table: Table, options: LogOptions) -> Table:
+    """Write "censored" and "event" for the yes and no under a header such as "Censored"."""
+    own = kinds.own_words(options.labels)
+    for column in table.holding("number", "text"):
+        flags = column.says(statuses.CENSORED) and statuses.is_unlabelled_flag(column, own)
+        of_jobs = column.says("suspen") and table.holding("date")
+        if flags and not (of_jobs or column.is_one_of(*options.select)):
+            censored = column.map(statuses.truth) != column.says(r"\b(not|non|un)\b")
+            words = np.where(censored, "censored", kinds.EVENT).astype(object)
+            table = table.with_text(column.name, words)
     return table
 
 

@@ -101,6 +101,13 @@ class Rows(RawLog):
         """Return which records hold at least one event."""
         return ~self.of_kind(*kinds.NOT_EVENTS) & (self.count > 0)
 
+    def frame(self, times: "Times") -> pd.DataFrame:
+        """Return each record's unit, time, component and row in the file."""
+        unit, rows = self.unit_names[self.unit], self.table.rows
+        return pd.DataFrame(
+            {"unit": unit, "time": times.time, "component": self.component, "row": rows}
+        )
+
     def starts(self) -> Mask:
         """Return which records begin an observation window."""
         return self.of_kind(kinds.START, kinds.COMMISSIONED)
@@ -171,3 +178,5 @@ class Times:
     pace: float = 1.0
     #: The units for which the reading has already said why observation ends with their records.
     explained: Mask | np.bool_ = np.False_
+    #: The units that have been silent for so long that they are taken to have left the fleet.
+    left: Mask | np.bool_ = np.False_

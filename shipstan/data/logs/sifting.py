@@ -11,7 +11,7 @@ from shipstan.data.files.bounds import list_some
 from shipstan.data.files.column import Cells, Codes, fold
 from shipstan.data.files.names import read_names, refuse_sums, varies_within
 from shipstan.data.files.tables import Table
-from shipstan.data.logs import kinds, readings, reshaping, strays, undone
+from shipstan.data.logs import kinds, lives, meter_checks, reshaping, strays, undone
 from shipstan.data.logs.columns.choosing import choose_columns, describe
 from shipstan.data.logs.columns.events import is_quantity
 from shipstan.data.logs.labelling import read_kinds, require_known_order_types
@@ -41,6 +41,8 @@ def read_records(
     log = RawLog(
         table, columns, options, whole, np.arange(len(table)), *np.ones((2, len(table)), bool)
     )
+    _refuse_readings_alone(log)
+    log = lives.recognise(log)
     require_known_order_types(log)
     selection = select(log)
     if not (log.kept.any() or selection.events):
@@ -51,16 +53,33 @@ def read_records(
     if not len(log.table):
         raise InputError(f"{table.name}: no job that was done is left to read.")
     log.table = undone.with_missing_dates_filled(log)
-    log = readings.judge(log)
-    log.table = readings.with_readings_interpolated(log)
+    log = meter_checks.judge(log)
+    log.table = meter_checks.with_readings_interpolated(log)
     describe(log.table, log.columns, options, [*covariates, columns.time])
     log = log.only(~strays.find_strays(log, known))
     if unselected := int((~log.kept & ~log.marks).sum()):
         table.reading.facts["Rows not selected"] = f"{unselected:,}"
-    log = reshaping.with_copies(log) if columns.copies else log
+    log = reshaping.with_copies(log) if log.columns.copies else log
     records = _interpreted(log, selection, severities=severities)
     ignore_others_bounds(records, selection)
     return records, selection
+
+
+def _refuse_readings_alone(log: RawLog) -> None:
+    meanings = set(log.meanings("event"))
+    if log["event"] is None and log["reading"] and not log.options.keywords:
+        found = (
+            f"{log.columns.reading!r} holds condition readings, and no column says what happened"
+        )
+        other = " If each row is a failure or a repair after all, give --reading-column none."
+    elif kinds.READING in meanings and meanings <= {kinds.READING, *kinds.BOUNDS}:
+        found, other = "it holds nothing but condition readings", ""
+    else:
+        return
+    raise InputError(
+        f"{log.table.name}: {found}. Readings are not events. For the time until each part "
+        f"reaches its limit, use `shipstan condition`.{other}"
+    )
 
 
 def _interpreted(log: RawLog, selection: Selection, *, severities: bool) -> Rows:
@@ -72,11 +91,17 @@ def _interpreted(log: RawLog, selection: Selection, *, severities: bool) -> Rows
     overhaul = kind == kinds.OVERHAUL
     if event := log["event"]:
         overhaul |= event.map(lambda word: kinds.is_overhaul(word, log.labels))
+    kind[kind == kinds.RETIRED] = kinds.END
+    if log.lives:  # Whatever ends a life, other than planned work, is its failure.
+        unknown = [word for word in set(kind) if kinds.usual(word, {}) in (None, kinds.EVENT)]
+        kind[np.isin(kind, unknown)] = "failure"
     if severities:
         kind[kind == kinds.OVERHAUL] = "maintenance"
     component = np.full(len(unit), "", object)
     if column := log["component"]:
-        sound = np.where(column.among(faults.CAUSES) & ~log.kept, "", column.cells)
+        sound = np.where(
+            np.where(column.among(faults.CAUSES), ~log.kept, column.blank), "", column.cells
+        )
         codes, parts = read_names(log.table.with_text(column.name, sound), column.name)
         component = parts[codes]
     kept_units = ~np.isin(np.arange(len(names)), unit[~log.of_kept_units])

@@ -10,6 +10,9 @@ from shipstan.data.logs import kinds
 
 #: The header of a flag that is set on the jobs that are not breakdowns.
 PLANNED = r"^(is )?(planned|scheduled|preventive|routine)( job| work)?( y n)?$"
+#: The headers of flags that say which of yes and no ends a life. "Status" and "cens" do not.
+CENSORED = r"\b(censored|suspended|suspension|survived|still running)\b"
+FAILED = r"^(is |has |event |failure )?(fail|failed|failure|observed|broken|dead)( flag| y n)?$"
 
 _CANCELLED, _DONE, _OPEN, _HEDGES = (
     set(map(headers.key, ENGLISH["statuses"][term]))
@@ -68,6 +71,12 @@ def truth(word: str) -> bool | None:
     word = word.removesuffix(".0")
     key = word if word in _TRUE | _FALSE else headers.key(english(word))
     return True if key in _TRUE else False if key in _FALSE and (key or not word) else None
+
+
+def is_unlabelled_flag(column: Column, own: Mapping[str, str]) -> bool:
+    """Tell whether a column holds only yes and no, to which the user has given no meaning."""
+    words = column.tally(6)
+    return bool(words) and all(truth(w) is not None and kinds.key(w) not in own for w in words)
 
 
 def breakdowns(flag: Column) -> Mask:

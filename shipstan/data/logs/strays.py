@@ -10,7 +10,7 @@ import numpy as np
 
 from shipstan.data.cells import dates, faults, headers, numbers
 from shipstan.data.files.column import Mask
-from shipstan.data.logs.readings import leaps
+from shipstan.data.logs.meter_checks import leaps
 from shipstan.data.logs.rows import DROP_STRAYS, RawLog
 from shipstan.data.questions import Question, flag
 
@@ -45,7 +45,8 @@ def find_strays(log: RawLog, known: Sequence[Fault]) -> Mask:
     for fault in found:
         log.caution(
             f"Left out as stray: {log.list_rows(fault.rows)}. On the first, {_cause(log, fault)}. "
-            "If any was an event, the rate is too low."
+            "If any was an event, the rate is too low.",
+            decisive=True,
         )
     return stray
 

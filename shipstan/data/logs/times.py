@@ -42,6 +42,8 @@ def read_times(records: Rows) -> tuple[Times, TimeUnit]:
             records.assume(f"Each unit's observation {edge} at its {column!r}.")
     if not dated:
         _settle_ages(records, times)
+    if records.lives:
+        times.last = records.greatest(times.time)
     periods.settle(records, times)
     if records.options.observed_from == FIRST and times.start is None:
         coverage.begin_with_own_records(records, times)
@@ -57,7 +59,7 @@ def read_times(records: Rows) -> tuple[Times, TimeUnit]:
 def _is_meter(records: Rows) -> bool:
     """Tell whether the ages are a meter's readings, which an export may join at any point."""
     columns, event = records.columns, records["event"]
-    if records.options.time_is == "counter" or columns.copies:
+    if records.options.time_is in ("counter", "life") or columns.copies:
         return False
     exported = (columns.status, columns.job, columns.breakdown, columns.interval, columns.date)
     typed = bool(event and kinds.is_order_type(event.first))
@@ -68,7 +70,9 @@ def _is_dated(records: Rows) -> bool:
     column, options = records.time, records.options
     if column.share(dates.is_date) > 0.5 or options.time_is == "date":
         return True
-    if not options.time_is and (is_calendar(column) or headers.says_date(column.name)):
+    if options.time_is in (None, "life") and (
+        is_calendar(column) or headers.says_date(column.name)
+    ):
         return True
     like_dates = bool(((column.rough >= _EXCEL_1990) & (column.rough <= _EXCEL_2040)).all())
     like_dates = like_dates and not (options.time_is or unit_in_header(column.name).name)

@@ -13,7 +13,7 @@ from shipstan.data.cells.dates import Floats
 from shipstan.data.files.column import Codes, Mask
 from shipstan.data.logs import kinds
 from shipstan.data.logs.keys import keyed
-from shipstan.data.logs.readings import splitting_answer
+from shipstan.data.logs.meter_checks import splitting_answer
 from shipstan.data.logs.rows import Rows, Times
 from shipstan.data.questions import flag
 
@@ -74,7 +74,8 @@ def find_windows(records: Rows, times: Times, within: tuple[Floats, Floats]) -> 
         records.caution(
             f"There is no end row for {records.name_units(open_ended, 'any unit')}, so observation "
             "ends at the last record. Any quiet time after it is lost, which biases the shape and "
-            "the rate upward. Add an end row, or give --observed-until."
+            "the rate upward. Add an end row, or give --observed-until.",
+            decisive=True,
         )
     start = np.maximum(windows.start, within[0][windows.unit])
     end = np.minimum(windows.end, within[1][windows.unit])
@@ -159,7 +160,8 @@ def _describe_start(records: Rows, times: Times, from_new: Mask) -> None:
     if len(ages) >= 5 and ages.min() > ages.max() / 2 and from_new.sum() <= len(ages) / 5:
         records.caution(
             f"{sentence} The first event is only at {ages.min():g}: if the records began "
-            "late, give --observed-from or a start row, or the shape will be far too high."
+            "late, give --observed-from or a start row, or the shape will be far too high.",
+            decisive=True,
         )
     else:
         records.assume(sentence)

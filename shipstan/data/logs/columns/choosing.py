@@ -37,6 +37,8 @@ _SCORES: dict[str, Score] = {
     "start": times.start,
     "count": events.count,
     "downtime": jobs.downtime,
+    "cost": jobs.cost,
+    "reading": events.reading,
 }
 #: The roles that are asked about: what such a column does, and what it means to have none.
 _QUESTIONS = {
@@ -53,16 +55,12 @@ _TITLES = {
     "ends": "End-mark",
     "job": "Job number",
 }
-_MTBF = r"\bmt[bt]f\b|mean time (between|to) fail"
+MTBF = r"\bmt[bt]f\b|mean time (between|to) fail"
 
 
 def choose_columns(table: Table, options: LogOptions, covariates: Sequence[str]) -> Columns:
     """Find the column for each role that no option names. ``covariates`` have no other role."""
     search = Search(table, options, covariates)
-    if is_mtbf_table(table) and not (search["time"] and not search.time.says(_MTBF)):
-        raise InputError(
-            f"{table.name}: this is a table of MTBFs, not a log. Run `shipstan plant {table.name}`."
-        )
     for role, score in _SCORES.items():
         if role not in search.given:
             _choose(search, role, score)
@@ -89,6 +87,8 @@ def _choose(search: Search, role: str, score: Score) -> None:
     close = any(top - other < 0.1 and _differ(best, column) for other, column in ranked[1:])
     if role in _QUESTIONS and top >= ASK and (top < USE or (close and role != "status")):
         raise _question(search, role, [column for other, column in ranked[:4] if other >= ASK])
+    if top < USE and role not in _QUESTIONS:
+        return
     if top < USE:
         doubt = f"{best.name!r} holds {best.examples}, and is not used"
         choice = flag(f"{role}-column", best.name)
@@ -133,7 +133,7 @@ def _question(search: Search, role: str, candidates: list[Column]) -> Question:
 
 def is_mtbf_table(table: Table) -> bool:
     """Tell whether a table gives mean times between failures, and no times of its own."""
-    stated = [column.name for column in table.holding() if column.says(_MTBF)]
+    stated = [column.name for column in table.holding() if column.says(MTBF)]
     return bool(stated) and time_score(table, stated) < USE
 
 

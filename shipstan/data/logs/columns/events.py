@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from shipstan.data.cells import headers, numbers
 from shipstan.data.files.column import Column
@@ -14,7 +15,10 @@ EVENT_WORDS = (
     r"(failure|fault|defect|stop|stoppage|trip|alarm|incident|outage|breakdown|repair|event|job"
     r"|interruption|shutdown|blackout|leak|removal|replacement|problem|error|issue)"
 )
-_COUNTED = rf"^((total|number|no|nr|num|n|count|#) (of )?)*(\w+ )?{EVENT_WORDS}(s| count)( total)?$"
+_COUNTED = (
+    r"^((total|number|no|nr|num|n|count|#) (of )?)*(\w+ )?"
+    rf"({EVENT_WORDS}(s| count)|fail(s|ed)?)( total)?$"
+)
 _MACHINES = r"(unit|machine|engine|pump|ship|vessel|item|system|motor|generator|valve|asset)s"
 _COPIES = (
     rf"^((number|no|nr|num|n|count|qty|#) (of )?|identical ){_MACHINES}$"
@@ -24,6 +28,10 @@ _ORDER_TYPE = r"(order|wo|notif\w*|pm) ?type$"
 _KIND = (
     r"^(incident|outage)$|(incident|outage|downtime|stop|repair|service|call|request|ticket"
     r"|maint\w*|work|job) ?(type|kind|category|class)$"
+)
+_MEASURED = (
+    r"wear|vibration|clearance|thickness|crack|degrad|gaug|reading|measure|^value$"
+    r"|\b(mm|um|μm|microns?|ppm|db)\b"
 )
 #: The header of a column of the parts that a job used.
 PARTS = r"spare|\bparts?\b|material|\bitem\b|article"
@@ -43,11 +51,12 @@ def is_quantity(header: str | None) -> bool:
 def event(search: Search, column: Column) -> float:
     """Score a column as the kind of each record. Known kinds in its cells outrank a header."""
     usual = by_header(column, (*headers.EVENT, "events", *headers.STATUS)) / 10
-    if headers.names_something(column.name) or (
-        column.is_one_of("events") and column.holds != "text"
-    ):
-        return 0
     words, labels = column.sample, search.labels
+    flags = column.says(statuses.FAILED) and kinds.are_codes(words) and "2" not in words
+    counts = column.holds != "text" and counts_events(column.name) and not flags
+    if headers.names_something(column.name) or counts:
+        return 0
+    usual = usual or 7 * flags
     if _marks_nothing(search, column):
         return 0
     if column.is_one_of(*headers.EVENT) and not column.is_one_of("status"):
@@ -90,7 +99,7 @@ def ends(search: Search, column: Column) -> float:
         return 70
     if not kinds.are_codes(words) or _marks_nothing(search, column):
         return 0
-    if column.is_one_of(*headers.STATUS, "end"):
+    if column.is_one_of(*headers.STATUS, "end") or column.says(r"\bcens"):
         return 60
     # In a table of lifetimes that says nothing else of its rows, any two codes may be the marks.
     told = any(map(search.__getitem__, ("event", "count", "breakdown", "status")))
@@ -102,7 +111,7 @@ def ends(search: Search, column: Column) -> float:
 def settle_ends(search: Search) -> None:
     """Decide whether the marks of the ends go beside the column of kinds, or in its place."""
     found, kind, marks, status = search.columns, search["event"], search["ends"], search["status"]
-    if "event" in search.given:
+    if "event" in search.given and not (kind and marks and marks.says(statuses.CENSORED)):
         found.ends = None
         return
     if status and not marks and statuses.also_holds_kinds(status, search.labels):
@@ -140,6 +149,29 @@ def count(search: Search, column: Column) -> float:
     other = headers.is_known(column.name) or column.says(r"cost|price|hours|\b(id|no|nr|kw|row)$")
     small = np.nanmin(column.rough, initial=50) < 50 and not (np.diff(column.rough) == 1).all()
     return 35 if bare and informative and small and not other and _rows_are_periods(search) else 0
+
+
+def reading(search: Search, column: Column) -> float:
+    """Score a column as the values that were measured on the rows that are readings."""
+    if (
+        column.holds != "number"
+        or column.is_one_of(*headers.AGE)
+        or headers.says_meter(column.name)
+    ):
+        return 0
+    measured = column.says(_MEASURED) and not column.says("odometer|meter|counter|limit|nominal")
+    if (rows := search.meanings("event") == kinds.READING).any():
+        filled = ~column.blank
+        return 30 * measured + 55 * filled[rows].any() * (
+            1 - np.mean(filled & ~rows) / np.mean(filled)
+        )
+    if any(map(search.__getitem__, ("event", "count", "breakdown", "status", "job", "title"))):
+        return 0
+    # With no word on what happened, a row that holds a quantity which moves with age measures it.
+    alone = len(search.free) == 1 and column.share(numbers.is_whole) < 0.5
+    steps = pd.Series(column.rough).groupby(search.unit_codes[: len(column.rough)]).diff().dropna()
+    moves = len(steps) >= 5 and max((steps > 0).mean(), (steps < 0).mean()) > 0.75
+    return 80 if measured else 50 * (alone and moves and not headers.is_known(column.name))
 
 
 def _rows_are_periods(search: Search) -> bool:

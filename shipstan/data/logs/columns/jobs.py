@@ -8,7 +8,7 @@ import pandas as pd
 from shipstan.data.cells import headers
 from shipstan.data.files.column import Column
 from shipstan.data.logs import kinds, statuses
-from shipstan.data.logs.columns.scoring import Search
+from shipstan.data.logs.columns.scoring import Layout, Search
 
 _NUMBER = r" ?(no|nr|num|number|id|ref|code|#)$"
 _JOB = (
@@ -29,6 +29,10 @@ _DOWNTIME = (
     r"down ?time|duration|\bttr\b|time to (repair|restore)|(hours|days|minutes|time) (down|out)\b"
     r"|(repair|outage|stoppage|off ?hire) (time|hours|hrs|days|minutes)"
 )
+_COST = r"\b(costs?|spend|spent|expenses?|expenditure)\b|^act\w*cost$"
+_NO_COST = r"cent(er|re)|code|type|plan|\best|budget|unit|\bper\b|cum|account|element|time|hours"
+#: The score of a column such as "Labour cost", which holds only a share of a job's cost.
+SHARE_OF_COST = 60
 
 
 def status(search: Search, column: Column) -> float:
@@ -125,3 +129,11 @@ def downtime(search: Search, column: Column) -> float:
     ):
         return 0
     return 90 if column.says("down") else 80
+
+
+def cost(search: Layout, column: Column) -> float:
+    """Score a column as what each job cost. A total outranks the cost of labour or materials."""
+    if not column.says(_COST) or column.says(_NO_COST) or column.holds == "date":
+        return 0
+    share = column.says(r"labou?r|material|part|spare|tool|service|contract|external|internal")
+    return 90 if column.says("total") and not share else SHARE_OF_COST if share else 80

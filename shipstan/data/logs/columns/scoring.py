@@ -60,6 +60,9 @@ class Columns:
     #: How many identical units a row stands for.
     copies: str | None = None
     downtime: str | None = None
+    cost: str | None = None
+    #: The value on a row that measures a part's condition.
+    reading: str | None = None
 
     def used(self) -> list[str]:
         return list(filter(None, vars(self).values()))
@@ -91,6 +94,11 @@ class Layout:
     def unit_codes(self) -> Codes:
         """A number for the unit of each record, before the units' names are checked."""
         return unit.groups if (unit := self["unit"]) else np.zeros(len(self.table), np.intp)
+
+    @property
+    def lives(self) -> bool:
+        """Whether the table is life data, in which each unit has one life."""
+        return self.options.time_is == "life"
 
     @property
     def commissioning_given(self) -> bool:
@@ -131,8 +139,8 @@ class Layout:
     def assume(self, sentence: str) -> None:
         self.table.reading.assumptions.append(sentence)
 
-    def caution(self, sentence: str) -> None:
-        self.table.reading.cautions.append(sentence)
+    def caution(self, sentence: str, *, decisive: bool = False) -> None:
+        self.table.reading.caution(sentence, decisive=decisive)
 
 
 class Search(Layout):

@@ -19,7 +19,7 @@ _DATE_ROLES = {
     "other": (
         51,
         r"last|prev|chang|modif|updat|export|print|status|warrant|built|build|install|birth"
-        r"|deliver|commission|purchas|expir|launch|manufactur|approv|invoic|cancel|delet",
+        r"|deliver|commission|purchas|produc|expir|launch|manufactur|approv|invoic|cancel|delet",
     ),
     "basic": (64, r"\b(bas|basic|bsc) ?start"),
     "due": (45, r"due|plan|sched|targ|next|requir|deadline|forecast|estim|\b(bas|basic|bsc)\b"),
@@ -99,13 +99,18 @@ def _as_age(search: Search, column: Column) -> float:
         brief = column.is_one_of("t") and not (column.rough >= 100).any()
         brief = brief or unit_in_header(name).name in ("minutes", "seconds")
         plain = column.holds != "date" and not (headers.says_meter(name) or rises(column))
+        # A meter that was read on few rows yields to an age that every row has.
+        rivals = any(each.is_one_of(*AGES) and not each.blank.any() for each in others)
+        usual -= 15 * rivals * column.blank.mean()
         return 55 if dated and ((brief and plain) or not column.share(_has_digit)) else usual
+    if life := by_header(column, headers.LIFE):
+        return life
     if gap := by_header(column, headers.GAP):
         return gap + 5 if search.options.time_is == "gap" else 77 + gap / 100
     if headers.says_meter(name) or column.says(r"^(\w+ )?odometer( reading)?$"):
         return 44 if dated and any(headers.says_meter(each.name) for each in others) else 79
     if column.is_one_of(*headers.START):
-        return 54
+        return 0 if column.says("entry") and search.usual(headers.LENGTH) else 54
     if column.is_one_of(*headers.LENGTH) or column.says(r"^(calendar|observed|total) \w+s$"):
         return 50.5 if unit_in_header(name).name or column.is_one_of(*headers.LENGTH) else 0
     if column.holds != "number":

@@ -57,7 +57,7 @@ def unit(search: Search, column: Column) -> float:
         by_header(column, headers.UNIT),
         len(column.values) if _is_short(column) else 0,
     )
-    if _names_ships(column):
+    if names_ships(column):
         return max(usual, 75 if column.says(_SHIP) else 74)
     if usual and not (column.is_one_of("id") and len(column.values) == len(column.cells)):
         if any(_is_aboard(search, column, other) for other in search.free):
@@ -86,7 +86,7 @@ def component(search: Search, column: Column) -> float:
         return 0 if renames_unit and owner and not _crossed(owner, column) else usual
     if owner and len(owner.values) > 1 and np.array_equal(owner.factors[0], column.factors[0]):
         return 0  # It is another name for the unit.
-    if owner and "+" not in owner.name and not (_names_ships(column) or column.is_one_of("id")):
+    if owner and "+" not in owner.name and not (names_ships(column) or column.is_one_of("id")):
         outranks = by_header(column, headers.UNIT) > by_header(owner, headers.UNIT)
         if outranks and (_is_aboard(search, column, owner) or _crossed(column, owner)):
             return 0 if _holds_no_names(column) else 70
@@ -111,7 +111,7 @@ def _holds_no_names(column: Column) -> bool:
     return words == {"y", "n"} or (spelt and (flags or words <= _STOCK_UNITS))
 
 
-def _names_ships(column: Column) -> bool:
+def names_ships(column: Column) -> bool:
     return column.says(_SHIP) or column.share(_SHIP_NAME.match) > 0.5
 
 
@@ -127,7 +127,7 @@ def _crossed(inner: Column, outer: Column) -> bool:
 
 def _is_aboard(search: Search, inner: Column, outer: Column) -> bool:
     """Tell whether one column names the equipment of the ships or sites in another."""
-    if outer is inner or not (_names_ships(outer) or outer.says(_SITE)):
+    if outer is inner or not (names_ships(outer) or outer.says(_SITE)):
         return False
     # A maintenance system's assets are all the equipment on board, each with a number.
     if inner.says("^asset") and (search["status"] or search["job"]):
@@ -139,7 +139,7 @@ def _is_aboard(search: Search, inner: Column, outer: Column) -> bool:
 
 def _may_be_class_of(search: Search, named: Column, other: Column) -> bool:
     """Tell whether a usual header may hold kinds of machine, and the other column their owners."""
-    if other is named or _names_ships(named) or named.holds != "text":
+    if other is named or names_ships(named) or named.holds != "text":
         return False
     if _are_proper_names(other) and named.share(_ON_BOARD.search) > 0.5:
         return _crossed(named, other)
@@ -209,7 +209,7 @@ def _as_machines(search: Search, column: Column) -> float:
 def _by_cells(search: Search, column: Column) -> float:
     """Score a column whose header proves nothing. At best it is asked about."""
     names, size, time = column.values, len(column.cells), search.time
-    if len(names) == size or column.is_one_of(*headers.COMPONENT):
+    if len(names) == size or column.is_one_of(*headers.COMPONENT, *headers.COUNT):
         return 0
     order = search.table.columns
     leading, named = order.index(column.name) < order.index(time.name), column.says(_IDENTIFIER)

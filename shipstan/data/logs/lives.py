@@ -1,0 +1,107 @@
+"""Life data: a row for each unit or part life, with its age and whether it ended in a failure."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from shipstan.data.cells import headers
+from shipstan.data.cells.languages import english
+from shipstan.data.files.column import Column, Mask
+from shipstan.data.logs import kinds, statuses
+from shipstan.data.logs.columns.times import is_calendar
+from shipstan.data.logs.columns.units import names_ships
+from shipstan.data.logs.meter_checks import splitting_answer
+from shipstan.data.logs.rows import RawLog
+
+_LIFE = {"--time-is life": "each row is the life of one unit or part"}
+#: Fewer rows than this are life data only if their censoring shows it.
+_FEWEST = 5
+
+
+def recognise(log: RawLog) -> RawLog:
+    """Return life data with a unit for each life, and any other log as it is."""
+    marks = log["ends"] or log["event"] or log["breakdown"]
+    meaning = log.meanings("ends" if log["ends"] else "event")
+    table, columns = log.table, replace(log.columns)
+    if marks and _flags_failures(log, marks):
+        meaning = np.where(marks.map(statuses.truth), "failure", kinds.END).astype(object)
+        table, columns.breakdown = table.with_text(marks.name, meaning), None
+        columns.event = columns.event or marks.name
+    ended, lived = meaning == kinds.END, meaning != kinds.START
+    one_each = _has_one_life_each(log, ended, lived)
+    if log.options.time_is != "life" and not _is_life_data(log, marks, meaning, one_each):
+        return log
+    if not one_each:
+        rows = table.rows if len(set(table.rows)) == len(table) else np.arange(len(table)) + 1
+        names = table.text(columns.unit) if columns.unit else [""] * len(table)
+        named = [
+            f"{name} (row {r})" if name else f"row {r}" for name, r in zip(names, rows, strict=True)
+        ]
+        columns.unit = columns.unit or "(row)"
+        table = table.with_text(columns.unit, np.array(named, object))
+    if columns.count and not columns.copies and (log.numbers(columns.count)[ended] > 0).all():
+        columns.copies, columns.count = columns.count, None
+    if not (columns.component or log.options.component_column):
+        modes = (c.name for c in table.holding() if c.says(r"\b(mode|cause|mechanism)$"))
+        columns.component = next(modes, None)
+    columns.date = None
+    table.reading.facts["Layout"] = "life data, with one life for each unit"
+    options = log.options.model_copy(update={"time_is": "life"})
+    return replace(log, table=table, columns=columns, options=options)
+
+
+def _flags_failures(log: RawLog, marks: Column) -> bool:
+    """Tell whether a column is the like of "Failed", with yes and no that have no label."""
+    return marks.says(statuses.FAILED) and statuses.is_unlabelled_flag(marks, log.labels)
+
+
+def _says_end(word: str) -> bool:
+    return "end" in english(word).casefold().split()
+
+
+def _has_one_life_each(log: RawLog, ended: Mask, lived: Mask) -> bool:
+    """Tell whether each named unit has one age, with at most one event at it."""
+    rows = pd.DataFrame({"unit": log.unit_codes, "age": log.time.factors[0]})
+    repeats = rows[lived].drop_duplicates()["unit"], rows["unit"][lived & ~ended]
+    return bool(log.columns.unit) and all(units.is_unique for units in repeats)
+
+
+def _is_life_data(log: RawLog, marks: Column | None, meaning: np.ndarray, one_each: bool) -> bool:
+    """Tell lives from the history of machines that are repaired. If it may be either, ask."""
+    columns, options, time, unit = log.columns, log.options, log.time, log["unit"]
+    dated, ended = time.holds == "date" or is_calendar(time), meaning == kinds.END
+    if options.time_is or options.count_is or options.meter_resets or time.is_one_of(*headers.GAP):
+        return False
+    if time.is_one_of(*headers.LIFE):
+        if unit and not one_each:
+            gap = {"--time-is gap": f"each {unit.name!r} was repaired and ran on"}
+            answers = gap | _LIFE if names_ships(unit) else _LIFE | gap
+            raise log.table.ask(f"some of {unit.name!r} have several of {time.name!r}", answers)
+        return True
+    if (dated and not (columns.start or columns.commissioned)) or columns.job or ended.all():
+        return False
+    if options.observed_until or columns.until or {"check", "maintenance"} & set(meaning):
+        return False
+    if unit:
+        enough = len(unit.values) >= (3 if ended.any() else _FEWEST)
+        return one_each and enough and not names_ships(unit) and (ended.any() or not columns.count)
+    # A row that says "end" closes a machine's history. Several mean that their units are unnamed.
+    if not (marks and ended.any()) or kinds.START in meaning or _says_end(marks.cells[ended][0]):
+        return False
+    read = log.dates if dated else log.numbers
+    stop = read(columns.time)
+    if splitting_answer(log, stop, ended):
+        return False
+    if columns.start:
+        order = np.argsort(stop)
+        return bool((read(columns.start)[order][1:] < stop[order][:-1]).any())
+    several = columns.count or columns.copies
+    if ended.sum() > 1 or (stop > stop[ended][0]).any() or (several and read(several)[ended] > 1):
+        return True
+    if len(stop) < _FEWEST:
+        return False
+    raise log.table.ask(
+        "no column names the units, and only the greatest time is censored",
+        _LIFE | {"--time-is age": "the rows are the history of one machine"},
+    )
