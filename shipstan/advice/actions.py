@@ -1,20 +1,23 @@
 """Why a unit's chance is what it is, and what would raise it."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from shipstan.advice import changes, trials
 from shipstan.advice.components import Components, Shares
+from shipstan.data.files.bounds import list_some
 from shipstan.forecast.calendar import MONTHS, month_of
 from shipstan.forecast.forecaster import FEWEST_DRAWS, Forecaster, UnitAtAge
 from shipstan.forecast.records import WHOLE_UNIT
 from shipstan.forecast.streams import Renewal
 from shipstan.forecast.words import at_degree, name_of, roughly, span
-from shipstan.output import chance, estimate, listed
+from shipstan.output import chance, estimate
+from shipstan.output.verdict import percent
 from shipstan.simulation.predictive import mission_chance
 
 #: A term, or a recent repair, is named as the reason if it multiplies the rate by this much.
@@ -22,19 +25,38 @@ _RAISED, _RAISED_BY_REPAIR = 1.3, 2.0
 #: A sea trial is proposed only if it has this chance of passing, and a change only if it takes
 #: away this share of the risk.
 _LIKELY_ENOUGH, _WORTH_DOING = 0.1, 0.15
-#: Besides the worst unit, this many of the next worst are looked at for worn parts.
-_OTHERS = 4
 _NEVER_AGAIN = 1e100
 _OVERHAUL_NOW = Renewal(0.0, _NEVER_AGAIN, WHOLE_UNIT, overhaul=True)
 
 
-def _worth_doing(now: float, after: float) -> bool:
-    return 1 - after < (1 - _WORTH_DOING) * (1 - now)
+class Remedy(NamedTuple):
+    """One thing to do before leaving, and the chance of no unplanned event after it."""
+
+    text: str
+    chance: float
+
+
+def for_units(failing: Sequence["Explanation"]) -> Iterator[str]:
+    """Yield advice on each unit whose unplanned events give a no, or say that nothing would do."""
+    failing = [each for each in failing if each.chance < each.needed]
+    yield from filter(None, (each.action() for each in failing))
+    beyond_help: dict[str, list[Explanation]] = {}
+    for each in failing:
+        if trial := each.sea_trial():
+            yield trial
+        elif each.remedy is None or each.remedy.chance < each.needed:
+            beyond_help.setdefault(each.group, []).append(each)
+    for group, units in beyond_help.items():
+        names, whose = list_some([each.who for each in units]), "their" if units[1:] else "its"
+        yield (
+            f"No single repair would bring {names} to {percent(units[0].needed)}"
+            f"{at_degree(group)}. Keep {whose} missions within the trusted time."
+        )
 
 
 @dataclass(frozen=True)
 class Explanation:
-    """The answer for one unit and group, which is the one that the verdict rests on."""
+    """The cause of one unit's risk in one group, and its remedy."""
 
     forecaster: Forecaster
     group: str
@@ -47,55 +69,60 @@ class Explanation:
         text = next(filter(None, (cause() for cause in causes)))
         return text[0].upper() + text[1:]
 
-    def actions(self) -> Iterator[str]:
-        """Yield what would raise a chance that falls short, the most useful first."""
-        forecaster, level = self.forecaster, 1 - self.forecaster.options.risk
-        if forecaster.periods.mission is None or (now := self._chance()) >= level:
-            return
-        remedy, after = self._remedy()
-        if _worth_doing(now, after):
-            gain = " to ".join(chance(each, beside=level) for each in (now, after))
-            yield f"{remedy}. Its {self._chance_name} would rise from {gain}."
-        yield from self._worn_elsewhere()
-        if self.group in forecaster.unrecorded:
-            return
+    def action(self) -> str:
+        """Return the remedy with its gain, or nothing if there is no remedy."""
+        if self.remedy is None:
+            return ""
+        now, after = (chance(p, beside=self.needed) for p in (self.chance, self.remedy.chance))
+        short = ", which is still too low" if self.remedy.chance < self.needed else ""
+        return (
+            f"{self.remedy.text}. Its {self._chance_name} would rise from {now} to {after}{short}."
+        )
+
+    def sea_trial(self) -> str:
+        """Propose a trial that would give a yes and may well pass, for a unit that is shown."""
+        forecaster = self.forecaster
+        if self.group in forecaster.unrecorded or self.subject not in forecaster.shown:
+            return ""
         trial = trials.trial(forecaster, self.group, self.subject)
-        if trial.verdict == trials.WOULD_DO and not trial.chance_quiet < _LIKELY_ENOUGH:
-            length = roughly(forecaster, trial.length, up=True)
-            text = f"Give {self._who} a sea trial of {length}. If nothing happens in it"
-            if trial.chance_quiet > 0:
-                text += f", which has a chance of {chance(trial.chance_quiet)}"
-            yield f"{text}, the answer{at_degree(self.group)} becomes yes."
+        if trial.verdict != trials.WOULD_DO or trial.chance_quiet < _LIKELY_ENOUGH:
+            return ""
+        length = roughly(forecaster, trial.length, up=True)
+        text = f"Give {self.who} a sea trial of {length}. If nothing happens in it"
+        if trial.chance_quiet > 0:
+            text += f", which has a chance of {chance(trial.chance_quiet)}"
+        return f"{text}, its answer{at_degree(self.group)} becomes yes."
 
-    def replacement(self) -> tuple[str, float] | None:
-        """Return the worn part that adds most to the risk, and the chance with a new one."""
-        if (
-            not self._worn
-            or (part := self.forecaster.component_names[self._worn[0]]) == changes.ALL
-        ):
-            return None
-        return part, self._chance(Renewal(0.0, _NEVER_AGAIN, self._worn[0], overhaul=False))
+    @cached_property
+    def remedy(self) -> Remedy | None:
+        """The simplest remedy that gives a yes, or else the simplest that is worth doing."""
+        helpful = []
+        for remedy in self._remedies():
+            if remedy.chance >= self.needed:
+                return remedy
+            if 1 - remedy.chance < (1 - _WORTH_DOING) * (1 - self.chance):
+                helpful.append(remedy)
+        return next(iter(helpful), None)
 
-    def _worn_elsewhere(self) -> Iterator[str]:
-        """Name the worn parts for which the next worst units fall short."""
-        forecaster, level = self.forecaster, 1 - self.forecaster.options.risk
-        others = [subject for subject in forecaster.in_service if subject != self.subject]
-        gains: dict[str, list[str]] = {}
-        for other in sorted(others, key=partial(forecaster.trusted_time, self.group))[:_OTHERS]:
-            now = mission_chance(forecaster.process(self.group, other), self._period)
-            found = now < level and replace(self, subject=other).replacement()
-            if found and _worth_doing(now, found[1]):
-                gain = f"{chance(found[1], beside=level)} on {name_of(forecaster, other.name)}"
-                gains.setdefault(found[0], []).append(gain)
-        for part, each in gains.items():
-            yield f"Replacing {part} would raise the {self._chance_name} to {listed(each)}."
+    @cached_property
+    def chance(self) -> float:
+        """The chance of no unplanned event in the mission."""
+        return mission_chance(self.forecaster.process(self.group, self.subject), self._period)
+
+    @property
+    def needed(self) -> float:
+        return 1 - self.forecaster.options.risk
+
+    @property
+    def who(self) -> str:
+        return name_of(self.forecaster, self.subject.name)
 
     def _planned_job(self) -> str:
         forecaster = self.forecaster
         jobs = forecaster.jobs(self.subject, forecaster.counted(self.group))
         if not jobs.within(forecaster.periods.mission or 0):
             return ""
-        job = f"a planned job on {self._who}, {jobs.name[jobs.due.argmin()]},"
+        job = f"a planned job on {self.who}, {jobs.name[jobs.due.argmin()]},"
         if not jobs.first:
             return f"{job} is due now."
         return f"{job} falls due in {span(forecaster, jobs.first)}, before the mission ends."
@@ -108,8 +135,8 @@ class Explanation:
             span(self.forecaster, self._worn[1]),
         )
         if part == changes.ALL:
-            return f"{self._who} is worn, because it has run {age} since it was last renewed."
-        return f"on {self._who}, {part} is worn after {age}{self._carrying(self._worn[0])}."
+            return f"{self.who} is worn, because it has run {age} since it was last renewed."
+        return f"on {self.who}, {part} is worn after {age}{self._carrying(self._worn[0])}."
 
     def _season(self) -> str:
         forecaster = self.forecaster
@@ -120,7 +147,7 @@ class Explanation:
         if months[month] <= _RAISED:
             return ""
         return (
-            f"{self._who} leaves in {MONTHS[month]}, when work has been needed about "
+            f"{self.who} leaves in {MONTHS[month]}, when work has been needed about "
             f"{estimate(months[month], 2)} times as often as over the whole year."
         )
 
@@ -128,7 +155,7 @@ class Explanation:
         if not self._since_overhaul:
             return ""
         since = span(self.forecaster, self._since_overhaul)
-        return f"{self._who} wears between overhauls, and has run {since} since its last."
+        return f"{self.who} wears between overhauls, and has run {since} since its last."
 
     def _recent_repair(self) -> str:
         forecaster = self.forecaster
@@ -142,13 +169,13 @@ class Explanation:
         if not 0 < now < settled**_RAISED_BY_REPAIR:
             return ""
         when = f"was repaired only {span(forecaster, since)} ago" if since else "was just repaired"
-        return f"{self._who} {when}, and one repair has often been soon followed by another."
+        return f"{self.who} {when}, and one repair has often been soon followed by another."
 
     def _rate(self) -> str:
         forecaster = self.forecaster
         events = forecaster.process(self.group, self.subject).expected_events(self._period).mean()
         text = (
-            f"{self._who} now needs unplanned work{at_degree(self.group)} about every "
+            f"{self.who} now needs unplanned work{at_degree(self.group)} about every "
             f"{roughly(forecaster, self._period / max(events, 1e-300))}"
         )
         if self._shares is None:
@@ -159,28 +186,27 @@ class Explanation:
         )
         return f"{text}, and {chance(share)} of it is on {worst}."
 
-    def _remedy(self) -> tuple[str, float]:
-        """Return the best single thing to do before leaving, and the chance after it."""
+    def _remedies(self) -> Iterator[Remedy]:
+        """Yield what could be done before leaving, the simplest first."""
         forecaster = self.forecaster
-        if found := self.replacement():
-            return f"Replace {found[0]} on {self._who} before it leaves", found[1]
+        if self._worn and (part := forecaster.component_names[self._worn[0]]) != changes.ALL:
+            after = self._chance_after(Renewal(0.0, _NEVER_AGAIN, self._worn[0], overhaul=False))
+            yield Remedy(f"Replace {part} on {self.who} before it leaves", after)
         if self._since_overhaul:
-            return f"Overhaul {self._who} before it leaves", self._chance(_OVERHAUL_NOW)
-        if self._shares is None:
-            return "", 0.0
-        rest = forecaster.process(self.group, self.subject, self._shares.parts[1:].tolist())
-        part = forecaster.components[self._shares.parts[0]]
-        return f"Fix or duplicate {part} on {self._who}", mission_chance(rest, self._period)
+            yield Remedy(f"Overhaul {self.who} before it leaves", self._chance_after(_OVERHAUL_NOW))
+        if self._shares is not None:
+            worst, *others = self._shares.parts.tolist()
+            after = mission_chance(
+                forecaster.process(self.group, self.subject, others), self._period
+            )
+            yield Remedy(f"Fix or duplicate {forecaster.components[worst]} on {self.who}", after)
 
-    def _chance(self, *renewals: Renewal) -> float:
-        """Return the chance of no unplanned event in the mission, after some more planned work."""
+    def _chance_after(self, job: Renewal) -> float:
+        """Return the chance of no unplanned event in the mission, if a job is done on leaving."""
         forecaster = self.forecaster
-        if not renewals:
-            return mission_chance(forecaster.process(self.group, self.subject), self._period)
         streams = [forecaster.streams[name] for name in forecaster.groups[self.group]]
         question, waited = forecaster.question(self.subject), self.subject.age - self._start
-        more = tuple(job._replace(due=waited) for job in renewals)
-        question = question._replace(planned=question.planned + more)
+        question = question._replace(planned=(*question.planned, job._replace(due=waited)))
         return mission_chance(streams[0].process(streams, question), self._period)
 
     def _carrying(self, component: int) -> str:
@@ -188,10 +214,6 @@ class Explanation:
             return ""
         share = self._shares.shares.mean(axis=0)[self._shares.parts == component].sum()
         return f", and carries {chance(share)} of the risk"
-
-    @property
-    def _who(self) -> str:
-        return name_of(self.forecaster, self.subject.name)
 
     @property
     def _chance_name(self) -> str:
@@ -241,7 +263,7 @@ class Explanation:
         since = self.subject.age - own["time"].max()
         if not since > 0:
             return 0.0
-        now, after = self._chance(), self._chance(_OVERHAUL_NOW)
+        now, after = self.chance, self._chance_after(_OVERHAUL_NOW)
         return (
             float(since) if math.log(max(now, 1e-300)) < 2 * math.log(max(after, 1e-300)) else 0.0
         )

@@ -100,7 +100,7 @@ class Advice:
         changed = {
             row.component: f"{'Probably' if row.probability >= changes.PROBABLE else 'Perhaps'} "
             + wording.change(forecaster, row)
-            for row in own[::-1].itertuples()
+            for row in own[own["probability"] > 0.5][::-1].itertuples()
         }
         shares, ages = self._shares[group, subject.name, subject.age], self._part_ages[unit]
         return [

@@ -25,7 +25,7 @@ _AS_NEW = 0.8
 _SET_AGE = 5.0
 _DRAWS = 1000
 _COLUMNS = ["component", "advice", "interval", "saving", "chance_pays"]
-_COLUMNS += ["present_interval", "cost_rate", "wear_out", "shape", "repair_renews"]
+_COLUMNS += ["present_interval", "cost_rate", "wear_out", "shape", "repair_renews", "on_timetable"]
 
 
 def table(forecaster: Forecaster, kinds: Sequence[str]) -> pd.DataFrame:
@@ -107,7 +107,7 @@ def _advise(
         now = (planned + failure * _failures_in_a_block(part, present)) / present
     pair = decisions.Choice(np.column_stack([rates[:, best.best], now]), 0)
     row = {"saving": pair.saving(), "chance_pays": pair.chance_pays(), "cost_rate": best.cost}
-    row["present_interval"] = present
+    row |= {"present_interval": present, "on_timetable": fixed}
     if best.cost > (1 - _WORTH_CHANGING) * rates[:, -1].mean():
         return row | {"advice": NONE_PAYS}
     advice = REPLACE if pair.saving() > _WORTH_CHANGING else KEEP

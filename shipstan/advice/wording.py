@@ -68,7 +68,9 @@ def spares(
             f"{totals['kit'].sum():,}."
         )
         table["Shared store"] = store["kit"].to_numpy()[1:]
-    table = table[table["Spares"] > 0].sort_values("Spares", ascending=False, kind="stable")
+    table = table[table.iloc[:, 1:].any(axis=1)].sort_values(
+        "Spares", ascending=False, kind="stable"
+    )
     yield Requested(text, table if len(table) else None)
     deferred = totals[totals["kit_if_overhaul_deferred"] > totals["kit"]]
     if len(deferred):
@@ -99,13 +101,16 @@ def overhaul(forecaster: Forecaster, table: pd.DataFrame) -> str:
                 f"whole {forecaster.noun}."
             )
         return "The records show no wear, so they give no reason to overhaul."
-    longest, present = (roughly(forecaster, t) for t in (row.compared_with, row.present_interval))
     if math.isnan(row.interval):
+        longest = roughly(forecaster, row.compared_with)
         return f"At these costs, no overhaul interval up to {longest} pays."
     whom = f" {name_of(forecaster, row.unit)}" if len(rows) > 1 else ""
     if len(rows) > 1 and (rows["interval"] < 1.25 * row.interval).all():
         whom, row = "", list(ordered.itertuples())[len(rows) // 2]
-    if row.present_interval > 0 and row.saving < 0.02:
+    present = roughly(forecaster, row.present_interval)
+    if row.present_interval > 0 and (
+        row.saving < 0.02 or roughly(forecaster, row.interval) == present
+    ):
         return f"The present overhaul interval of {present} is about the cheapest."
     against = roughly(forecaster, row.compared_with)
     against = f"the present {against}" if row.present_interval > 0 else f"none in {against}"
@@ -124,11 +129,17 @@ def replacements(forecaster: Forecaster, table: pd.DataFrame) -> Iterator[str]:
     """Give the advice for each component that has a cost of replacement."""
     for row in table[table["advice"] != replacement.NO_COST].itertuples():
         part, present = row.component, roughly(forecaster, row.present_interval)
+        same_age = roughly(forecaster, row.interval) == present
         if row.advice == replacement.NO_WEAR:
             yield f"The records show no wear in {part}, so they give no reason to replace it early."
         elif row.advice == replacement.NONE_PAYS:
             yield f"{part} wears, but at these costs it is cheapest to run it until it fails."
-        elif row.advice == replacement.KEEP:
+        elif row.advice == replacement.REPLACE and same_age and row.on_timetable:
+            yield (
+                f"Go on replacing {part} after {present}, but count from its last renewal, planned "
+                f"or not. That costs {chance(row.saving)} less than the fixed timetable."
+            )
+        elif row.advice == replacement.KEEP or same_age:
             yield f"Replacing {part} every {present}, as now, is about the cheapest."
         else:
             now = f"the present {present}" if row.present_interval > 0 else "running it to failure"

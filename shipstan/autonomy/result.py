@@ -120,7 +120,6 @@ def _degrees(options: Options) -> Section:
         "The degrees",
         text,
         {
-            "health_matrix": "The state in which each interruption leaves a ship at each degree.",
             "deterioration": f"The {options.ratio} deterioration ratio of each move. One below "
             "the dashed line is acceptable.",
         },
@@ -132,5 +131,8 @@ def _degrees(options: Options) -> Section:
             "That compares two degrees, and does not say that either is safe.",
             "separate_fits": "A new unit according to separate pooled fits, and the share of "
             "their draws that put the degrees out of order.",
+        },
+        more_figures={
+            "health_matrix": "The state in which each interruption leaves a ship at each degree."
         },
     )

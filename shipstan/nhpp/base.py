@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from shipstan import output
-from shipstan.advice.actions import Explanation
+from shipstan.advice.actions import Explanation, for_units
 from shipstan.advice.outputs import Advice
 from shipstan.data.files.column import fold
 from shipstan.errors import InputError
@@ -18,9 +18,7 @@ from shipstan.forecast.options import MeasureOptions
 from shipstan.forecast.periods import mismatch
 from shipstan.forecast.words import mission_name
 from shipstan.nhpp.model.checks import Checks
-from shipstan.nhpp.model.preparation import (
-    unit_number,
-)
+from shipstan.nhpp.model.preparation import unit_number
 from shipstan.nhpp.model.reading import read_forecaster
 from shipstan.nhpp.options import Options
 from shipstan.nhpp.report import (
@@ -183,25 +181,37 @@ class LogResult(output.Result[OptionsT]):
         return Backtest(self.data, self.options.risk) if self.options.backtest else None
 
     @cached_property
-    def _explanation(self) -> Explanation:
-        """It is for the worst unit in the first group that gets a no, or else in the last.
+    def _failing(self) -> list[Explanation]:
+        """Each unit that gets a no, in the first group in which it does, and the worst first.
 
         A higher degree counts the same events and more, so that group is the first to put right.
         """
-        forecaster = self._forecaster
-        judged = [group for group in forecaster.groups if group not in forecaster.unrecorded]
-        for group in judged or list(forecaster.groups)[:1]:
-            worst = wording.worst_row(forecaster, self.table("mission"), group)
-            if worst.verdict == NO:
-                break
-        return Explanation(
-            forecaster, group, forecaster.in_service[forecaster.units.index(worst.unit)]
+        table, failing = self.table("mission"), dict[str, Explanation]()
+        for group in self._forecaster.groups:
+            rows = wording.worst_first(table, group)
+            for unit in rows["unit"][rows["verdict"] == NO]:
+                failing.setdefault(unit, self._explain(group, unit))
+        return list(failing.values())
+
+    @cached_property
+    def _explanation(self) -> Explanation:
+        """That of the first unit to put right, or else of the worst in the last group judged."""
+        if self._failing:
+            return self._failing[0]
+        groups, unrecorded = list(self._forecaster.groups), self._forecaster.unrecorded
+        group = next((name for name in reversed(groups) if name not in unrecorded), groups[0])
+        return self._explain(
+            group, wording.worst_first(self.table("mission"), group)["unit"].iloc[0]
         )
+
+    def _explain(self, group: str, unit: str) -> Explanation:
+        subject = next(each for each in self._forecaster.in_service if each.name == unit)
+        return Explanation(self._forecaster, group, subject)
 
     def _actions(self) -> list[str]:
         return [
             *planned_jobs.actions(self._forecaster, self.table),
-            *self._explanation.actions(),
+            *for_units(self._failing),
             *self._after_repair.actions(self.table, self._explanation.group),
         ]
 
@@ -315,7 +325,7 @@ class LogResult(output.Result[OptionsT]):
         forecaster, mission, rows = self._forecaster, self.table("mission"), []
         trusted = f"trusted time ({forecaster.time_label})"
         for group in forecaster.groups:
-            row = wording.worst_row(forecaster, mission, group)
+            row = wording.worst_first(mission, group).iloc[0]
             if forecaster.periods.mission:
                 spread = row.chance_lower, row.chance_median, row.chance_upper
                 rows.append(

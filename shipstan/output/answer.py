@@ -8,11 +8,15 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from shipstan.data.sources import Reading
+
 YES, NO, CANNOT_TELL = "yes", "no", "cannot tell"
 #: How the tables of nhpp, autonomy and plant write CANNOT_TELL.
 CANNOT_BE_JUDGED = "cannot be judged"
-#: The weight of a caution that states none, and of one about how the data were read.
-USUAL, MISREADING = 2.0, 3.0
+#: The weight of a caution that states none.
+USUAL = 2.0
+#: The weight of a caution about how the data were read: a routine one, and a decisive one.
+ROUTINE, MISREADING = 1.1, 3.0
 #: A caution of this weight is printed whatever the chance is.
 _GRAVE = 10
 #: A new ship gets no verdict if the limits of its rate differ by more than this factor.
@@ -213,6 +217,14 @@ class Caution(str):
         caution = super().__new__(cls, text)
         caution.weight = weight
         return caution
+
+
+def weighed(reading: Reading) -> list[Caution]:
+    """Return the cautions about how the data were read, each with its weight."""
+    return [
+        Caution(text, MISREADING if text in reading.decisive else ROUTINE)
+        for text in reading.cautions
+    ]
 
 
 def weight_of(caution: str) -> float:

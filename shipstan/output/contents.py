@@ -22,10 +22,29 @@ class Section:
 
     title: str
     text: Sequence[str] = ()
-    #: Figure names, each with its caption. A name that the result lacks is passed over.
+    #: The figures that the report needs, with captions. One that the result lacks is passed over.
     figures: Mapping[str, str] = field(default_factory=dict)
     #: Table names, each with its caption. A name that the result lacks is passed over.
     tables: Mapping[str, str] = field(default_factory=dict)
+    #: The figures that are drawn only with ``--all-figures``, with captions.
+    more_figures: Mapping[str, str] = field(default_factory=dict)
+    #: For a table of which the report shows only a part, what returns that part.
+    excerpts: Mapping[str, Callable[[pd.DataFrame], pd.DataFrame]] = field(default_factory=dict)
+
+
+CHAINS = Section(
+    "Chains",
+    figures={"trace": "Each chain's draws in order. Healthy chains overlap and do not drift."},
+    more_figures={
+        "density": "The distribution of each chain's draws. Healthy chains agree.",
+        "pairs": "Draws of pairs of parameters, which show how they trade off against each other.",
+    },
+)
+
+
+def needed_figures(sections: Sequence[Section]) -> list[str]:
+    """Return the names of the figures that a report with these sections needs."""
+    return [name for section in [*sections, CHAINS] for name in section.figures]
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
 """Format a table for reading, with few digits and no wider than a sheet of paper."""
 
 import math
+from collections.abc import Collection
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from shipstan.output.words import chance, estimate, number
+from shipstan.output.words import chance, estimate, number, rounded_down
 
 _MOST_ROWS, _MOST_COLUMNS = 40, 13
 #: The first columns say which row is which, so each part of a wide table repeats them.
@@ -16,15 +17,20 @@ _SUMMARIES = {"mean", "sd", "lower", "median", "upper", "data_alone"}
 _ESTIMATE_WORDS = {*_SUMMARIES, "trusted", "mttf", "mtbf", "rul", "wait", "plug", "ess"}
 
 
-def layout(table: pd.DataFrame, most: int | None = _MOST_ROWS) -> dict[str, Any]:
-    """Return the first rows as one grid, or as several if the table is wide."""
+def layout(
+    table: pd.DataFrame, most: int | None = _MOST_ROWS, risks: Collection[float] = ()
+) -> dict[str, Any]:
+    """Return the first rows as one grid, or as several if the table is wide.
+
+    No chance is rounded across the level that one of the ``risks`` sets for a yes.
+    """
     shown = table if most is None else table.head(most)
     columns: list[dict[str, Any]] = [
         {
             "header": str(name).replace("_", " "),
             "numeric": values.dtype.kind in "iuf",
             "cells": list(
-                map(partial(_cell, str(name)), values.tolist(), _are_chances(table, name))
+                map(partial(_cell, str(name), risks), values.tolist(), _are_chances(table, name))
             ),
         }
         for name, values in shown.items()
@@ -55,7 +61,7 @@ def _are_chances(table: pd.DataFrame, name: Any) -> list[bool]:
     return [named and bool(values.dropna().between(0, 1).all())] * len(table)
 
 
-def _cell(column: str, value: Any, is_chance: bool) -> str:
+def _cell(column: str, risks: Collection[float], value: Any, is_chance: bool) -> str:
     if pd.isna(value):
         return ""
     if isinstance(value, bool):
@@ -64,7 +70,12 @@ def _cell(column: str, value: Any, is_chance: bool) -> str:
         return str(value)
     if is_chance:
         # A share that was seen may be the whole, though no chance is shown as certain.
-        return "100%" if value == 1 and column.startswith("share") else chance(value)
+        if value == 1 and column.startswith("share"):
+            return "100%"
+        level = min((1 - risk for risk in risks), key=lambda at: abs(at - value), default=None)
+        return chance(value, beside=level)
+    if column.startswith("trusted_time"):
+        return number(rounded_down(value))
     if column == "r_hat":
         return f"{value:.3f}"
     if 0.999 < value < 1:  # It may be a chance, which must not be shown as 1.

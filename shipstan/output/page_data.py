@@ -5,7 +5,8 @@ known power law. Knots are added where that is not near enough.
 """
 
 import math
-from dataclasses import replace
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,8 +32,7 @@ def page_data(answer: Answer, interval: float) -> dict[str, Any]:
     known = [row.trusted_time for row in answer.rows if 0 < row.trusted_time < math.inf]
     centre = answer.mission or float(np.median(known or [1.0]))
 
-    def knots(row: Row, curve: Curve | None) -> list[list[float]] | None:
-        return _knots(replace(row, curve=curve, chance=math.nan), None, centre, interval, factor)
+    knots = partial(_knots, centre=centre, interval=interval, factor=factor)
 
     rows = [
         {
@@ -41,7 +41,7 @@ def page_data(answer: Answer, interval: float) -> dict[str, Any]:
             "who": verdict.subject(answer, row),
             "saved": [_json(row.chance), _json(row.lower), _json(row.upper)],
             "trusted": _json(row.trusted_time * factor),
-            "knots": _knots(row, answer.mission, centre, interval, factor),
+            "knots": knots(row, row.curve, _known_chances(answer, row)),
             "guards": None
             if row.guards is None
             else [
@@ -68,12 +68,33 @@ def page_data(answer: Answer, interval: float) -> dict[str, Any]:
     }
 
 
+def _known_chances(answer: Answer, row: Row) -> dict[float, float]:
+    """Return the chances, by time, that the answer gives from more draws than its curve has."""
+    known = {}
+    if row.curve and 0 < row.trusted_time < math.inf:
+        draws = np.asarray(row.curve(np.array([row.trusted_time])))
+        # A trusted time that a planned job or a doubt cuts short has a chance well above the level.
+        if abs(draws.mean() - (1 - answer.risk)) < 4 * draws.std() / math.sqrt(len(draws)):
+            known[row.trusted_time] = 1 - answer.risk
+    if answer.mission and 0.02 < row.chance < 1 - 1e-6:
+        known[answer.mission] = row.chance
+    return dict(sorted(known.items()))
+
+
 @np.errstate(all="ignore")
 def _knots(
-    row: Row, mission: float | None, centre: float, interval: float, factor: float
+    row: Row,
+    curve: Curve | None,
+    known: Mapping[float, float] | None = None,
+    *,
+    centre: float,
+    interval: float,
+    factor: float,
 ) -> list[list[float]] | None:
-    """Return the log times, and at each the log hazard of the chance and of any limits."""
-    curve = row.curve
+    """Return the log times, and at each the log hazard of the chance and of any limits.
+
+    The chance never rises with time, and passes through those that are ``known``.
+    """
     if curve is None:
         return None
 
@@ -88,9 +109,8 @@ def _knots(
     last = min(max(centre * _LONGEST, trusted * 10), centre * 1e4)
     steps = np.array([step for step in sorted(row.steps) if first < step < last][:_MOST_STEPS])
     spread = np.geomspace(first, last, math.ceil(1.5 * math.log10(last / first)) + 1)
-    times = np.unique(
-        np.r_[spread, centre, np.outer(steps, [1 - _STEP_WIDTH, 1, 1 + _STEP_WIDTH]).ravel()]
-    )
+    around_steps = np.outer(steps, [1 - _STEP_WIDTH, 1, 1 + _STEP_WIDTH]).ravel()
+    times = np.unique([*spread, centre, *around_steps, *(known or ())])
     values = at(times)
     if np.isnan(values[0]).any():
         return None
@@ -109,12 +129,16 @@ def _knots(
         unchecked[gaps] = off
         unchecked = np.insert(unchecked, gaps + 1, off)
         times, values = np.insert(times, gaps + 1, middles), np.insert(values, gaps + 1, found, 1)
-    if mission and 0.02 < row.chance < 1 - 1e-6:
-        # The curve may come from fewer draws than the answer did.
+    if known:
+        errors = _log_hazard([*known.values()]) - values[0, np.searchsorted(times, [*known])]
         inside = (values[0] > _CERTAIN) & (values[0] < _IMPOSSIBLE)
-        values[0, inside] += _log_hazard(row.chance) - values[0, np.searchsorted(times, mission)]
-    values = values[:1] if np.isnan(values).any() else values
-    return [np.log(times * factor).round(9).tolist(), *values.round(3).tolist()]
+        values[0] += inside * np.interp(np.log(times), np.log([*known]), errors)
+    values = np.maximum.accumulate(values[:1] if np.isnan(values).any() else values, axis=1)
+    return [
+        np.log(times * factor).round(9).tolist(),
+        values[0].round(7).tolist(),
+        *values[1:].round(3).tolist(),
+    ]
 
 
 def _log_hazard(chances: Any) -> Any:

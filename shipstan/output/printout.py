@@ -6,8 +6,9 @@ from enum import IntEnum
 
 import pandas as pd
 
+from shipstan.data.sources import Reading
 from shipstan.output import verdict
-from shipstan.output.answer import CANNOT_TELL, Answer
+from shipstan.output.answer import CANNOT_TELL, ROUTINE, Answer, weighed
 from shipstan.output.layout import layout
 from shipstan.output.words import plural, short_names
 
@@ -35,7 +36,13 @@ _Offer = tuple[_Place, int, Sequence[str]]
 _Chosen = Mapping[tuple[_Place, int], str]
 
 
-def of_answer(answer: Answer, interval: float, note: str, cautions: Sequence[str]) -> str:
+def of_answer(
+    answer: Answer,
+    interval: float,
+    note: str,
+    cautions: Sequence[str],
+    reading: Reading | None = None,
+) -> str:
     """Return the printed answer. ``cautions`` are those that could change its verdict."""
     table = [line for line in verdict.lines(answer) if line.judged] or verdict.lines(answer)
     alone = len(answer.judged()) == 1
@@ -46,39 +53,44 @@ def of_answer(answer: Answer, interval: float, note: str, cautions: Sequence[str
         needed = table and (answer.groups or not alone)
         return _Place.SHIPS, 0, [_ship_table(answer, table, count, interval)] if needed else []
 
-    warnings = _caution_offers(cautions)
-    actions = _offers(_Place.ACTION, [f"- {text}" for text in answer.actions[:_MOST_ACTIONS]])
+    weighty, routine = _caution_offers(cautions, reading)
+    actions = _offers(_Place.ACTION, [f"- {text}" for text in verdict.actions(answer)])
     offers = [
         (_Place.VERDICT, 0, [_cut(verdict.sentence(answer), _LONGEST_VERDICT)]),
         *_offers(_Place.VERDICT, beside, start=1),
         (_Place.NOTE, len(answer.notes), [_cut(note, _LONGEST_NOTE)]),
-        *warnings[:1],
+        *weighty[:1],
+        # Every caution gets its first sentence before any gets the rest.
+        *_first_sentences(weighty[1:]),
         (_Place.VERDICT, 3, [answer.reason]),
         *_offers(_Place.NOTE, answer.notes),
         *_offers(_Place.REQUESTED, [each.sentence for each in answer.requested]),
-        ships(_FEW_SHIPS),
-        # Every caution gets its first sentence before any gets the rest.
-        *((place, at, forms[1:]) for place, at, forms in warnings[1:]),
-        *_requested_tables(answer),
         *actions[:1],
+        ships(_FEW_SHIPS),
+        *_first_sentences(routine),
+        *_requested_tables(answer),
         *_offers(_Place.SHIPS, doubts, start=1),
-        *warnings[1:],
-        *actions[1:],
+        *weighty[1:],
+        *routine,
+        *actions[1:_MOST_ACTIONS],
         ships(_MOST_SHIPS),
         (_Place.COUNTED, 0, [answer.counted]),
     ]
     return _fit(offers)
 
 
-def of_sentences(sentences: Sequence[str], note: str, cautions: Sequence[str]) -> str:
+def of_sentences(
+    sentences: Sequence[str], note: str, cautions: Sequence[str], reading: Reading | None = None
+) -> str:
     """Return the printed answer of a result that judges no mission."""
-    warnings = _caution_offers(cautions)
+    weighty, routine = _caution_offers(cautions, reading)
     offers = [
         (_Place.VERDICT, 0, [_cut(sentences[0], _LONGEST_VERDICT)]),
         (_Place.NOTE, 0, [_cut(note, _LONGEST_NOTE)]),
-        *warnings[:1],
+        *weighty[:1],
         *_offers(_Place.VERDICT, sentences[1:], start=1),
-        *warnings[1:],
+        *weighty[1:],
+        *routine,
     ]
     return _fit(offers)
 
@@ -116,13 +128,20 @@ def _offers(place: _Place, texts: Iterable[str], start: int = 0) -> list[_Offer]
     return [(place, at, [text]) for at, text in enumerate(texts, start)]
 
 
-def _caution_offers(cautions: Iterable[str]) -> list[_Offer]:
-    """Offer each caution whole, or else its first sentence."""
-    texts = [f"Caution: {text}" for text in cautions]
-    return [
-        (_Place.CAUTION, at, [text, re.split(r"(?<=[^A-Z]\.) (?=[A-Z])", text)[0]])
-        for at, text in enumerate(texts)
-    ]
+def _caution_offers(
+    cautions: Iterable[str], reading: Reading | None
+) -> tuple[list[_Offer], list[_Offer]]:
+    """Offer each caution whole, or its first sentence. Routine ones on reading are apart."""
+    routine = {text for text in weighed(reading or Reading()) if text.weight == ROUTINE}
+    offers: tuple[list[_Offer], list[_Offer]] = [], []
+    for at, text in enumerate(cautions):
+        forms = [text, re.split(r"(?<=[^A-Z]\.) (?=[A-Z])", text)[0]]
+        offers[text in routine].append((_Place.CAUTION, at, [f"Caution: {form}" for form in forms]))
+    return offers
+
+
+def _first_sentences(cautions: Iterable[_Offer]) -> list[_Offer]:
+    return [(place, at, forms[1:]) for place, at, forms in cautions]
 
 
 def _requested_tables(answer: Answer) -> Iterator[_Offer]:

@@ -16,19 +16,14 @@ import pandas as pd
 from shipstan._version import __version__
 from shipstan.engine import diagnostics
 from shipstan.output import verdict
-from shipstan.output.contents import SCOPE, Fitted, Section
+from shipstan.output.answer import Answer
+from shipstan.output.contents import CHAINS, SCOPE, Fitted, Section
 from shipstan.output.layout import layout
 from shipstan.output.page_data import page_data
 from shipstan.output.words import number
 
 if TYPE_CHECKING:
     from shipstan.output.style import Image
-
-_CHAIN_FIGURES = {
-    "trace": "Each chain's draws in order. Healthy chains overlap and do not drift.",
-    "density": "The distribution of each chain's draws. Healthy chains agree.",
-    "pairs": "Draws of pairs of parameters, which show how they trade off against each other.",
-}
 
 
 @cache
@@ -80,7 +75,7 @@ def render_report(
             parameters=Section(
                 "Parameters", tables={"parameters": "The posterior of each parameter."}
             ),
-            chains=Section("Chains", figures=_CHAIN_FIGURES),
+            chains=CHAINS,
             checks=_checks(result.diagnostics),
             provenance=_provenance(result),
             tables=tables,
@@ -111,10 +106,20 @@ def _view(result: Fitted) -> dict[str, Any]:
         "verdict": answer.verdict(),
         "opening": verdict.opening(answer, interval),
         "mission": verdict.mission_name(answer),
+        "question": _question(answer),
+        "actions": verdict.actions(answer),
         "lines": verdict.lines(answer),
         "parts": partial(verdict.parts, answer),
         "doubts": verdict.doubts(answer, answer.rows),
     }
+
+
+def _question(answer: Answer) -> str:
+    """Return what a report was written for, such as "500 hours at a risk of 10% for every ship"."""
+    whom = f" for every {answer.noun}" if len(answer.judged()) > 1 else ""
+    degree = f", up to {answer.leading}" if answer.ladder else ""
+    mission, risk = verdict.mission_name(answer), verdict.percent(answer.risk)
+    return f"{mission} at a risk of {risk}{whom}{degree}"
 
 
 def _assumptions(result: Fitted) -> list[str]:

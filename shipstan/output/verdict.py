@@ -2,12 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 
-from shipstan.output.answer import CANNOT_TELL, YES, Answer, Row
-from shipstan.output.words import chance, number, with_noun
+from shipstan.output.answer import CANNOT_TELL, NO, YES, Answer, Row
+from shipstan.output.words import chance, number, rounded_down, with_noun
 
 #: The report's script fills in these same sentences for other missions.
 SENTENCES = {
@@ -129,6 +129,16 @@ def doubts(answer: Answer, rows: Iterable[Row]) -> list[str]:
     ]
 
 
+def actions(answer: Answer) -> Sequence[str]:
+    """Return what to do. A no that the analysis has no remedy for is told so."""
+    if answer.actions or answer.verdict() != NO:
+        return answer.actions
+    return [
+        f"No single step was found that would raise the chance to {percent(1 - answer.risk)}. "
+        "Keep missions within the trusted time."
+    ]
+
+
 def lines(answer: Answer) -> list[Line]:
     """Return the table of every ship and group, the worst ship first and a new ship last."""
     ships: dict[tuple[str, bool], dict[str, Cell]] = {}
@@ -226,7 +236,7 @@ def _cell(answer: Answer, row: Row, place: int) -> Cell:
         mean = ""
     elif chance(row.lower) != chance(row.upper) and row.upper >= 1e-4:
         spread = f"{chance(row.lower)} to {chance(row.upper)}"
-    mean = f"at most {mean}" if mean and _is_bound(row) else mean
+    mean = f"at most {mean}" if _is_bound(row) and row.chance >= 1e-4 else mean
     trusted = _abbreviated(_trusted_time(answer, row))
     return Cell(row, place, answer.verdict([row]), mean, spread, trusted)
 
@@ -242,8 +252,7 @@ def _trusted_time(answer: Answer, row: Row) -> str:
     time = row.trusted_time * factor
     if not math.isfinite(time):
         return "" if math.isnan(time) else "an unbounded time"
-    step = 10.0 ** (math.floor(math.log10(max(time, 0.01))) - 1)
-    rounded = math.floor(time / step + 1e-6) * step if time >= 0.01 else 0
+    rounded = rounded_down(time) if time >= 0.01 else 0
     if answer.mission and row.trusted_time >= answer.mission:
         rounded = max(rounded, answer.mission * factor)
     text = f"{number(rounded, 4)} {unit}"

@@ -27,6 +27,14 @@ def estimate(value: float, digits: int = 3) -> str:
     return number(float(f"{value:.{digits}g}"), digits)
 
 
+def rounded_down(time: float) -> float:
+    """Return a trusted time to two digits, so that what is shown can itself be trusted."""
+    if not 0 < time < math.inf:
+        return time
+    step = 10.0 ** (math.floor(math.log10(time)) - 1)
+    return math.floor(time / step + 1e-6) * step
+
+
 def chance(probability: float, *, beside: float | None = None) -> str:
     """Write a probability as a percentage, with no more digits than few records can support.
 

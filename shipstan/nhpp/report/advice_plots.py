@@ -10,7 +10,7 @@ from shipstan.data.logs.kinds import SEVERITIES, plain_kind
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.forecast.words import name_of
 from shipstan.nhpp.report.plots import Figure, with_panels
-from shipstan.output import estimate, style
+from shipstan.output import chance, estimate, style
 from shipstan.output.plotting import (
     band,
     few_breaks,
@@ -84,7 +84,17 @@ def remaining_life(table: pd.DataFrame, forecaster: Forecaster) -> Any:
 
 def changes(table: pd.DataFrame, forecaster: Forecaster) -> Any:
     table, dated = table.head(_MOST_UNITS), bool(forecaster.records.calendar)
-    curves = pd.concat(_repairs_so_far(forecaster, row) for row in table.itertuples())
+    whose = ["the fleet" if unit == "all" else name_of(forecaster, unit) for unit in table["unit"]]
+    what = table["component"].replace("all", "All repairs")
+    curves = pd.concat(
+        _repairs_so_far(forecaster, row).assign(
+            panel=f"{part}\non {unit}\n{estimate(row.factor, 2)} times the rate, "
+            f"probability {chance(min(row.probability, 0.99))}"
+        )
+        for row, part, unit in zip(
+            table.itertuples(), short_labels(what, 40), short_labels(whose, 36), strict=True
+        )
+    )
     curves = curves.assign(panel=ordered(curves["panel"])).reset_index(drop=True)
     since = curves.drop_duplicates("panel").assign(when=table["since"].to_numpy())
     across = p9.scale_x_continuous(breaks=few_breaks, labels=plain_labels)
@@ -119,11 +129,7 @@ def _repairs_so_far(forecaster: Forecaster, change: Any) -> pd.DataFrame:
     count = repairs["count"].groupby(records.calendar.date(unit, repairs["time"])).sum().cumsum()
     count = count.iloc[np.unique(np.linspace(0, len(count) - 1, 400).astype(int))]
     end = records.calendar.date(unit, records.ends[unit]).max()
-    whose = "the fleet" if change.unit == "all" else name_of(forecaster, change.unit)
-    what = "All repairs" if change.component == "all" else change.component
-    size = f"{estimate(change.factor, 2)} times the rate, probability {change.probability:.0%}"
-    steps = {"when": [*count.index, end], "count": [*count, count.iloc[-1]]}
-    return pd.DataFrame(steps | {"panel": f"{what[:24]}, {whose[:24]}\n{size}"})
+    return pd.DataFrame({"when": [*count.index, end], "count": [*count, count.iloc[-1]]})
 
 
 FIGURES: dict[str, Figure] = {

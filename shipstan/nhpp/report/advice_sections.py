@@ -1,5 +1,8 @@
 """The report's sections on the advice."""
 
+import pandas as pd
+
+from shipstan.advice.spares import ANY
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.output import Section, number
 
@@ -42,14 +45,12 @@ def _components() -> Section:
             "no mission. A fix is taken to remove all of a component's events, so the gain shown "
             "is the most that it could buy. Components with no record at all are not in the model."
         ],
-        {
-            "component_ranks": "The probability of each rank. Rank 1 limits autonomy most.",
-            "component_fixes": "The trusted time as the worst components are fixed in turn.",
-        },
+        {"component_fixes": "The trusted time as the worst components are fixed in turn."},
         {
             "components": "Each component's share of the expected events, worst first.",
             "component_fixes": "The answer as the worst components are fixed in turn.",
         },
+        more_figures={"component_ranks": "The probability of each rank. Rank 1 is the worst."},
     )
 
 
@@ -68,7 +69,7 @@ def _maintenance(forecaster: Forecaster) -> Section:
     return Section(
         "Maintenance and spares",
         text,
-        {
+        more_figures={
             "maintenance_plan": "The health index with and without interventions.",
             "remaining_life": "The health index with no intervention. The bar is the remaining "
             f"useful life (RUL): from a health of {number(options.rul_onset)} to the mean time to "
@@ -76,16 +77,24 @@ def _maintenance(forecaster: Forecaster) -> Section:
             + " A planned job counts as an event, so one that is due soon leaves an RUL of zero."
             * bool(forecaster.timetable),
         },
-        {
+        excerpts={"spares": _kit, "shared_store": _kit},
+        tables={
             "maintenance_plan": "When to intervene.",
-            "spares": f"Spares that last the voyage with a chance of at least {level}, row by "
-            "row. The kit is what to carry for no component at all to run out, with that chance.",
+            "spares": "The spares to carry, so that no component runs out on the voyage with a "
+            f"chance of at least {level}. In the file they are the column “kit”.",
             "shared_store": "The same for one store that the whole fleet can draw on.",
             "overhaul": "The interval with the least expected cost per unit of time, the share "
             "that it saves against present practice or else a longer interval, "
             "and the chance that it saves anything.",
         },
     )
+
+
+def _kit(table: pd.DataFrame) -> pd.DataFrame:
+    """Return one number of spares for each component of each unit or store: the one to order."""
+    kit = table.drop(columns=["spares", "chance_enough"]).rename(columns={"kit": "spares"})
+    kit = kit.rename(columns={"chance_kit": "chance_enough"}).replace({"component": {ANY: "total"}})
+    return kit.drop_duplicates(list(kit.columns.intersection(["unit", "component"])))
 
 
 def _records() -> Section:

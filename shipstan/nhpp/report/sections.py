@@ -37,12 +37,14 @@ def mission(forecaster: Forecaster, pooling: str) -> Section:
         {
             "health_index": "The chance of no event so far (the health index, SHI). The dashed "
             "line is the mission, and the dotted line is the level that defines the trusted time.",
-            "trusted_time": "Trusted time (point), and the interval for the true time at which "
-            "the chance of no event falls to that level (line).",
         },
         {
             "mission": "“Chance” and “trusted time” average over what is unknown, and are the "
             "numbers to act on. The columns after each show how uncertain its true value is."
+        },
+        more_figures={
+            "trusted_time": "Trusted time (point), and the interval for the true time at which "
+            "the chance of no event falls to that level (line).",
         },
     )
 
@@ -68,8 +70,10 @@ def after_repair() -> Section:
             "on the time since the last repair. The answer above is for leaving where each record "
             "ends. Planned jobs are left out here."
         ],
-        {"after_repair": "The mission's chance, on leaving some time after a repair made now."},
-        {
+        more_figures={
+            "after_repair": "The mission's chance, on leaving some time after a repair made now."
+        },
+        tables={
             "after_repair": "“Attended” is the time run with no event since the repair. “Relative "
             "risk” is the risk then, over that of leaving straight after a repair."
         },
@@ -90,19 +94,22 @@ def checks(*, compared: bool) -> Section:
         {
             "mean_cumulative": "The fleet's mean events by age: counted with no model "
             "(steps, with dashed limits), and as the model expects (line and band).",
+        },
+        more_figures={
             "predictive_check": "Events in each stretch of age (points), and their range in "
             "records simulated from the fit (boxes).",
             "residuals": "Gaps between events, rescaled by the fitted rate. If the model is "
             "right, most points lie within the band.",
-            "comparison": "Forecast score of each intensity behind the best, with two standard "
+            "comparison": "Forecast score of each intensity behind the best, with 2.6 standard "
             "errors.",
         },
-        {
+        tables={
             "checks": "What each check found.",
             "trend": "The Laplace test of no trend, which is positive for a rising rate. “Wear "
             "out” is the probability that the rate rises; for a power law, that shape exceeds 1.",
-            "comparison": "Log predictive density of later records, from refits to earlier ones. "
-            "Higher is better; a difference within two standard errors decides nothing.",
+            "comparison": "Total log score of forecasts of later waits and counts, from refits to "
+            "earlier records. Higher is better, and a difference within 2.6 standard errors "
+            "decides nothing.",
         },
     )
 
@@ -114,14 +121,14 @@ def forecasts() -> Section:
             "MTTF is the mean time to the next event. It is not a safe period: the chance of "
             "reaching it with no event is well under a half unless wear-out is steep."
         ],
-        {
+        more_figures={
             "expected_events": "Expected cumulative events (CEN).",
             "event_rate": "The event rate (ERF).",
             "event_counts": "The predictive chance of each number of events (PPPE).",
             "event_times": "The predictive time to each of the next events.",
             "lifetimes": "MTTF and remaining useful life (RUL): median and interval.",
         },
-        {
+        tables={
             "lifetimes": "RUL is MTTF less the time at which deterioration starts. “Plug in” "
             "puts the posterior means of shape and scale into the formula, as the papers do; "
             "prefer the median.",

@@ -1,7 +1,6 @@
 """Sentences about the mission and what was counted."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
@@ -29,18 +28,18 @@ def other_clock(forecaster: Forecaster, group: str, subject: UnitAtAge) -> Itera
         asked = f"{mission * hours:.10g} {other} hours"
         process = forecaster.with_planned_jobs(group, subject)
         health = process.health_index(forecaster.convert("mission", asked))
+        found = chance(health.mean(), beside=1 - forecaster.options.risk)
         yield (
             f"If you meant {number(mission * hours)} {other} hours, the chance for "
-            f"{name_of(forecaster, subject.name)}{at_degree(group)} is {chance(health.mean())}: "
+            f"{name_of(forecaster, subject.name)}{at_degree(group)} is {found}: "
             f"give --mission '{asked}'."
         )
 
 
-def worst_row(forecaster: Forecaster, mission: pd.DataFrame, group: str) -> Any:
-    """Return a group's worst row of the mission table, among the units in service."""
-    key = "trusted_time" if forecaster.periods.mission is None else "chance"
+def worst_first(mission: pd.DataFrame, group: str) -> pd.DataFrame:
+    """Return a group's rows of the mission table for the units in service, the worst first."""
     rows = mission[(mission["group"] == group) & (mission["age"] > 0)]
-    return next(rows.sort_values([key, "trusted_time"]).itertuples())
+    return rows.sort_values(["chance", "trusted_time"])
 
 
 def mtbf(forecaster: Forecaster, table: pd.DataFrame, unit: str) -> str:

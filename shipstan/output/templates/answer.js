@@ -5,7 +5,7 @@
   addEventListener("beforeprint", () => {
     // On paper the worst ships have their table of parts, and the rest have its summary line.
     const parts = [...document.querySelectorAll(".parts details")].slice(0, 12);
-    folded = [...document.querySelectorAll("section > details"), ...parts].filter((part) => !part.open);
+    folded = [...document.querySelectorAll("section > details, #advice details"), ...parts].filter((part) => !part.open);
     for (const part of folded) part.open = true;
   });
   addEventListener("afterprint", () => {
@@ -42,11 +42,16 @@ if (form) {
     return `${Number(value.toFixed(decimals))}%`;
   };
 
+  const downTo = (time, digits) => {
+    const step = 10 ** (Math.floor(Math.log10(time)) + 1 - digits);
+    return Math.floor(time / step + 1e-9) * step;
+  };
+
   const trustedText = (time, mission) => {
     if (!Number.isFinite(time)) return Number.isNaN(time) ? "" : "an unbounded time";
-    const step = 10 ** (Math.floor(Math.log10(time)) - 1);
-    const rounded = time < 0.01 ? 0 : Math.floor(time / step + 1e-6) * step;
-    return `${number(time >= mission ? Math.max(rounded, mission) : rounded, 4)} ${saved.unit}`;
+    const rounded = time < 0.01 ? 0 : downTo(time, 2);
+    const shown = time >= mission ? Math.max(rounded, mission < 1000 ? downTo(mission, 4) : Math.floor(mission)) : rounded;
+    return `${number(shown, 4)} ${saved.unit}`;
   };
 
   // The chance at a time. Before the first knot the hazard is taken to grow with the time.
@@ -62,48 +67,67 @@ if (form) {
     return value >= IMPOSSIBLE ? 0 : Math.exp(-Math.exp(value));
   };
 
-  // The trusted time, and whether the curve ends before reaching it.
-  const trustedAt = (times, values, risk) => {
+  // The longest mission to which a curve gives the needed chance, as far as the curve runs.
+  const crossing = ([times, values], risk) => {
     const level = Math.log(-Math.log1p(-risk));
     const next = values.findIndex((value) => value > level);
-    if (next < 0) return [Math.exp(times.at(-1)), true];
-    if (next === 0) return [values[0] < IMPOSSIBLE ? Math.exp(times[0] + level - values[0]) : 0, false];
+    if (next < 0) return Math.exp(times.at(-1));
+    if (next === 0) return values[0] < IMPOSSIBLE ? Math.exp(times[0] + level - values[0]) : 0;
     const share = (level - values[next - 1]) / (values[next] - values[next - 1]);
-    return [Math.exp(times[next - 1] + share * (times[next] - times[next - 1])), false];
+    return Math.exp(times[next - 1] + share * (times[next] - times[next - 1]));
   };
+
+  // The knots are rounded, so a time that is read from them is good to this factor.
+  const PRECISION = 1 + 1e-6;
+  const covers = (knots, mission, risk) => Boolean(knots) && mission <= crossing(knots, risk) * PRECISION;
 
   // A row with the doubt that it has at this mission and risk.
   const guarded = (row, mission, risk) => {
     if (!row.guards || (mission === saved.mission && risk === saved.risk)) return row;
-    const at = (knots) => (knots ? chanceAt(knots[0], knots[1], mission) : NaN);
-    const guard = row.guards.find(({ curve, unless }) => !(at(curve) >= 1 - risk || at(unless) < 1 - risk));
+    const holds = ({ curve, unless }) => !covers(curve, mission, risk) && (!unless || covers(unless, mission, risk));
+    const guard = row.guards.find(holds);
     return { ...row, doubt: guard?.why ?? "", at_most: guard?.at_most ?? false };
+  };
+
+  // The trusted time ends no later than the yes does, be it by the row's curve or by a guard's.
+  const trustedTime = (row, risk) => {
+    const curves = [row.knots, ...(row.guards ?? []).map((guard) => guard.curve)].filter(Boolean);
+    const times = curves.map((knots) => crossing(knots, risk) * PRECISION);
+    if (risk === saved.risk) return Math.min(Number(row.trusted), ...times);
+    return row.knots ? Math.min(...times) : NaN;
   };
 
   const judge = (row, mission, risk) => {
     const [times, ...curves] = row.knots ?? [[]];
-    const [mean, lower, upper] =
+    let [mean, lower, upper] =
       mission === saved.mission
         ? row.saved.map(Number)
         : [0, 1, 2].map((which) => chanceAt(times, curves[which], mission));
-    let [time, longer] = [risk === saved.risk ? Number(row.trusted) : NaN, false];
-    if (risk !== saved.risk && row.knots) [time, longer] = trustedAt(times, curves[0], risk);
-    let doubt = row.at_most && mean < 1 - risk ? "" : row.doubt;
-    if (Number.isNaN(mean)) doubt ||= "the report's curves do not reach so far";
+    let { doubt, at_most } = row;
+    const bound = doubt && at_most ? "at most " : "";
+    if (mission !== saved.mission && covers(row.knots, mission, risk)) mean = Math.max(mean, 1 - risk);
+    const beyond = Number.isNaN(mean);
+    if (beyond) {
+      // A longer mission is never safer, so the chance at the curve's end is an upper bound.
+      mean = chanceAt(times, curves[0], Math.exp(times.at(-1)));
+      if (!doubt) [doubt, at_most] = ["the report's curves do not reach so far", true];
+    }
+    if (at_most && mean < 1 - risk) doubt = "";
     if (!row.judged && lower < 1 - risk && 1 - risk <= upper && lower < upper ** saved.widest) {
       doubt = "the records say too little about one";
     }
     if (!saved.converged) doubt = "the sampler did not converge";
-    const bound = row.doubt && row.at_most ? "at most " : "";
-    const spread = !Number.isNaN(mean + lower + upper) && chance(lower) !== chance(upper) && upper >= 1e-4;
+    const time = trustedTime(row, risk);
     const trusted = doubt && !bound ? "" : trustedText(time, mission);
+    const spread = !Number.isNaN(mean + lower + upper) && chance(lower) !== chance(upper) && upper >= 1e-4;
+    const prefix = (bound || beyond) && mean >= 1e-4 ? "at most " : "";
     return {
       ...row,
       ...{ mean, lower, upper, time, doubt },
       verdict: doubt ? CANNOT_TELL : mean >= 1 - risk ? YES : NO,
-      chance: Number.isNaN(mean) ? "" : bound + chance(mean, 1 - risk),
+      chance: Number.isNaN(mean) ? "" : prefix + chance(mean, 1 - risk),
       interval: spread ? `${chance(lower)} to ${chance(upper)}` : "",
-      trusted: trusted && !(bound && longer) ? (longer ? "over " : bound) + trusted : "",
+      trusted: trusted && bound + trusted,
     };
   };
 
@@ -179,36 +203,47 @@ if (form) {
     }
   };
 
+  // A comma groups thousands where it can, as in 8,760, and is otherwise a decimal mark, as in 2,5.
+  const typed = (name, own, scale) => {
+    if (field(name).value === field(name).defaultValue) return own;
+    const text = field(name).value.replace(/[\s%]/g, "");
+    const plain = /^[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/.test(text) ? text.replaceAll(",", "") : text.replace(",", ".");
+    return /^\d*\.?\d*$/.test(plain) ? Number(plain) / scale : NaN;
+  };
+
+  const showVerdict = (verdict, word, rest, more) => {
+    document.getElementById("verdict").dataset.verdict = verdict;
+    for (const [name, text] of Object.entries({ word, rest, worst: more })) all(`.${name}`)[0].textContent = text;
+  };
+
   const update = () => {
-    const typed = (name, own, scale) =>
-      field(name).value === field(name).defaultValue ? own : field(name).valueAsNumber / scale;
     const [mission, risk] = [typed("mission", saved.mission, 1), typed("risk", saved.risk, 100)];
-    const valid = mission > 0 && risk > 0 && risk < 1;
-    document.getElementById("invalid").hidden = valid;
-    document.getElementById("answer").classList.toggle("stale", !valid);
-    if (!valid) return;
+    const group = field("degree")?.value ?? saved.leading;
+    const same = mission === saved.mission && risk === saved.risk;
+    const { classList } = document.getElementById("answer");
+    classList.toggle("changed", !same || group !== saved.leading || Boolean(field("ship")?.value));
+    document.getElementById("approximate").hidden = same;
+    document.getElementById("far").hidden = mission === saved.mission || !(mission > Number(saved.reach));
+    if (classList.toggle("unasked", !(mission > 0 && risk > 0 && risk < 1))) {
+      showVerdict("", "", "Give a mission above zero, and a risk between 0 and 100%.", "");
+      return;
+    }
     const rows = saved.rows.map((row) => judge(guarded(row, mission, risk), mission, risk));
     const ship = field("ship")?.value ? rows[field("ship").value] : null;
     const chosen = (row) => (ship ? row.unit === ship.unit && row.judged === ship.judged : row.judged);
     const within = (name) => rows.filter((row) => !degrees.size || row.group === name);
     const rowsOf = (name) => within(name).filter(chosen);
-    const group = field("degree")?.value ?? saved.leading;
     const ordered = worstFirst(rowsOf(group));
     const text = sentence(rowsOf(group), group, mission, risk);
     const [word] = text.match(/^(Yes|No|Cannot tell)/);
-    document.getElementById("verdict").dataset.verdict = together(ordered);
-    all(".word")[0].textContent = word;
-    all(".rest")[0].textContent = text.slice(word.length);
-    all(".worst")[0].textContent = [worst(ordered), highestDegree(rowsOf)].filter(Boolean).join(" ");
+    const more = [worst(ordered), highestDegree(rowsOf)].filter(Boolean).join(" ");
+    showVerdict(together(ordered), word, text.slice(word.length), more);
     chart(ordered[0], worstFirst(within(group).filter((row) => row.judged)), mission, risk);
     for (const cell of all("td[data-row]")) {
       fill(cell, rows[cell.dataset.row], risk);
       cell.parentElement.classList.toggle("chosen", Boolean(ship) && chosen(rows[cell.dataset.row]));
     }
-    const same = mission === saved.mission && risk === saved.risk;
-    document.getElementById("changed").hidden = same;
     for (const note of all(".doubt")) note.hidden = !same && rows.some((row) => row.guards || !row.judged);
-    document.getElementById("far").hidden = mission === saved.mission || mission <= Number(saved.reach);
   };
 
   form.addEventListener("input", update);
