@@ -17,7 +17,7 @@ help:
 
 fit-all: $(VENV)/installed ## Run every study in configs/ into results/
 	$(BIN)/python -m shipstan run configs/*.yaml --out results
-	$(BIN)/python -m shipstan.study.published results
+	$(BIN)/python -m papers results
 
 test: $(VENV)/installed-dev ## Run the tests
 	$(PYTEST) -m "not slow"

@@ -7,9 +7,9 @@ from pathlib import Path
 import click
 
 from benchmarks.spline import SCALES
+from papers.moon_choi import compare
 from shipstan import ConvergenceWarning, InputError, spline
 from shipstan.output.export import to_csv
-from shipstan.spline.published import compare
 
 _FILES = ("navy-failure-counts.csv", "navy-engine-types.csv")
 

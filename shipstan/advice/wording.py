@@ -13,6 +13,7 @@ from shipstan.data.logs.kinds import EVENT, plain_kind
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.forecast.words import name_of, roughly, span
 from shipstan.output import Caution, Requested, chance, estimate, number, plural
+from shipstan.shell import quote
 
 #: Words that need no remark when they are taken for repairs.
 _REPAIRS = (EVENT, "repair", "repairs", "repaired", "fault", "faults", "defect", "defects")
@@ -155,7 +156,8 @@ def unknown_kinds(kinds: Sequence[str]) -> Iterator[str]:
     if unknown and len(kinds) > 1:
         yield Caution(
             f"Spares and costs take {list_some([repr(kind) for kind in unknown])} for repairs. For "
-            f"other work, give --labels '{unknown[0]}=check', =maintenance or =replacement.",
+            f"other work, give --labels {quote(f'{unknown[0]}=check', always=True)}, =maintenance "
+            "or =replacement.",
             1.2,
         )
 
@@ -165,5 +167,5 @@ def no_repairs(kinds: Sequence[str]) -> str:
     return (
         f"Spares cannot be told, because the log records no failure or replacement, only "
         f"{list_some([repr(kind) for kind in kinds])}. If such work uses a spare, give --labels "
-        f"'{kinds[0]}=replacement'."
+        f"{quote(f'{kinds[0]}=replacement', always=True)}."
     )

@@ -37,6 +37,7 @@ from shipstan.nhpp.report.after_repair import AfterRepair
 from shipstan.options import ship_or_unit
 from shipstan.output import verdict
 from shipstan.output.answer import NO
+from shipstan.replay import comparison
 from shipstan.replay.outputs import Backtest
 from shipstan.simulation.process import Process
 
@@ -239,6 +240,7 @@ class LogResult(output.Result[OptionsT]):
             notes=notes,
             requested=[
                 *self._advice.requested(),
+                *map(output.Requested, comparison.lines(self.data) if self.options.compare else ()),
                 *map(output.Requested, self._backtest.lines()[:1] if self._backtest else ()),
             ],
         )

@@ -63,12 +63,10 @@ def _entry(outcome: Outcome, folder: Path) -> dict[str, Any]:
     }
 
 
-def _opening(outcome: Outcome) -> tuple[str | None, list[str]]:
-    """Return a run's verdict if it has one, with the sentences that bear it out."""
-    manifest = (
-        None if outcome.failure else folders.read_manifest(outcome.run.folder, folders.RESULT)
-    )
-    return (manifest or {}).get("verdict"), (manifest or {}).get("opening", outcome.headline)
+def _summary(outcome: Outcome) -> dict[str, Any]:
+    """Return what a run's ``summary.json`` holds, or nothing if it failed."""
+    found = None if outcome.failure else folders.read_manifest(outcome.run.folder, folders.RESULT)
+    return found or {}
 
 
 def _figures(outcomes: Sequence[Outcome]) -> dict[str, comparison.CaptionedImage]:
@@ -87,7 +85,9 @@ def _write(
 ) -> None:
     table = combined(outcomes)
     entries = [_entry(outcome, folder) for outcome in outcomes]
-    drawn, openings = _figures(outcomes), [_opening(outcome) for outcome in outcomes]
+    drawn, summaries = _figures(outcomes), [_summary(outcome) for outcome in outcomes]
+    openings = [(each.get("verdict"), each.get("opening", [])) for each in summaries]
+    risks = {each["options"].get("risk") for each in summaries if each} - {None}
     page = (
         templates()
         .get_template("index.html")
@@ -98,6 +98,7 @@ def _write(
             runs=list(zip(outcomes, entries, strict=True)),
             openings=openings,
             verdicts=Counter(verdict for verdict, _ in openings if verdict),
+            risks=risks,
             sweeps=sweeps,
             intervals=sorted({outcome.interval for outcome in outcomes if outcome.interval}),
             spreads=comparison.ranges(table) if plan else [],

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from papers import bahootoroody
 from shipstan import InputError, autonomy, shipped
-from shipstan.autonomy import published
 from shipstan.nhpp import deterioration_ratio, power_law
 
 LOG = shipped.CONFIGS / "data" / "roro-reconstructed.csv"
@@ -42,14 +42,14 @@ def test_the_papers_method_gives_the_exact_posteriors(degree, paper, reference, 
 
 
 def test_the_published_means_give_the_published_tables():
-    means = {d: power_law(p["shape"][0], p["scale"][0]) for d, p in published.PARAMETERS.items()}
+    means = {d: power_law(p["shape"][0], p["scale"][0]) for d, p in bahootoroody.PARAMETERS.items()}
     for degree in DEGREES[:3]:
-        assert means[degree].mttf() == pytest.approx(published.MTTF[degree], abs=1e-4)
-        assert means[degree].rul() == pytest.approx(published.RUL[degree], abs=0.02)
+        assert means[degree].mttf() == pytest.approx(bahootoroody.MTTF[degree], abs=1e-4)
+        assert means[degree].rul() == pytest.approx(bahootoroody.RUL[degree], abs=0.02)
     # The paper's tables for AD4 imply a scale of 3.045, and not the 3.071 that it prints.
-    assert means["AD4"].mttf() == pytest.approx(published.MTTF["AD4"], rel=0.01)
-    assert means["AD4"].rul() == pytest.approx(published.RUL["AD4"], rel=0.015)
-    for weeks, values in published.RATIOS.items():
+    assert means["AD4"].mttf() == pytest.approx(bahootoroody.MTTF["AD4"], rel=0.01)
+    assert means["AD4"].rul() == pytest.approx(bahootoroody.RUL["AD4"], rel=0.015)
+    for weeks, values in bahootoroody.RATIOS.items():
         for (low, high), value in zip(combinations(DEGREES, 2), values, strict=True):
             allowed = {"rel": 0.01} if high == "AD4" else {"abs": 1e-4}
             ratio = deterioration_ratio(means[low], means[high], weeks)
@@ -57,8 +57,8 @@ def test_the_published_means_give_the_published_tables():
 
 
 def test_only_the_papers_method_is_compared_with_them(paper, joint):
-    assert len(published.compare(paper)) == 24 + 8 + 18
-    assert published.compare(joint).empty
+    assert len(bahootoroody.compare(paper)) == 24 + 8 + 18
+    assert bahootoroody.compare(joint).empty
 
 
 def test_plug_in_values_use_the_posterior_means(paper):

@@ -8,9 +8,9 @@ import pytest
 from click.testing import CliRunner
 
 import shipstan
+from papers import abaei
 from shipstan import InputError, mpt, shipped
 from shipstan.cli import main
-from shipstan.mpt import published
 from shipstan.output import style
 
 
@@ -204,13 +204,13 @@ def test_bad_input_exits_with_status_2(write, tmp_path, text, named):
 
 
 def test_published_values_stand_beside_ours(rates, points, component_points, fleet):
-    periods = published.compare(rates)
+    periods = abaei.compare(rates)
     assert list(periods["published"]) == [95, 88, 84, 38]
     assert list(periods["reproduced"]) == list(rates.trusted_periods["trusted_days"])
     assert periods["remark"].str.startswith("Not derivable").all()
-    assert list(published.compare(points)["published"]) == [20.97, 38.67, 40.37]
-    assert published.compare(component_points)["reproduced"][0] == pytest.approx(9.74, abs=0.3)
-    assert published.compare(fleet).empty
+    assert list(abaei.compare(points)["published"]) == [20.97, 38.67, 40.37]
+    assert abaei.compare(component_points)["reproduced"][0] == pytest.approx(9.74, abs=0.3)
+    assert abaei.compare(fleet).empty
 
 
 def test_the_shipped_fits_converge(rates, points, component_points, fleet):

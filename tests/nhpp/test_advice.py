@@ -105,7 +105,7 @@ def test_a_log_of_inspections_gives_no_number_of_spares_and_no_overhaul():
     assert result.table("spares")["spares"].isna().all()
     assert "cannot be told" in result.spares().attrs["cautions"][0]
     assert set(result.table("overhaul")["advice"]) == {"cannot be told"}
-    assert "--labels 'inspection=replacement'" in str(result)
+    assert '--labels "inspection=replacement"' in str(result)
 
 
 def test_a_ship_gets_no_spares_and_no_rank_for_what_it_lacks():

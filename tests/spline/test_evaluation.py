@@ -7,12 +7,12 @@ from click.testing import CliRunner
 from scipy import stats
 
 import shipstan
+from papers import moon_choi
 from shipstan import spline
 from shipstan.cli import main
 from shipstan.data.ages.table import read_ages
 from shipstan.engine import Sampler
 from shipstan.engine.posterior import import_arviz
-from shipstan.spline import published
 from shipstan.spline.evaluation import baselines, criteria, held_out, scores, series_baselines
 from shipstan.spline.evaluation.folds import TASKS, split
 from shipstan.spline.measures.transform import Transform
@@ -172,7 +172,7 @@ def test_navy_paper_model_has_the_centred_posterior_and_converges(navy):
     assert result.parameters["mean"].tolist() == pytest.approx(
         [0.7, 0.4, 0.74, 0.31, 0.22], abs=0.015
     )
-    assert len(published.compare(result)) == 10
+    assert len(moon_choi.compare(result)) == 10
 
 
 @pytest.mark.slow

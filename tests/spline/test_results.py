@@ -10,10 +10,10 @@ from scipy.interpolate import BSpline
 
 import shipstan
 from calibration import synthetic_fleet
+from papers import moon_choi
 from shipstan import InputError, shipped
 from shipstan.cli import main
 from shipstan.output import style
-from shipstan.spline import published
 
 SUMMARY = ["mean", "lower", "median", "upper"]
 
@@ -257,7 +257,7 @@ def test_a_loaded_result_gives_the_same_numbers(counted, saved):
     loaded = shipstan.load(saved)
     assert loaded.forecast("28-33", like="A,D").equals(counted.forecast("28-33", like="A,D"))
     assert loaded.headline() == counted.headline()
-    assert published.compare(loaded).empty
+    assert moon_choi.compare(loaded).empty
 
 
 def test_forecast_command_prints_csv_and_cautions_apart(counted, saved):

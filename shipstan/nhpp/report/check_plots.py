@@ -9,6 +9,7 @@ from shipstan.forecast.forecaster import Forecaster
 from shipstan.nhpp.report.plots import Figure
 from shipstan.output import style
 from shipstan.output.plotting import band, ordered
+from shipstan.replay.scores import CLEAR
 
 
 def mean_cumulative(table: pd.DataFrame, forecaster: Forecaster) -> Any:
@@ -54,7 +55,7 @@ def residuals(table: pd.DataFrame, _: Forecaster) -> Any:
 
 
 def comparison(table: pd.DataFrame, _: Forecaster) -> Any:
-    reach = 2 * table["difference_se"]
+    reach = CLEAR * table["difference_se"].fillna(0)
     table = table.assign(lower=table["difference"] - reach, upper=table["difference"] + reach)
     return (
         _panels(table, p9.aes("intensity", "difference", ymin="lower", ymax="upper"), "fixed")

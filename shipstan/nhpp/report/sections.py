@@ -3,6 +3,7 @@
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.nhpp.model.checks import ALARM, FEWEST_EVENTS
 from shipstan.output import Section
+from shipstan.replay.scores import CLEAR
 
 _POOLING = {
     "complete": "The whole fleet shares one curve.",
@@ -100,15 +101,15 @@ def checks(*, compared: bool) -> Section:
             "records simulated from the fit (boxes).",
             "residuals": "Gaps between events, rescaled by the fitted rate. If the model is "
             "right, most points lie within the band.",
-            "comparison": "Forecast score of each intensity behind the best, with 2.6 standard "
-            "errors.",
+            "comparison": f"Forecast score of each intensity behind the best, with {CLEAR} "
+            "standard errors.",
         },
         tables={
             "checks": "What each check found.",
             "trend": "The Laplace test of no trend, which is positive for a rising rate. “Wear "
             "out” is the probability that the rate rises; for a power law, that shape exceeds 1.",
             "comparison": "Total log score of forecasts of later waits and counts, from refits to "
-            "earlier records. Higher is better, and a difference within 2.6 standard errors "
+            f"earlier records. Higher is better, and a difference within {CLEAR} standard errors "
             "decides nothing.",
         },
     )

@@ -9,6 +9,7 @@ from shipstan.data.logs.clocks import split_clock
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.forecast.words import at_degree, mission_name, name_of
 from shipstan.output import chance, estimate, listed, number, plural
+from shipstan.shell import quote
 from shipstan.timetables import unplanned
 
 
@@ -32,7 +33,7 @@ def other_clock(forecaster: Forecaster, group: str, subject: UnitAtAge) -> Itera
         yield (
             f"If you meant {number(mission * hours)} {other} hours, the chance for "
             f"{name_of(forecaster, subject.name)}{at_degree(group)} is {found}: "
-            f"give --mission '{asked}'."
+            f"give --mission {quote(asked)}."
         )
 
 

@@ -4,10 +4,10 @@ import hashlib
 
 import pandas as pd
 
+from papers import comparison
 from shipstan import shipped
 from shipstan.mpt.options import Options
 from shipstan.mpt.result import Result
-from shipstan.output import published
 
 SOURCE = "Abaei et al. (2021), section 5"
 _SURVEY = shipped.CONFIGS / "data" / "main-engine-survey.csv"
@@ -49,10 +49,10 @@ def compare(result: Result) -> pd.DataFrame:
         rows = _shares(result)
     elif same and options.tree == "system":
         rows = _days(result, options)
-    return published.table(SOURCE, rows)
+    return comparison.table(SOURCE, rows)
 
 
-def _shares(result: Result) -> list[published.Row]:
+def _shares(result: Result) -> list[comparison.Row]:
     tree = result.options.tree
     means = result.categories.set_index("category")["mean"]
     remark = f"A share of index points, not a chance per day. {_SHARE_REMARKS[tree]}"
@@ -62,7 +62,7 @@ def _shares(result: Result) -> list[published.Row]:
     ]
 
 
-def _days(result: Result, options: Options) -> list[published.Row]:
+def _days(result: Result, options: Options) -> list[comparison.Row]:
     periods = result.with_options(limits=list(_DAYS)).trusted_periods.set_index("limit")
     remark = (
         "Not derivable: the paper does not say how a limit gives its day. Ours is the last day by "

@@ -6,11 +6,11 @@ from itertools import combinations
 
 import pandas as pd
 
+from papers import comparison
+from papers.comparison import Row
 from shipstan import shipped
 from shipstan.autonomy.result import Result
 from shipstan.nhpp import deterioration_ratio, power_law
-from shipstan.output import published
-from shipstan.output.published import Row
 
 SOURCE = "BahooToroody et al. (2022)"
 _LOG = shipped.CONFIGS / "data" / "roro-reconstructed.csv"
@@ -46,7 +46,7 @@ def compare(result: Result) -> pd.DataFrame:
         and not (options.shape_prior or options.scale_prior or options.select or options.labels)
     )
     rows = [*_posteriors(result), *_measures()] if same else []
-    return published.table(SOURCE, rows)
+    return comparison.table(SOURCE, rows)
 
 
 def _posteriors(result: Result) -> Iterator[Row]:

@@ -1,10 +1,11 @@
 """The figures of Moon and Choi (2020), beside those from the public navy records."""
 
 import hashlib
+import math
 
 import pandas as pd
 
-from shipstan.output import published
+from papers import comparison
 from shipstan.spline.result import Result
 
 SOURCE = "Moon and Choi (2020)"
@@ -42,6 +43,18 @@ def fingerprint(records: pd.DataFrame) -> str:
     return hashlib.sha256("\n".join(lines).encode()).hexdigest()
 
 
+def without_records() -> pd.DataFrame:
+    """Return the published values alone, for want of the records that would reproduce them."""
+    remark = (
+        "The navy's records may not be shipped. `make navy DATA=folder` fits them, and the next "
+        "`make fit-all` then gives our values here."
+    )
+    published = {_distance_name(pair): value for pair, value in _DISTANCES.items()}
+    for task, errors in _ERRORS.items():
+        published |= {_error_name(model, task): value for model, value in errors.items()}
+    return comparison.table(SOURCE, [(*item, math.nan, remark) for item in published.items()])
+
+
 def compare(result: Result) -> pd.DataFrame:
     """Return published and reproduced values, or no rows unless this is the paper's analysis."""
     options, rows = result.options, []
@@ -49,13 +62,21 @@ def compare(result: Result) -> pd.DataFrame:
     if same and fingerprint(result.data["records"]) == _NAVY:
         found = result.table("distances").set_index(["type", "other"])["mean"]
         rows += [
-            (f"distance between types {' and '.join(pair)}", value, found[pair], _DISTANCE_REMARK)
+            (_distance_name(pair), value, found[pair], _DISTANCE_REMARK)
             for pair, value in _DISTANCES.items()
         ]
         if "scores" in result.data:
             rows += [
-                (f"RMSE of {row.model} on held-out {row.task}", value, row.rmse, _ERROR_REMARK)
+                (_error_name(row.model, row.task), value, row.rmse, _ERROR_REMARK)
                 for row in result.data["scores"].itertuples()
                 if (value := _ERRORS.get(row.task, {}).get(row.model))
             ]
-    return published.table(SOURCE, rows)
+    return comparison.table(SOURCE, rows)
+
+
+def _distance_name(pair: tuple[str, str]) -> str:
+    return f"distance between types {' and '.join(pair)}"
+
+
+def _error_name(model: str, task: str) -> str:
+    return f"RMSE of {model} on held-out {task}"

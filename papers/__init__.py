@@ -1,0 +1,1 @@
+"""The source papers' published figures, beside those that shipstan reproduces."""
