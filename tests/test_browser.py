@@ -7,6 +7,8 @@ import shutil
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from urllib.parse import urlparse
+from urllib.request import url2pathname
 
 import numpy as np
 import pandas as pd
@@ -30,6 +32,7 @@ equipment:
   DG3: {like: DG1}
 """
 PHONE, A4_TEXT = {"width": 360, "height": 740}, {"width": 718, "height": 1000}
+DESKTOP = {"width": 1280, "height": 720}
 HOSTILE = "<img src=x onerror=document.title='hit'>東京"
 QUIET = [
     "--disable-gpu",
@@ -46,6 +49,12 @@ CELLS = """Object.fromEntries([...document.querySelectorAll('td[data-row]')].map
      cell.querySelector('.trusted').textContent, cell.textContent]]))"""
 AXES = """[...document.querySelectorAll('#chart .grid')].map(line => [
     line.nextSibling.textContent, line.x1.baseVal.value, line.y1.baseVal.value])"""
+#: Types a mission and a risk, and returns each cell's verdict, chance and trusted time by its row.
+ASK = f"""([mission, risk]) => {{
+    const form = document.getElementById('controls-form');
+    [form.mission.value, form.risk.value] = [mission, risk];
+    form.dispatchEvent(new Event('input'));
+    return {CELLS} }}"""
 OVERFLOW = "document.documentElement.scrollWidth - document.documentElement.clientWidth"
 
 
@@ -125,6 +134,14 @@ def test_the_answer_is_first_and_the_diagnostics_last(opened):
     assert page.locator("#answer").bounding_box()["y"] < PHONE["height"] / 2
 
 
+@pytest.mark.parametrize("opened", slow("index"), indirect=True)
+def test_a_runs_name_in_the_index_opens_its_report(opened):
+    links = opened[0].evaluate("[...document.querySelectorAll('.ships th a')].map(a => a.href)")
+    assert len(links) == 2
+    assert all(Path(url2pathname(urlparse(link).path)).name == "report.html" for link in links)
+    assert all(Path(url2pathname(urlparse(link).path)).exists() for link in links)
+
+
 def test_users_text_stays_text(opened):
     page = opened[0]
     assert HOSTILE in page.inner_text("body")
@@ -194,9 +211,9 @@ def test_the_script_says_what_python_says(show, judged):
     page.fill("[name=risk]", "40")
     assert page.inner_text("#verdict") != before[0]
     page.fill("[name=risk]", "140")
-    assert page.locator("#invalid").is_visible()
+    assert page.inner_text("#verdict").startswith("Give a mission")
     page.click("[type=reset]")
-    page.wait_for_selector("#changed", state="hidden")
+    page.wait_for_selector("#answer:not(.changed)")
     assert page.inner_text("#verdict") == before[0]
     assert page.locator("td[data-row]").all_text_contents() == before[1]
 
@@ -206,6 +223,31 @@ def test_the_controls_agree_with_with_options(show, judged):
     page, notebook = show(path), show(path)
     for hours, risk in [(24, 0.3), (168, 0.02), (3000, 0.5)]:
         check_controls(page, notebook, result, hours, risk)
+
+
+def test_a_mission_as_long_as_the_trusted_time_is_a_yes(show, judged):
+    page, tried = show(judged[1]), 0
+    for risk in (10, 2.5, 40):
+        for place, (_, _, trusted, _) in page.evaluate(ASK, [500, risk]).items():
+            if found := re.fullmatch(r"([\d,.]*[1-9][\d,.]*) h", trusted):
+                # A new ship's verdict also needs its interval to be narrow enough.
+                new = page.locator(f".aside [data-row='{place}']").count()
+                assert (
+                    page.evaluate(ASK, [found[1], risk])[place][0]
+                    in ["yes", "cannot tell"][: 1 + new]
+                )
+                tried += 1
+    assert tried
+
+
+def test_a_longer_mission_is_never_safer(show, judged):
+    page = show(judged[1])
+    answers = [page.evaluate(ASK, [f"{hours:.0f}", 10]) for hours in np.geomspace(1, 1e7, 30)]
+    for place in answers[0]:
+        verdicts, chances, *_ = zip(*(each[place] for each in answers), strict=True)
+        assert list(chances) == sorted(chances, reverse=True)
+        assert list(verdicts) == sorted(verdicts, key=["yes", "cannot tell", "no"].index)
+        assert verdicts[-1] == "no"
 
 
 def check_controls(page, notebook, result, hours, risk):
@@ -290,12 +332,14 @@ def test_the_chart_shows_the_chance_of_the_chosen_ship_and_mission(show_answer):
     assert "an 80% chance" in page.inner_text("#verdict")
 
 
-def test_the_chart_is_on_the_first_screen_and_on_paper(show, judged):
-    for size in (PHONE, {"width": 1280, "height": 720}):
-        page = show(judged[1], viewport=size)
-        box = page.locator("#chart > svg").bounding_box()
-        assert box["y"] + box["height"] <= size["height"]
-        assert box["width"] >= 300
+def test_what_to_do_is_on_the_first_screen_and_the_chart_is_on_paper(show, judged):
+    page = show(judged[1])
+    for size in (PHONE, DESKTOP):
+        page.set_viewport_size(size)
+        assert page.locator("#advice li").first.bounding_box()["y"] < size["height"] - 20
+        assert page.locator("#chart > svg").bounding_box()["width"] >= 300
+    box = page.locator("#chart > svg").bounding_box()
+    assert box["y"] + box["height"] <= DESKTOP["height"]
     page.emulate_media(media="print")
     assert page.locator("#chart .focus").is_visible()
 
@@ -314,6 +358,50 @@ def test_each_ship_shows_its_parts(show_answer):
     assert all(text in page.inner_text("#answer") for text in ("is worn.", "Carry 3 spares."))
     page.set_viewport_size(PHONE)
     assert page.evaluate(OVERFLOW) == 0
+
+
+def test_the_verdict_turns_at_the_trusted_time_though_the_curve_is_rough(show_answer):
+    # These 200 draws put the chance at 90% after 69 hours, and the answer's own after 71.5.
+    rates = np.linspace(0.2, 1.8, 200)[:, None] / 648
+    row = Row("A", 0.52, 0.2, 0.9, 71.5, curve=lambda times: np.exp(-rates * times))
+    page = show_answer(row)
+    for hours, verdict in {71: "Yes", 72: "No"}.items():
+        page.fill("[name=mission]", str(hours))
+        assert page.inner_text(".word") == verdict
+        assert page.inner_text(".worst").endswith("trusted for 71 hours.")
+
+
+def test_the_boxes_read_commas_and_give_no_verdict_without_a_number(show_answer):
+    page = show_answer(steady("A", 1e6))
+    page.fill("[name=mission]", "8,760")
+    page.fill("[name=risk]", "")
+    page.type("[name=risk]", "2,5")
+    assert "a 97.5% chance of running 8,760 hours" in page.inner_text("#verdict")
+    for text in ("", "abc", "-5", "1,2,3"):
+        page.fill("[name=mission]", text)
+        assert not re.search(r"\byes\b", page.inner_text("#answer"), re.IGNORECASE)
+
+
+def test_advice_for_another_question_is_marked_where_it_stands(show_answer):
+    rows = [steady(name, 2000, group=degree) for name in "AB" for degree in ("AD1", "AD2")]
+    page = show_answer(*rows, actions=["Fix it."], groups={"AD1": "", "AD2": ""}, ladder=True)
+    for change in (
+        lambda: page.fill("[name=mission]", "50"),
+        lambda: page.select_option("[name=ship]", label="B"),
+        lambda: page.select_option("[name=degree]", "AD1"),
+    ):
+        assert "Not updated" not in page.inner_text("#answer")
+        change()
+        assert re.match("Not updated.*500 hours", page.inner_text("#advice"))
+        page.click("[type=reset]")
+        page.wait_for_selector("#answer:not(.changed)")
+
+
+def test_a_fit_that_did_not_converge_gives_no_verdict_for_any_mission(show_answer):
+    page = show_answer(steady("A", 2000), actions=["Fix it."], converged=False)
+    assert page.inner_text("#advice").startswith("Not to be relied on")
+    for hours in (1, 1e7):
+        assert page.evaluate(ASK, [hours, 10])["0"][::2] == ["cannot tell", ""]
 
 
 def test_a_doubt_that_depends_on_the_mission_moves_with_it(show_answer):

@@ -71,6 +71,7 @@ def render_report(
             script=script,
             script_hash=f"sha256-{digest}",
             assumptions=_assumptions(result),
+            more=_not_shown(result, answer) if answer else [],
             sections=result.__contents__().sections(),
             parameters=Section(
                 "Parameters", tables={"parameters": "The posterior of each parameter."}
@@ -120,6 +121,17 @@ def _question(answer: Answer) -> str:
     degree = f", up to {answer.leading}" if answer.ladder else ""
     mission, risk = verdict.mission_name(answer), verdict.percent(answer.risk)
     return f"{mission} at a risk of {risk}{whom}{degree}"
+
+
+def _not_shown(result: Fitted, answer: Answer) -> list[str]:
+    """Return the sentences of the headline that the top of the report does not give."""
+    shown = {
+        *verdict.opening(answer, result.options.interval),
+        *verdict.doubts(answer, answer.rows),
+    }
+    shown |= {answer.reason, *answer.notes, *answer.actions, answer.counted}
+    shown |= {each.sentence for each in answer.requested}
+    return [sentence for sentence in result.headline() if sentence and sentence not in shown]
 
 
 def _assumptions(result: Fitted) -> list[str]:

@@ -22,6 +22,7 @@ SENTENCES = {
     "chance": "Its chance is {chance}.",
     "interval": "Its chance is {chance} ({width} interval {interval}).",
     "trusted": "It can be trusted for {time}.",
+    "shortest": "The shortest trusted time is {time}, for {other}.",
     "highest": "The highest degree with a yes{every} is {degree}.",
     "no degree": "No degree gets a yes{every}.",
 }
@@ -75,16 +76,18 @@ def sentence(answer: Answer) -> str:
 
 
 def worst(answer: Answer, interval: float) -> str:
-    """Give the chance and the trusted time of the worst ship, or of the only one."""
+    """Give the chance of the worst ship, and the shortest trusted time of any."""
     rows = answer.judged()
     if not rows:
         return ""
-    cell = _cell(answer, min(rows, key=lambda row: _order(answer, row)), 0)
-    cases = []
+    cells = [_cell(answer, row, 0) for row in sorted(rows, key=lambda row: _order(answer, row))]
+    cell, cases = cells[0], []
+    trusted = (each for each in cells if each.trusted)
+    shortest = min(trusted, key=lambda each: each.row.trusted_time, default=cell)
     if cell.chance:
         cases.append("interval" if cell.interval else "chance")
-    if cell.trusted:
-        cases.append("trusted")
+    if shortest.trusted:
+        cases.append("trusted" if shortest.trusted == cell.trusted else "shortest")
     if cases and len(rows) > 1:
         cases.insert(0, "worst")
     return " ".join(SENTENCES[case] for case in cases).format(
@@ -92,7 +95,8 @@ def worst(answer: Answer, interval: float) -> str:
         chance=cell.chance,
         width=percent(interval),
         interval=cell.interval,
-        time=_trusted_time(answer, cell.row),
+        time=_trusted_time(answer, shortest.row),
+        other=subject(answer, shortest.row),
     )
 
 

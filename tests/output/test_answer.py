@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import shipstan
+from shipstan.data.sources import Reading
 from shipstan.output import (
     Answer,
     Caution,
@@ -22,7 +23,7 @@ from shipstan.output import (
     short_names,
     verdict,
 )
-from shipstan.output.answer import by_weight
+from shipstan.output.answer import by_weight, weighed
 from shipstan.output.layout import layout
 from shipstan.output.page_data import page_data
 from shipstan.output.printout import of_answer, of_sentences
@@ -192,6 +193,31 @@ def test_a_trusted_time_is_not_rounded_to_below_a_mission_with_a_yes():
     assert printed(made)[1].endswith("It can be trusted for 155 hours.")
 
 
+def test_the_trusted_time_beside_the_verdict_holds_for_every_ship():
+    made = answer(row("A", 0.5), replace(row("B", 0.6), trusted_time=71.9))
+    assert verdict.worst(made, 0.95).endswith("The shortest trusted time is 71 hours, for ship B.")
+
+
+def test_a_no_with_no_remedy_says_so():
+    assert "No single step was found" in "".join(printed(answer(row("A", 0.5))))
+    assert "What to do:" not in printed(answer(row("A", 0.95)))
+
+
+def test_routine_cautions_about_reading_give_way_to_those_that_change_the_verdict():
+    routine = [f"Routine {number} {'word ' * 40}." for number in range(4)]
+    reading = Reading(cautions=[*routine, "Two ships left."], decisive=["Two ships left."])
+    cautions = by_weight([Caution("The model fits poorly.", 2.5), *weighed(reading)])
+    made = answer(row("A", 0.5), reason="word " * 60, actions=["Fix it."])
+    lines = of_answer(made, 0.95, "", cautions, reading).splitlines()
+    assert lines[3:5] == ["Caution: Two ships left.", "Caution: The model fits poorly."]
+    assert "- Fix it." in lines and "Read 3 more cautions in the report." in lines
+
+
+def test_a_table_rounds_no_chance_up_to_a_yes():
+    (grid,) = layout(pd.DataFrame({"chance": [0.896, 0.867, 0.904]}), risks=[0.1])["grids"]
+    assert grid[0]["cells"] == ["89.6%", "87%", "90%"]
+
+
 def test_a_mission_in_another_unit_still_gives_the_trusted_time():
     lines = printed(answer(row("A", math.nan), mission=None, time_unit="miles"))
     assert lines[1] == "It can be trusted for 490 miles."
@@ -267,7 +293,7 @@ def test_a_table_shows_estimates_roughly_and_what_was_given_exactly():
     given = {"group": "all", "unit": "A", "age": 20416.0, "trusted_time": 20416.0, "none": np.nan}
     table = pd.DataFrame([given | {"chance": 0.2634, "rate": 1.5e-6}])
     (grid,) = layout(table)["grids"]
-    assert [column["cells"][0] for column in grid] == ["A", "20,416", "20,400", "26%", "1.5e-06"]
+    assert [column["cells"][0] for column in grid] == ["A", "20,416", "20,000", "26%", "1.5e-06"]
 
 
 def test_a_wide_table_is_split_and_each_part_says_which_row_is_which():

@@ -155,10 +155,16 @@ if (form) {
     return [...rows].sort((a, b) => last(a.mean) - last(b.mean) || a.time - b.time);
   };
 
-  const worst = ([row, ...others]) => {
-    const names = [row?.chance && (row.interval ? "interval" : "chance"), row?.trusted && "trusted"].filter(Boolean);
-    if (names.length && others.length) names.unshift("worst");
-    return names.map((name) => say(name, { ...row, width: saved.width, time: row.trusted })).join(" ");
+  const worst = (rows) => {
+    const [row] = rows;
+    const [shortest] = rows.filter((each) => each.trusted).sort((a, b) => a.time - b.time);
+    const names = [
+      row?.chance && (row.interval ? "interval" : "chance"),
+      shortest && (shortest.trusted === row.trusted ? "trusted" : "shortest"),
+    ].filter(Boolean);
+    if (names.length && rows.length > 1) names.unshift("worst");
+    const values = { ...row, width: saved.width, time: shortest?.trusted, other: shortest?.who };
+    return names.map((name) => say(name, values)).join(" ");
   };
 
   const highestDegree = (rowsOf) => {
