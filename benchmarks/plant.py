@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
 from benchmarks.harness import publish, run_shipstan
+from shipstan.data.files.yaml_files import as_yaml
 from shipstan.plant.layout.items import modules
-from shipstan.plant.layout.reading import read_layout
+from shipstan.plant.layout.reading import check_plant_file
 from shipstan.plant.measures.diagram import Diagram
 from shipstan.simulation import lives
 from shipstan.simulation.curves import PowerLaw
@@ -40,7 +40,7 @@ def ours(values: dict[str, Any], rates: dict[str, np.ndarray], share: float) -> 
     """Return each draw's chance, and the CPU time from the plant file's values."""
     Diagram.of.cache_clear()
     start, chances = time.process_time(), 1.0
-    for part in modules(read_layout(values, "plant", share).plant):
+    for part in modules(check_plant_file(values, "plant", share).plant):
         chances *= Diagram.of(part).chances(
             MISSION, lambda machine, times: rates[machine.name][:, None] * times, lambda _: np.inf
         )
@@ -155,7 +155,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as scratch:
             file = Path(scratch) / "plant.yaml"
             equipment = {name: dict(entry) for name in used}
-            file.write_text(yaml.safe_dump(values | {"equipment": equipment, "crew": crew}))
+            file.write_text(as_yaml(values | {"equipment": equipment, "crew": crew}))
             rows.append(
                 {"machines": 200, "mtbf": mtbf, "crew": crew, **vars(run_shipstan("plant", file))}
             )

@@ -22,7 +22,7 @@ TREE_BRANCHES = 10_000
 TREE_PARAMETERS = 1_000
 TREE_CATEGORIES = 1_000
 
-YAML_DEPTH = 30
+YAML_DEPTH = 64
 #: Values in a YAML file, with each alias counted as all that it stands for.
 YAML_VALUES = 50_000
 

@@ -10,14 +10,13 @@ from shipstan import autonomy
 from shipstan.data.files.tables import Name
 from shipstan.data.logs.clocks import ClockedDuration
 from shipstan.data.logs.options import LogOptions
+from shipstan.data.rates import USUAL_FACTOR
 from shipstan.forecast.options import Date
 from shipstan.options import CommaList, Probability, ReportOptions
 from shipstan.plant.layout.forms import Change, Crew, Degree, Factor, Share, parsed_changes
 
 #: The share of like machines' failures that stop them all, where none is stated.
 COMMON_CAUSE = 0.05
-#: The uncertainty of an MTBF that states none, where a log is to update it.
-USUAL_FACTOR = 3.0
 
 
 def _as_in_autonomy(name: str) -> Any:

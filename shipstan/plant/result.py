@@ -13,13 +13,14 @@ from shipstan.autonomy.limit_state import WORDS
 from shipstan.errors import InputError, suggestion
 from shipstan.nhpp.report import parameters as log_parameters
 from shipstan.nhpp.report import wording as log_wording
+from shipstan.plant import log_result
 from shipstan.plant.layout.forms import Change
 from shipstan.plant.layout.items import redundant_groups
-from shipstan.plant.model import logged, preparation, repairs, sources, updating
-from shipstan.plant.model.design import Design, what_if
+from shipstan.plant.model import preparation, repairs, sources, updating
 from shipstan.plant.model.doubts import Doubts
 from shipstan.plant.model.fleet import Fleet
 from shipstan.plant.model.rates import SERVICED, Estimates, LogProcesses
+from shipstan.plant.model.scenario import Scenario, what_if
 from shipstan.plant.options import MeasureOptions, Options
 from shipstan.plant.report import mission, tables, voyage, what_ifs, wording
 from shipstan.plant.report.cautions import cautions
@@ -99,12 +100,12 @@ class Result(output.Result[Options]):
         by_degree = fleet.groups != ["all"]
         return output.Answer(
             list(mission.answer_rows(self._doubts, *map(self.table, ("mission", "weakest_links")))),
-            fleet.design.mission,
+            fleet.scenario.mission,
             self.options.risk,
             fleet.time_label,
             wording.counted(fleet, of_log),
             list(wording.actions(fleet, self.table)),
-            hours=fleet.design.time_unit.hours,
+            hours=fleet.scenario.time_unit.hours,
             success=wording.SUCCESS,
             groups=WORDS if by_degree else {},
             lead=fleet.lead if by_degree else None,
@@ -116,19 +117,19 @@ class Result(output.Result[Options]):
         )
 
     @cached_property
-    def _design(self) -> Design:
+    def _scenario(self) -> Scenario:
         found = sources.from_table(self.data["machines"])
-        return Design.of(self.details, found, self.inputs, self.options)
+        return Scenario.of(self.details, found, self.inputs, self.options)
 
     @cached_property
-    def _log(self) -> logged.LogFit | None:
+    def _log(self) -> log_result.LogFit | None:
         if "log" not in self.inputs:
             preparation.require_no_log_options(self.options)
             return None
         own = {*updating.VARIABLES, *repairs.VARIABLES}
         draws = {name: values for name, values in self.posterior.draws.items() if name not in own}
-        at_sea = {"mission": self._design.mission} if self._design.layout.voyage else {}
-        return logged.opened(
+        at_sea = {"mission": self._scenario.mission} if self._scenario.plant_file.voyage else {}
+        return log_result.opened(
             self.options.model_copy(update=at_sea),
             by_degree=self.details["by_degree"],
             sampler=self.sampler,
@@ -147,7 +148,7 @@ class Result(output.Result[Options]):
         )
         processes = LogProcesses(log) if log else None
         return Fleet(
-            Estimates(self._design, found, self.posterior, self.sampler, log, processes),
+            Estimates(self._scenario, found, self.posterior, self.sampler, log, processes),
             self.data["evidence"],
             self.details["left_out"],
             unplanned(self.data["events"]) if log else None,
@@ -169,8 +170,8 @@ class Result(output.Result[Options]):
         return self._cautions
 
     def _table_makers(self) -> dict[str, Callable[[], pd.DataFrame]]:
-        fleet, has_voyage = self._fleet, self._design.layout.voyage
-        priced = any(change.cost is not None for change in fleet.design.open)
+        fleet, has_voyage = self._fleet, self._scenario.plant_file.voyage
+        priced = any(change.cost is not None for change in fleet.scenario.open)
         wanted = {
             tables.weakest_links: True,
             tables.machines: True,
@@ -184,7 +185,7 @@ class Result(output.Result[Options]):
         }
         choices = {
             voyage.crew: fleet.has_repair_times,
-            what_ifs.what_if: fleet.design.open,
+            what_ifs.what_if: fleet.scenario.open,
             what_ifs.cheapest: priced,
             what_ifs.closing_the_gap: priced and fleet.has_repair_times,
         }
@@ -233,7 +234,7 @@ class Result(output.Result[Options]):
 
     def _key_table(self) -> pd.DataFrame:
         fleet, rows = self._fleet, []
-        length = f"{output.number(fleet.design.mission)} {fleet.time_label}"
+        length = f"{output.number(fleet.scenario.mission)} {fleet.time_label}"
         for row in wording.worst_rows(fleet, self.table("mission")):
             for quantity, value, prefix in (
                 (f"chance that the plant lasts {length}", row.chance, "chance"),

@@ -8,7 +8,7 @@ import pytest
 
 from shipstan import ConvergenceWarning, plant
 from shipstan.plant.layout.items import modules
-from shipstan.plant.layout.reading import read_layout
+from shipstan.plant.layout.reading import check_plant_file
 from shipstan.plant.measures.diagram import Diagram
 
 DATA = Path(__file__).parents[2] / "configs" / "data"
@@ -41,7 +41,7 @@ def lasts():
         def job(machine):
             return (due or {}).get(machine.source, np.inf)
 
-        parts = modules(read_layout(values, "plant.yaml", common_cause).plant)
+        parts = modules(check_plant_file(values, "plant.yaml", common_cause).plant)
         each = [Diagram.of(part).chances(1.0, hazard, job) for part in parts]
         return np.prod(np.broadcast_arrays(*each), axis=0).squeeze()
 

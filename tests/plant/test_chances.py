@@ -52,7 +52,7 @@ def test_a_standby_pair_that_wears_out_agrees_with_quadrature(lasts):
     def relieved(at):
         return 0.5 * 2 * at * exp(-0.5 * at**2) * exp(-0.9 * (1 - at**2))
 
-    found = lasts({"standby": ["A", "B"]}, {"A": 0.5, "B": 0.9}, shape=2)
+    found = lasts({"standby": ["A", "B"], "start_chance": 1}, {"A": 0.5, "B": 0.9}, shape=2)
     assert found == pytest.approx(exp(-0.5) + integrate.quad(relieved, 0, 1)[0], abs=1e-4)
 
 

@@ -1,12 +1,13 @@
 """A plant that is wrong, or too large, is refused by name before anything is sampled."""
 
+from math import exp
 from pathlib import Path
 
 import pytest
-import yaml
 from click.testing import CliRunner
 
 from shipstan.cli import main
+from shipstan.data.files.yaml_files import as_yaml
 
 CASES = Path(__file__).parents[1] / "cases" / "answers"
 LOG = ["--log", str(CASES / "three-generators.csv")]
@@ -16,7 +17,7 @@ MANY = [f"M{n}" for n in range(1001)]
 
 def sisters(names, **plant):
     equipment = {name: {"like": names[0]} for name in names} | {names[0]: "900h"}
-    return yaml.safe_dump(plant | {"equipment": equipment})
+    return as_yaml(plant | {"equipment": equipment})
 
 
 def doubling(levels):
@@ -24,7 +25,21 @@ def doubling(levels):
     return sisters(["G0"], needs=groups)
 
 
+def nested(levels):
+    """Return a plant whose leg at sea has so many levels of groups, each with one more machine."""
+    group = "M0"
+    for level in range(1, levels):
+        group = {"at_least": 1, "of": [group, f"M{level}"], "common_cause": 0}
+    return sisters(MANY[:levels], needs=["M0"], voyage=[{"sea": "900h", "needs": [group]}])
+
+
+def calling(legs):
+    return sisters(["M0"], needs=["M0"], voyage=[{"sea": "1h"}, {"port": "1h"}] * legs)
+
+
 REFUSED = [
+    (nested(21), [], ["limit of 20 levels of groups"]),
+    (calling(201), [], ["limit of 200 legs at sea"]),
     ("needs: [DG1, DG22]", LOG, ["'DG22'", "no source", "Did you mean 'DG2'"]),
     ("needs: [A, B, C]\n" + RATED, [], ["'C'", "no source", "--log"]),
     ("needs: [A]\nequipment: {A: {like: Z}}", [], ["'Z'", "no source"]),
@@ -100,6 +115,17 @@ def test_a_wrong_plant_is_refused_by_name(text, flags, words, tmp_path):
     (tmp_path / "p.yaml").write_text(text)
     message = refusal("plant", tmp_path / "p.yaml", *flags, "--out", tmp_path / "out")
     assert all(word in message for word in words), message
+    assert len(message.splitlines()) == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "chance"),
+    [(nested(20), 1 - (1 - exp(-1)) ** 20), (calling(200), exp(-200 / 900))],
+    ids=["20 levels", "200 legs"],
+)
+def test_a_plant_at_a_stated_limit_is_answered(quick, text, chance, tmp_path):
+    (tmp_path / "p.yaml").write_text(text)
+    assert quick(tmp_path / "p.yaml", draws=20).chances()[0] == pytest.approx(chance)
 
 
 @pytest.mark.parametrize(

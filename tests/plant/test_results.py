@@ -168,6 +168,20 @@ def test_standbys_that_may_have_taken_turns_get_no_yes_that_rests_on_it(quick):
     )
 
 
+def test_no_yes_rests_on_a_standby_whose_chance_of_starting_is_not_stated(quick):
+    def answer(risk, **stated):
+        plant = {"standby": ["A", "B"], "equipment": exact(A=1000, B=1000)} | stated
+        return row(quick(plant, common_cause=0, risk=risk))
+
+    assert answer(0.1)["chance"] == pytest.approx(exp(-0.5) * (1 + 0.95 * 0.5))
+    assert [answer(risk)["verdict"] for risk in (0.1, 0.11, 0.13)] == [
+        "no",
+        "cannot be judged",
+        "yes",
+    ]
+    assert answer(0.1, start_chance=1)["verdict"] == "yes"
+
+
 def test_failures_that_come_together_in_the_log_overturn_a_yes(quick):
     ages = np.arange(1500, 20_000, 2000)
     records = as_log(P1=ages, P2=ages + 300 * (np.arange(10) % 3 == 0))
@@ -227,7 +241,7 @@ def test_a_group_and_one_of_its_members_each_get_one_more_machine(quick):
         name: {"mtbf": np.int64(900), "factor": np.float64(1)} for name in GENERATORS["of"]
     }
     result = quick(GENERATORS | {"equipment": equipment}, time_unit="hours", common_cause=0)
-    both = result.what_if(add_standby="DG3").what_if(add_standby="Power")
+    both = result.what_if(add_standby="DG3", start_chance=1).what_if(add_standby="Power")
     own = exp(-500 / 900)
     assert both.chances()[0] == pytest.approx(1 - (1 - own) ** 3 * (1 - own * (1 + 500 / 900)))
 

@@ -14,10 +14,15 @@ import shipstan
 from calibration.plant_markov import solve
 from shipstan.simulation import lives
 
+
+def sure(*members):
+    return {"standby": list(members), "start_chance": 1}
+
+
 CASES = Path(__file__).parents[1] / "cases" / "plants"
 DGS = ["DG1", "DG2", "DG3"]
-RESERVE = {"name": "Power", "standby": DGS, "running": 2}
-SHARING = [{"standby": [name, "Spare"]} for name in ("P1", "P2", "P3")]
+RESERVE = {"name": "Power", "standby": DGS, "running": 2, "start_chance": 1}
+SHARING = [sure(name, "Spare") for name in ("P1", "P2", "P3")]
 EQUIPMENT = {
     **dict.fromkeys(DGS, {"mtbf": 800, "repair": 40}),  # noqa: RUF024
     **dict.fromkeys(["P1", "P2", "P3", "Spare"], {"mtbf": 1500, "repair": 60}),  # noqa: RUF024
@@ -49,8 +54,8 @@ MARKOV = {
     "reserve that may not start": ([RESERVE | {"start_chance": 0.8}], {"crew": 1}),
     "shared spare": (SHARING, {}),
     "shared spare, repaired": (SHARING, {"crew": 1}),
-    "one crew": ([{"at_least": 2, "of": DGS}, {"standby": ["Old", "P1"]}], {"crew": 1}),
-    "two crews": ([{"at_least": 2, "of": DGS}, {"standby": ["Old", "P1"]}], {"crew": 2}),
+    "one crew": ([{"at_least": 2, "of": DGS}, sure("Old", "P1")], {"crew": 1}),
+    "two crews": ([{"at_least": 2, "of": DGS}, sure("Old", "P1")], {"crew": 2}),
     "a machine down": ([RESERVE, {"of": ["Engine"], "at_least": 1}], {"crew": 1, "down": ["DG3"]}),
     "duty machine down": ([{"standby": ["Old", "P1"], "start_chance": 0.9}], {"down": ["Old"]}),
     "common cause": ([RESERVE | {"common_cause": 0.2}], {"crew": 2}),
@@ -128,7 +133,7 @@ def test_planned_jobs_are_done_in_port_or_by_the_crew(sail):
 
 
 def test_a_repair_needs_its_spare_and_a_repairable_machine(sail):
-    pair = [{"standby": ["DG1", "DG2"]}]
+    pair = [sure("DG1", "DG2")]
     at_once = {"DG1": {"mtbf": 200, "repair": 1e-3}}
     sisters = {"DG2": {"like": "DG1"}}
 
@@ -175,7 +180,7 @@ def test_a_machine_can_serve_all_its_groups_at_once(sail):
 
 
 def test_a_duty_machine_cannot_also_stand_in_elsewhere(sail):
-    groups = [{"standby": ["DG1", "DG2", "DG3"]}, {"standby": ["DG2", "DG1", "DG3"]}]
+    groups = [sure("DG1", "DG2", "DG3"), sure("DG2", "DG1", "DG3")]
     assert sail(groups).chances()[0] == pytest.approx(stats.poisson.cdf(1, 1.25), abs=0.003)
 
 
@@ -233,7 +238,7 @@ def test_a_cold_spare_does_not_age(sail):
     worn = {"DG1": {"mtbf": 400, "shape": 3, "age": 200}, "DG2": {"mtbf": 400, "shape": 3}}
     life = stats.weibull_min(3, scale=400 / gamma(4 / 3))
     relieved = life.expect(lambda end: life.sf(700 - end), lb=200, conditional=True)
-    found = sail([{"standby": ["DG1", "DG2"]}], worn).chances()[0]
+    found = sail([sure("DG1", "DG2")], worn).chances()[0]
     assert found == pytest.approx(relieved, abs=0.002)
 
 

@@ -126,7 +126,7 @@ def _with_standby(plant: Group, change: Change, common_cause: float) -> Group:
             )
         new = replace(target, members=(*target.members, spare))
     else:
-        new = Group((target, spare), 1, (1.0 if start is None else start,), common_cause)
+        new = Group((target, spare), 1, (start,), common_cause)
     return rewritten(plant, lambda item: new if item == target else item)
 
 

@@ -6,13 +6,14 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from shipstan.data.files.tables import Name
 from shipstan.data.logs.clocks import ClockedDuration
+from shipstan.data.rates import LARGEST_FACTOR, LARGEST_SHAPE, LEAST_SHAPE
 from shipstan.errors import InputError
 from shipstan.options import Options
 
 FormT = TypeVar("FormT", bound=Options)
 
 Share = Annotated[float, Field(ge=0, le=1)]
-Factor = Annotated[float, Field(ge=1, le=1000)]
+Factor = Annotated[float, Field(ge=1, le=LARGEST_FACTOR)]
 Count = Annotated[int, Field(ge=0)]
 Degree = Literal["AD1", "AD2", "AD3", "AD4"]
 #: The repairs that can go on at once, in all or by degree.
@@ -67,7 +68,7 @@ class Equipment(Options):
     #: The interval of each planned job that no log shows, by its kind or title.
     jobs: dict[Name, ClockedDuration] = Field({})
     #: The Weibull shape of its life, and its running time since it was last renewed.
-    shape: float | None = Field(None, ge=0.2, le=20)
+    shape: float | None = Field(None, ge=LEAST_SHAPE, le=LARGEST_SHAPE)
     age: ClockedDuration | None = None
     #: The mean time to repair. With a standard deviation it is lognormal, and else exponential.
     repair: ClockedDuration | None = None
@@ -155,7 +156,7 @@ class PlantForm(GroupForm):
     #: The spares aboard for each machine and its sisters. With None there is no limit.
     kit: dict[Name, Count] | None = None
     down: Names = Field([])
-    voyage: list[Any] | None = Field(None, min_length=1, max_length=200)
+    voyage: list[Any] | None = Field(None, min_length=1)
 
 
 def parsed(form: type[FormT], values: Any, place: str) -> FormT:

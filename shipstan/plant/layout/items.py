@@ -8,6 +8,9 @@ from typing import Any, TypeAlias
 
 from shipstan.errors import InputError
 
+#: The chance that a standby starts, where none is stated.
+START_CHANCE = 0.95
+
 
 @dataclass(frozen=True)
 class Machine:
@@ -34,8 +37,9 @@ class Group:
 
     members: tuple[Any, ...]
     at_least: int | None = None
-    #: In a standby group, the chance that each member after the first starts when it is called on.
-    starts: tuple[float, ...] = ()
+    #: In a standby group, the chance that each member after the first starts when it is called on,
+    #: or None where that is not stated.
+    starts: tuple[float | None, ...] = ()
     #: The share of the members' rate that stops them all at once.
     common_cause: float = 0.0
     name: str = ""
@@ -50,6 +54,10 @@ class Group:
     @property
     def needed(self) -> int:
         return self.at_least or len(self.members)
+
+    @property
+    def start_chances(self) -> list[float]:
+        return [START_CHANCE if chance is None else chance for chance in self.starts]
 
     @property
     def redundant(self) -> bool:

@@ -26,13 +26,13 @@ from shipstan.plant.layout.forms import (
 )
 from shipstan.plant.layout.items import Group, Item, Machine
 
-MOST_MACHINES, MOST_PLACES, MOST_LEVELS = 1_000, 10_000, 20
+MOST_MACHINES, MOST_PLACES, MOST_LEVELS, MOST_LEGS = 1_000, 10_000, 20, 200
 _SUFFIXES = (".yaml", ".yml", ".json")
 _GROUP_KEYS = {"needs", "of", "standby"}
 
 
 @dataclass(frozen=True)
-class Layout:
+class PlantFile:
     """All that a plant file says."""
 
     file: str
@@ -45,8 +45,6 @@ class Layout:
     changes: list[Change]
     #: The share of common cause of a group that states none.
     common_cause: float
-    #: The standby groups that state no chance of starting.
-    sure_starts: list[str]
     crew: Crew
     kit: Mapping[str, int] | None
     down: list[str]
@@ -97,7 +95,7 @@ def read_values(
     return parse_yaml(text, file.name), file, Reading({"File": file.name})
 
 
-def read_layout(values: Any, file: str, common_cause: float) -> Layout:
+def check_plant_file(values: Any, file: str, common_cause: float) -> PlantFile:
     """Check a plant file's values. ``common_cause`` is for groups, where the file gives none."""
     if isinstance(values, dict) and "analysis" in values:
         raise InputError(f"{file} is a study, not a plant. Run it with `shipstan run {file}`.")
@@ -111,7 +109,9 @@ def read_layout(values: Any, file: str, common_cause: float) -> Layout:
         own = GroupForm.parse({"needs": leg.needs}) if leg.needs else form
         builder.collect(own, f"{file}, voyage, leg {number}")
         legs.append((leg, own))
-    if legs and not any(leg.sea for leg, _ in legs):
+    at_sea = sum(leg.sea is not None for leg, _ in legs)
+    limits.require_within(at_sea, MOST_LEGS, "legs at sea", file)
+    if legs and not at_sea:
         raise InputError(f"{file}: `voyage:` has no leg at sea. Add one, as in `{{sea: 400h}}`.")
     for name in form.equipment or {}:
         if fold(name) in builder.forms:
@@ -119,7 +119,7 @@ def read_layout(values: Any, file: str, common_cause: float) -> Layout:
     plant = builder.group(form, ())
     voyage = [(leg, builder.group(own, ()) if leg.needs else plant) for leg, own in legs]
     limits.require_within(len(builder.spellings), MOST_MACHINES, "machines", file)
-    layout = Layout(
+    plant_file = PlantFile(
         file,
         plant,
         voyage,
@@ -127,17 +127,16 @@ def read_layout(values: Any, file: str, common_cause: float) -> Layout:
         form.not_needed,
         parsed_changes(form.options or [], file),
         default,
-        list(dict.fromkeys(builder.sure_starts)),
         form.crew,
         form.kit,
         form.down,
     )
-    for name in layout.equipment:
-        layout.family(name)
+    for name in plant_file.equipment:
+        plant_file.family(name)
     for name in form.not_needed:
         if fold(name) in builder.spellings:
             raise InputError(f"{file}: {name!r} is both in the plant and under `not_needed:`.")
-    return layout
+    return plant_file
 
 
 @dataclass
@@ -149,7 +148,6 @@ class _Builder:
     #: Each named group, and each machine's name as first written, by folded name.
     forms: dict[str, GroupForm] = field(default_factory=dict)
     spellings: dict[str, str] = field(default_factory=dict)
-    sure_starts: list[str] = field(default_factory=list)
     places: int = 0
 
     def collect(self, form: GroupForm, place: str) -> None:
@@ -169,12 +167,11 @@ class _Builder:
             raise InputError(f"{self.file}: a group contains itself, in a cycle: {cycle}.")
         limits.require_within(len(within) + 1, MOST_LEVELS, "levels of groups", self.file)
         members = [self._item(item, (*within, form.name)) for item, _ in self._items(form, "")]
-        start = 1.0 if form.start_chance is None else form.start_chance
         share = self.common_cause if form.common_cause is None else form.common_cause
         group = Group(
             tuple(members),
             (form.running or 1) if form.standby else form.at_least,
-            (start,) * (len(members) - 1) if form.standby else (),
+            (form.start_chance,) * (len(members) - 1) if form.standby else (),
             0.0 if form.needs else share,
             form.name,
         )
@@ -184,8 +181,6 @@ class _Builder:
                 f"{self.file}: {group.label!r} lists {twice.label!r} twice. A second machine "
                 f"needs a name of its own, with `{{like: {twice.label}}}` under `equipment:`."
             )
-        if form.standby and form.start_chance is None:
-            self.sure_starts.append(group.label)
         return group
 
     def _item(self, item: GroupForm | str, within: tuple[str, ...]) -> Item:

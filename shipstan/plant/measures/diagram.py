@@ -110,7 +110,7 @@ def _standby(
     called = -np.diff(duty, prepend=1.0)
     relieved = np.maximum(np.diff(members[0][0], prepend=0.0), 0) * (duty > 0)
     total = duty[:, -1]
-    for start_chance, (own, in_time) in zip(group.starts, members[1:], strict=True):
+    for start_chance, (own, in_time) in zip(group.start_chances, members[1:], strict=True):
         steps = np.maximum(np.diff(own, prepend=0.0), 0)
         to_step_end = np.exp(-np.minimum(relieved, steps)) * exprel(-abs(relieved - steps))
         running, kept = start_chance * called * to_step_end / exprel(-relieved), np.exp(-steps)

@@ -11,19 +11,29 @@ from scipy.special import bdtrc
 
 from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.kinds import plain_kind
-from shipstan.nhpp.report.wording import unrecorded
-from shipstan.output import number, plural
+from shipstan.data.rates import USUAL_FACTOR
+from shipstan.output import listed, number, plural
 from shipstan.output.answer import judge
 from shipstan.plant.layout.changes import improved
-from shipstan.plant.layout.items import Group, Machine, redundant_groups, with_common_cause
+from shipstan.plant.layout.items import (
+    START_CHANCE,
+    Group,
+    Item,
+    Machine,
+    groups,
+    redundant_groups,
+    rewritten,
+    with_common_cause,
+)
 from shipstan.plant.model.fleet import Fleet
 from shipstan.plant.model.sources import RateSource
 from shipstan.plant.model.updating import Z_95, p_value
 from shipstan.plant.model.voyages import Voyage
-from shipstan.plant.options import USUAL_FACTOR
 
 #: A log conflicts with an MTBF that gave so many failures, or so few, less than this chance.
 CONFLICT = 0.02
+#: A yes must also hold if each standby that states no chance of starting has this one.
+_POOR_START = 0.9
 RATE_VANISHES = "the fitted rate falls toward zero, which the records cannot show"
 
 
@@ -50,7 +60,14 @@ class Doubts:
 
     @cached_property
     def alternatives(self) -> list[Alternative]:
-        makers = (_by_the_log_alone, _less_sure, _taking_turns, _stopping_together, _all_needed)
+        makers = (
+            _by_the_log_alone,
+            _less_sure,
+            _poorer_starts,
+            _taking_turns,
+            _stopping_together,
+            _all_needed,
+        )
         return [each for make in makers for each in make(self.fleet)]
 
     def verdict(self, voyage: Voyage, plant: Group) -> tuple[str, str]:
@@ -70,7 +87,8 @@ class Doubts:
     def unrecorded(self, voyage: Voyage) -> str:
         """Say which kinds of work a degree counts and the log lacks, if there are any."""
         log = voyage.estimates.forecaster
-        return unrecorded(log, voyage.group) if log and voyage.group in log.unrecorded else ""
+        kinds = log.unrecorded.get(voyage.group) if log else None
+        return f"the log records no {listed(kinds, 'or')}" if kinds else ""
 
     def supported_time(self, voyage: Voyage) -> float:
         """Return the longest time that the records support, if the fitted rate vanishes."""
@@ -135,10 +153,26 @@ def _less_sure(fleet: Fleet) -> Iterator[Alternative]:
     )
 
 
+def _poorer_starts(fleet: Fleet) -> Iterator[Alternative]:
+    def poorer(item: Item) -> Item:
+        if isinstance(item, Machine) or None not in item.starts:
+            return item
+        return replace(item, starts=tuple(_POOR_START if s is None else s for s in item.starts))
+
+    every = groups(fleet.scenario.with_more(fleet.scenario.open))
+    if unstated := list(dict.fromkeys(group.label for group in every if None in group.starts)):
+        yield Alternative(
+            f"No start_chance is stated for {list_some(unstated)}, so a standby is taken to start "
+            f"{START_CHANCE:.0%} of the time. At {_POOR_START:.0%}, {{chance}}.",
+            lambda voyage, plant: (voyage, rewritten(plant, poorer)),
+            "the answer depends on how surely a standby starts, which 'start_chance' states",
+        )
+
+
 def _taking_turns(fleet: Fleet) -> Iterator[Alternative]:
     """A log's clock runs on while a standby is idle, so its failures understate its rate."""
     sharing: dict[frozenset[str], int] = {}
-    for group in redundant_groups(fleet.design.described):
+    for group in redundant_groups(fleet.scenario.described):
         seen = [fleet.estimates.sources[m.source] for m in group.members if isinstance(m, Machine)]
         names = frozenset(s.machine for s in seen if s.logged and np.isnan(s.ran) and s.factor != 1)
         if group.starts and len(names) > group.needed:
@@ -175,7 +209,7 @@ def _stopping_together(fleet: Fleet) -> Iterator[Alternative]:
     events = fleet.events[fleet.events["since"].isna()]
     events = events[events["kind"].map(plain_kind).isin([None, "failure"])]
     shares, cases = {}, dict[str, None]()
-    for group in redundant_groups(fleet.design.described):
+    for group in redundant_groups(fleet.scenario.described):
         places = Counter(m.source for member in group.members for m in member.uses)
         member_of = {
             fleet.estimates.sources[machine.source].component: at

@@ -9,8 +9,8 @@ import pandas as pd
 from shipstan.autonomy.limit_state import AVAILABLE
 from shipstan.forecast.forecaster import UnitAtAge
 from shipstan.plant.layout.items import Group
-from shipstan.plant.model.design import CREWED, Design
 from shipstan.plant.model.rates import NO_JOBS, SERVICED, Estimates
+from shipstan.plant.model.scenario import CREWED, Scenario
 from shipstan.plant.model.voyages import Voyage
 from shipstan.plant.options import Options
 
@@ -32,16 +32,16 @@ class Fleet:
     events: pd.DataFrame | None
 
     @property
-    def design(self) -> Design:
-        return self.estimates.design
+    def scenario(self) -> Scenario:
+        return self.estimates.scenario
 
     @property
     def plant(self) -> Group:
-        return self.design.plant
+        return self.scenario.plant
 
     @property
     def options(self) -> Options:
-        return self.design.options
+        return self.scenario.options
 
     @property
     def level(self) -> float:
@@ -50,14 +50,14 @@ class Fleet:
 
     @property
     def time_label(self) -> str:
-        return self.design.clock.label(self.design.time_unit)
+        return self.scenario.clock.label(self.scenario.time_unit)
 
     @property
     def groups(self) -> list[str]:
         """The degrees, or just "all"."""
         if self.estimates.forecaster:
             return list(self.estimates.forecaster.groups)
-        return list(AVAILABLE) if isinstance(self.design.crews, dict) else ["all"]
+        return list(AVAILABLE) if isinstance(self.scenario.crews, dict) else ["all"]
 
     @property
     def lead(self) -> str:
@@ -73,10 +73,10 @@ class Fleet:
 
     def voyage(self, group: str, ship: UnitAtAge) -> Voyage:
         """Return a ship's voyage. The more cases there are, the fewer paths each is given."""
-        design = self.design
-        cases = len(self.groups) * len(self.ships) + len(design.applied) + len(design.open)
-        given = self.estimates, group, ship, design.crew(group), self.estimates.draws
-        return Voyage(*given, legs=design.legs, effort=cases**-0.75)
+        scenario = self.scenario
+        cases = len(self.groups) * len(self.ships) + len(scenario.applied) + len(scenario.open)
+        given = self.estimates, group, ship, scenario.crew(group), self.estimates.draws
+        return Voyage(*given, legs=scenario.legs, effort=cases**-0.75)
 
     @cached_property
     def judged(self) -> list[Voyage]:
@@ -92,9 +92,9 @@ class Fleet:
         return named or self.judged[:_SHOWN_SHIPS]
 
     @cached_property
-    def shown_unblocked(self) -> list[Voyage]:
+    def shown_past_jobs(self) -> list[Voyage]:
         """The voyages shown, past any jobs that leave them no chance whatever else is changed."""
-        return [voyage.unblocked(self.plant, SERVICED, NO_JOBS) for voyage in self.shown]
+        return [voyage.past_jobs(self.plant, SERVICED, NO_JOBS) for voyage in self.shown]
 
     @cached_property
     def has_jobs(self) -> bool:
@@ -109,7 +109,7 @@ class Fleet:
     def crewed(self, voyage: Voyage) -> Voyage:
         """Return a voyage at the lowest degree, with its crew or else a crew of one."""
         group = self.groups[0]
-        return replace(voyage, group=group, crew=self.design.crew(group) or 1)
+        return replace(voyage, group=group, crew=self.scenario.crew(group) or 1)
 
     def uncrewed(self, voyage: Voyage) -> Voyage:
         """Return a voyage with nobody aboard."""

@@ -1,42 +1,13 @@
 """The log beside a plant, read and fitted just as ``nhpp`` or ``autonomy`` would."""
 
-from typing import Any
-
 from shipstan import autonomy, nhpp
 from shipstan.autonomy.api import prepare
 from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.events import read_log
 from shipstan.data.logs.kinds import plain_kind
 from shipstan.data.sources import Source
-from shipstan.forecast.forecaster import Forecaster
-from shipstan.nhpp.base import LogResult
 from shipstan.nhpp.model.preparation import Setup
 from shipstan.plant.options import Options
-
-
-class LogFit(LogResult[Any]):
-    """A fitted log, with the parts of it that the plant's result uses."""
-
-    @property
-    def forecaster(self) -> Forecaster:
-        return self._every_draw
-
-    def model_cautions(self) -> list[str]:
-        return self._model_cautions()
-
-    def key_draws(self) -> Any:
-        return self._key_draws()
-
-    def observed(self) -> Any:
-        return self._observed()
-
-
-class _Whole(LogFit, nhpp.Result):
-    pass
-
-
-class _ByDegree(LogFit, autonomy.Result):
-    pass
 
 
 def prepared(source: Source, options: Options, *, crew_by_degree: bool) -> tuple[Setup, bool]:
@@ -55,10 +26,3 @@ def prepared(source: Source, options: Options, *, crew_by_degree: bool) -> tuple
         if options.degrees is False or None in kinds or kinds <= {"failure"}:
             return Setup.of(log, own, {"all": None}), False
     return prepare(source, options.for_log(autonomy.Options)), True
-
-
-def opened(options: Options, *, by_degree: bool, **fields: Any) -> LogFit:
-    """Return the log's own result, from the fields of a result."""
-    if by_degree:
-        return _ByDegree(options=options.for_log(autonomy.Options), **fields)
-    return _Whole(options=options.for_log(nhpp.Options), **fields)

@@ -16,9 +16,9 @@ from shipstan.engine import Posterior, Sampler
 from shipstan.errors import InputError
 from shipstan.nhpp.model.preparation import MOST_MEMBERS, Setup
 from shipstan.plant.layout.items import on_board, redundant_groups
-from shipstan.plant.layout.reading import Layout, read_layout, read_values
+from shipstan.plant.layout.reading import PlantFile, check_plant_file, read_values
 from shipstan.plant.model import logged, repairs, sources, updating
-from shipstan.plant.model.design import Design
+from shipstan.plant.model.scenario import Scenario
 from shipstan.plant.options import Options
 
 _NEED_A_LOG = {"degrees", "age", "departs", "show_units", "recorded", "fitted", "schedule"}
@@ -45,15 +45,17 @@ class Prepared:
         values, file, reading = read_values(
             plant, options if log is None else TableOptions.parse({})
         )
-        layout = read_layout(values, file.name, options.common_cause)
+        plant_file = check_plant_file(values, file.name, options.common_cause)
         setup, by_degree = None, False
         if log is not None:
-            crews = layout.crew if options.crew is None else options.crew
+            crews = plant_file.crew if options.crew is None else options.crew
             setup, by_degree = logged.prepared(log, options, crew_by_degree=isinstance(crews, dict))
         unit, clock = (
-            (setup.log.time_unit, setup.log.clock) if setup else sources.own_time(layout, options)
+            (setup.log.time_unit, setup.log.clock)
+            if setup
+            else sources.own_time(plant_file, options)
         )
-        found = sources.match(layout, setup, options, unit, clock)
+        found = sources.match(plant_file, setup, options, unit, clock)
         evidence = updating.no_evidence()
         if setup and _shows_failures(setup, options, by_degree=by_degree):
             evidence = updating.evidence(setup, found, by_degree=by_degree)
@@ -68,16 +70,18 @@ class Prepared:
         details = {
             "plant": values,
             "by_degree": by_degree,
-            "left_out": sources.left_out(layout, setup, found) if setup else [],
+            "left_out": sources.left_out(plant_file, setup, found) if setup else [],
             "jobs": _job_words(setup),
             "time_unit": unit.name,
             "clock": asdict(clock),
             "repair_components": learned,
         }
         inputs = {"data": file} | what_if_file(options)
-        design = Design.of(details, {s.machine: s for s in found}, inputs, options)
-        _check_ships(design, setup, found)
-        return Prepared(options, setup, data, details, inputs, _read(reading, layout, found, setup))
+        scenario = Scenario.of(details, {s.machine: s for s in found}, inputs, options)
+        _check_ships(scenario, setup, found)
+        return Prepared(
+            options, setup, data, details, inputs, _read(reading, plant_file, found, setup)
+        )
 
     def fit(self, sampler: Sampler) -> dict[str, Any]:
         """Sample, and return the fields of a result."""
@@ -123,30 +127,31 @@ def _job_words(log: Setup | None) -> list[str]:
     return sorted({*log.log.events["kind"], *log.timetable["kind"], *log.timetable["job"]} - {""})
 
 
-def _check_ships(design: Design, log: Setup | None, found: list[sources.RateSource]) -> None:
+def _check_ships(scenario: Scenario, log: Setup | None, found: list[sources.RateSource]) -> None:
     """Refuse a ship that lacks so much that the plant cannot work on it."""
     never = log.fitted[log.fitted["since"] == float("inf")].groupby("unit") if log else ()
     for unit, rows in never:
-        for leg in design.plant.members:
+        for leg in scenario.plant.members:
             on_board(leg, sources.lacking(found, set(rows["component"])), str(unit))
 
 
 def _read(
-    reading: Reading, layout: Layout, found: list[sources.RateSource], log: Setup | None
+    reading: Reading, plant_file: PlantFile, found: list[sources.RateSource], log: Setup | None
 ) -> Reading:
-    used = set(layout.machines)
+    used = set(plant_file.machines)
     seen = {source.family for source in found if source.logged}
     by_source: dict[str, list[str]] = {}
     for source in (source for source in found if source.machine in used):
         rated = "an MTBF and the log" if source.family in seen else "an MTBF alone"
         origin = rated if source.rated else "the log alone"
         by_source.setdefault(f"Rates from {origin}", []).append(source.machine)
-    groups = [f"{group.label} ({group.rule})" for group in redundant_groups(layout.plant)]
+    groups = [f"{group.label} ({group.rule})" for group in redundant_groups(plant_file.plant)]
     facts = {"Machines": f"{len(used):,}", "Redundant groups": list_some(groups, 12) or "none"}
     facts |= {origin: list_some(names, 12) for origin, names in by_source.items()}
-    if layout.voyage:
+    if plant_file.voyage:
         legs = [
-            f"{leg.sea} at sea" if leg.sea else f"{leg.port} in port" for leg, _ in layout.voyage
+            f"{leg.sea} at sea" if leg.sea else f"{leg.port} in port"
+            for leg, _ in plant_file.voyage
         ]
         facts["Voyage"] = list_some(legs, 12)
     theirs = log.log.reading if log else Reading()

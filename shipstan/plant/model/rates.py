@@ -16,7 +16,7 @@ from shipstan.engine import Posterior, Sampler
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.plant.layout.forms import Equipment
 from shipstan.plant.layout.items import Group, Machine, on_board
-from shipstan.plant.model.design import Design, Leg, as_job
+from shipstan.plant.model.scenario import Leg, Scenario, as_job
 from shipstan.plant.model.sources import UNNAMED, RateSource, lacking
 from shipstan.simulation import lives
 from shipstan.simulation.curves import PowerLaw
@@ -56,7 +56,7 @@ class LogProcesses:
 class Estimates:
     """What is known of every machine once the log and the MTBFs are fitted."""
 
-    design: Design
+    scenario: Scenario
     sources: Mapping[str, RateSource]
     posterior: Posterior
     sampler: Sampler
@@ -70,13 +70,13 @@ class Estimates:
         return int(np.prod(self.posterior.size))
 
     @cached_property
-    def remembered(self) -> Callable[..., Any]:
+    def cache(self) -> Callable[..., Any]:
         """Calls a function, or returns what it lately gave for the same arguments."""
         return lru_cache(4096)(lambda function, *arguments: function(*arguments))
 
     @cached_property
-    def lately(self) -> Callable[..., Any]:
-        """The same as ``remembered``, for values so large that few can be kept."""
+    def small_cache(self) -> Callable[..., Any]:
+        """The same as ``cache``, for values so large that few can be kept."""
         return lru_cache(48)(lambda function, *arguments: function(*arguments))
 
     def seed(self, *words: str) -> int:
@@ -109,7 +109,7 @@ class Rates:
 
     def entry(self, machine: Machine) -> Any:
         """Return what the plant file says of a machine."""
-        return self.estimates.design.equipment.get(machine.source, _NO_ENTRY)
+        return self.estimates.scenario.equipment.get(machine.source, _NO_ENTRY)
 
     def hazard(self, machine: Machine, times: np.ndarray) -> np.ndarray:
         """Return a machine's hazard of stopping at random, shaped (draw, time) or (1, time)."""
@@ -177,7 +177,7 @@ class Rates:
         for leg in legs:
             if leg.jobs_done:
                 due = leg.start + self.due(machine, serviced=True)
-            elif self.estimates.design.clock.kind == "calendar":
+            elif self.estimates.scenario.clock.kind == "calendar":
                 due -= leg.in_port or 0
             times.append(max(due, leg.start))
         return times
@@ -211,15 +211,15 @@ class Rates:
 
     def mean_rate(self, machine: Machine) -> np.ndarray:
         """Return the draws of a machine's rate: over the mission by the log, and by its MTBF."""
-        mission = self.estimates.design.mission
+        mission = self.estimates.scenario.mission
         logged = self._logged_hazard(machine, np.array([mission]))[:, 0]
         return logged / mission + 1 / self.mtbf(machine)
 
     @cached_property
     def usual_failures(self) -> float:
         """Roughly the failures on one voyage of the plant as it is described, if all of it ran."""
-        design = self.estimates.design
-        total = design.mission * np.asarray(sum(map(self.mean_rate, design.described.uses)))
+        scenario = self.estimates.scenario
+        total = scenario.mission * np.asarray(sum(map(self.mean_rate, scenario.described.uses)))
         return float(min(total.mean(), np.quantile(total, 0.9)))
 
     def _weibull(self, machine: Machine) -> PowerLaw:

@@ -20,8 +20,8 @@ from shipstan.plant.layout.items import (
 )
 from shipstan.plant.measures import common_cause
 from shipstan.plant.measures.diagram import SLACK
-from shipstan.plant.model.design import Leg, longest
 from shipstan.plant.model.rates import Rates
+from shipstan.plant.model.scenario import Leg, longest
 from shipstan.simulation import lives
 from shipstan.simulation.standby import Block, Place
 from shipstan.simulation.voyages import Machinery, Outcomes, Stage, simulate
@@ -166,7 +166,7 @@ class Simulation:
             [np.broadcast_arrays(*rates.repair_time(m), np.empty(draws))[:2] for m in machines]
         )
         families = [estimates.sources[machine.source].family for machine in machines]
-        kit = estimates.design.kit(estimates.sources)
+        kit = estimates.scenario.kit(estimates.sources)
         kinds, uses = np.unique(families if kit else [""] * len(machines), return_inverse=True)
         names = [machine.name for machine in machines]
         return Machinery(
@@ -178,7 +178,7 @@ class Simulation:
             crew=rates.crew,
             kit=np.array([kit[kind] if kit else np.inf for kind in kinds], float),
             spare_kinds=uses,
-            down=[names.index(name) for name in estimates.design.down if name in names],
+            down=[names.index(name) for name in estimates.scenario.down if name in names],
         )
 
     def _stages(self, horizon: float) -> Iterator[Stage]:
@@ -220,7 +220,7 @@ class Simulation:
                 # A group with few shared spares to choose from takes its pick first.
                 members = sorted(item.members, key=lambda m: sum(m in g for g in spares.values()))
                 return Block(tuple(map(block, members)), item.needed, row)
-            chances = zip(item.members, (item.starts[0], *item.starts), strict=True)
+            chances = zip(item.members, (item.start_chances[0], *item.start_chances), strict=True)
             each = {member: place(item, member, chance) for member, chance in chances}
             members = sorted(each, key=lambda member: len(each[member].takes))
             places = (replace(each[m], duty=at < item.needed) for at, m in enumerate(members))

@@ -8,11 +8,12 @@ import pandas as pd
 
 from shipstan.data.cells.units import TimeUnit, parse_unit, unit_in_header
 from shipstan.data.files.bounds import list_some
-from shipstan.data.logs.clocks import Clock, split_clock
+from shipstan.data.logs.clocks import Clock
+from shipstan.data.rates import USUAL_FACTOR, running_time
 from shipstan.errors import InputError, suggestion
 from shipstan.nhpp.model.preparation import Setup
-from shipstan.plant.layout.reading import Layout, fold
-from shipstan.plant.options import USUAL_FACTOR, Options
+from shipstan.plant.layout.reading import PlantFile, fold
+from shipstan.plant.options import Options
 
 #: Stands in series for the events and jobs of a log that name no component.
 UNNAMED = "unspecified"
@@ -52,12 +53,12 @@ def from_table(table: pd.DataFrame) -> dict[str, RateSource]:
     return {row["machine"]: RateSource(**row) for row in rows}
 
 
-def own_time(layout: Layout, options: Options) -> tuple[TimeUnit, Clock]:
+def own_time(plant_file: PlantFile, options: Options) -> tuple[TimeUnit, Clock]:
     """Return the unit and clock of a plant with no log: hours, unless its MTBFs are not times."""
     clock = Clock(options.clock or "running", options.utilisation)
     if options.time_unit:
         return parse_unit(options.time_unit), clock
-    stated = [entry.mtbf for entry in layout.equipment.values() if isinstance(entry.mtbf, str)]
+    stated = [entry.mtbf for entry in plant_file.equipment.values() if isinstance(entry.mtbf, str)]
     unit = unit_in_header(f"time ({stated[0].lstrip('0123456789.,e+ ')})") if stated else TimeUnit()
     return TimeUnit("hours") if unit.hours else unit, clock
 
@@ -68,30 +69,32 @@ def components_of(log: Setup) -> list[str]:
 
 
 def match(
-    layout: Layout, log: Setup | None, options: Options, unit: TimeUnit, clock: Clock
+    plant_file: PlantFile, log: Setup | None, options: Options, unit: TimeUnit, clock: Clock
 ) -> list[RateSource]:
     """Return the source of every machine's rate, or refuse a machine that has none."""
-    named = _components(layout, log)
-    families = {name: layout.family(name) for name in layout.equipment}
+    named = _components(plant_file, log)
+    families = {name: plant_file.family(name) for name in plant_file.equipment}
     logged = {
         name: bool(named[name]) if entry.logged is None else entry.logged and log is not None
-        for name, entry in layout.equipment.items()
+        for name, entry in plant_file.equipment.items()
     }
     in_log = {families[name] for name in families if logged[name] and named[name]}
     updated = {families[name] for name in families if logged[name]}
     sources = []
     for name, family in families.items():
-        entry, head = layout.equipment[name], layout.equipment[family]
+        entry, head = plant_file.equipment[name], plant_file.equipment[family]
         if head.mtbf is None and family not in in_log:
-            raise _no_source(layout, family, log)
+            raise _no_source(plant_file, family, log)
         if head.shape and family in updated:
             raise InputError(
-                f"{layout.file}: {family!r} has a `shape:`, but the log updates only a constant "
-                "rate. Take out its `mtbf:` and `shape:`, or give it `logged: false`."
+                f"{plant_file.file}: {family!r} has a `shape:`, but the log updates only a "
+                "constant rate. Take out its `mtbf:` and `shape:`, or give it `logged: false`."
             )
         mtbf = factor = np.nan
         if head.mtbf is not None:
-            mtbf = in_unit(head.mtbf, unit, clock, f"{layout.file}: the MTBF of {family!r}")
+            mtbf = running_time(
+                head.mtbf, unit, clock, f"{plant_file.file}: the MTBF of {family!r}"
+            )
             factor = (
                 head.factor or options.mtbf_factor or (USUAL_FACTOR if family in updated else 1)
             )
@@ -102,21 +105,22 @@ def match(
         )
     if log and not any(logged.values()) and not any(named.values()):
         raise InputError(
-            f"{log.log.file.name} names none of the machines in {layout.file}. Its components are "
-            f"{list_some(components_of(log))}. Name their column with --component-column, or give "
-            "a machine its name in the log, as in `{component: NAME}` under `equipment:`."
+            f"{log.log.file.name} names none of the machines in {plant_file.file}. Its "
+            f"components are {list_some(components_of(log))}. Name their column with "
+            "--component-column, or give a machine its name in the log, as in "
+            "`{component: NAME}` under `equipment:`."
         )
-    if log and _has_unnamed_work(log) and UNNAMED not in {*named.values(), *layout.not_needed}:
+    if log and _has_unnamed_work(log) and UNNAMED not in {*named.values(), *plant_file.not_needed}:
         component = UNNAMED if UNNAMED in components_of(log) else ""
         sources.append(RateSource(UNNAMED, UNNAMED, component, bool(component)))
     return sources
 
 
-def left_out(layout: Layout, log: Setup, sources: Collection[RateSource]) -> list[str]:
+def left_out(plant_file: PlantFile, log: Setup, sources: Collection[RateSource]) -> list[str]:
     """Return the log's components of which the plant file says nothing."""
-    used = {UNNAMED, *layout.machines}
+    used = {UNNAMED, *plant_file.machines}
     known = {fold(s.component) for s in sources if s.machine in used}
-    known |= set(map(fold, layout.not_needed))
+    known |= set(map(fold, plant_file.not_needed))
     return [name for name in components_of(log) if fold(name) not in known]
 
 
@@ -135,42 +139,42 @@ def _has_unnamed_work(log: Setup) -> bool:
     return UNNAMED in components_of(log) or bool((log.timetable["component"] == "").any())
 
 
-def _components(layout: Layout, log: Setup | None) -> dict[str, str]:
+def _components(plant_file: PlantFile, log: Setup | None) -> dict[str, str]:
     if log is None:
-        return dict.fromkeys(layout.equipment, "")
+        return dict.fromkeys(plant_file.equipment, "")
     components = components_of(log)
-    families = set(map(layout.family, layout.equipment))
-    matched = any(entry.component for entry in layout.equipment.values())
+    families = set(map(plant_file.family, plant_file.equipment))
+    matched = any(entry.component for entry in plant_file.equipment.values())
     if components == [UNNAMED] and len(families) == 1 and not matched:
         # A log that names no component can only be of the plant's one kind of machine.
         (head,) = families
-        if len(layout.equipment) > 1:
+        if len(plant_file.equipment) > 1:
             log.log.reading.cautions.append(
                 f"The log names no component, so all its events are taken as those of {head} "
                 f"alone. If its sisters share them, give each 'component: {UNNAMED}'."
             )
-        return {name: UNNAMED if name == head else "" for name in layout.equipment}
+        return {name: UNNAMED if name == head else "" for name in plant_file.equipment}
     by_fold = {fold(name): name for name in components}
     named: dict[str, str] = {}
     first_of: dict[str, str] = {}
-    for name, entry in layout.equipment.items():
+    for name, entry in plant_file.equipment.items():
         named[name] = by_fold.get(fold(entry.component or name), "")
         if entry.component and not named[name]:
             raise InputError(
-                f"{layout.file}, equipment {name!r}: {log.log.file.name} has no component "
+                f"{plant_file.file}, equipment {name!r}: {log.log.file.name} has no component "
                 f"{entry.component!r}.{suggestion(entry.component, components)}"
             )
         first = first_of.setdefault(named[name], name)
-        if named[name] and layout.family(first) != layout.family(name):
+        if named[name] and plant_file.family(first) != plant_file.family(name):
             raise InputError(
-                f"{layout.file}: {first} and {name} are both the log's {named[name]!r}. If they "
-                f"share its events equally, add `like: {first}` to {name}."
+                f"{plant_file.file}: {first} and {name} are both the log's {named[name]!r}. If "
+                f"they share its events equally, add `like: {first}` to {name}."
             )
     return named
 
 
-def _no_source(layout: Layout, name: str, log: Setup | None) -> InputError:
-    others = [other for other, entry in layout.equipment.items() if entry.mtbf]
+def _no_source(plant_file: PlantFile, name: str, log: Setup | None) -> InputError:
+    others = [other for other, entry in plant_file.equipment.items() if entry.mtbf]
     if log is None:
         hint, lack, remedy = suggestion(name, others), "there is no log", "give --log"
     else:
@@ -178,20 +182,6 @@ def _no_source(layout: Layout, name: str, log: Setup | None) -> InputError:
         lack = f"{log.log.file.name} has no such component"
         remedy = f"use a component of the log: {list_some(components_of(log), 12)}"
     return InputError(
-        f"{layout.file}: {name!r} has no source for its rate, as it has no MTBF and {lack}.{hint} "
-        f"Under `equipment:` give it `{{mtbf: 8000h}}` or `{{like: NAME}}`, or {remedy}."
+        f"{plant_file.file}: {name!r} has no source for its rate, as it has no MTBF and {lack}."
+        f"{hint} Under `equipment:` give it `{{mtbf: 8000h}}` or `{{like: NAME}}`, or {remedy}."
     )
-
-
-def in_unit(value: str | float, unit: TimeUnit, clock: Clock, what: str) -> float:
-    """Convert an MTBF or an age. One with a unit is running time, unless it says otherwise."""
-    plain, stated = split_clock(value)
-    running = stated == "running" or (stated == "unknown" and isinstance(value, str))
-    idles = running and clock.kind == "calendar" and clock.utilisation
-    found = clock.convert(plain if running else value, unit)
-    if found is None:
-        counted = f"the others are in {unit.name}" if unit.name else "other times have no unit"
-        raise InputError(
-            f"{what} is {value!r}, but {counted}. Give all in one kind of unit, or --time-unit."
-        )
-    return found / (idles or 1)

@@ -15,8 +15,8 @@ import numpy as np
 
 from shipstan.plant.layout.items import Group, Item, Machine, groups, in_series, modules
 from shipstan.plant.measures.diagram import SLACK, Diagram
-from shipstan.plant.model.design import Leg
 from shipstan.plant.model.rates import Rates
+from shipstan.plant.model.scenario import Leg
 from shipstan.plant.model.simulated import Simulation, Totals, group_key, without_noise
 from shipstan.simulation.roots import time_to_reach
 
@@ -54,7 +54,7 @@ class Voyage(Rates):
 
     def split(self, plant: Group) -> tuple[list[Group], Group | None]:
         """Return the modules that are worked out exactly, and what is left to simulate."""
-        found: tuple[list[Group], Group | None] = self._once(Voyage._split, plant)
+        found: tuple[list[Group], Group | None] = self._cached(Voyage._split, plant)
         return found
 
     def chances(self, plant: Group, time: float | None = None) -> np.ndarray:
@@ -65,19 +65,19 @@ class Voyage(Rates):
 
     def chance(self, plant: Group) -> float:
         """Return the chance that the plant is never lost on the voyage."""
-        return float(self._once(Voyage._mean, plant))
+        return float(self._cached(Voyage._mean, plant))
 
     def exactly(self, module: Group, time: float | None = None) -> np.ndarray:
         """Return each draw's chance for one of the exact modules."""
         if time is None or time == self.mission:
-            return np.asarray(self._once(Voyage._exactly, module, self.mission))
+            return np.asarray(self._cached(Voyage._exactly, module, self.mission))
         return self._exactly(module, time)
 
     def simulated(self, rest: Group, time: float | None = None, weights: Any = 1) -> np.ndarray:
         """Return each draw's simulated chance. Out of reach, the hazard goes on at its mean."""
         time, simulation = self.mission if time is None else time, self._simulation(rest)
         horizon = simulation.horizon(time)
-        times, draw, draws, paths = self.estimates.lately(
+        times, draw, draws, paths = self.estimates.small_cache(
             Simulation.first_losses, simulation, horizon
         )
         lost = draw[: np.searchsorted(times, time * (1 - SLACK))]
@@ -91,7 +91,7 @@ class Voyage(Rates):
         rest = self.split(plant)[1]
         if rest is None:
             return 0.0
-        *_, draws, paths = self.estimates.lately(
+        *_, draws, paths = self.estimates.small_cache(
             Simulation.first_losses, self._simulation(rest), self.mission
         )
         lasted = min(self.simulated(rest).mean(), 1 - 1 / (draws * paths))
@@ -143,7 +143,7 @@ class Voyage(Rates):
 
     def totals(self, plant: Group) -> Totals:
         """Return the chance of loss and the downtime in each leg, for each draw."""
-        found: Totals = self._once(Voyage._totals, plant)
+        found: Totals = self._cached(Voyage._totals, plant)
         return found
 
     def total_spread(self, plant: Group, pick: Callable[[Totals], np.ndarray]) -> np.ndarray:
@@ -169,9 +169,9 @@ class Voyage(Rates):
 
     def is_exact(self, plant: Group) -> bool:
         """Say whether every quantity is found without simulation."""
-        return self._unaided and self.split(plant)[1] is None
+        return self._one_leg_no_crew and self.split(plant)[1] is None
 
-    def unblocked(self, plant: Group, *ways: str) -> Self:
+    def past_jobs(self, plant: Group, *ways: str) -> Self:
         """Return this voyage, or if its jobs rule it out, the first other way that they do not."""
         if not self.job_times(plant):
             return self
@@ -206,11 +206,11 @@ class Voyage(Rates):
         return replace(self, legs=tuple(legs))
 
     @property
-    def _unaided(self) -> bool:
+    def _one_leg_no_crew(self) -> bool:
         return not self.crew and len(self.legs) == 1
 
-    def _once(self, method: Callable[..., Any], *arguments: Any) -> Any:
-        return self.estimates.remembered(method, self, *arguments)
+    def _cached(self, method: Callable[..., Any], *arguments: Any) -> Any:
+        return self.estimates.cache(method, self, *arguments)
 
     def _simulation(self, plant: Group) -> Simulation:
         return Simulation(self, plant, self.legs, self.effort)
@@ -223,7 +223,7 @@ class Voyage(Rates):
         needed = [list(in_series(leg)) for leg in plant.members]
 
         def is_exact(module: Group) -> bool:
-            if not self._unaided:
+            if not self._one_leg_no_crew:
                 # No repair can make up for the first failure of a machine that is always needed.
                 part, *others = module.members
                 return isinstance(part, Machine) and not others and all(part in n for n in needed)
@@ -238,7 +238,7 @@ class Voyage(Rates):
         return exact, rest if rest.uses else None
 
     def _exactly(self, module: Group, time: float) -> np.ndarray:
-        diagram, down = Diagram.of(module), self.estimates.design.down
+        diagram, down = Diagram.of(module), self.estimates.scenario.down
         assert diagram
         return diagram.chances(
             time, self.hazard, lambda m: 0 if m.name in down else self.first_job(m)

@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 
 from shipstan.data.files.bounds import list_some
+from shipstan.data.rates import USUAL_FACTOR
 from shipstan.output import Caution, number
-from shipstan.plant.layout.forms import Change
 from shipstan.plant.layout.items import redundant_groups, shared_spares
 from shipstan.plant.model.doubts import Doubts, agreement
 from shipstan.plant.model.fleet import Fleet
 from shipstan.plant.model.rates import NO_JOBS, SERVICED
 from shipstan.plant.model.sources import UNNAMED
-from shipstan.plant.options import USUAL_FACTOR, Options
+from shipstan.plant.options import Options
 from shipstan.plant.report.wording import Tables, judged_chance, where
 
 
 def cautions(doubts: Doubts, table: Tables) -> Iterator[str]:
     """Yield every caution about the plant itself."""
     fleet, plant = doubts.fleet, doubts.fleet.plant
-    voyages = [voyage.unblocked(plant, SERVICED, NO_JOBS) for voyage in fleet.judged]
+    voyages = [voyage.past_jobs(plant, SERVICED, NO_JOBS) for voyage in fleet.judged]
     usual = min(voyage.chance(plant) for voyage in voyages)
     for each in doubts.alternatives:
         worst = min(voyages, key=partial(each.chance, plant=plant))
@@ -30,12 +30,6 @@ def cautions(doubts: Doubts, table: Tables) -> Iterator[str]:
         yield Caution(text, _weight(usual, other))
     if shares := [group.common_cause for group in redundant_groups(plant)]:
         yield _common_cause(fleet, shares, table("common_cause"))
-    changes = [*fleet.design.applied, *fleet.design.open]
-    added = [change.label for change in changes if _starts_surely(fleet, change)]
-    if sure := [*fleet.design.layout.sure_starts, *added]:
-        yield Caution(
-            f"The standby is taken as sure to start in {list_some(sure)}. Give a start_chance.", 1.5
-        )
     yield from _sources(fleet)
     yield from _repairs(fleet)
     yield from _simulation(fleet)
@@ -45,13 +39,6 @@ def _weight(usual: float, other: float) -> float:
     """Return the factor between the rates of loss that give two chances."""
     low, high = sorted(-np.log(np.clip([usual, other], 1e-9, 1 - 1e-4)))
     return float(high / low)
-
-
-def _starts_surely(fleet: Fleet, change: Change) -> bool:
-    def sure(*made: Change) -> int:
-        return sum(g.starts.count(1) for g in redundant_groups(fleet.design.with_changes(made)))
-
-    return bool(change.add_standby) and change.start_chance is None and sure(change) > sure()
 
 
 def _common_cause(fleet: Fleet, shares: list[float], table: pd.DataFrame) -> Caution:
@@ -84,7 +71,7 @@ def _sources(fleet: Fleet) -> Iterator[str]:
             f"from a factor of {USUAL_FACTOR:g}. State one, or give --mtbf-factor.",
             1.2,
         )
-    if new := [name for name, own in fleet.design.equipment.items() if own.shape and not own.age]:
+    if new := [name for name, own in fleet.scenario.equipment.items() if own.shape and not own.age]:
         yield f"No age is stated for {list_some(new)}, so each leaves as new. Give 'age: 3000h'."
     if fleet.estimates.forecaster is None:
         return
@@ -94,7 +81,7 @@ def _sources(fleet: Fleet) -> Iterator[str]:
             "log would have shown a failure, give 'logged: true' in its equipment entry.",
             1.2 if fleet.groups == ["all"] else 1.5,
         )
-    if fleet.design.unnamed:
+    if fleet.scenario.unnamed:
         yield Caution(
             f"Events and jobs that name no component are taken to stop the plant, as {UNNAMED!r}. "
             f"If they do not, list that name under not_needed.",
@@ -111,7 +98,7 @@ def _sources(fleet: Fleet) -> Iterator[str]:
 def _repairs(fleet: Fleet) -> Iterator[str]:
     if not fleet.has_repair_times:
         return
-    voyage, crews = fleet.judged[0], fleet.design.crews
+    voyage, crews = fleet.judged[0], fleet.scenario.crews
     scales = {
         m.name: voyage.repair_time(m)[0] for m in fleet.plant.uses if voyage.entry(m).repairable
     }
@@ -128,27 +115,30 @@ def _repairs(fleet: Fleet) -> Iterator[str]:
             "Give 'repair: 24h' or 'repairable: false'.",
             2 if voyage.crew else 1,
         )
-    if not fleet.design.crew(fleet.groups[0]):
+    if not fleet.scenario.crew(fleet.groups[0]):
         yield Caution(
             "The crewed figures assume one repair at a time. Give --crew for a verdict on them.",
             1,
         )
     elif fleet.groups != ["all"] and not isinstance(crews, dict):
         yield Caution("The crew repairs at AD1 and AD2. At AD3 and AD4 nobody is aboard.", 1)
-    if fleet.design.layout.kit is None:
+    if fleet.scenario.plant_file.kit is None:
         yield Caution("Every repair is taken to have its spare aboard. State a 'kit' if not.", 1)
 
 
 def _simulation(fleet: Fleet) -> Iterator[str]:
-    design, voyage = fleet.design, fleet.judged[0]
-    serve_all = {name for name, own in design.equipment.items() if own.serves_all}
+    scenario, voyage = fleet.scenario, fleet.judged[0]
+    serve_all = {name for name, own in scenario.equipment.items() if own.serves_all}
     if shared := {s.label: 0 for leg in fleet.plant.members for s in shared_spares(leg, serve_all)}:
         yield Caution(
             f"A shared spare fills one place at a time: {list_some(list(shared))}. Give "
             "'serves_all: true' to a machine that can serve all its groups at once.",
             1,
         )
-    if design.layout.voyage and design.options.mission != Options.model_fields["mission"].default:
+    if (
+        scenario.plant_file.voyage
+        and scenario.options.mission != Options.model_fields["mission"].default
+    ):
         yield Caution("The plant file has a voyage, so --mission is not used.", 3)
     if error := voyage.error(fleet.plant):
         close = abs(voyage.chance(fleet.plant) - fleet.level) < 2 * error

@@ -55,7 +55,7 @@ def downtime(fleet: Fleet, voyage: Voyage, leg: int = -1) -> dict[str, float]:
     length = voyage.mission if leg < 0 else voyage.legs[leg].end - voyage.legs[leg].start
     spread = voyage.total_spread(fleet.plant, lambda totals: totals.downtime[leg])
     lower, _, upper = np.minimum(central(spread, fleet.options.interval), length)
-    mean, hours = voyage.totals(fleet.plant).downtime[leg].mean(), fleet.design.time_unit.hours
+    mean, hours = voyage.totals(fleet.plant).downtime[leg].mean(), fleet.scenario.time_unit.hours
     return {
         "availability": 1 - mean / length,
         "availability_lower": 1 - upper / length,
@@ -103,7 +103,7 @@ def curve_table(
 def health_index(fleet: Fleet, mission: pd.DataFrame) -> pd.DataFrame:
     """Return the chance of each length of mission, for the ships shown."""
     trusted = mission.loc[mission["group"] == fleet.lead, "trusted_time"]
-    end = min(2 * max(fleet.design.mission, trusted.min()), 20 * fleet.design.mission)
+    end = min(2 * max(fleet.scenario.mission, trusted.min()), 20 * fleet.scenario.mission)
     return pd.concat([curve_table(fleet, each, end, 30) for each in fleet.shown], ignore_index=True)
 
 

@@ -119,9 +119,9 @@ def weakest_links(table: pd.DataFrame, fleet: Fleet) -> Any:
 
 
 def what_if(table: pd.DataFrame, fleet: Fleet) -> Any:
-    several = table["option"] == " + ".join(change.label for change in fleet.design.open)
+    several = table["option"] == " + ".join(change.label for change in fleet.scenario.open)
     rows = table.assign(
-        option=table["option"].mask(several & (len(fleet.design.open) > 1), "all of them"),
+        option=table["option"].mask(several & (len(fleet.scenario.open) > 1), "all of them"),
         leaving=plotting.ordered("Leaving " + table["leaving"]),
     )
     panels = table["leaving"].nunique()
@@ -154,14 +154,14 @@ def _lines(rows: pd.DataFrame, fleet: Fleet, x: str, y: str, by: str = "unit") -
 def health_index(table: pd.DataFrame, fleet: Fleet) -> Any:
     return (
         _lines(table, fleet, "time", "mean")
-        + p9.geom_vline(xintercept=fleet.design.mission, linetype="dotted", colour=style.GREY)
+        + p9.geom_vline(xintercept=fleet.scenario.mission, linetype="dotted", colour=style.GREY)
         + p9.scale_x_continuous(labels=plotting.plain_labels)
         + p9.labs(x=f"Length of mission ({fleet.time_label})", y="Chance that it lasts (%)")
     )
 
 
 def along_voyage(table: pd.DataFrame, fleet: Fleet) -> Any:
-    ports = [leg.start for leg in fleet.design.legs[1:] if leg.in_port is not None]
+    ports = [leg.start for leg in fleet.scenario.legs[1:] if leg.in_port is not None]
     return (
         _lines(table, fleet, "time", "mean", by="manning")
         + (p9.geom_vline(xintercept=ports, linetype="dotted", colour=style.GREY) if ports else None)

@@ -23,9 +23,9 @@ from shipstan.plant.layout.items import (
 )
 from shipstan.plant.measures.diagram import SLACK
 from shipstan.plant.model import doubts, repairs
-from shipstan.plant.model.design import longest
 from shipstan.plant.model.fleet import Fleet
 from shipstan.plant.model.rates import SERVICED
+from shipstan.plant.model.scenario import longest
 from shipstan.plant.model.simulated import group_key
 from shipstan.plant.model.voyages import Voyage
 
@@ -39,7 +39,7 @@ _SHARES = (0.01, 0.02, 0.05, 0.1, 0.2)
 def weakest_links(fleet: Fleet) -> pd.DataFrame:
     """Return each machine or group that is needed, with its chance of loss. The worst is first."""
     tables = []
-    for voyage in (each.unblocked(fleet.plant, SERVICED) for each in fleet.shown):
+    for voyage in (each.past_jobs(fleet.plant, SERVICED) for each in fleet.shown):
         plant = voyage.on_board(fleet.plant)
         needed = in_series(Group((plant, plant.members[longest(voyage.legs).number])))
         links = list({group_key(link): link for link in needed}.values())
@@ -63,7 +63,7 @@ def weakest_links(fleet: Fleet) -> pd.DataFrame:
 def machines(fleet: Fleet) -> pd.DataFrame:
     """Return each machine's chance of stopping, and the plant's gain if it never did at random."""
     tables = []
-    for voyage in fleet.shown_unblocked:
+    for voyage in fleet.shown_past_jobs:
         gains, rows = _gains(voyage, fleet.plant), []
         for machine in voyage.on_board(fleet.plant).uses:
             stops = voyage.loss(machine, fleet.plant)
@@ -106,7 +106,7 @@ def _gains(voyage: Voyage, plant: Group) -> dict[Machine, float]:
 
 def layout(fleet: Fleet) -> pd.DataFrame:
     """Return the worst ship's plant on its longest leg. ``within`` is the row of its group."""
-    voyage, rows = fleet.shown[0].unblocked(fleet.plant, SERVICED), list[dict[str, Any]]()
+    voyage, rows = fleet.shown[0].past_jobs(fleet.plant, SERVICED), list[dict[str, Any]]()
 
     def add(item: Item, within: int) -> None:
         place = len(rows)
@@ -132,7 +132,7 @@ def common_cause(fleet: Fleet) -> pd.DataFrame:
         "doubled": with_common_cause(plant, lambda group: min(1.0, 2 * group.common_cause)),
         **{f"{100 * s:g}% in all": with_common_cause(plant, partial(_same, s)) for s in _SHARES},
     }
-    for voyage in fleet.shown_unblocked:
+    for voyage in fleet.shown_past_jobs:
         for name, case in cases.items():
             shares = [group.common_cause for group in redundant_groups(case)]
             chances = voyage.compared(plant, voyage, case)
@@ -175,7 +175,7 @@ def rates(fleet: Fleet) -> pd.DataFrame:
 
 def timetable(fleet: Fleet) -> pd.DataFrame:
     """Return the planned jobs that stop a machine of the plant at the degree of the verdict."""
-    logged, stated, mission = set(), [], fleet.design.mission * (1 - SLACK)
+    logged, stated, mission = set(), [], fleet.scenario.mission * (1 - SLACK)
     for voyage in fleet.judged:
         ship = voyage.ship
         for machine in voyage.on_board(fleet.plant).uses:

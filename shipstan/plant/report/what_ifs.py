@@ -21,11 +21,11 @@ NO_CHANGE = "no change"
 
 def what_if(doubts: Doubts) -> pd.DataFrame:
     """Return no change, each option alone and all of them; and the chance with all the others."""
-    design, rows = doubts.fleet.design, []
-    cases = [[], *([change] for change in design.open)]
+    scenario, rows = doubts.fleet.scenario, []
+    cases = [[], *([change] for change in scenario.open)]
     for voyages in _ways_of_leaving(doubts.fleet):
-        for made in [*cases, design.open] if len(design.open) > 1 else cases:
-            others = design.with_more(change for change in design.open if change not in made)
+        for made in [*cases, scenario.open] if len(scenario.open) > 1 else cases:
+            others = scenario.with_more(change for change in scenario.open if change not in made)
             rest = min(voyage.chance(others) for voyage in voyages) if len(made) == 1 else np.nan
             rows.append(_outcome(doubts, voyages, made) | {"chance_with_only_the_others": rest})
     return pd.DataFrame(rows)
@@ -57,10 +57,10 @@ def closing_the_gap(doubts: Doubts) -> pd.DataFrame:
 
 def _cheapest(fleet: Fleet, aims: dict[Voyage, float]) -> tuple[list[Change], bool]:
     """Return the cheapest options that give each voyage its aim, or else all; and which it is."""
-    priced = [change for change in fleet.design.open if change.cost is not None]
+    priced = [change for change in fleet.scenario.open if change.cost is not None]
 
     def passes(taken: frozenset[int]) -> bool:
-        plant = fleet.design.with_more(priced[at] for at in sorted(taken))
+        plant = fleet.scenario.with_more(priced[at] for at in sorted(taken))
         return all(voyage.chance(plant) >= aim for voyage, aim in aims.items())
 
     found = search.cheapest([change.cost or 0 for change in priced], passes)
@@ -70,14 +70,14 @@ def _cheapest(fleet: Fleet, aims: dict[Voyage, float]) -> tuple[list[Change], bo
 def _ways_of_leaving(fleet: Fleet) -> list[list[Voyage]]:
     """Return the ships as they are, and with due work done if some job would then not fall due."""
     each = (voyage.jobs(machine) for voyage in fleet.judged for machine in fleet.plant.uses)
-    passage = fleet.design.passages[0]
+    passage = fleet.scenario.passages[0]
     if any(((jobs.due < passage) & (jobs.interval >= passage)).any() for jobs in each if jobs):
         return [fleet.judged, [replace(voyage, leaving=SERVICED) for voyage in fleet.judged]]
     return [fleet.judged]
 
 
 def _outcome(doubts: Doubts, voyages: Sequence[Voyage], made: Sequence[Change]) -> dict[str, Any]:
-    plant = doubts.fleet.design.with_more(made)
+    plant = doubts.fleet.scenario.with_more(made)
     worst = min(voyages, key=lambda voyage: voyage.chance(plant))
     verdicts = (doubts.verdict(voyage, plant) for voyage in voyages)
     verdict, doubt = min(verdicts, key=lambda pair: (NO, CANNOT_BE_JUDGED, YES).index(pair[0]))

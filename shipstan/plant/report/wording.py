@@ -82,16 +82,16 @@ def counted(fleet: Fleet, of_log: str) -> str:
     )
     at = "" if fleet.lead == "all" else f" at {fleet.lead}"
     sentences = [f"The plant has {plural(len(machines), 'machine')} {shape}. {repairs}{at}."]
-    if fleet.design.down:
-        sentences.append(f"It leaves with {list_some(fleet.design.down)} down.")
-    if applied := [change.label for change in fleet.design.applied]:
+    if fleet.scenario.down:
+        sentences.append(f"It leaves with {list_some(fleet.scenario.down)} down.")
+    if applied := [change.label for change in fleet.scenario.applied]:
         sentences.append(f"These options are taken as carried out: {list_some(applied, 20)}.")
     return " ".join([*sentences, of_log or "The rates are from stated MTBFs alone."])
 
 
 def reason(fleet: Fleet, table: Tables) -> str:
     """Name the main cause of the risk."""
-    voyage, down = fleet.judged[0], fleet.design.down
+    voyage, down = fleet.judged[0], fleet.scenario.down
     first_leg = voyage.on_board(fleet.plant).members[0]
     if down and not works(first_leg, [m for m in first_leg.uses if m.name in down]):
         return f"The plant is already lost on leaving, with {list_some(down)} down."
@@ -121,7 +121,7 @@ def notes(fleet: Fleet, table: Tables) -> Iterator[str]:
         for row in (crewed, uncrewed)
     )
     yield f"The chance{where(fleet, crewed)} is {with_crew} with a crew, and {without} with none."
-    if any(change.cost is not None for change in fleet.design.open):
+    if any(change.cost is not None for change in fleet.scenario.open):
         row = next(table("closing_the_gap").itertuples())
         if not row.closes_gap:
             yield "No set of the options closes that gap."
@@ -145,11 +145,11 @@ def voyage(fleet: Fleet, table: Tables) -> Iterator[Requested]:
         }
         sentence = f"The availability is {shares[0]} with a crew, and {shares[1]} with none."
         yield Requested(sentence, pd.DataFrame(sides))
-    if not fleet.design.layout.voyage:
+    if not fleet.scenario.plant_file.voyage:
         return
     legs, calls = table("legs"), table("port_calls")
-    if len(fleet.design.legs) > 1:
-        own = legs.head(len(fleet.design.legs))
+    if len(fleet.scenario.legs) > 1:
+        own = legs.head(len(fleet.scenario.legs))
         row = next(own.sort_values("chance", kind="stable").itertuples())
         yield Requested(
             f"The riskiest leg{where(fleet, row)} is {row.leg}, with a chance of "
@@ -161,7 +161,7 @@ def voyage(fleet: Fleet, table: Tables) -> Iterator[Requested]:
         yield Requested("No even spacing of port calls brings the voyage within the risk.")
     elif any(row.doubt for row in worst_rows(fleet, table("mission")) if row.group == fleet.lead):
         return
-    elif spacing < fleet.design.mission:
+    elif spacing < fleet.scenario.mission:
         step = 10 ** (np.floor(np.log10(spacing)) - 1)
         every = _span(fleet, spacing // step * step)
         yield Requested(f"The voyage is within the risk with a port call every {every}.")
@@ -171,15 +171,15 @@ def voyage(fleet: Fleet, table: Tables) -> Iterator[Requested]:
 
 def actions(fleet: Fleet, table: Tables) -> Iterator[str]:
     """Say what is worth doing, the most useful first."""
-    if any(change.cost is not None for change in fleet.design.open):
+    if any(change.cost is not None for change in fleet.scenario.open):
         yield from _cheapest(fleet, table("cheapest"))
-    if any(change.cost is None for change in fleet.design.open):
+    if any(change.cost is None for change in fleet.scenario.open):
         yield _unpriced(fleet, table("what_if"))
     if fleet.has_jobs:
         yield from _jobs(fleet, table("timetable"), table("mission"))
     if fleet.judged[0].chance(fleet.plant) < fleet.level:
-        if fleet.design.down:
-            yield f"Repair {list_some(fleet.design.down)} before leaving."
+        if fleet.scenario.down:
+            yield f"Repair {list_some(fleet.scenario.down)} before leaving."
         best = next(table("machines").itertuples())
         if len(fleet.plant.uses) > 1 and best.gain_if_perfect >= 0.001 and best.leaving == NOW:
             yield (
@@ -204,7 +204,7 @@ def _cheapest(fleet: Fleet, table: pd.DataFrame) -> Iterator[str]:
 
 
 def _unpriced(fleet: Fleet, table: pd.DataFrame) -> str:
-    labels = [change.label for change in fleet.design.open if change.cost is None]
+    labels = [change.label for change in fleet.scenario.open if change.cost is None]
     rows = table[table["option"].isin(labels) & (table["leaving"] == NOW)]
     rows = rows.sort_values("chance", ascending=False, kind="stable").head(3)
     each = [f"{judged_chance(fleet, row.chance)} with '{row.option}'" for row in rows.itertuples()]
@@ -212,14 +212,14 @@ def _unpriced(fleet: Fleet, table: pd.DataFrame) -> str:
 
 
 def _jobs(fleet: Fleet, jobs: pd.DataFrame, mission: pd.DataFrame) -> Iterator[str]:
-    passages = np.array(fleet.design.passages) * (1 - 1e-9)
+    passages = np.array(fleet.scenario.passages) * (1 - 1e-9)
     too_often = jobs["interval"] < passages.max()
     if too_often.any():
         rows = jobs[too_often].drop_duplicates("job").itertuples()
         named = [f"{row.job} every {_span(fleet, row.interval)}" for row in rows]
         yield f"Automate or redesign the jobs that always fall due at sea: {list_some(named, 3)}."
     due = jobs[~too_often & (jobs["due_in"] < passages[0])]
-    if len(due) and not fleet.design.legs[0].jobs_done:
+    if len(due) and not fleet.scenario.legs[0].jobs_done:
         named = [
             f"{job} on {list_some(list(rows['unit']), 3)}" if len(fleet.judged) > 1 else job
             for job, rows in due.groupby("job", sort=False)

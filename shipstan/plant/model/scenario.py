@@ -11,13 +11,14 @@ from shipstan.data.files.text import decode
 from shipstan.data.files.yaml_files import parse_yaml
 from shipstan.data.logs.clocks import Clock
 from shipstan.data.logs.kinds import plain_kind
+from shipstan.data.rates import running_time
 from shipstan.data.sources import InputFile, Reading
 from shipstan.errors import InputError, suggestion
 from shipstan.plant.layout import changes
 from shipstan.plant.layout.forms import Change, Crew, LegForm, parsed_changes
 from shipstan.plant.layout.items import Group, Machine
-from shipstan.plant.layout.reading import Layout, fold, read_layout
-from shipstan.plant.model.sources import UNNAMED, RateSource, in_unit
+from shipstan.plant.layout.reading import PlantFile, check_plant_file, fold
+from shipstan.plant.model.sources import UNNAMED, RateSource
 from shipstan.plant.options import Options
 
 MOST_OPTIONS = 20
@@ -32,7 +33,7 @@ class Leg:
     name: str
     start: float
     end: float
-    #: Its place among the members of ``Design.plant``.
+    #: Its place among the members of ``Scenario.plant``.
     number: int
     #: The time spent in port just before it, or None if it follows another leg.
     in_port: float | None = None
@@ -41,13 +42,13 @@ class Leg:
 
 
 @dataclass(frozen=True)
-class Design:
+class Scenario:
     """All that is known of a plant before any fit.
 
     Here and in the modules that use it, a plant is a group with one member for each leg at sea.
     """
 
-    layout: Layout
+    plant_file: PlantFile
     #: The log's unnamed work, if it stops the plant.
     unnamed: tuple[Machine, ...]
     applied: list[Change]
@@ -62,26 +63,26 @@ class Design:
         sources: Mapping[str, RateSource],
         inputs: Mapping[str, InputFile],
         options: Options,
-    ) -> "Design":
+    ) -> "Scenario":
         """Check a plant file's values against the options and the log."""
-        layout = read_layout(details["plant"], inputs["data"].name, options.common_cause)
+        plant_file = check_plant_file(details["plant"], inputs["data"].name, options.common_cause)
         unnamed = (
-            (Machine(UNNAMED, UNNAMED),) if UNNAMED in {*sources} - {*layout.equipment} else ()
+            (Machine(UNNAMED, UNNAMED),) if UNNAMED in {*sources} - {*plant_file.equipment} else ()
         )
-        every = [*layout.changes, *what_if(options, inputs)]
+        every = [*plant_file.changes, *what_if(options, inputs)]
         applied = changes.chosen(every, options.apply)
         rest = [change for change in every if change not in applied]
         if len(rest) > MOST_OPTIONS:
             raise InputError(f"There are {len(rest)} options, and the limit is {MOST_OPTIONS}.")
         unit, clock = parse_unit(details["time_unit"]), Clock(**details["clock"])
-        design = Design(layout, unnamed, applied, rest, unit, clock, options)
-        titles = {title for entry in design.equipment.values() for title in entry.jobs}
+        scenario = Scenario(plant_file, unnamed, applied, rest, unit, clock, options)
+        titles = {title for entry in scenario.equipment.values() for title in entry.jobs}
         for change in every:
             _check_jobs(change, [*details["jobs"], *sorted(titles)])
-            design.with_changes([change])
-        design._check_repairs(sources, details.get("repair_components", []))
-        design._check_degrees(by_degree=details["by_degree"])
-        return design
+            scenario.with_changes([change])
+        scenario._check_repairs(sources, details.get("repair_components", []))
+        scenario._check_degrees(by_degree=details["by_degree"])
+        return scenario
 
     @cached_property
     def plant(self) -> Group:
@@ -100,12 +101,14 @@ class Design:
     def with_changes(self, made: Iterable[Change]) -> Group:
         """Return the plant as the file describes it, with just these changes."""
         legs = [(at, leg, plant) for at, (leg, plant) in enumerate(self._voyage, 1) if leg.sea]
-        described = list(dict.fromkeys([self.layout.plant, *(plant for *_, plant in legs)]))
+        described = list(dict.fromkeys([self.plant_file.plant, *(plant for *_, plant in legs)]))
         whole = [self._with_unnamed(plant) for plant in described]
-        new = changes.changed(whole, made, self.layout.common_cause)
+        new = changes.changed(whole, made, self.plant_file.common_cause)
         each = (
             changes.with_running(
-                new[described.index(plant)], leg.running, f"{self.layout.file}, voyage, leg {at}"
+                new[described.index(plant)],
+                leg.running,
+                f"{self.plant_file.file}, voyage, leg {at}",
             )
             for at, leg, plant in legs
         )
@@ -121,7 +124,7 @@ class Design:
                 continue
             start, key = (
                 legs[-1].end if legs else 0.0,
-                "`sea:`" if self.layout.voyage else "mission",
+                "`sea:`" if self.plant_file.voyage else "mission",
             )
             end, name = start + self._convert(form.sea, key), form.name or f"leg {len(legs) + 1}"
             stay = sum(self.clock.convert(port.port or 0, self.time_unit) or 0 for port in ports)
@@ -145,8 +148,8 @@ class Design:
     def equipment(self) -> dict[str, Any]:
         """Each machine's entry, with what it takes from its sister and with times as numbers."""
         entries = {}
-        for name, own in self.layout.equipment.items():
-            head = self.layout.equipment[self.layout.family(name)]
+        for name, own in self.plant_file.equipment.items():
+            head = self.plant_file.equipment[self.plant_file.family(name)]
             inherited = head.model_dump(exclude={"serves_all"})
             inherited |= {"repair_sd": None} if own.repair else {}
             values: dict[str, Any] = (
@@ -155,11 +158,13 @@ class Design:
             values["jobs"] = {t: self._convert(v, "`jobs:`") for t, v in values["jobs"].items()}
             for key in ("repair", "repair_sd"):
                 values[key] = values[key] and self._convert(values[key], f"`{key}:` of {name!r}")
-            place = f"{self.layout.file}: `age:` of {name!r}"
+            place = f"{self.plant_file.file}: `age:` of {name!r}"
             if values["age"] and not values["shape"]:
                 raise InputError(f"{place} needs a `shape:`. A log gives its own ages.")
             values["age"] = (
-                in_unit(values["age"], self.time_unit, self.clock, place) if values["age"] else 0.0
+                running_time(values["age"], self.time_unit, self.clock, place)
+                if values["age"]
+                else 0.0
             )
             entries[name] = own.model_copy(update=values)
         return entries
@@ -167,7 +172,7 @@ class Design:
     @property
     def crews(self) -> Crew:
         """The crew as it was stated."""
-        return self.layout.crew if self.options.crew is None else self.options.crew
+        return self.plant_file.crew if self.options.crew is None else self.options.crew
 
     def crew(self, degree: str) -> int:
         """Return the repairs that can go on at once at a degree, or at "all"."""
@@ -178,25 +183,25 @@ class Design:
     @cached_property
     def down(self) -> list[str]:
         """The machines that have failed when the ship first puts to sea."""
-        names = self.layout.down if self.options.down is None else self.options.down
-        machines = {name: name for name in self.layout.machines}
+        names = self.plant_file.down if self.options.down is None else self.options.down
+        machines = {name: name for name in self.plant_file.machines}
         found = dict.fromkeys(self._named("down", name, machines) for name in names)
         return list(found) if self.legs[0].in_port is None else []
 
     def kit(self, sources: Mapping[str, RateSource]) -> dict[str, int] | None:
         """Return the spares aboard for each family of sisters, or None if there is no limit."""
-        if self.layout.kit is None:
+        if self.plant_file.kit is None:
             return None
         families = {n: s.family for s in sources.values() for n in (s.component, s.machine) if n}
         kit = dict.fromkeys(families.values(), 0)
-        for name, count in self.layout.kit.items():
+        for name, count in self.plant_file.kit.items():
             kit[self._named("kit", name, families)] += count
         return kit
 
     @property
     def _voyage(self) -> Sequence[tuple[LegForm, Group]]:
         mission = LegForm.parse({"sea": self.options.mission})
-        return self.layout.voyage or [(mission, self.layout.plant)]
+        return self.plant_file.voyage or [(mission, self.plant_file.plant)]
 
     def _with_unnamed(self, plant: Group) -> Group:
         if not self.unnamed:
@@ -210,7 +215,7 @@ class Design:
             cause = f"are in {self.time_unit.name}. Give it in that unit"
             if self.time_unit.name is None:
                 cause = "have no unit. Give --time-unit hours or the like"
-            raise InputError(f"{self.layout.file}: {key} is {value!r}, but the rates {cause}.")
+            raise InputError(f"{self.plant_file.file}: {key} is {value!r}, but the rates {cause}.")
         return time
 
     def _named(self, key: str, name: str, known: Mapping[str, str]) -> str:
@@ -218,7 +223,7 @@ class Design:
             if fold(own) == fold(name):
                 return value
         raise InputError(
-            f"{self.layout.file}: `{key}:` names {name!r}, which is no machine of the plant."
+            f"{self.plant_file.file}: `{key}:` names {name!r}, which is no machine of the plant."
             + suggestion(name, known)
         )
 
@@ -234,7 +239,7 @@ class Design:
         stated = any(entry.repair for entry in self.equipment.values())
         if any(map(self.crew, ("AD1", "AD2", "AD3", "AD4"))) and not (stated or learned):
             raise InputError(
-                f"{self.layout.file}: `crew:` needs repair times, and no machine has one. Give "
+                f"{self.plant_file.file}: `crew:` needs repair times, and no machine has one. Give "
                 "`repair: 24h` under `equipment:`, an MTTR column, or a log with a downtime column."
             )
         # Working these out makes their checks.

@@ -1,4 +1,4 @@
-"""A synthetic engine room's log. ``python -m shipstan.plant.synthetic`` prints the example's."""
+"""A synthetic engine room. ``python -m calibration.synthetic_engine_room`` prints its log."""
 
 import numpy as np
 import pandas as pd
