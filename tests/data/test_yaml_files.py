@@ -43,7 +43,7 @@ def doubling(levels, template):
         ("a: <<", "line 1"),
         ("a: &a [*a]", "alias"),
         ("[" * 5000, "nesting"),
-        (doubling(40, "[@]"), "nesting"),
+        (doubling(70, "[@]"), "nesting"),
         (doubling(25, "[@, @]"), "aliases expanded"),
         (doubling(14, "{<<: [@, @, @]}"), "aliases expanded"),
     ],
