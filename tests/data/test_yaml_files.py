@@ -1,8 +1,10 @@
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from shipstan.data import limits
 from shipstan.data.files.text import read_text
-from shipstan.data.files.yaml_files import read_yaml
+from shipstan.data.files.yaml_files import as_yaml, parse_yaml, read_yaml
 from shipstan.errors import InputError
 
 
@@ -10,6 +12,18 @@ def test_values_stay_as_written(write):
     text = "a: [007, NO, on, 12:30, 2020-01-31, 1_0, 1e3, -2, .5, true, null]\n7: x\ntrue: y"
     values = ["007", "NO", "on", "12:30", "2020-01-31", "1_0", 1000.0, -2, 0.5, True, None]
     assert read_yaml(write(text)) == {"a": values, "7": "x", "true": "y"}
+
+
+texts = st.text("017eE._-+:#<=xo \nyNä'", max_size=6) | st.sampled_from(
+    ["null", "<<", "2020-01-31"]
+)
+scalars = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | texts
+
+
+@given(st.dictionaries(texts, scalars | st.lists(scalars) | st.dictionaries(texts, scalars)))
+def test_what_is_written_reads_back_in_its_order(values):
+    read = parse_yaml(as_yaml(values), "study.yaml")
+    assert list(read.items()) == list(values.items())
 
 
 def test_aliases_and_merges(write):
@@ -33,7 +47,7 @@ def doubling(levels, template):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("a: 1\nb: 2\na: 3", "line 3: the key 'a' was already given on line 1"),
+        ("a: 1\nb: 2\na: 3", 'line 3: found duplicate key "a"'),
         ("a:\n\tb: 1", "line 2: .*tab"),
         ("a: [1, 2\nb: 3", "line 2"),
         ('a: "C:\\Users\\log.csv"', "line 1: .*forward slashes"),
@@ -41,7 +55,7 @@ def doubling(levels, template):
         ("a: !!python/tuple [1]", "line 1: tags"),
         ("[1]: 2", "plain text"),
         ("a: <<", "line 1"),
-        ("a: &a [*a]", "alias"),
+        ("a: &a [*a]", "nesting"),
         ("[" * 5000, "nesting"),
         (doubling(70, "[@]"), "nesting"),
         (doubling(25, "[@, @]"), "aliases expanded"),
