@@ -36,7 +36,7 @@ def test_dates_as_each_language_writes_them(language):
     days = [dt.date(2023, month, 13 + month) for month in range(1, 13)]
     for style in ("medium", "long", "full"):
         cells = np.array([format_date(day, style, language) for day in days], object)
-        found = dates.parse_dates(cells, None, None, lambda _, cause: AssertionError(cause))
+        found = dates.parse_dates(cells, None, None, lambda _, cause, __: AssertionError(cause))
         assert list(map(dates.show, found.seconds)) == list(map(str, days))
 
 

@@ -5,8 +5,12 @@ import pytest
 from click.testing import CliRunner
 
 import shipstan
+from shipstan import shell
+from shipstan.cli import main
 from shipstan.cli.check import check
 from shipstan.data.files.tables import TableOptions, read_table
+from shipstan.data.logs.events import LogOptions, read_log
+from shipstan.data.questions import Question
 from shipstan.errors import InputError
 from shipstan.study.planning import plan
 from shipstan.study.schema import Study
@@ -62,6 +66,8 @@ def named(names):
         ("aurora-jobs,borealis-jobs", "aurora,borealis"),
         ("Hull 2021,Hull 2022", "Hull 2021,Hull 2022"),
         ("Ship 1,Ship 2", "Ship 1,Ship 2"),
+        ("Generator 1,Generator 2", "Generator 1,Generator 2"),
+        ("Polaris,Hermes", "Polaris,Hermes"),
         ("9074729,9176187", "9074729,9176187"),
         ("August,Mar Azul,Borealis", "August,Mar Azul,Borealis"),
         *(
@@ -93,6 +99,38 @@ def test_doubtful_names_are_asked_about(parts, names):
         read(source)
     assert len(set(read(source, name_is="unit").text("Vessel"))) == names.count(",") + 1
     assert read(source, name_is="ignored").columns == ["Hours", "Event"]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        *("Pumps,Purifiers", "Main engine,Boiler", "ME,AE", "Davits,Hatches", "Pumpen,Separatoren"),
+        *("Steering gear,Galley", "Pumps 2021,Purifiers 2021,Pumps 2022", "Kjølevannspumpe,Anker"),
+    ],
+)
+def test_machinery_is_not_taken_for_ships(parts, names):
+    with pytest.raises(Question) as asked:
+        read(parts(**named(names)))
+    assert next(iter(asked.value.answers)) == "--name-is component"
+
+
+def test_the_suggested_command_reads_sheets_of_machinery_as_one_ship(sheets):
+    source = sheets(
+        Pumps="Running hours,Event / 100,failure / 400,failure / 900,end",
+        Purifiers="Running hours,Event / 250,failure / 900,end",
+    )
+    asked = CliRunner().invoke(main, ["check", str(source)])
+    assert asked.exit_code == 2
+    assert shell.split(asked.output.splitlines()[-1])[-2:] == ["--name-is", "component"]
+    log = read_log(source, LogOptions(name_is="component"))
+    assert (len(log.units), list(log.windows["end"])) == (1, [900])
+    assert list(log.events["component"]) == ["Pumps", "Purifiers", "Pumps"]
+
+
+def test_sheets_of_machinery_that_name_their_components_are_pieces_of_one_record(parts):
+    with pytest.raises(Question) as asked:
+        read(parts(Pumps="Hours,Equipment / 1,Fuel pump", Purifiers="Hours,Equipment / 2,No 1"))
+    assert list(asked.value.answers) == ["--name-is ignored", "--name-is unit"]
 
 
 def test_a_folder_for_each_ship(files):

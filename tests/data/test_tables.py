@@ -147,13 +147,40 @@ def test_missing_numbers(table):
     assert np.isnan(table("u,t\na,\nb,NA\nc,1\n").numbers("t")[:2]).all()
 
 
-def test_a_code_page_is_never_guessed_silently(table):
-    assert "Skärv" in table(CLEAN.encode("cp1252")).reading.cautions[0]
-    for name, codec in (("Аврора", "cp1251"), ("충무공", "cp949"), ("日本丸", "cp932")):
-        content = f"ship,hours\n{name},1\n".encode(codec)
-        with pytest.raises(InputError, match=r"line 2.*--encoding"):
-            table(content)
-        assert table(content, encoding=codec).text("ship")[0] == name
+@pytest.mark.parametrize("repeats", [1, 40])
+@pytest.mark.parametrize(
+    ("codec", "header", "name"),
+    [
+        *(
+            ("cp1252", "Vessel;Running hours", name)
+            for name in ("Skärv", "Tromsø", "Måløy", "Ærø", "Hélène", "Peña", "Þór", "Straße")
+        ),
+        ("cp1250", "Statek;Część", "Łódź, sprężarka"),
+        ("cp1251", "Судно;Часы", "Аврора"),
+        ("cp1253", "Πλοίο;Ώρες", "Αθηνά"),
+        ("cp1254", "Gemi;Çalışma saati", "Şükrü, yakıt pompası"),  # noqa: RUF001
+        ("cp949", "선박;운전시간", "충무공"),
+        ("gbk", "船舶;运行小时", "Calla"),
+        ("cp932", "船名;運転時間", "日本丸のポンプ"),
+    ],
+)
+def test_a_code_page_is_found_and_pointed_out(table, codec, header, name, repeats):
+    read = table((header + f"\n{name};1200\nAster;35" * repeats).encode(codec))
+    assert (read.columns, read.text(read.columns[0])[0]) == (header.split(";"), name)
+    assert "--encoding" in read.reading.cautions[0]
+
+
+def test_a_code_page_can_be_named(table):
+    read = table("ship,hours\nMöwe,1\n".encode("cp850"), encoding="cp850")
+    assert (read.text("ship")[0], read.reading.cautions) == ("Möwe", [])
+    with pytest.raises(InputError, match="line 2: this is not valid utf-8"):
+        table(CLEAN.encode("cp1252"), encoding="utf-8")
+
+
+@pytest.mark.parametrize("codec", ["utf-8", "cp1252"])
+def test_the_only_accent_may_be_far_down(table, codec):
+    read = table(("ship,hours\n" + "Aster,1200\n" * 30_000 + "Skärv,1\n").encode(codec))
+    assert read.text("ship")[-1] == "Skärv"
 
 
 @pytest.mark.parametrize(
@@ -167,7 +194,7 @@ def test_a_code_page_is_never_guessed_silently(table):
         ('ship,hours,note\nA,1,"\nA,2,ok\nA,3,"\n', "row 2: a quotation mark"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
         (b"\xd0\xcf\x11\xe0 old", "Save the table as .xlsx"),
-        ("ship\nSkärv\nSkärv\nSkärv\n".encode() + b"\xe4", "line 5: the file is UTF-8, but"),
+        ("ship\nSkärv\nSkärv\nSkärv\n".encode() + b"Sk\xe4rv\n", "line 2 is UTF-8 and others"),
         (b"PK\x03\x04 broken", "not an Excel workbook"),
     ],
 )

@@ -268,6 +268,25 @@ def test_a_point_that_may_group_thousands(write, content):
     assert list(columns(path, decimal="comma")[1].numbers("Hours")) == [1708, 3974]
 
 
+@pytest.mark.parametrize(
+    "page",
+    [
+        "<table><tr><td><font>Ship<td><font>Hours<tr><td><div>A<td>1<tr><td>B<!-- x --><td><b>2",
+        "<table><thead><th>Ship<th>Hours</thead><tr><td>A<td>1</tr><tr><td>B<td>2</tr></table>",
+        "<html><table><tr><td>Ship<td>Hours<tr><td>A<td>1</table></html>"
+        "<html><table><tr><td>Ship<td>Hours<tr><td>B<td>2</table></html>",
+    ],
+)
+def test_pages_as_careless_exporters_write_them(write, page):
+    assert columns(write(page, "log.xls"))[0] == {"Ship": ["A", "B"], "Hours": ["1", "2"]}
+
+
+def test_a_count_merged_in_a_page_is_not_repeated(write):
+    page = "<table><tr><td>Part<td>Count<tr><td>Pump<td rowspan=2>2<tr><td>Valve</table>"
+    with pytest.raises(InputError, match="row 3: 'Count' is merged"):
+        columns(write(page, "log.xls"))[1].numbers("Count")
+
+
 def test_faults_in_a_column_that_is_not_used_do_no_harm(write):
     rows = [["Ship", "Hours", "Job type", "Remark"], ["A", 5, "Failure", "#REF!"]]
     rows += [["A", 9, "End", '=A3&"!"'], ["Total", "=SUM(B2:B3)"]]

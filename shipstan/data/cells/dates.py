@@ -5,10 +5,11 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import chain
 from zoneinfo import ZoneInfo
 
+import dateutil.parser
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -23,32 +24,44 @@ Refusal = Callable[[int, str, Answers], InputError]
 
 DAY = 86_400.0
 YEAR = 365.25 * DAY
-_EPOCH = dt.date(1970, 1, 1).toordinal()
+_EPOCH = dt.datetime(1970, 1, 1)
 _EXCEL_EPOCH = 25_569
 EXAMPLES = "2024-03-31 or 2024-03-31 14:00 +01:00"
 _ORDERS = ("day-first", "month-first", "year-first")
 
-_MONTH_NAMES = """january february march april may june july august september october november
-    december""".split()  # noqa: SIM905
-_MONTHS = {name[:end]: n for n, name in enumerate(_MONTH_NAMES, 1) for end in (3, 4, None)}
-# Only abbreviations that mean one thing: CST, IST and BST each name several zones.
-_ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
-_ZONES |= {"msk": 3, "sgt": 8, "hkt": 8, "jst": 9, "kst": 9, "est": -5, "edt": -4, "pdt": -7}
-
-_CLOCK_BEGINS = re.compile(r"(?:^|[\sT,]+(?:at )?)(?=\d{1,2}:\d\d|\d{1,2} ?[AaPp][Mm]\b)")
+#: What the figures of a date are under each of the three orders. In a key, Y stands for four
+#: digits, n for one or two, and M for the name of a month.
+_LAYOUTS = {
+    "nnY": ("%d %m %Y", "%m %d %Y", None),
+    "nnn": ("%d %m %y", "%m %d %y", "%y %m %d"),
+    "nMn": ("%d %m %y", "%d %m %y", "%y %m %d"),
+    "Mnn": ("%m %d %y", "%m %d %y", None),
+    "Mn": ("%m %y",) * 3,
+    "nMY": ("%d %m %Y",) * 3,
+    "MnY": ("%m %d %Y",) * 3,
+    "YnM": ("%Y %d %m",) * 3,
+    **dict.fromkeys(("Ynn", "YMn"), ("%Y %m %d",) * 3),
+    **dict.fromkeys(("Yn", "YM"), ("%Y %m",) * 3),
+    **dict.fromkeys(("nY", "MY"), ("%m %Y",) * 3),
+}
+#: The zones whose abbreviations are read. CST, IST and BST each name several, and are refused.
+_ZONES = (
+    *("America/Anchorage", "America/Los_Angeles", "America/Denver", "America/New_York"),
+    *("Pacific/Honolulu", "Europe/Lisbon", "Europe/Berlin", "Europe/Athens", "Europe/Moscow"),
+    *("Asia/Hong_Kong", "Asia/Seoul", "Asia/Tokyo", "Australia/Sydney", "Pacific/Auckland"),
+)
+_MORNING, _AFTERNOON = r"오전|午前|上午|π\.?μ\.?$", r"오후|午後|下午|μ\.?μ\.?$"
+#: A time of day: its hour and minute, its seconds, and whatever follows.
 _CLOCK = re.compile(
-    r"(\d{1,2})(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.?m\.?)?\s*([a-z]+)?"
-    r"\s*(?:([-+])(\d{1,2}):?(\d\d)?)?"
+    r"(?<![^\sT,])(\d\d?:\d\d|\d\d?(?= ?[AaPp][Mm]\b))(?::((?:[0-5]\d|60)(?:[.,]\d+)?))?(.*)"
 )
-_HALVES = dict.fromkeys(("오전", "午前", "上午"), "am") | dict.fromkeys(
-    ("오후", "午後", "下午"), "pm"
-)
-_HALF_DAY = re.compile(rf" *({'|'.join(_HALVES)}) *([0-9:]+)")
-_NOISE = re.compile(
-    r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de|del|den|le|kl|klo|um|om)\b"
-    r"|(?<=\b1)er\b|(?<=\d) ?[年月日년월일]"
+_FILLER = re.compile(
+    r"(?<=\d)(?:st|nd|rd|th|t)\b|\b(?:at|of|de|del|den|le|kl|klo|um|om)\b|(?<=\b1)er\b"
+    r"|(?<=\d) ?[年月日년월일]"
 )
 _QUARTER = re.compile(r"(\d{4})\W?[Qq]([1-4])|[Qq]([1-4])\W?(\d{4})")
+#: The days since 1970 under each order, and the months that the date spans.
+Day = tuple[float, ...]
 _NO_DATE = (np.nan, np.nan, np.nan, 0.0)
 
 
@@ -66,112 +79,102 @@ class Dates:
     unzoned: int
 
 
-def _day_number(year: str, month: str | int, day: str | int) -> float:
-    if len(year) not in (2, 4):
-        return np.nan
-    full = int(year) if len(year) == 4 else int(year) + (2000 if int(year) < 69 else 1900)
+def _day_number(figures: str, layout: str | None) -> float:
     try:
-        return dt.date(full, int(month), int(day)).toordinal() - _EPOCH if full > 1800 else np.nan
-    except (ValueError, OverflowError):
+        day = dt.datetime.strptime(figures, layout or "")
+    except ValueError:
         return np.nan
+    return (day - _EPOCH).days if day.year > 1800 else np.nan
 
 
-def _sure(day: float, months: int = 0) -> tuple[float, float, float, float]:
-    return day, day, day, months
+def _from_figures(figures: list[str], shape: str) -> Day:
+    if shape not in _LAYOUTS:
+        return _NO_DATE
+    days = (_day_number(" ".join(figures), layout) for layout in _LAYOUTS[shape])
+    return (*days, len(shape) == 2)
 
 
-def _from_number(value: float) -> tuple[float, float, float, float]:
+def _from_number(value: float) -> Day:
     digits = f"{value:.0f}"
     if value.is_integer() and 1800 < value <= 2100:
-        return _sure(_day_number(digits, 1, 1), 12)
-    if 10_000 <= value < 80_000:  # Excel's count of days.
-        return _sure(round((value - _EXCEL_EPOCH) * DAY) / DAY)
+        return (*_from_figures([digits, "1"], "Yn")[:3], 12)
     if value.is_integer() and 190_001 <= value <= 210_012:
-        return _sure(_day_number(digits[:4], digits[4:], 1), 1)
+        return _from_figures([digits[:4], digits[4:]], "Yn")
     if value.is_integer() and 19_000_101 <= value <= 21_001_231:
-        return _sure(_day_number(digits[:4], digits[4:6], digits[6:]))
-    if 3e8 <= value < 4e9:  # Unix time, in seconds and then in milliseconds.
-        return _sure(value / DAY)
-    return _sure(value / 1000 / DAY) if 3e11 <= value < 4e12 else _NO_DATE
-
-
-def _named_months(words: list[str]) -> list[int] | None:
-    """Return the months that words name, or None if one is neither a month nor a weekday."""
-    if len(words) > 2 or any(map(str.isdecimal, words)):
-        return None
-    months = []
-    for word in words:
-        month = _MONTHS.get(word) or languages.calendar_words().get(languages.plain(word))
-        if month is None:
-            return None
-        months += [month] if month else []
-    return months
+        return _from_figures([digits[:4], digits[4:6], digits[6:]], "Ynn")
+    if 10_000 <= value < 80_000:  # Excel's count of days.
+        seconds: float = round((value - _EXCEL_EPOCH) * DAY)
+    else:  # Unix time, in seconds or in milliseconds.
+        seconds = value if 3e8 <= value < 4e9 else value / 1000 if 3e11 <= value < 4e12 else np.nan
+    return (*[seconds / DAY] * 3, 0)
 
 
 @lru_cache(maxsize=1 << 16)
-def _read_day(text: str) -> tuple[float, float, float, float]:
-    """Return the day number under each of the three orders, and the months that it spans."""
-    if numbers.is_number(text) and not re.fullmatch(r"\d\d?\.\d{4}|.* .*", text):
-        plain = text.replace(",", ".")
-        return _from_number(float(plain)) if re.fullmatch(r"[0-9]+(\.[0-9]+)?", plain) else _NO_DATE
+def _read_day(text: str) -> Day:
+    if re.fullmatch(r"[0-9]{3,}([.,][0-9]+)?", text):
+        return _from_number(float(text.replace(",", ".")))
     if quarter := _QUARTER.fullmatch(text):
-        year, number = quarter[1] or quarter[4], int(quarter[2] or quarter[3])
-        return _sure(_day_number(year, 3 * number - 2, 1), 3)
+        year, month = quarter[1] or quarter[4], 3 * int(quarter[2] or quarter[3]) - 2
+        return (*_from_figures([year, str(month)], "Yn")[:3], 3)
     lower = unicodedata.normalize("NFKC", text.casefold())
-    parts = re.findall(r"[0-9]+|[^\W\d]+", _NOISE.sub(" ", lower))
-    digits = [part for part in parts if part.isascii() and part.isdecimal() and len(part) < 5]
-    whole_year = any(len(part) == 4 for part in digits) or re.fullmatch(r"\D+[-']\d\d", text)
-    if len(digits) > 3 or not (whole_year or len(digits) > 1):  # Mar-21 has a year; Mar 21 not.
+    words = re.findall(r"[0-9]+|[^\W\d]+", _FILLER.sub(" ", lower))
+    if not any(map(str.isdecimal, words)):
         return _NO_DATE
-    named = _named_months([part for part in parts if part not in digits])
-    if named is None or len(named) > 1:
-        return _NO_DATE
-    if len(digits) + len(named) == 2 and whole_year:
-        year, month = max(digits, key=len), named[0] if named else min(digits, key=len)
-        return _sure(_day_number(year, month, 1), 1)
-    if len(digits) + len(named) != 3:
-        return _NO_DATE
-    if named:
-        first, last = digits
-        year_last, year_first = (
-            _day_number(last, named[0], first),
-            _day_number(first, named[0], last),
-        )
-        if len(first) == 4 or len(last) == 4:
-            return _sure(year_first if len(first) == 4 else year_last)
-        return year_last, year_last, year_first, 0
-    a, b, c = digits
-    if len(a) == 4:
-        return _sure(_day_number(a, b, c))
-    return _day_number(c, b, a), _day_number(c, a, b), _day_number(a, b, c), 0
+    figures, shape = [], ""
+    for word in words:
+        if word.isdecimal():
+            figures, shape = [*figures, word], shape + {1: "n", 2: "n", 4: "Y"}.get(len(word), "?")
+        elif (named := languages.calendar_number(word)) != 0:  # A weekday adds nothing.
+            figures, shape = [*figures, str(named)], shape + ("M" if named else "?")
+    if shape == "Mn" and not re.search(r"[-']\d\d$", text):
+        return _NO_DATE  # Mar-21 has a year, and Mar 21 has none.
+    return _from_figures(figures, shape)
 
 
-@lru_cache(maxsize=1 << 17)
-def _read_clock(text: str) -> tuple[float, float]:
+@cache
+def _zone_offsets() -> dict[str, int]:
+    """Return the seconds by which each abbreviation is ahead of UTC."""
+    moments = [pd.Timestamp(day, tz=ZoneInfo(z)) for z in _ZONES for day in ("2020-01", "2020-07")]
+    offsets = {moment.tzname(): int(moment.utcoffset().total_seconds()) for moment in moments}
+    return offsets | {"SGT": offsets["HKT"]}  # zoneinfo has no letters for Singapore.
+
+
+def _zone(name: str | None, offset: int | None) -> int | None:
+    if offset is not None and (abs(offset) > 14 * 3600 or offset % 900):
+        raise ValueError("no zone has this offset")
+    return _zone_offsets()[name] if name and offset is None else offset
+
+
+@lru_cache(maxsize=1 << 16)
+def _read_clock(time: str, ending: str) -> tuple[float, float]:
     """Return the seconds since midnight (NaN if malformed) and the zone's offset (NaN if none)."""
-    match = _CLOCK.fullmatch(text.casefold().removesuffix(" uhr"))
-    if match is None:
+    # dateutil would take GMT+2 for a zone that is behind Greenwich, as POSIX does.
+    ending = re.sub(r"[A-Z]{3,}\s*(?=[-+])|UHR$|(?<=[AP])\.|(?<=M)\.", "", ending.upper())
+    if re.search(r"(?<![-+\d:])\d|^:", ending):
+        return np.nan, np.nan  # dateutil would take these figures for a date.
+    days = time == "24:00"
+    ending = re.sub(r"^ *PM", "", ending) if re.match(r"1[3-9]|2\d", time) else ending
+    try:
+        found = dateutil.parser.parse(
+            ("00:00" if days else time) + " " + ending, default=_EPOCH, tzinfos=_zone
+        )
+    except (ValueError, KeyError, OverflowError):
         return np.nan, np.nan
-    hours, minutes, seconds, half, zone, sign, zone_hours, zone_minutes = match.groups()
-    hour = int(hours) % 12 + 12 * (half == "p") if half and int(hours) <= 12 else int(hours)
-    minute, second = int(minutes or 0), float((seconds or "0").replace(",", "."))
-    clock = 3600 * hour + 60 * minute + second
-    if clock > DAY or minute > 59 or second >= 61 or (zone and zone not in _ZONES):
-        return np.nan, np.nan
-    if sign:
-        return clock, int(sign + "1") * (3600 * int(zone_hours) + 60 * int(zone_minutes or 0))
-    return clock, 3600 * _ZONES[zone] if zone else np.nan
+    offset = found.utcoffset()
+    clock = days * DAY + 3600 * found.hour + 60 * found.minute
+    return clock, np.nan if offset is None else offset.total_seconds()
 
 
 def _read(cell: str) -> tuple[float, ...]:
+    """Return a cell's ``Day``, its seconds since midnight and its zone's offset."""
     if not cell.isascii():
-        cell = _HALF_DAY.sub(lambda found: f" {found[2]} {_HALVES[found[1]]}", cell)
-        cell = re.sub(r"([πμ])\.?μ\.?$", lambda found: "am" if found[1] == "π" else "pm", cell)
-    day, _, rest = cell.partition(" ")
-    if rest[2:3] == ":":  # The usual form, split without a search.
-        return _read_day(day) + _read_clock(rest)
-    day, *clock = _CLOCK_BEGINS.split(cell, maxsplit=1)
-    return (*_read_day(day), *(_read_clock(clock[0]) if clock else (0.0, np.nan)))
+        for words, half in ((_MORNING, "AM"), (_AFTERNOON, "PM")):
+            cell = re.sub(f"(?:{words}) *([0-9:]*)", rf" \1 {half}", cell)
+    if not (found := _CLOCK.search(cell)):
+        return (*_read_day(cell), 0.0, np.nan)
+    clock, offset = _read_clock(found[1], found[3])
+    seconds = float(found[2].replace(",", ".")) if found[2] else 0
+    return (*_read_day(cell[: found.start()].rstrip(" ,T")), clock + seconds, offset)
 
 
 def is_date(cell: str) -> bool:
@@ -187,7 +190,7 @@ def are_readable(cells: NDArray[np.object_]) -> NDArray[np.bool_]:
 
 def is_clock(cell: str) -> bool:
     """Tell whether a cell is a time of day."""
-    return not numbers.is_number(cell) and not np.isnan(_read_clock(cell)[0])
+    return _CLOCK.match(cell) is not None and not np.isnan(_read(cell)[4])
 
 
 def parse_option(name: str, text: str, order: str | None, zone: str | None = None) -> Dates:
@@ -272,9 +275,9 @@ def _from_zone(local: Floats, zone: str | None) -> Floats:
     """Convert to UTC. In the hour that repeats when clocks go back, take the first pass."""
     if zone is None:
         return local
-    rules, start = ZoneInfo(zone), dt.datetime(1970, 1, 1)
+    rules = ZoneInfo(zone)
     codes, steps = pd.factorize(np.nan_to_num(local // 1800))
-    offsets = [rules.utcoffset(start + dt.timedelta(seconds=1800 * step)) for step in steps]
+    offsets = [rules.utcoffset(_EPOCH + dt.timedelta(seconds=1800 * step)) for step in steps]
     return local - np.array([offset.total_seconds() if offset else 0 for offset in offsets])[codes]
 
 

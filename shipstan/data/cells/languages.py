@@ -71,20 +71,27 @@ def english_header(header: str) -> str:
     return _terms("headers").get(key) or _terms("units").get(key) or _terms("jobs").get(key, header)
 
 
+def calendar_number(word: str) -> int | None:
+    """Return the number of the month that a word names, 0 for a weekday, and otherwise None."""
+    name = plain(word)
+    english = _calendar(("en",))  # It settles "mar", and spares the loading of the others.
+    return (english if name in english else _calendar(tuple(vocabularies()))).get(name)
+
+
 @cache
-def calendar_words() -> dict[str, int]:
-    """Return the number of each month by its plain name, and 0 for the name of a weekday."""
+def _calendar(languages: tuple[str, ...]) -> dict[str, int]:
     from babel import Locale
 
     months: dict[str, set[int]] = defaultdict(set, mrz={3})  # As German Excel writes March.
     weekdays: set[str] = set()
-    for language in vocabularies():
+    for language in languages:
         locale = Locale.parse(language)
         # Cut to three letters, the Finnish November would be the English March.
         cuts = (None,) if language == "fi" else (3, 4, None)
         for context in ("format", "stand-alone"):
             for width in ("wide", "abbreviated"):
-                weekdays.update(map(plain, locale.days[context][width].values()))
+                days = locale.days[context][width].values()
+                weekdays.update(plain(day)[:cut] for day in days for cut in (4, 5, None))
                 for number, name in locale.months[context][width].items():
                     for cut in cuts if name[0].isalpha() else ():
                         months[plain(name)[:cut]].add(number)

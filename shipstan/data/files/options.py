@@ -43,7 +43,7 @@ class TableOptions(Options):
     ignore_columns: Annotated[list[Name], CommaList] = Field(
         default_factory=list, description="Columns to read the table without."
     )
-    name_is: Literal["unit", "ignored"] | None = Field(
+    name_is: Literal["unit", "component", "ignored"] | None = Field(
         None, description="What the name of each sheet or file is, when several are read as one."
     )
     overlap: Literal["once", "keep"] | None = Field(

@@ -1,6 +1,7 @@
 """From one file of any format to the records of each of its sheets, under named columns."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -16,8 +17,7 @@ from shipstan.data.questions import Question
 from shipstan.data.sources import InputFile, Reading
 from shipstan.errors import InputError
 
-_ENCODING_REMEDY = "Save the file as UTF-8, or name its code page, as in --encoding cp1251."
-_OTHER_FORMATS = {b"%PDF": "a PDF file", b"\x1f\x8b": "a compressed file"}
+_ENCODING_REMEDY = "Save the table as .xlsx or UTF-8 CSV, or give its --encoding, such as cp1251."
 #: Numbers that hold for each row that they are merged over. A count may be the rows' sum.
 _SHARED = (*headers.AGE, *headers.DATE, *headers.START, *headers.STOP, *headers.PERIOD)
 _SHARED += (*headers.COMMISSIONED, *headers.STATUS, *headers.EVENT)
@@ -42,15 +42,9 @@ class Part:
 def file_parts(file: InputFile, options: TableOptions) -> list[Part]:
     """Return a text file's one part, or a part for each sheet that is to be read."""
     reading, titles = Reading(), PurePosixPath(file.name).with_suffix("").parts
-
-    def text(declared: str | None) -> str:
-        return decode(file, options.encoding or declared, reading, remedy=_ENCODING_REMEDY)
-
-    for mark, kind in _OTHER_FORMATS.items():
-        if file.content.startswith(mark):
-            raise InputError(f"{file.name}: this is {kind}. Save the table as .xlsx or CSV.")
+    text = partial(decode, encoding=options.encoding, reading=reading, remedy=_ENCODING_REMEDY)
     if not choosing.is_workbook(file):
-        grid = grids.from_text(text(None), file.name, options.delimiter)
+        grid = grids.from_text(text(file), file.name, options.delimiter)
         if grid.delimiter:
             reading.facts["Delimiter"] = grids.DELIMITERS.get(grid.delimiter, repr(grid.delimiter))
         return [find_part(grid, file.name, titles, options, reading)]

@@ -10,12 +10,15 @@ from shipstan.data import limits
 from shipstan.data.cells import headers, numbers
 from shipstan.data.files import titles
 from shipstan.data.files.bounds import Indices, list_some
-from shipstan.data.files.column import Column, Mask, fold
+from shipstan.data.files.column import Cells, Column, Mask, fold
 from shipstan.data.files.options import TableOptions
 from shipstan.data.files.parts import Part
 from shipstan.data.questions import Question, flag
 from shipstan.data.sources import Reading
 from shipstan.errors import InputError
+
+#: What the names of sheets or files may stand for: the column that they fill, and its synonyms.
+_NEW_COLUMN = {"unit": ("Vessel", headers.SHIP), "component": ("Component", headers.COMPONENT)}
 
 
 def require_one_table(sheets: list[Part], name: str) -> None:
@@ -41,24 +44,19 @@ def stack(parts: list[Part], name: str, options: TableOptions) -> tuple[Part, In
     if len(parts) == 1:
         return parts[0], origin
     limits.require_within(sum(sizes), limits.ROWS, "rows", name)
-    reading, ships = _joint_reading(parts), _ships(parts, name, options.name_is)
-    pieces = _shared_columns(parts)
+    reading, pieces = _joint_reading(parts), _shared_columns(parts)
     columns = {title: Column.joined(own) for title, own in pieces.items()}
-    named = next((c for c in columns.values() if c.is_one_of(*headers.SHIP) and c.first), None)
-    if named:
-        _require_own_ship(parts, pieces[named.name])
-    if ships:
-        _require_records(parts, ships)
-        own_name = np.array(ships, object)[origin]
-        if named:
-            joined = np.where(named.cells == "", "", named.cells + " / " + own_name)
-            columns[named.name] = Column.of_text(named.name, joined)
-        else:
-            others = {title: c for title, c in columns.items() if not c.is_one_of(*headers.SHIP)}
-            columns = {"Vessel": Column.of_text("Vessel", own_name)} | others
-        listed = list_some(list(dict.fromkeys(ships)), 12)
+    if ship := _column(columns, headers.SHIP):
+        _require_own_ship(parts, pieces[ship.name])
+    meaning = options.name_is or _meaning_of_names(parts, name, columns)
+    if meaning != "ignored":
+        names = _own_names(parts)
+        if meaning == "unit":
+            _require_records(parts, names)
+        columns = _with_names(columns, np.array(names, object)[origin], *_NEW_COLUMN[meaning])
+        listed = list_some(list(dict.fromkeys(names)), 12)
         reading.assumptions.append(
-            f"The names of the sheets or files tell the units apart: {listed}."
+            f"The names of the sheets or files tell the {meaning}s apart: {listed}."
         )
     rows = np.concatenate([part.rows for part in parts])
     whole = Part(name, (), 0, rows, columns, _delimiter(parts), False, reading)
@@ -117,36 +115,55 @@ def _stated(parts: list[Part], names: list[str], words: Sequence[str]) -> set[tu
     return pairs
 
 
-def _ships(parts: list[Part], name: str, name_is: str | None) -> list[str] | None:
-    """Return each part's ship, if it is the names that must tell."""
+def _column(columns: dict[str, Column], synonyms: Sequence[str]) -> Column | None:
+    return next((c for c in columns.values() if c.is_one_of(*synonyms) and c.first), None)
+
+
+def _with_names(
+    columns: dict[str, Column], names: Cells, header: str, synonyms: Sequence[str]
+) -> dict[str, Column]:
+    """Add the names as a column, or after those in the column that the table already has."""
+    if old := _column(columns, synonyms):
+        joined = np.where(old.cells == "", "", old.cells + " / " + names)
+        return columns | {old.name: Column.of_text(old.name, joined)}
+    others = {title: c for title, c in columns.items() if not c.is_one_of(*synonyms)}
+    return {header: Column.of_text(header, names)} | others
+
+
+def _own_names(parts: list[Part]) -> list[str]:
+    """Return each part's name, with its period only if nothing else tells it from the others."""
     own = [part.titles for part in parts]
     names = titles.without_periods(own)
-    periods_only = len(set(map(fold, names))) == 1
-    if name_is == "unit":
-        if periods_only or not all(names):
-            return [" ".join(t for t in each if not all(t in o for o in own)) for each in own]
+    if all(names) and len(set(map(fold, names))) > 1:
         return names
-    if name_is == "ignored" or periods_only:
-        return None
+    return [" ".join(t for t in each if not all(t in other for other in own)) for each in own]
+
+
+def _meaning_of_names(parts: list[Part], name: str, columns: dict[str, Column]) -> str:
+    """Return "unit" if it is the parts' names that tell the ships apart, or "ignored", or ask."""
+    names = titles.without_periods([part.titles for part in parts])
+    listed = list_some(list(map(_title, parts)))
+    if len(set(map(fold, names))) == 1:
+        return "ignored"
     if ships := _stated(parts, names, headers.SHIP):
         if len(ships) == len({ship for ship, _ in ships}):
-            return None
-        doubt = f"one ship is in several of {list_some(list(map(_title, parts)))}"
+            return "ignored"
+        doubt = f"one ship is in several of {listed}"
     else:
         units = _stated(parts, names, ("unit", "asset", "vehicle", "machine"))
         if units and all(unit == title for unit, title in units):
-            return None  # The column repeats the names.
-        if (odd := titles.doubtful(names)) is None:
-            return names
-        title = _title(parts[names.index(odd)])
-        doubt = f"no column names the ship, and {title} may not be a ship's name"
-    raise Question(
-        f"{name}: {doubt}. You can choose among sheets with --sheet.",
-        {
-            "--name-is ignored": "they are pieces of one record",
-            "--name-is unit": "each sheet or file is a ship or machine with its own age",
-        },
-    )
+            return "ignored"  # The column repeats the names.
+        if titles.are_units(names):
+            return "unit"
+        doubt = f"no column names the ship, and {listed} may not be the names of ships"
+    answers = {
+        "--name-is ignored": "they are pieces of one record",
+        "--name-is unit": "each is a ship or machine with its own running hours",
+    }
+    if not _column(columns, headers.COMPONENT):
+        component = {"--name-is component": "each is a component, and the times are the ship's"}
+        answers = component | answers if titles.name_machinery(names) else answers | component
+    raise Question(f"{name}: {doubt}. You can choose among sheets with --sheet.", answers)
 
 
 def _require_own_ship(parts: list[Part], columns: list[Column]) -> None:

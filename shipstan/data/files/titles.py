@@ -1,7 +1,9 @@
-"""What the name of a sheet or a file says: a ship, a period, or nothing that can be trusted."""
+"""What the name of a sheet or a file says: a ship, a period, machinery, or nothing sure."""
 
 import re
+import tomllib
 from collections.abc import Sequence
+from importlib import resources
 
 from shipstan.data.cells import headers, languages
 from shipstan.data.files.column import fold
@@ -14,30 +16,14 @@ _PERIOD = re.compile(
     rf"(?:[-.]?{_YEAR}|(?:[-. ]?\d\d){{1,2}}|[- ]?[qh][1-4]|[年년])?(?!\d)",
     re.IGNORECASE,
 )
-_MONTHS = re.compile(
-    r"jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|"
-    r"oct(ober)?|nov(ember)?|dec(ember)?"
-)
-#: Words that say what the file is, and not whose.
-_FILLER = re.compile(
-    r"logs?|logbook|export|data|jobs?|work|orders?|workorders?|wo|history|records?|report|events?|"
-    r"pms|amos|maximo|sap|year|synthetic|maintenance|failures|breakdowns"
-)
-#: Words of a name that is probably not a ship's.
-_DOUBTFUL = re.compile(
-    r"(sheet|table|tabelle|ark|blad|taul|feuil|hoja|φύλλο|시트|シート|工作表|page|part|book|file|week|v|"
-    r"rev|voyage)\d*|copy|kopie?|backup|old|new|final|draft|raw|clean(ed)?|all|fleet|summary|totals?|"
-    r"template|example|open|closed|done|completed|cancelled|overdue|planned|unplanned|corrective|"
-    r"preventive|pm|cm|checks?|inspections?|failure|repairs?|replacements?|before|after|archive|"
-    r"current|deck|electrical|mechanical"
-)
+_WORDS = tomllib.loads((resources.files(__package__) / "titles.toml").read_text(encoding="utf-8"))
+_FILLER = re.compile("|".join(_WORDS["filler"]))
+_PIECE = re.compile(rf"({'|'.join(_WORDS['filler'] + _WORDS['pieces'])})\d*")
+_MACHINERY = re.compile(rf"({'|'.join(_WORDS['machinery'])})s?\d*")
 
 
 def _is_month(word: str) -> bool:
-    return bool(
-        _MONTHS.fullmatch(word.casefold())
-        or (word.isalpha() and languages.calendar_words().get(languages.plain(word)))
-    )
+    return word.isalpha() and bool(languages.calendar_number(word))
 
 
 def _without_period(title: str) -> list[str]:
@@ -74,15 +60,25 @@ def without_periods(titles: Sequence[Sequence[str]]) -> list[str]:
     return bare if len(set(map(fold, bare))) == len(set(map(fold, whole))) else whole
 
 
-def doubtful(names: Sequence[str]) -> str | None:
-    """Return a name that may well not be a ship's, such as "Sheet2" or "Aurora (2)"."""
-    stems = [re.sub(r"\W*\d+\W*$", "", fold(name)) for name in names]
-    for name, stem in zip(names, stems, strict=True):
-        words = re.findall(r"[^\W_]+", languages.english(name).casefold())
-        if not words or any(_DOUBTFUL.fullmatch(w) or _FILLER.fullmatch(w) for w in words):
-            return name
-        twins = {fold(other) for other, its in zip(names, stems, strict=True) if its == stem}
-        numbered = len(twins) > 1 or not stem
-        if numbered and not (headers.is_one_of(stem, headers.UNIT) or re.fullmatch(r"\d{7}", name)):
-            return name
-    return None
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", languages.english(name).casefold())
+
+
+def name_machinery(names: Sequence[str]) -> bool:
+    """Tell whether these are kinds of machinery: one has a word for it, or all are plurals."""
+    known = any(_MACHINERY.fullmatch(word) for name in names for word in _words(name))
+    return known or all(re.search(r"[^aiosu]s$", name.casefold()) for name in names)
+
+
+def are_units(names: Sequence[str]) -> bool:
+    """Tell "Aurora" or "Engine 2" from "Sheet2", "Aurora (2)" or "Pumps", which may be no units."""
+    stems = {fold(name): re.sub(r"\W*\d+\W*$", "", fold(name)) for name in names}
+    proper = []
+    for name, stem in stems.items():
+        if not _words(name) or any(map(_PIECE.fullmatch, _words(name))):
+            return False
+        if stem and list(stems.values()).count(stem) == 1:
+            proper.append(name)
+        elif not (headers.is_one_of(stem, headers.UNIT) or re.fullmatch(r"\d{7}", name)):
+            return False
+    return not (proper and name_machinery(proper))

@@ -9,19 +9,18 @@ from fnmatch import fnmatchcase
 
 from shipstan.data import limits
 from shipstan.data.cells import dates, faults, numbers
-from shipstan.data.files.books import excel, markup, pages
 from shipstan.data.files.books.sheets import Sheet
 from shipstan.data.files.grids import Grid
 from shipstan.data.sources import InputFile, Reading
 from shipstan.errors import InputError, suggestion
 
-ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MARKUP = re.compile(
     rb"\s*<(\?xml|!doctype|!--|html|head|meta|body|table|style|div|h\d|p>|workbook)", re.I
 )
 _ARCHIVE = re.compile(rb"\s*MIME-Version:", re.I)
 
-Decoder = Callable[[str | None], str]
+Decoder = Callable[[InputFile], str]
 
 
 def _head(file: InputFile) -> bytes:
@@ -31,7 +30,7 @@ def _head(file: InputFile) -> bytes:
 def is_workbook(file: InputFile) -> bool:
     """Tell by its first bytes, since exporters give any format the name .xls."""
     marked = _MARKUP.match(_head(file)) or _ARCHIVE.match(_head(file))
-    return file.content.startswith((ZIP, _COMPOUND)) or marked is not None
+    return file.content.startswith((_ZIP, _COMPOUND)) or marked is not None
 
 
 def read_sheets(
@@ -39,7 +38,7 @@ def read_sheets(
 ) -> dict[str, Grid]:
     """Return the ``wanted`` sheets, or else every visible one that holds data, by title.
 
-    ``decode`` gives the file's text, from the encoding that the file declares.
+    ``decode`` gives a file's text.
     """
     try:
         with warnings.catch_warnings():
@@ -66,9 +65,11 @@ def read_sheets(
 
 
 def _sheets(file: InputFile, decode: Decoder) -> list[Sheet]:
+    from shipstan.data.files.books import excel, markup, pages  # Their libraries are slow to load.
+
     if file.content.startswith(_COMPOUND):
         return excel.xls_sheets(file)
-    if file.content.startswith(ZIP):
+    if file.content.startswith(_ZIP):
         archive = zipfile.ZipFile(io.BytesIO(file.content))
         unpacked = sum(member.file_size for member in archive.infolist())
         limits.require_within(unpacked, limits.WORKBOOK_BYTES, "bytes when unpacked", file.name)
@@ -76,8 +77,8 @@ def _sheets(file: InputFile, decode: Decoder) -> list[Sheet]:
             return markup.ods_sheets(archive.read("content.xml"), file.name)
         return excel.xlsx_sheets(file, archive)
     if _ARCHIVE.match(_head(file)):
-        return pages.page_sheets(pages.archived_pages(file.content), file.name)
-    text = decode(pages.declared_encoding(file.content))
+        file = InputFile(file.name, pages.archived_pages(file.content))
+    text = decode(file)
     if re.search(r"<(\w+:)?Workbook\b", text[:4096]):
         return markup.xml_sheets(text, file.name)
     return pages.page_sheets(text, file.name)

@@ -1,4 +1,8 @@
-"""Sheets kept as plain XML: OpenDocument, and the Excel 2003 XML that exporters call .xls."""
+"""Sheets kept as plain XML: OpenDocument, and the Excel 2003 XML that exporters call .xls.
+
+pandas is not used: it has no reader for the second, and in the first it loses merged cells and
+fails on hours such as 1200:30.
+"""
 
 import datetime as dt
 import re
@@ -9,10 +13,20 @@ from xml.etree.ElementTree import Element
 
 from shipstan.data import limits
 from shipstan.data.cells.faults import UNCALCULATED
-from shipstan.data.files.books.sheets import Sheet, SheetBuilder, attributes, local
+from shipstan.data.files.books.sheets import Sheet, SheetBuilder
 from shipstan.data.files.grids import Grid
 
 _DURATION = re.compile(r"(-?)P(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?")
+
+
+def local(tag: str) -> str:
+    """Return the name of an XML element or attribute without its namespace."""
+    return tag.rpartition("}")[2]
+
+
+def attributes(element: Element) -> dict[str, str]:
+    """Return an XML element's attributes by their local names."""
+    return {local(key): value for key, value in element.attrib.items()}
 
 
 def _within(element: Element, tag: str) -> list[Element]:

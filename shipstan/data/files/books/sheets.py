@@ -1,8 +1,7 @@
 """What every workbook format is brought to."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -33,42 +32,25 @@ class SheetBuilder:
         """Add a value beyond the end of a row. It may repeat sideways, or be merged downward."""
         limits.require_within(row, limits.ROWS, "rows", self.name)
         limits.require_within(column + times, limits.COLUMNS, "columns", self.name)
-        values = self.rows.setdefault(row, [])
-        values += [None] * (column - len(values)) + [value] * times
+        if value is not None:
+            values = self.rows.setdefault(row, [])
+            values += [None] * (column - len(values)) + [value] * times
         if down > 1:
             self.merged.append((column, row, row + down - 1))
 
-    def grid(self, *, from_1904: bool, rows: Iterable[Sequence[Any]] | None = None) -> Grid:
-        """Return the values as text, or these ``rows`` in their place. Numbers stay marked."""
+    def grid(self, *, from_1904: bool) -> Grid:
+        """Return the values as text. Numbers stay marked."""
         typed: dict[int, list[int]] = {}
 
-        def as_text() -> Iterator[list[str]]:
-            given = 0
-            for index, values in sorted(self.rows.items()) if rows is None else enumerate(rows):
-                limits.require_within(index, limits.ROWS, "rows", self.name)
-                for position, value in enumerate(values):
-                    if isinstance(value, int | float) and not isinstance(value, bool):
-                        typed.setdefault(position, []).append(index)
-                cells = [cell_text(value) for value in values]
-                while cells and not cells[-1]:
-                    cells.pop()
-                if cells:  # Formatting can run on for a million empty rows below the table.
-                    yield from repeat([], index - given)
-                    yield cells
-                    given = index + 1
+        def as_text(index: int) -> list[str]:
+            values = self.rows.pop(index, [])
+            for position, value in enumerate(values):
+                if type(value) in (int, float):
+                    typed.setdefault(position, []).append(index)
+            return list(map(cell_text, values))
 
-        grid = collect(as_text(), self.name)
+        grid = collect(map(as_text, range(max(self.rows, default=-1) + 1)), self.name)
         grid.widths[:] = len(grid.columns)
         grid.stored = {at: np.isin(np.arange(len(grid.widths)), rows) for at, rows in typed.items()}
         grid.merged, grid.hidden, grid.from_1904 = self.merged, self.hidden, from_1904
         return grid
-
-
-def local(tag: str) -> str:
-    """Return the name of an XML element or attribute without its namespace."""
-    return tag.rpartition("}")[2]
-
-
-def attributes(element: Any) -> dict[str, str]:
-    """Return an XML element's attributes by their local names."""
-    return {local(key): value for key, value in element.attrib.items()}
