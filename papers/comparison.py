@@ -28,6 +28,6 @@ def conclusion(rows: pd.DataFrame) -> str:
         worst = rows.loc[gaps.idxmax()]
         text += (
             f" The furthest off is “{worst['quantity']}”: {number(worst['reproduced'])} against "
-            f"the published {number(worst['published'])}."
+            f"the published {number(worst['published'])}. {worst['remark']}"
         )
     return text

@@ -18,7 +18,7 @@ from click.testing import CliRunner
 import shipstan
 from shipstan.cli import main
 from shipstan.engine.diagnostics import diagnose
-from shipstan.output import Answer, Guard, Part, Requested, Row
+from shipstan.output import Answer, Guard, Part, Requested, Row, style
 from shipstan.output.report import render_report
 
 SAVED = Path(__file__).parent / "fixtures" / "format-1"
@@ -80,6 +80,12 @@ def write_index(folder):
     return folder / "ships" / "index.html"
 
 
+def write_report(result, folder, images):
+    page = render_report(result, "A study", result.tables(), images)
+    (folder / "report.html").write_text(page, encoding="utf-8")
+    return folder / "report.html"
+
+
 def slow(*names):
     return [pytest.param(name, marks=pytest.mark.slow) for name in names]
 
@@ -106,7 +112,7 @@ def opened(request, browser, tmp_path_factory):
         path = write_index(folder)
     else:
         result = result_of(request.param, folder).with_options(note=HOSTILE)
-        path = result.save(folder / "out") / "report.html"
+        path = write_report(result, folder, {"trace": style.render(result.figure("trace"))})
     page, requests, errors = browser.new_page(offline=True), [], []
     page.on("request", lambda sent: requests.append(sent.url))
     page.on(
@@ -175,7 +181,7 @@ def judged(request, tmp_path_factory):
         )
         folder = tmp_path_factory.mktemp("judged")
         result = result_of(request.param, folder).with_options(mission="500h")
-        yield result, result.save(folder / "out", figures=False) / "report.html"
+        yield result, write_report(result, folder, {})
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """The page that sets the papers' figures beside ours."""
 
 import pandas as pd
+import pytest
 from click.testing import CliRunner
 
 from papers import comparison
@@ -10,13 +11,14 @@ from shipstan.cli import main
 
 
 def test_the_conclusion_counts_the_close_values_and_names_the_furthest():
-    rows = [("a", 100, 104, ""), ("b", 10, 12, ""), ("c", 2, 1, ""), ("d", 5, float("nan"), "")]
+    rows = [("a", 100, 104, ""), ("b", 10, 12, ""), ("c", 2, 1, "Why."), ("d", 5, float("nan"), "")]
     assert comparison.conclusion(comparison.table("Paper", rows)) == (
         "1 of 3 values are reproduced to within 5%. "
-        "The furthest off is “c”: 1 against the published 2."
+        "The furthest off is “c”: 1 against the published 2. Why."
     )
 
 
+@pytest.mark.slow
 def test_the_index_links_to_a_page_with_every_paper_that_can_be_listed(tmp_path):
     studies = [str(shipped.CONFIGS / f"survey-{name}.yaml") for name in ("counts", "rates")]
     run = ["run", *studies, "--out", str(tmp_path), "--no-figures", "--jobs", "1"]

@@ -16,7 +16,7 @@ CANNOT_BE_JUDGED = "cannot be judged"
 #: The weight of a caution that states none.
 USUAL = 2.0
 #: The weight of a caution about how the data were read: a routine one, and a decisive one.
-ROUTINE, MISREADING = 1.1, 3.0
+ROUTINE, MISREADING = 1.1, 2.0
 #: A caution of this weight is printed whatever the chance is.
 _GRAVE = 10
 #: A new ship gets no verdict if the limits of its rate differ by more than this factor.

@@ -71,9 +71,9 @@ def page_data(answer: Answer, interval: float) -> dict[str, Any]:
 def _known_chances(answer: Answer, row: Row) -> dict[float, float]:
     """Return the chances, by time, that the answer gives from more draws than its curve has."""
     known = {}
-    if row.curve and 0 < row.trusted_time < math.inf:
+    if row.curve and 0 < row.trusted_time < math.inf and row.trusted_time not in row.steps:
         draws = np.asarray(row.curve(np.array([row.trusted_time])))
-        # A trusted time that a planned job or a doubt cuts short has a chance well above the level.
+        # Unless something cuts the trusted time short, only Monte Carlo error parts these two.
         if abs(draws.mean() - (1 - answer.risk)) < 4 * draws.std() / math.sqrt(len(draws)):
             known[row.trusted_time] = 1 - answer.risk
     if answer.mission and 0.02 < row.chance < 1 - 1e-6:

@@ -18,7 +18,7 @@ from shipstan.engine.diagnostics import diagnose
 from shipstan.errors import ConvergenceWarning, InputError, suggestion
 from shipstan.options import ReportOptions
 from shipstan.output import printout, storage
-from shipstan.output.answer import MISREADING, USUAL, Answer, Caution, by_weight, weight_of
+from shipstan.output.answer import USUAL, Answer, by_weight, weighed, weight_of
 from shipstan.output.contents import Contents, Section
 from shipstan.output.observed import Observed, arviz_groups
 
@@ -101,8 +101,7 @@ class Result(ABC, Generic[OptionsT]):
         """Return every caution, first those that can move the answer furthest."""
         failed = [f"Do not rely on these results. {text}" for text in self.diagnostics.problems]
         note = [self.options.note] if self.options.note else []
-        read = [Caution(text, MISREADING) for text in self.reading.cautions]
-        return [*failed, *note, *by_weight([*self._made_cautions, *read])]
+        return [*failed, *note, *by_weight([*self._made_cautions, *weighed(self.reading)])]
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
@@ -176,9 +175,8 @@ class Result(ABC, Generic[OptionsT]):
         answer = self._made_answer
         could_change = answer.could_change if answer else lambda weight: weight >= USUAL
         own = [text for text in self._made_cautions if could_change(weight_of(text))]
-        read = [Caution(text, MISREADING) for text in self.reading.cautions]
         failed = [f"Do not rely on these results. {text}" for text in self.diagnostics.problems[:1]]
-        return [*failed, *by_weight([*own, *read])]
+        return [*failed, *by_weight([*own, *weighed(self.reading)])]
 
     @cached_property
     def _made_cautions(self) -> list[str]:
@@ -201,8 +199,8 @@ class Result(ABC, Generic[OptionsT]):
     def __str__(self) -> str:
         note, cautions = self.options.note or "", self._decisive_cautions()
         if answer := self._made_answer:
-            return printout.of_answer(answer, self.options.interval, note, cautions)
-        return printout.of_sentences(self.headline(), note, cautions)
+            return printout.of_answer(answer, self.options.interval, note, cautions, self.reading)
+        return printout.of_sentences(self.headline(), note, cautions, self.reading)
 
     def _repr_html_(self) -> str:
         from shipstan.output.report import render_opening

@@ -22,7 +22,7 @@ from shipstan.errors import InputError
 from shipstan.options import Options
 from shipstan.output import folder as folders
 from shipstan.output import packing, verdict
-from shipstan.output.contents import Fitted
+from shipstan.output.contents import Fitted, needed_figures
 from shipstan.output.export import table_files
 
 if TYPE_CHECKING:
@@ -160,7 +160,7 @@ def _draw(result: Fitted) -> dict[str, "Image"]:
     contents = result.__contents__()
     makers = contents.figure_makers()
     if not result.options.all_figures:
-        needed = {"trace", *(name for section in contents.sections() for name in section.figures)}
+        needed = needed_figures(contents.sections())
         makers = {name: make for name, make in makers.items() if name in needed}
     return draw_all(makers)
 

@@ -14,22 +14,7 @@ PALETTE = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MAIN, ACCENT, GREY = PALETTE[0], PALETTE[1], "#666666"
 
 
-class _WithoutMinorBreaks(p9.coord_cartesian):
-    """Minor ticks are never shown, and making them takes a quarter of the time of drawing."""
-
-    def setup_panel_params(self, scale_x: Any, scale_y: Any) -> Any:
-        view = super().setup_panel_params(scale_x, scale_y)
-        view.x.minor_breaks = view.y.minor_breaks = []
-        return view
-
-
 class _Theme(p9.theme_bw):
-    def __radd__(self, plot: Any) -> Any:
-        own, plain = plot.coordinates, p9.coord_cartesian()
-        if type(own) is type(plain) and vars(own) == vars(plain):
-            plot += _WithoutMinorBreaks()
-        return super().__radd__(plot)
-
     @property
     def rcParams(self) -> dict[str, Any]:
         # A name such as "$5 pump$" is text, not maths.

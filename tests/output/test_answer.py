@@ -209,7 +209,7 @@ def test_routine_cautions_about_reading_give_way_to_those_that_change_the_verdic
     cautions = by_weight([Caution("The model fits poorly.", 2.5), *weighed(reading)])
     made = answer(row("A", 0.5), reason="word " * 60, actions=["Fix it."])
     lines = of_answer(made, 0.95, "", cautions, reading).splitlines()
-    assert lines[3:5] == ["Caution: Two ships left.", "Caution: The model fits poorly."]
+    assert lines[3:5] == ["Caution: The model fits poorly.", "Caution: Two ships left."]
     assert "- Fix it." in lines and "Read 3 more cautions in the report." in lines
 
 

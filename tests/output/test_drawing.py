@@ -31,9 +31,3 @@ def test_letters_that_the_font_lacks_stay_text():
     image = style.render(points() + p9.geom_text(p9.aes(label="name")))
     assert image.suffix == "svg"
     assert "海" in image.content.decode()
-
-
-def test_the_theme_keeps_a_figures_own_coordinates():
-    plain = p9.ggplot(TABLE, p9.aes("x", "y")) + p9.geom_point()
-    for own in (p9.coord_flip(), p9.coord_cartesian(xlim=(0, 5))):
-        assert png(plain + own + style.theme(2)) == png(plain + style.theme(2) + own)
