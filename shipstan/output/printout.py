@@ -65,8 +65,8 @@ def of_answer(
         (_Place.VERDICT, 3, [answer.reason]),
         *_offers(_Place.NOTE, answer.notes),
         *_offers(_Place.REQUESTED, [each.sentence for each in answer.requested]),
-        *actions[:1],
         ships(_FEW_SHIPS),
+        *actions[:1],
         *_first_sentences(routine),
         *_requested_tables(answer),
         *_offers(_Place.SHIPS, doubts, start=1),
@@ -117,7 +117,7 @@ def _compose(chosen: _Chosen, offered: set[tuple[_Place, int]]) -> str:
     if count := missing.count(_Place.CAUTION):
         opening.append(f"Read {plural(count, 'more caution')} in the report.")
     actions, closing = texts(_Place.ACTION), texts(_Place.COUNTED)
-    if {_Place.VERDICT, _Place.NOTE, _Place.REQUESTED} & set(missing):
+    if {_Place.VERDICT, _Place.NOTE, _Place.REQUESTED, _Place.ACTION} & set(missing):
         closing.append("The report has the rest of this answer.")
     blocks = [opening, texts(_Place.SHIPS), texts(_Place.REQUESTED)]
     blocks += [["What to do:", *actions] if actions else [], closing]
