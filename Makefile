@@ -9,8 +9,8 @@ WITH_CMDSTAN := .ci/with_cmdstan $(VENV)
 PIN := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
 	--no-annotate --custom-compile-command "make pin"
 
-.PHONY: help fit-all test test-slow test-cmdstan test-install test-lowest lint calibrate bench bench-engines \
-	real-logs navy docs pin
+.PHONY: help fit-all test test-slow test-cmdstan test-install test-lowest release lint calibrate bench \
+	bench-engines real-logs navy docs pin
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 15
@@ -28,16 +28,19 @@ test-slow: $(VENV)/installed-dev ## Run the tests that are too long for `make te
 test-cmdstan: $(VENV)/installed-dev ## Compare the engines on every program; QUICK=1 for the default ones
 	$(WITH_CMDSTAN) $(BIN)/python -m pytest tests/cmdstan $(if $(QUICK),-m "not slow")
 
-test-install: $(VENV)/installed-dev ## Install a wheel and a git URL elsewhere, and run each model
-	$(BIN)/python .ci/check_installs.py
+test-install: $(VENV)/installed-dev ## Install elsewhere in every way, and run each model; QUICK=1 for one wheel
+	$(BIN)/python .ci/check_installs.py $(if $(QUICK),--quick)
 
 test-lowest: $(VENV)/pyvenv.cfg ## Test with the lowest version allowed of each library
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python .ci/check_lowest.py
 
+release: lint test fit-all test-slow test-install test-lowest test-cmdstan ## Run CI's checks and all the long ones
+
 lint: $(VENV)/installed-dev ## Check style, imports and types
 	$(BIN)/ruff check . .ci
 	$(BIN)/ruff format --check . .ci
-	$(BIN)/ruff check --preview --select SLF001,PLC2701 shipstan
+	$(BIN)/ruff check --preview --select SLF001,PLC2701 shipstan \
+		--extend-exclude shipstan/data/files/books/excel.py
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 

@@ -1,7 +1,8 @@
 """Install shipstan as a user would, away from the checkout, and run every model.
 
-The wheel is installed on Python 3.11 (ArviZ 0.23) and 3.13 (ArviZ 1.x), where they are present,
-and the last commit is installed from a git URL. Each then opens the results of the one before.
+The wheel is installed on this Python, and on 3.11 (ArviZ 0.23) and 3.13 (ArviZ 1.x) where they are
+present. The last commit is installed from a git URL. Each then opens the results of the one before.
+With --quick only the first is installed, and its fits are short.
 """
 
 import os
@@ -15,6 +16,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 ANALYSES = {"nhpp", "autonomy", "plant", "mpt", "spline"}
 ARVIZ = {"3.11": "0.23.", "3.13": "1."}
+QUICK = "--quick" in sys.argv
+SHORT = ("--chains", "2", "--draws", "100")  # Exit status 3: too short to converge.
 
 OPEN_RESULTS = """
 import sys, warnings
@@ -76,7 +79,8 @@ def install_and_fit(home: Path, python: str, source: str, arviz: str) -> list[Pa
     results = []
     for analysis, name in examples.items():
         run(shipstan, "example", name, "--out", name, cwd=home)
-        run(shipstan, "run", f"{name}/{name}.yaml", "--out", f"results/{analysis}", cwd=home)
+        command = (shipstan, "run", f"{name}/{name}.yaml", "--out", f"results/{analysis}")
+        run(*command, *SHORT if QUICK else (), cwd=home, accept=(0, 3) if QUICK else (0,))
         results.append(min((home / "results" / analysis).rglob("report.html")).parent)
     print(f"{home.name}, ArviZ {found.strip()}: ran {', '.join(examples.values())}", flush=True)
     return results
@@ -87,17 +91,17 @@ def main() -> None:
         scratch = Path(name).resolve()
         run(sys.executable, "-m", "build", "--outdir", scratch, ROOT, cwd=scratch)
         (wheel,) = scratch.glob("*.whl")
-        installs = {scratch / "git": (sys.executable, f"git+{ROOT.as_uri()}", "")}
-        for version, arviz in ARVIZ.items():
-            if python := find_python(version):
-                installs[scratch / f"wheel-{version}"] = (python, str(wheel), arviz)
-        if len(installs) == 1:
-            installs[scratch / "wheel"] = (sys.executable, str(wheel), "")
+        installs = {scratch / "wheel": (sys.executable, str(wheel), "")}
+        if not QUICK:
+            installs[scratch / "git"] = (sys.executable, f"git+{ROOT.as_uri()}", "")
+            for version, arviz in ARVIZ.items():
+                if python := find_python(version):
+                    installs[scratch / f"wheel-{version}"] = (python, str(wheel), arviz)
         fitted = list(pool.map(lambda home: install_and_fit(home, *installs[home]), installs))
 
         def reopen(home: Path, results: list[Path]) -> str:
             run(home / "venv/bin/python", "-c", OPEN_RESULTS, *results, cwd=home)
-            return f"{home.name}: opened the {len(results)} results of another install"
+            return f"{home.name}: opened the {len(results)} saved results"
 
         print(*pool.map(reopen, installs, [fitted[-1], *fitted[:-1]]), sep="\n")
 

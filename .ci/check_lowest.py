@@ -9,7 +9,7 @@ import tempfile
 import tomllib
 from pathlib import Path
 
-from check_installs import ROOT, find_python, run
+from check_installs import ROOT, SHORT, find_python, run
 
 TOOLS = ("hypothesis", "jsonschema", "pytest", "pytest-xdist", "python-calamine", "xlwt")
 TESTS = (
@@ -41,8 +41,7 @@ def main() -> None:
         run(python, "-m", "pip", "install", "--quiet", "--no-deps", "--editable", ROOT, cwd=home)
         print(run(python, "-m", "shipstan", "doctor", cwd=home), flush=True)
         studies = [ROOT / "configs" / f"{study}.yaml" for study in STUDIES]
-        short = ("--chains", "2", "--draws", "100")  # Exit status 3: too short to converge.
-        run(python, "-m", "shipstan", "run", *studies, *short, cwd=home, accept=(0, 3))
+        run(python, "-m", "shipstan", "run", *studies, *SHORT, cwd=home, accept=(0, 3))
         quick = ("-q", "-n", "auto", "--dist", "loadfile", "-m", "not slow")
         print(run(python, "-m", "pytest", *quick, *TESTS, cwd=ROOT).splitlines()[-1])
 

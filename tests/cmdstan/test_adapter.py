@@ -13,6 +13,8 @@ from shipstan.engine import Program, Sampler, Tuning, cmdstan, progress, sample,
 from shipstan.engine.diagnostics import diagnose, mixing
 from shipstan.engine.programs import cache_folder, cached_programs
 
+pytestmark = pytest.mark.slow
+
 # Shallow trees move slowly along the ridge, and long steps diverge on the steep side of `steep`.
 TRIAL = Program(
     "trial",

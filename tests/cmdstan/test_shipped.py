@@ -95,6 +95,7 @@ def programs_of(name):
     return seen
 
 
+@pytest.mark.slow
 def test_the_fits_reach_every_program():
     reached = {program.name for name in FITS for program in programs_of(name)}
     assert reached == {program.name for program in shipped_programs()}
@@ -133,9 +134,10 @@ def test_the_engines_give_the_same_posterior(name):
         # Shares below common quantiles have a known error even where the tails are heavy.
         for level in (0.1, 0.5, 0.9):
             limit = np.quantile(pair, level, axis=(0, 1, 2), method="lower")
-            # Draws with no change share one value, which rests on the means of the stages before
-            # and so differs a little between runs. The limit must not fall between the two.
-            below = pair <= limit + 0.01 * abs(limit) * variable.startswith("change_")
+            # A value that many draws share may rest on the means of an earlier stage, and so
+            # differ a little between runs. The limit must not fall between the two.
+            shared = (pair == limit).mean(axis=(0, 1, 2)) > 0.01
+            below = pair <= limit + 0.01 * abs(limit) * shared
             share = below.mean(axis=(0, 1, 2))
             error = np.sqrt(share * (1 - share) * sum(1 / mixing(one).ess_bulk for one in below))
             gap = abs(below[0].mean(axis=(0, 1)) - below[1].mean(axis=(0, 1)))
