@@ -1,4 +1,4 @@
-"""Time and peak memory of reading a synthetic log, beside pandas.read_csv on the same file.
+"""Time and peak memory of reading a synthetic log, beside pandas on the same file.
 
 The peer only splits the text; shipstan also finds the layout, checks every row and builds the
 windows. Each reading runs in a fresh process, and its figures leave out the imports.
@@ -22,6 +22,7 @@ FORMS = {
     "hours": {},
     "decimal commas, UTF-16": {"sep": ";", "decimal": ",", "encoding": "utf-16"},
     "day-first timestamps": {"date_format": "%d/%m/%Y %H:%M:%S"},
+    "workbook": {"engine": "openpyxl"},
 }
 
 _PROGRAM = """
@@ -63,16 +64,17 @@ def measure(statement: str, path: Path) -> Cost:
 def main() -> None:
     results = []
     with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch) / "log.csv"
-        idle = measure("pass", path).megabytes
+        idle = measure("pass", Path(scratch) / "log.csv").megabytes
         for form, saved in FORMS.items():
             dated = "date_format" in saved
             options = "commissioned='2000-01-01'" if dated else ""
             told = saved | ({"parse_dates": ["date"]} if dated else {})
-            for rows in SIZES:
-                synthetic_log(rows, dated=dated).to_csv(path, index=False, **saved)
+            kind = "excel" if form == "workbook" else "csv"
+            path = Path(scratch) / ("log.xlsx" if kind == "excel" else "log.csv")
+            for rows in SIZES[:1] if kind == "excel" else SIZES:
+                getattr(synthetic_log(rows, dated=dated), f"to_{kind}")(path, index=False, **saved)
                 own = measure(f"read_log(path, LogOptions({options}), severities=True)", path)
-                peer = measure(f"pd.read_csv(path, **{told})", path)
+                peer = measure(f"pd.read_{kind}(path, **{told})", path)
                 results.append(
                     {
                         "form": form,

@@ -73,8 +73,9 @@ def decode(file: InputFile, encoding: str | None, reading: Reading, *, remedy: s
 
 
 def _likeliest_encoding(content: bytes) -> str | None:
-    # Figures and repeated names would drown the few words that tell. UTF-16 has no such words.
-    words = content if b"\0" in content else b" ".join(dict.fromkeys(_TELLING.findall(content)))
+    # Figures and repeated names would drown the few words that tell. UTF-16 is told by its zeros.
+    found = () if content.isascii() else _TELLING.findall(content)
+    words = content if b"\0" in content else b" ".join(dict.fromkeys(found))
     guesses = chardet.detect_all(
         words,
         ignore_threshold=True,
