@@ -9,10 +9,14 @@ import numpy as np
 from shipstan.data import counts, surveys
 from shipstan.data.cells import headers
 from shipstan.data.cells.languages import ENGLISH
+from shipstan.data.cells.units import unit_in_header
 from shipstan.data.files.tables import Table, TableOptions, read_table
+from shipstan.data.logs import kinds
 from shipstan.data.logs.columns.choosing import is_mtbf_table, time_score
+from shipstan.data.logs.columns.events import counts_events
 from shipstan.data.logs.columns.scoring import USE
 from shipstan.data.logs.columns.times import rises
+from shipstan.data.logs.layouts import grouped_lives
 from shipstan.data.sources import Source
 
 Kind = Literal["log", "survey", "counts", "ages", "plant"]
@@ -30,6 +34,8 @@ def guess_kind(source: Source, options: TableOptions) -> Kind:
     table = read_table(source, options.model_copy(update={"select": {}}))
     if is_mtbf_table(table):
         return "plant"
+    if grouped_lives(table):
+        return "log"  # Its reader says what layout is needed.
     if counts.has_trials(table):
         return "counts"
     if surveys.looks_like_survey(table):
@@ -38,6 +44,8 @@ def guess_kind(source: Source, options: TableOptions) -> Kind:
         return "ages"
     numeric = [column for column in table.columns if table.is_numeric(column)]
     timed = time_score(table) >= USE or bool(table.holding("date"))
+    timed |= any(map(counts_events, numeric)) and any(unit_in_header(c).hours for c in numeric)
+    timed |= any(kinds.are_codes(column.values) for column in table.holding("text"))
     # Counts of outcomes belong to named ships, and do not rise from row to row.
     timed |= len(numeric) == len(table.columns) and any(rises(table[c]) for c in numeric)
     return "counts" if len(numeric) > 1 and not (timed or _has(table, headers.EVENT)) else "log"

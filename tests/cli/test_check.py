@@ -99,3 +99,42 @@ def test_answers_on_a_terminal_can_be_saved(monkeypatch):
     assert (options["unit_column"], options["date_order"]) == ("Navn", "month-first")
     assert check("jobs.yaml").exit_code == 0
     assert CliRunner().invoke(main, ["check", "jobs.csv"], input="n\n").exit_code == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "units", "observed", "events"),
+    [
+        ("late-row", 3, "3,255", 176),
+        ("lives-no-id", 12, "39,220", 4),
+        ("lives-no-id-words", 12, "39,220", 4),
+        ("lives-entry", 8, "137", 4),
+        ("duration-entry", 8, "83", 4),
+        ("lives-mode", 8, "76,100", 3),
+        ("life-data", 40, "125,516", 27),
+        ("part-lives", 14, "8,296", 6),
+        ("part-lives-count", 13, "4,861", 9),
+        ("fail-count", 1, "1,500", 49),
+        ("vin", 24, "8,295", 4),
+        # Of the six outages, one began half a year before the first list.
+        ("snapshots", 3, "20.5", 5),
+        # Four corrective jobs and twelve planned ones.
+        ("category-and-type", 5, "3,350", 16),
+        ("archived", 2, "1,044", 9),
+        ("model-totals", 4, "3,690,000", 125),
+    ],
+)
+def test_a_file_reads_correctly_at_once_or_by_the_suggested_command(name, units, observed, events):
+    result = check(CASES / "reading" / f"{name}.csv")
+    if result.exit_code:
+        assert result.exit_code == 2
+        result = check(*printed_command(result.output)[1:])
+    shown = " ".join(result.output.split())
+    for part in (f" Units {units} ", f" covering {observed} ", f" Events {events} "):
+        assert part in shown
+
+
+@pytest.mark.parametrize("name", ["inspected-failed", "nevada", "interval-stars"])
+def test_a_layout_that_no_option_reads_gets_no_suggestion(name):
+    result = check(CASES / "reading" / f"{name}.csv")
+    assert (result.exit_code, "--" in result.output) == (2, False)
+    assert "needs a row for each age" in " ".join(result.output.split())

@@ -155,9 +155,17 @@ def test_vendor_figures_are_no_log():
 
 
 def test_excavator_work_orders(reference_data):
-    log = answered(shell.quote(str(reference_data / "excavator-work-orders.csv")))
-    assert (len(log.units), len(log.events), stops(log)) == (5, 5216, 3002)
-    assert log.reading.facts["Stray rows"] == "1, left out: row 3454"
+    path = shell.quote(str(reference_data / "excavator-work-orders.csv"))
+    repairs = f"{path} --select PMType=PM01"
+    with pytest.raises(InputError, match="row 4041: 2012-12-13 is far from the other dates"):
+        read(repairs)
+    log = answered(repairs)
+    assert (len(log.units), len(log.events), stops(log)) == (5, 5215, 3001)
+    assert log.reading.facts["Stray rows"] == "2, left out: rows 3454 and 4041"
+    raw = pd.read_csv(reference_data / "excavator-work-orders.csv")
+    costs = pd.to_numeric(raw["Cost"], errors="coerce")[log.events["row"] - 2]
+    assert log.events["cost"].sum() == pytest.approx(costs[costs > 0].sum())
+    assert len(read(f"{repairs} --stray-rows keep").events) == 5216
 
 
 def test_real_logs_read_as_they_are_written(reference_data):

@@ -1,18 +1,70 @@
 """From rows to jobs and stops. A stop is the events of a unit that have the very same time."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
+from shipstan.data.cells import dates
 from shipstan.data.cells.units import TimeUnit, duration
+from shipstan.data.files.column import Column
 from shipstan.data.logs import kinds
 from shipstan.data.logs.columns.events import PARTS, is_quantity
+from shipstan.data.logs.columns.times import date_role
 from shipstan.data.logs.keys import keyed
-from shipstan.data.logs.rows import Rows
+from shipstan.data.logs.rows import RawLog, Rows
 from shipstan.data.questions import flag
 from shipstan.errors import InputError
 
 #: The hours within which the rows of one job lie. A number that comes back later is a routine's.
 _LONGEST_JOB = 31 * 24
+
+
+def without_snapshots(log: RawLog) -> RawLog:
+    """Keep the last listing of each outage, in a file that joins daily lists of the open ones."""
+    listed = next(filter(partial(_dates_the_lists, log), log.unused), None)
+    if listed is None:
+        return log
+    when, began, options = log.dates(listed.name), log.dates(log.columns.time), log.options
+    last = ~_outages(log).iloc[np.argsort(when, kind="stable")].duplicated(keep="last").sort_index()
+    opens = np.nanmin(when) // dates.DAY * dates.DAY
+    if (older := last & log.kept & (began < opens)).any() and not options.observed_from:
+        raise log.table.ask(
+            f"the lists in {listed.name!r} show {last.sum():,} outages, of which {older.sum():,} "
+            "began before the first list. Of that time, only the outages that were still open show",
+            {
+                flag(
+                    "select", f"{log.columns.time}>={dates.show(opens)}"
+                ): "the records begin with the lists",
+                flag("observed-from", dates.show(np.nanmin(began))): "there were no others",
+            },
+        )
+    log.assume(f"An outage that is listed under several of {listed.name!r} is one event.")
+    until = options.observed_until or dates.show(np.nanmax(np.append(when, began)))
+    log.options = options.model_copy(update={"observed_until": until})
+    return log.only(last.to_numpy())
+
+
+def _outages(log: RawLog) -> pd.DataFrame:
+    keys = filter(None, map(log.__getitem__, ("time", "unit", "component", "job")))
+    return pd.DataFrame({column.name: column.factors[0] for column in keys})
+
+
+def _dates_the_lists(log: RawLog, column: Column) -> bool:
+    """Tell whether a column is a later date under which the same outages come up again."""
+    if not (column.holds == log.time.holds == "date") or column.blank.any():
+        return False
+    outages = _outages(log)
+    again = outages.duplicated().mean() - outages.assign(_=column.cells).duplicated().mean()
+    if column.says(r"snapshot|as (of|at)|export|extract|retriev|scrap|listed"):
+        return again > 0
+    shared = len(column.values) <= len(column.cells) / 2 and date_role(column) in (
+        "plain",
+        "reported",
+    )
+    return bool(
+        again > 1 / 3 and shared and (log.dates(column.name) >= log.dates(log.columns.time)).all()
+    )
 
 
 def one_event_a_job(events: pd.DataFrame, records: Rows, unit: TimeUnit) -> pd.DataFrame:

@@ -33,11 +33,13 @@ _CODES = {"-1", "0", "1", "2", "true", "false", "yes", "no", "y", "n", "t", "f",
 _MEASURES = re.compile(
     r"(?!abnormal|bad|erratic|false|faulty|high|incorrect|low|no|wrong)\w{1,24}(reading|measurement)s?"
 )
-#: Words that are events in some logs and not in others.
+#: Words that are events in some logs and not in others, by what each most likely means.
 _DOUBTFUL = {
-    *("0", "stop", "begin", "finish", "ended", "ende", "none", "ok", "reset"),
-    *("running", "stillrunning", "inservice", "survived", "current", "now", "today"),
-    *("cancelled", "canceled", "open", "overdue", "postponed", "deferred", "pending"),
+    END: "ok running stillrunning inservice survived surviving working operating unfailed "
+    "notfailed current now today ended ende finish",
+    IGNORE: "0 none reset alert anomaly warning",
+    UNDONE: "cancelled canceled open overdue postponed deferred pending",
+    EVENT: "stop begin",
 }
 
 
@@ -55,9 +57,10 @@ def usual(word: str, own: Mapping[str, str]) -> str | None:
     return known or (READING if _MEASURES.fullmatch(found) else None)
 
 
-def is_doubtful(word: str) -> bool:
-    """Tell whether a word is an event in some logs and not in others."""
-    return key(english(word)) in _DOUBTFUL
+def likely_if_doubtful(word: str) -> str | None:
+    """Return the likeliest meaning of a word that is an event in some logs and not in others."""
+    said = key(english(word))
+    return next((meaning for meaning, words in _DOUBTFUL.items() if said in words.split()), None)
 
 
 def gravity(kind: str) -> float:

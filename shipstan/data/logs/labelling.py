@@ -175,7 +175,7 @@ def _meaning(word: str, labels: Mapping[str, str], *, severities: bool, coded: b
         return meaning if meaning in kinds.SEVERITIES else None
     if kinds.key(word) in labels:
         return kinds.EVENT if meaning == kinds.DONE else meaning
-    if not word or coded or kinds.is_doubtful(word):
+    if not word or coded or kinds.likely_if_doubtful(word):
         return None
     return " ".join(unicodedata.normalize("NFKC", word).lower().rstrip(".").split()) or word
 
@@ -217,8 +217,9 @@ def _ask(
         )
     if not severities:
         cases = {event: "it is one", kinds.IGNORE: "it is none", kinds.END: "it ends observation"}
-        if statuses.meaning(word, {}) == kinds.UNDONE:
-            cases = {kinds.UNDONE: "it is a job that was not done"} | cases
+        if (likely := kinds.likely_if_doubtful(word) or event) == kinds.UNDONE:
+            cases[likely] = "it is a job that was not done"
+        cases = {likely: ""} | cases
         answers = {label_flags({word: meaning}): case for meaning, case in cases.items()}
         return f"{word!r} in {name!r} may or may not be an event", answers
     guess = label_flags({each: _likely(each) for each in unknown})

@@ -1,10 +1,12 @@
 """Tables that could pass for a log, but that no option would read correctly."""
 
+from shipstan import shell
 from shipstan.data.cells import dates, headers
 from shipstan.data.files.tables import Table
-from shipstan.data.logs.columns.choosing import MTBF, is_mtbf_table
+from shipstan.data.logs.columns.choosing import is_mtbf_table
 from shipstan.data.logs.columns.events import counts_events
 from shipstan.data.logs.options import LogOptions
+from shipstan.data.rates import states_rates
 from shipstan.errors import InputError
 
 _POPULATION = r"\b(inspected|tested|at risk|shipped|sold|population|sample size)$"
@@ -13,10 +15,11 @@ _OPEN_ENDED = ("*", "inf", "Inf", "∞", "")
 
 def refuse_other_layouts(table: Table, options: LogOptions) -> None:
     """Raise an error that names the layout needed, and suggests no option."""
-    timed = options.time_column and not table.named(options.time_column).says(MTBF)
+    timed = options.time_column and not states_rates([headers.in_english(options.time_column)])
     if is_mtbf_table(table) and not timed:
         raise InputError(
-            f"{table.name}: this is a table of MTBFs, not a log. Run `shipstan plant {table.name}`."
+            f"{table.name}: this is a table of MTBFs or failure rates, not a log. Run "
+            f"`shipstan plant {shell.quote(table.name)}`."
         )
     if not options.count_column and (found := grouped_lives(table)):
         raise InputError(

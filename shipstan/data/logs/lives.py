@@ -1,13 +1,14 @@
 """Life data: a row for each unit or part life, with its age and whether it ended in a failure."""
 
 from dataclasses import replace
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
 from shipstan.data.cells import headers
 from shipstan.data.cells.languages import english
-from shipstan.data.files.column import Column, Mask
+from shipstan.data.files.column import Cells, Column, Mask
 from shipstan.data.logs import kinds, statuses
 from shipstan.data.logs.columns.times import is_calendar
 from shipstan.data.logs.columns.units import names_ships
@@ -15,6 +16,9 @@ from shipstan.data.logs.meter_checks import splitting_answer
 from shipstan.data.logs.rows import RawLog
 
 _LIFE = {"--time-is life": "each row is the life of one unit or part"}
+_GAP = {"--time-is gap": "each is the time since the unit's row before"}
+_AGE = {"--time-is age": "the rows are the history of one machine"}
+_QUANTITY = r"^(freq|frequency|number|number in \w+|weights?|wt)$"
 #: Fewer rows than this are life data only if their censoring shows it.
 _FEWEST = 5
 
@@ -40,8 +44,10 @@ def recognise(log: RawLog) -> RawLog:
         ]
         columns.unit = columns.unit or "(row)"
         table = table.with_text(columns.unit, np.array(named, object))
-    if columns.count and not columns.copies and (log.numbers(columns.count)[ended] > 0).all():
-        columns.copies, columns.count = columns.count, None
+    quantity = _quantity(log)
+    if quantity and not columns.copies and (log.numbers(quantity)[ended] > 0).all():
+        columns.interval = None
+        columns.copies, columns.count = quantity, None
     if not (columns.component or log.options.component_column):
         modes = (c.name for c in table.holding() if c.says(r"\b(mode|cause|mechanism)$"))
         columns.component = next(modes, None)
@@ -56,8 +62,14 @@ def _flags_failures(log: RawLog, marks: Column) -> bool:
     return marks.says(statuses.FAILED) and statuses.is_unlabelled_flag(marks, log.labels)
 
 
-def _says_end(word: str) -> bool:
-    return "end" in english(word).casefold().split()
+def _quantity(log: RawLog) -> str | None:
+    """Return the column that would give the number of lives on each row."""
+    if log.columns.count or log.options.count_column or log.options.copies_column:
+        return log.columns.count
+    named = (
+        c for c in log.table.holding("number") if c.says(_QUANTITY) and c.name != log.columns.unit
+    )
+    return next((c.name for c in named if len(c.values) < len(c.cells)), None)
 
 
 def _has_one_life_each(log: RawLog, ended: Mask, lived: Mask) -> bool:
@@ -67,27 +79,24 @@ def _has_one_life_each(log: RawLog, ended: Mask, lived: Mask) -> bool:
     return bool(log.columns.unit) and all(units.is_unique for units in repeats)
 
 
-def _is_life_data(log: RawLog, marks: Column | None, meaning: np.ndarray, one_each: bool) -> bool:
+def _is_life_data(log: RawLog, marks: Column | None, meaning: Cells, one_each: bool) -> bool:
     """Tell lives from the history of machines that are repaired. If it may be either, ask."""
     columns, options, time, unit = log.columns, log.options, log.time, log["unit"]
     dated, ended = time.holds == "date" or is_calendar(time), meaning == kinds.END
     if options.time_is or options.count_is or options.meter_resets or time.is_one_of(*headers.GAP):
         return False
     if time.is_one_of(*headers.LIFE):
-        if unit and not one_each:
-            gap = {"--time-is gap": f"each {unit.name!r} was repaired and ran on"}
-            answers = gap | _LIFE if names_ships(unit) else _LIFE | gap
-            raise log.table.ask(f"some of {unit.name!r} have several of {time.name!r}", answers)
-        return True
+        return one_each or not unit or _ask(log, f"a unit has several of {time.name!r}", _GAP)
     if (dated and not (columns.start or columns.commissioned)) or columns.job or ended.all():
         return False
     if options.observed_until or columns.until or {"check", "maintenance"} & set(meaning):
         return False
-    if unit:
+    if unit and one_each:
         enough = len(unit.values) >= (3 if ended.any() else _FEWEST)
-        return one_each and enough and not names_ships(unit) and (ended.any() or not columns.count)
+        return enough and not names_ships(unit) and (ended.any() or not columns.count)
     # A row that says "end" closes a machine's history. Several mean that their units are unnamed.
-    if not (marks and ended.any()) or kinds.START in meaning or _says_end(marks.cells[ended][0]):
+    word = marks.cells[ended][0] if marks and ended.any() else "end"
+    if kinds.START in meaning or "end" in english(word).casefold().split():
         return False
     read = log.dates if dated else log.numbers
     stop = read(columns.time)
@@ -95,13 +104,19 @@ def _is_life_data(log: RawLog, marks: Column | None, meaning: np.ndarray, one_ea
         return False
     if columns.start:
         order = np.argsort(stop)
-        return bool((read(columns.start)[order][1:] < stop[order][:-1]).any())
-    several = columns.count or columns.copies
-    if ended.sum() > 1 or (stop > stop[ended][0]).any() or (several and read(several)[ended] > 1):
+        return not unit and bool((read(columns.start)[order][1:] < stop[order][:-1]).any())
+    outlived = (stop < pd.Series(stop).groupby(log.unit_codes).transform("max"))[ended].any()
+    if unit:
+        several = outlived and kinds.usual(word, {}) == kinds.END and not dated
+        return several and _ask(log, f"a unit has records beyond its {word!r} row", _GAP)
+    if len(stop) >= _FEWEST and len(set(np.diff(stop))) == 1:
+        return _ask(log, "no column names the units, and the times rise evenly", _AGE | _LIFE)
+    quantity = columns.copies or _quantity(log)
+    if outlived or ended.sum() > 1 or (quantity and log.numbers(quantity)[ended] > 1):
         return True
-    if len(stop) < _FEWEST:
-        return False
-    raise log.table.ask(
-        "no column names the units, and only the greatest time is censored",
-        _LIFE | {"--time-is age": "the rows are the history of one machine"},
-    )
+    doubt = "no column names the units, and only the greatest time is censored"
+    return len(stop) >= _FEWEST and _ask(log, doubt, _AGE)
+
+
+def _ask(log: RawLog, problem: str, others: dict[str, str]) -> NoReturn:
+    raise log.table.ask(problem, others if others.keys() >= _LIFE.keys() else _LIFE | others)

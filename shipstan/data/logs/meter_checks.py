@@ -238,6 +238,7 @@ def _ask_if_unlike_ages(log: RawLog, series: pd.DataFrame) -> None:
         counter = {"--time-is counter": "each is the time since its component was renewed"}
         answers = (counter if columns.component else {}) | {
             "--time-is gap": "each is the time since the unit's row before",
+            "--time-is life": "each row is the life of one unit or part",
             "--time-is age": "the rows are only out of order",
         }
         raise log.table.ask(

@@ -91,7 +91,8 @@ class Rows(RawLog):
     @property
     def units_hint(self) -> str:
         """A sentence to add to a fault that several units under one name would explain."""
-        return "" if self.columns.unit else ". If the log holds several units, give --unit-column"
+        hint = ". If the log holds several units, give --unit-column, or --time-is life for lives"
+        return "" if self.columns.unit else hint
 
     def of_kind(self, *wanted: str) -> Mask:
         """Return which records are of any of these kinds."""

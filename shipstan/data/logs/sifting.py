@@ -11,7 +11,7 @@ from shipstan.data.files.bounds import list_some
 from shipstan.data.files.column import Cells, Codes, fold
 from shipstan.data.files.names import read_names, refuse_sums, varies_within
 from shipstan.data.files.tables import Table
-from shipstan.data.logs import kinds, lives, meter_checks, reshaping, strays, undone
+from shipstan.data.logs import jobs, kinds, lives, meter_checks, reshaping, strays, undone
 from shipstan.data.logs.columns.choosing import choose_columns, describe
 from shipstan.data.logs.columns.events import is_quantity
 from shipstan.data.logs.labelling import read_kinds, require_known_order_types
@@ -48,7 +48,7 @@ def read_records(
     if not (log.kept.any() or selection.events):
         raise InputError(f"{table.name}: no record meets every condition of --select.")
     log.table = reshaping.with_codes_rolled_up(log)
-    log = log.only(log.of_kept_units) if alone else log
+    log = jobs.without_snapshots(log.only(log.of_kept_units) if alone else log)
     log = log.only(~undone.find_undone(log, selection))
     if not len(log.table):
         raise InputError(f"{table.name}: no job that was done is left to read.")

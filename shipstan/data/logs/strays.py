@@ -7,10 +7,13 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from shipstan.data.cells import dates, faults, headers, numbers
 from shipstan.data.files.column import Mask
+from shipstan.data.logs import kinds
 from shipstan.data.logs.meter_checks import leaps
+from shipstan.data.logs.options import FIRST, LAST
 from shipstan.data.logs.rows import DROP_STRAYS, RawLog
 from shipstan.data.questions import Question, flag
 
@@ -80,8 +83,8 @@ def _faults(log: RawLog) -> Iterator[Fault]:
         unread = np.isnan(when) & ~blank
         unread[unread] = ~dates.are_readable(column.cells[unread])
         yield Fault(unread, f"{{cell!r}} is not a date such as {dates.EXAMPLES}")
-        if not (log.columns.start or log.columns.count):
-            yield from _far_dates(when, log.marks)
+        if not (log.columns.start or log.columns.count or log.lives):
+            yield from _far_dates(log, when)
     elif column.holds == "number":
         value = log.numbers(column.name)
         unread = np.isnan(value) & ~blank
@@ -107,39 +110,70 @@ def _is_amount(cell: str) -> bool:
     return numbers.is_number(cell) or bool(_AMOUNT.fullmatch(cell))
 
 
-def _far_dates(when: dates.Floats, marks: Mask) -> Iterator[Fault]:
-    """A mistyped year, or a system's 1900-01-01, would add years in which nothing went wrong."""
-    future = ~marks & (when > time.time() + dates.DAY)
-    if 2 * future.sum() < (~marks).sum():
+def _bulk(values: dates.Floats, least_gap: float, series: int = 1) -> tuple[float, float]:
+    """Return the range of the values, less any few at either end that lie far from the rest.
+
+    The gap to them is over three times any among the rest, adds at least 2% to their range, and
+    would come at a steady rate in under one log in a thousand, where a log has so many ``series``.
+    """
+    values = np.unique(values[~np.isnan(values)])
+    few = min(len(values) // 6, max(5, len(values) // 100))
+    if not few:
+        return -np.inf, np.inf
+    gaps = np.diff(values)
+    inner = gaps[few:-few]
+    chance = (inner.sum() / (inner.sum() + gaps)) ** len(inner)
+    wide = np.flatnonzero(
+        (gaps > max(least_gap, 3 * inner.max(), inner.sum() / 50)) & (series * chance < 0.001)
+    )
+    return values[(wide[wide < few] + 1).max(initial=0)], values[
+        wide[wide >= few].min(initial=len(gaps))
+    ]
+
+
+def _far_dates(log: RawLog, when: dates.Floats) -> Iterator[Fault]:
+    """A mistyped year, or one job long after the rest, would add time in which nothing failed."""
+    future = ~log.marks & (when > time.time() + dates.DAY)
+    if 2 * future.sum() < (~log.marks).sum():
         yield Fault(future, "{cell} is in the future, so the job cannot have been done", True)
-    days = np.unique(when[~np.isnan(when) & ~future])
-    for skipped in range(min(len(days) // 8, max(3, len(days) // 100)), 0, -1):
-        for low, high, gap in (
-            (days[skipped], days[-1], days[skipped] - days[skipped - 1]),
-            (days[0], days[-skipped - 1], days[-skipped] - days[-skipped - 1]),
-        ):
-            if gap > max(3 * dates.YEAR, 2 * (high - low)):
-                # A date within the log's start and end rows adds no time to them.
-                bounds = np.append(when[marks], [low, high])
-                far = ~future & ((when < np.nanmin(bounds)) | (when > np.nanmax(bounds)))
-                span = f"{dates.show(low)[:10]} to {dates.show(high)[:10]}"
-                yield Fault(far, f"{{cell}} is years from the other dates, {span}", True)
-                return
+    stated = log.marks | np.isin(log.meanings("event"), kinds.NOT_EVENTS)
+    days = when // dates.DAY * dates.DAY
+    low, high = _bulk(days[~future & ~stated], 30 * dates.DAY)
+    # A date within the bounds that the log or the user states adds no time to them.
+    bounds, options = np.append(days[stated], [low, high]), log.options
+    begun = options.observed_from not in (None, FIRST) or log.commissioning_given
+    far = (days < np.nanmin(bounds)) & (not begun)
+    far |= (days > np.nanmax(bounds)) & (options.observed_until in (None, LAST)) & ~future
+    if far.any():
+        cause = (
+            f"{dates.show(days[far][0])} is far from the other dates, {dates.show(low)} to "
+            f"{dates.show(high)}, and the time between would count as quiet service"
+        )
+        yield Fault(far, cause, True)
 
 
 def _far_readings(log: RawLog, value: dates.Floats) -> Iterator[Fault]:
-    """A digit too many, or a system's 999999, would add a lifetime in which nothing went wrong."""
-    distinct = np.unique(value[~np.isnan(value)])
-    if (
-        headers.says_meter(log.columns.time)
-        and len(distinct) >= 12
-        and distinct[-1] > 4 * distinct[-2]
-    ):
-        cause = f"{{cell}} is far beyond the other readings, which reach {distinct[-2]:,.10g}"
-        yield Fault((value == distinct[-1]) & ~log.marks, cause, True)
-    elif log.columns.date:
+    """A digit too many, or one job long after the rest, would add time in which nothing failed."""
+    if log.columns.date:
         cause = "{cell} is far more than the unit can have run since its reading before"
-        yield Fault(leaps(log), cause, True)
+        yield Fault(leapt := leaps(log), cause, True)
+        yield from _far_dates(log, np.where(leapt, np.nan, log.dates(log.columns.date)))
+    if not headers.says_meter(log.columns.time):
+        return
+    distinct, unit = np.unique(value[~np.isnan(value)]), log.unit_codes
+    far = (
+        (value == distinct[-1]) & (distinct[-1] > 4 * distinct[-2])
+        if len(distinct) >= 12
+        else False
+    )
+    if not (log.columns.date or log.options.observed_until or log.marks.any()):
+        by_unit = pd.Series(value).groupby(unit)
+        far |= (
+            value
+            > by_unit.transform(lambda v: _bulk(v.to_numpy(), 0, by_unit.ngroups)[1]).to_numpy()
+        )
+    cause = "{cell} is far beyond the other readings, and the time between would count as quiet"
+    yield Fault(far & ~log.marks, cause, True)
 
 
 def _shifted(log: RawLog) -> Iterator[Fault]:

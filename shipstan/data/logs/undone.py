@@ -7,12 +7,17 @@ import pandas as pd
 
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.column import Column, Mask
+from shipstan.data.files.names import varies_within
 from shipstan.data.files.tables import Table
 from shipstan.data.logs import kinds, statuses
 from shipstan.data.logs.columns.times import OF_WORK, date_role
 from shipstan.data.logs.rows import RawLog
 from shipstan.data.logs.selection import Selection
 from shipstan.data.questions import flag, label_flags
+
+_WITHDRAWN = (
+    r"\b((in)?active|(in)?valid|archived|duplicate|void(ed)?|rejected|withdrawn|false alarm)\b"
+)
 
 
 def find_undone(log: RawLog, selection: Selection) -> Mask:
@@ -24,6 +29,7 @@ def find_undone(log: RawLog, selection: Selection) -> Mask:
         undone |= _by_missing_date(log, log.marks | undone)
     if status or log.options.status_column is None:
         undone |= _cancelled_elsewhere(log, log.marks | undone)
+    _ask_if_withdrawn(log, ~(log.marks | undone) & log.kept)
     if undone.any():
         log.table.reading.facts["Jobs not done"] = f"{undone.sum():,}, left out"
     return undone
@@ -135,6 +141,27 @@ def _cancelled_elsewhere(log: RawLog, settled: Mask) -> Mask:
                 f"keep them, give {flag('ignore-columns', column.name)}."
             )
     return cancelled
+
+
+def _ask_if_withdrawn(log: RawLog, counted: Mask) -> None:
+    """A flag such as "Active" or "Archived" marks the cancelled jobs in some systems only."""
+    for column in (
+        c for c in log.unused if c.says(_WITHDRAWN) and not c.is_one_of(*log.options.select)
+    ):
+        withdrawn = column.map(statuses.truth) != column.says(r"\b(active|valid)")
+        of_jobs = varies_within(log.unit_codes, withdrawn, counted)
+        if of_jobs and statuses.is_unlabelled_flag(column, {}):
+            word = column.cells[withdrawn & counted][0] or "blank"
+            raise log.table.ask(
+                f"{column.name!r} is {word} on {log.list_rows(withdrawn & counted)}, which may "
+                "mean that those jobs were cancelled",
+                {
+                    flag(
+                        "select", f"{column.name}={column.cells[~withdrawn][0] or 'blank'}"
+                    ): "they were",
+                    flag("ignore-columns", column.name): "they happened",
+                },
+            )
 
 
 def _by_missing_date(log: RawLog, settled: Mask) -> Mask:

@@ -12,6 +12,7 @@ from shipstan.data.logs.columns import events, jobs, times, units
 from shipstan.data.logs.columns.scoring import ASK, USE, USUAL, Columns, Score, Search, by_header
 from shipstan.data.logs.options import LogOptions
 from shipstan.data.questions import Question, flag
+from shipstan.data.rates import states_rates
 from shipstan.errors import InputError
 
 #: The roles in the order they are settled. A score may depend on the roles before it.
@@ -55,7 +56,6 @@ _TITLES = {
     "ends": "End-mark",
     "job": "Job number",
 }
-MTBF = r"\bmt[bt]f\b|mean time (between|to) fail"
 
 
 def choose_columns(table: Table, options: LogOptions, covariates: Sequence[str]) -> Columns:
@@ -132,8 +132,10 @@ def _question(search: Search, role: str, candidates: list[Column]) -> Question:
 
 
 def is_mtbf_table(table: Table) -> bool:
-    """Tell whether a table gives mean times between failures, and no times of its own."""
-    stated = [column.name for column in table.holding() if column.says(MTBF)]
+    """Tell whether a table gives MTBFs or failure rates, and no times of its own."""
+    stated = [
+        column.name for column in table.holding() if states_rates([headers.in_english(column.name)])
+    ]
     return bool(stated) and time_score(table, stated) < USE
 
 

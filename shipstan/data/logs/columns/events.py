@@ -75,12 +75,15 @@ def event(search: Search, column: Column) -> float:
     known = [w for w in tally if meanings[w] or w in graded or (graded and kinds.is_failure(w, {}))]
     if sum(map(tally.__getitem__, known)) >= 0.8 * len(column.cells):
         return 70 + usual if graded else 56 + usual
+    mostly = 2 * sum(map(tally.__getitem__, graded)) >= len(column.cells)
+    if mostly and column.says(r"(type|kind|category|class)$"):
+        return 70
     if usual:
         return 60 + usual
     if column.holds == "text" and column.says(_ORDER_TYPE):
         return 55
     # A column that is only likely to hold kinds must raise no question of its own.
-    plain = tally and not column.blank.any() and not any(map(kinds.is_doubtful, tally))
+    plain = tally and not column.blank.any() and not any(map(kinds.likely_if_doubtful, tally))
     return 52 if plain and column.says(_KIND) and kinds.EVENT not in labels else 0
 
 
@@ -103,7 +106,9 @@ def ends(search: Search, column: Column) -> float:
         return 60
     # In a table of lifetimes that says nothing else of its rows, any two codes may be the marks.
     told = any(map(search.__getitem__, ("event", "count", "breakdown", "status")))
-    alone = not (told or search.usual(headers.COUNT) or headers.is_known(column.name))
+    alone = not (
+        told or headers.is_known(column.name) or ("2" in words and search.usual(headers.COUNT))
+    )
     labelled = any(kinds.key(word) in search.labels for word in words)
     return 55 if alone and len(words) == 2 and (labelled or search.time.holds != "date") else 0
 

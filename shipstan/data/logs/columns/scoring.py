@@ -12,7 +12,7 @@ import numpy as np
 
 from shipstan.data.cells import headers
 from shipstan.data.cells.dates import Floats
-from shipstan.data.files.column import Cells, Codes, Column
+from shipstan.data.files.column import Cells, Codes, Column, Mask
 from shipstan.data.files.tables import Table
 from shipstan.data.logs import kinds
 from shipstan.data.logs.options import LogOptions
@@ -136,6 +136,14 @@ class Layout:
             return np.full(len(self.table), None)
         return column.map(lambda word: kinds.usual(word, self.labels), object)
 
+    @property
+    def ended(self) -> Mask:
+        """Which rows end an observation window."""
+        column = self["ends"] or self["event"]
+        words = column.tally() if column else {}
+        ending = [word for word in words if kinds.usual(word, self.labels) == kinds.END]
+        return column.among(ending) if column and ending else np.zeros(len(self.table), bool)
+
     def assume(self, sentence: str) -> None:
         self.table.reading.assumptions.append(sentence)
 
@@ -177,9 +185,7 @@ class Search(Layout):
 
     def end_rows(self) -> int:
         """Count the rows that end an observation window."""
-        column = self["ends"] or self["event"]
-        tally = column.tally() if column else {}
-        return sum(n for word, n in tally.items() if kinds.usual(word, self.labels) == kinds.END)
+        return int(self.ended.sum())
 
 
 Score = Callable[[Search, Column], float]

@@ -175,7 +175,9 @@ def _names_each_row(search: Search, column: Column) -> bool:
     periods = (*headers.PERIOD, *headers.LENGTH, *headers.GAP, *headers.START, "day")
     if search.time.holds != "number" or any(c.is_one_of(*periods) for c in search.table.holding()):
         return False
-    if column.says(_DESCRIBES) or len(column.values) < len(column.cells):
+    if (column.says(_DESCRIBES) and not column.is_one_of("model")) or len(column.values) < len(
+        column.cells
+    ):
         return False
     event, worded, is_id = search["event"], column.holds == "text", column.is_one_of("id")
     leads = is_id or (worded and column is search.table.holding()[0])
@@ -235,7 +237,7 @@ def _by_cells(search: Search, column: Column) -> float:
 
 def _has_own_ages(search: Search, column: Column) -> bool:
     """Tell whether each name has its own end row, or its own run of rising ages."""
-    if search.end_rows() == len(column.values):
+    if sorted(column.cells[search.ended]) == sorted(column.values):
         return True
     ages = search.time.rough
     steps = pd.Series(ages).groupby(column.factors[0][: len(ages)]).diff().dropna()
