@@ -1,4 +1,4 @@
-"""Synthetic logs from known truth. ``python -m calibration.synthetic_logs`` prints the example's."""
+"""Synthetic logs from known truth. Run as a module, it prints the one in ``configs/data``."""
 
 from collections.abc import Callable
 
