@@ -18,8 +18,8 @@ from shipstan.mpt.model import priors, sampling
 from shipstan.mpt.model.observations import Observations
 from shipstan.mpt.options import MOST_DAYS
 from shipstan.mpt.trees import builtin
-from shipstan.mpt.trees.drafts import build_tree
 from shipstan.mpt.trees.eqn import parse_eqn
+from shipstan.mpt.trees.parsed import build_tree
 from shipstan.mpt.trees.structure import Tree
 
 _SHIPS = 6

@@ -15,8 +15,8 @@ from calibration.harness import Case, Replicate, seed_from
 from calibration.spline_advice import following_the_advice
 from shipstan.engine import Sampler
 from shipstan.spline.model import counts, gaussian
+from shipstan.spline.model.base import Model
 from shipstan.spline.model.fleet import Fleet
-from shipstan.spline.model.layers import Model
 from shipstan.spline.model.requests import ShipChoice
 
 Rng = np.random.Generator

@@ -1,5 +1,6 @@
-"""The commands that ask questions of a saved spline result. Tables go to standard output as CSV."""
+"""The commands that ask questions of a saved result. Tables go to standard output as CSV."""
 
+import inspect
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 import click
 import pandas as pd
 
-from shipstan import spline
+from shipstan import output, spline
 from shipstan.cli.flags import flags, given
 from shipstan.cli.printing import say
 from shipstan.engine import Sampler
@@ -57,14 +58,15 @@ def forecast(folder: Path, **values: Any) -> None:
     _finish(result, result.forecast(**values))
 
 
-@click.command(params=_saved("spares_period", "service_level", "exposure", "interval"))
+@click.command(params=_saved("service_level", "exposure", "interval"))
 @_folder
+@click.option("--spares-period", help="Time that the spares must last.  [default: as in DIR]")
 @click.option(
     "--ship",
     "--unit",
     metavar="S1,S2",
     multiple=True,
-    callback=lambda _, __, names: names or None,
+    callback=lambda _, __, names: names[0] if len(names) == 1 else names or None,
     help="Ships in service; by default all of them.",
 )
 @_type
@@ -72,13 +74,21 @@ def forecast(folder: Path, **values: Any) -> None:
 @click.option("--new", type=int, metavar="N", help="Number of new ships, by default of a new type.")
 @_ages("the spares period")
 def spares(folder: Path, **values: Any) -> None:
-    """Find the spares that cover a period's failures, from the spline result in DIR.
+    """Find the spares that cover a period's failures, from the result in DIR.
 
-    The period runs from each ship's last record or, for a new ship, from the start of
-    its life. The row "fleet" is for one store that all the ships share.
+    The row "fleet" is for one store that all the ships share. --type, --like, --new, --ages and
+    --exposure are for a spline result.
     """
-    result = _open(folder)
-    _finish(result, result.spares(**values))
+    result = load(folder)
+    method = getattr(result, "spares", None)
+    keywords = inspect.signature(method).parameters if callable(method) else {}
+    asked = {name: value for name, value in values.items() if value is not None}
+    options = {name: asked.pop(name) for name in list(asked) if name not in keywords}
+    for name in sorted(options.keys() - result.measure_options):
+        flag = name.replace("_", "-")
+        raise InputError(f"{folder} holds a result of {result.analysis}, which takes no --{flag}.")
+    changed: Any = result.with_options(**options) if options else result
+    _finish(changed, changed.spares(**asked) if callable(method) else changed.table("spares"))
 
 
 @click.command(params=_saved("repair_cost", "replacement_cost", "exposure", "interval"))
@@ -154,9 +164,9 @@ def _print(table: pd.DataFrame) -> None:
         click.echo(text.encode(errors="replace"), nl=False)
 
 
-def _finish(result: spline.Result, table: pd.DataFrame) -> None:
+def _finish(result: output.Result[Any], table: pd.DataFrame) -> None:
     """Print a table, then on standard error all that must be read with it."""
     _print(table)
-    for caution in table.attrs["cautions"]:
+    for caution in table.attrs["cautions"] if "cautions" in table.attrs else result.cautions():
         say(f"Caution: {caution}", err=True)
     click.get_current_context().exit(0 if result.diagnostics.converged else 3)

@@ -5,7 +5,7 @@ from typing import Any
 
 from shipstan.data.sources import Source
 from shipstan.engine import split_settings
-from shipstan.mpt.model.fitting import fit_problem
+from shipstan.mpt.model.fitting import fit_fields
 from shipstan.mpt.model.reading import prepare
 from shipstan.mpt.options import Options
 from shipstan.mpt.result import Result
@@ -20,7 +20,7 @@ def fit(data: Source, **options: Any) -> Result:
     ``seed``, ``chains``, ``draws`` and ``engine``.
     """
     settings, sampler = split_settings(Options, options)
-    return warn_if_unconverged(Result(**fit_problem(prepare(data, settings), settings, sampler)))
+    return warn_if_unconverged(Result(**fit_fields(prepare(data, settings), settings, sampler)))
 
 
 def upgrade(summary: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -48,12 +48,12 @@ def usual_departures(units: int) -> int:
 
 def cuts(records: Records, departures: int) -> list[Cut]:
     """Return every cut with enough past. Missions need the exact age of each event."""
-    spells = _spells(records.windows)
-    missions = _missions(records, spells, departures) if records.timed else ()
+    spans = _unbroken_windows(records.windows)
+    missions = _missions(records, spans, departures) if records.timed else ()
     unit, time, count = (records.events[name].to_numpy() for name in ("unit", "time", "count"))
     return [
         cut
-        for cut in (*missions, *_counts(records, spells))
+        for cut in (*missions, *_counts(records, spans))
         if len(cut.units) and count[time <= cut.known[unit]].sum() >= FEWEST_EVENTS
     ]
 
@@ -85,47 +85,47 @@ def next_after(events: pd.DataFrame, unit: np.ndarray, age: np.ndarray) -> np.nd
     return np.where(found.real == unit, found.imag, np.inf)
 
 
-def _missions(records: Records, spells: pd.DataFrame, departures: int) -> Iterator[Cut]:
+def _missions(records: Records, spans: pd.DataFrame, departures: int) -> Iterator[Cut]:
     everyone, left = np.arange(records.units), np.full(records.units, np.nan)
-    for age in _ages_at(spells, np.linspace(_FIRST, _LAST, departures)):
+    for age in _ages_at(spans, np.linspace(_FIRST, _LAST, departures)):
         common = np.full(records.units, age)
-        yield Cut(ANY_TIME, age, common, *_watched(spells, common))
+        yield Cut(ANY_TIME, age, common, *_under_observation(spans, common))
         repairs = next_after(records.events, everyone, common)
-        units, until = _watched(spells, repairs)
+        units, until = _under_observation(spans, repairs)
         fresh = repairs[units] != left[units]  # One repair may be the first after several ages.
         yield Cut(AFTER_REPAIR, age, repairs, units[fresh], until[fresh])
         left = repairs
 
 
-def _counts(records: Records, spells: pd.DataFrame) -> Iterator[Cut]:
-    ages = _ages_at(spells, _COUNT_SHARES)
+def _counts(records: Records, spans: pd.DataFrame) -> Iterator[Cut]:
+    ages = _ages_at(spans, _COUNT_SHARES)
     for age, later in zip(ages, ages[2:], strict=False):
         start, end = (_between_counts(records, each) for each in (age, later))
-        units, until = _watched(spells, start)
+        units, until = _under_observation(spans, start)
         until = np.minimum(until, end[units])
         lasts = until > start[units]
         yield Cut(COUNTS, age, start, units[lasts], until[lasts])
 
 
-def _spells(windows: pd.DataFrame) -> pd.DataFrame:
+def _unbroken_windows(windows: pd.DataFrame) -> pd.DataFrame:
     """Join the windows that follow each other with no gap."""
     opens = windows["start"] != windows.groupby("unit")["end"].shift()
     return windows.groupby(opens.cumsum()).agg({"unit": "first", "start": "min", "end": "max"})
 
 
-def _ages_at(spells: pd.DataFrame, shares: np.ndarray) -> np.ndarray:
+def _ages_at(spans: pd.DataFrame, shares: np.ndarray) -> np.ndarray:
     """Return the ages by which these shares of the fleet's observed time had passed."""
-    edges = np.r_[spells["start"], spells["end"]]
+    edges = np.r_[spans["start"], spans["end"]]
     order = np.argsort(edges, kind="stable")
-    watched = np.cumsum(np.repeat([1, -1], len(spells))[order])[:-1]
+    watched = np.cumsum(np.repeat([1, -1], len(spans))[order])[:-1]
     passed = np.r_[0, np.cumsum(watched * np.diff(edges[order]))]
     return np.interp(shares, passed / passed[-1], edges[order])
 
 
-def _watched(spells: pd.DataFrame, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _under_observation(spans: pd.DataFrame, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the units that were being observed at their ``age``, and until when."""
-    own = age[spells["unit"]]
-    inside = spells[(spells["start"] < own) & (own < spells["end"])]
+    own = age[spans["unit"]]
+    inside = spans[(spans["start"] < own) & (own < spans["end"])]
     return inside["unit"].to_numpy(), inside["end"].to_numpy()
 
 

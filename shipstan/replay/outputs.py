@@ -35,18 +35,14 @@ class Backtest:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        table = scores.summary(*self._forecasts, self.risk)
-        if "backtest_spares" not in self.data:
-            return table
-        parts = scores.of_parts(self.data["backtest_components"], self.data["backtest_spares"])
-        return pd.concat([table, parts], ignore_index=True) if len(parts) else table
+        forecasts = [t for name, t in self._records.items() if name != "backtest_refits"]
+        return scores.summary(forecasts, self.risk)
 
     def tables(self) -> dict[str, Callable[[], pd.DataFrame]]:
-        kept = {name: table.copy for name, table in self.data.items() if "backtest" in name}
         return {
             "backtest": lambda: self.summary,
             "backtest_calibration": lambda: self._calibration,
-            **kept,
+            **{name: table.copy for name, table in self._records.items()},
         }
 
     def figures(self) -> dict[str, Callable[[], Any]]:
@@ -73,7 +69,7 @@ class Backtest:
         for check in _CHECKS:
             if rows := list(table[table["check"] == check].itertuples()):
                 lines.append(_record(*rows))
-        if self.data["events"]["since"].notna().any() and self._forecasts[0].empty:
+        if self.data["events"]["since"].notna().any() and self.data["backtest_missions"].empty:
             lines.append("Missions cannot be replayed, because this log counts events by period.")
         return [*lines, *_ranking(table)]
 
@@ -92,7 +88,7 @@ class Backtest:
         found = refitting.cautions(self.data["backtest_refits"], "backtest")
         missions = self.data["backtest_missions"]
         own = missions[missions["model"].isin(missions["model"][:1])]
-        if any(scores.too_coarse(rows, self.risk) for _, rows in own.groupby("group")):
+        if any(scores.times_too_coarse(rows, self.risk) for _, rows in own.groupby("group")):
             found.append(
                 "The log's times come in steps that are longer than a mission just after a "
                 "repair, so the backtest cannot see such a mission fail. Try a higher --risk."
@@ -130,12 +126,12 @@ class Backtest:
         return pd.DataFrame({"group": own["group"], "quantity": quantity, **columns})
 
     @property
-    def _forecasts(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        return self.data["backtest_missions"], self.data["backtest_counts"]
+    def _records(self) -> dict[str, pd.DataFrame]:
+        return {name: table for name, table in self.data.items() if name.startswith("backtest_")}
 
     @cached_property
     def _calibration(self) -> pd.DataFrame:
-        return scores.calibration(*self._forecasts)
+        return scores.calibration(self.data["backtest_missions"], self.data["backtest_counts"])
 
 
 def model_name(model: str) -> str:

@@ -1,12 +1,13 @@
 """How often the forecasts came true, and how sure that is."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from shipstan.replay.cuts import AFTER_REPAIR, ANY_TIME, COUNTS
+from shipstan.replay.cuts import AFTER_REPAIR, ANY_TIME, COMPONENTS, COUNTS, SPARES
 
 HELD, CANNOT_TELL = "held", "cannot tell"
 TOO_HOPEFUL, TOO_CAUTIOUS = "too hopeful", "too cautious"
@@ -19,6 +20,7 @@ _WORSE = 3.0
 _COUNT_OVERLAP = 2.0
 #: A lead is clear at this many standard errors, which come from so many blocks.
 CLEAR, _BLOCKS = 2.6, 6
+_CHECKS = (ANY_TIME, AFTER_REPAIR, COUNTS, COMPONENTS, SPARES)
 _LEVELS = np.linspace(0.02, 0.98, 49)
 
 _WHOSE = {"group": str, "model": str, "check": str, "unit": str, "age": float}
@@ -43,7 +45,7 @@ _NUMBERS = dict.fromkeys(
 )
 
 
-class Share(NamedTuple):
+class Proportion(NamedTuple):
     """The share of forecasts that came true, and the independent trials that it is worth."""
 
     value: float
@@ -69,7 +71,7 @@ class Share(NamedTuple):
         return HELD if lower > given / (given + _WORSE * (1 - given)) else CANNOT_TELL
 
 
-def succeeded(missions: pd.DataFrame, risk: float) -> Share:
+def succeeded(missions: pd.DataFrame, risk: float) -> Proportion:
     """Return the share that lasted as long as their forecast allowed at this risk.
 
     It is the Kaplan-Meier estimate with the risk reached in the place of time, so a
@@ -80,29 +82,29 @@ def succeeded(missions: pd.DataFrame, risk: float) -> Share:
     share = float(np.prod(1 - stopped / (len(reached) - np.searchsorted(np.sort(reached), steps))))
     lasted = np.sum((reached >= risk) & ~failed)
     if share > 0 and not lasted:
-        return Share(np.nan, 0.0)
+        return Proportion(np.nan, 0.0)
     trials = lasted / share if lasted else failed.sum()  # Fewer, if some were cut short.
     # Missions that one event interrupted together are one trial.
     ended = missions.assign(end=(missions["age"] + missions["wait"]).astype("float32"))[failed]
     distinct = len(ended.drop_duplicates(["unit", "end"]))
-    return Share(share, trials * (distinct / len(ended) if len(ended) else 1))
+    return Proportion(share, trials * (distinct / len(ended) if len(ended) else 1))
 
 
-def covered(counts: pd.DataFrame, level: float) -> Share:
+def covered(counts: pd.DataFrame, level: float) -> Proportion:
     """Return the share of counts inside their central intervals.
 
     Counts are whole, so one on an edge is inside by the part of its chance that is.
     A right forecast then covers exactly ``level``, however few events there are.
     """
     if counts.empty:
-        return Share(np.nan, 0.0)
+        return Proportion(np.nan, 0.0)
     fewer, exactly = counts["chance_fewer"], counts["chance_exactly"]
     inside = np.minimum(fewer + exactly, (1 + level) / 2) - np.maximum(fewer, (1 - level) / 2)
     each = (inside / np.maximum(exactly, 1e-300)).clip(0, 1)
-    return Share(float(each.mean()), len(counts) / _COUNT_OVERLAP)
+    return Proportion(float(each.mean()), len(counts) / _COUNT_OVERLAP)
 
 
-def too_coarse(missions: pd.DataFrame, risk: float) -> bool:
+def times_too_coarse(missions: pd.DataFrame, risk: float) -> bool:
     """Whether missions after a repair are shorter than the step in which times were recorded.
 
     None of them could then be seen to fail. The step shows as a shortest wait that many share.
@@ -112,55 +114,23 @@ def too_coarse(missions: pd.DataFrame, risk: float) -> bool:
     return len(shortest) >= 3 and bool(shortest["risk_reached"].median() > risk)
 
 
-def summary(missions: pd.DataFrame, counts: pd.DataFrame, risk: float) -> pd.DataFrame:
+def summary(forecasts: Sequence[pd.DataFrame], risk: float) -> pd.DataFrame:
     """Return a row for each group, check and model. The user's own model comes first."""
     table = []
-    for labels, rows, own in _cases(missions, counts):
-        row: dict[str, Any] = labels | {"forecasts": len(rows)}
-        if labels["check"] == COUNTS:
-            given, share = COUNT_LEVEL, covered(rows, COUNT_LEVEL)
-            row["verdict"] = share.verdict(given, TOO_NARROW, TOO_WIDE)
-        else:
-            given, share, failed = 1 - risk, succeeded(rows, risk), _failed(rows, risk)
-            row["verdict"] = share.verdict(given, TOO_HOPEFUL, TOO_CAUTIOUS)
-            if row["verdict"] != TOO_HOPEFUL and too_coarse(rows, risk):
-                row["verdict"] = CANNOT_TELL
-            row["succeeded"] = np.sum((rows["risk_reached"] >= risk) & ~failed)
-            row["interrupted"] = failed.sum()
-        row |= {"chance_given": given, "share": share.value, "log_score": rows["log_score"].mean()}
-        row["share_lower"], row["share_upper"] = share.limits()
+    for labels, rows, own in _cases(forecasts):
+        row = labels | {"forecasts": len(rows)} | _judged(rows, labels["check"], risk)
+        if "log_score" in rows:
+            row["log_score"] = rows["log_score"].mean()
         if rows is not own:
             row["lead"], row["lead_se"] = lead(own, rows)
         table.append(row)
     return pd.DataFrame(table, columns=_SUMMARY).astype(_NUMBERS)
 
 
-def of_parts(components: pd.DataFrame, spares: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows of the summary for the components' counts and for the kits of spares."""
-    rows = []
-
-    def add(forecasts: pd.DataFrame, share: Share, given: float, **more: Any) -> None:
-        row = dict(forecasts[["group", "model", "check"]].iloc[0], forecasts=len(forecasts))
-        row["share_lower"], row["share_upper"] = share.limits()
-        rows.append(row | {"share": share.value, "chance_given": given} | more)
-
-    if len(components):
-        share, score = covered(components, COUNT_LEVEL), components["log_score"].mean()
-        verdict = share.verdict(COUNT_LEVEL, TOO_NARROW, TOO_WIDE)
-        add(components, share, COUNT_LEVEL, verdict=verdict, log_score=score)
-    if len(spares):
-        given, short = spares["service_level"].iloc[0], spares["ran_out"].sum()
-        share = Share(1 - short / len(spares), len(spares) / _COUNT_OVERLAP)
-        # Spares come whole, so a kit rightly lasts more often than was asked.
-        verdict = share.verdict(given, TOO_HOPEFUL, HELD)
-        add(spares, share, given, verdict=verdict, succeeded=len(spares) - short, interrupted=short)
-    return pd.DataFrame(rows, columns=_SUMMARY).astype(_NUMBERS)
-
-
 def calibration(missions: pd.DataFrame, counts: pd.DataFrame) -> pd.DataFrame:
     """Return the share that came true at each chance that could have been given."""
     table = []
-    for labels, rows, _ in _cases(missions, counts):
+    for labels, rows, _ in _cases([missions, counts]):
         for given in _LEVELS:
             counted = labels["check"] == COUNTS
             share = covered(rows, given) if counted else succeeded(rows, 1 - given)
@@ -169,20 +139,44 @@ def calibration(missions: pd.DataFrame, counts: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(table, columns=columns).dropna().reset_index(drop=True)
 
 
+def _judged(rows: pd.DataFrame, check: str, risk: float) -> dict[str, Any]:
+    """Return the chance that forecasts were given, the share that came true, and the verdict."""
+    tally: dict[str, int] = {}
+    if check in (COUNTS, COMPONENTS):
+        given, share = COUNT_LEVEL, covered(rows, COUNT_LEVEL)
+        verdict = share.verdict(given, TOO_NARROW, TOO_WIDE)
+    elif check == SPARES:
+        given, short = rows["service_level"].iloc[0], rows["ran_out"].sum()
+        share = Proportion(1 - short / len(rows), len(rows) / _COUNT_OVERLAP)
+        # Spares come whole, so a kit rightly lasts more often than was asked.
+        verdict = share.verdict(given, TOO_HOPEFUL, HELD)
+        tally = {"succeeded": len(rows) - short, "interrupted": short}
+    else:
+        given, share, failed = 1 - risk, succeeded(rows, risk), _failed(rows, risk)
+        verdict = share.verdict(given, TOO_HOPEFUL, TOO_CAUTIOUS)
+        if verdict != TOO_HOPEFUL and times_too_coarse(rows, risk):
+            verdict = CANNOT_TELL
+        lasted = np.sum((rows["risk_reached"] >= risk) & ~failed)
+        tally = {"succeeded": lasted, "interrupted": failed.sum()}
+    lower, upper = share.limits()
+    limits = {"share": share.value, "share_lower": lower, "share_upper": upper}
+    return {"chance_given": given, "verdict": verdict, **limits, **tally}
+
+
 def _failed(missions: pd.DataFrame, risk: float) -> np.ndarray:
     return (missions["interrupted"] & (missions["risk_reached"] <= risk)).to_numpy()
 
 
 def _cases(
-    missions: pd.DataFrame, counts: pd.DataFrame
-) -> Iterator[tuple[dict[str, str], pd.DataFrame, pd.DataFrame]]:
+    forecasts: Sequence[pd.DataFrame],
+) -> Iterator[tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]]:
     """Yield each model's forecasts, with those of the user's own model for the same outcomes."""
-    for group in dict.fromkeys([*missions["group"], *counts["group"]]):
-        for check, table in ((ANY_TIME, missions), (AFTER_REPAIR, missions), (COUNTS, counts)):
-            chosen = table[(table["group"] == group) & (table["check"] == check)]
-            models = list(chosen.groupby("model", sort=False))
-            for model, rows in models:
-                yield {"group": group, "check": check, "model": model}, rows, models[0][1]
+    groups = dict.fromkeys(group for table in forecasts for group in table["group"])
+    for group, check, table in product(groups, _CHECKS, forecasts):
+        chosen = table[(table["group"] == group) & (table["check"] == check)]
+        models = list(chosen.groupby("model", sort=False))
+        for model, rows in models:
+            yield {"group": group, "check": check, "model": model}, rows, models[0][1]
 
 
 def lead(own: pd.DataFrame, rival: pd.DataFrame) -> tuple[float, float]:

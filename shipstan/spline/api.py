@@ -40,12 +40,7 @@ def fit(data: Source, *, types: Source | None = None, **options: Any) -> Result:
         sampler=sampler,
         posterior=sample_model(name, fleet, sampler).posterior,
         data={"records": fleet.records},
-        details={
-            "model": name,
-            "rises": True,
-            "exposure_name": table.exposure_name,
-            **table.step.details,
-        },
+        details={"model": name, "exposure_name": table.exposure_name, **table.step.details},
         inputs=table.inputs,
         reading=table.reading,
     )

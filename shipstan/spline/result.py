@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from shipstan.spline.evaluation import held_out
 from shipstan.spline.evaluation.folds import TASKS
 from shipstan.spline.model.fitted import FleetFit
 from shipstan.spline.model.fleet import Fleet
-from shipstan.spline.model.requests import Ages, Names, ShipChoice, parse_names, require_whole
+from shipstan.spline.model.requests import Ages, Names, ShipChoice, parse_names
 from shipstan.spline.model.sampling import model_of
 from shipstan.spline.options import Options
 from shipstan.spline.report import cautions, forecasts, tables, wording
@@ -114,7 +115,12 @@ class Result(output.Result[Options]):
             raise InputError(
                 "--ship is for ships in service; --type, --like and --new for new ones."
             )
-        require_whole("new", new := 1 if new is None else new, _MOST_NEW_SHIPS)
+        if not (
+            isinstance(new := 1 if new is None else new, Integral) and 1 <= new <= _MOST_NEW_SHIPS
+        ):
+            raise InputError(
+                f"Option 'new' is {new!r}: it must be a whole number, 1 to {_MOST_NEW_SHIPS:,}."
+            )
         choice = ShipChoice.named(fleet, None, type, like)
         return self._with_cautions(forecasts.spares_for_new(fit, choice, new, ages))
 
@@ -179,8 +185,7 @@ class Result(output.Result[Options]):
     def _fit(self) -> FleetFit:
         options, details = self.options, self.details
         fleet = Fleet.of(self.data["records"], options.knots, options.degree)
-        # A result of format 1 holds its curves level beyond the records.
-        model = model_of(details["model"], fleet, self.posterior, rises="rises" in details)
+        model = model_of(details["model"], fleet, self.posterior)
         step = AgeStep.saved(details)
         return FleetFit(
             details["model"], model, options, self.sampler, step, details["exposure_name"]
@@ -208,7 +213,7 @@ class Result(output.Result[Options]):
     def _observed(self) -> Mapping[str, output.Observed]:
         model, fleet = self._fit.model, self._fit.fleet
         kind = np.int64 if fleet.are_counts else float
-        replicates = model.replicate(self.sampler.rng("replicates")).astype(kind)
+        replicates = model.predict(fleet.records, self.sampler.rng("replicates")).astype(kind)
         labels = dict(self._fit.step.in_unit(fleet.records)[["type", "ship", "age"]].items())
         values = fleet.values.astype(kind)
         observed = output.Observed(

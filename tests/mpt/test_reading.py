@@ -56,7 +56,10 @@ def test_more_events_than_days_still_give_probabilities():
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        ("Component;Check;Maintain;Repair\r\nPump;3;3;1\r\nSeal;5,0;3,0;3,0\r\n", "utf-8-sig"),
+        (
+            "Component;Check;Maintain;Repair\r\nPump;3;3;1\r\nSeal;5,0;3,0;3,0\r\n",
+            "utf-8-sig",
+        ),
         (
             "Survey 2024\n\nMain Engine\tCHECK\tMAINTAIN\tREPAIR\nPump \t3\t3\t1\nSeal\t5\t3\t3",
             "utf-16",

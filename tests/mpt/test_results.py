@@ -220,8 +220,12 @@ def test_the_shipped_fits_converge(rates, points, component_points, fleet):
 
 def test_every_figure_is_in_the_report_and_can_be_built(rates, fleet, component_points):
     for result in (rates, fleet, component_points):
-        captioned = {name for section in result._sections() for name in section.figures}
-        assert set(result._figure_makers()) <= captioned
+        usual, every = (
+            {name for part in each._sections() for name in part.figures}
+            for each in (result, result.with_options(all_figures=True))
+        )
+        assert set(result._figure_makers()) <= every
+        assert len(usual | {"trace"}) <= 8
         assert all(figure.labels.x or figure.labels.y for figure in result.figures().values())
     assert style.render(fleet.figure("mission")).content.startswith(b"\x89PNG")
 

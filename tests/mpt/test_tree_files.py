@@ -12,10 +12,10 @@ from shipstan import InputError
 from shipstan.data import limits
 from shipstan.mpt.model.reading import read_tree
 from shipstan.mpt.trees import builtin
-from shipstan.mpt.trees.drafts import build_tree
 from shipstan.mpt.trees.eqn import parse_eqn
-from shipstan.mpt.trees.files import parse_yaml_tree, read_draft
+from shipstan.mpt.trees.files import parse_yaml_tree, read_tree_file
 from shipstan.mpt.trees.identification import identify
+from shipstan.mpt.trees.parsed import build_tree
 from shipstan.mpt.trees.structure import Tree
 
 ALARM = """\
@@ -68,7 +68,7 @@ def test_files_as_editors_save_them(write, encoding, line_end):
         "*", "\u00a0* "
     )
     path = write(text.replace("\n", "  # note" + line_end), "T.EQN", encoding)
-    assert chances(build_tree(read_draft(path)[0]), VALUES) == pytest.approx(EXPECTED)
+    assert chances(build_tree(read_tree_file(path)[0]), VALUES) == pytest.approx(EXPECTED)
 
 
 def test_constants_powers_sums_and_labels():

@@ -6,10 +6,10 @@ from scipy import integrate, stats
 
 from shipstan.engine import Posterior, Program
 from shipstan.engine.embedded import build
-from shipstan.spline.measures import count_chances
+from shipstan.spline.measures import negative_binomial
 from shipstan.spline.model import counts, gaussian
+from shipstan.spline.model.base import CurveDraws
 from shipstan.spline.model.fleet import Fleet
-from shipstan.spline.model.layers import Layer
 
 ARCHETYPE = np.array([0.3, -0.2, 0.1, 0.5, -0.4])
 SCALES = {
@@ -217,7 +217,7 @@ def test_count_likelihood_averages_over_the_deviation(count, mean, sd, dispersio
     rates = mean * np.exp(bent(at, skew))
     chances = stats.nbinom(rates / dispersion, 1 / (1 + dispersion)).pmf(count)
     wanted = np.log(integrate.trapezoid(chances * stats.norm(0.2, sd).pdf(at), at))
-    found = count_chances.log_mixed_chance(count, np.log([mean]), (0.2, sd), skew, dispersion)
+    found = negative_binomial.marginal_log_pmf(count, np.log([mean]), (0.2, sd), skew, dispersion)
     assert found == pytest.approx([wanted], abs=0.01)
 
 
@@ -228,6 +228,6 @@ def test_a_new_ships_quantiles_are_its_deviations_skewed(tiny):
     model = counts.CountModel(
         tiny, posterior_of(draws | {"ship_sd_by_type": np.ones((1, size, 3))})
     )
-    parent = Layer(np.array([4.0]), np.full((size, 1), 2.0), np.zeros(size, int))
+    parent = CurveDraws(np.array([4.0]), np.full((size, 1), 2.0), np.zeros(size, int))
     found = np.quantile(model.new_ship(parent, np.random.default_rng(0)), levels)
     assert found == pytest.approx(2 + bent(stats.norm.ppf(levels), 0.8), abs=0.03)

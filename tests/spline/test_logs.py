@@ -96,7 +96,7 @@ def test_no_failure_and_no_observed_time_is_lost(windows, shares, period):
     [
         (LOG, {"period": "100nm"}, "does not convert"),
         (LOG, {"period": 1}, "longer --period"),
-        ("hours,event / 5,check / 9,check / 20,end", {}, "--labels 'check=failure'"),
+        ("hours,event / 5,check / 9,check / 20,end", {}, "--labels check=failure"),
     ],
 )
 def test_faults_are_named(read, text, options, message):

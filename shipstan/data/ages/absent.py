@@ -13,7 +13,7 @@ _SMALL = 10
 _MANY_ONES = 0.25
 
 
-def settle(kept: pd.DataFrame, ships: pd.Series, table: Table, options: AgeOptions) -> pd.DataFrame:
+def fill(kept: pd.DataFrame, ships: pd.Series, table: Table, options: AgeOptions) -> pd.DataFrame:
     """Return the cells with a zero for each absent age, if that is what absent means."""
     choice = options.missing_periods
     if choice is None and _zeros_seem_dropped(kept):

@@ -13,6 +13,7 @@ from shipstan.data.logs import kinds
 from shipstan.data.logs.events import EventLog, read_log
 from shipstan.data.sources import Source
 from shipstan.errors import InputError
+from shipstan.shell import quote
 
 _CALENDAR = ((1, "years"), (6, "months"), (3, "months"), (1, "months"), (1, "weeks"))
 #: The default period gives about so many periods.
@@ -81,7 +82,7 @@ def _failures(log: EventLog) -> pd.DataFrame:
     planned = events["kind"].isin(words)
     if words:
         left = f"{events['count'][planned].sum():,} records of {list_some(words)}"
-        remedy = f"To count them, give --labels '{max(words)}=failure'."
+        remedy = f"To count them, give --labels {quote(f'{max(words)}=failure')}."
         if planned.all():
             raise InputError(f"{log.file.name}: it holds no failures, only {left}. {remedy}")
         log.reading.assumptions.append(f"Not counted as failures: {left}. {remedy}")

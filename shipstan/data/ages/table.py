@@ -8,7 +8,7 @@ import pandas as pd
 
 from shipstan.data import limits
 from shipstan.data.ages import absent, from_log
-from shipstan.data.ages.arrangements import is_log, read_cells, read_types, stated_types
+from shipstan.data.ages.layouts import is_log, read_cells, read_types, stated_types
 from shipstan.data.ages.options import AgeOptions
 from shipstan.data.ages.steps import MOST_AGES, AgeStep
 from shipstan.data.cells.units import TimeUnit, parse_unit, unit_in_header
@@ -105,7 +105,7 @@ def _observed(cells: pd.DataFrame, table: Table, options: AgeOptions) -> pd.Data
     if np.ptp(kept["age"]) <= MOST_AGES:
         # A year stated to be idle is a value, so it is neither asked about nor filled.
         stated = pd.concat([kept, cells[idle]])
-        filled = absent.settle(stated, cells.set_index("ship")["age"], table, options)
+        filled = absent.fill(stated, cells.set_index("ship")["age"], table, options)
         kept = filled[filled["exposure"] > 0]
     if cells["value"].isna().any() and options.missing_periods in (None, "unobserved"):
         table.reading.assumptions.append("An empty cell is unobserved. It is not a zero.")

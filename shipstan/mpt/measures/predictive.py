@@ -13,7 +13,7 @@ _FEWEST_COPIES = 200
 
 
 @dataclass(frozen=True)
-class Check:
+class PredictiveCheck:
     """A posterior predictive check."""
 
     #: Simulated counts, shaped (sample, ship, category).
@@ -34,7 +34,7 @@ def cumulative_counts(
 
 def check(
     tree: Tree, probability: np.ndarray, counts: np.ndarray, rng: np.random.Generator
-) -> Check:
+) -> PredictiveCheck:
     """Compare counts (ship, category) with draws (sample, ship or 1, category).
 
     The distance is Freeman and Tukey's, which stays finite for rare categories.
@@ -44,7 +44,7 @@ def check(
     drawn, trials = copies(tree, probability, counts, rng), np.rint(tree.trials(counts))
     root = np.sqrt(probability * trials)
     further = ((np.sqrt(drawn) - root) ** 2 - (np.sqrt(counts) - root) ** 2).sum(axis=(1, 2))
-    return Check(drawn, float(np.mean(further >= -1e-9)))
+    return PredictiveCheck(drawn, float(np.mean(further >= -1e-9)))
 
 
 def copies(

@@ -40,7 +40,7 @@ def trusted_time(chance: np.ndarray, risk: float, most: int) -> float:
     return min(float(time_to_reach(lambda days: failure_chance(chance, days).mean(), risk)), most)
 
 
-def quiet_days_needed(
+def demonstration_days(
     posterior: np.ndarray | tuple[float, float], days: float, risk: float, most: int
 ) -> tuple[float, float]:
     """Return the further quiet days that bring a mission within ``risk``, and their chance.

@@ -47,6 +47,11 @@ class FittedTree:
         return next(iter(self.events))
 
     @property
+    def trial_name(self) -> str:
+        """What one count stands for."""
+        return "day" if self.events else "trial" if self.observations.daily else "index point"
+
+    @property
     def groups(self) -> list[str]:
         return self.posterior.coords["group"]
 
@@ -92,7 +97,7 @@ class FittedTree:
         return priors.name_of(self.tree, self.observations, self.options)
 
     @property
-    def mixed_components(self) -> list[str]:
+    def unsplit_components(self) -> list[str]:
         """The critical components whose counts do not tell repairs from other work."""
         tree = self.tree
         whole = {a for a, b in zip(tree.components, owners(tree), strict=True) if a == b}
@@ -103,7 +108,7 @@ class FittedTree:
         return identify(self.tree)
 
     @cached_property
-    def check(self) -> predictive.Check:
+    def check(self) -> predictive.PredictiveCheck:
         draws = self.posterior["probability"][:, -len(self.ships) :]
         counts = self.observations.counts.to_numpy(float)
         return predictive.check(self.tree, draws, counts, self.sampler.rng("check"))
@@ -142,7 +147,7 @@ class FittedTree:
         failures, days = self.observed(group, event)
         return failures / days if days else np.nan
 
-    def least_chance(self, group: str, event: str | None = None) -> np.ndarray:
+    def survey_floor(self, group: str, event: str | None = None) -> np.ndarray:
         """Return the lowest daily probability that a trusted period may rest on, as one draw.
 
         Under the rare-event prior, a survey worth few ship-years leaves much weight on rates far

@@ -56,7 +56,7 @@ def read_days(
         counts.rename_axis(index=None, columns=None),
         ["log"],
         named="Unit column" in log.reading.facts,
-        components=_by_component(events if options.prior == "paper" else _once_per_stop(events)),
+        components=_by_component(_once_per_stop(events)),
         component_days=float(observed.sum()) if (events["component"] != "").any() else 0.0,
         windows=windows,
         clock=log.clock.kind,

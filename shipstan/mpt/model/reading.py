@@ -16,6 +16,7 @@ from shipstan.mpt.options import DEFAULT_SHIP_YEARS, Options
 from shipstan.mpt.trees import builtin
 from shipstan.mpt.trees.structure import Tree
 from shipstan.output import number
+from shipstan.shell import quote
 
 #: Ships times (parameters + categories), when each ship has draws of its own.
 MOST_SHIP_VALUES = 20_000
@@ -23,7 +24,7 @@ _TIMES = (*headers.AGE, *headers.DATE, *headers.GAP, *headers.START)
 
 
 @dataclass(frozen=True)
-class Problem:
+class FitInput:
     """All that a fit needs."""
 
     tree: Tree
@@ -45,7 +46,7 @@ def read_tree(path: str | os.PathLike[str]) -> Reading:
     return reading
 
 
-def prepare(data: Source, options: Options) -> Problem:
+def prepare(data: Source, options: Options) -> FitInput:
     """Read the tree and the data."""
     of_tree = Reading()
     tree, tree_file = tree_choice.stated_tree(options, of_tree)
@@ -53,7 +54,7 @@ def prepare(data: Source, options: Options) -> Problem:
     reading.assumptions += of_tree.assumptions
     tree = tree or component_tree(observations, options, file.name)
     observations = match_categories(observations, tree, file.name)
-    return check_problem(Problem(tree, observations, reading, {"data": file, **tree_file}), options)
+    return check_input(FitInput(tree, observations, reading, {"data": file, **tree_file}), options)
 
 
 def read_observations(
@@ -106,16 +107,16 @@ def match_categories(observations: Observations, tree: Tree, name: str) -> Obser
     return replace(observations, counts=counts[tree.categories])
 
 
-def check_problem(problem: Problem, options: Options) -> Problem:
+def check_input(checked: FitInput, options: Options) -> FitInput:
     """Refuse counts that the tree or the pooling cannot take, and describe the rest."""
-    tree, counts, name = problem.tree, problem.observations.counts, problem.inputs["data"].name
+    tree, counts, name = checked.tree, checked.observations.counts, checked.inputs["data"].name
     facts = tree_choice.describe(tree)
-    priors.prior_of(tree, problem.observations, options)
+    priors.prior_of(tree, checked.observations, options)
     for period in filter(None, [options.mission, options.spares_period]):
-        problem.observations.in_days(period)
+        checked.observations.in_days(period)
     if (
         options.prior_failures
-        and priors.name_of(tree, problem.observations, options) != priors.RARE
+        and priors.name_of(tree, checked.observations, options) != priors.RARE
     ):
         raise InputError(
             f"{name}: --prior-failures weighs only the default prior, for daily trials with a "
@@ -141,8 +142,8 @@ def check_problem(problem: Problem, options: Options) -> Problem:
             f"{len(counts):,}. Give --pooling complete, or group the ships."
         )
     tally = [f"{category} {number(total, 6)}" for category, total in totals.items()]
-    problem.reading.facts |= {"Counts": list_some(tally, 12), **facts}
-    return problem
+    checked.reading.facts |= {"Counts": list_some(tally, 12), **facts}
+    return checked
 
 
 def _delimiter_among_numbers(table: Table, tree: Tree | None) -> str | None:
@@ -241,7 +242,8 @@ def _check_component_rows(table: Table, group: str | None, options: Options) -> 
             raise InputError(
                 f"{table.name}: the rows are components ({column!r}), which share the same days, "
                 "so pooling them would understate the risk. Count each day once for the whole "
-                f"machinery, or judge each alone with --unit-column {column!r} --pooling none."
+                f"machinery, or judge each alone with --unit-column {quote(column)} "
+                "--pooling none."
             )
         table.reading.cautions.append(
             "Each row is a component, so each answer is for one component alone. The machinery as "

@@ -1,4 +1,4 @@
-"""Side fits under other priors and survey weights, kept so that they answer any mission."""
+"""Refits under other priors and survey weights, kept so that they answer any mission."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ WEIGHTS = (1.0, 10.0, 100.0, 1000.0)
 CASE = ["prior", "ship_years", "converged"]
 _KEPT_VALUES = 1000
 _DRAWS = 1000
-#: Above so many parameters, side fits are short.
+#: Above so many parameters, refits are short.
 _LARGE_TREE = 40
 
 
@@ -25,7 +25,7 @@ def ship_years(fit: FittedTree) -> float:
     return fit.observed(fit.main_group)[1] / DAYS_A_YEAR
 
 
-def side_fits(fit: FittedTree) -> pd.DataFrame:
+def refits(fit: FittedTree) -> pd.DataFrame:
     """Return, for each other prior and weight, the daily probability of each kind of failure.
 
     Each row is the mean of an equal slice of the sorted draws, which keeps their mean and tails.
@@ -38,10 +38,10 @@ def side_fits(fit: FittedTree) -> pd.DataFrame:
     cases = [(prior, weight) for prior in names for weight in weights if (prior, weight) != own]
     if own[0] == priors.RARE and fit.tree.components:  # The other priors sample slowly here.
         cases = [case for case in cases if case[0] == own[0] or case[1] == own[1]]
-    return pd.concat([_side_fit(fit, *case) for case in cases], ignore_index=True)
+    return pd.concat([_refit(fit, *case) for case in cases], ignore_index=True)
 
 
-def _side_fit(fit: FittedTree, prior: str, weight: float) -> pd.DataFrame:
+def _refit(fit: FittedTree, prior: str, weight: float) -> pd.DataFrame:
     tree, options, counts = fit.tree, fit.options, fit.observations.counts
     if options.pooling == "none":
         counts = counts.iloc[[fit.ships.index(fit.main_group)]].set_axis([fit.main_group])

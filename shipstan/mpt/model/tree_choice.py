@@ -5,14 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from shipstan.data.files.bounds import list_some
-from shipstan.data.files.grids import fold
+from shipstan.data.files.column import fold
 from shipstan.data.sources import InputFile, Reading
 from shipstan.errors import InputError, suggestion
 from shipstan.mpt.options import Options
 from shipstan.mpt.trees import builtin
-from shipstan.mpt.trees.drafts import build_tree
-from shipstan.mpt.trees.files import read_draft, read_restrictions
+from shipstan.mpt.trees.files import read_restrictions, read_tree_file
 from shipstan.mpt.trees.identification import identify
+from shipstan.mpt.trees.parsed import build_tree
 from shipstan.mpt.trees.restrictions import restrict
 from shipstan.mpt.trees.structure import Tree
 from shipstan.output import plural
@@ -40,12 +40,12 @@ def stated_tree(options: Options, reading: Reading) -> tuple[Tree | None, dict[s
             f"Option 'tree' is {options.tree!r}, which is not system, components or a file."
             f"{suggestion(options.tree, builtin.NAMES)}"
         )
-    draft, file = read_draft(options.tree)
-    tree = build_tree(draft, restrictions)
-    reading.assumptions += draft.assumptions
-    stated = {"critical": draft.critical, "noncritical": draft.noncritical}
-    if not (draft.critical or options.critical):
-        taken = {name.casefold() for name in (*draft.noncritical, *options.noncritical)}
+    parsed, file = read_tree_file(options.tree)
+    tree = build_tree(parsed, restrictions)
+    reading.assumptions += parsed.assumptions
+    stated = {"critical": parsed.critical, "noncritical": parsed.noncritical}
+    if not (parsed.critical or options.critical):
+        taken = {name.casefold() for name in (*parsed.noncritical, *options.noncritical)}
         for role, word in _USUAL_NAMES.items():
             found = [name for name in tree.categories if name.casefold() == word not in taken]
             if found and not (stated[role] or getattr(options, role)):

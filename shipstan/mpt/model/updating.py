@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from shipstan.data.files.grids import fold
+from shipstan.data.files.column import fold
 from shipstan.data.logs.options import LogOptions
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.engine import split_settings
 from shipstan.errors import InputError
 from shipstan.mpt.model import priors, reading
 from shipstan.mpt.model.fitted import FittedTree
-from shipstan.mpt.model.fitting import fit_problem
+from shipstan.mpt.model.fitting import fit_fields
 from shipstan.mpt.model.observations import Observations
 from shipstan.mpt.options import Options
 from shipstan.mpt.trees import builtin
@@ -49,11 +49,11 @@ def update(
     new, how_read, file = reading.read_observations(
         data, options, None if tree.components else tree
     )
-    if fit.mixed_components and new.sources != ["counts"]:
+    if fit.unsplit_components and new.sources != ["counts"]:
         raise InputError(
-            f"{file.name}: the earlier counts of {fit.mixed_components[0]!r} do not tell repairs "
+            f"{file.name}: the earlier counts of {fit.unsplit_components[0]!r} do not tell repairs "
             "from other work, and these do. Fit the earlier data again, with the repairs of a "
-            f"count table in a column {builtin.repairs_of(fit.mixed_components[0])!r}."
+            f"count table in a column {builtin.repairs_of(fit.unsplit_components[0])!r}."
         )
     tree, new = _same_categories(tree, new, options, file.name)
     old = replace(old, counts=old.counts.reindex(columns=tree.categories, fill_value=0.0))
@@ -76,8 +76,8 @@ def update(
         if isinstance(period := getattr(options, name), float):
             settled[name] = f"{period * joined.unit_hours:.10g}h"
     saved = Options.parse(options.model_dump(exclude=_OF_ONE_FILE) | settled)
-    problem = reading.check_problem(reading.Problem(tree, joined, how_read, inputs), saved)
-    return fit_problem(problem, saved, sampler, select=options.select)
+    checked = reading.check_input(reading.FitInput(tree, joined, how_read, inputs), saved)
+    return fit_fields(checked, saved, sampler, select=options.select)
 
 
 def _same_categories(

@@ -22,12 +22,12 @@ def trial_row(fit: FittedTree, group: str) -> dict[str, object]:
     further, passing, required = 0.0, 1.0, 0.0
     if fit.mission_risk(group) > risk:
         posterior = fit.beta_shapes(group, fit.judged) or chance
-        further, passing = waiting.quiet_days_needed(posterior, days, risk, MOST_DAYS)
+        further, passing = waiting.demonstration_days(posterior, days, risk, MOST_DAYS)
     # A "yes" must also clear the doubts about a survey's own rate and about a short, quiet record.
     accepted = -math.expm1(math.log1p(-risk) / days)
-    if (stated := fit.least_chance(group).item()) > accepted:
+    if (stated := fit.survey_floor(group).item()) > accepted:
         required = fit.observed(group)[1] * (stated / accepted - 1)
-    elif (quiet := doubts.quiet_record(fit, group)) is not None:
+    elif (quiet := doubts.failure_free_days(fit, group)) is not None:
         required = days * (1 / risk - 1) - 1 - quiet
     if required > further:
         further = math.ceil(required)

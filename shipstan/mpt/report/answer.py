@@ -53,7 +53,7 @@ def _curve(fit: FittedTree, group: str, times: np.ndarray) -> np.ndarray:
     """Return draws of the chance of success, scaled down where a survey's own rate gives less."""
     days = times / fit.units_per_day
     survival = 1 - waiting.failure_chance(fit.chance(group)[:, None], days)
-    at_most = 1 - waiting.failure_chance(fit.least_chance(group), days)
+    at_most = 1 - waiting.failure_chance(fit.survey_floor(group), days)
     return np.asarray(survival * np.minimum(1, at_most / survival.mean(axis=0).clip(1e-300)))
 
 

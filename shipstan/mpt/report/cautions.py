@@ -48,7 +48,7 @@ def on_the_verdict(fit: FittedTree, sensitivity: pd.DataFrame) -> Iterator[str]:
             "them. If they are index points or other trials, give --index-as counts.",
             _ALWAYS,
         )
-    if names := fit.mixed_components:
+    if names := fit.unsplit_components:
         yield Caution(
             f"Every day counted under {list_some(names)} is taken as a critical failure, planned "
             "maintenance included. In a count table, give the repairs a column of their own, such "

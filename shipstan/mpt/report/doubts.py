@@ -8,13 +8,15 @@ import numpy as np
 from shipstan.mpt.measures import waiting
 from shipstan.mpt.model.fitted import FittedTree
 from shipstan.mpt.model.sampling import ALL
+from shipstan.mpt.options import MOST_DAYS
 from shipstan.output import number
 from shipstan.output.answer import Guard
+from shipstan.simulation.roots import time_to_reach
 
 POOR_FIT = 0.025
 
 
-def quiet_record(fit: FittedTree, group: str) -> float | None:
+def failure_free_days(fit: FittedTree, group: str) -> float | None:
     """Return the days observed, if they hold no failure and the user stated no prior.
 
     After n quiet days a flat prior gives a mission of d days the risk d / (n + 1 + d). A record
@@ -34,15 +36,13 @@ def guards(fit: FittedTree, group: str, event: str) -> Iterator[Guard]:
         return np.asarray(1 - waiting.failure_chance(chance[:, None], times / per_day).mean(axis=0))
 
     fitted = partial(survival, fit.chance(group, event))
-    if fit.mixed_components and observations.sources[0] != "counts":
-        yield Guard("this older fit counted planned maintenance as critical, so fit it again")
-    if event == fit.judged and (quiet := quiet_record(fit, group)) is not None:
+    if event == fit.judged and (quiet := failure_free_days(fit, group)) is not None:
         why = f"{number(quiet)} days with no {event} are too few to judge by"
         yield Guard(why, lambda times: (quiet + 1) / (quiet + 1 + times / per_day))
     if observations.rising:
         why = "failures come more often late in the log, and a process tree ignores wear"
         yield Guard(why, unless=fitted, at_most=True)
-    if (least := fit.least_chance(group, event)).any():
+    if (least := fit.survey_floor(group, event)).any():
         yield Guard("the survey's own rates would give a no", partial(survival, least), fitted)
     if fit.pools_ships and fit.check.p_value < POOR_FIT:
         counts, mask = observations.counts.to_numpy(float), fit.events[event]
@@ -50,6 +50,17 @@ def guards(fit: FittedTree, group: str, event: str) -> Iterator[Guard]:
         worst = (counts[:, mask].sum(axis=1) / trials).max(keepdims=True)
         why = "the ships differ too much for one answer, so give --pooling partial"
         yield Guard(why, partial(survival, worst), fitted)
+
+
+def trusted_time(fit: FittedTree, group: str, event: str) -> float:
+    """Return the longest mission that the posterior and every guard allow, in the data's unit."""
+    chance, risk = fit.chance(group, event), fit.options.risk
+    longest = [fit.units_per_day * waiting.trusted_time(chance, risk, MOST_DAYS)]
+    for curve in (guard.curve for guard in guards(fit, group, event) if guard.curve):
+        longest.append(
+            time_to_reach(lambda time, of=curve: 1 - of(np.atleast_1d(time)).item(), risk)
+        )
+    return float(min(longest))
 
 
 def first_guard(fit: FittedTree, group: str, event: str) -> Guard:

@@ -129,12 +129,11 @@ def figure(fit: FittedTree, _: pd.DataFrame) -> Any:
     for kind, rows in pd.DataFrame(ends, columns=["y", "kind"]).assign(x=last).groupby("kind"):
         plot += p9.geom_point(data=rows, colour=style.ACCENT if kind == "critical" else style.MAIN)
     width = last * (1.5 if last > 1 else 3)
-    trial = "day" if fit.events else "trial" if fit.observations.daily else "index point"
     return (
         plot
         + p9.expand_limits(x=[0, width], y=[0.5, 0.5 - len(ends)])
         + p9.scale_x_continuous(breaks=[])
         + p9.scale_y_continuous(breaks=[])
-        + p9.labs(x=f"The outcome of one {trial} (mean probability)", y="")
+        + p9.labs(x=f"The outcome of one {fit.trial_name} (mean probability)", y="")
         + style.theme(plotting.rows_height(len(ends) * (2 if last > 1 else 1)))
     )

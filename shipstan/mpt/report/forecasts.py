@@ -33,7 +33,8 @@ def mission(fit: FittedTree) -> pd.DataFrame:
 
 
 def _mission_row(fit: FittedTree, group: str, event: str) -> pd.DataFrame:
-    chances, risk = (fit.chance(group, event), fit.least_chance(group, event)), fit.options.risk
+    risk, trusted = fit.options.risk, doubts.trusted_time(fit, group, event)
+    chances = fit.chance(group, event), fit.survey_floor(group, event)
     row = _mission_summary(fit, *chances, group=group, chance_of=event)
     success, lower, upper = 1 - row[["mean", "upper", "lower"]].iloc[0]
     doubted = bool(doubts.first_guard(fit, group, event).why)
@@ -47,8 +48,8 @@ def _mission_row(fit: FittedTree, group: str, event: str) -> pd.DataFrame:
         chance_lower=lower,
         chance_upper=upper,
         risk=risk,
-        trusted_time=fit.units_per_day
-        * min(waiting.trusted_time(c, risk, MOST_DAYS) for c in chances),
+        trusted_time=trusted,
+        trusted_days=int(trusted / fit.units_per_day + 1e-9),
         verdict=judge(success, risk, doubted=doubted, undecided=CANNOT_TELL),
         clock=fit.observations.on_clock(fit.observations.time_unit),
     )
@@ -134,7 +135,7 @@ def trusted_periods(fit: FittedTree) -> pd.DataFrame:
             trusted = partial(
                 waiting.trusted_days, risk=options.risk, most=limit.days, failures=limit.failures
             )
-            days = min(trusted(chance), trusted(fit.least_chance(group)))
+            days = min(trusted(chance), trusted(fit.survey_floor(group)))
             rows.append(
                 {"group": group, "limit": str(limit), "trusted_days": days}
                 | dict(zip(_INTERVAL, map(trusted, quantiles), strict=True))
@@ -165,15 +166,15 @@ def hazard(fit: FittedTree, group: str) -> pd.DataFrame:
     return _stacked(parts)
 
 
-def sensitivity_table(fit: FittedTree, side_fits: pd.DataFrame, converged: bool) -> pd.DataFrame:
+def sensitivity_table(fit: FittedTree, refits: pd.DataFrame, converged: bool) -> pd.DataFrame:
     """The mission under this fit, under other priors and weights, and from the data alone."""
     main_group, weight = fit.main_group, sensitivity.ship_years(fit)
     own = (fit.prior_name, weight, converged)
     cases = {own: {event: fit.chance(main_group, event) for event in fit.events}}
-    cases |= {case: dict(rows) for case, rows in side_fits.groupby(sensitivity.CASE, sort=False)}
+    cases |= {case: dict(rows) for case, rows in refits.groupby(sensitivity.CASE, sort=False)}
     parts = []
     for event in fit.events:
-        least = fit.least_chance(main_group, event)
+        least = fit.survey_floor(main_group, event)
         for case in sorted(cases, key=lambda case: (case[0] != own[0], case)):
             labels = {"chance_of": event, "prior": case[0], "ship_years": case[1]}
             row = _mission_summary(fit, np.asarray(cases[case][event]), least, **labels)

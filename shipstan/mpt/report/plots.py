@@ -70,20 +70,11 @@ def sensitivity(fit: FittedTree, table: pd.DataFrame) -> Any:
 
 
 def categories(fit: FittedTree, table: pd.DataFrame) -> Any:
-    if not fit.observations.daily:
-        label = "Share of index points (%)"
-    else:
-        label = f"Probability in one {'day' if fit.events else 'trial'} (%)"
+    daily = fit.observations.daily
+    label = f"Probability in one {fit.trial_name} (%)" if daily else "Share of index points (%)"
     if len(fit.groups) > 1:
-        groups = fit.groups[:_MOST_ROWS]
-        shown = fit.tree.categories[:_MOST_PANELS]
-        rows = table[table["group"].isin(groups) & table["category"].isin(shown)]
-        plot = _intervals(
-            rows.assign(row=rows["group"], panel=panel_titles(rows["category"])), ["mean"]
-        )
-        plot += p9.facet_wrap("panel", ncol=3, scales="free_x")
+        plot, height = _by_category(fit, table, fit.groups[:_MOST_ROWS], ["mean"])
         plot += p9.scale_x_continuous(labels=style.percent_labels, breaks=few_breaks)
-        height = rows_height(len(groups)) * -(-len(shown) // 3)
     else:
         rows = table.nlargest(_MOST_ROWS, "mean").sort_index()
         rare = 0 < 30 * rows["mean"].min() < rows["mean"].max()
@@ -193,24 +184,27 @@ def cumulative_actions(_: FittedTree, table: pd.DataFrame) -> Any:
 
 def predictive_check(fit: FittedTree, table: pd.DataFrame) -> Any:
     marks = table.rename(columns={"median": "Simulated", "observed": "Given"})
-    if len(fit.ships) > 1:
-        surprise = (marks["share_above"] - 0.5).abs().groupby(marks["group"]).max()
-        ships, shown = surprise.nlargest(_MOST_ROWS).index, fit.tree.categories[:_MOST_PANELS]
-        marks = marks[marks["group"].isin(ships) & marks["category"].isin(shown)]
-        marks = marks.assign(row=marks["group"], panel=panel_titles(marks["category"]))
-        height = rows_height(len(ships)) * -(-len(shown) // 3)
-    else:
-        marks = marks.head(_MOST_PANELS)
-        marks = marks.assign(row="", panel=panel_titles(marks["category"]))
-        height = 1.4 + 1.1 * -(-len(marks) // 3)
-    unit = "days" if fit.events else "trials" if fit.observations.daily else "points"
+    distance = (marks["share_above"] - 0.5).abs().groupby(marks["group"]).max()
+    ships = list(distance.nlargest(_MOST_ROWS).index)
+    plot, height = _by_category(fit, marks, ships, ["Simulated", "Given"])
     return (
-        _intervals(marks, ["Simulated", "Given"])
-        + p9.facet_wrap("panel", ncol=3, scales="free_x")
+        plot
         + p9.scale_x_continuous(breaks=few_breaks)
-        + p9.labs(x=f"Count ({unit})")
+        + p9.labs(x=f"Count ({fit.trial_name}s)")
         + style.theme(height)
     )
+
+
+def _by_category(
+    fit: FittedTree, table: pd.DataFrame, groups: list[str], points: list[str]
+) -> tuple[Any, float]:
+    """Return these groups' intervals with a panel for each category, and the height they need."""
+    shown = fit.tree.categories[:_MOST_PANELS]
+    rows = table[table["group"].isin(groups) & table["category"].isin(shown)]
+    rows = rows.assign(row=rows["group"] if len(groups) > 1 else "")
+    plot = _intervals(rows.assign(panel=panel_titles(rows["category"])), points)
+    height = 1.4 + (0.8 + 0.24 * len(groups)) * -(-len(shown) // 3)
+    return plot + p9.facet_wrap("panel", ncol=3, scales="free_x"), height
 
 
 def _intervals(table: pd.DataFrame, points: list[str]) -> Any:

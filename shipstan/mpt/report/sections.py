@@ -1,8 +1,13 @@
 """The parts of the report, and their captions."""
 
+from dataclasses import replace
+
 from shipstan.mpt.model.fitted import FittedTree
 from shipstan.mpt.report import cautions, wording
 from shipstan.output import Section
+
+#: The figures that a report with a verdict has only on request.
+_OPTIONAL = ("categories", "frequencies", "first_failure", "daily_outcomes", "cumulative_actions")
 
 
 def sections(fit: FittedTree) -> list[Section]:
@@ -11,7 +16,11 @@ def sections(fit: FittedTree) -> list[Section]:
     if not fit.events:
         return [_categories(fit), *ranking, _check(fit)]
     mission, prior, limits, ahead = _about_time(fit)
-    return [mission, prior, limits, _categories(fit), *ranking, ahead, _check(fit)]
+    left_out = () if fit.options.all_figures else _OPTIONAL
+    return [
+        replace(part, figures={n: text for n, text in part.figures.items() if n not in left_out})
+        for part in (mission, prior, limits, _categories(fit), *ranking, ahead, _check(fit))
+    ]
 
 
 def _about_time(fit: FittedTree) -> tuple[Section, Section, Section, Section]:

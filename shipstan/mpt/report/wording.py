@@ -116,12 +116,8 @@ def why_no_verdict(fit: FittedTree) -> str:
 
 
 def mission_length(fit: FittedTree) -> str:
-    """Return the mission in hours, or in days if it was given so."""
-    given = fit.options.mission
-    unit = given if isinstance(given, str) else fit.observations.time_unit
-    if "h" in unit.casefold().replace("th", "") or fit.mission_days < 2:
-        return f"{number(24 * fit.mission_days, 5)} hours"
-    return f"{number(fit.mission_days, 4)} days"
+    """Return the mission in hours, as the verdict gives it."""
+    return f"{number(24 * fit.mission_days, 5)} hours"
 
 
 def subject(fit: FittedTree) -> str:

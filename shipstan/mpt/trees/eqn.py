@@ -3,8 +3,8 @@
 import re
 
 from shipstan.errors import InputError
-from shipstan.mpt.trees.drafts import Draft
 from shipstan.mpt.trees.expressions import ExpressionError, parse_expression
+from shipstan.mpt.trees.parsed import ParsedTree
 
 _LABEL = r"""("[^"]+"|'[^']+'|\S+)"""
 _BRANCH = re.compile(rf"{_LABEL}\s+{_LABEL}\s+(.+)")
@@ -13,22 +13,22 @@ _RESTRICTION = re.compile(r"[\w./]+(\s*[=<>]\s*[\w./]+)+")
 _OPERATOR = re.compile(r"[\w)]\s*\*\s*[\w(]|\(\s*1\s*\W\s*\w")
 
 
-def parse_eqn(text: str, name: str) -> Draft:
+def parse_eqn(text: str, name: str) -> ParsedTree:
     """Return what an .eqn file says. ``name`` is for messages."""
     numbered = enumerate((line.partition("#")[0].strip() for line in text.split("\n")), start=1)
     lines = [(number, line) for number, line in numbered if line]
-    draft = Draft(name)
+    parsed = ParsedTree(name)
     if not lines:
-        return draft
+        return parsed
     for number, line in lines[1:]:
-        _add_line(draft, number, line)
+        _add_line(parsed, number, line)
     number, first = lines[0]
-    if _is_branch(first, draft):
-        later, draft.branches = draft.branches, []
-        _add_line(draft, number, first)
-        draft.branches += later
+    if _is_branch(first, parsed):
+        later, parsed.branches = parsed.branches, []
+        _add_line(parsed, number, first)
+        parsed.branches += later
         if number == 1:
-            draft.assumptions.append(
+            parsed.assumptions.append(
                 f"Line 1 of {name} was read as a branch, though other programs skip that line. "
                 "If it is a title, start it with #."
             )
@@ -38,8 +38,8 @@ def parse_eqn(text: str, name: str) -> Draft:
             "with # if it is a title, or move it below the branches."
         )
     else:
-        draft.assumptions.append(_describe_heading(first, number, len(lines) - 1, name))
-    return draft
+        parsed.assumptions.append(_describe_heading(first, number, len(lines) - 1, name))
+    return parsed
 
 
 def _fields(line: str) -> tuple[str, str, str] | None:
@@ -52,19 +52,19 @@ def _fields(line: str) -> tuple[str, str, str] | None:
     return match[1].strip("\"'"), match[2].strip("\"'"), match[3].strip("\"'")
 
 
-def _add_line(draft: Draft, number: int, line: str) -> None:
+def _add_line(parsed: ParsedTree, number: int, line: str) -> None:
     if _RESTRICTION.fullmatch(line):
-        draft.restrictions.append(line)
+        parsed.restrictions.append(line)
     elif fields := _fields(line):
-        draft.add(*fields, place=f"line {number}")
+        parsed.add(*fields, place=f"line {number}")
     else:
         raise InputError(
-            f"{draft.name}, line {number}: {line[:60]!r} is not a branch. Write the tree, the "
+            f"{parsed.name}, line {number}: {line[:60]!r} is not a branch. Write the tree, the "
             "category and the expression, with spaces between them."
         )
 
 
-def _is_branch(line: str, rest: Draft) -> bool:
+def _is_branch(line: str, rest: ParsedTree) -> bool:
     """Tell a branch from a title. A title of three words, such as "My first tree", parses too."""
     fields = _fields(line)
     if fields is None:

@@ -13,9 +13,9 @@ from shipstan.data.files.text import read_text
 from shipstan.data.files.yaml_files import parse_yaml
 from shipstan.data.sources import InputFile
 from shipstan.errors import InputError
-from shipstan.mpt.trees.drafts import Draft
 from shipstan.mpt.trees.eqn import parse_eqn
 from shipstan.mpt.trees.expressions import ExpressionError, parse_expression
+from shipstan.mpt.trees.parsed import ParsedTree
 from shipstan.options import CommaList, Options
 
 _YAML_KEY = re.compile(r"^(categories|trees)\s*:", re.MULTILINE)
@@ -35,7 +35,7 @@ def is_yaml_tree(path: str | os.PathLike[str]) -> bool:
     return _YAML_KEY.search(read_text(path)[0]) is not None
 
 
-def read_draft(path: str | os.PathLike[str]) -> tuple[Draft, InputFile]:
+def read_tree_file(path: str | os.PathLike[str]) -> tuple[ParsedTree, InputFile]:
     """Return what a tree file says, and its bytes."""
     text, file = read_text(path)
     is_yaml = Path(file.name).suffix.lower() in (".yaml", ".yml", ".json") or _YAML_KEY.search(text)
@@ -52,16 +52,16 @@ def read_restrictions(path: str | os.PathLike[str]) -> tuple[list[str], InputFil
     return lines, file
 
 
-def parse_model(text: str, name: str) -> Draft:
+def parse_model(text: str, name: str) -> ParsedTree:
     """Return what an MPTinR model file says: a line for each category, and a gap between trees."""
-    draft, root, category, gap = Draft(name), 0, 0, True
+    parsed, root, category, gap = ParsedTree(name), 0, 0, True
     for number, (whole, line) in enumerate(zip(text.split("\n"), _uncommented(text), strict=True)):
         if line:
             root, category, gap = root + gap, category + 1, False
-            draft.add(str(root), str(category), line, f"line {number + 1}")
+            parsed.add(str(root), str(category), line, f"line {number + 1}")
         gap = gap or not whole.strip()
-    draft.assumptions.append(f"The categories of {name} are numbered from 1, line by line.")
-    return draft
+    parsed.assumptions.append(f"The categories of {name} are numbered from 1, line by line.")
+    return parsed
 
 
 def _uncommented(text: str) -> list[str]:
@@ -78,7 +78,7 @@ def _is_model(text: str, name: str) -> bool:
     return False
 
 
-def parse_yaml_tree(text: str, name: str) -> Draft:
+def parse_yaml_tree(text: str, name: str) -> ParsedTree:
     """Return what a YAML tree says. ``name`` is for messages."""
     document = parse_yaml(text, name)
     try:
@@ -87,7 +87,7 @@ def parse_yaml_tree(text: str, name: str) -> Draft:
         raise InputError(f"{name}: {error}") from None
     if (stated.categories is None) == (stated.trees is None):
         raise InputError(f"{name}: a tree file needs either 'categories' or, for several, 'trees'.")
-    draft = Draft(name, [], stated.restrictions, stated.critical, stated.noncritical)
+    parsed = ParsedTree(name, [], stated.restrictions, stated.critical, stated.noncritical)
     for root, categories in (stated.trees or {Path(name).stem: stated.categories or {}}).items():
         for category, branches in categories.items():
             listed = branches if isinstance(branches, list) and branches else [branches]
@@ -97,5 +97,5 @@ def parse_yaml_tree(text: str, name: str) -> Draft:
                         f"{name}: category {category!r} needs an expression such as a*(1-b), or a "
                         "list of them."
                     )
-                draft.add(root, category, str(expression), f"category {category!r}")
-    return draft
+                parsed.add(root, category, str(expression), f"category {category!r}")
+    return parsed

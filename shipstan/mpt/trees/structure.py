@@ -120,9 +120,9 @@ class Tree:
             return False
         # In such a tree, each fork and each branch hangs from the root or from one side of a fork.
         yes, no = self.taken.T > 0, self.avoided.T > 0
-        hooks = [*yes, *no, np.ones(count, bool)]
-        hung = [*(yes | no), *np.eye(count, dtype=bool)]
-        return Counter(row.tobytes() for row in hooks) == Counter(row.tobytes() for row in hung)
+        sides = [*yes, *no, np.ones(count, bool)]
+        subtrees = [*(yes | no), *np.eye(count, dtype=bool)]
+        return Counter(row.tobytes() for row in sides) == Counter(row.tobytes() for row in subtrees)
 
     def theta_from_branches(self, branches: np.ndarray) -> np.ndarray:
         """Return the parameters that give these branch probabilities, if ``has_unique_forks``."""

@@ -11,7 +11,7 @@ from scipy import special
 
 from shipstan.engine.posterior import import_arviz
 from shipstan.output.observed import Observed, arviz_groups
-from shipstan.spline.model.layers import Model
+from shipstan.spline.model.base import Model
 
 
 def compare(models: Mapping[str, Model]) -> pd.DataFrame:

@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from shipstan.engine import Sampler
@@ -20,13 +19,12 @@ from shipstan.spline.evaluation import baselines, criteria, scores, series_basel
 from shipstan.spline.evaluation.folds import TASKS, Fold, split
 from shipstan.spline.evaluation.scores import Prediction
 from shipstan.spline.measures.transform import Transform
-from shipstan.spline.model.fleet import Fleet
-from shipstan.spline.model.layers import Model, Rng
+from shipstan.spline.model.base import Model, Rng
 from shipstan.spline.model.sampling import DESCRIPTIONS, ModelName, sample_model
 
 #: Scores are averages over many records, so a fold needs fewer draws than a fit.
 FOLD_DRAWS = 500
-_SAMPLES, _MOST_CELLS = 8000, 4_000_000
+_SAMPLES = 8000
 #: What a result keeps of its evaluation.
 SAVED_TABLES = ("scores", "criteria", "scores_by_type")
 
@@ -133,39 +131,18 @@ def _refit(sampler: Sampler, interval: float, fold: Fold, name: str) -> refittin
 def in_sample(model: Model, interval: float, rng: Rng) -> pd.DataFrame:
     """Score the fit on its own records: all of them, then those of each type."""
     fleet = model.fleet
-    samples = model.with_samples(min(_SAMPLES, _MOST_CELLS // len(fleet.ages) + 1)).replicate(rng)
-    rows = scores.by_record(_prediction(samples, fleet), fleet.records, fleet, interval)
+    rows = scores.by_record(predict(model, fleet.records, rng), fleet.records, fleet, interval)
     parts = [rows.assign(type="(all)"), *([rows] if len(fleet.types) > 1 else [])]
     return scores.pooled(
         pd.concat(parts, ignore_index=True), Transform.fitted_to(fleet.values), "type"
     )
 
 
-def _prediction(samples: np.ndarray, training: Fleet) -> Prediction:
-    transform = Transform.fitted_to(training.values)
+def predict(model: Model, records: pd.DataFrame, rng: Rng) -> Prediction:
+    """Return the model's forecast of some records."""
+    samples = model.with_samples(_SAMPLES, len(records)).predict(records, rng)
+    transform = Transform.fitted_to(model.fleet.values)
     return Prediction(transform.inverse(transform(samples).mean(axis=0)), samples)
-
-
-def predict(model: Model, held: pd.DataFrame, rng: Rng) -> Prediction:
-    """Forecast records of known ships, of new ships and of new types, as each case needs."""
-    model, fleet = model.with_samples(_SAMPLES), model.fleet
-    archetype = model.archetype(np.unique(held["age"]), rng)
-    parts = []
-    for kind, of_type in held.groupby("type", sort=False):
-        if kind in fleet.types:
-            parent = model.known_type(fleet.types.index(kind), archetype, rng)
-        else:
-            parent = model.new_type(archetype, rng)
-        for ship, own in of_type.groupby("ship", sort=False):
-            at = parent.at(own["age"].to_numpy())
-            if ship in fleet.ships:
-                curves = model.known_ship(fleet.ships.index(ship), at, rng)
-            else:
-                curves = model.new_ship(at, rng)
-            parts.append(
-                model.observe(curves, own["exposure"].to_numpy() / fleet.usual_exposure, rng)
-            )
-    return _prediction(np.hstack(parts), fleet)
 
 
 def _comparisons(table: pd.DataFrame, name: str, interval: float) -> Iterator[str]:

@@ -21,7 +21,7 @@ _LEAST_POINTS = 3
 _ARIMA_ORDERS = ((0, 0, 0), (1, 0, 0), (2, 0, 0), (1, 0, 1))
 
 #: From a series indexed by whole ages, and the ages wanted, to their means and variances.
-Forecaster = Callable[[pd.Series, np.ndarray], tuple[np.ndarray, np.ndarray]]
+SeriesModel = Callable[[pd.Series, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 def installed() -> dict[str, Baseline]:
@@ -31,7 +31,7 @@ def installed() -> dict[str, Baseline]:
 
 
 def _by_series(
-    forecaster: Forecaster, training: pd.DataFrame, held: pd.DataFrame
+    forecaster: SeriesModel, training: pd.DataFrame, held: pd.DataFrame
 ) -> tuple[np.ndarray, np.ndarray]:
     training = training.assign(age=training["age"].round().astype(int), fleet="")
     held = held.assign(age=held["age"].round().astype(int), fleet="")

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from shipstan.engine import Posterior, Sampler, Tuning, sample_well
-from shipstan.spline.measures import persistence
-from shipstan.spline.measures.count_chances import log_mixed_chance, skewed
+from shipstan.spline.measures import autoregression
+from shipstan.spline.measures.negative_binomial import marginal_log_pmf, skewed
 from shipstan.spline.model.approximation import approximate
+from shipstan.spline.model.base import CurveDraws, Model, Rng
 from shipstan.spline.model.fleet import Fleet, counts_before
-from shipstan.spline.model.layers import Layer, Model, Rng
 
 TUNING = Tuning(warmup=400, adapt_delta=0.85, init_radius=1.0)
 #: The sd of log ship_sd_by_type around log ship_sd, as in the Stan program.
@@ -98,9 +98,11 @@ def sample_posterior(fleet: Fleet, rate: float, sampler: Sampler) -> Posterior:
 class CountModel(Model):
     """Curves are logarithms of the failures expected in a year of the usual exposure."""
 
-    def known_ship(self, ship: int, parent: Layer, rng: Rng) -> np.ndarray:
+    continues_rise = True
+
+    def known_ship(self, ship: int, parent: CurveDraws, rng: Rng) -> np.ndarray:
         own = self.fleet.of_ship(ship)
-        deviation = persistence.draw_given(
+        deviation = autoregression.draw_given(
             parent.ages,
             self.fleet.ages[own],
             self.draws("ship_deviation", own),
@@ -110,12 +112,12 @@ class CountModel(Model):
         )
         return parent.values + skewed(deviation, self.draws("skew")[:, None])
 
-    def new_ship(self, parent: Layer, rng: Rng) -> np.ndarray:
+    def new_ship(self, parent: CurveDraws, rng: Rng) -> np.ndarray:
         if parent.kind is None:
             sd = self.draws("ship_sd") * np.exp(TYPE_SPREAD * parent.ship_sd_score)
         else:
             sd = self.draws("ship_sd_by_type")[np.arange(len(parent.kind)), parent.kind]
-        deviation = persistence.draw(parent.ages, sd, self.draws("persistence"), rng)
+        deviation = autoregression.draw(parent.ages, sd, self.draws("persistence"), rng)
         return parent.values + skewed(deviation, self.draws("skew")[:, None])
 
     def on_data_scale(self, curves: np.ndarray) -> np.ndarray:
@@ -135,14 +137,14 @@ class CountModel(Model):
         pointwise = np.empty((len(dispersion), len(rows)))
         for ship, kind in enumerate(fleet.ship_type):
             own = fleet.of_ship(ship)
-            mean, sd = persistence.left_out(
+            mean, sd = autoregression.left_out(
                 fleet.ages[own],
                 self.draws("ship_deviation", own),
                 self.draws("ship_sd_by_type", kind),
                 self.draws("persistence"),
             )
             typical = self.draws("type_weights", kind) @ rows[own].T + np.log(fleet.exposures[own])
-            pointwise[:, own] = log_mixed_chance(
+            pointwise[:, own] = marginal_log_pmf(
                 fleet.values[own], typical, (mean, sd), self.draws("skew")[:, None], dispersion
             )
         return pointwise

@@ -7,8 +7,8 @@ import numpy as np
 
 from shipstan.data.ages.steps import AgeStep
 from shipstan.engine import Sampler
+from shipstan.spline.model.base import Model
 from shipstan.spline.model.fleet import Fleet
-from shipstan.spline.model.layers import Model
 from shipstan.spline.model.requests import Ages, parse_ages, year_shares
 from shipstan.spline.model.sampling import ModelName
 from shipstan.spline.options import Options

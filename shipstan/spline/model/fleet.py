@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from shipstan.data.files.bounds import list_some
-from shipstan.data.files.grids import fold
+from shipstan.data.files.column import fold
 from shipstan.errors import InputError, suggestion
 from shipstan.spline.measures.basis import Basis
 

@@ -13,8 +13,8 @@ from shipstan.engine import Posterior, Sampler, Tuning, sample_well
 from shipstan.spline.measures import marginal
 from shipstan.spline.measures.basis import Basis
 from shipstan.spline.measures.transform import Transform
+from shipstan.spline.model.base import CurveDraws, Model, Rng
 from shipstan.spline.model.fleet import Fleet, counts_before
-from shipstan.spline.model.layers import Layer, Model, Rng
 
 #: Five or six scales with a nearly normal posterior need little warm-up.
 TUNING = Tuning(warmup=300, adapt_delta=0.85, metric="dense_e", init_radius=1.0)
@@ -119,12 +119,12 @@ class GaussianModel(Model):
     def transform(self) -> Transform:
         return standardise(self.fleet)[0]
 
-    def known_ship(self, ship: int, parent: Layer, rng: Rng) -> np.ndarray:
+    def known_ship(self, ship: int, parent: CurveDraws, rng: Rng) -> np.ndarray:
         kind = int(self.fleet.ship_type[ship])
         departure = self.draws("ship_weights", ship) - self.draws("type_weights", kind)
         return self._ship(departure, parent, rng)
 
-    def new_ship(self, parent: Layer, rng: Rng) -> np.ndarray:
+    def new_ship(self, parent: CurveDraws, rng: Rng) -> np.ndarray:
         sd = self._sd("ship")
         departure = (sd * rng.standard_normal(sd.shape)) @ self.fleet.basis.cosines().T
         return self._ship(departure, parent, rng)
@@ -154,10 +154,10 @@ class GaussianModel(Model):
             parent = self.draws("type_weights", kind) @ rows[own].T
             design = rows[own] @ fleet.basis.cosines()
             mean, sd = marginal.left_out(design, scores[own] - parent, ship_sd, noise)
-            pointwise[:, own] = self._log_chance(own, parent + mean, sd)
+            pointwise[:, own] = self._log_density(own, parent + mean, sd)
         return pointwise
 
-    def _log_chance(self, own: slice, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    def _log_density(self, own: slice, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
         """Return a value's log density or, for a count, the log chance of rounding to it."""
         values, exposures = self.fleet.values[own], self.fleet.exposures[own]
 
@@ -173,7 +173,7 @@ class GaussianModel(Model):
         top = special.log_ndtr(high)
         return top + np.log(-np.expm1(special.log_ndtr(low) - top))
 
-    def _ship(self, departure: np.ndarray, parent: Layer, rng: Rng) -> np.ndarray:
+    def _ship(self, departure: np.ndarray, parent: CurveDraws, rng: Rng) -> np.ndarray:
         basis = self.fleet.basis
         beyond = basis.random_walk(parent.ages, self._walk_sd("ship"), rng)
         return parent.values + departure @ basis(parent.ages).T + beyond

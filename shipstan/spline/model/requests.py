@@ -3,16 +3,15 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from numbers import Integral
 from typing import TypeAlias
 
 import numpy as np
 
 from shipstan.data.ages.steps import MOST_AGES, AgeStep
-from shipstan.data.files.grids import fold
+from shipstan.data.files.column import fold
 from shipstan.errors import InputError
+from shipstan.spline.model.base import CurveDraws, Model, Rng
 from shipstan.spline.model.fleet import Fleet
-from shipstan.spline.model.layers import Layer, Model, Rng
 
 #: One age, several, or text such as "1-31" or "5,10-12".
 Ages: TypeAlias = str | float | Iterable[float]
@@ -73,12 +72,6 @@ def parse_names(names: Names, known: list[str]) -> list[str]:
     return found
 
 
-def require_whole(name: str, value: object, most: int) -> None:
-    """Refuse a value that is not a whole number from 1 to ``most``."""
-    if not (isinstance(value, Integral) and 1 <= int(value) <= most):
-        raise InputError(f"Option {name!r} is {value!r}: it must be a whole number, 1 to {most:,}.")
-
-
 @dataclass(frozen=True)
 class ShipChoice:
     """A ship in service; or else a new ship, of one of ``kinds`` or, with none, of a new type."""
@@ -106,7 +99,7 @@ class ShipChoice:
         listed = " or ".join(fleet.types[place] for place in kinds)
         return ShipChoice(f"a ship of a new type like {listed}", kinds=tuple(kinds))
 
-    def type_curve(self, model: Model, ages: np.ndarray, rng: Rng) -> Layer:
+    def type_curve(self, model: Model, ages: np.ndarray, rng: Rng) -> CurveDraws:
         """Draw the curve of this ship's type."""
         archetype = model.archetype(ages, rng)
         if self.kinds:
@@ -115,7 +108,4 @@ class ShipChoice:
 
     def curves(self, model: Model, ages: np.ndarray, rng: Rng) -> np.ndarray:
         """Draw this ship's own curve, shaped (sample, age)."""
-        parent = self.type_curve(model, ages, rng)
-        if self.ship is None:
-            return model.new_ship(parent, rng)
-        return model.known_ship(self.ship, parent, rng)
+        return model.ship(self.ship, self.type_curve(model, ages, rng), rng)

@@ -4,8 +4,8 @@ from typing import Literal
 
 from shipstan.engine import Posterior, Sampler
 from shipstan.spline.model import counts, gaussian
+from shipstan.spline.model.base import Model
 from shipstan.spline.model.fleet import Fleet
-from shipstan.spline.model.layers import Model
 
 ModelName = Literal["counts", "gaussian", "paper"]
 
@@ -27,8 +27,6 @@ def sample_model(name: ModelName, fleet: Fleet, sampler: Sampler) -> Model:
     return model_of(name, fleet, posterior)
 
 
-def model_of(name: ModelName, fleet: Fleet, posterior: Posterior, *, rises: bool = True) -> Model:
-    """Return the model that has these draws. ``rises`` matters only for the count model."""
-    if name == "counts":
-        return counts.CountModel(fleet, posterior, continues_rise=rises)
-    return gaussian.GaussianModel(fleet, posterior)
+def model_of(name: ModelName, fleet: Fleet, posterior: Posterior) -> Model:
+    """Return the model that has these draws."""
+    return (counts.CountModel if name == "counts" else gaussian.GaussianModel)(fleet, posterior)

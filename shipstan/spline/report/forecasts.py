@@ -8,19 +8,14 @@ import pandas as pd
 from shipstan.decisions import stock_for_samples
 from shipstan.errors import InputError
 from shipstan.output import summarise
+from shipstan.spline.model.base import Model, Rng
 from shipstan.spline.model.counts import CountModel
 from shipstan.spline.model.fitted import FleetFit
-from shipstan.spline.model.layers import Model, Rng
 from shipstan.spline.model.requests import Ages, ShipChoice
 from shipstan.spline.report import cautions
 
-#: Samples behind a forecast; fewer for a very long one, so that memory stays bounded.
-_SAMPLES, _MOST_CELLS = 20_000, 4_000_000
-
-
-def with_enough_samples(model: Model, columns: int) -> Model:
-    """Return the model with enough samples for steady limits."""
-    return model.with_samples(min(_SAMPLES, _MOST_CELLS // columns + 1))
+#: Enough samples for steady limits.
+SAMPLES = 20_000
 
 
 def curves(fit: FleetFit) -> pd.DataFrame:
@@ -45,7 +40,7 @@ def curves(fit: FleetFit) -> pd.DataFrame:
 
 def forecast(fit: FleetFit, choice: ShipChoice, ages: np.ndarray) -> pd.DataFrame:
     """Return the distribution of a new record at each age."""
-    model, rng = with_enough_samples(fit.model, len(ages)), fit.sampler.rng("forecast")
+    model, rng = fit.model.with_samples(SAMPLES, len(ages)), fit.sampler.rng("forecast")
     paths = choice.curves(model, ages, rng)
     table = _summary(fit, model.observe(paths, fit.exposure, rng), age=ages).assign(
         mean=model.expected(paths, fit.exposure).mean(axis=0),
@@ -85,7 +80,7 @@ def spares_in_service(fit: FleetFit, ships: list[int], ages: Ages | None) -> pd.
         for ship in ships
     ]
     every_age = np.unique(np.concatenate([own for _, own in plan]))
-    model = with_enough_samples(fit.model, len(every_age) + len(plan) // 4)
+    model = fit.model.with_samples(SAMPLES, len(every_age) + len(plan) // 4)
     types = model.known_types(every_age, rng)
     rows, total = [], np.zeros((2, len(types[0].values)))
     for ship, (kinds, own) in zip(ships, plan, strict=True):
@@ -106,7 +101,7 @@ def spares_for_new(
     """Return the spares for new sister ships, which share one type and one store."""
     exposure, offset = _exposures_and_offsets(fit, ages)
     life = _period(fit, ages, fit.fleet.starting_age) - offset
-    model, rng = with_enough_samples(fit.model, len(life)), fit.sampler.rng("spares")
+    model, rng = fit.model.with_samples(SAMPLES, len(life)), fit.sampler.rng("spares")
     parent = choice.type_curve(model, life, rng)
     total = np.zeros((2, len(parent.values)))
     for _ in range(ships):

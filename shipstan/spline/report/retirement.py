@@ -14,7 +14,7 @@ from shipstan.output.summaries import central, summarise
 from shipstan.spline.model.fitted import FleetFit
 from shipstan.spline.model.requests import ShipChoice
 from shipstan.spline.report import cautions
-from shipstan.spline.report.forecasts import with_enough_samples
+from shipstan.spline.report.forecasts import SAMPLES
 
 #: A ship in service is followed for at least so many years past its last record.
 _LOOK_AHEAD = 5
@@ -67,7 +67,7 @@ def cheapest(fit: FleetFit, choice: ShipChoice, last_age: float | None) -> Retir
         raise InputError("A retirement age needs --repair-cost and --replacement-cost.")
     last = None if last_age is None else _in_periods(fit, last_age)
     life = np.arange(first, max(int(last or fleet.basis.last), first) + 1)
-    model = with_enough_samples(fit.model, len(life))
+    model = fit.model.with_samples(SAMPLES, len(life))
 
     def repairs(curves: np.ndarray) -> np.ndarray:
         return repair * np.cumsum(model.expected(curves, fit.exposure), axis=1)

@@ -16,21 +16,21 @@ def skewed(deviation: np.ndarray, skew: np.ndarray) -> np.ndarray:
     return deviation - skew * (np.sqrt(1 + deviation**2) - 1)
 
 
-def log_chance(counts: np.ndarray, mean: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
+def log_pmf(counts: np.ndarray, mean: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
     """Return the log probability of counts whose variance is (1 + dispersion) times the mean."""
     shape = mean / dispersion
     ways = special.gammaln(counts + shape) - special.gammaln(shape) - special.gammaln(counts + 1)
     return ways + counts * np.log(dispersion) - (counts + shape) * np.log1p(dispersion)
 
 
-def log_mixed_chance(
+def marginal_log_pmf(
     counts: np.ndarray,
     log_typical: np.ndarray,
     deviation: tuple[np.ndarray, np.ndarray],
     skew: np.ndarray,
     dispersion: np.ndarray,
 ) -> np.ndarray:
-    """Return ``log_chance`` averaged over a normal deviation, given as its mean and sd.
+    """Return ``log_pmf`` averaged over a normal deviation, given as its mean and sd.
 
     This is Gauss-Hermite quadrature. The nodes are placed where the count and the normal agree,
     so large counts lose no accuracy.
@@ -47,6 +47,6 @@ def log_mixed_chance(
     for node, weight in zip(_NODES, _NODE_WEIGHTS / _NODE_WEIGHTS.sum(), strict=True):
         at = centre + width * node
         ratio = np.log(weight * width / sd) + 0.5 * (node**2 - ((at - mean) / sd) ** 2)
-        chance = log_chance(counts, np.exp(log_typical + skewed(at, skew)), dispersion)
+        chance = log_pmf(counts, np.exp(log_typical + skewed(at, skew)), dispersion)
         total = np.logaddexp(total, ratio + chance)
     return total

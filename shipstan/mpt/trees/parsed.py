@@ -19,7 +19,7 @@ _LONGEST_BRANCHES = 200
 
 
 @dataclass
-class Draft:
+class ParsedTree:
     """What a tree file says."""
 
     name: str
@@ -40,20 +40,20 @@ class Draft:
         limits.require_within(len(self.branches), limits.TREE_BRANCHES, "branches", self.name)
 
 
-def build_tree(draft: Draft, restrictions: Sequence[str] = ()) -> Tree:
+def build_tree(parsed: ParsedTree, restrictions: Sequence[str] = ()) -> Tree:
     """Return the tree, restricted, or refuse it if any of its roots does not sum to 1."""
-    if not draft.branches:
-        raise InputError(f"{draft.name}: it holds no branches.")
-    branches = _with_unique_categories(draft.branches)
-    tree = Tree(draft.name, branches, {branch.category: branch.root for branch in branches})
-    limits.require_within(len(tree.parameters), limits.TREE_PARAMETERS, "parameters", draft.name)
-    limits.require_within(len(tree.categories), limits.TREE_CATEGORIES, "categories", draft.name)
-    tree = restrict(tree, [*draft.restrictions, *restrictions])
+    if not parsed.branches:
+        raise InputError(f"{parsed.name}: it holds no branches.")
+    branches = _with_unique_categories(parsed.branches)
+    tree = Tree(parsed.name, branches, {branch.category: branch.root for branch in branches})
+    limits.require_within(len(tree.parameters), limits.TREE_PARAMETERS, "parameters", parsed.name)
+    limits.require_within(len(tree.categories), limits.TREE_CATEGORIES, "categories", parsed.name)
+    tree = restrict(tree, [*parsed.restrictions, *restrictions])
     if faults := [f"tree {root!r} sums to {total:.7g}" for root, total in _wrong_sums(tree)]:
         raise InputError(
-            f"{draft.name}: the branches of a tree must sum to 1 whatever its parameters, but at "
+            f"{parsed.name}: the branches of a tree must sum to 1 whatever its parameters, but at "
             f"some values {list_some(faults)}. Look for a branch that is missing, repeated or "
-            f"mistyped. {' '.join(draft.assumptions)}".rstrip()
+            f"mistyped. {' '.join(parsed.assumptions)}".rstrip()
         )
     return tree
 
@@ -71,10 +71,12 @@ def _wrong_sums(tree: Tree) -> list[tuple[str, float]]:
     show at most of them. So some points are chosen to lead down the longest branches."""
     rng = np.random.default_rng(0)
     longest = np.argsort(-(tree.taken + tree.avoided).sum(axis=1))[:_LONGEST_BRANCHES]
-    lean = np.vstack(
+    direction = np.vstack(
         [np.zeros((_RANDOM_POINTS, len(tree.parameters))), (tree.taken - tree.avoided)[longest]]
     )
-    points = np.select([lean > 0, lean < 0], [0.998, 0.002], rng.uniform(0.05, 0.95, lean.shape))
+    points = np.select(
+        [direction > 0, direction < 0], [0.998, 0.002], rng.uniform(0.05, 0.95, direction.shape)
+    )
     chances = tree.products(points) @ tree.weight.T
     sums = {root: chances[:, mask].sum(axis=1) for root, mask in tree.root_masks.items()}
     return [

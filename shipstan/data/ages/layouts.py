@@ -18,6 +18,7 @@ from shipstan.data.logs.options import LogOptions
 from shipstan.data.questions import flag
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.errors import InputError
+from shipstan.shell import quote
 
 _AGE, _EXPOSURE = ENGLISH["age-tables"]["age"], ENGLISH["age-tables"]["exposure"]
 _VALUE = ["failures", "failure count", "failure", *headers.COUNT, "counts", "failure counts"]
@@ -169,7 +170,7 @@ def _untitled_first_column(table: Table, typed: Collection[str]) -> str:
     if not len(typed) and all(map(numbers.is_number, table.columns[1:])):
         raise InputError(
             f"{table.name}: the header holds only numbers, so it may be a record. Give "
-            f"--header-row, or --age-column '{first}' if the numbers name ships."
+            f"--header-row, or --age-column {quote(first)} if the numbers name ships."
         )
     table.reading.assumptions.append("The first column has no header. It was read as the age.")
     return first
