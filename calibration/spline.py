@@ -11,8 +11,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from calibration.harness import Case, Replicate, seed_from
+from calibration import synthetic_fleet
+from calibration.harness import Case, Replicate, repeat, seed_from
 from calibration.spline_advice import following_the_advice
+from shipstan import spline
 from shipstan.engine import Sampler
 from shipstan.spline.model import counts, gaussian
 from shipstan.spline.model.base import Model
@@ -157,4 +159,32 @@ CASES = [
     Case("spline_counts, about 30 a year", partial(count_model, 30.0), 200),
     Case("spline_counts, wrong likelihood", partial(count_model, 30.0, wrong=True), 60, wrong=True),
 ]
-CHECKS = [following_the_advice]
+
+
+def _recovered(rng: Rng) -> dict[str, float]:
+    """Return how much of one synthetic fleet's truth, and of its sisters' counts, is covered."""
+    records, sisters = (synthetic_fleet.fleet(ships, seed_from(rng)) for ships in (20, 200))
+    fit = spline.fit(records, exposure=4000, chains=2, draws=500, seed=seed_from(rng))
+    curves = fit.curves.query("level == 'type'")
+    truth = [synthetic_fleet.true_rate(name, rows["age"]) for name, rows in curves.groupby("name")]
+    limits = pd.concat(fit.forecast(type=name).assign(type=name) for name in set(records["type"]))
+    # A ship's first record is for part of a year.
+    later = sisters[sisters.duplicated("ship")].merge(limits)
+    dispersion = fit.parameters.set_index("parameter").loc["dispersion"]
+    truth = pd.Series(np.concatenate(truth), curves.index)
+    return {
+        "type curves": truth.between(curves["lower"], curves["upper"]).mean(),
+        "dispersion": dispersion["lower"] < synthetic_fleet.DISPERSION < dispersion["upper"],
+        "counts of new ships": later["failures"].between(later["lower"], later["upper"]).mean(),
+    }
+
+
+def recovery() -> pd.DataFrame:
+    """Over 20 fleets of known curves, no 95% interval may cover clearly less often than that."""
+    found = pd.DataFrame(repeat(_recovered, "spline recovery", 20), dtype=float)
+    table = pd.DataFrame({"covered": found.mean(), "error": found.sem()})
+    table["as_expected"] = table["covered"] + 2 * table["error"] >= 0.95
+    return table.rename_axis("quantity").reset_index()
+
+
+CHECKS = [recovery, following_the_advice]

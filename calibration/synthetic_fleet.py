@@ -16,7 +16,7 @@ _TYPES = {
     "C": (0.25, 6, 1.9, 30),
     "D": (0.15, 7, 1.5, 12),
 }
-_SHIP_SD, _PERSISTENCE, _DISPERSION = 0.3, 0.8, 1.5
+_SHIP_SD, _PERSISTENCE, DISPERSION = 0.3, 0.8, 1.5
 
 
 def true_rate(kind: str, ages: np.ndarray) -> np.ndarray:
@@ -41,7 +41,7 @@ def fleet(ships: int = 40, seed: int = 2020) -> pd.DataFrame:
         correlation = _PERSISTENCE ** np.abs(ages[:, None] - ages)
         deviation = _SHIP_SD * np.linalg.cholesky(correlation) @ rng.standard_normal(years)
         mean = true_rate(kind, ages) * np.exp(deviation) * hours / _FULL_YEAR
-        failures = rng.negative_binomial(mean / _DISPERSION, 1 / (1 + _DISPERSION))
+        failures = rng.negative_binomial(mean / DISPERSION, 1 / (1 + DISPERSION))
         columns = {"age": ages, "running_hours": hours, "failures": failures}
         parts.append(pd.DataFrame({"ship": f"synthetic-{ship + 1:02}", "type": kind, **columns}))
     return pd.concat(parts, ignore_index=True)

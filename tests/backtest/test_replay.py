@@ -1,5 +1,6 @@
 """Synthetic logs replayed, against calculations that use neither the cuts nor a sampler."""
 
+import io
 from functools import partial
 
 import numpy as np
@@ -45,7 +46,9 @@ def only(*wanted):
 
 @pytest.fixture(scope="module")
 def result():
-    return shipstan.backtest.fit(one_unit(), departures=2, chains=2, draws=200)
+    return shipstan.backtest.fit(
+        one_unit(), intensity="power-law", departures=2, chains=2, draws=200
+    )
 
 
 def constant_rate(age):
@@ -84,7 +87,7 @@ def test_a_saved_backtest_opens_the_same_and_takes_another_risk(result, tmp_path
     again = shipstan.load(result.save(tmp_path / "r", figures=False))
     assert str(again) == str(result)
     assert "cannot be judged" in again.headline()[0]
-    assert set(again.table("backtest")["model"]) == {"drift", "power-law", "constant"}
+    assert set(again.table("backtest")["model"]) == {"power-law", "constant"}
     assert "given 50%" in str(again.with_options(risk=0.5))
 
 
@@ -156,7 +159,7 @@ def test_interval_counts_are_never_split_and_give_no_missions():
 
 
 def test_too_few_events_cannot_tell(tmp_path):
-    found = shipstan.backtest.fit(one_unit([400.0, 700.0]), **QUICK)
+    found = shipstan.backtest.fit(one_unit([400.0, 700.0]), intensity="constant", **QUICK)
     assert "cannot tell. There is nothing to replay" in str(shipstan.load(found.save(tmp_path)))
 
 
@@ -223,26 +226,34 @@ def test_components_and_kits_are_set_against_what_was_used():
     assert {"components", "spares"} <= set(result.table("backtest")["check"])
 
 
-def regular_failures(seed):
-    """Each repair renews a part whose life is Weibull with shape 4."""
-    times = np.cumsum(25 * np.random.default_rng(seed).weibull(4, 60))
-    return one_unit(times[times < 1000])
-
-
-@pytest.mark.parametrize("seed", [1, 2])
-def test_a_comparison_finds_the_intensities_that_follow_a_repair(seed):
-    found = shipstan.nhpp.fit(
-        regular_failures(seed), intensity="constant", compare=True, chains=1, draws=40, warmup=60
-    )
+def test_a_comparison_adds_up_the_log_scores_of_every_intensity():
+    """The first cut is at the first failure after 250 hours, and the last is for the last count."""
+    cut = [each for each in cuts_of(one_unit(), 14) if each.check != cuts.ANY_TIME]
+    with only(0, len(cut) - 1):
+        found = shipstan.nhpp.fit(one_unit(), intensity="constant", compare=True, draws=200)
     table = found.table("comparison").set_index("intensity")
-    assert set(table.index[:2]) == {"virtual-age", "drift"}
-    gaps = table["log_score"] - table["log_score"].max()
-    assert table["difference"].tolist() == pytest.approx(gaps.tolist())
-    (sentence,) = comparison.lines(found.data)
-    assert "a constant rate" in sentence.partition("Clearly behind")[2].partition("Too close")[0]
+    assert set(table.index) == {"drift", "power-law", "constant", "log-linear", "virtual-age"}
+    age, end = TIMES[TIMES > 250][:2]
+    rate, weight = constant_rate(age)
+    wait = weight @ stats.expon.pdf(end - age, scale=1 / rate)
+    rate, weight = constant_rate(800)
+    count = weight @ stats.poisson.pmf(np.sum(TIMES > 800), 200 * rate)
+    assert table["log_score"]["constant"] == pytest.approx(np.log(wait * count), abs=0.25)
+
+
+def test_the_spares_command_takes_a_result_of_a_log(tmp_path):
+    log = log_of(*((unit, TIMES[n::3], "failure") for n, unit in enumerate("abc")))
+    found = shipstan.nhpp.fit(log, intensity="constant", chains=1, draws=50)
+    words = ["spares", str(found.save(tmp_path, figures=False)), "--spares-period", "900"]
+    printed = pd.read_csv(io.StringIO(CliRunner().invoke(main, [*words, "--unit", "a,c"]).stdout))
+    wanted = found.spares(unit=["a", "c"], spares_period=900)
+    assert printed["unit"].tolist() == ["all", "a", "c"]
+    assert printed["spares"].tolist() == wanted["spares"].tolist()
 
 
 def test_a_log_too_short_to_cut_has_no_comparison():
-    found = shipstan.nhpp.fit(one_unit([400.0, 700.0]), compare=True, chains=1, draws=30)
+    found = shipstan.nhpp.fit(
+        one_unit([400.0, 700.0]), compare=True, intensity="constant", draws=30
+    )
     assert "cannot be compared" in comparison.lines(found.data)[0]
     assert "comparison" not in found.data

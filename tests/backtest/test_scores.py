@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from shipstan.replay import scores
+from shipstan.replay import comparison, refitting, scores
 from shipstan.replay.outputs import Backtest
 
 NO_COUNTS = pd.DataFrame(columns=list(scores.COUNT_COLUMNS)).astype(scores.COUNT_COLUMNS)
@@ -91,3 +91,19 @@ def test_a_rival_is_called_better_only_on_enough_forecasts(sent, words):
     found = backtest(pd.concat([own, own.assign(model="constant", log_score=gains)]))
     assert found.summary["lead"].iloc[1] == pytest.approx(-gains.mean())
     assert words in found.lines()[-1]
+
+
+def test_a_comparison_names_the_best_and_tells_a_clear_gap_from_a_doubtful_one():
+    gaps = {"constant": np.full(24, -0.5), "drift": np.zeros(24)}
+    gaps["power-law"] = np.repeat([-1, 1, -1, 1, -1, 0.5], 4)
+    rows = pd.concat(missions(np.ones(24), model=n, log_score=gap) for n, gap in gaps.items())
+    refits = pd.DataFrame({"model": list(gaps), "r_hat": [1.0, 1.0, 1.3]})
+    table = comparison.table(refitting.Refits(refits, rows.to_dict("records")))
+    assert table["difference"].tolist() == pytest.approx([0, -2, -12])
+    blocks = gaps["power-law"].reshape(6, 4).sum(axis=1)
+    assert table["difference_se"][1] == pytest.approx(6 * stats.sem(blocks))
+    assert comparison.lines({"comparison": table}) == [
+        "Of 3 intensities refitted to earlier records, the default model forecast the later ones "
+        "best. Clearly behind, in log score: a constant rate by 12. Too close to tell, in log "
+        "score: the power law by 2. Some refits did not converge for the power law."
+    ]

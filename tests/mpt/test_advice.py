@@ -77,11 +77,12 @@ def test_an_earlier_result_keeps_its_flat_prior():
 def test_nhpp_expects_as_many_failures():
     times = np.sort(np.random.default_rng(3).uniform(0, 40_000, 40))
     log = log_of(times, 40_000, "hours")
-    ours, theirs = (package.fit(log, mission=500, **QUICK) for package in (mpt, nhpp))
+    ours = mpt.fit(log, mission=500, **QUICK)
+    theirs = nhpp.fit(log, mission=500, intensity="constant", **QUICK)
     expected = [r.table("spares")["expected_events"][0] for r in (ours, theirs)]
-    assert expected == pytest.approx([0.5, 0.5], rel=0.15)
+    assert expected == pytest.approx([0.5, 0.5], rel=0.06)
     for column in ("mission", "chance", "trusted_time"):
-        assert ours.mission[column][0] == pytest.approx(theirs.mission[column][0], rel=0.15)
+        assert ours.mission[column][0] == pytest.approx(theirs.mission[column][0], rel=0.06)
 
 
 @pytest.fixture(scope="module")
@@ -135,6 +136,19 @@ def test_records_that_cannot_tell(days):
     assert "--pooling partial" in str(unlike).split("\n")[0]
 
 
+def test_the_trusted_time_is_the_longest_mission_that_gets_a_yes(days):
+    quiet = mpt.fit(days((0, 2, 118)), **QUICK)
+    assert quiet.mission["trusted_time"][0] == pytest.approx(24 * 121 * 0.1 / 0.9)
+    unlike = mpt.fit(days((0, 9, 9000), (12, 1, 500), ships="AB"), **QUICK)
+    assert unlike.mission["trusted_time"][0] == pytest.approx(24 * np.log(0.9) / np.log(501 / 513))
+    for result in (quiet, unlike):
+        hours = result.mission["trusted_time"][0]
+        verdicts = [
+            result.with_options(mission=s * hours).mission["verdict"][0] for s in (0.99, 1.01)
+        ]
+        assert verdicts == ["yes", "cannot tell"]
+
+
 def test_a_mission_on_the_other_clock():
     log = log_of([900, 4000], 9000, "running hours")
     with pytest.raises(InputError, match="--utilisation"):
@@ -151,7 +165,6 @@ def test_the_drawing_adds_up_to_the_categories(rates):
     assert dict(ends.groupby(0)[1].sum()) == pytest.approx(dict(means))
 
 
-@pytest.mark.slow
 def test_long_names_stay_apart():
     result = mpt.fit(TESTS / "cases/answers/long-names-survey.csv", tree="components", **QUICK)
     for name in ("cumulative_actions", "predictive_check"):

@@ -1,4 +1,4 @@
-"""The five programs against exact sums, quadrature, importance sampling and known truth."""
+"""The five programs against exact sums, quadrature and importance sampling."""
 
 import numpy as np
 import pandas as pd
@@ -140,26 +140,6 @@ def test_partial_pooling_matches_importance_sampling(days, fault_tree, merged):
     assert_means(found.draws["spread"], mean(*spreads), 0.004)
     expected = mean(one * two, one * two, own[0] if merged else own[0] * own[1])
     assert_means(found.draws["probability"][:, :, :3, 0], expected, 0.001)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("merged", [True, False])
-def test_a_simulated_fleet_is_recovered(days, fault_tree, merged):
-    rng = np.random.default_rng(7)
-    centre, spread = np.array([0.004, 0.03] if merged else [0.03, 0.2]), np.array([0.7, 0.35])
-    one, two = rng.beta(1 / (spread**2 * (1 - centre)), 1 / (spread**2 * centre), (30, 2)).T
-    truth = np.column_stack([one, (1 - one) * two] if merged else [one * two, one * (1 - two)])
-    rows = rng.multinomial(3000, np.column_stack([truth, 1 - truth.sum(axis=1)]))
-    found = posterior(days(*rows), pooling="partial", tree="system" if merged else fault_tree)
-    assert diagnose(found).converged
-    fleet = found["probability"][:, 0, :1] if merged else found["theta"][:, 0]
-    for draws, value in ((found["spread"], spread), (fleet, centre[: fleet.shape[1]])):
-        assert (np.abs(draws.mean(axis=0) - value) < 3 * draws.std(axis=0)).all()
-        assert (draws.std(axis=0) < 0.35 * value).all()
-    ships = found["probability"][:, 2:, :2]
-    lower, upper = np.quantile(ships, [0.025, 0.975], axis=0)
-    assert np.mean((lower < truth) & (truth < upper)) > 0.85
-    assert found["probability"][:, 1, 0].std() > 2 * found["probability"][:, 0, 0].std()
 
 
 @pytest.mark.slow

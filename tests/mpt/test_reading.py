@@ -239,7 +239,7 @@ def test_one_stop_is_one_interruption(write):
     assert merged.components.to_numpy().tolist() == [["Pump", 1, 0]]
     assert merged.further_failures == 2
     paper = problem(log, prior="paper").observations
-    assert paper.components.to_numpy().tolist() == [["Pump", 3, 1]]
+    assert paper.components.to_numpy().tolist() == [["Pump", 2, 0]]
 
 
 def test_a_dated_log_and_a_quiet_one(write):

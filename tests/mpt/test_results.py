@@ -1,5 +1,6 @@
 """What a result says, keeps and refuses to say."""
 
+import io
 import re
 
 import numpy as np
@@ -9,7 +10,7 @@ from click.testing import CliRunner
 
 import shipstan
 from papers import abaei
-from shipstan import InputError, mpt, shipped
+from shipstan import InputError, mpt
 from shipstan.cli import main
 from shipstan.output import style
 
@@ -137,15 +138,17 @@ def test_a_loaded_result_answers_new_questions_without_sampling(rates, tmp_path,
         loaded.with_options(ship_years=5)
 
 
-@pytest.mark.parametrize("pooling", ["complete", pytest.param("partial", marks=pytest.mark.slow)])
+@pytest.mark.filterwarnings("ignore::shipstan.ConvergenceWarning")
+@pytest.mark.parametrize("pooling", ["complete", "partial"])
 def test_updating_is_fitting_all_at_once(days, tmp_path, pooling):
     first, second = (
         days((1, 9, 355), (4, 20, 700), ships="AB"),
         days((2, 3, 99), (0, 7, 358), ships="aC"),
     )
-    saved = mpt.fit(first, pooling=pooling).save(tmp_path / "out", figures=False)
+    short = {"pooling": pooling, "chains": 1, "draws": 50, "warmup": 50}
+    saved = mpt.fit(first, **short).save(tmp_path / "out", figures=False)
     updated = shipstan.load(saved).update(second)
-    at_once = mpt.fit(pd.concat([first, second]), pooling=pooling)
+    at_once = mpt.fit(pd.concat([first, second]), **short)
     assert updated.posterior.coords == at_once.posterior.coords
     assert np.array_equal(updated.posterior["theta"], at_once.posterior["theta"])
 
@@ -230,9 +233,15 @@ def test_every_figure_is_in_the_report_and_can_be_built(rates, fleet, component_
     assert style.render(fleet.figure("mission")).content.startswith(b"\x89PNG")
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("study", ["survey-rates", "survey-counts", "fleet-days"])
-def test_the_shipped_studies_run_with_their_figures(study, tmp_path):
-    done = run("run", shipped.CONFIGS / f"{study}.yaml", "--out", tmp_path / "out")
-    assert done.exit_code == 0, done.output
-    assert list(tmp_path.glob("out/**/figures/categories.png"))
+def test_the_spares_command_takes_a_process_tree(rates, points, tmp_path):
+    folder = rates.save(tmp_path / "rates", figures=False)
+    done = run("spares", folder, "--spares-period", "20 years", "--service-level", 0.99)
+    wanted = rates.spares(spares_period="20 years", service_level=0.99)["spares"].item()
+    assert pd.read_csv(io.StringIO(done.stdout))["spares"].item() == wanted > 0
+    assert "one ship-year" in done.stderr
+    for words, cause in (
+        ((folder, "--type", "A"), "mpt, which takes no --type"),
+        ((points.save(tmp_path / "points", figures=False),), "no verdict"),
+    ):
+        refused = run("spares", *words)
+        assert (refused.exit_code, cause in refused.stderr) == (2, True), refused.output

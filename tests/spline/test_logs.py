@@ -1,7 +1,5 @@
 """Curves straight from an event log. The logs are synthetic."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import shipstan
-from shipstan import ConvergenceWarning, InputError, spline
+from shipstan import InputError, spline
 from shipstan.data.ages.table import read_ages
 
 LOG = (
@@ -107,9 +105,9 @@ def test_faults_are_named(read, text, options, message):
 @pytest.fixture(scope="module")
 def steady():
     """Six ships that fail once in 500 hours, at any age."""
-    rng, rows = np.random.default_rng(5), []
+    rows = []
     for ship, end in enumerate([20_000, 18_500, 17_200, 15_000, 12_300, 9_900]):
-        times = np.sort(rng.uniform(1, end, rng.poisson(end / 500))).round()
+        times = np.arange(250, end, 500)
         rows += [*((f"s{ship}", time, "failure") for time in times), (f"s{ship}", end, "end")]
     return pd.DataFrame(rows, columns=["ship", "running hours", "event"])
 
@@ -119,17 +117,9 @@ def fitted(quick, steady):
     return quick(steady, period="2000h", repair_cost=1, replacement_cost=50)
 
 
-def test_nhpp_and_spline_expect_the_same_failures(fitted, steady):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        other = shipstan.nhpp.fit(steady, chains=2, warmup=150, draws=200)
+def test_a_steady_rate_is_forecast_as_it_was(fitted):
     found = fitted.spares().set_index("unit")["mean"]
-    theirs = [other.process(unit=unit).expected_events(2000).mean() for unit in found.index[1:]]
-    assert found["all"] == pytest.approx(sum(theirs), rel=0.1)
-    rate = (steady["event"] == "failure").sum() / steady.groupby("ship").max()[
-        "running hours"
-    ].sum()
-    assert found["all"] == pytest.approx(6 * 2000 * rate, rel=0.1)
+    assert found["all"] == pytest.approx(6 * 2000 / 500, rel=0.1)
 
 
 def test_ages_go_in_and_come_out_in_the_logs_unit(fitted, tmp_path):

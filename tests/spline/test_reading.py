@@ -168,7 +168,7 @@ def test_exposure_is_read_and_an_idle_year_left_out(files):
         (LONG + " / s3,,3,1", None, {}, "no type for ship 's3'"),
         (WIDE, "ship,type / s1,A / s10,B", {}, "no type for ship 's2'"),
         (",12,15 / 2,7,8 / 3,5,6", None, {"header_row": 1}, "may be a record"),
-        ("age,a,b,Ships in service / 1,1,2,2 / 2,0,2,2", None, {}, "--ignore-columns 'Ships in"),
+        ("age,a,b,Ships in service / 1,1,2,2 / 2,0,2,2", None, {}, '--ignore-columns "Ships in'),
         ("ship,type,age / a,A,1 / a,A,2 / a,A,3", None, {}, "--value-column"),
         ("ship,age,cost / a,1.2,300 / a,2.7,500", None, {}, "--layout log"),
         (LONG, None, {"layout": "long", "period": "1y"}, "--period is for a log"),
