@@ -117,6 +117,25 @@ def test_what_may_be_lives_or_a_history_is_asked_about(log, text):
     assert len(log(text, time_is="life").units) == text.count(" / ")
 
 
+def test_a_planned_removal_is_no_failure(log):
+    text = "hours,Removal reason / 10,Failure / 15,Planned / 30,Running / 41,Running"
+    read = log(text, labels={"Running": "end"})
+    assert (list(read.events["kind"]), len(read.retired)) == (["failure", "planned"], 2)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "serial,hours to failure / A,10 / B, / C,31",
+        "Failure time,Suspension time / 100,150 / 220,300 / ,500",
+    ],
+)
+def test_survivors_are_never_offered_as_strays(log, text):
+    with pytest.raises(InputError) as refusal:
+        log(text)
+    assert "--" not in str(refusal.value)
+
+
 FLEET = (
     "ship,date,event / A,2020-01-01,failure / B,2020-02-01,failure / C,2020-03-01,failure / "
     "A,2023-12-31,end / B,2023-11-01,end / C,{}"

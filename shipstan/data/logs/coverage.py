@@ -79,7 +79,7 @@ def cover_export_period(records: Rows, times: Times, commissioned: Floats) -> No
     times.last[later] = np.where(left, np.fmin(last + gap, closes), closes)[later]
     period = dates.show(opens), dates.show(closes)[:10]
     if len(first) > 1 and (begins | later).any():
-        times.explained = ends
+        times.end_explained = ends
         _describe_period(records, bool(begins.any()), bool(ends.any()), period)
     for units, moments, change, remedy in (
         (joined, first, "joined", f"--observed-from {period[0]}"),
@@ -155,8 +155,8 @@ def require_early_records(records: Rows, times: Times, origin: Floats, units: Ma
     if len(later) < 5:
         return
     rise = (later.mean() - 0.5) * np.sqrt(12 * len(later))  # In standard errors.
-    surprise = -(by_unit.size() * np.log1p(-(first ** (2 if rise < 1.65 else 3)))).sum()
-    if rise > 2.6 or gammaincc(len(first), surprise) > _FALSE_ALARM:
+    neg_log_chance = -(by_unit.size() * np.log1p(-(first ** (2 if rise < 1.65 else 3)))).sum()
+    if rise > 2.6 or gammaincc(len(first), neg_log_chance) > _FALSE_ALARM:
         return
     index = int(np.argmin(np.where(rows, times.time, np.inf)))
     since, late, new = "age zero", FIRST, "0"

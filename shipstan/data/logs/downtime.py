@@ -7,7 +7,7 @@ from shipstan.data.cells import numbers
 from shipstan.data.cells.dates import Floats
 from shipstan.data.cells.units import TimeUnit, clock_hours, split_unit, unit_in_header
 from shipstan.data.files.column import Column, Mask
-from shipstan.data.logs.columns.times import date_role
+from shipstan.data.logs.columns.times import job_dates
 from shipstan.data.logs.rows import Rows
 from shipstan.data.logs.undone import open_repairs
 
@@ -51,9 +51,8 @@ def with_open_repairs(events: pd.DataFrame, windows: pd.DataFrame) -> pd.DataFra
 def _dated(records: Rows, *roles: str) -> Column | None:
     """Return the first of a job's dates that has one of these roles."""
     bounds = (records.columns.since, records.columns.until)
-    dated = [] if records.columns.start else records.table.holding("date")
-    fitting = (c for role in roles for c in dated if date_role(c) == role and c.name not in bounds)
-    return next(fitting, None)
+    dated = [] if records.columns.start else job_dates(records.table, *roles)
+    return next((column for column in dated if column.name not in bounds), None)
 
 
 def _durations(records: Rows, column: Column, unit: TimeUnit) -> Floats:

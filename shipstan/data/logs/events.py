@@ -21,10 +21,10 @@ from shipstan.data.logs.downtime import read_downtime, with_open_repairs
 from shipstan.data.logs.intervals import read_intervals
 from shipstan.data.logs.layouts import refuse_other_layouts
 from shipstan.data.logs.options import LogOptions
+from shipstan.data.logs.records import read_records
 from shipstan.data.logs.retirement import find_retired
 from shipstan.data.logs.rows import Rows, StrayError, Times
-from shipstan.data.logs.selection import Selection, ages_within, point_out_unselected_ends
-from shipstan.data.logs.sifting import read_records
+from shipstan.data.logs.selection import Selection, ages_within
 from shipstan.data.logs.strays import Fault
 from shipstan.data.logs.summary import summarise
 from shipstan.data.logs.times import read_times
@@ -133,7 +133,6 @@ def _build(records: Rows, selection: Selection, described: dict[str, str]) -> Ev
     windows = find_windows(records, times, ages_within(records, times, selection))
     retired = names[find_retired(records, times, windows)]
     windows = lay_ups.without_lay_ups(records, times, windows, downtime)
-    point_out_unselected_ends(records, times, selection)
     clock = find_clock(records, times, unit)
     changes = {
         name: modifications.from_covariate(records, times, c) for name, c in described.items()
@@ -167,7 +166,7 @@ def _build(records: Rows, selection: Selection, described: dict[str, str]) -> Ev
         readings=_selected(readings, records, selection, spans),
         modifications=_selected(modified, records, selection, spans),
     )
-    _summarise(log)
+    summarise(log)
     return log
 
 
@@ -182,30 +181,13 @@ def _selected(
     return rows[chosen].sort_values(["unit", "time"], kind="stable", ignore_index=True)
 
 
-def _summarise(log: EventLog) -> None:
-    summarise(log.reading, log.events, log.windows, list(log.units["unit"]), log.time_unit)
-    if log.retired:
-        log.reading.facts["No longer in service"] = (
-            f"{len(log.retired):,} ({list_some(log.retired)})"
-        )
-    if len(log.readings):
-        log.reading.facts["Readings"] = f"{len(log.readings):,}, left out of the events"
-        log.reading.cautions.append(
-            f"The {len(log.readings):,} condition readings are not events, and are left out. "
-            "`shipstan condition` uses them."
-        )
-    if len(log.modifications):
-        names = list_some(list(map(repr, log.modifications["name"].unique())))
-        log.reading.facts["Modifications"] = f"{len(log.modifications):,}, not repairs: {names}"
-
-
 def _dated_ages(records: Rows, times: Times) -> pd.DataFrame:
     """Return ages of each unit whose dates are known."""
     if times.origin is None:
         return rising_points(records.unit, times.time, records.dates(records.columns.date))
     unit = np.tile(np.arange(len(times.origin)), 2)
     age = np.repeat([0, max(times.time.max(), 1)], len(times.origin))
-    return rising_points(unit, age, times.origin[unit] + age / times.pace)
+    return rising_points(unit, age, times.origin[unit] + age / times.age_per_second)
 
 
 def _settle_events_at_zero(records: Rows, times: Times) -> None:

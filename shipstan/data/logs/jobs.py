@@ -12,7 +12,7 @@ from shipstan.data.logs import kinds
 from shipstan.data.logs.columns.events import PARTS, is_quantity
 from shipstan.data.logs.columns.times import date_role
 from shipstan.data.logs.keys import keyed
-from shipstan.data.logs.rows import RawLog, Rows
+from shipstan.data.logs.rows import RawRecords, Rows
 from shipstan.data.questions import flag
 from shipstan.errors import InputError
 
@@ -20,7 +20,7 @@ from shipstan.errors import InputError
 _LONGEST_JOB = 31 * 24
 
 
-def without_snapshots(log: RawLog) -> RawLog:
+def without_snapshots(log: RawRecords) -> RawRecords:
     """Keep the last listing of each outage, in a file that joins daily lists of the open ones."""
     listed = next(filter(partial(_dates_the_lists, log), log.unused), None)
     if listed is None:
@@ -45,12 +45,12 @@ def without_snapshots(log: RawLog) -> RawLog:
     return log.only(last.to_numpy())
 
 
-def _outages(log: RawLog) -> pd.DataFrame:
+def _outages(log: RawRecords) -> pd.DataFrame:
     keys = filter(None, map(log.__getitem__, ("time", "unit", "component", "job")))
     return pd.DataFrame({column.name: column.factors[0] for column in keys})
 
 
-def _dates_the_lists(log: RawLog, column: Column) -> bool:
+def _dates_the_lists(log: RawRecords, column: Column) -> bool:
     """Tell whether a column is a later date under which the same outages come up again."""
     if not (column.holds == log.time.holds == "date") or column.blank.any():
         return False

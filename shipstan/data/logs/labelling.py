@@ -12,7 +12,7 @@ from shipstan.data.cells.languages import english
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.column import Cells, Column, Mask, fold
 from shipstan.data.logs import kinds, statuses
-from shipstan.data.logs.rows import RawLog
+from shipstan.data.logs.rows import RawRecords
 from shipstan.data.questions import Answers, flag, label_flags
 from shipstan.errors import suggestion
 
@@ -26,7 +26,7 @@ _LIKELY = {
 _GRADES = (*kinds.SEVERITIES, kinds.OVERHAUL)
 
 
-def read_kinds(log: RawLog, may_be_blank: Mask, *, severities: bool) -> Cells:
+def read_kinds(log: RawRecords, may_be_blank: Mask, *, severities: bool) -> Cells:
     """Return each record's kind: one of ``NOT_EVENTS``, a severity, an overhaul or its own word."""
     event, flagged, keywords = log["event"], log["breakdown"], log.options.keywords
     if not (event or flagged or keywords):
@@ -46,11 +46,13 @@ def read_kinds(log: RawLog, may_be_blank: Mask, *, severities: bool) -> Cells:
         log.columns.event or log.columns.breakdown or log.columns.title or "", words
     )
     if flagged or keywords:
-        column = Column.of_text(column.name, _overruled(log, column, severities=severities))
+        column = Column.of_text(
+            column.name, _with_keywords_and_flag(log, column, severities=severities)
+        )
     return _interpret(log, column, may_be_blank, severities=severities)
 
 
-def _overruled(log: RawLog, column: Column, *, severities: bool) -> Cells:
+def _with_keywords_and_flag(log: RawRecords, column: Column, *, severities: bool) -> Cells:
     """Return the column's words, with the kinds that keywords and a breakdown flag give instead."""
     stated = column.map(lambda word: kinds.usual(word, log.labels), object)
     is_job = ~pd.Series(stated).isin(kinds.NOT_EVENTS).to_numpy()
@@ -88,7 +90,7 @@ def _pattern(words: str) -> re.Pattern[str]:
     return re.compile("|".join(parts) or "(?!)")
 
 
-def _by_keywords(log: RawLog, wanted: Mask, *, has_fallback: bool) -> Cells:
+def _by_keywords(log: RawRecords, wanted: Mask, *, has_fallback: bool) -> Cells:
     """Return the gravest kind that each title's words give, or None if it has none of them."""
     column = log.table[log.columns.title or ""]
     folded = Column.of_text(column.name, column.map(fold, object))
@@ -116,7 +118,7 @@ def _by_keywords(log: RawLog, wanted: Mask, *, has_fallback: bool) -> Cells:
     return np.where(pd.isna(found), np.array(rest, object), found)
 
 
-def require_known_order_types(log: RawLog) -> None:
+def require_known_order_types(log: RawRecords) -> None:
     """Ask which of SAP's order types count, as each site gives them its own meanings."""
     if not (column := log["event"]) or log.columns.breakdown or log.options.keywords:
         return
@@ -138,7 +140,7 @@ def require_known_order_types(log: RawLog) -> None:
     )
 
 
-def _interpret(log: RawLog, column: Column, may_be_blank: Mask, *, severities: bool) -> Cells:
+def _interpret(log: RawRecords, column: Column, may_be_blank: Mask, *, severities: bool) -> Cells:
     """Give each word its meaning. One with none is refused only on records that are kept."""
     table, (codes, words) = log.table, column.factors
     if not faults.CAUSES.keys().isdisjoint(words):

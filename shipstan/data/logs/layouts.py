@@ -30,13 +30,15 @@ def refuse_other_layouts(table: Table, options: LogOptions) -> None:
 
 
 def grouped_lives(table: Table) -> str | None:
-    """Describe a table of lives whose failures are known only by interval. Else return None."""
+    """Describe a table of lives that has no row for each age. For any other, return None."""
     numeric = table.holding("number")
     if sum(dates.is_date(c.name) and not c.name.isdecimal() for c in numeric) >= 3:
         return "it has a column of counts for each period, as a Nevada chart of returns does"
     population = next((c for c in numeric if c.says(_POPULATION) and len(c.values) > 2), None)
     if population and any(counts_events(column.name) for column in numeric):
         return f"{population.name!r} counts units, of which some had failed at unknown ages"
+    if any(c.says(r"^(suspension|censor\w+) (times?|ages?|hours)$") for c in numeric[1:]):
+        return "it has one column of ages for the failures and another for the survivors"
     counted = any(column.is_one_of(*headers.COUNT, "frequency", "freq") for column in numeric)
     bounds = [c for c in numeric if c.is_one_of(*headers.START, *headers.STOP)]
     stops = [column for column in bounds if column.is_one_of(*headers.STOP)]

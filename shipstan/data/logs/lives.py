@@ -13,7 +13,7 @@ from shipstan.data.logs import kinds, statuses
 from shipstan.data.logs.columns.times import is_calendar
 from shipstan.data.logs.columns.units import names_ships
 from shipstan.data.logs.meter_checks import splitting_answer
-from shipstan.data.logs.rows import RawLog
+from shipstan.data.logs.rows import RawRecords
 
 _LIFE = {"--time-is life": "each row is the life of one unit or part"}
 _GAP = {"--time-is gap": "each is the time since the unit's row before"}
@@ -23,7 +23,7 @@ _QUANTITY = r"^(freq|frequency|number|number in \w+|weights?|wt)$"
 _FEWEST = 5
 
 
-def recognise(log: RawLog) -> RawLog:
+def recognise(log: RawRecords) -> RawRecords:
     """Return life data with a unit for each life, and any other log as it is."""
     marks = log["ends"] or log["event"] or log["breakdown"]
     meaning = log.meanings("ends" if log["ends"] else "event")
@@ -57,12 +57,12 @@ def recognise(log: RawLog) -> RawLog:
     return replace(log, table=table, columns=columns, options=options)
 
 
-def _flags_failures(log: RawLog, marks: Column) -> bool:
+def _flags_failures(log: RawRecords, marks: Column) -> bool:
     """Tell whether a column is the like of "Failed", with yes and no that have no label."""
     return marks.says(statuses.FAILED) and statuses.is_unlabelled_flag(marks, log.labels)
 
 
-def _quantity(log: RawLog) -> str | None:
+def _quantity(log: RawRecords) -> str | None:
     """Return the column that would give the number of lives on each row."""
     if log.columns.count or log.options.count_column or log.options.copies_column:
         return log.columns.count
@@ -72,14 +72,14 @@ def _quantity(log: RawLog) -> str | None:
     return next((c.name for c in named if len(c.values) < len(c.cells)), None)
 
 
-def _has_one_life_each(log: RawLog, ended: Mask, lived: Mask) -> bool:
+def _has_one_life_each(log: RawRecords, ended: Mask, lived: Mask) -> bool:
     """Tell whether each named unit has one age, with at most one event at it."""
     rows = pd.DataFrame({"unit": log.unit_codes, "age": log.time.factors[0]})
     repeats = rows[lived].drop_duplicates()["unit"], rows["unit"][lived & ~ended]
     return bool(log.columns.unit) and all(units.is_unique for units in repeats)
 
 
-def _is_life_data(log: RawLog, marks: Column | None, meaning: Cells, one_each: bool) -> bool:
+def _is_life_data(log: RawRecords, marks: Column | None, meaning: Cells, one_each: bool) -> bool:
     """Tell lives from the history of machines that are repaired. If it may be either, ask."""
     columns, options, time, unit = log.columns, log.options, log.time, log["unit"]
     dated, ended = time.holds == "date" or is_calendar(time), meaning == kinds.END
@@ -89,11 +89,12 @@ def _is_life_data(log: RawLog, marks: Column | None, meaning: Cells, one_each: b
         return one_each or not unit or _ask(log, f"a unit has several of {time.name!r}", _GAP)
     if (dated and not (columns.start or columns.commissioned)) or columns.job or ended.all():
         return False
-    if options.observed_until or columns.until or {"check", "maintenance"} & set(meaning):
+    if options.observed_until or columns.until:
         return False
     if unit and one_each:
         enough = len(unit.values) >= (3 if ended.any() else _FEWEST)
-        return enough and not names_ships(unit) and (ended.any() or not columns.count)
+        history = columns.count or {"check", "maintenance"} & set(meaning)
+        return enough and not names_ships(unit) and (ended.any() or not history)
     # A row that says "end" closes a machine's history. Several mean that their units are unnamed.
     word = marks.cells[ended][0] if marks and ended.any() else "end"
     if kinds.START in meaning or "end" in english(word).casefold().split():
@@ -118,5 +119,5 @@ def _is_life_data(log: RawLog, marks: Column | None, meaning: Cells, one_each: b
     return len(stop) >= _FEWEST and _ask(log, doubt, _AGE)
 
 
-def _ask(log: RawLog, problem: str, others: dict[str, str]) -> NoReturn:
+def _ask(log: RawRecords, problem: str, others: dict[str, str]) -> NoReturn:
     raise log.table.ask(problem, others if others.keys() >= _LIFE.keys() else _LIFE | others)

@@ -12,14 +12,14 @@ from shipstan.data.files.tables import Table
 from shipstan.data.logs import kinds
 from shipstan.data.logs.calendar import interpolate
 from shipstan.data.logs.columns.times import is_calendar
-from shipstan.data.logs.rows import RawLog
+from shipstan.data.logs.rows import RawRecords
 from shipstan.data.questions import flag
 
 #: Whole units are judged, until this many rows have been.
 _ROWS = 5000
 
 
-def judge(log: RawLog) -> RawLog:
+def check_meter(log: RawRecords) -> RawRecords:
     """Return the log as its times should be read, which may be by its dates or as counters.
 
     Readings that keep falling are hours of labour, gaps, counters that restart, or the meters of
@@ -48,7 +48,7 @@ def judge(log: RawLog) -> RawLog:
     return log
 
 
-def with_readings_interpolated(log: RawLog) -> Table:
+def with_readings_interpolated(log: RawRecords) -> Table:
     """Give a job that has a date but no reading one from the readings on either side of it."""
     time = log.time
     if not (log.columns.date and time.holds == "number" and time.blank.any()) or _are_lengths(log):
@@ -67,7 +67,7 @@ def with_readings_interpolated(log: RawLog) -> Table:
     return log.table.with_column(Column(time.name, cells, time.stored | filled))
 
 
-def leaps(log: RawLog) -> Mask:
+def implausible_jumps(log: RawRecords) -> Mask:
     """Return the readings that are far beyond their unit's usual pace, and that none confirms."""
     known = _readings(log)
     by_unit = known.groupby("unit")
@@ -77,18 +77,18 @@ def leaps(log: RawLog) -> Mask:
     # An engine that is seldom used may suddenly run all day, but no more than that.
     hours = unit_in_header(log.columns.time).hours
     most = np.maximum(typical["pace"], 24 / hours) * 1.5 if hours else 20 * typical["pace"]
-    leapt = (rise > most * days + 3 * typical["rise"]) & (usual["rise"].transform("count") >= 4)
-    leapt &= ~(by_unit["value"].shift(-1) >= known["value"])
-    return np.isin(np.arange(len(log.table)), known.index[leapt])
+    jumped = (rise > most * days + 3 * typical["rise"]) & (usual["rise"].transform("count") >= 4)
+    jumped &= ~(by_unit["value"].shift(-1) >= known["value"])
+    return np.isin(np.arange(len(log.table)), known.index[jumped])
 
 
-def split_answer(log: RawLog, column: str) -> dict[str, str]:
+def split_answer(log: RawRecords, column: str) -> dict[str, str]:
     """Return the answer that makes each of a column's values a unit of its own."""
     joined = f"{log.columns.unit}+{column}" if log.columns.unit else column
     return {flag("unit-column", joined): f"each {column!r} has its own age"}
 
 
-def splitting_answer(log: RawLog, time: dates.Floats, ends: Mask) -> dict[str, str]:
+def splitting_answer(log: RawRecords, time: dates.Floats, ends: Mask) -> dict[str, str]:
     """Return the ``split_answer`` for a column whose values have their own meters or end rows."""
     for column in filter(None, (log["component"], *log.unused)):
         group = log.unit_codes * len(column.cells) + column.factors[0]
@@ -102,12 +102,12 @@ def splitting_answer(log: RawLog, time: dates.Floats, ends: Mask) -> dict[str, s
     return {}
 
 
-def _are_lengths(log: RawLog) -> bool:
+def _are_lengths(log: RawRecords) -> bool:
     stated = log.options.time_is in ("gap", "counter")
     return stated or log.time.is_one_of(*headers.GAP, *headers.LENGTH)
 
 
-def _should_rise(log: RawLog) -> bool:
+def _should_rise(log: RawRecords) -> bool:
     options, columns, marks = log.options, log.columns, log["ends"] or log["event"]
     if options.time_is or options.meter_resets or options.count_is or _are_lengths(log):
         return False
@@ -119,7 +119,7 @@ def _should_rise(log: RawLog) -> bool:
     return numeric and not is_calendar(log.time)
 
 
-def _readings(log: RawLog) -> pd.DataFrame:
+def _readings(log: RawRecords) -> pd.DataFrame:
     """Return unit, when and value by record, oldest first: by date, or else in the file's order."""
     when = log.dates(log.columns.date) if log.columns.date else np.arange(len(log.table))
     found = pd.DataFrame(
@@ -128,13 +128,14 @@ def _readings(log: RawLog) -> pd.DataFrame:
     return found.dropna().sort_values(["unit", "when", "value"])
 
 
-def _series(log: RawLog) -> pd.DataFrame:
+def _series(log: RawRecords) -> pd.DataFrame:
     """Return the first units' readings at their jobs, with the age on each unit's end row."""
     found = _readings(log)
     found = found[found["unit"] <= found["unit"][:_ROWS].max()][: 10 * _ROWS]
-    is_end = (log.meanings("ends" if log["ends"] else "event") == kinds.END)[found.index]
-    found["end"] = found["value"].where(is_end).groupby(found["unit"]).transform("max")
-    return found[~log.marks[found.index]]
+    found["end"] = (
+        found["value"].where(log.ended[found.index]).groupby(found["unit"]).transform("max")
+    )
+    return found[~log.start_or_end[found.index]]
 
 
 def _steps(series: pd.DataFrame, within: Column | None = None) -> pd.Series:
@@ -148,7 +149,7 @@ def _falls(steps: pd.Series, dated: bool) -> int:
     return int((steps < 0).sum() if dated else min((steps < 0).sum(), (steps > 0).sum()))
 
 
-def _ask_if_too_slow(log: RawLog, series: pd.DataFrame) -> None:
+def _ask_if_too_slow(log: RawRecords, series: pd.DataFrame) -> None:
     """A few hours in all, over months of dates, are the hours that the jobs took."""
     if not log.columns.date or log.options.time_unit or log.options.time_column:
         return
@@ -166,7 +167,7 @@ def _ask_if_too_slow(log: RawLog, series: pd.DataFrame) -> None:
         )
 
 
-def add_up_counters(log: RawLog, series: pd.DataFrame) -> pd.Series:
+def add_up_counters(log: RawRecords, series: pd.DataFrame) -> pd.Series:
     """Return each unit's ages from its components' readings, which are given oldest first.
 
     A counter restarts where it falls, and after a replacement. A failure restarts it too, unless
@@ -188,7 +189,7 @@ def add_up_counters(log: RawLog, series: pd.DataFrame) -> pd.Series:
     return min(candidates, key=lambda ages: (ages.groupby(rows["unit"]).diff() < 0).sum())
 
 
-def _are_counters(log: RawLog, series: pd.DataFrame, component: Column) -> bool:
+def _are_counters(log: RawRecords, series: pd.DataFrame, component: Column) -> bool:
     """Tell whether each component's readings, added up, fall into step with all the others'."""
     changes = (np.diff(component.groups[series.index]) != 0) & (np.diff(series["unit"]) == 0)
     if changes.sum() < max(10, len(changes) / 4):
@@ -196,7 +197,7 @@ def _are_counters(log: RawLog, series: pd.DataFrame, component: Column) -> bool:
     return bool((np.diff(add_up_counters(log, series))[changes] < 0).mean() <= 0.1)
 
 
-def _is_sorted_by_another_column(log: RawLog, series: pd.DataFrame) -> bool:
+def _is_sorted_by_another_column(log: RawRecords, series: pd.DataFrame) -> bool:
     """Tell whether readings rise within each value of a column. Ask if each may have a meter."""
     columns, dated = log.columns, bool(log.columns.date)
     for column in log.table.holding("number", "text"):
@@ -223,7 +224,7 @@ def _is_sorted_by_another_column(log: RawLog, series: pd.DataFrame) -> bool:
     return False
 
 
-def _ask_if_unlike_ages(log: RawLog, series: pd.DataFrame) -> None:
+def _ask_if_unlike_ages(log: RawRecords, series: pd.DataFrame) -> None:
     """Rows may come in any order. But a file that is sorted, and not by age, holds no ages."""
     value, columns = series["value"], log.columns
     greatest = value.groupby(series["unit"]).transform("max")

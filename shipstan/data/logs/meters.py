@@ -12,7 +12,7 @@ from shipstan.data.questions import flag
 from shipstan.errors import InputError
 
 
-def unwind(records: Rows, time: Floats, when: Floats | None) -> Floats:
+def ages_across_resets(records: Rows, time: Floats, when: Floats | None) -> Floats:
     """Return ages from meter readings. ``when`` holds the records' dates, if there are any.
 
     Rows may come in any order, so without dates a reset shows only in a log that is otherwise
@@ -41,10 +41,11 @@ def unwind(records: Rows, time: Floats, when: Floats | None) -> Floats:
         return time
     if not choice and (doubtful := falls if disorder else resets).any():
         _ask(records, time, before[doubtful][0], after[doubtful][0])
-    if (slips := after[falls & ~resets]).size:
+    if (falling := after[falls & ~resets]).size:
         records.caution(
-            f"{columns.time!r} falls back on {records.list_rows(slips)} of a log that is otherwise "
-            "in order. The values were used as written: check for a typing error or a meter reset."
+            f"{columns.time!r} falls back on {records.list_rows(falling)} of a log that is "
+            "otherwise in order. The values were used as written: check for a typing error or a "
+            "meter reset."
         )
     if resets.any():
         records.caution(

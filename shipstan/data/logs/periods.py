@@ -22,7 +22,7 @@ _MISSING = {
 }
 
 
-def settle(records: Rows, times: Times) -> None:
+def assign_periods(records: Rows, times: Times) -> None:
     """Decide whether rows are instants or periods, and give ``times`` the periods' starts."""
     column = records.columns.count
     if times.start is not None:
@@ -109,8 +109,8 @@ def _counts_cover_periods(records: Rows, times: Times) -> bool:
         if len(np.unique(keys)) == len(keys):  # Each machine has one row, which may be its total.
             raise records.table.ask(problem, split_answer(records, machine.name) | _AT_TIME)
     # Several failures at every moment are likelier to be the failures up to it.
-    heaped = counts_events(name) and len(count) and np.median(count) > 1
-    if periodic or heaped or (count == 0).any():
+    several_each = counts_events(name) and len(count) and np.median(count) > 1
+    if periodic or several_each or (count == 0).any():
         likelier = _AT_TIME if times.start is not None or (times.dated and not periodic) else {}
         raise records.table.ask(problem, likelier | _IN_PERIOD | _AT_TIME)
     return False

@@ -15,7 +15,7 @@ from shipstan.data.files.tables import Table
 from shipstan.data.logs import kinds, statuses
 from shipstan.data.logs.columns.scoring import Columns
 from shipstan.data.logs.options import LogOptions
-from shipstan.data.logs.rows import RawLog
+from shipstan.data.logs.rows import RawRecords
 from shipstan.errors import InputError
 
 #: An SFI code, perhaps after the ship's letters. A spreadsheet makes 601.010 into 601.01.
@@ -119,14 +119,14 @@ def with_units_stacked(table: Table, options: LogOptions) -> Table:
     return stacked.only(~ages.blank)
 
 
-def with_copies(log: RawLog) -> RawLog:
+def with_copies(log: RawRecords) -> RawRecords:
     """Give each of the identical units on a row a row of its own."""
     table, columns, column = log.table, log.columns, log.columns.copies or ""
     copies = np.nan_to_num(table.numbers(column), nan=1)
     names = table.text(columns.unit) if columns.unit else np.full(len(table), "", object)
     alike = pd.Series(copies).groupby(names)
     apart = (names == "") | (alike.transform("nunique") > 1).to_numpy()
-    counted = (table.numbers(columns.count) > 0) & ~log.marks if columns.count else False
+    counted = (table.numbers(columns.count) > 0) & ~log.start_or_end if columns.count else False
     for wrong, cause in (
         ((copies < 0) | (copies % 1 > 0), f"{column!r} is not a whole number of units"),
         (
@@ -152,7 +152,7 @@ def with_copies(log: RawLog) -> RawLog:
     return log
 
 
-def with_codes_rolled_up(log: RawLog) -> Table:
+def with_codes_rolled_up(log: RawRecords) -> Table:
     """Make each component the group that its equipment code lies in, at ``component_level``."""
     level, column = log.options.component_level, log["component"]
     if level is None:

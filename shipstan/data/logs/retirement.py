@@ -29,7 +29,7 @@ def find_retired(records: Rows, times: Times, windows: Windows) -> Mask:
             np.fmax.reduce(when[records.kept], initial=0),
         )
     else:
-        closed = times.origin + end / times.pace
+        closed = times.origin + end / times.age_per_second
         latest = np.fmax.reduce(closed)
         closed[~np.isin(end, windows.end[windows.stated_end])] = np.nan
     retired = (closed < latest - _LONGEST_LAG) | (times.left & (closed < latest - DAY))

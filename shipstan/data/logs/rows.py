@@ -12,7 +12,7 @@ from shipstan.data.files.bounds import list_rows, list_some
 from shipstan.data.files.column import Cells, Codes, Mask
 from shipstan.data.files.tables import Table
 from shipstan.data.logs import kinds
-from shipstan.data.logs.columns.scoring import Layout
+from shipstan.data.logs.columns.scoring import TableWithRoles
 from shipstan.data.questions import Answers, Question
 from shipstan.errors import InputError
 
@@ -27,7 +27,7 @@ class StrayError(Question):
 
 
 @dataclass
-class RawLog(Layout):
+class RawRecords(TableWithRoles):
     """The records before their cells are checked. Each array has an entry for each record."""
 
     #: The table before any record was left out, and where each record is in it.
@@ -45,7 +45,7 @@ class RawLog(Layout):
         return replace(self, table=self.table.only(rows), **arrays)
 
     @cached_property
-    def marks(self) -> Mask:
+    def start_or_end(self) -> Mask:
         """Which rows plainly start or end observation."""
         marks = np.zeros(len(self.table), bool)
         for column in filter(None, (self["event"], self["ends"])):
@@ -60,7 +60,7 @@ class RawLog(Layout):
     @cached_property
     def date_order(self) -> str | None:
         """The order that any of the file's dates show, those that were left out included."""
-        return Layout(self.whole, self.columns, self.options).date_order
+        return TableWithRoles(self.whole, self.columns, self.options).date_order
 
     def numbers(self, column: str) -> Floats:
         """Return a column's numbers, with NaN for those that cannot be read for certain."""
@@ -75,7 +75,7 @@ class RawLog(Layout):
 
 
 @dataclass
-class Rows(RawLog):
+class Rows(RawRecords):
     """The records that were done and can be read, and what they say."""
 
     #: An index into ``unit_names``. Units that the user has added have no records.
@@ -175,9 +175,9 @@ class Times:
     rows_are_windows: bool = False
     #: For dates, when each unit was of age zero.
     origin: Floats | None = None
-    #: The age that one step of the time column adds. For dates, a step is a second.
-    pace: float = 1.0
+    #: For dates, the age that one second adds.
+    age_per_second: float = 1.0
     #: The units for which the reading has already said why observation ends with their records.
-    explained: Mask | np.bool_ = np.False_
+    end_explained: Mask | np.bool_ = np.False_
     #: The units that have been silent for so long that they are taken to have left the fleet.
     left: Mask | np.bool_ = np.False_

@@ -12,7 +12,7 @@ from shipstan.data.files.conditions import Condition
 from shipstan.data.files.names import varies_within
 from shipstan.data.logs import kinds
 from shipstan.data.logs.calendar import interpolate
-from shipstan.data.logs.rows import RawLog, Rows, Times
+from shipstan.data.logs.rows import RawRecords, Rows, Times
 
 _OF_JOBS = r"priorit|cause|sever|critical|reason|mode\b|stat|job|work|order|fault|fail"
 
@@ -27,7 +27,7 @@ class Selection:
     spans: list[Condition] = field(default_factory=list)
 
 
-def select(log: RawLog) -> Selection:
+def select(log: RawRecords) -> Selection:
     """Mark the records that are kept, and sort the conditions by what they choose.
 
     A column that describes whole units, such as the ship or its class, chooses units. Any other,
@@ -58,7 +58,7 @@ def select(log: RawLog) -> Selection:
     return selection
 
 
-def _describes_units(log: RawLog, met: Condition) -> bool:
+def _describes_units(log: RawRecords, met: Condition) -> bool:
     column, columns = log.table[met.column], log.columns
     given = column.cells != ""
     if varies_within(log.unit_codes, column.groups, given):
@@ -69,7 +69,11 @@ def _describes_units(log: RawLog, met: Condition) -> bool:
         return False
     # With gaps, it is a flag on some jobs, unless it is written once on each unit's first row.
     written_once = np.array_equal(given, ~pd.Series(log.unit_codes).duplicated())
-    return bool((given | log.marks).all()) or headers.names_something(column.name) or written_once
+    return (
+        bool((given | log.start_or_end).all())
+        or headers.names_something(column.name)
+        or written_once
+    )
 
 
 def ignore_others_bounds(records: Rows, selection: Selection) -> None:
@@ -80,21 +84,6 @@ def ignore_others_bounds(records: Rows, selection: Selection) -> None:
         for bounds in map(records.of_kind, (kinds.START, kinds.END)):
             has_own = np.isin(records.unit, records.unit[bounds & chosen])
             records.kind[bounds & others & has_own] = kinds.IGNORE
-
-
-def point_out_unselected_ends(records: Rows, times: Times, selection: Selection) -> None:
-    """Point out observation that rests on rows left out by a column of unknown meaning."""
-    chosen = {met.column for met in selection.events} - {*records.columns.used()}
-    if all(map(headers.is_known, chosen)):
-        return
-    own = records.greatest(times.time, records.kept | records.of_kind(kinds.END))
-    later = (records.greatest(times.time) > own) & np.isnan(times.last) & records.kept_units
-    if later.any():
-        records.caution(
-            f"Rows that are not selected carry on the observation of {records.name_units(later)}. "
-            "If they are jobs that were not done, the rate is too low: name the column with "
-            "--status-column."
-        )
 
 
 def ages_within(records: Rows, times: Times, selection: Selection) -> tuple[Floats, Floats]:
@@ -119,7 +108,7 @@ def _age_at(records: Rows, times: Times, span: Condition, limit: float) -> Float
     if np.isinf(limit):
         return at
     if times.origin is not None and span.dated:
-        return (at - times.origin) * times.pace
+        return (at - times.origin) * times.age_per_second
     points = pd.DataFrame(
         {"unit": records.unit, "at": span.values[records.place], "age": times.time}
     )

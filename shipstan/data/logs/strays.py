@@ -12,9 +12,9 @@ import pandas as pd
 from shipstan.data.cells import dates, faults, headers, numbers
 from shipstan.data.files.column import Mask
 from shipstan.data.logs import kinds
-from shipstan.data.logs.meter_checks import leaps
+from shipstan.data.logs.meter_checks import implausible_jumps
 from shipstan.data.logs.options import FIRST, LAST
-from shipstan.data.logs.rows import DROP_STRAYS, RawLog
+from shipstan.data.logs.rows import DROP_STRAYS, RawRecords
 from shipstan.data.questions import Question, flag
 
 _AMOUNT = re.compile(r"[-+]?[\d.,:' ]+(e[-+]?\d+)?\s*([^\W\d]+\.?)?", re.IGNORECASE)
@@ -31,16 +31,27 @@ class Fault:
     doubtful: bool = False
 
 
-def find_strays(log: RawLog, known: Sequence[Fault]) -> Mask:
+def find_strays(log: RawRecords, known: Sequence[Fault]) -> Mask:
     """Return the stray records, having refused any that are selected unless told not to.
 
     ``known`` are those that an earlier reading of the whole table came upon.
     """
-    choice, wanted = log.options.stray_rows, log.kept | (log.marks & log.of_kept_units)
+    choice, wanted = log.options.stray_rows, log.kept | (log.start_or_end & log.of_kept_units)
     found = [*_faults(log), *(replace(fault, rows=fault.rows[log.place]) for fault in known)]
     found = [fault for fault in found if not (fault.doubtful and choice == "keep")]
     stray = np.any([fault.rows for fault in found], axis=0)
     found = [replace(fault, rows=rows) for fault in found if (rows := fault.rows & wanted).any()]
+    if (
+        log.lives
+        and choice != "drop"
+        and not log.ended.any()
+        and (blank := log.time.blank & wanted).any()
+    ):
+        raise log.table.error(
+            int(np.argmax(blank)),
+            f"there is no time in {log.columns.time!r}. Units that have not failed count too, so give "
+            "each the age or date at which it was last seen, and add a column 'failed' of yes and no",
+        )
     if found and (choice != "drop" or stray.all()):
         raise _question(log, found)
     if stray.any():
@@ -54,14 +65,14 @@ def find_strays(log: RawLog, known: Sequence[Fault]) -> Mask:
     return stray
 
 
-def _cause(log: RawLog, fault: Fault) -> str:
+def _cause(log: RawRecords, fault: Fault) -> str:
     cell = log.time.cells[np.argmax(fault.rows)]
     if cell in faults.CAUSES:
         return f"{log.columns.time!r} {faults.CAUSES[cell]}"
     return fault.cause.replace("{cell!r}", repr(cell[:60])).replace("{cell}", cell[:60])
 
 
-def _question(log: RawLog, found: list[Fault]) -> Question:
+def _question(log: RawRecords, found: list[Fault]) -> Question:
     lines, answers = [], dict(DROP_STRAYS)
     for fault in sorted(found, key=lambda fault: int(np.argmax(fault.rows))):
         first, *others = np.flatnonzero(fault.rows)
@@ -74,7 +85,7 @@ def _question(log: RawLog, found: list[Fault]) -> Question:
     return Question("\n".join(lines) + " It is best to correct such rows.", answers)
 
 
-def _faults(log: RawLog) -> Iterator[Fault]:
+def _faults(log: RawRecords) -> Iterator[Fault]:
     column, options = log.time, log.options
     blank = column.blank & ~column.among(faults.CAUSES)
     if column.holds == "date":
@@ -131,12 +142,12 @@ def _bulk(values: dates.Floats, least_gap: float, series: int = 1) -> tuple[floa
     ]
 
 
-def _far_dates(log: RawLog, when: dates.Floats) -> Iterator[Fault]:
+def _far_dates(log: RawRecords, when: dates.Floats) -> Iterator[Fault]:
     """A mistyped year, or one job long after the rest, would add time in which nothing failed."""
-    future = ~log.marks & (when > time.time() + dates.DAY)
-    if 2 * future.sum() < (~log.marks).sum():
+    future = ~log.start_or_end & (when > time.time() + dates.DAY)
+    if 2 * future.sum() < (~log.start_or_end).sum():
         yield Fault(future, "{cell} is in the future, so the job cannot have been done", True)
-    stated = log.marks | np.isin(log.meanings("event"), kinds.NOT_EVENTS)
+    stated = log.start_or_end | np.isin(log.meanings("event"), kinds.NOT_EVENTS)
     days = when // dates.DAY * dates.DAY
     low, high = _bulk(days[~future & ~stated], 30 * dates.DAY)
     # A date within the bounds that the log or the user states adds no time to them.
@@ -152,12 +163,12 @@ def _far_dates(log: RawLog, when: dates.Floats) -> Iterator[Fault]:
         yield Fault(far, cause, True)
 
 
-def _far_readings(log: RawLog, value: dates.Floats) -> Iterator[Fault]:
+def _far_readings(log: RawRecords, value: dates.Floats) -> Iterator[Fault]:
     """A digit too many, or one job long after the rest, would add time in which nothing failed."""
     if log.columns.date:
         cause = "{cell} is far more than the unit can have run since its reading before"
-        yield Fault(leapt := leaps(log), cause, True)
-        yield from _far_dates(log, np.where(leapt, np.nan, log.dates(log.columns.date)))
+        yield Fault(jumped := implausible_jumps(log), cause, True)
+        yield from _far_dates(log, np.where(jumped, np.nan, log.dates(log.columns.date)))
     if not headers.says_meter(log.columns.time):
         return
     distinct, unit = np.unique(value[~np.isnan(value)]), log.unit_codes
@@ -166,17 +177,17 @@ def _far_readings(log: RawLog, value: dates.Floats) -> Iterator[Fault]:
         if len(distinct) >= 12
         else False
     )
-    if not (log.columns.date or log.options.observed_until or log.marks.any()):
+    if not (log.columns.date or log.options.observed_until or log.start_or_end.any()):
         by_unit = pd.Series(value).groupby(unit)
         far |= (
             value
             > by_unit.transform(lambda v: _bulk(v.to_numpy(), 0, by_unit.ngroups)[1]).to_numpy()
         )
     cause = "{cell} is far beyond the other readings, and the time between would count as quiet"
-    yield Fault(far & ~log.marks, cause, True)
+    yield Fault(far & ~log.start_or_end, cause, True)
 
 
-def _shifted(log: RawLog) -> Iterator[Fault]:
+def _shifted(log: RawRecords) -> Iterator[Fault]:
     """Find rows on which a usual word of one column has slipped into the numbers beside it."""
     for pair in pairwise(map(log.table.__getitem__, log.table.columns[:200])):
         for home, beside in (pair, pair[::-1]):

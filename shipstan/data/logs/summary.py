@@ -1,18 +1,20 @@
 """What a log turned out to hold, for ``shipstan check`` and the report."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
-from shipstan.data.cells.units import TimeUnit
 from shipstan.data.files.bounds import list_rows, list_some
-from shipstan.data.sources import Reading
+
+if TYPE_CHECKING:
+    from shipstan.data.logs.events import EventLog
 
 
-def summarise(
-    reading: Reading, events: pd.DataFrame, windows: pd.DataFrame, units: list[str], unit: TimeUnit
-) -> None:
-    """Add the numbers of units, windows, events and stops to a reading."""
-    facts = reading.facts
+def summarise(log: "EventLog") -> None:
+    """Add the numbers of units, windows, events and stops to a log's reading."""
+    reading, facts, events, windows = log.reading, log.reading.facts, log.events, log.windows
+    units, unit = list(log.units["unit"]), log.time_unit
     quiet = len(units) - events["unit"].nunique()
     facts["Units"] = f"{len(units):,}"
     if "Unit column" in facts:
@@ -34,6 +36,17 @@ def summarise(
         facts["Events of each kind"] = _tally(events, "kind", "jobs")
     if (events["component"] != "").any():
         facts["Events of each component"] = _tally(events, "component", "count")
+    if log.retired:
+        facts["No longer in service"] = f"{len(log.retired):,} ({list_some(log.retired)})"
+    if len(log.modifications):
+        names = list_some(list(map(repr, log.modifications["name"].unique())))
+        facts["Modifications"] = f"{len(log.modifications):,}, not repairs: {names}"
+    if len(log.readings):
+        facts["Readings"] = f"{len(log.readings):,}, left out of the events"
+        reading.caution(
+            f"The {len(log.readings):,} condition readings are not events, and are left out. "
+            "`shipstan condition` uses them."
+        )
     repeats = ties["row"][ties.duplicated(["unit", "time", "kind", "component"])]
     if len(repeats):
         rows = list_rows(np.sort(repeats))

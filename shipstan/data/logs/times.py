@@ -44,7 +44,7 @@ def read_times(records: Rows) -> tuple[Times, TimeUnit]:
         _settle_ages(records, times)
     if records.lives:
         times.last = records.greatest(times.time)
-    periods.settle(records, times)
+    periods.assign_periods(records, times)
     if records.options.observed_from == FIRST and times.start is None:
         coverage.begin_with_own_records(records, times)
     if dated:
@@ -183,7 +183,7 @@ def _settle_ages(records: Rows, times: Times) -> None:
     elif not (
         periodic or records.options.count_is == "in-period" or periods.naming_columns(records)
     ):
-        times.time = meters.unwind(records, times.time, order)
+        times.time = meters.ages_across_resets(records, times.time, order)
 
 
 def _add_up_gaps(records: Rows, times: Times, when: Floats | None) -> None:

@@ -10,8 +10,8 @@ from shipstan.data.files.column import Column, Mask
 from shipstan.data.files.names import varies_within
 from shipstan.data.files.tables import Table
 from shipstan.data.logs import kinds, statuses
-from shipstan.data.logs.columns.times import OF_WORK, date_role
-from shipstan.data.logs.rows import RawLog
+from shipstan.data.logs.columns.times import OF_WORK, date_role, job_dates
+from shipstan.data.logs.rows import RawRecords
 from shipstan.data.logs.selection import Selection
 from shipstan.data.questions import flag, label_flags
 
@@ -20,22 +20,22 @@ _WITHDRAWN = (
 )
 
 
-def find_undone(log: RawLog, selection: Selection) -> Mask:
+def find_undone(log: RawRecords, selection: Selection) -> Mask:
     """Return which records are of work that was not done."""
     undone = log.meanings("event") == kinds.UNDONE
     if status := log["status"]:
         undone |= _by_status(log, status, selection)
     else:
-        undone |= _by_missing_date(log, log.marks | undone)
+        undone |= _by_missing_date(log, log.start_or_end | undone)
     if status or log.options.status_column is None:
-        undone |= _cancelled_elsewhere(log, log.marks | undone)
-    _ask_if_withdrawn(log, ~(log.marks | undone) & log.kept)
+        undone |= _cancelled_elsewhere(log, log.start_or_end | undone)
+    _ask_if_withdrawn(log, ~(log.start_or_end | undone) & log.kept)
     if undone.any():
         log.table.reading.facts["Jobs not done"] = f"{undone.sum():,}, left out"
     return undone
 
 
-def open_repairs(log: RawLog) -> Mask:
+def open_repairs(log: RawRecords) -> Mask:
     """Return the failures whose status says that their repair is not finished. They happened."""
     if (status := log["status"]) is None:
         return np.zeros(len(log.table), bool)
@@ -43,11 +43,11 @@ def open_repairs(log: RawLog) -> Mask:
     return is_open & (log.meanings("status") != kinds.UNDONE) & _have_failed(log)
 
 
-def with_missing_dates_filled(log: RawLog) -> Table:
+def with_missing_dates_filled(log: RawRecords) -> Table:
     """Give a job that lacks the date by which the others are timed its next best date."""
     table, time = log.table, log.columns.time
     for column in _other_dates(log):
-        if (filled := ~log.marks & table[time].blank & ~column.blank).any():
+        if (filled := ~log.start_or_end & table[time].blank & ~column.blank).any():
             log.assume(
                 f"Jobs with no {time!r} are timed by {column.name!r}: {log.list_rows(filled)}."
             )
@@ -55,21 +55,16 @@ def with_missing_dates_filled(log: RawLog) -> Table:
     return table
 
 
-def _dates(log: RawLog, *roles: str) -> list[Column]:
-    dated = log.table.holding("date")
-    return [column for role in roles for column in dated if date_role(column) == role]
-
-
-def _other_dates(log: RawLog) -> list[Column]:
+def _other_dates(log: RawRecords) -> list[Column]:
     of_work = log.time.holds == "date" and date_role(log.time) in OF_WORK and not log["start"]
-    return _dates(log, *OF_WORK) if of_work else []
+    return job_dates(log.table, *OF_WORK) if of_work else []
 
 
-def _all_blank(log: RawLog, columns: list[Column]) -> Mask:
+def _all_blank(log: RawRecords, columns: list[Column]) -> Mask:
     return np.all([np.ones(len(log.table), bool), *(column.blank for column in columns)], axis=0)
 
 
-def _have_failed(log: RawLog) -> Mask:
+def _have_failed(log: RawRecords) -> Mask:
     """Return the jobs that are known to be failures, and that can be placed in time."""
     event, flagged = log["event"], log["breakdown"]
     failed = ~log.time.blank & (date_role(log.time) == "happened" and not (event or flagged))
@@ -80,20 +75,20 @@ def _have_failed(log: RawLog) -> Mask:
     return failed & ~_all_blank(log, [log.time, *_other_dates(log)])
 
 
-def _by_status(log: RawLog, status: Column, selection: Selection) -> Mask:
+def _by_status(log: RawRecords, status: Column, selection: Selection) -> Mask:
     meaning = status.map(
         lambda word: statuses.meaning(word, log.labels) if word else kinds.DONE, object
     )
     if statuses.is_flag(status):
         done = status.map(statuses.truth) == (statuses.flag_meaning(status.name) == kinds.DONE)
         meaning = np.where(done, kinds.DONE, kinds.UNDONE)
-    undone = (meaning != kinds.DONE) & ~log.marks & ~open_repairs(log)
+    undone = (meaning != kinds.DONE) & ~log.start_or_end & ~open_repairs(log)
     for met in selection.events:  # The user may have said which statuses count.
         if met.column == status.name and met.named:
             undone &= ~met.matches[log.place]
     # A job that was late may have been done since.
     late = status.map(re.compile("overdue|postponed|deferred", re.IGNORECASE).search)
-    undone &= ~late | _all_blank(log, _dates(log, "done"))
+    undone &= ~late | _all_blank(log, job_dates(log.table, "done"))
     if (asked := undone & pd.isna(meaning) & log.kept).any():
         unknown = list(map(str, pd.Series(status.cells[asked]).value_counts().index))
         # Of codes that all are unknown, the commonest is likely to be the one for finished jobs.
@@ -124,7 +119,7 @@ def _by_status(log: RawLog, status: Column, selection: Selection) -> Mask:
     return undone
 
 
-def _cancelled_elsewhere(log: RawLog, settled: Mask) -> Mask:
+def _cancelled_elsewhere(log: RawRecords, settled: Mask) -> Mask:
     """A closed job may have been cancelled, by a second status, a flag or a date."""
     cancelled = np.zeros(len(log.table), bool)
     for column in (column for column in log.unused if column.says(r"status|cancel|delet")):
@@ -143,7 +138,7 @@ def _cancelled_elsewhere(log: RawLog, settled: Mask) -> Mask:
     return cancelled
 
 
-def _ask_if_withdrawn(log: RawLog, counted: Mask) -> None:
+def _ask_if_withdrawn(log: RawRecords, counted: Mask) -> None:
     """A flag such as "Active" or "Archived" marks the cancelled jobs in some systems only."""
     for column in (
         c for c in log.unused if c.says(_WITHDRAWN) and not c.is_one_of(*log.options.select)
@@ -164,13 +159,13 @@ def _ask_if_withdrawn(log: RawLog, counted: Mask) -> None:
             )
 
 
-def _by_missing_date(log: RawLog, settled: Mask) -> Mask:
+def _by_missing_date(log: RawRecords, settled: Mask) -> Mask:
     """With no status, a job that is due or reported, but was never begun or finished, is open."""
-    done, raised = _dates(log, "done"), _dates(log, "due", "basic")
+    done, raised = job_dates(log.table, "done"), job_dates(log.table, "due", "basic")
     raised += [column for column in log.table.holding("number") if column.says(r"\bdue\b")]
     if date_role(log.time) in ("begun", "done"):
-        raised += _dates(log, "reported")
-    undone = _all_blank(log, _dates(log, "begun", "done")) & ~_all_blank(log, raised)
+        raised += job_dates(log.table, "reported")
+    undone = _all_blank(log, job_dates(log.table, "begun", "done")) & ~_all_blank(log, raised)
     undone &= ~settled & ~_have_failed(log) if done else False
     if undone.any():
         log.caution(

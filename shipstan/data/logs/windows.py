@@ -64,7 +64,7 @@ def find_windows(records: Rows, times: Times, within: tuple[Floats, Floats]) -> 
         _refuse_outside(records, times, windows, outside)
     cut = within[1] <= np.fmax(latest, times.last)
     open_ended = np.isin(np.arange(len(latest)), windows.unit[~windows.stated_end])
-    open_ended &= records.kept_units & ~(cut | times.explained)
+    open_ended &= records.kept_units & ~(cut | times.end_explained)
     # A last record that is no event, such as a meter reading, closes the window without bias.
     read_later = records.greatest(times.time, records.of_kind(kinds.IGNORE)) >= latest
     if (open_ended & read_later).any():

@@ -9,7 +9,15 @@ from shipstan.data.files.bounds import list_some
 from shipstan.data.files.column import Column
 from shipstan.data.files.tables import Table
 from shipstan.data.logs.columns import events, jobs, times, units
-from shipstan.data.logs.columns.scoring import ASK, USE, USUAL, Columns, Score, Search, by_header
+from shipstan.data.logs.columns.scoring import (
+    ASK,
+    USE,
+    USUAL,
+    Columns,
+    RoleSearch,
+    Score,
+    by_header,
+)
 from shipstan.data.logs.options import LogOptions
 from shipstan.data.questions import Question, flag
 from shipstan.data.rates import states_rates
@@ -60,7 +68,7 @@ _TITLES = {
 
 def choose_columns(table: Table, options: LogOptions, covariates: Sequence[str]) -> Columns:
     """Find the column for each role that no option names. ``covariates`` have no other role."""
-    search = Search(table, options, covariates)
+    search = RoleSearch(table, options, covariates)
     for role, score in _SCORES.items():
         if role not in search.given:
             _choose(search, role, score)
@@ -77,7 +85,7 @@ def choose_columns(table: Table, options: LogOptions, covariates: Sequence[str])
     return search.columns
 
 
-def _choose(search: Search, role: str, score: Score) -> None:
+def _choose(search: RoleSearch, role: str, score: Score) -> None:
     ranked, reading = search.ranked(score), search.table.reading
     if not ranked:
         if role == "time":
@@ -111,7 +119,7 @@ def _differ(one: Column, other: Column) -> bool:
     return not np.array_equal(one.factors[0], other.factors[0])
 
 
-def _question(search: Search, role: str, candidates: list[Column]) -> Question:
+def _question(search: RoleSearch, role: str, candidates: list[Column]) -> Question:
     purpose, otherwise = _QUESTIONS[role]
     shown = candidates or search.table.holding()[:12]
     problem = f"it is not clear which column {purpose}. "
@@ -141,7 +149,7 @@ def is_mtbf_table(table: Table) -> bool:
 
 def time_score(table: Table, without: Sequence[str] = ()) -> float:
     """Return the best score that any of a table's columns has as the time of a log."""
-    ranked = Search(table, LogOptions.parse({}), without).ranked(times.time)
+    ranked = RoleSearch(table, LogOptions.parse({}), without).ranked(times.time)
     return ranked[0][0] if ranked else 0
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from shipstan.data.cells import headers, numbers
 from shipstan.data.files.column import Column
 from shipstan.data.logs import kinds, statuses
-from shipstan.data.logs.columns.scoring import Search, by_header
+from shipstan.data.logs.columns.scoring import RoleSearch, by_header
 from shipstan.data.logs.columns.times import CALENDAR
 
 EVENT_WORDS = (
@@ -48,7 +48,7 @@ def is_quantity(header: str | None) -> bool:
     return header is not None and headers.is_one_of(header, ("quantity", "qty", "n"))
 
 
-def event(search: Search, column: Column) -> float:
+def event(search: RoleSearch, column: Column) -> float:
     """Score a column as the kind of each record. Known kinds in its cells outrank a header."""
     usual = by_header(column, (*headers.EVENT, "events", *headers.STATUS)) / 10
     words, labels = column.sample, search.labels
@@ -57,7 +57,7 @@ def event(search: Search, column: Column) -> float:
     if headers.names_something(column.name) or counts:
         return 0
     usual = usual or 7 * flags
-    if _marks_nothing(search, column):
+    if _is_constant_remark(search, column):
         return 0
     if column.is_one_of(*headers.EVENT) and not column.is_one_of("status"):
         distinct = column.values[:50]
@@ -72,7 +72,12 @@ def event(search: Search, column: Column) -> float:
     graded = [
         w for w in tally if meanings[w] not in (None, *kinds.NOT_EVENTS) or kinds.is_order_type(w)
     ]
-    known = [w for w in tally if meanings[w] or w in graded or (graded and kinds.is_failure(w, {}))]
+    known = [w for w in tally if meanings[w] or w in graded]
+    known += [
+        w
+        for w in tally.keys() - known
+        if graded and (kinds.is_failure(w, {}) or kinds.likely_if_doubtful(w) == kinds.END)
+    ]
     if sum(map(tally.__getitem__, known)) >= 0.8 * len(column.cells):
         return 70 + usual if graded else 56 + usual
     mostly = 2 * sum(map(tally.__getitem__, graded)) >= len(column.cells)
@@ -87,7 +92,7 @@ def event(search: Search, column: Column) -> float:
     return 52 if plain and column.says(_KIND) and kinds.EVENT not in labels else 0
 
 
-def _marks_nothing(search: Search, column: Column) -> bool:
+def _is_constant_remark(search: RoleSearch, column: Column) -> bool:
     """Tell whether a column is one remark throughout, or a 1 on every row of a dated log."""
     idle = column.says("note|remark|comment") or (
         column.first == "1" and search.time.holds == "date"
@@ -95,12 +100,12 @@ def _marks_nothing(search: Search, column: Column) -> bool:
     return idle and len(column.factors[1]) == 1 and kinds.key(column.first) not in search.labels
 
 
-def ends(search: Search, column: Column) -> float:
+def ends(search: RoleSearch, column: Column) -> float:
     """Score a column as one that marks the ends of observation, which would else be events."""
     words = list(column.tally(21))
     if kinds.marks_ends(words) and not headers.names_something(column.name):
         return 70
-    if not kinds.are_codes(words) or _marks_nothing(search, column):
+    if not kinds.are_codes(words) or _is_constant_remark(search, column):
         return 0
     if column.is_one_of(*headers.STATUS, "end") or column.says(r"\bcens"):
         return 60
@@ -113,7 +118,7 @@ def ends(search: Search, column: Column) -> float:
     return 55 if alone and len(words) == 2 and (labelled or search.time.holds != "date") else 0
 
 
-def settle_ends(search: Search) -> None:
+def settle_ends(search: RoleSearch) -> None:
     """Decide whether the marks of the ends go beside the column of kinds, or in its place."""
     found, kind, marks, status = search.columns, search["event"], search["ends"], search["status"]
     if "event" in search.given and not (kind and marks and marks.says(statuses.CENSORED)):
@@ -130,13 +135,13 @@ def settle_ends(search: Search) -> None:
         found.ends = None
 
 
-def copies(search: Search, column: Column) -> float:
+def copies(search: RoleSearch, column: Column) -> float:
     """Score a column as the number of identical units that each row stands for."""
     whole = column.says(_COPIES) and column.share(numbers.is_whole) == 1
     return 90 if whole and "0" not in column.sample else 0
 
 
-def count(search: Search, column: Column) -> float:
+def count(search: RoleSearch, column: Column) -> float:
     """Score a column as the number of events on each row, and not of the parts that they used."""
     usual, job, part = by_header(column, headers.COUNT), search["job"], search["component"]
     if is_quantity(column.name):
@@ -156,7 +161,7 @@ def count(search: Search, column: Column) -> float:
     return 35 if bare and informative and small and not other and _rows_are_periods(search) else 0
 
 
-def reading(search: Search, column: Column) -> float:
+def reading(search: RoleSearch, column: Column) -> float:
     """Score a column as the values that were measured on the rows that are readings."""
     if (
         column.holds != "number"
@@ -176,10 +181,11 @@ def reading(search: Search, column: Column) -> float:
     alone = len(search.free) == 1 and column.share(numbers.is_whole) < 0.5
     steps = pd.Series(column.rough).groupby(search.unit_codes[: len(column.rough)]).diff().dropna()
     moves = len(steps) >= 5 and max((steps > 0).mean(), (steps < 0).mean()) > 0.75
+    moves = moves or column.says("temperature|pressure")
     return 80 if measured else 50 * (alone and moves and not headers.is_known(column.name))
 
 
-def _rows_are_periods(search: Search) -> bool:
+def _rows_are_periods(search: RoleSearch) -> bool:
     """Tell whether there is one row for each week or the like, or one for each unit."""
     time, unit, size = search.time, search["unit"], len(search.table)
     if search["start"] or search.options.count_is:

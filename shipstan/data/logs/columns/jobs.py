@@ -8,7 +8,7 @@ import pandas as pd
 from shipstan.data.cells import headers
 from shipstan.data.files.column import Column
 from shipstan.data.logs import kinds, statuses
-from shipstan.data.logs.columns.scoring import Layout, Search
+from shipstan.data.logs.columns.scoring import RoleSearch, TableWithRoles
 
 _NUMBER = r" ?(no|nr|num|number|id|ref|code|#)$"
 _JOB = (
@@ -35,7 +35,7 @@ _NO_COST = r"cent(er|re)|code|type|plan|\best|budget|unit|\bper\b|cum|account|el
 SHARE_OF_COST = 60
 
 
-def status(search: Search, column: Column) -> float:
+def status(search: RoleSearch, column: Column) -> float:
     """Score a column as the one that tells finished jobs from open and cancelled ones."""
     tally, labels = column.tally(), search.labels
     if not tally or column.holds == "date":
@@ -68,7 +68,7 @@ def status(search: Search, column: Column) -> float:
     return score if telling and share > 0.7 else 0
 
 
-def breakdown(search: Search, column: Column) -> float:
+def breakdown(search: RoleSearch, column: Column) -> float:
     """Score a column as a flag that marks the breakdowns, or the planned jobs."""
     planned = column.says(statuses.PLANNED) and column.holds != "number"
     if not (planned or column.says(_BREAKDOWN)) or column.is_one_of(*headers.COUNT):
@@ -81,7 +81,7 @@ def breakdown(search: Search, column: Column) -> float:
     return 0 if not flags else 80 if planned else 90
 
 
-def job(search: Search, column: Column) -> float:
+def job(search: RoleSearch, column: Column) -> float:
     """Score a column as the job number: by its header, or by codes that repeat only at one time."""
     if column.says(_JOB) and column.holds != "date":
         return 80 + 10 * len(set(column.sample)) / max(len(column.sample), 1)
@@ -98,7 +98,7 @@ def job(search: Search, column: Column) -> float:
     return 60 if 5 <= distinct <= 0.8 * len(head) and distinct == len(head.drop_duplicates()) else 0
 
 
-def title(search: Search, column: Column) -> float:
+def title(search: RoleSearch, column: Column) -> float:
     """Score a column as the job titles. For keywords, any long text will do."""
     if column.holds != "text":
         return 0
@@ -111,7 +111,7 @@ def title(search: Search, column: Column) -> float:
     return 70 if column.says(_REMARKS) else 50 + min(length, 100) / 10 if wordiest else 0
 
 
-def interval(search: Search, column: Column) -> float:
+def interval(search: RoleSearch, column: Column) -> float:
     """Score a column as the planned interval, which comes up again and again."""
     if not column.says(r"^int$|interval|frequency|^freq\b|periodicity"):
         return 0
@@ -119,7 +119,7 @@ def interval(search: Search, column: Column) -> float:
     return 80 if repeats and not column.says(r"unit|type|uom|start|end|index|hz") else 0
 
 
-def downtime(search: Search, column: Column) -> float:
+def downtime(search: RoleSearch, column: Column) -> float:
     """Score a column as the time that each repair took."""
     other = column.says(r"cost|plan|estim|sched|mean|cum|start|\bend\b|voyage|code|reason")
     if (
@@ -131,7 +131,7 @@ def downtime(search: Search, column: Column) -> float:
     return 90 if column.says("down") else 80
 
 
-def cost(search: Layout, column: Column) -> float:
+def cost(search: TableWithRoles, column: Column) -> float:
     """Score a column as what each job cost. A total outranks the cost of labour or materials."""
     if not column.says(_COST) or column.says(_NO_COST) or column.holds == "date":
         return 0

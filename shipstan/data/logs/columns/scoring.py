@@ -69,8 +69,8 @@ class Columns:
 
 
 @dataclass
-class Layout:
-    """A table, and the roles that its columns have. ``layout["unit"]`` is a role's column."""
+class TableWithRoles:
+    """A table, and the roles that its columns have. ``log["unit"]`` is a role's column."""
 
     table: Table
     columns: Columns
@@ -151,8 +151,8 @@ class Layout:
         self.table.reading.caution(sentence, decisive=decisive)
 
 
-class Search(Layout):
-    """A layout while its roles are being given out."""
+class RoleSearch(TableWithRoles):
+    """A table while its columns are being given their roles."""
 
     def __init__(self, table: Table, options: LogOptions, reserved: Sequence[str] = ()) -> None:
         super().__init__(table, Columns(), options)
@@ -183,12 +183,8 @@ class Search(Layout):
         scored = [(score(self, column), column) for column in self.free]
         return sorted((pair for pair in scored if pair[0] >= MENTION), key=lambda pair: -pair[0])
 
-    def end_rows(self) -> int:
-        """Count the rows that end an observation window."""
-        return int(self.ended.sum())
 
-
-Score = Callable[[Search, Column], float]
+Score = Callable[[RoleSearch, Column], float]
 
 
 def by_header(column: Column, synonyms: Sequence[str]) -> float:

@@ -7,7 +7,8 @@ from shipstan.data.cells import dates, headers
 from shipstan.data.cells.units import known_unit, unit_in_header
 from shipstan.data.files.column import Column
 from shipstan.data.files.names import varies_within
-from shipstan.data.logs.columns.scoring import Search, by_header
+from shipstan.data.files.tables import Table
+from shipstan.data.logs.columns.scoring import RoleSearch, by_header
 from shipstan.data.questions import flag
 
 CALENDAR = ("day", "week", "month", "year")
@@ -47,6 +48,11 @@ def date_role(column: Column) -> str:
     return next(role for role, (_, pattern) in _DATE_ROLES.items() if column.says(pattern))
 
 
+def job_dates(table: Table, *roles: str) -> list[Column]:
+    """Return the columns of dates that have these roles, in the order of the roles."""
+    return [c for role in roles for c in table.holding("date") if date_role(c) == role]
+
+
 def is_calendar(column: Column) -> bool:
     """Tell whether a column of years or months holds the like of 2019 or 201903, and not ages."""
     if column.holds != "number" or not column.is_one_of("year", "month", "period", "year month"):
@@ -61,7 +67,7 @@ def rises(column: Column) -> bool:
     return len(steps) > 1 and (steps > 0).mean() > 0.7 and (steps != 1).mean() > 0.3
 
 
-def time(search: Search, column: Column) -> float:
+def time(search: RoleSearch, column: Column) -> float:
     """Score a column as the time. A meter outranks a date, which outranks a mere duration."""
     if column.is_one_of(*headers.STOP) and (search["start"] or search.usual(headers.START)):
         return 99 if search["start"] or search["count"] or search.usual(headers.COUNT) else 53
@@ -71,7 +77,7 @@ def time(search: Search, column: Column) -> float:
     return max(as_date, _as_age(search, column))
 
 
-def _as_date(search: Search, column: Column) -> float:
+def _as_date(search: RoleSearch, column: Column) -> float:
     usual = by_header(column, headers.DATE)
     if is_calendar(column):
         return 60 if column.is_one_of("year") else 70
@@ -89,7 +95,7 @@ def _as_date(search: Search, column: Column) -> float:
     return score - (11 if 5 * days[0] < max(days) else 0)
 
 
-def _as_age(search: Search, column: Column) -> float:
+def _as_age(search: RoleSearch, column: Column) -> float:
     name = column.name
     others = [each for each in search.table.holding() if each is not column]
     dated = any(each.holds == "date" or is_calendar(each) for each in others)
@@ -124,31 +130,31 @@ def _has_digit(cell: str) -> bool:
     return any(map(str.isdecimal, cell))
 
 
-def date(search: Search, column: Column) -> float:
+def date(search: RoleSearch, column: Column) -> float:
     """Score a column as the dates beside a meter's readings."""
     beside_meter = search.time.holds != "date" and not is_calendar(search.time)
     usable = beside_meter and column.holds == "date" and date_role(column) != "other"
     return score if usable and (score := _as_date(search, column)) >= 50 else 0
 
 
-def clock(search: Search, column: Column) -> float:
+def clock(search: RoleSearch, column: Column) -> float:
     """Score a column as the time of day beside the dates."""
     header = headers.spaced(search.time.name).replace("date", "time")
     named = by_header(column, (header, "time", "time of day", "clock"))
     return named if search.time.holds == "date" and column.share(dates.is_clock) == 1 else 0
 
 
-def month(search: Search, column: Column) -> float:
+def month(search: RoleSearch, column: Column) -> float:
     """Score a column as the month beside a year."""
     return by_header(column, ("month",)) if is_calendar(search.time) else 0
 
 
-def day(search: Search, column: Column) -> float:
+def day(search: RoleSearch, column: Column) -> float:
     """Score a column as the day beside a year and a month."""
     return by_header(column, ("day",)) if search["month"] and column.holds == "number" else 0
 
 
-def measure(search: Search, column: Column) -> float:
+def measure(search: RoleSearch, column: Column) -> float:
     """Score a column as one that gives the unit of the time on each row."""
     of_meter = column.says(r"(time|meter|reading|counter|mileage|distance) (units?|uom)$")
     if not (of_meter or column.is_one_of("unit", "units", "uom", "unit of measure")):
@@ -157,14 +163,14 @@ def measure(search: Search, column: Column) -> float:
     return 90 if spelt and all(map(known_unit, column.values)) else 0
 
 
-def until(search: Search, column: Column) -> float:
+def until(search: RoleSearch, column: Column) -> float:
     """Score a column as each unit's end of observation."""
     if search.given & {"time", "start"} or search.time.is_one_of(*headers.START, *headers.STOP):
         return 0
     return by_header(column, headers.STOP) if _bounds_units(search, column) else 0
 
 
-def start(search: Search, column: Column) -> float:
+def start(search: RoleSearch, column: Column) -> float:
     """Score a column as the start of each row's period, or of each unit's observation."""
     usual, time = by_header(column, headers.START), search.time
     if not usual or (column.holds == "date") != (time.holds == "date"):
@@ -175,7 +181,7 @@ def start(search: Search, column: Column) -> float:
     return usual if spells or _bounds_units(search, column) else 0
 
 
-def settle_periods(search: Search) -> None:
+def settle_periods(search: RoleSearch) -> None:
     """Tell the columns that bound each row from those that bound a unit's observation."""
     found, time, begun = search.columns, search.time, search["start"]
     stop = search.usual(headers.STOP)
@@ -198,11 +204,11 @@ def settle_periods(search: Search) -> None:
         )
 
 
-def _varies(search: Search, column: Column) -> bool:
+def _varies(search: RoleSearch, column: Column) -> bool:
     return varies_within(search.unit_codes, column.factors[0], column.cells != "")
 
 
-def _bounds_units(search: Search, column: Column) -> bool:
+def _bounds_units(search: RoleSearch, column: Column) -> bool:
     """Tell whether a column is on the time's scale, and the same on all of each unit's rows."""
     if not column.is_one_of(*headers.START, *headers.STOP) or column.holds == "text":
         return False
@@ -213,11 +219,11 @@ def _bounds_units(search: Search, column: Column) -> bool:
     return telling and not _varies(search, column)
 
 
-def _are_spells(search: Search, begun: Column, ended: Column) -> bool:
+def _are_spells(search: RoleSearch, begun: Column, ended: Column) -> bool:
     """Tell spells of observation, which fill most of each unit's time, from the dates of jobs."""
     if search["count"] or search.usual(headers.COUNT) or search.options.count_is:
         return True
-    if search.end_rows() or search["ends"] or {"start", "end"} & {*search.labels.values()}:
+    if search.ended.any() or search["ends"] or {"start", "end"} & {*search.labels.values()}:
         return True
     spells = pd.DataFrame({"start": search.dates(begun.name), "end": search.dates(ended.name)})
     several = np.bincount(search.unit_codes).max() > 1

@@ -10,7 +10,7 @@ from shipstan.data.files.column import Column
 from shipstan.data.files.names import varies_within
 from shipstan.data.logs import kinds, statuses
 from shipstan.data.logs.columns.events import EVENT_WORDS, counts_events
-from shipstan.data.logs.columns.scoring import Search, by_header
+from shipstan.data.logs.columns.scoring import RoleSearch, by_header
 from shipstan.data.logs.columns.times import is_calendar
 
 _NAME = r"( ?(name|title|id|no|nr|num|number|code|tag|ref|desc|description|#))*$"
@@ -49,7 +49,7 @@ _ON_BOARD = re.compile(
 _SHIP_NAME = re.compile(r"(m[/.]?[vsty]|s[/.]?s|uss|hms|rv|imo)\b\.? ?\w", re.IGNORECASE)
 
 
-def unit(search: Search, column: Column) -> float:
+def unit(search: RoleSearch, column: Column) -> float:
     """Score a column as the names of the units: ships first, then sites, then machines."""
     if column.holds == "date" or _holds_no_names(column):
         return 0
@@ -60,7 +60,7 @@ def unit(search: Search, column: Column) -> float:
     if names_ships(column):
         return max(usual, 75 if column.says(_SHIP) else 74)
     if usual and not (column.is_one_of("id") and len(column.values) == len(column.cells)):
-        if any(_is_aboard(search, column, other) for other in search.free):
+        if any(_is_equipment_of(search, column, other) for other in search.free):
             return 0
         return (
             45 if any(_may_be_class_of(search, column, other) for other in search.free) else usual
@@ -78,17 +78,17 @@ def unit(search: Search, column: Column) -> float:
     return _as_machines(search, column) or (_by_cells(search, column) if distinct > 1 else 0)
 
 
-def component(search: Search, column: Column) -> float:
+def component(search: RoleSearch, column: Column) -> float:
     """Score a column as the components. Where every ship has a crane, "Crane" is one."""
     owner = search["unit"]
     if usual := by_header(column, headers.COMPONENT):
         renames_unit = owner and column.says(_EQUIPMENT) and owner.says(_EQUIPMENT)
-        return 0 if renames_unit and owner and not _crossed(owner, column) else usual
+        return 0 if renames_unit and owner and not _recurs_across(owner, column) else usual
     if owner and len(owner.values) > 1 and np.array_equal(owner.factors[0], column.factors[0]):
         return 0  # It is another name for the unit.
     if owner and "+" not in owner.name and not (names_ships(column) or column.is_one_of("id")):
         outranks = by_header(column, headers.UNIT) > by_header(owner, headers.UNIT)
-        if outranks and (_is_aboard(search, column, owner) or _crossed(column, owner)):
+        if outranks and (_is_equipment_of(search, column, owner) or _recurs_across(column, owner)):
             return 0 if _holds_no_names(column) else 70
     return 60 if column.says(_COMPONENT) and (search["status"] or search["job"]) else 0
 
@@ -119,13 +119,13 @@ def _holds_machinery(column: Column) -> bool:
     return column.share(_ON_BOARD.search) > 0.25
 
 
-def _crossed(inner: Column, outer: Column) -> bool:
+def _recurs_across(inner: Column, outer: Column) -> bool:
     """Tell whether some name in one column comes up with several in the other."""
     named = (inner.cells != "") & (outer.cells != "")
     return varies_within(inner.factors[0], outer.factors[0], named)
 
 
-def _is_aboard(search: Search, inner: Column, outer: Column) -> bool:
+def _is_equipment_of(search: RoleSearch, inner: Column, outer: Column) -> bool:
     """Tell whether one column names the equipment of the ships or sites in another."""
     if outer is inner or not (names_ships(outer) or outer.says(_SITE)):
         return False
@@ -133,16 +133,16 @@ def _is_aboard(search: Search, inner: Column, outer: Column) -> bool:
     if inner.says("^asset") and (search["status"] or search["job"]):
         return True
     # A machine with its own end row is a unit, even if it moves between sites.
-    own_ends = len(inner.values) == search.end_rows() != len(outer.values)
-    return _crossed(inner, outer) and not (own_ends and outer.says(_SITE))
+    own_ends = len(inner.values) == search.ended.sum() != len(outer.values)
+    return _recurs_across(inner, outer) and not (own_ends and outer.says(_SITE))
 
 
-def _may_be_class_of(search: Search, named: Column, other: Column) -> bool:
+def _may_be_class_of(search: RoleSearch, named: Column, other: Column) -> bool:
     """Tell whether a usual header may hold kinds of machine, and the other column their owners."""
     if other is named or names_ships(named) or named.holds != "text":
         return False
     if _are_proper_names(other) and named.share(_ON_BOARD.search) > 0.5:
-        return _crossed(named, other)
+        return _recurs_across(named, other)
     words = not any(letter.isdecimal() for value in named.sample for letter in value)
     numbered = words and other.says(_IDENTIFIER) and _are_identifiers(other)
     return numbered and 2 < 2 * len(named.values) <= len(other.values) <= 0.8 * len(other.cells)
@@ -170,7 +170,7 @@ def _are_identifiers(column: Column) -> bool:
     return coded == 1 and column.blank.mean() < 0.1 and not kinds.are_codes(column.values)
 
 
-def _names_each_row(search: Search, column: Column) -> bool:
+def _names_each_row(search: RoleSearch, column: Column) -> bool:
     """Tell the names in a table of totals or of first failures, which has a row for each unit."""
     periods = (*headers.PERIOD, *headers.LENGTH, *headers.GAP, *headers.START, "day")
     if search.time.holds != "number" or any(c.is_one_of(*periods) for c in search.table.holding()):
@@ -182,7 +182,7 @@ def _names_each_row(search: Search, column: Column) -> bool:
     event, worded, is_id = search["event"], column.holds == "text", column.is_one_of("id")
     leads = is_id or (worded and column is search.table.holding()[0])
     if event:
-        return (leads and search.end_rows() > 1) or (
+        return (leads and search.ended.sum() > 1) or (
             is_id and worded and kinds.are_codes(event.values)
         )
     counted = search["count"] or search.usual(headers.COUNT)
@@ -191,7 +191,7 @@ def _names_each_row(search: Search, column: Column) -> bool:
     return totals and (named or bool(counted and (leads or column.is_one_of(*headers.COMPONENT))))
 
 
-def _as_machines(search: Search, column: Column) -> float:
+def _as_machines(search: RoleSearch, column: Column) -> float:
     """Score a header such as "Pump" or "Equipment". It could also be one ship's components."""
     machines, size = column.says(_MACHINE), len(column.cells)
     if not (machines or column.says(_EQUIPMENT)):
@@ -200,15 +200,15 @@ def _as_machines(search: Search, column: Column) -> float:
         return 45 - 5 * column.blank.mean() if machines and column.says(_IDENTIFIER) else 0
     if search.time.holds == "date" or is_calendar(search.time):
         parts = any(c.is_one_of("component", "part") for c in search.table.holding())
-        separate = search.end_rows() != 1 and (parts or not _holds_machinery(column))
+        separate = search.ended.sum() != 1 and (parts or not _holds_machinery(column))
         numbered = 0.25 if column.says(_IDENTIFIER) else 0
         return (55 if machines else 50.5) + numbered if separate else 0
     lifetimes = len(column.values) == size
-    repeated = column.says("^unit") and search.end_rows() != 1
+    repeated = column.says("^unit") and search.ended.sum() != 1
     return 55 if machines and (lifetimes or repeated) else 0
 
 
-def _by_cells(search: Search, column: Column) -> float:
+def _by_cells(search: RoleSearch, column: Column) -> float:
     """Score a column whose header proves nothing. At best it is asked about."""
     names, size, time = column.values, len(column.cells), search.time
     if len(names) == size or column.is_one_of(*headers.COMPONENT, *headers.COUNT):
@@ -221,7 +221,7 @@ def _by_cells(search: Search, column: Column) -> float:
     # Ships share a calendar, so dates cannot show them apart as their hours can.
     dated = time.holds == "date" or is_calendar(time)
     named = named or column.says(_PLACE) or column.says(_MACHINE)
-    if search.end_rows() != 1 and not column.share(_ON_BOARD.search) > 0.5:
+    if search.ended.sum() != 1 and not column.share(_ON_BOARD.search) > 0.5:
         one_stem = len({re.sub(r"\d+$", "", name) for name in names[:1000]}) == 1
         if _are_proper_names(column) and (leading or named or dated or one_stem):
             return 40 + bonus
@@ -235,7 +235,7 @@ def _by_cells(search: Search, column: Column) -> float:
     return 20 + bonus if len(names) <= 1000 and (leading or _are_proper_names(column)) else 0
 
 
-def _has_own_ages(search: Search, column: Column) -> bool:
+def _has_own_ages(search: RoleSearch, column: Column) -> bool:
     """Tell whether each name has its own end row, or its own run of rising ages."""
     if sorted(column.cells[search.ended]) == sorted(column.values):
         return True

@@ -16,7 +16,7 @@ from shipstan.data.logs.columns.choosing import choose_columns, describe
 from shipstan.data.logs.columns.events import is_quantity
 from shipstan.data.logs.labelling import read_kinds, require_known_order_types
 from shipstan.data.logs.options import LogOptions
-from shipstan.data.logs.rows import RawLog, Rows
+from shipstan.data.logs.rows import RawRecords, Rows
 from shipstan.data.logs.selection import Selection, ignore_others_bounds, select
 from shipstan.data.questions import flag
 from shipstan.errors import InputError, suggestion
@@ -38,7 +38,7 @@ def read_records(
     """
     columns = choose_columns(whole, options, covariates)
     table = reshaping.with_units_filled(reshaping.with_jobs_completed(whole, columns), columns.unit)
-    log = RawLog(
+    log = RawRecords(
         table, columns, options, whole, np.arange(len(table)), *np.ones((2, len(table)), bool)
     )
     _refuse_readings_alone(log)
@@ -53,11 +53,11 @@ def read_records(
     if not len(log.table):
         raise InputError(f"{table.name}: no job that was done is left to read.")
     log.table = undone.with_missing_dates_filled(log)
-    log = meter_checks.judge(log)
+    log = meter_checks.check_meter(log)
     log.table = meter_checks.with_readings_interpolated(log)
     describe(log.table, log.columns, options, [*covariates, columns.time])
     log = log.only(~strays.find_strays(log, known))
-    if unselected := int((~log.kept & ~log.marks).sum()):
+    if unselected := int((~log.kept & ~log.start_or_end).sum()):
         table.reading.facts["Rows not selected"] = f"{unselected:,}"
     log = reshaping.with_copies(log) if log.columns.copies else log
     records = _interpreted(log, selection, severities=severities)
@@ -65,7 +65,7 @@ def read_records(
     return records, selection
 
 
-def _refuse_readings_alone(log: RawLog) -> None:
+def _refuse_readings_alone(log: RawRecords) -> None:
     meanings = set(log.meanings("event"))
     if log["event"] is None and log["reading"] and not log.options.keywords:
         found = (
@@ -82,7 +82,7 @@ def _refuse_readings_alone(log: RawLog) -> None:
     )
 
 
-def _interpreted(log: RawLog, selection: Selection, *, severities: bool) -> Rows:
+def _interpreted(log: RawRecords, selection: Selection, *, severities: bool) -> Rows:
     unit, names = _read_units(log)
     names = np.append(names, _quiet_units(log, names, selection))
     limits.require_within(len(names), limits.UNITS, "units", log.table.name)
@@ -114,7 +114,7 @@ def _interpreted(log: RawLog, selection: Selection, *, severities: bool) -> Rows
     return records
 
 
-def _read_units(log: RawLog) -> tuple[Codes, Cells]:
+def _read_units(log: RawRecords) -> tuple[Codes, Cells]:
     table, column = log.table, log.columns.unit
     if column is None:
         log.assume("With no unit column, all records belong to one unit.")
@@ -132,7 +132,7 @@ def _read_units(log: RawLog) -> tuple[Codes, Cells]:
     return unit, names
 
 
-def _quiet_units(log: RawLog, names: Cells, selection: Selection) -> Cells:
+def _quiet_units(log: RawRecords, names: Cells, selection: Selection) -> Cells:
     """Return the names of the fleet's units that have no record."""
     fleet, size, name = log.options.fleet, log.options.fleet_size, log.table.name
     if not (fleet or size):
@@ -165,7 +165,7 @@ def _quiet_units(log: RawLog, names: Cells, selection: Selection) -> Cells:
     return np.array(quiet, object)
 
 
-def _read_counts(log: RawLog) -> Floats:
+def _read_counts(log: RawRecords) -> Floats:
     if (column := log["count"]) is None:
         return np.ones(len(log.table))
     unread = ~log.kept & (column.cells != "") & ~column.map(numbers.is_whole)
