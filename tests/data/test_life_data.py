@@ -69,7 +69,7 @@ def test_real_lives_give_the_published_weibull(
     assert (found[0], found[2]) == pytest.approx((shape, scale), rel=0.001)
 
 
-MODES = "km,mode,lot / 50,seal,a / 60,censored,b / 70,censored,b / 80,spring,b / 90,seal,b"
+MODES = "km,mode,lot / 45,seal,a / 60,censored,b / 70,censored,b / 80,spring,b / 90,seal,b"
 
 
 def test_a_mode_is_a_component_and_any_mode_ends_a_life(log):

@@ -115,7 +115,7 @@ def test_a_few_far_rows_do_not_decide_the_observed_time(seed, extra):
 
 def test_a_far_row_on_a_meter_is_asked_about():
     hours = 20 * np.append(steady(0), 1500)
-    with pytest.raises(InputError, match="30000.* far beyond"):
+    with pytest.raises(InputError, match=r"30000.* far beyond"):
         read_log(pd.DataFrame({"running hours": hours}), LogOptions())
 
 

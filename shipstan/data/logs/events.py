@@ -24,7 +24,7 @@ from shipstan.data.logs.options import LogOptions
 from shipstan.data.logs.records import read_records
 from shipstan.data.logs.retirement import find_retired
 from shipstan.data.logs.rows import Rows, StrayError, Times
-from shipstan.data.logs.selection import Selection, ages_within
+from shipstan.data.logs.selection import Selection, ages_within, point_out_unselected_ends
 from shipstan.data.logs.strays import Fault
 from shipstan.data.logs.summary import summarise
 from shipstan.data.logs.times import read_times
@@ -133,6 +133,7 @@ def _build(records: Rows, selection: Selection, described: dict[str, str]) -> Ev
     windows = find_windows(records, times, ages_within(records, times, selection))
     retired = names[find_retired(records, times, windows)]
     windows = lay_ups.without_lay_ups(records, times, windows, downtime)
+    point_out_unselected_ends(records, times, selection)
     clock = find_clock(records, times, unit)
     changes = {
         name: modifications.from_covariate(records, times, c) for name, c in described.items()

@@ -115,7 +115,7 @@ def count_from_origin(records: Rows, times: Times, unit: TimeUnit) -> None:
             f"the record of {{time}} is before commissioning on {date}. Correct one of them",
             {flag("select", f"{records.columns.time}>={date}"): "such records may be left out"},
         )
-    records.refuse(times.time > time.time() + 100 * dates.YEAR, "{time} is over a century from now")
+    _check_future_dates(records, times)
     if times.start is None and not records.lives:
         coverage.cover_export_period(records, times, origin)
     origin[unstated] = np.fmin(records.least(earliest), times.first)[unstated]
@@ -166,6 +166,15 @@ def _commissioning(records: Rows, times: Times) -> Floats:
             },
         )
     return origin
+
+
+def _check_future_dates(records: Rows, times: Times) -> None:
+    now = time.time()
+    records.refuse(times.time > now + 100 * dates.YEAR, "{time} is over a century from now")
+    happened = times.start if times.counted and times.start is not None else times.time
+    if (future := records.events() & records.kept & (happened > now + DAY)).any():
+        rows = records.list_rows(future)
+        records.caution(f"Events dated in the future are counted as if they had happened: {rows}.")
 
 
 def _describe_origin(records: Rows, origin: Floats, unstated: Mask) -> None:

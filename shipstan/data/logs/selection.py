@@ -86,6 +86,21 @@ def ignore_others_bounds(records: Rows, selection: Selection) -> None:
             records.kind[bounds & others & has_own] = kinds.IGNORE
 
 
+def point_out_unselected_ends(records: Rows, times: Times, selection: Selection) -> None:
+    """Point out observation that rests on rows left out by a column of unknown meaning."""
+    chosen = {met.column for met in selection.events} - {*records.columns.used()}
+    if all(map(headers.is_known, chosen)):
+        return
+    own = records.greatest(times.time, records.kept | records.of_kind(kinds.END))
+    later = (records.greatest(times.time) > own) & np.isnan(times.last) & records.kept_units
+    if later.any():
+        records.caution(
+            f"Rows that are not selected carry on the observation of {records.name_units(later)}. "
+            "If they are jobs that were not done, the rate is too low: name the column with "
+            "--status-column."
+        )
+
+
 def ages_within(records: Rows, times: Times, selection: Selection) -> tuple[Floats, Floats]:
     """Return each unit's least and greatest age within the selected ranges."""
     low, high = np.full((2, len(records.unit_names)), [[-np.inf], [np.inf]])

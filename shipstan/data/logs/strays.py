@@ -49,8 +49,9 @@ def find_strays(log: RawRecords, known: Sequence[Fault]) -> Mask:
     ):
         raise log.table.error(
             int(np.argmax(blank)),
-            f"there is no time in {log.columns.time!r}. Units that have not failed count too, so give "
-            "each the age or date at which it was last seen, and add a column 'failed' of yes and no",
+            f"there is no time in {log.columns.time!r}. Units that have not failed count too, so "
+            "give each the age or date at which it was last seen, and add a column 'failed' of "
+            "yes and no",
         )
     if found and (choice != "drop" or stray.all()):
         raise _question(log, found)
