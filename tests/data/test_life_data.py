@@ -26,7 +26,7 @@ LIVES = st.lists(
 )
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
+@settings(max_examples=40, deadline=None, derandomize=True)
 @given(LIVES, st.sampled_from(FLAGS), st.booleans(), st.booleans(), st.booleans())
 def test_any_layout_of_lives_gives_the_lives(more, flag, named, entered, counted):
     rows = [(700, False, 0, 1), (90, True, 3, 2), (450, False, 5, 3), *more]

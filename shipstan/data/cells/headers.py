@@ -96,6 +96,12 @@ def says_odometer(header: str) -> bool:
     return re.search(r"odometer|\b(meter|counter)\b", spaced(header)) is not None
 
 
+def says_rate(header: str) -> bool:
+    """Tell whether a header is that of MTBFs or of failure rates."""
+    words = r"\b(mt[bt]f|mean time (between|to) fail|fail\w* rates?\b|failures per|lambda|λ\b|fpmh)"
+    return re.search(words, spaced(header)) is not None
+
+
 def says_date(header: str) -> bool:
     """Tell whether a header promises dates, so that numbers under it are dates too."""
     words = _tokens(in_english(header))

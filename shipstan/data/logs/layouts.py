@@ -6,7 +6,6 @@ from shipstan.data.files.tables import Table
 from shipstan.data.logs.columns.choosing import is_mtbf_table
 from shipstan.data.logs.columns.events import counts_events
 from shipstan.data.logs.options import LogOptions
-from shipstan.data.rates import states_rates
 from shipstan.errors import InputError
 
 _POPULATION = r"\b(inspected|tested|at risk|shipped|sold|population|sample size)$"
@@ -15,7 +14,7 @@ _OPEN_ENDED = ("*", "inf", "Inf", "∞", "")
 
 def refuse_other_layouts(table: Table, options: LogOptions) -> None:
     """Raise an error that names the layout needed, and suggests no option."""
-    timed = options.time_column and not states_rates([headers.in_english(options.time_column)])
+    timed = options.time_column and not headers.says_rate(options.time_column)
     if is_mtbf_table(table) and not timed:
         raise InputError(
             f"{table.name}: this is a table of MTBFs or failure rates, not a log. Run "

@@ -1,17 +1,13 @@
 """What a log turned out to hold, for ``shipstan check`` and the report."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from shipstan.data.files.bounds import list_rows, list_some
-
-if TYPE_CHECKING:
-    from shipstan.data.logs.events import EventLog
+from shipstan.data.logs.event_log import EventLog
 
 
-def summarise(log: "EventLog") -> None:
+def summarise(log: EventLog) -> None:
     """Add the numbers of units, windows, events and stops to a log's reading."""
     reading, facts, events, windows = log.reading, log.reading.facts, log.events, log.windows
     units, unit = list(log.units["unit"]), log.time_unit

@@ -20,7 +20,6 @@ from shipstan.data.logs.columns.scoring import (
 )
 from shipstan.data.logs.options import LogOptions
 from shipstan.data.questions import Question, flag
-from shipstan.data.rates import states_rates
 from shipstan.errors import InputError
 
 #: The roles in the order they are settled. A score may depend on the roles before it.
@@ -141,9 +140,7 @@ def _question(search: RoleSearch, role: str, candidates: list[Column]) -> Questi
 
 def is_mtbf_table(table: Table) -> bool:
     """Tell whether a table gives MTBFs or failure rates, and no times of its own."""
-    stated = [
-        column.name for column in table.holding() if states_rates([headers.in_english(column.name)])
-    ]
+    stated = [column.name for column in table.holding() if headers.says_rate(column.name)]
     return bool(stated) and time_score(table, stated) < USE
 
 
