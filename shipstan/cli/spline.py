@@ -15,6 +15,8 @@ from shipstan.cli.printing import say
 from shipstan.engine import Sampler
 from shipstan.errors import InputError
 from shipstan.output.export import to_csv
+from shipstan.spline.model.fleet import find_name
+from shipstan.spline.model.requests import Names, parse_names
 from shipstan.study.loading import load
 from shipstan.study.parallel import workers
 
@@ -79,16 +81,24 @@ def spares(folder: Path, **values: Any) -> None:
     The row "fleet" is for one store that all the ships share. --type, --like, --new, --ages and
     --exposure are for a spline result.
     """
-    result = load(folder)
+    result: Any = load(folder)
     method = getattr(result, "spares", None)
     keywords = inspect.signature(method).parameters if callable(method) else {}
     asked = {name: value for name, value in values.items() if value is not None}
     options = {name: asked.pop(name) for name in list(asked) if name not in keywords}
+    ships = options.pop("ship", None)
     for name in sorted(options.keys() - result.measure_options):
         flag = name.replace("_", "-")
         raise InputError(f"{folder} holds a result of {result.analysis}, which takes no --{flag}.")
-    changed: Any = result.with_options(**options) if options else result
-    _finish(changed, changed.spares(**asked) if callable(method) else changed.table("spares"))
+    result = result.with_options(**options) if options else result
+    table = result.spares(**asked) if callable(method) else result.table("spares")
+    _finish(result, table if ships is None else _rows_of(table, ships))
+
+
+def _rows_of(table: pd.DataFrame, ships: Names) -> pd.DataFrame:
+    known = list(table["unit"].unique()) if "unit" in table else []
+    names = [known[find_name("ship", name, known)] for name in parse_names(ships, known)]
+    return table[table["unit"].isin(names)]
 
 
 @click.command(params=_saved("repair_cost", "replacement_cost", "exposure", "interval"))

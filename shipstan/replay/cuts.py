@@ -67,10 +67,16 @@ def past(log: EventLog, known: np.ndarray) -> EventLog:
     )
     windows = windows[windows["end"] > windows["start"]]
     ends = windows.groupby("unit")["end"].max()
-    events = log.events[log.events["time"] <= log.events["unit"].map(ends)]
+    events, readings, modifications = (
+        rows[rows["time"] <= rows["unit"].map(ends)].reset_index(drop=True)
+        for rows in (log.events, log.readings, log.modifications)
+    )
     return replace(
         log,
-        events=events.drop(columns="planned", errors="ignore").reset_index(drop=True),
+        events=events.drop(columns="planned", errors="ignore"),
+        readings=readings,
+        modifications=modifications,
+        retired=(),
         windows=windows.reset_index(drop=True),
         units=log.units[log.units["unit"].isin(ends.index)].reset_index(drop=True),
         reading=Reading(),

@@ -92,10 +92,11 @@ def _choose_model(table: AgeTable, options: Options) -> ModelName:
     if broken.empty:
         return "counts"
     first = broken.iloc[0]
-    table.reading.cautions.append(
+    table.reading.caution(
         f"The values are not counts, so the Gaussian model was used: {len(broken):,} of "
         f"{len(table.records):,} are not whole, such as {first['value']:g} for ship "
-        f"{first['ship']!r} at age {first['age']:g}."
+        f"{first['ship']!r} at age {first['age']:g}.",
+        decisive=True,
     )
     return "gaussian"
 
@@ -134,7 +135,8 @@ def _check_values(table: AgeTable, options: Options) -> None:
             "some spread."
         )
     if (table.records["exposure"] != 1).any():
-        table.reading.cautions.append(
+        table.reading.caution(
             "The Gaussian model trusts a short exposure as much as a long one, because it only "
-            "divides each value by it. The count model weighs them properly."
+            "divides each value by it. The count model weighs them properly.",
+            decisive=True,
         )

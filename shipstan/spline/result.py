@@ -14,7 +14,7 @@ from shipstan.data.ages.steps import AgeStep
 from shipstan.engine import Sampler
 from shipstan.errors import InputError
 from shipstan.options import ship_or_unit
-from shipstan.output.answer import MISREADING, Caution, by_weight
+from shipstan.output.answer import by_weight, weighed
 from shipstan.replay.refitting import short_chains
 from shipstan.spline.evaluation import held_out
 from shipstan.spline.evaluation.folds import TASKS
@@ -206,8 +206,7 @@ class Result(output.Result[Options]):
     def _with_cautions(self, table: pd.DataFrame) -> pd.DataFrame:
         """Add, to an answer's own cautions, those that hold for all that this fit says."""
         failed = [f"Do not rely on these results. {text}" for text in self.diagnostics.problems]
-        read = [Caution(text, MISREADING) for text in self.reading.cautions]
-        own = by_weight([*table.attrs["cautions"], *read])
+        own = by_weight([*table.attrs["cautions"], *weighed(self.reading)])
         return cautions.attached(table, [*failed, *filter(None, [self.options.note]), *own])
 
     def _observed(self) -> Mapping[str, output.Observed]:

@@ -132,6 +132,14 @@ def test_units_leave_only_while_observed_and_are_followed_to_a_gap():
     assert past.events["time"].tolist() == TIMES[TIMES < 262.5].tolist()
 
 
+def test_the_past_holds_no_later_reading_or_modification():
+    later = log_of(("a", [100, 700], "reading"), ("a", [200, 800], "modification"))
+    log = read_log(pd.concat([one_unit(), later]), LogOptions())
+    past = cuts.past(log, np.array([500.0]))
+    assert past.readings["time"].tolist() == [100]
+    assert past.modifications["time"].tolist() == [200]
+
+
 def test_a_covariate_that_varies_only_later_is_left_out_until_then():
     log = log_of(
         *((unit, TIMES[n::2], "failure") for n, unit in enumerate("ab")),

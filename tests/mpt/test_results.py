@@ -176,7 +176,7 @@ def test_updates_that_would_mislead(rates, points, fleet, days, survey_file):
     ):
         with pytest.raises(InputError, match=cause):
             result.update(data, **options)
-    assert "counts twice" in " ".join(rates.update(survey_file).cautions())
+    assert "counts twice" in " ".join(rates.update(survey_file).reading.decisive)
 
 
 def test_the_update_command_and_its_study(rates, write, tmp_path):
@@ -233,13 +233,16 @@ def test_every_figure_is_in_the_report_and_can_be_built(rates, fleet, component_
     assert style.render(fleet.figure("mission")).content.startswith(b"\x89PNG")
 
 
-def test_the_spares_command_takes_a_process_tree(rates, points, tmp_path):
+def test_the_spares_command_takes_a_process_tree(rates, points, fleet, tmp_path):
     folder = rates.save(tmp_path / "rates", figures=False)
     done = run("spares", folder, "--spares-period", "20 years", "--service-level", 0.99)
     wanted = rates.spares(spares_period="20 years", service_level=0.99)["spares"].item()
     assert pd.read_csv(io.StringIO(done.stdout))["spares"].item() == wanted > 0
     assert "one ship-year" in done.stderr
+    one = run("spares", fleet.save(tmp_path / "fleet", figures=False), "--ship", "synthetic c")
+    assert pd.read_csv(io.StringIO(one.stdout))["unit"].tolist() == ["Synthetic C"]
     for words, cause in (
+        ((folder, "--ship", "Zed"), "no ship 'Zed'"),
         ((folder, "--type", "A"), "mpt, which takes no --type"),
         ((points.save(tmp_path / "points", figures=False),), "no verdict"),
     ):

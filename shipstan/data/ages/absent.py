@@ -63,8 +63,9 @@ def _with_zeros(
         "between a ship's first value and its last" if between else f"from {first:g} to {last:g}"
     )
     exposed = ", each at its ship's median exposure" if kept["exposure"].nunique() > 1 else ""
-    table.reading.cautions.append(
+    table.reading.caution(
         f"Each absent age {where} was taken as observed with no failures: {len(absent):,} in all"
-        f"{exposed}. A ship that is not in the table is not counted."
+        f"{exposed}. A ship that is not in the table is not counted.",
+        decisive=True,
     )
     return pd.concat([kept, absent.assign(value=0.0, exposure=usual, row=0)], ignore_index=True)

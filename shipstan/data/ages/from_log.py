@@ -90,9 +90,10 @@ def _failures(log: EventLog) -> pd.DataFrame:
         log.reading.facts["Counted as failures"] = list_some(list(counted), 12)
     events = events[~planned]
     if (parts := events["count"].sum()) > (jobs := events["jobs"].sum()):
-        log.reading.cautions.append(
+        log.reading.caution(
             f"A job counts as one failure and one spare, though these {jobs:,} jobs list {parts:,} "
-            "parts. For the spares of each part, use `shipstan nhpp`."
+            "parts. For the spares of each part, use `shipstan nhpp`.",
+            decisive=True,
         )
     return events[events["jobs"] > 0]
 

@@ -123,10 +123,11 @@ def _with_types(
     if typed.empty and not listed:
         typed = stated_types(rows.assign(type=ONE_TYPE), table.name)
         if len(typed) > 1:
-            table.reading.cautions.append(
+            table.reading.caution(
                 f"No ship has a type, so {list_some(list(typed['ship']))} were taken as sisters. "
                 "If they differ, add a type column, or name a file of ships and their types with "
-                "--types."
+                "--types.",
+                decisive=True,
             )
     typed = typed.assign(key=typed["ship"].map(fold), kind=typed["type"].map(fold))
     typed["type"] = typed.groupby("kind")["type"].transform("first")
@@ -189,16 +190,18 @@ def _check_ages(records: pd.DataFrame, unit: TimeUnit, table: Table) -> None:
         )
         raise _error(table.name, oldest, cause + _OR_LOG)
     if gaps.min() > 2 - _LEAST_GAP and gaps.count() > 2:
-        table.reading.cautions.append(
+        table.reading.caution(
             f"A ship's records are at least {gaps.min():g} {unit.label} apart. Each value was "
             f"taken to cover one {period}, not the whole gap; if it covers more, give its length "
-            "in an exposure column and forecast with --exposure 1."
+            "in an exposure column and forecast with --exposure 1.",
+            decisive=True,
         )
     rises = records["exposure"].diff()[gaps.notna()]
     if len(rises) > 5 and (rises > 0).all():
-        table.reading.cautions.append(
+        table.reading.caution(
             "Every ship's exposure rises at every record, as a meter's reading would. It must be "
-            f"the exposure within each {period} alone, or the results are wrong."
+            f"the exposure within each {period} alone, or the results are wrong.",
+            decisive=True,
         )
 
 

@@ -75,9 +75,10 @@ def _failures(log: EventLog, options: Options, to_days: float) -> pd.DataFrame:
     if replaced := int(events["count"][events["kind"] == "replacement"].sum()):
         replacements = f"Replacements, of which the log has {replaced:,},"
         if options.replacement_as == REPAIR:
-            log.reading.cautions.append(
+            log.reading.caution(
                 f"{replacements} count as critical failures. If they are planned work, give "
-                "--replacement-as maintenance."
+                "--replacement-as maintenance.",
+                decisive=True,
             )
         else:
             log.reading.assumptions.append(f"{replacements} count as maintenance.")
@@ -152,7 +153,7 @@ def _describe(log: EventLog, events: pd.DataFrame, further: float, failures: flo
             "day, and the counts of days are not whole."
         )
     elif further > 0.5:
-        log.reading.cautions.append(
+        log.reading.caution(
             f"{further:,.0f} of {failures:,.0f} critical failures fell on a day that already had "
             "one. Limits count days with a failure, so they understate such clusters."
         )
@@ -176,9 +177,10 @@ def _is_rising(repairs: pd.DataFrame, windows: pd.DataFrame, reading: Reading) -
     position = (matched["through"] - matched["end"] + matched["age"]) / matched["total"]
     p_value = ndtr(-(np.average(position, weights=matched["count"]) - 0.5) * np.sqrt(12 * count))
     if p_value < _TREND_LEVEL:
-        reading.cautions.append(
+        reading.caution(
             f"Critical failures come more often late in the log (Laplace's test, one-sided p = "
             f"{p_value:.2g}). A process tree treats all days as alike, so it understates the risk "
-            "ahead. Use `shipstan nhpp` or `shipstan autonomy`, which allow for wear."
+            "ahead. Use `shipstan nhpp` or `shipstan autonomy`, which allow for wear.",
+            decisive=True,
         )
     return bool(p_value < _TREND_LEVEL)

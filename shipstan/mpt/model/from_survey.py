@@ -44,14 +44,16 @@ def as_rates(
     reading.facts["Survey's weight in ship-years"] = f"{ship_years:,.10g}"
     reading.assumptions.append("Checks are not failures, so their indices are not used.")
     if (survey[_FAILURES] == surveys.HIGHEST).any(axis=None):
-        reading.cautions.append(
+        reading.caution(
             "Index 5 has no upper end, and was taken at its lowest rate: 10 repairs or 100 "
-            "maintenance jobs a year. The true risk may be higher."
+            "maintenance jobs a year. The true risk may be higher.",
+            decisive=True,
         )
     if ship_years > _WEIGHT_OF_AN_INDEX:
-        reading.cautions.append(
+        reading.caution(
             "Each step of an index is tenfold, so a rate may be out by a factor of three, however "
-            "many ship-years stand behind it. The intervals leave that out."
+            "many ship-years stand behind it. The intervals leave that out.",
+            decisive=True,
         )
     counts = pd.DataFrame([chances | {CONTINUE: np.exp(-total)}], index=["survey"]) * days
     return Observations(

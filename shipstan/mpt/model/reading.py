@@ -184,9 +184,10 @@ def _from_survey(table: Table, options: Options, by_component: bool) -> Observat
         return from_survey.as_points(survey, by_component, table.reading)
     weight = options.ship_years or DEFAULT_SHIP_YEARS
     if options.ship_years is None:
-        table.reading.cautions.append(
+        table.reading.caution(
             "The survey was taken to be worth one ship-year of observation. Say how much "
-            "experience stands behind it with --ship-years."
+            "experience stands behind it with --ship-years.",
+            decisive=True,
         )
     critical = tree_choice.critical_components(list(survey.index), options)
     found = from_survey.as_rates(survey, weight, critical if by_component else None, table.reading)
@@ -225,9 +226,10 @@ def _columns_by_position(table: Table, tree: Tree, options: Options) -> list[str
     if len(columns) != len(tree.categories) or any(c.isdigit() for c in columns):
         return []
     pairs = [f"{at} is {column!r}" for at, column in enumerate(columns, 1)]
-    table.reading.cautions.append(
+    table.reading.caution(
         f"The tree's categories are numbered, so columns were taken in order: "
-        f"{list_some(pairs, 12)}."
+        f"{list_some(pairs, 12)}.",
+        decisive=True,
     )
     return columns
 
@@ -245,7 +247,8 @@ def _check_component_rows(table: Table, group: str | None, options: Options) -> 
                 f"machinery, or judge each alone with --unit-column {quote(column)} "
                 "--pooling none."
             )
-        table.reading.cautions.append(
+        table.reading.caution(
             "Each row is a component, so each answer is for one component alone. The machinery as "
-            "a whole fails more often than any of them."
+            "a whole fails more often than any of them.",
+            decisive=True,
         )

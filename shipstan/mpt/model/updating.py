@@ -27,6 +27,7 @@ _OF_ONE_FILE = {*LogOptions.model_fields, "data_kind", "ship_years"} - {
     "commissioned",
     "commissioned_by_unit",
 }
+_SENTENCES = ("assumptions", "cautions", "decisive")
 OF_THE_TREE = ("tree", "restrictions", "restrictions_file", "critical", "noncritical")
 
 
@@ -61,7 +62,7 @@ def update(
     earlier = {key: given for key, given in result.inputs.items() if key != "data"}
     earlier.setdefault("part1", result.inputs["data"])
     if any(given.sha256 == file.sha256 for given in earlier.values()):
-        how_read.cautions.append("The same file was counted before, so it now counts twice.")
+        how_read.caution("The same file was counted before, so it now counts twice.", decisive=True)
     # The summed counts stand as the data, so that the saved study reproduces this result.
     inputs = {"data": _as_file(joined), **earlier, f"part{len(joined.sources)}": file}
     how_read = _joint_reading(result, how_read, file.name, len(joined.sources))
@@ -113,9 +114,10 @@ def _combined(old: Observations, new: Observations, how_read: Reading, name: str
     components = _stacked(old.components, new.components)
     spelt = components["component"].groupby(components["component"].map(fold)).transform("first")
     if mixed := {old.clock, new.clock} == {"running", "calendar"}:
-        how_read.cautions.append(
+        how_read.caution(
             f"Its {new.clock} days are added to {old.clock} days. That holds only for machinery "
-            "that runs all the time."
+            "that runs all the time.",
+            decisive=True,
         )
     return replace(
         old,
@@ -151,9 +153,10 @@ def _refuse_overlap(old: pd.DataFrame, new: pd.DataFrame, how_read: Reading, nam
             "--observed-from. If this is another ship, name it in a column."
         )
     if not comparable.all():
-        how_read.cautions.append(
+        how_read.caution(
             "Its ages count from another date than an earlier log's, so days that are in both "
-            "could not be looked for. Any such days count twice."
+            "could not be looked for. Any such days count twice.",
+            decisive=True,
         )
 
 
@@ -167,9 +170,8 @@ def _joint_reading(result: Fitted, new: Reading, name: str, part: int) -> Readin
     if part == 2:
         old = _of_part(old, result.inputs["data"].name, 1)
     new = _of_part(new, name, part)
-    return Reading(
-        old.facts | new.facts, old.assumptions + new.assumptions, old.cautions + new.cautions
-    )
+    lists = {name: getattr(old, name) + getattr(new, name) for name in _SENTENCES}
+    return Reading(old.facts | new.facts, **lists)
 
 
 def _of_part(how_read: Reading, name: str, part: int) -> Reading:
@@ -177,8 +179,7 @@ def _of_part(how_read: Reading, name: str, part: int) -> Reading:
     facts = list(how_read.facts.items())
     # From "Counts" on, the facts are of the fit as a whole, and are written again.
     end = next((at for at, (label, _) in enumerate(facts) if label == "Counts"), len(facts))
+    lists = {key: [f"{name}: {text}" for text in getattr(how_read, key)] for key in _SENTENCES}
     return Reading(
-        {f"Part {part}: {label.lower()}": value for label, value in facts[:end]},
-        [f"{name}: {sentence}" for sentence in how_read.assumptions],
-        [f"{name}: {sentence}" for sentence in how_read.cautions],
+        {f"Part {part}: {label.lower()}": value for label, value in facts[:end]}, **lists
     )

@@ -122,11 +122,11 @@ class Fleet:
 
     def find_ship(self, name: object) -> int:
         """Return a ship's place in ``ships``, or raise an InputError that names it."""
-        return _find("ship", name, self.ships)
+        return find_name("ship", name, self.ships)
 
     def find_type(self, name: object) -> int:
         """Return a type's place in ``types``, or raise an InputError that names it."""
-        return _find("type", name, self.types)
+        return find_name("type", name, self.types)
 
 
 def counts_before(groups: np.ndarray) -> np.ndarray:
@@ -134,7 +134,8 @@ def counts_before(groups: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(np.bincount(groups))])
 
 
-def _find(what: str, name: object, names: list[str]) -> int:
+def find_name(what: str, name: object, names: list[str]) -> int:
+    """Return the place of a ship or a type among the names, whatever its letter case."""
     folded = [fold(known) for known in names]
     if fold(str(name)) not in folded:
         raise InputError(
