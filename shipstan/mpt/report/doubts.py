@@ -10,7 +10,7 @@ from shipstan.mpt.model.fitted import FittedTree
 from shipstan.mpt.model.sampling import ALL
 from shipstan.mpt.options import MOST_DAYS
 from shipstan.output import number
-from shipstan.output.answer import Guard
+from shipstan.output.answer import Curve, Guard
 from shipstan.simulation.roots import time_to_reach
 
 POOR_FIT = 0.025
@@ -55,12 +55,12 @@ def guards(fit: FittedTree, group: str, event: str) -> Iterator[Guard]:
 def trusted_time(fit: FittedTree, group: str, event: str) -> float:
     """Return the longest mission that the posterior and every guard allow, in the data's unit."""
     chance, risk = fit.chance(group, event), fit.options.risk
-    longest = [fit.units_per_day * waiting.trusted_time(chance, risk, MOST_DAYS)]
-    for curve in (guard.curve for guard in guards(fit, group, event) if guard.curve):
-        longest.append(
-            time_to_reach(lambda time, of=curve: 1 - of(np.atleast_1d(time)).item(), risk)
-        )
-    return float(min(longest))
+
+    def reaches_risk(curve: Curve) -> float:
+        return float(time_to_reach(lambda time: 1 - curve(np.atleast_1d(time)).item(), risk))
+
+    limits = [reaches_risk(guard.curve) for guard in guards(fit, group, event) if guard.curve]
+    return min([fit.units_per_day * waiting.trusted_time(chance, risk, MOST_DAYS), *limits])
 
 
 def first_guard(fit: FittedTree, group: str, event: str) -> Guard:
