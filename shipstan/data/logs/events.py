@@ -36,14 +36,20 @@ __all__ = ["EventLog", "LogOptions", "read_log"]
 
 
 def read_log(
-    source: Source, options: LogOptions, *, severities: bool = False, covariates: Sequence[str] = ()
+    source: Source | EventLog,
+    options: LogOptions,
+    *,
+    severities: bool = False,
+    covariates: Sequence[str] = (),
 ) -> EventLog:
-    """Read and check a log.
+    """Read and check a log. One that is already read is returned as it is.
 
     With ``severities``, each kind is check, maintenance, replacement or failure. Without, it is
     the log's own word in lower case. ``covariates`` are columns that describe each unit.
     One that changes within a unit marks modifications instead.
     """
+    if isinstance(source, EventLog):
+        return source
     # The whole file settles dates, decimal marks and windows, so the selection comes later.
     table = read_table(source, options.model_copy(update={"select": {}}))
     refuse_other_layouts(table, options)
