@@ -29,7 +29,7 @@ _COMMANDS = {
         "report": ("results", "Answer another question from a saved result, without a new fit."),
         "update": ("mpt", "Add new observations to a saved process tree."),
         "forecast": ("spline", "Forecast failures by age from a spline result."),
-        "spares": ("spline", "Find the spares that a ship needs, from a spline result."),
+        "spares": ("spline", "Find the spares that ships need, from a saved result."),
         "retire": ("spline", "Find the age at which to retire, from a spline result."),
         "distances": ("spline", "Compare the types in a spline result."),
         "evaluate": ("spline", "Score a spline's forecasts on data held out."),
@@ -45,7 +45,8 @@ _MODULES = {name: entry[0] for group in _COMMANDS.values() for name, entry in gr
 class _Commands(click.Group):
     def main(self, *args: Any, **settings: Any) -> Any:
         # On Windows, Click would put the names of files in place of --sheet "20*".
-        return super().main(*args, **settings | {"windows_expand_args": False})
+        settings["windows_expand_args"] = False
+        return super().main(*args, **settings)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         return super().parse_args(ctx, [shell.unescape(str(word)) for word in args])

@@ -76,12 +76,13 @@ def test_flags_mean_what_keywords_mean():
 
 
 def test_a_direct_command_answers_first_and_matches_the_api():
-    done = shell("nhpp", "log.csv", "--seed", 3, "--mission", "100h", "--no-figures")
-    result = shipstan.nhpp.fit("log.csv", seed=3, mission="100h")
+    words = ("--seed", 3, "--mission", "100h", "--intensity", "power-law", "--no-figures")
+    done = shell("nhpp", "log.csv", *words)
+    result = shipstan.nhpp.fit("log.csv", seed=3, mission="100h", intensity="power-law")
     assert done.exit_code == 0, done.output
     assert done.output.startswith(str(result))
     assert shipstan.load("results/log-nhpp").parameters.equals(result.parameters)
-    again = shell("nhpp", "log.csv", "--seed", 3, "--mission", "100h", "--no-figures")
+    again = shell("nhpp", "log.csv", *words)
     assert again.output.startswith(str(result))
     assert "Nothing has changed" in again.output
     assert done.output.count(str(result)) == 1

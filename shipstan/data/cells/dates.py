@@ -120,7 +120,8 @@ def _read_day(text: str) -> Day:
     words = re.findall(r"[0-9]+|[^\W\d]+", _FILLER.sub(" ", lower))
     if not any(map(str.isdecimal, words)):
         return _NO_DATE
-    figures, shape = [], ""
+    figures: list[str] = []
+    shape = ""
     for word in words:
         if word.isdecimal():
             figures, shape = [*figures, word], shape + {1: "n", 2: "n", 4: "Y"}.get(len(word), "?")

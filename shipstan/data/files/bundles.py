@@ -15,7 +15,7 @@ from shipstan.errors import InputError
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "content.xml"}
 
 
-def _is_litter(name: str) -> bool:
+def _is_system_file(name: str) -> bool:
     """Tell the lock files of Excel and LibreOffice, and what macOS leaves beside a file."""
     return PurePosixPath(name.replace("\\", "/")).name.startswith(("~$", ".~lock", "._", ".DS_"))
 
@@ -25,7 +25,7 @@ def matching(pattern: str, base: Path = Path()) -> list[str]:
     if "*" not in pattern or os.path.lexists(base / pattern):
         return [pattern]
     found = glob.glob(os.path.expanduser(pattern), root_dir=base)  # noqa: PTH111, PTH207
-    files = sorted(name for name in found if not _is_litter(name) and (base / name).is_file())
+    files = sorted(name for name in found if not _is_system_file(name) and (base / name).is_file())
     if not files:
         raise InputError(f"No data file matches {pattern!r}.")
     return files
@@ -45,7 +45,7 @@ def listed(source: Paths, base: Path = Path()) -> list[str]:
         )
     names = [name for each in given for name in matching(os.fspath(each), base)]
     # A shell expands *.xlsx itself, lock files and all.
-    return list(dict.fromkeys([name for name in names if not _is_litter(name)] or names))
+    return list(dict.fromkeys([name for name in names if not _is_system_file(name)] or names))
 
 
 def stem(names: Sequence[str]) -> str:
@@ -78,7 +78,9 @@ def members(file: InputFile) -> list[InputFile]:
         with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
             if _WORKBOOK_MEMBERS.intersection(archive.namelist()):
                 return [file]
-            kept = [m for m in archive.infolist() if not (m.is_dir() or _is_litter(m.filename))]
+            kept = [
+                m for m in archive.infolist() if not (m.is_dir() or _is_system_file(m.filename))
+            ]
             unpacked = sum(member.file_size for member in kept)
             limits.require_within(unpacked, limits.TABLE_BYTES, "bytes when unpacked", file.name)
             return [InputFile(member.filename, archive.read(member)) for member in kept] or [file]

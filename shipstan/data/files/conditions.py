@@ -79,7 +79,7 @@ def by_value(column: Column, sign: str, wanted: str | list[str], file: str) -> C
     if not same.any():
         held = list_some([repr(word[:40]) for word in words], 12)
         raise InputError(f"{file}: {lacking}{hint or f' It holds {held}.'}")
-    mistyped = [value for value in absent if _is_slip(value, words[same if sign else ~same])]
+    mistyped = [value for value in absent if _is_misspelling(value, words[same if sign else ~same])]
     if mistyped:
         raise InputError(f"{file}: {lacking}{hint}")
     caution = f"The selection may be mistyped: {lacking}" if absent else None
@@ -91,7 +91,7 @@ def _comparable(word: str) -> str:
     return fold(word.removesuffix(".0") if word[:-2].isdecimal() else word)
 
 
-def _is_slip(value: str, words: Cells) -> bool:
+def _is_misspelling(value: str, words: Cells) -> bool:
     """Tell whether a word is nearly one of these. Codes such as PM01 and PM02 are all alike."""
     near = get_close_matches(value.casefold(), [word.casefold() for word in words[:1000]], 1, 0.82)
     return value.isalpha() and len(value) > 4 and bool(near)

@@ -18,7 +18,6 @@ from numpy.typing import NDArray
 from shipstan.data import limits
 from shipstan.data.cells import headers, numbers
 from shipstan.data.files.column import Cells
-from shipstan.data.files.column import fold as fold
 from shipstan.data.sources import InputFile
 from shipstan.errors import InputError
 

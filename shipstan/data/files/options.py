@@ -44,7 +44,7 @@ class TableOptions(Options):
         default_factory=list, description="Columns to read the table without."
     )
     name_is: Literal["unit", "component", "ignored"] | None = Field(
-        None, description="What the name of each sheet or file is, when several are read as one."
+        None, description="What the name of each sheet or file stands for, when several are read."
     )
     overlap: Literal["once", "keep"] | None = Field(
         None, description="Whether a row that is in two sheets or files counts once, or both stay."

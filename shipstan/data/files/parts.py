@@ -24,7 +24,7 @@ _SHARED += (*headers.COMMISSIONED, *headers.STATUS, *headers.EVENT)
 
 
 @dataclass
-class Part:
+class TablePart:
     """One sheet or file of a table."""
 
     #: What messages call it.
@@ -39,7 +39,7 @@ class Part:
     reading: Reading
 
 
-def file_parts(file: InputFile, options: TableOptions) -> list[Part]:
+def file_parts(file: InputFile, options: TableOptions) -> list[TablePart]:
     """Return a text file's one part, or a part for each sheet that is to be read."""
     reading, titles = Reading(), PurePosixPath(file.name).with_suffix("").parts
     text = partial(decode, encoding=options.encoding, reading=reading, remedy=_ENCODING_REMEDY)
@@ -62,7 +62,7 @@ def file_parts(file: InputFile, options: TableOptions) -> list[Part]:
 
 def find_part(
     grid: Grid, name: str, titles: tuple[str, ...], options: TableOptions, reading: Reading
-) -> Part:
+) -> TablePart:
     """Find the header and the records of a grid. There may be no records."""
     filled = bounds.filled_rows(grid)
     if not len(filled):
@@ -101,7 +101,7 @@ def find_part(
         title: Column(title, grid.columns[at], grid.stored.get(at, as_text)).only(records)
         for at, title in names.items()
     }
-    return Part(
+    return TablePart(
         name, titles, header + 1, records + 1, columns, grid.delimiter, grid.from_1904, reading
     )
 

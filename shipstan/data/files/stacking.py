@@ -12,7 +12,7 @@ from shipstan.data.files import titles
 from shipstan.data.files.bounds import Indices, list_some
 from shipstan.data.files.column import Cells, Column, Mask, fold
 from shipstan.data.files.options import TableOptions
-from shipstan.data.files.parts import Part
+from shipstan.data.files.parts import TablePart
 from shipstan.data.questions import Question, flag
 from shipstan.data.sources import Reading
 from shipstan.errors import InputError
@@ -21,7 +21,7 @@ from shipstan.errors import InputError
 _NEW_COLUMN = {"unit": ("Vessel", headers.SHIP), "component": ("Component", headers.COMPONENT)}
 
 
-def require_one_table(sheets: list[Part], name: str) -> None:
+def require_one_table(sheets: list[TablePart], name: str) -> None:
     """Unless asked to, join only sheets that have the same usual columns."""
     layouts = [frozenset(map(_key, sheet.columns)) for sheet in sheets]
     usual, alike = Counter(layouts).most_common(1)[0]
@@ -37,7 +37,7 @@ def require_one_table(sheets: list[Part], name: str) -> None:
     raise Question(f"{name}: the sheets {', '.join(map(repr, own))} all hold data.", answers)
 
 
-def stack(parts: list[Part], name: str, options: TableOptions) -> tuple[Part, Indices]:
+def stack(parts: list[TablePart], name: str, options: TableOptions) -> tuple[TablePart, Indices]:
     """Return the parts as one, and which part each record is from."""
     sizes = [len(part.rows) for part in parts]
     origin = np.repeat(np.arange(len(parts)), sizes)
@@ -59,7 +59,7 @@ def stack(parts: list[Part], name: str, options: TableOptions) -> tuple[Part, In
             f"The names of the sheets or files tell the {meaning}s apart: {listed}."
         )
     rows = np.concatenate([part.rows for part in parts])
-    whole = Part(name, (), 0, rows, columns, _delimiter(parts), False, reading)
+    whole = TablePart(name, (), 0, rows, columns, _delimiter(parts), False, reading)
     kept = ~_overlapping(whole, parts, origin, options.overlap)
     reading.facts["Records"] = f"{kept.sum():,}"
     whole.rows, whole.columns = rows[kept], {title: c.only(kept) for title, c in columns.items()}
@@ -70,11 +70,11 @@ def _key(column: str) -> str:
     return headers.key(column) or column
 
 
-def _title(part: Part) -> str:
+def _title(part: TablePart) -> str:
     return part.name.partition(", sheet ")[2] or part.name
 
 
-def _joint_reading(parts: list[Part]) -> Reading:
+def _joint_reading(parts: list[TablePart]) -> Reading:
     counts = [f"{_title(part)} ({len(part.rows):,})" for part in parts]
     reading = Reading({"Read as one": list_some(counts, 12)})
     for key in dict.fromkeys(key for part in parts for key in part.reading.facts):
@@ -86,7 +86,7 @@ def _joint_reading(parts: list[Part]) -> Reading:
     return reading
 
 
-def _shared_columns(parts: list[Part]) -> dict[str, list[Column]]:
+def _shared_columns(parts: list[TablePart]) -> dict[str, list[Column]]:
     """Return each part's piece of each column. The headers' order and spelling do not matter."""
     keyed = [{_key(title): column for title, column in part.columns.items()} for part in parts]
     if any(len(own) < len(part.columns) for own, part in zip(keyed, parts, strict=True)):
@@ -104,7 +104,7 @@ def _shared_columns(parts: list[Part]) -> dict[str, list[Column]]:
     return {keyed[0][key].name: [own[key] for own in keyed] for key in shared}
 
 
-def _stated(parts: list[Part], names: list[str], words: Sequence[str]) -> set[tuple[str, str]]:
+def _stated(parts: list[TablePart], names: list[str], words: Sequence[str]) -> set[tuple[str, str]]:
     """Pair each unit under such a header with its part's name. Every part must have the column."""
     pairs = set()
     for part, name in zip(parts, names, strict=True):
@@ -130,7 +130,7 @@ def _with_names(
     return {header: Column.of_text(header, names)} | others
 
 
-def _own_names(parts: list[Part]) -> list[str]:
+def _own_names(parts: list[TablePart]) -> list[str]:
     """Return each part's name, with its period only if nothing else tells it from the others."""
     own = [part.titles for part in parts]
     names = titles.without_periods(own)
@@ -139,7 +139,7 @@ def _own_names(parts: list[Part]) -> list[str]:
     return [" ".join(t for t in each if not all(t in other for other in own)) for each in own]
 
 
-def _meaning_of_names(parts: list[Part], name: str, columns: dict[str, Column]) -> str:
+def _meaning_of_names(parts: list[TablePart], name: str, columns: dict[str, Column]) -> str:
     """Return "unit" if it is the parts' names that tell the ships apart, or "ignored", or ask."""
     names = titles.without_periods([part.titles for part in parts])
     listed = list_some(list(map(_title, parts)))
@@ -166,7 +166,7 @@ def _meaning_of_names(parts: list[Part], name: str, columns: dict[str, Column]) 
     raise Question(f"{name}: {doubt}. You can choose among sheets with --sheet.", answers)
 
 
-def _require_own_ship(parts: list[Part], columns: list[Column]) -> None:
+def _require_own_ship(parts: list[TablePart], columns: list[Column]) -> None:
     """An empty cell may repeat the name above it, but not the last name of another part."""
     for part, column in zip(parts, columns, strict=True):
         if len(part.rows) and not column.cells[0]:
@@ -176,7 +176,7 @@ def _require_own_ship(parts: list[Part], columns: list[Column]) -> None:
             )
 
 
-def _require_records(parts: list[Part], ships: list[str]) -> None:
+def _require_records(parts: list[TablePart], ships: list[str]) -> None:
     """To drop a ship that had no events would raise the fleet's rate."""
     seen = {fold(ship) for part, ship in zip(parts, ships, strict=True) if len(part.rows)}
     for part, ship in zip(parts, ships, strict=True):
@@ -187,9 +187,9 @@ def _require_records(parts: list[Part], ships: list[str]) -> None:
             )
 
 
-def _delimiter(parts: list[Part]) -> str | None:
+def _delimiter(parts: list[TablePart]) -> str | None:
     """One decimal mark is found for a whole column, so the parts must not differ in theirs."""
-    marks: dict[str, tuple[Part, str]] = {}
+    marks: dict[str, tuple[TablePart, str]] = {}
     for part in parts:
         for title, column in part.columns.items():
             if column.stored.any() or headers.names_something(title):
@@ -207,7 +207,9 @@ def _delimiter(parts: list[Part]) -> str | None:
     return delimiters.pop() if len(delimiters) == 1 else None
 
 
-def _overlapping(whole: Part, parts: list[Part], origin: Indices, overlap: str | None) -> Mask:
+def _overlapping(
+    whole: TablePart, parts: list[TablePart], origin: Indices, overlap: str | None
+) -> Mask:
     """Return the records that an earlier part has too. Exports often overlap."""
     if overlap == "keep":
         return np.zeros(len(origin), bool)

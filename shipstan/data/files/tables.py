@@ -12,7 +12,7 @@ from shipstan.data.cells.units import unit_in_header
 from shipstan.data.files import bounds, bundles, conditions, grids, stacking
 from shipstan.data.files.column import Cells, Codes, Column
 from shipstan.data.files.options import Name, TableOptions
-from shipstan.data.files.parts import Part, file_parts, find_part
+from shipstan.data.files.parts import TablePart, file_parts, find_part
 from shipstan.data.questions import Answers, Question
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.errors import InputError, suggestion
@@ -36,7 +36,7 @@ class Table:
     rows: Codes
     _columns: dict[str, Column] = field(repr=False)
     #: The sheets or files as they were read, and which of them each record is from.
-    _parts: list[Part] = field(repr=False)
+    _parts: list[TablePart] = field(repr=False)
     _origin: Codes = field(repr=False)
     _delimiter: str | None
     _decimal: str | None
@@ -278,7 +278,7 @@ def read_table(source: Source, options: TableOptions) -> Table:
     return table
 
 
-def _drop_columns(parts: list[Part], ignored: list[str], name: str) -> None:
+def _drop_columns(parts: list[TablePart], ignored: list[str], name: str) -> None:
     known = [column for part in parts for column in part.columns]
     for wanted in ignored:
         if headers.key(wanted) not in map(headers.key, known):
