@@ -58,7 +58,7 @@ class Run:
     warmup: int
     adapt_delta: float
     max_depth: int
-    #: None in results of formats 1 and 2, which have only the statistics of their kept draws.
+    #: If None, they are counted from the statistics of the kept draws.
     transitions: Transitions | None = None
 
 

@@ -8,6 +8,7 @@ lists all the others, is removed first and put back last, so a folder with a man
 
 import contextlib
 import hashlib
+import itertools
 import json
 import os
 import re
@@ -20,8 +21,12 @@ from typing import Any
 
 from filelock import FileLock
 
+from shipstan._version import __version__
+from shipstan.engine import progress
 from shipstan.errors import InputError
 
+#: Raise this when an older shipstan could misread a result, or when a model is replaced.
+FORMAT_VERSION = 4
 FAILURE_NOTE = "failure.txt"
 _WORK = ".shipstan"
 _OWN_PATH = re.compile(r"\w[\w.-]*(/\w[\w.-]*)*", re.ASCII)
@@ -91,6 +96,24 @@ def read_listed(folder: Path, manifest: Mapping[str, Any], name: str) -> bytes |
     except OSError:
         return None
     return content if content is not None and digest(content) == manifest["files"][name] else None
+
+
+def read_intact(folder: Path, kind: Kind) -> dict[str, bytes]:
+    """Return a folder's manifest, and each file that is still as the manifest lists it."""
+    manifest = read_manifest(folder, kind) or {}
+    files = {name: read_listed(folder, manifest, name) for name in listed(manifest)}
+    intact = {name: content for name, content in files.items() if content is not None}
+    return intact | {kind.manifest: (folder / kind.manifest).read_bytes()}
+
+
+def of_another_release(manifest: Mapping[str, Any]) -> bool:
+    """Say whether a manifest names a format or a version of shipstan other than this one."""
+    versions = manifest.get("versions")
+    version = versions.get("shipstan") if isinstance(versions, dict) else __version__
+    return (manifest.get("format_version", FORMAT_VERSION), version) != (
+        FORMAT_VERSION,
+        __version__,
+    )
 
 
 def listed(manifest: Mapping[str, Any] | None) -> list[str]:
@@ -167,8 +190,15 @@ def opened(folder: Path) -> Iterator[None]:
 
 
 def write(folder: Path, files: Mapping[str, bytes], kind: Kind) -> None:
-    """Replace what shipstan wrote in a folder with ``files``, which include their manifest."""
+    """Replace what shipstan wrote in a folder with ``files``, which include their manifest.
+
+    What could not be made again is first copied to a numbered folder in ``earlier/``.
+    """
     with _claimed(folder, kind) as work:
+        places = (f"earlier/{number}" for number in itertools.count(1))
+        place = next(name for name in places if not (folder / name).exists())
+        kept = _irreplaceable(folder, files) if kind is RESULT else {}
+        files = {**files, **{f"{place}/{name}": content for name, content in kept.items()}}
         new = work / "new"
         shutil.rmtree(new, ignore_errors=True)
         try:
@@ -187,6 +217,24 @@ def write(folder: Path, files: Mapping[str, bytes], kind: Kind) -> None:
         finally:
             shutil.rmtree(new, ignore_errors=True)
             _finish(folder)  # Again, in case Ctrl-C broke into the first.
+    if kept:
+        what = "The earlier result" if RESULT.manifest in kept else f"Your own {', '.join(kept)}"
+        progress.say(f"{what} had to be replaced. A copy is kept in {folder / place}.")
+
+
+def _irreplaceable(folder: Path, files: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Return what writing ``files`` would lose: the user's edits, or another release's result."""
+    manifest = read_manifest(folder, RESULT) or {}
+    names = dict.fromkeys([*listed(manifest), *files])
+    there = {name: (folder / name).read_bytes() for name in names if (folder / name).is_file()}
+    if of_another_release(manifest) and there[RESULT.manifest] != files[RESULT.manifest]:
+        return there
+    own = [manifest["files"][name] for name in listed(manifest)]
+    return {
+        name: content
+        for name, content in there.items()
+        if name != RESULT.manifest and content != files.get(name) and digest(content) not in own
+    }
 
 
 def withdraw(folder: Path, kind: Kind) -> None:

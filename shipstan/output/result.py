@@ -12,6 +12,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 import pandas as pd
 
+from shipstan._version import __version__
 from shipstan.data.sources import InputFile, Reading
 from shipstan.engine import Diagnostics, Posterior, Sampler
 from shipstan.engine.diagnostics import diagnose
@@ -102,6 +103,11 @@ class Result(ABC, Generic[OptionsT]):
         failed = [f"Do not rely on these results. {text}" for text in self.diagnostics.problems]
         note = [self.options.note] if self.options.note else []
         return [*failed, *note, *by_weight([*self._made_cautions, *weighed(self.reading)])]
+
+    @property
+    def release(self) -> str:
+        """The release of shipstan that gave these answers."""
+        return __version__
 
     @cached_property
     def diagnostics(self) -> Diagnostics:

@@ -24,12 +24,21 @@ from shipstan.output import folder as folders
 from shipstan.output import packing, verdict
 from shipstan.output.contents import Fitted, needed_figures
 from shipstan.output.export import table_files
+from shipstan.output.folder import FORMAT_VERSION
 
 if TYPE_CHECKING:
     from shipstan.output.style import Image
 
-#: Raise this when an older shipstan could misread what is written.
-FORMAT_VERSION = 3
+#: What ``summary.json`` holds in every format.
+_KEYS: dict[str, Any] = {
+    **dict.fromkeys(("name", "analysis"), str),
+    **dict.fromkeys(("converged", "figures"), bool),
+    **dict.fromkeys(("headline", "cautions", "key_quantities"), list),
+    **dict.fromkeys(("diagnostics", "inputs", "reading", "options", "sampler", "versions"), dict),
+    "format_version": int,
+    "fingerprint": str | None,
+    "files": dict,
+}
 _DRAWS, _DATA = "draws.nc", "data.npz"
 _announce: ContextVar[Callable[[str], None] | None] = ContextVar("announce", default=None)
 
@@ -44,17 +53,11 @@ def announcing(say: Callable[[str], None]) -> Iterator[None]:
         _announce.reset(token)
 
 
-def save(
-    result: Fitted,
-    folder: Path,
-    *,
-    figures: bool = True,
-    name: str | None = None,
-) -> Path:
+def save(result: Fitted, folder: Path, *, figures: bool = True) -> Path:
     """Write a result folder, all or nothing, and return its path."""
     folder = folder.expanduser()
     folders.require_writable(folder, folders.RESULT)
-    files = render(result, name or folder.resolve().name, figures=figures)
+    files = render(result, folder.resolve().name, figures=figures)
     folders.write(folder, files, folders.RESULT)
     return folder
 
@@ -100,21 +103,32 @@ def read_summary(folder: Path) -> dict[str, Any]:
         if not folder.is_dir():
             raise InputError(f"{folder}: there is no such folder.")
         raise InputError(
-            f"{folder} is not a complete shipstan result: it has no valid summary.json."
+            f"{folder} is damaged, or is not a complete shipstan result: it has no valid "
+            "summary.json."
         )
-    found = summary.get("format_version")
-    if found not in range(1, FORMAT_VERSION + 1):
-        newer = isinstance(found, int) and found > FORMAT_VERSION
+    if is_newer(summary):
         raise InputError(
-            f"{folder} has format version {found!r}, and shipstan {__version__} reads versions "
-            f"1 to {FORMAT_VERSION}."
-            + (" A newer shipstan wrote it: upgrade shipstan to open it." if newer else "")
+            f"{folder} has format version {summary['format_version']}, and shipstan {__version__} "
+            f"reads versions 1 to {FORMAT_VERSION}. A newer shipstan wrote it: upgrade shipstan "
+            "to open it."
         )
+    if keys := faulty_keys(summary):
+        raise InputError(f"{folder} is damaged: summary.json has no valid {keys[0]!r}.")
     return summary
 
 
-def read_fields(folder: Path, summary: Mapping[str, Any], kind: type[Options]) -> dict[str, Any]:
-    """Return the fields of the ``Result`` in a folder. ``kind`` is its class of options."""
+def is_newer(summary: Mapping[str, Any]) -> bool:
+    """Say whether a summary has a format that only a later release can read."""
+    return isinstance(found := summary.get("format_version"), int) and found > FORMAT_VERSION
+
+
+def faulty_keys(summary: Mapping[str, Any]) -> list[str]:
+    """Return the keys that a summary lacks, or that hold the wrong kind of value."""
+    return [k for k, kind in _KEYS.items() if not (k in summary and isinstance(summary[k], kind))]
+
+
+def read_fields(folder: Path, summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the fields of the ``Result`` in a folder, but for its options."""
 
     def content(name: str) -> bytes:
         found = folders.read_listed(folder, summary, name)
@@ -124,7 +138,6 @@ def read_fields(folder: Path, summary: Mapping[str, Any], kind: type[Options]) -
 
     data, details = packing.unpack(content(_DATA))
     return {
-        "options": kind.parse(summary["options"]),
         "sampler": Sampler.parse(summary["sampler"]),
         "posterior": Posterior.from_netcdf(io.BytesIO(content(_DRAWS))),
         "data": data,
@@ -211,7 +224,7 @@ def _summary(result: Fitted, study: Mapping[str, Any], places: Mapping[str, str]
         "sampler": stated(result.sampler),
         "seed": result.sampler.seed,
         "engine": run.engine,
-        "versions": library_versions() | run.versions,
+        "versions": run.versions | library_versions(),
         "stan_sha256": run.programs,
     }
 

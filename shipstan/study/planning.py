@@ -13,7 +13,7 @@ from shipstan.data.files import bundles
 from shipstan.data.files.tables import TableOptions, read_table
 from shipstan.engine import Sampler
 from shipstan.errors import InputError, suggestion
-from shipstan.options import Options
+from shipstan.options import ReportOptions
 from shipstan.output.folder import digest, safe_name
 from shipstan.study.analyses import analysis
 from shipstan.study.schema import Study, refuse_misplaced
@@ -29,7 +29,7 @@ class Run:
     analysis: str
     #: One file, or several that are read as one table.
     data: Path | tuple[Path, ...]
-    options: Options
+    options: ReportOptions
     sampler: Sampler
     #: What sets it apart from the study's other runs, such as {"prior": "paper"}.
     settings: dict[str, str]

@@ -86,13 +86,11 @@ def _up_to_date(run: Run, *, force: bool) -> Outcome | None:
         summary = folders.read_manifest(run.folder, folders.RESULT)
         if force or summary is None:
             return None
-        if (
-            isinstance(found := summary.get("format_version"), int)
-            and found > storage.FORMAT_VERSION
-        ):
+        if storage.is_newer(summary):
             raise InputError(f"A newer shipstan wrote {run.folder}. Use --force to replace it.")
         if (
-            summary.get("fingerprint") != fingerprint
+            storage.faulty_keys(summary)
+            or summary["fingerprint"] != fingerprint
             or (run.figures and not summary["figures"])
             or (run.folder / folders.FAILURE_NOTE).exists()
             or any(folders.read_listed(run.folder, summary, n) is None for n in summary["files"])
@@ -174,7 +172,7 @@ def _outcome(
     run: Run, status: Literal["fitted", "unchanged"], summary: Mapping[str, Any]
 ) -> Outcome:
     kept = {key: summary[key] for key in ("converged", "headline", "cautions", "key_quantities")}
-    return Outcome(run, status, interval=summary["options"]["interval"], **kept)
+    return Outcome(run, status, interval=run.options.interval, **kept)
 
 
 def exit_status(outcomes: Sequence[Outcome]) -> int:

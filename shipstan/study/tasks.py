@@ -7,7 +7,7 @@ import re
 import tempfile
 import traceback
 import warnings
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -164,17 +164,18 @@ def _fit(task: Work) -> dict[str, bytes]:
         warnings.simplefilter("ignore", ConvergenceWarning)  # The result carries the same news.
         if isinstance(task, Refit):
             return task.call()
-        package = analysis(task.analysis)
-        paths = {key: _unpack(file, Path(scratch) / key) for key, file in task.inputs.items()}
-        result = package.fit(paths.pop("data"), **task.options, **paths, **task.sampler)
+        paths = unpacked(task.inputs, Path(scratch))
+        result = analysis(task.analysis).fit(**paths, **task.options, **task.sampler)
         return storage.render(result, task.name, figures=task.figures, fingerprint=task.fingerprint)
 
 
-def _unpack(file: InputFile, folder: Path) -> str:
-    folder.mkdir()
-    path = folder / Path(file.name).name
-    path.write_bytes(file.content)
-    return str(path)
+def unpacked(inputs: Mapping[str, InputFile], folder: Path) -> dict[str, str]:
+    """Write input files into a folder under their own names, and return the path of each."""
+    paths = {key: folder / key / Path(file.name).name for key, file in inputs.items()}
+    for key, path in paths.items():
+        path.parent.mkdir()
+        path.write_bytes(inputs[key].content)
+    return {key: str(path) for key, path in paths.items()}
 
 
 @contextlib.contextmanager

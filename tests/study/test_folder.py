@@ -154,7 +154,29 @@ def test_files_added_to_a_result_outlive_its_replacement(tmp_path):
     assert visible(tmp_path) == NEW | {"tables/mine.csv": b"mine"}
 
 
-def test_a_seal_cannot_point_outside_its_folder(tmp_path):
+@pytest.mark.parametrize("name", ["inputs/log.csv", "tables/shared.csv", "inputs/dropped.csv"])
+def test_a_file_that_the_user_has_edited_is_kept_when_it_is_replaced(name, tmp_path):
+    own = {"inputs/log.csv": b"log", "tables/shared.csv": b"table"}
+    new = folders.with_manifest(own, RESULT, {})
+    for number in (1, 2):
+        folders.write(
+            tmp_path, folders.with_manifest(own | {"inputs/dropped.csv": b""}, RESULT, {}), RESULT
+        )
+        (tmp_path / name).write_text(f"edit {number}")
+        folders.write(tmp_path, new, RESULT)
+    kept = {f"earlier/1/{name}": b"edit 1", f"earlier/2/{name}": b"edit 2"}
+    assert visible(tmp_path) == new | kept
+
+
+def test_an_edited_input_that_is_fitted_in_place_needs_no_copy(tmp_path):
+    folders.write(tmp_path, folders.with_manifest({"inputs/log.csv": b"a"}, RESULT, {}), RESULT)
+    (tmp_path / "inputs" / "log.csv").write_bytes(b"b")
+    new = folders.with_manifest({"inputs/log.csv": b"b"}, RESULT, {})
+    folders.write(tmp_path, new, RESULT)
+    assert visible(tmp_path) == new
+
+
+def test_a_manifest_cannot_point_outside_its_folder(tmp_path):
     outside, folder = tmp_path / "outside.txt", tmp_path / "result"
     outside.write_bytes(b"")
     folder.mkdir()
