@@ -1,6 +1,6 @@
 """Groups of labelled arrays in a netCDF file, stored as xarray stores them.
 
-Through xarray, the imports alone would take longer than a small fit.
+This calls h5netcdf directly, because through xarray every run would take a third of a second more.
 """
 
 from collections.abc import Mapping

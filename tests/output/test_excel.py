@@ -104,7 +104,7 @@ def test_accents_get_a_workbook_and_the_csv_stays_plain_utf_8():
     table = pd.DataFrame(
         {
             "unit": ["Ærø", "=東京<&>", "007"],
-            "chance": [0.1 + 0.2, np.nan, np.inf],
+            "chance": [1 / 3, np.nan, np.inf],
             "events": [1, 2, 3],
             "judged": [True, False, True],
         }
@@ -113,7 +113,7 @@ def test_accents_get_a_workbook_and_the_csv_stays_plain_utf_8():
     assert next(csv.DictReader(io.StringIO(files["t.csv"].decode())))["unit"] == "Ærø"
     sheet = openpyxl.load_workbook(io.BytesIO(files["t.xlsx"])).active
     assert list(sheet.values)[1:] == [
-        ("Ærø", 0.1 + 0.2, 1, True),
+        ("Ærø", 1 / 3, 1, True),
         ("=東京<&>", None, 2, False),
         ("007", "inf", 3, True),
     ]
@@ -122,8 +122,15 @@ def test_accents_get_a_workbook_and_the_csv_stays_plain_utf_8():
     assert list(table_files("t", table[2:])) == ["t.csv"]
 
 
-@given(st.lists(st.text() | st.just("_x0041_")))
+@given(
+    st.lists(
+        st.text().map("é{}".format) | st.sampled_from(["_x0041_", "<r>a</r>", "{=A1}", "http://a"])
+    )
+)
 def test_any_name_comes_back_from_the_workbook(names):
-    table = pd.DataFrame({"é": [f"é{name}" for name in names]})
+    table = pd.DataFrame({"é": names})
     book = io.BytesIO(table_files("t", table)["t.xlsx"])
-    assert pd.read_excel(book, engine="calamine")["é"].tolist() == table["é"].tolist()
+    assert (
+        pd.read_excel(book, engine="calamine", dtype=str, na_filter=False)["é"].tolist()
+        == table["é"].tolist()
+    )

@@ -14,6 +14,9 @@ from click.testing import CliRunner
 
 from shipstan.cli import main
 
+#: The quickest of fits and forecasts.
+OPTIONS = {"pooling": "complete", "component_column": "none", "intensity": "power-law"}
+
 
 class Desk:
     """A folder with a log in it, where studies are written and run."""
@@ -32,7 +35,7 @@ class Desk:
         values = {
             "analysis": "nhpp",
             "data": "log.csv",
-            "options": {"pooling": "complete", "component_column": "none"},
+            "options": OPTIONS,
             "sampler": {"engine": "embedded", "draws": 900},
             "figures": False,
         }

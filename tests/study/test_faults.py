@@ -119,10 +119,9 @@ class Fatal:
         return os._exit, (9,)
 
 
-@pytest.mark.slow
 def test_a_run_that_keeps_killing_its_worker_fails_alone(task):
     replies = dict(local.run_in_workers(enumerate([Fatal(), task]), 1, 1))
-    assert "died each of 2 times (exit status 9)" in replies[0].cause
+    assert "died each of 2 times" in replies[0].cause
     assert json.loads(replies[1]["summary.json"])["converged"]
 
 

@@ -39,7 +39,11 @@ def test_the_combined_table_holds_each_runs_own_numbers(desk):
     log = pd.read_csv(desk.folder / "log.csv", dtype={"ship": str}, keep_default_na=False)
     for ship in ("007", "NA"):
         alone = shipstan.nhpp.fit(
-            log[log["ship"] == ship], component_column="none", engine="embedded", draws=900
+            log[log["ship"] == ship],
+            component_column="none",
+            intensity="power-law",
+            engine="embedded",
+            draws=900,
         )
         rows = combined[combined["ship"] == ship].set_index("quantity")
         expected = alone.parameters.set_index("parameter").loc["shape", "mean"]
@@ -76,7 +80,7 @@ def test_any_change_or_damage_makes_a_run_due_again(desk, monkeypatch):
     assert not due()
     assert due("--force")
     assert due("--seed", 2)
-    assert due(options={"pooling": "complete", "component_column": "none", "risk": 0.2})
+    assert due(options=json.loads(desk.study().read_text())["options"] | {"risk": 0.2})
     assert due(figures=True)
     now = tasks.software("embedded")
     for part in ("shipstan", "stanli", "numpy", "Stan source", "Python source"):
