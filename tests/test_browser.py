@@ -99,7 +99,7 @@ def result_of(name, folder):
             return shipstan.plant.fit(folder / "plant.yaml", **settings)
         if name == "timetable":
             return shipstan.nhpp.fit(CASES / "scheduled.csv", **settings)
-    return shipstan.load(SAVED / name)
+    return shipstan.load(SAVED / name).with_options()
 
 
 @pytest.fixture(
@@ -304,7 +304,7 @@ def show_answer(show, tmp_path):
     """Open the report of an answer that is made by hand."""
 
     def open_page(*rows, **more):
-        result = shipstan.load(SAVED / "mpt")
+        result = shipstan.load(SAVED / "mpt").with_options()
         vars(result)["_made_answer"] = Answer(rows, 500, 0.1, "hours", "Counted.", **more)
         (tmp_path / "page.html").write_text(render_report(result, "A", {}, {}), encoding="utf-8")
         return show(tmp_path / "page.html")

@@ -1,7 +1,6 @@
 """Multinomial process trees: from a survey, a count table or a log to a trusted period."""
 
 from shipstan.mpt.api import fit
-from shipstan.mpt.api import upgrade as upgrade
 from shipstan.mpt.model.reading import read
 from shipstan.mpt.options import Options
 from shipstan.mpt.result import Result

@@ -1,6 +1,5 @@
 """Fit a process tree."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from shipstan.data.sources import Source
@@ -21,10 +20,3 @@ def fit(data: Source, **options: Any) -> Result:
     """
     settings, sampler = split_settings(Options, options)
     return warn_if_unconverged(Result(**fit_fields(prepare(data, settings), settings, sampler)))
-
-
-def upgrade(summary: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Return a saved summary in today's terms. In format 1 the default prior was the flat one."""
-    if summary["format_version"] > 1 or summary["options"].get("prior", "default") != "default":
-        return summary
-    return {**summary, "options": summary["options"] | {"prior": "paper"}}

@@ -35,6 +35,14 @@ _EVENT_COLUMNS = {
     "cost": np.nan,
     "planned": False,
 }
+#: What the counts of a process tree have gained, each with the value that it then had.
+_TREE_FACTS: dict[str, Any] = {
+    "clock": "unknown",
+    "utilisation": None,
+    "time_unit": "hours",
+    "unit_hours": 1.0,
+}
+_TREE_FACTS |= {"further_failures": 0.0, "rising": False}
 #: The columns of saved tables that are text, even if they are blank or hold names such as 007.
 _TEXT_COLUMNS = {"group", "unit", "ship", "component", "name", "type", "other", "machine", "like"}
 _TEXT_COLUMNS |= {"link", "option", "leg", "job", "kind", "category", "parameter", "last_fixed"}
@@ -95,7 +103,7 @@ def draws_still_serve(
     if summary["format_version"] == FORMAT_VERSION or name == "spline":
         return True
     if name == "mpt":
-        # Release 0.1.0, which kept no clock, tallied a critical component's maintenance as failures.
+        # Release 0.1.0, which kept no clock, took a critical component's maintenance for failures.
         tallied = "clock" not in details and details["sources"][0] != "counts"
         return not (tallied and details["tree"]["components"] and details["tree"]["critical"])
     if name in ("nhpp", "autonomy"):
@@ -108,6 +116,8 @@ def with_saved_draws(name: str, saved: Fields) -> Any:
     package, data, details = analysis(name), saved["data"], saved["details"]
     if name == "spline":
         details = {"step": 1, "clock": asdict(Clock())} | details
+    elif name == "mpt":
+        details = _TREE_FACTS | details
     elif "events" in data:
         log = _log(saved, "data")
         today = package.api.prepare(log, saved["options"]).result_fields(saved["sampler"])

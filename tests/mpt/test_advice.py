@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-import shipstan
 from shipstan import InputError, mpt, nhpp
 from shipstan.engine.posterior import import_arviz
 from shipstan.mpt.measures import waiting
@@ -66,12 +65,6 @@ def test_the_prior_does_not_grow_with_the_components():
     table = pd.DataFrame([{f"Part {at}": int(at < 3) for at in range(12)} | {"continue": 362}])
     found = mpt.fit(table, tree="components", **QUICK).mission["mean"][0]
     assert found == pytest.approx(1 - stats.betabinom.pmf(0, 21, 3 + 1, 362 + 1), rel=0.05)
-
-
-def test_an_earlier_result_keeps_its_flat_prior():
-    loaded = shipstan.load(TESTS / "fixtures" / "format-1" / "mpt")
-    assert loaded.table("sensitivity").query("this_fit")["prior"].eq("flat").all()
-    assert loaded.mission["mean"][0] == pytest.approx(0.0459025184)
 
 
 def test_nhpp_expects_as_many_failures():

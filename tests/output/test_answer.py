@@ -1,6 +1,7 @@
 """The verdict's rule, the printed answer, and the words for chances and names."""
 
 import math
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -143,9 +144,11 @@ def test_no_answer_is_longer_than_200_words(ships, text, notes, cautions, action
         assert (f"Read {unprinted} more caution" in whole) == bool(unprinted)
 
 
-@pytest.mark.parametrize("name", ["autonomy-fleet", "backtest", "mpt", "plant-mtbf", "spline-log"])
+@pytest.mark.parametrize("name", ["autonomy-paper", "mpt", "plant-mtbf", "spline"])
 def test_every_analysis_prints_its_failure_to_converge_within_200_words(name):
-    text = str(shipstan.load(Path(__file__).parents[1] / "fixtures" / "format-2" / name))
+    saved = shipstan.load(Path(__file__).parents[1] / "fixtures" / "format-3" / name)
+    with warnings.catch_warnings(action="ignore"):
+        text = str(saved.with_options())
     assert len(text.split()) <= 185
     assert text.count("Do not rely on these results") == 1
 

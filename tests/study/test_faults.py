@@ -155,6 +155,7 @@ def dask(tmp_path_factory):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_dask_batch_that_loses_a_worker_matches_the_serial_one(
     shared_desk, study, undisturbed, dask
 ):

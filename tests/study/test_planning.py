@@ -107,7 +107,9 @@ def test_a_file_that_is_no_study_is_refused(text, desk):
 
 def test_clashing_requests_are_refused(desk):
     study = desk.study(sweep={"sampler.seed": [1, 2]})
-    for words, message in [((study,), "own name"), (("--seed", 3), "cannot override")]:
+    twin = desk.folder / "twin.yaml"
+    twin.write_text(json.dumps(json.loads(study.read_text()) | {"name": "TRIAL"}))
+    for words, message in [((twin,), "own name"), (("--seed", 3), "cannot override")]:
         done = desk.run(study, *words)
         assert done.exit_code == 2
         assert message in done.stderr

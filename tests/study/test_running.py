@@ -175,13 +175,13 @@ def test_chains_that_did_not_converge_give_status_3_on_every_rerun(desk):
 def test_jobs_is_the_number_of_cores_in_all(jobs, runs, workers, desk, monkeypatch):
     shares = []
 
-    def start(worker):
-        shares.append(worker._cores)
+    def submit(pool, call, task, cores, quiet):
+        shares.append(cores)
         if len(shares) == workers:
             raise KeyboardInterrupt
 
     monkeypatch.undo()
-    monkeypatch.setattr(local._Worker, "start", start)
+    monkeypatch.setattr(local.ProcessPoolExecutor, "submit", submit)
     desk.run(desk.study(sweep={"sampler.seed": list(range(runs))}), "--jobs", jobs)
     assert (len(shares), sum(shares)) == (workers, jobs)
 

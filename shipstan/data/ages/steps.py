@@ -32,8 +32,8 @@ class AgeStep:
     @staticmethod
     def saved(details: dict[str, Any]) -> "AgeStep":
         """Return the step whose ``details`` these are."""
-        unit, clock = parse_unit(details["time_unit"]), Clock(**details.get("clock", {}))
-        return AgeStep(unit, details.get("step", 1), clock)
+        unit, clock = parse_unit(details["time_unit"]), Clock(**details["clock"])
+        return AgeStep(unit, details["step"], clock)
 
     @property
     def details(self) -> dict[str, Any]:

@@ -80,7 +80,7 @@ class Observations:
             counts=tables["counts"].set_axis(list(tables["ships"]["ship"])),
             components=tables["components"],
             windows=tables["windows"],
-            **{name: facts[name] for name in _FACTS if name in facts},
+            **{name: facts[name] for name in _FACTS},
         )
 
 
