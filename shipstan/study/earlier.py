@@ -30,7 +30,7 @@ class EarlierResult:
         self._summary, self._files, self._fields = summary, files, fields
         self._kind = analysis(summary["analysis"]).Result
         self.release = formats.release(summary)
-        checks = {
+        checks: dict[str, Any] = {
             name: tuple(value) if isinstance(value, list) else value
             for name, value in summary["diagnostics"].items()
         }
@@ -38,7 +38,7 @@ class EarlierResult:
         checks |= {name: float(value) for name, value in checks.items() if isinstance(value, str)}
         self.diagnostics = Diagnostics(**checks)
 
-    @property
+    @property  # type: ignore[misc]
     def __class__(self) -> type:
         """The analysis's own class, so that ``isinstance`` holds for a result of any release."""
         return self._kind
