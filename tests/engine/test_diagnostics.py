@@ -70,6 +70,18 @@ def test_e_bfmi_matches_its_closed_form():
     assert found.e_bfmi == pytest.approx(0.8, rel=0.05)
 
 
+@pytest.mark.parametrize("chance", [0.0005, 0.03, 0.5, 0.97, 0.9995])
+def test_independent_indicators_and_counts_pass(chance):
+    rng = np.random.default_rng(1)
+    values = rng.binomial([1, 3], chance, (4, 1000, 50, 2))
+    assert diagnose(posterior(values)).problems == ()
+
+
+def test_an_indicator_on_which_the_chains_disagree_fails():
+    values = np.random.default_rng(1).binomial(1, [[0.1], [0.1], [0.1], [0.6]], (4, 1000))
+    assert "The chains disagree" in diagnose(posterior(values)).problems[0]
+
+
 def test_healthy_chains_pass_even_beside_a_constant():
     found = diagnose(posterior(np.stack([chains(), np.ones((4, 1000))], axis=2)))
     assert (found.converged, found.problems, found.remarks) == (True, (), ())
