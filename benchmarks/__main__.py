@@ -5,7 +5,7 @@ import sys
 
 import click
 
-MODULES = ("commands", "nhpp", "mpt", "spline", "plant", "reading", "batch")
+MODULES = ("commands", "nhpp", "mpt", "spline", "plant", "condition", "reading", "batch")
 
 
 @click.command()

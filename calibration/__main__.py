@@ -21,6 +21,7 @@ MODULES = (
     "timetables",
     "advice",
     "plant",
+    "condition",
 )
 
 

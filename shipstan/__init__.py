@@ -1,8 +1,8 @@
 """How long can machinery be left unattended, and how sure are we?
 
-The analyses are ``shipstan.nhpp``, ``shipstan.autonomy``, ``shipstan.plant``, ``shipstan.mpt`` and
-``shipstan.spline``, and ``shipstan.backtest`` tries the forecasts on a log's own history. Each has
-a ``fit`` function; ``shipstan.load`` opens a saved result.
+The analyses are ``shipstan.nhpp``, ``shipstan.autonomy``, ``shipstan.plant``, ``shipstan.mpt``,
+``shipstan.spline`` and ``shipstan.condition``, and ``shipstan.backtest`` tries the forecasts on a
+log's own history. Each has a ``fit`` function; ``shipstan.load`` opens a saved result.
 """
 
 from importlib import import_module
@@ -12,7 +12,7 @@ from shipstan._version import __version__
 from shipstan.errors import ConvergenceWarning, EngineError, InputError
 
 if TYPE_CHECKING:
-    from shipstan import autonomy, backtest, mpt, nhpp, plant, spline
+    from shipstan import autonomy, backtest, condition, mpt, nhpp, plant, spline
     from shipstan.study.loading import load
     from shipstan.study.parallel import workers
 
@@ -23,6 +23,7 @@ __all__ = [
     "__version__",
     "autonomy",
     "backtest",
+    "condition",
     "load",
     "mpt",
     "nhpp",

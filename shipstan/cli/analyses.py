@@ -17,7 +17,7 @@ from shipstan.study.analyses import ANALYSES, analysis
 from shipstan.study.planning import plan
 from shipstan.study.schema import Study
 
-_ARGUMENTS = {"plant": "PLANT", "mpt": "FILE", "spline": "FILE"}
+_ARGUMENTS = {"plant": "PLANT", "mpt": "FILE", "spline": "FILE", "condition": "READINGS"}
 
 
 def command(name: str) -> click.Command:

@@ -7,8 +7,9 @@ import click
 
 _EXAMPLES = {
     "nhpp": "log.csv --mission 500h --risk 0.05 --spares-period 3000h",
-    "autonomy": "log.csv --mission '3 weeks' --labels PM=maintenance",
+    "autonomy": 'log.csv --mission "3 weeks" --labels PM=maintenance',
     "plant": "engine-room.yaml --log log.csv --mission 500h",
+    "condition": "liner-wear.csv --limit 4 --mission 500h",
     "backtest": "log.csv --risk 0.1",
     "mpt": "survey.csv --ship-years 20 --mission 500h",
     "spline": "counts.csv --types types.csv",
@@ -31,6 +32,7 @@ _COMMON = {
     "The question": {
         "mission": ("TIME", "Time unattended."),
         "risk": ("SHARE", "Accepted chance of failure."),
+        "limit": ("[PART=]READING", "Reading at which a part must be renewed."),
         "departs": ("DATE", "Date of leaving, for a log with dates."),
         "plant degree": ("DEGREE", "Autonomy degree to judge, AD1 to AD4."),
         "crew": ("COUNT", "Repairs that can go on at once at sea."),
@@ -48,7 +50,7 @@ _COMMON = {
         "overhaul_cost": ("COST", "Cost of an overhaul."),
     },
     "The data": {
-        "log": ("FILE", "Event log of the plant's machines."),
+        "log": ("FILE", "Event log of the machines."),
         "mtbf_factor": ("FACTOR", "How far a stated MTBF may be wrong."),
         "common_cause": ("SHARE", "Failures that stop a whole group."),
         "tree": ("TREE", "system, components or a file."),
@@ -60,11 +62,14 @@ _COMMON = {
         "time_column": ("NAME", "Column of dates or running hours."),
         "unit_column": ("NAME", "Column that names the ship or unit."),
         "component_column": ("NAME", "Column that names the component."),
+        "condition reading_column": ("NAME", "Column of the readings."),
+        "condition position_column": ("NAME", "Column that names the cylinder or the like."),
         "time_unit": ("UNIT", "Unit of the times, such as hours or miles."),
         "labels": ("WORD=MEANING", "What your words mean, as in PM=maintenance."),
     },
     "Output": {
         "out": ("DIR", "Folder for the report and the tables."),
+        "all_figures": ("", "Draw every figure, and not only the report's."),
         "no_figures": ("", "Skip the figures, which is quicker."),
     },
 }

@@ -10,6 +10,7 @@ ANALYSES = {
     "nhpp": "Find from an event log how long machinery can be left unattended.",
     "autonomy": "Find from an event log how far a ship can do without its crew.",
     "plant": "Find whether a whole plant, with its redundancy, lasts the mission.",
+    "condition": "Find from condition readings how long until each part reaches its limit.",
     "backtest": "Replay an event log, to see whether the forecasts would have come true.",
     "mpt": "Fit a process tree to a survey or to counts.",
     "spline": "Fit failure curves by age to a fleet of several types.",

@@ -42,6 +42,7 @@ DEFAULT_FITS = {
     "plant": ("plant", ROOM, {"log": ROOM_LOG}),
     "tree": ("mpt", DAYS, {}),
     "spline": ("spline", AGES, {}),
+    "condition": ("condition", DATA / "synthetic-liner-gaugings.csv", {"limit": 4}),
 }
 OTHER_FITS = {
     **{

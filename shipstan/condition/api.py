@@ -1,0 +1,60 @@
+"""Fit condition readings."""
+
+from dataclasses import asdict
+from typing import Any
+
+from shipstan.condition.fitting import fit_lives
+from shipstan.condition.lives import find_lives
+from shipstan.condition.options import Options
+from shipstan.condition.records import adopt_remarks, read_records
+from shipstan.condition.result import Result
+from shipstan.data.files.tables import TableOptions, read_table
+from shipstan.data.logs.events import read_log
+from shipstan.data.sources import Reading, Source
+from shipstan.engine import split_settings
+from shipstan.output import warn_if_unconverged
+
+
+def fit(data: Source, **options: Any) -> Result:
+    """Forecast when each part will pass its limit, from its readings and those of its sisters.
+
+    The readings are a path or a DataFrame. The keywords are the fields of ``Options``, such as
+    ``limit``, ``mission`` and ``log``, and the sampler's.
+    """
+    checked, sampler = split_settings(Options, options)
+    fields = prepare(data, checked)
+    fields["data"], posterior = fit_lives(fields["data"], sampler)
+    return warn_if_unconverged(Result(checked, sampler, posterior, **fields))
+
+
+def read(data: Source, options: Options) -> Reading:
+    """Make every check that ``fit`` makes before it samples, and say how the file was read."""
+    return prepare(data, options)["reading"]
+
+
+def prepare(data: Source, options: Options) -> dict[str, Any]:
+    """Return the fields of a result that need no sampling."""
+    inputs = {}
+    if options.log:
+        # The options about one file's layout are for the readings.
+        layout = {
+            n
+            for n in Options.model_fields
+            if n in TableOptions.model_fields or n.endswith("_column")
+        }
+        for_log = Options.parse(options.model_dump(exclude_unset=True, exclude=layout))
+        log = read_log(options.log, for_log)
+        records = read_records(data, options, log, read_table(options.log, for_log))
+        adopt_remarks(records.table.reading, log)
+        inputs["log"] = log.file
+    else:
+        records = read_records(data, options)
+    tables = find_lives(records, options)
+    records.clock.convert(options.mission, records.time_unit)
+    options.waits(tables["lives"]["date"].to_numpy(), records.time_unit)
+    return {
+        "data": tables,
+        "details": {"time_unit": records.time_unit.name, "clock": asdict(records.clock)},
+        "inputs": {"data": records.table.file, **inputs},
+        "reading": records.table.reading,
+    }

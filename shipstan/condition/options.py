@@ -1,0 +1,83 @@
+"""The options of ``shipstan condition``, and those that other analyses share with it."""
+
+import os
+from collections.abc import Mapping
+from typing import Annotated, Literal, TypeVar
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from shipstan.data.cells import dates
+from shipstan.data.cells.units import TimeUnit
+from shipstan.data.files.column import fold
+from shipstan.data.files.tables import Name
+from shipstan.data.logs.clocks import ClockedDuration
+from shipstan.data.logs.options import LogOptions, Moment
+from shipstan.errors import InputError
+from shipstan.options import Probability, ReportOptions
+
+T = TypeVar("T")
+Direction = Literal["rising", "falling"]
+FilePath = Annotated[str, BeforeValidator(lambda v: str(v) if isinstance(v, os.PathLike) else v)]
+
+
+class ReadingsOptions(LogOptions):
+    """How to read and judge condition readings."""
+
+    limit: float | dict[Name, float] | None = Field(
+        None,
+        description="The reading at which a part must be renewed, as 4 or Liner=4. Without it, "
+        "the level at which parts fail is learned from the log.",
+    )
+    as_new: float | dict[Name, float] | None = Field(
+        None, description="What every new part reads, as 0 or Liner=0, if that is known."
+    )
+    direction: Direction | dict[Name, Direction] | None = Field(
+        None, description="Whether readings are rising or falling as a part wears."
+    )
+    resets: Literal["renewal", "none"] | None = Field(
+        None, description="What a sudden return to new means, where no renewal is logged."
+    )
+    position_column: Name | None = Field(
+        None, description="Column that tells like parts apart, such as the cylinder; or 'none'."
+    )
+
+
+class Options(ReportOptions, ReadingsOptions):
+    """What to read, and the mission to judge."""
+
+    log: FilePath | None = Field(
+        None, description="Event log with the renewals and failures, if it is another file."
+    )
+    mission: ClockedDuration = Field(
+        "500h", description="Time to be left unattended. A bare number is in the file's unit."
+    )
+    risk: Probability = Field(0.1, description="Accepted chance that a part passes its limit.")
+    departs: Moment | None = Field(
+        None, description="Date of leaving, for readings with dates; by default the last date."
+    )
+
+    def files(self) -> dict[str, str]:
+        return super().files() | ({"log": self.log} if self.log else {})
+
+    def waits(self, ends: np.ndarray, unit: TimeUnit) -> np.ndarray:
+        """Return the time until the departure from these dates, given in seconds since 1970."""
+        if self.departs is None:
+            return np.zeros(len(ends))
+        if np.isnan(ends).any() or not unit.hours:
+            raise InputError(
+                "Option 'departs' needs readings with dates. Lengthen the mission instead."
+            )
+        leaves = dates.parse_option("departs", self.departs, self.date_order).seconds[0]
+        if leaves + dates.DAY <= ends.max():
+            raise InputError(
+                f"Option 'departs' is before the records end, on {dates.show(ends.max())}."
+            )
+        return np.maximum(leaves - ends, 0) / 3600 / unit.hours
+
+
+def for_component(option: T | Mapping[str, T] | None, component: str) -> T | None:
+    """Return a component's value of an option that is given for all, or by component."""
+    if not isinstance(option, Mapping):
+        return option
+    return {fold(name): value for name, value in option.items()}.get(fold(component))

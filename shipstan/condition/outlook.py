@@ -1,0 +1,202 @@
+"""When each part in service will pass its limit. Times count from now, in the records' unit."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from shipstan.condition.columns import ALL
+from shipstan.condition.failure_level import failure_levels
+from shipstan.condition.fitting import paths_of
+from shipstan.condition.options import for_component
+from shipstan.condition.paths import Paths, State
+from shipstan.engine import Posterior, Sampler
+
+#: A time is sought between these multiples of the span of the records.
+_SOONEST, _LATEST = 1e-6, 1e3
+#: Bounds the work of a large fleet.
+_MOST_DRAWS_OF_ALL_PARTS = 1_000_000
+
+
+@dataclass(frozen=True)
+class PartOutlook:
+    """One part in service. Each draw holds the parameters and its true level when last measured."""
+
+    unit: str
+    component: str
+    position: str
+    #: What the log calls its component.
+    logged: str
+    life: int
+    #: Its own age now.
+    age: float
+    #: Its last reading, or NaN if it is new since then.
+    reading: float
+    paths: Paths
+    #: Shaped (draw, 1).
+    state: State
+    #: The stated limit, draws of a learned one shaped (draw, 1), or NaN if there is none.
+    limit: np.ndarray | float
+    #: Whether its component's readings show a trend, and the span of ages that they cover.
+    trend: bool
+    span: float
+    #: Whether its last reading is far worse than its earlier ones foretold.
+    jumped: bool
+
+    @property
+    def name(self) -> str:
+        """Its name within its unit, such as "Liner 3", or "" if it is the unit."""
+        component = "" if self.component == ALL else self.component
+        kind = component or ("position" if self.position.isdecimal() else "")
+        return f"{kind} {self.position}".strip()
+
+    @property
+    def learned(self) -> bool:
+        return isinstance(self.limit, np.ndarray)
+
+    @property
+    def has_limit(self) -> bool:
+        return not np.isnan(self.limit).any()
+
+    @property
+    def past(self) -> bool:
+        """Whether its last reading is at or beyond a stated limit."""
+        return not self.learned and bool((self.reading - self.limit) * self.paths.scale.rise >= 0)
+
+    def survival(self, times: np.ndarray) -> np.ndarray:
+        """Return the chance of staying within the limit for each time, shaped (draw, time)."""
+        ordered, back = np.unique(np.append(0, times), return_inverse=True)
+        within = 1 - self.paths.passed(self.state, self.limit, self.age + ordered)
+        if self.learned:  # It has not failed so far, whereas a stated limit is passed unseen.
+            within /= np.maximum(within[:, :1], 1e-300)
+        return within[:, back[1:]] * (not self.past)
+
+    def cumulative_hazard(self, times: np.ndarray) -> np.ndarray:
+        """Return the cumulative hazard of passing the limit by each time, shaped (draw, time)."""
+        return -np.log(np.maximum(self.survival(times), 1e-15))
+
+    def given_no_failure(self) -> "PartOutlook":
+        """Return the part with its draws resampled by their chance of lasting until now."""
+        weights = np.cumsum(
+            1 + 1e-12 - self.paths.passed(self.state, self.limit, np.array([self.age]))
+        )
+        kept = np.searchsorted(
+            weights, (np.arange(len(weights)) + 0.5) / len(weights) * weights[-1]
+        )
+        paths = Paths(self.paths.scale, {name: v[kept] for name, v in self.paths.draws.items()})
+        state = State(*(each[kept] for each in self.state))
+        return replace(self, paths=paths, state=state, limit=np.asarray(self.limit)[kept])
+
+
+class Remaining(NamedTuple):
+    """A part's time to its limit. Each number is NaN where the records do not tell."""
+
+    part: PartOutlook
+    median: float
+    lower: float
+    upper: float
+    #: The time by which its chance of having passed the limit reaches the risk.
+    measure_by: float
+    #: Its chance of passing the limit in the mission.
+    chance: float
+
+
+def outlooks(
+    data: Mapping[str, pd.DataFrame],
+    posterior: Posterior,
+    limits: Any,
+    sampler: Sampler,
+    wait: Any = 0,
+) -> list[PartOutlook]:
+    """Return every part in service, for a departure that is ``wait`` after its records end."""
+    everything, found = data["lives"].assign(wait=wait), []
+    most = max(_MOST_DRAWS_OF_ALL_PARTS // len(everything), 200)
+    for component in data["components"].itertuples():
+        paths = paths_of(data, posterior, component.component).thinned(most)
+        lives = everything[everything["component"] == component.component]
+        readings = believed(data, lives.index)
+        state, rng = paths.filtered(readings, lives.index), sampler.rng(component.component)
+        limit, learned = for_component(limits, component.component), None
+        if limit is None and component.trend:
+            seen = lives.index.isin(readings["life"])
+            learned = failure_levels(
+                paths, State(*(v[:, seen] for v in state)), lives[seen], len(lives), rng
+            )
+        last = readings.groupby("life").last().reindex(lives.index)
+        span = readings["age"].max() - (0 if paths.scale.start_known else readings["age"].min())
+        normal = ndtri((np.arange(len(state.level)) + 0.5) / len(state.level))[:, None]
+        for at, life in enumerate(lives.itertuples()):
+            if not life.present:
+                continue
+            own = State(*(each[:, [at]] for each in state))
+            part = PartOutlook(
+                *(life.unit, life.component, life.position, life.logged, life.Index),
+                age=life.end + life.wait - life.born,
+                reading=last["reading"].iloc[at],
+                paths=paths,
+                state=own.given_level(
+                    own.level + np.sqrt(own.level_var) * rng.permutation(normal), 0
+                ),
+                limit=learned[:, [at]]
+                if learned is not None
+                else np.nan
+                if limit is None
+                else limit,
+                trend=bool(component.trend),
+                span=float(span or paths.scale.age),
+                jumped=bool(last["jump"].iloc[at] == 1),
+            )
+            found.append(part.given_no_failure() if part.learned else part)
+    return found
+
+
+def believed(data: Mapping[str, pd.DataFrame], lives: pd.Index) -> pd.DataFrame:
+    """Return the readings that these lives' forecasts rest on."""
+    readings = data["readings"]
+    return readings[readings["life"].isin(lives) & (readings["jump"] | ~readings["outlier"])]
+
+
+def survival_of_all(parts: Sequence[PartOutlook], times: np.ndarray) -> np.ndarray:
+    """Return the chance that every part stays within its limit, shaped (draw, time)."""
+    return np.prod([part.survival(times) for part in parts], axis=0)
+
+
+def times_at_risk(
+    survival: Callable[[np.ndarray], np.ndarray], risks: Sequence[float], span: float
+) -> np.ndarray:
+    """Return the times by which the chance of passing a limit reaches each risk, by bisection."""
+    low, high = (np.full(len(risks), end * span) for end in (_SOONEST, _LATEST))
+    for _ in range(15):
+        middle = np.sqrt(low * high)
+        reached = 1 - survival(middle).mean(axis=0) > risks
+        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+    return np.where(low == _SOONEST * span, 0, np.where(high == _LATEST * span, np.inf, low))
+
+
+def by_urgency(
+    parts: Sequence[PartOutlook], mission: float | None, risk: float, interval: float
+) -> list[Remaining]:
+    """Return each part's time to its limit, first those that must be measured soonest."""
+    found, tail = [], (1 - interval) / 2
+    for part in filter(lambda part: part.has_limit, parts):
+        times = times_at_risk(part.survival, [0.5, tail, 1 - tail, risk], part.span)
+        if not part.trend and times[2] > part.span:
+            times = np.array([np.nan, np.nan, np.nan, min(times[3], part.span)])
+        chance = 1 - part.survival(np.array([mission])).mean() if mission else np.nan
+        found.append(Remaining._make([part, *times, chance]))
+    found.sort(key=lambda each: (not each.part.past, each.measure_by, each.median))
+    return found + [Remaining(part, *[np.nan] * 5) for part in parts if not part.has_limit]
+
+
+def time_to_limit(remaining: Sequence[Remaining], time_unit: str) -> pd.DataFrame:
+    """Return the table of that name."""
+    described = ["unit", "component", "position", "age", "reading"]
+    rows = [
+        [*(getattr(part, name) for name in described), np.median(part.limit), *numbers]
+        for part, *numbers in remaining
+    ]
+    columns = [*described, "limit", "median", "lower", "upper", "measure_by", "chance_of_passing"]
+    return pd.DataFrame(rows, columns=columns).assign(time_unit=time_unit)
