@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shipstan.advice import changes, trials
+from shipstan.advice import changes, lives, trials
 from shipstan.advice.components import Components, Shares
 from shipstan.data.files.bounds import list_some
 from shipstan.forecast.calendar import MONTHS, month_of
-from shipstan.forecast.forecaster import FEWEST_DRAWS, Forecaster, UnitAtAge
+from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.forecast.records import WHOLE_UNIT
-from shipstan.forecast.streams import Renewal
 from shipstan.forecast.words import at_degree, name_of, roughly, span
 from shipstan.output import chance, estimate
 from shipstan.output.verdict import percent
@@ -25,8 +24,8 @@ _RAISED, _RAISED_BY_REPAIR = 1.3, 2.0
 #: A sea trial is proposed only if it has this chance of passing, and a change only if it takes
 #: away this share of the risk.
 _LIKELY_ENOUGH, _WORTH_DOING = 0.1, 0.15
-_NEVER_AGAIN = 1e100
-_OVERHAUL_NOW = Renewal(0.0, _NEVER_AGAIN, WHOLE_UNIT, overhaul=True)
+#: The long run is this many of the fleet's mean gaps between events.
+_LONG_RUN = 5
 
 
 class Remedy(NamedTuple):
@@ -130,13 +129,16 @@ class Explanation:
     def _wear(self) -> str:
         if self._worn is None:
             return ""
-        part, age = (
-            self.forecaster.component_names[self._worn[0]],
-            span(self.forecaster, self._worn[1]),
-        )
-        if part == changes.ALL:
-            return f"{self.who} is worn, because it has run {age} since it was last renewed."
-        return f"on {self.who}, {part} is worn after {age}{self._carrying(self._worn[0])}."
+        part, forecaster = self._worn, self.forecaster
+        wear = part.on(self.subject.number or 0)
+        age = span(forecaster, wear.age(self.subject.number or 0))
+        if part.name == changes.ALL:
+            return f"{self.who} wears, and has run {age} since it was last renewed."
+        text = f"on {self.who}, {part.name} wears and has run {age}"
+        typical = part.weibull.scale * math.log(2) ** (1 / part.weibull.shape)
+        if wear.repair_renews[wear.wears].mean() > 0.5 and typical < np.inf:
+            text += f", where it typically lasts {roughly(forecaster, typical)}"
+        return f"{text}.{self._carrying(wear.component)}"
 
     def _season(self) -> str:
         forecaster = self.forecaster
@@ -160,7 +162,7 @@ class Explanation:
     def _recent_repair(self) -> str:
         forecaster = self.forecaster
         since = forecaster.since_repair(self.group, self.subject)
-        process = forecaster.thinned(FEWEST_DRAWS).process(self.group, self.subject)
+        process = forecaster.process(self.group, self.subject)
         gap = forecaster.mean_gap(self.group)
         if process.is_poisson or not since < gap / 2:
             return ""
@@ -173,10 +175,11 @@ class Explanation:
 
     def _rate(self) -> str:
         forecaster = self.forecaster
-        events = forecaster.process(self.group, self.subject).expected_events(self._period).mean()
+        period = _LONG_RUN * forecaster.mean_gap(self.group)
+        events = np.median(forecaster.process(self.group, self.subject).expected_events(period))
         text = (
-            f"{self.who} now needs unplanned work{at_degree(self.group)} about every "
-            f"{roughly(forecaster, self._period / max(events, 1e-300))}"
+            f"{self.who} can be expected to need unplanned work{at_degree(self.group)} about every "
+            f"{roughly(forecaster, period / max(events, 1e-300))}"
         )
         if self._shares is None:
             return text + "."
@@ -184,16 +187,16 @@ class Explanation:
             forecaster.components[self._shares.parts[0]],
             self._shares.shares[:, 0].mean(),
         )
-        return f"{text}, and {chance(share)} of it is on {worst}."
+        return f"{text}, and {chance(share)} of its present risk is on {worst}."
 
     def _remedies(self) -> Iterator[Remedy]:
         """Yield what could be done before leaving, the simplest first."""
         forecaster = self.forecaster
-        if self._worn and (part := forecaster.component_names[self._worn[0]]) != changes.ALL:
-            after = self._chance_after(Renewal(0.0, _NEVER_AGAIN, self._worn[0], overhaul=False))
+        if self._worn and ((part := self._worn.name) != changes.ALL):
+            after = self._chance_after(self._worn.fits[0].component)
             yield Remedy(f"Replace {part} on {self.who} before it leaves", after)
         if self._since_overhaul:
-            yield Remedy(f"Overhaul {self.who} before it leaves", self._chance_after(_OVERHAUL_NOW))
+            yield Remedy(f"Overhaul {self.who} before it leaves", self._chance_after(WHOLE_UNIT))
         if self._shares is not None:
             worst, *others = self._shares.parts.tolist()
             after = mission_chance(
@@ -201,28 +204,21 @@ class Explanation:
             )
             yield Remedy(f"Fix or duplicate {forecaster.components[worst]} on {self.who}", after)
 
-    def _chance_after(self, job: Renewal) -> float:
-        """Return the chance of no unplanned event in the mission, if a job is done on leaving."""
-        forecaster = self.forecaster
-        streams = [forecaster.streams[name] for name in forecaster.groups[self.group]]
-        question, waited = forecaster.question(self.subject), self.subject.age - self._start
-        question = question._replace(planned=(*question.planned, job._replace(due=waited)))
-        return mission_chance(streams[0].process(streams, question), self._period)
+    def _chance_after(self, component: int) -> float:
+        """Return the mission's chance if a component, or the WHOLE_UNIT, is renewed on leaving."""
+        renewed = self.forecaster.after(self.subject, component)
+        return mission_chance(self.forecaster.process(self.group, renewed), self._period)
 
     def _carrying(self, component: int) -> str:
         if self._shares is None:
             return ""
         share = self._shares.shares.mean(axis=0)[self._shares.parts == component].sum()
-        return f", and carries {chance(share)} of the risk"
+        return f" It carries {chance(share)} of the risk."
 
     @property
     def _chance_name(self) -> str:
         what = "chance of no unplanned work" if self.forecaster.timetable else "chance"
         return what + at_degree(self.group)
-
-    @property
-    def _start(self) -> float:
-        return min(self.subject.age, float(self.forecaster.ends[self.subject.number]))
 
     @property
     def _period(self) -> float:
@@ -235,23 +231,16 @@ class Explanation:
         return Components(self.forecaster).shares(self.group, self.subject)
 
     @cached_property
-    def _worn(self) -> tuple[int, float] | None:
-        """The component and age of the part whose wear adds most to the risk, if any adds much."""
-        forecaster, unit, found = self.forecaster, self.subject.number, []
-        if self.subject.age != forecaster.ends[unit]:
+    def _worn(self) -> lives.ComponentWear | None:
+        """The part whose wear adds most to the risk, if any adds much."""
+        forecaster, unit = self.forecaster, self.subject.number
+        if unit is None or self.subject.age != forecaster.ends[unit]:
             return None
-        for part in forecaster.of_repairs.wearing_parts().query("unit in (-1, @unit)").itertuples():
-            if np.isnan(age := part.ages[unit if part.unit < 0 else 0]):
-                continue
-            factor, share = part.wear.mean(age, self._period).mean(), 1.0
-            if self._shares is not None:
-                share = self._shares.shares.mean(axis=0)[self._shares.parts == part.component].sum()
-            if (
-                part.wear.probability > changes.PROBABLE
-                and share * (1 - 1 / factor) > 1 - 1 / _RAISED
-            ):
-                found.append((share * (1 - 1 / factor), part.component, float(age)))
-        return max(found)[1:] if found else None
+        gains = forecaster.of_repairs.renewal_gains(forecaster.question(self.subject), self._period)
+        if not gains.max() > -math.log(max(self.chance, 1e-300)) * (1 - 1 / _RAISED):
+            return None
+        part = lives.of_component(forecaster, int(gains.argmax()))
+        return part if part and part.on(unit).wears.mean() >= lives.WEAR_SHOWN else None
 
     @cached_property
     def _since_overhaul(self) -> float:
@@ -263,7 +252,7 @@ class Explanation:
         since = self.subject.age - own["time"].max()
         if not since > 0:
             return 0.0
-        now, after = self.chance, self._chance_after(_OVERHAUL_NOW)
+        now, after = self.chance, self._chance_after(WHOLE_UNIT)
         return (
             float(since) if math.log(max(now, 1e-300)) < 2 * math.log(max(after, 1e-300)) else 0.0
         )

@@ -20,7 +20,7 @@ def table(forecaster: Forecaster) -> pd.DataFrame:
     ``since`` is a date in a dated log, and otherwise an age.
     """
     interval, rows = forecaster.options.interval, []
-    for found in forecaster.of_repairs.changes().itertuples():
+    for found in forecaster.of_repairs.changes.itertuples():
         if found.probability < LISTED:
             continue
         since = central(found.since, interval)
@@ -38,6 +38,7 @@ def table(forecaster: Forecaster) -> pd.DataFrame:
 def worn_or_changed(forecaster: Forecaster, subject: UnitAtAge) -> set[str]:
     """Name the components of a unit that more likely than not wear, or have changed."""
     fit, whose = forecaster.of_repairs, (-1, subject.number)
-    found = [row for row in fit.changes().itertuples() if row.probability > 0.5]
-    found += [row for row in fit.wearing_parts().itertuples() if row.wear.probability > 0.5]
-    return {forecaster.component_name(row.component) for row in found if row.unit in whose}
+    found = [row for row in fit.changes.itertuples() if row.probability > 0.5]
+    parts = [row.component for row in found if row.unit in whose]
+    parts += [w.component for w in fit.wear if subject.number in w.units and w.wears.mean() > 0.5]
+    return set(map(forecaster.component_name, parts))

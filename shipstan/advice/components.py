@@ -11,7 +11,7 @@ from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.output.summaries import central, limits
 from shipstan.simulation import predictive
 
-_MOST_FIXED, _FIX_DRAWS = 5, 500
+_MOST_FIXED = 5
 #: The chances of ranks are given for so many components, and so many ranks.
 MOST_RANKED = 50
 
@@ -44,7 +44,7 @@ class Components:
     def shares(self, group: str, subject: UnitAtAge) -> Shares:
         """Compare the components that a unit has."""
         forecaster, period = self.forecaster, self.period(group, subject)
-        law = forecaster.for_counts.by_component(forecaster.groups[group], subject, period)
+        law = forecaster.by_component(forecaster.groups[group], subject, period)
         parts = np.flatnonzero(forecaster.has(subject))
         expected = np.clip(law.mean[:, parts], 1e-300, 1e300)
         shares = expected / expected.sum(axis=1, keepdims=True)
@@ -93,16 +93,13 @@ class Components:
         """Return the answer for random events, without those of the worst ``count`` components."""
         forecaster = self.forecaster
         options, mission = forecaster.options, forecaster.periods.mission
-        light, parts = forecaster.thinned(_FIX_DRAWS), found.parts[count:].tolist()
-        rest = light.process(group, subject, parts) if count else forecaster.process(group, subject)
+        rest = forecaster.process(group, subject, found.parts[count:].tolist() if count else None)
         health = np.full(1, np.nan) if mission is None else rest.health_index(mission)
         trusted = forecaster.trusted_time(group, subject)
         if count:
             # What is left may die away with age. It is then trusted no further than it was seen.
             seen = float(forecaster.records.exposure.sum())
-            # The gain is worked out from fewer draws, whose error mostly cancels in the ratio.
-            gain = predictive.trusted_time(rest, options.risk) / light.trusted_time(group, subject)
-            trusted = min(trusted * max(1, gain), max(seen, trusted))
+            trusted = max(trusted, min(predictive.trusted_time(rest, options.risk), seen))
         latest = self._names[found.parts[count - 1]] if count else "(none)"
         return (
             subject.labels(group)

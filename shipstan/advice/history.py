@@ -10,7 +10,7 @@ from shipstan.output.summaries import central
 _MOST_MARKS = 300
 _MOST_KINDS = 6
 _OTHER = "other kinds"
-_POINTS, _DRAWS = 50, 500
+_POINTS = 50
 
 
 def timeline(forecaster: Forecaster, events: pd.DataFrame) -> pd.DataFrame:
@@ -44,7 +44,7 @@ def remaining_life(forecaster: Forecaster, lifetimes: pd.DataFrame) -> pd.DataFr
             mttf = rul = np.nan
         last = forecaster.horizon(subject) if np.isnan(mttf) else 2 * max(mttf, mttf - rul)
         times = np.linspace(0, last, _POINTS)
-        health = forecaster.thinned(_DRAWS).with_planned_jobs(group, subject).health_index(times)
+        health = forecaster.with_planned_jobs(group, subject).health_index(times)
         lower, median, upper = central(health, forecaster.options.interval)
         marks = {"start": mttf - rul, "mttf": mttf, "rul": rul}
         curve = {"time": times, "lower": lower, "median": median, "upper": upper}

@@ -10,6 +10,7 @@ import pandas as pd
 from shipstan.advice import (
     changes,
     history,
+    lives,
     overhauls,
     repairs,
     replacement,
@@ -41,18 +42,20 @@ class Advice:
         makers: dict[str, Callable[[], pd.DataFrame]] = {}
         if forecaster.periods.spares:
             makers["spares"] = partial(self.spares.carried, forecaster.subjects)
-            if len(forecaster.units) > 1:
+            if len(forecaster.in_service) > 1:
                 makers["shared_store"] = partial(self.spares.shared, forecaster.in_service)
         if forecaster.options.overhaul_cost:
             makers["overhaul"] = partial(overhauls.table, forecaster, self._kinds)
         if forecaster.model == "drift":
             makers["changes"] = lambda: self._changes
+            makers["lives"] = partial(lives.table, forecaster)
+            makers["weibull_plot"] = partial(lives.points, forecaster)
             makers["replacement"] = partial(replacement.table, forecaster, self._kinds)
         if forecaster.components:
             makers["components"] = components.ranking
             makers["component_ranks"] = components.rank_chances
             makers["component_fixes"] = components.fixes
-        if len(forecaster.units) > 1:
+        if len(forecaster.in_service) > 1:
             makers["fleet_total"] = partial(totals.table, forecaster)
         if forecaster.periods.mission:
             makers["sea_trial"] = partial(trials.table, forecaster)
@@ -87,7 +90,7 @@ class Advice:
             yield Requested(wording.overhaul(forecaster, self.table("overhaul")))
         if (options.spares_period or options.prices) and forecaster.periods.spares:
             if self.spares.can_be_told:
-                store = self.table("shared_store") if len(forecaster.units) > 1 else None
+                store = self.table("shared_store") if len(forecaster.in_service) > 1 else None
                 yield from wording.spares(forecaster, self.table("spares"), store)
             yield from map(Requested, self.on_spares())
 
@@ -126,9 +129,9 @@ class Advice:
             last, (rows["unit"].to_numpy(int), rows["component"].to_numpy(int)), rows["time"]
         )
         ages = records.ends[:, None] - last
-        for part in self.forecaster.of_repairs.wearing_parts().itertuples():
-            if part.wear.probability > 0.5:
-                ages[slice(None) if part.unit < 0 else [part.unit], part.component] = part.ages
+        for part in self.forecaster.of_repairs.wear:
+            if part.wears.mean() > 0.5:
+                ages[part.units, part.component] = list(map(part.age, part.units))
         return ages
 
     @cached_property

@@ -1,13 +1,14 @@
 """The overhaul interval with the least expected cost per unit of time."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from shipstan import decisions
 from shipstan.advice import repairs
+from shipstan.advice.lives import WEAR_SHOWN
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.forecast.records import WHOLE_UNIT
 from shipstan.output.summaries import limits
@@ -18,8 +19,9 @@ REACH = 3
 #: With fewer events that cost anything, the trend with age would be the prior's alone.
 FEWEST_EVENTS = 2
 CANNOT_BE_TOLD, NO_WEAR, NONE_PAYS = "cannot be told", "no wear shown", "none pays"
-#: Wear is shown if it is this probable, and is spoken against if it is this improbable.
-WEAR_SHOWN, _HARDLY = 0.8, 0.1
+MAY_WEAR = "may wear; too unsure to plan on"
+#: Wear is spoken against if it is this improbable, and may well be there if it is this probable.
+_HARDLY, _LIKELY = 0.1, 0.65
 #: What one unit needs if its fleet shows wear, and if it does not. One unit among several will
 #: often look worn by chance.
 _WITH_ITS_FLEET, _ALONE = 0.5, 0.95
@@ -34,7 +36,7 @@ _COLUMNS = [
     *("group", "unit", "wear_out", "advice", "interval", "lower", "median", "upper", "cost_rate"),
     *("compared_with", "saving", "chance_pays", "present_interval"),
 ]
-#: Gives the expected cost of the events from new to each age, shaped (draw, age).
+#: Gives the expected cost of the events from an overhaul to each age, shaped (draw, age).
 Costs = Callable[[np.ndarray], np.ndarray]
 
 
@@ -55,16 +57,11 @@ class Overhaul:
 
 
 def cheapest(
-    costs: Costs,
-    overhaul_cost: float,
-    oldest: float,
-    restoration: np.ndarray | float = 1.0,
-    present: float = np.nan,
+    costs: Costs, overhaul_cost: float, oldest: float, present: float = np.nan
 ) -> Overhaul:
     """Minimise the expected (overhaul cost + cost of the events) / interval.
 
-    An overhaul takes away the share ``restoration`` of the age, so in the long run each cycle
-    starts from the same virtual age. The saving is against the ``present`` interval, if any.
+    The saving is against the ``present`` interval, if any.
     """
     ages, table = oldest * _AGES, costs(oldest * _AGES)
     # Beyond the records, a few draws of runaway wear would otherwise decide the mean.
@@ -76,10 +73,7 @@ def cheapest(
         return log_log_interpolate(np.atleast_2d(age), ages, logs)
 
     def rates(intervals: np.ndarray) -> np.ndarray:
-        start = intervals * (1 / np.maximum(restoration, 0.02) - 1)
-        return decisions.cost_rates(
-            overhaul_cost, cost_by(start + intervals) - cost_by(start), intervals
-        )
+        return decisions.cost_rates(overhaul_cost, cost_by(intervals), intervals)
 
     intervals = oldest * _INTERVALS
     best = decisions.cheapest(rates(intervals))
@@ -115,11 +109,11 @@ def table(forecaster: Forecaster, kinds: Sequence[str]) -> pd.DataFrame:
     if costed.sum() < FEWEST_EVENTS and not stated_wear:
         untold = {"group": "all", "unit": [s.name for s in subjects], "advice": CANNOT_BE_TOLD}
         return pd.DataFrame(untold).reindex(columns=_COLUMNS)
-    light, found = forecaster.affordable(subjects, effort=2), []
+    found = []
     for subject in subjects:
-        costs, present = _costs(light, subject, kinds, prices), _present_interval(light, subject)
-        restoration = light.of_repairs.restoration(subject.number)
-        best = cheapest(costs, options.overhaul_cost, oldest, restoration, present)
+        present = _present_interval(forecaster, subject)
+        costs = _costs(forecaster, subject, kinds, prices)
+        best = cheapest(costs, options.overhaul_cost, oldest, present)
         found.append((subject, best, present))
     needed, rows = 0.0, []
     if forecaster.model == "drift" and not stated_wear:
@@ -148,7 +142,17 @@ def _present_interval(forecaster: Forecaster, subject: UnitAtAge) -> float:
 def _costs(
     forecaster: Forecaster, subject: UnitAtAge, kinds: Sequence[str], prices: np.ndarray
 ) -> Costs:
-    """Sum over as few processes as there are distinct prices."""
+    """Return the costs after an overhaul like those in the log, or from new if it has none.
+
+    They are summed over as few processes as there are distinct prices.
+    """
+    logged = (
+        forecaster.model == "drift"
+        and WHOLE_UNIT in forecaster.records.renewals["component"].values
+    )
+    if logged:
+        jobs = tuple(job for job in forecaster.renewals(subject) if job.component != WHOLE_UNIT)
+        subject = forecaster.after(replace(subject, renewals=jobs), WHOLE_UNIT)
     terms = []
     has = forecaster.has(subject) if forecaster.components else np.ones(1, bool)
     rows, alike = np.unique(prices, axis=0, return_inverse=True)
@@ -159,7 +163,7 @@ def _costs(
             parts = None if chosen.all() else np.flatnonzero(chosen).tolist()
             streams = repairs.streams_for(forecaster, counted)
             process = forecaster.sum_of(streams, subject, parts, kinds=counted)
-            terms.append((price, process.renewed()))
+            terms.append((price, process if logged else process.renewed()))
 
     def costs(ages: np.ndarray) -> np.ndarray:
         each = (price * process.expected_events(ages) for price, process in terms)
@@ -172,7 +176,7 @@ def _advice(best: Overhaul, oldest: float, wear_needed: float) -> str:
     if np.isinf(best.interval) and best.chance_pays < _HARDLY and best.wear_out < _HARDLY:
         return NONE_PAYS
     if best.wear_out < wear_needed:
-        return NO_WEAR
+        return MAY_WEAR if best.wear_out >= _LIKELY else NO_WEAR
     if np.isinf(best.interval):
         return f"{NONE_PAYS} within {REACH} times the oldest age"
     if best.interval > oldest:

@@ -1,61 +1,54 @@
 """The cheapest age at which to replace a part that wears (Barlow and Proschan 1965)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from shipstan import decisions
-from shipstan.advice import overhauls, repairs
+from shipstan.advice import changes, lives, repairs
+from shipstan.advice.lives import ComponentWear
 from shipstan.data.logs.kinds import plain_kind
 from shipstan.forecast.forecaster import Forecaster
-from shipstan.forecast.records import WHOLE_UNIT, is_repair
-from shipstan.forecast.streams import Renewal
+from shipstan.forecast.records import is_repair
 
 REPLACE, KEEP, NONE_PAYS = "replace", "keep the present interval", "none pays"
-NO_WEAR, NO_COST = "no wear shown", "wears; give its replacement cost"
-#: A change of practice must save this share.
-_WORTH_CHANGING = 0.02
+NO_WEAR, MAY_WEAR = "no wear shown", "may wear; too unsure to plan on"
+NO_COST = "wears; give its replacement cost"
+#: A change of practice must save the first share, and a unit's own interval the second.
+_WORTH_CHANGING, _WORTH_ITS_OWN = 0.02, 0.1
 #: The ages that are compared run to this multiple of the oldest that the part was seen at.
-_REACH, _AGES = 3, np.geomspace(1e-3, 1, 240)
-#: A planned job is present practice if it takes away this share of the part's age.
-_AS_NEW = 0.8
-#: Replacements whose ages have a Weibull shape above this follow a rule, and not the part's wear.
-_SET_AGE = 5.0
-_DRAWS = 1000
-_COLUMNS = ["component", "advice", "interval", "saving", "chance_pays"]
+_REACH, _AGES = 3, np.geomspace(1e-3, 1, 200)
+_BLOCK_STEPS = 60
+_COLUMNS = ["component", "unit", "advice", "interval", "saving", "chance_pays"]
 _COLUMNS += ["present_interval", "cost_rate", "wear_out", "shape", "repair_renews", "on_timetable"]
 
 
 def table(forecaster: Forecaster, kinds: Sequence[str]) -> pd.DataFrame:
-    """Return a row for each component that wears or has a cost of replacement.
+    """Return a row for each component that may wear or has a cost of replacement.
 
-    The saving is against present practice: the planned interval, or else running to failure.
+    A unit on which the part's life differs has a row of its own. The saving is against present
+    practice: the planned interval, or else running to failure.
     """
-    options, names = forecaster.options, forecaster.component_names
-    costs = repairs.by_component("replacement_costs", options.replacement_costs, names)
-    parts = forecaster.thinned(_DRAWS).of_repairs.wearing_parts()
-    rows = []
-    for component, name in enumerate(names):
-        own = parts[parts["component"] == component]
-        part = _worn(
-            own, failures=not forecaster.records.repairs_of(component)["replacement"].all()
-        )
-        wears = part.wear.shape > 1 if part else np.zeros(1, bool)
-        row: dict[str, Any] = {"component": name, "advice": NO_WEAR, "wear_out": wears.mean()}
-        if part and wears.mean() >= overhauls.WEAR_SHOWN:
-            row["advice"], row["shape"] = NO_COST, np.median(part.wear.shape[wears])
-            row["repair_renews"] = part.repair_renews[wears].mean()
-            if np.isfinite(costs[component]):
-                failed = not part.replacements
-                failure = _failure_cost(forecaster, kinds, component, failed=failed)
-                by_age = own[own["replacements"] & failed]
-                row |= _advise(
-                    part, costs[component], failure, *_practice(forecaster, part, by_age)
-                )
-        if row["advice"] != NO_WEAR or np.isfinite(costs[component]):
+    options, rows = forecaster.options, list[dict[str, Any]]()
+    costs = repairs.by_component(
+        "replacement_costs", options.replacement_costs, forecaster.component_names
+    )
+    for part in lives.each_component(forecaster):
+        first, advice = part.fits[0], MAY_WEAR if part.probability >= lives.MAY_WEAR else NO_WEAR
+        row = {"component": part.name, "unit": changes.ALL, "wear_out": part.probability}
+        planned = costs[first.component]
+        if part.probability < lives.WEAR_SHOWN:
+            rows += [row | {"advice": advice}] * bool(part.probability > 0.5 or planned > 0)
+            continue
+        renews = np.concatenate([wear.repair_renews[wear.wears] for wear in part.fits]).mean()
+        row |= {"advice": NO_COST, "shape": part.weibull.shape, "repair_renews": renews}
+        if np.isnan(planned):
             rows.append(row)
+            continue
+        failure = _failure_cost(forecaster, kinds, first.component, failed=not first.replacements)
+        rows += [row | advice for advice in _advise(forecaster, part, planned, failure)]
     return pd.DataFrame(rows).reindex(columns=_COLUMNS)
 
 
@@ -74,83 +67,81 @@ def cost_rates(
     return np.where(renews[:, None], renewed, decisions.cost_rates(planned, failure * hazard, ages))
 
 
-def _worn(parts: pd.DataFrame, *, failures: bool) -> Any:
-    """Return the part that a component's advice rests on: its failures or its replacements.
-
-    Where it has failures, its replacements count only if the failures show no wear, and if they do
-    not come at so set an age that a rule must have called for them.
-    """
-
-    def counts(part: Any) -> bool:
-        if not (failures and part.replacements):
-            return True
-        shown = part.wear.probability >= overhauls.WEAR_SHOWN
-        return bool(shown and np.median(part.wear.shape) < _SET_AGE)
-
-    def rank(part: Any) -> tuple[bool, bool, float]:
-        probability = part.wear.probability
-        return probability >= overhauls.WEAR_SHOWN, not part.replacements, probability
-
-    return max(filter(counts, parts.itertuples()), key=rank, default=None)
-
-
 def _advise(
-    part: Any, planned: float, failure: float, present: float, fixed: bool
-) -> dict[str, Any]:
-    """Compare every age with the present interval. It is ``fixed`` if no failure moves it."""
-    longest = _REACH * np.nanmax([part.lives.max(), *part.ages, present])
-    ages = np.union1d(longest * _AGES, [present][: int(present > 0)])
-    rates = cost_rates(_hazard(part, ages), ages, _renewed_by_its_events(part), planned, failure)
-    best = decisions.cheapest(rates)
-    now = rates[:, np.searchsorted(ages, present) if present > 0 else -1]
-    if fixed:
-        now = (planned + failure * _failures_in_a_block(part, present)) / present
-    pair = decisions.Choice(np.column_stack([rates[:, best.best], now]), 0)
-    row = {"saving": pair.saving(), "chance_pays": pair.chance_pays(), "cost_rate": best.cost}
-    row |= {"present_interval": present, "on_timetable": fixed}
-    if best.cost > (1 - _WORTH_CHANGING) * rates[:, -1].mean():
-        return row | {"advice": NONE_PAYS}
-    advice = REPLACE if pair.saving() > _WORTH_CHANGING else KEEP
-    return row | {"advice": advice, "interval": float(f"{ages[best.best]:.3g}")}
+    forecaster: Forecaster, part: ComponentWear, planned: float, failure: float
+) -> Iterator[dict[str, Any]]:
+    """Yield the advice for the fleet, and then for each unit that needs an interval of its own."""
+    present, on_timetable = _practice(forecaster, part)
+    ages = np.union1d(
+        _REACH * np.fmax(part.weibull.lives["age"].max(), present) * _AGES,
+        [present][: int(present > 0)],
+    )
+    hazards = {wear: wear.hazard(ages) for wear in part.fits}
+
+    def rates(unit: int) -> np.ndarray:
+        """Return the cost of each age, and in one more column that of present practice."""
+        wear = part.on(unit)
+        rate = wear.rate(unit)[:, None]
+        each = cost_rates(rate * hazards[wear], ages, wear.repair_renews, planned, failure)
+        now = each[:, np.searchsorted(ages, present) if present > 0 else -1]
+        if on_timetable:
+            hazard = rate * wear.hazard(np.linspace(0, present, _BLOCK_STEPS + 1)[1:])
+            failures = np.where(wear.repair_renews, _renewal_function(hazard), hazard[:, -1])
+            now = (planned + failure * failures) / present
+        return np.column_stack([each, now])
+
+    def advice(costs: np.ndarray) -> dict[str, Any]:
+        best = decisions.cheapest(costs[:, :-1])
+        pair = decisions.Choice(costs[:, [best.best, -1]], 0)
+        row = {"saving": pair.saving(), "chance_pays": pair.chance_pays(), "cost_rate": best.cost}
+        row |= {"present_interval": present, "on_timetable": on_timetable}
+        if best.cost > (1 - _WORTH_CHANGING) * costs[:, -2].mean():
+            return row | {"advice": NONE_PAYS}
+        worth = REPLACE if pair.saving() > _WORTH_CHANGING else KEEP
+        return row | {"advice": worth, "interval": float(f"{ages[best.best]:.3g}")}
+
+    component = part.fits[0].component
+    having = [
+        u for u in forecaster.leaving if not forecaster.components or forecaster.has(u)[component]
+    ]
+    units = [each.number or 0 for each in having if each.name not in forecaster.retired]
+    units = (units or [each.number or 0 for each in having])[
+        : 1 if forecaster.records.lives else None
+    ]
+    means = np.array([rates(unit)[:, :-1].mean(axis=0) for unit in units])
+    regret = means / means.min(axis=1, keepdims=True) - 1
+    usual = np.median(regret, axis=0).argmin()
+    own = regret[:, usual] > max(_WORTH_ITS_OWN, np.median(regret[:, usual]))
+    yield advice(sum(rates(unit) for unit in np.compress(~own, units)) / np.sum(~own))
+    for unit in np.compress(own, units):
+        yield advice(rates(unit)) | {"unit": forecaster.units[unit]}
 
 
-def _renewed_by_its_events(part: Any) -> np.ndarray:
-    return part.repair_renews | part.replacements
-
-
-def _hazard(part: Any, ages: np.ndarray) -> np.ndarray:
-    return part.rate[:, None] * ages * part.wear[:, None].mean(0 * ages, ages)
-
-
-def _failures_in_a_block(part: Any, interval: float, steps: int = 60) -> np.ndarray:
-    """Return the failures expected between two replacements, from the renewal equation."""
-    hazard = _hazard(part, np.linspace(0, interval, steps + 1))
-    failing, expected = -np.diff(np.exp(-hazard), axis=1), np.zeros(hazard.shape)
-    for step in range(1, steps + 1):
+def _renewal_function(hazard: np.ndarray) -> np.ndarray:
+    """Return the failures expected by the last of some equal steps, if each renews the part."""
+    failing = -np.diff(np.exp(-hazard), axis=1, prepend=1)
+    expected = np.zeros((len(hazard), hazard.shape[1] + 1))
+    for step in range(1, expected.shape[1]):
         later = (expected[:, step:0:-1] + expected[:, step - 1 :: -1]) / 2
-        expected[:, step] = np.sum(failing[:, :step] * (1 + later), axis=1) / (
-            1 - failing[:, 0] / 2
-        )
-    return np.where(_renewed_by_its_events(part), expected[:, -1], hazard[:, -1])
+        total = np.sum(failing[:, :step] * (1 + later), axis=1)
+        expected[:, step] = total / (1 - failing[:, 0] / 2)
+    return expected[:, -1]
 
 
-def _practice(forecaster: Forecaster, part: Any, by_age: pd.DataFrame) -> tuple[float, bool]:
+def _practice(forecaster: Forecaster, part: ComponentWear) -> tuple[float, bool]:
     """Return the present interval, NaN for running to failure, and whether a timetable sets it."""
-    wears = part.wear.shape > 1
-
-    def renews(job: Renewal) -> bool:
-        restored = part.restoration if job.overhaul else part.service_renews | (not job.service)
-        return (
-            job.component in (part.component, WHOLE_UNIT) and np.median(restored[wears]) >= _AS_NEW
-        )
-
+    wear = max(part.fits, key=lambda wear: wear.wears.mean())
     each = (
-        [job.interval for job in forecaster.renewals(unit) if renews(job)]
+        [
+            job.interval
+            for job in forecaster.renewals(unit)
+            if wear.renewed_by(job.component, job.service)
+        ]
         for unit in forecaster.in_service
     )
     if planned := [min(intervals) for intervals in each if intervals]:
         return float(np.median(planned)), True
-    return (float(np.median(by_age["lives"].iloc[0])) if len(by_age) else np.nan), False
+    return part.set_age, False
 
 
 def _failure_cost(
@@ -163,4 +154,4 @@ def _failure_cost(
     events = forecaster.records.events.query("component == @component")
     counts = events.groupby("kind")["count"].sum().reindex(kinds, fill_value=0)
     worn = [is_repair(kind) and (plain_kind(kind) == "replacement") != failed for kind in kinds]
-    return float(np.average(prices, weights=counts * worn))
+    return float(np.average(prices, weights=(counts + 1e-9) * worn))

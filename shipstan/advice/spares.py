@@ -114,15 +114,17 @@ class Spares:
 
     def _laws(self, subject: UnitAtAge) -> tuple[CountLaw, CountLaw]:
         """Return the law of all a unit's repairs, and that of each component's."""
-        light, voyage, kinds = self.forecaster.for_counts, self._voyage, self._repairs
+        forecaster, voyage, kinds = self.forecaster, self._voyage, self._repairs
         jobs = self.forecaster.jobs(subject, kinds)
-        whole = light.sum_of(self._streams, subject, kinds=kinds).count_law(voyage)
+        whole = forecaster.sum_of(self._streams, subject, kinds=kinds).count_law(voyage)
         whole = whole.plus(int(jobs.within(voyage)))
         if not self.forecaster.components:
             return whole, whole
         parts, due = self._places.get_indexer(jobs.component), jobs.each_within(voyage)
         planned = np.bincount(parts[parts >= 0], due[parts >= 0], len(self._places)).astype(int)
-        return whole, light.by_component(self._streams, subject, voyage, kinds=kinds).plus(planned)
+        return whole, forecaster.by_component(self._streams, subject, voyage, kinds=kinds).plus(
+            planned
+        )
 
     @property
     def _group(self) -> str:

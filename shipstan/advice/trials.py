@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from shipstan.advice.lives import MAY_WEAR
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.simulation.process import Process
 
@@ -72,7 +73,12 @@ def trial(forecaster: Forecaster, group: str, subject: UnitAtAge) -> Trial:
     waited = (
         0.0 if subject.number is None else max(subject.age - forecaster.ends[subject.number], 0)
     )
-    due = [(job.due - waited) % job.interval for job in forecaster.renewals(subject)]
+    worn = [wear for wear in forecaster.of_repairs.wear if wear.wears.mean() > MAY_WEAR]
+    due = [
+        (job.due - waited) % job.interval
+        for job in forecaster.renewals(subject)
+        if any(wear.renewed_by(job.component, job.service) for wear in worn)
+    ]
     longest = max(min([longest, *(time - mission for time in due if time)]), 0)
     return shortest(process, mission, forecaster.options.risk, longest)
 

@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from shipstan.advice import changes, overhauls, replacement
+from shipstan.advice import changes, lives, overhauls, repairs, replacement
 from shipstan.advice.spares import ANY
 from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.kinds import EVENT, plain_kind
@@ -50,7 +51,7 @@ def spares(
     forecaster: Forecaster, own: pd.DataFrame, store: pd.DataFrame | None
 ) -> Iterator[Requested]:
     """Say what the neediest unit should carry, and what a shared store should hold."""
-    own = own[own["age"] > 0]
+    own = own[forecaster.are_in_service(own)]
     totals = own[own["component"] == ANY]
     if totals.empty:
         return
@@ -84,7 +85,7 @@ def spares(
 
 def overhaul(forecaster: Forecaster, table: pd.DataFrame) -> str:
     """Speak of the unit in service that needs an overhaul soonest, whatever the mission."""
-    rows = table[table["unit"].isin(forecaster.units)]
+    rows = table[table["unit"].isin([unit.name for unit in forecaster.in_service])]
     ordered = rows.sort_values(["interval", "chance_pays"], ascending=[True, False])
     row: Any = next(ordered.itertuples())
     if row.advice == overhauls.CANNOT_BE_TOLD:
@@ -94,13 +95,15 @@ def overhaul(forecaster: Forecaster, table: pd.DataFrame) -> str:
         )
     if forecaster.model == "constant":
         return "No overhaul pays at a constant rate, which is the model that you asked for."
-    if rows["advice"].isin([overhauls.NO_WEAR, overhauls.NONE_PAYS]).all():
-        parts = forecaster.of_repairs.wearing_parts()["wear"]
-        if any(wear.probability >= overhauls.WEAR_SHOWN for wear in parts):
+    if rows["advice"].isin([overhauls.NO_WEAR, overhauls.MAY_WEAR, overhauls.NONE_PAYS]).all():
+        wear = max((part.wears.mean() for part in forecaster.of_repairs.wear), default=0)
+        if wear >= lives.WEAR_SHOWN:
             return (
                 "Single parts wear, but at these costs the records give no reason to overhaul a "
                 f"whole {forecaster.noun}."
             )
+        if wear > 0.5 or (rows["advice"] == overhauls.MAY_WEAR).mean() >= 0.5:
+            return "The machinery may wear, but that is too unsure to plan an overhaul on."
         return "The records show no wear, so they give no reason to overhaul."
     if math.isnan(row.interval):
         longest = roughly(forecaster, row.compared_with)
@@ -128,11 +131,18 @@ def overhaul(forecaster: Forecaster, table: pd.DataFrame) -> str:
 
 def replacements(forecaster: Forecaster, table: pd.DataFrame) -> Iterator[str]:
     """Give the advice for each component that has a cost of replacement."""
-    for row in table[table["advice"] != replacement.NO_COST].itertuples():
+    options, names = forecaster.options, forecaster.component_names
+    costs = repairs.by_component("replacement_costs", options.replacement_costs, names)
+    for row in table[table["component"].isin(np.compress(costs > 0, names))].itertuples():
         part, present = row.component, roughly(forecaster, row.present_interval)
+        if row.unit != changes.ALL:
+            part += f" on {name_of(forecaster, row.unit)}"
         same_age = roughly(forecaster, row.interval) == present
         if row.advice == replacement.NO_WEAR:
             yield f"The records show no wear in {part}, so they give no reason to replace it early."
+        elif row.advice == replacement.MAY_WEAR:
+            wears = "probably wears" if row.wear_out > 0.5 else "may wear"
+            yield f"{part} {wears} ({chance(row.wear_out)}), but that is too unsure to plan on."
         elif row.advice == replacement.NONE_PAYS:
             yield f"{part} wears, but at these costs it is cheapest to run it until it fails."
         elif row.advice == replacement.REPLACE and same_age and row.on_timetable:

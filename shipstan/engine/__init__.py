@@ -3,7 +3,7 @@
 from shipstan.engine.diagnostics import Diagnostics
 from shipstan.engine.posterior import Posterior
 from shipstan.engine.programs import Program
-from shipstan.engine.sampling import choose_engine, sample, sample_well
+from shipstan.engine.sampling import choose_engine, evaluate, sample, sample_well
 from shipstan.engine.settings import Sampler, Tuning, available_cores, split_settings
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "Tuning",
     "available_cores",
     "choose_engine",
+    "evaluate",
     "sample",
     "sample_well",
     "split_settings",

@@ -77,6 +77,8 @@ class Posterior:
     dims: dict[str, list[str]] = field(default_factory=dict)
     #: For each axis name, its labels.
     coords: dict[str, list[Any]] = field(default_factory=dict)
+    #: What else a model's forecasts need, such as the chances of discrete terms that Stan summed.
+    arrays: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # Sums depend on memory order in their last digit, and a loaded result must agree exactly.
@@ -116,18 +118,16 @@ class Posterior:
             coords={axis: np.asarray(labels).tolist() for axis, labels in (coords or {}).items()},
         )
 
-    def prefixed(self, prefix: str) -> "Posterior":
-        """Return the same draws with a prefix on the name of every variable."""
-        draws = {prefix + name: values for name, values in self.draws.items()}
-        dims = {prefix + name: self.axes(name) for name in self.draws}
-        return self.labelled(draws, dims=dims, coords=self.coords)
-
     @staticmethod
     def stack(fits: Mapping[str, "Posterior"], dim: str) -> "Posterior":
-        """Join independent fits that have the same variables, along a new axis after draw."""
+        """Join independent fits that have the same variables, along a new axis after draw.
+
+        The names of their ``arrays`` are prefixed with each fit's number and a colon.
+        """
         parts = list(fits.values())
         first = parts[0]
-        return Posterior.merge(parts).labelled(
+        arrays = {f"{n}:{k}": v for n, part in enumerate(parts) for k, v in part.arrays.items()}
+        return replace(Posterior.merge(parts), arrays=arrays).labelled(
             {name: np.stack([p.draws[name] for p in parts], axis=2) for name in first.draws},
             dims={name: [dim, *first.axes(name)] for name in first.draws},
             coords={dim: list(fits), **first.coords},
@@ -152,6 +152,7 @@ class Posterior:
             ),
             dims={name: axes for part in parts for name, axes in part.dims.items()},
             coords={axis: labels for part in parts for axis, labels in part.coords.items()},
+            arrays={name: values for part in parts for name, values in part.arrays.items()},
         )
 
     def axes(self, name: str) -> list[str]:
@@ -182,7 +183,12 @@ class Posterior:
 
     def to_netcdf(self, path: Path | BytesIO) -> None:
         """Write a file that ``arviz.from_netcdf`` opens."""
-        netcdf.write(path, self._groups(), {"posterior": self._attributes()})
+        arrays = {
+            name: (tuple(f"{name}_{axis}" for axis in range(values.ndim)), values)
+            for name, values in self.arrays.items()
+        }
+        groups = self._groups() | ({"arrays": arrays} if arrays else {})
+        netcdf.write(path, groups, {"posterior": self._attributes()})
 
     @staticmethod
     def from_netcdf(path: Path | BytesIO) -> "Posterior":
@@ -200,6 +206,7 @@ class Posterior:
             run=Run(**run),
             dims={name: list(axes[2:]) for name, (axes, _) in draws.items()},
             coords={name: variables[name][1].tolist() for name in labels},
+            arrays={name: values for name, (_, values) in groups.get("arrays", {}).items()},
         )
 
     def _attributes(self) -> dict[str, str]:

@@ -55,6 +55,13 @@ def sample(
     return _Chains(program, data, Job(sampler, tuning or Tuning(), inits, keep)).posterior()
 
 
+def evaluate(program: str, data: Mapping[str, Any], sampler: Sampler) -> dict[str, np.ndarray]:
+    """Return the generated quantities of a shipped program that has no parameters."""
+    once = Job(sampler.model_copy(update={"chains": 1, "draws": 1}), Tuning(warmup=0))
+    found = choose_engine(sampler.engine).load(Program.named(program), data)(once)
+    return {name: values[0, 0] for name, values in found.variables.items()}
+
+
 def sample_well(
     program: str | Program,
     data: Mapping[str, Any],

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from shipstan.data.cells.units import TimeUnit
 from shipstan.data.logs.clocks import Clock
 from shipstan.forecast.options import MeasureOptions
 from shipstan.forecast.periods import Periods, convert
-from shipstan.forecast.records import Records, renewing
+from shipstan.forecast.records import WHOLE_UNIT, Records, renewing
 from shipstan.forecast.streams import Question, Renewal, Stream
 from shipstan.simulation import predictive
 from shipstan.simulation.counts import CountLaw
@@ -21,12 +22,9 @@ from shipstan.timetables import Jobs, Timetable, with_jobs
 
 NEW_UNIT = "new unit"
 _SHOWN_UNITS = 3
-#: The draws that a table uses in all, over its units and groups, and the fewest for each.
-_DRAWS_IN_A_TABLE, FEWEST_DRAWS = 4000, 500
-#: A closed form costs this much less than a simulation, for each component.
-_CLOSED_FORM = 80
-#: The draws behind counts, up to each number of groups times units times components.
-_COUNTED_DRAWS = {40: 4000, 300: 1000, 1500: 500, np.inf: 250}
+#: The draws behind a result's tables, up to each number of groups times units times components. A
+#: closed form costs far less than a simulation, and gets so many times as many.
+_DRAWS, _CLOSED_FORM = {40: 2000, 400: 1000, 4000: 500, np.inf: 250}, 4
 #: The processes that are kept, besides one for each unit and group.
 _KEPT_PROCESSES = 64
 
@@ -38,6 +36,8 @@ class UnitAtAge:
     name: str
     number: int | None
     age: float
+    #: Planned jobs that may renew something, in place of those on its timetable.
+    renewals: tuple[Renewal, ...] | None = None
 
     def labels(self, group: str) -> dict[str, Any]:
         """Return the first columns of every forecast table."""
@@ -68,6 +68,8 @@ class Forecaster:
     clock: Clock
     #: The components that the log names, even if the model does not tell them apart.
     named: Sequence[str] = ()
+    #: The units that have failed for good or left the fleet, and so get no forecast.
+    retired: Collection[str] = ()
     #: What the output calls a unit.
     noun: str = "ship"
 
@@ -116,7 +118,7 @@ class Forecaster:
         return Periods.of(self.options, self.time_unit, self.clock, self.records)
 
     @cached_property
-    def in_service(self) -> list[UnitAtAge]:
+    def leaving(self) -> list[UnitAtAge]:
         """Every unit at the age at which it leaves."""
         ages, periods = self.ends, self.periods
         if periods.departs:
@@ -125,17 +127,27 @@ class Forecaster:
             )
         return [UnitAtAge(u, n, periods.age or float(ages[n])) for n, u in enumerate(self.units)]
 
+    @cached_property
+    def in_service(self) -> list[UnitAtAge]:
+        """Those that are not retired. If all are, the question is about a new one."""
+        kept = [unit for unit in self.leaving if unit.name not in self.retired]
+        return kept or self._at_age_zero(self.leaving)
+
+    def are_in_service(self, table: pd.DataFrame) -> pd.Series:
+        """Say which rows of a table of forecasts are for the units in service."""
+        return (table["age"] > 0) | (self.in_service[0].age == 0)
+
     @property
     def subjects(self) -> list[UnitAtAge]:
         """The units in service, and then a new one."""
-        return [*self.in_service, *self._at_age_zero(self.in_service)]
+        return list(dict.fromkeys([*self.in_service, *self._at_age_zero(self.in_service)]))
 
     @cached_property
     def shown_in_service(self) -> list[UnitAtAge]:
         """The units that get curves and figures."""
-        if self.options.show_units:
-            return [unit for unit in self.in_service if unit.name in self.options.show_units]
-        if len(self.units) == 1:
+        if named := [unit for unit in self.in_service if unit.name in self.options.show_units]:
+            return named
+        if len(self.in_service) == 1:
             return self.in_service
         return sorted(self.in_service, key=lambda s: self.trusted_time(self.widest, s))[
             :_SHOWN_UNITS
@@ -143,7 +155,8 @@ class Forecaster:
 
     @property
     def shown(self) -> list[UnitAtAge]:
-        return [*self.shown_in_service, *self._at_age_zero(self.shown_in_service)]
+        shown = self.shown_in_service
+        return list(dict.fromkeys([*shown, *self._at_age_zero(shown)]))
 
     def process(
         self, group: str, subject: UnitAtAge, parts: Sequence[int] | None = None
@@ -181,8 +194,8 @@ class Forecaster:
 
     def renewals(self, subject: UnitAtAge) -> tuple[Renewal, ...]:
         """Return a unit's planned jobs that may renew something, as they stand at its end."""
-        if not self.timetable or self.model != "drift":
-            return ()
+        if subject.renewals is not None or not self.timetable or self.model != "drift":
+            return subject.renewals or ()
         end = subject.age if subject.number is None else float(self.ends[subject.number])
         jobs = self._jobs(replace(subject, age=min(subject.age, end)))
         service = self.timetable.services[jobs.row]
@@ -190,8 +203,13 @@ class Forecaster:
             jobs.kind, jobs.component, jobs.overhaul, service, self.components, self.named
         )
         columns = jobs.due[rows], jobs.interval[rows], component, jobs.overhaul[rows], service[rows]
-        every = map(Renewal, *(column.tolist() for column in columns))
-        return tuple(job for job in every if not job.service or job.component in self._serviced)
+        return tuple(map(Renewal, *(column.tolist() for column in columns)))
+
+    def after(self, subject: UnitAtAge, component: int) -> UnitAtAge:
+        """Return a unit if a component is replaced, or the WHOLE_UNIT overhauled, as it leaves."""
+        start = 0.0 if subject.number is None else float(self.ends[subject.number])
+        job = Renewal(max(subject.age - start, 0), np.inf, component, component == WHOLE_UNIT)
+        return replace(subject, renewals=(*self.renewals(subject), job))
 
     def counted(self, group: str) -> list[str] | None:
         """Return the kinds of event that a group counts, or None for all."""
@@ -246,31 +264,20 @@ class Forecaster:
 
         return cache(made)
 
-    def affordable(self, subjects: Sequence[UnitAtAge], effort: float = 1) -> "Forecaster":
-        """Return the forecaster with the draws that a table of these units can bear."""
-        if self.model != "drift":
-            effort *= _CLOSED_FORM / max(1, len(self.components))
-        each = effort * _DRAWS_IN_A_TABLE / (len(subjects) * len(self.groups))
-        return self.thinned(FEWEST_DRAWS * 2 ** max(0, int(np.log2(each / FEWEST_DRAWS))))
-
     @property
-    def for_counts(self) -> "Forecaster":
-        """The forecaster with the draws that counts of every unit and component can bear."""
+    def affordable(self) -> "Forecaster":
+        """The forecaster with the draws that tables of every unit and component can bear."""
         cells = len(self.subjects) * max(1, len(self.components)) * len(self.groups)
-        return self.thinned(next(draws for most, draws in _COUNTED_DRAWS.items() if cells <= most))
+        draws = next(draws for most, draws in _DRAWS.items() if cells <= most)
+        return self.thinned(draws * (1 if self.model == "drift" else _CLOSED_FORM))
 
     def each(
         self, subjects: Sequence[UnitAtAge], *, planned: bool = False
     ) -> Iterator[tuple[str, UnitAtAge, Process]]:
         """Yield each group's process for each unit, with its planned jobs if asked."""
-        light = self.affordable(subjects, effort=0.5)
-        for subject in subjects:
-            for group in self.groups:
-                yield (
-                    group,
-                    subject,
-                    (light.with_planned_jobs if planned else light.process)(group, subject),
-                )
+        make = self.with_planned_jobs if planned else self.process
+        for subject, group in product(subjects, self.groups):
+            yield group, subject, make(group, subject)
 
     def in_order(self, table: pd.DataFrame) -> pd.DataFrame:
         """Put a table's rows in order of group. They are made unit by unit, which shares work."""
@@ -317,7 +324,7 @@ class Forecaster:
         """Return how far a unit's curves run: until little health is left, or the data's age."""
         if self.periods.horizon:
             return self.periods.horizon
-        safest = self.affordable(self.shown, effort=0.5).process(next(iter(self.groups)), subject)
+        safest = self.process(next(iter(self.groups)), subject)
         spent = min(predictive.trusted_time(safest, 0.95), float(self.ends.max()))
         # A mission far beyond the last of the health would squeeze the curve against the axis.
         return max(spent, min(self.periods.mission or 0, 5 * spent))
@@ -341,12 +348,6 @@ class Forecaster:
     def _supported_share(self) -> float:
         """The trusted time over the quiet time seen, at a constant rate with Jeffreys' prior."""
         return (1 - self.options.risk) ** -2 - 1
-
-    @cached_property
-    def _serviced(self) -> set[int]:
-        """The components that may wear, and be renewed by their service."""
-        parts = self.of_repairs.wearing_parts().itertuples()
-        return {p.component for p in parts if np.any(p.service_renews & (p.wear.shape > 1))}
 
     @cached_property
     def _process(self) -> Callable[..., Process]:

@@ -13,6 +13,7 @@ from shipstan.data.logs.keys import keyed
 from shipstan.data.logs.kinds import EVENT, plain_kind
 from shipstan.errors import InputError, suggestion
 from shipstan.forecast.calendar import Calendar
+from shipstan.forecast.stated import Stated
 
 #: The component of an overhaul, or of a change, that is of the whole unit.
 WHOLE_UNIT = -1
@@ -39,7 +40,7 @@ def renewing(
     codes, words = pd.factorize(np.asarray(kind, object))
     replaces = np.array([plain_kind(word) == "replacement" for word in words], bool)[codes]
     replaces |= service
-    if len(named) < 2:
+    if max(len(named), len(components)) < 2:
         rows = np.flatnonzero(overhaul | replaces)
         return rows, np.where(overhaul[rows], WHOLE_UNIT, 0)
     component = pd.Index(components).get_indexer(name)
@@ -70,8 +71,9 @@ class Records:
     calendar: Calendar = field(default_factory=Calendar)
     #: Kinds of event that get a forecast even if the records have none.
     wanted_kinds: tuple[str, ...] = ()
-    #: Whether ages are so coarse that events at one age need not have shared a stop.
-    coarse: bool = False
+    #: Whether these are life data, in which each unit has one life from age zero.
+    lives: bool = False
+    stated: Stated = field(default_factory=Stated)
 
     @staticmethod
     def numbered(
@@ -100,50 +102,12 @@ class Records:
         return sorted({*self.events["kind"].unique(), *self.wanted_kinds}) or [EVENT]
 
     @cached_property
-    def classes(self) -> pd.DataFrame:
-        """A row for each kind of event on each component: component, kind, repair, replacement."""
-        component, kind = np.divmod(np.arange(self.components * len(self.kinds)), len(self.kinds))
-        repair = np.array([is_repair(word) for word in self.kinds])
-        replacement = np.array([plain_kind(word) == "replacement" for word in self.kinds])
-        columns = {"repair": repair[kind], "replacement": replacement[kind]}
-        return pd.DataFrame({"component": component, "kind": kind} | columns)
-
-    @cached_property
-    def leads(self) -> pd.DataFrame:
-        """A row for each class in each stop: unit, time, since, class, stop, count and weight.
-
-        A row whose events need not have shared a stop is ``apart``, and weighs as many stops as it
-        has events. The weights in any other stop add up to 1.
-        """
-        events = self.events
-        kind = pd.Index(self.kinds).get_indexer(events["kind"])
-        rows = events[["unit", "time", "since", "count"]].assign(
-            **{"class": events["component"] * len(self.kinds) + kind}
-        )
-        keys = ["unit", "time", "since", "class"]
-        rows = rows.groupby(keys, as_index=False, dropna=False)["count"].sum()
-        apart = rows["since"].notna() | self.coarse
-        stop = (apart | ~rows.duplicated(["unit", "time", "since"])).cumsum()
-        weight = rows["count"].where(apart, 1 / stop.groupby(stop).transform("size"))
-        return rows.assign(stop=stop, apart=apart, weight=weight.astype(float))
-
-    @cached_property
-    def class_stops(self) -> np.ndarray:
-        """The stops that each class led."""
-        return np.bincount(self.leads["class"], self.leads["weight"], len(self.classes))
-
-    @cached_property
     def repairs(self) -> pd.DataFrame:
-        """The stops at which a component was repaired, with ``replacement`` if it was replaced."""
-        rows = self.leads.join(self.classes, on="class").query("repair")
-        return rows.assign(count=rows["count"].where(rows["apart"], 1))
-
-    def repairs_of(self, component: int) -> pd.DataFrame:
-        return self.repairs.iloc[self._repair_rows.get(component, [])]
-
-    @cached_property
-    def _repair_rows(self) -> dict[int, np.ndarray]:
-        return dict(self.repairs.groupby("component").indices)
+        """The unit, time, component and count of each stop at which a component was repaired."""
+        rows = self.events[self.events["kind"].isin(list(filter(is_repair, self.kinds)))]
+        timed = rows["since"].isna()
+        rows = rows.assign(count=rows["count"].mask(timed, 1))
+        return rows[~(timed & rows.duplicated(["unit", "time", "component"]))]
 
     @cached_property
     def span(self) -> tuple[float, float]:
@@ -189,6 +153,11 @@ class Records:
         return self.windows.groupby("unit")["end"].max().to_numpy()
 
     @cached_property
+    def entries(self) -> np.ndarray:
+        """The age at which each unit's observation starts."""
+        return self.windows.groupby("unit")["start"].min().to_numpy()
+
+    @cached_property
     def exposure(self) -> np.ndarray:
         """The time for which each unit was observed."""
         lengths = self.windows["end"] - self.windows["start"]
@@ -224,7 +193,9 @@ class Records:
             return self
         renewals = self.renewals[self.renewals["component"] == WHOLE_UNIT]
         events = self.events.assign(component=0)
-        return replace(self, events=events, components=1, fitted=None, renewals=renewals)
+        return replace(
+            self, events=events, components=1, fitted=None, renewals=renewals, stated=Stated()
+        )
 
     def during(self, start: np.ndarray, end: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Return the events and windows after each unit's ``start`` and up to its ``end``."""
@@ -248,7 +219,7 @@ class Records:
         """Stop each unit's observation at its last event. One with none keeps its windows."""
         last = self.events.groupby("unit")["time"].max().reindex(range(self.units)).to_numpy()
         # An event on the very edge of a late entry would leave no observed time at all.
-        entered = last > self.windows.groupby("unit")["start"].min().to_numpy()
+        entered = last > self.entries
         cut = self.until(np.where(entered, last, self.ends))
         final = cut.windows["end"].to_numpy() == last[cut.windows["unit"]]
         return replace(cut, windows=cut.windows.assign(stated_end=~final))

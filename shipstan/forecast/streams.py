@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -22,20 +22,55 @@ BLOCK = 500_000
 #: A change has its unit and component, or -1 for all. ``since`` is on the fleet's shared clock, and
 #: it and ``factor`` hold the draws in which the change happened.
 CHANGE_COLUMNS = ["unit", "component", "probability", "since", "factor"]
-#: A part that may wear has draws of its ``Wear``, its mean rate and what renews it, each unit's
-#: present age of it, and its age at each event. ``unit`` is -1 unless units were fitted apart.
-WEAR_COLUMNS = [
-    "unit",
-    "component",
-    "replacements",
-    "wear",
-    "rate",
-    "repair_renews",
-    "service_renews",
-    "restoration",
-    "ages",
-    "lives",
-]
+
+
+class Wear(Protocol):
+    """What is known of the wear behind one component's failures, or its replacements."""
+
+    @property
+    def units(self) -> range:
+        """The units that it is known for."""
+
+    @property
+    def component(self) -> int: ...
+
+    @property
+    def replacements(self) -> bool:
+        """Whether it is of the unplanned replacements, and not of the failures."""
+
+    @property
+    def events(self) -> float: ...
+
+    @property
+    def wears(self) -> np.ndarray:
+        """Whether the part wears, in each draw."""
+
+    @property
+    def early_share(self) -> float:
+        """The expected share of the events that come early in a part's life."""
+
+    @property
+    def repair_renews(self) -> np.ndarray:
+        """Whether one of these events renews the part, in each draw."""
+
+    @property
+    def lives(self) -> pd.DataFrame:
+        """The spans of the part's age that were seen: entry, age, failed, suspended and weight.
+
+        A failure's weight is less than 1 if it may be an early one of a part that also wears.
+        """
+
+    def renewed_by(self, component: int, service: bool) -> bool:
+        """Say whether a planned job probably renews the part."""
+
+    def age(self, unit: int) -> float:
+        """Return the time since a unit's part was renewed, where its records end."""
+
+    def rate(self, unit: int) -> np.ndarray:
+        """Return draws of a unit's present rate, but for the part's age and the season."""
+
+    def hazard(self, ages: np.ndarray) -> np.ndarray:
+        """Return a new part's cumulative hazard at a ``rate`` of 1, shaped (draw, age)."""
 
 
 class Renewal(NamedTuple):
@@ -113,17 +148,19 @@ class Stream:
         each = process.curve.between(question.age, time)
         return CountLaw(each.reshape(self.draws, len(streams), -1).sum(axis=1))
 
+    @property
     def changes(self) -> pd.DataFrame:
-        """Return the lasting changes that the model allows for."""
+        """The lasting changes that the model allows for."""
         return pd.DataFrame(columns=CHANGE_COLUMNS)
 
-    def wearing_parts(self) -> pd.DataFrame:
-        """Return the parts that the model takes to wear."""
-        return pd.DataFrame(columns=WEAR_COLUMNS)
+    @property
+    def wear(self) -> Sequence[Wear]:
+        """The wear of each component, if the model follows that."""
+        return ()
 
-    def restoration(self, unit: int | None) -> np.ndarray | float:
-        """Return draws of the share of a unit's age that an overhaul takes away, as (draw, 1)."""
-        return 1.0
+    def renewal_gains(self, question: Question, period: float) -> np.ndarray:
+        """Return about how many stops in a period a new part would save, for each component."""
+        return np.zeros(self.records.components)
 
     def season(self, unit: int | None) -> np.ndarray:
         """Return each month's rate over the year's."""

@@ -43,6 +43,7 @@ from shipstan.simulation.process import Process
 
 OptionsT = TypeVar("OptionsT", bound=Options)
 _CURVES = ("health_index", "expected_events", "event_rate")
+_MAY_BE_EMPTY = ("changes", "weibull_plot")
 
 
 class LogResult(output.Result[OptionsT]):
@@ -105,7 +106,7 @@ class LogResult(output.Result[OptionsT]):
             subject = UnitAtAge(NEW_UNIT, None, 0.0)
         else:
             number = 0 if unit is None else unit_number(str(unit), forecaster.units, file)
-            subject = forecaster.in_service[number]
+            subject = forecaster.leaving[number]
         if age is not None:
             start = 0.0 if age == 0 else forecaster.convert("age", age)
             subject = UnitAtAge(subject.name, subject.number, start)
@@ -154,7 +155,7 @@ class LogResult(output.Result[OptionsT]):
     @cached_property
     def _forecaster(self) -> Forecaster:
         """The forecaster behind the answer, which in a large fleet has fewer draws."""
-        return self._every_draw.affordable(self._every_draw.subjects, effort=15)
+        return self._every_draw.affordable
 
     @cached_property
     def _checks(self) -> dict[str, Checks]:
@@ -189,7 +190,7 @@ class LogResult(output.Result[OptionsT]):
         """
         table, failing = self.table("mission"), dict[str, Explanation]()
         for group in self._forecaster.groups:
-            rows = wording.worst_first(table, group)
+            rows = wording.worst_first(self._forecaster, table, group)
             for unit in rows["unit"][rows["verdict"] == NO]:
                 failing.setdefault(unit, self._explain(group, unit))
         return list(failing.values())
@@ -202,7 +203,8 @@ class LogResult(output.Result[OptionsT]):
         groups, unrecorded = list(self._forecaster.groups), self._forecaster.unrecorded
         group = next((name for name in reversed(groups) if name not in unrecorded), groups[0])
         return self._explain(
-            group, wording.worst_first(self.table("mission"), group)["unit"].iloc[0]
+            group,
+            wording.worst_first(self._forecaster, self.table("mission"), group)["unit"].iloc[0],
         )
 
     def _explain(self, group: str, unit: str) -> Explanation:
@@ -302,7 +304,7 @@ class LogResult(output.Result[OptionsT]):
         return {
             name: partial(self._draw, draw, table)
             for name, (draw, table) in figures.items()
-            if table in tables and (table != "changes" or len(self.table(table)))
+            if table in tables and (table not in _MAY_BE_EMPTY or len(self.table(table)))
         } | (self._backtest.figures() if self._backtest else {})
 
     def _draw(self, draw: Callable[[pd.DataFrame, Forecaster], Any], table: str) -> Any:
@@ -327,7 +329,7 @@ class LogResult(output.Result[OptionsT]):
         forecaster, mission, rows = self._forecaster, self.table("mission"), []
         trusted = f"trusted time ({forecaster.time_label})"
         for group in forecaster.groups:
-            row = wording.worst_first(mission, group).iloc[0]
+            row = wording.worst_first(forecaster, mission, group).iloc[0]
             if forecaster.periods.mission:
                 spread = row.chance_lower, row.chance_median, row.chance_upper
                 rows.append(

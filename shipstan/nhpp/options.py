@@ -57,6 +57,10 @@ class ModelOptions(LogOptions):
         description="The units that have a component which others lack, as in 'Scrubber=Aurora, "
         "Borealis since 12000h'; or a table with the columns unit, component and since.",
     )
+    rates: Annotated[str | None, BeforeValidator(_as_path)] = Field(
+        None,
+        description="Table of a vendor's or handbook's MTBFs or rates by component, as priors.",
+    )
     schedule: dict[Name, ClockedDuration] = Field(
         default_factory=dict,
         description="The interval of a planned job, kind or component, as in check=250h.",
@@ -101,15 +105,17 @@ class ModelOptions(LogOptions):
     def _lists_can_be_used(self) -> Self:
         if self.schedule and self.timetables == "none":
             raise ValueError("A schedule cannot be used with timetables none")
-        if self.fitted and not (self.default_model and self.components):
+        if (self.fitted or self.rates) and not (self.default_model and self.components):
             raise ValueError(
-                "The list of what is fitted needs the default model, with components. Leave out "
+                f"{'A table of rates' if self.rates else 'The list of what is fitted'} needs the "
+                "default model, with components. Leave out "
                 "intensity, end, scale_prior and the papers' prior"
             )
         return self
 
     def files(self) -> dict[str, str]:
-        return super().files() | ({"fitted": self.fitted} if isinstance(self.fitted, str) else {})
+        own = {"fitted": self.fitted, "rates": self.rates}
+        return super().files() | {name: path for name, path in own.items() if isinstance(path, str)}
 
     @property
     def model(self) -> Intensity:

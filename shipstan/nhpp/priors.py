@@ -4,8 +4,6 @@ import math
 import re
 from dataclasses import astuple, dataclass
 
-import numpy as np
-
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
 _FAMILY = re.compile(rf"(gamma|lognormal)\(\s*{_NUMBER}\s*,\s*{_NUMBER}\s*\)")
 _RANGE = re.compile(rf"{_NUMBER}\s+to\s+{_NUMBER}")
@@ -62,48 +60,20 @@ LOG_LINEAR = TrendDefaults(sd=2.5, unit_spread=1.0, component_spread=2.0)
 #: Half-normal scales of the spread in log rate.
 UNIT_RATE_SPREAD = 1.0
 COMPONENT_RATE_SPREAD = 1.5
-#: Half-normal scales of the spreads in components' shares: level, slope, and between units.
-SHARE_SPREADS = (COMPONENT_RATE_SPREAD, 0.5, 0.5)
-#: Under the default model, the chance that log shape is near zero, and its deviation if it is.
+#: Under the model of parts, half-normal scales of the deviations of units' and components' factors.
+GAMMA_SPREADS = (0.7, 1.0)
+#: There, the chance that log shape is near zero, and its deviation if it is.
 STEADY = (0.5, 0.07)
-#: Half-Cauchy scales of the fleet's walk, a unit's own drift, and the effect of a repair.
-DEPARTURES = (0.15, 0.07, 0.07)
-#: Half-Cauchy scales of the calendar's walk and of the season.
-CALENDAR_SCALES = (0.07, 0.07)
-#: Half-Cauchy scales of the drift of a share, once the records show some, and of follow-ups.
-SHARE_DRIFT, FOLLOW_UP_DRIFT = 0.2, 0.07
-#: The beta prior on the chance that a stop which comes soon after another is the same fault again.
-REPEAT_CHANCE = (1.0, 2.0)
-#: A part's wear, or a change, is left out of the forecasts if it is less probable than this.
-NEGLIGIBLE = 0.05
-#: The beta prior on the chance that a repair renews a whole unit, and a named component.
-RENEWAL_CHANCE = ((1.0, 3.0), (2.0, 1.0))
-#: The shares of a part's age that an overhaul may take away, all equally likely.
-RESTORATIONS = (0.0, 0.5, 0.8, 1.0)
-#: Each curve of wear: its Weibull shape, the share of events that come at random, and its chance.
-WEAR_CURVES = (
-    np.tile(np.geomspace(1.3, 8, 32), 4),
-    np.repeat([0, 0.03, 0.15, 0.4], 32),
-    np.repeat([0.4, 0.2, 0.2, 0.2], 32) / 32,
-)
-#: A wearing part that lasts this many usual lives is no longer taken to be like the others.
-LONG_LIFE = 4.0
-#: The chances that a unit's wearing part is like its sisters', is of another make, or is not there.
-PRESENCE = (0.9, 0.05, 0.05)
-#: A unit's own repairs are weighed against this many at the fleet's rate.
-USUAL_REPAIRS = 4
-#: Each size of change: the shape and mean of its gamma factor, and its chance.
-CHANGE_SIZES = ((0.7, 0.2, 0.5), (3.0, 4.0, 0.3), (2.0, 15.0, 0.15), (1.0, 100.0, 0.05))
-#: The chance that a change is only a spell, and a spell's mean length as a share of the records.
-SPELL = (0.5, 0.05)
-#: The beta prior on the chance that a series changes.
-CHANGE_CHANCE = (1.0, 10.0)
-#: The shape of the gamma prior on a series' level: where nothing is known, and at its narrowest.
-VAGUE_LEVEL, TIGHT_LEVEL = 0.5, 10.0
-#: The powers of age that a series with no change may have: none, or else Normal(0, 0.5).
-SLOPES = np.linspace(-1.5, 1.5, 31)
-SLOPE_CHANCES = (
-    np.exp(-2 * SLOPES**2) / np.exp(-2 * SLOPES**2).sum() + (np.abs(SLOPES) < 0.01)
-) / 2
+#: In life data all ageing is in the life curve, so the power law is held flat.
+NO_TREND = normal(0, 0.01)
+#: Curves and levels are held from this multiple of the oldest age, or of the span, of the records.
+REACH = 1.5
+#: The chances that a repair renews a whole unit and a named component, that an overhaul of the
+#: whole unit renews a part, and that the part's own service does.
+REPAIR_RENEWS, OVERHAUL_RENEWS, SERVICE_RENEWS = (0.3, 0.7), 0.6, 0.5
+#: The weights of a wearing part's floors, from none to most of its failures at random.
+FLOOR_WEIGHTS = (2.0, 1.0, 1.0, 1.0)
+#: The deviation of the log of a Weibull shape from the one that is stated.
+STATED_SHAPE_SD = 0.12
 #: BahooToroody et al. (2022) put this on both shape and scale.
 PAPER = Prior(gamma_shape=1e-4, gamma_rate=1e-4)

@@ -86,7 +86,7 @@ def _comparison(setup: Setup, sampler: Sampler, groups: Groups) -> dict[str, pd.
 
 def _models(options: Options, rivals: Sequence[str]) -> dict[str, Options]:
     """Return the user's model and then its rivals, all of which take the same jobs as planned."""
-    shared: dict[str, Any] = {"timetables": options.timetable_sources, "fitted": {}}
+    shared: dict[str, Any] = {"timetables": options.timetable_sources, "fitted": {}, "rates": None}
     shared |= {"age": None, "show_units": [], "sister_of": None, "departs": None, "prices": {}}
     own = options.model_copy(update=shared)
     plain = {"prior": "default", "shape_prior": None, "scale_prior": None, "end": "stated"}
@@ -146,7 +146,7 @@ class _History:
         sampler = self.sampler.stream(f"backtest {cut.check} {cut.age:.6g}")
         posterior, fields = setup.fit(sampler), setup.result_fields(sampler)
         forecaster = read_forecaster(posterior, fields["data"], fields["details"], setup.options)
-        forecaster = replace(forecaster, groups=self.groups)
+        forecaster = replace(forecaster, groups=self.groups).affordable
         forecasts = list(self._forecasts(cut, forecaster))
         if self.checks_parts and cut.check == COUNTS and model == next(iter(self.models)):
             forecasts += self._parts(cut, forecaster)
@@ -164,7 +164,7 @@ class _History:
                 names, ages, cut.until, ends, counts, strict=True
             ):
                 process = forecaster.process(
-                    group, forecaster.in_service[forecaster.units.index(name)]
+                    group, forecaster.leaving[forecaster.units.index(name)]
                 )
                 outcome = (
                     {"length": until - age} | _count(process.count_law(until - age), int(count))
@@ -181,11 +181,11 @@ class _History:
             every["kind"].isin([kind for kind in every["kind"].unique() if is_repair(kind)])
         ]
         for number, until in zip(cut.units, cut.until, strict=True):
-            subject = forecaster.in_service[forecaster.units.index(self.log.units["unit"][number])]
+            subject = forecaster.leaving[forecaster.units.index(self.log.units["unit"][number])]
             length = float(until - cut.known[number])
             label = subject.labels(group) | {"length": length}
             if names:
-                law = forecaster.for_counts.by_component(self.groups[group], subject, length)
+                law = forecaster.by_component(self.groups[group], subject, length)
                 found = pd.DataFrame(_count(law, _by_component(unplanned, number, names)))
                 rows = found.assign(component=names).to_dict("records")
                 yield from (label | {"check": COMPONENTS} | row for row in rows)

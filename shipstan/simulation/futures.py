@@ -1,343 +1,262 @@
 """The simulator: one future of a unit for each posterior draw, all advanced together.
 
-Time is cut into short cells, in each of which the base rate and every part's wear are held at their
-means. The effect of the last stop is followed exactly. Each future's nth stop always uses the same
-random numbers, so that two questions about one unit differ by little noise.
+Time is cut into cells, in each of which the steady rate is held at its mean. Within a cell each
+future takes short steps of its own, over which its curves are held at their means. A stop is
+simulated if it would move a curve. Other stops are Poisson given the rest, so their rate is only
+integrated. Each future's nth stop always uses the same random numbers, so that two questions about
+one unit differ by little noise.
 """
 
+import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from itertools import count, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from shipstan.simulation.allowed import Allowed, choose
 from shipstan.simulation.curves import quiet
-from shipstan.simulation.machine import Machine
+from shipstan.simulation.lives import uniform
+from shipstan.simulation.machine import ClockedCurve, Machine
 
-#: After at most this many stops a future runs on at its long-run rate, and follows only wearing
-#: parts. After the second number it follows none.
-_MOST_FOLLOWED, _WEAR_FOLLOWED = 200, 1000
-#: The long-run effect of repairs is worked out again when the rate has moved by this share.
-_RATE_MOVED = 0.3
-#: A part's life is cut into this many cells. It is followed through this many if it probably
-#: wears, and through this many if not.
-_CELLS_IN_A_LIFE, _WEAR_CELLS, _DOUBTFUL_CELLS = 8, 320, 24
-#: The base rate is worked out for this many cells at a time.
-_BLOCK = 24
+#: Once stops have restarted a clock this often, its curve is held at its mean so far. That mean is
+#: at most the second number, so that one long run of repeats does not stand for all time.
+MOST_RESTARTS, _LARGEST_MEAN = 40, 3.0
+#: A step lasts at most this share of the mean gap of any mode that is simulated. While early
+#: failures fade, it lasts at most this many times the time since the last stop.
+_STEP_IN_GAPS, _STEP_GROWTH = 0.25, 5.0
 #: What a stop's random numbers are for.
-_WAIT, _GROUP, _LEAD, _PATTERN, _REPEAT, _REPAIRED, _PURPOSES = range(7)
-_HALF_BIT, _ALL = np.float64(2**-25), slice(None)
+_WAIT, _LEAD, _PATTERN, _PURPOSES = range(4)
+_ALL = slice(None)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Departure:
-    """The age at which a forecast starts, and what is known to have happened just before."""
+    """The age at which a forecast starts, and what is known of the stops around then."""
 
     age: float
     #: From this age until it leaves, the unit has none of the events that are forecast.
     quiet_from: float = np.inf
-    #: The age at a stop that is known to come, with one of the events that are forecast.
+    #: The age at a stop that is known to come, and the patterns that it may have.
     repaired_at: float = np.nan
+    repair: np.ndarray | None = None
+    #: The patterns that never come once the unit has left.
+    ruled_out: np.ndarray | None = None
 
 
 class Cell(NamedTuple):
-    """One cell of time in every future. A group is a wearing part's classes, or all the rest."""
+    """One cell of time in every future."""
 
     end: float
-    weights: np.ndarray
-    #: The integral of each group's rate at unit weight, shaped (future, group), over the time in
-    #: which its stops were simulated one by one, and over the time in which they were not.
-    followed: np.ndarray
-    averaged: np.ndarray
+    #: The integral of each mode's rate, shaped (future, mode), over the time in which its stops
+    #: were simulated one by one, and over the time in which they were not.
+    simulated: np.ndarray
+    integrated: np.ndarray
     #: The future, age and pattern of each simulated stop.
     stops: list[tuple[np.ndarray, np.ndarray, np.ndarray]]
-    #: Futures, classes and the integral of their rate as repeats, which ``followed`` leaves out.
-    repeats: list[tuple[np.ndarray, np.ndarray, np.ndarray]]
-    #: The futures that go on. Whoever reads the cell may clear those that it needs no more.
+    #: The futures in which stops are still simulated. Whoever reads the cell may clear some.
     wanted: np.ndarray
-
-
-class _Repeating(NamedTuple):
-    """The repeats that may come in some futures. The last two are shaped (future, kind)."""
-
-    share: np.ndarray
-    until: np.ndarray
-    classes: np.ndarray
-    rates: np.ndarray
 
 
 def simulate(
     machine: Machine,
     departure: Departure,
     ages: np.ndarray,
-    barred: np.ndarray,
+    forecast: np.ndarray,
     *,
-    ever: bool,
-    counted: int,
+    quiet_mission: bool = False,
+    counted: float = 0,
 ) -> Iterator[Cell]:
     """Yield the cells from the departure to the last of ``ages``, each of which ends a cell.
 
-    Stops of the ``barred`` patterns are kept from happening while the departure is quiet, and
-    with ``ever`` after it too. Their rate is still integrated, and exp(-integral) is then an
-    unbiased estimate of the chance that none happens.
+    ``forecast`` marks the patterns that hold an event which is asked about. They are kept from
+    happening while the departure is quiet, and with ``quiet_mission`` after it too. Their rate is
+    still integrated, and exp(-integral) is then an unbiased estimate of the chance of none.
 
-    The first ``counted`` stops are always followed one by one. Later ones are followed as far as
-    the effect of repairs needs, so that a mean is out by no more than about 1%.
+    The first ``counted`` stops that may be forecast are simulated even if they move no curve.
     """
-    bar, free = (Allowed(machine, each, counted > 0) for each in (~barred, barred | True))
-    futures, waits = (
-        _Futures(machine, counted),
-        min(departure.age, departure.quiet_from) > machine.age,
-    )
-    edges = _edges(machine, departure, ages, renewals=bar.any or not ever or waits)
-    planned = dict(machine.parts.planned)
-    for first in range(0, len(edges) - 1, _BLOCK):
-        block = edges[first : first + _BLOCK + 1]
-        for start, end, base in zip(block, block[1:], machine.base(block).T, strict=False):
-            if start in planned:
-                futures.restore(start, planned[start])
-            if start == departure.repaired_at:
-                futures.repair(start, barred)
-            barring = ever if start >= departure.age else start >= departure.quiet_from
-            cell = futures.advance(start, end, base / (end - start), bar if barring else free)
-            if start >= departure.age:
+    futures, start = _Futures(machine, forecast, counted), machine.age
+    for end, causes in _edges(machine, departure, ages):
+        if end > start:
+            left = start >= departure.age
+            allowed = ~(forecast & (quiet_mission if left else start >= departure.quiet_from))
+            if left and departure.ruled_out is not None:
+                allowed &= ~departure.ruled_out
+            cell = futures.advance(start, end, allowed)
+            if left:
                 yield cell
+        start = end
+        for cause in causes:
+            futures.restart(np.arange(machine.draws), end, cause)
+        if end == departure.repaired_at and departure.repair is not None:
+            futures.repair(end, departure.repair)
 
 
 def _edges(
-    machine: Machine, departure: Departure, ages: np.ndarray, *, renewals: bool
-) -> np.ndarray:
-    """Return the ages at which cells meet. They are closer if stops may renew wearing parts."""
-    start, last, repair = machine.age, ages.max(), machine.repair
-    known = [departure.age, departure.quiet_from, departure.repaired_at]
-    stop = np.fmax(start - machine.since, departure.repaired_at)
+    machine: Machine, departure: Departure, ages: np.ndarray
+) -> Iterator[tuple[float, list[int]]]:
+    """Yield the ages at which cells meet, each with the planned jobs that are done then."""
+    start, last = machine.age, float(ages.max())
+    known = [start, departure.age, departure.quiet_from, departure.repaired_at]
     # A power law changes quickly near age zero.
-    young = last * 0.6 ** np.arange(1, 16) if start < last / 2 else []
-    edges = [[start], known, ages, machine.jumps, stop + repair.starts, young]
-    edges.append([age for age, _ in machine.parts.planned])
-    wear, reached = machine.parts.wear, 0.0
-    steps = 2 ** np.floor(np.log2(wear.scale.mean(axis=0) / _CELLS_IN_A_LIFE))
-    cells = np.where(machine.parts.doubtful, _DOUBTFUL_CELLS, _WEAR_CELLS)
-    for step, count in sorted(zip(steps, cells, strict=True)) if renewals else ():
-        edges.append(start + np.arange(reached, count * step, step))
-        reached = max(reached, count * step)
-    every = np.unique(np.concatenate(edges))
-    return every[(every >= start) & (every <= last)]
+    young = last * 0.5 ** np.arange(1, 12) if start < last / 2 else []
+    fixed = np.unique(np.concatenate([known, ages, machine.steps, young]))
+    edges: list[Any] = [((age, -1) for age in fixed[fixed >= start].tolist())]
+    edges += [zip(count(first, every), count(cause, 0)) for first, every, cause in machine.planned]
+    for age, jobs in groupby(heapq.merge(*edges), key=lambda edge: edge[0]):
+        if age > last:
+            return
+        yield age, [cause for _, cause in jobs if cause >= 0]
+
+
+class _Clock:
+    """The state of one curve's clock in every future."""
+
+    def __init__(self, clocked: ClockedCurve, machine: Machine) -> None:
+        self.curve, self._clocks, self._clock = clocked.curve, clocked.clocks, clocked.clock
+        self._started, self._known = machine.age - clocked.age, clocked.known.copy()
+        self._all_known = bool(self._known.all())
+        self.restarts = np.zeros(self._started.shape, int)
+        #: The integral of the rate so far, with the curves up to this one in it.
+        self.integral = np.zeros(self._started.shape)
+        moves = (self._clocks.restarts | self._clocks.clears).any(axis=0)
+        #: Whether a stop that each mode leads may move each mode's clock.
+        self.moved_by = machine.patterns.mean(moves[: machine.patterns.events.shape[0]]) > 0
+
+    def mean(self, rows: Any, now: Any, length: Any) -> np.ndarray:
+        """Return the curve's mean over the next step of some futures."""
+        age = np.maximum(now - self._started[rows], 0)
+        early = self.curve.mean_early(age, length, rows)
+        lasting = self.curve.mean_lasting(age, length, rows)
+        if self._all_known:
+            return early + lasting
+        return np.where(self._known[rows], early + lasting, np.maximum(lasting, 1))
+
+    def restart(self, rows: np.ndarray, age: np.ndarray, cause: Any, *, counts: bool) -> None:
+        place = self._clock[rows], np.reshape(cause, (-1, 1)), np.arange(self._clock.shape[1])
+        restarts, clears = self._clocks.restarts[place], self._clocks.clears[place]
+        started = np.where(restarts, age[:, None], self._started[rows])
+        self._started[rows] = np.where(clears, -np.inf, started)
+        self._known[rows] |= restarts
+        self.restarts[rows] += (restarts | clears) * counts
 
 
 class _Futures:
     """The state of every future."""
 
-    def __init__(self, machine: Machine, counted: int) -> None:
-        size, parts, known = machine.draws, machine.parts, not np.isnan(machine.since)
-        self._machine, self._rngs = machine, dict[int, np.random.Generator]()
-        self._now = np.full(size, machine.age, float)
-        self._last_stop = self._now - (machine.since if known else 0.0)
-        self._stop_known, self._stops = np.full(size, known), np.zeros(size, int)
-        self._born, self._known = machine.age - parts.age, parts.known.copy()
-        self._wanted = np.ones(size, bool)
-        self._lives = parts.wear.scale.mean(axis=0)
-        #: Each future's repair effect in each range, and its integral up to the start of each.
-        self._factors, self._reached = np.zeros((2, size, len(machine.repair.starts)))
-        #: That integral from the last stop until now.
-        self._so_far = np.zeros(size)
-        self._stale, self._rate_then = np.ones(size, bool), np.ones(size)
-        needed = np.ceil(machine.repair.strength(machine.gap) * _MOST_FOLLOWED / 2)
-        self._followed = int(np.clip(needed, max(counted, 1), _MOST_FOLLOWED))
-        self._needs_patterns = bool(counted or parts.age.size or machine.repeats)
-        self._component = machine.repeats.last.copy() if machine.repeats else np.empty(0, int)
-        self._uniforms = [np.empty((0, size), np.float32)] * _PURPOSES
+    def __init__(self, machine: Machine, forecast: np.ndarray, counted: float) -> None:
+        size, self._machine, self._counted = machine.draws, machine, counted
+        self._clocks = [_Clock(each, machine) for each in machine.curves]
+        self._leads_forecast = machine.patterns.mean(forecast) > 0
+        self._steady_integral = np.zeros((size, len(self._leads_forecast)))
+        self._now, self._last_stop = np.full((2, size), machine.age, float)
+        self._stops, self._wanted = np.zeros(size, int), np.ones(size, bool)
         #: The hazard that each future has still to meet before its next stop.
-        self._left = -np.log1p(-self._uniform(np.arange(size), _WAIT))
+        self._left = -np.log(self._uniform(np.arange(size), _WAIT))
+        #: The shortest time in which any early failures fade, in each future.
+        self._first_step = np.full(size, np.inf)
+        for curve in (clock.curve for clock in self._clocks):
+            fading = np.where(curve.early > 0, curve.fading, np.inf).min(axis=1)
+            self._first_step = np.minimum(self._first_step, fading)
 
-    def restore(self, age: float, kept: np.ndarray) -> None:
-        """Carry out a planned job, after which each part has this share of its age."""
-        self._born = age - kept * (age - self._born)
-        self._known |= kept == 0
+    def restart(self, rows: np.ndarray, age: Any, cause: Any, *, counts: bool = False) -> None:
+        """Set the clocks that a planned job or a stop moves."""
+        self._last_stop[rows] = age
+        for clock in self._clocks:
+            clock.restart(rows, self._last_stop[rows], cause, counts=counts)
 
     def repair(self, age: float, patterns: np.ndarray) -> None:
-        """Make a stop of one of these patterns. It renews the parts that each of them would."""
-        machine, parts, rows = self._machine, self._machine.parts, np.arange(len(self._now))
-        self._note_stop(rows, age)
-        if patterns.any():
-            replaced, touched = (
-                parts.replaced[patterns],
-                (parts.replaced | parts.repaired)[patterns],
-            )
-            renewed = replaced.all(axis=0) | (touched.all(axis=0) & parts.repair_renews)
-            self.restore(age, 1.0 - renewed)
-            if repeats := machine.repeats:
-                rates = machine.weights(age) * machine.patterns.mean(patterns[:, None]).T
-                leads = choose(rates[rows % len(rates)], self._uniform(rows, _REPAIRED))
-                self._component = leads // repeats.kinds
+        """Make a stop of one of these patterns in every future, by the rates just then."""
+        machine, rows, brief = self._machine, np.arange(len(self._now)), self._machine.gap / 100
+        rate = self._rates(_ALL, machine.steady_rate(age, age + brief), age, brief)[-1] + 1e-300
+        lead = _choose(rate * machine.patterns.mean(patterns), uniform(machine.seed, rows, _LEAD))
+        pattern = machine.patterns.draw(lead, uniform(machine.seed, rows, _PATTERN), patterns)
+        self.restart(rows, age, pattern)
 
     @quiet
-    def advance(self, start: float, end: float, base: np.ndarray, allowed: Allowed) -> Cell:
-        """Take every future to the end of a cell, stop by stop."""
-        machine, repair = self._machine, self._machine.repair
-        allowed.use(weights := machine.weights((start + end) / 2))
-        followed, averaged = np.zeros((2, *allowed.open.shape))
-        cell = Cell(end, weights, followed, averaged, [], [], self._wanted)
-        # A part that is renewed many times within one cell is taken at its mean rate. So, in such a
-        # long cell, is one that probably does not wear.
-        long = (end - start > self._lives / 2) & allowed.any
-        blurred = (machine.parts.repair_renews | machine.parts.doubtful) & long
-        rate = np.column_stack([base[:, None] * self._wear(_ALL, start, end, blurred), base])
-        whole = np.einsum("ij,ij->i", rate, allowed.whole)
-        if not (allowed.any or self._stops.any()):
-            followed += rate * self._wait(start, end, whole)
+    def advance(self, start: float, end: float, allowed: np.ndarray) -> Cell:
+        """Take every future to the end of a cell, with stops of the allowed patterns alone."""
+        machine, steady = self._machine, self._machine.steady_rate(start, end)
+        cell = Cell(end, np.zeros(steady.shape), np.zeros(steady.shape), [], self._wanted)
+        share = machine.patterns.mean(allowed)
+        if not share.any() and not self._stops.any():
+            cell.integrated[:] = self._rates(_ALL, steady, start, end - start)[-1] * (end - start)
+            self._now[:] = end
             return cell
-        limit = np.column_stack([_WEAR_FOLLOWED * ~blurred, np.full(len(base), self._followed)])
-        moved = np.abs(whole / self._rate_then - 1) > _RATE_MOVED
-        self._stale |= np.abs(whole - self._rate_then) * repair.resolution > 0.01
-        if repair.follow_ups is not None:
-            self._stale |= allowed.any | (start - self._last_stop < machine.gap)
-        self._stale |= moved & (self._stops >= self._followed)
-        rows = np.flatnonzero(self._wanted)
-        index: Any = _ALL if len(rows) == len(base) else rows  # A slice is quicker.
+        rows = np.flatnonzero(self._now < end)
+        simulated = self._simulated(np.arange(len(steady))) & (share > 0)
         while len(rows):
-            if len(stale := rows[self._stale[index]]):
-                self._set_factors(stale, (start + end) / 2, whole[stale])
-            own = rate[index] * (self._stops[index, None] < limit[index])
-            rates, last = own * allowed.open[index], self._last_stop[index]
-            share, until = np.ones(1), np.array(end)
-            if repeating := machine.repeats and allowed.any:
-                again = self._repeating(rows, end, weights, np.sum(own * allowed.whole[index], 1))
-                share, until = 1 - again.share[:, None], again.until
-                rates = np.hstack([rates * share, again.rates * allowed.share[again.classes]])
-            total, before = np.einsum("ij->i", rates), self._so_far.take(rows)
-            room = np.maximum(self._integral(rows, until - last) - before, 0)
-            spent = np.fmin(self._left[index] / total, room)
-            followed[index] += own * share * spent[:, None]
-            averaged[index] += (rate[index] - own) * spent[:, None]
-            self._left[index] -= spent * total
-            self._now[index] = np.maximum(self._now[index], until)
-            self._so_far[index] = before + room
-            if repeating and (some := again.share > 0).any():
-                integral = again.rates[some] * spent[some, None]
-                cell.repeats.append((rows[some, None], again.classes[some], integral))
-            if len(hit := np.flatnonzero(spent < room)):
-                stopped = rows[hit]
-                age = last[hit] + self._time_to(stopped, before[hit] + spent[hit])
-                pattern = self._pattern(stopped, rates[hit], allowed)
-                cell.stops.append((stopped, age, pattern))
-                if (renewed := self._stop(stopped, age, pattern)).any():
-                    fresh = base[stopped, None] * self._wear(stopped, age[:, None], end, blurred)
-                    rate[stopped, :-1] = np.where(renewed, fresh, rate[stopped, :-1])
-            index = rows = rows[(spent < room) | (until < end)]
+            index: Any = _ALL if len(rows) == len(steady) else rows  # A slice is quicker.
+            now, own = self._now[rows], simulated[index]
+            step = np.maximum(
+                _STEP_GROWTH * (now - self._last_stop[index]), self._first_step[index]
+            )
+            step = np.minimum(step, _STEP_IN_GAPS / np.max(steady[index] * own, axis=1))
+            step = np.where(own.any(axis=1), np.minimum(step, end - now), end - now)
+            rates = self._rates(index, steady[index], now[:, None], step[:, None])
+            rate = rates[-1]
+            if machine.dead_time:
+                rate = rate / (1 + machine.dead_time * (rate * ~own) @ share)[:, None]
+            open_rate = rate * own * share
+            total = open_rate.sum(axis=1)
+            spent = np.fmin(self._left[index] / total, step)
+            self._note(index, rates, spent[:, None])
+            integral = rate * spent[:, None]
+            cell.simulated[index] += integral * own
+            cell.integrated[index] += integral * ~own
+            self._left[index] -= total * spent
+            self._now[index] = np.where(spent < end - now, now + spent, end)
+            if len(hit := np.flatnonzero(spent < step)):
+                cell.stops.append(self._stop(rows[hit], open_rate[hit], allowed))
+                simulated[rows[hit]] = self._simulated(rows[hit]) & (share > 0)
+            rows = rows[self._now[rows] < end]
         return cell
 
-    def _wait(self, start: float, end: float, rate: np.ndarray) -> np.ndarray:
-        """Pass a cell before any stop was simulated, and return the repair effect's integral.
+    def _simulated(self, rows: np.ndarray) -> np.ndarray:
+        """Say which modes' stops are simulated in some futures, shaped (future, mode)."""
+        found = (self._stops[rows, None] < self._counted) & self._leads_forecast
+        for clock in self._clocks:
+            moving = ~clock.curve.is_flat[rows] & (clock.restarts[rows] < MOST_RESTARTS)
+            found |= (moving & self._leads_forecast).astype("f4") @ clock.moved_by.T.astype(
+                "f4"
+            ) > 0
+        return found & self._wanted[rows, None]
 
-        Every future then has the same last stop, and the cell lies in one range of time since it.
-        """
-        repair, middle = self._machine.repair, (start + end) / 2
-        factors, state = repair.factors, -1
-        if self._stop_known[0]:
-            state = int(np.searchsorted(repair.starts[1:], middle - self._last_stop[0], "right"))
-            if state < repair.follow_up_ranges(middle):
-                factors = repair.at(middle, np.arange(len(rate)), rate)
-        self._now[:], self._stale[:] = end, True
-        return repair.on_hazard(factors[:, state, None], rate) * (end - start)
+    def _rates(self, rows: Any, steady: np.ndarray, now: Any, length: Any) -> list[np.ndarray]:
+        """Return the steady rate, then that times the first curve, and so on to the whole rate."""
+        rates, before = [steady], self._steady_integral
+        for clock in self._clocks:
+            factor = clock.mean(rows, now, length)
+            if self._stops.any() and (held := clock.restarts[rows] >= MOST_RESTARTS).any():
+                mean = np.fmin(clock.integral[rows] / before[rows], _LARGEST_MEAN)
+                factor = np.where(held, mean, factor)
+            rates.append(rates[-1] * factor)
+            before = clock.integral
+        return rates
 
-    def _repeating(
-        self, rows: np.ndarray, end: float, weights: np.ndarray, rate: np.ndarray
-    ) -> _Repeating:
-        """Give a share of some futures' rate to the component that led their last stop."""
-        repeats, component = self._machine.repeats, self._component[rows]
-        assert repeats is not None
-        closes = self._last_stop[rows] + repeats.window
-        soon = (component >= 0) & (self._now[rows] < closes) & (self._stops[rows] < self._followed)
-        classes = np.maximum(component, 0)[:, None] * repeats.kinds + np.arange(repeats.kinds)
-        share, mix = (
-            repeats.chance[rows] * soon,
-            weights[rows[:, None] % len(weights), classes] + 1e-300,
-        )
-        rates = mix * (share * rate / mix.sum(axis=1))[:, None]
-        return _Repeating(share, np.where(soon, np.minimum(closes, end), end), classes, rates)
+    def _note(self, rows: Any, rates: list[np.ndarray], time: np.ndarray) -> None:
+        integrals = [self._steady_integral, *(clock.integral for clock in self._clocks)]
+        for integral, rate in zip(integrals, rates, strict=True):
+            integral[rows] += rate * time
 
-    def _pattern(self, rows: np.ndarray, rates: np.ndarray, allowed: Allowed) -> np.ndarray:
-        """Draw what a stop holds, from the rates of the groups and then of any kinds of repeat."""
-        if not self._needs_patterns:
-            return np.zeros(len(rows), int)
-        uniform, groups = partial(self._uniform, rows), allowed.open.shape[1]
-        lead = allowed.lead(rows, rates[:, :groups], uniform(_GROUP), uniform(_LEAD))
-        if repeats := self._machine.repeats:
-            kind = choose(rates, uniform(_REPEAT)) - groups
-            lead = np.where(kind >= 0, self._component[rows] * repeats.kinds + kind, lead)
-            self._component[rows] = lead // repeats.kinds
-        return self._machine.patterns.draw(lead, uniform(_PATTERN), allowed.patterns)
-
-    def _note_stop(self, rows: np.ndarray, age: np.ndarray | float) -> None:
-        """Start the time since the last stop again."""
-        self._stale[rows] |= ~self._stop_known[rows]
-        self._last_stop[rows], self._stop_known[rows], self._so_far[rows] = age, True, 0
-
-    def _stop(self, rows: np.ndarray, age: np.ndarray, pattern: np.ndarray) -> np.ndarray:
-        """Record a stop in some futures, and say which parts it renewed."""
-        machine, parts = self._machine, self._machine.parts
-        if step := machine.repair.resolution:
-            whole_steps = machine.age + np.ceil((age - machine.age) / step) * step
-            age = np.where(self._stops[rows] < self._followed, whole_steps, age)
-        self._now[rows] = age
-        self._note_stop(rows, age)
+    def _stop(
+        self, rows: np.ndarray, rates: np.ndarray, allowed: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Make a stop in some futures, and return them with its age and its pattern."""
+        lead, age = _choose(rates, self._uniform(rows, _LEAD)), self._now[rows]
+        pattern = self._machine.patterns.draw(lead, self._uniform(rows, _PATTERN), allowed)
+        self._now[rows] += self._machine.dead_time
+        self.restart(rows, self._now[rows], pattern, counts=True)
         self._stops[rows] += 1
-        self._stale[rows] |= self._stops[rows] == self._followed
-        self._left[rows] = -np.log1p(-self._uniform(rows, _WAIT))
-        if not parts.age.size:
-            return np.zeros(1, bool)
-        renewed = parts.replaced[pattern] | (parts.repaired[pattern] & parts.repair_renews[rows])
-        self._born[rows] = np.where(renewed, age[:, None], self._born[rows])
-        self._known[rows] |= renewed
-        return renewed
-
-    def _wear(
-        self, rows: Any, start: np.ndarray | float, end: float, blurred: np.ndarray
-    ) -> np.ndarray:
-        """Return each part's mean factor of wear. One of unknown age is no better than average."""
-        if not blurred.size:
-            return blurred[rows]
-        mean = self._machine.parts.wear[rows].mean(start - self._born[rows], end - start)
-        return np.where(blurred[rows], 1, np.maximum(mean, ~self._known[rows]))
-
-    def _set_factors(self, rows: np.ndarray, age: float, rate: np.ndarray) -> None:
-        """Work out some futures' repair effect, or its long-run mean after many stops."""
-        repair, steady = self._machine.repair, self._stops[rows] >= self._followed
-        fitted, unknown = repair.at(age, rows, rate), ~self._stop_known[rows]
-        fitted[unknown] = repair.factors[rows[unknown], -1:]
-        factors = repair.on_hazard(fitted, rate)
-        if steady.any():
-            factors[steady] = repair.long_run(fitted[steady], rate[steady])[:, None]
-        self._factors[rows], self._stale[rows], self._rate_then[rows] = factors, False, rate
-        self._reached[rows, 1:] = np.cumsum(factors[:, :-1] * repair.widths, axis=1)
-        self._so_far[rows] = self._integral(rows, self._now[rows] - self._last_stop[rows])
-
-    def _integral(self, rows: np.ndarray, since: np.ndarray) -> np.ndarray:
-        """Integrate the repair effect from the last stop over a time."""
-        starts = self._machine.repair.starts
-        state = np.searchsorted(starts[1:], since, "right")
-        place = rows * len(starts) + state
-        return self._reached.take(place) + self._factors.take(place) * (since - starts[state])
-
-    def _time_to(self, rows: np.ndarray, integral: np.ndarray) -> np.ndarray:
-        """Return the time since the last stop at which ``_integral`` reaches a value."""
-        starts = self._machine.repair.starts
-        passed = self._reached.take(rows, axis=0) <= integral[:, None]
-        state = np.einsum("ij->i", passed.view(np.int8)) - 1
-        place = rows * len(starts) + state
-        return starts[state] + (integral - self._reached.take(place)) / self._factors.take(place)
+        self._left[rows] = -np.log(self._uniform(rows, _WAIT))
+        return rows, age, pattern
 
     def _uniform(self, rows: np.ndarray, purpose: int) -> np.ndarray:
         """Return the random number that the present stop of some futures has for one purpose."""
-        stops, table = self._stops[rows], self._uniforms[purpose]
-        if (needed := stops.max() + 1 - len(table)) > 0:
-            if purpose not in self._rngs:
-                seed = np.random.SeedSequence(self._machine.seed, spawn_key=[purpose])
-                self._rngs[purpose] = np.random.default_rng(seed)
-            size = max(needed, len(table) // 2), len(self._now)
-            more = self._rngs[purpose].random(size, np.float32)
-            table = self._uniforms[purpose] = np.vstack([table, more])
-        return table.take(stops * len(self._now) + rows) + _HALF_BIT
+        return uniform(self._machine.seed, rows, _PURPOSES * (self._stops[rows] + 1) + purpose)
+
+
+def _choose(rates: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+    """Draw a column in each row, by its rate."""
+    ends = rates.cumsum(axis=1)
+    return np.sum(ends[:, :-1] < uniform[:, None] * ends[:, -1:], axis=1)

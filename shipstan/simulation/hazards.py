@@ -11,9 +11,10 @@ from shipstan.simulation.curves import local_powers, log_log_interpolate, quiet
 Points = Callable[[], Iterator[tuple[float, np.ndarray]]]
 #: A running simulation holds far more memory than its table, so only this many are kept.
 _RUNNING = 24
-#: The hazard after which no wait is left. A table with few draws is likely one of many, and soon
-#: to be dropped, so it is taken that far at once.
-SPENT, _FEW_DRAWS = 16.0, 500
+#: The hazard after which no wait is left.
+SPENT = 10.0
+#: The time to a hazard is extrapolated in this share of the draws, which are the slowest.
+_EXTRAPOLATED = 0.01
 
 
 class HazardTable:
@@ -35,8 +36,7 @@ class HazardTable:
     def time_to(self, hazard: np.ndarray | float) -> np.ndarray:
         """Return the time at which each draw reaches a hazard, shaped (draw, 1)."""
         target = np.log(hazard)
-        furthest = np.maximum(target, np.log(SPENT)) if len(self._logs) <= _FEW_DRAWS else target
-        self._reach(lambda _, logs: bool(np.all(logs[:, None] >= furthest)))
+        self._reach(lambda _, logs: bool(np.mean(logs[:, None] < target) <= _EXTRAPOLATED))
         points, rows = np.log(self._times), np.arange(len(self._logs))[:, None]
         at = np.clip(np.sum(self._logs < target, axis=1, keepdims=True) - 1, 0, len(points) - 2)
         low, high, step = self._logs[rows, at], self._logs[rows, at + 1], np.diff(points)[at]

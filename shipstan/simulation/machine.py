@@ -1,200 +1,145 @@
-"""What the simulator needs to know of one unit. Arrays have a row for each posterior draw.
+"""One unit as the simulator sees it. Arrays are shaped (draw, mode) unless stated.
 
-Stops led by class j come at the rate
+A mode is one kind of event on one component. The stops that it leads come at the rate
 
-    base(age) * repair(time since the last stop) * weight[j](age) * wear(age of j's part).
+    steady rate(the unit's age)  x  the product of some curves, each at the age on its own clock.
 
-Soon after a stop, a share of the total may go instead to the component that led it.
+The steady rate holds all that no stop can change: the NHPP's rate, the season and the levels.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from shipstan.simulation.curves import quiet
 from shipstan.simulation.patterns import Patterns
 
-#: A log kept by the day has at most one stop a day, and the chance of one is held below this.
-_FULLEST = 0.95
-
 
 @dataclass(frozen=True)
-class RepairEffect:
-    """A factor on the rate in each range of time since the last stop."""
+class Bathtub:
+    """A factor on a rate at some age: early failures, a floor and a Weibull hazard.
 
-    #: Where each range starts, from zero.
-    starts: np.ndarray
-    #: Shaped (draw, range), with one more column for when the last stop is not known.
-    factors: np.ndarray
-    #: The step in which ages are recorded, or zero. A step holds at most one stop.
-    resolution: float = 0.0
-    #: Given an age, returns the chance of a stop in each of the first ranges, whatever the rate.
-    follow_ups: Callable[[float], np.ndarray] | None = None
+    early / (1 + age / fading)^2  +  floor  +  wear * min(age / reach, 1)^(shape - 1)
+    """
 
-    def strength(self, gap: float) -> float:
-        """Return how far stops are from Poisson: 0 for not at all, and at most 2."""
-        if self.follow_ups is not None:
-            return 2.0
-        time, factors = -np.diff(np.exp(-self.starts / gap), append=0), self.factors[:, :-1]
-        uneven = np.abs(factors / (factors @ time)[:, None] - 1) @ time
-        return min(float(uneven.mean()) + self.resolution / gap, 2.0)
-
-    def follow_up_ranges(self, age: float) -> int:
-        """Return how many of the first ranges have a chance of their own."""
-        return 0 if self.follow_ups is None else self.follow_ups(age).shape[1]
-
-    def at(self, age: float, rows: np.ndarray, rate: np.ndarray) -> np.ndarray:
-        """Return some draws' factors at an age, where the last stop is known."""
-        factors = self.factors[rows, :-1]
-        if self.follow_ups is not None:
-            chances = self.follow_ups(age)[rows]
-            widths = np.maximum(self.widths[: chances.shape[1]], 1e-300)
-            hazard = -np.log1p(-chances) / widths
-            if self.resolution:
-                hazard = -np.expm1(-hazard * self.resolution) / self.resolution
-            factors[:, : chances.shape[1]] = hazard / rate[:, None] + 1e-300
-        return factors
-
-    def on_hazard(self, factors: np.ndarray, rate: np.ndarray) -> np.ndarray:
-        """Return the factors on the hazard, where they were fitted to the chance in one step."""
-        if not self.resolution:
-            return factors
-        chance = np.maximum(factors * rate[:, None] * self.resolution, 1e-12)
-        return factors * -np.log1p(-np.minimum(chance, _FULLEST)) / chance
-
-    @quiet
-    def long_run(self, factors: np.ndarray, rate: np.ndarray) -> np.ndarray:
-        """Return the mean factor over very many stops at a steady rate, from the mean gap."""
-        hazard = self.on_hazard(factors, rate)[:, :-1] * rate[:, None] * self.widths
-        hazard = np.fmin(hazard, 1e3)
-        # The chance that a gap reaches each range, less that of reaching the next.
-        ends_in = np.ones(factors.shape)
-        ends_in[:, 1:] = np.exp(-hazard @ np.triu(np.ones((len(self.widths),) * 2)))
-        ends_in[:, :-1] *= -np.expm1(-hazard)
-        if self.resolution:
-            factors = np.minimum(factors, _FULLEST / (rate[:, None] * self.resolution))
-        return 1 / np.vecdot(ends_in, 1 / factors)
-
-    @cached_property
-    def widths(self) -> np.ndarray:
-        """The length of each range but the last."""
-        return np.diff(self.starts)
-
-
-@dataclass(frozen=True)
-class Wear:
-    """A factor on a part's rate: floor + (1 - floor) * shape * (part's age / scale)^(shape - 1)."""
-
-    shape: np.ndarray
-    scale: np.ndarray
+    early: np.ndarray
+    fading: np.ndarray
     floor: np.ndarray
+    wear: np.ndarray
+    shape: np.ndarray
+    reach: np.ndarray
 
-    @property
-    def probability(self) -> float:
-        """The share of the draws in which the part wears."""
-        return float(np.mean(self.shape > 1))
-
-    @quiet
-    def mean(self, age: np.ndarray, length: np.ndarray | float) -> np.ndarray:
-        """Return the mean factor from a part's age over a further time."""
-        start, step = np.maximum(age, 0) / self.scale, np.maximum(length / self.scale, 1e-9)
-        rise = ((start + step) ** self.shape - start**self.shape) / step
-        return self.floor + (1 - self.floor) * np.fmin(rise, 1e6)
-
-    def __getitem__(self, index: Any) -> "Wear":
-        return Wear(self.shape[index], self.scale[index], self.floor[index])
-
-
-@dataclass(frozen=True)
-class Parts:
-    """The parts of a unit that may wear. Arrays are shaped (draw, part) unless stated."""
-
-    wear: Wear
-    age: np.ndarray
-    #: False where the last renewal came before the records, so that ``age`` is a lower bound.
-    known: np.ndarray
-    repair_renews: np.ndarray
-    #: For each class, the part whose wear it follows, or the number of parts if there is none.
-    of_class: np.ndarray
-    #: Whether a stop replaces or repairs each part, shaped (pattern, part).
-    replaced: np.ndarray
-    repaired: np.ndarray
-    #: Planned jobs: the unit's age, and the share of its own age that each part then keeps.
-    planned: Sequence[tuple[float, np.ndarray]] = ()
+    def __getitem__(self, index: Any) -> "Bathtub":
+        return Bathtub(*(getattr(self, each.name)[index] for each in fields(self)))
 
     @cached_property
-    def doubtful(self) -> np.ndarray:
-        """Which parts wear in no more than half of the draws."""
-        return np.mean(self.wear.shape > 1, axis=0) <= 0.5
+    def is_flat(self) -> np.ndarray:
+        return (self.early == 0) & (self.wear == 0)
 
-    @property
-    def groups(self) -> np.ndarray:
-        """``of_class`` as ones and zeros, shaped (class, group). The last group does not wear."""
-        return np.eye(self.age.shape[1] + 1)[self.of_class]
+    @cached_property
+    def wears(self) -> np.ndarray:
+        return (self.wear > 0) & (self.shape > 1)
+
+    def mean(self, age: np.ndarray, length: ArrayLike, rows: Any = slice(None)) -> np.ndarray:
+        """Return the mean from an age over a further time, in some draws."""
+        return self.mean_early(age, length, rows) + self.mean_lasting(age, length, rows)
+
+    def mean_early(self, age: np.ndarray, length: ArrayLike, rows: Any = slice(None)) -> np.ndarray:
+        """Return the part of ``mean`` that early failures make."""
+        first = 1 + age / (fading := self.fading[rows])
+        return self.early[rows] / (first * (first + length / fading))
+
+    def mean_lasting(
+        self, age: np.ndarray, length: ArrayLike, rows: Any = slice(None)
+    ) -> np.ndarray:
+        """Return the part of ``mean`` that the floor and the Weibull hazard make."""
+        if not self._has_weibull:
+            return self.floor[rows]
+        rise = mean_power(age, length, self.shape[rows], self.reach[rows])
+        return self.floor[rows] + self.wear[rows] * rise
+
+    @cached_property
+    def _has_weibull(self) -> bool:
+        return bool(self.wear.any())
+
+
+@quiet
+def mean_power(age: ArrayLike, length: ArrayLike, shape: np.ndarray, reach: Any) -> np.ndarray:
+    """Return the mean of min(age / reach, 1)^(shape - 1) from an age over a further time."""
+    start = np.minimum(np.divide(age, reach), 1)
+    step = np.maximum(np.divide(length, reach), 1e-9 * start + 1e-300)
+    end = np.minimum(start + step, 1)
+    return ((end**shape - start**shape) / shape + np.maximum(step - (1 - start), 0)) / step
 
 
 @dataclass(frozen=True)
-class Repeats:
-    """Within ``window`` of a stop, this share of the rate is for the component that led it."""
+class Clocks:
+    """The clocks on which a curve may run. Arrays are shaped (clock, cause, mode).
 
-    chance: np.ndarray
-    window: float
-    #: In each draw, the component that led the last stop, or -1 if that is not known.
-    last: np.ndarray
-    #: The classes of each component, which are numbered one after another.
-    kinds: int
+    A cause is the pattern of a stop or, numbered after those, a planned job.
+    """
+
+    #: Whether the cause sets the clock to zero, and whether it sets it to infinity.
+    restarts: np.ndarray
+    clears: np.ndarray
+
+
+@dataclass(frozen=True)
+class ClockedCurve:
+    """A curve, the clock that it runs on, and that clock's present reading."""
+
+    curve: Bathtub
+    clocks: Clocks
+    clock: np.ndarray
+    age: np.ndarray
+    #: False where the clock was started before the records, so that ``age`` is a lower bound. The
+    #: factor is then at least 1, and has no early failures.
+    known: np.ndarray
+
+    def of_draws(self, rows: np.ndarray) -> "ClockedCurve":
+        own = {name: getattr(self, name)[rows] for name in ("curve", "clock", "age", "known")}
+        return replace(self, **own)
+
+
+class PlannedJob(NamedTuple):
+    """A job that is first done at an age of the unit, and then at every interval."""
+
+    first: float
+    interval: float
+    cause: int
 
 
 @dataclass(frozen=True)
 class Machine:
     """One unit at the age from which it is simulated."""
 
+    draws: int
     age: float
-    #: The time since its last stop, or NaN if that is not known.
-    since: float
-    #: Given rising ages, returns the integral of the base rate between each and the next.
-    base: Callable[[np.ndarray], np.ndarray]
-    #: Given an age, returns the classes' weights. It returns the same array while they hold.
-    #: Where each draw is there several times over, it has a row for each draw only.
-    weights: Callable[[float], np.ndarray]
-    #: The ages at which the base rate or the weights jump.
-    jumps: np.ndarray
-    repair: RepairEffect
-    parts: Parts
+    #: Returns the mean steady rate between two ages that have none of ``steps`` between them.
+    steady_rate: Callable[[float, float], np.ndarray]
+    #: The ages at which the steady rate jumps.
+    steps: np.ndarray
+    curves: Sequence[ClockedCurve]
+    planned: Sequence[PlannedJob]
     patterns: Patterns
-    #: The usual time between stops, which sets the size of the first steps.
+    #: How long after a stop no other can be recorded, as in a log that is kept by the day.
+    dead_time: float
+    #: The usual time between stops, which sets the times at which a hazard is tabulated.
     gap: float
     seed: int
-    repeats: Repeats | None = None
-
-    @property
-    def draws(self) -> int:
-        return len(self.repair.factors)
-
-    def summed(self, weights: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Sum the classes' weights into some columns, for every future."""
-        return np.tile(weights @ columns, (self.draws // len(weights), 1))
 
     def repeated(self, times: int) -> "Machine":
-        """Return the same unit with each draw, and its base rate, there several times over."""
+        """Return the same unit with each draw there several times over."""
         if times == 1:
             return self
-        rows, parts, repair = np.tile(np.arange(self.draws), times), self.parts, self.repair
-        own = {
-            name: getattr(parts, name)[rows] for name in ("wear", "age", "known", "repair_renews")
-        }
-        follow_ups, again = repair.follow_ups, self.repeats
+        rows = np.tile(np.arange(self.draws), times)
         return replace(
             self,
-            base=lambda ages: self.base(ages)[rows],
-            repair=replace(
-                repair,
-                factors=repair.factors[rows],
-                follow_ups=follow_ups and (lambda age: follow_ups(age)[rows]),
-            ),
-            parts=replace(parts, planned=[(age, kept[rows]) for age, kept in parts.planned], **own),
-            repeats=again and replace(again, chance=again.chance[rows], last=again.last[rows]),
+            draws=len(rows),
+            steady_rate=lambda start, end: self.steady_rate(start, end)[rows],
+            curves=[each.of_draws(rows) for each in self.curves],
         )

@@ -1,7 +1,7 @@
 """What a stop holds, learned from the stops in the records.
 
-A class is one kind of event on one component. Each stop is led by one class, and then copies the
-events of a recorded stop that held that class. So events that came together go on doing so.
+A stop is led by one mode, and then copies the events of a recorded stop that this mode led. So
+events that came together go on doing so. A class is one of the log's words on one component.
 """
 
 from dataclasses import dataclass
@@ -14,68 +14,52 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Patterns:
-    """The distinct contents of a stop, with one entry for each class in each pattern."""
+    """The distinct contents of a stop. Both tables are sparse."""
 
-    classes: int
-    #: For each entry, in order of class: its class, its pattern and its number of events.
-    member: np.ndarray
-    pattern: np.ndarray
-    events: np.ndarray
-    #: The chance that a stop led by the entry's class has the entry's pattern.
-    chance: np.ndarray
+    #: The events of each class, shaped (pattern, class).
+    events: Any
+    #: The chance that a stop has each pattern, shaped (leading mode, pattern).
+    chances: Any
 
     @staticmethod
-    def of(
-        stop: np.ndarray, member: np.ndarray, events: np.ndarray, repeats: np.ndarray, classes: int
-    ) -> "Patterns":
-        """Tally recorded stops, given each row's stop, class and events, and how often it came.
+    def of(stops: pd.DataFrame, mode_of_class: np.ndarray) -> "Patterns":
+        """Tally rows of stop, class, events, and the stops that the row's mode ``led``.
 
         One more stop, of a single event, is shared out among the classes, so that each has some.
         """
-        rows = pd.DataFrame({"stop": stop, "member": member, "events": events, "seen": repeats})
-        lone = {"stop": -1 - np.arange(classes), "member": np.arange(classes), "events": 1}
-        rows = pd.concat([rows, pd.DataFrame(lone | {"seen": 1 / classes})])
-        rows = rows.groupby(["stop", "member"], as_index=False).agg(
-            {"events": "sum", "seen": "max"}
+        from scipy.sparse import csr_array
+
+        size = len(mode_of_class)
+        lone = {"stop": -1 - np.arange(size), "class": np.arange(size), "events": 1}
+        rows = pd.concat([stops[[*lone, "led"]], pd.DataFrame(lone | {"led": 1 / size})])
+        contents = pd.util.hash_pandas_object(rows[["class", "events"]], index=False)
+        rows["pattern"] = pd.factorize(contents.groupby(rows["stop"].to_numpy()).transform("sum"))[
+            0
+        ]
+        rows = rows.groupby(["pattern", "class", "events"], as_index=False)["led"].sum()
+        mode = mode_of_class[rows["class"]]
+        chance = rows["led"] / np.bincount(mode, rows["led"])[mode]
+        return Patterns(
+            csr_array((rows["events"].astype(float), (rows["pattern"], rows["class"]))),
+            csr_array((chance, (mode, rows["pattern"]))),
         )
-        contents = pd.util.hash_pandas_object(rows[["member", "events"]], index=False)
-        rows["pattern"] = pd.factorize(contents.groupby(rows["stop"]).transform("sum"))[0]
-        rows["seen"] /= rows.groupby("stop")["seen"].transform("size")
-        entries = rows.groupby(["member", "pattern", "events"], as_index=False)["seen"].sum()
-        entries["seen"] /= entries.groupby("member")["seen"].transform("sum")
-        return Patterns(classes, *(entries[name].to_numpy() for name in entries.columns))
-
-    @cached_property
-    def size(self) -> int:
-        """The number of patterns."""
-        return int(self.pattern.max()) + 1
-
-    @cached_property
-    def events_per_lead(self) -> np.ndarray:
-        """The mean events in a stop that each class leads."""
-        return self.mean(self.held(np.zeros(self.classes, int)))[:, 0]
 
     def held(self, column: np.ndarray, columns: int = 1) -> np.ndarray:
         """Return each pattern's events, with each class's put in its column, or left out at -1."""
-        place = self.pattern * (columns + 1) + column[self.member] + 1
-        held = np.bincount(place, self.events, self.size * (columns + 1))
-        return held.reshape(self.size, -1)[:, 1:]
+        return self.events @ (column[:, None] == np.arange(columns)).astype(float)
 
     def mean(self, values: np.ndarray) -> np.ndarray:
-        """Average values shaped (pattern, column) over the stops that each class leads."""
-        return self._chances @ values.astype(float)
-
-    @cached_property
-    def _chances(self) -> Any:
-        from scipy.sparse import csr_array
-
-        return csr_array((self.chance, (self.member, self.pattern)), (self.classes, self.size))
+        """Average values shaped (pattern, ...) over the stops that each mode leads."""
+        return self.chances @ values.astype(float)
 
     def draw(self, lead: np.ndarray, uniform: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-        """Draw a pattern for each stop from among those allowed, given the class that leads it."""
-        if self.size == self.classes:
-            return self.pattern[lead]
-        ends = np.cumsum(self.chance * allowed[self.pattern])
-        bounds = np.r_[0, ends][np.searchsorted(self.member, np.arange(self.classes + 1))]
+        """Draw a pattern for each stop from among those allowed, given the mode that leads it."""
+        firsts, pattern, chance = self._entries
+        ends = np.cumsum(chance * allowed[pattern])
+        bounds = np.r_[0, ends][firsts]
         place = bounds[lead] + uniform * (bounds[lead + 1] - bounds[lead])
-        return self.pattern[np.minimum(np.searchsorted(ends, place, "right"), len(ends) - 1)]
+        return pattern[np.minimum(np.searchsorted(ends, place, "right"), firsts[lead + 1] - 1)]
+
+    @cached_property
+    def _entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.chances.indptr, self.chances.indices, self.chances.data

@@ -19,8 +19,6 @@ from shipstan.simulation.process import Process
 
 #: The periods for which the papers tabulate ratios.
 PAPER_TIMES = ("3 weeks", "13 weeks", "26 weeks")
-#: For the integral ratio, unless it is the one that decides.
-_INTEGRAL_DRAWS = 500
 
 
 def health_matrix(options: Options, events: pd.DataFrame) -> pd.DataFrame:
@@ -61,15 +59,12 @@ def _highest(rows: list[Any], column: str) -> tuple[str, float, str]:
 
 def deterioration(forecaster: Forecaster, options: Options) -> pd.DataFrame:
     """Both ratios for every move to a higher degree, and the chance that it is acceptable."""
-    rows, light = [], forecaster.affordable(forecaster.shown, effort=2)
+    rows = []
     for subject in forecaster.shown:
         times = _times(forecaster, subject)
         plug_ins = {d: at_posterior_means(forecaster, d, subject) for d in forecaster.groups}
+        kept = {degree: forecaster.with_planned_jobs(degree, subject) for degree in plug_ins}
         for kind in sorted(("point", "integral"), key=lambda kind: kind != options.ratio):
-            source = light if kind in ("point", options.ratio) else light.thinned(_INTEGRAL_DRAWS)
-            kept = {
-                degree: source.with_planned_jobs(degree, subject) for degree in forecaster.groups
-            }
             ratios = _ratios(kept, times, kind)
             at_means = _ratios({d: p for d, p in plug_ins.items() if p}, times, kind)
             for move, values in ratios.items():

@@ -17,7 +17,7 @@ def highest(forecaster: Forecaster, table: Callable[[str], pd.DataFrame]) -> Ite
     """Count the units by the highest degree that each can hold, now and with due work done."""
     if forecaster.periods.mission is None:
         return
-    rows = table("highest_degree").query("age > 0")
+    rows = table("highest_degree").loc[forecaster.are_in_service]
     order = [*reversed(list(forecaster.groups)), "none", CANNOT_BE_JUDGED]
 
     def tally(held: pd.Series) -> str:

@@ -1,7 +1,6 @@
 """Fit one kind of event: choose the Stan program, and return draws in the log's own units."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -12,20 +11,13 @@ from shipstan.forecast.records import Records
 from shipstan.nhpp import priors
 from shipstan.nhpp.model.covariates import Design
 from shipstan.nhpp.model.parts import power_laws
-from shipstan.nhpp.model.parts.fitted import Fitted
-from shipstan.nhpp.model.parts.fitting import Stages, fit_parts, fit_stops
-from shipstan.nhpp.model.parts.stream import OPTIONAL, WHOLE, own_name
+from shipstan.nhpp.model.parts.fit import Fit
+from shipstan.nhpp.model.parts.fitting import fit_parts
 from shipstan.nhpp.model.stan_data import Reduced, virtual_age_data
 from shipstan.nhpp.options import Intensity
+from shipstan.simulation.curves import Curve
 
 Pooling = Literal["complete", "partial", "none"]
-
-#: The variables of a fit to all kinds that are also listed under each kind.
-_SHARED_BY_KINDS = {"common_drift", "unit_drift", "unit_drift_persistence", "repair_effect"}
-_SHARED_BY_KINDS |= {"events_per_stop", "rate_ratio", "unit_component_rate_spread"}
-_SHARED_BY_KINDS |= {f"{a}_{b}_spread" for a in ("unit", "component") for b in ("rate", "trend")}
-_AXES = {"walk": ["age_band"], "log_repair": ["repair_state"], "season": ["month"]}
-_AXES |= {"share_level": ["component"], "share_slope": ["component"]}
 
 #: For each draw of a fit, Stan's level and trend.
 Pair = tuple[np.ndarray, np.ndarray]
@@ -48,67 +40,30 @@ class Plan:
         return priors.LOG_LINEAR if self.intensity == "log-linear" else priors.POWER_LAW
 
 
-def fit_records(records: Records, plan: Plan, sampler: Sampler) -> Posterior:
+def fit_records(
+    records: Records, plan: Plan, sampler: Sampler, kinds: Sequence[str] = ()
+) -> Posterior:
     """Return the posterior of one process.
 
     A curve's parameters have an axis "unit" unless units are pooled, and an axis "component" if
     there are several. Under partial pooling, those prefixed "fleet_" belong to the median unit
-    and those prefixed "new_" to a unit not yet seen.
+    and those prefixed "new_" to a unit not yet seen. With ``kinds``, the model of parts lists the
+    curves of each kind of event along an axis "group".
     """
     if plan.pooling == "none":
         alone = replace(plan, pooling="complete")
         fits = {
-            str(unit): fit_records(records.of_unit(unit), alone, sampler.stream(f"unit {unit}"))
+            str(unit): fit_records(
+                records.of_unit(unit), alone, sampler.stream(f"unit {unit}"), kinds
+            )
             for unit in progress.track(range(records.units), "Units")
         }
-        return stack(fits, "unit")
+        return _group_first(Posterior.stack(fits, "unit"))
     if plan.intensity == "drift":
-        return _fit_default(records, plan, sampler)[0]
+        return _fit_parts(records, plan, sampler, kinds)
     program, data = stan_inputs(records, plan)
     raw = sample_well(program, data, sampler, tuning=_tuning(program, records.total))
     return _in_log_units(raw, records, plan, sampler.rng("new unit"))
-
-
-def fit_by_kind(
-    records: Records, kinds: Mapping[str, Sequence[str]], plan: Plan, sampler: Sampler
-) -> Posterior:
-    """Fit the default model once to all events, and add the curves that it implies for each kind.
-
-    The fit's own variables are prefixed with WHOLE. Each kind's have an axis "group".
-    """
-    if plan.pooling == "none":
-        alone = replace(plan, pooling="complete")
-        each = [
-            fit_by_kind(records.of_unit(unit), kinds, alone, sampler.stream(f"unit {unit}"))
-            for unit in progress.track(range(records.units), "Units")
-        ]
-        return _group_first(stack({str(unit): fit for unit, fit in enumerate(each)}, "unit"))
-    whole, fit = _fit_default(records, plan, sampler, listed=False)
-    shared = [name for name in whole.draws if name in _SHARED_BY_KINDS]
-    own = whole.labelled({name: whole.draws[name] for name in shared}, dims=whole.dims)
-    curves = power_laws.implied(fit, list(kinds.values()))
-    groups = {group: _with(own, each) for group, each in zip(kinds, curves, strict=True)}
-    by_kind = Posterior.stack(groups, "group")
-    whole = whole.prefixed(WHOLE)
-    return replace(
-        whole,
-        draws=by_kind.draws | whole.draws,
-        dims=by_kind.dims | whole.dims,
-        coords=by_kind.coords | whole.coords,
-    )
-
-
-def stack(fits: Mapping[str, Posterior], axis: str) -> Posterior:
-    """Join separate fits along a new axis. A variable that is optional keeps a name of its own."""
-    own, common = dict[str, np.ndarray](), {}
-    for place, (label, fit) in enumerate(fits.items()):
-        optional = [name for name in fit.draws if name.removeprefix(WHOLE).startswith(OPTIONAL)]
-        own |= {own_name(name, axis, place): fit.draws[name] for name in optional}
-        common[label] = replace(
-            fit, draws={n: v for n, v in fit.draws.items() if n not in optional}
-        )
-    joined = Posterior.stack(common, axis)
-    return replace(joined, draws=joined.draws | own)
 
 
 def _group_first(posterior: Posterior) -> Posterior:
@@ -119,35 +74,50 @@ def _group_first(posterior: Posterior) -> Posterior:
     return replace(posterior, draws=draws, dims=dims)
 
 
-def _fit_default(
-    records: Records, plan: Plan, sampler: Sampler, *, listed: bool = True
-) -> tuple[Posterior, Fitted]:
-    """Fit the default model. With ``listed``, add the power law of each component."""
-    stages = Stages(sampler)
-    design = fit_parts(stages, records, pooled=plan.pooling != "partial")
-    stops = design.layout.stops
-    raw = fit_stops(stages, design, prior_fields(stops, plan))
-    curves = _in_log_units(raw, stops, plan, sampler.rng("new unit"))
-    found: dict[str, tuple[np.ndarray, Any]] = {}
-    for name in curves.draws:
-        total = (
-            re.sub("(shape|scale|log_scale)$", r"total_\1", name)
-            if records.components > 1
-            else name
-        )
-        found[total] = curves[name], curves.axes(name)
-    found |= {name: (values, _AXES.get(name)) for name, values in stages.draws.items()}
-    stages.draws |= {name: values for name, (values, _) in found.items()}
-    fit = Fitted(design, np.arange(len(raw["level"])))
-    whole = Posterior.merge(stages.runs).labelled({}, coords=curves.coords)
-    return _with(whole, found | (power_laws.implied(fit)[0] if listed else {})), fit
+def _fit_parts(records: Records, plan: Plan, sampler: Sampler, kinds: Sequence[str]) -> Posterior:
+    """Fit the model of parts, and list the mean power laws that it implies."""
+    pooled = plan.pooling != "partial"
+    design = plan.design.matrix if plan.design else np.empty((1 if pooled else records.units, 0))
+    raw, arrays = fit_parts(
+        records, sampler, pooled=pooled, shape_prior=plan.shape_prior, design=design
+    )
+    arrays["new_unit_factor"] *= np.exp(_new_covariates(raw, plan, sampler.rng("new unit")))
+    fit, total = Fit(records, pooled, arrays, sampler), "total_" * (records.components > 1)
+    found: dict[str, tuple[np.ndarray, list[str]]] = {}
+    each = [power_laws.mean_curves(fit, own) for own in [[kind] for kind in kinds] or [None]]
+    for prefix in each[0]:
+        curve = Curve.join([curves[prefix][..., None] for curves in each])
+        axes = {"group": len(kinds), "unit": records.units * (not pooled and not prefix)}
+        shape = len(raw["trend"]), *filter(None, axes.values())
+        shapes, log_scales = (values.swapaxes(1, 2).reshape(shape) for values in curve.arrays())
+        for name, values in (("shape", shapes), ("scale", np.exp(np.minimum(log_scales, 700)))):
+            found[prefix + total + name] = values, [axis for axis in axes if axes[axis]]
+    if not pooled:
+        found["unit_rate_spread"] = raw["unit_spread"], []
+    if records.components > 1:
+        found["component_rate_spread"] = raw["component_spread"], []
+        found["component_rate"] = power_laws.component_rates(fit), ["component"]
+    coords = {"group": list(kinds)} if kinds else {}
+    if plan.design:
+        found["rate_ratio"], coords["contrast"] = _rate_ratios(raw, plan.design)
+    draws = {name: raw.by_chain(values) for name, (values, _) in found.items()}
+    dims = {name: axes for name, (_, axes) in found.items()}
+    return replace(raw.labelled(draws, dims=dims, coords=coords), arrays=arrays)
 
 
-def _with(posterior: Posterior, more: Mapping[str, tuple[np.ndarray, Any]]) -> Posterior:
-    """Add variables, each given as draws with the draw first and the names of its other axes."""
-    draws = {name: posterior.by_chain(values) for name, (values, _) in more.items()}
-    dims = {name: axes for name, (_, axes) in more.items() if axes is not None}
-    return replace(posterior, draws=posterior.draws | draws, dims=posterior.dims | dims)
+def _rate_ratios(raw: Posterior, design: Design) -> tuple[tuple[np.ndarray, list[str]], list[str]]:
+    """Return the draws of the covariates' rate ratios with their axis, and its labels."""
+    contrasts = np.array(list(design.contrasts.values()))
+    return (np.exp(raw["effect"] @ contrasts.T), ["contrast"]), list(design.contrasts)
+
+
+def _new_covariates(raw: Posterior, plan: Plan, rng: np.random.Generator) -> np.ndarray | float:
+    """Return the covariates' effect on a new unit's log rate in each draw."""
+    if not plan.design:
+        return 0.0
+    like = rng.integers(len(plan.design.matrix), size=len(raw["effect"]))
+    rows = plan.design.matrix[like if plan.sister_of is None else plan.sister_of]
+    return np.asarray(np.sum(raw["effect"] * rows, axis=1))
 
 
 def prior_fields(records: Records, plan: Plan) -> dict[str, Any]:
@@ -157,7 +127,6 @@ def prior_fields(records: Records, plan: Plan) -> dict[str, Any]:
     design = plan.design.matrix if plan.design else np.empty((rows, 0))
     return {
         "trend_prior": (plan.shape_prior or priors.normal(0, defaults.sd)).as_data(),
-        "steady_prior": (0.0, 1.0) if plan.shape_prior else priors.STEADY,
         "has_trend": int(plan.intensity != "constant"),
         # Components take the place of units when the units are pooled.
         "rate_spread_scale": priors.UNIT_RATE_SPREAD if by_unit else priors.COMPONENT_RATE_SPREAD,
@@ -216,9 +185,8 @@ def _in_log_units(
     draws |= {name: values.reshape(raw.size) for name, values in _scalars(raw, plan).items()}
     coords = {}
     if plan.design:
-        contrasts = np.array(list(plan.design.contrasts.values()))
-        draws["rate_ratio"] = np.exp(raw.draws["effect"] @ contrasts.T)
-        dims["rate_ratio"], coords["contrast"] = ["contrast"], list(plan.design.contrasts)
+        (ratios, dims["rate_ratio"]), coords["contrast"] = _rate_ratios(raw, plan.design)
+        draws["rate_ratio"] = raw.by_chain(ratios)
     return raw.labelled(draws, dims=dims, coords=coords)
 
 
@@ -258,10 +226,7 @@ def _new_unit(raw: Posterior, fleet: Pair, plan: Plan, rng: np.random.Generator)
     level = level + deviation("rate_spread")
     if "member_rate_spread" in raw.draws:
         level += deviation("member_rate_spread", level.shape[1])
-    if plan.design:
-        like = rng.integers(len(plan.design.matrix), size=len(level))
-        rows = plan.design.matrix[like if plan.sister_of is None else plan.sister_of]
-        level += np.sum(raw["effect"] * rows, axis=1, keepdims=True)
+    level += np.reshape(_new_covariates(raw, plan, rng), (-1, 1))
     if plan.intensity != "constant":
         trend = trend + deviation("trend_spread")
     return level, trend

@@ -14,11 +14,18 @@ from shipstan.engine import Posterior, Sampler, progress
 from shipstan.errors import InputError
 from shipstan.forecast.periods import Periods, convert
 from shipstan.forecast.records import Records, unit_number
+from shipstan.forecast.stated import Statements
 from shipstan.nhpp import priors
-from shipstan.nhpp.model import equipment
+from shipstan.nhpp.model import equipment, stated_rates
 from shipstan.nhpp.model.covariates import Design
-from shipstan.nhpp.model.fitting import Plan, Pooling, fit_by_kind, fit_records, stack
-from shipstan.nhpp.model.reading import Kinds, counted_records, named_components, random_records
+from shipstan.nhpp.model.fitting import Plan, Pooling, fit_records
+from shipstan.nhpp.model.reading import (
+    Kinds,
+    counted_records,
+    kinds_add_up,
+    named_components,
+    random_records,
+)
 from shipstan.nhpp.options import Options
 
 #: Units times components. Each has its own draws, so more would not fit in memory.
@@ -37,35 +44,48 @@ class Setup:
     #: Of the events that come at random.
     records: Records
     timetable: pd.DataFrame
-    #: What ``equipment.read_fitted`` returns.
-    fitted: pd.DataFrame
-    fitted_file: InputFile | None
+    #: The tables and the input files that a result keeps.
+    data: dict[str, pd.DataFrame]
+    inputs: dict[str, InputFile]
 
     @staticmethod
-    def of(log: EventLog, options: Options, kinds: Kinds) -> "Setup":
+    def of(
+        log: EventLog, options: Options, kinds: Kinds, stated: Statements | None = None
+    ) -> "Setup":
+        """Check a log. What is ``stated`` of its components takes the place of the option rates."""
         units = list(log.units["unit"])
         for name in (*options.show_units, *filter(None, [options.sister_of])):
             unit_number(name, units, log.file.name)
         log = _with_every_component_named(log, options)
-        components = _components(log, options)
+        inputs = {"data": log.file}
+        if stated is None and options.rates:
+            stated, inputs["rates"] = stated_rates.read(
+                options.rates, log, named_components(log.events)
+            )
+        stated = stated or Statements()
+        components = _components(log, options, stated)
         log, timetable = find_timetable(log, options)
         fitted, file = equipment.read_fitted(log, options, components)
+        inputs |= {"fitted": file} if file else {}
         if components:
             log.reading.cautions.extend(equipment.never_recorded(log, list(fitted["component"])))
         else:
             log = log.by_job()
-        records = random_records(_data(log, timetable, fitted), components)
+        data = {"events": log.events, "windows": log.windows, "units": log.units}
+        data |= {"timetable": timetable, "fitted": fitted, "calendar": log.calendar}
+        data["stated"] = stated.table(components or [stated_rates.WHOLE])
+        records = random_records(data, components, lives=log.lives)
         Periods.of(options, log.time_unit, log.clock, records)
         plan = _plan(log, options)
-        setup = Setup(log, options, kinds, components, plan, records, timetable, fitted, file)
+        setup = Setup(log, options, kinds, components, plan, records, timetable, data, inputs)
         setup._check()
         return setup
 
     def fit(self, sampler: Sampler) -> Posterior:
         """Fit each process. With several, every variable has an axis "group"."""
-        if self.plan.intensity == "drift" and self._kinds_add_up:
-            each = {name: [name] for name in self.kinds}
-            posterior = fit_by_kind(self.records.of_kinds(each), each, self.plan, sampler)
+        if self.plan.intensity == "drift" and kinds_add_up(self.kinds):
+            kinds = list(self.kinds)
+            posterior = fit_records(self.records.of_kinds(kinds), self.plan, sampler, kinds)
         else:
             posterior = self.fit_each(self.kinds, self.records, self.plan, sampler)
         labels = {"unit": list(self.log.units["unit"]), "component": self.components}
@@ -83,33 +103,29 @@ class Setup:
             )
             for name, counted in progress.track(kinds.items(), "Processes")
         }
-        return stack(fits, "group") if len(fits) > 1 else next(iter(fits.values()))
+        return Posterior.stack(fits, "group") if len(fits) > 1 else next(iter(fits.values()))
 
     def result_fields(self, sampler: Sampler) -> dict[str, Any]:
         """Return what a result keeps, apart from its posterior."""
         log = self.log
-        data = _data(log, self.timetable, self.fitted)
         details = {
             "time_unit": log.time_unit.name,
             "clock": asdict(log.clock),
             "pooling": self.plan.pooling,
             "components": self.components,
+            "lives": log.lives,
+            "retired": list(log.retired),
+            "seed": sampler.seed,
             "kinds": {name: kinds and list(kinds) for name, kinds in self.kinds.items()},
         }
         return {
             "options": self.options,
             "sampler": sampler,
-            "data": data,
+            "data": dict(self.data),
             "details": details,
-            "inputs": {"data": log.file}
-            | ({"fitted": self.fitted_file} if self.fitted_file else {}),
+            "inputs": dict(self.inputs),
             "reading": log.reading,
         }
-
-    @property
-    def _kinds_add_up(self) -> bool:
-        """Whether each process counts one kind of event, so that together they count all."""
-        return all(counted == [name] for name, counted in self.kinds.items())
 
     def _check(self) -> None:
         name, records, plan = self.log.file.name, self.records, self.plan
@@ -141,11 +157,6 @@ class Setup:
             )
 
 
-def _data(log: EventLog, timetable: pd.DataFrame, fitted: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    read = {"events": log.events, "windows": log.windows, "units": log.units}
-    return read | {"timetable": timetable, "fitted": fitted, "calendar": log.calendar}
-
-
 def _with_every_component_named(log: EventLog, options: Options) -> EventLog:
     """Only the default model knows an overhaul of a whole unit. To another it is one more event."""
     if options.default_model or not named_components(log.events):
@@ -153,8 +164,10 @@ def _with_every_component_named(log: EventLog, options: Options) -> EventLog:
     return replace(log, events=log.events.replace({"component": {"": "unspecified"}}))
 
 
-def _components(log: EventLog, options: Options) -> list[str]:
+def _components(log: EventLog, options: Options, stated: Statements) -> list[str]:
     names = named_components(log.events)
+    if stated.names - {stated_rates.WHOLE}:
+        return sorted({*names, *stated.names})
     if len(names) < 2 or not options.components:
         return []
     if options.states_scale or options.intensity == "virtual-age":
@@ -179,21 +192,24 @@ def _pooling(log: EventLog, options: Options) -> Pooling:
             f"{log.file.name} has several units, and a prior on scale cannot be partly pooled. "
             "Add --pooling complete or --pooling none."
         )
-    return options.pooling or ("complete" if options.prior == "paper" else "partial")
+    # One life of each unit cannot show how units differ, unless covariates tell them apart.
+    alike = options.prior == "paper" or (log.lives and log.units.shape[1] == 1)
+    return options.pooling or ("complete" if alike else "partial")
 
 
 def _plan(log: EventLog, options: Options) -> Plan:
     pooling = _pooling(log, options)
-    if options.covariates and pooling != "partial":
+    described = log.units.drop(columns="unit")
+    if described.shape[1] and pooling != "partial":
         raise InputError(f"{log.file.name}: covariates need several units and --pooling partial.")
-    if options.sister_of and not options.covariates:
+    if options.sister_of and not described.shape[1]:
         raise InputError("The option sister_of copies a unit's covariates, so it needs some.")
     fallback = priors.PAPER if options.prior == "paper" else None
     shape, scale = (
         priors.Prior.parse(text) if text else fallback
         for text in (options.shape_prior, options.scale_prior)
     )
-    design = Design.of(log.units.drop(columns="unit")) if options.covariates else None
+    design = Design.of(described) if described.shape[1] else None
     sister = list(log.units["unit"]).index(options.sister_of) if options.sister_of else None
     return Plan(options.model, pooling, shape, scale, design, sister)
 

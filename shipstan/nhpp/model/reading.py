@@ -4,19 +4,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from shipstan import timetables
 from shipstan.data.cells.units import parse_unit
 from shipstan.data.logs.clocks import Clock
-from shipstan.engine import Posterior
+from shipstan.engine import Posterior, Sampler
 from shipstan.forecast.calendar import Calendar
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.forecast.records import Records, renewing
+from shipstan.forecast.stated import Stated
 from shipstan.forecast.streams import Stream
 from shipstan.nhpp.model import equipment
-from shipstan.nhpp.model.parts.stream import WHOLE, PartsStream, read_stream
+from shipstan.nhpp.model.parts.fit import Fit
+from shipstan.nhpp.model.parts.stream import PartsStream
 from shipstan.nhpp.options import Options
 from shipstan.timetables import Timetable
 
@@ -31,8 +32,8 @@ def read_forecaster(
     options: Options,
 ) -> Forecaster:
     """Return the forecaster of a result's fields, with one group for each fitted process."""
-    records = random_records(data, details["components"])
-    streams = read_streams(posterior, records, details["kinds"], options)
+    records = random_records(data, details["components"], lives=details.get("lives", False))
+    streams = _streams(posterior, records, details, options)
     return Forecaster(
         streams=streams,
         groups={name: [name] for name in streams},
@@ -47,15 +48,21 @@ def read_forecaster(
         unrecorded={},
         clock=Clock(**details.get("clock", {})),
         named=named_components(data["events"]),
+        retired=frozenset(details.get("retired", ())),
     )
 
 
-def random_records(data: Mapping[str, pd.DataFrame], components: Sequence[str]) -> Records:
+def random_records(
+    data: Mapping[str, pd.DataFrame], components: Sequence[str], *, lives: bool
+) -> Records:
     """Return the unplanned events among a result's data, and what each unit has fitted."""
     units = list(data["units"]["unit"])
     records = Records.numbered(
         timetables.unplanned(data["events"]), data["windows"], units, components
     )
+    records = replace(records, lives=lives)
+    if len(data.get("stated", ())):
+        records = replace(records, stated=Stated.of(data["stated"]))
     if len(data.get("fitted", ())):
         records = replace(records, fitted=equipment.as_ages(data["fitted"], units, components))
     if len(data.get("calendar", ())):
@@ -86,37 +93,44 @@ def named_components(events: pd.DataFrame) -> list[str]:
     return sorted(set(events["component"].unique()) - {""})
 
 
-def read_streams(
-    posterior: Posterior, records: Records, kinds: Kinds, options: Options
+def kinds_add_up(kinds: Kinds) -> bool:
+    """Say whether each process counts one kind of event, so that together they count all."""
+    return all(counted == [name] for name, counted in kinds.items())
+
+
+def _streams(
+    posterior: Posterior, records: Records, details: Mapping[str, Any], options: Options
 ) -> dict[str, Stream]:
     """Return each fitted process by name."""
-    order = posterior.coords.get("group")
-    if f"{WHOLE}walk" in posterior.draws and order:
-        if "walk" in posterior.draws:
-            posterior = _with_shares(posterior, records, order)
-        whole = PartsStream.read(posterior, records.of_kinds(order), prefix=WHOLE)
-        return {name: whole.of_kinds([name], posterior, n) for n, name in enumerate(order)}
+    kinds, order = details["kinds"], posterior.coords.get("group")
+    own = {name: counted_records(records, kinds[name], options) for name in order or kinds}
+    if not options.default_model:
+        return {
+            name: Stream.of(posterior, own[name], n if order else None)
+            for n, name in enumerate(own)
+        }
+
+    def fits(records: Records, prefix: str) -> list[Fit]:
+        each = {prefix: records}
+        if details["pooling"] == "none":
+            each = {f"{prefix}{unit}:": records.of_unit(unit) for unit in range(records.units)}
+        return [
+            Fit(
+                part,
+                details["pooling"] != "partial",
+                {n.removeprefix(key): v for n, v in posterior.arrays.items() if n.startswith(key)},
+                Sampler(seed=details["seed"]).stream(key),
+            )
+            for key, part in each.items()
+        ]
+
+    if kinds_add_up(kinds):
+        shared = fits(records.of_kinds(list(kinds)), "")
+        return {name: PartsStream.of_fits(shared, own[name], [name]) for name in own}
     return {
-        name: read_stream(
-            posterior, counted_records(records, kinds[name], options), n if order else None
-        )
-        for n, name in enumerate(order or kinds)
+        name: PartsStream.of_fits(fits(own[name], f"{n}:" if order else ""), own[name], None)
+        for n, name in enumerate(own)
     }
-
-
-def _with_shares(posterior: Posterior, records: Records, kinds: Sequence[str]) -> Posterior:
-    """Read saved format 2, which fitted each kind apart, beside a fit to all with no components.
-
-    The fits to the kinds say how the shares of the whole change with age and differ by unit.
-    """
-    draws, weights = posterior.draws, [records.of_kinds([kind]).total + 1 for kind in kinds]
-    names = ("fleet_total_shape", "fleet_shape", "total_shape", "shape")
-    shapes = next(draws[name] for name in names if name in draws)
-    found = {"kind_slope": np.moveaxis(shapes, 2, -1)[..., np.argsort(kinds)]}
-    pairs = {"unit_kind_rate_spread": "unit_rate_spread"}
-    pairs |= {name: name for name in ("share_slope", "unit_component_rate_spread")}
-    found |= {new: np.average(draws[old], 2, weights) for new, old in pairs.items() if old in draws}
-    return replace(posterior, draws=draws | {WHOLE + name: each for name, each in found.items()})
 
 
 def counted_records(records: Records, kinds: Sequence[str] | None, options: Options) -> Records:

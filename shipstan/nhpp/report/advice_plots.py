@@ -20,7 +20,7 @@ from shipstan.output.plotting import (
     short_labels,
 )
 
-_MOST_UNITS = 4
+_MOST_UNITS, _MOST_PARTS = 4, 12
 _GRAVEST_FIRST = {kind: -place for place, kind in enumerate(SEVERITIES)}
 
 
@@ -132,7 +132,31 @@ def _repairs_so_far(forecaster: Forecaster, change: Any) -> pd.DataFrame:
     return pd.DataFrame({"when": [*count.index, end], "count": [*count, count.iloc[-1]]})
 
 
+def weibull_plot(table: pd.DataFrame, forecaster: Forecaster) -> Any:
+    def height(share: Any) -> Any:
+        return np.log(-np.log1p(-np.clip(share, 1e-9, 1 - 1e-9)))
+
+    table = table[table["component"].isin(table["component"].unique()[:_MOST_PARTS])]
+    names = table["component"].replace("all", "All failures")
+    table = table.assign(
+        panel=panel_titles(names, 40), seen=height(table["failed"]), line=height(table["fitted"])
+    )
+    shares, panels = np.array([1e-4, 0.001, 0.01, 0.1, 0.5, 0.9, 0.999]), names.nunique()
+    return (
+        p9.ggplot(table, p9.aes("age", "seen"))
+        + p9.geom_point(colour=style.MAIN, size=1.4, alpha=0.7)
+        + p9.geom_line(p9.aes(y="line"), colour=style.ACCENT, size=0.7)
+        + p9.scale_x_log10(labels=plain_labels)
+        + p9.scale_y_continuous(breaks=height(shares), labels=[f"{100 * s:g}" for s in shares])
+        + p9.coord_cartesian(ylim=(table["seen"].min() - 0.3, table["seen"].max() + 0.3))
+        + p9.labs(x=f"Age of the part ({forecaster.time_label})", y="Failed (%)")
+        + p9.facet_wrap("panel", ncol=2, scales="free_x")
+        + style.theme(max(3.2, style.panel_height(panels, 2)))
+    )
+
+
 FIGURES: dict[str, Figure] = {
+    "weibull_plot": (weibull_plot, "weibull_plot"),
     "changes": (changes, "changes"),
     "timeline": (timeline, "timeline"),
     "remaining_life": (remaining_life, "remaining_life"),

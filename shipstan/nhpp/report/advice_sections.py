@@ -25,11 +25,16 @@ def _wear_and_changes() -> Section:
         ],
         {
             "changes": "The repairs so far, where their rate may have changed. The dashed line "
-            "is when the change most likely began."
+            "is when the change most likely began.",
+            "weibull_plot": "The share of parts that fail by each age, on Weibull probability "
+            "paper. The line is the fit in the table of lives. Points well above it on the left "
+            "are early failures.",
         },
         {
             "changes": "What has got better or worse. The factor is the rate now over the rate "
             "before, if there was a change.",
+            "lives": "Each component's lives, the probability that it wears, the share of its "
+            "failures that come early, and its Weibull shape, scale and B10 life.",
             "replacement": "The cheapest age at which to replace each part, and what it saves "
             "against present practice. It needs --replacement-costs and --repair-cost.",
         },

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from shipstan.forecast.forecaster import FEWEST_DRAWS, Forecaster, UnitAtAge
+from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.forecast.words import at_degree, name_of, roughly
 from shipstan.output import chance
 from shipstan.output.summaries import summarise
@@ -45,7 +45,7 @@ class AfterRepair:
             for subject in forecaster.shown_in_service:
                 waits = np.r_[0, self._gap(group, subject) * _WAITS]
                 period = forecaster.periods.mission or forecaster.trusted_time(group, subject)
-                repaired = self._process(group, subject).repaired()
+                repaired = forecaster.process(group, subject).repaired()
                 health = np.column_stack([repaired.later(t).health_index(period) for t in waits])
                 labels = subject.labels(group) | {"mission": period, "attended": waits}
                 table = summarise(health, forecaster.options.interval, **labels).drop(columns="sd")
@@ -75,9 +75,6 @@ class AfterRepair:
             )
         yield text
 
-    def _process(self, group: str, subject: UnitAtAge) -> Process:
-        return self.forecaster.thinned(FEWEST_DRAWS).process(group, subject)
-
     def _gap(self, group: str, subject: UnitAtAge) -> float:
         return min(self.forecaster.mean_gap(group), subject.age / 6)
 
@@ -87,7 +84,7 @@ class AfterRepair:
         Ageing and drift are alike on both sides, so the ratio shows the repair's part alone. The
         risk is minus the log chance of no event, so that it does not level off near certainty.
         """
-        forecaster, process = self.forecaster, self._process(group, subject)
+        forecaster, process = self.forecaster, self.forecaster.process(group, subject)
         period = min(forecaster.periods.mission or np.inf, self._gap(group, subject))
 
         def risk(leaving: Process) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from shipstan.forecast.forecaster import FEWEST_DRAWS, Forecaster, UnitAtAge
+from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.nhpp.model.checks import Checks
 from shipstan.nhpp.report import wording
 from shipstan.output import Guard, Part, Row
@@ -48,7 +48,7 @@ def rows(doubts: Doubts, mission: pd.DataFrame, parts: PartsOf) -> list[Row]:
     return [
         _row(doubts, subject, row, parts)
         for row, subject in zip(mission.itertuples(), subjects, strict=True)
-        if subject.age or subject.number is None
+        if subject.age or subject.number is None or forecaster.in_service[0].age == 0
     ]
 
 
@@ -69,13 +69,13 @@ def _row(doubts: Doubts, subject: UnitAtAge, row: Any, parts: PartsOf) -> Row:
         doubt=doubt,
         at_most=bool(doubt),
         guards=guards,
-        judged=subject.number is not None,
+        judged=subject.number is not None or forecaster.in_service[0].number is None,
         parts=_Deferred(partial(parts, row.group, subject)),
     )
 
 
 def _curve(forecaster: Forecaster, group: str, subject: UnitAtAge, times: np.ndarray) -> np.ndarray:
-    process = forecaster.thinned(FEWEST_DRAWS).with_planned_jobs(group, subject)
+    process = forecaster.with_planned_jobs(group, subject)
     return np.asarray(process.health_index(times))
 
 

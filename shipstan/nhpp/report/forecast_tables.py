@@ -67,16 +67,16 @@ def _mission_row(doubts: Doubts, group: str, subject: UnitAtAge) -> dict[str, An
 
 @np.errstate(divide="ignore")
 def mtbf(forecaster: Forecaster) -> pd.DataFrame:
-    """The mission's length over the unplanned events expected in it, for the units in service."""
+    """The mission's length over the unplanned events expected in it, for the units in service.
+
+    The figure is a median, since with few events a handful of draws would rule the mean.
+    """
     rows = []
     for subject, group in product(forecaster.in_service, forecaster.groups):
         period = forecaster.periods.mission or forecaster.trusted_time(group, subject)
-        events = forecaster.for_counts.process(group, subject).expected_events(period)
-        rows.append(
-            subject.labels(group)
-            | {"period": period, "mtbf": period / events.mean()}
-            | limits(period / events, forecaster.options.interval)
-        )
+        events = forecaster.process(group, subject).expected_events(period)
+        spread = limits(period / events, forecaster.options.interval)
+        rows.append(subject.labels(group) | {"period": period, "mtbf": spread["median"]} | spread)
     return forecaster.in_order(pd.DataFrame(rows))
 
 

@@ -1,19 +1,14 @@
 """The table of parameters."""
 
-import re
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from shipstan.engine import Posterior
-from shipstan.nhpp.model.parts.stream import OPTIONAL, WHOLE
 from shipstan.output import parameter_rows
 
 _CURVE = ("shape", "scale", "log_initial_rate", "growth")
-_HIDDEN = ("log_scale", "walk", "log_repair", "batch_dispersion", "_level", "_slope")
-#: Wear and changes have tables of their own, and the extra terms of separate fits are not listed.
-_ELSEWHERE = re.compile(r"^(wear_|change_|season$|calendar_walk)|_(unit|group)_\d+$")
 
 
 def table(posterior: Posterior, interval: float) -> pd.DataFrame:
@@ -24,20 +19,14 @@ def table(posterior: Posterior, interval: float) -> pd.DataFrame:
     fleet = [name for name in posterior.draws if name.startswith(("fleet_", "degree_"))]
     own = [name for name in posterior.draws if name in _CURVE]
     rest = [
-        name
-        for name in posterior.draws
-        if name not in fleet + own and not name.startswith("new_") and not _is_repeated(name)
+        name for name in posterior.draws if name not in fleet + own and not name.startswith("new_")
     ]
     blocks = (
         [fleet, rest, own] if any(n.startswith("fleet_") for n in fleet) else [fleet, own, rest]
     )
     tables = []
     for block in blocks:
-        names = [
-            name
-            for name in block
-            if not name.endswith(_HIDDEN) and not _ELSEWHERE.search(name.removeprefix(WHOLE))
-        ]
+        names = [name for name in block if not name.endswith("log_scale")]
         if names:
             rows = pd.concat([_rows(posterior, name, interval) for name in names])
             first_seen = pd.factorize(rows["group"])[0]
@@ -50,12 +39,7 @@ def key_draws(posterior: Posterior) -> dict[str, np.ndarray]:
     prefix = "fleet_" if any(name.startswith("fleet_") for name in posterior.draws) else ""
     prefix += "total_" if f"{prefix}total_shape" in posterior.draws else ""
     names = [prefix + name for name in _CURVE if prefix + name in posterior.draws]
-    ends = ("spread", "restoration", "drift", "repair_effect")
-    names += [
-        n
-        for n in posterior.draws
-        if n.endswith(ends) and not n.startswith(WHOLE) and not _ELSEWHERE.search(n)
-    ]
+    names += [name for name in posterior.draws if name.endswith(("spread", "restoration"))]
     chosen = {}
     for name in names:
         values = posterior.draws[name]
@@ -66,14 +50,9 @@ def key_draws(posterior: Posterior) -> dict[str, np.ndarray]:
     return dict(chosen[rank] for rank in sorted(chosen))
 
 
-def _is_repeated(name: str) -> bool:
-    """Say whether a variable of the fit to all kinds is already listed under each kind."""
-    return name.startswith(WHOLE) and not name.removeprefix(WHOLE).startswith(OPTIONAL)
-
-
 def _rows(posterior: Posterior, name: str, interval: float) -> pd.DataFrame:
     axes = posterior.axes(name)
-    parameter = name.removeprefix(WHOLE).removeprefix("fleet_").removeprefix("degree_")
+    parameter = name.removeprefix("fleet_").removeprefix("degree_")
     groups, parameters = [], []
     for labels in product(*(posterior.coords[axis] for axis in axes)):
         named = dict(zip(axes, labels, strict=True))

@@ -83,7 +83,9 @@ def _at_intervals(forecaster: Forecaster, jobs: pd.DataFrame) -> str:
 
 def _once_serviced(forecaster: Forecaster, mission: pd.DataFrame) -> str:
     """Give the worst chance with all due work done, in the widest group where that helps."""
-    rows = mission[(mission["age"] > 0) & ~mission["group"].isin(forecaster.unrecorded)]
+    rows = mission[
+        forecaster.are_in_service(mission) & ~mission["group"].isin(forecaster.unrecorded)
+    ]
     worst = rows.groupby("group", sort=False)[["chance", "chance_serviced"]].min()
     helped = worst[worst["chance_serviced"] > worst["chance"]]
     if helped.empty:

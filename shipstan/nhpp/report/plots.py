@@ -72,12 +72,16 @@ def after_repair(table: pd.DataFrame, forecaster: Forecaster) -> Any:
 def trusted_time(table: pd.DataFrame, forecaster: Forecaster) -> Any:
     table = with_panels(table, forecaster)
     widest = table[table["group"] == list(forecaster.groups)[-1]].sort_values("trusted_time")
-    worst = widest[widest["age"] > 0]["panel"].head(_MOST_UNITS)
+    worst = widest[forecaster.are_in_service(widest)]["panel"].head(_MOST_UNITS)
     kept = [*worst, *widest[widest["age"] == 0]["panel"].head(3)]
     table = table[table["panel"].isin(kept)]
     table = table.assign(panel=pd.Categorical(table["panel"], list(dict.fromkeys(kept))[::-1]))
     table = table.rename(columns={"time_lower": "lower", "time_upper": "upper"})
-    cut = f"The {len(worst)} worst {forecaster.noun}s" if len(forecaster.units) > len(worst) else ""
+    cut = (
+        f"The {len(worst)} worst {forecaster.noun}s"
+        if len(forecaster.in_service) > len(worst)
+        else ""
+    )
     height = 1.6 + len(kept) * (0.14 + 0.09 * len(forecaster.groups))
     return (
         _ranges(table, forecaster, "panel", "trusted_time", "Trusted time")

@@ -7,13 +7,13 @@ from shipstan.replay.scores import CLEAR
 
 _POOLING = {
     "complete": "The whole fleet shares one curve.",
-    "partial": "Each {noun} has its own rate and trend, drawn from the fleet's.",
+    "partial": "Each {noun} has its own rate, drawn from the fleet's.",
     "none": "Each {noun} is fitted alone.",
 }
 _INTENSITY = {
-    "drift": "Stops come at a rate that follows a power of age, and may drift away from it. Parts "
-    "may wear, overhauls may restore, a component may change for good, and the season and the time "
-    "since the last stop may matter. Each of these vanishes where the records do not show it.",
+    "drift": "Each part has a rate of its own, and they add up. It follows a power of age, times "
+    "curves for wear, early failures, repeats and the season, times levels that may drift or jump. "
+    "Each of these is flat where the records do not show it.",
     "power-law": "Expected events by age t are (t / scale)^shape, so a shape above 1 is wear-out. "
     "A repair leaves the rate as it was.",
     "constant": "The event rate is 1 / scale at every age.",
@@ -29,7 +29,7 @@ def mission(forecaster: Forecaster, pooling: str) -> Section:
     text = f"{_INTENSITY[forecaster.model]} {_POOLING[pooling] if units > 1 else ''}".strip()
     text = text.format(noun=forecaster.noun)
     detail = f"Times are in {forecaster.time_label}, and count from the age in each row."
-    if len(forecaster.shown_in_service) < units:
+    if len(forecaster.shown_in_service) < len(forecaster.in_service):
         names = ", ".join(subject.name for subject in forecaster.shown_in_service)
         detail += f" Curves are drawn for {names}; --show-units picks others."
     return Section(

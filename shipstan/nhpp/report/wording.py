@@ -37,9 +37,9 @@ def other_clock(forecaster: Forecaster, group: str, subject: UnitAtAge) -> Itera
         )
 
 
-def worst_first(mission: pd.DataFrame, group: str) -> pd.DataFrame:
+def worst_first(forecaster: Forecaster, mission: pd.DataFrame, group: str) -> pd.DataFrame:
     """Return a group's rows of the mission table for the units in service, the worst first."""
-    rows = mission[(mission["group"] == group) & (mission["age"] > 0)]
+    rows = mission[(mission["group"] == group) & forecaster.are_in_service(mission)]
     return rows.sort_values(["chance", "trusted_time"])
 
 

@@ -1,1 +1,1 @@
-"""The default model, which follows each part of each unit. ``fitting`` has its stages in order."""
+"""The model of parts: the NHPP's rate, times curves on clocks, times levels by period."""

@@ -1,166 +1,141 @@
-"""One unit under a fit of the default model, made ready for the simulator."""
+"""One unit under a fit of the model of parts, made ready for the simulator."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
 
-from shipstan.forecast.calendar import YEAR, month_starts
+from shipstan.forecast.calendar import YEAR, month_of, month_starts
 from shipstan.forecast.records import WHOLE_UNIT
-from shipstan.forecast.streams import BLOCK, Renewal
-from shipstan.nhpp.model.parts.effects import FLEET
-from shipstan.nhpp.model.parts.fitted import Fitted
-from shipstan.simulation.machine import Machine, Parts, Repeats
+from shipstan.forecast.streams import Renewal
+from shipstan.nhpp import priors
+from shipstan.nhpp.model.parts import levels
+from shipstan.nhpp.model.parts.fit import AHEAD, Draws
+from shipstan.simulation.machine import ClockedCurve, Machine, PlannedJob, mean_power
 
 T = TypeVar("T")
-#: A planned job is followed through this many occasions, and the season through this long.
-_OCCASIONS, _SEASONS = 60, 4 * YEAR
-#: The steps of the walk ahead at which the classes' weights are worked out again.
-_HELD = (0, 1, 2, 4, 8, 16, 32)
+#: The season is followed month by month for this long, and is then held at its mean.
+_SEASONS_FOLLOWED = 3 * YEAR
 
 
 @dataclass(frozen=True)
-class UnitModel:
+class Unit:
     """A unit, or a new one, at the age from which it is simulated."""
 
-    fit: Fitted
-    unit: int | None
+    draws: Draws
+    number: int | None
     age: float
     planned: tuple[Renewal, ...] = ()
     #: In a dated log, the date at that age if the unit's own records do not end there.
     date: float | None = None
 
-    def of_draws(self, most: int, repeats: int = 1) -> "UnitModel":
-        return replace(self, fit=self.fit.of_draws(most, repeats))
+    def machine(self) -> Machine:
+        return _machine(self)
 
-    def as_new(self) -> "UnitModel":
+    def classes_of(self, components: Sequence[int]) -> np.ndarray:
+        records = self.draws.fit.records
+        return np.repeat(np.isin(np.arange(records.components), components), len(records.kinds))
+
+    def thinned(self, most: int) -> "Unit":
+        return replace(self, draws=self.draws.fit.draws(most))
+
+    def as_new(self) -> "Unit":
         jobs = [job for job in self.planned if job.component != WHOLE_UNIT]
         return replace(self, age=0.0, planned=tuple(j._replace(due=j.interval) for j in jobs))
 
-    def remembered(self, work: Callable[..., T], *arguments: Hashable) -> T:
-        return self.fit.remembered(work, self, *arguments)
-
-    def machine(self, *, by_class: bool) -> Machine:
-        effects = self.fit.effects
-        return _machine(self, by_class or bool(effects.changes or effects.parts))
+    def cached(self, work: Callable[..., T], *arguments: Hashable) -> T:
+        return self.draws.cached(work, self, *arguments)
 
     @property
     def at_end(self) -> bool:
         """Whether the unit goes on from where its records end."""
-        return self.unit is not None and self.age == self.fit.design.records.ends[self.unit]
+        return self.number is not None and self.age == self.draws.fit.records.ends[self.number]
 
-    def date_at(self, age: np.ndarray) -> np.ndarray:
-        """Return the fleet's shared clock at some ages."""
-        records = self.fit.design.records
-        if not records.calendar:
-            return age
-        start = self.date or records.span[1]
+    def steady_rate(
+        self, *, season: bool = True
+    ) -> tuple[Callable[[float, float], np.ndarray], np.ndarray]:
+        """Return the NHPP's rate times the season and the levels, and the ages where it jumps."""
+        draws, fit, records = self.draws, self.draws.fit, self.draws.fit.records
+        kind, component = (fit.stops.modes[name].to_numpy() for name in ("kind", "component"))
+        reach = priors.REACH * float(records.ends.max())
+        at_reach = draws.shape * (reach / records.reference_age) ** (draws.shape - 1)
+        fixed = draws.base * draws.unit_factor(self.number) * at_reach[:, kind]
+        if records.fitted is not None and self.number is not None:
+            fixed = fixed * np.isfinite(records.fitted[self.number, component])
+        today, pace = self._today, records.calendar.pace(self.number)
+        layers, steps = [], [np.empty(0)]
+        for name, term in fit.levels.items():
+            period = term.period_length(records) / (1 if term.by_unit else pace)
+            end = self.age + (0 if term.by_unit else (records.span[1] - today) / pace)
+            layers.append((draws.level(name, self.number), end, period))
+            steps.append(end + period * np.r_[levels.EDGES[1:-1], AHEAD])
+        months = draws.season if season else None
+        if months is not None:
+            steps.append(self.age + (month_starts(today, today + _SEASONS_FOLLOWED) - today) / pace)
+
+        def rate(start: float, end: float) -> np.ndarray:
+            middle, found = (
+                (start + end) / 2,
+                fixed * mean_power(start, end - start, draws.shape, reach)[:, kind],
+            )
+            for level, records_end, period in layers:
+                found *= level((middle - records_end) / period)
+            if months is not None:
+                ahead = (middle - self.age) * pace
+                soon = ahead < _SEASONS_FOLLOWED - YEAR / 12
+                found *= months[month_of(today + ahead)] if soon else months.mean(axis=0)
+            return found
+
+        return rate, np.concatenate(steps)
+
+    def clocked(self, name: str) -> ClockedCurve:
+        """Return one of the curves, with the reading of its clock on this unit."""
+        fit, (curve, clock) = self.draws.fit, self.draws.curves[name]
         if self.at_end:
-            start = float(records.calendar.date(self.unit or 0, self.age))
-        return start + (age - self.age) * records.calendar.pace(self.unit)
+            readings = fit.present[name][..., self.number]
+        elif self.number is not None and self.age:
+            readings = fit.readings(name, np.array([self.number]), np.array([self.age]))[..., 0]
+        else:
+            readings = np.ones(fit.present[name].shape[:3])
+            readings[0] = 0 if fit.clocked[name].clocks[0].from_new else np.inf
+        age, known = readings[:, clock, np.arange(clock.shape[1])]
+        return ClockedCurve(curve, fit.clocks[name], clock, age, known > 0)
 
-    def occasions(self, job: Renewal) -> np.ndarray:
-        """Return the ages at which a planned job is done."""
-        return self.age + job.due + job.interval * np.arange(_OCCASIONS)
+    @property
+    def _today(self) -> float:
+        """The reading of the fleet's shared clock at the unit's age."""
+        records = self.draws.fit.records
+        if self.at_end or not records.calendar:
+            return float(records.calendar.date(self.number or 0, self.age))
+        return self.date or records.span[1]
 
 
 @lru_cache(8)
-def _machine(model: UnitModel, by_class: bool) -> Machine:
-    fit, unit, design = model.fit, model.unit, model.fit.design
-    logged = design.layout.overhauls
-    own = logged.age[(logged.unit == unit) & (logged.age <= model.age)]
-    ahead = [model.occasions(job) for job in model.planned if job.component == WHOLE_UNIT]
-    ages = np.unique(np.concatenate([own, *ahead]))
-    overhauls = replace(logged, unit=np.full(len(ages), unit or 0), age=ages)
-    today = float(model.date_at(np.array(model.age)))
-    later = [(design.records.span[1], *fit.later_change(FLEET))]
-    if unit is not None and model.at_end and not design.layout.pooled:
-        later.append((today, *fit.later_change(unit)))
-
-    def base(edges: np.ndarray) -> np.ndarray:
-        middle = (edges[:-1] + edges[1:]) / 2
-        date = model.date_at(middle)
-        rate = fit.base(unit, edges[:-1], edges[1:], overhauls)
-        rate *= fit.unit_drift(unit, middle, history=model.at_end)
-        for since, wait, factor in later:
-            rate *= np.where(date > since + wait, factor, 1.0)
-        return rate * fit.shared(date, date < today + _SEASONS)
-
-    dates = [np.empty(0)]
-    if fit.draws("calendar_walk").size:
-        dates.append(fit.effects.calendar_starts)
-    if fit.draws("season").size:
-        dates.append(month_starts(today, today + _SEASONS))
-    shared = model.age + (np.concatenate(dates) - today) / design.records.calendar.pace(unit)
-    since = np.nan
-    if model.at_end:
-        since = design.layout.since(np.array([unit]), np.array([model.age]), inclusive=True)[0]
-    even = np.ones((len(fit.rows), 1))
+def _machine(unit: Unit) -> Machine:
+    draws, fit, stops = unit.draws, unit.draws.fit, unit.draws.fit.stops
+    first_job = stops.patterns.events.shape[0] - len(stops.modes)
+    planned = [
+        PlannedJob(
+            unit.age + job.due,
+            job.interval,
+            first_job + int(fit.history.cause_of_job(job.component, job.service)),
+        )
+        for job in unit.planned
+    ]
+    rate, steps = unit.steady_rate()
     return Machine(
-        age=model.age,
-        since=float(since),
-        base=base,
-        weights=_weights(model) if by_class else lambda age: even,
-        jumps=np.r_[fit.band_starts, ages, shared],
-        repair=fit.repair,
-        parts=_parts(model, by_class),
-        patterns=design.patterns[by_class],
-        gap=float(design.records.exposure.sum() / (design.layout.stops.total + 1)),
-        seed=int(fit.rng(3, 0 if unit is None else unit + 1).integers(2**62)),
-        repeats=_repeats(model, since) if by_class and fit.draws("repeat_chance").size else None,
+        draws=len(draws.rows),
+        age=unit.age,
+        steady_rate=rate,
+        steps=steps,
+        curves=[
+            unit.clocked(n) for n, (curve, _) in draws.curves.items() if not curve.is_flat.all()
+        ],
+        planned=planned,
+        patterns=stops.patterns,
+        dead_time=stops.resolution / 2,
+        gap=stops.gap,
+        seed=int(draws.rng(f"futures {unit.number}").integers(2**62)),
     )
-
-
-def _repeats(model: UnitModel, since: float) -> Repeats:
-    fit, last = model.fit, np.array([-1])
-    if model.unit is not None and not np.isnan(since):
-        last = fit.design.repeats.last_components(model.unit)
-    chance, window = (fit.draws(f"repeat_{name}")[:, 0] for name in ("chance", "window"))
-    return Repeats(chance, window[0], np.resize(last, len(chance)), len(fit.design.records.kinds))
-
-
-def _weights(model: UnitModel) -> Callable[[float], np.ndarray]:
-    """Hold the classes' weights, over one or more bands of the walk, at those of the middle."""
-    starts = model.fit.band_starts
-    later = starts[starts > model.age]
-    # A unit that starts from new goes through every band of the records.
-    first = 0 if model.age else model.fit.design.layout.bands
-    steps = [step for step in (*range(first), *np.add(first, _HELD)) if step < len(later)]
-    edges = np.r_[model.age, later[steps], 2 * max(starts[-1], model.age)]
-
-    @lru_cache(max(1, BLOCK // (len(model.fit.rows) * len(model.fit.design.records.classes))))
-    def in_band(band: int) -> np.ndarray:
-        middle = (edges[band] + edges[band + 1]) / 2
-        return model.fit.weights(model.unit, middle, float(model.date_at(np.array(middle))))
-
-    return lambda age: in_band(int(np.searchsorted(edges[1:-1], age)))
-
-
-def _parts(model: UnitModel, by_class: bool) -> Parts:
-    fit, effects, patterns = model.fit, model.fit.effects, model.fit.design.patterns[by_class]
-    parts, classes = fit.design.effects.parts, effects.records.classes
-    age, known = (
-        np.zeros(effects.wear.shape.shape),
-        np.full(effects.wear.shape.shape, model.age == 0),
-    )
-    of_class = np.full(patterns.classes, len(parts))
-    replaced, repaired = np.zeros((2, patterns.size, len(parts)), bool)
-    for place, part in enumerate(parts):
-        of_class[effects.classes_of(part)] = place
-        kind = np.where(effects.repairs_of(part.component), classes["replacement"], -1)
-        repaired[:, place], replaced[:, place] = patterns.held(kind, 2).T > 0
-        for rule, draws in effects.rules(place) if model.unit is not None and model.age else ():
-            where = np.array([model.unit]), np.array([model.age])
-            age[draws, place], known[draws, place] = part.age(*where, rule, after=True)
-    planned: dict[float, list[np.ndarray]] = {}
-    for job in model.planned:
-        reached = np.array([job.component in (part.component, WHOLE_UNIT) for part in parts])
-        for occasion in model.occasions(job) if reached.any() else ():
-            restored = fit.draws("wear_restoration") if job.overhaul else np.ones(age.shape)
-            restored = fit.draws("wear_service_renews") if job.service else restored
-            planned.setdefault(occasion, []).append(1 - reached * restored)
-    kept = [(occasion, reduce(np.multiply, each)) for occasion, each in planned.items()]
-    renews = fit.draws("wear_repair_renews") > 0
-    return Parts(effects.wear, age, known, renews, of_class, replaced, repaired, kept)

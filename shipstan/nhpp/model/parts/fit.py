@@ -1,0 +1,231 @@
+"""A fit of the model of parts, and the draws of its curves and levels that forecasts use."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from shipstan.engine import Sampler
+from shipstan.forecast.records import Records
+from shipstan.nhpp import priors
+from shipstan.nhpp.model.parts import levels
+from shipstan.nhpp.model.parts.clocks import History
+from shipstan.nhpp.model.parts.curves import Curves
+from shipstan.nhpp.model.parts.dictionaries import SEASONS, Bathtubs
+from shipstan.nhpp.model.parts.levels import LOG_LEVELS, Levels
+from shipstan.nhpp.model.parts.stops import Stops
+from shipstan.nhpp.model.parts.terms import terms
+from shipstan.simulation.machine import Bathtub, Clocks
+from shipstan.simulation.process import thinning
+
+#: The periods ahead at which levels move on. After the last they are held.
+AHEAD = np.array([0, 1 / 48, 1 / 12, 1 / 6, 1 / 4, 1 / 3, 1 / 2, 2 / 3, 1]) * (
+    (priors.REACH - 1) * levels.PERIODS
+)
+#: The numbers that the simulations which are kept for later questions may hold in all.
+_CACHED_NUMBERS = 20_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    records: Records
+    pooled: bool
+    #: What ``fit_parts`` returned.
+    arrays: Mapping[str, np.ndarray]
+    sampler: Sampler
+
+    @cached_property
+    def history(self) -> History:
+        return History(Stops(self.records))
+
+    @property
+    def stops(self) -> Stops:
+        return self.history.stops
+
+    @cached_property
+    def terms(self) -> dict[str, Curves | Levels]:
+        return terms(self.history, pooled=self.pooled)
+
+    @cached_property
+    def levels(self) -> dict[str, Levels]:
+        return {name: term for name, term in self.terms.items() if isinstance(term, Levels)}
+
+    @cached_property
+    def clocked(self) -> dict[str, Curves]:
+        """The curves on clocks that stops and planned jobs restart."""
+        return {n: t for n, t in self.terms.items() if isinstance(t, Curves) and t.clocks}
+
+    @cached_property
+    def clocks(self) -> dict[str, Clocks]:
+        """Each curve's clocks, with the patterns of stops in place of the modes as causes."""
+        modes = len(self.stops.modes)
+        holds = self.stops.patterns.held(self.stops.mode_of_class, modes).astype("f4")
+
+        def by_pattern(tables: list[np.ndarray]) -> np.ndarray:
+            return np.array(
+                [np.vstack([holds @ each[:modes] > 0, each[modes:]]) for each in tables]
+            )
+
+        return {
+            name: Clocks(*(by_pattern([clock[n] for clock in term.clocks]) for n in (0, 1)))
+            for name, term in self.clocked.items()
+        }
+
+    def readings(self, name: str, unit: np.ndarray, age: np.ndarray) -> np.ndarray:
+        """Return what ``History.read`` gives after some ages, as (2, clock, mode, unit)."""
+        modes, read = self.stops.modes.index, self.history.read
+        each = [
+            [read(clock, mode, unit, age, after=True) for mode in modes]
+            for clock in self.clocked[name].clocks
+        ]
+        return np.moveaxis(np.array(each), 2, 0)
+
+    @cached_property
+    def present(self) -> dict[str, np.ndarray]:
+        """The ``readings`` of every curve's clocks where the units' records end."""
+        units = np.arange(self.records.units)
+        return {name: self.readings(name, units, self.records.ends) for name in self.clocked}
+
+    @cached_property
+    def draws(self) -> Callable[[int], "Draws"]:
+        """Returns at most so many draws."""
+        size = len(self.arrays["base"])
+        made = cache(lambda most: Draws(self, np.arange(size)[thinning(size, most)]))
+        return lambda most: made(min(most, size))
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Some of a fit's draws. Arrays are shaped (draw, mode) unless stated."""
+
+    fit: Fit
+    rows: np.ndarray
+
+    def of(self, name: str) -> np.ndarray:
+        """Return the draws of one of the NHPP's variables."""
+        return self.fit.arrays[name][self.rows]
+
+    @cached_property
+    def base(self) -> np.ndarray:
+        return self.of("base")
+
+    @cached_property
+    def shape(self) -> np.ndarray:
+        """The shape of the power law, as (draw, kind)."""
+        return np.exp(self.of("trend"))
+
+    def unit_factor(self, unit: int | None) -> np.ndarray:
+        """Return a unit's factor, or a new one's, as (draw, 1)."""
+        if unit is None:
+            return self.of("new_unit_factor")[:, None]
+        return self.fit.arrays["unit_factor"][self.rows, unit * (not self.fit.pooled), None]
+
+    @cached_property
+    def curves(self) -> dict[str, tuple[Bathtub, np.ndarray]]:
+        """Each curve on a clock, and the number of that clock."""
+        found = {}
+        for name, term in self.fit.clocked.items():
+            assert isinstance(term.dictionary, Bathtubs)
+            clock, curve = (each[:, term.series] for each in self._choice(name))
+            scales, means = (self._array(name, n)[term.series, clock] for n in ("scales", "means"))
+            found[name] = term.dictionary.curves(curve, scales, means), clock
+        return found
+
+    @cached_property
+    def season(self) -> np.ndarray | None:
+        """The factor in each month, as (month, draw, mode), if the records could show any."""
+        found = None
+        for name, term in self.fit.terms.items():
+            if isinstance(term, Curves) and term.dictionary is SEASONS:
+                curves = (SEASONS.months / self._array(name, "means")) @ SEASONS.weights
+                own = curves[term.series, :, self._choice(name)[1][:, term.series]]
+                found = np.moveaxis(own, 2, 0) * (1 if found is None else found)
+        return found
+
+    def level(self, name: str, unit: int | None) -> Callable[[float], np.ndarray]:
+        """Return what gives a unit's level at some periods after the end of the records.
+
+        Before the end, as for a unit that is younger than its sisters, it is the level that was
+        fitted for that period, and is as uncertain as the last.
+        """
+        term = self.fit.levels[name]
+        order: Any = slice(None)
+        if term.by_unit:
+            order = self.rng(f"{name} {unit}").permutation(len(self.rows))
+        group = self._array(name, "group").reshape(-1, term.width)[(unit or 0) * term.by_unit]
+        chances = self._array(name, "last_level")[group]
+        if unit is None and term.by_unit:
+            chances = np.tile(self._array(name, "first_level"), (term.width, 1))
+        uniform, moves = self._level_noise[name]
+        last = np.exp(LOG_LEVELS)[_pick(chances, uniform[order])]
+
+        @lru_cache(1)
+        def in_step(step: int) -> np.ndarray:
+            if step >= 0:
+                return (last * moves[step][order])[:, term.series]
+            then = self._array(name, "mean_factor")[group, step]
+            return (last * then / (chances @ np.exp(LOG_LEVELS)))[:, term.series]
+
+        edges = np.r_[levels.EDGES[1:], AHEAD[1:]]
+        return lambda ahead: in_step(int(np.searchsorted(edges, ahead)) + 1 - len(levels.EDGES))
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        return self.fit.sampler.rng(f"parts {purpose}")
+
+    @cached_property
+    def cached(self) -> Callable[..., Any]:
+        """Calls a function with some arguments, and keeps what the latest calls returned."""
+
+        def call(work: Callable[..., Any], *arguments: Hashable) -> Any:
+            return work(*arguments)
+
+        return lru_cache(max(4, _CACHED_NUMBERS // (3 * self.base.size)))(call)
+
+    def _array(self, term: str, name: str) -> np.ndarray:
+        return self.fit.arrays[f"{term}_{name}"]
+
+    def _choice(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """Draw each series' clock and curve."""
+        chances = self._array(name, "chances")
+        uniform = _stratified(self.rng(name), len(self.rows), len(chances))
+        return np.divmod(_pick(chances.reshape(len(chances), -1), uniform), chances.shape[2])
+
+    @cached_property
+    def _level_noise(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        return {name: self._moves(name, term.width) for name, term in self.fit.levels.items()}
+
+    def _moves(self, name: str, width: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return numbers that pick the present levels, and their factors in each step ahead.
+
+        Every unit uses the same ones, in an order of its own.
+        """
+        rng, size = self.rng(name), (len(self.rows), width)
+        setting = _pick(self._array(name, "setting").reshape(1, -1), _stratified(rng, size[0], 1))
+        dispersion, motion = np.divmod(setting, len(levels.MOTIONS))
+        drift, jump_chance = levels.MOTIONS.T[:, motion]
+        dispersion = np.array(list(levels.DISPERSIONS))[dispersion]
+        walk, factors = np.zeros(size), []
+        middles = np.r_[0, (AHEAD[:-1] + AHEAD[1:]) / 2, AHEAD[-1]]
+        for passed, length in zip(np.diff(middles), [*np.diff(AHEAD), 1e6], strict=True):
+            jumped = _stratified(rng, *size) / (jump_chance * passed)
+            jump = levels.JUMPS[_pick(levels.JUMP_SIZES[None], np.minimum(jumped, 1))]
+            walk += drift * np.sqrt(passed) * rng.standard_normal(size) + jump * (jumped < 1)
+            shape = np.broadcast_to(dispersion * max(length, 1), size)
+            factors.append(np.exp(np.minimum(walk, LOG_LEVELS[-1])) * rng.gamma(shape, 1 / shape))
+        return _stratified(rng, *size), np.array(factors)
+
+
+def _stratified(rng: np.random.Generator, draws: int, columns: int) -> np.ndarray:
+    """Return uniform numbers of which each column has one in each of ``draws`` equal ranges."""
+    ranks = rng.permuted(np.tile(np.arange(draws)[:, None], columns), axis=0)
+    return (ranks + rng.random(ranks.shape)) / draws
+
+
+def _pick(chances: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+    """Draw from the chances in each row, with the uniform numbers in each column."""
+    ends, rows = np.cumsum(chances, axis=1, dtype=float), np.arange(len(chances))
+    lifted = (ends / ends[:, -1:] + rows[:, None]).ravel()
+    found = np.searchsorted(lifted, uniform * (1 - 1e-9) + rows, "right") - rows * ends.shape[1]
+    return np.minimum(found, ends.shape[1] - 1)

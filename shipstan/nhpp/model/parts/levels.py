@@ -1,0 +1,153 @@
+"""A level by period: each series follows a hidden Markov chain, which drifts and seldom jumps."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from shipstan.forecast.records import Records
+from shipstan.nhpp.model.parts.clocks import History
+from shipstan.nhpp.model.parts.curves import Estimate, Evaluate
+from shipstan.nhpp.model.parts.exposure import Exposure
+
+#: The records are this many periods long. The last is cut into a half, a quarter and two eighths,
+#: so that a very recent change can show.
+PERIODS = 24
+_DOUBLINGS = np.r_[[3] * (PERIODS - 1), 2, 1, 0, 0]
+#: Where the periods meet, counted from the end of the records.
+EDGES = np.r_[0, np.cumsum(2.0**_DOUBLINGS / 8)] - PERIODS
+LOG_LEVELS = np.linspace(-5, 5, 41)
+
+#: Each value of a setting has its prior weight. Drifts and chances are for one period.
+DRIFTS = {0.0: 6, 0.07: 2, 0.18: 1.2, 0.4: 0.4}
+JUMP_CHANCES = {0.0003: 3, 0.003: 1.5, 0.025: 0.15}
+DISPERSIONS = {1e4: 8, 12.0: 2, 3.5: 1, 0.8: 0.4}
+MOTIONS = np.array(list(product(DRIFTS, JUMP_CHANCES)))
+#: A jump's size in log level, and the chance of each. It is at least a factor of about 2.
+JUMPS = np.arange(-20, 21) / 4
+JUMP_SIZES = np.exp(-((JUMPS / np.where(JUMPS > 0, 1.5, 2.2)) ** 2) / 2) * (np.abs(JUMPS) > 0.6)
+JUMP_SIZES /= JUMP_SIZES.sum()
+#: How far the series may differ at first: the deviation of the log, and the chance of an outlier.
+PARTS_DIFFER = {
+    (spread, outlier): first * second
+    for spread, first in {0.01: 3, 0.2: 3, 0.4: 2.5, 0.7: 1.5, 1.1: 1, 1.6: 0.5}.items()
+    for outlier, second in {0.005: 2, 0.03: 2, 0.12: 1}.items()
+}
+#: The NHPP holds the mean level of the other series, so theirs differs only if it then changed.
+MEAN_IS_KNOWN = {(0.01, 0.005): 4, (0.8, 0.03): 1}
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    #: The series that each mode belongs to, on each unit if ``by_unit``.
+    series: np.ndarray
+    #: A unit's periods count back from its own end. The others' are on the fleet's shared clock.
+    by_unit: bool
+    starts: Mapping[tuple[float, float], float]
+
+    @property
+    def width(self) -> int:
+        """The number of series on one unit."""
+        return int(self.series.max()) + 1
+
+    def period_length(self, records: Records) -> float:
+        """Return the length of a whole period, on its own clock."""
+        span = (records.ends - records.entries).max() if self.by_unit else np.ptp(records.span)
+        return float(span) / PERIODS
+
+    def edges(self, records: Records) -> np.ndarray:
+        """Return each unit's age where the periods meet, shaped (unit, edge)."""
+        back = EDGES * self.period_length(records)
+        if self.by_unit:
+            return records.ends[:, None] + back
+        unit, date = np.meshgrid(np.arange(records.units), records.span[1] + back, indexing="ij")
+        return records.calendar.age(unit, date)
+
+    def on(self, history: History, rows: Exposure, evaluate: Evaluate) -> "LevelFitter":
+        """Return what fits this term to some rows."""
+        records = history.stops.records
+        back = rows.age - records.ends[rows.unit]
+        if not self.by_unit:
+            back = records.calendar.date(rows.unit, rows.age) - records.span[1]
+        period = np.searchsorted(EDGES[1:-1], back / self.period_length(records) - 1e-9)
+        series = self.series[rows.mode] + self.by_unit * self.width * rows.unit[rows.point]
+        size = self.width * (records.units if self.by_unit else 1)
+        cell = (series * len(_DOUBLINGS) + period[rows.point]).astype("i4")
+        return LevelFitter(self, size, cell, rows.events, evaluate)
+
+
+@dataclass(frozen=True)
+class LevelFitter:
+    term: Levels
+    size: int
+    #: Each row's place among the periods of all the series.
+    cell: np.ndarray
+    events: np.ndarray
+    evaluate: Evaluate
+
+    def __call__(self, expected: np.ndarray) -> Estimate:
+        """Fit the levels, given the events that all other terms expect in each row.
+
+        Series with the same events, and about the same expected, are fitted once.
+        """
+        expected = self._totals(expected)
+        total, late = (np.log(e.sum(axis=1) + 1e-9) for e in (expected, expected[:, -9:]))
+        key = pd.DataFrame({"seen": self._pattern, "all": total // 0.2, "late": late // 0.3})
+        group = key.groupby(list(key)).ngroup().to_numpy()
+        copies, first = np.bincount(group), np.unique(group, return_index=True)[1]
+        due = np.column_stack([np.bincount(group, column) for column in expected.T])
+        counts = {"events": self._events[first], "expected": due / copies[:, None]}
+        sizes = {"series": len(copies), "copies": copies.astype(float)}
+        found = self.evaluate("nhpp_levels", counts | sizes | _settings(*self.term.starts.items()))
+        evidence = float(found.pop("log_bayes_factor"))
+        kept = {name: values.astype("f4") for name, values in found.items()} | {"group": group}
+        return Estimate(found["mean_factor"][group].ravel()[self.cell], evidence, kept.copy)
+
+    def _totals(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.cell, values, self.size * len(_DOUBLINGS)).reshape(self.size, -1)
+
+    @cached_property
+    def _events(self) -> np.ndarray:
+        return self._totals(self.events)
+
+    @cached_property
+    def _pattern(self) -> np.ndarray:
+        return np.unique(self._events, axis=0, return_inverse=True)[1].ravel()
+
+
+@cache
+def _settings(*starts: tuple[tuple[float, float], float]) -> dict[str, Any]:
+    """Return the grid and the priors, as ``stan/nhpp_levels.stan`` takes them."""
+
+    def shares(values: Any) -> np.ndarray:
+        return np.divide(values, np.sum(values, axis=-1, keepdims=True))
+
+    def bell(centre: float, deviation: float) -> np.ndarray:
+        return shares(np.exp(-(((LOG_LEVELS - centre) / deviation) ** 2) / 2))
+
+    size, spacing = len(LOG_LEVELS), LOG_LEVELS[1] - LOG_LEVELS[0]
+    first = [(1 - p) * bell(-(sd**2) / 2, sd) + p * bell(0, 2.2) for (sd, p), _ in starts]
+    return {
+        "periods": len(_DOUBLINGS),
+        "length": _DOUBLINGS + 1,
+        "levels": size,
+        "log_levels": LOG_LEVELS,
+        "step": shares(np.eye(size, k=1) + np.eye(size, k=-1)),
+        "jump": shares(np.interp(LOG_LEVELS - LOG_LEVELS[:, None], JUMPS, JUMP_SIZES, 0, 0)),
+        "starts": len(starts),
+        "start": np.array(first),
+        "start_prior": shares([weight for _, weight in starts]),
+        "dispersions": len(DISPERSIONS),
+        "dispersion": list(DISPERSIONS),
+        "dispersion_prior": shares(list(DISPERSIONS.values())),
+        "motions": len(MOTIONS),
+        "step_chance": (MOTIONS[:, 0] / spacing) ** 2 / 8,
+        "jump_chance": MOTIONS[:, 1] / 8,
+        "motion_prior": shares(
+            np.outer(*(list(p.values()) for p in (DRIFTS, JUMP_CHANCES))).ravel()
+        ),
+    }
