@@ -10,6 +10,9 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from shipstan.nhpp.model.parts.design import Design
+from shipstan.nhpp.model.parts.drift import walk_basis
+from shipstan.nhpp.model.parts.layout import STATE_ENDS, Layout
 
 from calibration.harness import Case, Replicate, repeat, seed_from
 from calibration.odd_logs import odd_log
@@ -18,9 +21,6 @@ from shipstan import nhpp
 from shipstan.engine import Sampler, Tuning, sample
 from shipstan.forecast.records import Records
 from shipstan.nhpp.model.fitting import Plan, prior_fields
-from shipstan.nhpp.model.parts.design import Design
-from shipstan.nhpp.model.parts.drift import walk_basis
-from shipstan.nhpp.model.parts.layout import STATE_ENDS, Layout
 from shipstan.nhpp.model.parts.stops import Pilot, repair_basis
 
 MOST_STOPS = 300

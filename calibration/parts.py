@@ -7,14 +7,14 @@ So this checks the programs. ``fleets`` checks them together with the code that 
 from typing import Any
 
 import numpy as np
+from shipstan.nhpp.model.parts.calendar import season_basis
+from shipstan.nhpp.model.parts.coordinates import Terms
+from shipstan.nhpp.model.parts.drift import walk_basis
 
 from calibration.drift import departure_size
 from calibration.harness import Case, Replicate, seed_from
 from shipstan.engine import Posterior, Sampler, Tuning, sample
 from shipstan.nhpp import priors
-from shipstan.nhpp.model.parts.calendar import season_basis
-from shipstan.nhpp.model.parts.coordinates import Terms
-from shipstan.nhpp.model.parts.drift import walk_basis
 
 
 def _fit(program: str, data: dict[str, Any], rng: np.random.Generator) -> Posterior:

@@ -66,8 +66,8 @@ GAMMA_SPREADS = (0.7, 1.0)
 STEADY = (0.5, 0.07)
 #: In life data all ageing is in the life curve, so the power law is held flat.
 NO_TREND = normal(0, 0.01)
-#: Curves and levels are held from this multiple of the oldest age, or of the span, of the records.
-REACH = 1.5
+#: Beyond the oldest age in the records, a hazard is held once it has changed by this factor.
+GROWTH = 2.0
 #: The chances that a repair renews a whole unit and a named component, that an overhaul of the
 #: whole unit renews a part, and that the part's own service does.
 REPAIR_RENEWS, OVERHAUL_RENEWS, SERVICE_RENEWS = (0.3, 0.7), 0.6, 0.5

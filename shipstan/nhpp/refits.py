@@ -14,6 +14,7 @@ from shipstan.data.sources import InputFile
 from shipstan.engine import Sampler
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.forecast.records import is_repair
+from shipstan.forecast.stated import Statements
 from shipstan.nhpp.model.preparation import Setup
 from shipstan.nhpp.model.reading import Kinds, read_forecaster
 from shipstan.nhpp.options import Intensity, Options
@@ -86,7 +87,7 @@ def _comparison(setup: Setup, sampler: Sampler, groups: Groups) -> dict[str, pd.
 
 def _models(options: Options, rivals: Sequence[str]) -> dict[str, Options]:
     """Return the user's model and then its rivals, all of which take the same jobs as planned."""
-    shared: dict[str, Any] = {"timetables": options.timetable_sources, "fitted": {}, "rates": None}
+    shared: dict[str, Any] = {"timetables": options.timetable_sources, "fitted": {}}
     shared |= {"age": None, "show_units": [], "sister_of": None, "departs": None, "prices": {}}
     own = options.model_copy(update=shared)
     plain = {"prior": "default", "shape_prior": None, "scale_prior": None, "end": "stated"}
@@ -104,6 +105,8 @@ class _History:
     log: EventLog
     #: The kind and component of each job whose interval was stated, and so needs no records.
     stated: pd.DataFrame
+    #: What is stated of the components, which only the model of parts can use.
+    statements: Statements
     #: The user's own model comes first.
     models: Mapping[str, Options]
     kinds: Kinds
@@ -126,6 +129,7 @@ class _History:
         return _History(
             replace(log, events=events, file=InputFile(log.file.name, b"")),
             setup.timetable.loc[setup.timetable["source"] != RECOGNISED, _JOB],
+            setup.stated,
             _models(setup.options, rivals),
             setup.kinds,
             groups,
@@ -142,7 +146,9 @@ class _History:
         varied = [name for name in past.units.columns[1:] if past.units[name].nunique() > 1]
         past = replace(past, units=past.units[["unit", *varied]])
         options = self.models[model].model_copy(update={"covariates": varied})
-        setup = Setup.of(past, options, self.kinds)
+        setup = Setup.of(
+            past, options, self.kinds, self.statements if options.default_model else Statements()
+        )
         sampler = self.sampler.stream(f"backtest {cut.check} {cut.age:.6g}")
         posterior, fields = setup.fit(sampler), setup.result_fields(sampler)
         forecaster = read_forecaster(posterior, fields["data"], fields["details"], setup.options)

@@ -17,13 +17,11 @@ import numpy as np
 
 from shipstan.simulation.curves import quiet
 from shipstan.simulation.lives import uniform
-from shipstan.simulation.machine import ClockedCurve, Machine
+from shipstan.simulation.machine import Machine
+from shipstan.simulation.running import RunningCurves
 
-#: Once stops have restarted a clock this often, its curve is held at its mean so far. That mean is
-#: at most the second number, so that one long run of repeats does not stand for all time.
-MOST_RESTARTS, _LARGEST_MEAN = 40, 3.0
-#: A step lasts at most this share of the mean gap of any mode that is simulated. While early
-#: failures fade, it lasts at most this many times the time since the last stop.
+#: A step lasts at most this share of the mean gap of any mode that is simulated, or of the time
+#: since the last stop. While early failures fade, it lasts at most this many times the latter.
 _STEP_IN_GAPS, _STEP_GROWTH = 0.25, 5.0
 #: What a stop's random numbers are for.
 _WAIT, _LEAD, _PATTERN, _PURPOSES = range(4)
@@ -87,7 +85,7 @@ def simulate(
                 yield cell
         start = end
         for cause in causes:
-            futures.restart(np.arange(machine.draws), end, cause)
+            futures.do_job(end, cause)
         if end == departure.repaired_at and departure.repair is not None:
             futures.repair(end, departure.repair)
 
@@ -109,135 +107,78 @@ def _edges(
         yield age, [cause for _, cause in jobs if cause >= 0]
 
 
-class _Clock:
-    """The state of one curve's clock in every future."""
-
-    def __init__(self, clocked: ClockedCurve, machine: Machine) -> None:
-        self.curve, self._clocks, self._clock = clocked.curve, clocked.clocks, clocked.clock
-        self._started, self._known = machine.age - clocked.age, clocked.known.copy()
-        self._all_known = bool(self._known.all())
-        self.restarts = np.zeros(self._started.shape, int)
-        #: The integral of the rate so far, with the curves up to this one in it.
-        self.integral = np.zeros(self._started.shape)
-        moves = (self._clocks.restarts | self._clocks.clears).any(axis=0)
-        #: Whether a stop that each mode leads may move each mode's clock.
-        self.moved_by = machine.patterns.mean(moves[: machine.patterns.events.shape[0]]) > 0
-
-    def mean(self, rows: Any, now: Any, length: Any) -> np.ndarray:
-        """Return the curve's mean over the next step of some futures."""
-        age = np.maximum(now - self._started[rows], 0)
-        early = self.curve.mean_early(age, length, rows)
-        lasting = self.curve.mean_lasting(age, length, rows)
-        if self._all_known:
-            return early + lasting
-        return np.where(self._known[rows], early + lasting, np.maximum(lasting, 1))
-
-    def restart(self, rows: np.ndarray, age: np.ndarray, cause: Any, *, counts: bool) -> None:
-        place = self._clock[rows], np.reshape(cause, (-1, 1)), np.arange(self._clock.shape[1])
-        restarts, clears = self._clocks.restarts[place], self._clocks.clears[place]
-        started = np.where(restarts, age[:, None], self._started[rows])
-        self._started[rows] = np.where(clears, -np.inf, started)
-        self._known[rows] |= restarts
-        self.restarts[rows] += (restarts | clears) * counts
-
-
 class _Futures:
     """The state of every future."""
 
     def __init__(self, machine: Machine, forecast: np.ndarray, counted: float) -> None:
         size, self._machine, self._counted = machine.draws, machine, counted
-        self._clocks = [_Clock(each, machine) for each in machine.curves]
         self._leads_forecast = machine.patterns.mean(forecast) > 0
-        self._steady_integral = np.zeros((size, len(self._leads_forecast)))
+        self._curves = RunningCurves(machine, self._leads_forecast)
         self._now, self._last_stop = np.full((2, size), machine.age, float)
         self._stops, self._wanted = np.zeros(size, int), np.ones(size, bool)
         #: The hazard that each future has still to meet before its next stop.
         self._left = -np.log(self._uniform(np.arange(size), _WAIT))
-        #: The shortest time in which any early failures fade, in each future.
-        self._first_step = np.full(size, np.inf)
-        for curve in (clock.curve for clock in self._clocks):
-            fading = np.where(curve.early > 0, curve.fading, np.inf).min(axis=1)
-            self._first_step = np.minimum(self._first_step, fading)
 
-    def restart(self, rows: np.ndarray, age: Any, cause: Any, *, counts: bool = False) -> None:
-        """Set the clocks that a planned job or a stop moves."""
-        self._last_stop[rows] = age
-        for clock in self._clocks:
-            clock.restart(rows, self._last_stop[rows], cause, counts=counts)
+    def do_job(self, age: float, cause: np.ndarray | int) -> None:
+        """Set the clocks that a planned job, or a known stop, moves in every future."""
+        self._last_stop[:] = age
+        rows = np.arange(len(self._now))
+        self._curves.restart(rows, self._last_stop, cause + 0 * rows, by_stop=False)
 
     def repair(self, age: float, patterns: np.ndarray) -> None:
         """Make a stop of one of these patterns in every future, by the rates just then."""
         machine, rows, brief = self._machine, np.arange(len(self._now)), self._machine.gap / 100
-        rate = self._rates(_ALL, machine.steady_rate(age, age + brief), age, brief)[-1] + 1e-300
+        steady, now = machine.steady_rate(age, age + brief), np.full(len(rows), age)
+        rate = self._curves.step(rows, steady, now, brief + 0 * now).rate + 1e-300
         lead = _choose(rate * machine.patterns.mean(patterns), uniform(machine.seed, rows, _LEAD))
-        pattern = machine.patterns.draw(lead, uniform(machine.seed, rows, _PATTERN), patterns)
-        self.restart(rows, age, pattern)
+        self.do_job(
+            age, machine.patterns.draw(lead, uniform(machine.seed, rows, _PATTERN), patterns)
+        )
 
     @quiet
     def advance(self, start: float, end: float, allowed: np.ndarray) -> Cell:
         """Take every future to the end of a cell, with stops of the allowed patterns alone."""
         machine, steady = self._machine, self._machine.steady_rate(start, end)
         cell = Cell(end, np.zeros(steady.shape), np.zeros(steady.shape), [], self._wanted)
-        share = machine.patterns.mean(allowed)
-        if not share.any() and not self._stops.any():
-            cell.integrated[:] = self._rates(_ALL, steady, start, end - start)[-1] * (end - start)
+        share, rows = machine.patterns.mean(allowed), np.flatnonzero(self._now < end)
+        if not share.any() and len(rows) == len(steady):
+            time = end - self._now
+            cell.integrated[:] = (
+                self._curves.step(rows, steady, self._now, time).rate * time[:, None]
+            )
             self._now[:] = end
             return cell
-        rows = np.flatnonzero(self._now < end)
         simulated = self._simulated(np.arange(len(steady))) & (share > 0)
+        gap = 1 / np.max(np.ascontiguousarray((steady * simulated).T), axis=0)
         while len(rows):
             index: Any = _ALL if len(rows) == len(steady) else rows  # A slice is quicker.
             now, own = self._now[rows], simulated[index]
-            step = np.maximum(
-                _STEP_GROWTH * (now - self._last_stop[index]), self._first_step[index]
-            )
-            step = np.minimum(step, _STEP_IN_GAPS / np.max(steady[index] * own, axis=1))
-            step = np.where(own.any(axis=1), np.minimum(step, end - now), end - now)
-            rates = self._rates(index, steady[index], now[:, None], step[:, None])
-            rate = rates[-1]
+            since = now - self._last_stop[index]
+            length = np.maximum(_STEP_GROWTH * since, self._curves.shortest_fading[index])
+            length = np.minimum(length, _STEP_IN_GAPS * np.maximum(gap[index], since))
+            length = np.where(np.isinf(gap[index]), end - now, np.minimum(length, end - now))
+            step = self._curves.step(rows, steady[index], now, length)
+            rate = step.rate
             if machine.dead_time:
                 rate = rate / (1 + machine.dead_time * (rate * ~own) @ share)[:, None]
-            open_rate = rate * own * share
-            total = open_rate.sum(axis=1)
-            spent = np.fmin(self._left[index] / total, step)
-            self._note(index, rates, spent[:, None])
-            integral = rate * spent[:, None]
-            cell.simulated[index] += integral * own
-            cell.integrated[index] += integral * ~own
+            total = (own_rate := rate * own) @ share
+            spent = np.fmin(self._left[index] / total, length)
+            self._curves.note(step, spent)
+            cell.simulated[index] += own_rate * spent[:, None]
+            cell.integrated[index] += (rate - own_rate) * spent[:, None]
             self._left[index] -= total * spent
             self._now[index] = np.where(spent < end - now, now + spent, end)
-            if len(hit := np.flatnonzero(spent < step)):
-                cell.stops.append(self._stop(rows[hit], open_rate[hit], allowed))
-                simulated[rows[hit]] = self._simulated(rows[hit]) & (share > 0)
+            if len(hit := np.flatnonzero(spent < length)):
+                cell.stops.append(self._stop(stopped := rows[hit], own_rate[hit] * share, allowed))
+                simulated[stopped] = self._simulated(stopped) & (share > 0)
+                gap[stopped] = 1 / np.max(steady[stopped] * simulated[stopped], axis=1)
             rows = rows[self._now[rows] < end]
         return cell
 
     def _simulated(self, rows: np.ndarray) -> np.ndarray:
         """Say which modes' stops are simulated in some futures, shaped (future, mode)."""
-        found = (self._stops[rows, None] < self._counted) & self._leads_forecast
-        for clock in self._clocks:
-            moving = ~clock.curve.is_flat[rows] & (clock.restarts[rows] < MOST_RESTARTS)
-            found |= (moving & self._leads_forecast).astype("f4") @ clock.moved_by.T.astype(
-                "f4"
-            ) > 0
-        return found & self._wanted[rows, None]
-
-    def _rates(self, rows: Any, steady: np.ndarray, now: Any, length: Any) -> list[np.ndarray]:
-        """Return the steady rate, then that times the first curve, and so on to the whole rate."""
-        rates, before = [steady], self._steady_integral
-        for clock in self._clocks:
-            factor = clock.mean(rows, now, length)
-            if self._stops.any() and (held := clock.restarts[rows] >= MOST_RESTARTS).any():
-                mean = np.fmin(clock.integral[rows] / before[rows], _LARGEST_MEAN)
-                factor = np.where(held, mean, factor)
-            rates.append(rates[-1] * factor)
-            before = clock.integral
-        return rates
-
-    def _note(self, rows: Any, rates: list[np.ndarray], time: np.ndarray) -> None:
-        integrals = [self._steady_integral, *(clock.integral for clock in self._clocks)]
-        for integral, rate in zip(integrals, rates, strict=True):
-            integral[rows] += rate * time
+        counted = (self._stops[rows, None] < self._counted) & self._leads_forecast
+        return (counted | self._curves.moved_by[rows]) & self._wanted[rows, None]
 
     def _stop(
         self, rows: np.ndarray, rates: np.ndarray, allowed: np.ndarray
@@ -245,8 +186,8 @@ class _Futures:
         """Make a stop in some futures, and return them with its age and its pattern."""
         lead, age = _choose(rates, self._uniform(rows, _LEAD)), self._now[rows]
         pattern = self._machine.patterns.draw(lead, self._uniform(rows, _PATTERN), allowed)
-        self._now[rows] += self._machine.dead_time
-        self.restart(rows, self._now[rows], pattern, counts=True)
+        self._now[rows] = self._last_stop[rows] = age + self._machine.dead_time
+        self._curves.restart(rows, self._now[rows], pattern, by_stop=True)
         self._stops[rows] += 1
         self._left[rows] = -np.log(self._uniform(rows, _WAIT))
         return rows, age, pattern

@@ -78,7 +78,7 @@ def mean_power(age: ArrayLike, length: ArrayLike, shape: np.ndarray, reach: Any)
 
 @dataclass(frozen=True)
 class Clocks:
-    """The clocks on which a curve may run. Arrays are shaped (clock, cause, mode).
+    """The clocks on which curves may run. The first two arrays are shaped (clock, cause, mode).
 
     A cause is the pattern of a stop or, numbered after those, a planned job.
     """
@@ -86,14 +86,15 @@ class Clocks:
     #: Whether the cause sets the clock to zero, and whether it sets it to infinity.
     restarts: np.ndarray
     clears: np.ndarray
+    #: Whether a stop may move a clock, shaped (clock, mode, the mode that leads the stop).
+    movers: np.ndarray
 
 
 @dataclass(frozen=True)
 class ClockedCurve:
-    """A curve, the clock that it runs on, and that clock's present reading."""
+    """A curve, the number of the clock that it runs on, and that clock's present reading."""
 
     curve: Bathtub
-    clocks: Clocks
     clock: np.ndarray
     age: np.ndarray
     #: False where the clock was started before the records, so that ``age`` is a lower bound. The
@@ -124,6 +125,7 @@ class Machine:
     #: The ages at which the steady rate jumps.
     steps: np.ndarray
     curves: Sequence[ClockedCurve]
+    clocks: Clocks
     planned: Sequence[PlannedJob]
     patterns: Patterns
     #: How long after a stop no other can be recorded, as in a log that is kept by the day.

@@ -23,7 +23,7 @@ FUTURES = 4000
 #: A count simulates at least this many stops, so that it knows which events come together.
 _COUNTED = 30
 #: The rate at an instant varies from one future to the next, so each draw averages this many.
-_RATE_REPEATS = 3
+_RATE_REPEATS = 2
 #: Times at which the hazard is tabulated, in usual gaps between stops. It is extrapolated beyond
 #: the last, or beyond so many cells where planned jobs are many.
 _TABULATED, _MOST_CELLS = 2.0 ** np.r_[-18:-7:3, -7:-4, -4:4:0.5, 4:10, 10:40:3], 400
@@ -191,7 +191,7 @@ class Simulated(Process):
 
     def without(self, components: Sequence[int]) -> "Simulated":
         """Return the same unit if some other components have no more events."""
-        given = replace(self._departure, ruled_out=self._holding(components))
+        given = replace(self._departure, ruled_out=self._holding(components) & (self._held == 0))
         return replace(self, given=given, earlier=None)
 
     def thinned(self, most: int) -> "Simulated":

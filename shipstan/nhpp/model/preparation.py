@@ -47,6 +47,7 @@ class Setup:
     #: The tables and the input files that a result keeps.
     data: dict[str, pd.DataFrame]
     inputs: dict[str, InputFile]
+    stated: Statements
 
     @staticmethod
     def of(
@@ -77,7 +78,9 @@ class Setup:
         records = random_records(data, components, lives=log.lives)
         Periods.of(options, log.time_unit, log.clock, records)
         plan = _plan(log, options)
-        setup = Setup(log, options, kinds, components, plan, records, timetable, data, inputs)
+        setup = Setup(
+            log, options, kinds, components, plan, records, timetable, data, inputs, stated
+        )
         setup._check()
         return setup
 

@@ -113,14 +113,14 @@ class CurveFitter:
         return np.stack(each, axis=1).reshape(-1, len(self.readings))
 
     def _scales(self, exposure: np.ndarray) -> np.ndarray:
-        """Return each clock's youngest reading, its mean, and that from which a curve is level."""
+        """Return each clock's youngest reading, its mean, its oldest, and its wear's growth."""
         ages, seen = self.readings[:-1], exposure[:, :-1]
         youngest = ages[np.argmax(seen > 0, axis=1)]
         oldest = ages[::-1][np.argmax(seen[:, ::-1] > 0, axis=1)]
         # A part that a repair renews cannot grow old for long, so its wear need not be held.
         renewed = [np.diag(clock.restarts).all() for clock in self.term.clocks] or [False]
-        reach = oldest * np.resize(np.where(renewed, 20, priors.REACH), len(oldest))
-        return np.column_stack([youngest, seen @ ages / seen.sum(axis=1), reach])
+        growth = np.resize(np.where(renewed, 1e4, priors.GROWTH), len(oldest))
+        return np.column_stack([youngest, seen @ ages / seen.sum(axis=1), oldest, growth])
 
     def _data(
         self, events: np.ndarray, shapes: np.ndarray, size: tuple[int, int]

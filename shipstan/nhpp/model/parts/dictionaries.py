@@ -17,6 +17,15 @@ from shipstan.simulation.machine import Bathtub
 _CHANCES = np.array([0.01, 0.05, 0.15, 0.35, 0.6, 0.85, 0.98])
 
 
+@np.errstate(divide="ignore", over="ignore")
+def reach(shape: np.ndarray, growth: np.ndarray | float) -> np.ndarray:
+    """Return the multiple of the oldest age seen from which a Weibull hazard is held level.
+
+    That is where it has grown or fallen by a factor, or else at that factor and one more.
+    """
+    return np.minimum(growth ** (1 / np.abs(shape - 1)), np.add(growth, 1))
+
+
 class Beliefs(NamedTuple):
     """Some priors over a few choices, of which all series share one."""
 
@@ -53,7 +62,8 @@ class Dictionary:
     def shapes(self, readings: np.ndarray, scales: np.ndarray) -> np.ndarray:
         """Return the shapes as (series, reading, shape).
 
-        Each series' ``scales`` are its youngest reading, its mean, and its curves' reach.
+        Each series' ``scales`` are its youngest reading, its mean and its oldest, and the factor by
+        which its wear may grow beyond that.
         """
         raise NotImplementedError
 
@@ -89,9 +99,9 @@ class Bathtubs(Dictionary):
             self.rest = Beliefs.about(usual * self.shape_of_curve[1 : len(wear)] ** steepness, 1)
 
     def shapes(self, readings: np.ndarray, scales: np.ndarray) -> np.ndarray:
-        fading, reach = self._fadings(scales)[:, None], scales[:, 2, None, None]
+        fading, oldest = self._fadings(scales)[:, None], scales[:, 2, None, None]
         age, power = readings[:, None], self.weibull_shapes - 1
-        return np.dstack([np.minimum(age / reach, 1) ** power, (1 + age / fading) ** -2.0])
+        return np.dstack([np.minimum(age / oldest, 1) ** power, (1 + age / fading) ** -2.0])
 
     def curves(self, curve: np.ndarray, scales: np.ndarray, means: np.ndarray) -> Bathtub:
         """Return some curves by their numbers, given their series' scales and shapes' means."""
@@ -100,13 +110,15 @@ class Bathtubs(Dictionary):
             return np.take_along_axis(values, place.astype(int)[..., None], -1)[..., 0]
 
         share, fading, shape, floor = self.parameters[:, curve]
+        weibull = self.shape_of_curve[curve]
+        further = reach(weibull, scales[..., 3])
         return Bathtub(
             early=share / picked(means, len(self.weibull_shapes) + fading),
             fading=picked(self._fadings(scales), fading),
             floor=(1 - share) * floor,
-            wear=(1 - share) * (1 - floor) / picked(means, shape),
-            shape=self.shape_of_curve[curve],
-            reach=scales[..., 2],
+            wear=(1 - share) * (1 - floor) / picked(means, shape) * further ** (weibull - 1),
+            shape=weibull,
+            reach=scales[..., 2] * further,
         )
 
     def stated(self, shape: float) -> np.ndarray:

@@ -9,7 +9,6 @@ import numpy as np
 
 from shipstan.engine import Sampler
 from shipstan.forecast.records import Records
-from shipstan.nhpp import priors
 from shipstan.nhpp.model.parts import levels
 from shipstan.nhpp.model.parts.clocks import History
 from shipstan.nhpp.model.parts.curves import Curves
@@ -20,10 +19,10 @@ from shipstan.nhpp.model.parts.terms import terms
 from shipstan.simulation.machine import Bathtub, Clocks
 from shipstan.simulation.process import thinning
 
-#: The periods ahead at which levels move on. After the last they are held.
-AHEAD = np.array([0, 1 / 48, 1 / 12, 1 / 6, 1 / 4, 1 / 3, 1 / 2, 2 / 3, 1]) * (
-    (priors.REACH - 1) * levels.PERIODS
-)
+#: The periods ahead at which levels move on. They are held from half the records' span ahead.
+AHEAD = np.array([0, 1 / 48, 1 / 12, 1 / 6, 1 / 4, 1 / 3, 1 / 2, 2 / 3, 1]) * (levels.PERIODS / 2)
+#: A level ahead is at most this many times the present one.
+_HIGHEST = 12.0
 #: The numbers that the simulations which are kept for later questions may hold in all.
 _CACHED_NUMBERS = 20_000_000
 
@@ -58,20 +57,23 @@ class Fit:
         return {n: t for n, t in self.terms.items() if isinstance(t, Curves) and t.clocks}
 
     @cached_property
-    def clocks(self) -> dict[str, Clocks]:
-        """Each curve's clocks, with the patterns of stops in place of the modes as causes."""
-        modes = len(self.stops.modes)
-        holds = self.stops.patterns.held(self.stops.mode_of_class, modes).astype("f4")
+    def first_clocks(self) -> dict[str, int]:
+        """Where each curve's clocks begin among ``clocks``."""
+        sizes = [len(term.clocks) for term in self.clocked.values()]
+        return dict(zip(self.clocked, np.cumsum([0, *sizes]).tolist(), strict=False))
 
-        def by_pattern(tables: list[np.ndarray]) -> np.ndarray:
-            return np.array(
-                [np.vstack([holds @ each[:modes] > 0, each[modes:]]) for each in tables]
-            )
-
-        return {
-            name: Clocks(*(by_pattern([clock[n] for clock in term.clocks]) for n in (0, 1)))
-            for name, term in self.clocked.items()
-        }
+    @cached_property
+    def clocks(self) -> Clocks:
+        """All the curves' clocks, with the patterns of stops in place of the modes as causes."""
+        modes, patterns = len(self.stops.modes), self.stops.patterns
+        holds = patterns.held(self.stops.mode_of_class, modes).astype("f4")
+        every = [clock for term in self.clocked.values() for clock in term.clocks]
+        restarts, clears = (
+            np.array([np.vstack([holds @ each[n][:modes] > 0, each[n][modes:]]) for each in every])
+            for n in (0, 1)
+        )
+        movers = [patterns.mean(each[: len(holds)]).T > 0 for each in restarts | clears]
+        return Clocks(restarts, clears, np.array(movers, "f4"))
 
     def readings(self, name: str, unit: np.ndarray, age: np.ndarray) -> np.ndarray:
         """Return what ``History.read`` gives after some ages, as (2, clock, mode, unit)."""
@@ -213,7 +215,7 @@ class Draws:
             jump = levels.JUMPS[_pick(levels.JUMP_SIZES[None], np.minimum(jumped, 1))]
             walk += drift * np.sqrt(passed) * rng.standard_normal(size) + jump * (jumped < 1)
             shape = np.broadcast_to(dispersion * max(length, 1), size)
-            factors.append(np.exp(np.minimum(walk, LOG_LEVELS[-1])) * rng.gamma(shape, 1 / shape))
+            factors.append(np.minimum(np.exp(walk), _HIGHEST) * rng.gamma(shape, 1 / shape))
         return _stratified(rng, *size), np.array(factors)
 
 

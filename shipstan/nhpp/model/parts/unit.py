@@ -11,7 +11,7 @@ from shipstan.forecast.calendar import YEAR, month_of, month_starts
 from shipstan.forecast.records import WHOLE_UNIT
 from shipstan.forecast.streams import Renewal
 from shipstan.nhpp import priors
-from shipstan.nhpp.model.parts import levels
+from shipstan.nhpp.model.parts import dictionaries, levels
 from shipstan.nhpp.model.parts.fit import AHEAD, Draws
 from shipstan.simulation.machine import ClockedCurve, Machine, PlannedJob, mean_power
 
@@ -59,7 +59,7 @@ class Unit:
         """Return the NHPP's rate times the season and the levels, and the ages where it jumps."""
         draws, fit, records = self.draws, self.draws.fit, self.draws.fit.records
         kind, component = (fit.stops.modes[name].to_numpy() for name in ("kind", "component"))
-        reach = priors.REACH * float(records.ends.max())
+        reach = records.ends.max() * dictionaries.reach(draws.shape, priors.GROWTH)
         at_reach = draws.shape * (reach / records.reference_age) ** (draws.shape - 1)
         fixed = draws.base * draws.unit_factor(self.number) * at_reach[:, kind]
         if records.fitted is not None and self.number is not None:
@@ -101,7 +101,7 @@ class Unit:
             readings = np.ones(fit.present[name].shape[:3])
             readings[0] = 0 if fit.clocked[name].clocks[0].from_new else np.inf
         age, known = readings[:, clock, np.arange(clock.shape[1])]
-        return ClockedCurve(curve, fit.clocks[name], clock, age, known > 0)
+        return ClockedCurve(curve, clock + fit.first_clocks[name], age, known > 0)
 
     @property
     def _today(self) -> float:
@@ -133,6 +133,7 @@ def _machine(unit: Unit) -> Machine:
         curves=[
             unit.clocked(n) for n, (curve, _) in draws.curves.items() if not curve.is_flat.all()
         ],
+        clocks=fit.clocks,
         planned=planned,
         patterns=stops.patterns,
         dead_time=stops.resolution / 2,

@@ -1,0 +1,120 @@
+"""A unit's curves while its futures run: what their clocks read, and what that does to the rates.
+
+Most curves are flat in most draws. So only the others are kept, as entries in order of future.
+"""
+
+from dataclasses import fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from shipstan.simulation.machine import Bathtub, Machine
+
+#: Once stops have restarted a clock this often, its curve is held at its mean so far. That mean is
+#: at most the second number, so that one long run of repeats does not stand for all time.
+MOST_RESTARTS, _LARGEST_MEAN = 40, 3.0
+
+
+class Step(NamedTuple):
+    """The rates over the next step of some futures."""
+
+    #: Shaped (future, mode).
+    rate: np.ndarray
+    #: Their entries, each one's place among them, and the rate before its curve and after.
+    entries: Any
+    place: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+
+
+class RunningCurves:
+    def __init__(self, machine: Machine, forecast: np.ndarray) -> None:
+        """Keep the curves of the modes that may lead a stop which is ``forecast``."""
+        curves, size, modes = machine.curves, machine.draws, len(forecast)
+        kept = np.zeros((size, len(curves), modes), bool)
+        for layer, each in enumerate(curves):
+            kept[:, layer] = ~each.curve.is_flat & forecast
+        self._future, self._layer, self._mode = np.nonzero(kept)
+        self._first = np.searchsorted(self._future, np.arange(size + 1))
+
+        def entries(arrays: list[np.ndarray], kind: type = float) -> np.ndarray:
+            found = np.empty(len(self._mode), kind)
+            for layer, values in enumerate(arrays):
+                found[self._layer == layer] = values[kept[:, layer]]
+            return found
+
+        names = [each.name for each in fields(Bathtub)]
+        self._curve = Bathtub(*(entries([getattr(c.curve, n) for c in curves]) for n in names))
+        self._started = machine.age - entries([each.age for each in curves])
+        self._known = entries([each.known for each in curves], bool)
+        self._clock = entries([each.clock for each in curves], int)
+        self._clocks, self._layers = machine.clocks, len(curves)
+        self._restarts = np.zeros(len(self._mode), int)
+        #: The integrals so far of each entry's ``Step.before`` and ``Step.after``.
+        self._before, self._after = np.zeros((2, len(self._mode)))
+        self._any_held = False
+        #: The shortest time in which any early failures fade, in each future.
+        self.shortest_fading = np.full(size, np.inf)
+        early = self._curve.early > 0
+        np.minimum.at(self.shortest_fading, self._future[early], self._curve.fading[early])
+        #: Whether a stop that each mode leads may move a curve, shaped (future, mode).
+        self.moved_by = np.zeros((size, modes), bool)
+        self._find_movers(np.arange(size))
+
+    def step(
+        self, rows: np.ndarray, steady: np.ndarray, now: np.ndarray, length: np.ndarray
+    ) -> Step:
+        """Return the mean rates of some futures from now over a further time."""
+        entries, place = self._entries(rows)
+        age, time = np.maximum(now[place] - self._started[entries], 0), length[place]
+        lasting = self._curve.mean_lasting(age, time, entries)
+        factor = lasting + self._curve.mean_early(age, time, entries)
+        factor = np.where(self._known[entries], factor, np.maximum(lasting, 1))
+        if self._any_held:
+            mean = np.fmin(self._after[entries] / self._before[entries], _LARGEST_MEAN)
+            factor = np.where(self._restarts[entries] < MOST_RESTARTS, factor, mean)
+        rate, before = steady.flatten(), np.empty(len(place))
+        cell, layers = place * steady.shape[1] + self._mode[entries], self._layer[entries]
+        for layer in range(self._layers):
+            own = np.flatnonzero(layers == layer)
+            before[own] = rate[cell[own]]
+            rate[cell[own]] *= factor[own]
+        return Step(rate.reshape(steady.shape), entries, place, before, before * factor)
+
+    def note(self, step: Step, time: np.ndarray) -> None:
+        """Record that each future of a step has run for some time."""
+        self._before[step.entries] += step.before * time[step.place]
+        self._after[step.entries] += step.after * time[step.place]
+
+    def restart(
+        self, rows: np.ndarray, age: np.ndarray, cause: np.ndarray, *, by_stop: bool
+    ) -> None:
+        """Set the clocks that a cause moves in each of some futures."""
+        entries, place = self._entries(rows)
+        where = self._clock[entries], cause[place], self._mode[entries]
+        restarts, clears = self._clocks.restarts[where], self._clocks.clears[where]
+        started = np.where(restarts, age[place], self._started[entries])
+        self._started[entries] = np.where(clears, -np.inf, started)
+        self._known[entries] |= restarts
+        if by_stop:
+            self._restarts[entries] += restarts | clears
+            if (held := (restarts | clears) & (self._restarts[entries] == MOST_RESTARTS)).any():
+                self._any_held = True
+                self._find_movers(rows[np.unique(place[held])])
+
+    def _find_movers(self, rows: np.ndarray) -> None:
+        entries, place = self._entries(rows)
+        moving = self._restarts[entries] < MOST_RESTARTS
+        clocks, modes, _ = self._clocks.movers.shape
+        running = np.zeros((len(rows), clocks, modes), "f4")
+        running[place, self._clock[entries], self._mode[entries]] = moving
+        self.moved_by[rows] = np.tensordot(running, self._clocks.movers, 2) > 0
+
+    def _entries(self, rows: np.ndarray) -> tuple[Any, np.ndarray]:
+        """Return the entries of some futures, and each one's place among those futures."""
+        if len(rows) == len(self._first) - 1:
+            return slice(None), self._future
+        first = self._first[rows]
+        sizes = self._first[rows + 1] - first
+        place = np.repeat(np.arange(len(rows)), sizes)
+        return np.arange(len(place)) + (first - np.cumsum(sizes) + sizes)[place], place
