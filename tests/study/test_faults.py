@@ -68,6 +68,7 @@ def ended(process):
         return True
 
 
+@pytest.mark.slow
 def test_a_parallel_batch_that_loses_a_worker_matches_the_serial_one(
     shared_desk, study, undisturbed
 ):
