@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-ANALYSES = {"nhpp", "autonomy", "plant", "mpt", "spline"}
+ANALYSES = {"nhpp", "autonomy", "plant", "mpt", "spline", "condition"}
 ARVIZ = {"3.11": "0.23.", "3.13": "1."}
 QUICK = "--quick" in sys.argv
 SHORT = ("--chains", "2", "--draws", "100")  # Exit status 3: too short to converge.

@@ -105,6 +105,11 @@ def test_a_ship_may_be_called_total(table, rows):
     assert len(table("ship,hours\n" + rows)) == 3
 
 
+def test_a_row_of_units_may_hold_those_of_readings(table):
+    read = table("unit,time,wear\n,h,mm\nA,100,0.2\nA,200,0.3\n")
+    assert (read.columns, len(read)) == (["unit", "time (h)", "wear (mm)"], 2)
+
+
 def test_ages_may_be_headers(table):
     assert table("Failures by age\nship,1,2,3\nA,0,2,1\nB,4,,1\n").columns == ["ship", *"123"]
 

@@ -18,6 +18,7 @@ _TITLE_ROWS = 30
 _FOOT_ROWS = 10
 _DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}")
 _NO_UNIT = re.compile(r"[-=#%]*|pcs|no\.?|text|[dmy]{1,4}([-/.][dmy]{1,4})+", re.IGNORECASE)
+_MEASURE = re.compile(r"[µμumc]m(/s[²2]?)?|in|mils?|ppm|%|°[CF]|bar|[kM]Pa|dB|g")
 _FOOTNOTE = re.compile(
     r"[#*`]|(notes?|source|printed|exported|generated|page \d|end of report)\b|\(?\d+ rows",
     re.IGNORECASE,
@@ -80,7 +81,8 @@ def absorb_units_row(grid: Grid, header: int, filled: Indices, reading: Reading)
     units = []
     for column in grid.columns:
         text = column[below[0]].strip("()[]")
-        if known_unit(text) and _is_value(column[below[1]].partition(":")[0]):
+        is_unit = known_unit(text) or _MEASURE.fullmatch(text)
+        if is_unit and _is_value(column[below[1]].partition(":")[0]):
             units.append((column, text))
         elif not _NO_UNIT.fullmatch(text):
             return filled
