@@ -2,6 +2,7 @@
 
 If S is the predictive chance of no event from now, a quiet trial of length s leaves a mission of
 length m the chance S(s + m) / S(s). That is the posterior reweighted by the trial, with no refit.
+The same weights give the probability that the true chance then meets the risk.
 """
 
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import pandas as pd
 
 from shipstan.advice.lives import MAY_WEAR
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
+from shipstan.simulation.predictive import mission_chance
 from shipstan.simulation.process import Process
 
 NOT_NEEDED, WOULD_DO, CANNOT_BE_TOLD = "not needed", "would do", "cannot be told"
@@ -36,38 +38,40 @@ class Trial:
     chance_after: float
 
 
-def shortest(process: Process, mission: float, risk: float, longest: float = np.inf) -> Trial:
-    """Find the shortest trial, up to ``longest``, that would bring a mission within the risk."""
+def shortest(
+    process: Process, mission: float, risk: float, longest: float = np.inf, confidence: float = 0
+) -> Trial:
+    """Find the shortest trial, up to ``longest``, that would give a mission a yes."""
     lengths = np.unique(np.minimum(mission * _LENGTHS, longest))
-    quiet, after, effective = _after(process, lengths, mission)
-    if after[0] >= 1 - risk:
+    quiet, after, effective, passes = _after(process, lengths, mission, risk, confidence)
+    if passes[0]:
         return Trial(NOT_NEEDED, 0.0, 1.0, float(after[0]))
     judged = max(1, int(np.logical_and.accumulate(effective >= FEWEST_EFFECTIVE).sum()))
-    if not (met := np.flatnonzero(after[:judged] >= 1 - risk)).size:
+    if not (met := np.flatnonzero(passes[:judged])).size:
         last = judged - 1
         verdict = WEARS_OUT if after[last] < after[0] * (1 - 1e-9) else CANNOT_BE_TOLD
         return Trial(verdict, float(lengths[last]), float(quiet[last]), float(after[last]))
     low, high = lengths[met[0] - 1], lengths[met[0]]
     for _ in range(2):
         lengths = np.linspace(low, high, 9)
-        quiet, after, _ = _after(process, lengths, mission)
-        first = 1 + int(np.argmax(np.r_[after[1:-1] >= 1 - risk, True]))
+        quiet, after, _, passes = _after(process, lengths, mission, risk, confidence)
+        first = 1 + int(np.argmax(np.r_[passes[1:-1], True]))
         low, high = lengths[first - 1], lengths[first]
     return Trial(WOULD_DO, float(high), float(quiet[first]), float(after[first]))
 
 
 def trial(forecaster: Forecaster, group: str, subject: UnitAtAge) -> Trial:
     """Return the trial of one unit, which is taken to leave with its planned work done."""
-    mission = forecaster.periods.mission
+    mission, options = forecaster.periods.mission, forecaster.options
     assert mission is not None
     if forecaster.jobs(subject, forecaster.counted(group), serviced=True).within(mission):
         return Trial(JOB_FALLS_DUE, np.nan, np.nan, 0.0)
     process, trusted = forecaster.process(group, subject), forecaster.trusted_time(group, subject)
-    if forecaster.rate_vanishes(group, subject) and trusted < mission:
+    quiet = forecaster.quiet_time(group, subject)
+    if forecaster.rate_vanishes(group, subject) and trusted < mission and not options.confidence:
         # The verdict then trusts a fixed share of the quiet time seen, and not the fitted rate.
-        quiet = forecaster.quiet_time(group, subject)
         length = quiet * mission / trusted - np.nan_to_num(forecaster.since_repair(group, subject))
-        return Trial(WOULD_DO, length, np.nan, 1 - forecaster.options.risk)
+        return Trial(WOULD_DO, length, np.nan, 1 - options.risk)
     longest = _REACH * max(float(forecaster.ends.max()), mission)
     # Past a planned renewal, it would be that job and not the trial that raised the chance.
     waited = (
@@ -80,7 +84,30 @@ def trial(forecaster: Forecaster, group: str, subject: UnitAtAge) -> Trial:
         if any(wear.renewed_by(job.component, job.service) for wear in worn)
     ]
     longest = max(min([longest, *(time - mission for time in due if time)]), 0)
-    return shortest(process, mission, forecaster.options.risk, longest)
+    confidence = options.confidence or 0.0
+    if proven_time(forecaster, group, subject, confidence) < mission:
+        # Two Monte Carlo standard errors to spare, so that a refit's draws do not undo the proof.
+        error = np.sqrt(confidence * (1 - confidence) / process.draws)
+        confidence = min(confidence + 2 * error, (1 + confidence) / 2)
+    found = shortest(process, mission, options.risk, longest, confidence)
+    if confidence and found.verdict in (NOT_NEEDED, WOULD_DO):
+        # Priors on ageing scale with the length of the records, so a refit doubts anew what lies
+        # beyond them. The proven time then grows no faster than the quiet time does.
+        least = quiet * (mission / proven_time(forecaster, group, subject, confidence) - 1)
+        if least > found.length:
+            return Trial(WOULD_DO, least, mission_chance(process, least), found.chance_after)
+    return found
+
+
+def proven_time(
+    forecaster: Forecaster, group: str, subject: UnitAtAge, confidence: float | None
+) -> float:
+    """Return the trusted time, or the mission that is proven at a confidence if that is less."""
+    trusted = forecaster.trusted_time(group, subject)
+    if not confidence:
+        return trusted
+    times = forecaster.process(group, subject).time_to_health(1 - forecaster.options.risk)
+    return min(trusted, max(float(np.quantile(times, 1 - confidence, method="lower")), 1e-300))
 
 
 def table(forecaster: Forecaster) -> pd.DataFrame:
@@ -99,10 +126,15 @@ def table(forecaster: Forecaster) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def _after(process: Process, lengths: np.ndarray, mission: float) -> list[np.ndarray]:
-    """Return each trial's chance of being quiet, the mission's after it, and the draws left."""
+def _after(
+    process: Process, lengths: np.ndarray, mission: float, risk: float, confidence: float
+) -> list[np.ndarray]:
+    """Return each trial's chance of being quiet, the mission's chance after it, the effective
+    draws left, and whether the mission then gets a yes."""
     during, through = (np.exp(-process.hazard((lengths + more)[None])) for more in (0, mission))
     with np.errstate(invalid="ignore", divide="ignore"):
         effective = during.sum(axis=0) ** 2 / (during**2).sum(axis=0)
         after = through.sum(axis=0) / during.sum(axis=0)
-    return [during.mean(axis=0), after, np.where(np.isfinite(effective), effective, 0)]
+        met = np.sum(during * (through >= (1 - risk) * during), axis=0) / during.sum(axis=0)
+    passes = (after >= 1 - risk) & (met >= confidence)
+    return [during.mean(axis=0), after, np.where(np.isfinite(effective), effective, 0), passes]

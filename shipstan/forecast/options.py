@@ -66,6 +66,11 @@ class MeasureOptions(AdviceOptions, ReportOptions):
         "the log's own clock unless it names one, and a bare number is in the log's unit.",
     )
     risk: Probability = Field(0.1, description="Accepted chance of an event while unattended.")
+    confidence: Probability | None = Field(
+        None,
+        description="A yes also needs this probability that the true chance meets the risk, "
+        "such as 0.95.",
+    )
     age: ClockedDuration | None = Field(
         None, description="Age to forecast from, in place of the age at which each record ends."
     )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from shipstan import output
+from shipstan.advice import proof
 from shipstan.advice.actions import Explanation, for_units
 from shipstan.advice.outputs import Advice
 from shipstan.data.files.column import fold
@@ -241,6 +242,7 @@ class LogResult(output.Result[OptionsT]):
             reason=worst.reason(),
             notes=notes,
             requested=[
+                *map(output.Requested, proof.sentences(forecaster, self.table("mission"))),
                 *self._advice.requested(),
                 *map(output.Requested, comparison.lines(self.data) if self.options.compare else ()),
                 *map(output.Requested, self._backtest.lines()[:1] if self._backtest else ()),

@@ -12,6 +12,7 @@ from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.nhpp.model.checks import Checks
 from shipstan.nhpp.report import wording
 from shipstan.output import Guard, Part, Row
+from shipstan.output.verdict import percent
 
 _DIES_AWAY = "the records are too short to vouch for so long a quiet time"
 _RECENT_EXCESS = "the latest records hold more events than the model can explain"
@@ -57,6 +58,12 @@ def _row(doubts: Doubts, subject: UnitAtAge, row: Any, parts: PartsOf) -> Row:
     if not doubts.of_group(row.group) and forecaster.rate_vanishes(row.group, subject):
         quiet = forecaster.quiet_time(row.group, subject)
         guards = [Guard(_DIES_AWAY, lambda times: np.sqrt(quiet / (quiet + times)), at_most=True)]
+    unproven, curve = "", partial(_curve, forecaster, row.group, subject)
+    if (confidence := forecaster.options.confidence) and not doubts.of_group(row.group):
+        why = f"a yes is not proven at {percent(confidence)} confidence"
+        lowest = Guard(why, lambda times: np.quantile(curve(times), 1 - confidence, axis=0), curve)
+        guards = [*(guards or ()), lowest]
+        unproven = why if row.chance >= 1 - row.risk and row.probability_met < confidence else ""
     return Row(
         subject.name,
         row.chance,
@@ -64,9 +71,9 @@ def _row(doubts: Doubts, subject: UnitAtAge, row: Any, parts: PartsOf) -> Row:
         row.chance_upper,
         row.trusted_time,
         group="" if row.group == "all" else row.group,
-        curve=partial(_curve, forecaster, row.group, subject),
+        curve=curve,
         steps=[row.next_job_due] if row.next_job_due > 0 else [],
-        doubt=doubt,
+        doubt=doubt or unproven,
         at_most=bool(doubt),
         guards=guards,
         judged=subject.number is not None or forecaster.in_service[0].number is None,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from shipstan.advice.trials import proven_time
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.nhpp.report.answer import Doubts
 from shipstan.output.answer import judge, too_uncertain
@@ -35,7 +36,7 @@ def _mission_row(doubts: Doubts, group: str, subject: UnitAtAge) -> dict[str, An
         forecaster.jobs(subject, forecaster.counted(group)),
     )
     health = random.health_index(length) if length > 0 else np.full(1, np.nan)
-    trusted, serviced = forecaster.trusted_time(group, subject), jobs.serviced()
+    trusted, serviced = proven_time(forecaster, group, subject, options.confidence), jobs.serviced()
     now = health * (jobs.within(length) == 0)
     times = random.time_to_health(1 - options.risk)
     spread = limits(health, options.interval)
@@ -43,8 +44,11 @@ def _mission_row(doubts: Doubts, group: str, subject: UnitAtAge) -> dict[str, An
         spread["lower"], spread["upper"], options.risk
     )
 
+    met = float(np.mean(health >= 1 - options.risk)) if length > 0 else np.nan
+
     def verdict(chance: float) -> str:
         doubted = bool(doubts.of_unit(group, subject)) or (unknown and chance > 0)
+        doubted |= met < (options.confidence or 0)
         return judge(chance, options.risk, doubted=doubted, at_most=not (unknown and chance > 0))
 
     chance_serviced = health.mean() * (serviced.within(length) == 0)
@@ -61,7 +65,7 @@ def _mission_row(doubts: Doubts, group: str, subject: UnitAtAge) -> dict[str, An
         | {"chance_serviced": chance_serviced, "verdict_serviced": verdict(chance_serviced)}
         | {"trusted_time_serviced": min(trusted, serviced.first), "clock": forecaster.time_label}
         | {"since_repair": forecaster.since_repair(group, subject)}
-        | {"chance_after_repair": after_repair}
+        | {"chance_after_repair": after_repair, "probability_met": met * (now.mean() > 0)}
     )
 
 
