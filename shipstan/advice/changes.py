@@ -35,10 +35,25 @@ def table(forecaster: Forecaster) -> pd.DataFrame:
     )
 
 
+def not_in(table: pd.DataFrame, earlier: pd.DataFrame) -> pd.DataFrame:
+    """Return the changes that an earlier table did not call probable at about the same date."""
+    known = earlier[earlier["probability"] >= PROBABLE]
+    latest = {(row.unit, row.component): row.since_upper for row in known.itertuples()}
+    fresh = [
+        row.since_lower > latest.get((row.unit, row.component), "") for row in table.itertuples()
+    ]
+    return table[np.array(fresh, bool)]
+
+
 def worn_or_changed(forecaster: Forecaster, subject: UnitAtAge) -> set[str]:
     """Name the components of a unit that more likely than not wear, or have changed."""
     fit, whose = forecaster.of_repairs, (-1, subject.number)
     found = [row for row in fit.changes.itertuples() if row.probability > 0.5]
-    parts = [row.component for row in found if row.unit in whose]
-    parts += [w.component for w in fit.wear if subject.number in w.units and w.wears.mean() > 0.5]
-    return set(map(forecaster.component_name, parts))
+    changed = {forecaster.component_name(row.component) for row in found if row.unit in whose}
+    return changed | worn(forecaster, subject)
+
+
+def worn(forecaster: Forecaster, subject: UnitAtAge) -> set[str]:
+    """Name the components of a unit that more likely than not wear."""
+    own = (wear for wear in forecaster.of_repairs.wear if subject.number in wear.units)
+    return {forecaster.component_name(wear.component) for wear in own if wear.wears.mean() > 0.5}

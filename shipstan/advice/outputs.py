@@ -77,9 +77,10 @@ class Advice:
             return list(map(str, wording.unknown_kinds(self._kinds)))
         return [wording.no_repairs(sorted(self.events["kind"].unique()))]
 
-    def notes(self) -> list[str]:
-        """Return the two probable changes that matter most."""
-        return list(wording.probable_changes(self.forecaster, self._changes))[:2]
+    def notes(self, known: pd.DataFrame | None = None) -> list[str]:
+        """Return the two latest probable changes that were not ``known`` to an earlier fit."""
+        fresh = self._changes if known is None else changes.not_in(self._changes, known)
+        return list(wording.probable_changes(self.forecaster, fresh))[:2]
 
     def requested(self) -> Iterator[Requested]:
         """Yield the spares, overhauls and replacements that the options ask for."""

@@ -1,4 +1,4 @@
-"""Whether a yes is proven at the confidence asked for, and the quiet running that would prove it."""
+"""Whether a yes is proven at the confidence asked for, and what running would prove it."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -28,8 +28,8 @@ def sentences(forecaster: Forecaster, mission: pd.DataFrame) -> Iterator[str]:
         forecaster.are_in_service(mission) & ~mission["group"].isin(forecaster.unrecorded)
     ]
     if len(rows) and (rows["verdict"] == YES).all():
-        least = next(rows.sort_values("probability_met").itertuples())
-        yield f"That is proven at {percent(confidence)} confidence. {_probability(forecaster, least)}"
+        least = _probability(forecaster, next(rows.sort_values("probability_met").itertuples()))
+        yield f"That is proven at {percent(confidence)} confidence. {least}"
     unproven = rows[(rows["chance"] >= level) & (rows["probability_met"] < confidence)]
     unproven = unproven.drop_duplicates("unit").nsmallest(_MOST_UNITS, "probability_met")
     for row in unproven.itertuples():

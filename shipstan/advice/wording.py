@@ -31,9 +31,9 @@ def change(forecaster: Forecaster, row: Any) -> str:
 
 
 def probable_changes(forecaster: Forecaster, table: pd.DataFrame) -> Iterator[str]:
-    """Name the probable changes, those for the worse first."""
+    """Name the probable changes, the most recent first."""
     probable = table[table["probability"] >= changes.PROBABLE]
-    for row in probable.sort_values("factor", ascending=False).itertuples():
+    for row in probable.sort_values(["since", "factor"], ascending=False).itertuples():
         whole = row.component == changes.ALL
         if row.unit == changes.ALL:
             what = "the machinery" if whole else row.component

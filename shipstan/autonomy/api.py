@@ -9,6 +9,7 @@ from shipstan.autonomy.result import Result
 from shipstan.data.logs.events import read_log
 from shipstan.data.sources import Reading, Source
 from shipstan.engine import Posterior, Sampler, split_settings
+from shipstan.nhpp import earlier
 from shipstan.nhpp.model.fitting import Plan
 from shipstan.nhpp.model.preparation import Setup, with_costs_checked
 from shipstan.nhpp.refits import replay
@@ -24,7 +25,7 @@ def fit(data: Source, **options: Any) -> Result:
     """
     checked, sampler = split_settings(Options, options)
     setup = prepare(data, checked)
-    posterior = setup.fit(sampler)
+    posterior = earlier.with_earlier_fit(setup.fit(sampler), setup, sampler)
     if checked.joint:
         posterior = Posterior.merge([posterior, _separate_fits(setup, checked, sampler)])
     fields = setup.result_fields(sampler)
@@ -43,7 +44,7 @@ def prepare(data: Source, options: Options) -> Setup:
     """Read and check a log, and return it ready to fit."""
     log = read_log(data, options, severities=True, covariates=options.covariates)
     kinds = {kind: [kind] for kind in NEEDED} if options.joint else _by_degree(options)
-    return with_costs_checked(Setup.of(log, options, kinds))
+    return earlier.checked(with_costs_checked(Setup.of(log, options, kinds)))
 
 
 def _by_degree(options: Options) -> dict[str, list[str]]:

@@ -5,6 +5,7 @@ from typing import Any
 from shipstan.data.logs.events import read_log
 from shipstan.data.sources import Reading, Source
 from shipstan.engine import split_settings
+from shipstan.nhpp import earlier
 from shipstan.nhpp.model.preparation import Setup, with_costs_checked
 from shipstan.nhpp.options import Options
 from shipstan.nhpp.refits import replay
@@ -21,7 +22,8 @@ def fit(data: Source, **options: Any) -> Result:
     """
     checked, sampler = split_settings(Options, options)
     setup = prepare(data, checked)
-    posterior, fields = setup.fit(sampler), setup.result_fields(sampler)
+    posterior = earlier.with_earlier_fit(setup.fit(sampler), setup, sampler)
+    fields = setup.result_fields(sampler)
     fields["data"] |= replay(setup, sampler, {"all": ["all"]})
     return warn_if_unconverged(Result(posterior=posterior, **fields))
 
@@ -34,4 +36,4 @@ def read(data: Source, options: Options) -> Reading:
 def prepare(data: Source, options: Options) -> Setup:
     """Read and check a log, and return it ready to fit."""
     log = read_log(data, options, covariates=options.covariates)
-    return with_costs_checked(Setup.of(log, options, {"all": None}))
+    return earlier.checked(with_costs_checked(Setup.of(log, options, {"all": None})))

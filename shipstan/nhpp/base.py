@@ -3,21 +3,23 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from shipstan import output
-from shipstan.advice import proof
+from shipstan.advice import changes, proof
 from shipstan.advice.actions import Explanation, for_units
 from shipstan.advice.outputs import Advice
+from shipstan.advice.review import Review
 from shipstan.data.files.column import fold
 from shipstan.errors import InputError
 from shipstan.forecast.forecaster import NEW_UNIT, Forecaster, UnitAtAge
 from shipstan.forecast.options import MeasureOptions
 from shipstan.forecast.periods import mismatch
 from shipstan.forecast.words import mission_name
+from shipstan.nhpp import earlier
 from shipstan.nhpp.model.checks import Checks
 from shipstan.nhpp.model.preparation import unit_number
 from shipstan.nhpp.model.reading import read_forecaster
@@ -57,6 +59,7 @@ class LogResult(output.Result[OptionsT]):
         assert found is not None
         return [
             *verdict.opening(found, self.options.interval),
+            *found.news,
             found.reason,
             *found.notes,
             *verdict.doubts(found, found.rows),
@@ -176,6 +179,20 @@ class LogResult(output.Result[OptionsT]):
         return Advice(self._forecaster, self.data["events"], self.table)
 
     @cached_property
+    def _earlier(self) -> Self:
+        """The result as it stood before the date ``since``."""
+        options = self.options.model_copy(update={"show_units": []})
+        return replace(self, options=options, **earlier.fields_of(self.posterior))
+
+    @cached_property
+    def _review(self) -> Review | None:
+        if not self.options.since:
+            return None
+        then, now = self._earlier._every_draw, self._forecaster
+        missions = self._earlier.table("mission"), self.table("mission")
+        return Review(self.options.since, then.affordable, now, missions)
+
+    @cached_property
     def _after_repair(self) -> AfterRepair:
         return AfterRepair(self._forecaster)
 
@@ -226,7 +243,8 @@ class LogResult(output.Result[OptionsT]):
 
     def _answer(self) -> output.Answer:
         forecaster, worst = self._forecaster, self._explanation
-        mission, notes = forecaster.periods.mission, self._advice.notes()
+        known = changes.table(self._review.then) if self._review else None
+        mission, notes = forecaster.periods.mission, self._advice.notes(known)
         notes += wording.other_clock(forecaster, worst.group, worst.subject)
         return output.Answer(
             answer.rows(self._doubts, self.table("mission"), self._advice.parts),
@@ -239,6 +257,7 @@ class LogResult(output.Result[OptionsT]):
             noun=forecaster.noun,
             no_mission="" if mission else mismatch("mission", forecaster.time_unit).rstrip("."),
             reach=float(forecaster.ends.max()) / 2,
+            news=self._review.sentences() if self._review else (),
             reason=worst.reason(),
             notes=notes,
             requested=[
@@ -260,6 +279,10 @@ class LogResult(output.Result[OptionsT]):
             *cautions.extrapolations(self._forecaster, self.options.end),
             *planned_jobs.cautions(self._forecaster),
             *self._advice.cautions(),
+            *(
+                f"The fit to the records before {self.options.since} is in doubt. {problem}"
+                for problem in (self._earlier.diagnostics.problems[:1] if self._review else ())
+            ),
             *(self._backtest.warnings() + self._backtest.cautions() if self._backtest else ()),
         ]
 
@@ -293,6 +316,8 @@ class LogResult(output.Result[OptionsT]):
             makers["timetable"] = partial(planned_jobs.table, forecaster)
         if self._after_repair.groups:
             makers["after_repair"] = self._after_repair.table
+        if review := self._review:
+            makers["review"] = lambda: review.table
         makers |= self._advice.tables()
         if "comparison" in self.data:
             makers["comparison"] = self.data["comparison"].copy
@@ -316,6 +341,7 @@ class LogResult(output.Result[OptionsT]):
         forecaster = self._forecaster
         return [
             sections.mission(forecaster, self.details["pooling"]),
+            *([advice_sections.review(self._review.since)] if self._review else []),
             *([sections.timetable()] if forecaster.timetable else []),
             *([sections.after_repair()] if self._after_repair.groups else []),
             *advice_sections.of(forecaster),

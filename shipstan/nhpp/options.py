@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from shipstan.data.files.tables import Name
 from shipstan.data.logs.clocks import ClockedDuration
 from shipstan.data.logs.options import LogOptions
-from shipstan.forecast.options import MeasureOptions
+from shipstan.forecast.options import Date, MeasureOptions
 from shipstan.nhpp.priors import Prior
 from shipstan.options import CommaList
 
@@ -148,6 +148,11 @@ class Options(MeasureOptions, ModelOptions):
 
     sister_of: Name | None = Field(
         None, description="Unit whose covariates a new unit has; by default any of the fleet."
+    )
+    since: Date | None = Field(
+        None,
+        description="Also forecast from the records before this date, such as 2026-10-01, and say "
+        "what is new since.",
     )
     compare: bool = Field(
         False, description="Also refit each intensity to earlier records, and score its forecasts."

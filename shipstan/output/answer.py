@@ -150,6 +150,8 @@ class Answer:
     no_mission: str = ""
     #: A mission longer than this is an extrapolation, and the report says so if the reader asks.
     reach: float = math.inf
+    #: What has happened since an earlier answer, the most important first. It follows the verdict.
+    news: Sequence[str] = ()
     #: The main reason for the verdict, in one sentence, with the cause before the number.
     reason: str = ""
     #: A few sentences that must be read with the verdict, such as a probable change in a part.

@@ -14,7 +14,7 @@ from shipstan.output.words import plural, short_names
 
 #: This leaves room within 200 for the lines that a command adds, such as the report's path.
 MOST_WORDS = 185
-_FEW_SHIPS, _MOST_SHIPS, _MOST_ACTIONS, _MOST_TABLE_ROWS = 3, 6, 3, 12
+_FEW_SHIPS, _MOST_SHIPS, _MOST_NEWS, _MOST_ACTIONS, _MOST_TABLE_ROWS = 3, 6, 3, 3, 12
 _LONGEST_VERDICT, _LONGEST_NOTE = 70, 30
 
 
@@ -22,12 +22,14 @@ class _Place(IntEnum):
     """The parts of the printed answer, from top to bottom."""
 
     VERDICT = 0
-    NOTE = 1
-    CAUTION = 2
-    SHIPS = 3
-    REQUESTED = 4
-    ACTION = 5
-    COUNTED = 6
+    NEWS = 1
+    REASON = 2
+    NOTE = 3
+    CAUTION = 4
+    SHIPS = 5
+    REQUESTED = 6
+    ACTION = 7
+    COUNTED = 8
 
 
 #: A place, a position in it, and some forms of the text that may stand there, the fullest first.
@@ -62,7 +64,8 @@ def of_answer(
         *weighty[:1],
         # Every caution gets its first sentence before any gets the rest.
         *_first_sentences(weighty[1:]),
-        (_Place.VERDICT, 3, [answer.reason]),
+        *_offers(_Place.NEWS, answer.news[:_MOST_NEWS]),
+        (_Place.REASON, 0, [answer.reason]),
         *_offers(_Place.NOTE, answer.notes),
         *_offers(_Place.REQUESTED, [each.sentence for each in answer.requested]),
         ships(_FEW_SHIPS),
@@ -73,6 +76,7 @@ def of_answer(
         *weighty[1:],
         *routine,
         *actions[1:_MOST_ACTIONS],
+        *_offers(_Place.NEWS, answer.news[_MOST_NEWS:], start=_MOST_NEWS),
         ships(_MOST_SHIPS),
         (_Place.COUNTED, 0, [answer.counted]),
     ]
@@ -113,11 +117,11 @@ def _compose(chosen: _Chosen, offered: set[tuple[_Place, int]]) -> str:
         return [chosen[key] for key in sorted(chosen) if key[0] in places]
 
     missing = [place for place, at in offered if (place, at) not in chosen]
-    opening = texts(_Place.VERDICT, _Place.NOTE, _Place.CAUTION)
+    opening = texts(_Place.VERDICT, _Place.NEWS, _Place.REASON, _Place.NOTE, _Place.CAUTION)
     if count := missing.count(_Place.CAUTION):
         opening.append(f"Read {plural(count, 'more caution')} in the report.")
     actions, closing = texts(_Place.ACTION), texts(_Place.COUNTED)
-    if {_Place.VERDICT, _Place.NOTE, _Place.REQUESTED, _Place.ACTION} & set(missing):
+    if set(missing) - {_Place.CAUTION, _Place.SHIPS, _Place.COUNTED}:
         closing.append("The report has the rest of this answer.")
     blocks = [opening, texts(_Place.SHIPS), texts(_Place.REQUESTED)]
     blocks += [["What to do:", *actions] if actions else [], closing]

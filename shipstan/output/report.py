@@ -129,7 +129,7 @@ def _not_shown(result: Fitted, answer: Answer) -> list[str]:
         *verdict.opening(answer, result.options.interval),
         *verdict.doubts(answer, answer.rows),
     }
-    shown |= {answer.reason, *answer.notes, *answer.actions, answer.counted}
+    shown |= {*answer.news, answer.reason, *answer.notes, *answer.actions, answer.counted}
     shown |= {each.sentence for each in answer.requested}
     return [sentence for sentence in result.headline() if sentence and sentence not in shown]
 

@@ -84,6 +84,12 @@ def past(log: EventLog, known: np.ndarray) -> EventLog:
     )
 
 
+def ages_on(records: Records, date: float) -> np.ndarray:
+    """Return each unit's age on a date, or at the end of any counting interval that it splits."""
+    ages = records.calendar.age(np.arange(records.units), np.full(records.units, date))
+    return _past_counts(records, ages)
+
+
 def next_after(events: pd.DataFrame, unit: np.ndarray, age: np.ndarray) -> np.ndarray:
     """Return the age of each given unit's first event after ``age``; infinite if it has none."""
     keys = np.r_[np.sort(keyed(events["unit"], events["time"])), np.inf]
@@ -143,7 +149,11 @@ def _between_counts(records: Records, age: float) -> np.ndarray:
     counted = records.events.dropna(subset="since")
     edges = np.r_[counted["since"], counted["time"]]
     age = edges[edges >= age].min() if (edges >= age).any() else age
-    split = counted[(counted["since"] < age) & (age < counted["time"])]
-    ages = np.full(records.units, age)
+    return _past_counts(records, np.full(records.units, age))
+
+
+def _past_counts(records: Records, ages: np.ndarray) -> np.ndarray:
+    events, own = records.events, ages[records.events["unit"]]
+    split = events[(events["since"] < own) & (own < events["time"])]
     np.maximum.at(ages, split["unit"].to_numpy(), split["time"].to_numpy())
     return ages

@@ -53,7 +53,7 @@ def rising_points(unit: Codes, time: Floats, date: Floats) -> pd.DataFrame:
 
 
 def calendar_of(points: pd.DataFrame, windows: pd.DataFrame, names: np.ndarray) -> pd.DataFrame:
-    """Return a few of each unit's ``rising_points``, extended to the edges of its windows."""
+    """Return a few of each unit's ``rising_points`` and all its latest, to its windows' edges."""
     spans = windows.groupby("unit").agg({"start": "min", "end": "max"})
     unit = np.tile(pd.Index(names).get_indexer(spans.index), 2)
     time = np.append(spans["start"], spans["end"])
@@ -62,7 +62,7 @@ def calendar_of(points: pd.DataFrame, windows: pd.DataFrame, names: np.ndarray) 
         return no_calendar()
     by_unit = points.groupby("unit")
     step = np.ceil(by_unit["time"].transform("size") / _MOST_KNOTS)
-    chosen = (by_unit.cumcount() % step == 0) | (by_unit.cumcount(ascending=False) == 0)
+    chosen = (by_unit.cumcount() % step == 0) | (by_unit.cumcount(ascending=False) < _MOST_KNOTS)
     edges = pd.DataFrame({"unit": unit, "time": time, "date": date})
     knots = pd.concat([points[chosen & points["unit"].isin(unit)], edges])
     knots = knots.drop_duplicates(["unit", "time"]).drop_duplicates(["unit", "date"])

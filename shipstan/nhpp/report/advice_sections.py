@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from shipstan.advice.review import FALSE_ALARMS
 from shipstan.advice.spares import ANY
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.output import Section, number
@@ -12,6 +13,19 @@ def of(forecaster: Forecaster) -> list[Section]:
     if forecaster.model == "drift":
         parts.insert(0, _wear_and_changes())
     return [*parts, _maintenance(forecaster), _records()]
+
+
+def review(since: str) -> Section:
+    return Section(
+        f"What is new since {since}",
+        [
+            f"The model was fitted again to the records before {since}, and forecast the "
+            "unplanned events in the time that has been run since. A count is unusual if, of all "
+            "these rows, any would be so surprising in at most one review in "
+            f"{1 / FALSE_ALARMS:.0f}. The chances are of no event in the mission."
+        ],
+        tables={"review": "What was expected and what happened, the most surprising first."},
+    )
 
 
 def _wear_and_changes() -> Section:
