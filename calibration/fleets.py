@@ -36,7 +36,8 @@ def trial(kind: Callable[[Fleet], None], rng: np.random.Generator) -> dict[str, 
         result = nhpp.fit(fleet.log(), chains=2, draws=500, seed=seed_from(rng), **options)
     ships = range(len(fleet.ends))
     truth = np.array([fleet.chance(ship, mission) for ship in ships])
-    chances = [result.process(unit=f"S{s}", planned=False).health_index(mission) for s in ships]
+    length = result.mission["mission"][0]
+    chances = [result.process(unit=f"S{s}", planned=False).health_index(length) for s in ships]
     errors = np.mean(chances, axis=1) - truth
     affected = errors[0 if kind in mixed_fleets.OF_THE_FIRST_SHIP else truth.argmin()]
     found = {"error": abs(affected), "bias": affected, "error_all_ships": np.abs(errors).mean()}

@@ -50,8 +50,9 @@ data {
   real<lower=0> steady_sd;                       // and its deviation then
   vector[pools] stated_log_count;                // the events that a stated rate expects
   vector<lower=0>[pools] stated_precision;       // and the precision of their log; 0 if not stated
-  real<lower=0> unit_spread_scale;               // half-normal scale
-  real<lower=0> component_spread_scale;          // half-normal scale
+  real<lower=0> unit_spread_scale;               // half-Cauchy scale
+  real<lower=0> component_spread_scale;          // half-Cauchy scale
+  real<lower=0> widest_spread;                   // scale of a normal that trims both
   int<lower=0> covariates;                       // number of covariate columns
   matrix[units, covariates] design;              // their centred values
   vector[kinds] trend_guess;                     // rough log shapes, to centre the coordinates
@@ -126,8 +127,9 @@ model {
       target += log_scale_prior(trend[k], trend_prior);
     }
   }
-  unit_spread ~ normal(0, unit_spread_scale);
-  component_spread ~ normal(0, component_spread_scale);
+  unit_spread ~ cauchy(0, unit_spread_scale);
+  component_spread ~ cauchy(0, component_spread_scale);
+  target += -0.5 * (square(unit_spread) + square(component_spread)) / square(widest_spread);
   effect ~ std_normal();
 
   // The log rate at each stop.

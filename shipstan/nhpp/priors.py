@@ -60,8 +60,9 @@ LOG_LINEAR = TrendDefaults(sd=2.5, unit_spread=1.0, component_spread=2.0)
 #: Half-normal scales of the spread in log rate.
 UNIT_RATE_SPREAD = 1.0
 COMPONENT_RATE_SPREAD = 1.5
-#: Under the model of parts, half-normal scales of the deviations of units' and components' factors.
-GAMMA_SPREADS = (0.7, 1.0)
+#: Under the model of parts, the half-Cauchy scales of the deviations of the units' factors and of
+#: the components'. Each prior is trimmed by a normal with the third scale.
+UNIT_SPREAD, COMPONENT_SPREAD, WIDEST_SPREAD = 0.2, 1.0, 1.5
 #: There, the chance that log shape is near zero, and its deviation if it is.
 STEADY = (0.5, 0.07)
 #: In life data all ageing is in the life curve, so the power law is held flat.

@@ -10,9 +10,11 @@ import numpy as np
 
 from shipstan.simulation.machine import Bathtub, Machine
 
-#: Once stops have restarted a clock this often, its curve is held at its mean so far. That mean is
-#: at most the second number, so that one long run of repeats does not stand for all time.
-MOST_RESTARTS, _LARGEST_MEAN = 40, 3.0
+#: A curve is held at its mean once stops have restarted its clock this often. One that has only
+#: early failures is also held once the unit has had this many stops.
+_MOST_RESTARTS, _MOST_STOPS = 30, 50
+#: The means are worked out again after this many steps.
+_STEPS_BETWEEN_MEANS = 25
 
 
 class Step(NamedTuple):
@@ -50,9 +52,11 @@ class RunningCurves:
         self._clock = entries([each.clock for each in curves], int)
         self._clocks, self._layers = machine.clocks, len(curves)
         self._restarts = np.zeros(len(self._mode), int)
-        #: The integrals so far of each entry's ``Step.before`` and ``Step.after``.
+        self._held, self._stops = np.zeros(len(self._mode), bool), np.zeros(size, int)
+        #: The integrals so far of each entry's ``Step.before`` and ``Step.after``. Their ratio over
+        #: all futures is the mean of one mode's curve.
         self._before, self._after = np.zeros((2, len(self._mode)))
-        self._any_held = False
+        self._means, self._steps = np.ones(len(self._mode)), 0
         #: The shortest time in which any early failures fade, in each future.
         self.shortest_fading = np.full(size, np.inf)
         early = self._curve.early > 0
@@ -70,9 +74,7 @@ class RunningCurves:
         lasting = self._curve.mean_lasting(age, time, entries)
         factor = lasting + self._curve.mean_early(age, time, entries)
         factor = np.where(self._known[entries], factor, np.maximum(lasting, 1))
-        if self._any_held:
-            mean = np.fmin(self._after[entries] / self._before[entries], _LARGEST_MEAN)
-            factor = np.where(self._restarts[entries] < MOST_RESTARTS, factor, mean)
+        factor = np.where(self._held[entries], self._means[entries], factor)
         rate, before = steady.flatten(), np.empty(len(place))
         cell, layers = place * steady.shape[1] + self._mode[entries], self._layer[entries]
         for layer in range(self._layers):
@@ -85,6 +87,11 @@ class RunningCurves:
         """Record that each future of a step has run for some time."""
         self._before[step.entries] += step.before * time[step.place]
         self._after[step.entries] += step.after * time[step.place]
+        self._steps += 1
+        if self._steps % _STEPS_BETWEEN_MEANS == 0:
+            curve = self._layer * self.moved_by.shape[1] + self._mode
+            after, before = (np.bincount(curve, e) + 1e-300 for e in (self._after, self._before))
+            self._means = (after / before)[curve]
 
     def restart(
         self, rows: np.ndarray, age: np.ndarray, cause: np.ndarray, *, by_stop: bool
@@ -97,17 +104,19 @@ class RunningCurves:
         self._started[entries] = np.where(clears, -np.inf, started)
         self._known[entries] |= restarts
         if by_stop:
+            self._stops[rows] += 1
             self._restarts[entries] += restarts | clears
-            if (held := (restarts | clears) & (self._restarts[entries] == MOST_RESTARTS)).any():
-                self._any_held = True
-                self._find_movers(rows[np.unique(place[held])])
+            held = (self._stops[rows[place]] >= _MOST_STOPS) & (self._curve.wear[entries] == 0)
+            held |= self._restarts[entries] >= _MOST_RESTARTS
+            if len(changed := np.unique(place[held & ~self._held[entries]])):
+                self._held[entries] = held
+                self._find_movers(rows[changed])
 
     def _find_movers(self, rows: np.ndarray) -> None:
         entries, place = self._entries(rows)
-        moving = self._restarts[entries] < MOST_RESTARTS
         clocks, modes, _ = self._clocks.movers.shape
         running = np.zeros((len(rows), clocks, modes), "f4")
-        running[place, self._clock[entries], self._mode[entries]] = moving
+        running[place, self._clock[entries], self._mode[entries]] = ~self._held[entries]
         self.moved_by[rows] = np.tensordot(running, self._clocks.movers, 2) > 0
 
     def _entries(self, rows: np.ndarray) -> tuple[Any, np.ndarray]:

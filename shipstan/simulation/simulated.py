@@ -19,7 +19,7 @@ from shipstan.simulation.process import Process, as_times, thinning
 
 T = TypeVar("T")
 #: The futures that a count is worked out from, unless the process was thinned.
-FUTURES = 4000
+FUTURES = 2000
 #: A count simulates at least this many stops, so that it knows which events come together.
 _COUNTED = 30
 #: The rate at an instant varies from one future to the next, so each draw averages this many.

@@ -16,19 +16,21 @@ from shipstan.nhpp.model.parts.terms import stated_rates
 
 #: The power law is integrated over bands of age, whose edges are these shares of the records' span.
 BANDS = np.r_[0, np.geomspace(1e-4, 1 / 24, 7)[:-1], np.linspace(0, 1, 25)[1:]]
-#: The deviations of a gamma factor that a sweep averages over, in scales of their prior.
-_SPREADS = np.linspace(0.02, 3, 60)[:, None]
+#: The deviations of a gamma factor that a sweep averages over.
+_SPREADS = np.arange(0.02, 4, 0.04)
 
 
 def shrunk(events: np.ndarray, expected: np.ndarray, scale: float) -> tuple[np.ndarray, float]:
-    """Return the posterior means of gamma factors whose deviation is half-normal, and the log
-    Bayes factor against factors of 1."""
-    from scipy.special import gammaln, logsumexp, softmax
+    """Return the posterior means of gamma factors, and the log Bayes factor against factors of 1.
 
-    size = (scale * _SPREADS) ** -2
+    Their deviation has the prior that ``stan/nhpp_parts.stan`` gives it, with this scale.
+    """
+    from scipy.special import gammaln, log_softmax, logsumexp, softmax
+
+    size = _SPREADS[:, None] ** -2
     each = gammaln(events + size) - gammaln(size) - events * np.log(size) + expected
     log_weight = np.sum(each - (events + size) * np.log1p(expected / size), axis=1)
-    log_weight += np.log(softmax(-(_SPREADS[:, 0] ** 2) / 2))
+    log_weight += log_softmax(-np.log1p((_SPREADS / scale) ** 2) - (_SPREADS / priors.WIDEST_SPREAD) ** 2 / 2)
     return softmax(log_weight) @ ((size + events) / (size + expected)), float(logsumexp(log_weight))
 
 
@@ -57,7 +59,7 @@ class BaseRates:
             self._pool
         ]
         peers, rate = np.bincount(self._pool)[self._pool] > 1, alike.copy()
-        rate[peers] *= shrunk(events[peers], (alike * time)[peers], priors.GAMMA_SPREADS[1])[0]
+        rate[peers] *= shrunk(events[peers], (alike * time)[peers], priors.COMPONENT_SPREAD)[0]
         for place, (log_rate, deviation) in self._stated.items():
             size = deviation**-2
             rate[place] = (size + events[place]) / (size / np.exp(log_rate) + time[place])
@@ -66,7 +68,7 @@ class BaseRates:
     def unit_factors(self, expected: np.ndarray) -> Estimate:
         """Fit the units' factors for a sweep."""
         totals = (np.bincount(self._unit, each) for each in (self.rows.events, expected))
-        factors, evidence = shrunk(*totals, priors.GAMMA_SPREADS[0])
+        factors, evidence = shrunk(*totals, priors.UNIT_SPREAD)
         return Estimate(factors[self._unit], evidence)
 
     def stan_data(self, known: np.ndarray, rest: np.ndarray, *, pooled: bool) -> dict[str, Any]:
@@ -112,8 +114,9 @@ class BaseRates:
             "fleet_profile": profile.sum(axis=1) / profile.sum(axis=(1, 2))[:, None],
             "stated_log_count": stated[0],
             "stated_precision": stated[1],
-            "unit_spread_scale": priors.GAMMA_SPREADS[0],
-            "component_spread_scale": priors.GAMMA_SPREADS[1],
+            "widest_spread": priors.WIDEST_SPREAD,
+            "unit_spread_scale": priors.UNIT_SPREAD,
+            "component_spread_scale": priors.COMPONENT_SPREAD,
         }
 
     def _ages(self) -> dict[str, Any]:

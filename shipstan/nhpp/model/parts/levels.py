@@ -23,9 +23,9 @@ EDGES = np.r_[0, np.cumsum(2.0**_DOUBLINGS / 8)] - PERIODS
 LOG_LEVELS = np.linspace(-5, 5, 41)
 
 #: Each value of a setting has its prior weight. Drifts and chances are for one period.
-DRIFTS = {0.0: 6, 0.07: 2, 0.18: 1.2, 0.4: 0.4}
+DRIFTS = {0.0: 10, 0.07: 2, 0.18: 1, 0.4: 0.4}
 JUMP_CHANCES = {0.0003: 3, 0.003: 1.5, 0.025: 0.15}
-DISPERSIONS = {1e4: 8, 12.0: 2, 3.5: 1, 0.8: 0.4}
+DISPERSIONS = {1e4: 10, 12.0: 1.5, 3.5: 1, 0.8: 0.4}
 MOTIONS = np.array(list(product(DRIFTS, JUMP_CHANCES)))
 #: A jump's size in log level, and the chance of each. It is at least a factor of about 2.
 JUMPS = np.arange(-20, 21) / 4
