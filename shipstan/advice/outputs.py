@@ -11,6 +11,7 @@ from shipstan.advice import (
     changes,
     history,
     lives,
+    modifications,
     overhauls,
     repairs,
     replacement,
@@ -51,6 +52,8 @@ class Advice:
             makers["lives"] = partial(lives.table, forecaster)
             makers["weibull_plot"] = partial(lives.points, forecaster)
             makers["replacement"] = partial(replacement.table, forecaster, self._kinds)
+        if forecaster.of_repairs.modifications:
+            makers["modifications"] = partial(modifications.table, forecaster)
         if forecaster.components:
             makers["components"] = components.ranking
             makers["component_ranks"] = components.rank_chances
@@ -85,6 +88,11 @@ class Advice:
     def requested(self) -> Iterator[Requested]:
         """Yield the spares, overhauls and replacements that the options ask for."""
         forecaster, options = self.forecaster, self.forecaster.options
+        if forecaster.of_repairs.modifications:
+            yield from map(
+                Requested, modifications.sentences(forecaster, self.table("modifications"))
+            )
+        yield from map(Requested, wording.covariates(forecaster, self.table("parameters")))
         if options.replacement_costs:
             yield from map(Requested, wording.replacements(forecaster, self.table("replacement")))
         if options.overhaul_cost:

@@ -12,8 +12,9 @@ from shipstan.advice.spares import ANY
 from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.kinds import EVENT, plain_kind
 from shipstan.forecast.forecaster import Forecaster
-from shipstan.forecast.words import name_of, roughly, span
+from shipstan.forecast.words import at_degree, name_of, roughly, span
 from shipstan.output import Caution, Requested, chance, estimate, number, plural
+from shipstan.output.verdict import percent
 from shipstan.shell import quote
 
 #: Words that need no remark when they are taken for repairs.
@@ -44,6 +45,19 @@ def probable_changes(forecaster: Forecaster, table: pd.DataFrame) -> Iterator[st
         yield (
             f"{who[0].upper()}{who[1:]} has needed repair {change(forecaster, row)} "
             f"(probability {chance(min(row.probability, 0.99))})."
+        )
+
+
+def covariates(forecaster: Forecaster, parameters: pd.DataFrame) -> Iterator[str]:
+    """Give the effect of each covariate, on the last process that was fitted."""
+    rows = parameters[parameters["parameter"].str.startswith("rate_ratio[")]
+    for row in rows.drop_duplicates("parameter", keep="last").itertuples():
+        contrast = row.parameter.removeprefix("rate_ratio[")[:-1]
+        doubt = ", so it may make no difference" if row.lower < 1 < row.upper else ""
+        yield (
+            f"For {contrast}, events{at_degree(row.group)} come {estimate(row.median, 2)} times as "
+            f"often ({percent(forecaster.options.interval)} interval {estimate(row.lower, 2)} to "
+            f"{estimate(row.upper, 2)}){doubt}."
         )
 
 

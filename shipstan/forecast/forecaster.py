@@ -38,6 +38,8 @@ class UnitAtAge:
     age: float
     #: Planned jobs that may renew something, in place of those on its timetable.
     renewals: tuple[Renewal, ...] | None = None
+    #: As in ``Question``.
+    modified: tuple[int, ...] = ()
 
     def labels(self, group: str) -> dict[str, Any]:
         """Return the first columns of every forecast table."""
@@ -225,7 +227,11 @@ class Forecaster:
     def question(self, subject: UnitAtAge) -> Question:
         """Return the question about all of a unit's events."""
         return Question(
-            subject.number, subject.age, planned=self.renewals(subject), date=self.periods.departs
+            subject.number,
+            subject.age,
+            planned=self.renewals(subject),
+            date=self.periods.departs,
+            modified=subject.modified,
         )
 
     def sum_of(

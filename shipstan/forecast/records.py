@@ -53,6 +53,11 @@ def _no_renewals() -> pd.DataFrame:
     return pd.DataFrame(columns=list(types)).astype(types)
 
 
+def _no_modifications() -> pd.DataFrame:
+    types = {"unit": int, "time": float, "component": int, "name": object}
+    return pd.DataFrame(columns=list(types)).astype(types)
+
+
 @dataclass(frozen=True)
 class Records:
     """Rows sorted by unit and age. Units and components are numbered from zero."""
@@ -68,6 +73,8 @@ class Records:
     #: Planned jobs that may renew: unit, time, component (or WHOLE_UNIT), overhaul, service.
     #: One that is neither an overhaul nor a service is a replacement.
     renewals: pd.DataFrame = field(default_factory=_no_renewals)
+    #: Known changes of design or supplier: unit, time, component (or WHOLE_UNIT) and name.
+    modifications: pd.DataFrame = field(default_factory=_no_modifications)
     calendar: Calendar = field(default_factory=Calendar)
     #: Kinds of event that get a forecast even if the records have none.
     wanted_kinds: tuple[str, ...] = ()
@@ -185,6 +192,7 @@ class Records:
         events, windows, renewals, points = (t[t["unit"] == unit].assign(unit=0) for t in tables)
         fitted = None if self.fitted is None else self.fitted[[unit]]
         own = {"events": events, "windows": windows, "fitted": fitted, "renewals": renewals}
+        own["modifications"] = self.modifications.query("unit == @unit").assign(unit=0)
         return replace(self, units=1, calendar=Calendar(points), wanted_kinds=(*self.kinds,), **own)
 
     def without_components(self) -> "Records":
@@ -192,9 +200,15 @@ class Records:
         if self.components == 1:
             return self
         renewals = self.renewals[self.renewals["component"] == WHOLE_UNIT]
-        events = self.events.assign(component=0)
+        events, modified = self.events.assign(component=0), self.modifications.assign(component=0)
         return replace(
-            self, events=events, components=1, fitted=None, renewals=renewals, stated=Stated()
+            self,
+            events=events,
+            components=1,
+            fitted=None,
+            renewals=renewals,
+            stated=Stated(),
+            modifications=modified,
         )
 
     def during(self, start: np.ndarray, end: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -84,6 +84,33 @@ class Renewal(NamedTuple):
     service: bool = False
 
 
+class Effect(NamedTuple):
+    """What a modification did to the rate of a component's repairs."""
+
+    #: Its place among the modifications of its fit.
+    number: int
+    name: str
+    #: Or WHOLE_UNIT.
+    component: int
+    #: Whether the log says so. If not, the component is the one that it most probably acts on.
+    named: bool
+    #: The units that have it.
+    units: Sequence[int]
+    #: The logs of the factors that it may have, and the probability of each.
+    log_factors: np.ndarray
+    chances: np.ndarray
+    #: The component's repairs and observed time in the whole fleet, without it and with it.
+    events_before: float
+    time_before: float
+    events_after: float
+    time_after: float
+
+    @property
+    def helped(self) -> float:
+        """The probability that the factor is below 1."""
+        return float(self.chances[self.log_factors < 0].sum())
+
+
 class Question(NamedTuple):
     """Whose events are wanted, from what age, and of which components and kinds."""
 
@@ -95,6 +122,8 @@ class Question(NamedTuple):
     planned: tuple[Renewal, ...] = ()
     #: The date of leaving in a dated log, if it is not where the records end.
     date: float | None = None
+    #: The numbers of modifications that the unit is given, besides those that it has.
+    modified: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -156,6 +185,11 @@ class Stream:
     @property
     def wear(self) -> Sequence[Wear]:
         """The wear of each component, if the model follows that."""
+        return ()
+
+    @property
+    def modifications(self) -> Sequence[Effect]:
+        """The effect of each modification, if the model follows them."""
         return ()
 
     def renewal_gains(self, question: Question, period: float) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from shipstan import output
-from shipstan.advice import changes, proof
+from shipstan.advice import changes, modifications, proof
 from shipstan.advice.actions import Explanation, for_units
 from shipstan.advice.outputs import Advice
 from shipstan.advice.review import Review
@@ -232,6 +232,7 @@ class LogResult(output.Result[OptionsT]):
     def _actions(self) -> list[str]:
         return [
             *planned_jobs.actions(self._forecaster, self.table),
+            *modifications.actions(self._forecaster, self._explanation.group),
             *for_units(self._failing),
             *self._after_repair.actions(self.table, self._explanation.group),
         ]

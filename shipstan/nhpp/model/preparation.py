@@ -7,8 +7,9 @@ import pandas as pd
 
 from shipstan import timetables
 from shipstan.advice.repairs import by_component, event_costs
+from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.events import EventLog
-from shipstan.data.logs.kinds import EVENT
+from shipstan.data.logs.kinds import EVENT, MODIFICATION
 from shipstan.data.sources import InputFile
 from shipstan.engine import Posterior, Sampler, progress
 from shipstan.errors import InputError
@@ -74,6 +75,7 @@ class Setup:
             log = log.by_job()
         data = {"events": log.events, "windows": log.windows, "units": log.units}
         data |= {"timetable": timetable, "fitted": fitted, "calendar": log.calendar}
+        data["modifications"] = _modifications(log, options, components)
         data["stated"] = stated.table(components or [stated_rates.WHOLE])
         records = random_records(data, components, lives=log.lives)
         Periods.of(options, log.time_unit, log.clock, records)
@@ -180,6 +182,24 @@ def _components(log: EventLog, options: Options, stated: Statements) -> list[str
         )
         return []
     return names
+
+
+def _modifications(log: EventLog, options: Options, components: list[str]) -> pd.DataFrame:
+    """Return the modifications that can be judged. A title that no other unit shares is dropped."""
+    rows, named = log.modifications, components or named_components(log.events)
+    rows = rows.loc[rows["unit"].isin(log.units["unit"]), ["unit", "time", "component", "name"]]
+    if len(rows) and not options.default_model:
+        log.reading.cautions.append("Only the default model allows for the log's modifications.")
+        return rows[:0]
+    if named and (unknown := ~rows["component"].isin(["", *named])).any():
+        log.reading.cautions.append(
+            f"{list_some(sorted(set(rows['component'][unknown])))} was modified, but has no events "
+            "under that name, so the modification is not judged."
+        )
+        rows = rows[~unknown]
+    alone = rows.groupby(["component", "name"])["unit"].transform("nunique") == 1
+    varied = rows["unit"].where(alone).groupby(rows["component"]).transform("nunique") > 1
+    return rows.assign(name=rows["name"].mask(alone & varied, MODIFICATION))
 
 
 def _pooling(log: EventLog, options: Options) -> Pooling:

@@ -85,6 +85,16 @@ def random_records(
         renewals = renewals.assign(component=component)
         renewals["unit"] = pd.Index(units).get_indexer(renewals["unit"])
         records = replace(records, renewals=renewals)
+    if len(made := data.get("modifications", ())):
+        made = made.assign(
+            unit=pd.Index(units).get_indexer(made["unit"]),
+            component=pd.Index(components).get_indexer(made["component"]),
+        )
+        # Like a service, a modification may have renewed its part. The fit learns whether it did.
+        own = made if len(named_components(events)) < 2 else made[made["component"] >= 0]
+        jobs = own.assign(component=own["component"].clip(0), overhaul=False, service=True)
+        renewals = pd.concat([records.renewals, jobs.drop(columns="name")], ignore_index=True)
+        records = replace(records, modifications=made, renewals=renewals)
     return records
 
 

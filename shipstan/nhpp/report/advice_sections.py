@@ -47,6 +47,9 @@ def _wear_and_changes() -> Section:
         {
             "changes": "What has got better or worse. The factor is the rate now over the rate "
             "before, if there was a change.",
+            "modifications": "Each known change of design or supplier: its factor on the rate of "
+            "repairs, the probability that it helped, and the further running of each modified "
+            "unit after which that should be known.",
             "lives": "Each component's lives, the probability that it wears, the share of its "
             "failures that come early, and its Weibull shape, scale and B10 life.",
             "replacement": "The cheapest age at which to replace each part, and what it saves "

@@ -30,7 +30,9 @@ def shrunk(events: np.ndarray, expected: np.ndarray, scale: float) -> tuple[np.n
     size = _SPREADS[:, None] ** -2
     each = gammaln(events + size) - gammaln(size) - events * np.log(size) + expected
     log_weight = np.sum(each - (events + size) * np.log1p(expected / size), axis=1)
-    log_weight += log_softmax(-np.log1p((_SPREADS / scale) ** 2) - (_SPREADS / priors.WIDEST_SPREAD) ** 2 / 2)
+    log_weight += log_softmax(
+        -np.log1p((_SPREADS / scale) ** 2) - (_SPREADS / priors.WIDEST_SPREAD) ** 2 / 2
+    )
     return softmax(log_weight) @ ((size + events) / (size + expected)), float(logsumexp(log_weight))
 
 

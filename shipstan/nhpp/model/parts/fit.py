@@ -1,6 +1,6 @@
 """A fit of the model of parts, and the draws of its curves and levels that forecasts use."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 
 from shipstan.engine import Sampler
 from shipstan.forecast.records import Records
-from shipstan.nhpp.model.parts import levels
+from shipstan.nhpp.model.parts import levels, modifications
 from shipstan.nhpp.model.parts.clocks import History
 from shipstan.nhpp.model.parts.curves import Curves
 from shipstan.nhpp.model.parts.dictionaries import SEASONS, Bathtubs
@@ -50,6 +50,10 @@ class Fit:
     @cached_property
     def levels(self) -> dict[str, Levels]:
         return {name: term for name, term in self.terms.items() if isinstance(term, Levels)}
+
+    @cached_property
+    def modifications(self) -> list[modifications.Modification]:
+        return modifications.of(self.records)
 
     @cached_property
     def clocked(self) -> dict[str, Curves]:
@@ -172,6 +176,22 @@ class Draws:
 
         edges = np.r_[levels.EDGES[1:], AHEAD[1:]]
         return lambda ahead: in_step(int(np.searchsorted(edges, ahead)) + 1 - len(levels.EDGES))
+
+    def modified(self, unit: int | None, more: Collection[int]) -> np.ndarray:
+        """Return the factor of a unit's modifications and some ``more``.
+
+        A new unit has those that the whole fleet has.
+        """
+        factor = np.ones(self.base.shape)
+        for number, each in enumerate(self.fit.modifications):
+            since = each.since.max() if unit is None else each.since[unit]
+            if since < np.inf or number in more:
+                chances = self._array(f"modification_{number}", "chances")
+                uniform = _stratified(self.rng(f"modification {number}"), len(self.rows), 1)
+                target, place = np.divmod(_pick(chances.reshape(1, -1), uniform), chances.shape[1])
+                acts = each.modes(self.fit.stops)[target[:, 0]]
+                factor *= np.exp(modifications.LOG_FACTORS[place] * acts)
+        return factor
 
     def rng(self, purpose: str) -> np.random.Generator:
         return self.fit.sampler.rng(f"parts {purpose}")

@@ -1,6 +1,7 @@
 """Fit the model of parts: each term in turn, given the posterior means of the others."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,9 +10,10 @@ import numpy as np
 from shipstan.engine import Posterior, Sampler, Tuning, evaluate, sample_well
 from shipstan.forecast.records import Records
 from shipstan.nhpp import priors
+from shipstan.nhpp.model.parts import modifications
 from shipstan.nhpp.model.parts.base_rates import BANDS, BaseRates
 from shipstan.nhpp.model.parts.clocks import History
-from shipstan.nhpp.model.parts.curves import Curves, Estimate
+from shipstan.nhpp.model.parts.curves import Curves, Estimate, Evaluate
 from shipstan.nhpp.model.parts.dictionaries import PowerLaws
 from shipstan.nhpp.model.parts.exposure import Exposure, month_cuts
 from shipstan.nhpp.model.parts.levels import Levels
@@ -44,18 +46,26 @@ def fit_parts(
     steady = (0.0, 1.0) if shape_prior or records.lives else priors.STEADY
     power_laws = PowerLaws(trend, steady)
 
-    nhpp = {"power_law": Curves(power_laws, stops.modes["kind"].to_numpy()).on(history, rows, run)}
-    nhpp |= {} if pooled else {"unit_factor": rates.unit_factors}  # type: ignore[dict-item]
-    fitters = nhpp | {name: term.on(history, rows, run) for name, term in model.items()}
+    nhpp = ["power_law"] if pooled else ["power_law", "unit_factor"]
+
+    def fit_terms(rates: BaseRates, time: np.ndarray) -> dict[str, Estimate]:
+        every = {"power_law": Curves(power_laws, stops.modes["kind"].to_numpy()), **model}
+        fitters: dict[str, Any] = {n: t.on(history, rates.rows, run) for n, t in every.items()}
+        return _sweep(
+            fitters | ({} if pooled else {"unit_factor": rates.unit_factors}), rates, time
+        )
+
     running = (
         np.ones(records.components) if records.stated.running is None else records.stated.running
     )
     running = running[stops.modes["component"]]
     time = rows.length[rows.point] * running[rows.mode]
-    found = _sweep(fitters, rates, time)
+    modified = _fit_modifications(fit_terms, rates, time, run)
+    found = fit_terms(rates, time * modified.factor) | {"modification": modified}
+    factors = [*model, "modification"]
 
     known, rest = (
-        np.prod([found[name].factor for name in names], axis=0) for names in (model, nhpp)
+        np.prod([found[name].factor for name in names], axis=0) for names in (factors, nhpp)
     )
     chances = found["power_law"].arrays()["chances"][:, 0]
     guess = chances @ power_laws.trends
@@ -72,7 +82,7 @@ def fit_parts(
     raw = sample_well("nhpp_parts", data, sampler, tuning=tuning, keep=_KEPT)
 
     kept = {
-        f"{term}_{name}": array for term in model for name, array in found[term].arrays().items()
+        f"{term}_{name}": array for term in factors for name, array in found[term].arrays().items()
     }
     kept |= {"base": raw["base"][:, rates.of_mode] * running, "trend": raw["trend"]}
     kept |= {name: raw[name].astype("f4") for name in ("unit_factor", "new_unit_factor")}
@@ -84,7 +94,28 @@ def _exposure(stops: Stops, model: Mapping[str, Curves | Levels]) -> Exposure:
     records = stops.records
     cuts = [records.entries.min() + BANDS[None] * (records.ends.max() - records.entries.min())]
     cuts += [term.edges(records) for term in model.values() if isinstance(term, Levels)]
+    cuts += [np.minimum(each.since, records.ends)[:, None] for each in modifications.of(records)]
     return Exposure.of(stops, cuts + ([month_cuts(stops)] if "common_season" in model else []))
+
+
+def _fit_modifications(
+    fit_terms: Callable[[BaseRates, np.ndarray], dict[str, Estimate]],
+    rates: BaseRates,
+    time: np.ndarray,
+    run: Evaluate,
+) -> Estimate:
+    """Fit the modifications, given the other terms as the unmodified parts alone show them."""
+    history, rows = rates.history, rates.rows
+    if not (made := modifications.of(history.stops.records)):
+        return Estimate(np.ones(len(time)), 0.0)
+    kept = modifications.unmodified(made, history.stops, rows)
+    controls, weight = BaseRates(history, replace(rows, events=rows.events * kept)), kept + 1e-9
+    factors = {name: each.factor for name, each in fit_terms(controls, time * weight).items()}
+    rate = controls.estimate(time * weight * np.prod(list(factors.values()), axis=0))[rows.mode]
+    of_unit = factors.pop("unit", np.ones(len(time))) * factors.pop("unit_factor", 1)
+    factors.pop("part", None)
+    expected = time * rate * np.prod(list(factors.values()), axis=0)
+    return modifications.fit(history, rows, expected, of_unit, run)
 
 
 def _sweep(

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from shipstan.forecast.records import Records
-from shipstan.forecast.streams import BLOCK, Question, Stream, Wear
-from shipstan.nhpp.model.parts import changes, power_laws, wear
+from shipstan.forecast.streams import BLOCK, Effect, Question, Stream, Wear
+from shipstan.nhpp.model.parts import changes, modifications, power_laws, wear
 from shipstan.nhpp.model.parts.fit import Fit
 from shipstan.nhpp.model.parts.unit import Unit
 from shipstan.simulation.counts import CountLaw
@@ -64,6 +64,14 @@ class PartsStream(Stream):
             )
             for n, fit in enumerate(self.fits)
             for mode in np.flatnonzero(fit.stops.modes["repairs"]).tolist()
+        ]
+
+    @cached_property
+    def modifications(self) -> Sequence[Effect]:
+        return [
+            effect._replace(units=[n]) if len(self.fits) > 1 else effect
+            for n, fit in enumerate(self.fits)
+            for effect in modifications.effects(fit.records, fit.arrays)
         ]
 
     def renewal_gains(self, question: Question, period: float) -> np.ndarray:
@@ -153,7 +161,9 @@ class PartsStream(Stream):
         fit, number = self._fit_of(question.unit), question.unit
         age = 0.0 if number is None else min(question.age, float(self.records.ends[number]))
         own = 0 if len(self.fits) > 1 else number
-        return Unit(fit.draws(self.draws), own, age, question.planned, question.date)
+        return Unit(
+            fit.draws(self.draws), own, age, question.planned, question.date, question.modified
+        )
 
     def _fit_of(self, unit: int | None) -> Fit:
         return self.fits[(unit or 0) % len(self.fits)]

@@ -30,6 +30,8 @@ class Unit:
     planned: tuple[Renewal, ...] = ()
     #: In a dated log, the date at that age if the unit's own records do not end there.
     date: float | None = None
+    #: The numbers of modifications that it is given, besides those that it has.
+    modified: tuple[int, ...] = ()
 
     def machine(self) -> Machine:
         return _machine(self)
@@ -62,6 +64,7 @@ class Unit:
         reach = records.ends.max() * dictionaries.reach(draws.shape, priors.GROWTH)
         at_reach = draws.shape * (reach / records.reference_age) ** (draws.shape - 1)
         fixed = draws.base * draws.unit_factor(self.number) * at_reach[:, kind]
+        fixed = fixed * draws.modified(self.number, self.modified)
         if records.fitted is not None and self.number is not None:
             fixed = fixed * np.isfinite(records.fitted[self.number, component])
         today, pace = self._today, records.calendar.pace(self.number)
