@@ -20,6 +20,7 @@ MODULES = (
     "checks",
     "timetables",
     "advice",
+    "decisions",
     "plant",
     "condition",
 )

@@ -13,12 +13,14 @@ from shipstan.advice import (
     lives,
     modifications,
     overhauls,
+    policy,
     repairs,
     replacement,
     totals,
     trials,
     wording,
 )
+from shipstan.advice.budget import Budget
 from shipstan.advice.components import Components
 from shipstan.advice.spares import Spares
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
@@ -35,23 +37,37 @@ class Advice:
 
     @cached_property
     def spares(self) -> Spares:
-        return Spares(self.forecaster, self._kinds, self.forecaster.periods.spares)
+        follows = self.forecaster.options.policy == policy.ADVISED and self._advised
+        return Spares(follows or self.forecaster, self._kinds, self.forecaster.periods.spares)
+
+    @cached_property
+    def budget(self) -> Budget | None:
+        """The budget, if any cost is known."""
+        forecaster, options = self.forecaster, self.forecaster.options
+        if not (
+            options.repair_cost or options.event_costs or repairs.recorded(forecaster, self._kinds)
+        ):
+            return None
+        advised = {policy.ADVISED: self._advised} if self._advised else {}
+        return Budget({policy.PRESENT: forecaster} | advised, self._kinds)
 
     def tables(self) -> dict[str, Callable[[], pd.DataFrame]]:
         """Return what makes each table of the advice, by name."""
         forecaster, components = self.forecaster, Components(self.forecaster)
         makers: dict[str, Callable[[], pd.DataFrame]] = {}
         if forecaster.periods.spares:
-            makers["spares"] = partial(self.spares.carried, forecaster.subjects)
+            makers["spares"] = lambda: self.spares.carried(forecaster.subjects)
             if len(forecaster.in_service) > 1:
-                makers["shared_store"] = partial(self.spares.shared, forecaster.in_service)
+                makers["shared_store"] = lambda: self.spares.shared(forecaster.in_service)
         if forecaster.options.overhaul_cost:
-            makers["overhaul"] = partial(overhauls.table, forecaster, self._kinds)
+            makers["overhaul"] = lambda: self._overhauls
+        if self.budget and self.budget.has_period:
+            makers |= {"budget": self.budget.by_component, "budget_by_unit": self.budget.by_unit}
         if forecaster.model == "drift":
             makers["changes"] = lambda: self._changes
             makers["lives"] = partial(lives.table, forecaster)
             makers["weibull_plot"] = partial(lives.points, forecaster)
-            makers["replacement"] = partial(replacement.table, forecaster, self._kinds)
+            makers["replacement"] = lambda: self._replacements
         if forecaster.of_repairs.modifications:
             makers["modifications"] = partial(modifications.table, forecaster)
         if forecaster.components:
@@ -77,7 +93,8 @@ class Advice:
     def on_spares(self) -> list[str]:
         """Return what must be read with a table of spares."""
         if self.spares.can_be_told:
-            return list(map(str, wording.unknown_kinds(self._kinds)))
+            follows = wording.intervals(self.spares.forecaster)
+            return [*follows, *map(str, wording.unknown_kinds(self._kinds))]
         return [wording.no_repairs(sorted(self.events["kind"].unique()))]
 
     def notes(self, known: pd.DataFrame | None = None) -> list[str]:
@@ -86,7 +103,7 @@ class Advice:
         return list(wording.probable_changes(self.forecaster, fresh))[:2]
 
     def requested(self) -> Iterator[Requested]:
-        """Yield the spares, overhauls and replacements that the options ask for."""
+        """Yield the effects of known changes, and the costs and spares that are asked for."""
         forecaster, options = self.forecaster, self.forecaster.options
         if forecaster.of_repairs.modifications:
             yield from map(
@@ -97,6 +114,8 @@ class Advice:
             yield from map(Requested, wording.replacements(forecaster, self.table("replacement")))
         if options.overhaul_cost:
             yield Requested(wording.overhaul(forecaster, self.table("overhaul")))
+        if self.budget:
+            yield from self.budget.requested()
         if (options.spares_period or options.prices) and forecaster.periods.spares:
             if self.spares.can_be_told:
                 store = self.table("shared_store") if len(forecaster.in_service) > 1 else None
@@ -142,6 +161,23 @@ class Advice:
             if part.wears.mean() > 0.5:
                 ages[part.units, part.component] = list(map(part.age, part.units))
         return ages
+
+    @cached_property
+    def _advised(self) -> Forecaster | None:
+        options, none = self.forecaster.options, pd.DataFrame()
+        return policy.advised(
+            self.forecaster,
+            self._replacements if options.replacement_costs else none,
+            self._overhauls if options.overhaul_cost else none,
+        )
+
+    @cached_property
+    def _replacements(self) -> pd.DataFrame:
+        return replacement.table(self.forecaster, self._kinds)
+
+    @cached_property
+    def _overhauls(self) -> pd.DataFrame:
+        return overhauls.table(self.forecaster, self._kinds)
 
     @cached_property
     def _changes(self) -> pd.DataFrame:

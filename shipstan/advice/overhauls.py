@@ -96,7 +96,7 @@ def table(forecaster: Forecaster, kinds: Sequence[str]) -> pd.DataFrame:
     """
     options, oldest = forecaster.options, float(forecaster.ends.max())
     assert options.overhaul_cost is not None
-    prices = repairs.event_costs(options, kinds, forecaster.component_names)
+    prices = repairs.prices(forecaster, kinds)
     subjects = forecaster.subjects
     if len(forecaster.units) > (3 if forecaster.model == "virtual-age" else _MOST_UNITS):
         subjects = forecaster.shown

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from shipstan.advice.costs import Recorded, recorded_in
 from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.kinds import EVENT, SEVERITIES, plain_kind
 from shipstan.errors import InputError, suggestion
@@ -33,16 +34,35 @@ def streams_for(forecaster: Forecaster, kinds: Sequence[str]) -> Sequence[str]:
     raise ValueError(f"No group counts {kinds}")
 
 
+def recorded(forecaster: Forecaster, kinds: Sequence[str]) -> Recorded | None:
+    """Return the log's own costs, unless a repair cost is stated, which may be in other units."""
+    if forecaster.options.repair_cost:
+        return None
+    return recorded_in(forecaster.events, kinds, forecaster.component_names)
+
+
+def prices(forecaster: Forecaster, kinds: Sequence[str]) -> np.ndarray:
+    """Return the ``event_costs`` of a fit."""
+    names = forecaster.component_names
+    return event_costs(forecaster.options, kinds, names, recorded(forecaster, kinds))
+
+
 def event_costs(
-    options: AdviceOptions, kinds: Sequence[str], components: Sequence[str]
+    options: AdviceOptions,
+    kinds: Sequence[str],
+    components: Sequence[str],
+    logged: Recorded | None = None,
 ) -> np.ndarray:
     """Return the cost of an event, shaped (kind, component), with one column if there are none.
 
-    The narrowest key wins: a component and kind, then a component, then a kind.
+    The narrowest key wins: a component and kind, then a component, then a kind. The costs that are
+    ``logged`` come last.
     """
     repairs = np.array([is_repair(kind) for kind in kinds], bool)
     costs = np.zeros((len(kinds), max(1, len(components))))
     costs[repairs] = options.repair_cost or np.nan
+    if logged and not options.repair_cost:
+        costs = np.where(np.isnan(logged.mean), costs, logged.mean)
     keys = [(_cells(key, kinds, components), cost) for key, cost in options.event_costs.items()]
     for (_, rows, column), cost in sorted(keys, key=lambda key: key[0][0]):
         costs[repairs if rows is None else rows, column] = cost
@@ -51,8 +71,8 @@ def event_costs(
             repr(kind) for kind, row in zip(kinds, costs, strict=True) if np.isnan(row).any()
         ]
         raise InputError(
-            f"Option 'event_costs' leaves some events of the kind {list_some(lacking)} with no "
-            "cost. Add them, or give --repair-cost for all other repairs."
+            f"The costs given leave some events of the kind {list_some(lacking)} with no cost. "
+            "Give --repair-cost for all other repairs, or add them to --event-costs or --costs."
         )
     return costs
 

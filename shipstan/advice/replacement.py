@@ -148,9 +148,7 @@ def _failure_cost(
     forecaster: Forecaster, kinds: Sequence[str], component: int, *, failed: bool
 ) -> float:
     """Return the mean cost of the events that a component's wear brings."""
-    prices = repairs.event_costs(forecaster.options, kinds, forecaster.component_names)[
-        :, component
-    ]
+    prices = repairs.prices(forecaster, kinds)[:, component]
     events = forecaster.records.events.query("component == @component")
     counts = events.groupby("kind")["count"].sum().reindex(kinds, fill_value=0)
     worn = [is_repair(kind) and (plain_kind(kind) == "replacement") != failed for kind in kinds]

@@ -1,6 +1,5 @@
 """What is new: the forecast from the records before a date, set against what happened since."""
 
-from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -46,13 +45,8 @@ class Review:
         table.insert(3, "expected", law.mean.mean(axis=0))
         tails = 1 - law.at_most(table["observed"].to_numpy() - 1).mean(axis=0)
 
-        def false_alarms(tail: float) -> float:
-            """Bonferroni's bound, with the chance that each whole count really has."""
-            return float(np.sum(1 - law.limit(1 - 1.000001 * tail - 1e-12)[1]))
-
-        small = np.unique(tails[tails <= FALSE_ALARMS])
-        unusual = small[: bisect_right(small, FALSE_ALARMS, key=false_alarms)]
-        table = table.assign(chance_of_as_many=tails, unusual=np.isin(tails, unusual))
+        table = table.assign(chance_of_as_many=tails, unusual_from=_unusual_counts(law))
+        table["unusual"] = table["observed"] >= table["unusual_from"]
         for when, forecaster, mission in zip(
             ("then", "now"), (self.then, self.now), self.missions, strict=True
         ):
@@ -160,6 +154,20 @@ class Review:
             kinds = frozenset(now.counted(group) or ()) - {*now.unrecorded.get(group, ())}
             found.setdefault(kinds, group)
         return list(found.values())
+
+
+def _unusual_counts(law: CountLaw) -> np.ndarray:
+    """Return the least unusual count in each column.
+
+    Bonferroni's bound is taken with the chance that each whole count really has,
+    which is often far below the level that it must meet.
+    """
+    safe = law.limit(1 - FALSE_ALARMS / law.poisson.shape[1])[0] + 1
+    tails = np.array([1 - law.at_most(safe - 1 - fewer).mean(axis=0) for fewer in range(5)])
+    order = np.argsort(tails[1:], axis=None, kind="stable")
+    spent = tails[0].sum() + np.cumsum(np.diff(tails, axis=0).ravel()[order])
+    lowered = order[spent <= FALSE_ALARMS] % len(safe)
+    return np.asarray(safe - np.bincount(lowered, minlength=len(safe)))
 
 
 def _side_by_side(laws: Any) -> CountLaw:

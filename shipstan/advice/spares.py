@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from shipstan import decisions
-from shipstan.advice import repairs
+from shipstan.advice import policy, repairs
 from shipstan.errors import InputError
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.forecast.records import is_repair, unit_number
@@ -89,7 +89,7 @@ class Spares:
         whole, law = self._laws(subjects[0])
         for subject in subjects[1:]:
             whole, law = map(CountLaw.total, zip((whole, law), self._laws(subject), strict=True))
-        found = [whole.mean.mean(), *whole.limit(level, surely=True), whole.planned]
+        found = [whole.mean.mean(), *whole.limit(level, surely=True), _planned(whole)]
         if not forecaster.components:
             return names | dict(
                 zip(columns, [*found, *found[1:3], found[1] * self._prices[0]], strict=True)
@@ -102,7 +102,7 @@ class Spares:
             level,
             np.nan_to_num(self._prices, nan=np.median(known) if len(known) else 1),
         )
-        each = (law.mean.mean(axis=0), spares, chances, law.planned, kit)
+        each = (law.mean.mean(axis=0), spares, chances, _planned(law), kit)
         stacked = [np.r_[a, b] for a, b in zip([*found, kit.sum()], each, strict=True)]
         return names | dict(
             zip(
@@ -117,13 +117,14 @@ class Spares:
         forecaster, voyage, kinds = self.forecaster, self._voyage, self._repairs
         jobs = self.forecaster.jobs(subject, kinds)
         whole = forecaster.sum_of(self._streams, subject, kinds=kinds).count_law(voyage)
-        whole = whole.plus(int(jobs.within(voyage)))
+        replaced = policy.replacements(forecaster, self._streams, subject, voyage)
+        whole = whole.plus(int(jobs.within(voyage)) + np.sum(replaced, axis=-1))
         if not self.forecaster.components:
             return whole, whole
         parts, due = self._places.get_indexer(jobs.component), jobs.each_within(voyage)
         planned = np.bincount(parts[parts >= 0], due[parts >= 0], len(self._places)).astype(int)
         return whole, forecaster.by_component(self._streams, subject, voyage, kinds=kinds).plus(
-            planned
+            planned + replaced
         )
 
     @property
@@ -161,3 +162,9 @@ class Spares:
     @cached_property
     def _places(self) -> pd.Index:
         return pd.Index(self.forecaster.components)
+
+
+def _planned(law: CountLaw) -> Any:
+    """Return the planned replacements, or their mean where failures can put them off."""
+    varies = np.ndim(law.planned) == law.poisson.ndim
+    return np.mean(law.planned, axis=0) if varies else law.planned

@@ -97,6 +97,13 @@ def spares(
         )
 
 
+def intervals(forecaster: Forecaster) -> Iterator[str]:
+    """Say which parts the spares take to be replaced at an age."""
+    parts = {limit.component for limits in forecaster.age_limits.values() for limit in limits}
+    if names := list_some([forecaster.component_name(part) for part in sorted(parts)]):
+        yield f"The spares allow for replacing {names} at the new interval."
+
+
 def overhaul(forecaster: Forecaster, table: pd.DataFrame) -> str:
     """Speak of the unit in service that needs an overhaul soonest, whatever the mission."""
     rows = table[table["unit"].isin([unit.name for unit in forecaster.in_service])]

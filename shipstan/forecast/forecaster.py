@@ -1,7 +1,7 @@
 """Forecasts for each unit from a fitted model."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, lru_cache
 from itertools import product
 from typing import Any
@@ -14,7 +14,7 @@ from shipstan.data.logs.clocks import Clock
 from shipstan.forecast.options import MeasureOptions
 from shipstan.forecast.periods import Periods, convert
 from shipstan.forecast.records import WHOLE_UNIT, Records, renewing
-from shipstan.forecast.streams import Question, Renewal, Stream
+from shipstan.forecast.streams import AgeLimit, Question, Renewal, Stream
 from shipstan.simulation import predictive
 from shipstan.simulation.counts import CountLaw
 from shipstan.simulation.process import Process
@@ -74,6 +74,10 @@ class Forecaster:
     retired: Collection[str] = ()
     #: What the output calls a unit.
     noun: str = "ship"
+    #: The log's events as they were read, planned ones too.
+    events: pd.DataFrame = field(default_factory=pd.DataFrame)
+    #: The parts that are replaced at an age, by the name of their unit.
+    age_limits: Mapping[str, tuple[AgeLimit, ...]] = field(default_factory=dict)
 
     @property
     def ends(self) -> np.ndarray:
@@ -232,6 +236,7 @@ class Forecaster:
             planned=self.renewals(subject),
             date=self.periods.departs,
             modified=subject.modified,
+            age_limits=self.age_limits.get(subject.name, ()),
         )
 
     def sum_of(

@@ -1,7 +1,8 @@
 """What to work out from a fitted model. These options can change without a new fit."""
 
+import os
 from datetime import date
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -15,6 +16,11 @@ def _as_date(value: Any) -> str:
         return date.fromisoformat(str(value).strip()[:10]).isoformat()
     except ValueError:
         raise ValueError("write the date as year-month-day, such as 2027-01-15") from None
+
+
+def as_path(value: Any) -> Any:
+    """Return a path as text, and anything else as it is."""
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 Date = Annotated[str, BeforeValidator(_as_date)]
@@ -46,15 +52,24 @@ class AdviceOptions(Options):
         description="Price of a spare for each component, as in Seal=40, for the cheapest kit.",
     )
 
-    @model_validator(mode="after")
-    def _both_costs(self) -> Self:
-        planned = bool(self.overhaul_cost or self.replacement_costs)
-        if planned != bool(self.repair_cost or self.event_costs):
-            raise ValueError(
-                "Advice on an interval needs both overhaul_cost or replacement_costs, and "
-                "repair_cost or event_costs"
-            )
-        return self
+    costs: Annotated[str | None, BeforeValidator(as_path)] = Field(
+        None,
+        description="Table of costs by component, with any of the columns repair cost, "
+        "replacement cost, price, maintenance cost, check cost and overhaul cost.",
+    )
+    budget_period: ClockedDuration = Field("1 year", description="Time that the budget covers.")
+    replace_at: dict[str, ClockedDuration] = Field(
+        default_factory=dict,
+        description="Age at which you will replace a part, as in Seal=1000h, in place of the "
+        "advised one. The spares and the budget follow it.",
+    )
+    policy: Literal["advised", "present"] = Field(
+        "advised",
+        description="Whether the spares follow the advised intervals or present practice.",
+    )
+
+    def files(self) -> dict[str, str]:
+        return super().files() | ({"costs": self.costs} if self.costs else {})
 
 
 class MeasureOptions(AdviceOptions, ReportOptions):

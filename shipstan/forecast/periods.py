@@ -1,15 +1,18 @@
 """The durations among the options, in the log's own unit."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from shipstan.data.cells.units import TimeUnit
-from shipstan.data.logs.clocks import Clock
+from shipstan.data.cells.units import TimeUnit, duration
+from shipstan.data.logs.clocks import Clock, split_clock
 from shipstan.errors import InputError
 from shipstan.forecast.calendar import DAY, as_date
 from shipstan.forecast.options import MeasureOptions
 from shipstan.forecast.records import Records
+
+_LONG = re.compile(r"\d\s*(y|mo)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Periods:
     times: list[float]
     #: The date of leaving in seconds since 1970, if one is stated.
     departs: float | None
+    budget: float | None
 
     @staticmethod
     def of(options: MeasureOptions, unit: TimeUnit, clock: Clock, records: Records) -> "Periods":
@@ -31,7 +35,11 @@ class Periods:
 
         mission = clock.convert(options.mission, unit)
         times = [convert("times", value, unit, clock) for value in options.times]
-        voyage = optional("spares_period") or mission
+        voyage = mission
+        if options.spares_period:
+            voyage = convert(
+                "spares_period", _on_calendar(options.spares_period, clock), unit, clock
+            )
         return Periods(
             mission,
             voyage,
@@ -39,6 +47,7 @@ class Periods:
             optional("horizon"),
             times,
             _departure(options, records),
+            clock.convert(_on_calendar(options.budget_period, clock), unit),
         )
 
 
@@ -48,6 +57,27 @@ def convert(name: str, value: str | float, unit: TimeUnit, clock: Clock) -> floa
     if converted is None:
         raise InputError(f"Option {name!r} is {value!r}, but {mismatch(name, unit)}")
     return converted
+
+
+def calendar_seconds(period: str | float) -> float | None:
+    """Return the length of a period of stores or money, if it is calendar time.
+
+    Months and years are, unless they are called running time.
+    """
+    plain, stated = split_clock(period)
+    if stated == "calendar" or (stated == "unknown" and _LONG.search(str(period))):
+        return 3600 * (duration(plain, TimeUnit("hours")) or 0)
+    return None
+
+
+def _on_calendar(period: str | float, clock: Clock) -> str | float:
+    """Name the calendar as a period's clock, if that is meant and the utilisation is known."""
+    seconds = calendar_seconds(period)
+    return (
+        f"{seconds / 3600} calendar hours"
+        if seconds and clock.utilisation and clock.kind == "running"
+        else period
+    )
 
 
 def mismatch(name: str, unit: TimeUnit) -> str:

@@ -84,6 +84,18 @@ class Renewal(NamedTuple):
     service: bool = False
 
 
+class AgeLimit(NamedTuple):
+    """The age at which a part is replaced, counted from its last renewal."""
+
+    component: int
+    interval: float
+    #: Whether a repair, and an overhaul of the whole unit, count as renewals.
+    repair: bool
+    overhaul: bool
+    #: Whether it takes the place of the rule behind the part's replacements in the log.
+    replaces_rule: bool
+
+
 class Effect(NamedTuple):
     """What a modification did to the rate of a component's repairs."""
 
@@ -124,6 +136,7 @@ class Question(NamedTuple):
     date: float | None = None
     #: The numbers of modifications that the unit is given, besides those that it has.
     modified: tuple[int, ...] = ()
+    age_limits: tuple[AgeLimit, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from shipstan import output
-from shipstan.advice import changes, modifications, proof
+from shipstan.advice import changes, costs, modifications, proof
 from shipstan.advice.actions import Explanation, for_units
 from shipstan.advice.outputs import Advice
 from shipstan.advice.review import Review
@@ -134,13 +134,22 @@ class LogResult(output.Result[OptionsT]):
         The table's ``attrs["cautions"]`` must be read with it.
         """
         given = {"spares_period": spares_period, "service_level": service_level}
-        options = self.options.model_dump(exclude_unset=True)
+        options = self._forecaster.options.model_dump(exclude_unset=True)
         options |= {name: value for name, value in given.items() if value is not None}
         forecaster = replace(self._forecaster, options=type(self.options).parse(options))
         advice = replace(self._advice, forecaster=forecaster)
         table = advice.spares.asked(ship_or_unit(ship, unit), self.inputs["data"].name)
         table.attrs["cautions"] = list(dict.fromkeys([*advice.on_spares(), *self.cautions()]))
         return table
+
+    def with_options(self, **changes: Any) -> Self:
+        result = self
+        if path := changes.get("costs"):
+            table, file = costs.read(path)
+            result = replace(
+                self, data=self.data | {"costs": table}, inputs=self.inputs | {"costs": file}
+            )
+        return super(LogResult, result).with_options(**changes)
 
     def _unrecorded(self) -> Mapping[str, Sequence[str]]:
         return {}
@@ -280,6 +289,13 @@ class LogResult(output.Result[OptionsT]):
             *cautions.extrapolations(self._forecaster, self.options.end),
             *planned_jobs.cautions(self._forecaster),
             *self._advice.cautions(),
+            *(
+                costs.cautions(
+                    self.data["costs"], self.inputs["costs"].name, self._forecaster.component_names
+                )
+                if self.options.costs
+                else ()
+            ),
             *(
                 f"The fit to the records before {self.options.since} is in doubt. {problem}"
                 for problem in (self._earlier.diagnostics.problems[:1] if self._review else ())

@@ -1,6 +1,5 @@
 """The options of ``shipstan nhpp``."""
 
-import os
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -8,7 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from shipstan.data.files.tables import Name
 from shipstan.data.logs.clocks import ClockedDuration
 from shipstan.data.logs.options import LogOptions
-from shipstan.forecast.options import Date, MeasureOptions
+from shipstan.forecast.options import Date, MeasureOptions, as_path
 from shipstan.nhpp.priors import Prior
 from shipstan.options import CommaList
 
@@ -19,10 +18,6 @@ _PRIOR_FORMS = "a 95% range such as '1 to 3', lognormal(mean, sd) or gamma(shape
 
 def _joined(value: Any) -> Any:
     return "; ".join(map(str, value)) if isinstance(value, list | tuple) else value
-
-
-def _as_path(value: Any) -> Any:
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 class ModelOptions(LogOptions):
@@ -51,13 +46,13 @@ class ModelOptions(LogOptions):
     )
     components: bool = Field(True, description="Model each component, if the log names them.")
     fitted: Annotated[
-        dict[Name, Annotated[Name, BeforeValidator(_joined)]] | str, BeforeValidator(_as_path)
+        dict[Name, Annotated[Name, BeforeValidator(_joined)]] | str, BeforeValidator(as_path)
     ] = Field(
         default_factory=dict,
         description="The units that have a component which others lack, as in 'Scrubber=Aurora, "
         "Borealis since 12000h'; or a table with the columns unit, component and since.",
     )
-    rates: Annotated[str | None, BeforeValidator(_as_path)] = Field(
+    rates: Annotated[str | None, BeforeValidator(as_path)] = Field(
         None,
         description="Table of a vendor's or handbook's MTBFs or rates by component, as priors.",
     )
@@ -163,10 +158,10 @@ class Options(MeasureOptions, ModelOptions):
 
     @model_validator(mode="after")
     def _parts_are_followed(self) -> Self:
-        if self.replacement_costs and not self.default_model:
+        if (self.replacement_costs or self.replace_at) and not self.default_model:
             raise ValueError(
-                "Only the default model follows the wear of parts, which replacement_costs needs. "
-                "Leave out intensity, end, scale_prior and the papers' prior"
+                "Only the default model follows the wear of parts, which replacement_costs and "
+                "replace_at need. Leave out intensity, end, scale_prior and the papers' prior"
             )
         return self
 

@@ -54,6 +54,8 @@ class Cell(NamedTuple):
     stops: list[tuple[np.ndarray, np.ndarray, np.ndarray]]
     #: The futures in which stops are still simulated. Whoever reads the cell may clear some.
     wanted: np.ndarray
+    #: How often each replacement by age was done, shaped (future, job).
+    replaced: np.ndarray
 
 
 def simulate(
@@ -116,6 +118,8 @@ class _Futures:
         self._curves = RunningCurves(machine, self._leads_forecast)
         self._now, self._last_stop = np.full((2, size), machine.age, float)
         self._stops, self._wanted = np.zeros(size, int), np.ones(size, bool)
+        #: The age at which each replacement by age falls due, shaped (future, job).
+        self._due = np.tile([job.first for job in machine.by_age], (size, 1))
         #: The hazard that each future has still to meet before its next stop.
         self._left = -np.log(self._uniform(np.arange(size), _WAIT))
 
@@ -123,7 +127,7 @@ class _Futures:
         """Set the clocks that a planned job, or a known stop, moves in every future."""
         self._last_stop[:] = age
         rows = np.arange(len(self._now))
-        self._curves.restart(rows, self._last_stop, cause + 0 * rows, by_stop=False)
+        self._restart(rows, cause + 0 * rows, by_stop=False)
 
     def repair(self, age: float, patterns: np.ndarray) -> None:
         """Make a stop of one of these patterns in every future, by the rates just then."""
@@ -139,7 +143,8 @@ class _Futures:
     def advance(self, start: float, end: float, allowed: np.ndarray) -> Cell:
         """Take every future to the end of a cell, with stops of the allowed patterns alone."""
         machine, steady = self._machine, self._machine.steady_rate(start, end)
-        cell = Cell(end, np.zeros(steady.shape), np.zeros(steady.shape), [], self._wanted)
+        replaced = np.zeros(self._due.shape, int)
+        cell = Cell(end, np.zeros(steady.shape), np.zeros(steady.shape), [], self._wanted, replaced)
         share, rows = machine.patterns.mean(allowed), np.flatnonzero(self._now < end)
         if not share.any() and len(rows) == len(steady):
             time = end - self._now
@@ -153,10 +158,12 @@ class _Futures:
         while len(rows):
             index: Any = _ALL if len(rows) == len(steady) else rows  # A slice is quicker.
             now, own = self._now[rows], simulated[index]
+            due = self._replace_by_age(rows, replaced)
             since = now - self._last_stop[index]
             length = np.maximum(_STEP_GROWTH * since, self._curves.shortest_fading[index])
             length = np.minimum(length, _STEP_IN_GAPS * np.maximum(gap[index], since))
             length = np.where(np.isinf(gap[index]), end - now, np.minimum(length, end - now))
+            length = np.minimum(length, due - now)
             step = self._curves.step(rows, steady[index], now, length)
             rate = step.rate
             if machine.dead_time:
@@ -175,6 +182,22 @@ class _Futures:
             rows = rows[self._now[rows] < end]
         return cell
 
+    def _replace_by_age(self, rows: np.ndarray, tally: np.ndarray) -> np.ndarray:
+        """Do the replacements that are due in some futures, and return when the next is due."""
+        for place, job in enumerate(self._machine.by_age):
+            if len(due := rows[self._due[rows, place] <= self._now[rows] * (1 + 1e-12)]):
+                self._last_stop[due] = self._now[due]
+                self._restart(due, job.cause + 0 * due, by_stop=False)
+                tally[due, place] += 1
+        return np.asarray(self._due[rows].min(axis=1, initial=np.inf))
+
+    def _restart(self, rows: np.ndarray, cause: np.ndarray, *, by_stop: bool) -> None:
+        """Set the clocks that the last stop or job of some futures moves."""
+        self._curves.restart(rows, self._last_stop[rows], cause, by_stop=by_stop)
+        for place, job in enumerate(self._machine.by_age):
+            renewed = rows[job.renews[cause]]
+            self._due[renewed, place] = self._last_stop[renewed] + job.interval
+
     def _simulated(self, rows: np.ndarray) -> np.ndarray:
         """Say which modes' stops are simulated in some futures, shaped (future, mode)."""
         counted = (self._stops[rows, None] < self._counted) & self._leads_forecast
@@ -187,7 +210,7 @@ class _Futures:
         lead, age = _choose(rates, self._uniform(rows, _LEAD)), self._now[rows]
         pattern = self._machine.patterns.draw(lead, self._uniform(rows, _PATTERN), allowed)
         self._now[rows] = self._last_stop[rows] = age + self._machine.dead_time
-        self._curves.restart(rows, self._now[rows], pattern, by_stop=True)
+        self._restart(rows, pattern, by_stop=True)
         self._stops[rows] += 1
         self._left[rows] = -np.log(self._uniform(rows, _WAIT))
         return rows, age, pattern

@@ -114,6 +114,17 @@ class PlannedJob(NamedTuple):
     cause: int
 
 
+class AgeReplacement(NamedTuple):
+    """A job that is done when its part has run for an interval since it was last renewed."""
+
+    #: The unit's age when it first falls due, if nothing renews the part before.
+    first: float
+    interval: float
+    cause: int
+    #: Whether each cause renews the part.
+    renews: np.ndarray
+
+
 @dataclass(frozen=True)
 class Machine:
     """One unit at the age from which it is simulated."""
@@ -133,6 +144,7 @@ class Machine:
     #: The usual time between stops, which sets the times at which a hazard is tabulated.
     gap: float
     seed: int
+    by_age: Sequence[AgeReplacement] = ()
 
     def repeated(self, times: int) -> "Machine":
         """Return the same unit with each draw there several times over."""

@@ -59,6 +59,7 @@ class _Tally:
     integrated: np.ndarray
     #: The simulated stops, as a sparse table shaped (future, pattern).
     stops: Any
+    replaced: np.ndarray
 
     @staticmethod
     def of(machine: Machine, cells: Iterator[Cell]) -> "_Tally":
@@ -67,7 +68,9 @@ class _Tally:
         size, patterns = machine.draws, machine.patterns
         simulated, integrated = np.zeros((2, size, patterns.chances.shape[0]))
         stops = [(np.empty(0, int),) * 3]
+        replaced = np.zeros((size, len(machine.by_age)), int)
         for cell in cells:
+            replaced += cell.replaced
             simulated += cell.simulated
             integrated += cell.integrated
             stops += cell.stops
@@ -75,7 +78,7 @@ class _Tally:
         table = csr_array(
             (np.ones(len(future)), (future, pattern)), (size, patterns.events.shape[0])
         )
-        return _Tally(patterns, machine.seed, simulated, integrated, table)
+        return _Tally(patterns, machine.seed, simulated, integrated, table, replaced)
 
     def law(self, held: np.ndarray) -> CountLaw:
         """Return the law of the events in each column, given those that each pattern holds."""
@@ -146,12 +149,13 @@ class Simulated(Process):
 
     def count_laws(self, time: float, columns: int) -> CountLaw:
         """Return the law of the events in each column."""
-        repeats = max(1, self.futures // self.draws)
-        if self.given is None:
-            tally = self.unit.cached(_tally, self.age, time, repeats)
-        else:
-            tally = _Tally.of(*self._run(np.array([time]), repeats, counted=_COUNTED))
-        return replace(tally.law(tally.patterns.held(self.column, columns)), repeats=repeats)
+        tally = self._tally(time)
+        law = tally.law(tally.patterns.held(self.column, columns))
+        return replace(law, repeats=len(tally.simulated) // self.draws)
+
+    def replacements(self, time: float) -> np.ndarray:
+        """Return how often each replacement by age is done, in the futures of ``count_laws``."""
+        return self._tally(time).replaced
 
     def counts(self, time: ArrayLike) -> np.ndarray:
         rng, laws = np.random.default_rng(self._seed), map(self.count_law, as_times(time)[0])
@@ -217,6 +221,12 @@ class Simulated(Process):
     def _held(self) -> np.ndarray:
         """The events that count in each pattern."""
         return self.unit.machine().patterns.held(np.minimum(self.column, 0))[:, 0]
+
+    def _tally(self, time: float) -> _Tally:
+        repeats = max(1, self.futures // self.draws)
+        if self.given is None:
+            return self.unit.cached(_tally, self.age, time, repeats)
+        return _Tally.of(*self._run(np.array([time]), repeats, counted=_COUNTED))
 
     def _holding(self, components: Sequence[int]) -> np.ndarray:
         return self.unit.machine().patterns.events @ self.unit.classes_of(components) > 0

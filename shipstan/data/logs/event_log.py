@@ -53,4 +53,8 @@ class EventLog:
     def by_job(self) -> "EventLog":
         """Return the log with each job as one event, for a model that has no components."""
         events = self.events.assign(count=self.events.get("jobs", self.events["count"]))
+        if "cost" in events:  # The row that stands for a job takes the cost of its other rows.
+            stop, stands = [events["unit"], events["time"]], events["count"] > 0
+            others = events["cost"].mask(stands).groupby(stop).transform("sum")
+            events["cost"] += others / stands.groupby(stop).transform("sum")
         return replace(self, events=events[events["count"] > 0].reset_index(drop=True))

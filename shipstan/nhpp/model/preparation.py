@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from shipstan import timetables
+from shipstan.advice import costs
 from shipstan.advice.repairs import by_component, event_costs
 from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.events import EventLog
@@ -22,6 +23,7 @@ from shipstan.nhpp.model.covariates import Design
 from shipstan.nhpp.model.fitting import Plan, Pooling, fit_records
 from shipstan.nhpp.model.reading import (
     Kinds,
+    component_names,
     counted_records,
     kinds_add_up,
     named_components,
@@ -238,15 +240,28 @@ def _plan(log: EventLog, options: Options) -> Plan:
 
 
 def with_costs_checked(setup: Setup) -> Setup:
-    """Refuse, before anything is sampled, costs that do not fit the log."""
-    options, named = setup.options, named_components(setup.log.events)
-    components = setup.components or (named if len(named) == 1 else ["all"])
-    if options.repair_cost or options.event_costs:
+    """Read any table of costs, and refuse costs that do not fit the log before it is sampled."""
+    if setup.options.costs:
+        table, file = costs.read(setup.options.costs)
+        setup = replace(
+            setup, data=setup.data | {"costs": table}, inputs=setup.inputs | {"costs": file}
+        )
+    components = component_names(setup.components, setup.log.events)
+    options = costs.merged(setup.options, setup.data.get("costs"), components)
+    if (
+        options.repair_cost
+        or options.event_costs
+        or options.overhaul_cost
+        or options.replacement_costs
+    ):
         counted = [kind for kinds in setup.kinds.values() for kind in kinds or ()]
         logged = {*setup.records.events["kind"].unique(), *setup.timetable["kind"]}
-        event_costs(options, sorted(set(counted) or logged) or [EVENT], components)
-    for name in ("replacement_costs", "prices"):
-        by_component(name, getattr(options, name), components)
+        kinds = sorted(set(counted) or logged) or [EVENT]
+        event_costs(
+            options, kinds, components, costs.recorded_in(setup.log.events, kinds, components)
+        )
+    for name in ("replacement_costs", "prices", "replace_at"):
+        by_component(name, dict.fromkeys(getattr(options, name), 1), components)
     return setup
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from shipstan import timetables
+from shipstan.advice import costs
 from shipstan.data.cells.units import parse_unit
 from shipstan.data.logs.clocks import Clock
 from shipstan.engine import Posterior, Sampler
@@ -41,13 +42,16 @@ def read_forecaster(
         components=details["components"],
         records=records,
         time_unit=parse_unit(details["time_unit"]),
-        options=options,
+        options=costs.merged(
+            options, data.get("costs"), component_names(details["components"], data["events"])
+        ),
         model=options.model,
         timetable=Timetable(data["timetable"]) if "timetable" in data else Timetable(),
         kinds=details["kinds"],
         unrecorded={},
         clock=Clock(**details.get("clock", {})),
         named=named_components(data["events"]),
+        events=data["events"],
         retired=frozenset(details.get("retired", ())),
     )
 
@@ -101,6 +105,12 @@ def random_records(
 def named_components(events: pd.DataFrame) -> list[str]:
     """Return the components that a log's events name."""
     return sorted(set(events["component"].unique()) - {""})
+
+
+def component_names(components: Sequence[str], events: pd.DataFrame) -> Sequence[str]:
+    """Return a name for each component of a fit, even if it has only one."""
+    named = named_components(events)
+    return components or (named if len(named) == 1 else ["all"])
 
 
 def kinds_add_up(kinds: Kinds) -> bool:

@@ -99,8 +99,15 @@ def _maintenance(forecaster: Forecaster) -> Section:
             + " A planned job counts as an event, so one that is due soon leaves an RUL of zero."
             * bool(forecaster.timetable),
         },
-        excerpts={"spares": _kit, "shared_store": _kit},
+        excerpts={
+            "spares": _kit,
+            "shared_store": _kit,
+            "budget_by_unit": lambda table: table[table["component"] == "all"],
+        },
         tables={
+            "budget": "The spend on each component in the budget's period, by default the next "
+            "year, under present practice and at any advised intervals.",
+            "budget_by_unit": "The same for each unit.",
             "maintenance_plan": "When to intervene.",
             "spares": "The spares to carry, so that no component runs out on the voyage with a "
             f"chance of at least {level}. In the file they are the column “kit”.",

@@ -162,7 +162,13 @@ class PartsStream(Stream):
         age = 0.0 if number is None else min(question.age, float(self.records.ends[number]))
         own = 0 if len(self.fits) > 1 else number
         return Unit(
-            fit.draws(self.draws), own, age, question.planned, question.date, question.modified
+            fit.draws(self.draws),
+            own,
+            age,
+            question.planned,
+            question.date,
+            question.modified,
+            question.age_limits,
         )
 
     def _fit_of(self, unit: int | None) -> Fit:

@@ -9,11 +9,17 @@ import numpy as np
 
 from shipstan.forecast.calendar import YEAR, month_of, month_starts
 from shipstan.forecast.records import WHOLE_UNIT
-from shipstan.forecast.streams import Renewal
+from shipstan.forecast.streams import AgeLimit, Renewal
 from shipstan.nhpp import priors
 from shipstan.nhpp.model.parts import dictionaries, levels
 from shipstan.nhpp.model.parts.fit import AHEAD, Draws
-from shipstan.simulation.machine import ClockedCurve, Machine, PlannedJob, mean_power
+from shipstan.simulation.machine import (
+    AgeReplacement,
+    ClockedCurve,
+    Machine,
+    PlannedJob,
+    mean_power,
+)
 
 T = TypeVar("T")
 #: The season is followed month by month for this long, and is then held at its mean.
@@ -32,6 +38,7 @@ class Unit:
     date: float | None = None
     #: The numbers of modifications that it is given, besides those that it has.
     modified: tuple[int, ...] = ()
+    age_limits: tuple[AgeLimit, ...] = ()
 
     def machine(self) -> Machine:
         return _machine(self)
@@ -65,6 +72,10 @@ class Unit:
         at_reach = draws.shape * (reach / records.reference_age) ** (draws.shape - 1)
         fixed = draws.base * draws.unit_factor(self.number) * at_reach[:, kind]
         fixed = fixed * draws.modified(self.number, self.modified)
+        ruled = np.isin(
+            component, [each.component for each in self.age_limits if each.replaces_rule]
+        )
+        fixed = fixed * ~(ruled & fit.stops.modes["replaces"].to_numpy())
         if records.fitted is not None and self.number is not None:
             fixed = fixed * np.isfinite(records.fitted[self.number, component])
         today, pace = self._today, records.calendar.pace(self.number)
@@ -106,6 +117,18 @@ class Unit:
         age, known = readings[:, clock, np.arange(clock.shape[1])]
         return ClockedCurve(curve, clock + fit.first_clocks[name], age, known > 0)
 
+    def by_age(self, limit: AgeLimit) -> AgeReplacement:
+        """Return the job that replaces a part at its age limit."""
+        history, stops = self.draws.fit.history, self.draws.fit.stops
+        clock = history.life(repair=limit.repair, overhaul=limit.overhaul, service=False)
+        modes, mode = len(stops.modes), (limit.component + 1) * len(stops.kinds) - 1
+        where = np.array([self.number or 0]), np.array([self.age])
+        age = history.read(clock, mode, *where, after=True)[0][0]
+        by_stop = stops.patterns.held(stops.mode_of_class, modes) @ clock.restarts[:modes, mode] > 0
+        cause = len(by_stop) - modes + int(history.cause_of_job(limit.component, False))
+        renews = np.r_[by_stop, clock.restarts[modes:, mode]]
+        return AgeReplacement(self.age - age + limit.interval, limit.interval, cause, renews)
+
     @property
     def _today(self) -> float:
         """The reading of the fleet's shared clock at the unit's age."""
@@ -138,6 +161,7 @@ def _machine(unit: Unit) -> Machine:
         ],
         clocks=fit.clocks,
         planned=planned,
+        by_age=list(map(unit.by_age, unit.age_limits)),
         patterns=stops.patterns,
         dead_time=stops.resolution / 2,
         gap=stops.gap,

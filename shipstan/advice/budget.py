@@ -1,0 +1,207 @@
+"""What the next year will cost, by component and unit, as things are done now and as advised.
+
+Each simulated future's events are priced. A stated cost is exact. One from the log is uncertain in
+its mean and varies from job to job, and both are drawn as gammas with the recorded dispersion.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from shipstan.advice import lives, policy, repairs
+from shipstan.advice.changes import ALL
+from shipstan.data.logs.kinds import plain_kind
+from shipstan.forecast.forecaster import Forecaster, UnitAtAge
+from shipstan.forecast.periods import calendar_seconds, mismatch
+from shipstan.forecast.records import WHOLE_UNIT, is_repair
+from shipstan.forecast.words import name_of, span
+from shipstan.output import Requested, chance, estimate
+from shipstan.output.summaries import central
+from shipstan.output.verdict import percent
+
+#: The row of planned jobs that are on no one component, such as overhauls.
+WHOLE = "whole unit"
+#: That of a stated cost, whose gamma draws are then exact.
+_LEAST_DISPERSION = 2.0**-200
+
+
+@dataclass(frozen=True)
+class Budget:
+    #: The forecaster under each policy, the present one first.
+    policies: Mapping[str, Forecaster]
+    kinds: Sequence[str]
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """The spend under each policy on each unit and component, and on ALL of either."""
+        tables = []
+        for name, forecaster in self.policies.items():
+            rng, fleet = np.random.default_rng(0), [0.0, 0.0]
+            for subject in forecaster.in_service:
+                own = self._spend(forecaster, subject, rng)
+                tables.append(self._summary(*own, policy=name, unit=subject.name))
+                fleet = [total + more for total, more in zip(fleet, own, strict=True)]
+            tables.append(self._summary(*fleet, policy=name, unit=None))
+        table = pd.concat(tables, ignore_index=True)
+        return table[(table["component"] != WHOLE) | (table["expected"] > 0)]
+
+    def by_component(self) -> pd.DataFrame:
+        return self.rows[self.rows["unit"].isna()].drop(columns="unit").reset_index(drop=True)
+
+    def by_unit(self) -> pd.DataFrame:
+        return self.rows.dropna(subset="unit").reset_index(drop=True)
+
+    def requested(self) -> Iterator[Requested]:
+        """Give the spend under each policy, and where most of it goes."""
+        if not self.has_period:
+            yield Requested(
+                f"There is no budget: {mismatch('budget_period', self._present.time_unit)}"
+            )
+            return
+        forecaster, table = self._present, self.by_component()
+        now, *later = table[table["component"] == ALL].itertuples()
+        basis = ", at the costs in the log," if repairs.recorded(forecaster, self.kinds) else ""
+        text = f"{self._period_name}{basis} should cost about {self._amount(now)}."
+        units = self.by_unit().query("policy == @now.policy and component == @ALL")
+        if len(units) > 1 and now.expected > 0:
+            most = next(units.nlargest(1, "expected").itertuples())
+            share = chance(most.expected / now.expected)
+            text += f" The dearest is {name_of(forecaster, most.unit)}, with {share}."
+        if forecaster.records.renewals["overhaul"].any() and not self._has_overhauls:
+            text += " That leaves out overhauls, which need a cost and an interval."
+        parts = table[table["component"] != ALL].pivot_table("expected", "component", "policy")
+        parts = parts.reindex(columns=list(self.policies)).sort_values(now.policy, ascending=False)
+        shown = parts.map(estimate).rename(columns=str.capitalize).reset_index(names="Component")
+        yield Requested(text, shown.rename_axis(columns=None) if len(parts) else None)
+        for row in later:
+            saving = now.expected - row.expected
+            which = "adopted" if forecaster.options.replace_at else "advised"
+            yield Requested(
+                f"At the {which} intervals it should cost about {self._amount(row)}, which "
+                f"{'saves' if saving >= 0 else 'adds'} {estimate(abs(saving), 2)}."
+            )
+
+    @property
+    def has_period(self) -> bool:
+        """Whether the period can be put in the log's unit."""
+        return self._period(self._present.in_service[0]) > 0
+
+    def _period(self, subject: UnitAtAge) -> float:
+        """Return the period in a unit's own time. A dated log shows how much each unit runs."""
+        forecaster, options = self._present, self._present.options
+        seconds, calendar = calendar_seconds(options.budget_period), forecaster.records.calendar
+        if seconds and calendar and not getattr(options, "utilisation", None):
+            return seconds / calendar.pace(subject.number)
+        return forecaster.periods.budget or np.nan
+
+    def _spend(
+        self, forecaster: Forecaster, subject: UnitAtAge, rng: np.random.Generator
+    ) -> tuple[Any, Any]:
+        """Return a unit's spend on each component and the WHOLE: expected, and in each future."""
+        time, (price, dispersion, records) = self._period(subject), self._event_costs
+        streams = repairs.streams_for(forecaster, list(filter(is_repair, self.kinds)))
+        replaced = policy.replacements(forecaster, streams, subject, time)
+        expected = spend = np.atleast_2d(replaced * self._replacement_costs)
+        for place, kind in enumerate(self.kinds):
+            streams = repairs.streams_for(forecaster, [kind])
+            if not price[place].any():
+                continue
+            if forecaster.components:
+                law = forecaster.by_component(streams, subject, time, kinds=[kind])
+            else:
+                law = forecaster.sum_of(streams, subject, kinds=[kind]).count_law(time)[:, None]
+            events = law.simulated + rng.poisson(np.minimum(law.poisson, 1e15))
+            size = records[place] / dispersion[place]  # The same draws serve every unit.
+            mean = price[place] * np.random.default_rng(place).gamma(size, 1 / size, events.shape)
+            spend = spend + mean * rng.gamma(events / dispersion[place], dispersion[place])
+            expected = expected + price[place] * law.mean
+        jobs = forecaster.jobs(subject)
+        due = jobs.each_within(time) * np.nan_to_num(self._job_costs[jobs.row])
+        planned = np.bincount(self._job_columns[jobs.row], due, price.shape[1] + 1)
+        whole = (0, 0), (0, 1)
+        return np.pad(expected, whole).mean(axis=0) + planned, np.pad(spend, whole) + planned
+
+    def _summary(self, expected: Any, spend: Any, **labels: str | None) -> pd.DataFrame:
+        forecaster, spend = self._present, np.column_stack([spend.sum(axis=1), spend])
+        lower, _, upper = central(spend, forecaster.options.interval)
+        names = [ALL, *forecaster.component_names, WHOLE]
+        figures = {"expected": np.r_[expected.sum(), expected], "lower": lower, "upper": upper}
+        table = pd.DataFrame(labels | {"component": names} | figures)
+        return table if forecaster.components else table[:1]
+
+    def _amount(self, row: Any) -> str:
+        return (
+            f"{estimate(row.expected, 2)} ({percent(self._present.options.interval)} interval "
+            f"{estimate(row.lower, 2)} to {estimate(row.upper, 2)})"
+        )
+
+    @property
+    def _present(self) -> Forecaster:
+        return self.policies[policy.PRESENT]
+
+    @property
+    def _period_name(self) -> str:
+        forecaster, asked = self._present, self._present.options.budget_period
+        clock = forecaster.clock
+        dated = forecaster.records.calendar or clock.utilisation or clock.kind == "calendar"
+        if dated and calendar_seconds(asked):
+            return f"The next {'year' if asked == '1 year' else asked}"
+        return f"The next {span(forecaster, forecaster.periods.budget or np.nan)}"
+
+    @cached_property
+    def _event_costs(self) -> np.ndarray:
+        """The mean, dispersion and records of an event's cost, shaped (3, kind, component)."""
+        forecaster, found = self._present, repairs.recorded(self._present, self.kinds)
+        price = repairs.prices(forecaster, self.kinds)
+        # Replacements that come at a set age are planned in all but name.
+        replaces = [plain_kind(kind) == "replacement" for kind in self.kinds]
+        for part in lives.each_component(forecaster) if any(replaces) else ():
+            column = part.fits[0].component
+            if part.set_age > 0 and self._stated_replacements[column] > 0:
+                price[replaces, column] = self._stated_replacements[column]
+        dispersion = np.where(price == found.mean, found.dispersion, 0) if found else 0 * price
+        records = found.records if found else np.ones(price.shape)
+        return np.array([price, np.maximum(dispersion, _LEAST_DISPERSION), records])
+
+    @cached_property
+    def _stated_replacements(self) -> np.ndarray:
+        options, names = self._present.options, self._present.component_names
+        return repairs.by_component("replacement_costs", options.replacement_costs, names)
+
+    @cached_property
+    def _replacement_costs(self) -> np.ndarray:
+        """The cost of replacing each part in good time, or else that of its dearest event."""
+        stated = self._stated_replacements
+        return np.where(stated > 0, stated, self._event_costs[0].max(axis=0))
+
+    @cached_property
+    def _job_columns(self) -> np.ndarray:
+        """The component of each job on the timetable. The WHOLE comes after the components."""
+        names, jobs = self._present.components, self._present.timetable.table
+        return pd.Index(names).get_indexer(jobs["component"]) % (len(names) + 1)
+
+    @cached_property
+    def _job_costs(self) -> np.ndarray:
+        """The cost of each job on the timetable: as stated, as in the log, or as any event's."""
+        forecaster, jobs = self._present, self._present.timetable.table
+        price, keys = self._event_costs[0], ["kind", "component", "overhaul"]
+        price = np.column_stack([price, price.min(axis=1)])
+        usual = price[pd.Index(self.kinds).get_indexer(jobs["kind"]), self._job_columns]
+        found = pd.Series(usual, jobs.index).mask(jobs["overhaul"].astype(bool))
+        if repairs.recorded(forecaster, self.kinds):
+            done = forecaster.events.query("planned and cost >= 0").groupby(keys)
+            means = (done["cost"].sum() / done["count"].sum()).rename("mean")
+            found = jobs[keys].join(means, on=keys)["mean"].fillna(found)
+        stated = dict(enumerate(self._stated_replacements))
+        stated[WHOLE_UNIT] = forecaster.options.overhaul_cost or np.nan
+        renewed = pd.Series(policy.renewed_by_jobs(forecaster), jobs.index)
+        return renewed.map(stated).fillna(found).to_numpy(float)
+
+    @property
+    def _has_overhauls(self) -> bool:
+        costs = self._job_costs[self._present.timetable.table["overhaul"].to_numpy(bool)]
+        return len(costs) > 0 and not np.isnan(costs).any()
