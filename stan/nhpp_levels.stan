@@ -2,13 +2,13 @@
 //
 //   events[s, t] ~ NegativeBinomial(expected[s, t] level[s, t], dispersion)
 //   level[s, 1] ~ start, a distribution on a grid of levels
-//   level[s, t + 1] drifts to a neighbour on the grid, or with `jump_chance` jumps by `jump`
+//   level[s, t + 1] drifts to a neighbour on the grid, or with `jump_chance` is drawn from `jump`
 //
 // All series share one start and one setting of the drift, jump chance and dispersion, which are
 // not known. Everything is discrete, so the posterior is summed exactly by the forward-backward
 // algorithm (Zucchini, MacDonald and Langrock 2016), and nothing is sampled.
 functions {
-  /** Return the transitions over the shortest period, then over one twice as long, and so on. */
+  /** Return the transitions over one step, then over two, four and so on. */
   array[] matrix doubled(matrix shortest, int lengths) {
     array[lengths] matrix[rows(shortest), cols(shortest)] moves;
     moves[1] = shortest;
@@ -37,11 +37,10 @@ data {
   matrix<lower=0>[series, periods] events;       // a stop may be shared, so these need not be whole
   matrix<lower=0>[series, periods] expected;     // the events expected at level 1
   vector<lower=0>[series] copies;                // how many series each stands for
-  array[periods] int<lower=1> length;            // 1 for the shortest, and 1 more for each doubling
+  array[periods] int<lower=1> length;            // 1 for one step, and 1 more for each doubling
   int<lower=1> levels;                           // size of the grid
   vector[levels] log_levels;                     // the grid
-  matrix<lower=0>[levels, levels] step;          // from each level, the chance of each neighbour
-  matrix<lower=0>[levels, levels] jump;          // and of each level after a jump
+  row_vector<lower=0>[levels] jump;              // the chance of each level after a jump
   int<lower=1> starts;                           // number of distributions of the first level
   matrix<lower=0>[starts, levels] start;         // each of them
   vector<lower=0>[starts] start_prior;           // and its prior probability
@@ -49,7 +48,8 @@ data {
   vector<lower=0>[dispersions] dispersion;       // each of them
   vector<lower=0>[dispersions] dispersion_prior;
   int<lower=1> motions;                          // number of ways in which a level may move
-  vector<lower=0, upper=1>[motions] step_chance; // each one's chance of a step in the shortest period
+  matrix<lower=0>[motions, levels - 1] up;       // each one's chance of rising from each level in a step
+  matrix<lower=0>[motions, levels - 1] down;     // of falling to it
   vector<lower=0, upper=1>[motions] jump_chance; // and of a jump
   vector<lower=0>[motions] motion_prior;
 }
@@ -58,10 +58,12 @@ transformed data {
   array[motions, lengths] matrix[levels, levels] moves;
   array[motions, lengths] matrix[levels, levels] moves_without_jump;
   for (m in 1 : motions) {
-    matrix[levels, levels] drifts = (1 - jump_chance[m])
-      * (step_chance[m] * step + diag_matrix(rep_vector(1 - step_chance[m], levels)));
+    matrix[levels, levels] drifts = rep_matrix(0, levels, levels);
+    drifts[1 : levels - 1, 2 : levels] = diag_matrix(up[m]');
+    drifts[2 : levels, 1 : levels - 1] += diag_matrix(down[m]');
+    drifts = (1 - jump_chance[m]) * add_diag(drifts, 1 - row_sums(drifts));
     moves_without_jump[m] = doubled(drifts, lengths);
-    moves[m] = doubled(drifts + jump_chance[m] * jump, lengths);
+    moves[m] = doubled(drifts + rep_matrix(jump_chance[m] * jump, levels), lengths);
   }
 
   // The evidence for each setting, by the backward pass.

@@ -43,10 +43,7 @@ class Result(LogResult[Options]):
 
     def _absent(self) -> list[str]:
         seen = {
-            kind
-            for name in ("events", "timetable")
-            if name in self.data
-            for kind in self.data[name]["kind"].unique()
+            kind for name in ("events", "timetable") for kind in self.data[name]["kind"].unique()
         }
         return [kind for kind in NEEDED if kind not in seen]
 

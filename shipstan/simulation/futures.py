@@ -120,6 +120,7 @@ class _Futures:
         self._stops, self._wanted = np.zeros(size, int), np.ones(size, bool)
         #: The age at which each replacement by age falls due, shaped (future, job).
         self._due = np.tile([job.first for job in machine.by_age], (size, 1))
+        self._rng = np.random.default_rng(machine.seed)
         #: The hazard that each future has still to meet before its next stop.
         self._left = -np.log(self._uniform(np.arange(size), _WAIT))
 
@@ -180,6 +181,8 @@ class _Futures:
                 simulated[stopped] = self._simulated(stopped) & (share > 0)
                 gap[stopped] = 1 / np.max(steady[stopped] * simulated[stopped], axis=1)
             rows = rows[self._now[rows] < end]
+        if self._counted:
+            self._bunch(cell.integrated)
         return cell
 
     def _replace_by_age(self, rows: np.ndarray, tally: np.ndarray) -> np.ndarray:
@@ -197,6 +200,12 @@ class _Futures:
         for place, job in enumerate(self._machine.by_age):
             renewed = rows[job.renews[cause]]
             self._due[renewed, place] = self._last_stop[renewed] + job.interval
+
+    def _bunch(self, means: np.ndarray) -> None:
+        """Give counts the variance that runs of geometric length would, by a gamma factor."""
+        extra = 2 * (self._curves.run_lengths() - 1)
+        some = (extra > 0) & (means > 0)
+        means[some] = self._rng.gamma(means[some] / extra[some], extra[some])
 
     def _simulated(self, rows: np.ndarray) -> np.ndarray:
         """Say which modes' stops are simulated in some futures, shaped (future, mode)."""

@@ -22,11 +22,11 @@ class Step(NamedTuple):
 
     #: Shaped (future, mode).
     rate: np.ndarray
-    #: Their entries, each one's place among them, and the rate before its curve and after.
+    #: Their entries, and each one's place among them.
     entries: Any
     place: np.ndarray
-    before: np.ndarray
-    after: np.ndarray
+    #: Each entry's rate before its curve, with it but for early failures, and with all of it.
+    stages: np.ndarray
 
 
 class RunningCurves:
@@ -53,10 +53,11 @@ class RunningCurves:
         self._clocks, self._layers = machine.clocks, len(curves)
         self._restarts = np.zeros(len(self._mode), int)
         self._held, self._stops = np.zeros(len(self._mode), bool), np.zeros(size, int)
-        #: The integrals so far of each entry's ``Step.before`` and ``Step.after``. Their ratio over
-        #: all futures is the mean of one mode's curve.
-        self._before, self._after = np.zeros((2, len(self._mode)))
-        self._means, self._steps = np.ones(len(self._mode)), 0
+        #: The integrals of each entry's ``Step.stages`` until it was held.
+        self._integrals = np.zeros((3, len(self._mode)))
+        #: Over all futures, the mean of each entry's curve and the stops in a run of early ones.
+        self._means, self._runs = np.ones((2, len(self._mode)))
+        self._steps = 0
         #: The shortest time in which any early failures fade, in each future.
         self.shortest_fading = np.full(size, np.inf)
         early = self._curve.early > 0
@@ -81,17 +82,29 @@ class RunningCurves:
             own = np.flatnonzero(layers == layer)
             before[own] = rate[cell[own]]
             rate[cell[own]] *= factor[own]
-        return Step(rate.reshape(steady.shape), entries, place, before, before * factor)
+        return Step(
+            rate.reshape(steady.shape),
+            entries,
+            place,
+            np.array([before, before * lasting, before * factor]),
+        )
 
     def note(self, step: Step, time: np.ndarray) -> None:
         """Record that each future of a step has run for some time."""
-        self._before[step.entries] += step.before * time[step.place]
-        self._after[step.entries] += step.after * time[step.place]
+        self._integrals[:, step.entries] += step.stages * (
+            time[step.place] * ~self._held[step.entries]
+        )
         self._steps += 1
         if self._steps % _STEPS_BETWEEN_MEANS == 0:
             curve = self._layer * self.moved_by.shape[1] + self._mode
-            after, before = (np.bincount(curve, e) + 1e-300 for e in (self._after, self._before))
-            self._means = (after / before)[curve]
+            before, lasting, whole = (np.bincount(curve, e) + 1e-300 for e in self._integrals)
+            self._means, self._runs = (whole / before)[curve], np.maximum(whole / lasting, 1)[curve]
+
+    def run_lengths(self) -> np.ndarray:
+        """Return the mean stops in a run that the held curves would give, as (future, mode)."""
+        lengths, held = np.ones(self.moved_by.shape), self._held
+        np.multiply.at(lengths, (self._future[held], self._mode[held]), self._runs[held])
+        return lengths
 
     def restart(
         self, rows: np.ndarray, age: np.ndarray, cause: np.ndarray, *, by_stop: bool

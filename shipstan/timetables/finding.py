@@ -12,6 +12,7 @@ from shipstan.data.logs import kinds
 from shipstan.data.logs.events import EventLog
 from shipstan.errors import InputError, suggestion
 from shipstan.output import number
+from shipstan.shell import quote
 from shipstan.timetables import regularity
 from shipstan.timetables.jobs import COLUMNS, RECOGNISED
 
@@ -182,7 +183,8 @@ class _Search:
         if not any(text.startswith(opening) for text in self.log.reading.cautions):
             self.log.reading.cautions.append(
                 f"{opening}, about every {number(interval)} {self.log.time_unit.label}, but were "
-                f"taken as random. If they are planned, give --labels '{word}=maintenance'."
+                f"taken as random. If they are planned, give --labels "
+                f"{quote(f'{word}=maintenance', always=True)}."
             )
 
     def _named(self, name: str) -> tuple[pd.DataFrame, dict[str, str]]:
@@ -214,7 +216,7 @@ class _Search:
                 raise InputError(
                     f"{file} has no job, kind or component {name!r} to schedule."
                     f"{suggestion(name, words)} For work that the log does not record, add its "
-                    f"kind, as in --schedule '{name}: maintenance=500h'."
+                    f"kind, as in --schedule {quote(f'{name}: maintenance=500h')}."
                 )
             return rows.iloc[:0], job | {"job": ": ".join(unknown) or job["job"]}
         return rows, job | {"kind": rows["kind"].mode().iloc[0]}

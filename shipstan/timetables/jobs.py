@@ -140,7 +140,7 @@ class Timetable:
             interval,
             interval,
             table["count"].to_numpy(int),
-            np.asarray(table.get("overhaul", np.zeros(len(table))), bool),
+            table["overhaul"].to_numpy(bool),
             np.arange(len(table)),
         )
         # Jobs that one unit keeps side by side under one name are told apart by their order.

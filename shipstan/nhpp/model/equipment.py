@@ -15,6 +15,7 @@ from shipstan.data.sources import InputFile
 from shipstan.errors import InputError, suggestion
 from shipstan.nhpp.options import Options
 from shipstan.output import number
+from shipstan.shell import quote
 
 _ENTRY = re.compile(r"(.+?)(?:\s+since\s+(.+))?", re.IGNORECASE)
 #: Entries part at a comma, but not at one inside a number such as 12,000.
@@ -111,7 +112,7 @@ def never_recorded(log: EventLog, listed: Sequence[str] = ()) -> list[str]:
     without, having = (list(table.index[(table[names[0]] > 0) == has]) for has in (False, True))
     others = f" The same goes for {list_some(names[1:])}." * (len(names) > 1)
     option = (
-        f"'{names[0]}={', '.join(having)}'"
+        quote(f"{names[0]}={', '.join(having)}", always=True)
         if len(having) <= 12
         else "FILE, a table of units and components"
     )

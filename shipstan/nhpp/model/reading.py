@@ -33,7 +33,7 @@ def read_forecaster(
     options: Options,
 ) -> Forecaster:
     """Return the forecaster of a result's fields, with one group for each fitted process."""
-    records = random_records(data, details["components"], lives=details.get("lives", False))
+    records = random_records(data, details["components"], lives=details["lives"])
     streams = _streams(posterior, records, details, options)
     return Forecaster(
         streams=streams,
@@ -46,13 +46,13 @@ def read_forecaster(
             options, data.get("costs"), component_names(details["components"], data["events"])
         ),
         model=options.model,
-        timetable=Timetable(data["timetable"]) if "timetable" in data else Timetable(),
+        timetable=Timetable(data["timetable"]),
         kinds=details["kinds"],
         unrecorded={},
-        clock=Clock(**details.get("clock", {})),
+        clock=Clock(**details["clock"]),
         named=named_components(data["events"]),
         events=data["events"],
-        retired=frozenset(details.get("retired", ())),
+        retired=frozenset(details["retired"]),
     )
 
 
@@ -65,41 +65,39 @@ def random_records(
         timetables.unplanned(data["events"]), data["windows"], units, components
     )
     records = replace(records, lives=lives)
-    if len(data.get("stated", ())):
+    if len(data["stated"]):
         records = replace(records, stated=Stated.of(data["stated"]))
-    if len(data.get("fitted", ())):
+    if len(data["fitted"]):
         records = replace(records, fitted=equipment.as_ages(data["fitted"], units, components))
-    if len(data.get("calendar", ())):
+    if len(data["calendar"]):
         points = data["calendar"].assign(unit=pd.Index(units).get_indexer(data["calendar"]["unit"]))
         points = points[points["unit"] >= 0].sort_values(["unit", "time"], ignore_index=True)
         records = replace(records, calendar=Calendar(points))
-    if "overhaul" in (events := data["events"]):
-        jobs = events[events["planned"]]
-        jobs = jobs.assign(service=Timetable(data["timetable"]).are_services(jobs))
-        named = named_components(events)
-        rows, component = renewing(
-            jobs["kind"],
-            jobs["component"],
-            jobs["overhaul"],
-            jobs["service"].to_numpy(),
-            components,
-            named,
-        )
-        renewals = jobs.iloc[rows][["unit", "time", "overhaul", "service"]]
-        renewals = renewals.assign(component=component)
-        renewals["unit"] = pd.Index(units).get_indexer(renewals["unit"])
-        records = replace(records, renewals=renewals)
-    if len(made := data.get("modifications", ())):
-        made = made.assign(
-            unit=pd.Index(units).get_indexer(made["unit"]),
-            component=pd.Index(components).get_indexer(made["component"]),
-        )
-        # Like a service, a modification may have renewed its part. The fit learns whether it did.
-        own = made if len(named_components(events)) < 2 else made[made["component"] >= 0]
-        jobs = own.assign(component=own["component"].clip(0), overhaul=False, service=True)
-        renewals = pd.concat([records.renewals, jobs.drop(columns="name")], ignore_index=True)
-        records = replace(records, modifications=made, renewals=renewals)
-    return records
+    named = named_components(data["events"])
+    return replace(records, **_jobs(data, pd.Index(units), components, named))
+
+
+def _jobs(
+    data: Mapping[str, pd.DataFrame], units: pd.Index, components: Sequence[str], named: list[str]
+) -> dict[str, pd.DataFrame]:
+    """Return the planned jobs that may renew something, and the modifications, as numbers."""
+    jobs = data["events"][data["events"]["planned"]]
+    jobs = jobs.assign(service=Timetable(data["timetable"]).are_services(jobs))
+    kind, name, overhaul, service = jobs[["kind", "component", "overhaul", "service"]].to_numpy().T
+    rows, component = renewing(kind, name, overhaul, service.astype(bool), components, named)
+    renewals = jobs.iloc[rows][["unit", "time", "overhaul", "service"]].assign(component=component)
+    renewals["unit"] = units.get_indexer(renewals["unit"])
+    if not len(made := data["modifications"]):
+        return {"renewals": renewals}
+    made = made.assign(
+        unit=units.get_indexer(made["unit"]),
+        component=pd.Index(components).get_indexer(made["component"]),
+    )
+    # Like a service, a modification may have renewed its part. The fit learns whether it did.
+    own = made if len(named) < 2 else made[made["component"] >= 0]
+    jobs = own.assign(component=own["component"].clip(0), overhaul=False, service=True)
+    renewals = pd.concat([renewals, jobs.drop(columns="name")], ignore_index=True)
+    return {"renewals": renewals, "modifications": made}
 
 
 def named_components(events: pd.DataFrame) -> list[str]:

@@ -140,7 +140,8 @@ class Seasons(Dictionary):
         runs = [np.roll(np.arange(12) < n, first) for first, n in product(range(12), (2, 3, 4, 6))]
         #: Shaped (month, shape).
         self.months = np.column_stack([np.ones(12), *runs]) + 1e-6
-        mixed = [np.vstack([np.full(48, 1 - s), s * np.eye(48)]) for s in (0.12, 0.3, 0.5, 0.75)]
+        shares = np.linspace(0.1, 0.87, 8)
+        mixed = [np.vstack([np.full(48, 1 - s), s * np.eye(48)]) for s in shares]
         self.weights = np.hstack([np.eye(49, 1), *mixed])
         self.rest = Beliefs.about(np.ones((1, self.weights.shape[1] - 1)), 2)
 

@@ -21,8 +21,8 @@ from shipstan.simulation.process import thinning
 
 #: The periods ahead at which levels move on. They are held from half the records' span ahead.
 AHEAD = np.array([0, 1 / 48, 1 / 12, 1 / 6, 1 / 4, 1 / 3, 1 / 2, 2 / 3, 1]) * (levels.PERIODS / 2)
-#: A level ahead is at most this many times the present one.
-_HIGHEST = 12.0
+#: A mode's stops are simulated for a clock's sake if this share of them move it.
+_OFTEN = 0.1
 #: The numbers that the simulations which are kept for later questions may hold in all.
 _CACHED_NUMBERS = 20_000_000
 
@@ -76,7 +76,7 @@ class Fit:
             np.array([np.vstack([holds @ each[n][:modes] > 0, each[n][modes:]]) for each in every])
             for n in (0, 1)
         )
-        movers = [patterns.mean(each[: len(holds)]).T > 0 for each in restarts | clears]
+        movers = [patterns.mean(each[: len(holds)]).T > _OFTEN for each in restarts | clears]
         return Clocks(restarts, clears, np.array(movers, "f4"))
 
     def readings(self, name: str, unit: np.ndarray, age: np.ndarray) -> np.ndarray:
@@ -164,15 +164,15 @@ class Draws:
         chances = self._array(name, "last_level")[group]
         if unit is None and term.by_unit:
             chances = np.tile(self._array(name, "first_level"), (term.width, 1))
-        uniform, moves = self._level_noise[name]
-        last = np.exp(LOG_LEVELS)[_pick(chances, uniform[order])]
+        uniform, kept, moves = self._level_noise[name]
+        last = LOG_LEVELS[_pick(chances, uniform[order])]
 
         @lru_cache(1)
         def in_step(step: int) -> np.ndarray:
             if step >= 0:
-                return (last * moves[step][order])[:, term.series]
+                return np.exp(kept[step][order] * last + moves[step][order])[:, term.series]
             then = self._array(name, "mean_factor")[group, step]
-            return (last * then / (chances @ np.exp(LOG_LEVELS)))[:, term.series]
+            return (np.exp(last) * then / (chances @ np.exp(LOG_LEVELS)))[:, term.series]
 
         edges = np.r_[levels.EDGES[1:], AHEAD[1:]]
         return lambda ahead: in_step(int(np.searchsorted(edges, ahead)) + 1 - len(levels.EDGES))
@@ -215,28 +215,31 @@ class Draws:
         return np.divmod(_pick(chances.reshape(len(chances), -1), uniform), chances.shape[2])
 
     @cached_property
-    def _level_noise(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        return {name: self._moves(name, term.width) for name, term in self.fit.levels.items()}
+    def _level_noise(self) -> dict[str, list[np.ndarray]]:
+        return {name: self._moves(name, term) for name, term in self.fit.levels.items()}
 
-    def _moves(self, name: str, width: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return numbers that pick the present levels, and their factors in each step ahead.
+    def _moves(self, name: str, term: Levels) -> list[np.ndarray]:
+        """Return numbers that pick the present levels, and how those move in each step ahead.
 
-        Every unit uses the same ones, in an order of its own.
+        A log level keeps a share of its present value, and has something added. Every unit uses
+        the same numbers, in an order of its own.
         """
-        rng, size = self.rng(name), (len(self.rows), width)
+        rng, size = self.rng(name), (len(self.rows), term.width)
         setting = _pick(self._array(name, "setting").reshape(1, -1), _stratified(rng, size[0], 1))
         dispersion, motion = np.divmod(setting, len(levels.MOTIONS))
-        drift, jump_chance = levels.MOTIONS.T[:, motion]
+        deviation, pull, jump_chance = levels.MOTIONS.T[:, motion]
         dispersion = np.array(list(levels.DISPERSIONS))[dispersion]
-        walk, factors = np.zeros(size), []
+        kept, added, steps = np.ones(size), np.zeros(size), []
         middles = np.r_[0, (AHEAD[:-1] + AHEAD[1:]) / 2, AHEAD[-1]]
         for passed, length in zip(np.diff(middles), [*np.diff(AHEAD), 1e6], strict=True):
-            jumped = _stratified(rng, *size) / (jump_chance * passed)
-            jump = levels.JUMPS[_pick(levels.JUMP_SIZES[None], np.minimum(jumped, 1))]
-            walk += drift * np.sqrt(passed) * rng.standard_normal(size) + jump * (jumped < 1)
+            left, jumped = np.exp(-pull * passed), _stratified(rng, *size) / (jump_chance * passed)
+            variance = deviation**2 * passed * left
+            drifted = left * added + np.sqrt(variance) * rng.standard_normal(size) - variance / 4
+            after = LOG_LEVELS[_pick(term.prior.after_a_jump[None], np.minimum(jumped, 1))]
+            kept, added = np.where(jumped < 1, 0, left * kept), np.where(jumped < 1, after, drifted)
             shape = np.broadcast_to(dispersion * max(length, 1), size)
-            factors.append(np.minimum(np.exp(walk), _HIGHEST) * rng.gamma(shape, 1 / shape))
-        return _stratified(rng, *size), np.array(factors)
+            steps.append((kept, added + np.log(rng.gamma(shape, 1 / shape) + 1e-300)))
+        return [_stratified(rng, *size), *np.swapaxes(steps, 0, 1)]
 
 
 def _stratified(rng: np.random.Generator, draws: int, columns: int) -> np.ndarray:

@@ -20,8 +20,9 @@ from shipstan.nhpp.model.parts.levels import Levels
 from shipstan.nhpp.model.parts.stops import Stops
 from shipstan.nhpp.model.parts.terms import terms
 
-#: The most sweeps. A term is fitted again once this share of the events expected of it has moved.
-_SWEEPS, _SETTLED = 6, 0.015
+#: The most sweeps. A term is fitted again once the share of its expected events that has moved,
+#: times its own mean departure from 1, passes the second number.
+_SWEEPS, _SETTLED = 10, 0.0008
 _KEPT = ["trend", "log_count", "base", "unit_factor", "new_unit_factor", "effect"]
 _KEPT += ["unit_spread", "component_spread"]
 
@@ -133,7 +134,9 @@ def _sweep(
         rate = rates.estimate(exposure)[mode]
         exposure = exposure / factors[name]
         expected = exposure * rate
-        if np.abs(expected - given[name]).sum() > _SETTLED * expected.sum():
+        moved = np.abs(expected - given[name]).sum() / expected.sum()
+        departure = np.average(np.abs(found[name].factor - 1), weights=expected)
+        if moved * (departure + 0.01) > _SETTLED:
             given[name], found[name] = expected, fitters[name](expected)
         factors[name] = np.maximum(found[name].factor, 1e-12)
         exposure = exposure * factors[name]

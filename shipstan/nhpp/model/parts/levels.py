@@ -1,10 +1,9 @@
 """A level by period: each series follows a hidden Markov chain, which drifts and seldom jumps."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,23 +21,44 @@ _DOUBLINGS = np.r_[[3] * (PERIODS - 1), 2, 1, 0, 0]
 EDGES = np.r_[0, np.cumsum(2.0**_DOUBLINGS / 8)] - PERIODS
 LOG_LEVELS = np.linspace(-5, 5, 41)
 
-#: Each value of a setting has its prior weight. Drifts and chances are for one period.
-DRIFTS = {0.0: 10, 0.07: 2, 0.18: 1, 0.4: 0.4}
-JUMP_CHANCES = {0.0003: 3, 0.003: 1.5, 0.025: 0.15}
+#: Each value of a setting has its prior weight. A drift is the deviation of a period's change in
+#: log level, with the share by which a level is drawn back towards the mean of 1 meanwhile.
+DRIFTS = {(0.0, 0.0): 10, (0.07, 0.0): 2, (0.16, 0.02): 1, (0.3, 0.07): 0.5, (0.6, 0.2): 0.25}
+JUMP_CHANCES = (0.0004, 0.004, 0.03)
 DISPERSIONS = {1e4: 10, 12.0: 1.5, 3.5: 1, 0.8: 0.4}
-MOTIONS = np.array(list(product(DRIFTS, JUMP_CHANCES)))
-#: A jump's size in log level, and the chance of each. It is at least a factor of about 2.
-JUMPS = np.arange(-20, 21) / 4
-JUMP_SIZES = np.exp(-((JUMPS / np.where(JUMPS > 0, 1.5, 2.2)) ** 2) / 2) * (np.abs(JUMPS) > 0.6)
-JUMP_SIZES /= JUMP_SIZES.sum()
-#: How far the series may differ at first: the deviation of the log, and the chance of an outlier.
-PARTS_DIFFER = {
-    (spread, outlier): first * second
-    for spread, first in {0.01: 3, 0.2: 3, 0.4: 2.5, 0.7: 1.5, 1.1: 1, 1.6: 0.5}.items()
-    for outlier, second in {0.005: 2, 0.03: 2, 0.12: 1}.items()
-}
-#: The NHPP holds the mean level of the other series, so theirs differs only if it then changed.
-MEAN_IS_KNOWN = {(0.01, 0.005): 4, (0.8, 0.03): 1}
+#: The deviation, the pull and the chance of a jump in each way that a level may move.
+MOTIONS = np.array([(*drift, jump) for drift, jump in product(DRIFTS, JUMP_CHANCES)])
+#: The chain takes this many steps in a period.
+_STEPS = 16
+
+
+class LayerPrior(NamedTuple):
+    """The priors in which the layers differ."""
+
+    #: How far the series differ at first: the deviation of the log, and the chance of an outlier.
+    starts: tuple[tuple[tuple[float, float], float], ...]
+    #: The weight of each of ``JUMP_CHANCES``.
+    jumps: tuple[float, ...]
+    #: The deviations of the log level after a jump, below zero and above.
+    fall: float
+    rise: float
+
+    @property
+    def after_a_jump(self) -> np.ndarray:
+        """The chance of each level after a jump, which may bring it back near 1."""
+        chances = np.exp(-((LOG_LEVELS / np.where(LOG_LEVELS > 0, self.rise, self.fall)) ** 2) / 2)
+        return np.asarray(chances / chances.sum())
+
+
+_SPREADS = {0.01: 3, 0.2: 3, 0.4: 2.5, 0.7: 1.5, 1.1: 1, 1.6: 0.5}
+_OUTLIERS = {0.005: 2, 0.03: 2, 0.12: 1}
+_DIFFER = tuple(((s, o), _SPREADS[s] * _OUTLIERS[o]) for s, o in product(_SPREADS, _OUTLIERS))
+#: The NHPP holds the mean level of all but the parts, so theirs differs only if it then changed.
+_ALIKE = ((0.01, 0.005), 4), ((0.8, 0.03), 1)
+#: A part goes bad more readily than a whole unit or fleet, and only a component is ever cured.
+OF_A_PART = LayerPrior(_DIFFER, (1, 4, 0.4), fall=2.2, rise=1.8)
+OF_A_COMPONENT = LayerPrior(_ALIKE, (3, 1.5, 0.15), fall=2.4, rise=1.5)
+OF_A_WHOLE = LayerPrior(_ALIKE, (3, 1.2, 0.12), fall=1.0, rise=1.4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +67,7 @@ class Levels:
     series: np.ndarray
     #: A unit's periods count back from its own end. The others' are on the fleet's shared clock.
     by_unit: bool
-    starts: Mapping[tuple[float, float], float]
+    prior: LayerPrior
 
     @property
     def width(self) -> int:
@@ -102,7 +122,7 @@ class LevelFitter:
         due = np.column_stack([np.bincount(group, column) for column in expected.T])
         counts = {"events": self._events[first], "expected": due / copies[:, None]}
         sizes = {"series": len(copies), "copies": copies.astype(float)}
-        found = self.evaluate("nhpp_levels", counts | sizes | _settings(*self.term.starts.items()))
+        found = self.evaluate("nhpp_levels", counts | sizes | _settings(self.term.prior))
         evidence = float(found.pop("log_bayes_factor"))
         kept = {name: values.astype("f4") for name, values in found.items()} | {"group": group}
         return Estimate(found["mean_factor"][group].ravel()[self.cell], evidence, kept.copy)
@@ -120,7 +140,7 @@ class LevelFitter:
 
 
 @cache
-def _settings(*starts: tuple[tuple[float, float], float]) -> dict[str, Any]:
+def _settings(prior: LayerPrior) -> dict[str, Any]:
     """Return the grid and the priors, as ``stan/nhpp_levels.stan`` takes them."""
 
     def shares(values: Any) -> np.ndarray:
@@ -129,15 +149,18 @@ def _settings(*starts: tuple[tuple[float, float], float]) -> dict[str, Any]:
     def bell(centre: float, deviation: float) -> np.ndarray:
         return shares(np.exp(-(((LOG_LEVELS - centre) / deviation) ** 2) / 2))
 
+    starts = prior.starts
     size, spacing = len(LOG_LEVELS), LOG_LEVELS[1] - LOG_LEVELS[0]
+    deviation, pull, jump_chance = MOTIONS.T[..., None]
+    spread = (deviation / spacing) ** 2 / 2 / _STEPS
+    trend = -(pull * LOG_LEVELS + deviation**2 / 4) / spacing / 2 / _STEPS
     first = [(1 - p) * bell(-(sd**2) / 2, sd) + p * bell(0, 2.2) for (sd, p), _ in starts]
     return {
         "periods": len(_DOUBLINGS),
-        "length": _DOUBLINGS + 1,
+        "length": _DOUBLINGS + 2,
         "levels": size,
         "log_levels": LOG_LEVELS,
-        "step": shares(np.eye(size, k=1) + np.eye(size, k=-1)),
-        "jump": shares(np.interp(LOG_LEVELS - LOG_LEVELS[:, None], JUMPS, JUMP_SIZES, 0, 0)),
+        "jump": prior.after_a_jump,
         "starts": len(starts),
         "start": np.array(first),
         "start_prior": shares([weight for _, weight in starts]),
@@ -145,9 +168,8 @@ def _settings(*starts: tuple[tuple[float, float], float]) -> dict[str, Any]:
         "dispersion": list(DISPERSIONS),
         "dispersion_prior": shares(list(DISPERSIONS.values())),
         "motions": len(MOTIONS),
-        "step_chance": (MOTIONS[:, 0] / spacing) ** 2 / 8,
-        "jump_chance": MOTIONS[:, 1] / 8,
-        "motion_prior": shares(
-            np.outer(*(list(p.values()) for p in (DRIFTS, JUMP_CHANCES))).ravel()
-        ),
+        "up": np.maximum(spread + trend, 0)[:, :-1],
+        "down": np.maximum(spread - trend, 0)[:, 1:],
+        "jump_chance": jump_chance[:, 0] / _STEPS,
+        "motion_prior": shares(np.outer(list(DRIFTS.values()), prior.jumps).ravel()),
     }

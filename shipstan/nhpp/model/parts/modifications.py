@@ -15,7 +15,7 @@ from shipstan.forecast.streams import Effect
 from shipstan.nhpp.model.parts.clocks import History
 from shipstan.nhpp.model.parts.curves import Estimate, Evaluate
 from shipstan.nhpp.model.parts.exposure import Exposure
-from shipstan.nhpp.model.parts.levels import PARTS_DIFFER, PERIODS, Levels
+from shipstan.nhpp.model.parts.levels import OF_A_PART, PERIODS, Levels
 from shipstan.nhpp.model.parts.stops import Stops
 
 LOG_FACTORS = np.arange(-200, 126) / 50
@@ -141,7 +141,7 @@ def _evidence(
 
     allowed = drift_likelihood(others, expected[others]) - (_DRIFTS / _DRIFT) ** 2 / 2
     target = replace(rows, point=rows.point[own], mode=rows.mode[own], events=rows.events[own])
-    every = Levels(np.zeros(len(history.stops.modes), int), True, PARTS_DIFFER)
+    every = Levels(np.zeros(len(history.stops.modes), int), True, OF_A_PART)
     fitter, found = every.on(history, target, evaluate), []
     for log_factor in _WEIGHED:
         due = expected[own] * np.exp(log_factor * after[own])

@@ -11,7 +11,7 @@ from shipstan.nhpp import priors
 from shipstan.nhpp.model.parts.clocks import History
 from shipstan.nhpp.model.parts.curves import Curves
 from shipstan.nhpp.model.parts.dictionaries import KNOCK_ONS, LIVES, SEASONS
-from shipstan.nhpp.model.parts.levels import MEAN_IS_KNOWN, PARTS_DIFFER, Levels
+from shipstan.nhpp.model.parts.levels import OF_A_COMPONENT, OF_A_WHOLE, OF_A_PART, Levels
 
 #: Records shorter than this cannot tell a season from a change.
 _SEASON_NEEDS = 1.5 * YEAR
@@ -46,13 +46,13 @@ def terms(history: History, *, pooled: bool) -> dict[str, Curves | Levels]:
         found["common_season"] = Curves(SEASONS, 0 * each)
         if len(each) > 1:
             found["season"] = Curves(SEASONS, each)
-    found["fleet"] = Levels(0 * each, False, MEAN_IS_KNOWN)
+    found["fleet"] = Levels(0 * each, False, OF_A_WHOLE)
     if len(each) > 1:
-        found["component"] = Levels(each, False, MEAN_IS_KNOWN)
+        found["component"] = Levels(each, False, OF_A_COMPONENT)
     if not pooled:
-        found["unit"] = Levels(0 * each, True, MEAN_IS_KNOWN)
+        found["unit"] = Levels(0 * each, True, OF_A_WHOLE)
     if not pooled and len(each) > 1:
-        found["part"] = Levels(each, True, PARTS_DIFFER)
+        found["part"] = Levels(each, True, OF_A_PART)
     return found
 
 
