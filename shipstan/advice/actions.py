@@ -3,13 +3,15 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from shipstan.advice import changes, lives, trials
 from shipstan.advice.components import Components, Shares
+from shipstan.condition.outlook import Remaining, by_urgency
+from shipstan.condition.wording import Words
 from shipstan.data.files.bounds import list_some
 from shipstan.forecast.calendar import MONTHS, month_of
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
@@ -63,7 +65,13 @@ class Explanation:
 
     def reason(self) -> str:
         """Give the main cause of the unit's risk, with the cause before the number."""
-        causes = [self._planned_job, self._wear, self._season, self._overdue_overhaul]
+        causes = [
+            self._planned_job,
+            self._measured_wear,
+            self._wear,
+            self._season,
+            self._overdue_overhaul,
+        ]
         causes += [self._recent_repair, self._rate]
         text = next(filter(None, (cause() for cause in causes)))
         return text[0].upper() + text[1:]
@@ -125,6 +133,12 @@ class Explanation:
         if not jobs.first:
             return f"{job} is due now."
         return f"{job} falls due in {span(forecaster, jobs.first)}, before the mission ends."
+
+    def _measured_wear(self) -> str:
+        if not self._near_limit:
+            return ""
+        each, component = self._near_limit[0]
+        return self._words.life(each) + self._carrying(component)
 
     def _wear(self) -> str:
         if self._worn is None:
@@ -192,6 +206,13 @@ class Explanation:
     def _remedies(self) -> Iterator[Remedy]:
         """Yield what could be done before leaving, the simplest first."""
         forecaster = self.forecaster
+        if self._near_limit:
+            names = list_some(
+                [each.part.name or "the measured part" for each, _ in self._near_limit]
+            )
+            renewed = reduce(forecaster.after, {part for _, part in self._near_limit}, self.subject)
+            after = mission_chance(forecaster.process(self.group, renewed), self._period)
+            yield Remedy(f"Replace {names} on {self.who} before it leaves", after)
         if self._worn and ((part := self._worn.name) != changes.ALL):
             after = self._chance_after(self._worn.fits[0].component)
             yield Remedy(f"Replace {part} on {self.who} before it leaves", after)
@@ -230,6 +251,23 @@ class Explanation:
             return None
         return Components(self.forecaster).shares(self.group, self.subject)
 
+    @property
+    def _words(self) -> Words:
+        return Words.of(self.forecaster.noun, self.forecaster.time_unit)
+
+    @cached_property
+    def _near_limit(self) -> list[tuple[Remaining, int]]:
+        """The measured parts that may well pass their limits, if they add much to the risk."""
+        measured, options = self.forecaster.measured_on(self.subject), self.forecaster.options
+        if measured is None:
+            return []
+        parts = measured.at_departure(self.subject.age)
+        component = dict(zip(parts, measured.components, strict=True))
+        found = by_urgency(parts, self._period, options.risk, options.interval)
+        if sum(each.chance for each in found) < (1 - self.chance) * (1 - 1 / _RAISED):
+            return []
+        return [(e, component[e.part]) for e in found if e.chance > (1 - self.chance) / 100]
+
     @cached_property
     def _worn(self) -> lives.ComponentWear | None:
         """The part whose wear adds most to the risk, if any adds much."""
@@ -237,6 +275,8 @@ class Explanation:
         if unit is None or self.subject.age != forecaster.ends[unit]:
             return None
         gains = forecaster.of_repairs.renewal_gains(forecaster.question(self.subject), self._period)
+        if measured := forecaster.measured_on(self.subject):
+            gains[list(measured.components)] = 0
         if not gains.max() > -math.log(max(self.chance, 1e-300)) * (1 - 1 / _RAISED):
             return None
         part = lives.of_component(forecaster, int(gains.argmax()))

@@ -51,6 +51,7 @@ _COMMON = {
     },
     "The data": {
         "log": ("FILE", "Event log of the machines."),
+        "readings": ("FILE", "Condition readings, for the wear of parts."),
         "mtbf_factor": ("FACTOR", "How far a stated MTBF may be wrong."),
         "common_cause": ("SHARE", "Failures that stop a whole group."),
         "tree": ("TREE", "system, components or a file."),

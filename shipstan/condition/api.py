@@ -3,12 +3,11 @@
 from dataclasses import asdict
 from typing import Any
 
-from shipstan.condition.fitting import fit_lives
+from shipstan.condition.fitting import fit_lives, with_findings
 from shipstan.condition.lives import find_lives
 from shipstan.condition.options import Options
 from shipstan.condition.records import adopt_remarks, read_records
 from shipstan.condition.result import Result
-from shipstan.data.files.tables import TableOptions, read_table
 from shipstan.data.logs.events import read_log
 from shipstan.data.sources import Reading, Source
 from shipstan.engine import split_settings
@@ -23,7 +22,8 @@ def fit(data: Source, **options: Any) -> Result:
     """
     checked, sampler = split_settings(Options, options)
     fields = prepare(data, checked)
-    fields["data"], posterior = fit_lives(fields["data"], sampler)
+    posterior = fit_lives(fields["data"], sampler)
+    fields["data"] = with_findings(fields["data"], posterior)
     return warn_if_unconverged(Result(checked, sampler, posterior, **fields))
 
 
@@ -36,15 +36,8 @@ def prepare(data: Source, options: Options) -> dict[str, Any]:
     """Return the fields of a result that need no sampling."""
     inputs = {}
     if options.log:
-        # The options about one file's layout are for the readings.
-        layout = {
-            n
-            for n in Options.model_fields
-            if n in TableOptions.model_fields or n.endswith("_column")
-        }
-        for_log = Options.parse(options.model_dump(exclude_unset=True, exclude=layout))
-        log = read_log(options.log, for_log)
-        records = read_records(data, options, log, read_table(options.log, for_log))
+        log = read_log(options.log, options.for_second_file(keep=["position_column"]))
+        records = read_records(data, options, log)
         adopt_remarks(records.table.reading, log)
         inputs["log"] = log.file
     else:

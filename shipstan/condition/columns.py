@@ -19,7 +19,6 @@ from shipstan.errors import InputError
 #: The name of the unit or component in a file that names none.
 ALL = "all"
 PART = ["unit", "component", "position"]
-_POSITION = ("position", "cylinder", "cyl", "cylinder no", "cyl no", "pos", "point", "location")
 _MEASURE = ("uom", "units", "unit of measure", "measure unit", "measuring unit", "reading unit")
 _QUANTITY = ("parameter", "quantity", "measurement", "measurement type", "indicator", "element")
 _READING = r"reading|value|measure|wear|vibration|clearance|thickness|diameter|crack|gaug"
@@ -49,7 +48,7 @@ def choose_columns(table: Table, options: ReadingsOptions, *, prefer_dates: bool
         "time": [*times, *ages] if prefer_dates else [*ages, *times],
         "unit": headers.UNIT,
         "component": headers.COMPONENT,
-        "position": _POSITION,
+        "position": headers.POSITION,
         "event": headers.EVENT,
     }.items():
         chosen = getattr(options, f"{role}_column")
@@ -130,12 +129,11 @@ def read_values(table: Table, columns: Columns, parts: pd.DataFrame) -> pd.DataF
     if values.empty:
         raise InputError(f"{table.name}: {columns.readings[0]!r} holds no readings.")
     _require_one_measure(table, columns, values)
+    empty = ~np.isin(np.arange(len(table)), values["record"])
     if columns.event:
-        words = table[columns.event].map(lambda word: kinds.usual(word, {}) == kinds.READING)
-        if (empty := words & ~np.isin(np.arange(len(table)), values["record"])).any():
-            table.reading.assumptions.append(
-                f"No value is given in {list_rows(table.rows[empty])}."
-            )
+        empty &= table[columns.event].map(lambda word: kinds.usual(word, {}) == kinds.READING)
+    if empty.any():
+        table.reading.assumptions.append(f"No reading is given in {list_rows(table.rows[empty])}.")
     return values.drop(columns="measure")
 
 
@@ -167,9 +165,3 @@ def _require_one_measure(table: Table, columns: Columns, values: pd.DataFrame) -
                 "units cannot be mixed",
                 [flag("select", f"{name}={cells[at]}") for at in (other, odd) if name],
             )
-
-
-def position_column(table: Table, options: ReadingsOptions) -> str | None:
-    """Return a log's column of positions, if it has one."""
-    chosen = options.position_column
-    return None if chosen == "none" else table.find([*filter(None, [chosen]), *_POSITION])

@@ -1,49 +1,56 @@
 """Fit each component's readings in Stan, and find those that do not fit their neighbours."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from shipstan.condition.paths import LEAST_NOISE, STRETCH, Paths, Scale
 from shipstan.engine import Posterior, Sampler, Tuning, sample_well
 
 #: Nine parameters need no more readings than this. Each part's forecast still uses all of its own.
-MOST_FITTED = 3000
+MOST_FITTED = 2000
 #: A reading is an outlier if it is this many standard deviations off in a fit that left it out.
 _OUTLYING = 6
 _MOST_REFITS = 3
 TUNING = Tuning(warmup=400, adapt_delta=0.9, metric="dense_e", init_radius=0.5)
 
 
-def fit_lives(
-    data: Mapping[str, pd.DataFrame], sampler: Sampler
-) -> tuple[dict[str, pd.DataFrame], Posterior]:
-    """Fit the tables of ``find_lives``. Return them with what the fit found, and the posterior.
-
-    Each component gains its ``Scale``. Each reading gains ``outlier``, and ``jump`` for an outlier
-    that is its life's last and on the side of more wear, which may well be real damage.
-    """
+def fit_lives(data: Mapping[str, pd.DataFrame], sampler: Sampler) -> Posterior:
+    """Fit the tables of ``find_lives``. The arrays hold the scales and the outliers' residuals."""
     readings, fits, scales = data["readings"], {}, []
-    residual = pd.Series(0.0, readings.index)
+    residuals = np.zeros(len(readings))
     component = readings["life"].map(data["lives"]["component"])
     for each in data["components"].itertuples():
         own, stream = readings[component == each.component], sampler.stream(each.component)
         fits[each.component], scale, outliers = _fit_component(own, each.sign, each.new, stream)
-        residual[outliers.index] = outliers
+        residuals[outliers.index] = outliers
         scales.append(scale)
+    arrays = {"reading_scales": np.array(scales), "outlier_residuals": residuals}
+    return replace(Posterior.stack(fits, "measured"), arrays=arrays)
+
+
+def with_findings(
+    data: Mapping[str, pd.DataFrame], posterior: Posterior
+) -> dict[str, pd.DataFrame]:
+    """Add each component's ``Scale`` to the tables, and each reading's ``outlier`` and ``jump``.
+
+    A jump is an outlier that is its life's last and on the side of more wear, so may be damage.
+    """
+    readings, residuals = data["readings"], posterior.arrays["outlier_residuals"]
+    scales = pd.DataFrame(posterior.arrays["reading_scales"], columns=list(Scale._fields))
     is_last = ~readings["life"].duplicated(keep="last")
     return {
-        "components": data["components"].join(pd.DataFrame(scales)),
+        "components": data["components"].join(scales.astype({"start_known": bool})),
         "lives": data["lives"],
-        "readings": readings.assign(outlier=residual != 0, jump=is_last & (residual > 0)),
-    }, Posterior.stack(fits, "measured")
+        "readings": readings.assign(outlier=residuals != 0, jump=is_last & (residuals > 0)),
+    }
 
 
 def paths_of(data: Mapping[str, pd.DataFrame], posterior: Posterior, component: str) -> Paths:
-    """Return one component's model from what ``fit_lives`` returned."""
+    """Return one component's model from the tables of ``with_findings``."""
     at = list(data["components"]["component"]).index(component)
     scale = Scale(*data["components"][list(Scale._fields)].iloc[at])
     return Paths(scale, {name: posterior[name][:, [at]] for name in posterior.draws})
@@ -68,8 +75,8 @@ def _fit_component(
 
     outliers = pd.Series(index=readings.index[:0], dtype=float)
     found = without(outliers.index)
-    # Among n readings no residual can be much above the root of n, however wrong the reading is.
-    suspicious = min(-ndtri(0.025 / len(readings)), 0.6 * np.sqrt(len(readings)))
+    # This is what an outlier's residual shrinks to, if a third of the readings tell of the noise.
+    suspicious = _OUTLYING / np.sqrt(1 + 3 * _OUTLYING**2 / len(readings))
     for _ in range(_MOST_REFITS if len(readings) >= 5 else 0):
         rest = readings.drop(outliers.index)
         size = _residuals(rest, *found).abs()

@@ -1,16 +1,16 @@
 """The options of ``shipstan condition``, and those that other analyses share with it."""
 
 import os
-from collections.abc import Mapping
-from typing import Annotated, Literal, TypeVar
+from collections.abc import Collection, Mapping
+from typing import Annotated, Literal, Self, TypeVar
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from shipstan.data.cells import dates
 from shipstan.data.cells.units import TimeUnit
 from shipstan.data.files.column import fold
-from shipstan.data.files.tables import Name
+from shipstan.data.files.tables import Name, TableOptions
 from shipstan.data.logs.clocks import ClockedDuration
 from shipstan.data.logs.options import LogOptions, Moment
 from shipstan.errors import InputError
@@ -38,9 +38,39 @@ class ReadingsOptions(LogOptions):
     resets: Literal["renewal", "none"] | None = Field(
         None, description="What a sudden return to new means, where no renewal is logged."
     )
-    position_column: Name | None = Field(
-        None, description="Column that tells like parts apart, such as the cylinder; or 'none'."
+
+    def for_second_file(self, keep: Collection[str] = ()) -> Self:
+        """Return these options without those that describe the layout of the first file."""
+        names = type(self).model_fields
+        layout = {n for n in names if n in TableOptions.model_fields or n.endswith("_column")}
+        defaults = {name: names[name].get_default(call_default_factory=True) for name in layout}
+        return self.model_copy(update={n: v for n, v in defaults.items() if n not in keep})
+
+
+class BesideLogOptions(ReadingsOptions):
+    """The options of an analysis that takes readings beside its log."""
+
+    readings: FilePath | None = Field(
+        None,
+        description="Condition readings, which may be in the log itself. A measured part's wear "
+        "is then taken from them, and not from its age.",
     )
+
+    @model_validator(mode="after")
+    def _readings_are_given(self) -> Self:
+        if (
+            not self.readings
+            and (self.limit, self.as_new, self.direction, self.resets) != (None,) * 4
+        ):
+            raise ValueError("Name the file of readings with --readings, even if it is the log")
+        return self
+
+    @property
+    def has_file_of_readings(self) -> bool:
+        return bool(self.readings)
+
+    def files(self) -> dict[str, str]:
+        return super().files() | ({"readings": self.readings} if self.readings else {})
 
 
 class Options(ReportOptions, ReadingsOptions):

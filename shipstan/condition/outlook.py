@@ -17,11 +17,29 @@ from shipstan.engine import Posterior, Sampler
 
 #: A time is sought between these multiples of the span of the records.
 _SOONEST, _LATEST = 1e-6, 1e3
+#: A part is worn once it has gone this share of the way from new to its limit.
+_WORN = 0.75
 #: Bounds the work of a large fleet.
 _MOST_DRAWS_OF_ALL_PARTS = 1_000_000
 
 
-@dataclass(frozen=True)
+class Endings(NamedTuple):
+    """How a component's past lives ended. Each pair counts those that did not fail, then did."""
+
+    worn: np.ndarray
+    unworn: np.ndarray
+    #: The share of their time for which parts are not yet worn.
+    time_unworn: float
+
+    def other_causes(self, failed: bool, draws: int, rng: np.random.Generator) -> np.ndarray | None:
+        """Return draws of the share of such endings that wear does not explain, if any came."""
+        worn, unworn = self.worn[int(failed)], self.unworn[int(failed)]
+        if not worn + unworn:
+            return None
+        return np.minimum(rng.beta(unworn + 0.5, worn + 0.5, draws) / self.time_unworn, 1)
+
+
+@dataclass(frozen=True, eq=False)
 class PartOutlook:
     """One part in service. Each draw holds the parameters and its true level when last measured."""
 
@@ -40,6 +58,7 @@ class PartOutlook:
     state: State
     #: The stated limit, draws of a learned one shaped (draw, 1), or NaN if there is none.
     limit: np.ndarray | float
+    endings: Endings
     #: Whether its component's readings show a trend, and the span of ages that they cover.
     trend: bool
     span: float
@@ -119,12 +138,16 @@ def outlooks(
         lives = everything[everything["component"] == component.component]
         readings = believed(data, lives.index)
         state, rng = paths.filtered(readings, lives.index), sampler.rng(component.component)
-        limit, learned = for_component(limits, component.component), None
-        if limit is None and component.trend:
-            seen = lives.index.isin(readings["life"])
-            learned = failure_levels(
-                paths, State(*(v[:, seen] for v in state)), lives[seen], len(lives), rng
-            )
+        seen, stated = (
+            lives.index.isin(readings["life"]),
+            for_component(limits, component.component),
+        )
+        past = paths, State(*(each[:, seen] for each in state)), lives[seen]
+        learned = (
+            failure_levels(*past, len(lives), rng) if stated is None and component.trend else None
+        )
+        limit = np.nan if stated is None else stated
+        endings = _endings(*past, readings, limit if learned is None else np.median(learned))
         last = readings.groupby("life").last().reindex(lives.index)
         span = readings["age"].max() - (0 if paths.scale.start_known else readings["age"].min())
         normal = ndtri((np.arange(len(state.level)) + 0.5) / len(state.level))[:, None]
@@ -132,25 +155,36 @@ def outlooks(
             if not life.present:
                 continue
             own = State(*(each[:, [at]] for each in state))
+            level = own.level + np.sqrt(own.level_var) * rng.permutation(normal)
             part = PartOutlook(
                 *(life.unit, life.component, life.position, life.logged, life.Index),
                 age=life.end + life.wait - life.born,
                 reading=last["reading"].iloc[at],
                 paths=paths,
-                state=own.given_level(
-                    own.level + np.sqrt(own.level_var) * rng.permutation(normal), 0
-                ),
-                limit=learned[:, [at]]
-                if learned is not None
-                else np.nan
-                if limit is None
-                else limit,
+                state=own.given_level(level, 0),
+                limit=limit if learned is None else learned[:, [at]],
+                endings=endings,
                 trend=bool(component.trend),
                 span=float(span or paths.scale.age),
                 jumped=bool(last["jump"].iloc[at] == 1),
             )
             found.append(part.given_no_failure() if part.learned else part)
     return found
+
+
+def _endings(
+    paths: Paths, state: State, lives: pd.DataFrame, readings: pd.DataFrame, limit: float
+) -> Endings:
+    base, rise = paths.scale.base, paths.scale.rise
+    end = paths.advanced(state, (lives["end"] - lives["born"]).to_numpy())
+    mark = base + _WORN * (limit - base)
+    worn = (np.median(paths.reading(end.level), axis=0) - mark) * rise >= 0
+    failed, ended = lives["failed"], ~lives["present"]
+    return Endings(
+        np.bincount(failed[ended & worn], minlength=2),
+        np.bincount(failed[ended & ~worn], minlength=2),
+        max(np.mean((readings["reading"] - mark) * rise < 0), 0.5),
+    )
 
 
 def believed(data: Mapping[str, pd.DataFrame], lives: pd.Index) -> pd.DataFrame:

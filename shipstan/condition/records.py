@@ -10,7 +10,6 @@ from shipstan.condition.columns import (
     PART,
     Columns,
     choose_columns,
-    position_column,
     read_parts,
     read_values,
 )
@@ -46,22 +45,19 @@ class Records:
     clock: Clock
 
 
-def read_records(
-    source: Source,
-    options: ReadingsOptions,
-    log: EventLog | None = None,
-    log_table: Table | None = None,
-) -> Records:
+def read_records(source: Source, options: ReadingsOptions, log: EventLog | None = None) -> Records:
     """Read the readings. Without a ``log``, any events among their own rows serve as one."""
     table = read_table(source, options)
     columns = choose_columns(table, options, prefer_dates=bool(log and log.origins))
     parts = read_parts(table, columns)
     readings = read_values(table, columns, parts)
     if log is None and (log := _own_log(source, table, columns, parts, readings, options)):
-        log_table, facts = table, log.reading.facts
-        columns = replace(columns, time=facts.get("Time column", columns.time))
+        facts = log.reading.facts
         table.reading.facts |= {k: v for k, v in facts.items() if k.startswith(("Time", "Events"))}
         adopt_remarks(table.reading, log)
+    is_log = log is not None and log.file.content == table.file.content
+    if log and is_log:
+        columns = replace(columns, time=log.reading.facts.get("Time column", columns.time))
     when, dated, unit = _read_times(table, columns.time, options)
     if (missing := np.isnan(when[readings["record"]])).any():
         at = int(readings["record"][missing].iloc[0])
@@ -78,15 +74,11 @@ def read_records(
     else:
         readings["unit"] = _units_in_log(table, readings, log)
         readings["time"] = _on_clock_of(log, table, readings, when[readings["record"]], dated, unit)
-        if log_table is table and len(set(table.rows)) == len(table):  # Its meters are unwound.
+        if is_log and len(set(table.rows)) == len(table):  # Its meters are unwound.
             known = log.readings.drop_duplicates("row").set_index("row")["time"]
-            readings["time"] = (
-                readings["record"]
-                .map(dict(enumerate(table.rows)))
-                .map(known)
-                .fillna(readings["time"])
-            )
-        events, units = _events(log, log_table, options), _units_of(log, readings)
+            unwound = known.reindex(table.rows[readings["record"]]).to_numpy()
+            readings["time"] = np.where(np.isnan(unwound), readings["time"], unwound)
+        events, units = _events(log, options), _units_of(log, readings)
         unit, clock = log.time_unit, log.clock
     readings["component"] = _components(table, columns, readings, events, options)
     table.reading.facts["Time unit"] = unit.name or "unknown"
@@ -238,11 +230,9 @@ def _units_of(log: EventLog, readings: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"now": now, "date": date, "in_service": ~now.index.isin(log.retired)})
 
 
-def _events(log: EventLog, table: Table | None, options: ReadingsOptions) -> pd.DataFrame:
-    events, own = log.events.assign(position=""), kinds.own_words(options.labels)
-    if table and (name := position_column(table, options)) and len(set(table.rows)) == len(table):
-        cells = [cell.removesuffix(".0") for cell in table.text(name)]
-        events["position"] = events["row"].map(dict(zip(table.rows, cells, strict=True))).fillna("")
+def _events(log: EventLog, options: ReadingsOptions) -> pd.DataFrame:
+    events, own = log.events.copy(), kinds.own_words(options.labels)
+    events["position"] = events["position"].str.removesuffix(".0") if "position" in events else ""
     meaning = events["kind"].map(lambda word: kinds.usual(word, own))
     failure = events["kind"].map(lambda word: kinds.is_failure(word, own)) | (
         meaning == kinds.EVENT

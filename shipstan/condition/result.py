@@ -87,8 +87,7 @@ class Result(output.Result[Options]):
 
     @cached_property
     def _words(self) -> wording.Words:
-        hours = self._unit.hours
-        return wording.Words(self.reading.noun, "hours" if hours else self._unit.label, hours or 1)
+        return wording.Words.of(self.reading.noun, self._unit)
 
     @cached_property
     def _parts(self) -> list[outlook.PartOutlook]:

@@ -11,6 +11,7 @@ from shipstan import output
 from shipstan.condition.columns import ALL
 from shipstan.condition.fitting import MOST_FITTED
 from shipstan.condition.outlook import PartOutlook, Remaining, survival_of_all, times_at_risk
+from shipstan.data.cells.units import TimeUnit
 from shipstan.data.files.bounds import list_rows, list_some
 from shipstan.output import Caution, estimate, number
 from shipstan.output.summaries import central
@@ -28,6 +29,10 @@ class Words:
     time_unit: str
     #: How many of ``time_unit`` make one of the records' own.
     factor: float
+
+    @staticmethod
+    def of(noun: str, unit: TimeUnit) -> "Words":
+        return Words(noun, "hours" if unit.hours else unit.label, unit.hours or 1)
 
     def part(self, part: PartOutlook) -> str:
         """Return a name to begin a sentence with, such as "Liner 3 of Aster"."""
@@ -154,7 +159,7 @@ def cautions(data: Mapping[str, pd.DataFrame], parts: Sequence[PartOutlook]) -> 
             found.append(Caution(f"Check {rows} of the readings ({values}): {fate}.", _ALWAYS))
     if unjudged := sorted({part.component for part in parts if not part.has_limit}):
         of = "" if unjudged == [ALL] else f" of {list_some(unjudged)}"
-        text = f"The readings{of} are not judged, as no failures show their limit. Give --limit."
+        text = f"The readings{of} are not used, as no failures show their limit. Give --limit."
         found.append(Caution(text, _ALWAYS))
     if readings["life"].map(data["lives"]["component"]).value_counts().max() > MOST_FITTED:
         text = (

@@ -11,6 +11,7 @@ import pandas as pd
 
 from shipstan.data.cells.units import TimeUnit
 from shipstan.data.logs.clocks import Clock
+from shipstan.forecast.measured import Measured
 from shipstan.forecast.options import MeasureOptions
 from shipstan.forecast.periods import Periods, convert
 from shipstan.forecast.records import WHOLE_UNIT, Records, renewing
@@ -78,6 +79,8 @@ class Forecaster:
     events: pd.DataFrame = field(default_factory=pd.DataFrame)
     #: The parts that are replaced at an age, by the name of their unit.
     age_limits: Mapping[str, tuple[AgeLimit, ...]] = field(default_factory=dict)
+    #: The parts that have condition readings, by the name of their unit.
+    measured: Mapping[str, Measured] = field(default_factory=dict)
 
     @property
     def ends(self) -> np.ndarray:
@@ -228,6 +231,11 @@ class Forecaster:
             return np.ones(len(self.components), bool)
         return np.asarray(self.records.fitted[subject.number] <= subject.age)
 
+    def measured_on(self, subject: UnitAtAge) -> Measured | None:
+        """Return a unit's measured parts, unless it is forecast from before its records end."""
+        goes_on = subject.number is not None and subject.age >= self.ends[subject.number]
+        return self.measured.get(subject.name) if goes_on else None
+
     def question(self, subject: UnitAtAge) -> Question:
         """Return the question about all of a unit's events."""
         return Question(
@@ -237,6 +245,7 @@ class Forecaster:
             date=self.periods.departs,
             modified=subject.modified,
             age_limits=self.age_limits.get(subject.name, ()),
+            measured=self.measured_on(subject),
         )
 
     def sum_of(

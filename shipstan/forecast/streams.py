@@ -10,6 +10,7 @@ import pandas as pd
 
 from shipstan.engine import Posterior
 from shipstan.errors import InputError
+from shipstan.forecast.measured import Measured
 from shipstan.forecast.records import Records, split, split_further
 from shipstan.simulation.counts import CountLaw
 from shipstan.simulation.curves import Curve, LogLinear, PowerLaw, VirtualAge
@@ -137,6 +138,7 @@ class Question(NamedTuple):
     #: The numbers of modifications that the unit is given, besides those that it has.
     modified: tuple[int, ...] = ()
     age_limits: tuple[AgeLimit, ...] = ()
+    measured: Measured | None = None
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from shipstan.forecast.options import MeasureOptions
 from shipstan.forecast.periods import mismatch
 from shipstan.forecast.words import mission_name
 from shipstan.nhpp import earlier
+from shipstan.nhpp.model import readings
 from shipstan.nhpp.model.checks import Checks
 from shipstan.nhpp.model.preparation import unit_number
 from shipstan.nhpp.model.reading import read_forecaster
@@ -30,6 +31,7 @@ from shipstan.nhpp.report import (
     cautions,
     check_tables,
     forecast_tables,
+    measured,
     observed,
     parameters,
     planned_jobs,
@@ -163,7 +165,15 @@ class LogResult(output.Result[OptionsT]):
             unit_number(name, list(self.data["units"]["unit"]), self.inputs["data"].name)
         forecaster = read_forecaster(self.posterior, self.data, self.details, self.options)
         groups, unrecorded = self._groups(), self._unrecorded()
+        if self._readings:
+            forecaster = replace(forecaster, measured=self._readings.by_unit(forecaster.components))
         return replace(forecaster, groups=groups, unrecorded=unrecorded, noun=self.reading.noun)
+
+    @cached_property
+    def _readings(self) -> readings.Fitted | None:
+        if not self.options.readings:
+            return None
+        return readings.Fitted.of(self.posterior, self.data, self.options, self.sampler)
 
     @cached_property
     def _forecaster(self) -> Forecaster:
@@ -190,7 +200,7 @@ class LogResult(output.Result[OptionsT]):
     @cached_property
     def _earlier(self) -> Self:
         """The result as it stood before the date ``since``."""
-        options = self.options.model_copy(update={"show_units": []})
+        options = self.options.model_copy(update={"show_units": [], "readings": None})
         return replace(self, options=options, **earlier.fields_of(self.posterior))
 
     @cached_property
@@ -300,6 +310,7 @@ class LogResult(output.Result[OptionsT]):
                 f"The fit to the records before {self.options.since} is in doubt. {problem}"
                 for problem in (self._earlier.diagnostics.problems[:1] if self._review else ())
             ),
+            *(measured.cautions(self._readings, self.options) if self._readings else ()),
             *(self._backtest.warnings() + self._backtest.cautions() if self._backtest else ()),
         ]
 
@@ -335,6 +346,8 @@ class LogResult(output.Result[OptionsT]):
             makers["after_repair"] = self._after_repair.table
         if review := self._review:
             makers["review"] = lambda: review.table
+        if self._readings:
+            makers["time_to_limit"] = partial(measured.table, forecaster)
         makers |= self._advice.tables()
         if "comparison" in self.data:
             makers["comparison"] = self.data["comparison"].copy
@@ -361,6 +374,7 @@ class LogResult(output.Result[OptionsT]):
             *([advice_sections.review(self._review.since)] if self._review else []),
             *([sections.timetable()] if forecaster.timetable else []),
             *([sections.after_repair()] if self._after_repair.groups else []),
+            *([measured.section(self._readings, forecaster)] if self._readings else []),
             *advice_sections.of(forecaster),
             *([self._backtest.section(verdict=True)] if self._backtest else []),
             sections.checks(compared="comparison" in self.data),

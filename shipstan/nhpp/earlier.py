@@ -60,6 +60,7 @@ def _as_it_stood(setup: Setup, known: np.ndarray) -> Setup:
     varied = [name for name in past.units.columns[1:] if past.units[name].nunique() > 1]
     past = replace(past, units=past.units[["unit", *varied]])
     apart: dict[str, Any] = {"fitted": {}, "rates": None, "show_units": [], "sister_of": None}
+    apart["readings"] = None
     earlier = Setup.of(past, setup.options.model_copy(update=apart), setup.kinds)
     fitted = setup.data["fitted"]
     data = earlier.data | {"stated": setup.data["stated"]}

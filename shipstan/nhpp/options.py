@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from shipstan.condition.options import BesideLogOptions
 from shipstan.data.files.tables import Name
 from shipstan.data.logs.clocks import ClockedDuration
 from shipstan.data.logs.options import LogOptions
@@ -138,7 +139,7 @@ class ModelOptions(LogOptions):
         return self.prior == "paper" or self.scale_prior is not None
 
 
-class Options(MeasureOptions, ModelOptions):
+class Options(MeasureOptions, ModelOptions, BesideLogOptions):
     """How to read a log, which model to fit, and what to work out."""
 
     sister_of: Name | None = Field(
@@ -163,6 +164,12 @@ class Options(MeasureOptions, ModelOptions):
                 "Only the default model follows the wear of parts, which replacement_costs and "
                 "replace_at need. Leave out intensity, end, scale_prior and the papers' prior"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _readings_can_be_used(self) -> Self:
+        if self.readings and not (self.default_model and self.components):
+            raise ValueError("Condition readings need the default model, with components")
         return self
 
     @model_validator(mode="after")

@@ -87,7 +87,11 @@ def _comparison(setup: Setup, sampler: Sampler, groups: Groups) -> dict[str, pd.
 
 def _models(options: Options, rivals: Sequence[str]) -> dict[str, Options]:
     """Return the user's model and then its rivals, all of which take the same jobs as planned."""
-    shared: dict[str, Any] = {"timetables": options.timetable_sources, "fitted": {}}
+    shared: dict[str, Any] = {
+        "timetables": options.timetable_sources,
+        "fitted": {},
+        "readings": None,
+    }
     shared |= {"age": None, "show_units": [], "sister_of": None, "departs": None, "prices": {}}
     own = options.model_copy(update=shared)
     plain = {"prior": "default", "shape_prior": None, "scale_prior": None, "end": "stated"}

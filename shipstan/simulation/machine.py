@@ -4,7 +4,8 @@ A mode is one kind of event on one component. The stops that it leads come at th
 
     steady rate(the unit's age)  x  the product of some curves, each at the age on its own clock.
 
-The steady rate holds all that no stop can change: the NHPP's rate, the season and the levels.
+The steady rate holds all that no stop can change: the NHPP's rate, the season and the levels. A
+part that has condition readings adds the rate at which it passes its limit.
 """
 
 from collections.abc import Callable, Sequence
@@ -100,10 +101,28 @@ class ClockedCurve:
     #: False where the clock was started before the records, so that ``age`` is a lower bound. The
     #: factor is then at least 1, and has no early failures.
     known: np.ndarray
+    #: What stands for the floor and the Weibull hazard until a mode's measured parts are renewed.
+    #: It is NaN for other modes.
+    measured: np.ndarray
 
     def of_draws(self, rows: np.ndarray) -> "ClockedCurve":
-        own = {name: getattr(self, name)[rows] for name in ("curve", "clock", "age", "known")}
-        return replace(self, **own)
+        return ClockedCurve(*(getattr(self, each.name)[rows] for each in fields(self)))
+
+
+class MeasuredPart(NamedTuple):
+    """The present life of a part that has condition readings."""
+
+    #: The mode that its wear leads, and a mark on each of its modes of repair.
+    mode: int
+    modes: np.ndarray
+    #: Ages of the unit, and the rate of its wear from each on, shaped (draw, age).
+    edges: np.ndarray
+    rates: np.ndarray
+    #: Whether each cause repairs a part of its component, and whether it renews them all.
+    repairs: np.ndarray
+    renews: np.ndarray
+    #: Whether a stop that each mode leads may repair it.
+    movers: np.ndarray
 
 
 class PlannedJob(NamedTuple):
@@ -145,6 +164,7 @@ class Machine:
     gap: float
     seed: int
     by_age: Sequence[AgeReplacement] = ()
+    measured: Sequence[MeasuredPart] = ()
 
     def repeated(self, times: int) -> "Machine":
         """Return the same unit with each draw there several times over."""

@@ -11,6 +11,7 @@ _USUAL = {role: tuple(words) for role, words in ENGLISH["headers"].items()}
 SHIP, UNIT, COMPONENT, TYPE = (_USUAL[role] for role in ("ship", "unit", "component", "type"))
 EVENT, STATUS, COUNT, PERIOD = (_USUAL[role] for role in ("event", "status", "count", "period"))
 AGE, DATE, GAP, LENGTH = (_USUAL[role] for role in ("age", "date", "gap", "length"))
+POSITION = _USUAL["position"]
 START, STOP, COMMISSIONED = (_USUAL[role] for role in ("start", "stop", "commissioned"))
 LIFE = _USUAL["life"]
 

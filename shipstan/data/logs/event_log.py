@@ -26,6 +26,7 @@ class EventLog:
     #: if the component is "". ``downtime`` is how long the job took, in the log's unit, or NaN. If
     #: the job was ``still_open`` when the records end, it is the time so far. ``cost`` is that
     #: of the whole row, or NaN.
+    #: Last is ``position``, such as the cylinder, if the log has such a column.
     events: pd.DataFrame
     #: unit, start, end, stated_end. They do not overlap, and hold every event, edges included.
     windows: pd.DataFrame

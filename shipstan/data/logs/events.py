@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from shipstan.data.cells import headers
 from shipstan.data.cells.dates import Floats
 from shipstan.data.files.bounds import list_rows, list_some
 from shipstan.data.files.names import read_covariate
@@ -52,6 +53,8 @@ def read_log(
         return source
     # The whole file settles dates, decimal marks and windows, so the selection comes later.
     table = read_table(source, options.model_copy(update={"select": {}}))
+    if options.has_file_of_readings and not table.find([options.reading_column or "reading"]):
+        options = options.model_copy(update={"reading_column": None})
     refuse_other_layouts(table, options)
     table, options = reshaping.with_unit_column(table, options)
     table = reshaping.with_censoring_in_words(reshaping.with_units_stacked(table, options), options)
@@ -106,7 +109,7 @@ def _build(records: Rows, selection: Selection, described: dict[str, str]) -> Ev
     spans = pd.DataFrame(vars(windows) | {"unit": names[windows.unit]})
     events = _events_frame(records, times, read_intervals(records, unit, clock))
     events = events.assign(downtime=downtime, still_open=still_open, cost=read_costs(records))
-    events = events[records.events() & records.kept]
+    events = events.assign(**_positions(records))[records.events() & records.kept]
     events = events[events["unit"].isin(units["unit"])] if selection.spans else events
     events = jobs.one_event_a_job(events, records, unit)
     events = events.iloc[np.lexsort((events.index, events["time"], records.unit[events.index]))]
@@ -181,6 +184,14 @@ def _events_frame(records: Rows, times: Times, interval: Floats) -> pd.DataFrame
             "overhaul": records.overhaul,
         }
     )
+
+
+def _positions(records: Rows) -> dict[str, np.ndarray]:
+    """Return the column ``position``, if the log has one."""
+    chosen, table = records.options.position_column, records.table
+    words = [chosen] if chosen else headers.POSITION
+    found = [name for name in table.columns if table[name].is_one_of(*words)]
+    return {"position": table.text(found[0])} if found else {}
 
 
 def _units_frame(records: Rows, windows: Windows, described: dict[str, str]) -> pd.DataFrame:

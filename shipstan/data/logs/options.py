@@ -49,6 +49,7 @@ class LogOptions(TableOptions):
     copies_column: Name | None = _column("with the number of identical units on a row")
     cost_column: Name | None = _column("with what each job cost")
     reading_column: Name | None = _column("with the values of condition readings")
+    position_column: Name | None = _column("that tells like parts with readings apart")
     time_unit: str | None = Field(
         None,
         description="Unit of the log's times, such as hours, weeks or miles. It overrides the "
@@ -136,6 +137,11 @@ class LogOptions(TableOptions):
     utilisation: float | None = Field(
         None, gt=0, le=1, description="Share of calendar time for which the machinery runs."
     )
+
+    @property
+    def has_file_of_readings(self) -> bool:
+        """Whether ``reading_column`` may name a column of another file than the log."""
+        return False
 
     @field_validator("time_unit")
     @classmethod

@@ -41,7 +41,7 @@ def summarise(log: EventLog) -> None:
         facts["Readings"] = f"{len(log.readings):,}, left out of the events"
         reading.caution(
             f"The {len(log.readings):,} condition readings are not events, and are left out. "
-            "`shipstan condition` uses them."
+            "`shipstan condition` uses them, and so does --readings with this file."
         )
     repeats = ties["row"][ties.duplicated(["unit", "time", "kind", "component"])]
     if len(repeats):

@@ -18,7 +18,7 @@ from shipstan.forecast.periods import Periods, convert
 from shipstan.forecast.records import Records, unit_number
 from shipstan.forecast.stated import Statements
 from shipstan.nhpp import priors
-from shipstan.nhpp.model import equipment, stated_rates
+from shipstan.nhpp.model import equipment, readings, stated_rates
 from shipstan.nhpp.model.covariates import Design
 from shipstan.nhpp.model.fitting import Plan, Pooling, fit_records
 from shipstan.nhpp.model.reading import (
@@ -66,6 +66,10 @@ class Setup:
             stated, inputs["rates"] = stated_rates.read(
                 options.rates, log, named_components(log.events)
             )
+        measured: dict[str, pd.DataFrame] = {}
+        if options.readings:
+            measured, inputs["readings"] = readings.read(log, options)
+            log, stated = readings.with_components(log, stated, measured)
         stated = stated or Statements()
         components = _components(log, options, stated)
         log, timetable = find_timetable(log, options)
@@ -76,7 +80,7 @@ class Setup:
         else:
             log = log.by_job()
         data = {"events": log.events, "windows": log.windows, "units": log.units}
-        data |= {"timetable": timetable, "fitted": fitted, "calendar": log.calendar}
+        data |= {"timetable": timetable, "fitted": fitted, "calendar": log.calendar} | measured
         data["modifications"] = _modifications(log, options, components)
         data["stated"] = stated.table(components or [stated_rates.WHOLE])
         records = random_records(data, components, lives=log.lives)
@@ -95,6 +99,8 @@ class Setup:
             posterior = fit_records(self.records.of_kinds(kinds), self.plan, sampler, kinds)
         else:
             posterior = self.fit_each(self.kinds, self.records, self.plan, sampler)
+        if self.options.readings:
+            posterior = Posterior.merge([posterior, readings.fit(self.data, sampler)])
         labels = {"unit": list(self.log.units["unit"]), "component": self.components}
         used = {axis for axes in posterior.dims.values() for axis in axes}
         named = {axis: names for axis, names in labels.items() if axis in used}

@@ -161,7 +161,7 @@ class PartsStream(Stream):
         fit, number = self._fit_of(question.unit), question.unit
         age = 0.0 if number is None else min(question.age, float(self.records.ends[number]))
         own = 0 if len(self.fits) > 1 else number
-        return Unit(
+        unit = Unit(
             fit.draws(self.draws),
             own,
             age,
@@ -170,6 +170,9 @@ class PartsStream(Stream):
             question.modified,
             question.age_limits,
         )
+        if question.measured is None:
+            return unit
+        return replace(unit, measured=question.measured, leaves=question.age)
 
     def _fit_of(self, unit: int | None) -> Fit:
         return self.fits[(unit or 0) % len(self.fits)]

@@ -8,10 +8,11 @@ from typing import TypeVar
 import numpy as np
 
 from shipstan.forecast.calendar import YEAR, month_of, month_starts
+from shipstan.forecast.measured import Measured
 from shipstan.forecast.records import WHOLE_UNIT
 from shipstan.forecast.streams import AgeLimit, Renewal
 from shipstan.nhpp import priors
-from shipstan.nhpp.model.parts import dictionaries, levels
+from shipstan.nhpp.model.parts import dictionaries, levels, measured
 from shipstan.nhpp.model.parts.fit import AHEAD, Draws
 from shipstan.simulation.machine import (
     AgeReplacement,
@@ -22,6 +23,7 @@ from shipstan.simulation.machine import (
 )
 
 T = TypeVar("T")
+LIFE_CURVES = ("life", "common_life")
 #: The season is followed month by month for this long, and is then held at its mean.
 _SEASONS_FOLLOWED = 3 * YEAR
 
@@ -39,6 +41,9 @@ class Unit:
     #: The numbers of modifications that it is given, besides those that it has.
     modified: tuple[int, ...] = ()
     age_limits: tuple[AgeLimit, ...] = ()
+    #: Its parts that have condition readings, and the age at which it leaves with them.
+    measured: Measured | None = None
+    leaves: float = 0.0
 
     def machine(self) -> Machine:
         return _machine(self)
@@ -52,7 +57,8 @@ class Unit:
 
     def as_new(self) -> "Unit":
         jobs = [job for job in self.planned if job.component != WHOLE_UNIT]
-        return replace(self, age=0.0, planned=tuple(j._replace(due=j.interval) for j in jobs))
+        planned = tuple(job._replace(due=job.interval) for job in jobs)
+        return replace(self, age=0.0, planned=planned, measured=None)
 
     def cached(self, work: Callable[..., T], *arguments: Hashable) -> T:
         return self.draws.cached(work, self, *arguments)
@@ -115,7 +121,11 @@ class Unit:
             readings = np.ones(fit.present[name].shape[:3])
             readings[0] = 0 if fit.clocked[name].clocks[0].from_new else np.inf
         age, known = readings[:, clock, np.arange(clock.shape[1])]
-        return ClockedCurve(curve, clock + fit.first_clocks[name], age, known > 0)
+        found = ClockedCurve(curve, clock + fit.first_clocks[name], age, known > 0, age * np.nan)
+        lives = [each for each in LIFE_CURVES if each in fit.clocked]
+        if self.measured and name in lives:
+            return measured.without_wear(self.draws, self.measured, found, first=name == lives[0])
+        return found
 
     def by_age(self, limit: AgeLimit) -> AgeReplacement:
         """Return the job that replaces a part at its age limit."""
@@ -151,13 +161,18 @@ def _machine(unit: Unit) -> Machine:
         for job in unit.planned
     ]
     rate, steps = unit.steady_rate()
+    parts = (
+        list(measured.parts(draws, unit.measured, unit.age, unit.leaves)) if unit.measured else []
+    )
     return Machine(
         draws=len(draws.rows),
         age=unit.age,
         steady_rate=rate,
-        steps=steps,
+        steps=np.r_[steps, parts[0].edges] if parts else steps,
         curves=[
-            unit.clocked(n) for n, (curve, _) in draws.curves.items() if not curve.is_flat.all()
+            unit.clocked(name)
+            for name, (curve, _) in draws.curves.items()
+            if not curve.is_flat.all() or (parts and name in LIFE_CURVES)
         ],
         clocks=fit.clocks,
         planned=planned,
@@ -166,4 +181,5 @@ def _machine(unit: Unit) -> Machine:
         dead_time=stops.resolution / 2,
         gap=stops.gap,
         seed=int(draws.rng(f"futures {unit.number}").integers(2**62)),
+        measured=parts,
     )

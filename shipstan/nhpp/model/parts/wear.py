@@ -10,10 +10,8 @@ from shipstan.data.logs.keys import keyed
 from shipstan.forecast.records import WHOLE_UNIT, split
 from shipstan.nhpp.model.parts.dictionaries import LIVES
 from shipstan.nhpp.model.parts.fit import Draws
-from shipstan.nhpp.model.parts.unit import Unit
+from shipstan.nhpp.model.parts.unit import LIFE_CURVES, Unit
 from shipstan.simulation.machine import Bathtub
-
-_LIFE_CURVES = ("life", "common_life")
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +126,7 @@ class ModeWear:
     @cached_property
     def _curves(self) -> dict[str, Bathtub]:
         curves = self.draws.curves
-        return {name: curves[name][0][:, self.mode] for name in _LIFE_CURVES if name in curves}
+        return {name: curves[name][0][:, self.mode] for name in LIFE_CURVES if name in curves}
 
     @cached_property
     def _clock(self) -> tuple[str, int]:
@@ -142,7 +140,7 @@ def renewal_gains(unit: Unit, period: float) -> np.ndarray:
     """Return about how many stops in a period a new part would save, for each component."""
     fit = unit.draws.fit
     now = new = unit.machine().steady_rate(unit.age, unit.age + period / 100) * period
-    for name in (name for name in _LIFE_CURVES if name in fit.clocked):
+    for name in (name for name in LIFE_CURVES if name in fit.clocked):
         clocked = unit.clocked(name)
         now = now * clocked.curve.mean(clocked.age, period)
         new = new * clocked.curve.mean(0 * clocked.age, period)
