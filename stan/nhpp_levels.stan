@@ -40,7 +40,6 @@ data {
   array[periods] int<lower=1> length;            // 1 for one step, and 1 more for each doubling
   int<lower=1> levels;                           // size of the grid
   vector[levels] log_levels;                     // the grid
-  row_vector<lower=0>[levels] jump;              // the chance of each level after a jump
   int<lower=1> starts;                           // number of distributions of the first level
   matrix<lower=0>[starts, levels] start;         // each of them
   vector<lower=0>[starts] start_prior;           // and its prior probability
@@ -51,6 +50,7 @@ data {
   matrix<lower=0>[motions, levels - 1] up;       // each one's chance of rising from each level in a step
   matrix<lower=0>[motions, levels - 1] down;     // of falling to it
   vector<lower=0, upper=1>[motions] jump_chance; // and of a jump
+  matrix<lower=0>[motions, levels] jump;         // the chance of each level after one
   vector<lower=0>[motions] motion_prior;
 }
 transformed data {
@@ -63,7 +63,7 @@ transformed data {
     drifts[2 : levels, 1 : levels - 1] += diag_matrix(down[m]');
     drifts = (1 - jump_chance[m]) * add_diag(drifts, 1 - row_sums(drifts));
     moves_without_jump[m] = doubled(drifts, lengths);
-    moves[m] = doubled(drifts + rep_matrix(jump_chance[m] * jump, levels), lengths);
+    moves[m] = doubled(drifts + rep_matrix(jump_chance[m] * jump[m], levels), lengths);
   }
 
   // The evidence for each setting, by the backward pass.

@@ -229,13 +229,14 @@ class Draws:
         dispersion, motion = np.divmod(setting, len(levels.MOTIONS))
         deviation, pull, jump_chance = levels.MOTIONS.T[:, motion]
         dispersion = np.array(list(levels.DISPERSIONS))[dispersion]
+        landings = term.prior.after_a_jump[motion[:, 0]]
         kept, added, steps = np.ones(size), np.zeros(size), []
         middles = np.r_[0, (AHEAD[:-1] + AHEAD[1:]) / 2, AHEAD[-1]]
         for passed, length in zip(np.diff(middles), [*np.diff(AHEAD), 1e6], strict=True):
             left, jumped = np.exp(-pull * passed), _stratified(rng, *size) / (jump_chance * passed)
             variance = deviation**2 * passed * left
             drifted = left * added + np.sqrt(variance) * rng.standard_normal(size) - variance / 4
-            after = LOG_LEVELS[_pick(term.prior.after_a_jump[None], np.minimum(jumped, 1))]
+            after = LOG_LEVELS[_pick(landings, np.minimum(jumped, 1).T).T]
             kept, added = np.where(jumped < 1, 0, left * kept), np.where(jumped < 1, after, drifted)
             shape = np.broadcast_to(dispersion * max(length, 1), size)
             steps.append((kept, added + np.log(rng.gamma(shape, 1 / shape) + 1e-300)))

@@ -45,9 +45,17 @@ class LayerPrior(NamedTuple):
 
     @property
     def after_a_jump(self) -> np.ndarray:
-        """The chance of each level after a jump, which may bring it back near 1."""
-        chances = np.exp(-((LOG_LEVELS / np.where(LOG_LEVELS > 0, self.rise, self.fall)) ** 2) / 2)
-        return np.asarray(chances / chances.sum())
+        """The chance of each level after a jump in each of ``MOTIONS``.
+
+        Rare jumps raise the mean. The commonest must leave it at 1, or every rate would climb.
+        """
+
+        def around(centre: float) -> np.ndarray:
+            deviation = np.where(centre < LOG_LEVELS, self.rise, self.fall)
+            return _shares(np.exp(-(((LOG_LEVELS - centre) / deviation) ** 2) / 2))
+
+        common = around(-np.log(around(0) @ np.exp(LOG_LEVELS)))
+        return np.where(MOTIONS[:, 2:] == JUMP_CHANCES[-1], common, around(0))
 
 
 _SPREADS = {0.01: 3, 0.2: 3, 0.4: 2.5, 0.7: 1.5, 1.1: 1, 1.6: 0.5}
@@ -143,11 +151,8 @@ class LevelFitter:
 def _settings(prior: LayerPrior) -> dict[str, Any]:
     """Return the grid and the priors, as ``stan/nhpp_levels.stan`` takes them."""
 
-    def shares(values: Any) -> np.ndarray:
-        return np.divide(values, np.sum(values, axis=-1, keepdims=True))
-
     def bell(centre: float, deviation: float) -> np.ndarray:
-        return shares(np.exp(-(((LOG_LEVELS - centre) / deviation) ** 2) / 2))
+        return _shares(np.exp(-(((LOG_LEVELS - centre) / deviation) ** 2) / 2))
 
     starts = prior.starts
     size, spacing = len(LOG_LEVELS), LOG_LEVELS[1] - LOG_LEVELS[0]
@@ -163,13 +168,17 @@ def _settings(prior: LayerPrior) -> dict[str, Any]:
         "jump": prior.after_a_jump,
         "starts": len(starts),
         "start": np.array(first),
-        "start_prior": shares([weight for _, weight in starts]),
+        "start_prior": _shares([weight for _, weight in starts]),
         "dispersions": len(DISPERSIONS),
         "dispersion": list(DISPERSIONS),
-        "dispersion_prior": shares(list(DISPERSIONS.values())),
+        "dispersion_prior": _shares(list(DISPERSIONS.values())),
         "motions": len(MOTIONS),
         "up": np.maximum(spread + trend, 0)[:, :-1],
         "down": np.maximum(spread - trend, 0)[:, 1:],
         "jump_chance": jump_chance[:, 0] / _STEPS,
-        "motion_prior": shares(np.outer(list(DRIFTS.values()), prior.jumps).ravel()),
+        "motion_prior": _shares(np.outer(list(DRIFTS.values()), prior.jumps).ravel()),
     }
+
+
+def _shares(values: Any) -> np.ndarray:
+    return np.divide(values, np.sum(values, axis=-1, keepdims=True))

@@ -11,7 +11,7 @@ from shipstan.nhpp import priors
 from shipstan.nhpp.model.parts.clocks import History
 from shipstan.nhpp.model.parts.curves import Curves
 from shipstan.nhpp.model.parts.dictionaries import KNOCK_ONS, LIVES, SEASONS
-from shipstan.nhpp.model.parts.levels import OF_A_COMPONENT, OF_A_WHOLE, OF_A_PART, Levels
+from shipstan.nhpp.model.parts.levels import OF_A_COMPONENT, OF_A_PART, OF_A_WHOLE, Levels
 
 #: Records shorter than this cannot tell a season from a change.
 _SEASON_NEEDS = 1.5 * YEAR
