@@ -1,4 +1,4 @@
-"""Are the MTBFs and repair times calibrated, and do missions given 90% succeed that often?"""
+"""Are the repair times calibrated, and do missions given 90% succeed that often?"""
 
 import os
 import warnings
@@ -16,7 +16,6 @@ from shipstan.data.logs.events import read_log
 from shipstan.data.logs.options import LogOptions
 from shipstan.engine import Sampler, Tuning, sample
 from shipstan.plant.model import repairs
-from shipstan.plant.model.updating import stan_data
 
 FLEETS, MISSIONS = 30, 20_000
 #: Real logs with downtime, and the unit of each.
@@ -43,22 +42,6 @@ KINDS = [
 ]
 #: Planned jobs, which the fit must recognise: the kind and interval on each machine.
 JOBS = {"DG1": ("service", 900), "Pump 1": ("inspection", 600), "Engine": ("service", 2_500)}
-
-
-def _mtbf(units: int, stated: float, rng: np.random.Generator) -> Replicate:
-    sd, share = np.array([0.2, 0.56, 1.2]), rng.beta(1, 2)
-    fleet = rng.normal(0, (1 - share) ** 0.5, (3, 1))
-    log_ratio = sd[:, None] * (fleet + rng.normal(0, share**0.5, (3, units)))
-    expected = rng.lognormal(1, 1.5, (3, units))
-    data = stan_data(stated * sd, rng.poisson(expected * np.exp(log_ratio)) * 1.0, expected)
-    sampler = Sampler(seed=seed_from(rng), chains=1, draws=400)
-    fit = sample("plant_mtbf", data, sampler, tuning=Tuning(warmup=300, adapt_delta=0.95))
-    drawn = fit["log_ratio"].reshape(-1, 3, units)
-    return Replicate(
-        {"own_share": share} | {f"log_ratio[{m}]": log_ratio[m, 0] for m in range(3)},
-        {"own_share": fit["own_share"]} | {f"log_ratio[{m}]": drawn[:, m, 0] for m in range(3)},
-        fit,
-    )
 
 
 def _repair_times(censored: bool, rng: np.random.Generator) -> Replicate:
@@ -130,9 +113,6 @@ CASES = [
         100,
         wrong=True,
     ),
-    Case("plant MTBF, one ship", partial(_mtbf, 1, 1.0), 200),
-    Case("plant MTBF, five ships", partial(_mtbf, 5, 1.0), 200),
-    Case("plant MTBF, stated too surely", partial(_mtbf, 1, 0.3), 100, wrong=True),
 ]
 
 

@@ -9,6 +9,7 @@ from shipstan.autonomy.result import Result
 from shipstan.data.logs.events import read_log
 from shipstan.data.sources import Reading, Source
 from shipstan.engine import Posterior, Sampler, split_settings
+from shipstan.forecast.stated import Statements
 from shipstan.nhpp import earlier
 from shipstan.nhpp.model.fitting import Plan
 from shipstan.nhpp.model.preparation import Setup, with_costs_checked
@@ -40,11 +41,11 @@ def read(data: Source, options: Options) -> Reading:
     return prepare(data, options).log.reading
 
 
-def prepare(data: Source, options: Options) -> Setup:
+def prepare(data: Source, options: Options, stated: Statements | None = None) -> Setup:
     """Read and check a log, and return it ready to fit."""
     log = read_log(data, options, severities=True, covariates=options.covariates)
     kinds = {kind: [kind] for kind in NEEDED} if options.joint else _by_degree(options)
-    return earlier.checked(with_costs_checked(Setup.of(log, options, kinds)))
+    return earlier.checked(with_costs_checked(Setup.of(log, options, kinds, stated)))
 
 
 def _by_degree(options: Options) -> dict[str, list[str]]:

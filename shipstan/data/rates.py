@@ -24,7 +24,7 @@ USUAL_FACTOR, LARGEST_FACTOR = 3.0, 1000.0
 LEAST_SHAPE, LARGEST_SHAPE = 0.2, 20.0
 
 _MTBF = re.compile(r"mt[bt]f|mean.?time.?(between|to).?fail", re.IGNORECASE)
-_RATE = re.compile(r"fail\w*.?rates?|failures(?=.?(per|/))|lambda|λ|fpmh", re.IGNORECASE)
+_RATE = re.compile(r"fail\w*.?rates?|failures(?=.?(per|/))|lambda|\bλ\b|fpmh", re.IGNORECASE)
 _LOWER = re.compile(r"(?<![a-z])(low|lower|min|minimum|lcl)(?![a-z])", re.IGNORECASE)
 _UPPER = re.compile(r"(?<![a-z])(high|upper|max|maximum|ucl)(?![a-z])", re.IGNORECASE)
 _BOUND_WORDS = re.compile(r"[(\[].*|bound|limit|confidence|\bci\b|rate|estimate", re.IGNORECASE)

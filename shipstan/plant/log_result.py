@@ -13,7 +13,7 @@ class LogFit(LogResult[Any]):
 
     @property
     def forecaster(self) -> Forecaster:
-        return self._every_draw
+        return self._forecaster
 
     def model_cautions(self) -> list[str]:
         return self._model_cautions()

@@ -12,7 +12,7 @@ from shipstan.data.logs.clocks import ClockedDuration
 from shipstan.data.logs.options import LogOptions
 from shipstan.data.rates import USUAL_FACTOR
 from shipstan.forecast.options import Date
-from shipstan.options import CommaList, Probability, ReportOptions
+from shipstan.options import CommaList, Positive, Probability, ReportOptions
 from shipstan.plant.layout.forms import Change, Crew, Degree, Factor, Share, parsed_changes
 
 #: The share of like machines' failures that stop them all, where none is stated.
@@ -64,6 +64,9 @@ class MeasureOptions(ReportOptions):
     apply: Annotated[list[Name], CommaList] = Field(
         default_factory=list, description="Options, by name, to take as carried out."
     )
+    spares_period: ClockedDuration | None = _as_in_autonomy("spares_period")
+    service_level: Probability = _as_in_autonomy("service_level")
+    prices: dict[str, Positive] = _as_in_autonomy("prices")
     age: ClockedDuration | None = _as_in_autonomy("age")
     departs: Date | None = _as_in_autonomy("departs")
     show_units: list[Name] = _as_in_autonomy("show_units")

@@ -13,16 +13,17 @@ from shipstan.autonomy.limit_state import WORDS
 from shipstan.errors import InputError, suggestion
 from shipstan.nhpp.report import parameters as log_parameters
 from shipstan.nhpp.report import wording as log_wording
+from shipstan.output import verdict
 from shipstan.plant import log_result
 from shipstan.plant.layout.forms import Change
 from shipstan.plant.layout.items import redundant_groups
-from shipstan.plant.model import preparation, repairs, sources, updating
+from shipstan.plant.model import preparation, repairs, sources, stated
 from shipstan.plant.model.doubts import Doubts
-from shipstan.plant.model.fleet import Fleet
-from shipstan.plant.model.rates import SERVICED, Estimates, LogProcesses
+from shipstan.plant.model.fleet import AS_DESIGNED, Fleet
+from shipstan.plant.model.rates import SERVICED, Estimates
 from shipstan.plant.model.scenario import Scenario, what_if
 from shipstan.plant.options import MeasureOptions, Options
-from shipstan.plant.report import mission, tables, voyage, what_ifs, wording
+from shipstan.plant.report import mission, spares, tables, voyage, what_ifs, wording
 from shipstan.plant.report.cautions import cautions
 from shipstan.plant.report.sections import SECTIONS
 from shipstan.timetables import unplanned
@@ -59,7 +60,26 @@ class Result(output.Result[Options]):
             group or fleet.lead, fleet.judged[0].ship if unit is None else ships[unit]
         )
         own = replace(own, leaving=SERVICED) if serviced else own
-        return np.resize(own.chances(fleet.plant), fleet.estimates.draws)
+        return np.resize(own.chances(fleet.plant), int(np.prod(self.posterior.size)))
+
+    def spares(
+        self, *, spares_period: str | float | None = None, service_level: float | None = None
+    ) -> pd.DataFrame:
+        """Return the spares that cover a period's repairs, for a plant that has no log.
+
+        The period is by default the time at sea. The table's ``attrs["cautions"]`` must be read
+        with it.
+        """
+        if self._log:
+            raise InputError(preparation.SPARES_FROM_A_LOG)
+        given = {"spares_period": spares_period, "service_level": service_level}
+        options = self.options.model_dump(exclude_unset=True)
+        options |= {name: value for name, value in given.items() if value is not None}
+        changed = replace(self, options=Options.parse(options))
+        table = changed.table("spares").assign(level="ship", name=AS_DESIGNED.name)
+        table["service_level"] = changed.options.service_level
+        table.attrs["cautions"] = self.cautions()
+        return table
 
     def what_if(self, **change: Any) -> Self:
         """Return the same fit with one change carried out, such as ``improve="Pump", factor=2``.
@@ -84,9 +104,10 @@ class Result(output.Result[Options]):
         answer = self._made_answer
         assert answer
         return [
-            *wording.headline(self._fleet, self.table("mission")),
+            *verdict.opening(answer, self.options.interval),
             answer.reason,
             *answer.notes,
+            *verdict.doubts(answer, answer.rows),
             *(each.sentence for each in answer.requested),
             answer.counted,
             *answer.actions,
@@ -113,7 +134,7 @@ class Result(output.Result[Options]):
             reach=float(log.ends.max()) / 2 if log else np.inf,
             reason=wording.reason(fleet, self.table),
             notes=list(wording.notes(fleet, self.table)),
-            requested=list(wording.voyage(fleet, self.table)),
+            requested=[*wording.voyage(fleet, self.table), *wording.spares(fleet, self.table)],
         )
 
     @cached_property
@@ -123,10 +144,10 @@ class Result(output.Result[Options]):
 
     @cached_property
     def _log(self) -> log_result.LogFit | None:
+        preparation.require_suitable(self.options, has_log="log" in self.inputs)
         if "log" not in self.inputs:
-            preparation.require_no_log_options(self.options)
             return None
-        own = {*updating.VARIABLES, *repairs.VARIABLES}
+        own = {*stated.VARIABLES, *repairs.VARIABLES}
         draws = {name: values for name, values in self.posterior.draws.items() if name not in own}
         at_sea = {"mission": self._scenario.mission} if self._scenario.plant_file.voyage else {}
         return log_result.opened(
@@ -142,14 +163,10 @@ class Result(output.Result[Options]):
 
     @cached_property
     def _fleet(self) -> Fleet:
-        found, log = (
-            sources.from_table(self.data["machines"]),
-            self._log.forecaster if self._log else None,
-        )
-        processes = LogProcesses(log) if log else None
+        found = sources.from_table(self.data["machines"])
+        log = self._log.forecaster if self._log else None
         return Fleet(
-            Estimates(self._scenario, found, self.posterior, self.sampler, log, processes),
-            self.data["evidence"],
+            Estimates(self._scenario, found, self.posterior, self.sampler, log),
             self.details["left_out"],
             unplanned(self.data["events"]) if log else None,
         )
@@ -158,16 +175,9 @@ class Result(output.Result[Options]):
     def _doubts(self) -> Doubts:
         return Doubts(self._fleet)
 
-    @cached_property
-    def _cautions(self) -> list[str]:
-        own = list(cautions(self._doubts, self.table))
-        from_log = any(not source.rated for source in self._fleet.estimates.sources.values())
-        if self._log and (from_log or self.details["by_degree"]):
-            return [*own, *self._log.model_cautions()]
-        return own
-
     def _model_cautions(self) -> list[str]:
-        return self._cautions
+        own = list(cautions(self._doubts, self.table))
+        return [*own, *self._log.model_cautions()] if self._log else own
 
     def _table_makers(self) -> dict[str, Callable[[], pd.DataFrame]]:
         fleet, has_voyage = self._fleet, self._scenario.plant_file.voyage
@@ -179,6 +189,7 @@ class Result(output.Result[Options]):
             tables.rates: True,
             tables.common_cause: redundant_groups(fleet.plant),
             tables.timetable: fleet.has_jobs,
+            spares.spares: not self._log,
             voyage.legs: has_voyage,
             voyage.port_calls: has_voyage,
             voyage.along_voyage: has_voyage or fleet.has_repair_times,
@@ -224,13 +235,10 @@ class Result(output.Result[Options]):
         return self._log.observed() if self._log else {}
 
     def _key_draws(self) -> Mapping[str, np.ndarray]:
-        chosen: dict[str, np.ndarray] = {}
-        for name in sorted({"stated_mtbf", "updated_mtbf"} & self.posterior.draws.keys()):
-            values = self.posterior.draws[name]
-            varied = np.argwhere(np.ptp(values, axis=(0, 1)) > 0)[:2]
-            chosen |= {self.posterior.element(name, tuple(at)): values[:, :, *at] for at in varied}
-        chosen |= self._log.key_draws() if self._log else {}
-        return chosen or {"log density": np.atleast_3d(self.posterior.stats["lp"])[..., 0]}
+        if self._log:
+            return self._log.key_draws()
+        scores = np.moveaxis(self.posterior.draws["mtbf_score"], -1, 0)[:2]
+        return {self.posterior.element("mtbf_score", (at,)): own for at, own in enumerate(scores)}
 
     def _key_table(self) -> pd.DataFrame:
         fleet, rows = self._fleet, []

@@ -38,8 +38,6 @@ class Departure:
     #: The age at a stop that is known to come, and the patterns that it may have.
     repaired_at: float = np.nan
     repair: np.ndarray | None = None
-    #: The patterns that never come once the unit has left.
-    ruled_out: np.ndarray | None = None
 
 
 class Cell(NamedTuple):
@@ -80,8 +78,6 @@ def simulate(
         if end > start:
             left = start >= departure.age
             allowed = ~(forecast & (quiet_mission if left else start >= departure.quiet_from))
-            if left and departure.ruled_out is not None:
-                allowed &= ~departure.ruled_out
             cell = futures.advance(start, end, allowed)
             if left:
                 yield cell

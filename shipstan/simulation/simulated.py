@@ -1,6 +1,6 @@
 """A process whose measures are summaries of simulated futures."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from itertools import islice
@@ -26,7 +26,7 @@ _COUNTED = 30
 _RATE_REPEATS = 2
 #: Times at which the hazard is tabulated, in usual gaps between stops. It is extrapolated beyond
 #: the last, or beyond so many cells where planned jobs are many.
-_TABULATED, _MOST_CELLS = 2.0 ** np.r_[-18:-7:3, -7:-4, -4:4:0.5, 4:10, 10:40:3], 400
+TABULATED, MOST_CELLS = 2.0 ** np.r_[-18:-7:3, -7:-4, -4:4:0.5, 4:10, 10:40:3], 400
 
 
 class UnitModel(Hashable, Protocol):
@@ -34,9 +34,6 @@ class UnitModel(Hashable, Protocol):
 
     def machine(self) -> Machine:
         """Return the unit ready to simulate."""
-
-    def classes_of(self, components: Sequence[int]) -> np.ndarray:
-        """Say which classes of event are on some components."""
 
     def thinned(self, most: int) -> Self:
         """Return the same unit with at most ``most`` draws."""
@@ -165,9 +162,9 @@ class Simulated(Process):
     @quiet
     def event_times(self, events: int, samples: int | None = None) -> np.ndarray:
         repeats, gap = -(-(samples or self.futures) // self.draws), self.unit.machine().gap
-        machine, cells = self._run(gap * _TABULATED[_TABULATED > 0.05], repeats, counted=np.inf)
+        machine, cells = self._run(gap * TABULATED[TABULATED > 0.05], repeats, counted=np.inf)
         times, found = np.full((machine.draws, events), np.inf), np.zeros(machine.draws, int)
-        for cell in islice(cells, 10 * _MOST_CELLS):
+        for cell in islice(cells, 10 * MOST_CELLS):
             for rows, ages, pattern in cell.stops:
                 more = self._held[pattern].astype(int)
                 within = np.arange(events) - found[rows, None]
@@ -187,16 +184,11 @@ class Simulated(Process):
         given = replace(self._departure, age=age, quiet_from=quiet_from)
         return replace(self, age=age, given=given, earlier=self.earlier or self)
 
-    def repaired(self, components: Sequence[int] | None = None) -> "Simulated":
-        """Return the same unit just after a stop with an event that counts, or on some others."""
-        repair = self._held > 0 if components is None else self._holding(components)
+    def repaired(self) -> "Simulated":
+        """Return the same unit just after a stop with an event that counts."""
+        repair = self._held > 0
         given = replace(self._departure, repaired_at=self.age, repair=repair)
         return replace(self, given=given, earlier=None) if repair.any() else self
-
-    def without(self, components: Sequence[int]) -> "Simulated":
-        """Return the same unit if some other components have no more events."""
-        given = replace(self._departure, ruled_out=self._holding(components) & (self._held == 0))
-        return replace(self, given=given, earlier=None)
 
     def thinned(self, most: int) -> "Simulated":
         if self.draws <= most:
@@ -228,9 +220,6 @@ class Simulated(Process):
             return self.unit.cached(_tally, self.age, time, repeats)
         return _Tally.of(*self._run(np.array([time]), repeats, counted=_COUNTED))
 
-    def _holding(self, components: Sequence[int]) -> np.ndarray:
-        return self.unit.machine().patterns.events @ self.unit.classes_of(components) > 0
-
     def _run(
         self, times: np.ndarray, repeats: int = 1, **how: Any
     ) -> tuple[Machine, Iterator[Cell]]:
@@ -243,12 +232,12 @@ class Simulated(Process):
 
     @cached_property
     def _table(self) -> HazardTable:
-        times = self.unit.machine().gap * _TABULATED
+        times = self.unit.machine().gap * TABULATED
 
         def points() -> Iterator[tuple[float, np.ndarray]]:
             machine, cells = self._run(times, quiet_mission=True)
             holding, hazard = machine.patterns.mean(self._held > 0), np.zeros(machine.draws)
-            for cell in islice(cells, _MOST_CELLS):
+            for cell in islice(cells, MOST_CELLS):
                 hazard = hazard + (cell.simulated + cell.integrated) @ holding
                 cell.wanted[:] = hazard < SPENT
                 yield cell.end - self.age, hazard

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from shipstan.simulation.lives import Failures, merged, uniform
+from shipstan.simulation.lives import Failures, Life, merged, uniform
 from shipstan.simulation.standby import Allocation, Block
 
 #: The paths, and the paths times machines, that are simulated at once.
@@ -54,6 +54,11 @@ class Machinery:
     spare_kinds: np.ndarray
     #: The machines that have failed before leaving.
     down: Sequence[int]
+    #: For each machine, the sisters that its failure makes more likely to fail soon after.
+    sisters: Sequence[Sequence[int]] = ()
+    #: The time from a sister's failure to the one that it brings on, which may be infinite. It
+    #: has a row for each draw of the first machine, then of the second, and so on.
+    knock_on: Life | None = None
 
 
 @dataclass(frozen=True)
@@ -89,7 +94,11 @@ def simulate(
 
 
 class _Batch:
-    """The state of some paths. Each machine and each common cause has a clock."""
+    """The state of some paths.
+
+    Each machine and each common cause has a clock. Where there are sisters, each machine has a
+    second one after those, for the failure that a sister's brings on.
+    """
 
     def __init__(
         self, machinery: Machinery, numbers: np.ndarray, cell: np.ndarray, time: np.ndarray
@@ -107,13 +116,14 @@ class _Batch:
         self.life_left.flat[cell[first]] = time[first]
         #: The time of each clock's next event: a failure, or the end of a repair.
         self.due = np.where(np.arange(shape[1]) < machines, np.inf, self.life_left)
+        self.due = np.hstack([self.due, np.full((len(numbers), len(machinery.sisters)), np.inf)])
         self.sound = np.ones((machines, len(numbers)), bool)
         self.running = np.zeros_like(self.sound)
         self.variates_used = np.zeros(self.sound.shape, np.uint16)
         self.crew_free = np.zeros((len(numbers), min(machinery.crew, machines)))
         self.kit = np.tile(machinery.kit, (len(numbers), 1))
         self.now = np.zeros(len(numbers))
-        self.causes = _padded(machinery.causes)
+        self.causes, self.sisters = _padded(machinery.causes), _padded(machinery.sisters)
 
     def sail(self, stages: Sequence[Stage], groups: int, *, until_lost: bool) -> Outcomes:
         """Simulate every stage in turn."""
@@ -168,7 +178,14 @@ class _Batch:
         repaired = (clock < machines) & ~self.sound[np.minimum(clock, machines - 1), paths]
         self.sound[clock[repaired], paths[repaired]] = True
         self.due[paths[repaired], clock[repaired]] = np.inf
-        clock, paths = clock[~repaired], paths[~repaired]
+        first_knock_on = len(self.machinery.failures)
+        knocked = clock >= first_knock_on
+        if knocked.any():
+            self.due[paths[knocked], clock[knocked]] = np.inf
+            machine, struck = clock[knocked] - first_knock_on, paths[knocked]
+            ran = self.running[machine, struck]
+            self._fail(machine[ran], struck[ran])
+        clock, paths = clock[~repaired & ~knocked], paths[~repaired & ~knocked]
         self.due[paths, clock] += self.next_life[self.position[paths, clock]]
         self.position[paths, clock] += 1
         alone = clock < machines
@@ -187,6 +204,8 @@ class _Batch:
         given, ran = self.machinery, self.running[machine, paths]
         self._stop(machine[ran], paths[ran])
         self.sound[machine, paths] = False
+        if given.knock_on:
+            self._knock_on(given.knock_on, machine, paths)
         if not given.crew:
             return
         can = np.isfinite(given.repair_scale[machine, 0])
@@ -201,6 +220,15 @@ class _Batch:
         start = np.maximum(self.crew_free[paths, crew], self.now[paths])
         done = start + time * given.repair_scale[machine, draw]
         self.due[paths, machine] = self.crew_free[paths, crew] = done
+
+    def _knock_on(self, delay: Life, failed: np.ndarray, paths: np.ndarray) -> None:
+        """Set the second clock of each failed machine's sisters, in place of any earlier time."""
+        given, draws = self.machinery, self.machinery.repair_scale.shape[1]
+        at, column = _where(self.sisters[failed] >= 0)
+        sister, paths = self.sisters[failed[at], column], paths[at]
+        variate = -np.log(self._uniform(sister, paths, given.seeds[sister]))
+        wait = delay(0, sister * draws + paths % draws, variate)
+        self.due[paths, len(given.failures) + sister] = self.now[paths] + wait
 
     def _stop(self, machine: np.ndarray, paths: np.ndarray) -> None:
         self.life_left[paths, machine] = self.due[paths, machine] - self.now[paths]

@@ -27,7 +27,7 @@ def quick():
 @pytest.fixture(scope="session")
 def engine_room(quick):
     log = DATA / "engine-room-synthetic-log.csv"
-    return quick(DATA / "engine-room.yaml", log, intensity="constant")
+    return quick(DATA / "engine-room.yaml", log)
 
 
 @pytest.fixture(scope="session")

@@ -85,42 +85,6 @@ def test_sisters_share_an_uncertain_rate(quick):
     assert truth < 1 - prior.expect(lambda mtbf: 1 - np.exp(-500 / mtbf)) ** 3 - 0.04
 
 
-def test_the_log_updates_an_mtbf_and_a_conflict_is_reported(quick, within_error):
-    equipment = {
-        "Pump": {"mtbf": "8000h", "factor": 3},
-        "Fan": {"mtbf": "90000h", "factor": 1.5},
-        "Seal": {"mtbf": "20000h", "factor": 4, "logged": True},
-        "Valve": {"mtbf": "1e6h", "factor": 2},
-    }
-    records = as_log(Pump=[3000, 9000, 12000, 18000], Fan=np.linspace(900, 19_500, 9))
-    result = quick({"needs": list(equipment), "equipment": equipment}, records, draws=500, risk=0.2)
-    for at, (name, failures) in enumerate({"Pump": 4, "Fan": 9, "Seal": 0}.items()):
-        mtbf = np.geomspace(100, 1e7, 20_000)
-        stated = float(equipment[name]["mtbf"][:-1]), log(equipment[name]["factor"]) / 1.96
-        weight = stats.norm.pdf(np.log(mtbf / stated[0]), 0, stated[1])
-        weight *= stats.poisson.pmf(failures, 20_000 / mtbf)
-        limits = np.interp([0.025, 0.5, 0.975], np.cumsum(weight) / weight.sum(), np.log(mtbf))
-        truth = dict(zip(("lower", "median", "upper"), limits, strict=True))
-        truth["mean"] = np.average(np.log(mtbf), weights=weight)
-        within_error(np.log(result.posterior.draws["updated_mtbf"][..., at]), truth)
-    rates = result.table("rates").set_index("machine")
-    assert list(rates["conflict"]) == [False, True, False, False]
-    assert rates["source"]["Valve"] == "MTBF"
-    assert cautioned(result, "conflicts with a stated MTBF: Fan had 9 failures")
-    assert row(result)["chance"] > 0.8
-    assert row(result)["verdict"] == "cannot be judged"
-    assert row(result.with_options(risk=0.5))["verdict"] == "yes"
-
-
-def test_only_recent_records_update_a_rate_that_has_changed(quick):
-    records = as_log(Pump=[4000, *np.linspace(15_200, 19_900, 24)])
-    result = quick(
-        {"needs": ["Pump"], "equipment": {"Pump": {"mtbf": 1000, "factor": 10}}}, records
-    )
-    assert result.table("rates")["mtbf"][0] == pytest.approx(5000 / 24, rel=0.15)
-    assert cautioned(result, "latest 25%")
-
-
 def test_three_generators_of_which_one_is_enough(quick):
     result = quick(GENERATORS, CASES / "three-generators.csv", intensity="constant", common_cause=0)
     assert row(result, "Aurora")["chance"] == pytest.approx(0.99, abs=0.005)
@@ -157,15 +121,15 @@ def test_a_ship_gets_neither_risk_nor_redundancy_from_what_it_lacks(quick):
 
 def test_standbys_that_may_have_taken_turns_get_no_yes_that_rests_on_it(quick):
     records = as_log(P1=np.arange(500, 20_000, 1000), P2=np.arange(1000, 20_000, 1000))
-    plant = {"standby": ["P1", "P2"], "start_chance": 1, "common_cause": 0}
-    equipment = {"P1": {"mtbf": 1000, "factor": 10}, "P2": {"like": "P1"}}
-    unsure = quick(plant | {"equipment": equipment}, records, risk=0.15)
-    assert row(unsure)["chance"] == pytest.approx(1.5 * exp(-0.5), abs=0.01)
-    assert row(unsure)["verdict"] == "cannot be judged"
-    halves = {name: entry | {"ran": 0.5} for name, entry in equipment.items()}
-    assert row(quick(plant | {"equipment": halves}, records))["chance"] == pytest.approx(
-        2 / np.e, abs=0.02
-    )
+
+    def answer(**ran):
+        equipment = {"P1": ran, "P2": {"like": "P1"} | ran}
+        plant = {"standby": ["P1", "P2"], "start_chance": 1, "equipment": equipment}
+        return row(quick(plant, records, intensity="constant", common_cause=0, risk=0.15))
+
+    assert answer()["chance"] == pytest.approx(1.5 * exp(-0.5), abs=0.01)
+    assert answer()["verdict"] == "cannot be judged"
+    assert answer(ran=0.5)["chance"] == pytest.approx(2 / np.e, abs=0.02)
 
 
 def test_no_yes_rests_on_a_standby_whose_chance_of_starting_is_not_stated(quick):
@@ -190,17 +154,6 @@ def test_failures_that_come_together_in_the_log_overturn_a_yes(quick):
     assert cautioned(result, "P1 / P2 6 times, which is 60% of its failures")
     assert row(result)["verdict"] == "cannot be judged"
     assert not cautioned(result.with_options(common_cause=0.5), "failing together")
-
-
-def test_machines_can_share_one_component_of_the_log(quick):
-    equipment = {
-        "DG1": {"mtbf": 1000, "factor": 10, "component": "Generator"},
-        "DG2": {"like": "DG1", "component": "Generator"},
-    }
-    records = as_log(Generator=np.arange(250, 20_000, 500))
-    rates = quick({"needs": ["DG1", "DG2"], "equipment": equipment}, records).table("rates")
-    assert list(rates["failures"]) == [40, 40]
-    assert list(rates["time"]) == [40_000, 40_000]
 
 
 def test_a_design_with_no_log_can_have_planned_jobs(quick):

@@ -50,10 +50,14 @@ class PlantFile:
     down: list[str]
 
     @property
+    def every_plant(self) -> Group:
+        """The file's own plant and those of its legs, as the members of one group."""
+        return Group(tuple(dict.fromkeys([self.plant, *(plant for _, plant in self.voyage)])))
+
+    @property
     def machines(self) -> list[str]:
         """The machines that the plant or any leg uses."""
-        plants = Group((self.plant, *(plant for _, plant in self.voyage)))
-        return [machine.name for machine in plants.uses]
+        return [machine.name for machine in self.every_plant.uses]
 
     def family(self, name: str) -> str:
         """Return the machine at the end of a chain of `like:`."""

@@ -41,6 +41,12 @@ def causes(plant: Group) -> dict[Group, Cause]:
     return {group: by_lines[frozenset(own)] for group, own in lines.items() if all(own)}
 
 
+def of_voyage(plant: Group) -> list[Cause]:
+    """Return the causes of a plant that has one member for each leg, each cause once."""
+    every = (cause for leg in plant.members for cause in causes(leg).values())
+    return list({frozenset(cause.lines): cause for cause in every}.values())
+
+
 def with_causes(plant: Group) -> Group:
     """Return a plant with each cause in series with what it stops."""
     places = Counter(walk(plant))

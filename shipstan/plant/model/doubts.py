@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy.special import bdtrc
 
 from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.kinds import plain_kind
 from shipstan.data.rates import USUAL_FACTOR
-from shipstan.output import listed, number, plural
+from shipstan.output import listed
 from shipstan.output.answer import judge
 from shipstan.plant.layout.changes import improved
 from shipstan.plant.layout.items import (
@@ -27,11 +26,10 @@ from shipstan.plant.layout.items import (
 )
 from shipstan.plant.model.fleet import Fleet
 from shipstan.plant.model.sources import RateSource
-from shipstan.plant.model.updating import Z_95, p_value
 from shipstan.plant.model.voyages import Voyage
 
-#: A log conflicts with an MTBF that gave so many failures, or so few, less than this chance.
-CONFLICT = 0.02
+#: A log conflicts with a share of common cause that gives its joint failures less than this chance.
+_CONFLICT = 0.02
 #: A yes must also hold if each standby that states no chance of starting has this one.
 _POOR_START = 0.9
 RATE_VANISHES = "the fitted rate falls toward zero, which the records cannot show"
@@ -60,14 +58,7 @@ class Doubts:
 
     @cached_property
     def alternatives(self) -> list[Alternative]:
-        makers = (
-            _by_the_log_alone,
-            _less_sure,
-            _poorer_starts,
-            _taking_turns,
-            _stopping_together,
-            _all_needed,
-        )
+        makers = (_less_sure, _poorer_starts, _taking_turns, _stopping_together, _all_needed)
         return [each for make in makers for each in make(self.fleet)]
 
     def verdict(self, voyage: Voyage, plant: Group) -> tuple[str, str]:
@@ -93,64 +84,25 @@ class Doubts:
     def supported_time(self, voyage: Voyage) -> float:
         """Return the longest time that the records support, if the fitted rate vanishes."""
         log, asked = voyage.estimates.forecaster, (voyage.group, voyage.ship)
-        from_log = any(not source.rated for source in voyage.estimates.sources.values())
+        from_log = any(source.family_logged for source in voyage.estimates.sources.values())
         return (
             log.trusted_time(*asked) if log and from_log and log.rate_vanishes(*asked) else np.inf
         )
 
 
-def agreement(fleet: Fleet) -> pd.DataFrame:
-    """Compare each stated MTBF with the failures in the log."""
-    table = fleet.evidence.groupby("family", sort=False, as_index=False).agg(
-        failures=("failures", "sum"), time=("time", "sum"), share=("share", "first")
-    )
-    heads = [fleet.estimates.sources[name] for name in table["family"]]
-    table["expected"] = table["time"] / [source.mtbf for source in heads]
-    factors = [source.factor for source in heads]
-    table["p_value"] = np.array(list(map(p_value, table["failures"], table["expected"], factors)))
-    return table.assign(conflict=table["p_value"] < CONFLICT)
-
-
-def _by_the_log_alone(fleet: Fleet) -> Iterator[Alternative]:
-    rows = list(agreement(fleet).query("conflict").itertuples())
-    if not rows:
-        return
-    rng = fleet.estimates.sampler.rng("log alone")
-    mtbf = {
-        r.family: r.time / rng.gamma(r.failures + 0.5, size=fleet.estimates.draws) for r in rows
-    }
-    cases = [
-        f"{r.family} had {plural(round(r.failures), 'failure')} in {number(r.time)} "
-        f"{fleet.time_label}, where its MTBF expects {number(r.expected, 2)}"
-        for r in rows
-    ]
-    yield Alternative(
-        f"The log conflicts with a stated MTBF: {list_some(cases, 3)}. By the log alone, "
-        "{chance}. Check the MTBF, widen its factor, or take it out.",
-        _with_mtbfs(fleet, mtbf),
-        f"the log conflicts with the MTBF of {list_some(list(mtbf))}",
-    )
-
-
 def _less_sure(fleet: Fleet) -> Iterator[Alternative]:
-    exact = {
-        s.family: s.mtbf
-        for s in fleet.estimates.sources.values()
-        if s.factor == 1 and not s.factor_stated
-    }
-    if not exact:
-        return
-    rng, sd = fleet.estimates.sampler.rng("less sure"), np.log(USUAL_FACTOR) / Z_95
-    mtbf = {
-        name: rng.lognormal(np.log(time), sd, fleet.estimates.draws) for name, time in exact.items()
-    }
-    yield Alternative(
-        f"No uncertainty is stated for the MTBF of {list_some(list(exact))}, so it is taken as "
-        f"exact. If it holds only within a factor of {USUAL_FACTOR:g}, {{chance}}. State it with "
-        "a factor in the plant file, or with --mtbf-factor.",
-        _with_mtbfs(fleet, mtbf),
-        "the answer depends on how sure the MTBFs are, which --mtbf-factor states",
-    )
+    sources = fleet.estimates.sources
+    exact = {name: s for name, s in sources.items() if s.factor == 1 and not s.factor_stated}
+    unsure = {name: replace(source, factor=USUAL_FACTOR) for name, source in exact.items()}
+    estimates = replace(fleet.estimates, sources={**sources, **unsure})
+    if families := list(dict.fromkeys(source.family for source in exact.values())):
+        yield Alternative(
+            f"No uncertainty is stated for the MTBF of {list_some(families)}, so it is taken as "
+            f"exact. If it holds only within a factor of {USUAL_FACTOR:g}, {{chance}}. State it "
+            "with a factor in the plant file, or with --mtbf-factor.",
+            lambda voyage, plant: (replace(voyage, estimates=estimates), plant),
+            "the answer depends on how sure the MTBFs are, which --mtbf-factor states",
+        )
 
 
 def _poorer_starts(fleet: Fleet) -> Iterator[Alternative]:
@@ -174,7 +126,7 @@ def _taking_turns(fleet: Fleet) -> Iterator[Alternative]:
     sharing: dict[frozenset[str], int] = {}
     for group in redundant_groups(fleet.scenario.described):
         seen = [fleet.estimates.sources[m.source] for m in group.members if isinstance(m, Machine)]
-        names = frozenset(s.machine for s in seen if s.logged and np.isnan(s.ran) and s.factor != 1)
+        names = frozenset(s.machine for s in seen if s.logged and np.isnan(s.ran))
         if group.starts and len(names) > group.needed:
             sharing[names] = min(group.needed, sharing.get(names, group.needed))
 
@@ -222,7 +174,7 @@ def _stopping_together(fleet: Fleet) -> Iterator[Alternative]:
         joint, members = int((struck > 1).sum()), own["member"].nunique()
         # Of a group's stops, this share is of all its members under the beta-factor model.
         allowed = group.common_cause / (members - (members - 1) * group.common_cause or 1)
-        if joint > 1 and bdtrc(joint - 1, len(struck), allowed) < CONFLICT:
+        if joint > 1 and bdtrc(joint - 1, len(struck), allowed) < _CONFLICT:
             share = shares[frozenset(places)] = float(struck[struck > 1].sum() / struck.sum())
             cases[f"{group.label} {joint} times, which is {100 * share:.0f}% of its failures"] = (
                 None
@@ -244,7 +196,7 @@ def _all_needed(fleet: Fleet) -> Iterator[Alternative]:
     if not fleet.left_out:
         return
     keys = {f"log: {name}": name for name in fleet.left_out}
-    more = {key: RateSource(key, key, name, True) for key, name in keys.items()}
+    more = {key: RateSource(key, key, name, True, True) for key, name in keys.items()}
     estimates = replace(fleet.estimates, sources={**fleet.estimates.sources, **more})
 
     def assume(voyage: Voyage, plant: Group) -> tuple[Voyage, Group]:
@@ -257,10 +209,3 @@ def _all_needed(fleet: Fleet) -> Iterator[Alternative]:
         "not_needed.",
         assume,
     )
-
-
-def _with_mtbfs(
-    fleet: Fleet, mtbf: dict[str, np.ndarray]
-) -> Callable[[Voyage, Group], tuple[Voyage, Group]]:
-    estimates = replace(fleet.estimates, mtbf=mtbf)
-    return lambda voyage, plant: (replace(voyage, estimates=estimates), plant)

@@ -24,8 +24,6 @@ class Fleet:
     """The ships and degrees that are judged."""
 
     estimates: Estimates
-    #: What ``updating.evidence`` returns.
-    evidence: pd.DataFrame
     #: The log's components of which the plant file says nothing.
     left_out: list[str]
     #: The log's unplanned events.

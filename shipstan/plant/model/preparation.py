@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from shipstan.data import limits
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.tables import TableOptions
 from shipstan.data.files.text import read_text
@@ -14,16 +13,26 @@ from shipstan.data.logs.options import LogOptions
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.engine import Posterior, Sampler
 from shipstan.errors import InputError
-from shipstan.nhpp.model.preparation import MOST_MEMBERS, Setup
+from shipstan.nhpp.model.preparation import Setup
 from shipstan.plant.layout.items import on_board, redundant_groups
 from shipstan.plant.layout.reading import PlantFile, check_plant_file, read_values
-from shipstan.plant.model import logged, repairs, sources, updating
+from shipstan.plant.model import logged, repairs, sources, stated
 from shipstan.plant.model.scenario import Scenario
 from shipstan.plant.options import Options
 
 _NEED_A_LOG = {"degrees", "age", "departs", "show_units", "recorded", "fitted", "schedule"}
 _NEED_A_LOG |= set(LogOptions.model_fields) - set(TableOptions.model_fields)
 _NEED_A_LOG -= {"time_unit", "clock", "utilisation"}
+_OF_SPARES = {"spares_period", "service_level", "prices"}
+SPARES_FROM_A_LOG = (
+    "A plant lists spares only if it has no log. For ships with one, run `shipstan nhpp LOG "
+    "--spares-period 500h`, and give any stated MTBFs as --rates FILE."
+)
+_ORIGINS = {
+    "log": "Rates from the log alone",
+    "MTBF": "Rates from an MTBF alone",
+    "MTBF and log": "Rates from an MTBF and the log",
+}
 
 
 @dataclass(frozen=True)
@@ -40,29 +49,23 @@ class Prepared:
 
     @staticmethod
     def of(plant: Source | Mapping[str, Any], log: Source | None, options: Options) -> "Prepared":
-        if log is None:
-            require_no_log_options(options)
+        require_suitable(options, has_log=log is not None)
         values, file, reading = read_values(
             plant, options if log is None else TableOptions.parse({})
         )
         plant_file = check_plant_file(values, file.name, options.common_cause)
-        setup, by_degree = None, False
+        events, setup, by_degree, left_out = None, None, False, []
         if log is not None:
             crews = plant_file.crew if options.crew is None else options.crew
-            setup, by_degree = logged.prepared(log, options, crew_by_degree=isinstance(crews, dict))
-        unit, clock = (
-            (setup.log.time_unit, setup.log.clock)
-            if setup
-            else sources.own_time(plant_file, options)
-        )
-        found = sources.match(plant_file, setup, options, unit, clock)
-        evidence = updating.no_evidence()
-        if setup and _shows_failures(setup, options, by_degree=by_degree):
-            evidence = updating.evidence(setup, found, by_degree=by_degree)
-        if options.pooling != "complete":
-            what = "stated MTBFs times units, without --pooling complete"
-            limits.require_within(len(evidence), MOST_MEMBERS, what, file.name)
-        data = {"machines": pd.DataFrame(map(asdict, found)), "evidence": evidence}
+            events, by_degree = logged.read(log, options, crew_by_degree=isinstance(crews, dict))
+        shows = bool(events and logged.shows_failures(events, options, by_degree=by_degree))
+        found = sources.match(plant_file, events, options, shows_failures=shows)
+        if events:
+            setup = logged.prepared(events, found, options, by_degree=by_degree)
+            found += sources.unnamed_work(plant_file, events, setup.timetable, found)
+            left_out = sources.left_out(plant_file, events, found)
+        unit, clock = sources.time_of(plant_file, events, options)
+        data = {"machines": pd.DataFrame(map(asdict, found))}
         learned: list[str] = []
         if setup and len(times := repairs.logged(setup.log, found, by_degree=by_degree)):
             data["repairs"] = times
@@ -70,7 +73,7 @@ class Prepared:
         details = {
             "plant": values,
             "by_degree": by_degree,
-            "left_out": sources.left_out(plant_file, setup, found) if setup else [],
+            "left_out": left_out,
             "jobs": _job_words(setup),
             "time_unit": unit.name,
             "clock": asdict(clock),
@@ -86,8 +89,8 @@ class Prepared:
     def fit(self, sampler: Sampler) -> dict[str, Any]:
         """Sample, and return the fields of a result."""
         found = sources.from_table(self.data["machines"]).values()
-        pooled = self.options.pooling == "complete"
-        fits = updating.fit(found, self.data["evidence"], sampler, pooled=pooled)
+        families = {source.family: source for source in found if source.origin == "MTBF"}
+        fits = [stated.fit(families, sampler.stream("stated"))] if families else []
         own = {"data": self.data, "details": self.details, "inputs": self.inputs}
         if self.log:
             fits.insert(0, self.log.fit(sampler))
@@ -102,9 +105,12 @@ class Prepared:
         return own | given | {"posterior": posterior}
 
 
-def require_no_log_options(options: Options) -> None:
-    """Refuse the options that mean nothing without a log."""
-    for name in sorted(_NEED_A_LOG & set(options.model_dump(exclude_defaults=True))):
+def require_suitable(options: Options, *, has_log: bool) -> None:
+    """Refuse the options that mean nothing without a log, or with one."""
+    given = set(options.model_dump(exclude_defaults=True))
+    if has_log and given & _OF_SPARES:
+        raise InputError(SPARES_FROM_A_LOG)
+    for name in () if has_log else sorted(given & _NEED_A_LOG):
         other = ", or give a machine `{jobs: {check: 250h}}`" if name == "schedule" else ""
         raise InputError(f"Option {name!r} needs a log. Give --log{other}.")
 
@@ -112,12 +118,6 @@ def require_no_log_options(options: Options) -> None:
 def what_if_file(options: Options) -> dict[str, InputFile]:
     """Return the file that the option ``what_if`` names, as one of a result's inputs."""
     return {"what_if": read_text(options.what_if)[1]} if isinstance(options.what_if, str) else {}
-
-
-def _shows_failures(log: Setup, options: Options, *, by_degree: bool) -> bool:
-    """A log of other work alone does not show that nothing failed."""
-    vouched = bool({"all", "failure"} & set(options.recorded))
-    return not by_degree or vouched or bool((log.log.events["kind"] == "failure").any())
 
 
 def _job_words(log: Setup | None) -> list[str]:
@@ -129,7 +129,7 @@ def _job_words(log: Setup | None) -> list[str]:
 
 def _check_ships(scenario: Scenario, log: Setup | None, found: list[sources.RateSource]) -> None:
     """Refuse a ship that lacks so much that the plant cannot work on it."""
-    never = log.fitted[log.fitted["since"] == float("inf")].groupby("unit") if log else ()
+    never = log.data["fitted"].query("since == inf").groupby("unit") if log else ()
     for unit, rows in never:
         for leg in scenario.plant.members:
             on_board(leg, sources.lacking(found, set(rows["component"])), str(unit))
@@ -139,12 +139,9 @@ def _read(
     reading: Reading, plant_file: PlantFile, found: list[sources.RateSource], log: Setup | None
 ) -> Reading:
     used = set(plant_file.machines)
-    seen = {source.family for source in found if source.logged}
     by_source: dict[str, list[str]] = {}
     for source in (source for source in found if source.machine in used):
-        rated = "an MTBF and the log" if source.family in seen else "an MTBF alone"
-        origin = rated if source.rated else "the log alone"
-        by_source.setdefault(f"Rates from {origin}", []).append(source.machine)
+        by_source.setdefault(_ORIGINS[source.origin], []).append(source.machine)
     groups = [f"{group.label} ({group.rule})" for group in redundant_groups(plant_file.plant)]
     facts = {"Machines": f"{len(used):,}", "Redundant groups": list_some(groups, 12) or "none"}
     facts |= {origin: list_some(names, 12) for origin, names in by_source.items()}
@@ -160,4 +157,5 @@ def _read(
         reading.facts | facts | renamed,
         [*reading.assumptions, *theirs.assumptions],
         [*reading.cautions, *theirs.cautions],
+        [*reading.decisive, *theirs.decisive],
     )

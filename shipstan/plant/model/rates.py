@@ -1,55 +1,38 @@
 """The hazards, lives, planned jobs and repair times of the machines on one ship at one degree."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
 
-from shipstan.advice import changes
 from shipstan.autonomy.limit_state import counted_kinds
 from shipstan.data.logs.kinds import plain_kind
+from shipstan.data.rates import Z_95
 from shipstan.engine import Posterior, Sampler
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
+from shipstan.forecast.records import is_repair
 from shipstan.plant.layout.forms import Equipment
-from shipstan.plant.layout.items import Group, Machine, on_board
+from shipstan.plant.layout.items import Group, Machine, in_series, on_board
+from shipstan.plant.model.parts import Kinds, Parts
 from shipstan.plant.model.scenario import Leg, Scenario, as_job
 from shipstan.plant.model.sources import UNNAMED, RateSource, lacking
 from shipstan.simulation import lives
 from shipstan.simulation.curves import PowerLaw
-from shipstan.simulation.process import Process, thinning
+from shipstan.simulation.process import thinning
 from shipstan.timetables import Jobs
 
 #: How a ship leaves. The last is for seeing what else limits a plant that its jobs rule out.
 NOW, SERVICED, NO_JOBS = "now", "with due work done", "with planned jobs set aside"
+#: What may have just happened to a part of the log.
+REPAIRED, SISTER_FAILED = "repaired", "sister failed"
 #: The times at which a logged hazard is tabulated for simulation, as shares of the horizon.
-_GRID = np.linspace(0, 1, 17) ** 2
+GRID = np.linspace(0, 1, 21) ** 3
 _NO_ENTRY = Equipment.parse({})
-
-Kinds = tuple[str, ...] | None
-
-
-class LogProcesses:
-    """The fitted process of each component of a log, and the hazards lately asked of them."""
-
-    def __init__(self, forecaster: Forecaster) -> None:
-        self._thinned = lru_cache(8)(forecaster.thinned)
-        self.process = lru_cache(256)(self._process)
-        self.hazard = lru_cache(1024)(self._hazard)
-        self.stands_apart = lru_cache(256)(partial(changes.worn_or_changed, forecaster))
-
-    def _process(self, ship: UnitAtAge, component: str, kinds: Kinds, draws: int) -> Process:
-        forecaster = self._thinned(draws)
-        named, streams = forecaster.components, list(forecaster.groups.values())[-1]
-        parts = [named.index(component)] if named else None
-        return forecaster.sum_of(streams, ship, parts, kinds=kinds)
-
-    def _hazard(self, times: tuple[float, ...], repaired: bool, *whose: Any) -> np.ndarray:
-        process = self.process(*whose).repaired() if repaired else self.process(*whose)
-        return np.minimum(process.hazard(np.array([times])), 1e100)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +44,12 @@ class Estimates:
     posterior: Posterior
     sampler: Sampler
     forecaster: Forecaster | None
-    log: LogProcesses | None
-    #: Draws of some families' MTBFs that replace those of the fit.
-    mtbf: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def draws(self) -> int:
+        """The number of draws that are used, which a large log cuts down."""
+        if self.forecaster:
+            return self.forecaster.of_repairs.draws
         return int(np.prod(self.posterior.size))
 
     @cached_property
@@ -78,6 +61,17 @@ class Estimates:
     def small_cache(self) -> Callable[..., Any]:
         """The same as ``cache``, for values so large that few can be kept."""
         return lru_cache(48)(lambda function, *arguments: function(*arguments))
+
+    @cached_property
+    def parts(self) -> Parts:
+        """The log's components. Each set of sisters is a set, and so are those always needed."""
+        assert self.forecaster
+        legs = ({item.name for item in in_series(leg)} for leg in self.scenario.described.members)
+        needed, sets = set.intersection(*legs), defaultdict[Any, dict[str, None]](dict)
+        for source in self.sources.values():
+            if source.component and (source.sister_set or source.machine in needed):
+                sets[source.sister_set][source.component] = None
+        return Parts(self.forecaster, list(map(tuple, sets.values())))
 
     def seed(self, *words: str) -> int:
         """Return a seed that depends only on the sampler's, and on what it is for."""
@@ -107,6 +101,10 @@ class Rates:
         """Return a plant without the machines that this ship lacks."""
         return Group(tuple(on_board(leg, self._lacking, self.ship.name) for leg in plant.members))
 
+    def source(self, machine: Machine) -> RateSource:
+        """Return where a machine's rate comes from."""
+        return self.estimates.sources[machine.source]
+
     def entry(self, machine: Machine) -> Any:
         """Return what the plant file says of a machine."""
         return self.estimates.scenario.equipment.get(machine.source, _NO_ENTRY)
@@ -114,44 +112,77 @@ class Rates:
     def hazard(self, machine: Machine, times: np.ndarray) -> np.ndarray:
         """Return a machine's hazard of stopping at random, shaped (draw, time) or (1, time)."""
         total = self._logged_hazard(machine, times)
-        if self.entry(machine).shape:
+        if self.entry(machine).shape and self.source(machine).origin == "MTBF":
             return total + self._weibull(machine)[:, None].between(self.entry(machine).age, times)
         return total + times / self.mtbf(machine)[:, None]
 
-    def all_lives(self, machine: Machine, horizon: float) -> list[lives.Life]:
-        """Return the successive lives that a machine's MTBF gives, and those that the log gives."""
-        found = [self.logged_lives(machine, horizon)] if self._components(machine)[0] else []
-        if self.entry(machine).shape:
-            return [lives.weibull(self._weibull(machine), self.entry(machine).age), *found]
-        rated = self.estimates.sources[machine.source].rated
-        return [lives.exponential(self.mtbf(machine)), *found] if rated else found
+    def total_hazard(self, machine: Machine, time: float) -> np.ndarray:
+        """Return the draws of a machine's hazard up to one time. They are above zero."""
+        return np.maximum(self.hazard(machine, np.array([time]))[:, 0], 1e-300)
 
-    def logged_lives(self, machine: Machine, horizon: float) -> lives.Life:
-        """Return a logged machine's lives. The first goes on from its present state."""
-        times = horizon * _GRID
-        each = (self._logged_hazard(machine, times, repaired=later) for later in (False, True))
-        return lives.first_and_later(*(lives.from_hazard(times, hazard) for hazard in each))
+    def failures(
+        self,
+        machine: Machine,
+        share: np.ndarray,
+        paths: int,
+        horizon: float,
+        purpose: str,
+        *,
+        repaired: bool = True,
+    ) -> lives.Failures:
+        """Simulate a machine's failures on its own running clock, and keep a share of them.
+
+        Its lives after the first matter only if it may be ``repaired``.
+        """
+        entry, each, times = self.entry(machine), {}, horizon * GRID
+        if self.source(machine).origin == "MTBF":
+            weibull = entry.shape and lives.weibull(self._weibull(machine), entry.age)
+            each["stated"] = weibull or lives.exponential(self.mtbf(machine))
+        if self._logged(machine)[0]:
+            first = later = self._logged_hazard(machine, times)
+            if repaired:
+                later = self._logged_hazard(machine, times, REPAIRED)
+                # A stop for a check or for maintenance leaves a worn part as it was.
+                if not all(map(is_repair, self._logged(machine)[1] or ())):
+                    later = np.maximum(first, later)
+            both = (lives.from_hazard(times, hazard) for hazard in (first, later))
+            each["logged"] = lives.first_and_later(*both)
+        most = int(30 + 10 * self.usual_failures * horizon / self.estimates.scenario.mission)
+        simulate = partial(lives.failures, share=share, paths=paths, horizon=horizon, most=most)
+        seed = partial(self.estimates.seed, machine.name, purpose)
+        return lives.merged([simulate(life, seed=seed(name)) for name, life in each.items()])
+
+    def sister_set(self, machine: Machine) -> str:
+        """Name the set of sisters whose failures bring on a machine's, if the model has that."""
+        return self.source(machine).sister_set if self._model_of_parts else ""
+
+    def knock_on(self, machine: Machine, times: np.ndarray) -> np.ndarray:
+        """Return the hazard that a sister's failure adds to a machine's, shaped (draw, time).
+
+        To the log, sisters that share a component are one part, which has just been repaired.
+        """
+        own = self.source(machine)
+        if not own.sister_set:
+            return np.zeros((1, len(times)))
+        sharing = sum(s.component == own.component for s in self._in_log.get(own.family, ()))
+        after = self._logged_hazard(machine, times, REPAIRED if sharing > 1 else SISTER_FAILED)
+        return np.maximum(after - self._logged_hazard(machine, times), 0)
 
     @np.errstate(divide="ignore")
     def mtbf(self, machine: Machine) -> np.ndarray:
-        """Return the draws of a machine's stated MTBF, or one value. With none it is infinite."""
-        source, posterior = self.estimates.sources[machine.source], self.estimates.posterior
-        if source.family in self.estimates.mtbf:
-            return self.estimates.mtbf[source.family][self._kept] / machine.scale
-        if not source.rated or source.factor == 1:
-            return np.array([source.mtbf if source.rated else np.inf]) / machine.scale
-        name, at = self._mtbf_places[source.family]
-        if len(posterior.axes(name)) == 1:
-            return posterior[name][self._kept, at] / machine.scale
-        if self.ship.number is None:
-            return posterior[f"new_{name}"][self._kept, at] / machine.scale
-        return posterior[name][self._kept, at, self.ship.number] / machine.scale
+        """Return the draws of an MTBF that no log updates, or one value, or else infinity."""
+        source, posterior = self.source(machine), self.estimates.posterior
+        if source.origin != "MTBF" or source.factor == 1:
+            return np.array([source.mtbf if source.origin == "MTBF" else np.inf]) / machine.scale
+        at = posterior.coords["stated_machine"].index(source.family)
+        scores = posterior["mtbf_score"][self._kept, at]
+        return source.mtbf * source.factor ** (scores / Z_95) / machine.scale
 
     def repair_time(self, machine: Machine) -> tuple[Any, Any]:
         """Return the scale and spread of a machine's repair time, as ``Machinery`` takes them."""
         entry, posterior = self.entry(machine), self.estimates.posterior
         learned = posterior.coords.get("repair_component", [])
-        family = self.estimates.sources[machine.source].family
+        family = self.source(machine).family
         if not entry.repairable or not (entry.repair or family in learned):
             return np.inf, np.nan
         if not entry.repair:
@@ -198,7 +229,7 @@ class Rates:
 
     def jobs(self, machine: Machine) -> Jobs | None:
         """Return a machine's logged planned jobs. One not in the log has its first sister's."""
-        forecaster, source = self.estimates.forecaster, self.estimates.sources[machine.source]
+        forecaster, source = self.estimates.forecaster, self.source(machine)
         if forecaster is None or not forecaster.timetable or not self._jobs_stop_machines:
             return None
         own = [source] if source.component else self._in_log.get(source.family, [])[:1]
@@ -226,34 +257,39 @@ class Rates:
         mtbf, shape = self.mtbf(machine), self.entry(machine).shape
         return PowerLaw(np.full(len(mtbf), shape), np.log(mtbf) - gammaln(1 + 1 / shape))
 
-    def _logged_hazard(
-        self, machine: Machine, times: np.ndarray, *, repaired: bool = False
-    ) -> np.ndarray:
-        """Sisters pool their hazards, but one that wears or has changed keeps its own."""
-        (sisters, kinds), log = self._components(machine), self.estimates.log
-        if log is None or not sisters:
+    def _logged_hazard(self, machine: Machine, times: np.ndarray, just: str = "") -> np.ndarray:
+        """Return the hazard that the log gives a machine for the time that it runs."""
+        (sources, kinds), log = self._logged(machine), self.estimates.forecaster
+        if log is None or not sources:
             return np.zeros((1, len(times)))
-        own = self.estimates.sources[machine.source].component
-        apart = log.stands_apart(self.ship)
-        itself = [sister for sister in sisters if sister.component == own and own in apart]
-        sisters = itself or [each for each in sisters if each.component not in apart] or sisters
-        total = sum(
-            log.hazard(tuple(times), repaired, self.ship, name, kinds, self.most_draws)
-            for name in dict.fromkeys(sister.component for sister in sisters)
-        )
-        return np.asarray(machine.scale * total / sum(sister.share_run for sister in sisters))
+        parts, total = self.estimates.parts, np.zeros(())
+        for component in dict.fromkeys(source.component for source in sources):
+            failed = {REPAIRED: component, SISTER_FAILED: parts.sister(component)}.get(just)
+            hazard = parts.hazard(self.ship, component, kinds, failed, tuple(times))
+            total = total + hazard[thinning(len(hazard), self.most_draws)]
+        return np.asarray(machine.scale * total / sum(source.share_run for source in sources))
 
-    def _components(self, machine: Machine) -> tuple[Sequence[RateSource], Kinds]:
-        """Return the sisters and the kinds of random event that the log gives a machine."""
-        source, forecaster = self.estimates.sources[machine.source], self.estimates.forecaster
-        sisters = self._in_log.get(source.family, [])
-        counted = forecaster.counted(self.group) if forecaster else None
-        if forecaster is None or counted is None:
-            return [] if source.rated else sisters, None
-        dropped = {*map(as_job, machine.automated), *forecaster.unrecorded.get(self.group, ())}
-        dropped |= {"failure"} if source.rated else set()
+    def _logged(self, machine: Machine) -> tuple[Sequence[RateSource], Kinds]:
+        """Return the machines whose records give a machine its random events, and their kinds.
+
+        They are those of its own component. It goes by all its family if it has no component, or
+        if the model is one that does not know which components are alike.
+        """
+        own, log = self.source(machine), self.estimates.forecaster
+        family = self._in_log.get(own.family, [])
+        itself = [each for each in family if each.component == own.component]
+        sources = itself if itself and self._model_of_parts else family
+        counted = log.counted(self.group) if log else None
+        if log is None or counted is None:
+            return sources if own.family_logged else [], None
+        dropped = {*map(as_job, machine.automated), *log.unrecorded.get(self.group, ())}
+        dropped |= set() if own.family_logged else {"failure"}
         kinds = tuple(kind for kind in counted if as_job(kind) not in dropped)
-        return sisters if kinds else [], kinds
+        return sources if kinds else [], kinds
+
+    @property
+    def _model_of_parts(self) -> bool:
+        return bool(self.estimates.forecaster and self.estimates.forecaster.model == "drift")
 
     @property
     def _jobs_stop_machines(self) -> bool:
@@ -262,15 +298,7 @@ class Rates:
 
     @cached_property
     def _kept(self) -> slice | np.ndarray:
-        return thinning(self.estimates.draws, self.most_draws)
-
-    @cached_property
-    def _mtbf_places(self) -> dict[str, tuple[str, int]]:
-        return {
-            family: (f"{kind}_mtbf", at)
-            for kind in ("stated", "updated")
-            for at, family in enumerate(self.estimates.posterior.coords.get(f"{kind}_machine", ()))
-        }
+        return thinning(int(np.prod(self.estimates.posterior.size)), self.most_draws)
 
     @cached_property
     def _lacking(self) -> frozenset[str]:
@@ -285,7 +313,8 @@ class Rates:
         """Each family's members that the log names and this ship has."""
         families: dict[str, list[RateSource]] = {}
         for source in self.estimates.sources.values():
-            if source.component and source.logged and source.machine not in self._lacking:
+            shown = source.component and source.logged == source.family_logged
+            if shown and source.machine not in self._lacking:
                 families.setdefault(source.family, []).append(source)
         return families
 

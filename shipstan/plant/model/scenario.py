@@ -101,7 +101,7 @@ class Scenario:
     def with_changes(self, made: Iterable[Change]) -> Group:
         """Return the plant as the file describes it, with just these changes."""
         legs = [(at, leg, plant) for at, (leg, plant) in enumerate(self._voyage, 1) if leg.sea]
-        described = list(dict.fromkeys([self.plant_file.plant, *(plant for *_, plant in legs)]))
+        described = self.plant_file.every_plant.members
         whole = [self._with_unnamed(plant) for plant in described]
         new = changes.changed(whole, made, self.plant_file.common_cause)
         each = (
@@ -137,6 +137,12 @@ class Scenario:
     def mission(self) -> float:
         """The whole time at sea."""
         return self.legs[-1].end
+
+    @property
+    def spares_period(self) -> float:
+        """The time at sea that the spares must last."""
+        period = self.options.spares_period
+        return self._convert(period, "spares_period") if period else self.mission
 
     @property
     def passages(self) -> list[float]:
@@ -243,7 +249,7 @@ class Scenario:
                 "`repair: 24h` under `equipment:`, an MTTR column, or a log with a downtime column."
             )
         # Working these out makes their checks.
-        _ = self.plant, self.down, self.legs, self.kit(sources)
+        _ = self.plant, self.down, self.spares_period, self.legs, self.kit(sources)
 
 
 def longest(legs: Iterable[Leg]) -> Leg:

@@ -20,7 +20,7 @@ from shipstan.plant.layout.items import (
 )
 from shipstan.plant.measures import common_cause
 from shipstan.plant.measures.diagram import SLACK
-from shipstan.plant.model.rates import Rates
+from shipstan.plant.model.rates import GRID, Rates
 from shipstan.plant.model.scenario import Leg, longest
 from shipstan.simulation import lives
 from shipstan.simulation.standby import Block, Place
@@ -142,21 +142,13 @@ class Simulation:
     def _machinery(self, horizon: float, paths: int, draws: int) -> Machinery:
         """A common cause takes a share of its machines' failures, and adds as many of its own."""
         rates, machines, estimates = self.rates, list(self.plant.uses), self.rates.estimates
-        each_leg = (common_cause.causes(leg).values() for leg in self.plant.members)
-        causes = list({frozenset(c.lines): c for own in each_leg for c in own}.values())
-        hazard = cache(lambda m: np.maximum(rates.hazard(m, np.array([horizon]))[:, 0], 1e-300))
+        causes = common_cause.of_voyage(self.plant)
+        hazard = cache(partial(rates.total_hazard, time=horizon))
         shares = common_cause.split(causes, hazard)
 
         def failures(machine: Machine, share: np.ndarray, purpose: str) -> lives.Failures:
-            most = int(30 + 10 * self._failures(horizon))
-            found = partial(lives.failures, share=share, paths=paths, horizon=horizon, most=most)
-            each = enumerate(rates.all_lives(machine, horizon))
-            return lives.merged(
-                [
-                    found(life, seed=estimates.seed(machine.name, purpose, str(n)))
-                    for n, life in each
-                ]
-            )
+            repaired = bool(rates.crew) or len(self.legs) > 1
+            return rates.failures(machine, share, paths, horizon, purpose, repaired=repaired)
 
         lists = [failures(m, shares.get(m, hazard(m)) / hazard(m), "alone") for m in machines]
         for cause in causes:
@@ -165,10 +157,11 @@ class Simulation:
         repairs = np.array(
             [np.broadcast_arrays(*rates.repair_time(m), np.empty(draws))[:2] for m in machines]
         )
-        families = [estimates.sources[machine.source].family for machine in machines]
+        families = [rates.source(machine).family for machine in machines]
         kit = estimates.scenario.kit(estimates.sources)
         kinds, uses = np.unique(families if kit else [""] * len(machines), return_inverse=True)
         names = [machine.name for machine in machines]
+        sisters, knock_on = self._knock_on(machines, horizon, draws)
         return Machinery(
             failures=lists,
             causes=[list(map(machines.index, cause.machines)) for cause in causes],
@@ -179,7 +172,24 @@ class Simulation:
             kit=np.array([kit[kind] if kit else np.inf for kind in kinds], float),
             spare_kinds=uses,
             down=[names.index(name) for name in estimates.scenario.down if name in names],
+            sisters=sisters,
+            knock_on=knock_on,
         )
+
+    def _knock_on(
+        self, machines: list[Machine], horizon: float, draws: int
+    ) -> tuple[list[list[int]], lives.Life | None]:
+        """Return each machine's sisters, and the times to the failures that sisters bring on."""
+        sets, times = list(map(self.rates.sister_set, machines)), horizon * GRID
+        if not any(sets):
+            return [], None
+        sisters = [
+            [at for at, other in enumerate(sets) if own and other == own and at != place]
+            for place, own in enumerate(sets)
+        ]
+        extra = (self.rates.knock_on(machine, times) for machine in machines)
+        rows = np.vstack([np.broadcast_to(each, (draws, len(times))) for each in extra])
+        return sisters, lives.from_hazard(times, rows)
 
     def _stages(self, horizon: float) -> Iterator[Stage]:
         """Cut the legs where jobs fall due. Time beyond the voyage is like its longest leg."""

@@ -1,7 +1,8 @@
 """Match each machine to a component of the log, to a stated MTBF, or to both."""
 
+from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,10 @@ import pandas as pd
 from shipstan.data.cells.units import TimeUnit, parse_unit, unit_in_header
 from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.clocks import Clock
-from shipstan.data.rates import USUAL_FACTOR, running_time
+from shipstan.data.logs.events import EventLog
+from shipstan.data.rates import USUAL_FACTOR, Z_95, RatePrior, running_time
 from shipstan.errors import InputError, suggestion
-from shipstan.nhpp.model.preparation import Setup
+from shipstan.plant.layout.items import Item, Machine
 from shipstan.plant.layout.reading import PlantFile, fold
 from shipstan.plant.options import Options
 
@@ -24,23 +26,36 @@ class RateSource:
     """Where one machine's rate comes from."""
 
     machine: str
-    #: The machine whose rate all its sisters share.
+    #: The machine at the end of its chain of `like:`.
     family: str
-    #: Its name in the log, or "" if the log does not name it.
-    component: str
-    #: Whether the log would show its failures.
-    logged: bool
+    #: Its name in the fit of the log, or "" if it is no component of that.
+    component: str = ""
+    #: Whether the log would show its failures, and whether it would show any of its family's.
+    logged: bool = False
+    family_logged: bool = False
     #: The share of the log's time for which it ran, or NaN if that is not stated.
     ran: float = np.nan
     #: The family's stated MTBF in the result's unit, or NaN, and its uncertainty.
     mtbf: float = np.nan
     factor: float = np.nan
     factor_stated: bool = False
+    #: The family's stated Weibull shape, or NaN.
+    shape: float = np.nan
+    #: A name that it shares with the machines whose failures may bring on its own, or "".
+    sister_set: str = ""
 
     @property
-    def rated(self) -> bool:
-        """Whether it has a stated MTBF."""
-        return self.mtbf > 0
+    def origin(self) -> str:
+        """What its rate of failure is taken from."""
+        if not self.mtbf > 0:
+            return "log"
+        return "MTBF and log" if self.family_logged else "MTBF"
+
+    @property
+    def prior(self) -> RatePrior:
+        """What its stated figures say of its rate."""
+        shape = self.shape if self.shape > 0 else None
+        return RatePrior(-float(np.log(self.mtbf)), float(np.log(self.factor)) / Z_95, shape)
 
     @property
     def share_run(self) -> float:
@@ -53,8 +68,12 @@ def from_table(table: pd.DataFrame) -> dict[str, RateSource]:
     return {row["machine"]: RateSource(**row) for row in rows}
 
 
-def own_time(plant_file: PlantFile, options: Options) -> tuple[TimeUnit, Clock]:
-    """Return the unit and clock of a plant with no log: hours, unless its MTBFs are not times."""
+def time_of(
+    plant_file: PlantFile, log: EventLog | None, options: Options
+) -> tuple[TimeUnit, Clock]:
+    """Return a result's unit and clock. With no log it is in hours, if its MTBFs are times."""
+    if log:
+        return log.time_unit, log.clock
     clock = Clock(options.clock or "running", options.utilisation)
     if options.time_unit:
         return parse_unit(options.time_unit), clock
@@ -63,60 +82,68 @@ def own_time(plant_file: PlantFile, options: Options) -> tuple[TimeUnit, Clock]:
     return TimeUnit("hours") if unit.hours else unit, clock
 
 
-def components_of(log: Setup) -> list[str]:
+def components_of(log: EventLog) -> list[str]:
     """Return a log's components. One that names none has a single one, which is unnamed."""
-    return log.components or [next(iter(log.log.events["component"]), "") or UNNAMED]
+    return sorted(set(log.events["component"]) - {""}) or [UNNAMED]
 
 
 def match(
-    plant_file: PlantFile, log: Setup | None, options: Options, unit: TimeUnit, clock: Clock
+    plant_file: PlantFile, log: EventLog | None, options: Options, *, shows_failures: bool
 ) -> list[RateSource]:
     """Return the source of every machine's rate, or refuse a machine that has none."""
-    named = _components(plant_file, log)
-    families = {name: plant_file.family(name) for name in plant_file.equipment}
+    named, equipment = _components(plant_file, log), plant_file.equipment
+    families = {name: plant_file.family(name) for name in equipment}
     logged = {
-        name: bool(named[name]) if entry.logged is None else entry.logged and log is not None
-        for name, entry in plant_file.equipment.items()
+        name
+        for name, entry in equipment.items()
+        if (named[name] if entry.logged is None else entry.logged and log)
+        and (shows_failures or not equipment[families[name]].mtbf)
     }
-    in_log = {families[name] for name in families if logged[name] and named[name]}
-    updated = {families[name] for name in families if logged[name]}
+    logged_families = {families[name] for name in logged}
+    named_families = {families[name] for name in logged if named[name]}
+    sister_sets, time = _sister_sets(plant_file, logged), time_of(plant_file, log, options)
     sources = []
     for name, family in families.items():
-        entry, head = plant_file.equipment[name], plant_file.equipment[family]
-        if head.mtbf is None and family not in in_log:
+        head, in_log = equipment[family], family in logged_families
+        if head.mtbf is None and family not in named_families:
             raise _no_source(plant_file, family, log)
-        if head.shape and family in updated:
-            raise InputError(
-                f"{plant_file.file}: {family!r} has a `shape:`, but the log updates only a "
-                "constant rate. Take out its `mtbf:` and `shape:`, or give it `logged: false`."
-            )
-        mtbf = factor = np.nan
+        if in_log and equipment[name].age:
+            raise InputError(f"{plant_file.file}: {name!r} has an `age:`, but the log gives that.")
+        source = RateSource(
+            name,
+            family,
+            component=named[name] or (name if name in logged else ""),
+            logged=name in logged,
+            family_logged=in_log,
+            ran=equipment[name].ran or np.nan,
+            sister_set=sister_sets.get(name, "") if in_log else "",
+        )
         if head.mtbf is not None:
-            mtbf = running_time(
-                head.mtbf, unit, clock, f"{plant_file.file}: the MTBF of {family!r}"
+            factor = head.factor or options.mtbf_factor
+            source = replace(
+                source,
+                mtbf=running_time(head.mtbf, *time, f"{plant_file.file}: the MTBF of {family!r}"),
+                factor=factor or (USUAL_FACTOR if in_log else 1.0),
+                factor_stated=bool(factor),
+                shape=head.shape or np.nan,
             )
-            factor = (
-                head.factor or options.mtbf_factor or (USUAL_FACTOR if family in updated else 1)
-            )
-        stated = bool(head.factor or options.mtbf_factor)
-        ran = entry.ran or np.nan
-        sources.append(
-            RateSource(name, family, named[name], logged[name], ran, mtbf, float(factor), stated)
-        )
-    if log and not any(logged.values()) and not any(named.values()):
-        raise InputError(
-            f"{log.log.file.name} names none of the machines in {plant_file.file}. Its "
-            f"components are {list_some(components_of(log))}. Name their column with "
-            "--component-column, or give a machine its name in the log, as in "
-            "`{component: NAME}` under `equipment:`."
-        )
-    if log and _has_unnamed_work(log) and UNNAMED not in {*named.values(), *plant_file.not_needed}:
-        component = UNNAMED if UNNAMED in components_of(log) else ""
-        sources.append(RateSource(UNNAMED, UNNAMED, component, bool(component)))
+        sources.append(source)
     return sources
 
 
-def left_out(plant_file: PlantFile, log: Setup, sources: Collection[RateSource]) -> list[str]:
+def unnamed_work(
+    plant_file: PlantFile, log: EventLog, timetable: pd.DataFrame, sources: Collection[RateSource]
+) -> list[RateSource]:
+    """Return a machine for the events and jobs that name no component, if they stop the plant."""
+    events, settled = UNNAMED in components_of(log), {s.component for s in sources}
+    if UNNAMED in {*settled, *plant_file.not_needed}:
+        return []
+    if events:
+        return [RateSource(UNNAMED, UNNAMED, UNNAMED, logged=True, family_logged=True)]
+    return [RateSource(UNNAMED, UNNAMED)] if (timetable["component"] == "").any() else []
+
+
+def left_out(plant_file: PlantFile, log: EventLog, sources: Collection[RateSource]) -> list[str]:
     """Return the log's components of which the plant file says nothing."""
     used = {UNNAMED, *plant_file.machines}
     known = {fold(s.component) for s in sources if s.machine in used}
@@ -135,11 +162,30 @@ def lacking(sources: Collection[RateSource], components: Collection[str]) -> fro
     )
 
 
-def _has_unnamed_work(log: Setup) -> bool:
-    return UNNAMED in components_of(log) or bool((log.timetable["component"] == "").any())
+def _sister_sets(plant_file: PlantFile, logged: set[str]) -> dict[str, str]:
+    """Name a set for the machines of each redundant group, if the log shows several of them.
+
+    Sets that share a machine are one.
+    """
+    sets: dict[str, str] = {}
+
+    def outside_inner_groups(item: Item) -> list[str]:
+        if isinstance(item, Machine):
+            return [item.name]
+        names = [name for member in item.members for name in outside_inner_groups(member)]
+        if not item.redundant:
+            return names
+        joined = {sets[name] for name in names if name in sets}
+        names += [name for name, label in sets.items() if label in joined]
+        sets.update((name, names[0]) for name in names)
+        return []
+
+    outside_inner_groups(plant_file.every_plant)
+    shown = Counter(sets[name] for name in logged if name in sets)
+    return {name: label for name, label in sets.items() if shown[label] > 1}
 
 
-def _components(plant_file: PlantFile, log: Setup | None) -> dict[str, str]:
+def _components(plant_file: PlantFile, log: EventLog | None) -> dict[str, str]:
     if log is None:
         return dict.fromkeys(plant_file.equipment, "")
     components = components_of(log)
@@ -149,7 +195,7 @@ def _components(plant_file: PlantFile, log: Setup | None) -> dict[str, str]:
         # A log that names no component can only be of the plant's one kind of machine.
         (head,) = families
         if len(plant_file.equipment) > 1:
-            log.log.reading.cautions.append(
+            log.reading.cautions.append(
                 f"The log names no component, so all its events are taken as those of {head} "
                 f"alone. If its sisters share them, give each 'component: {UNNAMED}'."
             )
@@ -161,7 +207,7 @@ def _components(plant_file: PlantFile, log: Setup | None) -> dict[str, str]:
         named[name] = by_fold.get(fold(entry.component or name), "")
         if entry.component and not named[name]:
             raise InputError(
-                f"{plant_file.file}, equipment {name!r}: {log.log.file.name} has no component "
+                f"{plant_file.file}, equipment {name!r}: {log.file.name} has no component "
                 f"{entry.component!r}.{suggestion(entry.component, components)}"
             )
         first = first_of.setdefault(named[name], name)
@@ -170,16 +216,22 @@ def _components(plant_file: PlantFile, log: Setup | None) -> dict[str, str]:
                 f"{plant_file.file}: {first} and {name} are both the log's {named[name]!r}. If "
                 f"they share its events equally, add `like: {first}` to {name}."
             )
+    if not any(named.values()) and not any(e.logged for e in plant_file.equipment.values()):
+        raise InputError(
+            f"{log.file.name} names none of the machines in {plant_file.file}. Its components are "
+            f"{list_some(components)}. Name their column with --component-column, or give a "
+            "machine its name in the log, as in `{component: NAME}` under `equipment:`."
+        )
     return named
 
 
-def _no_source(plant_file: PlantFile, name: str, log: Setup | None) -> InputError:
+def _no_source(plant_file: PlantFile, name: str, log: EventLog | None) -> InputError:
     others = [other for other, entry in plant_file.equipment.items() if entry.mtbf]
     if log is None:
         hint, lack, remedy = suggestion(name, others), "there is no log", "give --log"
     else:
         hint = suggestion(name, [*components_of(log), *others])
-        lack = f"{log.log.file.name} has no such component"
+        lack = f"{log.file.name} has no such component"
         remedy = f"use a component of the log: {list_some(components_of(log), 12)}"
     return InputError(
         f"{plant_file.file}: {name!r} has no source for its rate, as it has no MTBF and {lack}."

@@ -61,7 +61,9 @@ class Voyage(Rates):
         """Return each draw's chance that the plant is never lost, on the voyage or until a time."""
         exact, rest = self.split(plant)
         product = reduce(np.multiply, (self.exactly(each, time) for each in exact), np.ones(1))
-        return product if rest is None else product * self.simulated(rest, time, product)
+        if rest is None or not product.any():
+            return product
+        return product * self.simulated(rest, time, product)
 
     def chance(self, plant: Group) -> float:
         """Return the chance that the plant is never lost on the voyage."""
@@ -89,7 +91,7 @@ class Voyage(Rates):
     def error(self, plant: Group) -> float:
         """Return the standard error that simulation adds to the chance."""
         rest = self.split(plant)[1]
-        if rest is None:
+        if rest is None or not self.chance(plant):
             return 0.0
         *_, draws, paths = self.estimates.small_cache(
             Simulation.first_losses, self._simulation(rest), self.mission
@@ -227,6 +229,8 @@ class Voyage(Rates):
                 # No repair can make up for the first failure of a machine that is always needed.
                 part, *others = module.members
                 return isinstance(part, Machine) and not others and all(part in n for n in needed)
+            if any(map(self.sister_set, module.uses)):
+                return False
             spares = (machine for group in groups(module) if group.starts for machine in group.uses)
             return Diagram.of(module) is not None and not any(self.entry(m).shape for m in spares)
 

@@ -10,7 +10,7 @@ from shipstan.data.files.bounds import list_some
 from shipstan.data.rates import USUAL_FACTOR
 from shipstan.output import Caution, number
 from shipstan.plant.layout.items import redundant_groups, shared_spares
-from shipstan.plant.model.doubts import Doubts, agreement
+from shipstan.plant.model.doubts import Doubts
 from shipstan.plant.model.fleet import Fleet
 from shipstan.plant.model.rates import NO_JOBS, SERVICED
 from shipstan.plant.model.sources import UNNAMED
@@ -58,24 +58,18 @@ def _common_cause(fleet: Fleet, shares: list[float], table: pd.DataFrame) -> Cau
 
 def _sources(fleet: Fleet) -> Iterator[str]:
     used = [fleet.estimates.sources[n] for n in dict.fromkeys(m.source for m in fleet.plant.uses)]
-    seen = agreement(fleet)
-    for row in seen[seen["share"] < 1].itertuples():
-        yield (
-            f"The rate of {row.family} has changed over the log, so only the latest "
-            f"{100 * row.share:g}% of each record updates its MTBF, at a constant rate. Without "
-            "the MTBF, its trend would be fitted and carried forward."
-        )
     if guessed := [s.machine for s in used if s.factor > 1 and not s.factor_stated]:
         yield Caution(
             f"No uncertainty is stated for the MTBF of {list_some(guessed)}, so the log updates it "
             f"from a factor of {USUAL_FACTOR:g}. State one, or give --mtbf-factor.",
             1.2,
         )
-    if new := [name for name, own in fleet.scenario.equipment.items() if own.shape and not own.age]:
+    stated = {s.machine: fleet.scenario.equipment[s.machine] for s in used if s.origin == "MTBF"}
+    if new := [name for name, own in stated.items() if own.shape and not own.age]:
         yield f"No age is stated for {list_some(new)}, so each leaves as new. Give 'age: 3000h'."
     if fleet.estimates.forecaster is None:
         return
-    if unseen := [s.machine for s in used if s.rated and s.family not in set(seen["family"])]:
+    if unseen := [s.machine for s in used if s.origin == "MTBF"]:
         yield Caution(
             f"The log shows nothing of {list_some(unseen)}, so only the stated MTBF counts. If the "
             "log would have shown a failure, give 'logged: true' in its equipment entry.",

@@ -68,15 +68,21 @@ SECTIONS = [
             "group's failures is taken to stop all its members at once (the beta-factor model). "
             "A log seldom holds enough to estimate that share, so it is an assumption."
         ],
-        {"common_cause": "The chance of the mission if every group had the same share."},
-        {"common_cause": "The answer with other shares. A row gives its largest share."},
+        tables={"common_cause": "The answer with other shares. A row gives its largest share."},
+        more_figures={"common_cause": "The chance if every group had the same share."},
+    ),
+    Section(
+        "Spares",
+        tables={
+            "spares": "One spare is used for each repair. 'Spares' is enough for that row alone, "
+            "and with the whole 'kit' no row runs out. The row 'any' is for all repairs together."
+        },
     ),
     Section(
         "Where the rates come from",
         tables={
-            "rates": "Each machine's stated MTBF, the failures and time run in the log, the "
-            "failures that the MTBF expects, the MTBF that results, and the mean time to repair. "
-            "A small p value is a conflict between the MTBF and the log."
+            "rates": "Each machine's stated MTBF, its MTBF over the mission on the worst ship with "
+            "an interval, and its mean time to repair."
         },
     ),
 ]

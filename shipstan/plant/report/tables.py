@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from shipstan.plant.layout.items import (
     with_common_cause,
 )
 from shipstan.plant.measures.diagram import SLACK
-from shipstan.plant.model import doubts, repairs
+from shipstan.plant.model import repairs
 from shipstan.plant.model.fleet import Fleet
 from shipstan.plant.model.rates import SERVICED
 from shipstan.plant.model.scenario import longest
@@ -153,20 +152,15 @@ def _same(share: float, _: Group) -> float:
 def rates(fleet: Fleet) -> pd.DataFrame:
     """Return the source of each machine's rate, and its MTBF and MTTR on the worst ship."""
     voyage = replace(fleet.shown[0], group=fleet.groups[0])
-    seen, rows = doubts.agreement(fleet).set_index("family"), []
+    rows = []
     for name in dict.fromkeys(m.source for m in voyage.on_board(fleet.plant).uses):
         source, machine = fleet.estimates.sources[name], Machine(name, name)
         rate, (scale, spread) = voyage.mean_rate(machine), voyage.repair_time(machine)
-        both = source.family in seen.index
-        log = seen.loc[source.family] if both else {}
         mean_repair = np.median(scale * np.exp(np.nan_to_num(spread) ** 2 / 2))
         rows.append(
-            {"unit": voyage.ship.name, "machine": name}
-            | {"source": "MTBF and log" if both else "MTBF" if source.rated else "log"}
+            {"unit": voyage.ship.name, "machine": name, "source": source.origin}
             | {"like": "" if source.family == name else source.family}
-            | {"stated_mtbf": source.mtbf, "factor": source.factor}
-            | {key: log.get(key, np.nan) for key in ("failures", "time", "expected", "p_value")}
-            | {"conflict": bool(log.get("conflict")), "mtbf": 1 / rate.mean()}
+            | {"stated_mtbf": source.mtbf, "factor": source.factor, "mtbf": 1 / np.median(rate)}
             | limits(1 / rate, fleet.options.interval)
             | {"mttr": mean_repair if mean_repair < np.inf else np.nan}
         )
@@ -198,14 +192,8 @@ def timetable(fleet: Fleet) -> pd.DataFrame:
 def parameters(fleet: Fleet) -> list[pd.DataFrame]:
     """Return the rows of the MTBFs and the repair times, for the table of parameters."""
     posterior, tables = fleet.estimates.posterior, []
-    share = ["mtbf_own_share"] if "new_updated_mtbf" in posterior.draws else []
-    for name in ("stated_mtbf", "updated_mtbf", *share, *repairs.VARIABLES):
+    for name in ("stated_mtbf", *repairs.VARIABLES):
         if name in posterior.draws:
-            values = posterior.draws[name]
-            labels = [posterior.coords[axis] for axis in posterior.axes(name)]
-            groups = [" / ".join(each) or "all" for each in product(*labels)]
-            flat = values.reshape(*posterior.size, -1)
-            tables.append(
-                parameter_rows(flat, fleet.options.interval, group=groups, parameter=name)
-            )
+            labels = {"group": posterior.coords[posterior.axes(name)[0]], "parameter": name}
+            tables.append(parameter_rows(posterior.draws[name], fleet.options.interval, **labels))
     return tables

@@ -9,7 +9,7 @@ import pandas as pd
 from shipstan.data.files.bounds import list_some
 from shipstan.forecast import words
 from shipstan.output import chance, estimate, number, plural
-from shipstan.output.answer import CANNOT_BE_JUDGED, NO, Requested
+from shipstan.output.answer import NO, Requested
 from shipstan.plant.layout.items import redundant_groups, works
 from shipstan.plant.model.fleet import Fleet
 from shipstan.plant.model.rates import NOW
@@ -51,23 +51,6 @@ def worst_rows(fleet: Fleet, mission: pd.DataFrame) -> Iterator[Any]:
     judged = mission[mission["age"] > 0] if fleet.estimates.forecaster else mission
     for _, rows in judged.groupby("group", sort=False):
         yield next(rows.sort_values(["chance", "trusted_time"]).itertuples())
-
-
-def headline(fleet: Fleet, mission: pd.DataFrame) -> Iterator[str]:
-    """Give the worst ship's chance and trusted time at each degree."""
-    for row in worst_rows(fleet, mission):
-        at, bound = (
-            "" if row.group == "all" else f" at {row.group}",
-            "at most " if row.doubt else "",
-        )
-        low, high = chance(row.chance_lower), chance(row.chance_upper)
-        interval = f" ({100 * fleet.options.interval:g}% interval {low} to {high})"
-        doubt = f" It cannot be judged: {row.doubt}." if row.verdict == CANNOT_BE_JUDGED else ""
-        yield (
-            f"The chance of {_span(fleet, row.mission)} with {SUCCESS}{where(fleet, row)}{at} is "
-            f"{bound}{judged_chance(fleet, row.chance)}{'' if low == high else interval}. The "
-            f"plant can be trusted for {bound}{_span(fleet, row.trusted_time)}.{doubt}"
-        )
 
 
 def counted(fleet: Fleet, of_log: str) -> str:
@@ -167,6 +150,20 @@ def voyage(fleet: Fleet, table: Tables) -> Iterator[Requested]:
         yield Requested(f"The voyage is within the risk with a port call every {every}.")
     else:
         yield Requested("The voyage would be within the risk with no port calls.")
+
+
+def spares(fleet: Fleet, table: Tables) -> Iterator[Requested]:
+    """Say what to carry, if the options ask about spares."""
+    if fleet.options.spares_period or fleet.options.prices:
+        total, parts = table("spares").iloc[0], table("spares")[1:].query("kit > 0")
+        cost = f", costing {number(total['cost'])}" if total["cost"] > 0 else ""
+        yield Requested(
+            f"For {_span(fleet, total['period'])}, carry {plural(total['kit'], 'spare')}{cost}. "
+            f"The chance that none runs out is {chance(total['chance_kit'])}.",
+            pd.DataFrame({"Component": parts["component"], "Spares": parts["kit"]})
+            if len(parts)
+            else None,
+        )
 
 
 def actions(fleet: Fleet, table: Tables) -> Iterator[str]:

@@ -22,6 +22,8 @@ class Clock(NamedTuple):
     clears: np.ndarray
     #: Whether the clock starts when the unit is new. If not, it waits for its first cause.
     from_new: bool
+    #: For this long after it is cleared, no cause restarts it. Only the fit heeds this.
+    pause: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,10 @@ class History:
         records, side = self.stops.records, "right" if after else "left"
         keys, owner, time, cause = self._marks
         kept = np.r_[True, (clock.restarts[:, mode] | clock.clears[:, mode])[cause[1:]]]
+        if clock.pause:
+            clears = np.r_[True, clock.clears[cause[1:], mode]]
+            cleared_at = np.maximum.accumulate(np.where(clears, np.arange(len(keys)), 0))
+            kept &= clears | (owner != owner[cleared_at]) | (time > time[cleared_at] + clock.pause)
         last = np.flatnonzero(kept)[np.searchsorted(keys[kept], self._key(unit, age), side) - 1]
         found, since = owner[last] == unit, age - time[last]
         if not clock.from_new:

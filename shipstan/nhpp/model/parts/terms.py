@@ -15,6 +15,9 @@ from shipstan.nhpp.model.parts.levels import OF_A_COMPONENT, OF_A_PART, OF_A_WHO
 
 #: Records shorter than this cannot tell a season from a change.
 _SEASON_NEEDS = 1.5 * YEAR
+#: A failure that a sister's brought on need not bring on that sister's in its turn. So the fit
+#: learns for what share of a part's mean gap its repair leaves it unaffected by its sisters.
+_PAUSES = (0, 1 / 100, 1 / 20)
 
 
 def terms(history: History, *, pooled: bool) -> dict[str, Curves | Levels]:
@@ -39,9 +42,9 @@ def terms(history: History, *, pooled: bool) -> dict[str, Curves | Levels]:
     if stops.timed and records.stated.sisters is not None:
         sets = records.stated.sisters
         series = np.unique(sets[component] * len(stops.kinds) + kind, return_inverse=True)[1]
-        found["sister"] = Curves(
-            KNOCK_ONS, series, [history.since_repair_of(sets[:, None] == sets)]
-        )
+        clock, gap = history.since_repair_of(sets[:, None] == sets), stops.gap * records.components
+        clocks = [clock._replace(pause=share * gap) for share in _PAUSES]
+        found["sister"] = Curves(KNOCK_ONS, series, clocks)
     if records.calendar and np.ptp(records.span) >= _SEASON_NEEDS:
         found["common_season"] = Curves(SEASONS, 0 * each)
         if len(each) > 1:

@@ -1,6 +1,6 @@
 """One unit under a fit of the model of parts, made ready for the simulator."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TypeVar
@@ -47,10 +47,6 @@ class Unit:
 
     def machine(self) -> Machine:
         return _machine(self)
-
-    def classes_of(self, components: Sequence[int]) -> np.ndarray:
-        records = self.draws.fit.records
-        return np.repeat(np.isin(np.arange(records.components), components), len(records.kinds))
 
     def thinned(self, most: int) -> "Unit":
         return replace(self, draws=self.draws.fit.draws(most))

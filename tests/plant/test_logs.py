@@ -1,0 +1,134 @@
+"""Plants whose machines are parts of the default model, with stated figures as priors."""
+
+import warnings
+from math import exp, gamma
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from shipstan import ConvergenceWarning, InputError, nhpp
+from shipstan.simulation import lives
+from shipstan.simulation.standby import Block
+from shipstan.simulation.voyages import Machinery, Stage, simulate
+
+CASES = Path(__file__).parents[1] / "cases" / "plants"
+
+
+def as_log(end=20_000, **failures):
+    rows = [("A", age, "failure", name) for name, ages in failures.items() for age in ages]
+    return pd.DataFrame([*rows, ("A", end, "end", "")], columns=["ship", "hours", "event", "part"])
+
+
+def test_an_mtbf_does_not_hide_a_surge_of_failures(quick):
+    result = quick(CASES / "pump-with-mtbf.yaml", CASES / "surge.csv", mission="200h")
+    alone = quick({"needs": ["Pump"]}, CASES / "surge.csv", mission="200h").chances(unit="A").mean()
+    assert result.chances(unit="A").mean() == pytest.approx(alone, abs=0.08)
+    assert alone < 0.6
+    assert result.chances(unit="B").mean() > 0.9
+
+
+def test_an_mtbf_does_not_hide_wear(quick):
+    result = quick(CASES / "seal-with-mtbf.yaml", CASES / "seal.csv", mission="300h")
+    assert result.chances(unit="E").mean() == pytest.approx(0.75, abs=0.07)
+
+
+def test_one_sisters_failure_brings_on_the_others(quick):
+    result = quick(CASES / "pair.yaml", CASES / "sisters.csv", mission="500h")
+    chances = [result.chances(unit=ship).mean() for ship in "ABCDEF"]
+    assert np.mean(chances) == pytest.approx(0.88, abs=0.015)
+
+
+def test_failures_that_come_together_stay_in_each_sisters_rate(quick):
+    ages = np.sort(np.random.default_rng(1).uniform(0, 20_000, 20))
+    result = quick({"at_least": 1, "of": ["P1", "P2"]}, as_log(P1=ages, P2=ages), common_cause=1)
+    assert result.chances().mean() == pytest.approx(exp(-0.5), abs=0.1)
+
+
+def test_a_plant_in_series_is_the_logs_own_answer(quick):
+    result = quick({"needs": ["P1", "P2"]}, CASES / "sisters.csv")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        whole = nhpp.fit(CASES / "sisters.csv", chains=2, draws=200, warmup=150)
+    own = whole.process(unit="F").health_index(500)
+    assert result.chances(unit="F").mean() == pytest.approx(own.mean(), abs=0.003)
+
+
+def test_a_quiet_log_updates_the_mtbfs_that_it_would_have_shown_failing(quick):
+    result = quick(CASES / "vendor-logged.csv", CASES / "quiet-log.csv")
+    by_vendor, by_log = exp(-500 * (1 / 8300 + 1 / 12500 + 1 / 16700)), exp(-500 / 30_000)
+    assert by_vendor + 0.02 < result.chances().mean() < by_log - 0.02
+    assert set(result.table("rates")["source"]) == {"MTBF and log"}
+
+
+def test_a_quiet_log_says_nothing_of_a_machine_that_it_does_not_cover(quick):
+    equipment = {"Fan": {"mtbf": "2000h", "factor": 1}}
+    result = quick({"needs": ["Fan", "SW pump"], "equipment": equipment}, CASES / "quiet-log.csv")
+    rates = result.table("rates").set_index("machine")
+    assert (rates["source"]["Fan"], rates["mtbf"]["Fan"]) == ("MTBF", pytest.approx(2000))
+
+
+def test_a_log_updates_a_stated_weibull_life(quick):
+    """The vendor's life is half the true one, and the seal has run 2,500 hours since its last."""
+    scale = 3000 / gamma(4 / 3)
+    lengths = stats.weibull_min(3, scale=scale).ppf((np.arange(12) * 5 % 12 + 0.5) / 12)
+    records = as_log(end=lengths.sum() + 2500, Seal=lengths.cumsum())
+    equipment = {"Seal": {"mtbf": "1500h", "shape": 3}}
+    result = quick({"needs": ["Seal"], "equipment": equipment}, records)
+    truth = exp((2500 / scale) ** 3 - (3000 / scale) ** 3)
+    assert result.chances().mean() == pytest.approx(truth, abs=0.1)
+
+
+def test_a_log_that_contradicts_a_narrow_mtbf_gets_no_yes(quick):
+    records = as_log(Fan=np.sort(np.random.default_rng(1).uniform(0, 20_000, 9)))
+    equipment = {"Fan": {"mtbf": "90000h", "factor": 1.5}}
+    result = quick({"needs": ["Fan"], "equipment": equipment}, records)
+    assert result.mission["verdict"][0] != "yes"
+
+
+def test_machines_can_share_one_component_of_the_log(quick):
+    equipment = {
+        "DG1": {"mtbf": 1000, "factor": 10, "component": "Generator"},
+        "DG2": {"like": "DG1", "component": "Generator"},
+    }
+    records = as_log(Generator=np.sort(np.random.default_rng(1).uniform(0, 20_000, 40)))
+    rates = quick({"needs": ["DG1", "DG2"], "equipment": equipment}, records).table("rates")
+    assert list(rates["mtbf"]) == pytest.approx([1000, 1000], rel=0.25)
+
+
+@pytest.mark.filterwarnings("ignore::shipstan.ConvergenceWarning")
+def test_nhpp_takes_a_table_of_rates_as_the_same_priors(quick):
+    table, log = CASES / "vendor-logged.csv", CASES / "quiet-log.csv"
+    whole = nhpp.fit(log, rates=table, chains=2, draws=200, warmup=150)
+    own = whole.process().health_index(500).mean()
+    assert own == pytest.approx(quick(table, log).chances().mean(), abs=0.003)
+    assert whole.process(component="Purifier").health_index(500).mean() < 0.998
+    with pytest.raises(InputError, match="lists Purifier and Compressor, which .* never names"):
+        nhpp.fit(log, rates=CASES / "handbook.csv")
+
+
+def test_the_simulated_knock_on_is_that_of_load_sharing():
+    """A pair at a rate of 1 each, whose survivor fails at a rate of 4."""
+    paths, times = 100_000, np.array([0, 0.5])
+    life = lives.exponential(np.ones(1))
+    machinery = Machinery(
+        [
+            lives.failures(life, np.ones(1), paths=paths, horizon=0.5, most=9, seed=n)
+            for n in (1, 2)
+        ],
+        causes=[],
+        seeds=np.array([3, 4], np.uint64),
+        repair_scale=np.full((2, 1), np.inf),
+        repair_spread=np.full((2, 1), np.nan),
+        crew=0,
+        kit=np.array([np.inf]),
+        spare_kinds=np.zeros(2, int),
+        down=[],
+        sisters=[[1], [0]],
+        knock_on=lives.from_hazard(times, np.array([3 * times] * 2)),
+    )
+    found = simulate(machinery, [Stage(0.5, Block((0, 1), 1, 0))], paths, groups=1, until_lost=True)
+    lasted = np.isinf(np.concatenate([each.first_loss for each in found]))
+    assert lasted.mean() == pytest.approx(2 * exp(-1) - exp(-2), abs=0.006)
