@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from shipstan import ConvergenceWarning, plant
+from shipstan.data.files.yaml_files import read_yaml
 from shipstan.plant.layout.items import modules
 from shipstan.plant.layout.reading import check_plant_file
 from shipstan.plant.measures.diagram import Diagram
@@ -26,8 +27,10 @@ def quick():
 
 @pytest.fixture(scope="session")
 def engine_room(quick):
-    log = DATA / "engine-room-synthetic-log.csv"
-    return quick(DATA / "engine-room.yaml", log)
+    """It is fitted at constant rates, which is quick, and so without the main engine's MTBF."""
+    values = read_yaml(DATA / "engine-room.yaml")
+    del values["equipment"]["Main engine"]
+    return quick(values, DATA / "engine-room-synthetic-log.csv", intensity="constant")
 
 
 @pytest.fixture(scope="session")
