@@ -19,6 +19,7 @@ from shipstan.timetables import Timetable
 
 #: The row of all components together, where any spare fits any repair.
 ANY = "any"
+_COLUMNS = ("expected_events", "spares", "chance_enough", "planned", "kit", "chance_kit", "cost")
 
 
 @dataclass(frozen=True)
@@ -75,42 +76,12 @@ class Spares:
         """Return the columns of the table for one store that these units share."""
         forecaster, level = self.forecaster, self.forecaster.options.service_level
         names = {"component": [ANY, *forecaster.components], "period": self.period}
-        columns = (
-            "expected_events",
-            "spares",
-            "chance_enough",
-            "planned",
-            "kit",
-            "chance_kit",
-            "cost",
-        )
         if not self.can_be_told:
-            return names | dict.fromkeys(columns, np.nan)
+            return names | dict.fromkeys(_COLUMNS, np.nan)
         whole, law = self._laws(subjects[0])
         for subject in subjects[1:]:
             whole, law = map(CountLaw.total, zip((whole, law), self._laws(subject), strict=True))
-        found = [whole.mean.mean(), *whole.limit(level, surely=True), _planned(whole)]
-        if not forecaster.components:
-            return names | dict(
-                zip(columns, [*found, *found[1:3], found[1] * self._prices[0]], strict=True)
-            )
-        spares, chances = law.limit(level, surely=True)
-        known = self._prices[~np.isnan(self._prices)]
-        kit, chance = decisions.kit_for_chances(
-            lambda parts, counts: law[:, parts].at_most(counts),
-            spares,
-            level,
-            np.nan_to_num(self._prices, nan=np.median(known) if len(known) else 1),
-        )
-        each = (law.mean.mean(axis=0), spares, chances, _planned(law), kit)
-        stacked = [np.r_[a, b] for a, b in zip([*found, kit.sum()], each, strict=True)]
-        return names | dict(
-            zip(
-                columns,
-                [*stacked, float(chance), np.r_[kit @ self._prices, kit * self._prices]],
-                strict=True,
-            )
-        )
+        return names | stock(whole, law if forecaster.components else None, self._prices, level)
 
     def _laws(self, subject: UnitAtAge) -> tuple[CountLaw, CountLaw]:
         """Return the law of all a unit's repairs, and that of each component's."""
@@ -162,6 +133,27 @@ class Spares:
     @cached_property
     def _places(self) -> pd.Index:
         return pd.Index(self.forecaster.components)
+
+
+def stock(
+    whole: CountLaw, law: CountLaw | None, prices: np.ndarray, level: float
+) -> dict[str, Any]:
+    """Return the spares for the law of all repairs, and then for that of each component's."""
+    found = [whole.mean.mean(), *whole.limit(level, surely=True), _planned(whole)]
+    if law is None:
+        return dict(zip(_COLUMNS, [*found, *found[1:3], found[1] * prices[0]], strict=True))
+    spares, chances = law.limit(level, surely=True)
+    known = prices[~np.isnan(prices)]
+    kit, chance = decisions.kit_for_chances(
+        lambda parts, counts: law[:, parts].at_most(counts),
+        spares,
+        level,
+        np.nan_to_num(prices, nan=np.median(known) if len(known) else 1),
+    )
+    each = (law.mean.mean(axis=0), spares, chances, _planned(law), kit)
+    stacked = [np.r_[a, b] for a, b in zip([*found, kit.sum()], each, strict=True)]
+    costs = np.r_[kit @ prices, kit * prices]
+    return dict(zip(_COLUMNS, [*stacked, float(chance), costs], strict=True))
 
 
 def _planned(law: CountLaw) -> Any:

@@ -38,7 +38,7 @@ class Periods:
         voyage = mission
         if options.spares_period:
             voyage = convert(
-                "spares_period", _on_calendar(options.spares_period, clock), unit, clock
+                "spares_period", on_calendar(options.spares_period, clock), unit, clock
             )
         return Periods(
             mission,
@@ -47,7 +47,7 @@ class Periods:
             optional("horizon"),
             times,
             _departure(options, records),
-            clock.convert(_on_calendar(options.budget_period, clock), unit),
+            clock.convert(on_calendar(options.budget_period, clock), unit),
         )
 
 
@@ -70,7 +70,7 @@ def calendar_seconds(period: str | float) -> float | None:
     return None
 
 
-def _on_calendar(period: str | float, clock: Clock) -> str | float:
+def on_calendar(period: str | float, clock: Clock) -> str | float:
     """Name the calendar as a period's clock, if that is meant and the utilisation is known."""
     seconds = calendar_seconds(period)
     return (

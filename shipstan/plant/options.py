@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from shipstan import autonomy
+from shipstan.condition.options import BesideLogOptions
 from shipstan.data.files.tables import Name
 from shipstan.data.logs.clocks import ClockedDuration
-from shipstan.data.logs.options import LogOptions
 from shipstan.data.rates import USUAL_FACTOR
-from shipstan.forecast.options import Date
+from shipstan.forecast.options import Date, as_path
 from shipstan.options import CommaList, Positive, Probability, ReportOptions
 from shipstan.plant.layout.forms import Change, Crew, Degree, Factor, Share, parsed_changes
 
@@ -21,10 +21,6 @@ COMMON_CAUSE = 0.05
 
 def _as_in_autonomy(name: str) -> Any:
     return copy(autonomy.Options.model_fields[name])
-
-
-def _as_path(value: Any) -> Any:
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _as_changes(value: Any) -> Any:
@@ -40,6 +36,7 @@ class MeasureOptions(ReportOptions):
 
     mission: ClockedDuration = _as_in_autonomy("mission")
     risk: Probability = Field(0.1, description="Accepted chance of losing the plant.")
+    confidence: Probability | None = _as_in_autonomy("confidence")
     degree: Degree | None = Field(
         None,
         description="The degree that the verdict and the options are for; by default the highest "
@@ -73,10 +70,10 @@ class MeasureOptions(ReportOptions):
     recorded: list[str] = _as_in_autonomy("recorded")
 
 
-class Options(MeasureOptions, LogOptions):
+class Options(MeasureOptions, BesideLogOptions):
     """Where the rates come from, and what to work out."""
 
-    log: Annotated[str | None, BeforeValidator(_as_path)] = Field(
+    log: Annotated[str | None, BeforeValidator(as_path)] = Field(
         None, description="An event log, whose components are machines of the plant."
     )
     degrees: bool | None = Field(
@@ -97,11 +94,7 @@ class Options(MeasureOptions, LogOptions):
     )
     fitted: dict[str, Any] | str = _as_in_autonomy("fitted")
     schedule: dict[Name, ClockedDuration] = _as_in_autonomy("schedule")
-    timetables: Literal["recognise", "stated", "none"] = Field(
-        "recognise",
-        description="Which of the log's jobs are planned and not random: those with a stated "
-        "interval and any that are plainly regular, only those stated, or none.",
-    )
+    timetables: Literal["recognise", "stated", "none"] | None = _as_in_autonomy("timetables")
 
     @model_validator(mode="after")
     def _suits_the_log(self) -> Self:
@@ -117,4 +110,4 @@ class Options(MeasureOptions, LogOptions):
     def for_log(self, kind: Any) -> Any:
         """Return these options as those of ``nhpp`` or of ``autonomy``."""
         own = self.model_dump(include=set(kind.model_fields), exclude_defaults=True)
-        return kind.parse(own | {"timetables": self.timetables})
+        return kind.parse({"timetables": "recognise"} | own)

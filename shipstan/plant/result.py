@@ -8,22 +8,22 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from shipstan import output
+from shipstan import autonomy, nhpp, output
 from shipstan.autonomy.limit_state import WORDS
-from shipstan.errors import InputError, suggestion
-from shipstan.nhpp.report import parameters as log_parameters
-from shipstan.nhpp.report import wording as log_wording
+from shipstan.errors import InputError
+from shipstan.nhpp.base import LogResult
+from shipstan.nhpp.report import measured
 from shipstan.output import verdict
-from shipstan.plant import log_result
 from shipstan.plant.layout.forms import Change
 from shipstan.plant.layout.items import redundant_groups
+from shipstan.plant.layout.reading import named
 from shipstan.plant.model import preparation, repairs, sources, stated
 from shipstan.plant.model.doubts import Doubts
 from shipstan.plant.model.fleet import AS_DESIGNED, Fleet
 from shipstan.plant.model.rates import SERVICED, Estimates
 from shipstan.plant.model.scenario import Scenario, what_if
 from shipstan.plant.options import MeasureOptions, Options
-from shipstan.plant.report import mission, spares, tables, voyage, what_ifs, wording
+from shipstan.plant.report import mission, proof, spares, tables, voyage, what_ifs, wording
 from shipstan.plant.report.cautions import cautions
 from shipstan.plant.report.sections import SECTIONS
 from shipstan.timetables import unplanned
@@ -52,13 +52,9 @@ class Result(output.Result[Options]):
         """
         fleet = self._fleet
         ships = {ship.name: ship for ship in reversed(fleet.ships)}
-        for name, known in ((unit, ships), (group, fleet.groups)):
-            if name is not None and name not in known:
-                hint = suggestion(str(name), known) or f" It has: {', '.join(known)}."
-                raise InputError(f"The result has no {name!r}.{hint}")
-        own = fleet.voyage(
-            group or fleet.lead, fleet.judged[0].ship if unit is None else ships[unit]
-        )
+        unit = named(str(unit or fleet.judged[0].ship.name), ships, f"The result has no {unit!r}.")
+        group = named(group or fleet.lead, fleet.groups, f"The result has no {group!r}.")
+        own = fleet.voyage(group, ships[unit])
         own = replace(own, leaving=SERVICED) if serviced else own
         return np.resize(own.chances(fleet.plant), int(np.prod(self.posterior.size)))
 
@@ -114,17 +110,14 @@ class Result(output.Result[Options]):
         ]
 
     def _answer(self) -> output.Answer:
-        fleet, log, of_log = self._fleet, self._fleet.estimates.forecaster, ""
-        if log:
-            observed = float((self.data["windows"]["end"] - self.data["windows"]["start"]).sum())
-            of_log = log_wording.counted(log, self.data["events"], observed)
+        fleet, log = self._fleet, self._fleet.estimates.forecaster
         by_degree = fleet.groups != ["all"]
         return output.Answer(
             list(mission.answer_rows(self._doubts, *map(self.table, ("mission", "weakest_links")))),
             fleet.scenario.mission,
             self.options.risk,
             fleet.time_label,
-            wording.counted(fleet, of_log),
+            wording.counted(fleet, self._log._counted() if self._log else ""),
             list(wording.actions(fleet, self.table)),
             hours=fleet.scenario.time_unit.hours,
             success=wording.SUCCESS,
@@ -134,7 +127,11 @@ class Result(output.Result[Options]):
             reach=float(log.ends.max()) / 2 if log else np.inf,
             reason=wording.reason(fleet, self.table),
             notes=list(wording.notes(fleet, self.table)),
-            requested=[*wording.voyage(fleet, self.table), *wording.spares(fleet, self.table)],
+            requested=[
+                *proof.sentences(fleet, self.table("mission")),
+                *wording.voyage(fleet, self.table),
+                *wording.spares(fleet, self.table),
+            ],
         )
 
     @cached_property
@@ -143,28 +140,29 @@ class Result(output.Result[Options]):
         return Scenario.of(self.details, found, self.inputs, self.options)
 
     @cached_property
-    def _log(self) -> log_result.LogFit | None:
+    def _log(self) -> LogResult[Any] | None:
+        """The result that ``nhpp`` or ``autonomy`` would give for the log."""
         preparation.require_suitable(self.options, has_log="log" in self.inputs)
         if "log" not in self.inputs:
             return None
         own = {*stated.VARIABLES, *repairs.VARIABLES}
         draws = {name: values for name, values in self.posterior.draws.items() if name not in own}
         at_sea = {"mission": self._scenario.mission} if self._scenario.plant_file.voyage else {}
-        return log_result.opened(
-            self.options.model_copy(update=at_sea),
-            by_degree=self.details["by_degree"],
+        analysis = autonomy if self.details["by_degree"] else nhpp
+        return analysis.Result(
+            options=self.options.model_copy(update=at_sea).for_log(analysis.Options),
             sampler=self.sampler,
             posterior=replace(self.posterior, draws=draws),
             data=self.data,
             details=self.details,
-            inputs={"data": self.inputs["log"]},
+            inputs=self.inputs | {"data": self.inputs["log"]},
             reading=self.reading,
         )
 
     @cached_property
     def _fleet(self) -> Fleet:
         found = sources.from_table(self.data["machines"])
-        log = self._log.forecaster if self._log else None
+        log = self._log._forecaster if self._log else None
         return Fleet(
             Estimates(self._scenario, found, self.posterior, self.sampler, log),
             self.details["left_out"],
@@ -177,7 +175,7 @@ class Result(output.Result[Options]):
 
     def _model_cautions(self) -> list[str]:
         own = list(cautions(self._doubts, self.table))
-        return [*own, *self._log.model_cautions()] if self._log else own
+        return [*own, *self._log._model_cautions()] if self._log else own
 
     def _table_makers(self) -> dict[str, Callable[[], pd.DataFrame]]:
         fleet, has_voyage = self._fleet, self._scenario.plant_file.voyage
@@ -190,6 +188,7 @@ class Result(output.Result[Options]):
             tables.common_cause: redundant_groups(fleet.plant),
             tables.timetable: fleet.has_jobs,
             spares.spares: not self._log,
+            tables.time_to_limit: self.options.readings,
             voyage.legs: has_voyage,
             voyage.port_calls: has_voyage,
             voyage.along_voyage: has_voyage or fleet.has_repair_times,
@@ -209,9 +208,7 @@ class Result(output.Result[Options]):
         }
 
     def _parameters(self) -> pd.DataFrame:
-        of_log = (
-            [log_parameters.table(self._log.posterior, self.options.interval)] if self._log else []
-        )
+        of_log = [self._log.parameters] if self._log else []
         return pd.concat([*tables.parameters(self._fleet), *of_log], ignore_index=True)
 
     def _figure_makers(self) -> dict[str, Callable[[], Any]]:
@@ -229,14 +226,17 @@ class Result(output.Result[Options]):
 
     def _sections(self) -> list[output.Section]:
         made = self._table_makers()
-        return [section for section in SECTIONS if made.keys() & section.tables.keys()]
+        found = [section for section in SECTIONS if made.keys() & section.tables.keys()]
+        if self._log and self._log._readings:
+            found.append(measured.section(self._log._readings, self._log._forecaster))
+        return found
 
     def _observed(self) -> Mapping[str, output.Observed]:
-        return self._log.observed() if self._log else {}
+        return self._log._observed() if self._log else {}
 
     def _key_draws(self) -> Mapping[str, np.ndarray]:
         if self._log:
-            return self._log.key_draws()
+            return self._log._key_draws()
         scores = np.moveaxis(self.posterior.draws["mtbf_score"], -1, 0)[:2]
         return {self.posterior.element("mtbf_score", (at,)): own for at, own in enumerate(scores)}
 

@@ -133,6 +133,8 @@ def refit(name: str, saved: Fields, notice: str) -> Any:
     A log or a table of MTBFs is not read again, since today's reader may ask about the file.
     """
     settings, data, details = saved["options"], saved["data"], saved["details"]
+    if name == "plant" and len(data["evidence"]):  # Only the default model updates an MTBF now.
+        settings = settings.model_copy(update={"intensity": None})
     keywords = settings.model_dump(exclude_unset=True) | saved["sampler"].model_dump()
     if keywords["engine"] in ENGINES and ENGINES[keywords["engine"]].missing():
         keywords["engine"] = "auto"

@@ -69,7 +69,7 @@ def test_the_logs_repair_times_decide_the_crewed_chance(quick):
     )
     equipment = {"P1": {"mtbf": "400h", "factor": 1}, "P2": {"like": "P1"}}
     given = {"intensity": "constant", "draws": 500, "crew": 2}
-    result = quick(PUMPS | {"equipment": equipment}, logged(hours), **given)
+    result = quick(PUMPS | {"equipment": {"P2": {"like": "P1"}}}, logged(hours), **given)
     found = result.parameters.set_index("parameter")["median"]
     assert (found["repair_median"], found["repair_spread"]) == pytest.approx((50, 0.8), rel=0.03)
     assert any("downtime is taken as the time to repair at sea" in c for c in result.cautions())

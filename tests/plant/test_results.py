@@ -271,7 +271,7 @@ def test_a_saved_result_gives_the_same_tables_and_a_drawing(engine_room, tmp_pat
 
 @pytest.mark.slow
 def test_degrees_that_the_log_cannot_judge(quick):
-    result = quick({"needs": ["Engine"]}, CASES / "breakdowns-only.csv", degrees=True)
+    result = quick({"needs": ["Engine"]}, CASES / "breakdowns-only.csv", degrees=True, risk=0.3)
     assert list(result.mission.query("age > 0")["verdict"]) == ["yes", *["cannot be judged"] * 3]
 
 

@@ -36,13 +36,18 @@ def read(log: EventLog, options: Options) -> tuple[dict[str, pd.DataFrame], Inpu
     return {_PREFIX + name: table for name, table in tables.items()}, records.table.file
 
 
+def components(data: Mapping[str, pd.DataFrame]) -> frozenset[str]:
+    """Return the names that the log has, or would have, for the components with readings."""
+    return frozenset(_tables(data)["lives"]["logged"] if data else ()) - {""}
+
+
 def with_components(
     log: EventLog, stated: Statements | None, data: Mapping[str, pd.DataFrame]
 ) -> tuple[EventLog, Statements | None]:
     """Return the log and its statements, with a component for each part that never failed."""
     events, stated = log.events, stated or Statements()
     logged = set(events["component"]) - {""}
-    unlogged = set(_tables(data)["lives"]["logged"]) - logged - stated.names - {""}
+    unlogged = components(data) - logged - stated.names
     if unlogged and not logged:
         names = events["component"].where(events["overhaul"], "unspecified")
         log = replace(log, events=events.assign(component=names))

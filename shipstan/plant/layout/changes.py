@@ -3,10 +3,11 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from shipstan.errors import InputError, suggestion
+from shipstan.data.files.column import fold
+from shipstan.errors import InputError
 from shipstan.plant.layout.forms import Change
 from shipstan.plant.layout.items import Group, Item, Machine, groups, rewritten, walk
-from shipstan.plant.layout.reading import fold
+from shipstan.plant.layout.reading import named
 
 
 def changed(plants: Sequence[Group], changes: Iterable[Change], common_cause: float) -> list[Group]:
@@ -33,20 +34,18 @@ def changed(plants: Sequence[Group], changes: Iterable[Change], common_cause: fl
 
 def with_running(plant: Group, running: Mapping[str, int], place: str) -> Group:
     """Return a plant in which other numbers of members run in some named groups."""
-    named = {fold(group.name): group for group in groups(plant) if group.name and group.at_least}
+    sizes = {g.name: len(g.members) for g in groups(plant) if g.name and g.at_least}
+    counts = {}
     for name, count in running.items():
-        if fold(name) not in named:
-            raise InputError(
-                f"{place}: `running:` names {name!r}, which is no `standby:` or `at_least:` group "
-                f"of the plant.{suggestion(name, [group.name for group in named.values()])}"
-            )
-        if count > (size := len(named[fold(name)].members)):
+        refusal = f"names {name!r}, which is no `standby:` or `at_least:` group of the plant."
+        own = named(name, sizes, f"{place}: `running:` {refusal}")
+        if count > (size := sizes[own]):
             raise InputError(f"{place}: it has `running: {count}` of {name!r}, which lists {size}.")
-    counts = {fold(name): count for name, count in running.items()}
+        counts[own] = count
 
     def change(item: Item) -> Item:
-        if isinstance(item, Group) and fold(item.name) in counts:
-            return replace(item, at_least=counts[fold(item.name)])
+        if isinstance(item, Group) and item.name in counts:
+            return replace(item, at_least=counts[item.name])
         return item
 
     return rewritten(plant, change) if running else plant
@@ -70,22 +69,14 @@ def chosen(changes: Sequence[Change], names: Iterable[str]) -> list[Change]:
     for label in labels:
         if folded.count(fold(label)) > 1:
             raise InputError(f"Two options are called {label!r}. Give each a `name:` of its own.")
-    for name in names:
-        if fold(name) not in folded:
-            hint = suggestion(name, labels) or f" There are: {', '.join(labels) or 'none'}."
-            raise InputError(f"There is no option {name!r} to apply.{hint}")
-    return [change for change in changes if fold(change.label) in map(fold, names)]
+    wanted = {named(name, labels, f"There is no option {name!r} to apply.") for name in names}
+    return [change for change in changes if change.label in wanted]
 
 
 def _find(plant: Group, name: str, change: Change) -> Item:
-    named = {item.name: item for item in walk(plant) if item.name}
-    for own, item in named.items():
-        if fold(own) == fold(name):
-            return item
-    raise InputError(
-        f"The option {change.label!r} names {name!r}, which is no machine or group of the plant."
-        + suggestion(name, named)
-    )
+    items = {item.name: item for item in walk(plant) if item.name}
+    refusal = f"names {name!r}, which is no machine or group of the plant."
+    return items[named(name, items, f"The option {change.label!r} {refusal}")]
 
 
 def _machines(plant: Group, names: Iterable[str], change: Change) -> set[Machine]:
@@ -93,8 +84,8 @@ def _machines(plant: Group, names: Iterable[str], change: Change) -> set[Machine
 
 
 def _automated(plant: Group, change: Change) -> Group:
-    named = _machines(plant, change.on, change) if change.on else plant.uses
-    sources, jobs = {machine.source for machine in named}, set(map(fold, change.automate))
+    machines = _machines(plant, change.on, change) if change.on else plant.uses
+    sources, jobs = {machine.source for machine in machines}, set(map(fold, change.automate))
 
     def automate(item: Item) -> Item:
         if isinstance(item, Machine) and item.source in sources:

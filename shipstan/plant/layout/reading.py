@@ -2,12 +2,14 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from shipstan.data import limits
+from shipstan.data.files.bounds import list_some
+from shipstan.data.files.column import fold
 from shipstan.data.files.tables import TableOptions
 from shipstan.data.files.text import read_text
 from shipstan.data.files.yaml_files import as_yaml, parse_yaml
@@ -16,7 +18,6 @@ from shipstan.errors import InputError, suggestion
 from shipstan.plant.layout import rate_table
 from shipstan.plant.layout.forms import (
     Change,
-    Crew,
     Equipment,
     GroupForm,
     LegForm,
@@ -41,13 +42,11 @@ class PlantFile:
     voyage: list[tuple[LegForm, Group]]
     #: An entry for every machine, and for each that one of them is like.
     equipment: Mapping[str, Equipment]
-    not_needed: list[str]
     changes: list[Change]
     #: The share of common cause of a group that states none.
     common_cause: float
-    crew: Crew
-    kit: Mapping[str, int] | None
-    down: list[str]
+    #: The file as it is written, for the keys that need no more than that.
+    form: PlantForm
 
     @property
     def every_plant(self) -> Group:
@@ -70,9 +69,13 @@ class PlantFile:
         return chain[-1]
 
 
-def fold(name: str) -> str:
-    """Return a name as it is compared: without regard to case or spacing."""
-    return " ".join(name.casefold().split())
+def named(name: str, known: Collection[str], refusal: str) -> str:
+    """Return the spelling of a name among those known, or refuse it and say which there are."""
+    for own in known:
+        if fold(own) == fold(name):
+            return own
+    hint = suggestion(name, known) or f" There are: {list_some(list(known), 12) or 'none'}."
+    raise InputError(refusal + hint)
 
 
 def is_plant_file(path: Path) -> bool:
@@ -123,18 +126,9 @@ def check_plant_file(values: Any, file: str, common_cause: float) -> PlantFile:
     plant = builder.group(form, ())
     voyage = [(leg, builder.group(own, ()) if leg.needs else plant) for leg, own in legs]
     limits.require_within(len(builder.spellings), MOST_MACHINES, "machines", file)
-    plant_file = PlantFile(
-        file,
-        plant,
-        voyage,
-        _equipment(form, builder.spellings, file),
-        form.not_needed,
-        parsed_changes(form.options or [], file),
-        default,
-        form.crew,
-        form.kit,
-        form.down,
-    )
+    equipment = _equipment(form, builder.spellings, file)
+    changes = parsed_changes(form.options or [], file)
+    plant_file = PlantFile(file, plant, voyage, equipment, changes, default, form)
     for name in plant_file.equipment:
         plant_file.family(name)
     for name in form.not_needed:
@@ -197,8 +191,8 @@ class _Builder:
 
     def _items(self, form: GroupForm, place: str) -> Iterator[tuple[GroupForm | str, str]]:
         for at, item in enumerate(form.items, 1):
-            named = item.get("name") if isinstance(item, dict) else None
-            where = f"{self.file}, group {named!r}" if named else f"{place}, item {at}"
+            name = item.get("name") if isinstance(item, dict) else None
+            where = f"{self.file}, group {name!r}" if name else f"{place}, item {at}"
             if isinstance(item, str | int | float) and not isinstance(item, bool) and item != "":
                 yield str(item).strip(), where
             else:

@@ -33,6 +33,7 @@ _CONFLICT = 0.02
 #: A yes must also hold if each standby that states no chance of starting has this one.
 _POOR_START = 0.9
 RATE_VANISHES = "the fitted rate falls toward zero, which the records cannot show"
+UNPROVEN = "a yes is not proven at the confidence asked for"
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ class Alternative:
     #: Why a "yes" that it overturns cannot stand. With none, it stands.
     doubt: str = ""
 
-    def chance(self, voyage: Voyage, plant: Group) -> float:
-        return float(voyage.compared(plant, *self.assume(voyage, plant)).mean())
+    def chances(self, voyage: Voyage, plant: Group) -> np.ndarray:
+        return voyage.compared(plant, *self.assume(voyage, plant))
 
 
 @dataclass(frozen=True)
@@ -62,18 +63,24 @@ class Doubts:
         return [each for make in makers for each in make(self.fleet)]
 
     def verdict(self, voyage: Voyage, plant: Group) -> tuple[str, str]:
-        """Return the verdict, and any reason why the chance is only an upper bound."""
+        """Return the verdict, and any reason why it cannot be a yes."""
         level, chance, doubt = self.fleet.level, voyage.chance(plant), self.unrecorded(voyage)
         if not doubt and voyage.mission > self.supported_time(voyage):
             doubt = RATE_VANISHES
         if chance >= level and not doubt:
-            failing = (a for a in self.alternatives if a.doubt and a.chance(voyage, plant) < level)
-            doubt = next((each.doubt for each in failing), "")
+            others = ((a.doubt, a.chances(voyage, plant)) for a in self.alternatives if a.doubt)
+            failing = (why for why, chances in others if voyage.at_confidence(chances) < level)
+            doubt = UNPROVEN if voyage.proven(plant) < level else next(failing, "")
         return judge(chance, self.fleet.options.risk, doubted=bool(doubt), at_most=True), doubt
 
     def trusted_time(self, voyage: Voyage, plant: Group) -> float:
         """Return the longest time within the risk that the records support."""
-        return min(voyage.trusted_time(plant, self.fleet.options.risk), self.supported_time(voyage))
+        options = self.fleet.options
+        time = min(voyage.trusted_time(plant, options.risk), self.supported_time(voyage))
+        if not options.confidence:
+            return time
+        own = voyage.for_intervals(plant)
+        return min(time, own.trusted_time(plant, options.risk, own.at_confidence))
 
     def unrecorded(self, voyage: Voyage) -> str:
         """Say which kinds of work a degree counts and the log lacks, if there are any."""

@@ -9,15 +9,27 @@ from shipstan.autonomy.api import prepare
 from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.events import EventLog, read_log
 from shipstan.data.logs.kinds import plain_kind
-from shipstan.data.sources import Source
+from shipstan.data.sources import Reading, Source
 from shipstan.errors import InputError
 from shipstan.forecast.stated import Statements
+from shipstan.nhpp.model import readings
 from shipstan.nhpp.model.preparation import Setup
-from shipstan.plant.model.sources import UNNAMED, RateSource
+from shipstan.plant.model.sources import UNNAMED, Logged, RateSource
 from shipstan.plant.options import Options
 
 
-def read(source: Source, options: Options, *, crew_by_degree: bool) -> tuple[EventLog, bool]:
+def read(source: Source, options: Options, *, crew_by_degree: bool) -> Logged:
+    """Return a log, with the components that it and any readings show."""
+    log, by_degree = _read(source, options, crew_by_degree=crew_by_degree)
+    failures = bool({"all", "failure"} & {*options.recorded} or "failure" in {*log.events["kind"]})
+    measured = {}
+    if options.readings:
+        measured = readings.read(replace(log, reading=Reading()), options.for_log(nhpp.Options))[0]
+        log = readings.with_components(log, None, measured)[0]
+    return Logged(log, by_degree, failures or not by_degree, readings.components(measured))
+
+
+def _read(source: Source, options: Options, *, crew_by_degree: bool) -> tuple[EventLog, bool]:
     """Return a log, and whether it is to be fitted by degree."""
     if options.degrees is False or not (options.degrees or options.degree or crew_by_degree):
         log = read_log(source, options.for_log(nhpp.Options))
@@ -34,16 +46,9 @@ def read(source: Source, options: Options, *, crew_by_degree: bool) -> tuple[Eve
     return read_log(source, options.for_log(autonomy.Options), severities=True), True
 
 
-def shows_failures(log: EventLog, options: Options, *, by_degree: bool) -> bool:
-    """A log of other work alone does not show that nothing failed."""
-    vouched = bool({"all", "failure"} & set(options.recorded))
-    return not by_degree or vouched or bool((log.events["kind"] == "failure").any())
-
-
-def prepared(
-    log: EventLog, sources: Collection[RateSource], options: Options, *, by_degree: bool
-) -> Setup:
+def prepared(logged: Logged, sources: Collection[RateSource], options: Options) -> Setup:
     """Return a log ready to fit, with what the plant file states of its components."""
+    log, by_degree = logged.events, logged.by_degree
     own = options.for_log(autonomy.Options if by_degree else nhpp.Options)
     stated = _statements([source for source in sources if source.logged])
     if not own.default_model and (

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from shipstan.condition.options import BesideLogOptions
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.tables import TableOptions
 from shipstan.data.files.text import read_text
-from shipstan.data.logs.options import LogOptions
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.engine import Posterior, Sampler
 from shipstan.errors import InputError
@@ -21,7 +21,7 @@ from shipstan.plant.model.scenario import Scenario
 from shipstan.plant.options import Options
 
 _NEED_A_LOG = {"degrees", "age", "departs", "show_units", "recorded", "fitted", "schedule"}
-_NEED_A_LOG |= set(LogOptions.model_fields) - set(TableOptions.model_fields)
+_NEED_A_LOG |= set(BesideLogOptions.model_fields) - set(TableOptions.model_fields)
 _NEED_A_LOG -= {"time_unit", "clock", "utilisation"}
 _OF_SPARES = {"spares_period", "service_level", "prices"}
 SPARES_FROM_A_LOG = (
@@ -54,17 +54,17 @@ class Prepared:
             plant, options if log is None else TableOptions.parse({})
         )
         plant_file = check_plant_file(values, file.name, options.common_cause)
-        events, setup, by_degree, left_out = None, None, False, []
+        crews = plant_file.form.crew if options.crew is None else options.crew
+        events, setup, left_out = None, None, []
         if log is not None:
-            crews = plant_file.crew if options.crew is None else options.crew
-            events, by_degree = logged.read(log, options, crew_by_degree=isinstance(crews, dict))
-        shows = bool(events and logged.shows_failures(events, options, by_degree=by_degree))
-        found = sources.match(plant_file, events, options, shows_failures=shows)
+            events = logged.read(log, options, crew_by_degree=isinstance(crews, dict))
+        by_degree = bool(events and events.by_degree)
+        unit, clock = sources.time_of(plant_file, events.events if events else None, options)
+        found = sources.match(plant_file, events, options, (unit, clock))
         if events:
-            setup = logged.prepared(events, found, options, by_degree=by_degree)
+            setup = logged.prepared(events, found, options)
             found += sources.unnamed_work(plant_file, events, setup.timetable, found)
             left_out = sources.left_out(plant_file, events, found)
-        unit, clock = sources.time_of(plant_file, events, options)
         data = {"machines": pd.DataFrame(map(asdict, found))}
         learned: list[str] = []
         if setup and len(times := repairs.logged(setup.log, found, by_degree=by_degree)):

@@ -1,6 +1,5 @@
 """The hazards, lives, planned jobs and repair times of the machines on one ship at one degree."""
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -75,9 +74,7 @@ class Estimates:
 
     def seed(self, *words: str) -> int:
         """Return a seed that depends only on the sampler's, and on what it is for."""
-        return int.from_bytes(
-            hashlib.sha256(repr((self.sampler.seed, words)).encode()).digest()[:8]
-        )
+        return self.sampler.stream(repr(words)).seed
 
 
 @dataclass(frozen=True)
@@ -91,6 +88,8 @@ class Rates:
     crew: int
     most_draws: int
     leaving: str = NOW
+    #: The time for which every machine first runs with no event.
+    quiet_for: float = 0.0
 
     @property
     def labels(self) -> dict[str, Any]:
@@ -113,7 +112,8 @@ class Rates:
         """Return a machine's hazard of stopping at random, shaped (draw, time) or (1, time)."""
         total = self._logged_hazard(machine, times)
         if self.entry(machine).shape and self.source(machine).origin == "MTBF":
-            return total + self._weibull(machine)[:, None].between(self.entry(machine).age, times)
+            age = self.entry(machine).age + self.quiet_for
+            return total + self._weibull(machine)[:, None].between(age, times)
         return total + times / self.mtbf(machine)[:, None]
 
     def total_hazard(self, machine: Machine, time: float) -> np.ndarray:
@@ -136,7 +136,8 @@ class Rates:
         """
         entry, each, times = self.entry(machine), {}, horizon * GRID
         if self.source(machine).origin == "MTBF":
-            weibull = entry.shape and lives.weibull(self._weibull(machine), entry.age)
+            age = entry.age + self.quiet_for
+            weibull = entry.shape and lives.weibull(self._weibull(machine), age)
             each["stated"] = weibull or lives.exponential(self.mtbf(machine))
         if self._logged(machine)[0]:
             first = later = self._logged_hazard(machine, times)
@@ -262,12 +263,16 @@ class Rates:
         (sources, kinds), log = self._logged(machine), self.estimates.forecaster
         if log is None or not sources:
             return np.zeros((1, len(times)))
-        parts, total = self.estimates.parts, np.zeros(())
-        for component in dict.fromkeys(source.component for source in sources):
+        components = dict.fromkeys(source.component for source in sources)
+        # A machine that ran for half of the log's time wears twice as fast while it runs.
+        share = np.mean([source.share_run for source in sources])
+        parts, total, ages = self.estimates.parts, np.zeros(()), np.r_[0, times] / share
+        ages += 0 if just else self.quiet_for / share
+        for component in components:
             failed = {REPAIRED: component, SISTER_FAILED: parts.sister(component)}.get(just)
-            hazard = parts.hazard(self.ship, component, kinds, failed, tuple(times))
+            hazard = parts.hazard(self.ship, component, kinds, failed, tuple(ages))
             total = total + hazard[thinning(len(hazard), self.most_draws)]
-        return np.asarray(machine.scale * total / sum(source.share_run for source in sources))
+        return np.asarray(machine.scale * (total[:, 1:] - total[:, :1]) / len(sources))
 
     def _logged(self, machine: Machine) -> tuple[Sequence[RateSource], Kinds]:
         """Return the machines whose records give a machine its random events, and their kinds.

@@ -1,23 +1,25 @@
 """The plant that is judged, its voyage and its crew, with times in the unit of the result."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 from shipstan.data.cells.units import TimeUnit, parse_unit
+from shipstan.data.files.column import fold
 from shipstan.data.files.text import decode
 from shipstan.data.files.yaml_files import parse_yaml
 from shipstan.data.logs.clocks import Clock
 from shipstan.data.logs.kinds import plain_kind
 from shipstan.data.rates import running_time
 from shipstan.data.sources import InputFile, Reading
-from shipstan.errors import InputError, suggestion
+from shipstan.errors import InputError
+from shipstan.forecast.periods import on_calendar
 from shipstan.plant.layout import changes
 from shipstan.plant.layout.forms import Change, Crew, LegForm, parsed_changes
 from shipstan.plant.layout.items import Group, Machine
-from shipstan.plant.layout.reading import PlantFile, check_plant_file, fold
+from shipstan.plant.layout.reading import PlantFile, check_plant_file, named
 from shipstan.plant.model.sources import UNNAMED, RateSource
 from shipstan.plant.options import Options
 
@@ -142,7 +144,7 @@ class Scenario:
     def spares_period(self) -> float:
         """The time at sea that the spares must last."""
         period = self.options.spares_period
-        return self._convert(period, "spares_period") if period else self.mission
+        return self._convert(on_calendar(period or self.mission, self.clock), "spares_period")
 
     @property
     def passages(self) -> list[float]:
@@ -178,7 +180,7 @@ class Scenario:
     @property
     def crews(self) -> Crew:
         """The crew as it was stated."""
-        return self.plant_file.crew if self.options.crew is None else self.options.crew
+        return self.plant_file.form.crew if self.options.crew is None else self.options.crew
 
     def crew(self, degree: str) -> int:
         """Return the repairs that can go on at once at a degree, or at "all"."""
@@ -189,19 +191,18 @@ class Scenario:
     @cached_property
     def down(self) -> list[str]:
         """The machines that have failed when the ship first puts to sea."""
-        names = self.plant_file.down if self.options.down is None else self.options.down
-        machines = {name: name for name in self.plant_file.machines}
-        found = dict.fromkeys(self._named("down", name, machines) for name in names)
+        names = self.plant_file.form.down if self.options.down is None else self.options.down
+        found = dict.fromkeys(self._named("down", n, self.plant_file.machines) for n in names)
         return list(found) if self.legs[0].in_port is None else []
 
     def kit(self, sources: Mapping[str, RateSource]) -> dict[str, int] | None:
         """Return the spares aboard for each family of sisters, or None if there is no limit."""
-        if self.plant_file.kit is None:
+        if self.plant_file.form.kit is None:
             return None
         families = {n: s.family for s in sources.values() for n in (s.component, s.machine) if n}
         kit = dict.fromkeys(families.values(), 0)
-        for name, count in self.plant_file.kit.items():
-            kit[self._named("kit", name, families)] += count
+        for name, count in self.plant_file.form.kit.items():
+            kit[families[self._named("kit", name, families)]] += count
         return kit
 
     @property
@@ -224,21 +225,16 @@ class Scenario:
             raise InputError(f"{self.plant_file.file}: {key} is {value!r}, but the rates {cause}.")
         return time
 
-    def _named(self, key: str, name: str, known: Mapping[str, str]) -> str:
-        for own, value in known.items():
-            if fold(own) == fold(name):
-                return value
-        raise InputError(
-            f"{self.plant_file.file}: `{key}:` names {name!r}, which is no machine of the plant."
-            + suggestion(name, known)
-        )
+    def _named(self, key: str, name: str, known: Collection[str]) -> str:
+        refusal = f"`{key}:` names {name!r}, which is no machine of the plant."
+        return named(name, known, f"{self.plant_file.file}: {refusal}")
 
     def _check_degrees(self, *, by_degree: bool) -> None:
-        named = isinstance(self.crews, dict)
-        if self.options.log is None and self.options.degree and not named:
+        crews = isinstance(self.crews, dict)
+        if self.options.log is None and self.options.degree and not crews:
             raise InputError("Option 'degree' needs a log, or a `crew:` by degree. Give --log.")
-        if self.options.log and not by_degree and (named or self.options.degree):
-            key = "`crew:` is given by degree" if named else "A degree is chosen"
+        if self.options.log and not by_degree and (crews or self.options.degree):
+            key = "`crew:` is given by degree" if crews else "A degree is chosen"
             raise InputError(f"{key}, but the log is not fitted by degree. Fit it with --degrees.")
 
     def _check_repairs(self, sources: Mapping[str, RateSource], learned: Sequence[str]) -> None:
@@ -278,10 +274,6 @@ def _check_jobs(change: Change, words: list[str]) -> None:
                 f"The option {change.label!r} automates failures, which are not jobs. Use improve "
                 "or add_standby."
             )
-        if as_job(word) not in map(as_job, words):
-            others = [each for each in words if as_job(each) != "failure"]
-            hint = suggestion(word, others) or f" There are: {', '.join(others[:12]) or 'none'}."
-            raise InputError(
-                f"The option {change.label!r} automates {word!r}, and the records hold no such "
-                f"kind or title of job.{hint}"
-            )
+        jobs = [job for job in dict.fromkeys(map(as_job, words)) if job != "failure"]
+        refusal = f"automates {word!r}, and the records hold no such kind or title of job."
+        named(as_job(word), jobs, f"The option {change.label!r} {refusal}")

@@ -69,6 +69,16 @@ class Voyage(Rates):
         """Return the chance that the plant is never lost on the voyage."""
         return float(self._cached(Voyage._mean, plant))
 
+    def proven(self, plant: Group) -> float:
+        """Return the chance, or the least that it is at the confidence asked for."""
+        asked = self.estimates.scenario.options.confidence
+        return min(self.chance(plant), self.at_confidence(self.spread(plant)) if asked else 1)
+
+    def at_confidence(self, chances: np.ndarray) -> float:
+        """Return the mean of some chances, or if it is less, the least at that confidence."""
+        asked = self.estimates.scenario.options.confidence
+        return float(min(chances.mean(), np.quantile(chances, 1 - asked) if asked else 1))
+
     def exactly(self, module: Group, time: float | None = None) -> np.ndarray:
         """Return each draw's chance for one of the exact modules."""
         if time is None or time == self.mission:
@@ -99,11 +109,15 @@ class Voyage(Rates):
         lasted = min(self.simulated(rest).mean(), 1 - 1 / (draws * paths))
         return float(self.chance(plant) * np.sqrt((1 - lasted) / max(lasted * draws * paths, 1)))
 
+    def for_intervals(self, plant: Group) -> Self:
+        """Return the voyage whose draws give the spread of a plant's chance."""
+        exact = self.split(plant)[1] is None or len(self.chances(plant)) == 1
+        return self if exact else self.thinned
+
     def spread(self, plant: Group) -> np.ndarray:
         """Return draws of the chance that are fit for an interval."""
-        if self.split(plant)[1] is None or len(self.chances(plant)) == 1:
-            return self.chances(plant)
-        return _matched(self.thinned.chances(plant), self.chance(plant), self.thinned.chance(plant))
+        own = self.for_intervals(plant)
+        return _matched(own.chances(plant), self.chance(plant), own.chance(plant))
 
     def compared(self, plant: Group, other: "Voyage", changed: Group) -> np.ndarray:
         """Return draws of the chance after a small change to this voyage and plant.

@@ -1,7 +1,6 @@
 """What must be read with the answer. A weight of 1 marks a routine assumption."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -24,8 +23,8 @@ def cautions(doubts: Doubts, table: Tables) -> Iterator[str]:
     voyages = [voyage.past_jobs(plant, SERVICED, NO_JOBS) for voyage in fleet.judged]
     usual = min(voyage.chance(plant) for voyage in voyages)
     for each in doubts.alternatives:
-        worst = min(voyages, key=partial(each.chance, plant=plant))
-        other, place = each.chance(worst, plant), where(fleet, pd.Series(worst.labels))
+        chances = [each.chances(voyage, plant).mean() for voyage in voyages]
+        other, place = min(chances), where(fleet, pd.Series(voyages[np.argmin(chances)].labels))
         text = each.text.replace("{chance}", f"the chance{place} is {judged_chance(fleet, other)}")
         yield Caution(text, _weight(usual, other))
     if shares := [group.common_cause for group in redundant_groups(plant)]:
@@ -116,7 +115,7 @@ def _repairs(fleet: Fleet) -> Iterator[str]:
         )
     elif fleet.groups != ["all"] and not isinstance(crews, dict):
         yield Caution("The crew repairs at AD1 and AD2. At AD3 and AD4 nobody is aboard.", 1)
-    if fleet.scenario.plant_file.kit is None:
+    if fleet.scenario.plant_file.form.kit is None:
         yield Caution("Every repair is taken to have its spare aboard. State a 'kit' if not.", 1)
 
 

@@ -12,7 +12,7 @@ from shipstan.output import Guard, Row
 from shipstan.output.answer import Part
 from shipstan.output.summaries import central, limits, summarise
 from shipstan.plant.layout.items import Group
-from shipstan.plant.model.doubts import RATE_VANISHES, Doubts
+from shipstan.plant.model.doubts import RATE_VANISHES, UNPROVEN, Doubts
 from shipstan.plant.model.fleet import Fleet
 from shipstan.plant.model.rates import SERVICED
 from shipstan.plant.model.voyages import Voyage
@@ -47,6 +47,7 @@ def _row(doubts: Doubts, voyage: Voyage) -> dict[str, Any]:
         | {"clock": fleet.time_label, "doubt": doubt, "crew": voyage.crew}
         | downtime(fleet, voyage)
         | {"chance_error": voyage.error(plant)}
+        | {"probability_met": np.mean(voyage.spread(plant) >= fleet.level)}
     )
 
 
@@ -124,7 +125,7 @@ def answer_rows(doubts: Doubts, mission: pd.DataFrame, links: pd.DataFrame) -> I
             curve=partial(_curve, voyage.thinned, fleet.plant),
             steps=[drop for drop in voyage.drops(fleet.plant) if drop > 0],
             doubt=row.doubt,
-            at_most=bool(row.doubt),
+            at_most=row.doubt not in ("", UNPROVEN),
             judged=ship.number is not None,
             guards=_guards(doubts, voyage),
             parts=[Part(name, share=part) for name, part in zip(own["link"], shares, strict=True)],
@@ -136,12 +137,18 @@ def _guards(doubts: Doubts, voyage: Voyage) -> list[Guard] | None:
     if doubts.unrecorded(voyage):
         return None
     plant, level = doubts.fleet.plant, doubts.fleet.level
-    own = partial(_curve, voyage.rough, plant)
+
+    def lowest(own: Voyage, changed: Group, times: np.ndarray) -> np.ndarray:
+        return np.apply_along_axis(own.at_confidence, 0, _curve(own, changed, times))
+
+    mean = partial(_curve, voyage.rough, plant)
     guards = [
-        Guard(each.doubt, partial(_curve, *each.assume(voyage.rough, plant)), own, at_most=True)
+        Guard(each.doubt, partial(lowest, *each.assume(voyage.rough, plant)), mean, at_most=True)
         for each in doubts.alternatives
         if each.doubt and voyage.ship.number is not None
     ]
+    if doubts.fleet.options.confidence:
+        guards.insert(0, Guard(UNPROVEN, partial(lowest, voyage.thinned, plant), mean))
     if (longest := doubts.supported_time(voyage)) < np.inf:
         guards.insert(0, Guard(RATE_VANISHES, lambda at: level ** (at / longest), at_most=True))
     return guards or None

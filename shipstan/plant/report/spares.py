@@ -6,9 +6,8 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
-from shipstan import decisions
 from shipstan.advice.repairs import by_component
-from shipstan.advice.spares import ANY
+from shipstan.advice.spares import ANY, stock
 from shipstan.forecast.records import is_repair
 from shipstan.plant.layout.items import Item, Machine
 from shipstan.plant.measures import common_cause
@@ -27,30 +26,8 @@ def spares(fleet: Fleet) -> pd.DataFrame:
     families, law = _demand(fleet, period)
     prices = by_component("prices", fleet.options.prices, families)
     whole = CountLaw.total(law[:, at] for at in range(len(families)))
-    (pooled, pooled_chance), (alone, chances) = (
-        each.limit(level, surely=True) for each in (whole, law)
-    )
-    known = prices[~np.isnan(prices)]
-    kit, chance = decisions.kit_for_chances(
-        lambda parts, counts: law[:, parts].at_most(counts),
-        alone,
-        level,
-        np.nan_to_num(prices, nan=np.median(known) if len(known) else 1),
-    )
-    return pd.DataFrame(
-        fleet.ships[0].labels("all")
-        | {
-            "component": [ANY, *families],
-            "period": period,
-            "expected_events": np.r_[whole.mean.mean(), law.mean.mean(axis=0)],
-            "spares": np.r_[pooled, alone],
-            "chance_enough": np.r_[pooled_chance, chances],
-            "planned": np.r_[np.sum(law.planned), law.planned],
-            "kit": np.r_[kit.sum(), kit],
-            "chance_kit": float(chance),
-            "cost": np.r_[kit @ prices, kit * prices],
-        }
-    )
+    labels = fleet.ships[0].labels("all") | {"component": [ANY, *families], "period": period}
+    return pd.DataFrame(labels | stock(whole, law, prices, level))
 
 
 def _demand(fleet: Fleet, period: float) -> tuple[list[str], CountLaw]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from shipstan.data.logs.kinds import plain_kind
-from shipstan.nhpp.report import planned_jobs
+from shipstan.nhpp.report import measured, planned_jobs
 from shipstan.output import parameter_rows
 from shipstan.output.summaries import limits
 from shipstan.plant.layout.changes import improved
@@ -187,6 +187,12 @@ def timetable(fleet: Fleet) -> pd.DataFrame:
         every = planned_jobs.table(fleet.estimates.forecaster)
         tables.insert(0, every[every.set_index(["unit", "job"]).index.isin(logged)])
     return pd.concat(tables, ignore_index=True)
+
+
+def time_to_limit(fleet: Fleet) -> pd.DataFrame:
+    """Return each measured part's time to its limit, on the log's clock."""
+    assert fleet.estimates.forecaster
+    return measured.table(fleet.estimates.forecaster)
 
 
 def parameters(fleet: Fleet) -> list[pd.DataFrame]:

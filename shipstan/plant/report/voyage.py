@@ -69,8 +69,8 @@ def port_calls(fleet: Fleet) -> pd.DataFrame:
         quick = replace(voyage, effort=voyage.effort / 4)
         tried = [quick.calling_every(share * voyage.mission) for share in SPACINGS]
         passing = len(tried)
-        if tried[-1].chance(fleet.plant) < fleet.level:
-            passing = bisect_left(tried, True, key=lambda v: v.chance(fleet.plant) < fleet.level)
+        if tried[-1].proven(fleet.plant) < fleet.level:
+            passing = bisect_left(tried, True, key=lambda v: v.proven(fleet.plant) < fleet.level)
         best = tried[max(passing - 1, 0)]
         rows.append(
             {"group": voyage.group, "unit": voyage.ship.name}

@@ -1,6 +1,6 @@
 """What each option would do for the worst ship, and the cheapest set that is enough."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -33,11 +33,12 @@ def what_if(doubts: Doubts) -> pd.DataFrame:
 
 def cheapest(doubts: Doubts) -> pd.DataFrame:
     """Return the cheapest priced options with which every ship passes, or all if none will do."""
-    fleet = doubts.fleet
-    return pd.DataFrame(
-        _outcome(doubts, voyages, _cheapest(fleet, dict.fromkeys(voyages, fleet.level))[0])
-        for voyages in _ways_of_leaving(fleet)
-    )
+    fleet, rows = doubts.fleet, []
+    for voyages in _ways_of_leaving(fleet):
+        aims = dict.fromkeys(voyages, fleet.level)
+        made, enough = _cheapest(fleet, aims, Voyage.proven)
+        rows.append(_outcome(doubts, voyages, made if enough else _cheapest(fleet, aims)[0]))
+    return pd.DataFrame(rows)
 
 
 def closing_the_gap(doubts: Doubts) -> pd.DataFrame:
@@ -55,13 +56,15 @@ def closing_the_gap(doubts: Doubts) -> pd.DataFrame:
     return pd.DataFrame([row | {"chance_crewed": crewed.chance(fleet.plant), "closes_gap": enough}])
 
 
-def _cheapest(fleet: Fleet, aims: dict[Voyage, float]) -> tuple[list[Change], bool]:
+def _cheapest(
+    fleet: Fleet, aims: dict[Voyage, float], measure: Callable[..., float] = Voyage.chance
+) -> tuple[list[Change], bool]:
     """Return the cheapest options that give each voyage its aim, or else all; and which it is."""
     priced = [change for change in fleet.scenario.open if change.cost is not None]
 
     def passes(taken: frozenset[int]) -> bool:
         plant = fleet.scenario.with_more(priced[at] for at in sorted(taken))
-        return all(voyage.chance(plant) >= aim for voyage, aim in aims.items())
+        return all(measure(voyage, plant) >= aim for voyage, aim in aims.items())
 
     found = search.cheapest([change.cost or 0 for change in priced], passes)
     return (priced, False) if found is None else ([priced[at] for at in found], True)

@@ -1,6 +1,7 @@
 """The answer in plain words: the reason for it, what the crew is worth, and what to do."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from shipstan.forecast import words
 from shipstan.output import chance, estimate, number, plural
 from shipstan.output.answer import NO, Requested
 from shipstan.plant.layout.items import redundant_groups, works
+from shipstan.plant.model.doubts import UNPROVEN
 from shipstan.plant.model.fleet import Fleet
 from shipstan.plant.model.rates import NOW
 from shipstan.plant.model.sources import UNNAMED
@@ -21,7 +23,7 @@ SUCCESS = "no loss of the plant"
 Tables = Callable[[str], pd.DataFrame]
 
 
-def _span(fleet: Fleet, time: float) -> str:
+def span(fleet: Fleet, time: float) -> str:
     log = fleet.estimates.forecaster
     return words.span(log, time) if log else f"{estimate(time)} {fleet.time_label}"
 
@@ -29,6 +31,11 @@ def _span(fleet: Fleet, time: float) -> str:
 def judged_chance(fleet: Fleet, value: float) -> str:
     """Write a chance so that it cannot seem to contradict its verdict."""
     return chance(value, beside=fleet.level)
+
+
+def _bounded(fleet: Fleet, row: Any) -> str:
+    """Write a row's chance, which most doubts make an upper bound."""
+    return f"{'' if row.doubt in ('', UNPROVEN) else 'at most '}{judged_chance(fleet, row.chance)}"
 
 
 def loss(value: float) -> str:
@@ -85,7 +92,7 @@ def reason(fleet: Fleet, table: Tables) -> str:
         )
         if last is not None:
             names = [m.name for m in fleet.plant.uses if voyage.first_job(m) == last]
-            when = f"falls due after {_span(fleet, last)}" if last else "is already due"
+            when = f"falls due after {span(fleet, last)}" if last else "is already due"
             return f"A planned job on {list_some(names, 3)} {when}, and nothing can take over."
     row = next(table("weakest_links").itertuples())
     return (
@@ -99,10 +106,7 @@ def notes(fleet: Fleet, table: Tables) -> Iterator[str]:
     if not fleet.has_repair_times:
         return
     crewed, uncrewed = table("crew").head(2).itertuples()
-    with_crew, without = (
-        f"{'at most ' if row.doubt else ''}{judged_chance(fleet, row.chance)}"
-        for row in (crewed, uncrewed)
-    )
+    with_crew, without = _bounded(fleet, crewed), _bounded(fleet, uncrewed)
     yield f"The chance{where(fleet, crewed)} is {with_crew} with a crew, and {without} with none."
     if any(change.cost is not None for change in fleet.scenario.open):
         row = next(table("closing_the_gap").itertuples())
@@ -146,7 +150,7 @@ def voyage(fleet: Fleet, table: Tables) -> Iterator[Requested]:
         return
     elif spacing < fleet.scenario.mission:
         step = 10 ** (np.floor(np.log10(spacing)) - 1)
-        every = _span(fleet, spacing // step * step)
+        every = span(fleet, spacing // step * step)
         yield Requested(f"The voyage is within the risk with a port call every {every}.")
     else:
         yield Requested("The voyage would be within the risk with no port calls.")
@@ -158,7 +162,7 @@ def spares(fleet: Fleet, table: Tables) -> Iterator[Requested]:
         total, parts = table("spares").iloc[0], table("spares")[1:].query("kit > 0")
         cost = f", costing {number(total['cost'])}" if total["cost"] > 0 else ""
         yield Requested(
-            f"For {_span(fleet, total['period'])}, carry {plural(total['kit'], 'spare')}{cost}. "
+            f"For {span(fleet, total['period'])}, carry {plural(total['kit'], 'spare')}{cost}. "
             f"The chance that none runs out is {chance(total['chance_kit'])}.",
             pd.DataFrame({"Component": parts["component"], "Spares": parts["kit"]})
             if len(parts)
@@ -178,6 +182,7 @@ def actions(fleet: Fleet, table: Tables) -> Iterator[str]:
         if fleet.scenario.down:
             yield f"Repair {list_some(fleet.scenario.down)} before leaving."
         best = next(table("machines").itertuples())
+        yield from _renewal(fleet, best)
         if len(fleet.plant.uses) > 1 and best.gain_if_perfect >= 0.001 and best.leaving == NOW:
             yield (
                 f"{best.machine} is the machine most worth improving. If it never failed, the "
@@ -185,10 +190,24 @@ def actions(fleet: Fleet, table: Tables) -> Iterator[str]:
             )
 
 
+def _renewal(fleet: Fleet, best: Any) -> Iterator[str]:
+    """Advise a new part in the machine most worth improving, if that brings half of its gain."""
+    voyage, log = fleet.shown_past_jobs[0], fleet.estimates.forecaster
+    source = fleet.estimates.sources.get(best.machine)
+    if log and source and source.logged:
+        part = log.components.index(source.component) if log.components else 0
+        renewed = replace(voyage, ship=log.after(voyage.ship, part))
+        now, after = (each.chance(fleet.plant) for each in (voyage, renewed))
+        if after - now > max(best.gain_if_perfect / 2, 0.01):
+            yield (
+                f"Replace {best.machine} before leaving. The chance{where(fleet, best)} would rise "
+                f"from {judged_chance(fleet, now)} to {judged_chance(fleet, after)}."
+            )
+
+
 def _cheapest(fleet: Fleet, table: pd.DataFrame) -> Iterator[str]:
     for row in table.drop_duplicates(["option", "verdict"]).itertuples():
-        bound, cost = "at most " if row.doubt else "", number(row.cost, 6)
-        outcome = f"{_whose(fleet)} chance is {bound}{judged_chance(fleet, row.chance)}"
+        outcome, cost = f"{_whose(fleet)} chance is {_bounded(fleet, row)}", number(row.cost, 6)
         outcome += "" if row.leaving == NOW else f" {row.leaving}"
         if row.verdict == NO:
             yield f"No set of the options meets the mission. With all of them, {outcome}."
@@ -213,7 +232,7 @@ def _jobs(fleet: Fleet, jobs: pd.DataFrame, mission: pd.DataFrame) -> Iterator[s
     too_often = jobs["interval"] < passages.max()
     if too_often.any():
         rows = jobs[too_often].drop_duplicates("job").itertuples()
-        named = [f"{row.job} every {_span(fleet, row.interval)}" for row in rows]
+        named = [f"{row.job} every {span(fleet, row.interval)}" for row in rows]
         yield f"Automate or redesign the jobs that always fall due at sea: {list_some(named, 3)}."
     due = jobs[~too_often & (jobs["due_in"] < passages[0])]
     if len(due) and not fleet.scenario.legs[0].jobs_done:
