@@ -12,7 +12,6 @@ from calibration import harness
 #: Each may list ``CASES``, and ``CHECKS``: functions that return a table with "as_expected".
 MODULES = (
     "nhpp",
-    "drift",
     "parts",
     "fleets",
     "mpt",

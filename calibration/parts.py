@@ -1,149 +1,286 @@
-"""Simulation-based calibration of the programs for wear, repeats, changes, the calendar and drift.
+"""Calibration of the model of parts: its NHPP, the whole fit, true power laws and odd logs.
 
-Each world is drawn from the program's own prior, and its counts are given to the program directly.
-So this checks the programs. ``fleets`` checks them together with the code that prepares their data.
+Worlds with too many events are dropped. That depends on the data alone, so ranks stay uniform.
 """
 
+import warnings
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
-from shipstan.nhpp.model.parts.calendar import season_basis
-from shipstan.nhpp.model.parts.coordinates import Terms
-from shipstan.nhpp.model.parts.drift import walk_basis
+import pandas as pd
 
-from calibration.drift import departure_size
-from calibration.harness import Case, Replicate, seed_from
-from shipstan.engine import Posterior, Sampler, Tuning, sample
+from calibration.harness import Case, Replicate, repeat, seed_from
+from calibration.odd_logs import odd_log
+from calibration.synthetic_logs import power_law_ages
+from shipstan import nhpp
+from shipstan.engine import Sampler
+from shipstan.forecast.records import Records
 from shipstan.nhpp import priors
+from shipstan.nhpp.model.parts import fitting, levels
+from shipstan.nhpp.model.parts.dictionaries import LIVES, Beliefs
+
+MOST_EVENTS = 400
+SPAN = 24_000.0
+PERIOD = SPAN / levels.PERIODS
+MISSION = PERIOD / 4
+#: The ages between which each unit is observed.
+ONE, FLEET = [(0, SPAN)], [(0, SPAN), (SPAN / 4, SPAN), (0, 0.7 * SPAN), (0, 0.2 * SPAN)]
+#: The shares of a span of time at which a true hazard is worked out.
+_GRID = np.unique(np.r_[np.geomspace(1e-7, 1, 200), np.linspace(0, 1, 1000)])
+#: Gives a part's hazard at some ages of its unit, from the age at its last repair.
+Hazard = Callable[[np.ndarray, float], np.ndarray]
 
 
-def _fit(program: str, data: dict[str, Any], rng: np.random.Generator) -> Posterior:
+def _spread(scale: float, rng: np.random.Generator) -> float:
+    """Draw from the half-Cauchy prior that a normal trims."""
+    while True:
+        spread = abs(scale * rng.standard_cauchy())
+        if rng.random() < np.exp(-0.5 * (spread / priors.WIDEST_SPREAD) ** 2):
+            return spread
+
+
+def _nhpp(windows: list, components: int, count: float, rng: np.random.Generator) -> dict[str, Any]:
+    """Draw an NHPP that expects ``count`` events of units whose factors are 1."""
+    steady, deviation = priors.STEADY
+    trend = rng.normal(0, deviation if rng.random() < steady else priors.POWER_LAW.sd)
+    spreads = _spread(priors.UNIT_SPREAD, rng), _spread(priors.COMPONENT_SPREAD, rng)
+    factors, shares = (
+        rng.gamma(spread**-2, spread**2, size) + 1e-100
+        for spread, size in zip(spreads, (len(windows), components), strict=True)
+    )
+    exposure = np.diff((np.array(windows) / SPAN) ** np.exp(trend)).sum()
+    return {
+        "trend": trend,
+        "unit_spread": spreads[0],
+        "component_spread": spreads[1],
+        "unit_factor": factors if len(windows) > 1 else np.ones(1),
+        #: The events that each component expects from age zero to the end of the span.
+        "events": count * shares / shares.sum() / exposure,
+    }
+
+
+def nhpp_alone(windows: list, components: int, rng: np.random.Generator) -> Replicate:
+    """Fit ``stan/nhpp_parts.stan`` with no curves or levels, to a world from its own prior."""
+    spans = pd.DataFrame(windows, columns=["start", "end"], dtype=float)
+    while True:
+        world = _nhpp(windows, components, count := (10 * rng.standard_cauchy()) ** 2, rng)
+        shape, totals = np.exp(world["trend"]), np.outer(world["unit_factor"], world["events"])
+        ends = (spans.to_numpy() / SPAN) ** shape
+        seen = rng.poisson(np.minimum(totals * np.diff(ends), 1e9))
+        if seen.sum() <= MOST_EVENTS:
+            break
+    unit, component = (np.repeat(each.ravel(), seen.ravel()) for each in np.indices(seen.shape))
+    time = SPAN * rng.uniform(*ends[unit].T) ** (1 / shape)
+    events = pd.DataFrame({"unit": unit, "time": time, "component": component, "count": 1})
+    events = events.assign(since=np.nan, kind="failure").sort_values(["unit", "time"])
+    spans = spans.assign(unit=spans.index, stated_end=True)
+    records = Records(events.reset_index(drop=True), spans, len(spans), components)
     sampler = Sampler(chains=1, draws=500, seed=seed_from(rng), engine="embedded")
-    return sample(program, data, sampler, tuning=Tuning(300, 0.95, init_radius=1.0))
-
-
-def _replicate(truth: dict[str, Any], fit: Posterior, rng: np.random.Generator) -> Replicate:
-    """Rank the first element of each variable. A little noise breaks ties between whole numbers."""
-    draws = {name: fit[name].reshape(500, -1)[:, 0] + 1e-9 * rng.random(500) for name in truth}
-    first = {name: np.ravel(value)[0] + 1e-9 * rng.random() for name, value in truth.items()}
-    return Replicate(first, draws, fit)
-
-
-def wear(rng: np.random.Generator) -> Replicate:
-    """Four parts, each in two strata. The same events fall in other classes under each rule."""
-    shape, floor, chance = priors.WEAR_CURVES
-    truth = {"wear_chance": rng.beta(1, 3), "renewal_chance": rng.beta(2, 1)}
-    ages, events, exposure, rules, curves = (np.arange(6) + 0.5) / 6, [], [], [], []
-    for _ in range(4):
-        # The time in each stratum, class under the first rule, and class under the second.
-        time = rng.gamma(2, 1, (2, 6, 6))
-        wears, curve = rng.random() < truth["wear_chance"], rng.choice(len(chance), p=chance)
-        rule = int(rng.random() > truth["renewal_chance"])
-        power, weights = ages ** (shape[curve] - 1), time.sum(axis=(0, 2 - rule))
-        factor = floor[curve] + (1 - floor[curve]) * power / np.average(power, weights=weights)
-        rates = time * np.expand_dims(factor**wears, 1 - rule)
-        seen = np.array([rng.multinomial(8, each.ravel() / each.sum()) for each in rates])
-        events += [seen.reshape(time.shape).sum(axis=(0, other)) for other in (2, 1)]
-        exposure += [time.sum(axis=2), time.sum(axis=1)]
-        rules, curves = [*rules, rule + 1 if wears else 3], [*curves, curve]
-    data = {"parts": 4, "steady_parts": 0, "rules": 2, "repair_renews": [1.0, 0.0]}
-    data |= {"rule_prior": np.ones(2), "possible": np.ones((4, 2)), "curves": len(shape)}
-    data["renewal_prior"] = (2.0, 1.0)
-    data |= {"shape": shape, "floor_share": floor, "curve_prior": chance, "classes": 6}
-    data |= {"class_age": ages, "events": 1.0 * np.array(events), "strata": 16}
-    data |= {"first_stratum": np.arange(1, 18, 2), "stratum_events": np.full(16, 8.0)}
-    fit = _fit("nhpp_wear", data | {"exposure": np.vstack(exposure)}, rng)
-    found = _replicate(truth | {"part_rule": rules}, fit, rng)
-    shapes = np.where(fit["part_rule"][:, 0] < 3, shape[fit["part_curve"][:, 0].astype(int) - 1], 1)
-    own = shape[curves[0]] if rules[0] < 3 else 1
-    return Replicate(
-        {**found.truth, "shape": own + 1e-9 * rng.random()},
-        {**found.draws, "shape": shapes + 1e-9 * rng.random(500)},
-        fit,
-    )
-
-
-def repeats(rng: np.random.Generator) -> Replicate:
-    """Twenty stops after each of three components, with short gaps and with long ones."""
-    truth = {name: rng.beta(1, 2) for name in ("repeat_chance", "alike")}
-    share, soon = np.tile([0.1, 0.3, 0.6], 2), np.repeat([0.0, 1.0], 3)
-    chances = [truth["repeat_chance"] * soon, truth["alike"], share]
-    same = np.any([rng.random((20, 6)) < chance for chance in chances], axis=0).sum(axis=0)
-    data = {"sets": 6, "share": share, "soon": soon, "same": 1.0 * same, "other": 20.0 - same}
-    return _replicate(truth, _fit("nhpp_repeats", data | {"chance_prior": [1.0, 2.0]}, rng), rng)
-
-
-def changes(rng: np.random.Generator) -> Replicate:
-    """Six series of twelve periods. The level after a change is relative to that seen before it."""
-    sizes, level_shape, expected = np.array(priors.CHANGE_SIZES), 3.0, np.full(12, 2.0)
-    log_age = np.log(np.arange(12) + 0.5) - np.log(np.arange(12) + 0.5).mean()
-    chance, events, periods = rng.beta(2, 3), [], []
-    for _ in range(6):
-        level, cut = rng.gamma(level_shape, 1 / level_shape), rng.integers(1, 12)
-        if rng.random() > chance:
-            slope, cut = rng.choice(priors.SLOPES, p=priors.SLOPE_CHANCES), 0
-            events.append(rng.poisson(level * expected * np.exp(slope * log_age)))
-        else:
-            before = rng.poisson(level * expected[:cut])
-            shape, mean, _ = sizes[rng.choice(len(sizes), p=sizes[:, 2])]
-            seen = (level_shape + before.sum()) / (level_shape + expected[:cut].sum())
-            after = rng.poisson(seen * rng.gamma(shape, mean / shape) * expected[cut:])
-            events.append(np.r_[before, after])
-        periods.append(cut)
-    data = {"series": 6, "scopes": 1, "scope": np.ones(6, int), "steady_series": [0.0]}
-    data |= {"change_prior": [2.0, 3.0], "periods": 12, "events": 1.0 * np.array(events)}
-    data |= {"expected": np.tile(expected, (6, 1)), "cut_prior": np.full((6, 11), 1 / 11)}
-    data |= {"level_shape": np.full(6, level_shape), "sizes": len(sizes), "size_shape": sizes[:, 0]}
-    data |= {"size_mean": sizes[:, 1], "size_prior": sizes[:, 2], "slopes": len(priors.SLOPES)}
-    data |= {"slope": priors.SLOPES, "slope_prior": np.tile(priors.SLOPE_CHANCES, (6, 1))}
-    fit = _fit("nhpp_changes", data | {"log_age": np.tile(log_age, (6, 1))}, rng)
-    return _replicate({"change_chance": chance, "change_period": periods}, fit, rng)
-
-
-def calendar(rng: np.random.Generator) -> Replicate:
-    """Two hundred stops over four years of months."""
-    truth = {name: departure_size(0.07, rng) for name in ("walk_size", "season_size")}
-    bands, months = np.eye(16)[np.arange(48) // 3], np.eye(12)[np.arange(48) % 12]
-    log_age, expected = np.log(np.arange(48) + 20.0), np.full(48, 200 / 48)
-    log_age, truth["ageing"] = log_age - log_age.mean(), rng.normal(0, 0.5)
-    walk = walk_basis(16) @ rng.normal(0, truth["walk_size"], 15)
-    season = season_basis() @ rng.normal(0, truth["season_size"], 12)
-    rates = np.exp(truth["ageing"] * log_age + bands @ walk + months @ season)
-    events, precision = 1.0 * rng.multinomial(200, rates / rates.sum()), expected @ log_age**2 + 4
-    steps = Terms.of(walk_basis(16), bands, events, expected, (log_age, precision))
-    terms = Terms.of(season_basis(), months, events, expected)
-    data = {"periods": 48, "events": events, "expected": expected, "log_age": log_age}
-    data |= {"steps": 15, "walk_basis": bands @ steps.basis, "months": 12}
-    data |= {"season_basis": months @ terms.basis, "departure_scales": [0.07, 0.07]}
-    data |= {"ageing_sd": precision**-0.5, "ageing_shear": steps.shear}
-    for name, each in (("walk", steps), ("season", terms)):
-        data |= {f"{name}_information": each.information, f"{name}_score": each.score}
-    fit = _fit("nhpp_calendar", data, rng)
-    found = _replicate(truth, fit, rng)
-    return Replicate(
-        {**found.truth, "last band": walk[-1], "January": season[0]},
-        {**found.draws, "last band": fit["walk_steps"] @ steps.basis[-1]}
-        | {"January": fit["season_terms"] @ terms.basis[0]},
-        fit,
-    )
-
-
-def drift(rng: np.random.Generator) -> Replicate:
-    """Three series of ten periods."""
-    size, rho, relative = departure_size(0.07, rng), rng.beta(2, 1), np.array([0.7, 1, 1.5])
-    variance, expected, events = (size * relative) ** 2 + 1e-6, np.array([60.0, 20, 5]), []
-    centre, spread = np.ones(3), variance
-    for _ in range(10):
-        shape, rate = centre**2 / spread, centre / spread
-        events.append(rng.poisson(expected * rng.gamma(shape, 1 / rate)))
-        shape, rate = shape + events[-1], rate + expected
-        centre, spread = (
-            1 + rho * (shape / rate - 1),
-            (1 - rho**2) * variance + shape * (rho / rate) ** 2,
+    with patch.object(fitting, "terms", return_value={}):
+        fit, arrays = fitting.fit_parts(
+            records,
+            sampler,
+            pooled=len(spans) == 1,
+            shape_prior=None,
+            design=np.empty((len(spans), 0)),
         )
-    data = {"series": 3, "periods": 10, "events": 1.0 * np.ravel(events), "drift_scale": 0.07}
-    data |= {"expected": np.tile(expected, 10), "relative_size": relative}
-    return _replicate({"drift_size": size, "persistence": rho}, _fit("nhpp_drift", data, rng), rng)
+    shapes = np.exp(arrays["trend"][:, 0])
+    rates = arrays["base"][:, 0] * shapes * (SPAN / records.reference_age) ** (shapes - 1)
+    truth = {"trend": world["trend"], "log_count": np.log(count)}
+    truth |= {"unit_spread": world["unit_spread"]} if len(spans) > 1 else {}
+    truth |= {"component_spread": world["component_spread"]} if components > 1 else {}
+    draws = {name: fit[name].ravel() for name in truth}
+    truth["a part's last rate"] = totals[0, 0] * shape / SPAN
+    draws["a part's last rate"] = rates * arrays["unit_factor"][:, 0]
+    return Replicate(truth, draws, fit)
 
 
-CASES = [Case(f"nhpp_{each.__name__}", each) for each in (wear, repeats, changes, calendar, drift)]
+CASES = [
+    Case("nhpp_parts, one part", partial(nhpp_alone, ONE, 1), 200),
+    Case("nhpp_parts, a fleet", partial(nhpp_alone, FLEET, 3), 200),
+]
+
+
+def _choice(weights: Mapping[Any, float], rng: np.random.Generator) -> Any:
+    return list(weights)[
+        rng.choice(len(weights), p=np.divide([*weights.values()], sum(weights.values())))
+    ]
+
+
+def _levels(series: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw one layer's levels in each eighth of a period, until the end of the mission."""
+    drift, jump_chance, dispersion = (
+        _choice(each, rng) for each in (levels.DRIFTS, levels.JUMP_CHANCES, levels.DISPERSIONS)
+    )
+    size = series, 8 * (levels.PERIODS + 1)
+    jumps = rng.choice(levels.JUMPS, size, p=levels.JUMP_SIZES)
+    steps = rng.normal(0, drift / np.sqrt(8), size) + jumps * (rng.random(size) < jump_chance / 8)
+    noise = rng.gamma(dispersion, 1 / dispersion, (series, levels.PERIODS + 1))
+    return np.exp(steps.cumsum(axis=1)) * np.repeat(noise, 8, axis=1)
+
+
+def _takes(beliefs: Beliefs, series: int, rng: np.random.Generator) -> np.ndarray:
+    prior = beliefs.priors[_choice(dict(enumerate(beliefs.weights)), rng)]
+    return rng.choice(len(prior), series, p=prior)
+
+
+def _life(curve: int, gap: float, renews: bool) -> Hazard:
+    """Return a curve of the dictionary, with a mean near 1 for a part that fails at these gaps."""
+    early, fading, _, floor = LIVES.parameters[:, curve]
+    shape, life = LIVES.shape_of_curve[curve], min(gap, SPAN) if renews else SPAN
+    fading = LIVES.fadings[int(fading)] * life / 2
+
+    def factor(age: np.ndarray, repaired: float) -> np.ndarray:
+        clock = age - repaired * renews
+        lasting = floor + (1 - floor) * shape * (clock / life) ** (shape - 1)
+        return early * life / fading / (1 + clock / fading) ** 2 + (1 - early) * lasting
+
+    return factor
+
+
+def _hazards(units: int, components: int, rng: np.random.Generator) -> dict[Any, Hazard]:
+    """Draw the hazard of each part: the NHPP, times four layers of levels, times a life curve."""
+    world = _nhpp([(0, SPAN)] * units, components, units * 10 ** rng.uniform(0.5, 1.7), rng)
+    shape, parts = np.exp(world["trend"]), (units, components)
+    level = np.ones((*parts, 1)) * _levels(1, rng)
+    if components > 1:
+        level *= _levels(components, rng)
+    if units > 1:
+        spread = _choice(levels.PARTS_DIFFER, rng)[0]
+        level *= _levels(units, rng)[:, None] * _levels(units * components, rng).reshape(
+            level.shape
+        )
+        level *= rng.lognormal(-(spread**2) / 2, spread, (*parts, 1))
+    starts, rests = (_takes(each, components, rng) for each in (LIVES.start, LIVES.rest))
+    lives = [
+        _life(curve, SPAN / events, rng.random() < priors.REPAIR_RENEWS[components > 1])
+        for curve, events in zip(
+            starts * LIVES.rest.priors.shape[1] + rests, world["events"], strict=True
+        )
+    ]
+
+    def hazard(unit: int, component: int, age: np.ndarray, repaired: float) -> np.ndarray:
+        rate = world["unit_factor"][unit] * world["events"][component] / SPAN
+        rate *= shape * (age / SPAN) ** (shape - 1) * lives[component](age, repaired)
+        return rate * level[unit, component, (8 * age / PERIOD).astype(int)]
+
+    return {part: partial(hazard, *part) for part in np.ndindex(parts)}
+
+
+def _integral(hazard: Hazard, start: float, length: float, repaired: float) -> np.ndarray:
+    middles = start + length * (_GRID[1:] + _GRID[:-1]) / 2
+    return np.r_[0, np.cumsum(hazard(middles, repaired) * length * np.diff(_GRID))]
+
+
+def _failures(hazard: Hazard, rng: np.random.Generator) -> list[float]:
+    ages = [0.0]
+    while len(ages) <= MOST_EVENTS + 1:
+        so_far, wait = _integral(hazard, ages[-1], SPAN - ages[-1], ages[-1]), rng.exponential()
+        if wait > so_far[-1]:
+            break
+        ages.append(ages[-1] + (SPAN - ages[-1]) * float(np.interp(wait, so_far, _GRID)))
+    return ages[1:]
+
+
+def _whole_fit(units: int, components: int, rng: np.random.Generator) -> list[tuple]:
+    """Return the first unit's true chance and rate, with the share of draws that are gloomier."""
+    while True:
+        hazards = _hazards(units, components, rng)
+        ages = {part: _failures(hazard, rng) for part, hazard in hazards.items()}
+        if 1 < sum(map(len, ages.values())) <= MOST_EVENTS:
+            break
+    rows = [(f"U{u}", age, "failure", f"C{c}") for (u, c), own in ages.items() for age in own]
+    rows += [(f"U{unit}", SPAN, "end", "") for unit in range(units)]
+    log = pd.DataFrame(sorted(rows), columns=["unit", "hours", "event", "component"])
+    with warnings.catch_warnings(action="ignore"):
+        process = nhpp.fit(log, chains=1, draws=400, seed=seed_from(rng)).process(unit="U0")
+    found = []
+    for quantity, time in (("present rate", MISSION / 100), ("mission chance", MISSION)):
+        truth = sum(
+            _integral(hazards[0, c], SPAN, time, max(ages[0, c], default=0))[-1]
+            for c in range(components)
+        )
+        chances = process.health_index(time)
+        found.append((quantity, np.mean(chances < np.exp(-truth)), chances.mean() - np.exp(-truth)))
+    return found
+
+
+def whole_fit(worlds: int = 100) -> pd.DataFrame:
+    """Rank the truth among the draws of default fits, in worlds from close to the model's prior.
+
+    Each term is fitted given the means of the others, so the ranks need not be uniform. The 95%
+    interval must not be too hopeful more often than it says, nor must the mean chance.
+    """
+    rows = [
+        (name, *row)
+        for name, size in (("one part", (1, 1)), ("four units of three parts", (4, 3)))
+        for each in repeat(partial(_whole_fit, *size), name, worlds)
+        for row in each
+    ]
+    table = pd.DataFrame(rows, columns=["case", "quantity", "rank", "error"])
+    for level in (50, 80, 95):
+        table[f"held_{level}"] = (table["rank"] - 0.5).abs() <= level / 200
+    groups = table.assign(too_hopeful=table["rank"] < 0.025).groupby(["case", "quantity"])
+    found = groups.mean().assign(error_se=groups["error"].sem(), worlds=worlds)
+    allowed = 0.025 + 3 * np.sqrt(0.025 * 0.975 / worlds)
+    met = (found["too_hopeful"] <= allowed) & (found["error"] < 3 * found["error_se"])
+    return found.assign(as_expected=met).reset_index()
+
+
+def _on_a_power_law(rng: np.random.Generator) -> list[dict]:
+    shape = rng.uniform(0.7, 2.5)
+    scale = 1000 * 20 ** (-1 / shape)
+    ages = power_law_ages(shape, scale, 0, 1000, rng)
+    log = pd.DataFrame({"hours": [*ages, 1000], "event": ["repair"] * len(ages) + ["end"]})
+    rows = []
+    for model in ("power-law", "drift"):
+        settings = {"chains": 2, "draws": 300, "warmup": 200, "seed": seed_from(rng)}
+        with warnings.catch_warnings(action="ignore"):
+            process = nhpp.fit(log, intensity=model, **settings).process()
+        for share in (0.1, 0.2, 1 / 3, 0.5):
+            time = 1000 * share
+            truth, law = nhpp.power_law(shape, scale, age=1000), process.count_law(time)
+            low, high = (law.limit(level)[0] for level in (0.025, 0.975))
+            held = np.diff(truth.count_law(time).at_most([low - 1, high]))[0]
+            rows.append((f"count over {share:.2g} of the record", model, high - low + 1, held))
+        low, high = np.quantile(process.health_index(5), [0.025, 0.975])
+        rows.append(
+            ("a short mission's chance", model, high - low, low < truth.health_index(5) < high)
+        )
+    return rows
+
+
+def on_power_laws(logs: int = 100) -> pd.DataFrame:
+    """With about 20 events from a true power law: how much wider are the 95% intervals?"""
+    rows = [row for each in repeat(_on_a_power_law, "power law", logs) for row in each]
+    table = pd.DataFrame(rows, columns=["interval", "model", "width", "held"]).astype(
+        {"held": float}
+    )
+    plain, drift = (table[table["model"] == m].reset_index() for m in ("power-law", "drift"))
+    drift = drift.assign(wider=drift["width"] / plain["width"] - 1, plain_held=plain["held"])
+    found = drift.groupby("interval")[["wider", "held", "plain_held"]].mean()
+    return found.assign(as_expected=found["held"] > 0.93).reset_index()
+
+
+def _starts(rng: np.random.Generator) -> str:
+    log, options = odd_log(rng)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            result = nhpp.fit(log, chains=2, draws=20, warmup=60, adapt_delta=0.8, **options)
+            mission = result.mission
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"[:150]
+    sane = mission["chance"].between(0, 1).all() and np.isfinite(mission["trusted_time"]).all()
+    return "answered" if sane else "absurd"
+
+
+def odd_logs(logs: int = 300) -> pd.DataFrame:
+    """Fit odd but valid logs, each with a short run."""
+    found = pd.Series(repeat(_starts, "odd", logs), name="outcome").value_counts().reset_index()
+    return found.assign(as_expected=found["outcome"] == "answered")
+
+
+CHECKS = [whole_fit, on_power_laws, odd_logs]
