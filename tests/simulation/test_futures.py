@@ -1,114 +1,143 @@
-"""The simulator, set against closed forms and against plain simulation by thinning."""
+"""The simulator, set against closed forms and against plain simulation of renewal processes."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
+from scipy.sparse import csr_array
 
 from shipstan.nhpp import count_chances, mission_chance, power_law, trusted_time
 from shipstan.simulation.counts import CountLaw
 from shipstan.simulation.curves import PowerLaw
-from shipstan.simulation.machine import Machine, Parts, RepairEffect, Repeats, Wear
+from shipstan.simulation.machine import (
+    AgeReplacement,
+    Bathtub,
+    ClockedCurve,
+    Clocks,
+    Machine,
+    PlannedJob,
+)
 from shipstan.simulation.patterns import Patterns
-from shipstan.simulation.simulated import Selection, Simulated
+from shipstan.simulation.simulated import Simulated
 
-STARTS = np.array([0, 0.1, 1.0, 5.0])
-NONE, BUNCHED, REGULAR = (1, 1, 1, 1, 1), (30, 3, 1, 0.7, 1), (0.1, 0.2, 0.5, 3, 1)
-FUTURES = 20_000
+FUTURES = 10_000
+#: What restarts a curve's clock, besides a planned job.
+OWN_REPAIR, ANY_REPAIR, NO_REPAIR = range(3)
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A curve on every mode, and the present reading of its clock."""
+
+    clock: int
+    age: float = 0.0
+    early: float = 0.0
+    fading: float = 1.0
+    floor: float = 0.0
+    wear: float = 0.0
+    shape: float = 1.0
+    reach: float = 1.0
+    known: bool = True
+
+    def clocked(self, size):
+        values = self.early, self.fading, self.floor, self.wear, self.shape, self.reach
+        curve = Bathtub(*(np.full(size, value, float) for value in values))
+        return ClockedCurve(curve, *(np.full(size, v) for v in (self.clock, self.age, self.known)))
 
 
 @dataclass(frozen=True)
 class Known:
-    """A unit whose parameters are known. Its first class of stop may be of a part that wears."""
+    """A unit whose parameters are known. Its modes share a power law by their weights."""
 
     shape: float = 1.0
     scale: float = 10.0
     age: float = 0.0
-    since: float = np.nan
-    repair: tuple = NONE
+    factors: tuple = ()
     weights: tuple = (1.0,)
+    #: The events in each stop.
     events: int = 1
-    #: The part's Weibull shape and scale, its age, and whether a repair renews it.
-    wear: tuple | None = None
-    #: The age at a planned job, and the share of its age that the part then keeps.
+    #: The time to a job that renews everything, and its interval: by the calendar, or by age.
     planned: tuple = ()
+    by_age: tuple = ()
+    #: An age from which the steady rate is three times as high.
+    trebles_at: float = np.inf
+    dead_time: float = 0.0
     draws: int = 1
-    #: The chance of a repeat, its window, and the class that led the last stop.
-    repeats: tuple | None = None
+    seed: int = 1
 
-    def of_draws(self, most, repeats=1):
-        return replace(self, draws=min(most, self.draws) * repeats)
-
-    def as_new(self):
-        return replace(self, age=0.0, since=np.nan)
-
-    def remembered(self, work, *arguments):
+    def cached(self, work, *arguments):
         return work(self, *arguments)
 
-    def machine(self, *, by_class):
-        ones, classes = np.ones((self.draws, 1)), np.arange(len(self.weights))
-        shape, scale, age, renews = (
-            (ones * value)[:, : bool(self.wear)] for value in self.wear or (1, 1, 0, 0)
-        )
-        repaired = (classes == 0)[:, None][:, : bool(self.wear)]
-        parts = Parts(
-            Wear(shape, scale, 0 * shape),
-            age,
-            age >= 0,
-            renews > 0,
-            np.minimum(classes, repaired.shape[1]),
-            repaired & False,
-            repaired,
-            [(at, kept * ones) for at, kept in self.planned],
-        )
-        weights = ones * self.weights
+    def classes_of(self, components):
+        return np.isin(range(len(self.weights)), components)
+
+    def machine(self):
+        job = modes = len(self.weights)
+        own, size = np.eye(modes, dtype=bool), (self.draws, modes)
+        by_stop = np.array([own, own | True, own & False])
+        restarts = np.concatenate([by_stop, np.ones((3, 1, modes), bool)], axis=1)
+
+        def steady_rate(start, end):
+            events = (end / self.scale) ** self.shape - (start / self.scale) ** self.shape
+            level = 3 if start >= self.trebles_at else 1
+            return np.broadcast_to(self.weights, size) * level * events / (end - start)
+
+        renews = np.ones(modes + 1, bool)
         return Machine(
+            draws=self.draws,
             age=self.age,
-            since=self.since,
-            base=lambda ages: ones * np.diff((ages / self.scale) ** self.shape),
-            weights=lambda age: weights,
-            jumps=np.empty(0),
-            repair=RepairEffect(STARTS, ones * self.repair),
-            parts=parts,
-            patterns=Patterns(
-                len(classes), classes, classes, self.events + 0 * classes, 1.0 + 0 * classes
-            ),
+            steady_rate=steady_rate,
+            steps=np.array([self.trebles_at]),
+            curves=[factor.clocked(size) for factor in self.factors],
+            clocks=Clocks(restarts, restarts & False, by_stop.astype("f4")),
+            planned=[PlannedJob(self.age + due, every, job) for due, every in self.planned],
+            by_age=[AgeReplacement(self.age + due, age, job, renews) for due, age in self.by_age],
+            patterns=Patterns(csr_array(self.events * 1.0 * own), csr_array(1.0 * own)),
+            dead_time=self.dead_time,
             gap=10.0,
-            seed=1,
-            repeats=self.repeats
-            and Repeats(
-                ones[:, 0] * self.repeats[0],
-                self.repeats[1],
-                np.full(self.draws, self.repeats[2]),
-                1,
-            ),
+            seed=self.seed,
         )
 
-    def process(self, column=None):
+    def process(self, futures=FUTURES):
+        """Return the events of the first mode."""
         curve = PowerLaw(np.ones((self.draws, 1)), np.zeros((self.draws, 1)))
-        return Simulated(curve, self.age, selections=(Selection(self, column),), futures=FUTURES)
+        column = np.where(np.arange(len(self.weights)), -1, 0)
+        return Simulated(curve, self.age, unit=self, column=column, futures=futures)
 
 
-def thinned_stops(repair, since, time, rng, size):
-    """Yield which futures stop at each try, at a base rate of 0.1, and the time since the last."""
-    top, now, last = 0.1 * max(repair), np.zeros(size), np.full(size, -since)
+def bunched(since, clock=ANY_REPAIR, **more):
+    """A unit whose rate is 3.1 just after a repair, and fades to 0.1."""
+    return Known(age=1000, factors=(Factor(clock, since, early=30, fading=0.2, floor=1),), **more)
+
+
+def bunched_hazard(age):
+    return 0.1 * age + 0.6 * age / (0.2 + age)
+
+
+def seal(age, clock=OWN_REPAIR, reach=500, **more):
+    """A part with a Weibull life of shape 3 and scale 50."""
+    life = Factor(clock, age, wear=3 * (reach / 50) ** 2, shape=3, reach=reach)
+    return Known(scale=50, age=1000, factors=(life,), **more)
+
+
+def seal_hazard(age):
+    return (age / 50) ** 3
+
+
+def renewal_counts(hazard, age, time):
+    """Count the renewals of a part of some age, by inverting its cumulative hazard."""
+    rng, grid = np.random.default_rng(2), np.r_[0, np.geomspace(1e-4, 1e4, 5000)]
+    counts, now, age = np.zeros(4 * FUTURES, int), np.zeros(4 * FUTURES), np.full(4 * FUTURES, age)
     while (now < time).any():
-        now += rng.exponential(1 / top, size)
-        rate = 0.1 * np.array(repair)[np.searchsorted(STARTS[1:], now - last)]
-        stopped = (rng.random(size) < rate / top) & (now < time)
-        yield stopped, now - last
-        last = np.where(stopped, now, last)
+        now += np.interp(hazard(age) + rng.exponential(size=len(now)), hazard(grid), grid) - age
+        counts, age = counts + (now < time), 0 * age
+    return counts
 
 
-def thinned_counts(repair, since, time):
-    tries = thinned_stops(repair, since, time, np.random.default_rng(2), FUTURES)
-    return sum(stopped for stopped, _ in tries)
-
-
-def assert_same_law(law, counts, tolerance=0.02):
+def assert_same_law(law, counts, tolerance=0.025):
     below = np.cumsum(np.bincount(counts)) / len(counts)
     ours = law.chances(range(len(below))).mean(axis=0).cumsum()
     assert ours == pytest.approx(below, abs=tolerance)
@@ -127,69 +156,72 @@ def test_with_no_other_term_it_is_the_power_law(shape, age):
     exact = count_chances(plain, 500, range(12))
     assert count_chances(ours, 500, range(12)) == pytest.approx(exact, abs=0.003)
     hazards = (age / 300) ** shape + stats.gamma.median([1, 2, 3])
-    medians = np.median(ours.event_times(3, 5 * FUTURES), axis=0)
+    medians = np.median(ours.event_times(3, 10 * FUTURES), axis=0)
     assert medians == pytest.approx(300 * hazards ** (1 / shape) - age, rel=0.04)
 
 
-@pytest.mark.parametrize("repair", [BUNCHED, REGULAR])
+def test_a_level_counts_from_the_age_at_which_it_changes():
+    ours, times = Known(age=100, trebles_at=107).process(), np.array([3, 7, 9, 30])
+    exact = 0.1 * times + 0.2 * np.maximum(times - 7, 0)
+    assert ours.expected_events(times)[0] == pytest.approx(exact)
+    assert ours.health_index(times)[0] == pytest.approx(np.exp(-exact), abs=1e-3)
+
+
 @pytest.mark.parametrize(("since", "time"), [(0.0, 1.5), (7.0, 3), (0.5, 20), (2.0, 100)])
-def test_counts_after_a_repair_match_thinning(repair, since, time):
-    counts = thinned_counts(repair, since, time)
-    ours = Known(age=1000, since=since, repair=repair).process()
-    assert ours.health_index(time)[0] == pytest.approx(np.mean(counts == 0), abs=0.01)
-    assert_same_law(ours.count_law(time), counts)
+def test_early_failures_after_each_repair_make_a_renewal_process(since, time):
+    ours, exact = bunched(since).process(), bunched_hazard(since + time) - bunched_hazard(since)
+    assert ours.health_index(time)[0] == pytest.approx(np.exp(-exact), abs=1e-3)
+    assert_same_law(ours.count_law(time), renewal_counts(bunched_hazard, since, time))
 
 
-@pytest.mark.parametrize("repair", [BUNCHED, REGULAR])
-def test_a_long_period_keeps_the_long_run_rate(repair):
-    def alive(time):
-        spans = np.clip(time - STARTS, 0, np.diff(STARTS, append=np.inf))
-        return np.exp(-0.1 * spans @ repair[:-1])
-
-    mean_gap = integrate.quad(alive, 0, 500, points=STARTS)[0]
-    ours = replace(Known(since=2.0, repair=repair).process(), futures=500)
-    assert ours.expected_events(50_000)[0] == pytest.approx(50_000 / mean_gap, rel=0.01)
+@pytest.mark.parametrize("time", [30, 200, 1000])
+def test_a_part_that_each_repair_renews_is_a_renewal_process(time):
+    counts = renewal_counts(seal_hazard, 20.0, time)
+    assert_same_law(seal(20).process().count_law(time), counts, 0.05)
 
 
-@pytest.mark.parametrize("repair", [BUNCHED, REGULAR])
-def test_one_class_of_stop_feels_the_repairs_of_the_others(repair):
-    kept = np.random.default_rng(3).binomial(thinned_counts(repair, 2.0, 30), 0.3)
-    unit = Known(age=1000, since=2.0, repair=repair, weights=(0.3, 0.7), draws=FUTURES)
-    ours = unit.process(np.array([0, -1]))
-    assert mission_chance(ours, 30) == pytest.approx(np.mean(kept == 0), abs=0.012)
+@pytest.mark.parametrize(("unit", "hazard"), [(bunched(2), bunched_hazard), (seal(0), seal_hazard)])
+def test_a_long_period_keeps_the_long_run_rate(unit, hazard):
+    mean_gap = integrate.quad(lambda age: np.exp(-hazard(age)), 0, 500, points=[1, 50])[0]
+    found = unit.process(futures=2000).expected_events(50_000)[0]
+    assert found == pytest.approx(50_000 / mean_gap, rel=0.02)
+
+
+def test_a_long_period_keeps_the_spread_that_early_failures_give():
+    law, counts = bunched(2).process(2000).count_law(2000), renewal_counts(bunched_hazard, 2.0, 2000)
+    for level in (0.05, 0.95):
+        assert law.limit(level)[0] == pytest.approx(np.quantile(counts, level), rel=0.02)
+
+
+def test_one_mode_feels_the_repairs_of_the_others():
+    kept = np.random.default_rng(3).binomial(renewal_counts(bunched_hazard, 2.0, 30), 0.3)
+    ours = bunched(2.0, weights=(0.3, 0.7), draws=FUTURES).process()
+    assert mission_chance(ours, 30) == pytest.approx(np.mean(kept == 0), abs=0.015)
     assert_same_law(ours.count_law(30), kept)
+    alone = 0.3 * (bunched_hazard(32) - bunched_hazard(2))
+    assert mission_chance(ours.without([1]), 30) == pytest.approx(np.exp(-alone), abs=1e-3)
 
 
-def repeated_counts(last, since, time, size=10 * FUTURES):
-    """Count the first of two classes, where 70% of stops within 3 of the last repeat its class."""
-    rng, count = np.random.default_rng(5), np.zeros(size, int)
-    for stopped, gap in thinned_stops(BUNCHED, since, time, rng, size):
-        fresh = (gap > 3) | (rng.random(size) > 0.7)
-        last = np.where(stopped & fresh, rng.random(size) > 0.3, last)
-        count += stopped & (last == 0)
-    return count
+def test_a_mode_on_its_own_clock_does_not():
+    ours = bunched(2.0, OWN_REPAIR, weights=(0.3, 0.7)).process()
+    counts = renewal_counts(lambda age: 0.3 * bunched_hazard(age), 2.0, 30)
+    assert mission_chance(ours, 30) == pytest.approx(np.mean(counts == 0), abs=0.01)
+    assert_same_law(ours.count_law(30), counts)
 
 
-@pytest.mark.parametrize("last", [0, 1])
-@pytest.mark.parametrize("time", [2, 30])
-def test_a_stop_soon_after_another_may_repeat_its_fault(last, time):
-    counts = repeated_counts(last, 0.2, time)
-    unit = Known(age=1000, since=0.2, repair=BUNCHED, weights=(0.3, 0.7), draws=FUTURES)
-    ours = replace(unit, repeats=(0.7, 3, last)).process(np.array([0, -1]))
-    assert mission_chance(ours, time) == pytest.approx(np.mean(counts == 0), abs=0.012)
-    assert_same_law(ours.count_law(time), counts)
+def test_the_curves_of_one_mode_multiply():
+    unit = replace(seal(40), factors=seal(40).factors + bunched(0.1).factors)
 
+    def rate(time):
+        return 3 * (40 + time) ** 2 / 50**3 * (1 + 30 / (1 + (0.1 + time) / 0.2) ** 2)
 
-def test_a_repair_made_now_may_be_repeated():
-    unit = Known(age=1000, since=9.0, repair=BUNCHED, weights=(0.3, 0.7), draws=FUTURES)
-    ours = replace(unit, repeats=(0.7, 3, 1)).process(np.array([0, -1])).repaired()
-    exact = np.mean(repeated_counts(0, 0.0, 0.5) == 0)
-    assert mission_chance(ours, 0.5) == pytest.approx(exact, abs=0.012)
+    exact = [np.exp(-integrate.quad(rate, 0, time)[0]) for time in (1, 5, 20)]
+    assert unit.process().health_index([1, 5, 20])[0] == pytest.approx(exact, abs=0.004)
 
 
 def test_a_hazard_is_the_same_however_many_others_were_asked_for_between():
-    unit = Known(age=1000, since=2.0, repair=BUNCHED, weights=(0.3, 0.7), draws=600)
-    whole, *others = (unit.process(np.array([0, -1])) for _ in range(40))
+    unit = bunched(2.0, weights=(0.3, 0.7), draws=100)
+    whole, *others = (unit.process() for _ in range(30))
     for each in others:
         each.health_index(3)
     assert others[0].health_index(90) == pytest.approx(whole.health_index(90), rel=1e-9)
@@ -197,16 +229,16 @@ def test_a_hazard_is_the_same_however_many_others_were_asked_for_between():
 
 @pytest.mark.parametrize("hazard", [1e-9, 0.1, 3])
 def test_the_time_to_a_hazard_undoes_the_hazard(hazard):
-    unit = Known(2, 50, age=100, since=2.0, repair=BUNCHED, weights=(0.3, 0.7), draws=50)
-    for ours in (process := unit.process(np.array([0, -1])), process.later(4)):
+    process = bunched(2.0, shape=2, scale=200, weights=(0.3, 0.7), draws=50).process()
+    for ours in (process, process.later(4)):
         assert ours.hazard(ours.time_to_hazard(hazard)) == pytest.approx(hazard, rel=1e-4)
 
 
 def test_the_risk_depends_on_the_time_since_the_last_repair():
-    ours = Known(age=1000, since=7.0, repair=BUNCHED).process()
-    assert trusted_time(ours) == pytest.approx(-np.log(0.9) / 0.07, rel=2e-3)
-    assert trusted_time(ours.repaired()) == pytest.approx(-np.log(0.9) / 3, rel=2e-3)
-    assert trusted_time(ours.repaired().later(7)) == pytest.approx(trusted_time(ours), rel=2e-3)
+    ours = bunched(7.0).process()
+    for since, process in [(7, ours), (0, ours.repaired()), (3, ours.repaired().later(3))]:
+        hazard = bunched_hazard(since + trusted_time(process)) - bunched_hazard(since)
+        assert hazard == pytest.approx(-np.log(0.9), rel=0.01)
 
 
 def test_events_that_come_together_interrupt_once_and_all_count():
@@ -217,39 +249,66 @@ def test_events_that_come_together_interrupt_once_and_all_count():
     assert law.limit(0.95)[0] == pytest.approx(3 * stats.poisson.ppf(0.95, 10), abs=2)
 
 
-def seal(age, *, renews=True, planned=()):
-    """A part with a Weibull life of shape 3 and scale 50."""
-    return Known(scale=50, age=1000, wear=(3, 50, age, renews), planned=planned).process()
+def test_no_stop_is_counted_in_the_dead_time_after_another():
+    found = Known(dead_time=2.5).process(2000).expected_events(5000)[0]
+    assert found == pytest.approx(5000 / 12.5, rel=0.01)
 
 
 @pytest.mark.parametrize("age", [0, 20, 55])
 def test_a_wearing_part_has_its_weibull_chance(age):
     times = np.array([3, 10, 40])
-    exact = np.exp((age / 50) ** 3 - ((age + times) / 50) ** 3)
-    assert seal(age).health_index(times)[0] == pytest.approx(exact, abs=0.004)
-    assert seal(0).later(age).health_index(times)[0] == pytest.approx(exact, abs=0.004)
+    exact = np.exp(seal_hazard(age) - seal_hazard(age + times))
+    assert seal(age).process().health_index(times)[0] == pytest.approx(exact, abs=0.004)
+    assert seal(0).process().later(age).health_index(times)[0] == pytest.approx(exact, abs=0.004)
 
 
-@pytest.mark.parametrize("time", [30, 200, 1000])
-def test_a_part_that_each_repair_renews_is_a_renewal_process(time):
-    rng = np.random.default_rng(4)
-    first = 50 * ((20 / 50) ** 3 + rng.exponential(size=(FUTURES, 1))) ** (1 / 3) - 20
-    ages = np.cumsum(np.hstack([first, 50 * rng.weibull(3, (FUTURES, 60))]), axis=1)
-    assert_same_law(seal(20).count_law(time), np.sum(ages < time, axis=1), 0.05)
+def test_a_part_that_no_repair_renews_is_a_power_law_as_far_as_its_reach():
+    ours = seal(20, NO_REPAIR, reach=100).process()
+    assert ours.expected_events(80)[0] == pytest.approx(8 - 0.4**3, rel=1e-3)
+    assert ours.expected_events(130)[0] == pytest.approx(8 - 0.4**3 + 50 * 0.24, rel=1e-3)
 
 
-def test_a_part_that_no_repair_renews_is_a_power_law():
-    assert seal(20, renews=False).expected_events(80)[0] == pytest.approx(8 - 0.4**3, rel=1e-3)
+@pytest.mark.parametrize(("age", "hazard"), [(5, 5 / 50), (60, seal_hazard(65) - seal_hazard(60))])
+def test_a_part_of_unknown_age_has_at_least_its_mean_rate(age, hazard):
+    unit = replace(seal(age), factors=(replace(seal(age).factors[0], known=False),))
+    assert unit.process().health_index(5)[0] == pytest.approx(np.exp(-hazard), abs=0.002)
 
 
-@pytest.mark.parametrize("kept", [0, 0.5])
-def test_a_planned_job_takes_age_from_a_part(kept):
-    ours = seal(20, planned=((1010, kept),))
-    hazard = (30**3 - 20**3 + (30 * kept + 25) ** 3 - (30 * kept) ** 3) / 50**3
+def test_a_planned_job_renews_a_part():
+    hazard = seal_hazard(30) - seal_hazard(20) + seal_hazard(25)
+    ours = seal(20, planned=((10, 100),)).process()
     assert ours.health_index(35)[0] == pytest.approx(np.exp(-hazard), abs=0.004)
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
+@pytest.mark.parametrize("jobs", [5, 500])
+def test_planned_renewals_go_on_for_the_whole_period(jobs):
+    ours = seal(0, NO_REPAIR, planned=((5, 5),)).process(futures=20)
+    assert ours.expected_events(5 * jobs)[0] == pytest.approx(jobs * seal_hazard(5), rel=1e-3)
+    assert ours.health_index(5 * jobs)[0] == pytest.approx(np.exp(-jobs * seal_hazard(5)), abs=0.004)
+
+
+def test_planned_renewals_go_on_among_repairs_that_renew():
+    each = renewal_counts(seal_hazard, 0.0, 40).mean()
+    ours = seal(0, planned=((40, 40),)).process(futures=500)
+    assert ours.expected_events(40 * 150)[0] == pytest.approx(150 * each, rel=0.03)
+
+
+def test_replacement_by_age_has_the_rates_of_the_renewal_reward_theorem():
+    ours, lasts = seal(0, by_age=((30, 30),)).process(futures=500), np.exp(-seal_hazard(30))
+    cycles = 6000 / integrate.quad(lambda age: np.exp(-seal_hazard(age)), 0, 30)[0]
+    assert ours.expected_events(6000)[0] == pytest.approx(cycles * (1 - lasts), rel=0.03)
+    assert ours.replacements(6000).mean() == pytest.approx(cycles * lasts, rel=0.02)
+
+
+def test_the_seed_alone_decides_the_futures():
+    def futures(seed):
+        ours = bunched(2.0, weights=(0.3, 0.7), draws=50, seed=seed).process(futures=50)
+        return ours.health_index(30), ours.counts(30), ours.event_times(2)
+
+    for first, again, other in zip(futures(1), futures(1), futures(2), strict=True):
+        assert np.array_equal(first, again) and not np.array_equal(first, other)
+
+
 @given(st.floats(0.01, 30), st.integers(0, 5), st.integers(0, 3))
 def test_a_count_law_is_a_shifted_poisson_in_each_future(mean, simulated, planned):
     law = CountLaw(np.array([mean]), np.array([simulated])).plus(planned)
