@@ -114,7 +114,7 @@ def level_data(seed, surge=3.0):
         "length": [3, 3, 1, 2],
         "levels": 3,
         "log_levels": np.array([-1, 0.2, 1.1]),
-        "jump": shares(rng, 3),
+        "jump": shares(rng, 2, 3),
         "starts": 2,
         "start": shares(rng, 2, 3),
         "start_prior": shares(rng, 2),
@@ -138,7 +138,7 @@ def transitions(data, motion, steps):
     for path, jumps in product(np.ndindex((3,) * (steps + 1)), np.ndindex((2,) * steps)):
         found[path[0], path[-1], max(jumps)] += np.prod(
             [
-                jump * data["jump"][to] if jumped else (1 - jump) * drift[start, to]
+                jump * data["jump"][motion, to] if jumped else (1 - jump) * drift[start, to]
                 for (start, to), jumped in zip(pairwise(path), jumps, strict=True)
             ]
         )

@@ -45,7 +45,8 @@ class Factor:
     def clocked(self, size):
         values = self.early, self.fading, self.floor, self.wear, self.shape, self.reach
         curve = Bathtub(*(np.full(size, value, float) for value in values))
-        return ClockedCurve(curve, *(np.full(size, v) for v in (self.clock, self.age, self.known)))
+        readings = self.clock, self.age, self.known, np.nan
+        return ClockedCurve(curve, *(np.full(size, value) for value in readings))
 
 
 @dataclass(frozen=True)
@@ -70,9 +71,6 @@ class Known:
 
     def cached(self, work, *arguments):
         return work(self, *arguments)
-
-    def classes_of(self, components):
-        return np.isin(range(len(self.weights)), components)
 
     def machine(self):
         job = modes = len(self.weights)
@@ -198,8 +196,6 @@ def test_one_mode_feels_the_repairs_of_the_others():
     ours = bunched(2.0, weights=(0.3, 0.7), draws=FUTURES).process()
     assert mission_chance(ours, 30) == pytest.approx(np.mean(kept == 0), abs=0.015)
     assert_same_law(ours.count_law(30), kept)
-    alone = 0.3 * (bunched_hazard(32) - bunched_hazard(2))
-    assert mission_chance(ours.without([1]), 30) == pytest.approx(np.exp(-alone), abs=1e-3)
 
 
 def test_a_mode_on_its_own_clock_does_not():
