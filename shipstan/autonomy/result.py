@@ -78,7 +78,9 @@ class Result(LogResult[Options]):
     def _table_makers(self) -> dict[str, Callable[[], pd.DataFrame]]:
         makers = super()._table_makers()
         makers["health_matrix"] = partial(tables.health_matrix, self.options, self.data["events"])
-        makers["deterioration"] = partial(tables.deterioration, self._forecaster, self.options)
+        makers["deterioration"] = partial(
+            tables.deterioration, self._forecaster, self._every_draw, self.options
+        )
         if self._forecaster.periods.mission:
             makers["highest_degree"] = lambda: tables.highest_degree(self.table("mission"))
         if self.options.joint:

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, astuple, dataclass, field, replace
 from io import BytesIO
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from shipstan.engine import netcdf
+from shipstan.engine.programs import Program
 
 _SAMPLE_DIMS = ("chain", "draw")
 #: Independent fits are one draw of a joint model, whose statistics ArviZ expects. Those not named
@@ -117,6 +118,11 @@ class Posterior:
             dims={name: list(axes) for name, axes in (dims or {}).items()},
             coords={axis: np.asarray(labels).tolist() for axis, labels in (coords or {}).items()},
         )
+
+    def resting_on(self, programs: Iterable[str]) -> "Posterior":
+        """Return the same draws, with a record of the shipped programs that gave their data."""
+        hashes = {name: Program.named(name).sha256 for name in sorted(programs)}
+        return replace(self, run=replace(self.run, programs=hashes | self.run.programs))
 
     @staticmethod
     def stack(fits: Mapping[str, "Posterior"], dim: str) -> "Posterior":

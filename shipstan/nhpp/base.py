@@ -325,7 +325,7 @@ class LogResult(output.Result[OptionsT]):
         makers: dict[str, Callable[[], pd.DataFrame]] = {
             **self._sure_table_makers(),
             **{n: partial(forecast_tables.curve, forecaster, n) for n in _CURVES},
-            "lifetimes": partial(forecast_tables.lifetimes, forecaster),
+            "lifetimes": partial(forecast_tables.lifetimes, forecaster, self._every_draw),
             "mtbf": partial(forecast_tables.mtbf, forecaster),
             "event_counts": partial(forecast_tables.event_counts, forecaster),
             "event_times": partial(forecast_tables.event_times, forecaster),

@@ -85,7 +85,7 @@ def test_measures_with_planned_jobs_have_their_closed_forms(scheduled):
     area = integrate.quad(lambda time: lower.health_index(time)[0], 0, 500)[0]
     ratio = nhpp.deterioration_ratio(lower, process, 500, kind="integral")
     assert ratio[0] == pytest.approx(1 - process.mttf()[0] / area)
-    assert aurora(scheduled, "mtbf")["mtbf"]["AD4"] == pytest.approx(1 / rate.mean())
+    assert aurora(scheduled, "mtbf")["mtbf"]["AD4"] == pytest.approx(np.median(1 / rate), 1e-3)
 
 
 def test_a_saved_timetable_gives_the_same_answer(scheduled, tmp_path):

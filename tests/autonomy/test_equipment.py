@@ -19,7 +19,7 @@ def log(cases):
 def test_a_component_that_some_ships_never_record_is_pointed_out(log):
     (caution,) = nhpp.read(log, nhpp.Options()).cautions
     assert "never recorded on Cygnus and Draco" in caution
-    assert "--fitted 'Scrubber=Aurora, Borealis'" in caution
+    assert '--fitted "Scrubber=Aurora, Borealis"' in caution
     assert not nhpp.read(log, nhpp.Options(fitted={"Scrubber": "Aurora, Borealis"})).cautions
 
 

@@ -51,7 +51,7 @@ def test_failures_and_events_of_no_kind_are_never_planned(kind):
 
 def test_regular_work_under_an_unknown_word_is_pointed_out_with_an_option_that_works():
     log, table = find(log_of(zorbing=EVERY_250))
-    assert table.empty and "--labels 'zorbing=maintenance'" in log.reading.cautions[-1]
+    assert table.empty and '--labels "zorbing=maintenance"' in log.reading.cautions[-1]
     assert len(find(log_of(zorbing=EVERY_250), labels={"zorbing": "maintenance"})[1]) == 1
 
 

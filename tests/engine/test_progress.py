@@ -3,8 +3,10 @@
 import threading
 import time
 
+import pandas as pd
 import pytest
 
+from shipstan import ConvergenceWarning, nhpp
 from shipstan.engine import Program, Sampler, progress, sample
 
 TRIVIAL = Program("trivial", "parameters { real value; } model { value ~ std_normal(); }")
@@ -47,3 +49,12 @@ def test_progress_can_be_silenced(monkeypatch, capsys):
         progress.say("Compiling")
         time.sleep(0.01)
     assert capsys.readouterr() == ("", "")
+
+
+def test_a_fit_has_one_bar_however_many_programs_it_evaluates(monkeypatch):
+    labels, bar = [], progress.bar
+    monkeypatch.setattr(progress, "bar", lambda label, *more: labels.append(label) or bar("", 1))
+    log = pd.DataFrame({"hours": [410, 1200, 1950, 2300]})
+    with pytest.warns(ConvergenceWarning):
+        nhpp.fit(log, engine="embedded", draws=10, adapt_delta=0.9)
+    assert [label for label in labels if "nhpp" in label] == ["Sampling nhpp_parts"]

@@ -15,18 +15,19 @@ pytestmark = pytest.mark.filterwarnings("ignore::shipstan.ConvergenceWarning")
 CASES = Path(__file__).parents[1] / "cases" / "answers"
 FLEET = shipped.CONFIGS / "data" / "synthetic-fleet-log.csv"
 QUICK = {"chains": 2, "draws": 300, "seed": 1}
+POWER_LAW = {"intensity": "power-law", **QUICK}
 COSTS = {"overhaul_cost": 1, "repair_cost": 10}
 
 
 @pytest.fixture(scope="module")
 def ships():
     """The shipped fleet under the power law, whose counts are Poisson in each draw."""
-    return nhpp.fit(FLEET, intensity="power-law", spares_period="2000h", **QUICK)
+    return nhpp.fit(FLEET, spares_period="2000h", **POWER_LAW)
 
 
 @pytest.fixture(scope="module")
 def degrees():
-    return autonomy.fit(FLEET, spares_period="2000h", components=False, **COSTS, **QUICK)
+    return autonomy.fit(FLEET, spares_period="2000h", components=False, **COSTS, **POWER_LAW)
 
 
 @pytest.fixture(scope="module")

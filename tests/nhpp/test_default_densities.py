@@ -103,7 +103,7 @@ def test_a_million_events_choose_the_likeliest_curve():
 
 
 def level_data(seed, surge=3.0):
-    """Three series in periods of uneven length, with a shared stop and a period with no exposure."""
+    """Three series in periods of uneven length, with a shared stop and an unseen period."""
     rng = np.random.default_rng(seed)
     return {
         "series": 3,
@@ -168,7 +168,9 @@ def enumerated_series(data, series, dispersion, moves, start):
 def enumerated_levels(data):
     """Return all that ``stan/nhpp_levels.stan`` generates."""
     weights, sums = np.zeros((2, 2, 2)), defaultdict(float)
-    moves = np.array([[transitions(data, m, 2**n // 2) for n in data["length"][1:]] for m in (0, 1)])
+    moves = np.array(
+        [[transitions(data, m, 2**n // 2) for n in data["length"][1:]] for m in (0, 1)]
+    )
     for d, m, s in np.ndindex(weights.shape):
         setting = data["dispersion"][d], moves[m], data["start"][s]
         totals, means = zip(*(enumerated_series(data, n, *setting) for n in range(3)), strict=True)

@@ -1,5 +1,6 @@
 """Fits to one unit or a pooled fleet, under a stated intensity, on logs made here."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -73,19 +74,28 @@ def test_stated_priors_take_effect(one_log):
     assert result.posterior["shape"].mean() == pytest.approx(1.5, abs=0.01)
 
 
-def test_fine_interval_counts_agree_with_exact_times(one, one_log):
+def by_interval(log):
     edges = np.linspace(0, 20_000, 81)
-    counts = np.histogram(one_log["hours"][:-1], edges)[0]
-    table = pd.DataFrame({"start": edges[:-1], "end": edges[1:], "count": counts})
-    result = fit(table, time_unit="hours", count_is="in-period", compare=True)
+    counts = np.histogram(log["hours"][:-1], edges)[0]
+    return pd.DataFrame({"start": edges[:-1], "end": edges[1:], "count": counts})
+
+
+def test_fine_interval_counts_agree_with_exact_times(one, one_log):
+    result = fit(by_interval(one_log), time_unit="hours", count_is="in-period")
     assert result.posterior["shape"].mean() == pytest.approx(
         one.posterior["shape"].mean(), abs=0.05
     )
     assert not result.table("checks")["alarm"].any()
-    assert result.table("predictive_check")["observed"].sum() == counts.sum()
-    assert "virtual-age" not in set(result.table("comparison")["intensity"])
+    assert result.table("predictive_check")["observed"].sum() == len(one_log) - 1
 
 
+@pytest.mark.slow
+def test_imperfect_repair_is_not_compared_on_interval_counts(one_log):
+    result = fit(by_interval(one_log), count_is="in-period", compare=True, chains=2, draws=200)
+    assert set(result.table("comparison")["intensity"]) & {"virtual-age", "drift"} == {"drift"}
+
+
+@pytest.mark.slow
 def test_imperfect_repair_is_recovered_and_wins_the_comparison(make_log):
     rng, ages = np.random.default_rng(3), [0.0]
     while len(ages) < 60:
@@ -149,7 +159,7 @@ def test_a_loaded_result_gives_new_measures(one, tmp_path):
         ({"scale_prior": "1 to 9"}, "--pooling complete"),
         ({"shape_prior": "3 to 1"}, "must rise"),
         ({"shape_prior": "1 to 3", "intensity": "constant"}, "no shape"),
-        ({"overhaul_cost": 3}, "repair_cost"),
+        ({"overhaul_cost": 3}, "--repair-cost"),
         ({"show_units": ["C"]}, "no unit 'C'"),
         ({"horizon": "40 miles"}, "the log counts hours"),
         ({"intensity": "virtual-age", "observed_from": 1}, "late entries"),
@@ -159,3 +169,14 @@ def test_a_loaded_result_gives_new_measures(one, tmp_path):
 def test_what_cannot_be_fitted_is_refused(options, words, make_log):
     with pytest.raises(InputError, match=words):
         fit(make_log({"A": ([2, 5, 7], 10), "B": ([3], 10)}), **options)
+
+
+@pytest.mark.filterwarnings("ignore::shipstan.ConvergenceWarning")
+def test_the_seed_alone_decides_the_simulated_futures(one_log):
+    """The last result has the draws of the first, so only its simulations can differ."""
+    first, again = (shipstan.nhpp.fit(one_log, seed=5, chains=1, draws=100) for _ in range(2))
+    other = replace(first, details=first.details | {"seed": 6})
+    times = [result.process().event_times(2) for result in (first, again, other)]
+    assert first.details["seed"] == 5
+    assert np.array_equal(times[0], times[1]) and not np.isin(times[0], times[2]).any()
+    assert first.posterior.run.programs.keys() == {"nhpp_curves", "nhpp_levels", "nhpp_parts"}

@@ -46,7 +46,10 @@ def test_the_papers_prior_gives_the_exact_posterior(name, reference_data, refere
 
 @pytest.mark.parametrize(
     ("name", "pooling"),
-    [*((name, "complete") for name in LOGS), *((name, None) for name in FLEETS)],
+    [
+        *((name, "complete") for name in LOGS),
+        *(pytest.param(name, None, marks=pytest.mark.slow) for name in FLEETS),
+    ],
 )
 def test_the_default_prior_converges(name, pooling, reference_data):
     result = shipstan.nhpp.fit(
@@ -107,5 +110,5 @@ def test_the_checks_notice_halfbeaks_surge_and_pass_grampus(reference_data):
 
 
 def test_halfbeaks_misnamed_column_draws_a_caution(reference_data):
-    result = shipstan.nhpp.fit(reference_data / "halfbeak.csv")
+    result = shipstan.nhpp.fit(reference_data / "halfbeak.csv", intensity="power-law")
     assert any("give --time-unit" in caution for caution in result.cautions())

@@ -1,11 +1,12 @@
 """What the report of a log advises and shows."""
 
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 
 from shipstan import autonomy, nhpp, shipped
-from shipstan.advice import replacement, wording
+from shipstan.advice import changes, replacement, wording
 from shipstan.nhpp.report import advice_plots
 from shipstan.output.contents import CHAINS, needed_figures
 
@@ -69,9 +70,12 @@ def test_a_ship_has_one_set_of_spares_in_the_report(ships):
     ("on_timetable", "expected"), [(True, "count from its last renewal"), (False, "as now")]
 )
 def test_an_interval_is_not_said_to_cost_less_than_itself(ships, on_timetable, expected):
-    row = {"component": "Seal", "advice": replacement.REPLACE, "saving": 0.06}
+    part = "cooling pump"
+    row = {"unit": changes.ALL, "component": part, "advice": replacement.REPLACE, "saving": 0.06}
     row |= {"interval": 1580.0, "present_interval": 1600.0, "on_timetable": on_timetable}
-    (sentence,) = wording.replacements(ships._forecaster, pd.DataFrame([row]))
+    options = nhpp.Options(replacement_costs={part: 1}, repair_cost=5)
+    forecaster = replace(ships._forecaster, options=options)
+    (sentence,) = wording.replacements(forecaster, pd.DataFrame([row]))
     assert expected in sentence and sentence.count("1,600") == 1
 
 

@@ -40,12 +40,17 @@ def fitted(word, renews):
             truth[ship] = np.exp(-wear - OTHERS * MISSION)
     log = pd.DataFrame(rows, columns=["ship", "hours", "event", "component"]).sort_values("hours")
     costs = {"replacement_costs": {"Seal": 1}, "repair_cost": 8}
-    return nhpp.fit(log, mission=f"{MISSION}h", seed=1, **costs), pd.Series(truth)
+    return nhpp.fit(log, mission=f"{MISSION}h", chains=2, **costs), pd.Series(truth)
 
 
 @pytest.mark.parametrize(
     ("word", "renews"),
-    [("PM", True), ("PM", False), ("seal change", True), ("overhaul", True)],
+    [
+        ("PM", True),
+        ("PM", False),
+        pytest.param("seal change", True, marks=pytest.mark.slow),
+        pytest.param("overhaul", True, marks=pytest.mark.slow),
+    ],
 )
 def test_what_a_planned_job_does_to_a_part_is_learned(word, renews):
     result, truth = fitted(word, renews)
@@ -73,13 +78,14 @@ def test_a_busy_start_is_not_read_as_steep_ageing_and_a_sudden_cure():
     assert not (changes["probability"] > 0.5).any()
 
 
+@pytest.mark.slow
 def test_a_planned_replacement_needs_no_label():
     result, _ = fitted("Planned replacement", True)
     assert not any("--labels" in caution for caution in result.cautions())
     assert result.table("replacement")["present_interval"].tolist() == [EVERY]
 
 
-@pytest.mark.parametrize("failures", [0, 10])
+@pytest.mark.parametrize("failures", [pytest.param(0, marks=pytest.mark.slow), 10])
 def test_a_part_that_is_replaced_when_worn_is_renewed_by_that(failures):
     """Any failures are minor, come at random and renew nothing."""
     rng, rows = np.random.default_rng(3), []
@@ -89,7 +95,7 @@ def test_a_part_that_is_replaced_when_worn_is_renewed_by_that(failures):
         rows += [(ship, hours, "failure", "Seal") for hours in rng.uniform(0, 30_000, failures)]
         rows += [(ship, rng.uniform(0, 30_000), "failure", "Fan"), (ship, 30_000, "end", None)]
     log = pd.DataFrame(rows, columns=["ship", "hours", "event", "component"]).sort_values("hours")
-    result = nhpp.fit(log, replacement_costs={"Seal": 1}, repair_cost=8, seed=1)
+    result = nhpp.fit(log, replacement_costs={"Seal": 1}, repair_cost=8, chains=2)
     advice = result.table("replacement").set_index("component").loc["Seal"]
     ages = np.arange(1.0, 4 * SCALE)
     survival = np.exp(-((ages / SCALE) ** SHAPE))

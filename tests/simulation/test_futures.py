@@ -95,7 +95,7 @@ class Known:
             by_age=[AgeReplacement(self.age + due, age, job, renews) for due, age in self.by_age],
             patterns=Patterns(csr_array(self.events * 1.0 * own), csr_array(1.0 * own)),
             dead_time=self.dead_time,
-            gap=10.0,
+            gap=self.scale,
             seed=self.seed,
         )
 
@@ -186,7 +186,10 @@ def test_a_long_period_keeps_the_long_run_rate(unit, hazard):
 
 
 def test_a_long_period_keeps_the_spread_that_early_failures_give():
-    law, counts = bunched(2).process(2000).count_law(2000), renewal_counts(bunched_hazard, 2.0, 2000)
+    law, counts = (
+        bunched(2).process(2000).count_law(2000),
+        renewal_counts(bunched_hazard, 2.0, 2000),
+    )
     for level in (0.05, 0.95):
         assert law.limit(level)[0] == pytest.approx(np.quantile(counts, level), rel=0.02)
 
@@ -234,7 +237,7 @@ def test_the_risk_depends_on_the_time_since_the_last_repair():
     ours = bunched(7.0).process()
     for since, process in [(7, ours), (0, ours.repaired()), (3, ours.repaired().later(3))]:
         hazard = bunched_hazard(since + trusted_time(process)) - bunched_hazard(since)
-        assert hazard == pytest.approx(-np.log(0.9), rel=0.01)
+        assert np.exp(-hazard) == pytest.approx(0.9, abs=0.004)
 
 
 def test_events_that_come_together_interrupt_once_and_all_count():
@@ -280,7 +283,9 @@ def test_a_planned_job_renews_a_part():
 def test_planned_renewals_go_on_for_the_whole_period(jobs):
     ours = seal(0, NO_REPAIR, planned=((5, 5),)).process(futures=20)
     assert ours.expected_events(5 * jobs)[0] == pytest.approx(jobs * seal_hazard(5), rel=1e-3)
-    assert ours.health_index(5 * jobs)[0] == pytest.approx(np.exp(-jobs * seal_hazard(5)), abs=0.004)
+    assert ours.health_index(5 * jobs)[0] == pytest.approx(
+        np.exp(-jobs * seal_hazard(5)), abs=0.004
+    )
 
 
 def test_planned_renewals_go_on_among_repairs_that_renew():
@@ -290,7 +295,7 @@ def test_planned_renewals_go_on_among_repairs_that_renew():
 
 
 def test_replacement_by_age_has_the_rates_of_the_renewal_reward_theorem():
-    ours, lasts = seal(0, by_age=((30, 30),)).process(futures=500), np.exp(-seal_hazard(30))
+    ours, lasts = seal(0, by_age=((30.0, 30.0),)).process(futures=500), np.exp(-seal_hazard(30))
     cycles = 6000 / integrate.quad(lambda age: np.exp(-seal_hazard(age)), 0, 30)[0]
     assert ours.expected_events(6000)[0] == pytest.approx(cycles * (1 - lasts), rel=0.03)
     assert ours.replacements(6000).mean() == pytest.approx(cycles * lasts, rel=0.02)

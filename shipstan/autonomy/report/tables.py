@@ -57,12 +57,12 @@ def _highest(rows: list[Any], column: str) -> tuple[str, float, str]:
     return CANNOT_BE_JUDGED if above == CANNOT_BE_JUDGED else "none", np.nan, above
 
 
-def deterioration(forecaster: Forecaster, options: Options) -> pd.DataFrame:
+def deterioration(forecaster: Forecaster, every_draw: Forecaster, options: Options) -> pd.DataFrame:
     """Both ratios for every move to a higher degree, and the chance that it is acceptable."""
     rows = []
     for subject in forecaster.shown:
         times = _times(forecaster, subject)
-        plug_ins = {d: at_posterior_means(forecaster, d, subject) for d in forecaster.groups}
+        plug_ins = {d: at_posterior_means(every_draw, d, subject) for d in forecaster.groups}
         kept = {degree: forecaster.with_planned_jobs(degree, subject) for degree in plug_ins}
         for kind in sorted(("point", "integral"), key=lambda kind: kind != options.ratio):
             ratios = _ratios(kept, times, kind)

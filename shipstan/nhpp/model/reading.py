@@ -145,10 +145,10 @@ def _streams(
     if kinds_add_up(kinds):
         shared = fits(records.of_kinds(list(kinds)), "")
         return {name: PartsStream.of_fits(shared, own[name], [name]) for name in own}
-    return {
-        name: PartsStream.of_fits(fits(own[name], f"{n}:" if order else ""), own[name], None)
-        for n, name in enumerate(own)
-    }
+    # Processes that count the same events share a fit, and so must share its random numbers.
+    counted = [kinds[name] for name in own]
+    keys = {name: f"{counted.index(kinds[name])}:" if order else "" for name in own}
+    return {name: PartsStream.of_fits(fits(own[name], keys[name]), own[name], None) for name in own}
 
 
 def counted_records(records: Records, kinds: Sequence[str] | None, options: Options) -> Records:

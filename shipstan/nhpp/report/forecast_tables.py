@@ -95,11 +95,11 @@ def curve(forecaster: Forecaster, measure: str) -> pd.DataFrame:
     return forecaster.in_order(pd.concat(tables))
 
 
-def lifetimes(forecaster: Forecaster) -> pd.DataFrame:
+def lifetimes(forecaster: Forecaster, every_draw: Forecaster) -> pd.DataFrame:
     """MTTF and RUL. There is no posterior mean, which with few events may not even exist."""
     options, rows = forecaster.options, []
     for group, subject, process in forecaster.each(forecaster.subjects, planned=True):
-        plug_in = at_posterior_means(forecaster, group, subject)
+        plug_in = at_posterior_means(every_draw, group, subject)
         at_means = _lifetimes(plug_in, options.rul_onset) if plug_in else {}
         rows += [
             subject.labels(group)

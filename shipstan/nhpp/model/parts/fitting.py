@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,7 +38,12 @@ def fit_parts(
     stops = Stops(records)
     history = History(stops)
     model = terms(history, pooled=pooled)
-    rows, run = _exposure(stops, model), partial(evaluate, sampler=sampler)
+    rows, evaluated = _exposure(stops, model), set[str]()
+
+    def run(program: str, data: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        evaluated.add(program)
+        return evaluate(program, data, sampler)
+
     rates = BaseRates(history, rows)
     trend = (
         priors.NO_TREND if records.lives else shape_prior or priors.normal(0, priors.POWER_LAW.sd)
@@ -80,7 +84,7 @@ def fit_parts(
         "trend_guess_sd": np.sqrt(np.abs(chances @ power_laws.trends**2 - guess**2) + 1e-4),
     }
     tuning = Tuning(warmup=250, adapt_delta=0.9 if records.total > 30 else 0.97, init_radius=1.0)
-    raw = sample_well("nhpp_parts", data, sampler, tuning=tuning, keep=_KEPT)
+    raw = sample_well("nhpp_parts", data, sampler, tuning=tuning, keep=_KEPT).resting_on(evaluated)
 
     kept = {
         f"{term}_{name}": array for term in factors for name, array in found[term].arrays().items()
