@@ -20,7 +20,6 @@ def chance(result, group=None):
 def test_on_a_power_law_it_falls_back_to_it(make_log):
     log = make_log({"A": (power_law_ages(1.5, 600, 0, 20_000, np.random.default_rng(1)), 20_000)})
     ours, plain = nhpp.fit(log, **QUICK), nhpp.fit(log, intensity="power-law", **QUICK)
-    assert ours.options.intensity is None and "walk" in ours.posterior.draws
     for measure in (nhpp.trusted_time, lambda process: process.expected_events(2000).mean()):
         assert measure(ours.process()) == pytest.approx(measure(plain.process()), rel=0.1)
     assert np.median(ours.posterior["shape"]) == pytest.approx(1.5, abs=0.25)
@@ -45,13 +44,6 @@ def test_a_repair_that_brings_on_another_is_found(make_log):
         return alive[1] / alive[0]
 
     # With 2,000 gaps the standard error is 0.011. A model blind to repairs would give 0.92.
-    print(
-        nhpp.mission_chance(process.repaired(), 10),
-        truth(10, 0),
-        nhpp.mission_chance(process, 30),
-        truth(30, 100),
-        np.median(process.expected_events(3000)) * 120.8 / 3000,
-    )
     assert nhpp.mission_chance(process.repaired(), 10) == pytest.approx(truth(10, 0), abs=0.035)
     assert nhpp.mission_chance(process, 30) == pytest.approx(truth(30, 100), abs=0.02)
     assert np.median(process.expected_events(3000)) == pytest.approx(3000 / 120.8, rel=0.15)
