@@ -7,6 +7,9 @@
 //
 // Each shape has a mean of 1 over the series' expected events, and each curve's weights add up to
 // 1. So the likelihood is that of the events' ages given their number, and is 1 for a flat curve.
+// Where events restart their own clock, that flatters wear, as the likeliest Weibull shape of a few
+// lives is too steep. So it is divided by 1 + renewing * steepness, which is the shape itself for
+// plain Weibull lives (Cox and Reid 1987).
 // Everything is discrete, so the posterior is summed exactly and nothing is sampled.
 data {
   int<lower=1> series;                           // number of series
@@ -26,6 +29,8 @@ data {
   matrix<lower=0>[rest_beliefs, rests] rest_priors;
   vector<lower=0>[rest_beliefs] rest_chances;
   matrix<lower=0>[series, clocks] clock_prior;   // the prior probability of each clock
+  matrix<lower=0>[series, clocks] renewing;      // the share of its lives that end with its events
+  row_vector<lower=0>[starts * rests] steepness; // each curve's mean Weibull shape, less 1
   int<lower=1> statements;                       // number of things that are stated of a series
   matrix[statements, starts * rests] stated;     // the log likelihood of each under each curve
   array[series] int<lower=1> statement;          // which is stated of each series
@@ -37,7 +42,8 @@ transformed data {
   array[series] matrix[rest_beliefs, start_beliefs] evidence;
   matrix[rest_beliefs, start_beliefs] log_weight = log(rest_chances * start_chances');
   for (s in 1 : series) {
-    matrix[clocks, curves] own = rep_matrix(stated[statement[s]], clocks);
+    matrix[clocks, curves] own = rep_matrix(stated[statement[s]], clocks)
+                                 - log1p(renewing[s]' * steepness);
     for (k in 1 : clocks) {
       int first = first_age[(s - 1) * clocks + k];
       int last = first_age[(s - 1) * clocks + k + 1] - 1;

@@ -75,8 +75,10 @@ transformed data {
   vector[pools] count_guess = ((pool_events + 0.5) .* log(pool_events + 0.5)
                                + stated_precision .* stated_log_count) ./ information;
   vector[kinds] kind_events = rep_vector(0, kinds);
+  vector[pools] unstated;
   for (p in 1 : pools) {
     kind_events[kind_of[p]] += pool_events[p];
+    unstated[p] = stated_precision[p] == 0;
   }
 }
 parameters {
@@ -113,10 +115,10 @@ transformed parameters {
 model {
   target += log(common_sd) - 0.5 * sum(information) * square(spare);
 
-  for (p in 1 : pools) {
-    if (stated_precision[p] == 0) {
-      target += log_count_prior(log_count[p]);
-    }
+  // The pools that are not stated have one prior on their total, and Dirichlet(1/2) shares.
+  if (sum(unstated) > 0) {
+    real log_total = log(dot_product(unstated, exp(log_count)));
+    target += log_count_prior(log_total) + 0.5 * dot_product(unstated, log_count - log_total);
   }
   target += -0.5 * dot_product(stated_precision, square(log_count - stated_log_count));
   for (k in 1 : kinds) {

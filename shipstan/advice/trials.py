@@ -19,6 +19,8 @@ NOT_NEEDED, WOULD_DO, CANNOT_BE_TOLD = "not needed", "would do", "cannot be told
 WEARS_OUT, JOB_FALLS_DUE = "no length would do", "a planned job falls due"
 #: A trial is judged only while its weights leave so many effective draws.
 FEWEST_EFFECTIVE = 50
+#: A fall in the mission's chance that is more than simulation error.
+_WORN = 0.01
 #: No trial is longer than this multiple of the oldest age in the records.
 _REACH = 10
 #: The lengths tried, in missions.
@@ -46,7 +48,9 @@ def shortest(
     quiet, after, effective, passes = _after(process, lengths, mission, risk, confidence)
     if passes[0]:
         return Trial(NOT_NEEDED, 0.0, 1.0, float(after[0]))
-    judged = max(1, int(np.logical_and.accumulate(effective >= FEWEST_EFFECTIVE).sum()))
+    # A trial does not go on once it has worn the unit: only a part that is not as it seemed passes.
+    worn = np.r_[False, after[:-1] < after[0] - _WORN]
+    judged = max(1, int(np.logical_and.accumulate((effective >= FEWEST_EFFECTIVE) & ~worn).sum()))
     if not (met := np.flatnonzero(passes[:judged])).size:
         last = judged - 1
         verdict = WEARS_OUT if after[last] < after[0] * (1 - 1e-9) else CANNOT_BE_TOLD

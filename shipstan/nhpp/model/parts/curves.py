@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,9 @@ class Estimate(NamedTuple):
 _EDGES = np.geomspace(1e-7, 1, 221)
 #: The middle of each bin. The last is for a clock that has not been started.
 _MIDDLES = np.r_[_EDGES[0] / 2, np.sqrt(_EDGES[1:] * _EDGES[:-1]), 1e12]
+#: Wear grows until this multiple of the oldest age at an event. A part that has lasted longer is
+#: unlike the others, or is not there at all, which is for its level to show.
+_OUTLASTS = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +60,7 @@ class Curves:
             bins = [_bins(history, clock, rows, edges) for clock in self.clocks]
             bins = bins or [np.searchsorted(edges, rows.age)[rows.point]]
         cells = [(self.series[rows.mode] * 2 * len(readings) + each).astype("i4") for each in bins]
-        return CurveFitter(self, readings, cells, rows.events, evaluate)
+        return CurveFitter(self, readings, cells, rows.events, records.exposure.sum(), evaluate)
 
 
 def _bins(history: History, clock: Clock, rows: Exposure, edges: np.ndarray) -> np.ndarray:
@@ -76,6 +80,8 @@ class CurveFitter:
     #: For each clock, each row's place among the bins of all the series.
     cells: Sequence[np.ndarray]
     events: np.ndarray
+    #: The observed time of all units.
+    time: float
     evaluate: Evaluate
 
     def __call__(self, expected: np.ndarray) -> Estimate:
@@ -85,11 +91,13 @@ class CurveFitter:
         # A series with no known reading is taken to have had all alike.
         exposure[~exposure[:, :-1].any(axis=1), :-1] = self.readings[:-1] + 1e-9
         exposure /= exposure.sum(axis=1, keepdims=True)
-        scales = self._scales(exposure)
+        scales = self._scales(events, exposure)
         shapes = dictionary.shapes(self.readings, scales)
         means = np.einsum("sb,sbh->sh", exposure, shapes) + 1e-200
         shapes /= means[:, None]
-        data = self._data(events, shapes, size)
+        # A life is about one and a half times the mean age.
+        ended = np.minimum(1.5 * scales[:, 1] * events.sum(axis=1) / self.time, 1)
+        data = self._data(events, shapes, size) | {"renewing": ended.reshape(size) * self._renewed}
         found = self.evaluate("nhpp_curves", data | {"listed": 0})
         weights = found["shape_weights"].reshape(len(shapes), -1)
         lower_bound = np.einsum("sbh,sh->sb", shapes, weights * dictionary.lasting)
@@ -112,15 +120,23 @@ class CurveFitter:
         each = [np.bincount(c, values, np.prod(shape)).reshape(shape)[:, 0] for c in self.cells]
         return np.stack(each, axis=1).reshape(-1, len(self.readings))
 
-    def _scales(self, exposure: np.ndarray) -> np.ndarray:
+    def _scales(self, events: np.ndarray, exposure: np.ndarray) -> np.ndarray:
         """Return each clock's youngest reading, its mean, its oldest, and its wear's growth."""
         ages, seen = self.readings[:-1], exposure[:, :-1]
         youngest = ages[np.argmax(seen > 0, axis=1)]
-        oldest = ages[::-1][np.argmax(seen[:, ::-1] > 0, axis=1)]
+        oldest, last = (ages[::-1][np.argmax(e[:, -2::-1] > 0, axis=1)] for e in (exposure, events))
         # A part that a repair renews cannot grow old for long, so its wear need not be held.
-        renewed = [np.diag(clock.restarts).all() for clock in self.term.clocks] or [False]
-        growth = np.resize(np.where(renewed, 1e4, priors.GROWTH), len(oldest))
+        renewed = self._renewed.ravel()
+        growth, outlasted = np.where(renewed, 1e4, priors.GROWTH), renewed & (oldest > _OUTLASTS * last)
+        oldest[outlasted], growth[outlasted] = _OUTLASTS * last[outlasted], 1
         return np.column_stack([youngest, seen @ ages / seen.sum(axis=1), oldest, growth])
+
+    @cached_property
+    def _renewed(self) -> np.ndarray:
+        """Whether each series' own events restart each clock."""
+        first = np.unique(self.term.series, return_index=True)[1]
+        each = [clock.restarts[first, first] for clock in self.term.clocks]
+        return np.transpose(each or [first < 0])
 
     def _data(
         self, events: np.ndarray, shapes: np.ndarray, size: tuple[int, int]
@@ -148,6 +164,7 @@ class CurveFitter:
                 "events": events[owner, place],
                 "first_age": np.searchsorted(owner, np.arange(len(events) + 1)) + 1,
                 "clock_prior": np.ones(size) if term.clock_prior is None else term.clock_prior,
+                "steepness": np.zeros(len(stated[0])) + dictionary.steepness,
                 "statements": len(stated),
                 "stated": np.array(stated),
                 "statement": statement,

@@ -58,6 +58,8 @@ class Dictionary:
     start = rest = Beliefs(np.ones((1, 1)), np.ones(1))
     #: The shapes that a clock can have whose reading is only a lower bound.
     lasting: np.ndarray | float = 1.0
+    #: Each curve's mean Weibull shape, less 1.
+    steepness: np.ndarray | float = 0.0
 
     def shapes(self, readings: np.ndarray, scales: np.ndarray) -> np.ndarray:
         """Return the shapes as (series, reading, shape).
@@ -91,6 +93,7 @@ class Bathtubs(Dictionary):
         self.weights[shape.astype(int), each] += (1 - share) * (1 - floor)
         self.weights[len(self.weibull_shapes) + fading.astype(int), each] = share
         self.lasting = np.arange(len(self.weights)) < len(self.weibull_shapes)
+        self.steepness = (self.weibull_shapes - 1) @ self.weights[self.lasting]
         self.start = Beliefs.about(np.ones((1, len(early) - 1)), 1.5)
         if weibull_shapes:
             # The series also learn from each other how steep wear usually is.

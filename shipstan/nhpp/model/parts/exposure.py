@@ -60,6 +60,12 @@ class Exposure:
         length = np.r_[pieces["length"], np.zeros(len(age) - size)]
         return Exposure(unit, age, length, point[rows], mode[rows], events[rows])
 
+    @property
+    def of_parts_with_events(self) -> np.ndarray:
+        """Whether each row's mode has had an event on its unit."""
+        part = self.unit[self.point] * (self.mode.max() + 1) + self.mode
+        return np.bincount(part, self.events)[part] > 0
+
     def of_mode(self, mode: int) -> np.ndarray:
         """Return the points of one mode's rows."""
         return self.point[slice(*np.searchsorted(self.mode, [mode, mode + 1]))]

@@ -15,7 +15,7 @@ from shipstan.nhpp.model.parts.clocks import History
 from shipstan.nhpp.model.parts.curves import Curves, Estimate, Evaluate
 from shipstan.nhpp.model.parts.dictionaries import PowerLaws
 from shipstan.nhpp.model.parts.exposure import Exposure, month_cuts
-from shipstan.nhpp.model.parts.levels import Levels
+from shipstan.nhpp.model.parts.levels import LevelFitter, Levels
 from shipstan.nhpp.model.parts.stops import Stops
 from shipstan.nhpp.model.parts.terms import terms
 
@@ -124,16 +124,24 @@ def _fit_modifications(
 
 
 def _sweep(
-    fitters: Mapping[str, Callable[[np.ndarray], Estimate]], rates: BaseRates, time: np.ndarray
+    fitters: Mapping[str, Callable[[np.ndarray], Estimate] | LevelFitter], rates: BaseRates, time: np.ndarray
 ) -> dict[str, Estimate]:
     """Fit the terms over and over, in order of the evidence that each has alone.
 
     Several terms could often explain the same events, and the first to be fitted keeps most.
     """
-    exposure, mode = time, rates.rows.mode
-    given = dict.fromkeys(fitters, exposure * rates.estimate(exposure)[mode])
-    found = {name: fit(given[name]) for name, fit in fitters.items()}
+    exposure, mode, has_failed = time, rates.rows.mode, rates.rows.of_parts_with_events
     factors: dict[str, np.ndarray | float] = dict.fromkeys(fitters, 1.0)
+
+    def fit(name: str, expected: np.ndarray) -> Estimate:
+        if not isinstance(fitter := fitters[name], LevelFitter):
+            return fitter(expected)
+        # One overdue life is not many missing failures. So a level takes no more evidence from
+        # time in which a part that does fail is worn than from any other.
+        return fitter(expected, 1 / np.maximum(has_failed * factors.get("life", 1), 1))
+
+    given = dict.fromkeys(fitters, exposure * rates.estimate(exposure)[mode])
+    found = {name: fit(name, given[name]) for name in fitters}
     for name in sorted(found, key=lambda name: -found[name].log_bayes_factor) * _SWEEPS:
         rate = rates.estimate(exposure)[mode]
         exposure = exposure / factors[name]
@@ -141,7 +149,7 @@ def _sweep(
         moved = np.abs(expected - given[name]).sum() / expected.sum()
         departure = np.average(np.abs(found[name].factor - 1), weights=expected)
         if moved * (departure + 0.01) > _SETTLED:
-            given[name], found[name] = expected, fitters[name](expected)
+            given[name], found[name] = expected, fit(name, expected)
         factors[name] = np.maximum(found[name].factor, 1e-12)
         exposure = exposure * factors[name]
     return found

@@ -35,8 +35,9 @@ _STEPS = 16
 class LayerPrior(NamedTuple):
     """The priors in which the layers differ."""
 
-    #: How far the series differ at first: the deviation of the log, and the chance of an outlier.
-    starts: tuple[tuple[tuple[float, float], float], ...]
+    #: The weight of each way in which the series may differ at first: the deviation of the log,
+    #: the chance of an outlier, and that of the lowest level, as for a part that is not there.
+    starts: tuple[tuple[tuple[float, float, float], float], ...]
     #: The weight of each of ``JUMP_CHANCES``.
     jumps: tuple[float, ...]
     #: The deviations of the log level after a jump, below zero and above.
@@ -60,9 +61,10 @@ class LayerPrior(NamedTuple):
 
 _SPREADS = {0.01: 3, 0.2: 3, 0.4: 2.5, 0.7: 1.5, 1.1: 1, 1.6: 0.5}
 _OUTLIERS = {0.005: 2, 0.03: 2, 0.12: 1}
-_DIFFER = tuple(((s, o), _SPREADS[s] * _OUTLIERS[o]) for s, o in product(_SPREADS, _OUTLIERS))
+_DIFFER = tuple(((s, o, 0.0), _SPREADS[s] * _OUTLIERS[o]) for s, o in product(_SPREADS, _OUTLIERS))
+_DIFFER += tuple(((s, 0.03, absent), 1.5) for s, absent in product((0.1, 0.5), (0.05, 0.2, 0.5)))
 #: The NHPP holds the mean level of all but the parts, so theirs differs only if it then changed.
-_ALIKE = ((0.01, 0.005), 4), ((0.8, 0.03), 1)
+_ALIKE = ((0.01, 0.005, 0.0), 4), ((0.8, 0.03, 0.0), 1)
 #: A part goes bad more readily than a whole unit or fleet, and only a component is ever cured.
 OF_A_PART = LayerPrior(_DIFFER, (1, 4, 0.4), fall=2.2, rise=1.8)
 OF_A_COMPONENT = LayerPrior(_ALIKE, (3, 1.5, 0.15), fall=2.4, rise=1.5)
@@ -117,18 +119,21 @@ class LevelFitter:
     events: np.ndarray
     evaluate: Evaluate
 
-    def __call__(self, expected: np.ndarray) -> Estimate:
+    def __call__(self, expected: np.ndarray, weight: np.ndarray | float = 1.0) -> Estimate:
         """Fit the levels, given the events that all other terms expect in each row.
 
-        Series with the same events, and about the same expected, are fitted once.
+        Each row counts by its weight. Series with the same events, and about the same expected,
+        are fitted once.
         """
-        expected = self._totals(expected)
+        events, expected = self._totals(self.events * weight), self._totals(expected * weight)
         total, late = (np.log(e.sum(axis=1) + 1e-9) for e in (expected, expected[:, -9:]))
         key = pd.DataFrame({"seen": self._pattern, "all": total // 0.2, "late": late // 0.3})
         group = key.groupby(list(key)).ngroup().to_numpy()
-        copies, first = np.bincount(group), np.unique(group, return_index=True)[1]
-        due = np.column_stack([np.bincount(group, column) for column in expected.T])
-        counts = {"events": self._events[first], "expected": due / copies[:, None]}
+        copies = np.bincount(group)
+        counts = {
+            name: np.column_stack([np.bincount(group, column) / copies for column in each.T])
+            for name, each in (("events", events), ("expected", expected))
+        }
         sizes = {"series": len(copies), "copies": copies.astype(float)}
         found = self.evaluate("nhpp_levels", counts | sizes | _settings(self.term.prior))
         evidence = float(found.pop("log_bayes_factor"))
@@ -139,12 +144,8 @@ class LevelFitter:
         return np.bincount(self.cell, values, self.size * len(_DOUBLINGS)).reshape(self.size, -1)
 
     @cached_property
-    def _events(self) -> np.ndarray:
-        return self._totals(self.events)
-
-    @cached_property
     def _pattern(self) -> np.ndarray:
-        return np.unique(self._events, axis=0, return_inverse=True)[1].ravel()
+        return np.unique(self._totals(self.events), axis=0, return_inverse=True)[1].ravel()
 
 
 @cache
@@ -159,7 +160,12 @@ def _settings(prior: LayerPrior) -> dict[str, Any]:
     deviation, pull, jump_chance = MOTIONS.T[..., None]
     spread = (deviation / spacing) ** 2 / 2 / _STEPS
     trend = -(pull * LOG_LEVELS + deviation**2 / 4) / spacing / 2 / _STEPS
-    first = [(1 - p) * bell(-(sd**2) / 2, sd) + p * bell(0, 2.2) for (sd, p), _ in starts]
+    first = [
+        (1 - outlier - absent) * bell(-(sd**2) / 2, sd)
+        + outlier * bell(0, 2.2)
+        + absent * np.eye(size)[0]
+        for (sd, outlier, absent), _ in starts
+    ]
     return {
         "periods": len(_DOUBLINGS),
         "length": _DOUBLINGS + 2,
