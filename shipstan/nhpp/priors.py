@@ -65,6 +65,8 @@ COMPONENT_RATE_SPREAD = 1.5
 UNIT_SPREAD, COMPONENT_SPREAD, WIDEST_SPREAD = 0.2, 1.0, 1.5
 #: There, the chance that log shape is near zero, and its deviation if it is.
 STEADY = (0.5, 0.07)
+#: The same where rates are stated, since a stated rate is a steady one.
+STEADY_IF_STATED = (0.9, 0.07)
 #: In life data all ageing is in the life curve, so the power law is held flat.
 NO_TREND = normal(0, 0.01)
 #: Beyond the oldest age in the records, a hazard is held once it has changed by this factor.

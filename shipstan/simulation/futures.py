@@ -71,9 +71,9 @@ def simulate(
     happening while the departure is quiet, and with ``quiet_mission`` after it too. Their rate is
     still integrated, and exp(-integral) is then an unbiased estimate of the chance of none.
 
-    The first ``counted`` stops that may be forecast are simulated even if they move no curve.
+    Until ``counted`` stops that are forecast have come, those that may be are all simulated.
     """
-    futures, start = _Futures(machine, forecast, counted), machine.age
+    futures, start = _Futures(machine, forecast, counted, departure.age), machine.age
     for end, causes in _edges(machine, departure, ages):
         if end > start:
             left = start >= departure.age
@@ -108,8 +108,12 @@ def _edges(
 class _Futures:
     """The state of every future."""
 
-    def __init__(self, machine: Machine, forecast: np.ndarray, counted: float) -> None:
+    def __init__(
+        self, machine: Machine, forecast: np.ndarray, counted: float, leaves: float
+    ) -> None:
+        self._leaves = leaves
         size, self._machine, self._counted = machine.draws, machine, counted
+        self._forecast, self._seen = forecast, np.zeros(size, int)
         self._leads_forecast = machine.patterns.mean(forecast) > 0
         self._curves = RunningCurves(machine, self._leads_forecast)
         self._now, self._last_stop = np.full((2, size), machine.age, float)
@@ -205,7 +209,7 @@ class _Futures:
 
     def _simulated(self, rows: np.ndarray) -> np.ndarray:
         """Say which modes' stops are simulated in some futures, shaped (future, mode)."""
-        counted = (self._stops[rows, None] < self._counted) & self._leads_forecast
+        counted = (self._seen[rows, None] < self._counted) & self._leads_forecast
         return (counted | self._curves.moved_by[rows]) & self._wanted[rows, None]
 
     def _stop(
@@ -217,6 +221,7 @@ class _Futures:
         self._now[rows] = self._last_stop[rows] = age + self._machine.dead_time
         self._restart(rows, pattern, by_stop=True)
         self._stops[rows] += 1
+        self._seen[rows] += self._forecast[pattern] & (age >= self._leaves)
         self._left[rows] = -np.log(self._uniform(rows, _WAIT))
         return rows, age, pattern
 

@@ -162,7 +162,7 @@ class Simulated(Process):
     @quiet
     def event_times(self, events: int, samples: int | None = None) -> np.ndarray:
         repeats, gap = -(-(samples or self.futures) // self.draws), self.unit.machine().gap
-        machine, cells = self._run(gap * TABULATED[TABULATED > 0.05], repeats, counted=np.inf)
+        machine, cells = self._run(gap * TABULATED[TABULATED > 0.05], repeats, counted=events)
         times, found = np.full((machine.draws, events), np.inf), np.zeros(machine.draws, int)
         for cell in islice(cells, 10 * MOST_CELLS):
             for rows, ages, pattern in cell.stops:

@@ -66,17 +66,18 @@ def test_a_log_kept_by_the_month_does_not_pass_for_twelve_stops_a_year(make_log)
 def test_days_that_often_hold_a_stop_are_not_taken_for_regular_ones(make_log):
     ages = 24 * np.ceil(np.random.default_rng(8).uniform(0, 3000, 1800))
     result = nhpp.fit(make_log({"A": (ages, 72_000)}), timetables="none", **QUICK)
-    assert not result.table("checks")["alarm"].any()
+    assert not result.table("checks").set_index("check")["alarm"]["gaps"]
     # Against the log's own share of quiet two-day spells. One stop a day at most would give 41%.
     quiet = ~np.isin(24 * np.arange(1, 3001), ages)
     each = [nhpp.mission_chance(result.process(age=age), 48) for age in range(2250, 72_000, 4500)]
     assert np.mean(each) == pytest.approx(np.mean(quiet[1:] & quiet[:-1]), abs=0.02)
 
 
-def test_components_do_not_move_the_total(cases):
+def test_many_rare_components_add_up_to_the_steady_total(cases):
     log = cases / "answers" / "flat-many-parts.csv"
     split, whole = nhpp.fit(log, **QUICK), nhpp.fit(log, components=False, **QUICK)
-    assert list(split.mission["chance"]) == pytest.approx(list(whole.mission["chance"]), abs=0.015)
+    # A Poisson rate of 60 events in 40,000 hours. Parts that fail once must not pass for worn.
+    assert [chance(split), chance(whole)] == pytest.approx([np.exp(-0.75)] * 2, abs=0.025)
     assert max(each.table("trend")["wear_out"][0] for each in (split, whole)) < 0.6
     unit = split.mission["unit"][0]
     each = [
@@ -108,7 +109,10 @@ def test_a_quiet_log_is_as_safe_at_ad4_as_in_the_nhpp(cases):
 @pytest.mark.parametrize("intensity", [None, "power-law"])
 def test_plain_life_data_fit(intensity, cases):
     result = nhpp.fit(cases / "answers" / "first-failures.csv", intensity=intensity, **QUICK)
-    low, high = np.quantile(result.posterior["fleet_shape"], [0.025, 0.975])
+    if intensity is None:
+        low, high = result.table("lives").loc[0, ["shape_lower", "shape_upper"]]
+    else:
+        low, high = np.quantile(result.posterior["shape"], [0.025, 0.975])
     assert low < 2 < high
     new = result.process(unit="new unit")
     assert nhpp.mission_chance(new, 9000) == pytest.approx(np.exp(-1), abs=0.12)

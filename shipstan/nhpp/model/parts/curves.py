@@ -127,7 +127,10 @@ class CurveFitter:
         oldest, last = (ages[::-1][np.argmax(e[:, -2::-1] > 0, axis=1)] for e in (exposure, events))
         # A part that a repair renews cannot grow old for long, so its wear need not be held.
         renewed = self._renewed.ravel()
-        growth, outlasted = np.where(renewed, 1e4, priors.GROWTH), renewed & (oldest > _OUTLASTS * last)
+        growth, outlasted = (
+            np.where(renewed, 1e4, priors.GROWTH),
+            renewed & (oldest > _OUTLASTS * last),
+        )
         oldest[outlasted], growth[outlasted] = _OUTLASTS * last[outlasted], 1
         return np.column_stack([youngest, seen @ ages / seen.sum(axis=1), oldest, growth])
 

@@ -97,9 +97,9 @@ class Bathtubs(Dictionary):
         self.start = Beliefs.about(np.ones((1, len(early) - 1)), 1.5)
         if weibull_shapes:
             # The series also learn from each other how steep wear usually is.
-            steepness = np.array([[-2], [0], [2]])
+            steepness = np.array([[-3], [-1], [1]])
             usual = np.tile(priors.FLOOR_WEIGHTS, len(weibull_shapes))
-            self.rest = Beliefs.about(usual * self.shape_of_curve[1 : len(wear)] ** steepness, 1)
+            self.rest = Beliefs.about(usual * self.shape_of_curve[1 : len(wear)] ** steepness, 2)
 
     def shapes(self, readings: np.ndarray, scales: np.ndarray) -> np.ndarray:
         fading, oldest = self._fadings(scales)[:, None], scales[:, 2, None, None]

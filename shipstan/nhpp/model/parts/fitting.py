@@ -48,7 +48,8 @@ def fit_parts(
     trend = (
         priors.NO_TREND if records.lives else shape_prior or priors.normal(0, priors.POWER_LAW.sd)
     )
-    steady = (0.0, 1.0) if shape_prior or records.lives else priors.STEADY
+    steady = priors.STEADY_IF_STATED if records.stated.rates else priors.STEADY
+    steady = (0.0, 1.0) if shape_prior or records.lives else steady
     power_laws = PowerLaws(trend, steady)
 
     nhpp = ["power_law"] if pooled else ["power_law", "unit_factor"]
@@ -124,7 +125,9 @@ def _fit_modifications(
 
 
 def _sweep(
-    fitters: Mapping[str, Callable[[np.ndarray], Estimate] | LevelFitter], rates: BaseRates, time: np.ndarray
+    fitters: Mapping[str, Callable[[np.ndarray], Estimate] | LevelFitter],
+    rates: BaseRates,
+    time: np.ndarray,
 ) -> dict[str, Estimate]:
     """Fit the terms over and over, in order of the evidence that each has alone.
 
