@@ -17,7 +17,9 @@ from shipstan.data.logs.options import LogOptions
 from shipstan.engine import Sampler, Tuning, sample
 from shipstan.plant.model import repairs
 
-FLEETS, MISSIONS = 30, 20_000
+FLEETS, MISSIONS = 12, 20_000
+#: In its row, a success is a ship whose true chance for that time is at least 90%.
+_PROVEN = "the time proven at 95%"
 #: Real logs with downtime, and the unit of each.
 REAL_LOGS = {"gpu_servers": "days", "lanl20_parts": "hours"}
 PLANT = {
@@ -136,7 +138,7 @@ def _fleet(rng: np.random.Generator) -> list[dict]:
         equipment[name] |= {"mtbf": f"{mtbf}h", "factor": 3, "logged": True}
     log = pd.DataFrame(rows, columns=["ship", "hours", "event", "component"])
     log = log.sort_values(["ship", "hours"])
-    settings = {"seed": seed_from(rng), "chains": 1, "draws": 300, "warmup": 200}
+    settings = {"seed": seed_from(rng), "chains": 1, "draws": 300, "warmup": 200, "interval": 0.9}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         fit = plant.fit(PLANT | {"equipment": equipment}, log, recorded="all", **settings)
@@ -151,6 +153,7 @@ def _fleet(rng: np.random.Generator) -> list[dict]:
         outcomes = {
             "its trusted time": (0.9, np.nan if cut else np.mean(lasted >= row.trusted_time)),
             "500 hours": (row.chance, np.mean(lasted >= 500)),
+            _PROVEN: (0.95, np.nan if cut else float(np.mean(lasted >= row.time_lower) >= 0.9)),
         }
         found += [
             {"degree": row.group, "mission": name, "given": given, "succeeded": succeeded}
@@ -170,6 +173,7 @@ def missions_on_simulated_fleets() -> pd.DataFrame:
     by_fleet = rows.groupby(["degree", "mission", "fleet"])["surplus"].mean()
     table["error"] = by_fleet.groupby(["degree", "mission"]).sem()
     surplus = table["succeeded"] - table["given"]
+    surplus = surplus.clip(upper=np.where(table.index.get_level_values(1) == _PROVEN, 0, 1))
     return table.assign(as_expected=surplus.abs() < 0.02 + 2 * table["error"]).reset_index()
 
 

@@ -69,9 +69,7 @@ class Result(output.Result[Options]):
         if self._log:
             raise InputError(preparation.SPARES_FROM_A_LOG)
         given = {"spares_period": spares_period, "service_level": service_level}
-        options = self.options.model_dump(exclude_unset=True)
-        options |= {name: value for name, value in given.items() if value is not None}
-        changed = replace(self, options=Options.parse(options))
+        changed = self.with_options(**{name: v for name, v in given.items() if v is not None})
         table = changed.table("spares").assign(level="ship", name=AS_DESIGNED.name)
         table["service_level"] = changed.options.service_level
         table.attrs["cautions"] = self.cautions()

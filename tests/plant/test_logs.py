@@ -9,7 +9,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from shipstan import ConvergenceWarning, InputError, nhpp
+from shipstan import ConvergenceWarning, InputError, autonomy, nhpp
+from shipstan.engine.embedded import build
+from shipstan.engine.programs import Program
 from shipstan.simulation import lives
 from shipstan.simulation.standby import Block
 from shipstan.simulation.voyages import Machinery, Stage, simulate
@@ -27,6 +29,7 @@ def test_an_mtbf_does_not_hide_a_surge_of_failures(quick):
     alone = quick({"needs": ["Pump"]}, CASES / "surge.csv", mission="200h").chances(unit="A").mean()
     assert result.chances(unit="A").mean() == pytest.approx(alone, abs=0.08)
     assert alone < 0.6
+    assert result.mission.set_index("unit")["verdict"]["A"] == "no"
     assert result.chances(unit="B").mean() > 0.9
 
 
@@ -105,8 +108,40 @@ def test_nhpp_takes_a_table_of_rates_as_the_same_priors(quick):
     own = whole.process().health_index(500).mean()
     assert own == pytest.approx(quick(table, log).chances().mean(), abs=0.003)
     assert whole.process(component="Purifier").health_index(500).mean() < 0.998
-    with pytest.raises(InputError, match="lists Purifier and Compressor, which .* never names"):
+    with pytest.raises(InputError, match=r"lists Purifier and Compressor, which .* never names"):
         nhpp.fit(log, rates=CASES / "handbook.csv")
+
+
+@pytest.mark.filterwarnings("ignore::shipstan.ConvergenceWarning")
+def test_autonomy_takes_a_stated_rate_as_that_of_failures_alone(tmp_path):
+    (tmp_path / "rates.csv").write_text("Equipment,MTBF (h),factor\nPump,5000,1.1\n")
+    rng, records = np.random.default_rng(1), as_log(Pump=[4000, 9000, 11_000, 17_000])
+    checks = as_log(Pump=rng.uniform(0, 20_000, 40))[:-1].assign(event="check")
+    records = pd.concat([records, checks]).sort_values("hours")
+    result = autonomy.fit(records, rates=tmp_path / "rates.csv", chains=2, draws=200, warmup=150)
+    rates = [np.median(result.process(group=g).expected_events(500)) for g in ("AD1", "AD4")]
+    assert rates == pytest.approx([0.1, 1.1], rel=0.35)
+
+
+def test_a_handbooks_bounds_are_the_spread_of_its_rates(quick):
+    table = quick(CASES / "handbook.csv", interval=0.9, draws=2000).table("rates")
+    assert list(1e6 / table["lower"] / (1e6 / table["upper"])) == pytest.approx(
+        [300 / 20, 220 / 10, 170 / 5], rel=0.2
+    )
+    spread = np.log(table["factor"]) / 1.96
+    means = 1e6 / table["stated_mtbf"] * np.exp(spread**2 / 2)
+    assert list(means) == pytest.approx([120, 80, 60], rel=0.01)
+
+
+def test_the_density_of_stated_mtbfs_is_lognormal():
+    median, log_sd = np.array([8000.0, 300.0]), np.array([0.5, 1.2])
+    data = {"machines": 2, "median_mtbf": median, "log_sd": log_sd}
+    model, gaps = build(Program.named("plant_mtbf"), data), []
+    for point in np.random.default_rng(1).normal(size=(5, 2)):
+        mtbf = median * np.exp(log_sd * point)
+        density = stats.lognorm(log_sd, scale=median).logpdf(mtbf) + np.log(mtbf * log_sd)
+        gaps.append(model.log_prob_grad(point)[0] - density.sum())
+    assert np.ptp(gaps) < 1e-9
 
 
 def test_the_simulated_knock_on_is_that_of_load_sharing():
