@@ -20,7 +20,7 @@ from shipstan.replay import cuts
 FLEETS, REVIEWED_FLEETS = 40, 10
 #: Times are in days. A seal has a Weibull life with this shape and scale.
 DAYS, SHIPS, SEAL = 1800, 6, (3.0, 300.0)
-_START, _YEARS = pd.Timestamp("2020-01-01"), 1000
+_START, _YEARS = pd.Timestamp("2016-01-01"), 1000
 Rows = list[tuple[int, float, str, str]]
 
 
@@ -97,7 +97,7 @@ def _reviewed(rng: np.random.Generator) -> dict[str, float]:
         for (ship, part), rate in np.ndenumerate(rates)
         for day in _days(rate, 1127, rng)
     ]
-    table = _fit(log_of(rows, 10, 1127), rng, since="2023-01-01").table("review")
+    table = _fit(log_of(rows, 10, 1127), rng, since="2019-01-01").table("review")
     limits = table.pivot_table("unusual_from", "unit", "component")
     seen = [int(name[-2:]) for name in limits.columns[:-1]]
     months = rng.poisson(31 * rates[:, seen], (5000, 10, len(seen)))

@@ -16,6 +16,7 @@ from shipstan.data.files.bounds import list_some
 from shipstan.forecast.calendar import MONTHS, month_of
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.forecast.records import WHOLE_UNIT
+from shipstan.forecast.streams import Wear
 from shipstan.forecast.words import at_degree, name_of, roughly, span
 from shipstan.output import chance, estimate
 from shipstan.output.verdict import percent
@@ -102,13 +103,15 @@ class Explanation:
 
     @cached_property
     def remedy(self) -> Remedy | None:
-        """The simplest remedy that gives a yes, or else the simplest that is worth doing."""
+        """The simplest remedy that gives a yes, or else one that acts on the main risk."""
         helpful = []
         for remedy in self._remedies():
             if remedy.chance >= self.needed:
                 return remedy
             if 1 - remedy.chance < (1 - _WORTH_DOING) * (1 - self.chance):
                 helpful.append(remedy)
+        if self._worn and not self._wear_leads:
+            helpful.sort(key=lambda remedy: -remedy.chance)
         return next(iter(helpful), None)
 
     @cached_property
@@ -141,7 +144,7 @@ class Explanation:
         return self._words.life(each) + self._carrying(component)
 
     def _wear(self) -> str:
-        if self._worn is None:
+        if self._worn is None or not self._wear_leads:
             return ""
         part, forecaster = self._worn, self.forecaster
         wear = part.on(self.subject.number or 0)
@@ -149,10 +152,16 @@ class Explanation:
         if part.name == changes.ALL:
             return f"{self.who} wears, and has run {age} since it was last renewed."
         text = f"on {self.who}, {part.name} wears and has run {age}"
-        typical = part.weibull.scale * math.log(2) ** (1 / part.weibull.shape)
+        typical = self._median_life(wear)
         if wear.repair_renews[wear.wears].mean() > 0.5 and typical < np.inf:
             text += f", where it typically lasts {roughly(forecaster, typical)}"
         return f"{text}.{self._carrying(wear.component)}"
+
+    def _median_life(self, wear: Wear) -> float:
+        """Return the age by which half of this unit's parts fail; infinite if none is recorded."""
+        ages = self.forecaster.ends.max() * np.geomspace(1e-4, 1, 400)
+        hazard = wear.rate(self.subject.number or 0)[:, None] * wear.hazard(ages)
+        return float(ages[np.exp(-hazard).mean(axis=0) <= 0.5].min(initial=np.inf))
 
     def _season(self) -> str:
         forecaster = self.forecaster
@@ -281,6 +290,13 @@ class Explanation:
             return None
         part = lives.of_component(forecaster, int(gains.argmax()))
         return part if part and part.on(unit).wears.mean() >= lives.WEAR_SHOWN else None
+
+    @property
+    def _wear_leads(self) -> bool:
+        """Whether the worn part carries more of the risk than any other."""
+        if self._worn is None or self._shares is None:
+            return self._worn is not None
+        return bool(self._shares.parts[0] == self._worn.fits[0].component)
 
     @cached_property
     def _since_overhaul(self) -> float:

@@ -4,7 +4,7 @@ Each simulated future's events are priced. A stated cost is exact. One from the 
 its mean and varies from job to job, and both are drawn as gammas with the recorded dispersion.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -55,35 +55,36 @@ class Budget:
     def by_unit(self) -> pd.DataFrame:
         return self.rows.dropna(subset="unit").reset_index(drop=True)
 
-    def requested(self) -> Iterator[Requested]:
+    def requested(self) -> Requested:
         """Give the spend under each policy, and where most of it goes."""
+        forecaster = self._present
         if not self.has_period:
-            yield Requested(
-                f"There is no budget: {mismatch('budget_period', self._present.time_unit)}"
-            )
-            return
-        forecaster, table = self._present, self.by_component()
+            why = mismatch("budget_period", forecaster.time_unit)
+            return Requested(f"There is no budget: {why}")
+        table = self.by_component()
         now, *later = table[table["component"] == ALL].itertuples()
-        basis = ", at the costs in the log," if repairs.recorded(forecaster, self.kinds) else ""
-        text = f"{self._period_name}{basis} should cost about {self._amount(now)}."
+        basis = " at the log's costs" if repairs.recorded(forecaster, self.kinds) else ""
+        text = f"{self._period_name} should cost about {self._amount(now)}{basis}"
         units = self.by_unit().query("policy == @now.policy and component == @ALL")
         if len(units) > 1 and now.expected > 0:
             most = next(units.nlargest(1, "expected").itertuples())
             share = chance(most.expected / now.expected)
-            text += f" The dearest is {name_of(forecaster, most.unit)}, with {share}."
+            text += f", {share} of it on {name_of(forecaster, most.unit)}"
+        text += "."
+        which = "adopted" if forecaster.options.replace_at else policy.ADVISED
+        for row in later:
+            saving = now.expected - row.expected
+            text += (
+                f" The {which} intervals {'save' if saving >= 0 else 'add'} "
+                f"{estimate(abs(saving), 2)}, making it {self._amount(row)}."
+            )
         if forecaster.records.renewals["overhaul"].any() and not self._has_overhauls:
             text += " That leaves out overhauls, which need a cost and an interval."
         parts = table[table["component"] != ALL].pivot_table("expected", "component", "policy")
         parts = parts.reindex(columns=list(self.policies)).sort_values(now.policy, ascending=False)
-        shown = parts.map(estimate).rename(columns=str.capitalize).reset_index(names="Component")
-        yield Requested(text, shown.rename_axis(columns=None) if len(parts) else None)
-        for row in later:
-            saving = now.expected - row.expected
-            which = "adopted" if forecaster.options.replace_at else "advised"
-            yield Requested(
-                f"At the {which} intervals it should cost about {self._amount(row)}, which "
-                f"{'saves' if saving >= 0 else 'adds'} {estimate(abs(saving), 2)}."
-            )
+        parts = parts.rename(columns={policy.ADVISED: which}).rename(columns=str.capitalize)
+        shown = parts.map(estimate).reset_index(names="Component").rename_axis(columns=None)
+        return Requested(text, shown if len(parts) else None)
 
     @property
     def has_period(self) -> bool:
@@ -150,7 +151,8 @@ class Budget:
         dated = forecaster.records.calendar or clock.utilisation or clock.kind == "calendar"
         if dated and calendar_seconds(asked):
             return f"The next {'year' if asked == '1 year' else asked}"
-        return f"The next {span(forecaster, forecaster.periods.budget or np.nan)}"
+        nonstop = f" ({asked} with no stop)" if calendar_seconds(asked) else ""
+        return f"The next {span(forecaster, forecaster.periods.budget or np.nan)}{nonstop}"
 
     @cached_property
     def _event_costs(self) -> np.ndarray:

@@ -62,7 +62,7 @@ def sentences(forecaster: Forecaster, found: pd.DataFrame) -> Iterator[str]:
     """Say what each row of the table shows."""
     for row in found.itertuples():
         what = _named(row.component, row.name)
-        guess = "" if row.component_named else " The log does not say which part was changed."
+        guess = "" if row.component_named else " The log names no part, so this is the likeliest."
         yield (
             f"{what[0].upper()}{what[1:]} {_judgement(row)} (probability "
             f"{chance(min(max(row.probability, 0.001), 0.999))} that it helped). Repairs come at "

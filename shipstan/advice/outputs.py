@@ -114,13 +114,16 @@ class Advice:
             yield from map(Requested, wording.replacements(forecaster, self.table("replacement")))
         if options.overhaul_cost:
             yield Requested(wording.overhaul(forecaster, self.table("overhaul")))
-        if self.budget:
-            yield from self.budget.requested()
-        if (options.spares_period or options.prices) and forecaster.periods.spares:
+        asked = options.spares_period or options.prices or options.replace_at
+        if asked and forecaster.periods.spares:
             if self.spares.can_be_told:
                 store = self.table("shared_store") if len(forecaster.in_service) > 1 else None
                 yield from wording.spares(forecaster, self.table("spares"), store)
             yield from map(Requested, self.on_spares())
+        if self.budget:
+            yield self.budget.requested()
+        elif "budget_period" in options.model_fields_set:
+            yield Requested("There is no budget without costs. Give --repair-cost or --costs.")
 
     def parts(self, group: str, subject: UnitAtAge) -> list[Part]:
         """Return a unit's parts, each with its age, its recent change and its share of the risk."""

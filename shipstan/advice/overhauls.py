@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from shipstan import decisions
-from shipstan.advice import repairs
-from shipstan.advice.lives import WEAR_SHOWN
+from shipstan.advice import lives, repairs
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.forecast.records import WHOLE_UNIT
 from shipstan.output.summaries import limits
@@ -20,8 +19,8 @@ REACH = 3
 FEWEST_EVENTS = 2
 CANNOT_BE_TOLD, NO_WEAR, NONE_PAYS = "cannot be told", "no wear shown", "none pays"
 MAY_WEAR = "may wear; too unsure to plan on"
-#: Wear is spoken against if it is this improbable, and may well be there if it is this probable.
-_HARDLY, _LIKELY = 0.1, 0.65
+#: Wear is spoken against if it is this improbable.
+_HARDLY = 0.1
 #: What one unit needs if its fleet shows wear, and if it does not. One unit among several will
 #: often look worn by chance.
 _WITH_ITS_FLEET, _ALONE = 0.5, 0.95
@@ -117,7 +116,7 @@ def table(forecaster: Forecaster, kinds: Sequence[str]) -> pd.DataFrame:
         found.append((subject, best, present))
     needed, rows = 0.0, []
     if forecaster.model == "drift" and not stated_wear:
-        fleet_wears = np.median([best.wear_out for _, best, _ in found]) >= WEAR_SHOWN
+        fleet_wears = np.median([best.wear_out for _, best, _ in found]) >= lives.WEAR_SHOWN
         needed = _WITH_ITS_FLEET if fleet_wears else _ALONE
     for subject, best, present in found:
         advice = _advice(best, oldest, needed)
@@ -176,7 +175,7 @@ def _advice(best: Overhaul, oldest: float, wear_needed: float) -> str:
     if np.isinf(best.interval) and best.chance_pays < _HARDLY and best.wear_out < _HARDLY:
         return NONE_PAYS
     if best.wear_out < wear_needed:
-        return MAY_WEAR if best.wear_out >= _LIKELY else NO_WEAR
+        return MAY_WEAR if best.wear_out >= lives.MAY_WEAR else NO_WEAR
     if np.isinf(best.interval):
         return f"{NONE_PAYS} within {REACH} times the oldest age"
     if best.interval > oldest:

@@ -17,9 +17,10 @@ _MOST_UNITS = 3
 
 
 def sentences(forecaster: Forecaster, mission: pd.DataFrame) -> Iterator[str]:
-    """Speak of the least sure units whose chance meets the risk but is not proven to.
+    """Speak of the least sure units whose chance may meet the risk but is not proven to.
 
     Each is taken at the lowest degree at which that is so. ``mission`` is the mission table.
+    A unit that gets a no is offered its trial among the actions.
     """
     confidence, level = forecaster.options.confidence, 1 - forecaster.options.risk
     if not confidence:
@@ -34,6 +35,9 @@ def sentences(forecaster: Forecaster, mission: pd.DataFrame) -> Iterator[str]:
     unproven = unproven.drop_duplicates("unit").nsmallest(_MOST_UNITS, "probability_met")
     for row in unproven.itertuples():
         yield f"{_probability(forecaster, row)} {_what_would_prove(forecaster, row)}"
+    if unproven.empty and (rows["chance"] < level).any():
+        row = next(rows.sort_values("probability_met").itertuples())
+        yield f"{_probability(forecaster, row)} {_proven_now(forecaster, row)}"
 
 
 def _probability(forecaster: Forecaster, row: Any) -> str:
@@ -44,13 +48,23 @@ def _probability(forecaster: Forecaster, row: Any) -> str:
     )
 
 
+def _proven_now(forecaster: Forecaster, row: Any) -> str:
+    return (
+        f"A mission of {span(forecaster, rounded_down(row.trusted_time))} is proven at "
+        f"{percent(forecaster.options.confidence or 0)} confidence."
+    )
+
+
 def _what_would_prove(forecaster: Forecaster, row: Any) -> str:
     subject = next(each for each in forecaster.in_service if each.name == row.unit)
     trial = trials.trial(forecaster, row.group, subject)
-    so_far = f"A mission of {span(forecaster, rounded_down(row.trusted_time))} is proven now."
+    so_far = _proven_now(forecaster, row)
     if trial.verdict == trials.WOULD_DO:
         more = roughly(forecaster, trial.length, up=True)
-        return f"About {more} more with no event would prove it. {so_far}"
+        return (
+            f"About {more} more with no event would prove it, and so quiet a run has a chance of "
+            f"{chance(trial.chance_quiet)}. {so_far}"
+        )
     if trial.length > 0:
         longest = roughly(forecaster, trial.length)
         return f"No quiet running of up to {longest} would prove it. {so_far}"

@@ -101,7 +101,7 @@ def intervals(forecaster: Forecaster) -> Iterator[str]:
     """Say which parts the spares take to be replaced at an age."""
     parts = {limit.component for limits in forecaster.age_limits.values() for limit in limits}
     if names := list_some([forecaster.component_name(part) for part in sorted(parts)]):
-        yield f"The spares allow for replacing {names} at the new interval."
+        yield f"The spares follow the new interval for {names}."
 
 
 def overhaul(forecaster: Forecaster, table: pd.DataFrame) -> str:
@@ -123,8 +123,8 @@ def overhaul(forecaster: Forecaster, table: pd.DataFrame) -> str:
                 "Single parts wear, but at these costs the records give no reason to overhaul a "
                 f"whole {forecaster.noun}."
             )
-        if wear > 0.5 or (rows["advice"] == overhauls.MAY_WEAR).mean() >= 0.5:
-            return "The machinery may wear, but that is too unsure to plan an overhaul on."
+        if wear >= lives.MAY_WEAR or (rows["advice"] == overhauls.MAY_WEAR).any():
+            return "Any wear is too unsure to plan on, so the records give no reason to overhaul."
         return "The records show no wear, so they give no reason to overhaul."
     if math.isnan(row.interval):
         longest = roughly(forecaster, row.compared_with)
@@ -160,7 +160,10 @@ def replacements(forecaster: Forecaster, table: pd.DataFrame) -> Iterator[str]:
             part += f" on {name_of(forecaster, row.unit)}"
         same_age = roughly(forecaster, row.interval) == present
         if row.advice == replacement.NO_WEAR:
-            yield f"The records show no wear in {part}, so they give no reason to replace it early."
+            yield (
+                f"The records give no reason to replace {part} early: the probability that it "
+                f"wears is {chance(row.wear_out)}."
+            )
         elif row.advice == replacement.MAY_WEAR:
             wears = "probably wears" if row.wear_out > 0.5 else "may wear"
             yield f"{part} {wears} ({chance(row.wear_out)}), but that is too unsure to plan on."

@@ -32,6 +32,8 @@ _COMMON = {
     "The question": {
         "mission": ("TIME", "Time unattended."),
         "risk": ("SHARE", "Accepted chance of failure."),
+        "confidence": ("SHARE", "A yes must be proven at this confidence."),
+        "since": ("DATE", "Say what is new since this date."),
         "limit": ("[PART=]READING", "Reading at which a part must be renewed."),
         "departs": ("DATE", "Date of leaving, for a log with dates."),
         "plant degree": ("DEGREE", "Autonomy degree to judge, AD1 to AD4."),
@@ -43,8 +45,9 @@ _COMMON = {
     "Spares and costs": {
         "spares_period": ("TIME", "Time that the spares must last."),
         "service_level": ("SHARE", "Wanted chance that they last."),
+        "costs": ("FILE", "Table of costs and prices by component."),
         "prices": ("PART=PRICE", "Price of a spare, to find the cheapest kit."),
-        "repair_cost": ("COST", "Cost of repairing a failure."),
+        "repair_cost": ("COST", "Cost of a repair. It gives next year's budget."),
         "replacement_costs": ("PART=COST", "Cost of replacing a part before it fails."),
         "replacement_cost": ("COST", "Cost of replacing a ship or its engine."),
         "overhaul_cost": ("COST", "Cost of an overhaul."),
@@ -52,6 +55,7 @@ _COMMON = {
     "The data": {
         "log": ("FILE", "Event log of the machines."),
         "readings": ("FILE", "Condition readings, for the wear of parts."),
+        "rates": ("FILE", "Vendors' MTBFs or failure rates, as priors."),
         "mtbf_factor": ("FACTOR", "How far a stated MTBF may be wrong."),
         "common_cause": ("SHARE", "Failures that stop a whole group."),
         "tree": ("TREE", "system, components or a file."),

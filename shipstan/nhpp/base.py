@@ -68,7 +68,7 @@ class LogResult(output.Result[OptionsT]):
             *(each.sentence for each in found.requested),
             *found.actions,
             found.counted,
-            wording.mtbf(forecaster, self.table("mtbf"), self._explanation.subject.name),
+            *wording.mtbf(forecaster, self.table("mtbf"), self._explanation.subject),
             wording.trusted_time(forecaster),
         ]
 

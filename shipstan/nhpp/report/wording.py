@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from shipstan.advice import changes
 from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.clocks import split_clock
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
@@ -43,10 +44,16 @@ def worst_first(forecaster: Forecaster, mission: pd.DataFrame, group: str) -> pd
     return rows.sort_values(["chance", "trusted_time"])
 
 
-def mtbf(forecaster: Forecaster, table: pd.DataFrame, unit: str) -> str:
-    """Give a unit's present mean time between unplanned events of any kind."""
+def mtbf(forecaster: Forecaster, table: pd.DataFrame, subject: UnitAtAge) -> Iterator[str]:
+    """Give a unit's present mean time between unplanned events of any kind.
+
+    There is none to give if its parts wear, since the figure would then tell only how new they are.
+    """
+    if changes.worn(forecaster, subject):
+        return
+    unit = subject.name
     row = next(table[(table["unit"] == unit) & (table["group"] == forecaster.widest)].itertuples())
-    return (
+    yield (
         f"Counting every unplanned event, the present MTBF of {name_of(forecaster, unit)} is "
         f"{estimate(row.mtbf)} {forecaster.time_label} ({100 * forecaster.options.interval:g}% "
         f"interval {estimate(row.lower, 2)} to {estimate(row.upper, 2)})."
