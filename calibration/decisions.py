@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -182,12 +183,17 @@ def _proven(case: str, rng: np.random.Generator) -> dict[str, float]:
     rates = rng.lognormal(0, 0.4, (ships, 1)) * rng.lognormal(0, 0.6, 2) / 300
     rows, ages = _worn_fleet(rates, end, rng)
     worn = case == "a seal wears"
-    result = _fit(log_of([row for row in rows if worn or row[2] != "Seal"], ships, end), rng)
+    result = _fit(
+        log_of([row for row in rows if worn or row[2] != "Seal"], ships, end), rng, confidence=0.95
+    )
     counts = np.zeros(4)
-    for mission in np.geomspace(2, 40, 8):
+    for mission in 2 * 20 ** ((np.arange(4) + rng.random()) / 4):
         seal = ((ages + mission) / SEAL[1]) ** SEAL[0] - (ages / SEAL[1]) ** SEAL[0]
         short = np.exp(-mission * rates.sum(axis=1) - worn * seal) < 0.9
-        table = result.with_options(mission=mission, confidence=0.95).mission
+        # Unlike with_options, this works out no advice.
+        table = replace(
+            result, options=result.options.model_copy(update={"mission": mission})
+        ).mission
         yes = table.set_index("unit")["verdict"][[f"S{s}" for s in range(ships)]] == "yes"
         counts += np.sum([yes, yes & short, short, ~short], axis=1)
     return dict(zip(("yes", "wrong_yes", "truly_no", "truly_yes"), counts, strict=True))

@@ -110,6 +110,7 @@ def test_a_table_of_costs_that_cannot_be_used_is_refused(plain, tmp_path, text, 
         plain.with_options(costs=path)
 
 
+@pytest.mark.slow
 def test_a_study_answers_every_question_and_so_does_its_saved_result(log, tmp_path):
     modified = log.query("ship == 'S0' and component == 'Pump'").sort_values("date")[7:8]
     pd.concat([log, modified.assign(event="modification")]).to_csv(tmp_path / "l.csv", index=False)

@@ -31,7 +31,9 @@ def evenly(ship, part, every, start=0, end=DAYS):
 def test_a_retrofit_is_no_repair_and_has_the_factor_of_its_counts(fit, said):
     result = fit("decisions/retrofit")
     row = result.table("modifications").iloc[0]
-    assert (row["component"], row["events_before"], row["events_after"]) == ("Fuel pump", 37, 12)
+    assert row["component"] == "Fuel pump"
+    # A stop that two components share counts as half for each.
+    assert [row["events_before"], row["events_after"]] == pytest.approx([37, 12], abs=0.5)
     assert row["factor"] == pytest.approx((12 / 5940) / (37 / 7200), abs=0.1)
     assert row["upper"] < 1 and row["probability"] > 0.95 and row["further_time"] == 0
     assert "modification of Fuel pump very probably worked" in said(result)
@@ -39,6 +41,7 @@ def test_a_retrofit_is_no_repair_and_has_the_factor_of_its_counts(fit, said):
     assert pump == pytest.approx(365 * 12 / 5940, rel=0.35)
 
 
+@pytest.mark.slow
 def test_a_covariate_that_changes_within_ships_is_a_modification(fit):
     row = fit("decisions/retrofit-design-column", covariates=["Design"]).table("modifications")
     assert list(row.iloc[0][["component", "name"]]) == ["Fuel pump", "Design: Old to New"]
@@ -51,11 +54,12 @@ def test_ships_that_lack_a_good_modification_are_told_to_make_it(fit, said):
         rows += evenly(ship, "Pump", 50, end=900) + evenly(ship, "Pump", 300 if ship else 50, 900)
     rows += [(ship, 900, "Pump", "modification") for ship in (1, 2, 3)]
     text = said(fit(log_of(rows, 4, DAYS), mission="10 days"))
-    now, then = re.search(r"modification of Pump on S0 too.* (\d+)% to (\d+)%", text).groups()
+    now, then = re.search(r"modification of Pump on ship S0 too.* (\d+)% to (\d+)%", text).groups()
     assert int(now) == pytest.approx(100 * np.exp(-10 / 50 - 10 / 200), abs=5)
     assert int(then) == pytest.approx(100 * np.exp(-10 / 300 - 10 / 200), abs=4)
 
 
+@pytest.mark.slow
 def test_a_fall_in_all_reporting_is_not_credited_to_a_modification(fit):
     rows = [(ship, 900, "Pump", "modification") for ship in range(4)]
     for ship in range(4):
@@ -76,7 +80,9 @@ def test_the_effect_of_a_covariate_is_printed(fit, said):
 
 def test_the_review_leads_with_what_was_worse_than_expected(october):
     news = october.headline()[2:4]
-    assert news[0].startswith("Worse than expected since 2026-10-01: Erica had 4 events on Purifier")
+    assert news[0].startswith(
+        "Worse than expected since 2026-10-01: Erica had 4 events on Purifier"
+    )
     assert re.match(r"The chance of Erica has gone from .* as Purifier had 4 events", news[1])
     assert news[0] in str(october)
     table = october.table("review").set_index(["unit", "component"])
@@ -84,6 +90,7 @@ def test_the_review_leads_with_what_was_worse_than_expected(october):
     assert not table.drop(["Erica", "all"], level="unit")["unusual"].any()
 
 
+@pytest.mark.slow
 def test_the_review_knows_nothing_of_the_month_that_it_forecasts(october, fit, cases):
     log = pd.read_csv(cases / "decisions" / "october.csv")
     september = fit(log[~log["Date done"].str.endswith("10/2026")], mission="150 running hours")
@@ -95,8 +102,11 @@ def test_the_review_knows_nothing_of_the_month_that_it_forecasts(october, fit, c
     assert row["expected"] == pytest.approx(expected, rel=0.15)
 
 
+@pytest.mark.slow
 def test_an_ordinary_month_is_nothing_unusual(fit):
-    rows = [row for ship in range(3) for part in ("Pump", "Valve") for row in evenly(ship, part, 90)]
+    rows = [
+        row for ship in range(3) for part in ("Pump", "Valve") for row in evenly(ship, part, 90)
+    ]
     result = fit(log_of(rows, 3, DAYS), since="2020-11-01")
     assert "Nothing unusual since 2020-11-01: the fleet had" in str(result)
 
