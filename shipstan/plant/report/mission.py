@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from shipstan.output import Guard, Row
-from shipstan.output.answer import Part
+from shipstan.output.answer import CANNOT_BE_JUDGED, Part, too_uncertain
 from shipstan.output.summaries import central, limits, summarise
 from shipstan.plant.layout.items import Group
 from shipstan.plant.model.doubts import RATE_VANISHES, UNPROVEN, Doubts
@@ -34,10 +34,14 @@ def _row(doubts: Doubts, voyage: Voyage) -> dict[str, Any]:
     trusted, jobs = doubts.trusted_time(voyage, plant), voyage.job_times(plant)
     serviced = replace(voyage, leaving=SERVICED) if jobs else voyage
     verdict, doubt = doubts.verdict(voyage, plant)
+    spread = limits(voyage.spread(plant), options.interval, "chance_")
+    ends = spread["chance_lower"], spread["chance_upper"]
+    if voyage.ship.number is None and too_uncertain(*ends, options.risk):
+        verdict = CANNOT_BE_JUDGED
     return (
         voyage.ship.labels(voyage.group)
         | {"mission": voyage.mission, "chance": voyage.chance(plant)}
-        | limits(voyage.spread(plant), options.interval, "chance_")
+        | spread
         | {"risk": options.risk, "trusted_time": trusted}
         | _time_limits(fleet, voyage, trusted)
         | {"verdict": verdict, "next_job_due": jobs[0] if jobs else np.nan}
