@@ -1,6 +1,6 @@
 """When each part in service will pass its limit. Times count from now, in the records' unit."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -56,14 +56,27 @@ class PartOutlook:
     paths: Paths
     #: Shaped (draw, 1).
     state: State
-    #: The stated limit, draws of a learned one shaped (draw, 1), or NaN if there is none.
-    limit: np.ndarray | float
+    #: The stated limit, or NaN, and draws of the level at which it fails, if failures show that.
+    stated: float
+    failure_level: np.ndarray | None
     endings: Endings
     #: Whether its component's readings show a trend, and the span of ages that they cover.
     trend: bool
     span: float
     #: Whether its last reading is far worse than its earlier ones foretold.
     jumped: bool
+    #: Any new part of its component, or None if this is one.
+    successor: "PartOutlook | None" = None
+
+    @property
+    def when_new(self) -> "PartOutlook":
+        return self.successor or self
+
+    @property
+    def limit(self) -> np.ndarray | float:
+        """The stated limit or the level of failure, whichever comes first, or NaN for neither."""
+        level = self.failure_level
+        return self.stated if level is None else _nearer(self.paths, level, self.stated)
 
     @property
     def name(self) -> str:
@@ -74,7 +87,8 @@ class PartOutlook:
 
     @property
     def learned(self) -> bool:
-        return isinstance(self.limit, np.ndarray)
+        """Whether the level of failure is its only limit."""
+        return self.has_limit and bool(np.isnan(self.stated))
 
     @property
     def has_limit(self) -> bool:
@@ -83,14 +97,14 @@ class PartOutlook:
     @property
     def past(self) -> bool:
         """Whether its last reading is at or beyond a stated limit."""
-        return not self.learned and bool((self.reading - self.limit) * self.paths.scale.rise >= 0)
+        return bool((self.reading - self.stated) * self.paths.scale.rise >= 0)
 
     def survival(self, times: np.ndarray) -> np.ndarray:
         """Return the chance of staying within the limit for each time, shaped (draw, time)."""
         ordered, back = np.unique(np.append(0, times), return_inverse=True)
         within = 1 - self.paths.passed(self.state, self.limit, self.age + ordered)
-        if self.learned:  # It has not failed so far, whereas a stated limit is passed unseen.
-            within /= np.maximum(within[:, :1], 1e-300)
+        # It has not failed so far, whereas a stated limit is passed unseen.
+        within /= np.maximum(self._unfailed(), 1e-300)
         return within[:, back[1:]] * (not self.past)
 
     def cumulative_hazard(self, times: np.ndarray) -> np.ndarray:
@@ -99,15 +113,21 @@ class PartOutlook:
 
     def given_no_failure(self) -> "PartOutlook":
         """Return the part with its draws resampled by their chance of lasting until now."""
-        weights = np.cumsum(
-            1 + 1e-12 - self.paths.passed(self.state, self.limit, np.array([self.age]))
-        )
+        if self.failure_level is None:
+            return self
+        weights = np.cumsum(self._unfailed() + 1e-12)
         kept = np.searchsorted(
             weights, (np.arange(len(weights)) + 0.5) / len(weights) * weights[-1]
         )
         paths = Paths(self.paths.scale, {name: v[kept] for name, v in self.paths.draws.items()})
         state = State(*(each[kept] for each in self.state))
-        return replace(self, paths=paths, state=state, limit=np.asarray(self.limit)[kept])
+        return replace(self, paths=paths, state=state, failure_level=self.failure_level[kept])
+
+    def _unfailed(self) -> np.ndarray | float:
+        """Return the chance of not having reached the level of failure by now, in each draw."""
+        if self.failure_level is None:
+            return 1.0
+        return 1 - self.paths.passed(self.state, self.failure_level, np.array([self.age]))
 
 
 class Remaining(NamedTuple):
@@ -131,45 +151,79 @@ def outlooks(
     wait: Any = 0,
 ) -> list[PartOutlook]:
     """Return every part in service, for a departure that is ``wait`` after its records end."""
-    everything, found = data["lives"].assign(wait=wait), []
-    most = max(_MOST_DRAWS_OF_ALL_PARTS // len(everything), 200)
-    for component in data["components"].itertuples():
-        paths = paths_of(data, posterior, component.component).thinned(most)
-        lives = everything[everything["component"] == component.component]
-        readings = believed(data, lives.index)
-        state, rng = paths.filtered(readings, lives.index), sampler.rng(component.component)
-        seen, stated = (
-            lives.index.isin(readings["life"]),
-            for_component(limits, component.component),
+    lives = data["lives"].assign(wait=wait)
+    found: list[PartOutlook] = []
+    most = max(_MOST_DRAWS_OF_ALL_PARTS // len(lives), 200)
+    for each in data["components"].itertuples():
+        own, stated = lives[lives["component"] == each.component], for_component(limits, each.component)
+        found += _of_component(
+            paths_of(data, posterior, each.component).thinned(most),
+            own,
+            believed(data, own.index),
+            np.nan if stated is None else stated,
+            bool(each.trend),
+            sampler.rng(each.component),
         )
-        past = paths, State(*(each[:, seen] for each in state)), lives[seen]
-        learned = (
-            failure_levels(*past, len(lives), rng) if stated is None and component.trend else None
-        )
-        limit = np.nan if stated is None else stated
-        endings = _endings(*past, readings, limit if learned is None else np.median(learned))
-        last = readings.groupby("life").last().reindex(lives.index)
-        span = readings["age"].max() - (0 if paths.scale.start_known else readings["age"].min())
-        normal = ndtri((np.arange(len(state.level)) + 0.5) / len(state.level))[:, None]
-        for at, life in enumerate(lives.itertuples()):
-            if not life.present:
-                continue
-            own = State(*(each[:, [at]] for each in state))
-            level = own.level + np.sqrt(own.level_var) * rng.permutation(normal)
-            part = PartOutlook(
-                *(life.unit, life.component, life.position, life.logged, life.Index),
+    return found
+
+
+def _of_component(
+    paths: Paths,
+    lives: pd.DataFrame,
+    readings: pd.DataFrame,
+    stated: float,
+    trend: bool,
+    rng: np.random.Generator,
+) -> Iterator[PartOutlook]:
+    state = paths.filtered(readings, lives.index)
+    normal = ndtri((np.arange(len(state.level)) + 0.5) / len(state.level))[:, None]
+
+    def of_lives(which: Any) -> State:
+        return State(*(each[:, which] for each in state))
+
+    def with_level_drawn(own: State) -> State:
+        return own.given_level(own.level + np.sqrt(own.level_var) * rng.permutation(normal), 0)
+
+    seen = lives.index.isin(readings["life"])
+    levels = failure_levels(paths, of_lives(seen), lives[seen], len(lives) + 1, rng) if trend else None
+    # A life that was never measured is judged by its length, if the log shows when it began.
+    judged = seen | (lives["born"] > 0).to_numpy()
+    limit = stated if levels is None else np.median(_nearer(paths, levels, stated))
+    span = readings["age"].max() - (0 if paths.scale.start_known else readings["age"].min())
+    new = PartOutlook(
+        *(ALL, lives["component"].iloc[0], "", "", 0),
+        age=0.0,
+        reading=np.nan,
+        paths=paths,
+        state=with_level_drawn(paths.new(1)),
+        stated=stated,
+        failure_level=None if levels is None else levels[:, -1:],
+        endings=_endings(paths, of_lives(judged), lives[judged], readings, limit),
+        trend=trend,
+        span=float(span or paths.scale.age),
+        jumped=False,
+    )
+    last = readings.groupby("life").last().reindex(lives.index)
+    for at, life in enumerate(lives.itertuples()):
+        if life.present:
+            yield replace(
+                new,
+                unit=life.unit,
+                position=life.position,
+                logged=life.logged,
+                life=life.Index,
                 age=life.end + life.wait - life.born,
                 reading=last["reading"].iloc[at],
-                paths=paths,
-                state=own.given_level(level, 0),
-                limit=limit if learned is None else learned[:, [at]],
-                endings=endings,
-                trend=bool(component.trend),
-                span=float(span or paths.scale.age),
+                state=with_level_drawn(of_lives([at])),
+                failure_level=None if levels is None else levels[:, [at]],
                 jumped=bool(last["jump"].iloc[at] == 1),
-            )
-            found.append(part.given_no_failure() if part.learned else part)
-    return found
+                successor=new,
+            ).given_no_failure()
+
+
+def _nearer(paths: Paths, levels: np.ndarray, limit: float) -> np.ndarray:
+    """Return whichever a wearing part reaches first. The limit may be NaN."""
+    return np.asarray((np.fmin if paths.scale.rise > 0 else np.fmax)(levels, limit))
 
 
 def _endings(

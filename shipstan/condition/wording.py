@@ -60,9 +60,11 @@ class Words:
         """Say where a part stands, and how long it has left."""
         part = each.part
         reads = "is new" if np.isnan(part.reading) else f"reads {number(part.reading, 6)}"
-        limit = "the level of failure" if part.learned else f"its limit of {part.limit:g}"
+        limit = "the level of failure" if part.learned else f"its limit of {part.stated:g}"
         if part.past:
             return f"{self.part(part)} {reads}, and has already reached {limit}."
+        if not part.learned and np.median(part.limit) != part.stated:
+            limit = "the level of failure"
         if not np.isfinite(each.median):
             return f"{self.part(part)} {reads}, and it is not known when it will reach {limit}."
         return (
@@ -130,15 +132,14 @@ def unit_row(own: Sequence[Remaining], mission: float, risk: float, interval: fl
 
 
 def notes(parts: Sequence[PartOutlook], interval: float) -> list[str]:
-    """Say which components show no trend, and at what level those with no limit fail."""
+    """Say which components show no trend, and at what level parts fail."""
     found = []
     for name, part in {part.component: part for part in parts}.items():
         of = "" if name == ALL else f" of {name}"
         if not part.trend:
             found.append(f"The readings{of} show no trend, so they give no confident life.")
-        if part.learned:
-            levels = np.concatenate([np.ravel(p.limit) for p in parts if p.component == name])
-            lower, median, upper = map(number, central(levels, interval))
+        if (levels := part.when_new.failure_level) is not None:
+            lower, median, upper = map(number, central(levels[:, 0], interval))
             found.append(
                 f"The failures{of} came at a reading of about {median} ({lower} to {upper})."
             )

@@ -37,6 +37,19 @@ class Measured:
 
 
 @lru_cache(16)
+def new_part(part: PartOutlook, draws: int) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return ages of a new part, its rate from each on, and a time in which that changes little.
+
+    Readings with no trend give it no wear.
+    """
+    if not part.trend:
+        return np.array([0, part.span]), np.zeros((draws, 2)), np.inf
+    times, (rates,) = Measured([part], [0], 0).wear_rates(0, draws)
+    early, median = times_at_risk(part.survival, [0.1, 0.5], part.span)
+    return times, rates, float(np.fmax((median - early) / 4, median / 50)) or part.span
+
+
+@lru_cache(16)
 def _wear_rates(unit: Measured, wait: float, draws: int) -> tuple[np.ndarray, list[np.ndarray]]:
     span = max(part.span for part in unit.parts)
     first = times_at_risk(lambda times: survival_of_all(unit.parts, times), _CHANCES, span)

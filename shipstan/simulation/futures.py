@@ -164,7 +164,7 @@ class _Futures:
             length = np.maximum(_STEP_GROWTH * since, self._curves.shortest_fading[index])
             length = np.minimum(length, _STEP_IN_GAPS * np.maximum(gap[index], since))
             length = np.where(np.isinf(gap[index]), end - now, np.minimum(length, end - now))
-            length = np.minimum(length, due - now)
+            length = np.minimum(length, np.minimum(due - now, self._curves.longest_step(rows, own)))
             step = self._curves.step(rows, steady[index], now, length)
             rate = step.rate
             if machine.dead_time:

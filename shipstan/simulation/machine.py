@@ -39,7 +39,7 @@ class Bathtub:
 
     @cached_property
     def is_flat(self) -> np.ndarray:
-        return (self.early == 0) & (self.wear == 0)
+        return (self.early == 0) & (self.wear == 0) & (self.floor == 1)
 
     @cached_property
     def wears(self) -> np.ndarray:
@@ -101,23 +101,49 @@ class ClockedCurve:
     #: False where the clock was started before the records, so that ``age`` is a lower bound. The
     #: factor is then at least 1, and has no early failures.
     known: np.ndarray
-    #: What stands for the floor and the Weibull hazard until a mode's measured parts are renewed.
-    #: It is NaN for other modes.
-    measured: np.ndarray
 
     def of_draws(self, rows: np.ndarray) -> "ClockedCurve":
         return ClockedCurve(*(getattr(self, each.name)[rows] for each in fields(self)))
 
 
-class MeasuredPart(NamedTuple):
-    """The present life of a part that has condition readings."""
+@dataclass(frozen=True)
+class SteppedRate:
+    """A rate that is constant from each of some ages to the next, and beyond the last."""
 
-    #: The mode that its wear leads, and a mark on each of its modes of repair.
-    mode: int
-    modes: np.ndarray
-    #: Ages of the unit, and the rate of its wear from each on, shaped (draw, age).
     edges: np.ndarray
+    #: Shaped (draw, edge). Futures beyond the last draw take the draws again in turn.
     rates: np.ndarray
+
+    def at(self, rows: np.ndarray, age: np.ndarray) -> np.ndarray:
+        return self.rates[self._cell(rows, age)]
+
+    def mean(self, rows: np.ndarray, age: np.ndarray, length: np.ndarray) -> np.ndarray:
+        """Return the mean from an age over a further time."""
+        length = np.maximum(length, 1e-9 * (age + self.edges[-1]))
+        return (self._integral(rows, age + length) - self._integral(rows, age)) / length
+
+    def _cell(self, rows: np.ndarray, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return rows % len(self.rates), np.searchsorted(self.edges[1:], age, "right")
+
+    def _integral(self, rows: np.ndarray, age: np.ndarray) -> np.ndarray:
+        cell = self._cell(rows, age)
+        return self._to_edges[cell] + self.rates[cell] * (age - self.edges[cell[1]])
+
+    @cached_property
+    def _to_edges(self) -> np.ndarray:
+        return np.pad(self.rates[:, :-1] * np.diff(self.edges), ((0, 0), (1, 0))).cumsum(axis=1)
+
+
+class MeasuredPart(NamedTuple):
+    """A part that has condition readings, and those that take its place."""
+
+    #: The mode that its wear leads.
+    mode: int
+    #: The rate of its wear by the unit's age, and that of a new part by its own age.
+    present: SteppedRate
+    when_new: SteppedRate
+    #: The longest time over which a new part's rate may be held at its mean.
+    step: float
     #: Whether each cause repairs a part of its component, and whether it renews them all.
     repairs: np.ndarray
     renews: np.ndarray

@@ -1,7 +1,5 @@
 """The wear of parts that have condition readings, while a unit's futures run."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from shipstan.simulation.lives import uniform
@@ -9,28 +7,41 @@ from shipstan.simulation.machine import Machine
 
 
 class RunningWear:
-    """Which measured parts are still in their present life, and what they add to the rates."""
+    """When each measured part was last renewed, and what its wear adds to the rates."""
 
-    def __init__(self, machine: Machine, modes: int) -> None:
-        self._parts, self._seed = machine.measured, machine.seed + 1
-        self._mode = np.array([part.mode for part in self._parts], int)
-        self._movers = np.array([part.movers for part in self._parts], bool).reshape(-1, modes)
-        self._alive = np.ones((machine.draws, len(self._parts)), bool)
+    def __init__(self, machine: Machine, forecast: np.ndarray) -> None:
+        """Keep the parts whose wear may lead a stop which is ``forecast``."""
+        self._parts = [part for part in machine.measured if forecast[part.mode]]
+        self._mode, self._seed = np.array([p.mode for p in self._parts], int), machine.seed + 1
+        #: The unit's age when each part was fitted, or NaN while it is in its present life.
+        self._fitted = np.full((machine.draws, len(self._parts)), np.nan)
         #: Each part's share of its mode's rate in the latest step.
-        self._shares = np.zeros(self._alive.shape)
+        self._shares = np.zeros(self._fitted.shape)
         self._causes = np.zeros(machine.draws, int)
+        #: Whether a stop that each mode leads may end a life.
+        self.movers = np.any([np.zeros_like(forecast), *(p.movers for p in self._parts)], axis=0)
 
-    def add_to(self, rate: np.ndarray, rows: np.ndarray, now: np.ndarray) -> None:
-        """Add the parts' wear to the rates of some futures, which are shaped (future, mode)."""
+    def add_to(
+        self, rate: np.ndarray, rows: np.ndarray, now: np.ndarray, length: np.ndarray
+    ) -> None:
+        """Add the mean wear over a step to some futures' rates, which are shaped (future, mode)."""
         own = np.zeros((len(rows), len(self._parts)))
         for place, part in enumerate(self._parts):
-            cell = np.searchsorted(part.edges, now, "right") - 1
-            own[:, place] = part.rates[rows % len(part.rates), cell] * self._alive[rows, place]
+            own[:, place] = part.present.at(rows, now)
+            age = now - self._fitted[rows, place]
+            if len(new := np.flatnonzero(~np.isnan(age))):
+                own[new, place] = part.when_new.mean(rows[new], age[new], length[new])
             rate[:, part.mode] += own[:, place]
         self._shares[rows] = own / (rate[:, self._mode] + 1e-300)
 
-    def renew(self, rows: np.ndarray, cause: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """End the lives that a cause ends, and yield the rows and modes with no measured part left.
+    def longest_step(self, rows: np.ndarray, simulated: np.ndarray) -> np.ndarray:
+        """Return the step that follows the wear of renewed parts, whose stops are ``simulated``."""
+        followed = simulated[:, self._mode] & ~np.isnan(self._fitted[rows])
+        steps = np.where(followed, [part.step for part in self._parts], np.inf)
+        return np.asarray(steps.min(axis=1, initial=np.inf))
+
+    def renew(self, rows: np.ndarray, age: np.ndarray, cause: np.ndarray) -> None:
+        """Fit new parts in place of those whose lives a cause ends.
 
         Of several like parts, a repair ends the life of the one whose wear brought it on, if any.
         """
@@ -40,12 +51,6 @@ class RunningWear:
             part, own = self._parts[like[0]], np.ix_(rows, like)
             point = uniform(self._seed, rows, self._causes[rows])[:, None]
             culprit = np.sum(self._shares[own].cumsum(axis=1) < point, axis=1, keepdims=True)
-            ended = part.repairs[cause, None] & (
-                (culprit == np.arange(len(like))) | (len(like) == 1)
-            )
-            self._alive[own] &= ~(ended | part.renews[cause, None])
-            yield ~self._alive[own].any(axis=1), part.modes
-
-    def moved_by(self, rows: np.ndarray) -> np.ndarray:
-        """Say whether a stop that each mode leads may end a life, shaped (future, mode)."""
-        return self._alive[rows] @ self._movers
+            repaired = (culprit == np.arange(len(like))) | (len(like) == 1)
+            ended = part.repairs[cause, None] & repaired | part.renews[cause, None]
+            self._fitted[own] = np.where(ended, age[:, None], self._fitted[own])

@@ -36,7 +36,7 @@ class RunningCurves:
         curves, size, modes = machine.curves, machine.draws, len(forecast)
         kept = np.zeros((size, len(curves), modes), bool)
         for layer, each in enumerate(curves):
-            kept[:, layer] = (~each.curve.is_flat | ~np.isnan(each.measured)) & forecast
+            kept[:, layer] = ~each.curve.is_flat & forecast
         self._future, self._layer, self._mode = np.nonzero(kept)
         self._first = np.searchsorted(self._future, np.arange(size + 1))
 
@@ -51,8 +51,7 @@ class RunningCurves:
         self._started = machine.age - entries([each.age for each in curves])
         self._known = entries([each.known for each in curves], bool)
         self._clock = entries([each.clock for each in curves], int)
-        self._measured = entries([each.measured for each in curves])
-        self._wear = RunningWear(machine, modes) if machine.measured else None
+        self._wear = RunningWear(machine, forecast) if machine.measured else None
         self._clocks, self._layers = machine.clocks, len(curves)
         self._restarts = np.zeros(len(self._mode), int)
         self._held, self._stops = np.zeros(len(self._mode), bool), np.zeros(size, int)
@@ -79,10 +78,6 @@ class RunningCurves:
         factor = lasting + self._curve.mean_early(age, time, entries)
         factor = np.where(self._known[entries], factor, np.maximum(lasting, 1))
         factor = np.where(self._held[entries], self._means[entries], factor)
-        if self._wear:
-            early = self._curve.mean_early(age, time, entries) * self._known[entries]
-            measured = self._measured[entries] + early
-            factor = np.where(np.isnan(measured), factor, measured)
         rate, before = steady.flatten(), np.empty(len(place))
         cell, layers = place * steady.shape[1] + self._mode[entries], self._layer[entries]
         for layer in range(self._layers):
@@ -91,13 +86,18 @@ class RunningCurves:
             rate[cell[own]] *= factor[own]
         rate = rate.reshape(steady.shape)
         if self._wear:
-            self._wear.add_to(rate, rows, now)
+            self._wear.add_to(rate, rows, now, length)
         return Step(rate, entries, place, np.array([before, before * lasting, before * factor]))
+
+    def longest_step(self, rows: np.ndarray, simulated: np.ndarray) -> np.ndarray | float:
+        """Return the step that follows the wear of measured parts in some futures."""
+        return self._wear.longest_step(rows, simulated) if self._wear else np.inf
 
     def note(self, step: Step, time: np.ndarray) -> None:
         """Record that each future of a step has run for some time."""
-        follows_curve = ~self._held[step.entries] & np.isnan(self._measured[step.entries])
-        self._integrals[:, step.entries] += step.stages * (time[step.place] * follows_curve)
+        self._integrals[:, step.entries] += step.stages * (
+            time[step.place] * ~self._held[step.entries]
+        )
         self._steps += 1
         if self._steps % _STEPS_BETWEEN_MEANS == 0:
             curve = self._layer * self.moved_by.shape[1] + self._mode
@@ -121,10 +121,7 @@ class RunningCurves:
         self._started[entries] = np.where(clears, -np.inf, started)
         self._known[entries] |= restarts
         if self._wear:
-            for renewed, modes in self._wear.renew(rows, cause):
-                ended = renewed[place] & modes[self._mode[entries]]
-                self._measured[entries] = np.where(ended, np.nan, self._measured[entries])
-            self._find_movers(rows)
+            self._wear.renew(rows, age, cause)
         if by_stop:
             self._stops[rows] += 1
             self._restarts[entries] += restarts | clears
@@ -141,7 +138,7 @@ class RunningCurves:
         running[place, self._clock[entries], self._mode[entries]] = ~self._held[entries]
         self.moved_by[rows] = np.tensordot(running, self._clocks.movers, 2) > 0
         if self._wear:
-            self.moved_by[rows] |= self._wear.moved_by(rows)
+            self.moved_by[rows] |= self._wear.movers
 
     def _entries(self, rows: np.ndarray) -> tuple[Any, np.ndarray]:
         """Return the entries of some futures, and each one's place among those futures."""

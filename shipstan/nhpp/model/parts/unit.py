@@ -117,7 +117,7 @@ class Unit:
             readings = np.ones(fit.present[name].shape[:3])
             readings[0] = 0 if fit.clocked[name].clocks[0].from_new else np.inf
         age, known = readings[:, clock, np.arange(clock.shape[1])]
-        found = ClockedCurve(curve, clock + fit.first_clocks[name], age, known > 0, age * np.nan)
+        found = ClockedCurve(curve, clock + fit.first_clocks[name], age, known > 0)
         lives = [each for each in LIFE_CURVES if each in fit.clocked]
         if self.measured and name in lives:
             return measured.without_wear(self.draws, self.measured, found, first=name == lives[0])
@@ -164,7 +164,7 @@ def _machine(unit: Unit) -> Machine:
         draws=len(draws.rows),
         age=unit.age,
         steady_rate=rate,
-        steps=np.r_[steps, parts[0].edges] if parts else steps,
+        steps=np.r_[steps, parts[0].present.edges] if parts else steps,
         curves=[
             unit.clocked(name)
             for name, (curve, _) in draws.curves.items()
