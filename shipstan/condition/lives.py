@@ -31,7 +31,7 @@ def find_lives(records: Records, options: ReadingsOptions) -> dict[str, pd.DataF
     ).sort_values(["life", "time"], kind="stable")
     components, all_lives, all_readings, courses, counted = [], [], [], [], 0
     for name, readings in everything.groupby("component", sort=False):
-        require_one_series(table, readings, options)
+        require_one_series(records, readings, options)
         stated = _SIGNS[for_component(options.direction, name)]
         sign = stated or _trend(readings.assign(age=readings["time"])) or 1.0
         lives, readings = split_into_lives(records, readings, sign, options.resets)

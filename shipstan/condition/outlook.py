@@ -155,7 +155,10 @@ def outlooks(
     found: list[PartOutlook] = []
     most = max(_MOST_DRAWS_OF_ALL_PARTS // len(lives), 200)
     for each in data["components"].itertuples():
-        own, stated = lives[lives["component"] == each.component], for_component(limits, each.component)
+        own, stated = (
+            lives[lives["component"] == each.component],
+            for_component(limits, each.component),
+        )
         found += _of_component(
             paths_of(data, posterior, each.component).thinned(most),
             own,
@@ -185,7 +188,9 @@ def _of_component(
         return own.given_level(own.level + np.sqrt(own.level_var) * rng.permutation(normal), 0)
 
     seen = lives.index.isin(readings["life"])
-    levels = failure_levels(paths, of_lives(seen), lives[seen], len(lives) + 1, rng) if trend else None
+    levels = (
+        failure_levels(paths, of_lives(seen), lives[seen], len(lives) + 1, rng) if trend else None
+    )
     # A life that was never measured is judged by its length, if the log shows when it began.
     judged = seen | (lives["born"] > 0).to_numpy()
     limit = stated if levels is None else np.median(_nearer(paths, levels, stated))

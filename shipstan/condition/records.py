@@ -1,6 +1,9 @@
 """Readings and renewals on one clock, from a file of readings, a log, or a file that is both."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,17 +15,19 @@ from shipstan.condition.columns import (
     choose_columns,
     read_parts,
     read_values,
+    with_times_stacked,
 )
 from shipstan.condition.options import ReadingsOptions
-from shipstan.data.cells import dates, headers
-from shipstan.data.cells.units import TimeUnit, duration, parse_unit, split_unit, unit_in_header
+from shipstan.condition.times import on_clock_of, on_own_clock, read_times
+from shipstan.data.cells import headers
+from shipstan.data.cells.units import TimeUnit
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.column import fold
 from shipstan.data.files.tables import Table, read_table
 from shipstan.data.logs import kinds
-from shipstan.data.logs.calendar import interpolate
 from shipstan.data.logs.clocks import Clock
 from shipstan.data.logs.events import EventLog, read_log
+from shipstan.data.logs.options import LAST
 from shipstan.data.questions import flag
 from shipstan.data.sources import Reading, Source
 from shipstan.errors import InputError, suggestion
@@ -43,12 +48,21 @@ class Records:
     units: pd.DataFrame
     time_unit: TimeUnit
     clock: Clock
+    columns: Columns
 
 
-def read_records(source: Source, options: ReadingsOptions, log: EventLog | None = None) -> Records:
-    """Read the readings. Without a ``log``, any events among their own rows serve as one."""
-    table = read_table(source, options)
-    columns = choose_columns(table, options, prefer_dates=bool(log and log.origins))
+def read_records(
+    source: Source,
+    options: ReadingsOptions,
+    log: EventLog | None = None,
+    selected: Mapping[str, Any] | None = None,
+) -> Records:
+    """Read the readings. Without a ``log``, any events among their own rows serve as one.
+
+    ``selected`` is the option ``select`` that the log was read with, which the readings follow.
+    """
+    table = with_times_stacked(read_table(source, options), options)
+    columns = choose_columns(table, options, log)
     parts = read_parts(table, columns)
     readings = read_values(table, columns, parts)
     if log is None and (log := _own_log(source, table, columns, parts, readings, options)):
@@ -58,31 +72,47 @@ def read_records(source: Source, options: ReadingsOptions, log: EventLog | None 
     is_log = log is not None and log.file.content == table.file.content
     if log and is_log:
         columns = replace(columns, time=log.reading.facts.get("Time column", columns.time))
-    when, dated, unit = _read_times(table, columns.time, options)
+    when, dated, unit = read_times(table, columns.time, options)
     if (missing := np.isnan(when[readings["record"]])).any():
         at = int(readings["record"][missing].iloc[0])
         raise table.error(at, f"the reading has no time in {columns.time!r}")
+    ends_early = options.observed_until not in (None, LAST) or any(
+        key.rstrip("=").endswith("<") or re.search(r"\.\..", str(wanted))
+        for key, wanted in (selected or {}).items()
+    )
     if log is None:
-        if not dated:
-            _require_rising_ages(table, parts, when, options)
-        time, units = _on_own_clock(table, parts["unit"], when, dated, unit, options)
+        time, units = on_own_clock(table, parts["unit"], when, dated, unit, options)
         events = pd.DataFrame(columns=_EVENT_COLUMNS)
         running = not dated and "run" in headers.spaced(columns.time)
         stated = options.clock or ("calendar" if dated else "running" if running else "unknown")
         clock = Clock(stated, options.utilisation)
         readings["time"] = time[readings["record"]]
+        if ends_early:
+            readings = _until(table, readings, units["now"])
     else:
+        if selected:
+            kept = readings["unit"].map(fold).isin([ALL, *log.units["unit"].map(fold)])
+            readings = _kept(table, readings, kept, "are of units that were not selected")
         readings["unit"] = _units_in_log(table, readings, log)
-        readings["time"] = _on_clock_of(log, table, readings, when[readings["record"]], dated, unit)
+        readings["time"] = on_clock_of(log, table, readings, when[readings["record"]], dated, unit)
         if is_log and len(set(table.rows)) == len(table):  # Its meters are unwound.
             known = log.readings.drop_duplicates("row").set_index("row")["time"]
             unwound = known.reindex(table.rows[readings["record"]]).to_numpy()
             readings["time"] = np.where(np.isnan(unwound), readings["time"], unwound)
+        if ends_early:
+            readings = _until(table, readings, log.windows.groupby("unit")["end"].max())
         events, units = _events(log, options), _units_of(log, readings)
         unit, clock = log.time_unit, log.clock
-    readings["component"] = _components(table, columns, readings, events, options)
+    readings["component"] = _components(table, readings, events, options)
+    if (
+        log
+        and selected
+        and f"Selected by {log.reading.facts.get('Component column')}" in log.reading.facts
+    ):
+        kept = readings["component"].isin(events["component"])
+        readings = _kept(table, readings, kept, "are of components that were not selected")
     table.reading.facts["Time unit"] = unit.name or "unknown"
-    return Records(table, readings, events, units, unit, clock)
+    return Records(table, readings, events, units, unit, clock, columns)
 
 
 def adopt_remarks(reading: Reading, log: EventLog) -> None:
@@ -113,75 +143,28 @@ def _own_log(
         return None
     labels = {kinds.key(word): kinds.READING for word in plain} | own
     chosen = {f"{role}_column": getattr(columns, role) or "none" for role in (*PART[:2], "event")}
-    changes = chosen | {"labels": labels, "reading_column": columns.readings[0]}
+    changes = chosen | {"labels": labels, "reading_column": next(iter(columns.readings))}
+    changes["position_column"] = ",".join(columns.positions) or "none"
     # Ages that start again at each position are no reset of the meter.
     ages = pd.Series(table.readable_numbers(columns.time))
     steps = ages.groupby([parts[role] for role in PART]).diff()
-    if columns.position and not (options.meter_resets or (steps < 0).any()):
+    if columns.positions and not (options.meter_resets or (steps < 0).any()):
         changes["meter_resets"] = "none"
     return read_log(source, options.model_copy(update=changes))
 
 
-def _read_times(
-    table: Table, name: str, options: ReadingsOptions
-) -> tuple[np.ndarray, bool, TimeUnit]:
-    """Return the records' ages or else their seconds since 1970, which it is, and the unit."""
-    column, given = table[name], parse_unit(options.time_unit)
-    if column.holds == "date" or headers.says_date(name) or options.time_is == "date":
-        found = dates.parse_dates(
-            table.date_text(name), options.date_order, options.time_zone, table.error
-        )
-        table.reading.facts |= {"Date order": found.order} if found.order else {}
-        if given.name and not given.hours:
-            raise InputError(f"{table.name}: dates cannot be put in {given.label}.")
-        return found.seconds, True, given if given.name else TimeUnit("days")
-    if options.time_is not in (None, "age") or column.is_one_of(*headers.GAP):
-        raise InputError(f"{table.name}: the time of a reading must be an age or a date.")
-    written = split_unit(column.first)[1]
-    bare = column.map(lambda c: split_unit(c)[0] if split_unit(c)[1] == written else c, object)
-    ages = table.with_text(name, bare).numbers(name)
-    if (ages < 0).any():
-        raise table.error(
-            int(np.argmax(ages < 0)), f"{name!r} is negative, and ages count up from zero"
-        )
-    return ages, False, given if given.name else written or unit_in_header(name)
+def _until(table: Table, readings: pd.DataFrame, ends: pd.Series) -> pd.DataFrame:
+    kept = readings["time"] <= readings["unit"].map(ends)
+    return _kept(table, readings, kept, "were taken after the records end")
 
 
-def _require_rising_ages(
-    table: Table, parts: pd.DataFrame, ages: np.ndarray, options: ReadingsOptions
-) -> None:
-    """Refuse ages that dates show to start again, since they would shuffle two lives into one."""
-    for column in table.holding("date")[:1]:
-        seconds = table.readable_dates(column.name, options.date_order).seconds
-        rows = parts.assign(age=ages, date=seconds).dropna().sort_values(["date", "age"])
-        if (falls := rows.groupby(PART)["age"].diff() < 0).any():
-            cause = "the age is lower than at an earlier date. Give the whole unit's running total"
-            raise table.error(
-                falls.idxmax(), cause, {flag("time-column", column.name): "dates will do"}
-            )
-
-
-def _on_own_clock(
-    table: Table,
-    unit: pd.Series,
-    when: np.ndarray,
-    dated: bool,
-    time_unit: TimeUnit,
-    options: ReadingsOptions,
-) -> tuple[np.ndarray, pd.DataFrame]:
-    """Return each record's age, and the table of units, where there is no log."""
-    by_unit = pd.Series(when).groupby(unit)
-    if not dated:
-        return when, pd.DataFrame({"now": by_unit.max(), "date": np.nan, "in_service": True})
-    origin, step = by_unit.min(), 3600 * (time_unit.hours or 1)
-    for name in origin.index:
-        if text := options.commissioned_by_unit.get(name, options.commissioned):
-            origin[name] = dates.parse_option("commissioned", text, options.date_order).seconds[0]
-    table.reading.assumptions.append(
-        "Ages count from --commissioned, or else from a unit's first row."
-    )
-    units = pd.DataFrame({"now": (np.nanmax(when) - origin) / step, "date": np.nanmax(when)})
-    return (when - origin[unit].to_numpy()) / step, units.assign(in_service=True)
+def _kept(table: Table, readings: pd.DataFrame, kept: pd.Series, why: str) -> pd.DataFrame:
+    if not kept.any():
+        raise InputError(f"{table.name}: all of the readings {why}.")
+    if not kept.all():
+        caution = f"Readings that {why} are left out: {(~kept).sum():,} of {len(kept):,}."
+        table.reading.caution(caution, decisive=True)
+    return readings[kept].reset_index(drop=True)
 
 
 def _units_in_log(table: Table, readings: pd.DataFrame, log: EventLog) -> pd.Series:
@@ -195,32 +178,6 @@ def _units_in_log(table: Table, readings: pd.DataFrame, log: EventLog) -> pd.Ser
         whose = "the reading names no unit" if name == ALL else f"{name!r} is not a unit"
         raise table.error(record, f"{whose} of {log.file.name}.{hint}")
     return found
-
-
-def _on_clock_of(
-    log: EventLog,
-    table: Table,
-    readings: pd.DataFrame,
-    when: np.ndarray,
-    dated: bool,
-    unit: TimeUnit,
-) -> np.ndarray:
-    """Return the readings' times as ages in the log."""
-    if dated and len(log.calendar):
-        names = pd.Index(log.units["unit"])
-        knots = log.calendar.assign(unit=names.get_indexer(log.calendar["unit"]))
-        return interpolate(
-            knots, "date", "time", names.get_indexer(readings["unit"]), when, extend=True
-        )
-    factor = duration(f"1 {unit.name}", log.time_unit) if unit.name and log.time_unit.name else 1
-    # A meter's hours are not the hours between dates.
-    if dated or log.origins or factor is None:
-        raise InputError(
-            f"{table.name} has {'dates' if dated else unit.label} and {log.file.name} has "
-            f"{'dates' if log.origins else log.time_unit.label}, so the readings cannot be placed "
-            "among the events. Give both files the same kind of time."
-        )
-    return when * factor
 
 
 def _units_of(log: EventLog, readings: pd.DataFrame) -> pd.DataFrame:
@@ -242,11 +199,7 @@ def _events(log: EventLog, options: ReadingsOptions) -> pd.DataFrame:
 
 
 def _components(
-    table: Table,
-    columns: Columns,
-    readings: pd.DataFrame,
-    events: pd.DataFrame,
-    options: ReadingsOptions,
+    table: Table, readings: pd.DataFrame, events: pd.DataFrame, options: ReadingsOptions
 ) -> pd.Series:
     """Return each reading's component. A file that names none may show it in some other way."""
     logged = {fold(name): name for name in events["component"].unique() if name}
@@ -258,10 +211,15 @@ def _components(
             readings["record"][(named == "").idxmax()], "the reading has no component"
         )
     limited = list(options.limit) if isinstance(options.limit, dict) else []
-    headed = [name for key, name in logged.items() if key in fold(columns.readings[0])]
-    for names in (limited, headed, list(logged.values()) or [ALL]):
-        if len(names) == 1:
-            return pd.Series(logged.get(fold(names[0]), names[0]), named.index)
+    if len(limited) == 1 and limited[0] not in {*readings["unit"], *readings["position"]}:
+        return pd.Series(logged.get(fold(limited[0]), limited[0]), named.index)
+    if not logged:
+        return pd.Series(ALL, named.index)
+    if len(logged) == 1:
+        (name,) = logged.values()
+        caution = f"The readings name no component, and are taken to be of the log's {name}."
+        table.reading.caution(caution, decisive=True)
+        return pd.Series(name, named.index)
     example = flag("limit", f"{min(logged.values())}=4")
     raise InputError(
         f"{table.name}: the readings do not say which of the log's components they are of. Add a "

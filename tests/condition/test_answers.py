@@ -87,7 +87,7 @@ def test_the_level_of_failure_is_learned_from_the_log(cases):
     assert later["median"]["Dahlia"] == pytest.approx(table["median"]["Dahlia"] - 90, abs=3)
 
 
-@pytest.mark.parametrize("wears_out", [True, False])
+@pytest.mark.parametrize("wears_out", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_random_failures_do_not_lower_the_level_of_failure(wears_out):
     rng, rows = np.random.default_rng(1), []
     for unit in range(8):

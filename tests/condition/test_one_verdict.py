@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 
 import shipstan
+from shipstan.data.logs.events import read_log
+from shipstan.nhpp import Options
+from shipstan.nhpp.model.readings import read
 
 pytestmark = pytest.mark.filterwarnings("ignore::shipstan.ConvergenceWarning")
 QUICK = {"chains": 2, "draws": 250, "warmup": 200}
@@ -73,6 +76,44 @@ def test_a_worn_part_needs_one_spare_and_is_then_new(fleet):
     assert fleet.process(unit="Old", component="Liner").expected_events(1000).mean() < 0.03
 
 
+def test_spares_cover_the_wear_of_the_parts_that_follow(six_liners):
+    # These liners never failed in the log. At 0.04 to 0.16 mm in 1,000 hours, each of the six
+    # reaches 1.3 mm two to four times in 3,000 days.
+    liners = six_liners.process(group="AD4", component="Liner")
+    assert 12 < liners.expected_events(3000).mean() < 30
+
+
+def test_failures_short_of_the_limit_still_count(files):
+    lenient = shipstan.nhpp.fit(files[0], readings=files[1], limit=5, mission="1000h", **QUICK)
+    assert chance(lenient, "Young", 1000, component="Liner") < 0.01
+    assert "Liner of Young reads 3.901, and should reach the level of failure" in str(lenient)
+
+
+def test_readings_follow_what_is_selected_from_the_log(files):
+    def kept(**options):
+        given = Options.parse({"readings": files[1], "limit": 4} | options)
+        tables, _ = read(read_log(files[0], given), given)
+        return tables["condition_readings"].join(tables["condition_lives"], on="life")
+
+    gauged = pd.read_csv(files[1])
+    assert set(kept(select={"ship": "Old"})["unit"]) == {"Old"}
+    assert len(kept(select={"hours<": "25000"})) == (gauged["hours"] <= 25_000).sum()
+
+
+@pytest.mark.slow
+def test_a_backtest_sees_no_later_readings(files, tmp_path):
+    gauged = pd.read_csv(files[1])
+    last = ~gauged["ship"].duplicated(keep="last")
+    gauged.loc[last, "Liner wear"] += 0.5
+    gauged.to_csv(tmp_path / "worse.csv", index=False)
+    one, other = (
+        shipstan.nhpp.fit(files[0], readings=path, limit=4, backtest=True, **QUICK)
+        for path in (files[1], tmp_path / "worse.csv")
+    )
+    pd.testing.assert_frame_equal(one.table("backtest"), other.table("backtest"))
+
+
+@pytest.mark.slow
 def test_a_saved_result_keeps_its_readings(fleet, tmp_path):
     loaded = shipstan.load(fleet.save(tmp_path / "result", figures=False))
     pd.testing.assert_frame_equal(loaded.mission, fleet.mission)
@@ -80,14 +121,14 @@ def test_a_saved_result_keeps_its_readings(fleet, tmp_path):
 
 @pytest.fixture(scope="module")
 def six_liners(tmp_path_factory, cases):
-    """A dated log that never names a liner, and gaugings by which two are past a limit of 1.3."""
+    """A dated log that never names a liner, and later gaugings with two past a limit of 1.3."""
     gauged = pd.read_csv(cases / "condition" / "liner-wear.csv")
     dates = pd.Timestamp("2020-01-01") + pd.to_timedelta(gauged.pop("Running hours"), "h")
     path = tmp_path_factory.mktemp("liners") / "gaugings.csv"
     gauged.rename(columns={"Unit": "Cylinder"}).assign(Date=dates).to_csv(path, index=False)
     log = pd.DataFrame(
         {
-            "date": ["2020-01-01", "2020-09-01", "2021-12-01", "2022-09-27"],
+            "date": ["2020-01-01", "2020-09-01", "2021-12-01", "2022-06-01"],
             "event": ["start", "failure", "failure", "end"],
         }
     )

@@ -121,7 +121,7 @@ def test_a_dense_series_is_thinned_and_keeps_its_ends():
     [
         ("worn", "'worn' in column 'Wear mm' is not a number"),
         ("#REF!", "'Wear mm'"),
-        ("610 µm", "'µm' where row 2 has a plain number"),
+        ("610 µm", "'µm' where row 2 has 'mm'"),
     ],
 )
 def test_a_bad_reading_is_refused_by_its_row(liners, cell, cause):
@@ -162,3 +162,55 @@ def test_parts_under_one_name_and_rival_columns_are_asked_about(liners):
         tables(liners.rename(columns={"Unit": "Pot"}))
     with pytest.raises(InputError, match=r"--reading-column.*Ring clearance"):
         tables(liners.assign(**{"Ring clearance": 0.3}))
+
+
+def test_a_gauging_sheet_may_have_a_column_for_each_age(liners):
+    sheet = liners.pivot(index="Unit", columns="Running hours", values="Wear mm")
+    same_readings(tables(sheet.add_suffix(" h").reset_index()), tables(liners))
+
+
+def test_limits_name_the_columns_of_unlike_parts():
+    rows = "".join(f"|{h}000,{h},{2 * h},0.{h},7" for h in (1, 2, 3, 4))
+    sheet = frame("Hours,Liner 1,Liner 2,Ring gap,Load" + rows)
+    found = tables(sheet, limit={"Liner": 9, "Ring": 1})
+    parts = found["lives"][["component", "position"]].to_numpy().tolist()
+    assert parts == [["Liner", "1"], ["Liner", "2"], ["Ring", ""]]
+    assert found["readings"].groupby("life")["reading"].last().tolist() == [4, 8, 0.4]
+
+
+def test_a_unit_may_be_a_cylinder_or_a_unit_of_measure(liners):
+    two_ships = pd.concat([liners.assign(Ship=name) for name in "AB"])
+    assert tables(two_ships)["lives"].groupby("unit").size().to_dict() == {"A": 6, "B": 6}
+    in_mm = liners.rename(columns={"Unit": "Engine"}).assign(Unit="mm")
+    same_readings(tables(in_mm), tables(liners))
+    with pytest.raises(InputError, match=r"row 8.*the reading has 'in' where row 2 has 'mm'"):
+        tables(in_mm.assign(Unit=np.where(in_mm["Engine"] == "Cyl 2", "in", "mm")))
+
+
+def test_two_engines_are_not_merged_into_one(liners):
+    other = liners.assign(Engine="Stbd")
+    other[["Running hours", "Wear mm"]] *= [1.01, 0.5]
+    both = pd.concat([liners.assign(Engine="Port"), other]).assign(Ship="Aster")
+    with pytest.raises(InputError, match=r"zigzag.*--position-column .Engine,Unit"):
+        tables(both)
+    assert len(tables(both, position_column="Engine,Unit")["lives"]) == 12
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Hours,Wear|1000,1|2000,2|3000,3|500,.5|1500,1.5", "row 5.*the age is lower"),
+        ("Hours,Cylinder,Wear|1000,1,1|2000,,2|3000,1,3", "row 3.*the reading has no position"),
+        ("Date,Wear|2020-01-01,1|2021-01-01,2|2202-01-01,3", "row 4.*'Date' is in the future"),
+    ],
+)
+def test_a_reading_that_cannot_be_placed_is_refused(text, cause):
+    with pytest.raises(InputError, match=cause):
+        tables(frame(text))
+
+
+def test_the_records_end_where_the_user_says(liners):
+    assert set(tables(liners, observed_until="26000")["lives"]["end"]) == {26_000}
+    earlier = tables(liners, observed_until="16000")
+    assert set(earlier["lives"]["end"]) == {16_000}
+    same_readings(earlier, tables(liners[liners["Running hours"] <= 16_000]))

@@ -189,9 +189,12 @@ def _events_frame(records: Rows, times: Times, interval: Floats) -> pd.DataFrame
 def _positions(records: Rows) -> dict[str, np.ndarray]:
     """Return the column ``position``, if the log has one."""
     chosen, table = records.options.position_column, records.table
-    words = [chosen] if chosen else headers.POSITION
-    found = [name for name in table.columns if table[name].is_one_of(*words)]
-    return {"position": table.text(found[0])} if found else {}
+    names = [[name.strip()] for name in chosen.split(",")] if chosen else [headers.POSITION]
+    found = [[name for name in table.columns if table[name].is_one_of(*words)] for words in names]
+    if not all(found):
+        return {}
+    cells = zip(*(table.text(each[0]) for each in found), strict=True)
+    return {"position": np.array([" ".join(row) if all(row) else "" for row in cells], object)}
 
 
 def _units_frame(records: Rows, windows: Windows, described: dict[str, str]) -> pd.DataFrame:

@@ -26,7 +26,7 @@ def read(log: EventLog, options: Options) -> tuple[dict[str, pd.DataFrame], Inpu
     path = Path(options.readings or "").expanduser()
     is_log = path.is_file() and path.read_bytes() == log.file.content
     own = options if is_log else options.for_second_file(keep=("reading_column", "position_column"))
-    records = read_records(path, own, log)
+    records = read_records(path, own, log, options.select)
     tables, theirs, reading = find_lives(records, own), records.table.reading, log.reading
     reading.facts["Readings"] = f"{theirs.facts['Readings']}, from {records.table.name}"
     reading.cautions[:] = [text for text in reading.cautions if "shipstan condition" not in text]
