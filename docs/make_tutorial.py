@@ -1,4 +1,4 @@
-"""Write the tutorial's synthetic export, and bring its output and pictures up to date.
+"""Write the tutorial's synthetic exports, and bring its output and pictures up to date.
 
 In the tutorial and the README, a console block that holds output gets what its command now prints.
 """
@@ -16,6 +16,7 @@ import pandas as pd
 
 ROOT = Path(__file__).resolve().parents[1]
 EXPORT = Path("configs/data/synthetic-work-orders.csv")
+NEXT_MONTH = EXPORT.with_name("synthetic-work-orders-october.csv")
 PAGES = (ROOT / "docs" / "tutorial.md", ROOT / "README.md")
 PICTURES = ("changes", "health_index")
 _BLOCK = re.compile(r"^```console\n(\$ shipstan (?:.*\\\n)*.*\n)(?:[^`].*\n|\n)+```$", re.MULTILINE)
@@ -55,6 +56,18 @@ def export() -> pd.DataFrame:
     )
 
 
+def next_month(earlier: pd.DataFrame) -> pd.DataFrame:
+    """Return October's work orders, in which Erica's purifier breaks down four times."""
+    meters = earlier.groupby("Vessel")["Running hours"].max()
+    rows = [("Erica", day, "Purifier", "Breakdown") for day in (6, 13, 21, 28)]
+    rows += [(ship, 31, "", "Meter reading") for ship in meters.index]
+    orders = [
+        (f"WO-{number}", ship, f"{day:02}/10/2026", meters[ship] + 18 * day, *job, "Closed")
+        for number, (ship, day, *job) in enumerate(rows, 1000 + len(earlier))
+    ]
+    return pd.DataFrame(orders, columns=earlier.columns)
+
+
 def refresh(page: Path, folder: Path) -> None:
     """Run a page's commands in a folder, and put what they print under them."""
 
@@ -69,6 +82,7 @@ def refresh(page: Path, folder: Path) -> None:
 
 def main() -> None:
     export().to_csv(ROOT / EXPORT, index=False)
+    next_month(export()).to_csv(ROOT / NEXT_MONTH, index=False)
     for page in PAGES:
         with tempfile.TemporaryDirectory() as name:
             shutil.copytree(ROOT / "configs", Path(name) / "configs")

@@ -13,31 +13,28 @@ from shipstan.output.answer import YES
 from shipstan.output.verdict import percent
 from shipstan.output.words import rounded_down
 
-_MOST_UNITS = 3
-
 
 def sentences(forecaster: Forecaster, mission: pd.DataFrame) -> Iterator[str]:
-    """Speak of the least sure units whose chance may meet the risk but is not proven to.
+    """Speak of the least sure unit whose chance meets the risk but is not proven to.
 
-    Each is taken at the lowest degree at which that is so. ``mission`` is the mission table.
-    A unit that gets a no is offered its trial among the actions.
+    If there is none, speak of the least sure of all. ``mission`` is the mission table.
     """
     confidence, level = forecaster.options.confidence, 1 - forecaster.options.risk
-    if not confidence:
-        return
     rows = mission[
         forecaster.are_in_service(mission) & ~mission["group"].isin(forecaster.unrecorded)
     ]
-    if len(rows) and (rows["verdict"] == YES).all():
-        least = _probability(forecaster, next(rows.sort_values("probability_met").itertuples()))
-        yield f"That is proven at {percent(confidence)} confidence. {least}"
+    rows = rows.dropna(subset="chance").sort_values("probability_met", kind="stable")
+    if not confidence or rows.empty:
+        return
+    least = next(rows.itertuples())
     unproven = rows[(rows["chance"] >= level) & (rows["probability_met"] < confidence)]
-    unproven = unproven.drop_duplicates("unit").nsmallest(_MOST_UNITS, "probability_met")
-    for row in unproven.itertuples():
+    if len(unproven):
+        row = next(unproven.itertuples())
         yield f"{_probability(forecaster, row)} {_what_would_prove(forecaster, row)}"
-    if unproven.empty and (rows["chance"] < level).any():
-        row = next(rows.sort_values("probability_met").itertuples())
-        yield f"{_probability(forecaster, row)} {_proven_now(forecaster, row)}"
+    elif (rows["verdict"] == YES).all():
+        yield f"That is proven at {percent(confidence)} confidence. {_probability(forecaster, least)}"
+    else:
+        yield f"{_probability(forecaster, least)} {_proven_now(forecaster, least)}"
 
 
 def _probability(forecaster: Forecaster, row: Any) -> str:
@@ -49,10 +46,7 @@ def _probability(forecaster: Forecaster, row: Any) -> str:
 
 
 def _proven_now(forecaster: Forecaster, row: Any) -> str:
-    return (
-        f"A mission of {span(forecaster, rounded_down(row.trusted_time))} is proven at "
-        f"{percent(forecaster.options.confidence or 0)} confidence."
-    )
+    return f"So far, {span(forecaster, rounded_down(row.trusted_time))} unattended are proven."
 
 
 def _what_would_prove(forecaster: Forecaster, row: Any) -> str:
@@ -62,7 +56,7 @@ def _what_would_prove(forecaster: Forecaster, row: Any) -> str:
     if trial.verdict == trials.WOULD_DO:
         more = roughly(forecaster, trial.length, up=True)
         return (
-            f"About {more} more with no event would prove it, and so quiet a run has a chance of "
+            f"About {more} more with no event would prove it, which has a chance of "
             f"{chance(trial.chance_quiet)}. {so_far}"
         )
     if trial.length > 0:
