@@ -105,7 +105,11 @@ def _reviewed(rng: np.random.Generator) -> dict[str, float]:
     for axis in (1, 2):
         months = np.concatenate([months, months.sum(axis=axis, keepdims=True)], axis=axis)
     alarms = (months >= limits.to_numpy()).any(axis=(1, 2))
-    return {"false_alarm": alarms.mean(), "in_the_month_reviewed": table["unusual"].any()}
+    return {
+        "false_alarm": alarms.mean(),
+        "in_the_month_reviewed": table["unusual"].any(),
+        "parts_on_which_four_are_unusual": np.mean(limits.to_numpy()[:-1, :-1] <= 4),
+    }
 
 
 def reviews() -> pd.DataFrame:

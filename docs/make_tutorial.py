@@ -57,7 +57,7 @@ def export() -> pd.DataFrame:
 
 
 def next_month(earlier: pd.DataFrame) -> pd.DataFrame:
-    """Return October's work orders, in which Erica's purifier breaks down four times."""
+    """Return the export with October's work orders, in which Erica's purifier breaks down four times."""
     meters = earlier.groupby("Vessel")["Running hours"].max()
     rows = [("Erica", day, "Purifier", "Breakdown") for day in (6, 13, 21, 28)]
     rows += [(ship, 31, "", "Meter reading") for ship in meters.index]
@@ -65,7 +65,7 @@ def next_month(earlier: pd.DataFrame) -> pd.DataFrame:
         (f"WO-{number}", ship, f"{day:02}/10/2026", meters[ship] + 18 * day, *job, "Closed")
         for number, (ship, day, *job) in enumerate(rows, 1000 + len(earlier))
     ]
-    return pd.DataFrame(orders, columns=earlier.columns)
+    return pd.concat([earlier, pd.DataFrame(orders, columns=earlier.columns)])
 
 
 def refresh(page: Path, folder: Path) -> None:

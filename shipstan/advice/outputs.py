@@ -122,7 +122,7 @@ class Advice:
             yield from map(Requested, self.on_spares())
         if self.budget:
             yield self.budget.requested()
-        elif "budget_period" in options.model_fields_set:
+        elif options.budget_period != type(options).model_fields["budget_period"].default:
             yield Requested("There is no budget without costs. Give --repair-cost or --costs.")
 
     def parts(self, group: str, subject: UnitAtAge) -> list[Part]:

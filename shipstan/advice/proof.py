@@ -32,7 +32,8 @@ def sentences(forecaster: Forecaster, mission: pd.DataFrame) -> Iterator[str]:
         row = next(unproven.itertuples())
         yield f"{_probability(forecaster, row)} {_what_would_prove(forecaster, row)}"
     elif (rows["verdict"] == YES).all():
-        yield f"That is proven at {percent(confidence)} confidence. {_probability(forecaster, least)}"
+        proven = f"That is proven at {percent(confidence)} confidence."
+        yield f"{proven} {_probability(forecaster, least)}"
     else:
         yield f"{_probability(forecaster, least)} {_proven_now(forecaster, least)}"
 

@@ -76,6 +76,7 @@ def test_a_repair_cost_alone_gives_a_budget(plain):
     row = plain.with_options(repair_cost=10).table("budget").iloc[0]
     events = sum(plain.process(unit=f"S{n}").expected_events(365.25).mean() for n in range(SHIPS))
     assert row["lower"] < row["expected"] == pytest.approx(10 * events, rel=0.03)
+    assert "budget" not in str(plain.with_options(budget_period="1 year"))
     assert "no budget without costs" in str(plain.with_options(budget_period="2 years"))
 
 

@@ -131,7 +131,7 @@ def test_a_proof_at_a_constant_rate_is_the_chi_squared_bound(fit, said):
     needed = 600 * stats.gamma.ppf(0.95, 14) / -np.log(0.9)
     assert 100_000 + proof.table("sea_trial")["trial"][0] == pytest.approx(needed, rel=0.05)
     assert "more with no event would prove it" in said(proof)
-    assert "proven at 95% confidence" in str(proof.with_options(mission=400))
+    assert "That is proven at 95% confidence" in str(proof.with_options(mission=400))
 
 
 def test_a_log_with_no_events_proves_nothing_yet(fit, said):

@@ -24,7 +24,11 @@ def review(since: str) -> Section:
             "these rows, any would be so surprising in at most one review in "
             f"{1 / FALSE_ALARMS:.0f}. The chances are of no event in the mission."
         ],
-        tables={"review": "What was expected and what happened, the most surprising first."},
+        tables={
+            "review": "What was expected and what happened, the most surprising first. The file "
+            "also has the components that had no event."
+        },
+        excerpts={"review": lambda table: table.query("observed > 0 or component == 'all'")},
     )
 
 
@@ -53,7 +57,7 @@ def _wear_and_changes() -> Section:
             "lives": "Each component's lives, the probability that it wears, the share of its "
             "failures that come early, and its Weibull shape, scale and B10 life.",
             "replacement": "The cheapest age at which to replace each part, and what it saves "
-            "against present practice. It needs --replacement-costs and --repair-cost.",
+            "against present practice. It needs --costs, or --replacement-costs and --repair-cost.",
         },
     )
 
