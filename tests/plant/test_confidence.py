@@ -51,6 +51,7 @@ def test_an_mtbf_with_no_stated_uncertainty_proves_nothing(quick):
     assert "how sure the MTBFs are" in quick(plant, confidence=0.95).mission["doubt"][0]
 
 
+@pytest.mark.slow
 def test_a_simulated_plant_has_the_same_probability(quick):
     """Two of three run, so the spare is simulated. Its chance is that of at most one failure."""
     sisters = {"A": {"mtbf": "3000h", "factor": 3}, "B": {"like": "A"}, "C": {"like": "A"}}

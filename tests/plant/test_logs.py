@@ -44,12 +44,14 @@ def test_one_sisters_failure_brings_on_the_others(quick):
     assert np.mean(chances) == pytest.approx(0.88, abs=0.015)
 
 
+@pytest.mark.slow
 def test_failures_that_come_together_stay_in_each_sisters_rate(quick):
     ages = np.sort(np.random.default_rng(1).uniform(0, 20_000, 20))
     result = quick({"at_least": 1, "of": ["P1", "P2"]}, as_log(P1=ages, P2=ages), common_cause=1)
     assert result.chances().mean() == pytest.approx(exp(-0.5), abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_plant_in_series_is_the_logs_own_answer(quick):
     result = quick({"needs": ["P1", "P2"]}, CASES / "sisters.csv")
     with warnings.catch_warnings():
@@ -66,6 +68,7 @@ def test_a_quiet_log_updates_the_mtbfs_that_it_would_have_shown_failing(quick):
     assert set(result.table("rates")["source"]) == {"MTBF and log"}
 
 
+@pytest.mark.slow
 def test_a_quiet_log_says_nothing_of_a_machine_that_it_does_not_cover(quick):
     equipment = {"Fan": {"mtbf": "2000h", "factor": 1}}
     result = quick({"needs": ["Fan", "SW pump"], "equipment": equipment}, CASES / "quiet-log.csv")
@@ -84,6 +87,7 @@ def test_a_log_updates_a_stated_weibull_life(quick):
     assert result.chances().mean() == pytest.approx(truth, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_log_that_contradicts_a_narrow_mtbf_gets_no_yes(quick):
     records = as_log(Fan=np.sort(np.random.default_rng(1).uniform(0, 20_000, 9)))
     equipment = {"Fan": {"mtbf": "90000h", "factor": 1.5}}
@@ -91,6 +95,7 @@ def test_a_log_that_contradicts_a_narrow_mtbf_gets_no_yes(quick):
     assert result.mission["verdict"][0] != "yes"
 
 
+@pytest.mark.slow
 def test_machines_can_share_one_component_of_the_log(quick):
     equipment = {
         "DG1": {"mtbf": 1000, "factor": 10, "component": "Generator"},
@@ -113,6 +118,7 @@ def test_nhpp_takes_a_table_of_rates_as_the_same_priors(quick):
 
 
 @pytest.mark.filterwarnings("ignore::shipstan.ConvergenceWarning")
+@pytest.mark.slow
 def test_autonomy_takes_a_stated_rate_as_that_of_failures_alone(tmp_path):
     (tmp_path / "rates.csv").write_text("Equipment,MTBF (h),factor\nPump,5000,1.1\n")
     rng, records = np.random.default_rng(1), as_log(Pump=[4000, 9000, 11_000, 17_000])

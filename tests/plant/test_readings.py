@@ -43,6 +43,7 @@ def test_a_machine_that_is_about_to_pass_its_limit_loses_the_plant(result):
     assert "Replace Liner before leaving" in " ".join(result.headline())
 
 
+@pytest.mark.slow
 def test_a_standby_takes_over_from_a_worn_machine(quick, given):
     either = {"standby": ["Liner", "Spare"], "start_chance": 0.6, "common_cause": 0}
     values = {"needs": [either], "not_needed": "Pump", "equipment": {"Spare": "1e9h"}}
@@ -50,6 +51,7 @@ def test_a_standby_takes_over_from_a_worn_machine(quick, given):
     assert result.chances(unit="Worn").mean() == pytest.approx(0.6, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_machine_that_ran_half_the_time_reaches_its_limit_twice_as_soon(quick, given):
     values = {"needs": ["Liner"], "not_needed": "Pump", "equipment": {"Liner": {"ran": 0.5}}}
     result = quick(values, **given, mission="7500h")

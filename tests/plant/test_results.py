@@ -96,6 +96,7 @@ def test_three_generators_of_which_one_is_enough(quick):
     assert leaning["none"] - leaning["as given"] == pytest.approx(0.05 * 29 / 120, abs=0.003)
 
 
+@pytest.mark.slow
 def test_a_plant_in_series_is_the_logs_own_answer(quick):
     given = {"intensity": "constant", "chains": 2, "draws": 200, "warmup": 150}
     result = quick({"needs": GENERATORS["of"]}, CASES / "three-generators.csv", **given)
@@ -106,6 +107,7 @@ def test_a_plant_in_series_is_the_logs_own_answer(quick):
     assert list(result.mission.loc[:, :"verdict"]) == list(whole.loc[:, :"verdict"])
 
 
+@pytest.mark.slow
 def test_a_ship_gets_neither_risk_nor_redundancy_from_what_it_lacks(quick):
     path, given = CASES / "different-equipment.csv", {"intensity": "constant", "common_cause": 0}
     records = pd.read_csv(path)
@@ -217,6 +219,7 @@ def test_options_from_a_file_are_weighed_and_saved_without_a_fit(pumps, tmp_path
         pumps.with_options(apply="spar")
 
 
+@pytest.mark.slow
 def test_a_job_shorter_than_the_mission_rules_out_only_the_degree_that_counts_it(engine_room):
     chances = [row(engine_room, "Alder", f"AD{n}")["chance"] for n in (1, 2, 3, 4)]
     assert chances == sorted(chances, reverse=True)
@@ -229,6 +232,7 @@ def test_a_job_shorter_than_the_mission_rules_out_only_the_degree_that_counts_it
     assert row(automated, "Alder", "AD4")["chance"] == pytest.approx(chances[2])
 
 
+@pytest.mark.slow
 def test_work_done_before_leaving_lifts_a_job_that_falls_due(engine_room):
     result = engine_room.with_options(mission="300h")
     assert result.chances(unit="Alder").max() == 0
@@ -237,6 +241,7 @@ def test_work_done_before_leaving_lifts_a_job_that_falls_due(engine_room):
     assert result.chances(unit="Birch").mean() > 0.7
 
 
+@pytest.mark.slow
 def test_the_engine_room_passes_with_the_cheapest_set(engine_room):
     chosen = engine_room.table("cheapest")["option"][0].split(" + ")
     fixed = engine_room.with_options(apply=chosen).mission.query("age > 0")
@@ -244,6 +249,7 @@ def test_the_engine_room_passes_with_the_cheapest_set(engine_room):
     assert (fixed["trusted_time"] >= 500).all()
 
 
+@pytest.mark.slow
 def test_the_chance_at_the_trusted_time_is_the_level(engine_room):
     trusted = row(engine_room, "Alder", "AD1")["trusted_time"]
     options = engine_room.options.model_copy(update={"mission": float(trusted)})
@@ -251,6 +257,7 @@ def test_the_chance_at_the_trusted_time_is_the_level(engine_room):
     assert found.mean() == pytest.approx(0.9, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_engine_rooms_crew_comes_first_in_a_short_answer(engine_room):
     crew = engine_room.table("crew").query("unit == 'Alder'")
     assert list(crew["group"]) == ["AD1", "AD4"]

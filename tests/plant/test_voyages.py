@@ -156,6 +156,7 @@ def test_the_crew_can_differ_by_degree(sail):
     assert list(result.table("crew")["group"]) == ["AD1", "AD4"]
 
 
+@pytest.mark.slow
 def test_a_plant_that_is_lost_on_leaving_gets_a_plain_no(sail):
     result = sail([RESERVE], crew=1, down=["dg1", "DG3"])
     row = answer(result)
@@ -184,6 +185,7 @@ def test_a_duty_machine_cannot_also_stand_in_elsewhere(sail):
     assert sail(groups).chances()[0] == pytest.approx(stats.poisson.cdf(1, 1.25), abs=0.003)
 
 
+@pytest.mark.slow
 def test_a_table_with_an_mttr_is_answered_with_and_without_a_crew(quick, tmp_path):
     result = quick(CASES / "with-mttr.csv", mission="1000h", common_cause=0, draws=1000)
     pumps = dict.fromkeys("AB", {"mtbf": 2000, "repair": 24})  # noqa: RUF024

@@ -15,7 +15,7 @@ from shipstan.plant.model.voyages import Voyage
 from shipstan.plant.report.wording import span, where
 
 #: The lengths of quiet running that are tried, in missions.
-_LENGTHS = 2 ** np.arange(-1, 12, 0.5)
+_LENGTHS = np.outer([0.1, 1, 10, 100, 1000], [1, 1.5, 2, 3, 5, 7]).ravel()
 
 
 def sentences(fleet: Fleet, mission: pd.DataFrame) -> Iterator[Requested]:
