@@ -79,9 +79,12 @@ def spares(
     parts = own[(own["unit"] == row["unit"]) & (own["component"] != ANY)]
     table = pd.DataFrame({"Component": parts["component"], "Spares": parts["kit"]})
     if store is not None:
+        shared, separate = store["kit"].iloc[0], totals["kit"].sum()
+        text += f" One shared store needs {shared:,}"
         text += (
-            f" One shared store needs {store['kit'].iloc[0]:,}, and separate stores need "
-            f"{totals['kit'].sum():,}."
+            f", and separate stores need {separate:,}."
+            if shared <= separate
+            else f", to be as sure of lasting for the whole fleet as that is for one {forecaster.noun}."
         )
         table["Shared store"] = store["kit"].to_numpy()[1:]
     table = table[table.iloc[:, 1:].any(axis=1)].sort_values(

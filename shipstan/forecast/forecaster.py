@@ -371,13 +371,31 @@ class Forecaster:
 
     @cached_property
     def _process(self) -> Callable[..., Process]:
-        def made(names: Sequence[str], subject: UnitAtAge, parts: Any, kinds: Any) -> Process:
-            chosen = [self.streams[name] for name in self._holding(names, kinds)]
-            return chosen[0].process(
-                chosen, self.question(subject)._replace(parts=parts, kinds=kinds)
-            )
+        cached = lru_cache(_KEPT_PROCESSES + len(self.units) * len(self.groups))
 
-        return lru_cache(_KEPT_PROCESSES + len(self.units) * len(self.groups))(made)
+        @cached
+        def answer(names: Sequence[str], question: Question) -> Process:
+            chosen = [self.streams[name] for name in self._holding(names, question.kinds)]
+            return chosen[0].process(chosen, question)
+
+        @cached
+        def made(names: Sequence[str], subject: UnitAtAge, parts: Any, kinds: Any) -> Process:
+            unit = None if subject.number is None else int(self._first_alike[subject.number])
+            return answer(names, self.question(subject)._replace(unit=unit, parts=parts, kinds=kinds))
+
+        return made
+
+    @cached_property
+    def _first_alike(self) -> np.ndarray:
+        """The first unit with the same record as each. Pooled life data may have thousands."""
+        records, each = self.records, np.arange(len(self.units))
+        pooled = all(stream.pooled and not stream.modifications for stream in self.streams.values())
+        if not (records.lives and pooled and records.fitted is None and not records.calendar):
+            return each
+        # A unit that has had an event is like no other.
+        lives = np.column_stack([records.entries, records.ends, (each + 1) * (records.counts() > 0)])
+        _, first, alike = np.unique(lives, axis=0, return_index=True, return_inverse=True)
+        return np.asarray(first[alike.ravel()])
 
     @cached_property
     def _fitted_trusted_time(self) -> Callable[[str, UnitAtAge], float]:

@@ -294,6 +294,7 @@ class LogResult(output.Result[OptionsT]):
     def _model_cautions(self) -> list[str]:
         return [
             *cautions.poor_fits(self._checks),
+            *cautions.stated_priors(self.options, self._forecaster.noun),
             *cautions.few_events(self._forecaster),
             *cautions.vanishing_rates(self._forecaster),
             *cautions.extrapolations(self._forecaster, self.options.end),

@@ -6,8 +6,10 @@ is allowed 0.05 in a chance.
 
 from functools import cache
 
+import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import CensoredData, weibull_min
 
 from shipstan import nhpp, shipped
 
@@ -146,3 +148,25 @@ def test_the_shipped_seal_has_one_shape(work_orders):
 def test_components_are_named_for_arviz(work_orders):
     rates = work_orders.idata.posterior["component_rate"]
     assert rates.sel(component="Shaft seal").mean() > rates.sel(component="Purifier").mean()
+
+
+def test_a_prior_on_scale_says_that_it_has_changed_the_model():
+    stated = {"shape_prior": "2.5 to 3.5", "scale_prior": "2500 to 3500", "pooling": "complete"}
+    result = nhpp.fit(WORK_ORDERS, select={"Equipment": "Shaft seal"}, **stated | QUICK)
+    assert "--scale-prior has changed the model" in str(result)
+
+
+def test_plain_lives_give_the_weibull_that_scipy_fits():
+    rng = np.random.default_rng(0)
+    life, watched = 1000 * rng.weibull(3, 60), rng.choice([600, 900, 1500], 60)
+    hours, failed = np.minimum(life, watched).round(), life < watched
+    log = pd.DataFrame({"hours": hours, "event": np.where(failed, "failure", "censored")})
+    result = nhpp.fit(log, mission="100h", **QUICK)
+    shape, _, scale = weibull_min.fit(CensoredData.right_censored(hours, ~failed), floc=0)
+    row = result.table("lives").iloc[0]
+    assert [row["shape"], row["scale"]] == pytest.approx([shape, scale], rel=0.01)
+    assert 2 < row["shape_lower"] < shape < row["shape_upper"] < 5
+    survivors = result.mission.query("age > 0")
+    exact = np.exp((survivors["age"] / scale) ** shape - ((survivors["age"] + 100) / scale) ** shape)
+    assert len(survivors) == np.sum(~failed)
+    assert list(survivors["chance"]) == pytest.approx(list(exact), abs=0.05)

@@ -9,6 +9,7 @@ from shipstan.data.logs.kinds import plain_kind
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.forecast.words import span
 from shipstan.nhpp.model.checks import FEWEST_EVENTS, Checks
+from shipstan.nhpp.options import Options
 from shipstan.output import Caution, listed, number, plural
 
 
@@ -28,6 +29,23 @@ def poor_fits(checks: Mapping[str, Checks]) -> Iterator[str]:
                 f"{seen[0].upper()}{seen[1:]}. Try {remedy}.",
                 2.5,
             )
+
+
+def stated_priors(options: Options, noun: str) -> Iterator[str]:
+    """Say that a prior on shape or scale is not about a part's life."""
+    if options.scale_prior and options.intensity is None:
+        yield Caution(
+            f"--scale-prior has changed the model to a plain power law in the {noun}'s own age, in "
+            "which no repair renews a part. To state a part's life, give its MTBF and shape in "
+            "--rates instead.",
+            10,
+        )
+    elif options.shape_prior and options.default_model:
+        yield Caution(
+            f"--shape-prior is about the trend with the {noun}'s own age. To state the shape of a "
+            "part's life, give it in --rates instead.",
+            3,
+        )
 
 
 def few_events(forecaster: Forecaster) -> Iterator[str]:
