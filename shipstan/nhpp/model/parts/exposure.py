@@ -61,10 +61,12 @@ class Exposure:
         return Exposure(unit, age, length, point[rows], mode[rows], events[rows])
 
     @property
-    def of_parts_with_events(self) -> np.ndarray:
-        """Whether each row's mode has had an event on its unit."""
-        part = self.unit[self.point] * (self.mode.max() + 1) + self.mode
-        return np.bincount(part, self.events)[part] > 0
+    def after_last_event(self) -> np.ndarray:
+        """Whether each row comes after the last of some events of its mode on its unit."""
+        part, age = self.unit[self.point] * (self.mode.max() + 1) + self.mode, self.age[self.point]
+        last, seen = np.full(part.max() + 1, np.nan), self.events > 0
+        np.fmax.at(last, part[seen], age[seen])
+        return age > last[part]
 
     def of_mode(self, mode: int) -> np.ndarray:
         """Return the points of one mode's rows."""

@@ -125,7 +125,7 @@ def _fit_modifications(
 
 
 def _sweep(
-    fitters: Mapping[str, Callable[[np.ndarray], Estimate] | LevelFitter],
+    fitters: Mapping[str, Callable[[np.ndarray], Estimate]],
     rates: BaseRates,
     time: np.ndarray,
 ) -> dict[str, Estimate]:
@@ -133,15 +133,15 @@ def _sweep(
 
     Several terms could often explain the same events, and the first to be fitted keeps most.
     """
-    exposure, mode, has_failed = time, rates.rows.mode, rates.rows.of_parts_with_events
+    exposure, mode, running = time, rates.rows.mode, rates.rows.after_last_event
     factors: dict[str, np.ndarray | float] = dict.fromkeys(fitters, 1.0)
 
     def fit(name: str, expected: np.ndarray) -> Estimate:
-        if not isinstance(fitter := fitters[name], LevelFitter):
-            return fitter(expected)
-        # One overdue life is not many missing failures. So a level takes no more evidence from
-        # time in which a part that does fail is worn than from any other.
-        return fitter(expected, 1 / np.maximum(has_failed * factors.get("life", 1), 1))
+        # One overdue life is not many missing failures. So a level takes no more evidence from a
+        # part's present life for its being worn.
+        if isinstance(fitters[name], LevelFitter):
+            expected = expected / np.maximum(running * factors.get("life", 1), 1)
+        return fitters[name](expected)
 
     given = dict.fromkeys(fitters, exposure * rates.estimate(exposure)[mode])
     found = {name: fit(name, given[name]) for name in fitters}

@@ -119,21 +119,18 @@ class LevelFitter:
     events: np.ndarray
     evaluate: Evaluate
 
-    def __call__(self, expected: np.ndarray, weight: np.ndarray | float = 1.0) -> Estimate:
+    def __call__(self, expected: np.ndarray) -> Estimate:
         """Fit the levels, given the events that all other terms expect in each row.
 
-        Each row counts by its weight. Series with the same events, and about the same expected,
-        are fitted once.
+        Series with the same events, and about the same expected, are fitted once.
         """
-        events, expected = self._totals(self.events * weight), self._totals(expected * weight)
+        expected = self._totals(expected)
         total, late = (np.log(e.sum(axis=1) + 1e-9) for e in (expected, expected[:, -9:]))
         key = pd.DataFrame({"seen": self._pattern, "all": total // 0.2, "late": late // 0.3})
         group = key.groupby(list(key)).ngroup().to_numpy()
-        copies = np.bincount(group)
-        counts = {
-            name: np.column_stack([np.bincount(group, column) / copies for column in each.T])
-            for name, each in (("events", events), ("expected", expected))
-        }
+        copies, first = np.bincount(group), np.unique(group, return_index=True)[1]
+        due = np.column_stack([np.bincount(group, column) for column in expected.T])
+        counts = {"events": self._events[first], "expected": due / copies[:, None]}
         sizes = {"series": len(copies), "copies": copies.astype(float)}
         found = self.evaluate("nhpp_levels", counts | sizes | _settings(self.term.prior))
         evidence = float(found.pop("log_bayes_factor"))
@@ -144,8 +141,12 @@ class LevelFitter:
         return np.bincount(self.cell, values, self.size * len(_DOUBLINGS)).reshape(self.size, -1)
 
     @cached_property
+    def _events(self) -> np.ndarray:
+        return self._totals(self.events)
+
+    @cached_property
     def _pattern(self) -> np.ndarray:
-        return np.unique(self._totals(self.events), axis=0, return_inverse=True)[1].ravel()
+        return np.unique(self._events, axis=0, return_inverse=True)[1].ravel()
 
 
 @cache

@@ -16,6 +16,8 @@ from shipstan.simulation.patterns import Patterns
 #: Steps of a log's resolution may differ by this share, as months do.
 _SLACK = 0.12
 _FEWEST_GAPS = 10
+#: What a mode's stops hold is learned from about this many of the latest.
+_REMEMBERED = 200
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,11 @@ class Stops:
 
     @cached_property
     def patterns(self) -> Patterns:
-        return Patterns.of(self.table, self.mode_of_class)
+        table = self.table
+        date = self.records.calendar.date(table["unit"].to_numpy(), table["time"].to_numpy())
+        led = table["led"].iloc[np.argsort(-date, kind="stable")]
+        later = led.groupby(table["mode"]).cumsum() - led
+        return Patterns.of(table.assign(led=led * np.exp(-later / _REMEMBERED)), self.mode_of_class)
 
     @cached_property
     def timed(self) -> bool:
