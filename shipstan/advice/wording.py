@@ -84,7 +84,7 @@ def spares(
         text += (
             f", and separate stores need {separate:,}."
             if shared <= separate
-            else f", to be as sure of lasting for the whole fleet as that is for one {forecaster.noun}."
+            else f", to be as sure for the whole fleet as that is for one {forecaster.noun}."
         )
         table["Shared store"] = store["kit"].to_numpy()[1:]
     table = table[table.iloc[:, 1:].any(axis=1)].sort_values(

@@ -381,7 +381,9 @@ class Forecaster:
         @cached
         def made(names: Sequence[str], subject: UnitAtAge, parts: Any, kinds: Any) -> Process:
             unit = None if subject.number is None else int(self._first_alike[subject.number])
-            return answer(names, self.question(subject)._replace(unit=unit, parts=parts, kinds=kinds))
+            return answer(
+                names, self.question(subject)._replace(unit=unit, parts=parts, kinds=kinds)
+            )
 
         return made
 
@@ -393,7 +395,9 @@ class Forecaster:
         if not (records.lives and pooled and records.fitted is None and not records.calendar):
             return each
         # A unit that has had an event is like no other.
-        lives = np.column_stack([records.entries, records.ends, (each + 1) * (records.counts() > 0)])
+        lives = np.column_stack(
+            [records.entries, records.ends, (each + 1) * (records.counts() > 0)]
+        )
         _, first, alike = np.unique(lives, axis=0, return_index=True, return_inverse=True)
         return np.asarray(first[alike.ravel()])
 

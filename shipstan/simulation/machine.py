@@ -101,6 +101,8 @@ class ClockedCurve:
     #: False where the clock was started before the records, so that ``age`` is a lower bound. The
     #: factor is then at least 1, and has no early failures.
     known: np.ndarray
+    #: The mean that the curve has lately had in the unit's records, or NaN if it has no records.
+    recorded: np.ndarray
 
     def of_draws(self, rows: np.ndarray) -> "ClockedCurve":
         return ClockedCurve(*(getattr(self, each.name)[rows] for each in fields(self)))

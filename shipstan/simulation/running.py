@@ -51,6 +51,8 @@ class RunningCurves:
         self._started = machine.age - entries([each.age for each in curves])
         self._known = entries([each.known for each in curves], bool)
         self._clock = entries([each.clock for each in curves], int)
+        recorded = entries([each.recorded for each in curves])
+        self._recorded = np.where(self._curve.wear == 0, recorded, np.nan)
         self._wear = RunningWear(machine, forecast) if machine.measured else None
         self._clocks, self._layers = machine.clocks, len(curves)
         self._restarts = np.zeros(len(self._mode), int)
@@ -102,7 +104,11 @@ class RunningCurves:
         if self._steps % _STEPS_BETWEEN_MEANS == 0:
             curve = self._layer * self.moved_by.shape[1] + self._mode
             before, lasting, whole = (np.bincount(curve, e) + 1e-300 for e in self._integrals)
-            self._means, self._runs = (whole / before)[curve], np.maximum(whole / lasting, 1)[curve]
+            self._runs = np.maximum(whole / lasting, 1)[curve]
+            # A slight misfit of a curve that feeds on its own stops would build up in the long run.
+            self._means = np.where(
+                np.isnan(self._recorded), (whole / before)[curve], self._recorded
+            )
 
     def run_lengths(self) -> np.ndarray:
         """Return the mean stops in a run that the held curves would give, as (future, mode)."""

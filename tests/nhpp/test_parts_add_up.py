@@ -167,6 +167,8 @@ def test_plain_lives_give_the_weibull_that_scipy_fits():
     assert [row["shape"], row["scale"]] == pytest.approx([shape, scale], rel=0.01)
     assert 2 < row["shape_lower"] < shape < row["shape_upper"] < 5
     survivors = result.mission.query("age > 0")
-    exact = np.exp((survivors["age"] / scale) ** shape - ((survivors["age"] + 100) / scale) ** shape)
+    exact = np.exp(
+        (survivors["age"] / scale) ** shape - ((survivors["age"] + 100) / scale) ** shape
+    )
     assert len(survivors) == np.sum(~failed)
     assert list(survivors["chance"]) == pytest.approx(list(exact), abs=0.05)

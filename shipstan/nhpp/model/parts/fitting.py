@@ -15,13 +15,15 @@ from shipstan.nhpp.model.parts.clocks import History
 from shipstan.nhpp.model.parts.curves import Curves, Estimate, Evaluate
 from shipstan.nhpp.model.parts.dictionaries import PowerLaws
 from shipstan.nhpp.model.parts.exposure import Exposure, month_cuts
-from shipstan.nhpp.model.parts.levels import LevelFitter, Levels
+from shipstan.nhpp.model.parts.levels import PERIODS, LevelFitter, Levels
 from shipstan.nhpp.model.parts.stops import Stops
 from shipstan.nhpp.model.parts.terms import terms
 
 #: The most sweeps. A term is fitted again once the share of its expected events that has moved,
 #: times its own mean departure from 1, passes the second number.
 _SWEEPS, _SETTLED = 10, 0.0008
+#: A long forecast holds a curve at the mean that it had in one of this many periods.
+_LAST_PERIODS = 7
 _KEPT = ["trend", "log_count", "base", "unit_factor", "new_unit_factor", "effect"]
 _KEPT += ["unit_spread", "component_spread"]
 
@@ -93,6 +95,8 @@ def fit_parts(
     kept |= {"base": raw["base"][:, rates.of_mode] * running, "trend": raw["trend"]}
     kept |= {name: raw[name].astype("f4") for name in ("unit_factor", "new_unit_factor")}
     expected = time * known * rest * rates.estimate(time * known * rest)[rows.mode]
+    clocked = {n: found[n].factor for n, t in model.items() if isinstance(t, Curves) and t.clocks}
+    kept |= _lately(records, rows, clocked, expected)
     return raw, kept | _fitted(stops, rows, rows.length[rows.point] * known, expected)
 
 
@@ -155,6 +159,21 @@ def _sweep(
             given[name], found[name] = expected, fit(name, expected)
         factors[name] = np.maximum(found[name].factor, 1e-12)
         exposure = exposure * factors[name]
+    return found
+
+
+def _lately(
+    records: Records, rows: Exposure, curves: Mapping[str, np.ndarray], expected: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Return each curve's mean in each of a unit's last periods, given the curves before it."""
+    back = (records.ends[rows.unit] - rows.age) / (records.ends - records.entries)[rows.unit]
+    period = np.minimum(back * PERIODS, _LAST_PERIODS).astype(int)
+    cell, found = (rows.unit * (_LAST_PERIODS + 1) + period)[rows.point], {}
+    for name, factor in reversed(list(curves.items())):
+        both = expected, (expected := expected / np.maximum(factor, 1e-12))
+        after, before = (np.bincount(cell, e, records.units * (_LAST_PERIODS + 1)) for e in both)
+        means = ((after + 1e-300) / (before + 1e-300)).reshape(records.units, -1)
+        found[f"{name}_lately"] = means[:, :-1].astype("f4")
     return found
 
 

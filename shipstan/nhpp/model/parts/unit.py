@@ -117,7 +117,9 @@ class Unit:
             readings = np.ones(fit.present[name].shape[:3])
             readings[0] = 0 if fit.clocked[name].clocks[0].from_new else np.inf
         age, known = readings[:, clock, np.arange(clock.shape[1])]
-        found = ClockedCurve(curve, clock + fit.first_clocks[name], age, known > 0)
+        lately = fit.arrays[f"{name}_lately"][self.number] if self.at_end else np.full(1, np.nan)
+        recorded = lately[np.arange(len(age)) % len(lately), None] + 0 * clock
+        found = ClockedCurve(curve, clock + fit.first_clocks[name], age, known > 0, recorded)
         lives = [each for each in LIFE_CURVES if each in fit.clocked]
         if self.measured and name in lives:
             return measured.without_wear(self.draws, self.measured, found, first=name == lives[0])
