@@ -18,7 +18,7 @@ import pandas as pd
 from benchmarks import harness
 
 ROOT = Path(__file__).resolve().parents[1]
-BASELINE = "96d84c4"
+BASELINE = "5f59011"
 _KINDS = {"check": 0.5, "maintenance": 0.25, "replacement": 0.17, "failure": 0.08}
 _DOES_NOT_CONVERGE, _REFUSES = 3, 2
 
@@ -58,8 +58,8 @@ def _real(name: str, folder: Path, share: float) -> Path | None:
     return data and data / name
 
 
-def _shipped_fleet(folder: Path, share: float) -> Path:
-    return ROOT / "configs" / "data" / "synthetic-fleet-log.csv"
+def _shipped(name: str, folder: Path, share: float) -> Path:
+    return ROOT / "configs" / "data" / f"synthetic-{name}.csv"
 
 
 @dataclass(frozen=True)
@@ -69,22 +69,20 @@ class Case:
     log: Callable[[Path, float], Path | None]
     words: str
     turns: int = 1
-    #: The ratio of CPU time to the baseline's that the present release aims to stay under.
-    aim: float = np.nan
 
 
+_shipped_fleet = partial(_shipped, "fleet-log")
 CASES = {
+    "work-orders": Case(partial(_shipped, "work-orders"), "nhpp", 3),
     "halfbeak": Case(partial(_real, "halfbeak.csv"), "nhpp", 5),
-    "halfbeak-no-figures": Case(partial(_real, "halfbeak.csv"), "nhpp --no-figures", 5, 0.7),
+    "halfbeak-no-figures": Case(partial(_real, "halfbeak.csv"), "nhpp --no-figures", 5),
     "fleet-nhpp": Case(_shipped_fleet, "nhpp", 3),
     "fleet-autonomy": Case(_shipped_fleet, "autonomy", 3),
-    "fleet-autonomy-no-figures": Case(_shipped_fleet, "autonomy --no-figures", 3, 0.5),
-    "38-ships": Case(partial(_synthetic, 38, 44, 900), "nhpp --no-figures", aim=0.5),
+    "fleet-autonomy-no-figures": Case(_shipped_fleet, "autonomy --no-figures", 3),
+    "38-ships": Case(partial(_synthetic, 38, 44, 900), "nhpp --no-figures"),
     "38-ships-autonomy": Case(partial(_synthetic, 38, 44, 900), "autonomy --no-figures"),
-    "lanl20-parts": Case(
-        partial(_real, "parts/lanl20_parts.csv"), "nhpp --time-unit hours", aim=0.28
-    ),
-    "100000-jobs": Case(partial(_synthetic, 20, 500, 100_000), "autonomy", aim=0.3),
+    "lanl20-parts": Case(partial(_real, "parts/lanl20_parts.csv"), "nhpp --time-unit hours"),
+    "100000-jobs": Case(partial(_synthetic, 20, 500, 100_000), "autonomy"),
     "million-events": Case(partial(_synthetic, 1, 1, 1_000_000), "nhpp"),
     "1000-units": Case(partial(_synthetic, 1000, 1, 100_000), "nhpp"),
 }
@@ -162,7 +160,7 @@ def main(
             if log := case.log(scratch, share):
                 print(f"Measuring {label}", file=sys.stderr, flush=True)
                 found = measure(case, log, trees, turns or case.turns, limit)
-                rows.append({"case": label, **found, "cpu_ratio_aim": case.aim})
+                rows.append({"case": label, **found})
     harness.publish("commands" if share == 1 else "commands-trial", rows)
 
 

@@ -171,13 +171,21 @@ class _Futures:
                 rate = rate / (1 + machine.dead_time * (rate * ~own) @ share)[:, None]
             total = (own_rate := rate * own) @ share
             spent = np.fmin(self._left[index] / total, length)
-            self._curves.note(step, spent)
+            # A stop is first placed as if the rate were level. Where it rises or fades, the rate
+            # so far differs from the step's, and the hazard is taken to grow as a power of time.
+            time, hit = spent.copy(), np.flatnonzero(spent < length)
+            if len(stopped := rows[hit]) and len(step.place):
+                so_far = self._curves.step(stopped, steady[stopped], now[hit], spent[hit]).rate
+                rise = np.log((step.rate[hit] * own[hit]) @ share / ((so_far * own[hit]) @ share))
+                span = np.log(length[hit] / spent[hit])
+                time[hit] *= np.exp(np.nan_to_num(np.minimum(rise * span / (rise + span), span)))
+            self._curves.note(step, time, spent)
             cell.simulated[index] += own_rate * spent[:, None]
-            cell.integrated[index] += (rate - own_rate) * spent[:, None]
+            cell.integrated[index] += (rate - own_rate) * time[:, None]
             self._left[index] -= total * spent
-            self._now[index] = np.where(spent < end - now, now + spent, end)
-            if len(hit := np.flatnonzero(spent < length)):
-                cell.stops.append(self._stop(stopped := rows[hit], own_rate[hit] * share, allowed))
+            self._now[index] = np.where(time < end - now, now + time, end)
+            if len(hit):
+                cell.stops.append(self._stop(stopped, own_rate[hit] * share, allowed))
                 simulated[stopped] = self._simulated(stopped) & (share > 0)
                 gap[stopped] = 1 / np.max(steady[stopped] * simulated[stopped], axis=1)
             rows = rows[self._now[rows] < end]

@@ -95,11 +95,13 @@ class RunningCurves:
         """Return the step that follows the wear of measured parts in some futures."""
         return self._wear.longest_step(rows, simulated) if self._wear else np.inf
 
-    def note(self, step: Step, time: np.ndarray) -> None:
-        """Record that each future of a step has run for some time."""
-        self._integrals[:, step.entries] += step.stages * (
-            time[step.place] * ~self._held[step.entries]
-        )
+    def note(self, step: Step, time: np.ndarray, at_mean: np.ndarray) -> None:
+        """Record that each future of a step has run for some time.
+
+        It met the hazard that the step's mean rate would give in the time ``at_mean``.
+        """
+        times = np.array([time, time, at_mean])[:, step.place]
+        self._integrals[:, step.entries] += step.stages * times * ~self._held[step.entries]
         self._steps += 1
         if self._steps % _STEPS_BETWEEN_MEANS == 0:
             curve = self._layer * self.moved_by.shape[1] + self._mode

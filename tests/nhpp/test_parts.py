@@ -246,7 +246,7 @@ def test_a_kit_allows_for_a_fault_that_comes_back():
     # A Poisson count with the same mean would need three spares, and have none 30% of the time.
     future = np.array([rng.geometric(0.5, runs).sum() for runs in rng.poisson(0.6, 20_000)])
     law = result.process(unit="S0", component="Pump").count_law(2000)
-    assert law.limit(0.95)[0] == pytest.approx(np.quantile(future, 0.95), abs=1)
+    assert 0 <= law.limit(0.95)[0] - np.quantile(future, 0.95) <= 2
     assert law.chances([0]).mean() == pytest.approx(np.exp(-0.6), abs=0.05)
     assert not (result.table("changes")["probability"] > 0.8).any()
 

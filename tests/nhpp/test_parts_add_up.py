@@ -138,6 +138,12 @@ def test_ten_years_of_spares_do_not_run_away(work_orders):
     assert row["spares"] < 2.5 * 340
 
 
+def test_the_shipped_pump_that_went_bad_is_named(work_orders):
+    change = work_orders.table("changes").iloc[0]
+    assert (change["unit"], change["component"]) == ("Calla", "Fuel pump")
+    assert change["factor_lower"] < 12 < change["factor_upper"] and change["probability"] > 0.7
+
+
 def test_the_shipped_seal_has_one_shape(work_orders):
     seal = work_orders.table("lives").set_index("component").loc["Shaft seal"]
     assert 2 < seal["shape_lower"] < 3 < seal["shape_upper"] < 4.5

@@ -24,7 +24,6 @@ from shipstan.simulation.patterns import Patterns
 from shipstan.simulation.simulated import Simulated
 
 FUTURES = 10_000
-LEVEL_STEPS = pytest.mark.xfail(reason="A stop is placed in its step as if the rate were level.")
 #: What restarts a curve's clock, besides a planned job.
 OWN_REPAIR, ANY_REPAIR, NO_REPAIR = range(3)
 
@@ -173,7 +172,7 @@ def test_early_failures_after_each_repair_make_a_renewal_process(since, time):
     assert_same_law(ours.count_law(time), renewal_counts(bunched_hazard, since, time))
 
 
-@pytest.mark.parametrize("time", [30, 200, pytest.param(1000, marks=LEVEL_STEPS)])
+@pytest.mark.parametrize("time", [30, 200, 1000])
 def test_a_part_that_each_repair_renews_is_a_renewal_process(time):
     counts = renewal_counts(seal_hazard, 20.0, time)
     assert_same_law(seal(20).process().count_law(time), counts, 0.05)
@@ -262,7 +261,6 @@ def test_a_wearing_part_has_its_weibull_chance(age):
     assert seal(0).process().later(age).health_index(times)[0] == pytest.approx(exact, abs=0.004)
 
 
-@LEVEL_STEPS
 def test_a_part_that_no_repair_renews_is_a_power_law_as_far_as_its_reach():
     ours = seal(20, NO_REPAIR, reach=100).process()
     assert ours.expected_events(80)[0] == pytest.approx(8 - 0.4**3, rel=2e-3)
