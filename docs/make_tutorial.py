@@ -57,7 +57,7 @@ def export() -> pd.DataFrame:
 
 
 def next_month(earlier: pd.DataFrame) -> pd.DataFrame:
-    """Return the export with October's work orders, in which Erica's purifier breaks down four times."""
+    """Return the export a month later. Erica's purifier has broken down four times."""
     meters = earlier.groupby("Vessel")["Running hours"].max()
     rows = [("Erica", day, "Purifier", "Breakdown") for day in (6, 13, 21, 28)]
     rows += [(ship, 31, "", "Meter reading") for ship in meters.index]

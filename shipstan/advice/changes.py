@@ -35,8 +35,12 @@ def table(forecaster: Forecaster) -> pd.DataFrame:
     )
 
 
-def not_in(table: pd.DataFrame, earlier: pd.DataFrame) -> pd.DataFrame:
-    """Return the changes that an earlier table did not call probable at about the same date."""
+def news(table: pd.DataFrame, earlier: pd.DataFrame, since: str) -> pd.DataFrame:
+    """Return the changes that an earlier table did not call probable at about the same date.
+
+    One that surely began over a year before ``since`` is no news, whatever that table said.
+    """
+    table = table[table["since_upper"] >= str(np.datetime64(since) - np.timedelta64(365, "D"))]
     known = earlier[earlier["probability"] >= PROBABLE]
     latest = {(row.unit, row.component): row.since_upper for row in known.itertuples()}
     fresh = [

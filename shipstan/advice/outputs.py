@@ -22,6 +22,7 @@ from shipstan.advice import (
 )
 from shipstan.advice.budget import Budget
 from shipstan.advice.components import Components
+from shipstan.advice.review import Review
 from shipstan.advice.spares import Spares
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.output import Part, Requested
@@ -97,9 +98,11 @@ class Advice:
             return [*follows, *map(str, wording.unknown_kinds(self._kinds))]
         return [wording.no_repairs(sorted(self.events["kind"].unique()))]
 
-    def notes(self, known: pd.DataFrame | None = None) -> list[str]:
-        """Return the two latest probable changes that were not ``known`` to an earlier fit."""
-        fresh = self._changes if known is None else changes.not_in(self._changes, known)
+    def notes(self, review: Review | None) -> list[str]:
+        """Return the two latest probable changes that are news at any review."""
+        fresh = self._changes[~self._changes["unit"].isin(self.forecaster.retired)]
+        if review:
+            fresh = changes.news(fresh, changes.table(review.then), review.since)
         return list(wording.probable_changes(self.forecaster, fresh))[:2]
 
     def requested(self) -> Iterator[Requested]:

@@ -18,6 +18,8 @@ from shipstan.simulation.counts import CountLaw
 
 #: The most often that a review of a fleet which behaves as forecast calls anything unusual.
 FALSE_ALARMS = 0.05
+#: A fleet is suspiciously quiet if its forecast gave so few events no more than this chance.
+_TOO_QUIET = 0.01
 #: A chance is said to have moved if it does so by this much.
 _MOVED = 0.05
 _KEYS = ["group", "unit", "component"]
@@ -43,9 +45,10 @@ class Review:
         table = pd.concat(tables, ignore_index=True)
         law = _with_poisson_tails(_side_by_side(laws))
         table.insert(3, "expected", law.mean.mean(axis=0))
-        tails = 1 - law.at_most(table["observed"].to_numpy() - 1).mean(axis=0)
-
-        table = table.assign(chance_of_as_many=tails, unusual_from=_unusual_counts(law))
+        observed = table["observed"].to_numpy()
+        table["chance_of_as_many"] = 1 - law.at_most(observed - 1).mean(axis=0)
+        table["chance_of_as_few"] = law.at_most(observed).mean(axis=0)
+        table["unusual_from"] = _unusual_counts(law)
         table["unusual"] = table["observed"] >= table["unusual_from"]
         for when, forecaster, mission in zip(
             ("then", "now"), (self.then, self.now), self.missions, strict=True
@@ -64,6 +67,11 @@ class Review:
         news = [f"Worse than expected since {since}: {self._had(row)}." for row in named]
         whole = table[(table["component"] == ALL) & (table["group"] == self._groups[-1])]
         total = next(whole.nlargest(1, "expected").itertuples())
+        if total.chance_of_as_few <= _TOO_QUIET:
+            news.append(
+                f"Unusually quiet since {since}: {self._had(total)}. Check that the records are "
+                "complete."
+            )
         news = news or [f"Nothing unusual since {since}: {self._had(total)}."]
         joined = [name_of(self.now, u) for u in self.now.units if u not in self.then.units]
         left_out = [f"There were no earlier records of {list_some(joined)}."] if joined else []

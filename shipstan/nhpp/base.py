@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from shipstan import output
-from shipstan.advice import changes, costs, modifications, proof
+from shipstan.advice import costs, modifications, proof
 from shipstan.advice.actions import Explanation, for_units
 from shipstan.advice.outputs import Advice
 from shipstan.advice.review import Review
@@ -263,8 +263,7 @@ class LogResult(output.Result[OptionsT]):
 
     def _answer(self) -> output.Answer:
         forecaster, worst = self._forecaster, self._explanation
-        known = changes.table(self._review.then) if self._review else None
-        mission, notes = forecaster.periods.mission, self._advice.notes(known)
+        mission, notes = forecaster.periods.mission, self._advice.notes(self._review)
         notes += wording.other_clock(forecaster, worst.group, worst.subject)
         return output.Answer(
             answer.rows(self._doubts, self.table("mission"), self._advice.parts),

@@ -9,6 +9,7 @@ from scipy import stats
 
 from calibration.decisions import log_of
 from shipstan import InputError
+from shipstan.advice import changes
 
 DAYS = 1800
 
@@ -109,6 +110,22 @@ def test_an_ordinary_month_is_nothing_unusual(fit):
     ]
     result = fit(log_of(rows, 3, DAYS), since="2020-11-01")
     assert "Nothing unusual since 2020-11-01: the fleet had" in str(result)
+
+
+def test_records_that_dry_up_are_pointed_out(fit):
+    rows = [row for ship in range(3) for row in evenly(ship, "Pump", 10, end=DAYS - 35)]
+    assert "Unusually quiet since" in str(fit(log_of(rows, 3, DAYS), since="2020-11-01"))
+
+
+def test_only_a_recent_change_that_was_not_known_is_news():
+    columns = ["component", "probability", "since_lower", "since_upper"]
+    known = [
+        ("Known", 0.9, "2026-01-01", "2026-05-01"),
+        ("Unsure", 0.4, "2026-01-01", "2026-09-01"),
+    ]
+    now = [(name, 0.9, *dates) for name, _, *dates in known] + [("Old", 0.9, "2019", "2020-01-01")]
+    now, known = (pd.DataFrame(rows, columns=columns).assign(unit="A") for rows in (now, known))
+    assert list(changes.news(now, known, "2026-10-01")["component"]) == ["Unsure"]
 
 
 @pytest.mark.parametrize(
