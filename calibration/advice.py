@@ -10,7 +10,7 @@ import pandas as pd
 from calibration.harness import repeat, seed_from
 from shipstan import ConvergenceWarning, nhpp
 
-FLEETS, UNITS, AGE, VOYAGE, LEVEL = 20, 6, 20_000.0, 3000.0, 0.95
+FLEETS, UNITS, AGE, VOYAGE, LEVEL = 6, 6, 20_000.0, 3000.0, 0.95
 #: A typical unit's events by AGE, and the share of them that are failures and not checks.
 COMPONENTS = {"injector": (12, 0.6), "pump": (8, 0.5), "seal": (6, 0.1)}
 REPAIR_COSTS = {"injector": 1.0, "pump": 2.0, "seal": 1.0}

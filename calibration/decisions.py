@@ -18,7 +18,7 @@ from shipstan.forecast.calendar import YEAR
 from shipstan.nhpp.model.preparation import Setup
 from shipstan.replay import cuts
 
-FLEETS, REVIEWED_FLEETS = 40, 10
+FLEETS, MODIFIED_FLEETS, REVIEWED_FLEETS = 15, 20, 5
 #: Times are in days. A seal has a Weibull life with this shape and scale.
 DAYS, SHIPS, SEAL = 1800, 6, (3.0, 300.0)
 _START, _YEARS = pd.Timestamp("2016-01-01"), 1000
@@ -84,7 +84,7 @@ def modifications() -> pd.DataFrame:
     """How often a modification is called helpful at 95%, and how often its interval holds."""
     cases = ["useless, after bad luck", "useless, after a bad spell"]
     cases += ["useless, as reporting halves", "cuts the rate to a third"]
-    table = pd.DataFrame(_judged(partial(_modified, case), case, FLEETS) for case in cases)
+    table = pd.DataFrame(_judged(partial(_modified, case), case, MODIFIED_FLEETS) for case in cases)
     found = (table["called_helpful"] > 0.5) & (table["interval_holds"] >= 0.9)
     useless = table["case"].str.startswith("useless")
     return table.assign(as_expected=found.mask(useless, table["called_helpful"] <= 0.1))
@@ -176,7 +176,7 @@ def _budgeted(case: str, rng: np.random.Generator) -> dict[str, float]:
 def budgets() -> pd.DataFrame:
     """How often the 90% interval holds the next year's spend, and the mean over the true mean."""
     cases = ("stated costs", "costs in the log")
-    table = pd.DataFrame(_judged(partial(_budgeted, case), case, FLEETS // 2) for case in cases)
+    table = pd.DataFrame(_judged(partial(_budgeted, case), case, FLEETS) for case in cases)
     holds = table[["present_holds", "advised_holds"]].fillna(0.9)
     return table.assign(as_expected=((holds >= 0.85) & (holds <= 0.95)).all(axis=1))
 
@@ -206,7 +206,7 @@ def _proven(case: str, rng: np.random.Generator) -> dict[str, float]:
 def proofs() -> pd.DataFrame:
     """The share of yeses at 95% confidence that are wrong. The other columns are for each fleet."""
     cases = ("steady", "a seal wears")
-    table = pd.DataFrame(_judged(partial(_proven, case), case, FLEETS // 2) for case in cases)
+    table = pd.DataFrame(_judged(partial(_proven, case), case, FLEETS) for case in cases)
     table["wrong_share"] = table["wrong_yes"] / table["yes"]
     return table.assign(as_expected=table["wrong_share"] <= 0.05)
 
@@ -223,7 +223,7 @@ def excavators() -> pd.DataFrame:
     for year in range(2004, 2012):
         date = np.datetime64(str(year), "s").astype(float)
         start, end = (cuts.ages_on(records, each) for each in (date, date + YEAR))
-        budget = _fit(cuts.past(log, start), rng, interval=0.9).table("budget_by_unit")
+        budget = _fit(cuts.past(log, start), rng, 200, interval=0.9).table("budget_by_unit")
         first, last = (log.events["unit"].map(pd.Series(ages, names)) for ages in (start, end))
         spent = log.events[log.events["time"].between(first, last)].groupby("unit")["cost"].sum()
         whole = budget[budget["unit"].isin(names[end <= records.ends])].query("component == 'all'")

@@ -198,6 +198,8 @@ class Explanation:
 
     def _rate(self) -> str:
         forecaster = self.forecaster
+        if not forecaster.records_of(self.group).total and self._shares is None:
+            return f"no unplanned work has been recorded{at_degree(self.group)}."
         period = _LONG_RUN * forecaster.mean_gap(self.group)
         events = np.median(forecaster.process(self.group, self.subject).expected_events(period))
         text = (

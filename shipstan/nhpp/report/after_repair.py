@@ -29,12 +29,16 @@ class AfterRepair:
 
     @cached_property
     def groups(self) -> list[str]:
-        """The groups in which a repair raises the risk on some unit shown."""
+        """The groups in which a repair raises the risk on some unit shown.
+
+        It takes two events for one to have followed another.
+        """
         shown = self.forecaster.shown_in_service
         return [
             group
             for group in self.forecaster.groups
-            if not self.forecaster.process(group, shown[0]).is_poisson
+            if self.forecaster.records_of(group).total > 1
+            and not self.forecaster.process(group, shown[0]).is_poisson
             and any(self._relative_risks(group, s, _WAITS[-1:])[0] * RAISED <= 1 for s in shown)
         ]
 
