@@ -70,8 +70,8 @@ def of(records: Records) -> list[Modification]:
 
 def unmodified(made: list[Modification], stops: Stops, rows: Exposure) -> np.ndarray:
     """Say which rows none of some modifications can have changed."""
-    changed = [each.after(rows) & each.modes(stops).any(axis=0)[rows.mode] for each in made]
-    return ~np.any([np.zeros(len(rows.mode), bool), *changed], axis=0)
+    changed = [each.after(rows) & each.modes(stops)[:, rows.mode].any(axis=0) for each in made]
+    return np.asarray(~np.any([np.zeros(len(rows.mode), bool), *changed], axis=0))
 
 
 def fit(
