@@ -211,24 +211,28 @@ def proofs() -> pd.DataFrame:
     return table.assign(as_expected=table["wrong_share"] <= 0.05)
 
 
+def _excavator_year(path: Path, year: int) -> pd.DataFrame:
+    """Return the budget, and the spend, of each excavator whose records span the year."""
+    reading = {"select": {"PMType": "PM01"}, "labels": {"PM01": "failure"}, "stray_rows": "drop"}
+    options, date = nhpp.Options.parse(reading), np.datetime64(str(year), "s").astype(float)
+    log = read_log(path, options)
+    records, names = Setup.of(log, options, {"all": None}).records, log.units["unit"]
+    start, end = (cuts.ages_on(records, each) for each in (date, date + YEAR))
+    result = _fit(cuts.past(log, start), np.random.default_rng(year), 200, interval=0.9)
+    first, last = (log.events["unit"].map(pd.Series(ages, names)) for ages in (start, end))
+    spent = log.events[log.events["time"].between(first, last)].groupby("unit")["cost"].sum()
+    budget = result.table("budget_by_unit").query("component == 'all'")
+    whole = budget[budget["unit"].isin(names[end <= records.ends])]
+    return whole.assign(year=year, spent=whole["unit"].map(spent).fillna(0))
+
+
 def excavators() -> pd.DataFrame:
     """The 90% interval of each real excavator's next year of repairs, from the years before."""
     path = Path(os.environ.get("SHIPSTAN_REFERENCE_DATA", "")) / "excavator-work-orders.csv"
     if not path.exists():
         return pd.DataFrame({"skipped": ["SHIPSTAN_REFERENCE_DATA has no excavator work orders"]})
-    reading = {"select": {"PMType": "PM01"}, "labels": {"PM01": "failure"}, "stray_rows": "drop"}
-    options, rng, tables = nhpp.Options.parse(reading), np.random.default_rng(0), []
-    log = read_log(path, options)
-    records, names = Setup.of(log, options, {"all": None}).records, log.units["unit"]
-    for year in range(2004, 2012):
-        date = np.datetime64(str(year), "s").astype(float)
-        start, end = (cuts.ages_on(records, each) for each in (date, date + YEAR))
-        budget = _fit(cuts.past(log, start), rng, 200, interval=0.9).table("budget_by_unit")
-        first, last = (log.events["unit"].map(pd.Series(ages, names)) for ages in (start, end))
-        spent = log.events[log.events["time"].between(first, last)].groupby("unit")["cost"].sum()
-        whole = budget[budget["unit"].isin(names[end <= records.ends])].query("component == 'all'")
-        tables.append(whole.assign(year=year, spent=whole["unit"].map(spent)))
-    table = pd.concat(tables)[["year", "unit", "expected", "lower", "upper", "spent"]]
+    table = pd.concat(_excavator_year(path, year) for year in range(2004, 2011))
+    table = table[["year", "unit", "expected", "lower", "upper", "spent"]]
     return table.assign(held=table["spent"].between(table["lower"], table["upper"]))
 
 
