@@ -52,9 +52,12 @@ def trial(kind: Callable[[Fleet], None], rng: np.random.Generator) -> dict[str, 
         found["larger_store"] = result.table("shared_store")["spares"][0] / exact - 1
     if kind is mixed_fleets.wear:
         cost, advice = fleet.costs["replacement"], result.table("replacement")
-        advised = advice["interval"][advice["component"] == "Seal"].fillna(fleet.ends.max()).iloc[0]
+        advised = advice["interval"][advice["component"] == "Seal"].fillna(np.inf).iloc[0]
+        advised *= mission / length  # A dated log's own unit is the day.
         found["regret"] = (
-            cost(advised) / cost(np.linspace(0.002, 1, 2000) * fleet.ends.max()).min() - 1
+            cost(min(advised, fleet.ends.max()))
+            / cost(np.linspace(0.002, 1, 2000) * fleet.ends.max()).min()
+            - 1
         )
     return found
 

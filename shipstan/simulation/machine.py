@@ -58,14 +58,12 @@ class Bathtub:
         self, age: np.ndarray, length: ArrayLike, rows: Any = slice(None)
     ) -> np.ndarray:
         """Return the part of ``mean`` that the floor and the Weibull hazard make."""
-        if not self._has_weibull:
-            return self.floor[rows]
-        rise = mean_power(age, length, self.shape[rows], self.reach[rows])
-        return self.floor[rows] + self.wear[rows] * rise
-
-    @cached_property
-    def _has_weibull(self) -> bool:
-        return bool(self.wear.any())
+        each = self.floor[rows], self.wear[rows], self.shape[rows], self.reach[rows]
+        floor, *each = np.broadcast_arrays(*each, age, length)
+        found, worn = floor.copy(), each[0] > 0
+        wear, shape, reach, age, length = (values[worn] for values in each)
+        found[worn] += wear * mean_power(age, length, shape, reach)
+        return found
 
 
 @quiet

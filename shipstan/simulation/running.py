@@ -26,8 +26,10 @@ class Step(NamedTuple):
     #: Their entries, and each one's place among them.
     entries: Any
     place: np.ndarray
-    #: Each entry's rate before its curve, with it but for early failures, and with all of it.
-    stages: np.ndarray
+    #: Their steady rates, and each entry's curve without its early failures and with them.
+    steady: np.ndarray
+    lasting: np.ndarray
+    factor: np.ndarray
 
 
 class RunningCurves:
@@ -57,7 +59,8 @@ class RunningCurves:
         self._clocks, self._layers = machine.clocks, len(curves)
         self._restarts = np.zeros(len(self._mode), int)
         self._held, self._stops = np.zeros(len(self._mode), bool), np.zeros(size, int)
-        #: The integrals of each entry's ``Step.stages`` until it was held.
+        #: Until each entry was held, the integral of its rate before its curve, with it but for
+        #: early failures, and with all of it.
         self._integrals = np.zeros((3, len(self._mode)))
         #: Over all futures, the mean of each entry's curve and the stops in a run of early ones.
         self._means, self._runs = np.ones((2, len(self._mode)))
@@ -78,18 +81,14 @@ class RunningCurves:
         age, time = np.maximum(now[place] - self._started[entries], 0), length[place]
         lasting = self._curve.mean_lasting(age, time, entries)
         factor = lasting + self._curve.mean_early(age, time, entries)
-        factor = np.where(self._known[entries], factor, np.maximum(lasting, 1))
-        factor = np.where(self._held[entries], self._means[entries], factor)
-        rate, before = steady.flatten(), np.empty(len(place))
-        cell, layers = place * steady.shape[1] + self._mode[entries], self._layer[entries]
-        for layer in range(self._layers):
-            own = np.flatnonzero(layers == layer)
-            before[own] = rate[cell[own]]
-            rate[cell[own]] *= factor[own]
+        np.maximum(lasting, 1, out=factor, where=~self._known[entries])
+        np.copyto(factor, self._means[entries], where=self._held[entries])
+        rate = steady.flatten()
+        np.multiply.at(rate, place * steady.shape[1] + self._mode[entries], factor)
         rate = rate.reshape(steady.shape)
         if self._wear:
             self._wear.add_to(rate, rows, now, length)
-        return Step(rate, entries, place, np.array([before, before * lasting, before * factor]))
+        return Step(rate, entries, place, steady, lasting, factor)
 
     def longest_step(self, rows: np.ndarray, simulated: np.ndarray) -> np.ndarray | float:
         """Return the step that follows the wear of measured parts in some futures."""
@@ -100,8 +99,16 @@ class RunningCurves:
 
         It met the hazard that the step's mean rate would give in the time ``at_mean``.
         """
-        times = np.array([time, time, at_mean])[:, step.place]
-        self._integrals[:, step.entries] += step.stages * times * ~self._held[step.entries]
+        rate, before = step.steady.flatten(), np.empty(len(step.place))
+        cell = step.place * step.steady.shape[1] + self._mode[step.entries]
+        layers = self._layer[step.entries]
+        for layer in range(self._layers):
+            own = np.flatnonzero(layers == layer)
+            before[own] = rate[cell[own]]
+            rate[cell[own]] *= step.factor[own]
+        before *= ~self._held[step.entries]
+        whole, so_far = before * at_mean[step.place] * step.factor, before * time[step.place]
+        self._integrals[:, step.entries] += [so_far, so_far * step.lasting, whole]
         self._steps += 1
         if self._steps % _STEPS_BETWEEN_MEANS == 0:
             curve = self._layer * self.moved_by.shape[1] + self._mode

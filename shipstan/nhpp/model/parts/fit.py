@@ -154,7 +154,7 @@ class Draws:
         """Return what gives a unit's level at some periods after the end of the records.
 
         Before the end, as for a unit that is younger than its sisters, it is the level that was
-        fitted for that period, and is as uncertain as the last.
+        fitted for that period, and is as uncertain as the last. All modes may share one column.
         """
         term = self.fit.levels[name]
         order: Any = slice(None)
@@ -165,14 +165,15 @@ class Draws:
         if unit is None and term.by_unit:
             chances = np.tile(self._array(name, "first_level"), (term.width, 1))
         uniform, kept, moves = self._level_noise[name]
-        last = LOG_LEVELS[_pick(chances, uniform[order])]
+        last = LOG_LEVELS.astype("f4")[_pick(chances, uniform[order])]
+        present = np.exp(last)
 
         @lru_cache(1)
         def in_step(step: int) -> np.ndarray:
             if step >= 0:
-                return np.exp(kept[step][order] * last + moves[step][order])[:, term.series]
+                return np.exp(kept[step][order] * last + moves[step][order])
             then = self._array(name, "mean_factor")[group, step]
-            return (np.exp(last) * then / (chances @ np.exp(LOG_LEVELS)))[:, term.series]
+            return present * (then / (chances @ np.exp(LOG_LEVELS)))
 
         edges = np.r_[levels.EDGES[1:], AHEAD[1:]]
         return lambda ahead: in_step(int(np.searchsorted(edges, ahead)) + 1 - len(levels.EDGES))
@@ -240,7 +241,7 @@ class Draws:
             kept, added = np.where(jumped < 1, 0, left * kept), np.where(jumped < 1, after, drifted)
             shape = np.broadcast_to(dispersion * max(length, 1), size)
             steps.append((kept, added + np.log(rng.gamma(shape, 1 / shape) + 1e-300)))
-        return [_stratified(rng, *size), *np.swapaxes(steps, 0, 1)]
+        return [_stratified(rng, *size), *np.swapaxes(steps, 0, 1).astype("f4")]
 
 
 def _stratified(rng: np.random.Generator, draws: int, columns: int) -> np.ndarray:

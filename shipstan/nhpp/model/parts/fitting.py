@@ -21,7 +21,7 @@ from shipstan.nhpp.model.parts.terms import terms
 
 #: The most sweeps. A term is fitted again once the share of its expected events that has moved,
 #: times its own mean departure from 1, passes the second number.
-_SWEEPS, _SETTLED = 10, 0.0008
+_SWEEPS, _SETTLED = 6, 0.0008
 #: A long forecast holds a curve at the mean that it had in one of this many periods.
 _LAST_PERIODS = 7
 _KEPT = ["trend", "log_count", "base", "unit_factor", "new_unit_factor", "effect"]

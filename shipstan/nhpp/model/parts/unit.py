@@ -91,20 +91,25 @@ class Unit:
         if months is not None:
             steps.append(self.age + (month_starts(today, today + _SEASONS_FOLLOWED) - today) / pace)
 
-        def rate(start: float, end: float) -> np.ndarray:
-            middle, found = (
-                (start + end) / 2,
-                fixed * mean_power(start, end - start, draws.shape, reach)[:, kind],
-            )
+        jumps = np.unique(np.concatenate(steps))
+        middles = np.r_[jumps[0] - 1, (jumps[:-1] + jumps[1:]) / 2, 2 * jumps[-1]]
+
+        @lru_cache(1)
+        def between_jumps(age: float) -> np.ndarray:
+            found = fixed.copy()
             for level, records_end, period in layers:
-                found *= level((middle - records_end) / period)
+                found *= level((age - records_end) / period)
             if months is not None:
-                ahead = (middle - self.age) * pace
+                ahead = (age - self.age) * pace
                 soon = ahead < _SEASONS_FOLLOWED - YEAR / 12
                 found *= months[month_of(today + ahead)] if soon else months.mean(axis=0)
             return found
 
-        return rate, np.concatenate(steps)
+        def rate(start: float, end: float) -> np.ndarray:
+            found = between_jumps(middles[np.searchsorted(jumps, (start + end) / 2)])
+            return found * mean_power(start, end - start, draws.shape, reach).take(kind, axis=1)
+
+        return rate, jumps
 
     def clocked(self, name: str) -> ClockedCurve:
         """Return one of the curves, with the reading of its clock on this unit."""
