@@ -4,7 +4,7 @@ Worlds with too many events are dropped. That depends on the data alone, so rank
 """
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 from unittest.mock import patch
@@ -20,7 +20,7 @@ from shipstan.engine import Sampler
 from shipstan.forecast.records import Records
 from shipstan.nhpp import priors
 from shipstan.nhpp.model.parts import fitting, levels
-from shipstan.nhpp.model.parts.dictionaries import LIVES, Beliefs
+from shipstan.nhpp.model.parts.dictionaries import KNOCK_ONS, LIVES, Bathtubs
 
 MOST_EVENTS = 400
 SPAN = 24_000.0
@@ -30,8 +30,9 @@ MISSION = PERIOD / 4
 ONE, FLEET = [(0, SPAN)], [(0, SPAN), (SPAN / 4, SPAN), (0, 0.7 * SPAN), (0, 0.2 * SPAN)]
 #: The shares of a span of time at which a true hazard is worked out.
 _GRID = np.unique(np.r_[np.geomspace(1e-7, 1, 200), np.linspace(0, 1, 1000)])
-#: Gives a part's hazard at some ages of its unit, from the age at its last repair.
-Hazard = Callable[[np.ndarray, float], np.ndarray]
+_PERIOD_EDGES = np.r_[SPAN + PERIOD * levels.EDGES, SPAN + MISSION]
+#: Gives a unit's hazards at some ages, as (component, age), from the ages at its last repairs.
+Hazard = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 def _spread(scale: float, rng: np.random.Generator) -> float:
@@ -104,107 +105,115 @@ CASES = [
 ]
 
 
-def _choice(weights: Mapping[Any, float], rng: np.random.Generator) -> Any:
-    return list(weights)[
-        rng.choice(len(weights), p=np.divide([*weights.values()], sum(weights.values())))
-    ]
+def _choice(weights: np.ndarray, rng: np.random.Generator, size: int | None = None) -> Any:
+    return rng.choice(len(weights), size, p=weights / np.sum(weights))
 
 
-def _levels(series: int, rng: np.random.Generator) -> np.ndarray:
-    """Draw one layer's levels in each eighth of a period, until the end of the mission."""
-    drift, jump_chance, dispersion = (
-        _choice(each, rng) for each in (levels.DRIFTS, levels.JUMP_CHANCES, levels.DISPERSIONS)
+def _levels(prior: levels.LayerPrior, shape: tuple[int, int], rng: np.random.Generator) -> Any:
+    """Draw one layer's levels, in each period of the records and then in the mission."""
+    given = levels._settings(prior)
+    start, motion, dispersion = (
+        _choice(given[f"{name}_prior"], rng) for name in ("start", "motion", "dispersion")
     )
-    size = series, 8 * (levels.PERIODS + 1)
-    jumps = rng.choice(levels.JUMPS, size, p=levels.JUMP_SIZES)
-    steps = rng.normal(0, drift / np.sqrt(8), size) + jumps * (rng.random(size) < jump_chance / 8)
-    noise = rng.gamma(dispersion, 1 / dispersion, (series, levels.PERIODS + 1))
-    return np.exp(steps.cumsum(axis=1)) * np.repeat(noise, 8, axis=1)
+    drift = np.diag(given["up"][motion], 1) + np.diag(given["down"][motion], -1)
+    jump, size = given["jump_chance"][motion], given["dispersion"][dispersion]
+    step = (1 - jump) * (drift + np.diag(1 - drift.sum(axis=1))) + jump * given["jump"][motion]
+    steps = 2 ** (given["length"][0] - 1) * np.diff(_PERIOD_EDGES) / PERIOD
+    path = [_choice(given["start"][start], rng, np.prod(shape))]
+    for length in steps[1:]:
+        moves = np.linalg.matrix_power(step, round(length))
+        path.append([_choice(moves[place], rng) for place in path[-1]])
+    found = np.exp(levels.LOG_LEVELS[np.transpose(path)]).reshape(*shape, -1)
+    return found * rng.gamma(size, 1 / size, found.shape)
 
 
-def _takes(beliefs: Beliefs, series: int, rng: np.random.Generator) -> np.ndarray:
-    prior = beliefs.priors[_choice(dict(enumerate(beliefs.weights)), rng)]
-    return rng.choice(len(prior), series, p=prior)
+def _curves(dictionary: Bathtubs, series: int, rng: np.random.Generator) -> Callable[..., Any]:
+    """Draw curves, and return what gives them at some ages, shaped (series, age).
 
+    Each has a mean near 1 on a clock that is restarted after lives of about the given length.
+    """
+    starts, rests = (
+        _choice(beliefs.priors[_choice(beliefs.weights, rng)], rng, series)
+        for beliefs in (dictionary.start, dictionary.rest)
+    )
+    numbers = (starts * dictionary.rest.priors.shape[1] + rests)[:, None]
+    early, fading, _, floor = dictionary.parameters[:, numbers]
+    fading = np.take(dictionary.fadings, fading.astype(int)) / 2
+    shape = dictionary.shape_of_curve[numbers]
 
-def _life(curve: int, gap: float, renews: bool) -> Hazard:
-    """Return a curve of the dictionary, with a mean near 1 for a part that fails at these gaps."""
-    early, fading, _, floor = LIVES.parameters[:, curve]
-    shape, life = LIVES.shape_of_curve[curve], min(gap, SPAN) if renews else SPAN
-    fading = LIVES.fadings[int(fading)] * life / 2
-
-    def factor(age: np.ndarray, repaired: float) -> np.ndarray:
-        clock = age - repaired * renews
-        lasting = floor + (1 - floor) * shape * (clock / life) ** (shape - 1)
-        return early * life / fading / (1 + clock / fading) ** 2 + (1 - early) * lasting
+    def factor(age: np.ndarray, life: np.ndarray | float) -> np.ndarray:
+        lasting = floor + (1 - floor) * shape * (age / life) ** (shape - 1)
+        return early / fading / (1 + age / life / fading) ** 2 + (1 - early) * lasting
 
     return factor
 
 
-def _hazards(units: int, components: int, rng: np.random.Generator) -> dict[Any, Hazard]:
-    """Draw the hazard of each part: the NHPP, times four layers of levels, times a life curve."""
+def _world(units: int, components: int, rng: np.random.Generator) -> list[Hazard]:
+    """Draw each unit's hazards: the NHPP, times every layer of levels, times every curve."""
     world = _nhpp([(0, SPAN)] * units, components, units * 10 ** rng.uniform(0.5, 1.7), rng)
-    shape, parts = np.exp(world["trend"]), (units, components)
-    level = np.ones((*parts, 1)) * _levels(1, rng)
+    shape, events = np.exp(world["trend"]), world["events"][:, None]
+    level = np.ones((units, components, 1)) * _levels(levels.OF_A_WHOLE, (1, 1), rng)
     if components > 1:
-        level *= _levels(components, rng)
+        level *= _levels(levels.OF_A_COMPONENT, (1, components), rng)
     if units > 1:
-        spread = _choice(levels.PARTS_DIFFER, rng)[0]
-        level *= _levels(units, rng)[:, None] * _levels(units * components, rng).reshape(
-            level.shape
-        )
-        level *= rng.lognormal(-(spread**2) / 2, spread, (*parts, 1))
-    starts, rests = (_takes(each, components, rng) for each in (LIVES.start, LIVES.rest))
-    lives = [
-        _life(curve, SPAN / events, rng.random() < priors.REPAIR_RENEWS[components > 1])
-        for curve, events in zip(
-            starts * LIVES.rest.priors.shape[1] + rests, world["events"], strict=True
-        )
-    ]
+        level *= _levels(levels.OF_A_WHOLE, (units, 1), rng)
+        level *= _levels(levels.OF_A_PART, (units, components), rng)
+    common, life = _curves(LIVES, 1, rng), _curves(LIVES, components, rng)
+    repeats, knock_on = _curves(KNOCK_ONS, 1, rng), _curves(KNOCK_ONS, 1, rng)
+    renews = rng.random((components, 1)) < priors.REPAIR_RENEWS[components > 1]
+    gaps, unit_gap = SPAN / np.maximum(events, 1), SPAN / max(events.sum(), 1)
 
-    def hazard(unit: int, component: int, age: np.ndarray, repaired: float) -> np.ndarray:
-        rate = world["unit_factor"][unit] * world["events"][component] / SPAN
-        rate *= shape * (age / SPAN) ** (shape - 1) * lives[component](age, repaired)
-        return rate * level[unit, component, (8 * age / PERIOD).astype(int)]
+    def hazard(unit: int, age: np.ndarray, repaired: np.ndarray) -> np.ndarray:
+        rate = world["unit_factor"][unit] * events / SPAN * shape * (age / SPAN) ** (shape - 1)
+        rate *= level[unit][:, np.searchsorted(_PERIOD_EDGES[1:-1], age)] * common(age, SPAN)
+        since = age - repaired[:, None]
+        rate *= life(np.where(renews, np.minimum(since, age), age), np.where(renews, gaps, SPAN))
+        rate *= repeats(since, gaps)
+        if components > 1:
+            by_another = repaired[:, None] < repaired.max()
+            rate *= knock_on(np.where(by_another, age - repaired.max(), np.inf), unit_gap)
+        return rate
 
-    return {part: partial(hazard, *part) for part in np.ndindex(parts)}
-
-
-def _integral(hazard: Hazard, start: float, length: float, repaired: float) -> np.ndarray:
-    middles = start + length * (_GRID[1:] + _GRID[:-1]) / 2
-    return np.r_[0, np.cumsum(hazard(middles, repaired) * length * np.diff(_GRID))]
+    return [partial(hazard, unit) for unit in range(units)]
 
 
-def _failures(hazard: Hazard, rng: np.random.Generator) -> list[float]:
-    ages = [0.0]
-    while len(ages) <= MOST_EVENTS + 1:
-        so_far, wait = _integral(hazard, ages[-1], SPAN - ages[-1], ages[-1]), rng.exponential()
-        if wait > so_far[-1]:
+def _integrals(hazard: Hazard, start: float, length: float, repaired: np.ndarray) -> np.ndarray:
+    """Return each component's cumulative hazard at the shares of a length that ``_GRID`` holds."""
+    each = hazard(start + length * (_GRID[1:] + _GRID[:-1]) / 2, repaired) * length * np.diff(_GRID)
+    return np.pad(each.cumsum(axis=1), [(0, 0), (1, 0)])
+
+
+def _failures(hazard: Hazard, components: int, rng: np.random.Generator) -> tuple[list, np.ndarray]:
+    """Return the age and component of a unit's failures, and each component's last such age."""
+    found: list[tuple[float, int]] = []
+    now, repaired = 0.0, np.full(components, -np.inf)
+    while len(found) <= MOST_EVENTS:
+        so_far = _integrals(hazard, now, SPAN - now, repaired)
+        shares = [np.interp(rng.exponential(), each, _GRID, right=np.inf) for each in so_far]
+        if (now := now + (SPAN - now) * min(shares)) > SPAN:
             break
-        ages.append(ages[-1] + (SPAN - ages[-1]) * float(np.interp(wait, so_far, _GRID)))
-    return ages[1:]
+        repaired[first := int(np.argmin(shares))] = now
+        found.append((now, first))
+    return found, repaired
 
 
 def _whole_fit(units: int, components: int, rng: np.random.Generator) -> list[tuple]:
-    """Return the first unit's true chance and rate, with the share of draws that are gloomier."""
+    """Rank the first unit's true chance among its draws, and give the error of their mean."""
     while True:
-        hazards = _hazards(units, components, rng)
-        ages = {part: _failures(hazard, rng) for part, hazard in hazards.items()}
-        if 1 < sum(map(len, ages.values())) <= MOST_EVENTS:
+        hazards = _world(units, components, rng)
+        failures, repaired = zip(*(_failures(h, components, rng) for h in hazards), strict=True)
+        rows = [(f"U{u}", t, "failure", f"C{c}") for u in range(units) for t, c in failures[u]]
+        if 1 < len(rows) <= MOST_EVENTS and len({row[3] for row in rows}) == components:
             break
-    rows = [(f"U{u}", age, "failure", f"C{c}") for (u, c), own in ages.items() for age in own]
     rows += [(f"U{unit}", SPAN, "end", "") for unit in range(units)]
     log = pd.DataFrame(sorted(rows), columns=["unit", "hours", "event", "component"])
     with warnings.catch_warnings(action="ignore"):
         process = nhpp.fit(log, chains=1, draws=400, seed=seed_from(rng)).process(unit="U0")
     found = []
-    for quantity, time in (("present rate", MISSION / 100), ("mission chance", MISSION)):
-        truth = sum(
-            _integral(hazards[0, c], SPAN, time, max(ages[0, c], default=0))[-1]
-            for c in range(components)
-        )
+    for quantity, time in (("a moment", MISSION / 100), ("a mission", MISSION)):
+        truth = np.exp(-_integrals(hazards[0], SPAN, time, repaired[0])[:, -1].sum())
         chances = process.health_index(time)
-        found.append((quantity, np.mean(chances < np.exp(-truth)), chances.mean() - np.exp(-truth)))
+        found.append((quantity, np.mean(chances < truth), chances.mean() - truth))
     return found
 
 

@@ -14,7 +14,7 @@ import pytest
 
 import shipstan
 from shipstan import shipped
-from shipstan.engine import cmdstan
+from shipstan.engine import Program, cmdstan
 from shipstan.engine.diagnostics import mixing
 from shipstan.engine.embedded import EmbeddedEngine, build
 from shipstan.engine.programs import shipped_programs
@@ -54,7 +54,7 @@ OTHER_FITS = {
             ("components", FLEET, {}),
         ]
     },
-    "repeats and drift": ("nhpp", faults_that_come_back(), {}),
+    "knock-ons and levels": ("nhpp", faults_that_come_back(), {}),
     "fleet by degree": ("autonomy", FLEET, {}),
     "paper's prior": ("nhpp", SHIP, {"prior": "paper"}),
     "virtual age": ("nhpp", FLEET, {"intensity": "virtual-age", "components": False}),
@@ -65,6 +65,9 @@ OTHER_FITS = {
     "spline, paper's": ("spline", AGES, {"prior": "paper"}),
 }
 FITS = DEFAULT_FITS | OTHER_FITS
+PARTS = ["nhpp_curves", "nhpp_levels", "nhpp_parts"]
+#: How the names end of the arrays that Stan sums exactly.
+SUMMED = ("_chances", "_setting", "_mean_factor", "_jumped", "_last_level", "_first_level")
 each_fit = pytest.mark.parametrize(
     "name", [*DEFAULT_FITS, *(pytest.param(name, marks=pytest.mark.slow) for name in OTHER_FITS)]
 )
@@ -102,6 +105,28 @@ def test_the_fits_reach_every_program():
     assert reached == {program.name for program in shipped_programs()}
 
 
+def test_the_default_fits_reach_the_model_of_parts_and_the_readings():
+    reached = {program.name for name in DEFAULT_FITS for program in programs_of(name)}
+    assert reached >= {*PARTS, "condition"}
+
+
+def test_a_fit_of_parts_shows_one_bar_and_records_its_three_programs(tmp_path, monkeypatch):
+    bars, sample = set(), cmdstanpy.CmdStanModel.sample
+
+    def watched(model, *, show_progress, **settings):
+        bars.add((Path(model.exe_file).stem, show_progress))
+        return sample(model, show_progress=False, **settings)
+
+    monkeypatch.setattr(cmdstanpy.CmdStanModel, "sample", watched)
+    monkeypatch.setenv("SHIPSTAN_PROGRESS", "1")
+    folder = fit("one ship", engine="cmdstan", chains=1, draws=100).save(tmp_path, figures=False)
+    assert bars == {(name, name == "nhpp_parts") for name in PARTS}
+    hashes = {name: Program.named(name).sha256 for name in PARTS}
+    assert all(each in (folder / "summary.json").read_text("utf-8") for each in hashes.values())
+    run = shipstan.load(folder).posterior.run
+    assert (run.engine, run.programs) == ("cmdstan", hashes)
+
+
 @pytest.mark.parametrize("program", shipped_programs(), ids=lambda program: program.name)
 def test_stanc_translates_every_program_without_a_warning(program, tmp_path):
     source = tmp_path / f"{program.name}.stan"
@@ -114,6 +139,8 @@ def test_stanc_translates_every_program_without_a_warning(program, tmp_path):
 @each_fit
 def test_the_engines_give_the_same_log_density_and_gradient(name):
     for program, (data, point) in programs_of(name).items():
+        if not program.parameters:
+            continue
         ours = build(program, data)
         density, gradient = ours.log_prob_grad(ours.unconstrain(point))
         theirs = cmdstanpy.CmdStanModel(exe_file=cmdstan.compiled(program))
@@ -128,6 +155,11 @@ def test_the_engines_give_the_same_posterior(name):
     results = [fit(name, engine="cmdstan", seed=1), fit(name, engine="embedded", seed=2)]
     assert [result.posterior.run.engine for result in results] == ["cmdstan", "embedded"]
     assert [result.diagnostics.problems for result in results] == [(), ()]
+    theirs, ours = (result.posterior.arrays for result in results)
+    summed = [key for key in ours if key.endswith(SUMMED)]
+    assert bool(summed) == ("nhpp_curves" in results[0].posterior.run.programs)
+    for key in summed:
+        np.testing.assert_allclose(theirs[key], ours[key], rtol=1e-5, atol=1e-7, err_msg=key)
     theirs, ours = (result.posterior.draws for result in results)
     assert theirs.keys() == ours.keys()
     for variable in ours:
