@@ -31,6 +31,7 @@ def test_the_chance_depends_on_the_time_since_the_last_repair(bunching):
         return np.exp(-RAISED * raised - CALM * (100 - raised))
 
     row, curve = bunching.mission.iloc[0], bunching.table("after_repair")
+    assert {"group", "unit", "age", "mission", "chance", "lower", "median", "upper"} <= set(curve)
     assert row["since_repair"] == pytest.approx(5)
     assert row["chance"] == pytest.approx(true_chance(5), abs=0.1)
     assert row["chance_after_repair"] == pytest.approx(true_chance(0), abs=0.1)

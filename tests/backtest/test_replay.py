@@ -234,6 +234,7 @@ def test_components_and_kits_are_set_against_what_was_used():
     assert {"components", "spares"} <= set(result.table("backtest")["check"])
 
 
+@pytest.mark.slow
 def test_a_comparison_adds_up_the_log_scores_of_every_intensity():
     """The first cut is at the first failure after 250 hours, and the last is for the last count."""
     cut = [each for each in cuts_of(one_unit(), 14) if each.check != cuts.ANY_TIME]

@@ -24,7 +24,7 @@ KEEP_THEIR_DRAWS = [
     for name in SAVED
     if name.startswith("format-1") or name.endswith(PLAIN) or "mpt" in name or "spline" in name
 ]
-QUICK_REFITS = ("format-2/nhpp-fitted", "format-3/nhpp", "format-3/plant-mtbf", "format-2/plant")
+QUICK_REFITS = ("format-2/nhpp-fitted", "format-3/nhpp", "format-3/plant-mtbf")
 REFITTED = [
     name if name in QUICK_REFITS else pytest.param(name, marks=pytest.mark.slow)
     for name in SAVED

@@ -57,12 +57,12 @@ def test_the_calendar_of_a_meter(log):
     assert date_at(read, "B", 0) == pd.Timestamp("2021-01-19")
 
 
-def test_a_long_calendar_is_thinned_and_rises():
+def test_a_long_calendar_is_thinned_but_for_its_latest_days_and_rises():
     days = np.arange(1, 1000)
     hours = np.where(days == 500, 11_000, 12 * days)
     table = pd.DataFrame({"Date": pd.to_datetime(days, unit="D", origin="2020"), "RH": hours})
     calendar = read_log(table, LogOptions(stray_rows="keep")).calendar
-    assert len(calendar) < 40
+    assert len(calendar) < 80 and (np.diff(calendar["time"])[-30:] == 12).all()
     assert np.diff(calendar["date"]) / np.diff(calendar["time"]) == pytest.approx(7200)
 
 

@@ -88,7 +88,8 @@ def test_thinning_hides_nothing_even_after_merging_and_saving(runs):
     energy, depth = (np.hstack([r.stats[n] for _, r in runs]) for n in ("energy__", "treedepth__"))
     e_bfmi = min((np.diff(e) ** 2).mean() / e.var() for e in energy)
     assert e_bfmi < 0.8 * min((np.diff(e) ** 2).mean() / e.var() for e in found.stats["energy"])
-    Posterior.merge([found, found.prefixed("other_")]).to_netcdf(file := io.BytesIO())
+    other = found.labelled({"other": found.draws["noise"]})
+    Posterior.merge([found, other]).to_netcdf(file := io.BytesIO())
     checks = diagnose(Posterior.from_netcdf(io.BytesIO(file.getvalue())))
     assert checks.e_bfmi == pytest.approx(e_bfmi)
     assert checks.max_depth_hits == 2 * (depth == 3).sum() > 2 * 4000

@@ -158,6 +158,7 @@ def test_the_drawing_adds_up_to_the_categories(rates):
     assert dict(ends.groupby(0)[1].sum()) == pytest.approx(dict(means))
 
 
+@pytest.mark.slow
 def test_long_names_stay_apart():
     result = mpt.fit(TESTS / "cases/answers/long-names-survey.csv", tree="components", **QUICK)
     for name in ("cumulative_actions", "predictive_check"):

@@ -191,7 +191,7 @@ def test_yaml_words_stay_words_and_name_the_failures(write):
         ("- a\n- b", "needs either"),
         ("categories: {a: p, b: }", "category 'b' needs an expression"),
         ("categories: {a: p, b: q}", "tree 'pump' sums to"),
-        ("categories:\n  a: p\n  a: 1-p", "already given on line 2"),
+        ("categories:\n  a: p\n  a: 1-p", "line 3: found duplicate key .a."),
         ("categories: {a: p, b: 1-p}\ncritical: [c]", "no category 'c'"),
         ("categories: {a: p, b: 1-p}\ncritical: a\nnoncritical: a", "critical and non-critical"),
         ("categories: {a: 0.5, b: 0.5}", "no free parameter"),

@@ -115,6 +115,7 @@ def test_series_baselines_follow_the_nearest_series(name):
     assert found.point == pytest.approx([5, 40], abs=2)
 
 
+@pytest.mark.slow
 def test_evaluate_command_writes_tables_and_a_figure(paper, tmp_path):
     folder = paper.save(tmp_path / "fit", figures=False)
     flags = "--tasks next --no-series-baselines --chains 1 --warmup 50 --draws 50 --out"

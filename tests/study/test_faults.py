@@ -80,6 +80,7 @@ def test_a_parallel_batch_that_loses_a_worker_matches_the_serial_one(
     assert shared_desk.numbers("parallel") == undisturbed
 
 
+@pytest.mark.slow
 def test_a_batch_that_is_killed_and_interrupted_resumes(shared_desk, study, undisturbed):
     with midway(shared_desk, study, "--jobs", 1, out="resumed") as batch:
         (orphan,) = workers(batch)
@@ -168,6 +169,7 @@ def test_a_dask_batch_that_loses_a_worker_matches_the_serial_one(
     assert shared_desk.numbers("dask") == undisturbed
 
 
+@pytest.mark.slow
 def test_a_worker_needs_none_of_the_files_but_the_same_software(task, study, dask):
     assert str(study.parent) not in repr(task)
     other = replace(task, software=task.software | {"Stan source": "0123"})
@@ -177,6 +179,7 @@ def test_a_worker_needs_none_of_the_files_but_the_same_software(task, study, das
     assert "Stan source" in replies[1].cause
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ours", ["2025.1.0.other", None])
 def test_a_fault_is_put_down_to_dask_versions_only_if_they_differ(ours, task, dask, monkeypatch):
     def drop(*args, **keywords):

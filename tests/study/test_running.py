@@ -130,6 +130,7 @@ def test_a_failed_run_is_recorded_and_the_others_finish(error, desk, monkeypatch
     assert not list(batch.rglob("failure.txt"))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_comparison")
 def test_an_interrupted_batch_does_not_keep_an_index_that_is_out_of_date(desk, monkeypatch):
     def first_only(queue, _, cores):
