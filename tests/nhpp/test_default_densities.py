@@ -53,6 +53,8 @@ def curve_data(seed):
         "rest_priors": shares(rng, 2, 3),
         "rest_chances": shares(rng, 2),
         "clock_prior": np.vstack([shares(rng, 2, 2), [1, 0]]),
+        "renewing": rng.random((3, 2)),
+        "steepness": np.tile([0, 0.5, 3], 2),
         "statements": 2,
         "stated": np.vstack([np.zeros(6), -rng.exponential(2, 6)]),
         "statement": [1, 2, 1],
@@ -67,7 +69,8 @@ def enumerated_curves(data):
         first, last = data["first_age"][2 * series + clock :][:2] - 1
         rates = data["shape_at"][first:last] @ data["weights"][:, curve]
         stated = np.exp(data["stated"][data["statement"][series] - 1, curve])
-        return stated * np.prod(rates ** data["events"][first:last])
+        adjustment = 1 + data["renewing"][series, clock] * data["steepness"][curve]
+        return stated * np.prod(rates ** data["events"][first:last]) / adjustment
 
     each = {key: likelihood(*key) for key in np.ndindex(3, 2, 6)}
     total, chances = 0.0, np.zeros((3, 2, 6))
@@ -301,11 +304,13 @@ class Fleet:
         return total + self.log_prior(values)
 
     def log_prior(self, values):
-        roots, trend = np.exp(values["log_count"][:2] / 2), values["trend"]
+        counts, trend = np.exp(values["log_count"][:2]), values["trend"]
+        root, split = np.sqrt(counts.sum()), counts / counts.sum()
         spreads = np.array([values[name][0] for name in SPREADS])
         steady, wide = stats.norm.pdf(trend, 0, 0.2), stats.norm.pdf(trend, 0.1, 0.6)
         each = [
-            stats.halfcauchy.logpdf(roots, scale=10) + np.log(roots),
+            stats.halfcauchy.logpdf(root, scale=10) + np.log(root),
+            stats.dirichlet.logpdf(split, [0.5, 0.5]) + np.log(split).sum(),
             stats.norm.logpdf(values["log_count"][2], 0.4, 0.5),
             np.log(self.steady_chance * steady + (1 - self.steady_chance) * wide),
             stats.halfcauchy.logpdf(spreads, scale=[0.3, 0.8]) + stats.norm.logpdf(spreads, 0, 2),
