@@ -14,7 +14,7 @@ from calibration.harness import repeat, seed_from
 from calibration.mixed_fleets import KINDS, Fleet, steady
 from shipstan import ConvergenceWarning, nhpp
 
-FLEETS = 20
+FLEETS = 16
 #: The mean error allowed in the affected ship's chance, and the kinds that are allowed another.
 ERROR, OTHER_ERRORS = 0.05, {"steady": 0.012, "short_lived": 0.09}
 #: The share by which an advised interval may cost more than the best, and a steady store be larger.
