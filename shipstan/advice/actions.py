@@ -221,8 +221,12 @@ class Explanation:
             names = list_some(
                 [each.part.name or "the measured part" for each, _ in self._near_limit]
             )
-            renewed = reduce(forecaster.after, {part for _, part in self._near_limit}, self.subject)
+            components = {component for _, component in self._near_limit}
+            renewed = reduce(forecaster.after, components, self.subject)
             after = mission_chance(forecaster.process(self.group, renewed), self._period)
+            # A job renews all of a component's parts, but those that are not named stay as worn.
+            left = [pair for pair in self._measured if pair not in self._near_limit]
+            after *= math.prod(1 - each.chance for each, part in left if part in components)
             yield Remedy(f"Replace {names} on {self.who} before it leaves", after)
         if self._worn and ((part := self._worn.name) != changes.ALL):
             after = self._chance_after(self._worn.fits[0].component)
@@ -267,17 +271,23 @@ class Explanation:
         return Words.of(self.forecaster.noun, self.forecaster.time_unit)
 
     @cached_property
-    def _near_limit(self) -> list[tuple[Remaining, int]]:
-        """The measured parts that may well pass their limits, if they add much to the risk."""
+    def _measured(self) -> list[tuple[Remaining, int]]:
+        """The unit's measured parts and their components, the most urgent first."""
         measured, options = self.forecaster.measured_on(self.subject), self.forecaster.options
         if measured is None:
             return []
         parts = measured.at_departure(self.subject.age)
         component = dict(zip(parts, measured.components, strict=True))
         found = by_urgency(parts, self._period, options.risk, options.interval)
-        if sum(each.chance for each in found) < (1 - self.chance) * (1 - 1 / _RAISED):
+        return [(each, component[each.part]) for each in found]
+
+    @cached_property
+    def _near_limit(self) -> list[tuple[Remaining, int]]:
+        """The measured parts that may well pass their limits, if they add much to the risk."""
+        risk = 1 - self.chance
+        if sum(each.chance for each, _ in self._measured) < risk * (1 - 1 / _RAISED):
             return []
-        return [(e, component[e.part]) for e in found if e.chance > (1 - self.chance) / 100]
+        return [(each, part) for each, part in self._measured if each.chance > risk / 100]
 
     @cached_property
     def _worn(self) -> lives.ComponentWear | None:

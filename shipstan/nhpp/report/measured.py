@@ -21,8 +21,8 @@ def table(forecaster: Forecaster) -> pd.DataFrame:
 
 def section(readings: Fitted, forecaster: Forecaster) -> Section:
     text = (
-        "Until it is next renewed, a measured part wears as its readings show, and not as its age "
-        "suggests. Passing its limit counts as a failure. Its other failures come from the log."
+        "A measured part wears as its readings show, and not as its age suggests. Passing its "
+        "limit counts as a failure. Its other failures come from the log."
     )
     caption = "The time until each part passes its limit, and within which to measure it again."
     notes = wording.notes(readings.parts, forecaster.options.interval)
