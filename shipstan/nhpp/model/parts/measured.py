@@ -49,7 +49,7 @@ def without_wear(
             rng = draws.rng(f"random share {mode}")
             share = part.endings.other_causes(not replaces[mode], len(floor), rng)
             if share is not None:
-                share = share if first else 1
+                share = share if first else np.ones_like(share)
                 floor[:, mode] = np.where(early[:, mode], np.minimum(floor[:, mode], share), share)
             # A part whose age is unknown is past its early failures.
             age[~known[:, mode], mode] = np.inf
