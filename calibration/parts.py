@@ -217,15 +217,16 @@ def _whole_fit(units: int, components: int, rng: np.random.Generator) -> list[tu
     return found
 
 
-def whole_fit(worlds: int = 100) -> pd.DataFrame:
+def whole_fit(parts: int = 200, fleets: int = 100) -> pd.DataFrame:
     """Rank the truth among the draws of default fits, in worlds from close to the model's prior.
 
     Each term is fitted given the means of the others, so the ranks need not be uniform. The 95%
     interval must not be too hopeful more often than it says, nor must the mean chance.
     """
+    cases = {"one part": ((1, 1), parts), "four units of three parts": ((4, 3), fleets)}
     rows = [
         (name, *row)
-        for name, size in (("one part", (1, 1)), ("four units of three parts", (4, 3)))
+        for name, (size, worlds) in cases.items()
         for each in repeat(partial(_whole_fit, *size), name, worlds)
         for row in each
     ]
@@ -233,8 +234,8 @@ def whole_fit(worlds: int = 100) -> pd.DataFrame:
     for level in (50, 80, 95):
         table[f"held_{level}"] = (table["rank"] - 0.5).abs() <= level / 200
     groups = table.assign(too_hopeful=table["rank"] < 0.025).groupby(["case", "quantity"])
-    found = groups.mean().assign(error_se=groups["error"].sem(), worlds=worlds)
-    allowed = 0.025 + 3 * np.sqrt(0.025 * 0.975 / worlds)
+    found = groups.mean().assign(error_se=groups["error"].sem(), worlds=groups.size())
+    allowed = 0.025 + 3 * np.sqrt(0.025 * 0.975 / found["worlds"])
     met = (found["too_hopeful"] <= allowed) & (found["error"] < 3 * found["error_se"])
     return found.assign(as_expected=met).reset_index()
 
