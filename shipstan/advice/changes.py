@@ -49,14 +49,6 @@ def news(table: pd.DataFrame, earlier: pd.DataFrame, since: str) -> pd.DataFrame
     return table[np.array(fresh, bool)]
 
 
-def worn_or_changed(forecaster: Forecaster, subject: UnitAtAge) -> set[str]:
-    """Name the components of a unit that more likely than not wear, or have changed."""
-    fit, whose = forecaster.of_repairs, (-1, subject.number)
-    found = [row for row in fit.changes.itertuples() if row.probability > 0.5]
-    changed = {forecaster.component_name(row.component) for row in found if row.unit in whose}
-    return changed | worn(forecaster, subject)
-
-
 def worn(forecaster: Forecaster, subject: UnitAtAge) -> set[str]:
     """Name the components of a unit that more likely than not wear."""
     own = (wear for wear in forecaster.of_repairs.wear if subject.number in wear.units)

@@ -142,8 +142,8 @@ def rates_in(table: Table) -> StatedRates:
             cause = f"{name!r} has a Weibull shape of {shape:g}"
             raise table.error(at, f"{cause}, which must be from {LEAST_SHAPE} to {LARGEST_SHAPE:g}")
         seen.add(name.casefold())
-        stated = (None if math.isnan(value) else value for value in (factor, shape))
-        components[name] = StatedRate(mtbf, *stated, logged=_logged(table, columns, at))  # type: ignore[misc]
+        within, weibull = (None if math.isnan(value) else value for value in (factor, shape))
+        components[name] = StatedRate(mtbf, within, weibull, _logged(table, columns, at))
     table.reading.facts |= {f"Column of {key}": column for key, column in columns.items()}
     return StatedRates(components, table, columns)
 

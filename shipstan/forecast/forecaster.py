@@ -376,16 +376,15 @@ class Forecaster:
         cached = lru_cache(_KEPT_PROCESSES + len(self.units) * len(self.groups))
 
         @cached
-        def answer(names: Sequence[str], question: Question) -> Process:
+        def answer(names: Sequence[str], question: Any) -> Process:
             chosen = [self.streams[name] for name in self._holding(names, question.kinds)]
             return chosen[0].process(chosen, question)
 
         @cached
         def made(names: Sequence[str], subject: UnitAtAge, parts: Any, kinds: Any) -> Process:
             unit = None if subject.number is None else int(self._first_alike[subject.number])
-            return answer(
-                names, self.question(subject)._replace(unit=unit, parts=parts, kinds=kinds)
-            )
+            question: Any = self.question(subject)._replace(unit=unit, parts=parts, kinds=kinds)
+            return answer(names, question)
 
         return made
 

@@ -200,7 +200,7 @@ class LogResult(output.Result[OptionsT]):
     @cached_property
     def _earlier(self) -> Self:
         """The result as it stood before the date ``since``."""
-        options = self.options.model_copy(update={"show_units": [], "readings": None})
+        options: Any = self.options.model_copy(update={"show_units": [], "readings": None})
         return replace(self, options=options, **earlier.fields_of(self.posterior))
 
     @cached_property

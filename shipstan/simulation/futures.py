@@ -95,7 +95,7 @@ def _edges(
     start, last = machine.age, float(ages.max())
     known = [start, departure.age, departure.quiet_from, departure.repaired_at]
     # A power law changes quickly near age zero.
-    young = last * 0.5 ** np.arange(1, 12) if start < last / 2 else []
+    young = last * 0.5 ** np.arange(1, 12) if start < last / 2 else np.empty(0)
     fixed = np.unique(np.concatenate([known, ages, machine.steps, young]))
     edges: list[Any] = [((age, -1) for age in fixed[fixed >= start].tolist())]
     edges += [zip(count(first, every), count(cause, 0)) for first, every, cause in machine.planned]

@@ -58,8 +58,8 @@ class Bathtub:
         self, age: np.ndarray, length: ArrayLike, rows: Any = slice(None)
     ) -> np.ndarray:
         """Return the part of ``mean`` that the floor and the Weibull hazard make."""
-        each = self.floor[rows], self.wear[rows], self.shape[rows], self.reach[rows]
-        floor, *each = np.broadcast_arrays(*each, age, length)
+        curve = self.floor[rows], self.wear[rows], self.shape[rows], self.reach[rows]
+        floor, *each = np.broadcast_arrays(*curve, age, length)
         found, worn = floor.copy(), each[0] > 0
         wear, shape, reach, age, length = (values[worn] for values in each)
         found[worn] += wear * mean_power(age, length, shape, reach)

@@ -43,7 +43,7 @@ class RunningCurves:
         self._first = np.searchsorted(self._future, np.arange(size + 1))
 
         def entries(arrays: list[np.ndarray], kind: type = float) -> np.ndarray:
-            found = np.empty(len(self._mode), kind)
+            found: np.ndarray = np.empty(len(self._mode), kind)
             for layer, values in enumerate(arrays):
                 found[self._layer == layer] = values[kept[:, layer]]
             return found
@@ -83,9 +83,8 @@ class RunningCurves:
         factor = lasting + self._curve.mean_early(age, time, entries)
         np.maximum(lasting, 1, out=factor, where=~self._known[entries])
         np.copyto(factor, self._means[entries], where=self._held[entries])
-        rate = steady.flatten()
-        np.multiply.at(rate, place * steady.shape[1] + self._mode[entries], factor)
-        rate = rate.reshape(steady.shape)
+        rate = steady.copy()
+        np.multiply.at(rate.reshape(-1), place * steady.shape[1] + self._mode[entries], factor)
         if self._wear:
             self._wear.add_to(rate, rows, now, length)
         return Step(rate, entries, place, steady, lasting, factor)
@@ -112,12 +111,10 @@ class RunningCurves:
         self._steps += 1
         if self._steps % _STEPS_BETWEEN_MEANS == 0:
             curve = self._layer * self.moved_by.shape[1] + self._mode
-            before, lasting, whole = (np.bincount(curve, e) + 1e-300 for e in self._integrals)
+            plain, lasting, whole = (np.bincount(curve, e) + 1e-300 for e in self._integrals)
             self._runs = np.maximum(whole / lasting, 1)[curve]
             # A slight misfit of a curve that feeds on its own stops would build up in the long run.
-            self._means = np.where(
-                np.isnan(self._recorded), (whole / before)[curve], self._recorded
-            )
+            self._means = np.where(np.isnan(self._recorded), (whole / plain)[curve], self._recorded)
 
     def run_lengths(self) -> np.ndarray:
         """Return the mean stops in a run that the held curves would give, as (future, mode)."""

@@ -84,7 +84,8 @@ def _fit_parts(records: Records, plan: Plan, sampler: Sampler, kinds: Sequence[s
     arrays["new_unit_factor"] *= np.exp(_new_covariates(raw, plan, sampler.rng("new unit")))
     fit, total = Fit(records, pooled, arrays, sampler), "total_" * (records.components > 1)
     found: dict[str, tuple[np.ndarray, list[str]]] = {}
-    each = [power_laws.mean_curves(fit, own) for own in [[kind] for kind in kinds] or [None]]
+    each = [power_laws.mean_curves(fit, [kind]) for kind in kinds]
+    each = each or [power_laws.mean_curves(fit, None)]
     for prefix in each[0]:
         curve = Curve.join([curves[prefix][..., None] for curves in each])
         axes = {"group": len(kinds), "unit": records.units * (not pooled and not prefix)}

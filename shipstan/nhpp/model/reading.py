@@ -137,7 +137,7 @@ def _streams(
                 part,
                 details["pooling"] != "partial",
                 {n.removeprefix(key): v for n, v in posterior.arrays.items() if n.startswith(key)},
-                Sampler(seed=details["seed"]).stream(key),
+                Sampler.parse({"seed": details["seed"]}).stream(key),
             )
             for key, part in each.items()
         ]

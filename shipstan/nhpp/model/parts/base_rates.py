@@ -69,8 +69,8 @@ class BaseRates:
 
     def unit_factors(self, expected: np.ndarray) -> Estimate:
         """Fit the units' factors for a sweep."""
-        totals = (np.bincount(self._unit, each) for each in (self.rows.events, expected))
-        factors, evidence = shrunk(*totals, priors.UNIT_SPREAD)
+        events, due = (np.bincount(self._unit, each) for each in (self.rows.events, expected))
+        factors, evidence = shrunk(events, due, priors.UNIT_SPREAD)
         return Estimate(factors[self._unit], evidence)
 
     def stan_data(self, known: np.ndarray, rest: np.ndarray, *, pooled: bool) -> dict[str, Any]:

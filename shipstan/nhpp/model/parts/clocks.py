@@ -66,14 +66,15 @@ class History:
 
         One that was started before a unit's records has the time since they began.
         """
-        records, side = self.stops.records, "right" if after else "left"
+        records = self.stops.records
         keys, owner, time, cause = self._marks
         kept = np.r_[True, (clock.restarts[:, mode] | clock.clears[:, mode])[cause[1:]]]
         if clock.pause:
             clears = np.r_[True, clock.clears[cause[1:], mode]]
             cleared_at = np.maximum.accumulate(np.where(clears, np.arange(len(keys)), 0))
             kept &= clears | (owner != owner[cleared_at]) | (time > time[cleared_at] + clock.pause)
-        last = np.flatnonzero(kept)[np.searchsorted(keys[kept], self._key(unit, age), side) - 1]
+        place = np.searchsorted(keys[kept], self._key(unit, age), "right" if after else "left")
+        last = np.flatnonzero(kept)[place - 1]
         found, since = owner[last] == unit, age - time[last]
         if not clock.from_new:
             cleared = np.isin(keys[last], keys[1:][clock.clears[cause[1:], mode]])

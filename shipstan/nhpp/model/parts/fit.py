@@ -73,8 +73,8 @@ class Fit:
         holds = patterns.held(self.stops.mode_of_class, modes).astype("f4")
         every = [clock for term in self.clocked.values() for clock in term.clocks]
         restarts, clears = (
-            np.array([np.vstack([holds @ each[n][:modes] > 0, each[n][modes:]]) for each in every])
-            for n in (0, 1)
+            np.array([np.vstack([holds @ each[:modes] > 0, each[modes:]]) for each in tables])
+            for tables in ([c.restarts for c in every], [c.clears for c in every])
         )
         movers = [patterns.mean(each[: len(holds)]).T > _OFTEN for each in restarts | clears]
         return Clocks(restarts, clears, np.array(movers, "f4"))

@@ -36,8 +36,9 @@ class PartsStream(Stream):
         each = [power_laws.mean_curves(fit, kinds) for fit in fits]
         typical, new = (each[0].get(prefix, each[0][""]) for prefix in ("fleet_", "new_"))
         curves, apart = Curve.join([own[""] for own in each])[..., None], len(fits) > 1
-        shared = (None, None) if apart else (typical, new)
-        return PartsStream(records, curves, *shared, fits, kinds)
+        if apart:
+            return PartsStream(records, curves, None, None, fits, kinds)
+        return PartsStream(records, curves, typical, new, fits, kinds)
 
     def process(self, streams: Sequence[Stream], question: Question) -> Simulated:
         return self._process(streams, question, by_component=False)
