@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -51,8 +51,25 @@ _CURVES = ("health_index", "expected_events", "event_rate")
 _MAY_BE_EMPTY = ("changes", "weibull_plot")
 
 
+class Findings(NamedTuple):
+    """What another analysis builds on. The functions work theirs out when called."""
+
+    forecaster: Forecaster
+    measured: readings.Fitted | None
+    counted: Callable[[], str]
+    model_cautions: Callable[[], list[str]]
+    observed: Callable[[], Mapping[str, output.Observed]]
+    key_draws: Callable[[], Mapping[str, np.ndarray]]
+
+
 class LogResult(output.Result[OptionsT]):
     """What the results of ``nhpp`` and ``autonomy`` share."""
+
+    @property
+    def findings(self) -> Findings:
+        # A plant takes these from the result for its log. They are no part of the public API.
+        made = self._counted, self._model_cautions, self._observed, self._key_draws
+        return Findings(self._forecaster, self._readings, *made)
 
     measure_options = frozenset(MeasureOptions.model_fields)
 
@@ -207,9 +224,9 @@ class LogResult(output.Result[OptionsT]):
     def _review(self) -> Review | None:
         if not self.options.since:
             return None
-        then, now = self._earlier._every_draw, self._forecaster
+        then, now = self._earlier.findings.forecaster, self._forecaster
         missions = self._earlier.table("mission"), self.table("mission")
-        return Review(self.options.since, then.affordable, now, missions)
+        return Review(self.options.since, then, now, missions)
 
     @cached_property
     def _after_repair(self) -> AfterRepair:

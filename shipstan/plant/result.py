@@ -115,7 +115,7 @@ class Result(output.Result[Options]):
             fleet.scenario.mission,
             self.options.risk,
             fleet.time_label,
-            wording.counted(fleet, self._log._counted() if self._log else ""),
+            wording.counted(fleet, self._log.findings.counted() if self._log else ""),
             list(wording.actions(fleet, self.table)),
             hours=fleet.scenario.time_unit.hours,
             success=wording.SUCCESS,
@@ -160,7 +160,7 @@ class Result(output.Result[Options]):
     @cached_property
     def _fleet(self) -> Fleet:
         found = sources.from_table(self.data["machines"])
-        log = self._log._forecaster if self._log else None
+        log = self._log.findings.forecaster if self._log else None
         return Fleet(
             Estimates(self._scenario, found, self.posterior, self.sampler, log),
             self.details["left_out"],
@@ -173,7 +173,7 @@ class Result(output.Result[Options]):
 
     def _model_cautions(self) -> list[str]:
         own = list(cautions(self._doubts, self.table))
-        return [*own, *self._log._model_cautions()] if self._log else own
+        return [*own, *self._log.findings.model_cautions()] if self._log else own
 
     def _table_makers(self) -> dict[str, Callable[[], pd.DataFrame]]:
         fleet, has_voyage = self._fleet, self._scenario.plant_file.voyage
@@ -225,16 +225,18 @@ class Result(output.Result[Options]):
     def _sections(self) -> list[output.Section]:
         made = self._table_makers()
         found = [section for section in SECTIONS if made.keys() & section.tables.keys()]
-        if self._log and self._log._readings:
-            found.append(measured.section(self._log._readings, self._log._forecaster))
+        if self._log and self._log.findings.measured:
+            found.append(
+                measured.section(self._log.findings.measured, self._log.findings.forecaster)
+            )
         return found
 
     def _observed(self) -> Mapping[str, output.Observed]:
-        return self._log._observed() if self._log else {}
+        return self._log.findings.observed() if self._log else {}
 
     def _key_draws(self) -> Mapping[str, np.ndarray]:
         if self._log:
-            return self._log._key_draws()
+            return self._log.findings.key_draws()
         scores = np.moveaxis(self.posterior.draws["mtbf_score"], -1, 0)[:2]
         return {self.posterior.element("mtbf_score", (at,)): own for at, own in enumerate(scores)}
 
