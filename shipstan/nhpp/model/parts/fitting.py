@@ -118,7 +118,7 @@ def _fit_modifications(
     history, rows = rates.history, rates.rows
     if not (made := modifications.of(history.stops.records)):
         return Estimate(np.ones(len(time)), 0.0)
-    kept = modifications.unmodified(made, history.stops, rows)
+    kept = modifications.controls(made, history.stops, rows)
     controls, weight = BaseRates(history, replace(rows, events=rows.events * kept)), kept + 1e-9
     factors = {name: each.factor for name, each in fit_terms(controls, time * weight).items()}
     rate = controls.estimate(time * weight * np.prod(list(factors.values()), axis=0))[rows.mode]

@@ -26,6 +26,8 @@ _OF_ALL = 0.25
 #: The other terms may have missed a drift of the fleet's log rate over the records. These are its
 #: prior deviation, and the values tried.
 _DRIFT, _DRIFTS = 0.6, np.linspace(-3, 3, 601)
+#: The share of the records before a modification in which its cause may lie.
+_PROMPTING = 2 / PERIODS
 #: The log factors at which Stan weighs the evidence. A spline joins them.
 _WEIGHED = np.array([-4, -2.8, -1.9, -1.3, -0.8, -0.4, 0, 0.5, 1.3, 2.5])
 
@@ -72,6 +74,16 @@ def unmodified(made: list[Modification], stops: Stops, rows: Exposure) -> np.nda
     """Say which rows none of some modifications can have changed."""
     changed = [each.after(rows) & each.modes(stops)[:, rows.mode].any(axis=0) for each in made]
     return np.asarray(~np.any([np.zeros(len(rows.mode), bool), *changed], axis=0))
+
+
+def controls(made: list[Modification], stops: Stops, rows: Exposure) -> np.ndarray:
+    """Say which rows show what would have happened anyway.
+
+    A part's last stretch before its modification is left out. The run of failures that prompted
+    the change would raise the fleet's levels, which would then stay high for want of later rows.
+    """
+    earlier = _PROMPTING * stops.records.exposure.max()
+    return unmodified([replace(each, since=each.since - earlier) for each in made], stops, rows)
 
 
 def fit(
