@@ -119,6 +119,7 @@ def test_degrees_that_count_the_same_events_agree():
     assert chance[0] > chance[1] == chance[2] == chance[3]
 
 
+@pytest.mark.slow
 def test_a_log_with_no_failure_is_flagged_and_refused_by_the_papers_prior():
     log = pd.read_csv(LOG).query("event != 'failure'")
     result = autonomy.fit(log)

@@ -220,6 +220,7 @@ def test_refits_go_to_a_cluster_and_a_fault_there_is_raised():
             batch.run([partial(pow, 0, -1)], "", "auto")
 
 
+@pytest.mark.slow
 def test_components_and_kits_are_set_against_what_was_used():
     log = one_unit().assign(component=[*np.resize(["pump", "pump", "fan"], len(TIMES)), ""])
     with only(2, 3):

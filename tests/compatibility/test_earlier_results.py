@@ -24,7 +24,7 @@ KEEP_THEIR_DRAWS = [
     for name in SAVED
     if name.startswith("format-1") or name.endswith(PLAIN) or "mpt" in name or "spline" in name
 ]
-QUICK_REFITS = ("format-2/nhpp-fitted", "format-3/nhpp", "format-3/plant-mtbf")
+QUICK_REFITS = ("format-3/nhpp", "format-3/plant-mtbf")
 REFITTED = [
     name if name in QUICK_REFITS else pytest.param(name, marks=pytest.mark.slow)
     for name in SAVED
@@ -64,7 +64,13 @@ def test_names_in_a_saved_table_stay_text():
     pd.testing.assert_frame_equal(formats.table(to_csv(table).encode()), table, check_exact=True)
 
 
-@pytest.mark.parametrize("name", KEEP_THEIR_DRAWS)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * ("format-2" in name))
+        for name in KEEP_THEIR_DRAWS
+    ],
+)
 def test_a_model_that_still_exists_answers_from_its_draws(name, answered_today):
     then, (now, notices) = shipstan.load(FIXTURES / name), answered_today(name)
     assert (type(now), notices) == (then.__class__, [])

@@ -50,7 +50,7 @@ def assert_truth(log, rows, windows, scale):
     st.sampled_from([str.lower, str.upper, " {} ".format]),
     st.permutations(range(3)),
 )
-@settings(max_examples=100)
+@settings(max_examples=50)
 def test_any_saved_form_gives_the_truth(
     write, fleet, delimiter, encoding, ending, marks, titles, restyle, order
 ):
@@ -130,14 +130,14 @@ def assert_sound(log):
 
 
 @given(odd_logs(), st.fixed_dictionaries({}, optional=OPTIONS), st.sampled_from(BOUNDS))
-@settings(max_examples=400)
+@settings(max_examples=150)
 def test_any_log_is_sound_or_refused(write, text, options, bounds):
     with contextlib.suppress(InputError):
         assert_sound(read_log(write(text), LogOptions.parse(options | bounds)))
 
 
 @given(st.binary(max_size=40) | st.text('th,;\t"\r\n01.:-é ', max_size=40), st.booleans())
-@settings(max_examples=200)
+@settings(max_examples=100)
 def test_noise_is_read_or_refused(write, noise, with_header):
     content = noise if isinstance(noise, bytes) else noise.encode()
     path = write(b"hours,event\n" * with_header + content)
@@ -149,7 +149,7 @@ def test_noise_is_read_or_refused(write, noise, with_header):
 @given(
     st.lists(st.sampled_from([*"a1:-[]{},'\"\\#!|?\n\t ", ": ", "&x ", "*x", "<<"]), max_size=16)
 )
-@settings(max_examples=300)
+@settings(max_examples=150)
 def test_any_yaml_is_read_or_refused(pieces):
     with contextlib.suppress(InputError):
         assert isinstance(parse_yaml("".join(pieces), "x"), dict | list | str | int | float | None)

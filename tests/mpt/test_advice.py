@@ -45,6 +45,7 @@ def test_a_count_table_says_what_it_takes_as_critical():
     assert split.mission["data_alone"][0] == pytest.approx(1 - (1 - 2 / 3041) ** MISSION)
 
 
+@pytest.mark.slow
 def test_the_two_trees_give_the_surveys_own_answer(rates, survey_file):
     assert rates.mission["mean"][0] == pytest.approx(0.00665, rel=0.2)
     components = mpt.fit(survey_file, tree="components")

@@ -204,6 +204,7 @@ def test_one_ship_with_no_failures(quick):
     assert "no failures" in str(result) and "distances" not in result.tables()
 
 
+@pytest.mark.slow
 def test_every_figure_draws(counted):
     for name in ("coverage", "curves", "forecasts", "retirement"):
         assert style.render(counted._figure_makers()[name]()).content.startswith(b"\x89PNG")
