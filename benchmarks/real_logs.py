@@ -62,7 +62,7 @@ def main(names: tuple[str, ...]) -> None:
             table = result.table(name)
             tables.append(table.assign(unit=path.stem + " " + table["unit"]))
     each = pd.DataFrame(rows).set_index("log").select_dtypes("float")
-    together = scores.summary(*(pd.concat(t, ignore_index=True) for t in (missions, counts)), RISK)
+    together = scores.summary([pd.concat(t, ignore_index=True) for t in (missions, counts)], RISK)
     rows += [{"log": "mean of logs", **each.mean()}, {"log": "all forecasts", **row(together)}]
     publish("real-logs", rows)
 

@@ -69,8 +69,8 @@ transformed data {
   vector[pools] pool_events = member * mode_events;
   vector[pools] pool_exposure = member * mode_exposure;
   vector[modes] if_alike = (pool_events + 0.5)[pool_of] .* mode_exposure ./ pool_exposure[pool_of];
-  // A mode that is alone in its pool says nothing of how modes differ.
-  vector[modes] has_peers = fmin((member * rep_vector(1, modes))[pool_of] - 1, 1);
+  // The number of modes with equal exposure that each pool is worth.
+  vector[pools] peers = inv(member * square(mode_exposure ./ pool_exposure[pool_of]));
   vector[pools] information = pool_events + 0.5 + stated_precision;
   vector[pools] count_guess = ((pool_events + 0.5) .* log(pool_events + 0.5)
                                + stated_precision .* stated_log_count) ./ information;
@@ -150,8 +150,12 @@ model {
     target += -sum(expected);
   }
   // How each pool's stops divide among its modes.
-  target += gamma_poisson(has_peers .* mode_events, has_peers .* if_alike,
-                          gamma_size(component_spread));
+  // The chance of their total is taken out, which is exact where the modes have equal exposure.
+  real size = gamma_size(component_spread);
+  target += gamma_poisson(mode_events, if_alike, size);
+  for (p in 1 : pools) {
+    target += -gamma_poisson(pool_events[p : p], pool_events[p : p] + 0.5, peers[p] * size);
+  }
 }
 generated quantities {
   vector[units] unit_factor = covariate_factor;

@@ -301,6 +301,8 @@ class Fleet:
         events, time = self.mode_events[:2], self.mode_exposure[:2]
         alike = (events.sum() + 0.5) * time / time.sum()
         total += np.log(np.vectorize(gamma_mixed)(events, alike, mode_size)).sum()
+        peers = time.sum() ** 2 / np.sum(time**2)
+        total -= np.log(gamma_mixed(events.sum(), alike.sum(), peers * mode_size))
         return total + self.log_prior(values)
 
     def log_prior(self, values):

@@ -63,6 +63,7 @@ def test_a_log_kept_by_the_month_does_not_pass_for_twelve_stops_a_year(make_log)
     assert nhpp.mission_chance(process, 73) == pytest.approx(np.exp(-1), abs=0.1)
 
 
+@pytest.mark.slow
 def test_days_that_often_hold_a_stop_are_not_taken_for_regular_ones(make_log):
     ages = 24 * np.ceil(np.random.default_rng(8).uniform(0, 3000, 1800))
     result = nhpp.fit(make_log({"A": (ages, 72_000)}), timetables="none", **QUICK)
@@ -101,6 +102,7 @@ def test_kinds_do_not_move_the_total_and_degrees_stay_in_order(make_log):
     assert chance(result, "AD1") == pytest.approx(np.exp(-failures / 40), abs=0.08)
 
 
+@pytest.mark.slow
 def test_a_quiet_log_is_as_safe_at_ad4_as_in_the_nhpp(cases):
     result = autonomy.fit(cases / "answers" / "quiet.csv", **QUICK)
     assert chance(result, "AD4") == pytest.approx(0.95, abs=0.02)
@@ -125,7 +127,9 @@ def test_records_that_stop_at_a_failure_raise_no_alarm(cases):
     assert not result.table("checks")["alarm"].any()
 
 
-@pytest.mark.parametrize("pooling", ["partial", "complete", "none"])
+@pytest.mark.parametrize(
+    "pooling", ["none", *(pytest.param(p, marks=pytest.mark.slow) for p in ("partial", "complete"))]
+)
 def test_every_table_is_the_same_once_saved_and_loaded(pooling, make_log, tmp_path):
     rng = np.random.default_rng(7)
     log = make_log({name: (rng.uniform(0, 9000, 9), 9000) for name in "AB"})

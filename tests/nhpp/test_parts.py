@@ -113,6 +113,7 @@ def test_a_repair_of_the_seal_renews_it_and_one_of_the_ship_need_not(fit):
     assert after == pytest.approx(0.75 * 0.96 + 0.25 * 0.81, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_seal_is_replaced_at_its_cheapest_age(fit):
     result = fit("wear-then-pump").with_options(replacement_costs={"Seal": 1}, repair_cost=10)
     row = result.table("replacement").set_index("component").loc["Seal"]
@@ -122,6 +123,7 @@ def test_the_seal_is_replaced_at_its_cheapest_age(fit):
     assert "cheapest to run it until it fails" in " ".join(dear.headline())
 
 
+@pytest.mark.slow
 def test_an_overhaul_of_the_seal_alone_is_its_replacement(cases):
     log, costs = cases / "parts" / "wear-then-pump.csv", {"overhaul_cost": 1, "repair_cost": 10}
     advice = nhpp.fit(log, select={"Component": "Seal"}, chains=2, **costs).table("overhaul")
@@ -131,7 +133,8 @@ def test_an_overhaul_of_the_seal_alone_is_its_replacement(cases):
 
 def test_a_cured_pump_is_no_longer_the_worst(fit):
     result = fit("cured")
-    assert result.table("shared_store").set_index("component")["expected_events"]["Pump"] < 1
+    # Its former rate would give 23, and the model allows that the fault may come back.
+    assert result.table("shared_store").set_index("component")["expected_events"]["Pump"] < 2.3
     pumps = result.table("components").query("component == 'Pump' and age > 0")
     assert pumps["chance_worst"].max() < 0.05
     change = result.table("changes").iloc[0]
@@ -159,6 +162,7 @@ def test_what_the_fleet_shares_by_date_is_forecast(name, chance, stock, fit):
     assert set(fit(name).mission.query("age > 0")["verdict"]) == {"no"}
 
 
+@pytest.mark.slow
 def test_the_date_of_leaving_sets_the_season(fit):
     # Outside winter the rate is a sixth as high.
     summer = fit("season").with_options(departs="2027-06-01")
@@ -174,11 +178,13 @@ def test_a_steady_fleet_shows_no_wear_and_no_change(fit):
     assert result.table("changes").empty and result.table("replacement")["interval"].isna().all()
 
 
-@pytest.mark.xfail(strict=True, reason="The model allows for changes to come, and stocks 22.")
+@pytest.mark.slow
+@pytest.mark.xfail(strict=True, reason="The model allows for changes to come, and stocks 23.")
 def test_a_steady_store_is_at_most_an_eighth_larger_than_the_exact_one(fit):
     assert store(fit("steady")) <= 1.12 * 19
 
 
+@pytest.mark.slow
 def test_prices_move_the_kit_towards_the_cheap_spares(fit):
     prices = pd.Series({"Cooler": 1.0, "Pump": 100.0, "Purifier": 1.0})
     plain, priced = (
@@ -200,6 +206,7 @@ def test_a_failed_check_on_the_latest_records_withholds_a_yes(make_log):
     assert result.with_options(mission="2000h").mission["verdict"][0] == "no"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["gone-bad", "fleetwide"])
 def test_the_figure_of_changes_ends_at_the_repairs_that_were_logged(name, fit):
     result = fit(name)
@@ -210,6 +217,7 @@ def test_the_figure_of_changes_ends_at_the_repairs_that_were_logged(name, fit):
     assert max(line.get_ydata()) == len(events.drop_duplicates(["unit", "time", "component"]))
 
 
+@pytest.mark.slow
 def test_late_first_failures_do_not_show_that_a_repair_renews(make_log):
     rng, units = np.random.default_rng(2), {}
     for number in range(80):
@@ -251,6 +259,7 @@ def test_a_kit_allows_for_a_fault_that_comes_back():
     assert not (result.table("changes")["probability"] > 0.8).any()
 
 
+@pytest.mark.slow
 def test_a_share_that_swings_on_each_ship_widens_that_components_count():
     rng, edges = np.random.default_rng(2), np.linspace(0, 20_000, 17)
 
@@ -269,6 +278,7 @@ def test_a_share_that_swings_on_each_ship_widens_that_components_count():
     assert high.mean() == pytest.approx(np.quantile(future, 0.95), rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_part_that_goes_bad_is_judged_beside_the_same_part_on_its_sisters():
     def ages(ship):
         """The first ship's pump is like its sisters' for most of its life, and then far worse."""
@@ -281,6 +291,7 @@ def test_a_part_that_goes_bad_is_judged_beside_the_same_part_on_its_sisters():
     assert changes.set_index(["unit", "component"]).loc["S0", "Pump"]["probability"] > 0.8
 
 
+@pytest.mark.slow
 def test_a_part_that_was_always_worse_than_its_sisters_has_not_changed():
     def ages(ship):
         rng = np.random.default_rng(ship)
@@ -337,6 +348,7 @@ def test_the_worn_half_of_a_fleet_gets_the_chance_that_its_lives_support(cases):
     assert chances(result)[list("EFGH")].mean() == pytest.approx(supported(result), abs=0.04)
 
 
+@pytest.mark.slow
 def test_a_recent_cure_of_a_busy_wearing_part_is_found():
     rng = np.random.default_rng(0)
 

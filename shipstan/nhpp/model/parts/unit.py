@@ -81,7 +81,7 @@ class Unit:
         if records.fitted is not None and self.number is not None:
             fixed = fixed * np.isfinite(records.fitted[self.number, component])
         today, pace = self._today, records.calendar.pace(self.number)
-        layers, steps = [], [np.empty(0)]
+        layers, steps = [], [np.array([self.age])]
         for name, term in fit.levels.items():
             period = term.period_length(records) / (1 if term.by_unit else pace)
             end = self.age + (0 if term.by_unit else (records.span[1] - today) / pace)
@@ -92,7 +92,7 @@ class Unit:
             steps.append(self.age + (month_starts(today, today + _SEASONS_FOLLOWED) - today) / pace)
 
         jumps = np.unique(np.concatenate(steps))
-        middles = np.r_[jumps[0] - 1, (jumps[:-1] + jumps[1:]) / 2, 2 * jumps[-1]]
+        middles = np.r_[jumps[0] - 1, (jumps[:-1] + jumps[1:]) / 2, 2 * jumps[-1] + 1]
 
         @lru_cache(1)
         def between_jumps(age: float) -> np.ndarray:
