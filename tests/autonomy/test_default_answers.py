@@ -53,9 +53,11 @@ def test_wear_out_alone_is_not_taken_for_the_effect_of_a_repair():
 def test_a_log_in_which_nothing_happened_is_judged_as_one_process(cases):
     result = autonomy.fit(cases / "answers" / "quiet.csv", draws=250, **SMALL)
     row = result.mission.query("age > 0").iloc[-1]
-    # At a constant rate under Jeffreys' prior, 6,000 quiet hours give (6000 / 6500)^0.5.
     assert (row["group"], row["verdict"]) == ("AD4", "yes")
-    assert row["chance"] == pytest.approx((6000 / 6500) ** 0.5, abs=0.025)
+    whole = nhpp.fit(cases / "answers" / "quiet.csv", **SMALL | {"draws": 1000})
+    assert row["chance"] == pytest.approx(whole.mission["chance"][0], abs=0.025)
+    # A constant rate under Jeffreys' prior gives this, and the model also allows for wear.
+    assert row["chance"] < (6000 / 6500) ** 0.5
     assert "no job of any kind was needed" in str(result)
     trusted = result.with_options(risk=0.2).mission.query("age > 0")["trusted_time"]
     assert trusted.is_monotonic_decreasing and trusted.max() <= 6000
