@@ -50,6 +50,7 @@ def test_wear_out_alone_is_not_taken_for_the_effect_of_a_repair():
     assert "run attended" not in str(result)
 
 
+@pytest.mark.slow
 def test_a_log_in_which_nothing_happened_is_judged_as_one_process(cases):
     result = autonomy.fit(cases / "answers" / "quiet.csv", draws=250, **SMALL)
     row = result.mission.query("age > 0").iloc[-1]

@@ -97,6 +97,7 @@ def test_the_default_converges_and_leads_with_each_degree(joint):
     assert list(joint.table("health_matrix")["events"]) == [2, 8, 20, 110]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("held", "degree"), [(0, "none"), (2, "AD2"), (4, "AD4")])
 def test_the_highest_degree_follows_the_risk(held, degree, joint):
     chances = [1, *joint.mission.query("age > 0")["chance"], 0]
@@ -112,6 +113,7 @@ def test_the_chance_of_an_acceptable_move_follows_from_the_draws(joint):
     assert found == pytest.approx(np.mean(1 - high / low < 0.5), abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::shipstan.ConvergenceWarning")
 def test_degrees_that_count_the_same_events_agree():
     result = autonomy.fit(LOG, threshold="reliable", method="separate", chains=2, draws=100)

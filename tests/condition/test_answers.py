@@ -140,6 +140,7 @@ def test_one_reading_for_each_part_is_enough(liners):
     assert left(result)["lower"]["Cyl 1"] < 55_000 < left(result)["upper"]["Cyl 1"]
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_limit_for_each_component(liners, tmp_path):
     rings = liners.assign(Component="Ring", **{"Wear mm": liners["Wear mm"] / 10})
     pd.concat([liners.assign(Component="Liner"), rings]).to_csv(tmp_path / "both.csv", index=False)

@@ -49,6 +49,7 @@ def test_a_covariate_that_changes_within_ships_is_a_modification(fit):
     assert row["lower"][0] < 0.39 < row["upper"][0] and row["probability"][0] > 0.7
 
 
+@pytest.mark.slow
 def test_ships_that_lack_a_good_modification_are_told_to_make_it(fit, said):
     rows = [row for ship in range(4) for row in evenly(ship, "Valve", 200)]
     for ship in range(4):

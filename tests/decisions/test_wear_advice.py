@@ -15,6 +15,7 @@ def lives_of(cases, name, part):
     return {name: np.diff(ages, prepend=0) for name, ages in own.groupby(ship)[time]}
 
 
+@pytest.mark.slow
 def test_early_failures_count_against_a_new_part(fit, said, cases):
     costs = {"replacement_costs": {"Seal": 1}, "repair_cost": 8}
     result = fit("parts/early-failures", mission="300h", **costs)
@@ -30,6 +31,7 @@ def test_early_failures_count_against_a_new_part(fit, said, cases):
     assert row["saving"] == pytest.approx(saving, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_ship_whose_part_is_short_lived_gets_its_own_interval_and_life(fit, said, cases):
     costs = {"replacement_costs": {"Seal": 1}, "repair_cost": 8}
     result = fit("parts/short-lived", mission="300h", **costs)
@@ -41,6 +43,7 @@ def test_a_ship_whose_part_is_short_lived_gets_its_own_interval_and_life(fit, sa
     assert float(typical.replace(",", "")) == pytest.approx(own, rel=0.3)
 
 
+@pytest.mark.slow
 def test_a_part_that_may_well_wear_is_not_said_to_have_no_wear(fit, said):
     costs = {"replacement_costs": {"Belt": 1}, "repair_cost": 50, "overhaul_cost": 100}
     result = fit("parts/three-failures", **costs)

@@ -127,9 +127,8 @@ def test_records_that_stop_at_a_failure_raise_no_alarm(cases):
     assert not result.table("checks")["alarm"].any()
 
 
-@pytest.mark.parametrize(
-    "pooling", ["none", *(pytest.param(p, marks=pytest.mark.slow) for p in ("partial", "complete"))]
-)
+@pytest.mark.parametrize("pooling", ["partial", "complete", "none"])
+@pytest.mark.slow
 def test_every_table_is_the_same_once_saved_and_loaded(pooling, make_log, tmp_path):
     rng = np.random.default_rng(7)
     log = make_log({name: (rng.uniform(0, 9000, 9), 9000) for name in "AB"})

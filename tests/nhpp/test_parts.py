@@ -58,6 +58,7 @@ def store(result):
     return result.table("shared_store").iloc[0]["spares"]
 
 
+@pytest.mark.slow
 def test_an_overhaul_restores_the_ship_and_its_interval_is_set_beside_the_present_one(fit):
     result = fit("overhauled")
     advice = result.table("overhaul").query("unit != 'new unit'")
@@ -171,6 +172,7 @@ def test_the_date_of_leaving_sets_the_season(fit):
         str(fit("steady").with_options(departs="2027-06-01"))
 
 
+@pytest.mark.slow
 def test_a_steady_fleet_shows_no_wear_and_no_change(fit):
     result = fit("steady")
     assert chances(result).mean() == pytest.approx(0.904, abs=0.015)

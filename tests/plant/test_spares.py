@@ -18,6 +18,7 @@ def alike(*names, **entry):
     return {names[0]: {"factor": 1} | entry} | {name: {"like": names[0]} for name in names[1:]}
 
 
+@pytest.mark.slow
 def test_only_the_machines_that_run_use_spares_and_alike_ones_share_them(quick):
     needs = [{"standby": ["DG1", "DG2", "DG3"], "running": 2}, {"at_least": 1, "of": ["P1", "P2"]}]
     equipment = alike("DG1", "DG2", "DG3", mtbf="1000h")

@@ -121,6 +121,7 @@ class Fatal:
         return os._exit, (9,)
 
 
+@pytest.mark.slow
 def test_a_run_that_keeps_killing_its_worker_fails_alone(task):
     replies = dict(local.run_in_workers(enumerate([Fatal(), task]), 1, 1))
     assert "died each of 2 times" in replies[0].cause
