@@ -24,7 +24,7 @@ from shipstan.timetables import Jobs, Timetable, with_jobs
 
 NEW_UNIT = "new unit"
 _SHOWN_UNITS = 3
-#: The draws behind a result's tables, up to each number of units times components times kinds. A
+#: The draws behind tables, up to each number of groups times units times components times kinds. A
 #: closed form costs far less than a simulation, and gets so many times as many.
 _DRAWS, _CLOSED_FORM = {40: 2000, 400: 1000, 4000: 500, np.inf: 250}, 4
 #: The processes that are kept, besides one for each unit and group.
@@ -289,7 +289,7 @@ class Forecaster:
     def affordable(self) -> "Forecaster":
         """The forecaster with the draws that tables of every unit and component can bear."""
         kinds = min(len(self.records.kinds), len(SEVERITIES)) if self.model == "drift" else 1
-        cells = len(self.subjects) * max(1, len(self.components)) * max(kinds, len(self.groups))
+        cells = len(self.subjects) * max(1, len(self.components)) * kinds * len(self.groups)
         draws = next(draws for most, draws in _DRAWS.items() if cells <= most)
         return self.thinned(draws * (1 if self.model == "drift" else _CLOSED_FORM))
 

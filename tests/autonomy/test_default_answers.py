@@ -76,7 +76,7 @@ def test_a_ship_has_no_risk_or_spares_for_what_it_lacks(cases):
 @pytest.mark.slow
 def test_the_command_recognises_a_timetable(cases, tmp_path):
     log = cases / "answers" / "scheduled.csv"
-    flags = ["--no-figures", "--chains", "2", "--draws", "300", "--out", str(tmp_path / "out")]
+    flags = ["--no-figures", "--chains", "2", "--out", str(tmp_path / "out")]
     assert "were planned" in CliRunner().invoke(main, ["autonomy", str(log), *flags]).output
     rows = pd.read_csv(tmp_path / "out" / "tables" / "mission.csv").query("unit == 'Aurora'")
     assert list(rows["chance"][2:]) == [0, 0] and rows["next_job_due"].iloc[3] == 110

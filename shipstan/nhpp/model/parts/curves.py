@@ -124,7 +124,9 @@ class CurveFitter:
         """Return each clock's youngest reading, its mean, its oldest, and its wear's growth."""
         ages, seen = self.readings[:-1], exposure[:, :-1]
         youngest = ages[np.argmax(seen > 0, axis=1)]
-        oldest, last = (ages[::-1][np.argmax(e[:, -2::-1] > 0, axis=1)] for e in (exposure, events))
+        # Rows that are masked out of a fit keep a trace of exposure, and must not count as seen.
+        had = exposure > 1e-7, events > 0
+        oldest, last = (ages[::-1][np.argmax(each[:, -2::-1], axis=1)] for each in had)
         # A part that a repair renews cannot grow old for long, so its wear need not be held.
         renewed = self._renewed.ravel()
         growth, outlasted = (

@@ -124,6 +124,12 @@ def _fit_modifications(
     rate = controls.estimate(time * weight * np.prod(list(factors.values()), axis=0))[rows.mode]
     of_unit = factors.pop("unit", np.ones(len(time))) * factors.pop("unit_factor", 1)
     factors.pop("part", None)
+    if "life" in factors:
+        # A modification gets no credit for wear that was only extrapolated. So a component's life
+        # curve has the same mean in the rows that were left out as in the controls.
+        cell = 2 * rows.mode + kept
+        mean = np.bincount(cell, time * factors["life"]) / (np.bincount(cell, time) + 1e-300)
+        factors["life"] = factors["life"] / (mean[cell] + 1e-300)
     expected = time * rate * np.prod(list(factors.values()), axis=0)
     return modifications.fit(history, rows, expected, of_unit, run)
 
