@@ -305,7 +305,7 @@ class LogResult(output.Result[OptionsT]):
         )
 
     def _observed(self) -> Mapping[str, output.Observed]:
-        return observed.of(self._checks)
+        return observed.of(self._checks, self._every_draw.streams)
 
     def _model_cautions(self) -> list[str]:
         return [

@@ -138,3 +138,10 @@ def test_every_table_is_the_same_once_saved_and_loaded(pooling, make_log, tmp_pa
     for name in ("mission", "event_counts", "components", "checks"):
         pd.testing.assert_frame_equal(loaded.table(name), result.table(name))
     assert chance(result) == pytest.approx(np.exp(-0.5), abs=0.2)
+
+
+def test_arviz_gets_a_replicate_for_every_draw_though_forecasts_use_fewer(make_log):
+    result = nhpp.fit(make_log({"A": (np.linspace(500, 8000, 12), 9000)}))
+    replicates = result.idata.posterior_predictive["events"]
+    assert replicates.shape[:2] == (4, 1000)
+    assert replicates.sum("stretch").mean() == pytest.approx(12, rel=0.15)

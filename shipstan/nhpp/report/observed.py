@@ -10,17 +10,17 @@ from shipstan.output import Observed
 from shipstan.simulation.curves import VirtualAge
 
 
-def of(checks: Mapping[str, Checks]) -> dict[str, Observed]:
+def of(checks: Mapping[str, Checks], streams: Mapping[str, Stream]) -> dict[str, Observed]:
     """Return a variable named "events", or one for each stream if there are several."""
     endings = {name: f"_{name}" * (len(checks) > 1) for name in checks}
     return {
-        f"events{endings[name]}": _stretches(each, f"stretch{endings[name]}")
+        f"events{endings[name]}": _stretches(each, streams[name], f"stretch{endings[name]}")
         for name, each in checks.items()
     }
 
 
-def _stretches(checks: Checks, axis: str) -> Observed:
-    (edges, seen, _), stream, pieces = checks.stretches, checks.stream, checks.pieces
+def _stretches(checks: Checks, stream: Stream, axis: str) -> Observed:
+    (edges, seen, _), pieces = checks.stretches, checks.pieces
     # The checks thin the draws, and ArviZ needs a replicate for every one.
     expected = np.zeros((stream.draws, len(seen)))
     stretch = np.searchsorted(edges[1:-1], pieces["start"], "right")
