@@ -70,8 +70,9 @@ def replacements(
     forecaster: Forecaster, streams: Sequence[str], subject: UnitAtAge, time: float
 ) -> np.ndarray | int:
     """Return the parts that are replaced at their age limits, shaped (future, component)."""
-    limits, process = forecaster.age_limits.get(subject.name), forecaster.sum_of(streams, subject)
-    if not limits or not isinstance(process, Simulated):
+    if not (limits := forecaster.age_limits.get(subject.name)):
+        return 0
+    if not isinstance(process := forecaster.sum_of(streams, subject), Simulated):
         return 0
     places = np.eye(forecaster.records.components, dtype=int)[[each.component for each in limits]]
     return np.asarray(process.replacements(time) @ places)

@@ -94,7 +94,8 @@ def fit_parts(
     }
     kept |= {"base": raw["base"][:, rates.of_mode] * running, "trend": raw["trend"]}
     kept |= {name: raw[name].astype("f4") for name in ("unit_factor", "new_unit_factor")}
-    expected = time * known * rest * rates.estimate(time * known * rest)[rows.mode]
+    exposure = time * known * rest
+    expected = exposure * rates.estimate(exposure)[rows.mode]
     clocked = {n: found[n].factor for n, t in model.items() if isinstance(t, Curves) and t.clocks}
     kept |= _lately(records, rows, clocked, expected)
     return raw, kept | _fitted(stops, rows, rows.length[rows.point] * known, expected)
@@ -131,7 +132,7 @@ def _fit_modifications(
         mean = np.bincount(cell, time * factors["life"]) / (np.bincount(cell, time) + 1e-300)
         factors["life"] = factors["life"] / (mean[cell] + 1e-300)
     expected = time * rate * np.prod(list(factors.values()), axis=0)
-    return modifications.fit(history, rows, expected, of_unit, run)
+    return modifications.fit(made, history, rows, expected, of_unit, run)
 
 
 def _sweep(
@@ -175,9 +176,11 @@ def _lately(
     back = (records.ends[rows.unit] - rows.age) / (records.ends - records.entries)[rows.unit]
     period = np.minimum(back * PERIODS, _LAST_PERIODS).astype(int)
     cell, found = (rows.unit * (_LAST_PERIODS + 1) + period)[rows.point], {}
+    cells = records.units * (_LAST_PERIODS + 1)
     for name, factor in reversed(list(curves.items())):
-        both = expected, (expected := expected / np.maximum(factor, 1e-12))
-        after, before = (np.bincount(cell, e, records.units * (_LAST_PERIODS + 1)) for e in both)
+        after = np.bincount(cell, expected, cells)
+        expected = expected / np.maximum(factor, 1e-12)
+        before = np.bincount(cell, expected, cells)
         means = ((after + 1e-300) / (before + 1e-300)).reshape(records.units, -1)
         found[f"{name}_lately"] = means[:, :-1].astype("f4")
     return found

@@ -87,6 +87,7 @@ def controls(made: list[Modification], stops: Stops, rows: Exposure) -> np.ndarr
 
 
 def fit(
+    made: list[Modification],
     history: History,
     rows: Exposure,
     expected: np.ndarray,
@@ -101,7 +102,6 @@ def fit(
     from scipy.special import log_softmax, softmax
 
     stops, factor, kept = history.stops, np.ones(len(expected)), {}
-    made = of(stops.records)
     effect = log_softmax(-((LOG_FACTORS / _DEVIATION + _DEVIATION / 2) ** 2) / 2)
     prior = np.log((1 - NO_EFFECT) * np.exp(effect) + NO_EFFECT * (LOG_FACTORS == 0))
     for number, each in enumerate(made):
