@@ -16,10 +16,8 @@ from shipstan.data.files.bounds import list_some
 from shipstan.forecast.calendar import MONTHS, month_of
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.forecast.records import WHOLE_UNIT
-from shipstan.forecast.streams import Wear
 from shipstan.forecast.words import at_degree, name_of, roughly, span
-from shipstan.output import chance, estimate
-from shipstan.output.verdict import percent
+from shipstan.output import capitalised, chance, estimate, percent
 from shipstan.simulation.predictive import mission_chance
 
 #: A term, or a recent repair, is named as the reason if it multiplies the rate by this much.
@@ -66,16 +64,9 @@ class Explanation:
 
     def reason(self) -> str:
         """Give the main cause of the unit's risk, with the cause before the number."""
-        causes = [
-            self._planned_job,
-            self._measured_wear,
-            self._wear,
-            self._season,
-            self._overdue_overhaul,
-        ]
-        causes += [self._recent_repair, self._rate]
-        text = next(filter(None, (cause() for cause in causes)))
-        return text[0].upper() + text[1:]
+        causes = [self._planned_job, self._measured_wear, self._wear, self._season]
+        causes += [self._overdue_overhaul, self._recent_repair, self._rate]
+        return capitalised(next(filter(None, (cause() for cause in causes))))
 
     def action(self) -> str:
         """Return the remedy with its gain, or nothing if there is no remedy."""
@@ -83,9 +74,9 @@ class Explanation:
             return ""
         now, after = (chance(p, beside=self.needed) for p in (self.chance, self.remedy.chance))
         short = ", which is still too low" if self.remedy.chance < self.needed else ""
-        return (
-            f"{self.remedy.text}. Its {self._chance_name} would rise from {now} to {after}{short}."
-        )
+        what = "chance of no unplanned work" if self.forecaster.timetable else "chance"
+        what += at_degree(self.group)
+        return f"{self.remedy.text}. Its {what} would rise from {now} to {after}{short}."
 
     def sea_trial(self) -> str:
         """Propose a trial that would give a yes and may well pass, for a unit that is shown."""
@@ -117,7 +108,7 @@ class Explanation:
     @cached_property
     def chance(self) -> float:
         """The chance of no unplanned event in the mission."""
-        return mission_chance(self.forecaster.process(self.group, self.subject), self._period)
+        return self._chance_after()
 
     @property
     def needed(self) -> float:
@@ -141,27 +132,23 @@ class Explanation:
         if not self._near_limit:
             return ""
         each, component = self._near_limit[0]
-        return self._words.life(each) + self._carrying(component)
+        words = Words.of(self.forecaster.noun, self.forecaster.time_unit)
+        return words.life(each) + self._carrying(component)
 
     def _wear(self) -> str:
         if self._worn is None or not self._wear_leads:
             return ""
-        part, forecaster = self._worn, self.forecaster
-        wear = part.on(self.subject.number or 0)
-        age = span(forecaster, wear.age(self.subject.number or 0))
+        part, forecaster, unit = self._worn, self.forecaster, self.subject.number or 0
+        wear = part.on(unit)
+        age = span(forecaster, wear.age(unit))
         if part.name == changes.ALL:
             return f"{self.who} wears, and has run {age} since it was last renewed."
         text = f"on {self.who}, {part.name} wears and has run {age}"
-        typical = self._median_life(wear)
-        if wear.repair_renews[wear.wears].mean() > 0.5 and typical < np.inf:
-            text += f", where it typically lasts {roughly(forecaster, typical)}"
+        ages = forecaster.ends.max() * np.geomspace(1e-4, 1, 400)
+        survival = np.exp(-wear.rate(unit)[:, None] * wear.hazard(ages)).mean(axis=0)
+        if wear.repair_renews[wear.wears].mean() > 0.5 and survival.min() <= 0.5:
+            text += f", where it typically lasts {roughly(forecaster, ages[survival <= 0.5][0])}"
         return f"{text}.{self._carrying(wear.component)}"
-
-    def _median_life(self, wear: Wear) -> float:
-        """Return the age by which half of this unit's parts fail; infinite if none is recorded."""
-        ages = self.forecaster.ends.max() * np.geomspace(1e-4, 1, 400)
-        hazard = wear.rate(self.subject.number or 0)[:, None] * wear.hazard(ages)
-        return float(ages[np.exp(-hazard).mean(axis=0) <= 0.5].min(initial=np.inf))
 
     def _season(self) -> str:
         forecaster = self.forecaster
@@ -208,53 +195,39 @@ class Explanation:
         )
         if self._shares is None:
             return text + "."
-        worst, share = (
-            forecaster.components[self._shares.parts[0]],
-            self._shares.shares[:, 0].mean(),
-        )
-        return f"{text}, and {chance(share)} of its present risk is on {worst}."
+        worst, share = self._shares.parts[0], chance(self._shares.shares[:, 0].mean())
+        return f"{text}, and {share} of its present risk is on {forecaster.components[worst]}."
 
     def _remedies(self) -> Iterator[Remedy]:
         """Yield what could be done before leaving, the simplest first."""
-        forecaster = self.forecaster
         if self._near_limit:
-            names = list_some(
-                [each.part.name or "the measured part" for each, _ in self._near_limit]
-            )
+            names = [each.part.name or "the measured part" for each, _ in self._near_limit]
             components = {component for _, component in self._near_limit}
-            renewed = reduce(forecaster.after, components, self.subject)
-            after = mission_chance(forecaster.process(self.group, renewed), self._period)
             # A job renews all of a component's parts, but those that are not named stay as worn.
             left = [pair for pair in self._measured if pair not in self._near_limit]
+            after = self._chance_after(*components)
             after *= math.prod(1 - each.chance for each, part in left if part in components)
-            yield Remedy(f"Replace {names} on {self.who} before it leaves", after)
-        if self._worn and ((part := self._worn.name) != changes.ALL):
+            yield Remedy(f"Replace {list_some(names)} on {self.who} before it leaves", after)
+        if self._worn and self._worn.name != changes.ALL:
             after = self._chance_after(self._worn.fits[0].component)
-            yield Remedy(f"Replace {part} on {self.who} before it leaves", after)
+            yield Remedy(f"Replace {self._worn.name} on {self.who} before it leaves", after)
         if self._since_overhaul:
             yield Remedy(f"Overhaul {self.who} before it leaves", self._chance_after(WHOLE_UNIT))
         if self._shares is not None:
             worst, *others = self._shares.parts.tolist()
-            after = mission_chance(
-                forecaster.process(self.group, self.subject, others), self._period
-            )
-            yield Remedy(f"Fix or duplicate {forecaster.components[worst]} on {self.who}", after)
+            text = f"Fix or duplicate {self.forecaster.components[worst]} on {self.who}"
+            yield Remedy(text, self._chance_after(parts=others))
 
-    def _chance_after(self, component: int) -> float:
-        """Return the mission's chance if a component, or the WHOLE_UNIT, is renewed on leaving."""
-        renewed = self.forecaster.after(self.subject, component)
-        return mission_chance(self.forecaster.process(self.group, renewed), self._period)
+    def _chance_after(self, *renewed: int, parts: Sequence[int] | None = None) -> float:
+        """Return the chance of no event on ``parts``, if some components are renewed on leaving."""
+        subject = reduce(self.forecaster.after, renewed, self.subject)
+        return mission_chance(self.forecaster.process(self.group, subject, parts), self._period)
 
     def _carrying(self, component: int) -> str:
         if self._shares is None:
             return ""
         share = self._shares.shares.mean(axis=0)[self._shares.parts == component].sum()
         return f" It carries {chance(share)} of the risk."
-
-    @property
-    def _chance_name(self) -> str:
-        what = "chance of no unplanned work" if self.forecaster.timetable else "chance"
-        return what + at_degree(self.group)
 
     @property
     def _period(self) -> float:
@@ -265,10 +238,6 @@ class Explanation:
         if self.forecaster.has(self.subject).sum() < 2:
             return None
         return Components(self.forecaster).shares(self.group, self.subject)
-
-    @property
-    def _words(self) -> Words:
-        return Words.of(self.forecaster.noun, self.forecaster.time_unit)
 
     @cached_property
     def _measured(self) -> list[tuple[Remaining, int]]:
@@ -314,13 +283,9 @@ class Explanation:
     def _since_overhaul(self) -> float:
         """The time since the unit's last overhaul if another would lower its risk much, or zero."""
         renewals = self.forecaster.records.renewals
-        own = renewals[
-            (renewals["unit"] == self.subject.number) & (renewals["component"] == WHOLE_UNIT)
-        ]
-        since = self.subject.age - own["time"].max()
+        own = (renewals["unit"] == self.subject.number) & (renewals["component"] == WHOLE_UNIT)
+        since = float(self.subject.age - renewals["time"][own].max())
         if not since > 0:
             return 0.0
-        now, after = self.chance, self._chance_after(WHOLE_UNIT)
-        return (
-            float(since) if math.log(max(now, 1e-300)) < 2 * math.log(max(after, 1e-300)) else 0.0
-        )
+        now, after = np.log(np.maximum([self.chance, self._chance_after(WHOLE_UNIT)], 1e-300))
+        return since if now < 2 * after else 0.0

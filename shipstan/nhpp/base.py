@@ -27,7 +27,6 @@ from shipstan.nhpp.model.reading import read_forecaster
 from shipstan.nhpp.options import Options
 from shipstan.nhpp.report import (
     advice_sections,
-    answer,
     cautions,
     check_tables,
     forecast_tables,
@@ -39,6 +38,7 @@ from shipstan.nhpp.report import (
     wording,
 )
 from shipstan.nhpp.report.after_repair import AfterRepair
+from shipstan.nhpp.report.mission import Mission
 from shipstan.options import ship_or_unit
 from shipstan.output import verdict
 from shipstan.output.answer import NO
@@ -207,8 +207,8 @@ class LogResult(output.Result[OptionsT]):
         }
 
     @cached_property
-    def _doubts(self) -> answer.Doubts:
-        return answer.Doubts(self._forecaster, self._checks)
+    def _mission(self) -> Mission:
+        return Mission(self._forecaster, self._checks, self._after_repair)
 
     @cached_property
     def _advice(self) -> Advice:
@@ -283,7 +283,7 @@ class LogResult(output.Result[OptionsT]):
         mission, notes = forecaster.periods.mission, self._advice.notes(self._review)
         notes += wording.other_clock(forecaster, worst.group, worst.subject)
         return output.Answer(
-            answer.rows(self._doubts, self.table("mission"), self._advice.parts),
+            list(self._mission.rows(self.table("mission"), self._advice.parts)),
             mission,
             self.options.risk,
             forecaster.time_label,
@@ -334,7 +334,7 @@ class LogResult(output.Result[OptionsT]):
     def _sure_table_makers(self) -> dict[str, Callable[[], pd.DataFrame]]:
         return {
             "parameters": partial(parameters.table, self.posterior, self.options.interval),
-            "mission": lambda: forecast_tables.mission(self._doubts),
+            "mission": lambda: self._mission.table(),
         }
 
     def _table_makers(self) -> dict[str, Callable[[], pd.DataFrame]]:

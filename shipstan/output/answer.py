@@ -113,7 +113,8 @@ class Row:
     #: report takes the first of these that holds in its place.
     guards: Sequence[Guard] | None = None
     #: Its components, in any order. Only those in the rows of the leading group are shown.
-    parts: Sequence[Part] = ()
+    #: A function is called only to write a report.
+    parts: Sequence[Part] | Callable[[], Sequence[Part]] = ()
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,43 @@ from shipstan.output import style
 from shipstan.output.words import number, short_names
 
 
+def canvas(
+    table: pd.DataFrame,
+    mapping: Any,
+    x: str,
+    y: str,
+    *,
+    panels: str | None = None,
+    scales: str = "fixed",
+    groups: str | None = None,
+    height: float | None = None,
+) -> Any:
+    """Return a figure with its axis titles and its theme, ready for layers.
+
+    ``panels`` names a column that has a panel for each value, two to a row. ``groups`` names the
+    column that the layers colour or fill by, which gets a legend if it has several values.
+    """
+    count = table[panels].nunique() if panels else 1
+    plot = p9.ggplot(table, mapping) + p9.labs(x=x, y=y, colour="", fill="")
+    plot += style.theme(height or style.panel_height(count, 2))
+    if panels:
+        plot += p9.facet_wrap(panels, ncol=2, scales=scales)
+    if groups:
+        plot += style.colours(table[groups].nunique())
+        plot += p9.theme(legend_position="bottom" if table[groups].nunique() > 1 else "none")
+    return plot
+
+
+def log_axis(axis: str) -> Any:
+    """Return a logarithmic scale for "x" or "y", with plain numbers."""
+    return (p9.scale_x_log10 if axis == "x" else p9.scale_y_log10)(labels=plain_labels)
+
+
+def chance_axis() -> Any:
+    """Return a scale for y from 0 to 100%."""
+    return p9.scale_y_continuous(limits=(0, 1), labels=style.percent_labels)
+
+
 def band(
     table: pd.DataFrame | None = None,
     *,

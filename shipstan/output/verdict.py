@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from shipstan.output.answer import CANNOT_TELL, NO, YES, Answer, Row
-from shipstan.output.words import chance, number, rounded_down, with_noun
+from shipstan.output.words import capitalised, chance, number, percent, rounded_down, with_noun
 
 #: The report's script fills in these same sentences for other missions.
 SENTENCES = {
@@ -64,7 +64,7 @@ def sentence(answer: Answer) -> str:
         who = subject(answer, rows[0]) if rows else "the machinery"
     return SENTENCES[case].format(
         who=who,
-        Who=who[0].upper() + who[1:],
+        Who=capitalised(who),
         noun=answer.noun,
         count=f"{count:,}",
         total=total,
@@ -159,7 +159,8 @@ def lines(answer: Answer) -> list[Line]:
 def parts(answer: Answer, row: Row) -> list[dict[str, str]]:
     """Return a ship's parts as text, by share of the risk. Many small ones share the last row."""
     unit, factor = shown_unit(answer)
-    ordered = sorted(row.parts, key=lambda part: -part.share if part.share > 0 else 0)
+    own = row.parts() if callable(row.parts) else row.parts
+    ordered = sorted(own, key=lambda part: -part.share if part.share > 0 else 0)
     minor = [part for part in ordered[_MOST_PARTS:] if not part.change]
     shown = [*ordered[:_MOST_PARTS], *(part for part in ordered[_MOST_PARTS:] if part.change)]
     listed = [(part.component, part.age, part.change, part.share) for part in shown]
@@ -211,11 +212,6 @@ def subject(answer: Answer, row: Row) -> str:
     if not row.judged and row.unit.startswith("new "):
         return f"a new {answer.noun}"
     return with_noun(row.unit, answer.noun)
-
-
-def percent(share: float) -> str:
-    """Write a level that the user chose, with all its digits."""
-    return f"{100 * share:.9g}%"
 
 
 def _label(answer: Answer, row: Row) -> str:

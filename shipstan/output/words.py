@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from os.path import commonprefix
+from typing import Any
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -61,6 +62,21 @@ def chance(probability: float, *, beside: float | None = None) -> str:
                 return f"just {'under' if percent < level else 'over'} {level:.9g}%"
             decimals += 1
     return f"{round(percent, decimals):g}%"
+
+
+def percent(share: float) -> str:
+    """Write a level that the user chose, with all its digits."""
+    return f"{100 * share:.9g}%"
+
+
+def interval_of(row: Any, level: float) -> str:
+    """Write a row's ``lower`` and ``upper`` as in "(95% interval 1,200 to 3,400)"."""
+    return f"({percent(level)} interval {estimate(row.lower, 2)} to {estimate(row.upper, 2)})"
+
+
+def capitalised(text: str) -> str:
+    """Start a sentence with a capital, and leave the names in it as they are."""
+    return text[:1].upper() + text[1:]
 
 
 def short_names(names: Iterable[str], width: int = 28) -> dict[str, str]:

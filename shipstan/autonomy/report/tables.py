@@ -1,7 +1,7 @@
 """Tables that compare the degrees with one another."""
 
 from collections.abc import Mapping
-from itertools import combinations, pairwise, takewhile
+from itertools import combinations, pairwise, product, takewhile
 from typing import Any
 
 import numpy as np
@@ -36,18 +36,15 @@ def highest_degree(mission: pd.DataFrame) -> pd.DataFrame:
     units: dict[tuple[str, float], list[Any]] = {}
     for row in mission.itertuples():
         units.setdefault((row.unit, row.age), []).append(row)
-    rows = []
-    for (unit, age), own in units.items():
-        degree, chance, above = _highest(own, "verdict")
-        rows.append(
-            {"unit": unit, "age": age, "mission": own[0].mission, "risk": own[0].risk}
-            | {"degree": degree, "chance": chance, "next_degree": above}
-            | {"degree_serviced": _highest(own, "verdict_serviced")[0]}
-        )
-    return pd.DataFrame(rows)
+    rows = [
+        (*key, own[0].mission, own[0].risk, *_highest(own), _highest(own, "verdict_serviced")[0])
+        for key, own in units.items()
+    ]
+    names = ["unit", "age", "mission", "risk", "degree", "chance", "next_degree", "degree_serviced"]
+    return pd.DataFrame(rows, columns=names)
 
 
-def _highest(rows: list[Any], column: str) -> tuple[str, float, str]:
+def _highest(rows: list[Any], column: str = "verdict") -> tuple[str, float, str]:
     """Return the highest degree held, its chance, and the verdict on the next."""
     verdicts = [getattr(row, column) for row in rows]
     held = len(list(takewhile(YES.__eq__, verdicts)))
@@ -67,19 +64,16 @@ def deterioration(forecaster: Forecaster, every_draw: Forecaster, options: Optio
         for kind in sorted(("point", "integral"), key=lambda kind: kind != options.ratio):
             ratios = _ratios(kept, times, kind)
             at_means = _ratios({d: p for d, p in plug_ins.items() if p}, times, kind)
-            for move, values in ratios.items():
-                for column, time in enumerate(times):
-                    chance = float(np.mean(values[:, column] < options.ratio_limit))
-                    rows.append(
-                        {"unit": subject.name, "age": subject.age, "ratio": kind}
-                        | {"from": move[0], "to": move[1], "time": time}
-                        | {"plug_in": at_means[move][0, column] if move in at_means else np.nan}
-                        | limits(values[:, column], options.interval)
-                        | {
-                            "chance_acceptable": chance,
-                            "acceptable": chance > 0.5 and move[1] not in forecaster.unrecorded,
-                        }
-                    )
+            for (move, values), (at, time) in product(ratios.items(), enumerate(times)):
+                chance = float(np.mean(values[:, at] < options.ratio_limit))
+                acceptable = chance > 0.5 and move[1] not in forecaster.unrecorded
+                rows.append(
+                    {"unit": subject.name, "age": subject.age, "ratio": kind}
+                    | {"from": move[0], "to": move[1], "time": time}
+                    | {"plug_in": at_means[move][0, at] if move in at_means else np.nan}
+                    | limits(values[:, at], options.interval)
+                    | {"chance_acceptable": chance, "acceptable": acceptable}
+                )
     return pd.DataFrame(rows)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,16 @@ class AfterRepair:
     forecaster: Forecaster
 
     @cached_property
+    def repaired(self) -> Callable[[str, UnitAtAge, float], Process]:
+        """Returns a unit's process after a quiet time and a repair. Each is simulated once."""
+
+        def made(group: str, subject: UnitAtAge, elapsed: float) -> Process:
+            process = self.forecaster.process(group, subject)
+            return (process.later(elapsed) if elapsed else process).repaired()
+
+        return cache(made)
+
+    @cached_property
     def groups(self) -> list[str]:
         """The groups in which a repair raises the risk on some unit shown.
 
@@ -49,7 +59,7 @@ class AfterRepair:
             for subject in forecaster.shown_in_service:
                 waits = np.r_[0, self._gap(group, subject) * _WAITS]
                 period = forecaster.periods.mission or forecaster.trusted_time(group, subject)
-                repaired = forecaster.process(group, subject).repaired()
+                repaired = self.repaired(group, subject, 0)
                 health = np.column_stack([repaired.later(t).health_index(period) for t in waits])
                 labels = subject.labels(group) | {"mission": period, "attended": waits}
                 table = summarise(health, forecaster.options.interval, **labels).drop(columns="sd")
@@ -88,17 +98,15 @@ class AfterRepair:
         Ageing and drift are alike on both sides, so the ratio shows the repair's part alone. The
         risk is minus the log chance of no event, so that it does not level off near certainty.
         """
-        forecaster, process = self.forecaster, self.forecaster.process(group, subject)
-        period = min(forecaster.periods.mission or np.inf, self._gap(group, subject))
+        gap, repaired = self._gap(group, subject), self.repaired(group, subject, 0)
+        period, waits = min(self.forecaster.periods.mission or np.inf, gap), gap * waits
 
         def risk(leaving: Process) -> float:
             return -np.log(np.clip(np.mean(leaving.health_index(period)), 1e-300, 1 - 1e-12))
 
         # The risk just after a repair changes slowly with age, so a few ages serve for all.
-        waits = self._gap(group, subject) * waits
         ages = np.unique(np.quantile(waits, [0, 0.8, 0.9, 1]))
-        fresh = np.interp(waits, ages, [risk(process.later(age).repaired()) for age in ages])
-        repaired = process.repaired()
+        fresh = np.interp(waits, ages, [risk(self.repaired(group, subject, age)) for age in ages])
         return np.array([risk(repaired.later(wait)) for wait in waits]) / fresh
 
 
@@ -107,6 +115,6 @@ def _settled(rows: pd.DataFrame, risk: float) -> pd.Series:
     within = rows["chance"] >= 1 - risk
     if within.any() and not within.iloc[0]:
         return rows[within].iloc[0]
-    least = rows["relative_risk"].iloc[1:].min()
     later = rows.iloc[1:]
+    least = later["relative_risk"].min()
     return later[later["relative_risk"] <= least + LEFT * abs(1 - least)].iloc[0]

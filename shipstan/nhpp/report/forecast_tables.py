@@ -1,15 +1,14 @@
 """The forecasts as tidy tables. Times are in the log's unit, and count from the row's age."""
 
-from itertools import product
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from shipstan.advice.trials import proven_time
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
-from shipstan.nhpp.report.answer import Doubts
-from shipstan.output.answer import judge, too_uncertain
+from shipstan.forecast.options import MeasureOptions
 from shipstan.output.summaries import central, limits, summarise
 from shipstan.simulation import predictive
 from shipstan.simulation.counts import CountLaw
@@ -20,55 +19,6 @@ _FIRST_COUNTS, _MOST_COUNTS = 10, 40
 _PLAN_POINTS = 30
 
 
-def mission(doubts: Doubts) -> pd.DataFrame:
-    """The answer: the chance of finishing the mission with no event, and the trusted time."""
-    forecaster = doubts.forecaster
-    cases = product(forecaster.subjects, forecaster.groups)
-    rows = pd.DataFrame(_mission_row(doubts, group, subject) for subject, group in cases)
-    return forecaster.in_order(rows)
-
-
-def _mission_row(doubts: Doubts, group: str, subject: UnitAtAge) -> dict[str, Any]:
-    forecaster = doubts.forecaster
-    options, length = forecaster.options, forecaster.periods.mission or np.nan
-    random, jobs = (
-        forecaster.process(group, subject),
-        forecaster.jobs(subject, forecaster.counted(group)),
-    )
-    health = random.health_index(length) if length > 0 else np.full(1, np.nan)
-    trusted, serviced = proven_time(forecaster, group, subject, options.confidence), jobs.serviced()
-    now = health * (jobs.within(length) == 0)
-    times = random.time_to_health(1 - options.risk)
-    spread = limits(health, options.interval)
-    unknown = subject.number is None and too_uncertain(
-        spread["lower"], spread["upper"], options.risk
-    )
-
-    met = float(np.mean(health >= 1 - options.risk)) if length > 0 else np.nan
-
-    def verdict(chance: float) -> str:
-        doubted = bool(doubts.of_unit(group, subject)) or (unknown and chance > 0)
-        doubted |= met < (options.confidence or 0)
-        return judge(chance, options.risk, doubted=doubted, at_most=not (unknown and chance > 0))
-
-    chance_serviced = health.mean() * (serviced.within(length) == 0)
-    after_repair = now.mean()
-    if after_repair > 0 and not random.is_poisson and subject.age:
-        after_repair = predictive.mission_chance(random.repaired(), length)
-    return (
-        subject.labels(group)
-        | {"mission": length, "chance": now.mean()}
-        | limits(now, options.interval, "chance_")
-        | {"risk": options.risk, "trusted_time": min(trusted, jobs.first)}
-        | limits(np.minimum(times, jobs.first), options.interval, "time_")
-        | {"verdict": verdict(now.mean()), "next_job_due": jobs.first if len(jobs) else np.nan}
-        | {"chance_serviced": chance_serviced, "verdict_serviced": verdict(chance_serviced)}
-        | {"trusted_time_serviced": min(trusted, serviced.first), "clock": forecaster.time_label}
-        | {"since_repair": forecaster.since_repair(group, subject)}
-        | {"chance_after_repair": after_repair, "probability_met": met * (now.mean() > 0)}
-    )
-
-
 @np.errstate(divide="ignore")
 def mtbf(forecaster: Forecaster) -> pd.DataFrame:
     """The mission's length over the unplanned events expected in it, for the units in service.
@@ -76,10 +26,9 @@ def mtbf(forecaster: Forecaster) -> pd.DataFrame:
     The figure is a median, since with few events a handful of draws would rule the mean.
     """
     rows = []
-    for subject, group in product(forecaster.in_service, forecaster.groups):
+    for group, subject, process in forecaster.each(forecaster.in_service):
         period = forecaster.periods.mission or forecaster.trusted_time(group, subject)
-        events = forecaster.process(group, subject).expected_events(period)
-        spread = limits(period / events, forecaster.options.interval)
+        spread = limits(period / process.expected_events(period), forecaster.options.interval)
         rows.append(subject.labels(group) | {"period": period, "mtbf": spread["median"]} | spread)
     return forecaster.in_order(pd.DataFrame(rows))
 
@@ -148,29 +97,27 @@ def event_times(forecaster: Forecaster) -> pd.DataFrame:
 
 def maintenance_plan(forecaster: Forecaster) -> pd.DataFrame:
     """When to intervene. The limits are those of the true wait since the intervention before."""
-    options, rows = forecaster.options, []
-    for group, subject, process in forecaster.each(forecaster.shown):
-        spreads: dict[float | None, dict[str, float]] = {}
-        for leaves, renew in (("as new", True), ("as old", False)):
-            times = predictive.maintenance_plan(
-                process, options.rcm_threshold, interventions=options.events_ahead, renew=renew
-            )
-            before = 0.0
-            for number, time in enumerate(times[np.isfinite(times)], start=1):
-                start = None if renew and before else before
-                if start not in spreads:
-                    waits = _restarted(process, before, renew).time_to_health(options.rcm_threshold)
-                    spreads[start] = limits(waits, options.interval, "wait_")
-                rows.append(
-                    subject.labels(group)
-                    | {"leaves_unit": leaves, "intervention": number}
-                    | {"time": time, "wait": time - before}
-                    | spreads[start]
-                )
-                before = time
+    rows = [
+        subject.labels(group) | row
+        for group, subject, process in forecaster.each(forecaster.shown)
+        for row in _interventions(process, forecaster.options)
+    ]
     columns = ["group", "unit", "age", "leaves_unit", "intervention", "time", "wait"]
     columns += ["wait_lower", "wait_median", "wait_upper"]
     return forecaster.in_order(pd.DataFrame(rows, columns=columns))
+
+
+def _interventions(process: Process, options: MeasureOptions) -> Iterator[dict[str, Any]]:
+    threshold, count = options.rcm_threshold, options.events_ahead
+    spreads: dict[float | None, dict[str, float]] = {}
+    for leaves, renew in (("as new", True), ("as old", False)):
+        times = predictive.maintenance_plan(process, threshold, interventions=count, renew=renew)
+        for number, (last, time) in enumerate(pairwise([0.0, *times[np.isfinite(times)]]), 1):
+            if (start := None if renew and last else last) not in spreads:
+                waits = _restarted(process, last, renew).time_to_health(threshold)
+                spreads[start] = limits(waits, options.interval, "wait_")
+            row = {"leaves_unit": leaves, "intervention": number, "time": time, "wait": time - last}
+            yield row | spreads[start]
 
 
 def maintenance_curves(forecaster: Forecaster, plan: pd.DataFrame) -> pd.DataFrame:
@@ -186,12 +133,9 @@ def maintenance_curves(forecaster: Forecaster, plan: pd.DataFrame) -> pd.DataFra
             name = f"leave unit {row.leaves_unit}"
             stretches.append((name, row.time - row.wait, elapsed, row.leaves_unit == "as new"))
         for name, start, elapsed, renew in stretches:
-            health = _restarted(process, start, renew).health_index(elapsed)[
-                :: 1 + process.draws // 2001
-            ]
-            tables.append(
-                summarise(health, interval, **labels, interventions=name, time=start + elapsed)
-            )
+            health = _restarted(process, start, renew).health_index(elapsed)
+            points = labels | {"interventions": name, "time": start + elapsed}
+            tables.append(summarise(health[:: 1 + process.draws // 2001], interval, **points))
     return forecaster.in_order(pd.concat(tables))
 
 

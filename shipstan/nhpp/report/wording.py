@@ -9,7 +9,7 @@ from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.clocks import split_clock
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.forecast.words import at_degree, mission_name, name_of
-from shipstan.output import chance, estimate, listed, number, plural
+from shipstan.output import chance, estimate, number, plural
 from shipstan.shell import quote
 from shipstan.timetables import unplanned
 
@@ -58,11 +58,6 @@ def mtbf(forecaster: Forecaster, table: pd.DataFrame, subject: UnitAtAge) -> Ite
         f"{estimate(row.mtbf)} {forecaster.time_label} ({100 * forecaster.options.interval:g}% "
         f"interval {estimate(row.lower, 2)} to {estimate(row.upper, 2)})."
     )
-
-
-def unrecorded(forecaster: Forecaster, group: str) -> str:
-    """Say why a group cannot be judged."""
-    return f"the log records no {listed(forecaster.unrecorded[group], 'or')}"
 
 
 def counted(forecaster: Forecaster, events: pd.DataFrame, observed: float) -> str:
