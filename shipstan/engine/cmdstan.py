@@ -11,9 +11,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from shipstan.engine import progress
 from shipstan.engine.interface import SAMPLER_STATS, Job, RawDraws
 from shipstan.engine.programs import Program, cache_folder, cache_path
+from shipstan.engine.settings import Sampler, Tuning
 from shipstan.errors import EngineError
 
 _HOW_TO_INSTALL = (
@@ -36,6 +39,12 @@ class CmdStanEngine:
 
     def load(self, program: Program, data: Mapping[str, Any]) -> Callable[[Job], RawDraws]:
         return partial(_sample, compiled(program), program, data)
+
+    def evaluate(self, program: Program, data: Mapping[str, Any]) -> np.ndarray:
+        run, once = self.load(program, data), Job(Sampler(chains=1, draws=1), Tuning(warmup=0))
+        with progress.hidden():
+            (found,) = run(once).variables.values()
+        return np.asarray(found[0, 0])
 
 
 def compiled(program: Program) -> Path:

@@ -42,6 +42,13 @@ class EmbeddedEngine:
         with _as_engine_error(program):
             return partial(_sample, build(program, data), program)
 
+    def evaluate(self, program: Program, data: Mapping[str, Any]) -> np.ndarray:
+        # Calling the function spares stanli from naming each of what may be millions of values.
+        import stanli
+
+        with _as_engine_error(program):
+            return np.asarray(stanli.Function(program.name, mir=_translated(program))(data))
+
 
 def build(program: Program, data: Mapping[str, Any]) -> Any:
     """Return a stanli model, which can also give the log density and its gradient."""

@@ -68,3 +68,9 @@ class Engine(Protocol):
 
     def load(self, program: Program, data: Mapping[str, Any]) -> Callable[[Job], RawDraws]:
         """Return what runs NUTS on these data. A failure is an EngineError with Stan's message."""
+
+    def evaluate(self, program: Program, data: Mapping[str, Any]) -> np.ndarray:
+        """Return the one generated quantity of a program that has no parameters.
+
+        The program gets it by applying the function that has its name to all its data.
+        """

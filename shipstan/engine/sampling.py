@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from shipstan._version import __version__
-from shipstan.engine import progress
 from shipstan.engine.cmdstan import CmdStanEngine
 from shipstan.engine.diagnostics import shortfall
 from shipstan.engine.embedded import EmbeddedEngine
@@ -56,12 +55,9 @@ def sample(
     return _Chains(program, data, Job(sampler, tuning or Tuning(), inits, keep)).posterior()
 
 
-def evaluate(program: str, data: Mapping[str, Any], sampler: Sampler) -> dict[str, np.ndarray]:
-    """Return the generated quantities of a shipped program that has no parameters."""
-    once = Job(sampler.model_copy(update={"chains": 1, "draws": 1}), Tuning(warmup=0))
-    with progress.hidden():
-        found = choose_engine(sampler.engine).load(Program.named(program), data)(once)
-    return {name: values[0, 0] for name, values in found.variables.items()}
+def evaluate(program: str, data: Mapping[str, Any], sampler: Sampler) -> np.ndarray:
+    """Return the one generated quantity of a shipped program that has no parameters."""
+    return choose_engine(sampler.engine).evaluate(Program.named(program), data)
 
 
 def sample_well(

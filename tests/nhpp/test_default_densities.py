@@ -39,17 +39,13 @@ def curve_data(seed):
         "series": 3,
         "clocks": 2,
         "shapes": 4,
-        "starts": 2,
-        "rests": 3,
         "weights": shares(rng, 6, 4).T,
         "ages": sum(ages),
         "shape_at": rng.gamma(1, 1, (sum(ages), 4)),
         "events": rng.choice([0.5, 1, 3], sum(ages)),
         "first_age": np.cumsum([1, *ages]),
-        "start_beliefs": 3,
         "start_priors": shares(rng, 3, 2),
         "start_chances": shares(rng, 3),
-        "rest_beliefs": 2,
         "rest_priors": shares(rng, 2, 3),
         "rest_chances": shares(rng, 2),
         "clock_prior": np.vstack([shares(rng, 2, 2), [1, 0]]),
@@ -60,6 +56,17 @@ def curve_data(seed):
         "statement": [1, 2, 1],
         "listed": 3,
     }
+
+
+def summed_curves(data):
+    """Run the program, and return its log Bayes factor, the shapes' weights and the chances."""
+    given = {k: v for k, v in data.items() if not k.startswith(("start", "rest"))}
+    given |= {name: data[name].T for name in ("weights", "shape_at", "stated")}
+    given |= {name: data[name].ravel() for name in ("clock_prior", "renewing")}
+    given["priors"] = np.kron(data["start_priors"], data["rest_priors"])
+    given["hyperprior"] = np.kron(data["start_chances"], data["rest_chances"])
+    found = evaluate("nhpp_curves", given | {"curves": 6, "beliefs": 6}, EMBEDDED)
+    return found[0], found[1:25].reshape(3, 2, 4), found[25:].reshape(3, 2, 6)
 
 
 def enumerated_curves(data):
@@ -88,10 +95,13 @@ def enumerated_curves(data):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_curves_are_those_of_enumeration(seed):
     data = curve_data(seed)
-    found, (evidence, chances) = evaluate("nhpp_curves", data, EMBEDDED), enumerated_curves(data)
-    assert found["log_bayes_factor"] == pytest.approx(np.log(evidence))
-    assert found["chances"] == pytest.approx(chances)
-    assert found["shape_weights"] == pytest.approx(chances @ data["weights"].T)
+    (log_evidence, weights, found), (evidence, chances) = (
+        summed_curves(data),
+        enumerated_curves(data),
+    )
+    assert log_evidence == pytest.approx(np.log(evidence))
+    assert found == pytest.approx(chances)
+    assert weights == pytest.approx(chances @ data["weights"].T)
 
 
 def test_a_million_events_choose_the_likeliest_curve():
@@ -99,10 +109,10 @@ def test_a_million_events_choose_the_likeliest_curve():
     data |= {"events": 1e6 * data["events"], "clock_prior": np.full((3, 2), 0.5)}
     logs = data["events"][:, None] * np.log(data["shape_at"] @ data["weights"])
     each = [logs[first:last].sum(axis=0) for first, last in pairwise(data["first_age"] - 1)]
-    each, found = np.reshape(each, (3, -1)), evaluate("nhpp_curves", data, EMBEDDED)
+    each, (log_evidence, _, chances) = np.reshape(each, (3, -1)), summed_curves(data)
     likeliest = each == each.max(axis=1, keepdims=True)
-    assert np.sum(found["chances"].reshape(3, -1), axis=1, where=likeliest) == pytest.approx(1)
-    assert found["log_bayes_factor"] == pytest.approx(each.max(axis=1).sum(), abs=30)
+    assert np.sum(chances.reshape(3, -1), axis=1, where=likeliest) == pytest.approx(1)
+    assert log_evidence == pytest.approx(each.max(axis=1).sum(), abs=30)
 
 
 def level_data(seed, surge=3.0):
@@ -129,6 +139,24 @@ def level_data(seed, surge=3.0):
         "down": rng.uniform(0, 0.3, (2, 2)),
         "jump_chance": np.array([0.02, 0.3]),
         "motion_prior": shares(rng, 2),
+    }
+
+
+def summed_levels(data):
+    """Run the program, and name what it returns."""
+    given = {k: v for k, v in data.items() if not k.endswith("_prior")}
+    priors = (data[f"{name}_prior"] for name in ("motion", "start", "dispersion"))
+    given |= {"prior": np.einsum("m,s,d->msd", *priors).ravel(), "slight": 0.003}
+    given |= {"weighed": 3}
+    found = evaluate("nhpp_levels", given, EMBEDDED)
+    weights, each = special.softmax(found[:8]).reshape(2, 2, 2), found[8:].reshape(-1, 11)
+    return {
+        "log_bayes_factor": special.logsumexp(found[:8]),
+        "setting": weights.sum(axis=1).T,
+        "first_level": weights.sum(axis=(0, 2)) @ data["start"],
+        "mean_factor": each[:, :4],
+        "jumped": each[:, 4:8],
+        "last_level": each[:, 8:],
     }
 
 
@@ -191,7 +219,7 @@ def enumerated_levels(data):
 def test_the_levels_are_those_of_enumeration(seed, surge, left_out):
     """A setting with next to no weight is left out of the means, and can move them that much."""
     data = level_data(seed, surge)
-    found, exact = evaluate("nhpp_levels", data, EMBEDDED), enumerated_levels(data)
+    found, exact = summed_levels(data), enumerated_levels(data)
     slight = exact["setting"][exact["setting"] < 0.003]
     assert found.keys() == exact.keys() and len(slight) == left_out
     for name, values in exact.items():
@@ -199,11 +227,19 @@ def test_the_levels_are_those_of_enumeration(seed, surge, left_out):
         assert found[name] == pytest.approx(values, rel=allowed, abs=allowed), name
 
 
+def test_series_beyond_the_sample_get_their_levels_and_leave_the_setting_alone():
+    data = level_data(0)
+    many = {name: np.tile(data[name], (200, 1)) for name in ("events", "expected")}
+    few, found = summed_levels(data), summed_levels(data | many | {"series": 600})
+    assert found["setting"] == pytest.approx(few["setting"])
+    assert found["mean_factor"] == pytest.approx(np.tile(few["mean_factor"], (200, 1)))
+
+
 def test_a_million_events_choose_the_nearest_level():
     data = level_data(0) | {"expected": np.full((3, 4), 1e6), "dispersion": np.array([1e4, 1.5])}
     paths = np.array([[0, 0, 2, 2], [1, 1, 1, 1], [2, 1, 0, 1]])
     truth = np.exp(data["log_levels"])[paths]
-    found = evaluate("nhpp_levels", data | {"events": np.round(1e6 * truth)}, EMBEDDED)
+    found = summed_levels(data | {"events": np.round(1e6 * truth)})
     assert found["mean_factor"] == pytest.approx(truth, rel=1e-5)
     assert found["last_level"] == pytest.approx(np.eye(3)[paths[:, -1]])
 

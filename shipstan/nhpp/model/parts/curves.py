@@ -13,8 +13,8 @@ from shipstan.nhpp.model.parts.clocks import Clock, History
 from shipstan.nhpp.model.parts.dictionaries import Bathtubs, Dictionary, Seasons
 from shipstan.nhpp.model.parts.exposure import Exposure
 
-#: Runs a Stan program on some data, and returns its generated quantities.
-Evaluate = Callable[[str, Mapping[str, Any]], dict[str, np.ndarray]]
+#: Runs a Stan program on some data, and returns its generated quantity.
+Evaluate = Callable[[str, Mapping[str, Any]], np.ndarray]
 
 
 class Estimate(NamedTuple):
@@ -97,9 +97,9 @@ class CurveFitter:
         shapes /= means[:, None]
         # A life is about one and a half times the mean age.
         ended = np.minimum(1.5 * scales[:, 1] * events.sum(axis=1) / self.time, 1)
-        data = self._data(events, shapes, size) | {"renewing": ended.reshape(size) * self._renewed}
+        data = self._data(events, shapes, size) | {"renewing": ended * self._renewed.ravel()}
         found = self.evaluate("nhpp_curves", data | {"listed": 0})
-        weights = found["shape_weights"].reshape(len(shapes), -1)
+        weights = found[1:].reshape(len(shapes), -1)
         lower_bound = np.einsum("sbh,sh->sb", shapes, weights * dictionary.lasting)
         lower_bound = np.maximum(lower_bound, weights.sum(axis=1, keepdims=True))
         table = np.hstack([np.einsum("sbh,sh->sb", shapes, weights), lower_bound]).reshape(
@@ -108,11 +108,11 @@ class CurveFitter:
         factor = sum(table[:, clock].ravel()[cells] for clock, cells in enumerate(self.cells))
 
         def arrays() -> dict[str, np.ndarray]:
-            chances = self.evaluate("nhpp_curves", data | {"listed": data["series"]})["chances"]
+            chances = self.evaluate("nhpp_curves", data | {"listed": data["series"]})[len(found) :]
             kept = {"chances": chances.astype("f4"), "scales": scales, "means": means}
             return {name: values.reshape(*size, -1) for name, values in kept.items()}
 
-        return Estimate(np.asarray(factor), float(found["log_bayes_factor"]), arrays)
+        return Estimate(np.asarray(factor), float(found[0]), arrays)
 
     def _totals(self, values: np.ndarray) -> np.ndarray:
         """Sum the rows whose readings are known, into (series and clock, bin)."""
@@ -156,22 +156,23 @@ class CurveFitter:
             assert isinstance(dictionary, Bathtubs)
             stated.append(dictionary.stated(shape))
             statement[series] = len(stated)
-        return (
-            dictionary.start.as_data("start")
-            | dictionary.rest.as_data("rest")
-            | {
-                "series": int(size[0]),
-                "clocks": size[1],
-                "shapes": dictionary.weights.shape[0],
-                "weights": dictionary.weights,
-                "ages": len(owner),
-                "shape_at": shapes[owner, place],
-                "events": events[owner, place],
-                "first_age": np.searchsorted(owner, np.arange(len(events) + 1)) + 1,
-                "clock_prior": np.ones(size) if term.clock_prior is None else term.clock_prior,
-                "steepness": np.zeros(len(stated[0])) + dictionary.steepness,
-                "statements": len(stated),
-                "stated": np.array(stated),
-                "statement": statement,
-            }
-        )
+        clock_prior = np.ones(size) if term.clock_prior is None else term.clock_prior
+        return {
+            "series": int(size[0]),
+            "clocks": size[1],
+            "curves": dictionary.weights.shape[1],
+            "shapes": dictionary.weights.shape[0],
+            "weights": dictionary.weights.T,
+            "ages": len(owner),
+            "shape_at": shapes[owner, place].T,
+            "events": events[owner, place],
+            "first_age": np.searchsorted(owner, np.arange(len(events) + 1)) + 1,
+            "beliefs": len(dictionary.beliefs.weights),
+            "priors": dictionary.beliefs.priors,
+            "hyperprior": dictionary.beliefs.weights / dictionary.beliefs.weights.sum(),
+            "clock_prior": clock_prior.ravel(),
+            "steepness": np.zeros(len(stated[0])) + dictionary.steepness,
+            "statements": len(stated),
+            "stated": np.transpose(stated),
+            "statement": statement,
+        }

@@ -6,7 +6,7 @@ records. So a shape's weight is its share of the events.
 
 from collections.abc import Sequence
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,10 +43,9 @@ class Beliefs(NamedTuple):
         rows = [np.r_[1 - chance, chance * row / row.sum()] for chance in _CHANCES for row in usual]
         return Beliefs(np.array(rows), np.repeat((1.15 - _CHANCES) ** power, len(usual)))
 
-    def as_data(self, name: str) -> dict[str, Any]:
-        sizes = dict(zip((f"{name}_beliefs", f"{name}s"), self.priors.shape, strict=True))
-        chances = self.weights / self.weights.sum()
-        return sizes | {f"{name}_priors": self.priors, f"{name}_chances": chances}
+    def with_each(self, other: "Beliefs") -> "Beliefs":
+        """Return the priors over pairs of choices, in which the other's vary fastest."""
+        return Beliefs(np.kron(self.priors, other.priors), np.kron(self.weights, other.weights))
 
 
 class Dictionary:
@@ -54,8 +53,8 @@ class Dictionary:
 
     #: Each curve's weight on each shape, shaped (shape, curve).
     weights: np.ndarray
-    #: The priors over how a curve starts, and over how it goes on.
-    start = rest = Beliefs(np.ones((1, 1)), np.ones(1))
+    #: The priors over the curves.
+    beliefs: Beliefs
     #: The shapes that a clock can have whose reading is only a lower bound.
     lasting: np.ndarray | float = 1.0
     #: Each curve's mean Weibull shape, less 1.
@@ -94,12 +93,13 @@ class Bathtubs(Dictionary):
         self.weights[len(self.weibull_shapes) + fading.astype(int), each] = share
         self.lasting = np.arange(len(self.weights)) < len(self.weibull_shapes)
         self.steepness = (self.weibull_shapes - 1) @ self.weights[self.lasting]
-        self.start = Beliefs.about(np.ones((1, len(early) - 1)), 1.5)
+        self.beliefs = Beliefs.about(np.ones((1, len(early) - 1)), 1.5)
         if weibull_shapes:
             # The series also learn from each other how steep wear usually is.
             steepness = np.array([[-3], [-1], [1]])
             usual = np.tile(priors.FLOOR_WEIGHTS, len(weibull_shapes))
-            self.rest = Beliefs.about(usual * self.shape_of_curve[1 : len(wear)] ** steepness, 2)
+            of_wear = Beliefs.about(usual * self.shape_of_curve[1 : len(wear)] ** steepness, 2)
+            self.beliefs = self.beliefs.with_each(of_wear)
 
     def shapes(self, readings: np.ndarray, scales: np.ndarray) -> np.ndarray:
         fading, oldest = self._fadings(scales)[:, None], scales[:, 2, None, None]
@@ -146,7 +146,7 @@ class Seasons(Dictionary):
         shares = np.linspace(0.1, 0.87, 8)
         mixed = [np.vstack([np.full(48, 1 - s), s * np.eye(48)]) for s in shares]
         self.weights = np.hstack([np.eye(49, 1), *mixed])
-        self.rest = Beliefs.about(np.ones((1, self.weights.shape[1] - 1)), 2)
+        self.beliefs = Beliefs.about(np.ones((1, self.weights.shape[1] - 1)), 2)
 
     def shapes(self, readings: np.ndarray, scales: np.ndarray) -> np.ndarray:
         return np.tile(self.months, (len(scales), 1, 1))
@@ -163,7 +163,7 @@ class PowerLaws(Dictionary):
         both = np.exp([wide - wide.max(), -((self.trends / steady[1]) ** 2) / 2])
         both *= np.gradient(self.trends)
         mixed = np.array([[1 - steady[0], steady[0]]]) @ (both / both.sum(axis=1)[:, None])
-        self.weights, self.rest = np.eye(len(self.trends)), Beliefs(mixed, np.ones(1))
+        self.weights, self.beliefs = np.eye(len(self.trends)), Beliefs(mixed, np.ones(1))
 
     def shapes(self, readings: np.ndarray, scales: np.ndarray) -> np.ndarray:
         return np.minimum(readings / scales[:, 2, None], 1)[..., None] ** np.expm1(self.trends)

@@ -42,7 +42,7 @@ def fit_parts(
     model = terms(history, pooled=pooled)
     rows, evaluated = _exposure(stops, model), set[str]()
 
-    def run(program: str, data: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    def run(program: str, data: Mapping[str, Any]) -> np.ndarray:
         evaluated.add(program)
         return evaluate(program, data, sampler)
 

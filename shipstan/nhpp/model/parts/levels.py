@@ -1,7 +1,7 @@
 """A level by period: each series follows a hidden Markov chain, which drifts and seldom jumps."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -30,6 +30,9 @@ DISPERSIONS = {1e4: 10, 12.0: 1.5, 3.5: 1, 0.8: 0.4}
 MOTIONS = np.array([(*drift, jump) for drift, jump in product(DRIFTS, JUMP_CHANCES)])
 #: The chain takes this many steps in a period.
 _STEPS = 16
+#: A layer's setting is learned from at most this many series. One with no more than the second
+#: number's weight is then left out.
+_WEIGHED, _SLIGHT = 300, 0.003
 
 
 class LayerPrior(NamedTuple):
@@ -124,18 +127,32 @@ class LevelFitter:
 
         Series with the same events, and about the same expected, are fitted once.
         """
+        from scipy.special import logsumexp, softmax
+
         expected = self._totals(expected)
         total, late = (np.log(e.sum(axis=1) + 1e-9) for e in (expected, expected[:, -9:]))
         key = pd.DataFrame({"seen": self._pattern, "all": total // 0.2, "late": late // 0.3})
         group = key.groupby(list(key)).ngroup().to_numpy()
         copies, first = np.bincount(group), np.unique(group, return_index=True)[1]
         due = np.column_stack([np.bincount(group, column) for column in expected.T])
-        counts = {"events": self._events[first], "expected": due / copies[:, None]}
-        sizes = {"series": len(copies), "copies": copies.astype(float)}
-        found = self.evaluate("nhpp_levels", counts | sizes | _settings(self.term.prior))
-        evidence = float(found.pop("log_bayes_factor"))
-        kept = {name: values.astype("f4") for name, values in found.items()} | {"group": group}
-        return Estimate(found["mean_factor"][group].ravel()[self.cell], evidence, kept.copy)
+        events, settings = self._events[first], _settings(self.term.prior)
+        order, stands_for = _sample(events.sum(axis=1) + due.sum(axis=1))
+        data = {"events": events[order], "expected": (due / copies[:, None])[order]}
+        data |= {"series": len(order), "weighed": len(stands_for)}
+        data |= {"copies": stands_for * copies[order[: len(stands_for)]]}
+        log_weights, posterior = np.split(
+            self.evaluate("nhpp_levels", data | settings), [len(settings["prior"])]
+        )
+        weights = softmax(log_weights).reshape(len(MOTIONS), -1, len(DISPERSIONS))
+        periods, group = len(_DOUBLINGS), np.argsort(order)[group]
+        posterior = posterior.reshape(len(order), -1).astype("f4")
+        kept = {"group": group, "setting": weights.sum(axis=1).T}
+        kept["first_level"] = weights.sum(axis=(0, 2)) @ settings["start"]
+        kept["mean_factor"], kept["jumped"], kept["last_level"] = np.split(
+            posterior, [periods, 2 * periods], axis=1
+        )
+        factor = kept["mean_factor"][group].ravel()[self.cell]
+        return Estimate(factor, float(logsumexp(log_weights)), kept.copy)
 
     def _totals(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.cell, values, self.size * len(_DOUBLINGS)).reshape(self.size, -1)
@@ -147,6 +164,20 @@ class LevelFitter:
     @cached_property
     def _pattern(self) -> np.ndarray:
         return np.unique(self._events, axis=0, return_inverse=True)[1].ravel()
+
+
+def _sample(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return an order of some series that puts a sample first, and how many each of those stands for.
+
+    The sample is systematic, with chances in proportion to size. It holds all if they are few.
+    """
+    chances, ranked = np.ones(len(sizes)), np.argsort(-sizes, kind="stable")
+    if len(sizes) > _WEIGHED:
+        sizes = sizes[ranked] + 0.1
+        scales = (_WEIGHED - np.arange(_WEIGHED)) / np.cumsum(sizes[::-1])[::-1][:_WEIGHED]
+        chances = np.minimum(sizes * scales.max(), 1)
+    taken = np.diff(np.round(np.cumsum(chances)), prepend=0) > 0
+    return np.r_[ranked[taken], ranked[~taken]], 1 / chances[taken]
 
 
 @cache
@@ -167,6 +198,7 @@ def _settings(prior: LayerPrior) -> dict[str, Any]:
         + absent * np.eye(size)[0]
         for (sd, outlier, absent), _ in starts
     ]
+    weights = [*DRIFTS.values()], prior.jumps, [w for _, w in starts], [*DISPERSIONS.values()]
     return {
         "periods": len(_DOUBLINGS),
         "length": _DOUBLINGS + 2,
@@ -175,15 +207,14 @@ def _settings(prior: LayerPrior) -> dict[str, Any]:
         "jump": prior.after_a_jump,
         "starts": len(starts),
         "start": np.array(first),
-        "start_prior": _shares([weight for _, weight in starts]),
         "dispersions": len(DISPERSIONS),
         "dispersion": list(DISPERSIONS),
-        "dispersion_prior": _shares(list(DISPERSIONS.values())),
         "motions": len(MOTIONS),
         "up": np.maximum(spread + trend, 0)[:, :-1],
         "down": np.maximum(spread - trend, 0)[:, 1:],
         "jump_chance": jump_chance[:, 0] / _STEPS,
-        "motion_prior": _shares(np.outer(list(DRIFTS.values()), prior.jumps).ravel()),
+        "prior": _shares(reduce(np.kron, weights)),
+        "slight": _SLIGHT,
     }
 
 
