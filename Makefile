@@ -40,7 +40,7 @@ lint: $(VENV)/installed-dev ## Check style, imports and types
 	$(BIN)/ruff check . .ci
 	$(BIN)/ruff format --check . .ci
 	$(BIN)/ruff check --preview --select SLF001,PLC2701 shipstan \
-		--extend-exclude shipstan/data/files/books/excel.py
+		--extend-exclude shipstan/data/files/excel.py
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 

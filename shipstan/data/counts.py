@@ -1,9 +1,8 @@
 """A count table: one column for each category, and one row for each ship or group."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,8 @@ import pandas as pd
 from shipstan.data import limits
 from shipstan.data.cells import headers
 from shipstan.data.cells.languages import ENGLISH
-from shipstan.data.files.bounds import list_rows, list_some
-from shipstan.data.files.names import filled_down, read_names, refuse_sums
+from shipstan.data.files.bounds import list_rows, list_some, quoted
+from shipstan.data.files.names import filled_down, name_of_each, refuse_sums
 from shipstan.data.files.tables import Table
 from shipstan.data.questions import flag
 from shipstan.data.surveys import WORK
@@ -62,7 +61,7 @@ def has_trials(table: Table) -> bool:
 
 def has_totals(table: Table) -> bool:
     """Tell whether a column gives each row's trials."""
-    return any(headers.is_one_of(name, _TOTALS) for name in table.columns)
+    return bool(table.headed(*_TOTALS))
 
 
 def component_columns(table: Table, unit_column: str | None) -> list[str]:
@@ -81,17 +80,25 @@ def read_counts(
     others = _other_numbers(table, [*columns.values(), group or ""])
     totals = [name for name in others if headers.is_one_of(name, _TOTALS)]
     missing = [name for name in categories if name not in columns]
-    remainder = (
-        missing[0] if totals and [name.casefold() for name in missing] == [CONTINUE] else None
-    )
-    _require_match(table, categories, [] if remainder else missing, set(others) - set(totals))
+    derived = bool(totals) and [name.casefold() for name in missing] == [CONTINUE]
+    strays = [name for name in others if name not in totals]
+    _require_match(table, categories, [] if derived else missing, strays)
     counts = pd.DataFrame({name: _counts(table, at, whole) for name, at in columns.items()})
-    if remainder:
-        counts[remainder] = _remainder(table, counts, totals)
-    else:
-        _check_totals(table, counts, totals)
+    sums = counts.sum(axis=1).to_numpy()
+    if derived:
+        counts[missing[0]] = _quiet_trials(table, sums, totals)
+    for column in () if derived else totals:
+        if (wrong := ~np.isclose(_whole_numbers(table, column), sums, rtol=1e-12)).any():
+            at = int(np.argmax(wrong))
+            cell = table.text(column)[at] or "empty"
+            raise table.error(at, f"{column!r} is {cell}, but the counts add up to {sums[at]:g}")
     counts = _by_ship(table, counts[list(categories)], group)
-    _describe(table, counts, columns, [group or "", *totals])
+    table.reading.facts["Read as"] = "a table of counts"
+    table.reading.facts["Ships or groups"] = f"{len(counts):,} ({list_some(list(counts.index))})"
+    table.note_unused(*columns.values(), group, *totals)
+    renamed = [f"{at!r} as {name}" for name, at in columns.items() if at.lower() != name.lower()]
+    if renamed:
+        table.reading.assumptions.append(f"Read the column {list_some(renamed, 12)}.")
     return CountTable(counts, group)
 
 
@@ -109,43 +116,37 @@ def _group_column(table: Table, chosen: str | None, used: list[str]) -> str | No
         or table.find(_GROUPS, skip=[*used, *numeric])
         or table.find(_NUMBERED_GROUPS, skip=used)
         or next((name for name in first if all(table.text(name))), None)
-        or next(filter(partial(_labels_rows, table), table.columns[:1]), None)
+        or _row_labels(table)
     )
 
 
-def _labels_rows(table: Table, column: str) -> bool:
-    """Tell whether a column is the first, has no header, and differs on every row."""
-    untitled = column == table.columns[0] and _UNTITLED.fullmatch(column) is not None
-    return untitled and len(set(table.text(column)) - {""}) == len(table)
+def _row_labels(table: Table) -> str | None:
+    """Return the first column if it has no header and differs on every row."""
+    first = table.columns[0]
+    return first if _UNTITLED.fullmatch(first) and len(table[first].values) == len(table) else None
 
 
 def _other_numbers(table: Table, used: Sequence[str]) -> list[str]:
     """Return the columns that seem to hold counts: one mistyped cell must not hide a category."""
-    labels = (*_SHIPS, *_CODES, *_PARTICULARS)
+    labels = (*used, _row_labels(table), *table.headed(*_SHIPS, *_CODES, *_PARTICULARS))
     return [
         name
         for name in table.columns
-        if name not in used
-        and not headers.is_one_of(name, labels)
-        and not _labels_rows(table, name)
+        if name not in labels
         and (table.is_numeric(name) or 2 * sum(map(str.isdecimal, table.text(name))) >= len(table))
     ]
 
 
 def _require_match(
-    table: Table, categories: Sequence[str], missing: list[str], extra: set[str]
+    table: Table, categories: Sequence[str], missing: list[str], strays: list[str]
 ) -> None:
-    strays = [name for name in table.columns if name in extra]
-    faults = []
-    if missing:
-        faults.append(f"There is no column for {_quoted(missing)}.")
+    faults = [f"There is no column for {quoted(missing)}."] if missing else []
     if strays:
-        hint = suggestion(strays[0], missing)
-        faults.append(f"The tree has no category {_quoted(strays)}.{hint}")
+        faults.append(f"The tree has no category {quoted(strays)}.{suggestion(strays[0], missing)}")
     if faults:
         raise table.ask(
             f"the columns do not match the tree. {' '.join(faults)} Its categories are "
-            f"{_quoted(categories)}; --tree chooses another tree",
+            f"{quoted(categories)}; --tree chooses another tree",
             {} if missing else {flag("ignore-columns", ",".join(strays)): "that counts no outcome"},
         )
 
@@ -180,14 +181,13 @@ def _whole_numbers(table: Table, column: str) -> np.ndarray:
     return np.array([float(cell.replace(mark, "")) for cell in cells])
 
 
-def _remainder(table: Table, counts: pd.DataFrame, totals: list[str]) -> np.ndarray:
+def _quiet_trials(table: Table, events: np.ndarray, totals: list[str]) -> np.ndarray:
     """Return the trials with no action, from a column of all trials."""
-    events = counts.sum(axis=1).to_numpy()
     # A column called "Total" may only add up the others, and then says nothing of the quiet days.
     trials = [name for name in totals if not np.array_equal(_counts(table, name, True), events)]
     if len(trials) != 1:
         raise InputError(
-            f"{table.name}: there is no column for 'continue', and {_quoted(totals)} does not "
+            f"{table.name}: there is no column for 'continue', and {quoted(totals)} does not "
             "settle it. Add the number of days on which nothing happened."
         )
     rest = _counts(table, trials[0], True) - events
@@ -198,23 +198,11 @@ def _remainder(table: Table, counts: pd.DataFrame, totals: list[str]) -> np.ndar
     return rest
 
 
-def _check_totals(table: Table, counts: pd.DataFrame, totals: list[str]) -> None:
-    sums = counts.sum(axis=1).to_numpy()
-    for column in totals:
-        if (wrong := ~np.isclose(_whole_numbers(table, column), sums, rtol=1e-12)).any():
-            index = int(np.argmax(wrong))
-            cell = table.text(column)[index] or "empty"
-            raise table.error(
-                index, f"{column!r} is {cell}, but the counts add up to {sums[index]:g}"
-            )
-
-
 def _by_ship(table: Table, counts: pd.DataFrame, group: str | None) -> pd.DataFrame:
     if group is None:
         ships = np.array([f"row {row}" for row in table.rows], object)
     else:
-        codes, names = read_names(table, group, filled_down(table, group))
-        ships = names[codes]
+        ships = name_of_each(table, group, filled_down(table, group))
         refuse_sums(table, ships, (2 * counts == counts.sum()).all(axis=1).to_numpy())
     used = counts.sum(axis=1).to_numpy() > 0
     if not used.any():
@@ -226,21 +214,3 @@ def _by_ship(table: Table, counts: pd.DataFrame, group: str | None) -> pd.DataFr
     if len(summed) < used.sum():
         table.reading.assumptions.append(f"Rows with the same {group!r} are added up.")
     return summed
-
-
-def _describe(
-    table: Table, counts: pd.DataFrame, columns: Mapping[str, str], used: list[str]
-) -> None:
-    table.reading.facts |= {
-        "Read as": "a table of counts",
-        "Ships or groups": f"{len(counts):,} ({list_some(list(counts.index))})",
-    }
-    renamed = [f"{at!r} as {name}" for name, at in columns.items() if at.lower() != name.lower()]
-    if renamed:
-        table.reading.assumptions.append(f"Read the column {list_some(renamed, 12)}.")
-    if unused := [name for name in table.columns if name not in (*columns.values(), *used)]:
-        table.reading.facts["Columns not used"] = _quoted(unused)
-
-
-def _quoted(names: Sequence[str]) -> str:
-    return list_some([repr(name) for name in names], 12)

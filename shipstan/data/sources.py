@@ -45,6 +45,11 @@ class Reading:
         if decisive:
             self.decisive.append(sentence)
 
+    def include(self, other: "Reading", name: str) -> None:
+        """Add the assumptions and cautions about another sheet or file, each under its name."""
+        self.assumptions += [f"{name}: {said}" for said in other.assumptions]
+        self.cautions += [f"{name}: {said}" for said in other.cautions]
+
     @property
     def noun(self) -> str:
         """What the output calls a unit: "ship" if the input's own column does, and else "unit"."""

@@ -6,7 +6,7 @@ import pandas as pd
 from shipstan.data import limits
 from shipstan.data.cells import headers
 from shipstan.data.cells.languages import ENGLISH
-from shipstan.data.files.bounds import list_some
+from shipstan.data.files.bounds import list_some, quoted
 from shipstan.data.files.names import read_names
 from shipstan.data.files.tables import Table
 from shipstan.errors import InputError
@@ -33,23 +33,23 @@ def frequency_index(rate: np.ndarray, work: str) -> np.ndarray:
 
 def looks_like_survey(table: Table) -> bool:
     """Tell whether a table rates kinds of work by component, and not by ship."""
-    found = [work for work, column in _work_columns(table).items() if column]
-    by_ship = any(headers.is_one_of(column, _SHIPS) for column in table.columns)
-    by_component = any(headers.is_one_of(column, headers.COMPONENT) for column in table.columns)
+    found, by_ship = _work_columns(table), table.headed(*_SHIPS)
+    by_component = bool(table.headed(*headers.COMPONENT))
     return len(found) > 1 and (by_component or ("check" in found and not by_ship))
 
 
 def read_survey(table: Table, component_column: str | None = None) -> pd.DataFrame:
     """Return the indices by component: maintenance, repair and, if it is there, check."""
-    columns = _work_columns(table)
-    for work in ("maintenance", "repair"):
-        if columns[work] is None:
-            listed = list_some([repr(column) for column in table.columns], 12)
-            raise InputError(
-                f"{table.name}: a survey needs a column for {work}. The columns are {listed}."
-            )
-    used = {work: column for work, column in columns.items() if column}
-    naming = _component_column(table, component_column, list(used.values()))
+    used = _work_columns(table)
+    for work in sorted({"maintenance", "repair"} - used.keys()):
+        raise InputError(
+            f"{table.name}: a survey needs a column for {work}. "
+            f"The columns are {quoted(table.columns)}."
+        )
+    worded = (c for c in table.columns if c not in used.values() and not table.is_numeric(c))
+    naming = table.find(headers.COMPONENT, component_column, skip=used.values())
+    if not (naming := naming or next(worded, None)):
+        raise table.lacks("names the components", "component")
     names = _components(table, naming)
     survey = pd.DataFrame(
         {work: _indices(table, column, names) for work, column in used.items()}, index=names
@@ -59,8 +59,7 @@ def read_survey(table: Table, component_column: str | None = None) -> pd.DataFra
         "Index columns": list_some([f"{column!r} for {work}" for work, column in used.items()]),
         "Components": f"{len(names):,}, from {naming!r} ({list_some(names)})",
     }
-    if unused := [repr(name) for name in table.columns if name not in (naming, *used.values())]:
-        table.reading.facts["Columns not used"] = list_some(unused, 12)
+    table.note_unused(naming, *used.values())
     if (survey % 1 > 0).any(axis=None):
         table.reading.cautions.append(
             "Some indices are not whole. They are read on the same logarithmic scale, so an "
@@ -69,19 +68,12 @@ def read_survey(table: Table, component_column: str | None = None) -> pd.DataFra
     return survey
 
 
-def _work_columns(table: Table) -> dict[str, str | None]:
-    return {
+def _work_columns(table: Table) -> dict[str, str]:
+    found = {
         work: table.find(form.format(word) for word in words for form in _INDEX_FORMS)
         for work, words in WORK.items()
     }
-
-
-def _component_column(table: Table, chosen: str | None, used: list[str]) -> str:
-    worded = (name for name in table.columns if name not in used and not table.is_numeric(name))
-    column = table.find(headers.COMPONENT, chosen, skip=used) or next(worded, None)
-    if column is None:
-        raise InputError(f"{table.name}: no column names the components. Give --component-column.")
-    return column
+    return {work: column for work, column in found.items() if column}
 
 
 def _components(table: Table, column: str) -> list[str]:

@@ -53,3 +53,10 @@ def test_a_column_that_could_be_an_outcome_is_asked_about(table):
     with pytest.raises(InputError, match='--ignore-columns "port calls"'):
         read_counts(table(text), OUTCOMES)
     assert read_counts(table(text, ignore_columns="port calls"), OUTCOMES).counts.sum().sum() == 33
+
+
+@pytest.mark.parametrize("select", [{"ship": "A"}, {"ship!": "B"}])
+def test_a_selected_ship_keeps_the_rows_below_its_name(table, select):
+    text = "ship,repair,maintenance,continue / A,1,2,30 / ,2,2,30 / B,4,1,20 / ,8,1,20"
+    counts = read_counts(table(text, select=select), OUTCOMES).counts
+    assert counts["repair"].to_dict() == {"A": 3}

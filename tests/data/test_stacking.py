@@ -176,7 +176,7 @@ def test_sheets_with_other_columns_are_not_joined_unasked(sheets):
     source = sheets(A="Hours / 1", B="Hours / 2", C="Hours,Cost / 3,9")
     with pytest.raises(InputError, match='--sheet "A,B"'):
         read(source)
-    for chosen in ("A,B", ["a", 2], "[AB]*"):
+    for chosen in ("A,B", ["a", 2], "[AB]*", "A,[AB]"):
         assert list(read(source, sheet=chosen).text("Vessel")) == ["A", "B"]
     assert len(read(source, ignore_columns="cost")) == 3
 

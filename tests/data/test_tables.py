@@ -258,6 +258,14 @@ def test_a_frame_with_numbers_and_decimal_commas(write):
         assert each.numbers("a")[0] == each.numbers("b")[0] == 1.382
 
 
+@pytest.mark.parametrize(
+    "frame", [pd.DataFrame(), pd.DataFrame(index=[1]), pd.DataFrame({"a": []})]
+)
+def test_an_empty_frame_is_refused(frame):
+    with pytest.raises(InputError, match=r"empty|no records"):
+        read_table(frame, TableOptions())
+
+
 def test_a_frames_error_gives_its_own_label():
     frame = pd.DataFrame({"hours": [1, "x"]}, index=[10, 20])
     with pytest.raises(InputError, match=r"DataFrame, row 3 \(index 20\)"):

@@ -101,6 +101,23 @@ def test_dropped_zeros_are_asked_about_and_then_put_back():
     assert len(read("zeros-dropped", missing_periods="zero-between").records) == spans.sum()
 
 
+@pytest.mark.parametrize(
+    ("select", "ships"),
+    [
+        ({"ship": "a"}, "aaa"),
+        ({"ship!": "b"}, "aaaccc"),
+        ({"type": "X"}, "aaaccc"),
+        ({"failures": "2..9"}, "aabbb"),
+    ],
+)
+def test_a_selection_keeps_the_rows_below_a_name_that_is_written_once(files, select, ships):
+    text = "ship,type,age,failures / a,X,1,0 / ,,2,3 / ,,3,4 / b,Y,1,9 / ,,2,8 / ,,3,7 / "
+    text += "c,X,1,1 / ,,2,1 / ,,3,1"
+    types = "ship,type / a,X / b,Y / c,X"
+    table = read_ages(*files(text, types, select=select, missing_periods="unobserved"))
+    assert "".join(sorted(table.records["ship"])) == ships
+
+
 def test_frames_and_sheets_give_the_same_records(tmp_path):
     wide = pd.DataFrame({"s1": [3, 0, None], "s2": [None, 5, None], "s10": [7, None, 1]})
     wide.index = pd.Index([1, 2, 3], name="age")

@@ -3,15 +3,17 @@
 import numpy as np
 import pandas as pd
 
+from shipstan.data.ages.layouts import type_column
 from shipstan.data.ages.options import AgeOptions
 from shipstan.data.ages.steps import MOST_AGES, AgeStep, on_calendar
 from shipstan.data.cells import headers
 from shipstan.data.cells.units import TimeUnit, duration, known_unit
 from shipstan.data.files.bounds import list_some
+from shipstan.data.files.names import varies_within
 from shipstan.data.files.tables import Table
 from shipstan.data.logs import kinds
 from shipstan.data.logs.events import EventLog, read_log
-from shipstan.data.sources import Source
+from shipstan.data.sources import Reading, Source
 from shipstan.errors import InputError
 from shipstan.shell import quote
 
@@ -22,36 +24,17 @@ _FEWEST, _MOST, _MOST_YEARS = 6, 20, 60
 _SLIVER = 0.02
 
 
-def read_typed_log(
+def count_by_age(
     source: Source, table: Table, options: AgeOptions
-) -> tuple[EventLog, str | None]:
-    """Return the log, and the column of ``log.units`` that holds the types, if there is one."""
+) -> tuple[pd.DataFrame, AgeStep, Reading]:
+    """Return a log's cells as an age table has them, with the ``end`` of each.
+
+    Period k holds the ages above k - 1, up to k.
+    """
     if options.missing_periods == "zero-between":
         raise InputError(f"{table.name} is a log. Give --missing-periods zero or unobserved.")
-    column = _type_column(table, options)
-    return read_log(source, options, covariates=[column] if column else []), column
-
-
-def _type_column(table: Table, options: AgeOptions) -> str | None:
-    if options.type_column:
-        named = options.type_column
-        return table.find([named]) if options.types else table.find((), named)
-    unit = table.find(headers.UNIT)
-    if unit is None and not options.unit_column:
-        return None
-    unit = table.find([options.unit_column]) if options.unit_column else unit
-    for column in table.columns:
-        taken = column in (unit, options.event_column, options.component_column)
-        if unit and not taken and headers.is_one_of(column, headers.TYPE):
-            words = pd.Series(table.text(column))
-            each = words[words != ""].groupby(table.text(unit)[words != ""]).nunique()
-            if each.max() == 1 and not any(map(kinds.is_severity, words.unique())):
-                return column
-    return None
-
-
-def count_by_age(log: EventLog, period: str | float | None) -> tuple[pd.DataFrame, AgeStep]:
-    """Return ship, age, value, exposure and end. Period k holds the ages above k - 1, up to k."""
+    kind = type_column(table, options) if options.type_column else _type_of_units(table, options)
+    log, period = read_log(source, options, covariates=[kind] if kind else []), options.period
     events = _failures(log)
     step = _default_step(log) if period is None else _stated_step(log, period)
     width = duration(f"{step.size} {step.unit.name or ''}", log.time_unit)
@@ -72,7 +55,22 @@ def count_by_age(log: EventLog, period: str | float | None) -> tuple[pd.DataFram
         f"Failures are counted per {step.name} of age; --period gives another length. Each period "
         "is named by the age at its end, and counts for the part of it that was observed."
     )
-    return pd.concat(parts, ignore_index=True), step
+    cells = pd.concat(parts, ignore_index=True).assign(type="", row=0)
+    if kind:
+        types = log.units.set_index("unit")[kind].astype(str).str.removesuffix(".0")
+        cells["type"] = cells["ship"].map(types)
+    return cells, step, log.reading
+
+
+def _type_of_units(table: Table, options: AgeOptions) -> str | None:
+    """Return a column such as "Type", unless it is the type of a job and not of its unit."""
+    unit = table.find([options.unit_column] if options.unit_column else headers.UNIT)
+    for column in map(table.named, table.headed(*headers.TYPE)):
+        if unit and column.name not in (unit, options.event_column, options.component_column):
+            varies = varies_within(table[unit].factors[0], column.cells, column.cells != "")
+            if column.first and not (varies or any(map(kinds.is_severity, column.values))):
+                return column.name
+    return None
 
 
 def _failures(log: EventLog) -> pd.DataFrame:

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from shipstan.data import limits
-from shipstan.data.ages import absent, from_log
-from shipstan.data.ages.layouts import is_log, read_cells, read_types, stated_types
+from shipstan.data.ages.from_log import count_by_age
+from shipstan.data.ages.layouts import is_log, read_cells, ship_rows
 from shipstan.data.ages.options import AgeOptions
 from shipstan.data.ages.steps import MOST_AGES, AgeStep
+from shipstan.data.cells import headers, numbers
 from shipstan.data.cells.units import TimeUnit, parse_unit, unit_in_header
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.column import fold
-from shipstan.data.files.tables import Table, read_table
+from shipstan.data.files.tables import Table, TableOptions, read_table
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.errors import InputError
 
@@ -24,6 +25,10 @@ _OR_LOG = ". If the rows are events, or months or years of the calendar, give --
 _OLDEST_IN_YEARS = 200
 #: Records of one ship lie a whole period apart, give or take the rounding of their ages.
 _LEAST_GAP = 0.9
+#: Where no count is this small, a year with none is too unlikely to have been left out.
+_SMALL = 10
+#: With so large a share of ones among the counts, there should be zeros too.
+_MANY_ONES = 0.25
 
 
 @dataclass(frozen=True)
@@ -54,34 +59,34 @@ def read_ages(source: Source, options: AgeOptions, types: Source | None = None) 
     """Read an age table or a log. ``types`` takes the place of the option of that name."""
     # A log's own reader selects, once the whole file has settled its windows.
     table = read_table(source, options.model_copy(update={"select": {}}))
-    inputs, listed, of_types = {"data": table.file}, [], Reading()
+    inputs, listed, of_types = {"data": table.file}, None, Reading()
     if (types := options.types if types is None else types) is not None:
-        stated, inputs["types"] = read_types(types, options, of_types)
-        listed = [stated]
+        listed, inputs["types"] = _read_types(types, options, of_types)
     if is_log(table, options):
-        log, column = from_log.read_typed_log(source, table, options)
-        cells, step = from_log.count_by_age(log, options.period)
-        kind = log.units[column].map(lambda name: f"{name}".removesuffix(".0")) if column else ""
-        rows = pd.DataFrame({"ship": log.units["unit"], "type": kind, "row": 0})
-        table.reading, exposure = log.reading, None
-        records = _with_types(cells.assign(row=0), rows, listed, table)
+        cells, step, table.reading = count_by_age(source, table, options)
+        records, exposure = _with_types(cells, cells, listed, table), None
     else:
         table = read_table(source, options) if options.select else table
-        cells, age, exposure = read_cells(table, options, listed[0]["ship"] if listed else ())
+        typed = set() if listed is None else set(listed["ship"].map(fold))
+        cells, age, exposure = read_cells(table, options, typed)
         records = _with_types(_observed(cells, table, options), cells, listed, table)
         step = AgeStep(_time_unit(age, options, table.reading))
         _check_ages(records, step.unit, table)
-    table.reading.facts |= of_types.facts
     table.reading.assumptions += of_types.assumptions
-    _describe(records, step, table.reading)
+    table.reading.cautions += of_types.cautions
+    ships, values = records.groupby("type", sort=False)["ship"].nunique(), records["value"]
+    table.reading.facts |= of_types.facts | {
+        "Values": f"{len(values):,}, from {values.min():g} to {values.max():g}",
+        "Ages": f"{step.written(records['age'].min())} to {step.length(records['age'].max())}",
+        "Ships": f"{ships.sum():,}",
+        "Ships by type": list_some([f"{kind} ({count:,})" for kind, count in ships.items()], 12),
+    }
     return AgeTable(records, step, exposure, inputs, table.reading)
 
 
 def _error(name: str, record: pd.Series, cause: str) -> InputError:
-    place = f"ship {record['ship']!r}" + (
-        "" if np.isnan(record["age"]) else f" at age {record['age']:g}"
-    )
-    return InputError(f"{name}, row {record['row']}: {place} {cause}.")
+    age = "" if np.isnan(record["age"]) else f" at age {record['age']:g}"
+    return InputError(f"{name}, row {record['row']}: ship {record['ship']!r}{age} {cause}.")
 
 
 def _observed(cells: pd.DataFrame, table: Table, options: AgeOptions) -> pd.DataFrame:
@@ -105,7 +110,7 @@ def _observed(cells: pd.DataFrame, table: Table, options: AgeOptions) -> pd.Data
     if np.ptp(kept["age"]) <= MOST_AGES:
         # A year stated to be idle is a value, so it is neither asked about nor filled.
         stated = pd.concat([kept, cells[idle]])
-        filled = absent.fill(stated, cells.set_index("ship")["age"], table, options)
+        filled = _with_absent(stated, cells, table, options.missing_periods)
         kept = filled[filled["exposure"] > 0]
     if cells["value"].isna().any() and options.missing_periods in (None, "unobserved"):
         table.reading.assumptions.append("An empty cell is unobserved. It is not a zero.")
@@ -115,13 +120,85 @@ def _observed(cells: pd.DataFrame, table: Table, options: AgeOptions) -> pd.Data
     return kept
 
 
-def _with_types(
-    cells: pd.DataFrame, rows: pd.DataFrame, listed: list[pd.DataFrame], table: Table
+def _with_absent(
+    kept: pd.DataFrame, cells: pd.DataFrame, table: Table, meaning: str | None
 ) -> pd.DataFrame:
-    """Give each record its ship's one type, and sort the records."""
-    typed = pd.concat([stated_types(rows, table.name), *listed])
-    if typed.empty and not listed:
-        typed = stated_types(rows.assign(type=ONE_TYPE), table.name)
+    """Add a zero for each absent age, if that is its ``meaning``. ``cells`` may be empty ones."""
+    if meaning is None and _zeros_seem_dropped(kept):
+        ages = f"{kept['age'].min():g} to {kept['age'].max():g}"
+        raise table.ask(
+            "some ships have no value at some ages, and no value is zero, so years with no "
+            "failures may have been left out",
+            {
+                "--missing-periods zero": f"every ship was observed at every age from {ages}",
+                "--missing-periods zero-between": "each was observed from first value to last",
+                "--missing-periods unobserved": "those years were not observed",
+            },
+        )
+    if meaning in (None, "unobserved"):
+        return kept
+    if (kept["age"] % 1 != 0).any():
+        raise InputError(f"{table.name}: --missing-periods {meaning} needs whole ages.")
+    first, last, by_ship = cells["age"].min(), cells["age"].max(), kept.groupby("ship")
+    grid = pd.MultiIndex.from_product(
+        [cells["ship"].unique(), np.arange(first, last + 1)], names=["ship", "age"]
+    )
+    absent = grid.difference(pd.MultiIndex.from_frame(kept[["ship", "age"]])).to_frame(index=False)
+    where = f"from {first:g} to {last:g}"
+    if meaning == "zero-between":
+        ends = (absent["ship"].map(by_ship["age"].agg(end)) for end in ("min", "max"))
+        absent = absent[absent["age"].between(*ends)]
+        where = "between a ship's first value and its last"
+    usual = absent["ship"].map(by_ship["exposure"].median()).fillna(kept["exposure"].median())
+    exposed = ", each at its ship's median exposure" if kept["exposure"].nunique() > 1 else ""
+    table.reading.caution(
+        f"Each absent age {where} was taken as observed with no failures: {len(absent):,} in all"
+        f"{exposed}. A ship that is not in the table is not counted.",
+        decisive=True,
+    )
+    return pd.concat([kept, absent.assign(value=0.0, exposure=usual, row=0)], ignore_index=True)
+
+
+def _zeros_seem_dropped(cells: pd.DataFrame) -> bool:
+    values = cells["value"]
+    if not 0 < values.min() <= _SMALL or (cells[["age", "value"]] % 1 != 0).any(axis=None):
+        return False
+    gaps = cells.sort_values("age").groupby("ship")["age"].diff().dropna()
+    if gaps.max() > 1 and not (gaps.nunique() == 1 and len(gaps) > 2):
+        return True
+    ragged = len(cells) < cells["ship"].nunique() * cells["age"].nunique()
+    return bool(ragged and (values == 1).sum() >= max(3, _MANY_ONES * len(cells)))
+
+
+def _read_types(
+    source: Source, options: AgeOptions, reading: Reading
+) -> tuple[pd.DataFrame, InputFile]:
+    """Return the ships and types in a file of its own, and that file."""
+    how = TableOptions.parse({"sheet": options.types_sheet, "encoding": options.encoding})
+    table = read_table(source, how)
+    if isinstance(source, pd.DataFrame):
+        table.name, table.file = "The types DataFrame", InputFile("types.csv", table.file.content)
+    if not (ship := table.find(filter(None, [options.unit_column, *headers.UNIT]))):
+        raise table.lacks("names the ship", "unit")
+    kind = table.find(filter(None, [options.type_column, *headers.TYPE]), skip=[ship])
+    if len(table.columns) == 2:
+        kind = next(column for column in table.columns if column != ship)
+    if kind is None:
+        raise table.lacks("names the type", "type")
+    listed = ship_rows(table, ship, kind).assign(file=table.name)
+    reading.facts["Types"] = f"{table.name}: ships in {ship!r}, types in {kind!r}"
+    reading.include(table.reading, table.name)
+    return listed[~listed["type"].map(numbers.is_missing)], table.file
+
+
+def _with_types(
+    cells: pd.DataFrame, rows: pd.DataFrame, listed: pd.DataFrame | None, table: Table
+) -> pd.DataFrame:
+    """Give each cell its ship's one type, from the table's ``rows`` or the file, and sort them."""
+    rows = rows[["ship", "type", "row"]].drop_duplicates(["ship", "type"]).assign(file=table.name)
+    typed = pd.concat([rows[~rows["type"].map(numbers.is_missing)], listed])
+    if typed.empty and listed is None:
+        typed = rows.drop_duplicates("ship").assign(type=ONE_TYPE)
         if len(typed) > 1:
             table.reading.caution(
                 f"No ship has a type, so {list_some(list(typed['ship']))} were taken as sisters. "
@@ -203,14 +280,3 @@ def _check_ages(records: pd.DataFrame, unit: TimeUnit, table: Table) -> None:
             f"the exposure within each {period} alone, or the results are wrong.",
             decisive=True,
         )
-
-
-def _describe(records: pd.DataFrame, step: AgeStep, reading: Reading) -> None:
-    ships = records.groupby("type", sort=False)["ship"].nunique()
-    reading.facts |= {
-        "Values": f"{len(records):,}, from {records['value'].min():g} to "
-        f"{records['value'].max():g}",
-        "Ages": f"{step.written(records['age'].min())} to {step.length(records['age'].max())}",
-        "Ships": f"{ships.sum():,}",
-        "Ships by type": list_some([f"{kind} ({count:,})" for kind, count in ships.items()], 12),
-    }

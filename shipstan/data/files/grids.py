@@ -1,4 +1,4 @@
-"""Delimited text or a DataFrame as a rectangle of trimmed text."""
+"""Delimited text, a sheet's values or a DataFrame as a rectangle of trimmed text."""
 
 import csv
 import datetime as dt
@@ -8,16 +8,15 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice, zip_longest
-from typing import Any
+from itertools import chain, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from shipstan.data import limits
 from shipstan.data.cells import headers, numbers
-from shipstan.data.files.column import Cells
+from shipstan.data.files.column import Cells, Codes, Mask
 from shipstan.data.sources import InputFile
 from shipstan.errors import InputError
 
@@ -34,20 +33,45 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
 @dataclass
 class Grid:
-    """Every row of a file, so that the cell at index ``i`` of a column is on row ``i + 1``."""
+    """Every row of a file, so that ``cells[i]`` is the file's row ``i + 1``."""
 
-    columns: list[Cells]
+    cells: Cells
+    #: The cells that were stored as numbers, and so have a decimal point in any country.
+    stored: Mask
     #: How many cells each row was written with.
-    widths: NDArray[np.int64]
+    widths: Codes
     delimiter: str | None = None
-    #: By column position, the cells that were stored as numbers and so have a decimal point.
-    stored: dict[int, NDArray[np.bool_]] = field(default_factory=dict)
     #: The column, the first row and the last row of each merged cell, all from 0.
     merged: list[tuple[int, int, int]] = field(default_factory=list)
     #: The rows that a spreadsheet does not show, from 0.
     hidden: list[int] = field(default_factory=list)
     #: Whether the workbook counts its days from 1904, and not from 1900.
     from_1904: bool = False
+
+    def row(self, index: int) -> list[str]:
+        """Return the cells of a row that are not empty."""
+        return list(filter(None, self.cells[index]))
+
+
+class Cell(NamedTuple):
+    """A typed value of a workbook, or None. Rows and columns count from 0."""
+
+    row: int
+    column: int
+    value: Any
+    #: How many rows it is merged over.
+    down: int = 1
+    hidden: bool = False
+
+
+class Sheet(NamedTuple):
+    """A sheet in any format. Its cells are not read until they are wanted."""
+
+    title: str
+    cells: Iterator[Cell]
+    visible: bool = True
+    from_1904: bool = False
+    delimiter: str | None = None
 
 
 def trim(cell: str) -> str:
@@ -63,45 +87,65 @@ def trim(cell: str) -> str:
     return cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell
 
 
-def _trim_all(cells: Sequence[str]) -> Cells:
-    distinct = set(cells)
-    together = "".join(distinct)
-    plain = together.isascii() and not re.search("[=']|_x00", together)
-    tidy = str.strip if plain else trim
-    if 2 * len(distinct) < len(cells):  # Let equal cells share one string.
-        return np.fromiter(map({cell: tidy(cell) for cell in distinct}.get, cells), object)
-    return np.fromiter(map(tidy, cells), object, len(cells))
+def _require_size(rows: int, columns: int, name: str) -> None:
+    limits.require_within(rows - 1, limits.ROWS, "rows", name)
+    limits.require_within(columns, limits.COLUMNS, "columns", name)
+    limits.require_within(rows * columns, limits.CELLS, "cells", name)
 
 
-def collect(rows: Iterable[Sequence[str]], name: str) -> Grid:
-    """Turn rows into columns, a few at a time so that the rows are never all in memory."""
-    source, count = iter(rows), 0
-    parts: list[list[Cells]] = []
-    widths = [np.zeros(0, np.int64)]
+def _collect(rows: Iterable[Sequence[str]], name: str) -> Grid:
+    """Trim rows and pad them to one width. Equal cells share one string, to save memory."""
+    source, width = iter(rows), 0
+    widths: list[int] = []
+    pieces = [np.empty(0, object)]
     while chunk := list(islice(source, _CHUNK)):
-        widths.append(np.fromiter(map(len, chunk), np.int64, len(chunk)))
-        width, after = max(int(widths[-1].max()), len(parts)), count + len(chunk)
-        limits.require_within(after - 1, limits.ROWS, "rows", name)
-        limits.require_within(width, limits.COLUMNS, "columns", name)
-        limits.require_within(after * width, limits.CELLS, "cells", name)
-        parts += [[np.full(count, "", object)] for _ in range(width - len(parts))]
-        for part, cells in zip_longest(parts, zip_longest(*chunk, fillvalue="")):
-            part.append(_trim_all(cells or [""] * len(chunk)))
-        count = after
-    return Grid([np.concatenate(part) for part in parts], np.concatenate(widths))
+        widths += map(len, chunk)
+        width = max(width, *map(len, chunk))
+        _require_size(len(widths), width, name)
+        together = "".join(distinct := set(chain.from_iterable(chunk)))
+        plain = together.isascii() and not re.search("[=']|_x00", together)
+        trimmed = dict(zip(distinct, map(str.strip if plain else trim, distinct), strict=True))
+        pieces.append(np.fromiter(map(trimmed.get, chain.from_iterable(chunk)), object))
+    cells, lengths = np.full((len(widths), width), "", object), np.array(widths, np.intp)
+    cells[np.arange(width) < lengths[:, None]] = np.concatenate(pieces)
+    return Grid(cells, np.zeros(cells.shape, bool), lengths)
+
+
+def from_sheet(sheet: Sheet, name: str) -> Grid:
+    """Return a sheet's values as text. Numbers stay marked."""
+    rows: dict[int, list[str]] = {}
+    numeric: dict[int, list[int]] = {}
+    merged, hidden = [], set()
+    for row, column, value, down, is_hidden in sheet.cells:
+        if value is not None:
+            _require_size(row + 1, column + 1, name)
+            cells = rows.setdefault(row, [])
+            cells += [""] * (column + 1 - len(cells))
+            cells[column] = cell_text(value)
+        if type(value) in (int, float):
+            numeric.setdefault(column, []).append(row)
+        if down > 1:
+            merged.append((column, row, row + down - 1))
+        if is_hidden:
+            hidden.add(row)
+    grid = _collect((rows.pop(row, []) for row in range(max(rows, default=-1) + 1)), name)
+    grid.widths[:] = grid.cells.shape[1]
+    for column, own in numeric.items():
+        grid.stored[own, column] = True
+    return Grid(
+        grid.cells, grid.stored, grid.widths, sheet.delimiter, merged, [*hidden], sheet.from_1904
+    )
 
 
 def from_text(text: str, name: str, delimiter: str | None) -> Grid:
     """Split delimited text. The delimiter is found from the first rows unless it is given."""
-    lines = max(text.count("\n"), text.count("\r"))
-    limits.require_within(lines - 1, limits.ROWS, "rows", name)
     declared = re.match(r'"?sep=(.)"?[ ,;\t]*(?=[\r\n])', text, re.IGNORECASE)
     if declared:
         text, delimiter = text[declared.end() :], delimiter or declared[1]
     delimiter = delimiter or _find_delimiter(text[:200_000])
     limits.require_within(text.count(delimiter), limits.CELLS, "cells", name)
-    grid = collect(_records(text, name, delimiter), name)
-    grid.delimiter = delimiter if len(grid.columns) > 1 else None
+    grid = _collect(_records(text, name, delimiter), name)
+    grid.delimiter = delimiter if grid.cells.shape[1] > 1 else None
     return grid
 
 
@@ -162,31 +206,26 @@ def _find_delimiter(sample: str) -> str:
             known = max(sum(map(headers.is_known, row[:20])) for row in worded[:30])
             alike = Counter(map(len, split)).most_common(1)[0][1]
             scores[delimiter] = (min(known, 2), alike)
-    if scores:
-        return max(scores, key=scores.__getitem__)
-    return "\t"  # One column, and any commas are inside its numbers.
+    # With no score there is one column, and any commas are inside its numbers.
+    return max(scores, key=scores.__getitem__, default="\t")
 
 
 def from_frame(frame: pd.DataFrame, decimal: str) -> tuple[Grid, InputFile]:
     """Return a DataFrame's cells, and the CSV that stands for it."""
     name = "DataFrame"
-    limits.require_within(len(frame), limits.ROWS, "rows", name)
-    limits.require_within(frame.size, limits.CELLS, "cells", name)
+    _require_size(*frame.shape, name)
     if isinstance(frame.columns, pd.MultiIndex):
         raise InputError(f"{name}: its columns have several levels. Give each one plain name.")
     if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) and frame.index.name is None:
         frame = frame.rename_axis("date")
     levels = [level for level in frame.index.names if level is not None and level not in frame]
     frame = frame.reset_index(levels) if levels else frame.copy(deep=False)
-    stored = {}
-    for position, dtype in enumerate(frame.dtypes):
-        if dtype.kind in "iuf" and decimal == ".":
-            stored[position] = np.ones(len(frame) + 1, bool)
-        elif dtype.kind == "m":
-            frame.isetitem(position, frame.iloc[:, position].map(cell_text, na_action="ignore"))
+    kinds = np.array([dtype.kind for dtype in frame.dtypes], str)
+    for position in np.flatnonzero(kinds == "m"):
+        frame.isetitem(position, frame.iloc[:, position].map(cell_text, na_action="ignore"))
     text = to_csv(frame, decimal)
-    grid = collect(_records(text, name, ","), name)
-    grid.stored, grid.delimiter = stored, ","
+    grid = _collect(_records(text, name, ","), name)
+    grid.stored[:], grid.delimiter = np.isin(kinds, ("i", "u", "f")) & (decimal == "."), ","
     return grid, InputFile("data.csv", text.encode(errors="replace"))
 
 
@@ -210,8 +249,6 @@ def _as_inert(value: Any) -> Any:
 
 def cell_text(value: Any) -> str:
     """Return a typed value as text that reads back as the same number, date or duration."""
-    if value is None:
-        return ""
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     if isinstance(value, dt.datetime):

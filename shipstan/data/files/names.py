@@ -34,14 +34,16 @@ def read_names(table: Table, column: str, cells: Cells | None = None) -> tuple[C
 
 def filled_down(table: Table, column: str) -> Cells:
     """Return a column of names in which each name may be written only once, above its rows."""
-    cells = table.sound_text(column)
-    named = cells != ""
-    if named.all():
-        return cells
-    if not named[0] or len(set(cells[named])) < named.sum():
-        raise table.error(int(np.argmin(named)), f"{column!r} is empty, so the row has no unit")
-    table.reading.assumptions.append(f"An empty cell in {column!r} repeats the name above it.")
-    return cells[named][np.cumsum(named) - 1]
+    table.sound_text(column)
+    if (empty := (cells := table.filled_down(column)) == "").any():
+        raise table.error(int(np.argmax(empty)), f"{column!r} is empty, so the row has no unit")
+    return cells
+
+
+def name_of_each(table: Table, column: str, cells: Cells | None = None) -> Cells:
+    """Return each record's name, spelt as ``read_names`` has it."""
+    codes, names = read_names(table, column, cells)
+    return names[codes]
 
 
 def refuse_sums(table: Table, names: Cells, known_sums: Mask | None = None) -> None:

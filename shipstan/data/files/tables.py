@@ -1,7 +1,9 @@
 """One reader for every table: text, workbooks or a DataFrame, however it was saved."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import PurePosixPath
 
 import numpy as np
 import pandas as pd
@@ -9,16 +11,18 @@ import pandas as pd
 from shipstan.data.cells import dates, faults, headers, numbers
 from shipstan.data.cells.dates import Floats
 from shipstan.data.cells.units import unit_in_header
-from shipstan.data.files import bounds, bundles, conditions, grids, stacking
+from shipstan.data.files import bundles, conditions, grids, stacking, workbooks
+from shipstan.data.files.bounds import TablePart, find_part, list_some, quoted
 from shipstan.data.files.column import Cells, Codes, Column
 from shipstan.data.files.options import Name, TableOptions
-from shipstan.data.files.parts import TablePart, file_parts, find_part
+from shipstan.data.files.text import decode
 from shipstan.data.questions import Answers, Question
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.errors import InputError, suggestion
 
 __all__ = ["Name", "Table", "TableOptions", "read_table"]
 
+_ENCODING_REMEDY = "Save the table as .xlsx or UTF-8 CSV, or give its --encoding, such as cp1251."
 _DAYS_TO_1904 = 1462
 #: Units in which meters are not read to three decimals.
 _COARSE_UNITS = ("hours", "kilometres", "miles", "nautical miles", "cycles")
@@ -75,7 +79,7 @@ class Table:
             if matches := [column for column in keys if wanted in keys[column]]:
                 first = min(matches, key=lambda column: headers.key(column) != wanted)
                 for other in matches:
-                    if not interchangeable(self[first], self[other]):
+                    if not _interchangeable(self[first], self[other]):
                         raise InputError(
                             f"{self.name}: the columns {first!r} and {other!r} could be the same "
                             "thing. Name the right one with its column option, or rename the other."
@@ -87,10 +91,13 @@ class Table:
         """Return the column that the user means by a name, or refuse the name."""
         found = chosen if chosen in self._columns else self.find([chosen])
         if found is None:
-            listed = bounds.list_some([repr(column) for column in self.columns], 12)
-            hint = suggestion(chosen, self.columns) or f" The columns are {listed}."
+            hint = suggestion(chosen, self.columns) or f" The columns are {quoted(self.columns)}."
             raise InputError(f"{self.name}: there is no column {chosen!r}.{hint}")
         return self[found]
+
+    def headed(self, *synonyms: str) -> list[str]:
+        """Return every column whose header is one of these."""
+        return [column for column in self._columns if headers.is_one_of(column, synonyms)]
 
     def text(self, column: str) -> Cells:
         """Return a column as trimmed strings, with "" for an empty cell."""
@@ -103,6 +110,15 @@ class Table:
             index = int(np.argmax(self[column].among(faults.CAUSES)))
             raise self.error(index, f"{column!r} {faults.CAUSES[cells[index]]}")
         return cells
+
+    def filled_down(self, column: str) -> Cells:
+        """Return a column's names, each repeated below it if it is written only once."""
+        cells = self.text(column)
+        named = cells != ""
+        if named.all() or not named[0] or len(set(cells[named])) < named.sum():
+            return cells
+        self.reading.assumptions.append(f"An empty cell in {column!r} repeats the name above it.")
+        return cells[named][np.cumsum(named) - 1]
 
     def date_text(self, column: str) -> Cells:
         """Return a column of dates, with any count of days from 1904 as one from 1900."""
@@ -242,8 +258,20 @@ class Table:
         """Return the question to raise about the table as a whole."""
         return Question(f"{self.name}: {problem}.", answers)
 
+    def lacks(self, purpose: str, option: str) -> InputError:
+        """Return the error to raise if no column serves a purpose, such as "holds the ages"."""
+        return InputError(
+            f"{self.name}: no column {purpose}. Name it with --{option}-column. "
+            f"The columns are {quoted(self.columns)}."
+        )
 
-def interchangeable(one: Column, other: Column) -> bool:
+    def note_unused(self, *used: str | None) -> None:
+        """List the other columns in the reading, so that the user sees what was passed over."""
+        if unused := [column for column in self._columns if column not in used]:
+            self.reading.facts["Columns not used"] = list_some(unused, 12)
+
+
+def _interchangeable(one: Column, other: Column) -> bool:
     """Tell whether two columns are equal, or group the records alike as a name and number do."""
     if headers.names_something(one.name):
         return np.array_equal(one.factors[0], other.factors[0])
@@ -259,11 +287,8 @@ def read_table(source: Source, options: TableOptions) -> Table:
         parts = [find_part(grid, name, (), TableOptions.parse({"header_row": 1}), Reading())]
     else:
         file = bundles.read_files(source)
-        name, index, parts = file.name, None, []
-        for member in bundles.members(file):
-            parts += (sheets := file_parts(member, options))
-            if options.sheet is None and not options.ignore_columns:
-                stacking.require_one_table(sheets, member.name)
+        name, index = file.name, None
+        parts = [part for member in bundles.members(file) for part in _parts(member, options)]
     if not any(len(part.rows) for part in parts):
         raise InputError(
             f"{parts[0].name}, row {parts[0].header_row}: there are no records below this header."
@@ -273,9 +298,42 @@ def read_table(source: Source, options: TableOptions) -> Table:
     whole.reading.facts = {"File": name} | whole.reading.facts
     contents = whole.reading, whole.rows, whole.columns
     table = Table(name, file, *contents, parts, origin, whole.delimiter, decimal, index)
+    return _selection(table, options) if options.select else table
+
+
+def _selection(table: Table, options: TableOptions) -> Table:
+    """Return the selected records. What is only on each ship's first row holds for all its rows."""
+    stated = filter(None, [getattr(options, "unit_column", None)])
+    usual = (*stated, *headers.SHIP, *headers.UNIT, "group", "name", "column 1")
+    seen = table
+    for ship in [column for word in usual for column in table.headed(word)][:1]:
+        seen = table = table.with_text(ship, table.filled_down(ship))
+        first = ~pd.Series(ships := table[ship].groups).duplicated().to_numpy()
+        for column in table.holding():
+            if np.array_equal(column.cells != "", first):
+                seen = seen.with_column(column.only(np.flatnonzero(first)[ships]))
     for chosen, value in options.select.items():
-        table = table.only(table.matching(chosen, value).matches)
+        kept = seen.matching(chosen, value).matches
+        table, seen = table.only(kept), seen.only(kept)
     return table
+
+
+def _parts(file: InputFile, options: TableOptions) -> Iterator[TablePart]:
+    """Yield a text file's one part, or a part for each sheet that is to be read."""
+    reading, titles = Reading(), PurePosixPath(file.name).with_suffix("").parts
+    text = partial(decode, encoding=options.encoding, reading=reading, remedy=_ENCODING_REMEDY)
+    if not workbooks.is_workbook(file):
+        grid = grids.from_text(text(file), file.name, options.delimiter)
+        if grid.delimiter:
+            reading.facts["Delimiter"] = grids.DELIMITERS.get(grid.delimiter, repr(grid.delimiter))
+        yield find_part(grid, file.name, titles, options, reading)
+    elif len(sheets := workbooks.read_sheets(file, options.sheet, text, reading)) == 1:
+        yield find_part(sheets.popitem()[1], file.name, titles, options, reading)
+    else:
+        for title, grid in sheets.items():
+            name = f"{file.name}, sheet {title!r}"
+            yield find_part(grid, name, (*titles, title), options, reading)
+            reading = Reading()  # What is said of the whole file goes with its first sheet.
 
 
 def _drop_columns(parts: list[TablePart], ignored: list[str], name: str) -> None:
@@ -287,6 +345,6 @@ def _drop_columns(parts: list[TablePart], ignored: list[str], name: str) -> None
     unwanted = set(map(headers.key, ignored))
     for part in parts if ignored else ():
         part.columns = {t: c for t, c in part.columns.items() if headers.key(t) not in unwanted}
-        part.reading.facts["Columns ignored"] = bounds.list_some(ignored, 12)
+        part.reading.facts["Columns ignored"] = list_some(ignored, 12)
         if not part.columns:
             raise InputError(f"{name}: --ignore-columns leaves no column.")

@@ -9,8 +9,7 @@ from fnmatch import fnmatchcase
 
 from shipstan.data import limits
 from shipstan.data.cells import dates, faults, numbers
-from shipstan.data.files.books.sheets import Sheet
-from shipstan.data.files.grids import Grid
+from shipstan.data.files.grids import Grid, Sheet, from_sheet
 from shipstan.data.sources import InputFile, Reading
 from shipstan.errors import InputError, suggestion
 
@@ -46,7 +45,8 @@ def read_sheets(
             sheets = _sheets(file, decode)
             named = _named(sheets, wanted, file.name) if wanted is not None else None
             shown = named or [sheet for sheet in sheets if sheet.visible] or sheets[:1]
-            grids = {sheet.title: sheet.read() for sheet in shown}
+            unique = dict.fromkeys(shown)  # A sheet that is named twice can be read only once.
+            grids = {sheet.title: from_sheet(sheet, file.name) for sheet in unique}
             if named is None or "*" in (wanted or ""):
                 grids = _with_data(grids, reading)
     except InputError:
@@ -65,7 +65,7 @@ def read_sheets(
 
 
 def _sheets(file: InputFile, decode: Decoder) -> list[Sheet]:
-    from shipstan.data.files.books import excel, markup, pages  # Their libraries are slow to load.
+    from shipstan.data.files import excel, markup  # Their libraries are slow to load.
 
     if file.content.startswith(_COMPOUND):
         return excel.xls_sheets(file)
@@ -74,14 +74,14 @@ def _sheets(file: InputFile, decode: Decoder) -> list[Sheet]:
         unpacked = sum(member.file_size for member in archive.infolist())
         limits.require_within(unpacked, limits.WORKBOOK_BYTES, "bytes when unpacked", file.name)
         if "content.xml" in archive.namelist():
-            return markup.ods_sheets(archive.read("content.xml"), file.name)
+            return markup.ods_sheets(archive.read("content.xml"))
         return excel.xlsx_sheets(file, archive)
     if _ARCHIVE.match(_head(file)):
-        file = InputFile(file.name, pages.archived_pages(file.content))
+        file = InputFile(file.name, markup.archived_pages(file.content))
     text = decode(file)
     if re.search(r"<(\w+:)?Workbook\b", text[:4096]):
-        return markup.xml_sheets(text, file.name)
-    return pages.page_sheets(text, file.name)
+        return markup.xml_sheets(text)
+    return markup.page_sheets(text, file.name)
 
 
 def _named(sheets: list[Sheet], wanted: str, name: str) -> list[Sheet]:
@@ -93,9 +93,8 @@ def _named(sheets: list[Sheet], wanted: str, name: str) -> list[Sheet]:
         return [sheet for each in wanted.split(",") for sheet in _named(sheets, each, name)]
     if key.isdecimal() and 1 <= int(key) <= len(sheets):
         return [sheets[int(key) - 1]]
-    if like := [
-        each for each in sheets if each.visible and fnmatchcase(each.title.casefold(), key)
-    ]:
+    visible = (sheet for sheet in sheets if sheet.visible)
+    if like := [sheet for sheet in visible if fnmatchcase(sheet.title.casefold(), key)]:
         return like
     titles = [sheet.title for sheet in sheets]
     hint = suggestion(wanted, titles) or f" It has {', '.join(map(repr, titles))}."
@@ -104,16 +103,13 @@ def _named(sheets: list[Sheet], wanted: str, name: str) -> list[Sheet]:
 
 def _with_data(grids: dict[str, Grid], reading: Reading) -> dict[str, Grid]:
     """A sheet with no number or date is a cover or a page of notes, unless it has their header."""
-    first = {
-        title: [cell for column in grid.columns for cell in column[:200] if cell]
-        for title, grid in grids.items()
-    }
+    first = {title: set(grid.cells[:200].flat) - {""} for title, grid in grids.items()}
     used = [title for title, cells in first.items() if any(map(_is_value, cells))]
     if len(used) > 1:
-        shared = set.intersection(*(set(first[title]) for title in used))
-        used = [t for t, cells in first.items() if t in used or len(shared & set(cells)) > 1]
+        shared = set.intersection(*(first[title] for title in used))
+        used = [t for t, cells in first.items() if t in used or len(shared & cells) > 1]
     elif used:
-        lacking = [t for t in first if t != used[0] and len({*first[t]} & {*first[used[0]]}) > 1]
+        lacking = [t for t in first if t != used[0] and len(first[t] & first[used[0]]) > 1]
         reading.cautions += [
             f"The sheet {title!r} has no records, and is not read. If it stands for a ship with "
             "no events, add an end row."

@@ -3,7 +3,7 @@
 import io
 import re
 import zipfile
-from functools import partial
+from collections.abc import Iterator
 from typing import Any
 
 import openpyxl
@@ -13,8 +13,7 @@ from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
 from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 
 from shipstan.data.cells.faults import UNCALCULATED
-from shipstan.data.files.books.sheets import Sheet, SheetBuilder
-from shipstan.data.files.grids import Grid
+from shipstan.data.files.grids import Cell, Sheet
 from shipstan.data.sources import InputFile
 
 #: The author record that xlwt writes. It calculates nothing, and saves a formula as empty text.
@@ -42,29 +41,31 @@ def xlsx_sheets(file: InputFile, archive: zipfile.ZipFile) -> list[Sheet]:
     book = openpyxl.load_workbook(io.BytesIO(file.content), read_only=True)
     settings = b"".join(archive.read(n) for n in archive.namelist() if n.endswith("workbook.xml"))
     recalculates = re.search(rb"fullCalcOnLoad=.[1t]", settings) is not None
-    read = partial(_xlsx_grid, name=file.name, recalculates=recalculates)
-    return [Sheet(s.title, partial(read, s), s.sheet_state == "visible") for s in book.worksheets]
+    early = book.epoch == MAC_EPOCH
+    return [
+        Sheet(each.title, _xlsx_cells(each, recalculates), each.sheet_state == "visible", early)
+        for each in book.worksheets
+    ]
 
 
-def _xlsx_grid(sheet: Any, name: str, recalculates: bool) -> Grid:
-    book, built, formulas = sheet.parent, SheetBuilder(name), {}
+def _xlsx_cells(sheet: Any, recalculates: bool) -> Iterator[Cell]:
+    book, formulas = sheet.parent, []
     formats = book._date_formats, book._timedelta_formats
     parser = _Parser(sheet._get_source(), sheet._shared_strings, True, book.epoch, *formats)
     for row, cells in parser.parse():
-        for cell in cells:
-            if cell["value"] is not None:
-                built.put(row - 1, cell["column"] - 1, cell["value"])
-            if cell["formula"]:
-                formulas[row - 1, cell["column"] - 1] = cell["value"]
-        if parser.row_dimensions.pop(str(row), {}).get("hidden") in ("1", "true"):
-            built.hidden.append(row - 1)
-    for cells in parser.merged_cells.mergeCell if parser.merged_cells else ():
-        built.merged.append((cells.min_col - 1, cells.min_row - 1, cells.max_row - 1))
+        hidden = parser.row_dimensions.pop(str(row), {}).get("hidden") in ("1", "true")
+        for parsed in cells:
+            cell = Cell(row - 1, parsed["column"] - 1, parsed["value"], hidden=hidden)
+            if parsed["formula"]:
+                formulas.append(cell)
+            else:
+                yield cell
     # A program that cannot calculate saves 0 for every formula, and asks Excel to redo them.
-    if recalculates and set(formulas.values()) <= {0, "", UNCALCULATED}:
-        for (row, column), saved in formulas.items():
-            built.rows[row][column] = UNCALCULATED if saved == 0 else saved
-    return built.grid(from_1904=book.epoch == MAC_EPOCH)
+    stale = recalculates and {cell.value for cell in formulas} <= {0, "", UNCALCULATED}
+    for cell in formulas:
+        yield cell._replace(value=UNCALCULATED) if stale and cell.value == 0 else cell
+    for span in parser.merged_cells.mergeCell if parser.merged_cells else ():
+        yield Cell(span.min_row - 1, span.min_col - 1, None, span.size["rows"])
 
 
 def xls_sheets(file: InputFile) -> list[Sheet]:
@@ -74,14 +75,15 @@ def xls_sheets(file: InputFile) -> list[Sheet]:
     )
     by_xlwt = _XLWT_AUTHOR in file.content[:4096]
 
-    def read(sheet: Any) -> Grid:
-        rows = [[_xls_value(cell, book, by_xlwt) for cell in row] for row in sheet.get_rows()]
-        merged = [(left, top, below - 1) for top, below, left, _ in sheet.merged_cells]
-        hidden = [index for index, row in sheet.rowinfo_map.items() if row.hidden]
-        built = SheetBuilder(file.name, dict(enumerate(rows)), merged, hidden)
-        return built.grid(from_1904=bool(book.datemode))
+    def cells(sheet: Any) -> Iterator[Cell]:
+        for row, values in enumerate(sheet.get_rows()):
+            hidden = row in sheet.rowinfo_map and sheet.rowinfo_map[row].hidden
+            for column, cell in enumerate(values):
+                yield Cell(row, column, _xls_value(cell, book, by_xlwt), hidden=hidden)
+        for top, below, left, _ in sheet.merged_cells:
+            yield Cell(top, left, None, below - top)
 
-    return [Sheet(each.name, partial(read, each), not each.visibility) for each in book.sheets()]
+    return [Sheet(s.name, cells(s), not s.visibility, bool(book.datemode)) for s in book.sheets()]
 
 
 def _xls_value(cell: Any, book: Any, by_xlwt: bool) -> Any:

@@ -1,1 +1,0 @@
-"""Workbooks of each format, as sheets of text."""
