@@ -2,14 +2,3 @@
 
 from shipstan.decisions.renewal import Choice, cheapest, cost_rates, keeping_costs
 from shipstan.decisions.spares import Stock, kit_for_chances, stock_for_chances, stock_for_samples
-
-__all__ = [
-    "Choice",
-    "Stock",
-    "cheapest",
-    "cost_rates",
-    "keeping_costs",
-    "kit_for_chances",
-    "stock_for_chances",
-    "stock_for_samples",
-]

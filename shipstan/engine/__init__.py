@@ -5,17 +5,3 @@ from shipstan.engine.posterior import Posterior
 from shipstan.engine.programs import Program
 from shipstan.engine.sampling import choose_engine, evaluate, sample, sample_well
 from shipstan.engine.settings import Sampler, Tuning, available_cores, split_settings
-
-__all__ = [
-    "Diagnostics",
-    "Posterior",
-    "Program",
-    "Sampler",
-    "Tuning",
-    "available_cores",
-    "choose_engine",
-    "evaluate",
-    "sample",
-    "sample_well",
-    "split_settings",
-]

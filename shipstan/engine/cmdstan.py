@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from filelock import FileLock, Timeout
 
 from shipstan.engine import progress
 from shipstan.engine.interface import SAMPLER_STATS, Job, RawDraws
@@ -41,9 +42,9 @@ class CmdStanEngine:
         return partial(_sample, compiled(program), program, data)
 
     def evaluate(self, program: Program, data: Mapping[str, Any]) -> np.ndarray:
-        run, once = self.load(program, data), Job(Sampler(chains=1, draws=1), Tuning(warmup=0))
+        once = Job(Sampler.model_construct(chains=1, draws=1), Tuning(warmup=0))
         with progress.hidden():
-            (found,) = run(once).variables.values()
+            (found,) = self.load(program, data)(once).variables.values()
         return np.asarray(found[0, 0])
 
 
@@ -98,22 +99,16 @@ def _sample(executable: Path, program: Program, data: Mapping[str, Any], job: Jo
             for name, values in fit.stan_variables().items()
             if values.size
         }
-        stats = fit.method_variables()
-        return RawDraws(
-            {name: values.copy() for name, values in variables.items() if job.keeps(name)},
-            {name: stats[name].T.copy() for name in SAMPLER_STATS},
-            {
-                name: variables[name][:, -1].copy()
-                for name in program.parameters
-                if name in variables
-            },
-            fit.inv_metric if tuning.warmup else None,
-        )
+        stats, inv_metric = fit.method_variables(), fit.inv_metric if tuning.warmup else None
+    return RawDraws(
+        {name: values.copy() for name, values in variables.items() if job.keeps(name)},
+        {name: stats[name].T.copy() for name in SAMPLER_STATS},
+        {name: variables[name][:, -1].copy() for name in program.parameters if name in variables},
+        inv_metric,
+    )
 
 
 def _turn_to_compile() -> contextlib.AbstractContextManager[object]:
-    from filelock import FileLock, Timeout
-
     # One lock for all programs: their builds share files in the CmdStan folder.
     lock = FileLock(cache_folder() / "compile.lock")
     try:
@@ -153,9 +148,7 @@ def _release(home: Path) -> str:
 def _has_make(driver: int) -> bool:
     """Say whether this major version of cmdstanpy will find the ``make`` that it runs."""
     windows = platform.system() == "Windows"
-    names = (
-        ["make"] if not windows else ["mingw32-make", "make"] if driver > 1 else ["mingw32-make"]
-    )
+    names = ["mingw32-make"] * windows + ["make"] * (driver > 1 or not windows)
     names = [os.environ["MAKE"]] if os.environ.get("MAKE") else names
     if windows and not any(map(shutil.which, names)):
         import cmdstanpy.utils
@@ -178,10 +171,8 @@ def _why_unusable() -> str | None:
     driver = min(int(version("cmdstanpy").split(".")[0]), 2)
     oldest = _OLDEST_FOR_CMDSTANPY[driver]
     if found < oldest:
-        return (
-            f"CmdStan {release} is too old: with cmdstanpy {driver} it must be "
-            f"{oldest[0]}.{oldest[1]} or later."
-        )
+        least = ".".join(map(str, oldest))
+        return f"CmdStan {release} is too old: with cmdstanpy {driver} it must be {least} or later."
     if not (home / "src" / "cmdstan" / "main.cpp").is_file():
         return f"The CmdStan in {home} has no source files, so it cannot compile programs."
     if not _has_make(driver):

@@ -1,7 +1,6 @@
 """Convergence checks, with advice. The thresholds follow Vehtari et al. (2021)."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import astuple, dataclass
 
 import numpy as np
@@ -38,10 +37,7 @@ class Diagnostics:
 
 def diagnose(posterior: Posterior) -> Diagnostics:
     """Check every variable of a posterior, and the sampler's own statistics."""
-    measured = {name: worst_mixing(values) for name, values in posterior.draws.items()}
-    r_hat, r_hat_at = _worst(posterior, {n: m.r_hat for n, m in measured.items()}, largest=True)
-    bulk, bulk_at = _worst(posterior, {n: m.ess_bulk for n, m in measured.items()}, largest=False)
-    tail, tail_at = _worst(posterior, {n: m.ess_tail for n, m in measured.items()}, largest=False)
+    (r_hat, r_hat_at), (bulk, bulk_at), (tail, tail_at) = _worst(posterior)
     run, (chains, draws) = posterior.run, posterior.size
     transitions, divergences, depth_hits, e_bfmi = astuple(posterior.transitions)
 
@@ -89,29 +85,23 @@ def diagnose(posterior: Posterior) -> Diagnostics:
     )
 
 
-def shortfall(draws: Mapping[str, np.ndarray]) -> float:
+def shortfall(posterior: Posterior) -> float:
     """Return how many times as long the chains must be to pass the checks of R-hat and ESS.
 
     It is infinite for chains that disagree so much that running on is unlikely to settle them.
     """
-    measured = [worst_mixing(values) for values in draws.values()]
-    r_hat = np.nanmax([1, *(value for found in measured for value in found.r_hat.flat)])
-    sizes = [np.fmin(found.ess_bulk, found.ess_tail) for found in measured]
-    ess = np.nanmin([np.inf, *(value for size in sizes for value in np.ravel(size))])
+    (r_hat, _), (bulk, _), (tail, _) = _worst(posterior)
     # With margins, since what is reported is worked out from these draws and may mix a bit worse.
-    needed = max(1.15 * ESS_FLOOR / ess, 1.1 * (r_hat - 1) / (R_HAT_LIMIT - 1))
-    return float(needed) if r_hat < _R_HAT_HOPELESS else math.inf
+    needed = [1.15 * ESS_FLOOR / np.fmin(bulk, tail), 1.1 * (r_hat - 1) / (R_HAT_LIMIT - 1)]
+    return math.inf if r_hat >= _R_HAT_HOPELESS else float(np.nanmax([0, *needed]))
 
 
-def _worst(
-    posterior: Posterior, measures: dict[str, np.ndarray], *, largest: bool
-) -> tuple[float, str]:
-    sign = 1 if largest else -1
-    worst, where = np.nan, "every variable"
-    for name, values in measures.items():
-        if np.isnan(values).all():
-            continue
-        index = np.unravel_index(np.nanargmax(sign * values), values.shape)
-        if np.isnan(worst) or sign * values[index] > sign * worst:
-            worst, where = float(values[index]), posterior.element(name, tuple(map(int, index)))
-    return worst, where
+def _worst(posterior: Posterior) -> list[tuple[float, str]]:
+    """Return the largest R-hat and the smallest bulk and tail ESS, each with where it is."""
+    worst = [(np.nan, "every variable")] * 3
+    for name, draws in posterior.draws.items():
+        for at, (sign, values) in enumerate(zip((1, -1, -1), worst_mixing(draws), strict=True)):
+            if not (np.isnan(values).all() or np.nanmax(sign * values) <= sign * worst[at][0]):
+                index = np.unravel_index(np.nanargmax(sign * values), values.shape)
+                worst[at] = float(values[index]), posterior.element(name, tuple(map(int, index)))
+    return worst

@@ -1,4 +1,7 @@
-"""Posterior draws as plain arrays, with the labels that ArviZ needs."""
+"""Posterior draws as plain arrays, with the labels that ArviZ needs.
+
+The file is handled by h5netcdf directly, because through xarray every run would take longer.
+"""
 
 import json
 import warnings
@@ -10,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from shipstan.engine import netcdf
 from shipstan.engine.programs import Program
 
 _SAMPLE_DIMS = ("chain", "draw")
@@ -23,6 +25,8 @@ _JOINED: dict[str, Any] = {
     "acceptance_rate": np.mean,
 }
 _BY_FIT = "_by_fit"
+#: Each array with the names of its axes. One that is named after its only axis holds the labels.
+_Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]
 
 
 @dataclass(frozen=True)
@@ -178,60 +182,86 @@ class Posterior:
         """Return an InferenceData under ArviZ 0.x, or a DataTree under 1.x, with more groups."""
         import xarray
 
-        arviz, attrs = import_arviz(), {"posterior": self._attributes()}
-        groups = {
-            name: xarray.Dataset(variables, attrs=attrs.get(name))
-            for name, variables in self._groups().items()
-        } | more
-        if int(arviz.__version__.split(".")[0]) < 1:
+        groups = {name: xarray.Dataset(arrays) for name, arrays in self._groups().items()} | more
+        groups["posterior"].attrs["shipstan_run"] = json.dumps(asdict(self.run))
+        if int((arviz := import_arviz()).__version__.split(".")[0]) < 1:
             return arviz.InferenceData(**groups)
         return xarray.DataTree.from_dict(groups)
 
     def to_netcdf(self, path: Path | BytesIO) -> None:
         """Write a file that ``arviz.from_netcdf`` opens."""
+        import h5netcdf
+
         arrays = {
             name: (tuple(f"{name}_{axis}" for axis in range(values.ndim)), values)
             for name, values in self.arrays.items()
         }
-        groups = self._groups() | ({"arrays": arrays} if arrays else {})
-        netcdf.write(path, groups, {"posterior": self._attributes()})
+        with h5netcdf.File(path, "w") as file:
+            for title, variables in (self._groups() | {"arrays": arrays}).items():
+                if variables:
+                    _write_group(file.create_group(title), variables)
+            file["posterior"].attrs["shipstan_run"] = json.dumps(asdict(self.run))
 
     @staticmethod
     def from_netcdf(path: Path | BytesIO) -> "Posterior":
         """Read what ``to_netcdf`` wrote."""
-        groups, attributes = netcdf.read(path)
-        variables, run = groups["posterior"], json.loads(attributes["posterior"]["shipstan_run"])
-        draws = {name: found for name, found in variables.items() if found[0] != (name,)}
-        labels = [name for name in variables if name not in (*draws, *_SAMPLE_DIMS)]
-        stats = {n: v for n, (_, v) in groups["sample_stats"].items() if n not in _SAMPLE_DIMS}
+        import h5netcdf
+
+        with h5netcdf.File(path, "r", decode_vlen_strings=True) as file:
+            run = json.loads(file["posterior"].attrs["shipstan_run"])
+            axes = {name: each.dimensions for name, each in file["posterior"].variables.items()}
+            groups = {title: _read_group(group) for title, group in file.groups.items()}
+        own, stats = groups["posterior"], groups["sample_stats"]
+        draws = {name: values for name, values in own.items() if axes[name] != (name,)}
         if run.get("transitions"):
             run["transitions"] = Transitions(**run["transitions"])
         return Posterior(
-            draws={name: values for name, (_, values) in draws.items()},
+            draws=draws,
             stats={n: stats.get(n + _BY_FIT, v) for n, v in stats.items() if _BY_FIT not in n},
             run=Run(**run),
-            dims={name: list(axes[2:]) for name, (axes, _) in draws.items()},
-            coords={name: variables[name][1].tolist() for name in labels},
-            arrays={name: values for name, (_, values) in groups.get("arrays", {}).items()},
+            dims={name: list(axes[name][2:]) for name in draws},
+            coords={name: labels.tolist() for name, labels in own.items() if name not in draws},
+            arrays=groups.get("arrays", {}),
         )
 
-    def _attributes(self) -> dict[str, str]:
-        return {"shipstan_run": json.dumps(asdict(self.run))}
-
-    def _groups(self) -> dict[str, netcdf.Variables]:
+    def _groups(self) -> dict[str, _Variables]:
         coords = dict(zip(_SAMPLE_DIMS, map(np.arange, self.size), strict=True)) | self.coords
 
-        def with_labels(variables: netcdf.Variables) -> netcdf.Variables:
+        def with_labels(variables: _Variables) -> _Variables:
             used = {axis for axes, _ in variables.values() for axis in axes}
             return variables | {a: ((a,), np.asarray(v)) for a, v in coords.items() if a in used}
 
         draws = {name: ((*_SAMPLE_DIMS, *self.axes(name)), v) for name, v in self.draws.items()}
-        stats: netcdf.Variables = {}
+        stats: _Variables = {}
         for name, values in self.stats.items():
             stats[name] = _SAMPLE_DIMS, _JOINED.get(name, np.sum)(np.atleast_3d(values), axis=2)
             if values.ndim > 2:
                 stats[name + _BY_FIT] = (*_SAMPLE_DIMS, "fit"), values
         return {"posterior": with_labels(draws), "sample_stats": with_labels(stats)}
+
+
+def _write_group(group: Any, variables: _Variables) -> None:
+    """Fill a netCDF group as xarray would."""
+    import h5py
+
+    sizes = (zip(axes, values.shape, strict=True) for axes, values in variables.values())
+    group.dimensions = dict(pair for pairs in sizes for pair in pairs)
+    for name, (axes, values) in variables.items():
+        if values.dtype.kind in "UO":
+            group.create_variable(name, axes, h5py.string_dtype(), values.astype(object))
+        elif values.dtype == bool:  # netCDF has no such type.
+            group.create_variable(name, axes, data=values.view("i1")).attrs["dtype"] = "bool"
+        else:
+            group.create_variable(name, axes, data=values)
+
+
+def _read_group(group: Any) -> dict[str, np.ndarray]:
+    """Return a netCDF group's arrays, but for the numbers of the chains and draws."""
+    return {
+        name: each[...].astype(bool) if each.attrs.get("dtype") == "bool" else each[...]
+        for name, each in group.variables.items()
+        if name not in _SAMPLE_DIMS
+    }
 
 
 def import_arviz() -> Any:

@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -37,24 +38,6 @@ def choose_engine(name: str) -> Engine:
     return ENGINES[name]
 
 
-def sample(
-    program: str | Program,
-    data: Mapping[str, Any],
-    sampler: Sampler,
-    *,
-    tuning: Tuning | None = None,
-    inits: Sequence[Mapping[str, Any]] | None = None,
-    keep: Collection[str] | None = None,
-) -> Posterior:
-    """Run NUTS once on a program, given itself or by the name of a shipped one.
-
-    ``inits`` gives each chain a full set of starting values; without it they start at random.
-    ``keep`` names the variables to return, and the default is all. Empty variables are left out,
-    and so are names that the program lacks.
-    """
-    return _Chains(program, data, Job(sampler, tuning or Tuning(), inits, keep)).posterior()
-
-
 def evaluate(program: str, data: Mapping[str, Any], sampler: Sampler) -> np.ndarray:
     """Return the one generated quantity of a shipped program that has no parameters."""
     return choose_engine(sampler.engine).evaluate(Program.named(program), data)
@@ -68,24 +51,33 @@ def sample_well(
     tuning: Tuning | None = None,
     inits: Sequence[Mapping[str, Any]] | None = None,
     keep: Collection[str] | None = None,
+    once: bool = False,
 ) -> Posterior:
-    """Sample as ``sample`` does, then follow the diagnostics' advice on settings left unset.
+    """Run NUTS on a program, given itself or by name, and remedy faults unless ``once``.
 
+    ``inits`` and ``keep`` are as in ``Job``. Empty variables and unknown names are left out.
     After a divergence the draws are replaced by ones made with smaller steps. While the kept
     variables have too few effective draws, the chains run on, and are thinned to the usual length.
     """
-    chains = _Chains(program, data, Job(sampler, tuning or Tuning(), inits, keep))
+    stated = sampler.model_dump(include={"warmup", "adapt_delta"}, exclude_none=True)
+    tuning = replace(tuning or Tuning(), **stated)
+    chains = _Chains(program, data, Job(sampler, tuning, inits, keep))
     may_lengthen = sampler.draws == Sampler.model_fields["draws"].default and sampler.chains > 1
-    stricter = [rate for rate, limit in _STRICTER.items() if chains.job.tuning.adapt_delta < limit]
-    while True:
-        if chains.stats["diverging"].any() and sampler.adapt_delta is None and stricter:
-            chains.take_smaller_steps(stricter.pop(0), resume=shortfall(chains.draws) < math.inf)
-            continue
+    stricter = [rate for rate, limit in _STRICTER.items() if tuning.adapt_delta < limit]
+    while not once:
         room = _LONGEST * sampler.draws - chains.length
-        if not (may_lengthen and room and 1 < (needed := shortfall(chains.draws)) < math.inf):
-            return chains.posterior()
-        growth = np.clip(1.2 * needed, _LEAST_GROWTH, _MOST_GROWTH)
-        chains.lengthen(min(room, round(chains.length * (growth - 1))))
+        if chains.stats["diverging"].any() and sampler.adapt_delta is None and stricter:
+            chains.take_smaller_steps(stricter.pop(0))
+        elif may_lengthen and room and 1 < (needed := shortfall(chains.posterior())) < math.inf:
+            growth = np.clip(1.2 * needed, _LEAST_GROWTH, _MOST_GROWTH)
+            chains.lengthen(min(room, round(chains.length * (growth - 1))))
+        else:
+            break
+    return chains.posterior()
+
+
+#: For checks of a program itself, in which a remedy would hide the fault.
+sample = partial(sample_well, once=True)
 
 
 class _Chains:
@@ -100,12 +92,7 @@ class _Chains:
     _held: np.ndarray
 
     def __init__(self, program: str | Program, data: Mapping[str, Any], job: Job) -> None:
-        tuning = replace(
-            job.tuning,
-            warmup=job.sampler.warmup or job.tuning.warmup,
-            adapt_delta=job.sampler.adapt_delta or job.tuning.adapt_delta,
-        )
-        self.job = replace(job, tuning=tuning)
+        self.job = job
         self._program = Program.named(program) if isinstance(program, str) else program
         self._engine = choose_engine(job.sampler.engine)
         # cmdstanpy would write a tuple as one of Stan's own tuples, and not as a vector.
@@ -118,11 +105,11 @@ class _Chains:
         """The transitions of each chain since its warm-up."""
         return self.stats["lp"].shape[1]
 
-    def take_smaller_steps(self, adapt_delta: float, *, resume: bool) -> None:
-        """Discard the draws and sample again, either where the chains stand or from new starts."""
+    def take_smaller_steps(self, adapt_delta: float) -> None:
+        """Discard the draws and sample again: where the chains stand, unless they are far apart."""
+        resume = shortfall(self.posterior()) < math.inf
         self.job = replace(self.job, tuning=replace(self.job.tuning, adapt_delta=adapt_delta))
-        self.draws = {}
-        draws = self.job.sampler.draws
+        self.draws, draws = {}, self.job.sampler.draws
         self._start_with(self._resume(_STEP_SIZE_WARMUP, draws) if resume else self._run(self.job))
 
     def lengthen(self, more: int) -> None:

@@ -11,48 +11,39 @@ import pandas as pd
 import plotnine as p9
 
 from shipstan.output import style
+from shipstan.output.plotting import canvas, ordered
 
-_MOST_VARIABLES = 8
-_MOST_PAIRED = 4
-_MOST_POINTS, _MOST_TRACED = 1000, 500
+_MOST_VARIABLES, _MOST_PAIRED, _MOST_POINTS, _MOST_TRACED = 8, 4, 1000, 500
+_VALUE = "Value (in the parameter's unit)"
 
 
-def makers(draws: Mapping[str, np.ndarray]) -> dict[str, Callable[[], Any]]:
+def makers(draws: Mapping[str, np.ndarray]) -> Mapping[str, Callable[[], Any]]:
     """Return what makes each chain figure, for scalars shaped (chain, draw)."""
     shown = dict(_log_if_skewed(*item) for item in islice(draws.items(), _MOST_VARIABLES))
-    made: dict[str, Callable[[], Any]] = {
-        "trace": partial(trace, shown),
-        "density": partial(density, shown),
-    }
-    if len(shown) > 1:
-        made["pairs"] = partial(pairs, dict(islice(shown.items(), _MOST_PAIRED)))
-    return made
+    paired = dict(islice(shown.items(), _MOST_PAIRED))
+    made = {"trace": partial(trace, shown), "density": partial(density, shown)}
+    return {**made, "pairs": partial(pairs, paired)} if len(shown) > 1 else made
 
 
 def trace(draws: Mapping[str, np.ndarray]) -> Any:
     """Plot each chain's draws in order."""
-    frames = []
-    for name, values in draws.items():
-        step = math.ceil(values.shape[1] / _MOST_TRACED)
-        for chain, series in enumerate(values, start=1):
-            kept = np.arange(0, len(series), step)
-            frames.append(_frame(name, chain, x=kept + 1, y=series[kept]))
-    return _by_chain(frames, draws, scales="free_y", size=0.25) + p9.labs(
-        x="Draw (number)", y="Value (in the parameter's unit)"
-    )
+
+    def points(values: np.ndarray, series: np.ndarray) -> dict[str, np.ndarray]:
+        kept = np.arange(0, len(series), math.ceil(len(series) / _MOST_TRACED))
+        return {"x": kept + 1, "y": series[kept]}
+
+    return _by_chain(draws, points, "Draw (number)", _VALUE, scales="free_y", size=0.25)
 
 
 def density(draws: Mapping[str, np.ndarray]) -> Any:
     """Plot each chain's histogram as a line."""
-    frames = []
-    for name, values in draws.items():
+
+    def points(values: np.ndarray, series: np.ndarray) -> dict[str, np.ndarray]:
         edges = np.histogram_bin_edges(np.quantile(values, [0.002, 0.998]), bins=30)
-        for chain, series in enumerate(values, start=1):
-            heights = np.histogram(series, edges)[0] / (len(series) * np.diff(edges))
-            frames.append(_frame(name, chain, x=(edges[1:] + edges[:-1]) / 2, y=heights))
-    return _by_chain(frames, draws, scales="free", size=0.6) + p9.labs(
-        x="Value (in the parameter's unit)", y="Density (per unit)"
-    )
+        heights = np.histogram(series, edges)[0] / (len(series) * np.diff(edges))
+        return {"x": (edges[1:] + edges[:-1]) / 2, "y": heights}
+
+    return _by_chain(draws, points, _VALUE, "Density (per unit)", scales="free", size=0.6)
 
 
 def pairs(draws: Mapping[str, np.ndarray]) -> Any:
@@ -82,19 +73,15 @@ def _log_if_skewed(name: str, values: np.ndarray) -> tuple[str, np.ndarray]:
     return name, values
 
 
-def _frame(name: str, chain: int, *, x: np.ndarray, y: np.ndarray) -> pd.DataFrame:
-    return pd.DataFrame({"name": name, "Chain": str(chain), "x": x, "y": y})
-
-
 def _by_chain(
-    frames: list[pd.DataFrame], draws: Mapping[str, np.ndarray], *, scales: str, size: float
+    draws: Mapping[str, np.ndarray], points: Callable, x: str, y: str, *, scales: str, size: float
 ) -> Any:
-    table = pd.concat(frames)
-    table["name"] = pd.Categorical(table["name"], list(draws))
-    return (
-        p9.ggplot(table, p9.aes("x", "y", colour="Chain"))
-        + p9.geom_line(size=size, alpha=0.8)
-        + p9.facet_wrap("name", ncol=2, scales=scales)
-        + style.colours(table["Chain"].nunique())
-        + style.theme(style.panel_height(len(draws), 2))
+    """Draw a line for each chain, through the ``points`` of all chains' draws and its own."""
+    table = pd.concat(
+        pd.DataFrame({"name": name, "chain": str(chain), **points(values, series)})
+        for name, values in draws.items()
+        for chain, series in enumerate(values, start=1)
     )
+    table, lines = table.assign(name=ordered(table["name"])), p9.aes("x", "y", colour="chain")
+    plot = canvas(table, lines, x, y, panels="name", scales=scales, groups="chain")
+    return plot + p9.geom_line(size=size, alpha=0.8) + p9.labs(colour="Chain")

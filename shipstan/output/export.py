@@ -1,15 +1,21 @@
-"""Tables as files that are safe to open in a spreadsheet."""
+"""Tables as files that are safe to open in a spreadsheet, and other values as strict JSON."""
 
 import io
+import json
 import math
 from datetime import datetime
+from typing import Any
 
 import pandas as pd
 
 from shipstan.data.files.grids import to_csv
 
-__all__ = ["table_files", "to_csv"]
 _MOST_ROWS = 1_048_575
+
+
+def strict_json(value: Any) -> Any:
+    """Return plain JSON values. Infinity and NaN become the text that ``float`` reads back."""
+    return json.loads(json.dumps(value, default=lambda scalar: scalar.item()), parse_constant=str)
 
 
 def table_files(stem: str, table: pd.DataFrame) -> dict[str, bytes]:

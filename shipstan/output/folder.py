@@ -84,9 +84,8 @@ def read_manifest(folder: Path, kind: Kind) -> dict[str, Any] | None:
         manifest = json.loads((folder / kind.manifest).read_bytes())
     except (OSError, ValueError, RecursionError):
         return None
-    return (
-        manifest if isinstance(manifest, dict) and manifest.get("format") == kind.format else None
-    )
+    ours = isinstance(manifest, dict) and manifest.get("format") == kind.format
+    return manifest if ours else None
 
 
 def read_listed(folder: Path, manifest: Mapping[str, Any], name: str) -> bytes | None:
@@ -110,10 +109,8 @@ def of_another_release(manifest: Mapping[str, Any]) -> bool:
     """Say whether a manifest names a format or a version of shipstan other than this one."""
     versions = manifest.get("versions")
     version = versions.get("shipstan") if isinstance(versions, dict) else __version__
-    return (manifest.get("format_version", FORMAT_VERSION), version) != (
-        FORMAT_VERSION,
-        __version__,
-    )
+    saved = manifest.get("format_version", FORMAT_VERSION)
+    return saved != FORMAT_VERSION or version != __version__
 
 
 def listed(manifest: Mapping[str, Any] | None) -> list[str]:
@@ -129,10 +126,9 @@ def require_writable(folder: Path, kind: Kind) -> None:
         raise InputError(f"{nearest} is a file, and a folder is needed. Choose another with --out.")
     if not os.access(nearest, os.W_OK):
         raise InputError(f"{nearest} cannot be written to. Choose another folder with --out.")
-    if nearest != folder:
-        return
-    with opened(folder):
-        _require_ours(folder, kind)
+    if nearest == folder:
+        with opened(folder):
+            _require_ours(folder, kind)
 
 
 def require_closed(folder: Path, kind: Kind, more: Iterable[str] = ()) -> None:

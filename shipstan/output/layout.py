@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -25,21 +24,13 @@ def layout(
     No chance is rounded across the level that one of the ``risks`` sets for a yes.
     """
     shown = table if most is None else table.head(most)
-    columns: list[dict[str, Any]] = [
-        {
-            "header": str(name).replace("_", " "),
-            "numeric": values.dtype.kind in "iuf",
-            "cells": list(
-                map(partial(_cell, str(name), risks), values.tolist(), _are_chances(table, name))
-            ),
-        }
-        for name, values in shown.items()
-    ]
-    columns = [
-        column
-        for column, (_, values) in zip(columns, table.items(), strict=True)
-        if table.empty or (any(column["cells"]) and set(values.unique()) != {"all"})
-    ]
+    columns = []
+    for name, values in table.items():
+        pairs = zip(shown[name].tolist(), _are_chances(table, name), strict=False)
+        cells = [_cell(str(name), risks, value, is_chance) for value, is_chance in pairs]
+        if table.empty or (any(cells) and set(values.unique()) != {"all"}):
+            header, numeric = str(name).replace("_", " "), values.dtype.kind in "iuf"
+            columns.append({"header": header, "numeric": numeric, "cells": cells})
     keys, rest = columns[:_KEYS], columns[_KEYS:]
     count = max(1, math.ceil(len(rest) / (_MOST_COLUMNS - _KEYS)))
     each = math.ceil(len(rest) / count)

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from shipstan.output import verdict
-from shipstan.output.answer import WIDEST_RATE_RATIO, Answer, Curve, Row
+from shipstan.output.answer import WIDEST_RATE_RATIO, Answer, Curve, Guard, Row
+from shipstan.output.export import strict_json
 from shipstan.output.summaries import central
 
 #: A curve runs from this share of the mission to this multiple, or further for its trusted time.
@@ -31,41 +32,36 @@ def page_data(answer: Answer, interval: float) -> dict[str, Any]:
     unit, factor = verdict.shown_unit(answer)
     known = [row.trusted_time for row in answer.rows if 0 < row.trusted_time < math.inf]
     centre = answer.mission or float(np.median(known or [1.0]))
-
     knots = partial(_knots, centre=centre, interval=interval, factor=factor)
+
+    def guard(row: Row, each: Guard) -> dict[str, Any]:
+        curves = {"curve": knots(row, each.curve), "unless": knots(row, each.unless)}
+        return {"why": each.why, "at_most": each.at_most} | curves
 
     rows = [
         {
-            **{name: getattr(row, name) for name in ("unit", "group", "doubt")},
-            **{name: bool(getattr(row, name)) for name in ("at_most", "judged")},
+            **{n: getattr(row, n) for n in ("unit", "group", "doubt", "at_most", "judged")},
             "who": verdict.subject(answer, row),
-            "saved": [_json(row.chance), _json(row.lower), _json(row.upper)],
-            "trusted": _json(row.trusted_time * factor),
+            "saved": [row.chance, row.lower, row.upper],
+            "trusted": row.trusted_time * factor,
             "knots": knots(row, row.curve, _known_chances(answer, row)),
-            "guards": None
-            if row.guards is None
-            else [
-                {"why": each.why, "at_most": bool(each.at_most)}
-                | {"curve": knots(row, each.curve), "unless": knots(row, each.unless)}
-                for each in row.guards
-            ],
+            "guards": None if row.guards is None else [guard(row, each) for each in row.guards],
         }
         for row in answer.rows
     ]
-    names = ("risk", "noun", "ladder", "leading", "converged")
-    return {name: getattr(answer, name) for name in names} | {
+    groups = [answer.leading, *answer.groups]
+    data = {
+        **{n: getattr(answer, n) for n in ("risk", "noun", "ladder", "leading", "converged")},
         "mission": answer.mission and answer.mission * factor,
-        "reach": _json(answer.reach * factor),
+        "reach": answer.reach * factor,
         "unit": unit,
         "width": verdict.percent(interval),
         "widest": WIDEST_RATE_RATIO,
         "sentences": verdict.SENTENCES,
         "degrees": [[name, verdict.degree_name(answer, name)] for name in answer.groups],
-        "runs": {
-            name: verdict.run_phrase(answer, name) for name in [answer.leading, *answer.groups]
-        },
-        "rows": rows,
+        "runs": {name: verdict.run_phrase(answer, name) for name in groups},
     }
+    return strict_json(data | {"rows": rows})
 
 
 def _known_chances(answer: Answer, row: Row) -> dict[float, float]:
@@ -144,8 +140,3 @@ def _knots(
 def _log_hazard(chances: Any) -> Any:
     """Return the log of the cumulative hazard, which is log(-log(chance))."""
     return np.clip(np.log(-np.log(np.clip(chances, 0, 1))), _CERTAIN, _IMPOSSIBLE)
-
-
-def _json(value: float) -> float | str:
-    """JSON has no infinity or NaN, so they become the text that the script's Number reads."""
-    return float(value) if math.isfinite(value) else "NaN" if math.isnan(value) else "Infinity"

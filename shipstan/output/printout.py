@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from enum import IntEnum
 
 import pandas as pd
 
@@ -16,26 +15,11 @@ from shipstan.output.words import plural, short_names
 MOST_WORDS = 185
 _FEW_SHIPS, _MOST_SHIPS, _MOST_NEWS, _MOST_ACTIONS, _MOST_TABLE_ROWS = 3, 6, 3, 3, 12
 _LONGEST_VERDICT, _LONGEST_NOTE = 70, 30
-
-
-class _Place(IntEnum):
-    """The parts of the printed answer, from top to bottom."""
-
-    VERDICT = 0
-    NEWS = 1
-    REASON = 2
-    NOTE = 3
-    CAUTION = 4
-    SHIPS = 5
-    REQUESTED = 6
-    ACTION = 7
-    COUNTED = 8
-
-
-#: A place, a position in it, and some forms of the text that may stand there, the fullest first.
+#: The parts of the printed answer, from top to bottom.
+_VERDICT, _NEWS, _REASON, _NOTE, _CAUTION, _SHIPS, _REQUESTED, _ACTION, _COUNTED = range(9)
+#: A part, a position in it, and some forms of the text that may stand there, the fullest first.
 #: An offer replaces an earlier one for the same position.
-_Offer = tuple[_Place, int, Sequence[str]]
-_Chosen = Mapping[tuple[_Place, int], str]
+_Offer = tuple[int, int, Sequence[str]]
 
 
 def of_answer(
@@ -53,32 +37,32 @@ def of_answer(
 
     def ships(count: int) -> _Offer:
         needed = table and (answer.groups or not alone)
-        return _Place.SHIPS, 0, [_ship_table(answer, table, count, interval)] if needed else []
+        return _SHIPS, 0, [_ship_table(answer, table, count, interval)] if needed else []
 
     weighty, routine = _caution_offers(cautions, reading)
-    actions = _offers(_Place.ACTION, [f"- {text}" for text in verdict.actions(answer)])
+    actions = _offers(_ACTION, [f"- {text}" for text in verdict.actions(answer)])
     offers = [
-        (_Place.VERDICT, 0, [_cut(verdict.sentence(answer), _LONGEST_VERDICT)]),
-        *_offers(_Place.VERDICT, beside, start=1),
-        (_Place.NOTE, len(answer.notes), [_cut(note, _LONGEST_NOTE)]),
+        (_VERDICT, 0, [_cut(verdict.sentence(answer), _LONGEST_VERDICT)]),
+        *_offers(_VERDICT, beside, start=1),
+        (_NOTE, len(answer.notes), [_cut(note, _LONGEST_NOTE)]),
         *weighty[:1],
         # Every caution gets its first sentence before any gets the rest.
         *_first_sentences(weighty[1:]),
-        *_offers(_Place.NEWS, answer.news[:_MOST_NEWS]),
-        (_Place.REASON, 0, [answer.reason]),
-        *_offers(_Place.NOTE, answer.notes),
-        *_offers(_Place.REQUESTED, [each.sentence for each in answer.requested]),
+        *_offers(_NEWS, answer.news[:_MOST_NEWS]),
+        (_REASON, 0, [answer.reason]),
+        *_offers(_NOTE, answer.notes),
+        *_offers(_REQUESTED, [each.sentence for each in answer.requested]),
         ships(_FEW_SHIPS),
         *actions[:1],
         *_first_sentences(routine),
         *_requested_tables(answer),
-        *_offers(_Place.SHIPS, doubts, start=1),
+        *_offers(_SHIPS, doubts, start=1),
         *weighty[1:],
         *routine,
         *actions[1:_MOST_ACTIONS],
-        *_offers(_Place.NEWS, answer.news[_MOST_NEWS:], start=_MOST_NEWS),
+        *_offers(_NEWS, answer.news[_MOST_NEWS:], start=_MOST_NEWS),
         ships(_MOST_SHIPS),
-        (_Place.COUNTED, 0, [answer.counted]),
+        (_COUNTED, 0, [answer.counted]),
     ]
     return _fit(offers)
 
@@ -88,21 +72,15 @@ def of_sentences(
 ) -> str:
     """Return the printed answer of a result that judges no mission."""
     weighty, routine = _caution_offers(cautions, reading)
-    offers = [
-        (_Place.VERDICT, 0, [_cut(sentences[0], _LONGEST_VERDICT)]),
-        (_Place.NOTE, 0, [_cut(note, _LONGEST_NOTE)]),
-        *weighty[:1],
-        *_offers(_Place.VERDICT, sentences[1:], start=1),
-        *weighty[1:],
-        *routine,
-    ]
-    return _fit(offers)
+    verdicts = _offers(_VERDICT, [_cut(sentences[0], _LONGEST_VERDICT), *sentences[1:]])
+    noted = _offers(_NOTE, [_cut(note, _LONGEST_NOTE)])
+    return _fit([verdicts[0], *noted, *weighty[:1], *verdicts[1:], *weighty[1:], *routine])
 
 
 def _fit(offers: Sequence[_Offer]) -> str:
     """Take the offers in order, each in its fullest form for which there is still room."""
     offered = {(place, at) for place, at, forms in offers if any(forms)}
-    chosen: _Chosen = {}
+    chosen: dict[tuple[int, int], str] = {}
     for place, at, forms in offers:
         for text in filter(None, forms):
             trial = {**chosen, (place, at): text}
@@ -112,23 +90,23 @@ def _fit(offers: Sequence[_Offer]) -> str:
     return _compose(chosen, offered)
 
 
-def _compose(chosen: _Chosen, offered: set[tuple[_Place, int]]) -> str:
-    def texts(*places: _Place) -> list[str]:
+def _compose(chosen: Mapping[tuple[int, int], str], offered: set[tuple[int, int]]) -> str:
+    def texts(*places: int) -> list[str]:
         return [chosen[key] for key in sorted(chosen) if key[0] in places]
 
     missing = [place for place, at in offered if (place, at) not in chosen]
-    opening = texts(_Place.VERDICT, _Place.NEWS, _Place.REASON, _Place.NOTE, _Place.CAUTION)
-    if count := missing.count(_Place.CAUTION):
+    opening = texts(_VERDICT, _NEWS, _REASON, _NOTE, _CAUTION)
+    if count := missing.count(_CAUTION):
         opening.append(f"Read {plural(count, 'more caution')} in the report.")
-    actions, closing = texts(_Place.ACTION), texts(_Place.COUNTED)
-    if set(missing) - {_Place.CAUTION, _Place.SHIPS, _Place.COUNTED}:
+    actions, closing = texts(_ACTION), texts(_COUNTED)
+    if set(missing) - {_CAUTION, _SHIPS, _COUNTED}:
         closing.append("The report has the rest of this answer.")
-    blocks = [opening, texts(_Place.SHIPS), texts(_Place.REQUESTED)]
+    blocks = [opening, texts(_SHIPS), texts(_REQUESTED)]
     blocks += [["What to do:", *actions] if actions else [], closing]
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
-def _offers(place: _Place, texts: Iterable[str], start: int = 0) -> list[_Offer]:
+def _offers(place: int, texts: Iterable[str], start: int = 0) -> list[_Offer]:
     return [(place, at, [text]) for at, text in enumerate(texts, start)]
 
 
@@ -140,7 +118,7 @@ def _caution_offers(
     offers: tuple[list[_Offer], list[_Offer]] = [], []
     for at, text in enumerate(cautions):
         forms = [text, re.split(r"(?<=[^A-Z]\.) (?=[A-Z])", text)[0]]
-        offers[text in routine].append((_Place.CAUTION, at, [f"Caution: {form}" for form in forms]))
+        offers[text in routine].append((_CAUTION, at, [f"Caution: {form}" for form in forms]))
     return offers
 
 
@@ -153,7 +131,7 @@ def _requested_tables(answer: Answer) -> Iterator[_Offer]:
         if each.table is not None and not each.table.empty:
             counts = range(min(len(each.table), _MOST_TABLE_ROWS), 0, -1)
             forms = [f"{each.sentence}\n{_first_rows(each.table, count)}" for count in counts]
-            yield _Place.REQUESTED, at, forms
+            yield _REQUESTED, at, forms
 
 
 def _first_rows(table: pd.DataFrame, count: int) -> str:
@@ -166,25 +144,21 @@ def _first_rows(table: pd.DataFrame, count: int) -> str:
 def _ship_table(answer: Answer, table: list[verdict.Line], count: int, interval: float) -> str:
     heading = f"Worst {answer.noun}s" if len(table) > count else answer.noun.capitalize()
     names = short_names((line.name for line in table[:count]), 20 if answer.groups else 28)
+    columns = ["Verdict", "Chance", f"{verdict.percent(interval)} interval", "Trusted for"]
     if answer.groups:
-        grid = [[heading, *answer.groups, f"Trusted at {answer.leading}"]]
-    else:
-        spread = f"{verdict.percent(interval)} interval"
-        grid = [[heading, "Verdict", "Chance", spread, "Trusted for"]]
+        columns = [*answer.groups, f"Trusted at {answer.leading}"]
+    grid = [[heading, *columns]]
     for line in table[:count]:
         cells = [line.leading.verdict, line.leading.chance, line.leading.interval]
         if answer.groups:
-            cells = list(map(_verdict_and_chance, line.cells))
+            cells = [_verdict_and_chance(cell) if cell else "" for cell in line.cells]
         grid.append([names[line.name], *cells, line.leading.trusted])
     return _aligned(grid)
 
 
-def _verdict_and_chance(cell: verdict.Cell | None) -> str:
-    if cell is None:
-        return ""
-    if cell.verdict == CANNOT_TELL:
-        return cell.verdict
-    return f"{cell.verdict:3} {cell.chance.replace('at most ', '<=').replace('<=0%', '0%')}"
+def _verdict_and_chance(cell: verdict.Cell) -> str:
+    chance = cell.chance.replace("at most ", "<=").replace("<=0%", "0%")
+    return cell.verdict if cell.verdict == CANNOT_TELL else f"{cell.verdict:3} {chance}"
 
 
 def _aligned(rows: Iterable[Sequence[str]]) -> str:

@@ -3,12 +3,11 @@
 import base64
 import hashlib
 import html
-import math
 import re
 from collections.abc import Mapping
-from functools import cache, partial
+from functools import cache
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 import pandas as pd
@@ -21,9 +20,6 @@ from shipstan.output.contents import CHAINS, SCOPE, Fitted, Section
 from shipstan.output.layout import layout
 from shipstan.output.page_data import page_data
 from shipstan.output.words import number
-
-if TYPE_CHECKING:
-    from shipstan.output.style import Image
 
 
 @cache
@@ -39,10 +35,12 @@ def templates() -> jinja2.Environment:
     environment.filters.update(
         data_url=_data_url,
         layout=layout,
-        position=_bar_position,
+        # A chance that is unknown lies out of sight on its bar.
+        position=lambda chance: f"{chance:.3f}" if chance >= 0 else "-1",
         flags=_flags,
         percent=verdict.percent,
     )
+    environment.globals["words"] = verdict
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment
 
@@ -51,38 +49,32 @@ def render_report(
     result: Fitted,
     name: str,
     tables: Mapping[str, pd.DataFrame],
-    images: Mapping[str, "Image"],
+    images: Mapping[str, Any],
     *,
     workbooks: bool = False,
 ) -> str:
     """Return ``report.html`` for a result, with whichever of its figures were drawn."""
-    answer = result.__contents__().answer
-    folder = files("shipstan.output") / "templates"
+    folder, view = files("shipstan.output") / "templates", _view(result)
     script = "".join((folder / name).read_text("utf-8") for name in ("chart.js", "answer.js"))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    return (
-        templates()
-        .get_template("report.html")
-        .render(
-            name=name,
-            result=result,
-            view=_view(result),
-            controls=answer and page_data(answer, result.options.interval),
-            script=script,
-            script_hash=f"sha256-{digest}",
-            assumptions=_assumptions(result),
-            more=_not_shown(result, answer) if answer else [],
-            sections=result.__contents__().sections(),
-            parameters=Section(
-                "Parameters", tables={"parameters": "The posterior of each parameter."}
-            ),
-            chains=CHAINS,
-            checks=_checks(result.diagnostics),
-            provenance=_provenance(result),
-            tables=tables,
-            images=images,
-            workbooks=workbooks,
-        )
+    page = templates().get_template("report.html")
+    return page.render(
+        name=name,
+        result=result,
+        view=view,
+        controls=view["answer"] and page_data(view["answer"], result.options.interval),
+        script=script,
+        script_hash=f"sha256-{digest}",
+        assumptions=_assumptions(result),
+        more=_not_shown(result, view) if view["answer"] else [],
+        sections=result.__contents__().sections(),
+        parameters=Section("Parameters", tables={"parameters": "The posterior of each parameter."}),
+        chains=CHAINS,
+        checks=_checks(result.diagnostics),
+        provenance=_provenance(result),
+        tables=tables,
+        images=images,
+        workbooks=workbooks,
     )
 
 
@@ -94,23 +86,14 @@ def render_opening(result: Fitted) -> str:
 def _view(result: Fitted) -> dict[str, Any]:
     """Return what the first screen of a report shows, and a notebook too."""
     contents, interval = result.__contents__(), result.options.interval
-    view = {
-        "answer": contents.answer,
-        "cautions": contents.decisive_cautions,
-        "note": result.options.note,
-        "interval": interval,
-    }
-    answer = contents.answer
-    if answer is None:
+    view = {"cautions": contents.decisive_cautions, "note": result.options.note}
+    view |= {"answer": contents.answer, "interval": interval}
+    if (answer := contents.answer) is None:
         return view | {"opening": result.headline()}
     return view | {
-        "verdict": answer.verdict(),
         "opening": verdict.opening(answer, interval),
-        "mission": verdict.mission_name(answer),
         "question": _question(answer),
-        "actions": verdict.actions(answer),
         "lines": verdict.lines(answer),
-        "parts": partial(verdict.parts, answer),
         "doubts": verdict.doubts(answer, answer.rows),
     }
 
@@ -123,12 +106,9 @@ def _question(answer: Answer) -> str:
     return f"{mission} at a risk of {risk}{whom}{degree}"
 
 
-def _not_shown(result: Fitted, answer: Answer) -> list[str]:
+def _not_shown(result: Fitted, view: Mapping[str, Any]) -> list[str]:
     """Return the sentences of the headline that the top of the report does not give."""
-    shown = {
-        *verdict.opening(answer, result.options.interval),
-        *verdict.doubts(answer, answer.rows),
-    }
+    answer, shown = view["answer"], {*view["opening"], *view["doubts"]}
     shown |= {*answer.news, answer.reason, *answer.notes, *answer.actions, answer.counted}
     shown |= {each.sentence for each in answer.requested}
     return [sentence for sentence in result.headline() if sentence and sentence not in shown]
@@ -146,11 +126,6 @@ def _assumptions(result: Fitted) -> list[str]:
 def _flags(text: str) -> str:
     """Return a sentence as HTML, with the command's flags as code, which no line break splits."""
     return re.sub(r"(?<!\S)--[a-z][a-z-]{1,24}\b", r"<code>\g<0></code>", html.escape(text))
-
-
-def _bar_position(probability: float) -> str:
-    """Return a chance's place on its bar. One that is unknown lies out of sight."""
-    return "-1" if math.isnan(probability) else f"{probability:.3f}"
 
 
 def _checks(found: diagnostics.Diagnostics) -> pd.DataFrame:
@@ -179,6 +154,6 @@ def _provenance(result: Fitted) -> dict[str, str]:
     }
 
 
-def _data_url(image: "Image") -> str:
+def _data_url(image: Any) -> str:
     kind = "image/svg+xml" if image.suffix == "svg" else "image/png"
     return f"data:{kind};base64,{base64.b64encode(image.content).decode()}"

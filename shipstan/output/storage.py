@@ -2,8 +2,6 @@
 
 import contextlib
 import io
-import json
-import math
 import platform
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -12,22 +10,19 @@ from dataclasses import asdict
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from shipstan._version import __version__
 from shipstan.data.files.yaml_files import as_yaml
 from shipstan.data.sources import InputFile, Reading
-from shipstan.engine import Posterior, Sampler
+from shipstan.engine import Posterior, Sampler, progress
 from shipstan.errors import InputError
 from shipstan.options import Options
 from shipstan.output import folder as folders
 from shipstan.output import packing, verdict
 from shipstan.output.contents import Fitted, needed_figures
-from shipstan.output.export import table_files
+from shipstan.output.export import strict_json, table_files
 from shipstan.output.folder import FORMAT_VERSION
-
-if TYPE_CHECKING:
-    from shipstan.output.style import Image
 
 #: What ``summary.json`` holds in every format.
 _KEYS: dict[str, Any] = {
@@ -76,22 +71,29 @@ def render(
     tables = result.tables()
     images = _draw(result) if figures else {}
     places = {key: _input_place(key, file) for key, file in result.inputs.items()}
-    study = _resolved_study(result, name, places)
+    study = {
+        "name": name,
+        "analysis": result.analysis,
+        "data": places["data"],
+        "options": stated(result.options) | {key: places[key] for key in result.options.files()},
+        "sampler": stated(result.sampler) | {"engine": result.posterior.run.engine},
+    }
     written: dict[str, bytes] = {}
     for key, table in tables.items():
         written |= table_files(f"tables/{key}", table)
     page = render_report(result, name, tables, images, workbooks=len(written) > len(tables))
+    result.posterior.to_netcdf(draws := io.BytesIO())
     files = {
-        folders.RESULT.page: _encoded(page),
-        "study.yaml": _encoded(as_yaml(study)),
-        _DRAWS: _netcdf(result.posterior),
+        folders.RESULT.page: page.encode(errors="replace"),
+        "study.yaml": as_yaml(study).encode(errors="replace"),
+        _DRAWS: draws.getvalue(),
         _DATA: packing.pack(result.data, result.details),
         **{places[key]: file.content for key, file in result.inputs.items()},
         **written,
         **{f"figures/{key}.{image.suffix}": image.content for key, image in images.items()},
     }
     facts = _summary(result, study, places) | {"figures": figures, "fingerprint": fingerprint}
-    return folders.with_manifest(files, folders.RESULT, _strict_json(facts))
+    return folders.with_manifest(files, folders.RESULT, strict_json(facts))
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -167,20 +169,14 @@ def stated(options: Options) -> dict[str, Any]:
     }
 
 
-def _draw(result: Fitted) -> dict[str, "Image"]:
-    from shipstan.output.drawing import draw_all
+def _draw(result: Fitted) -> dict[str, Any]:
+    """Return the image of each figure that is wanted. Only this loads plotnine."""
+    from shipstan.output import style
 
     contents = result.__contents__()
-    makers = contents.figure_makers()
-    if not result.options.all_figures:
-        needed = needed_figures(contents.sections())
-        makers = {name: make for name, make in makers.items() if name in needed}
-    return draw_all(makers)
-
-
-def _netcdf(posterior: Posterior) -> bytes:
-    posterior.to_netcdf(buffer := io.BytesIO())
-    return buffer.getvalue()
+    makers, needed = contents.figure_makers(), needed_figures(contents.sections())
+    names = [name for name in makers if result.options.all_figures or name in needed]
+    return {name: style.render(makers[name]()) for name in progress.track(names, "Drawing figures")}
 
 
 def _input_place(key: str, file: InputFile) -> str:
@@ -188,16 +184,6 @@ def _input_place(key: str, file: InputFile) -> str:
     suffix = suffix if re.fullmatch(r"\.[A-Za-z0-9]{1,8}", suffix) else ""
     name = folders.safe_name(stem) + suffix
     return f"inputs/{name}" if key == "data" else f"inputs/{key}/{name}"
-
-
-def _resolved_study(result: Fitted, name: str, places: Mapping[str, str]) -> dict[str, Any]:
-    return {
-        "name": name,
-        "analysis": result.analysis,
-        "data": places["data"],
-        "options": stated(result.options) | {key: places[key] for key in result.options.files()},
-        "sampler": stated(result.sampler) | {"engine": result.posterior.run.engine},
-    }
 
 
 def _summary(result: Fitted, study: Mapping[str, Any], places: Mapping[str, str]) -> dict[str, Any]:
@@ -227,18 +213,3 @@ def _summary(result: Fitted, study: Mapping[str, Any], places: Mapping[str, str]
         "versions": run.versions | library_versions(),
         "stan_sha256": run.programs,
     }
-
-
-def _strict_json(value: Any) -> Any:
-    """JSON has no infinity or NaN, so they become the text that ``float`` reads back."""
-    if isinstance(value, Mapping):
-        return {key: _strict_json(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict_json(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return json.dumps(value)
-    return value.item() if hasattr(value, "item") else value
-
-
-def _encoded(text: str) -> bytes:
-    return text.encode(errors="replace")

@@ -3,8 +3,7 @@
 import io
 import math
 import warnings
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import plotnine as p9
@@ -50,8 +49,7 @@ def percent_labels(breaks: Any) -> list[str]:
     return [f"{100 * value:.4g}%" for value in breaks]
 
 
-@dataclass(frozen=True)
-class Image:
+class Image(NamedTuple):
     """A drawn figure. ``suffix`` is "png" or "svg"."""
 
     suffix: str
@@ -79,7 +77,6 @@ def render(plot: Any) -> Image:
 def _draw(plot: Any, suffix: str) -> Image:
     buffer = io.BytesIO()
     with matplotlib.rc_context({"text.parse_math": False, "svg.hashsalt": "shipstan"}):
-        (plot + p9.theme(svg_usefonts=True)).save(
-            buffer, format=suffix, verbose=False, limitsize=False
-        )
+        plot = plot + p9.theme(svg_usefonts=True)
+        plot.save(buffer, format=suffix, verbose=False, limitsize=False)
     return Image(suffix, buffer.getvalue())

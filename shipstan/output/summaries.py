@@ -45,13 +45,9 @@ def parameter_rows(
 ) -> pd.DataFrame:
     """Return rows of ``parameters.csv`` for draws shaped (chain, draw) or (chain, draw, row)."""
     values = np.atleast_3d(values)
-    table = summarise(
-        values.reshape(-1, values.shape[2]), interval, group=group, parameter=parameter
-    )
-    measured = mixing(values)
-    return table.assign(
-        r_hat=measured.r_hat, ess_bulk=measured.ess_bulk, ess_tail=measured.ess_tail
-    )
+    samples = values.reshape(-1, values.shape[2])
+    table = summarise(samples, interval, group=group, parameter=parameter)
+    return table.assign(**mixing(values)._asdict())
 
 
 def limits(samples: np.ndarray, interval: float, prefix: str = "") -> dict[str, float]:

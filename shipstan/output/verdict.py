@@ -3,10 +3,11 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple
 from itertools import takewhile
+from typing import NamedTuple
 
-from shipstan.output.answer import CANNOT_TELL, NO, YES, Answer, Row
+from shipstan.output.answer import CANNOT_TELL, NO, YES, Answer, Part, Row
 from shipstan.output.words import capitalised, chance, number, percent, rounded_down, with_noun
 
 #: The report's script fills in these same sentences for other missions.
@@ -29,8 +30,7 @@ SENTENCES = {
 _MOST_NAMED, _MOST_PARTS = 5, 8
 
 
-@dataclass(frozen=True)
-class Cell:
+class Cell(NamedTuple):
     """A row as it is shown. ``place`` is its place among the answer's rows."""
 
     row: Row
@@ -41,8 +41,7 @@ class Cell:
     trusted: str
 
 
-@dataclass(frozen=True)
-class Line:
+class Line(NamedTuple):
     """A ship, with a cell for each group, or None where it has no such row."""
 
     name: str
@@ -150,9 +149,11 @@ def lines(answer: Answer) -> list[Line]:
         own = ships.setdefault((row.unit, row.judged), {})
         own[row.group if answer.groups else ""] = _cell(answer, row, place)
     table = []
-    for (_, judged), own in ships.items():
+    for (unit, judged), own in ships.items():
         first, cells = next(iter(own.values())), [own.get(name) for name in answer.groups or [""]]
-        table.append(Line(_label(answer, first.row), judged, cells, first))
+        who = subject(answer, first.row)
+        label = capitalised(who) if who in ("the machinery", f"a new {answer.noun}") else unit
+        table.append(Line(label, judged, cells, first))
     return table
 
 
@@ -161,11 +162,9 @@ def parts(answer: Answer, row: Row) -> list[dict[str, str]]:
     unit, factor = shown_unit(answer)
     own = row.parts() if callable(row.parts) else row.parts
     ordered = sorted(own, key=lambda part: -part.share if part.share > 0 else 0)
-    minor = [part for part in ordered[_MOST_PARTS:] if not part.change]
-    shown = [*ordered[:_MOST_PARTS], *(part for part in ordered[_MOST_PARTS:] if part.change)]
-    listed = [(part.component, part.age, part.change, part.share) for part in shown]
-    if minor:
-        listed.append((f"{len(minor):,} more", math.nan, "", sum(part.share for part in minor)))
+    shown = [part for at, part in enumerate(ordered) if at < _MOST_PARTS or part.change]
+    if minor := [part.share for part in ordered[_MOST_PARTS:] if not part.change]:
+        shown.append(Part(f"{len(minor):,} more", share=sum(minor)))
     return [
         {
             "component": component,
@@ -173,7 +172,7 @@ def parts(answer: Answer, row: Row) -> list[dict[str, str]]:
             "change": change,
             "share": "" if math.isnan(share) else f"{share:.0%}",
         }
-        for component, age, change, share in listed
+        for component, age, change, share in map(astuple, shown)
     ]
 
 
@@ -212,12 +211,6 @@ def subject(answer: Answer, row: Row) -> str:
     if not row.judged and row.unit.startswith("new "):
         return f"a new {answer.noun}"
     return with_noun(row.unit, answer.noun)
-
-
-def _label(answer: Answer, row: Row) -> str:
-    """Name a ship in a table."""
-    special = {"the machinery": "The machinery", f"a new {answer.noun}": f"A new {answer.noun}"}
-    return special.get(subject(answer, row), row.unit)
 
 
 def _names(answer: Answer, rows: list[Row]) -> str:

@@ -3,5 +3,3 @@
 from shipstan.timetables.finding import find, unplanned
 from shipstan.timetables.jobs import Jobs, Timetable
 from shipstan.timetables.process import Timetabled, with_jobs
-
-__all__ = ["Jobs", "Timetable", "Timetabled", "find", "unplanned", "with_jobs"]

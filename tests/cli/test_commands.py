@@ -90,7 +90,7 @@ def test_a_direct_command_answers_first_and_matches_the_api():
 
 
 def test_the_answer_is_printed_before_the_figures_and_their_fault_is_not_hidden(monkeypatch):
-    monkeypatch.setattr("shipstan.output.drawing.render", lambda figure: 1 / 0)
+    monkeypatch.setattr("shipstan.output.style.render", lambda figure: 1 / 0)
     monkeypatch.setenv("SHIPSTAN_CORES", "1")
     done = shell("nhpp", "log.csv", "--intensity", "power-law")
     assert done.stdout.startswith(("Yes. ", "No. "))

@@ -7,7 +7,6 @@ import plotnine as p9
 import pytest
 
 from shipstan.output import style
-from shipstan.output.drawing import draw_all
 
 TABLE = pd.DataFrame({"x": [1.0, 10, 100], "y": [0.0, 1, 0], "name": ["a", "b", "海"]})
 pytestmark = pytest.mark.filterwarnings("ignore:Cannot generate legend")
@@ -24,7 +23,7 @@ def png(figure):
 
 
 def test_figures_are_drawn_as_plotnine_draws_them():
-    assert draw_all({"a": points})["a"].content == png(points())
+    assert style.render(points()).content == png(points())
 
 
 def test_letters_that_the_font_lacks_stay_text():

@@ -14,6 +14,7 @@ import shipstan
 from shipstan.cli import main
 from shipstan.engine import Program
 from shipstan.engine.posterior import import_arviz
+from shipstan.output import style
 
 SAVED = Path(__file__).parents[1] / "fixtures" / "format-1"
 ANALYSES = sorted(folder.name for folder in SAVED.iterdir())
@@ -142,8 +143,9 @@ def test_a_run_whose_summary_is_damaged_is_due_again(desk):
 
 def test_only_the_reports_figures_are_drawn_unless_all_are_asked_for(fitted, tmp_path, monkeypatch):
     result, drawn = fitted[0], []
-    monkeypatch.setattr("shipstan.output.drawing.draw_all", lambda made: drawn.append(made) or {})
-    result.save(tmp_path)
-    result.save(tmp_path, all_figures=True)
+    monkeypatch.setattr("shipstan.output.style.render", lambda figure: style.Image("png", b""))
+    for every in (False, True):
+        result.save(tmp_path, all_figures=every)
+        drawn.append([path.stem for path in (tmp_path / "figures").iterdir()])
     assert 0 < len(drawn[0]) <= 8
     assert set(drawn[0]) < set(drawn[1]) == set(result.figures())
