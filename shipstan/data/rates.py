@@ -60,6 +60,11 @@ class RatePrior:
     #: The Weibull shape of its life, if that is stated.
     shape: float | None = None
 
+    @staticmethod
+    def of(mtbf: float, factor: float | None, shape: float | None) -> "RatePrior":
+        """Return the prior for an MTBF that holds within a factor, by default the usual one."""
+        return RatePrior(-math.log(mtbf), math.log(factor or USUAL_FACTOR) / Z_95, shape or None)
+
 
 @dataclass(frozen=True)
 class StatedRate:
@@ -73,11 +78,6 @@ class StatedRate:
     #: Whether a log that never names the component would have shown its failures.
     logged: bool | None = None
 
-    def prior(self, unit: TimeUnit, clock: Clock, what: str, factor: float) -> RatePrior:
-        """Return the prior on the rate in ``unit``. ``factor`` is used if none is stated."""
-        mtbf = running_time(self.mtbf, unit, clock, what)
-        return RatePrior(-math.log(mtbf), math.log(self.factor or factor) / Z_95, self.shape)
-
 
 @dataclass(frozen=True)
 class StatedRates:
@@ -89,15 +89,13 @@ class StatedRates:
     #: The heading of each column that was read, by what it holds.
     columns: dict[str, str]
 
-    def priors(
-        self, unit: TimeUnit | None = None, clock: Clock | None = None, factor: float = USUAL_FACTOR
-    ) -> dict[str, RatePrior]:
-        """Return each component's prior, in a log's unit and clock, or else per running hour."""
-        scale = unit or TimeUnit("hours"), clock or Clock("running")
-        return {
-            name: stated.prior(*scale, f"{self.table.name}: the MTBF of {name!r}", factor)
-            for name, stated in self.components.items()
-        }
+    def priors(self, unit: TimeUnit, clock: Clock) -> dict[str, RatePrior]:
+        """Return each component's prior, in a log's unit and on its clock."""
+        priors = {}
+        for name, own in self.components.items():
+            mtbf = running_time(own.mtbf, unit, clock, f"{self.table.name}: the MTBF of {name!r}")
+            priors[name] = RatePrior.of(mtbf, own.factor, own.shape)
+        return priors
 
 
 def states_rates(columns: Iterable[str]) -> bool:
@@ -105,9 +103,9 @@ def states_rates(columns: Iterable[str]) -> bool:
     return any(_MTBF.search(column) or _RATE.search(column) for column in columns)
 
 
-def read_rates(source: Source, options: TableOptions | None = None) -> StatedRates:
+def read_rates(source: Source) -> StatedRates:
     """Read a table with a row for each component, and its MTBF or its failure rate."""
-    return rates_in(read_table(source, options or TableOptions.parse({})))
+    return rates_in(read_table(source, TableOptions.parse({})))
 
 
 def rates_in(table: Table) -> StatedRates:
@@ -172,19 +170,29 @@ def durations(
     return [f"{value!r} {own}".strip() if value > 0 else None for value, own in values]
 
 
+def unit_of(value: str | float | None) -> TimeUnit:
+    """Return the unit in which a duration is written."""
+    return unit_in_header(f"time ({str(value).lstrip('0123456789.,e+ ')})")
+
+
+def on_clock(value: str | float, unit: TimeUnit, clock: Clock, what: str) -> float:
+    """Convert a duration to a log's time, or refuse it. ``what`` names it in the message."""
+    if (time := clock.convert(value, unit)) is None:
+        others = f"are in {unit.name}" if unit.name else "have no unit"
+        raise InputError(
+            f"{what} is {value!r}, but other times {others}. Give all in one kind of unit, or "
+            "--time-unit."
+        )
+    return time
+
+
 def running_time(value: str | float, unit: TimeUnit, clock: Clock, what: str) -> float:
     """Convert an MTBF or an age to a log's time. One with a unit is running time by default."""
     plain, stated = split_clock(value)
     has_unit = duration(plain, TimeUnit()) is None
     running = stated == "running" or (stated == "unknown" and has_unit)
     utilisation = running and clock.kind == "calendar" and clock.utilisation
-    found = clock.convert(plain if running else value, unit)
-    if found is None:
-        counted = f"the others are in {unit.name}" if unit.name else "other times have no unit"
-        raise InputError(
-            f"{what} is {value!r}, but {counted}. Give all in one kind of unit, or --time-unit."
-        )
-    return found / (utilisation or 1)
+    return on_clock(plain if running else value, unit, clock, what) / (utilisation or 1)
 
 
 def only_column(

@@ -22,9 +22,9 @@ def fit(data: Source | Mapping[str, Any], log: Source | None = None, **options: 
     """
     name = log if log is None or isinstance(log, str | os.PathLike) else "log"
     checked, sampler = split_settings(Options, options | {"log": name})
-    return warn_if_unconverged(Result(**Prepared.of(data, log, checked).fit(sampler)))
+    return warn_if_unconverged(Result(**Prepared(data, log, checked).fit(sampler)))
 
 
 def read(data: Source | Mapping[str, Any], options: Options) -> Reading:
     """Make every check that ``fit`` makes before it samples, and say how all was read."""
-    return Prepared.of(data, options.log, options).reading
+    return Prepared(data, options.log, options).reading

@@ -8,15 +8,25 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from shipstan import autonomy
 from shipstan.condition.options import BesideLogOptions
-from shipstan.data.files.tables import Name
+from shipstan.data.files.tables import Name, TableOptions
+from shipstan.data.files.text import read_text
 from shipstan.data.logs.clocks import ClockedDuration
 from shipstan.data.rates import USUAL_FACTOR
+from shipstan.data.sources import InputFile
+from shipstan.errors import InputError
 from shipstan.forecast.options import Date, as_path
 from shipstan.options import CommaList, Positive, Probability, ReportOptions
 from shipstan.plant.layout.forms import Change, Crew, Degree, Factor, Share, parsed_changes
 
 #: The share of like machines' failures that stop them all, where none is stated.
 COMMON_CAUSE = 0.05
+SPARES_FROM_A_LOG = (
+    "A plant lists spares only if it has no log. For ships with one, run `shipstan nhpp LOG "
+    "--spares-period 500h`, and give any stated MTBFs as --rates FILE."
+)
+_NEED_A_LOG = {"degrees", "age", "departs", "show_units", "recorded", "fitted", "schedule"}
+_NEED_A_LOG |= set(BesideLogOptions.model_fields) - set(TableOptions.model_fields)
+_NEED_A_LOG -= {"time_unit", "clock", "utilisation"}
 
 
 def _as_in_autonomy(name: str) -> Any:
@@ -111,3 +121,16 @@ class Options(MeasureOptions, BesideLogOptions):
         """Return these options as those of ``nhpp`` or of ``autonomy``."""
         own = self.model_dump(include=set(kind.model_fields), exclude_defaults=True)
         return kind.parse({"timetables": "recognise"} | own)
+
+    def what_if_file(self) -> dict[str, InputFile]:
+        """Return any file that ``what_if`` names, as one of a result's inputs."""
+        return {"what_if": read_text(self.what_if)[1]} if isinstance(self.what_if, str) else {}
+
+    def require_suitable(self) -> None:
+        """Refuse the options that mean nothing without a log, or with one."""
+        given = set(self.model_dump(exclude_defaults=True))
+        if self.log and given & {"spares_period", "service_level", "prices"}:
+            raise InputError(SPARES_FROM_A_LOG)
+        for name in () if self.log else sorted(given & _NEED_A_LOG):
+            other = ", or give a machine `{jobs: {check: 250h}}`" if name == "schedule" else ""
+            raise InputError(f"Option {name!r} needs a log. Give --log{other}.")

@@ -4,15 +4,13 @@ Path i belongs to posterior draw i % draws. Each random number depends only on a
 a counter, so two plants that share a machine share its luck (common random numbers).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from shipstan.simulation.curves import PowerLaw
-
-#: Gives life number n, counted from 0, in some paths, each from a unit exponential variate.
-Life: TypeAlias = Callable[[int, np.ndarray, np.ndarray], np.ndarray]
+#: Gives the length of a life in some paths, each from a unit exponential variate.
+Life: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
 #: The path and the running time of each failure.
 Failures: TypeAlias = tuple[np.ndarray, np.ndarray]
 
@@ -32,23 +30,14 @@ def uniform(seed: Any, path: np.ndarray, counter: Any) -> np.ndarray:
     return ((bits >> 12).view(np.int64) + 0.5) * 2.0**-52
 
 
-def exponential(mtbf: np.ndarray) -> Life:
-    """Return lives at a constant rate, given each draw's MTBF."""
-    return lambda _, path, variate: variate * _by_draw(mtbf, path)
+def weibull(scale: np.ndarray, shape: float, age: float) -> Life:
+    """Return what is left of a Weibull life at some age, given each draw's scale."""
 
-
-def weibull(curve: PowerLaw, age: float) -> Life:
-    """Return the lives of a machine that has run for ``age`` and is renewed by each repair."""
-
-    def life(number: int, path: np.ndarray, variate: np.ndarray) -> np.ndarray:
-        return curve[path % curve.size[0]].length_for(0.0 if number else age, variate)
+    def life(path: np.ndarray, variate: np.ndarray) -> np.ndarray:
+        own = _by_draw(scale, path)
+        return np.maximum(own * ((age / own) ** shape + variate) ** (1 / shape) - age, 0)
 
     return life
-
-
-def first_and_later(first: Life, later: Life) -> Life:
-    """Return lives of which the first follows one law, and those after a repair another."""
-    return lambda number, path, variate: (later if number else first)(number, path, variate)
 
 
 def from_hazard(times: np.ndarray, hazard: np.ndarray) -> Life:
@@ -58,7 +47,7 @@ def from_hazard(times: np.ndarray, hazard: np.ndarray) -> Life:
     lift = 2 * _CERTAIN * np.arange(draws)
     lifted, repeated = (hazard + lift[:, None]).ravel(), np.tile(times, draws)
 
-    def life(_: int, path: np.ndarray, variate: np.ndarray) -> np.ndarray:
+    def life(path: np.ndarray, variate: np.ndarray) -> np.ndarray:
         draw, lives = path % draws, np.full(len(path), np.inf)
         ends = variate < hazard[draw, -1]
         lives[ends] = np.interp(variate[ends] + lift[draw[ends]], lifted, repeated)
@@ -68,12 +57,12 @@ def from_hazard(times: np.ndarray, hazard: np.ndarray) -> Life:
 
 
 def failures(
-    life: Life, share: np.ndarray, *, paths: int, horizon: float, most: int, seed: int
+    lives: Iterable[Life], share: np.ndarray, path: np.ndarray, horizon: float, seed: int
 ) -> Failures:
-    """Return up to ``most`` failures in each path. ``share`` of them are kept, by draw."""
-    path, clock, found = np.arange(paths), np.zeros(paths), []
-    for number in range(most):
-        clock = clock + life(number, path, -np.log(uniform(seed, path, 2 * number)))
+    """Return the ends of successive lives in some paths. ``share`` of them are kept, by draw."""
+    clock, found = np.zeros(len(path)), []
+    for number, life in enumerate(lives):
+        clock = clock + life(path, -np.log(uniform(seed, path, 2 * number)))
         within = np.flatnonzero(clock < horizon)
         path, clock = path[within], clock[within]
         kept = uniform(seed, path, 2 * number + 1) < _by_draw(share, path)

@@ -15,6 +15,7 @@ from shipstan.data.logs.clocks import Clock
 from shipstan.data.rates import read_rates
 
 CASES = Path(__file__).parents[1] / "cases" / "plants"
+RUNNING_HOURS = TimeUnit("hours"), Clock("running")
 
 
 def law(prior):
@@ -23,11 +24,11 @@ def law(prior):
 
 def prior_of(columns):
     table = pd.DataFrame({"Component": ["Pump"]} | {name: [v] for name, v in columns.items()})
-    return read_rates(table).priors()["Pump"]
+    return read_rates(table).priors(*RUNNING_HOURS)["Pump"]
 
 
 def test_a_handbooks_rate_is_the_mean_and_its_bounds_give_the_spread():
-    priors = read_rates(CASES / "handbook.csv").priors()
+    priors = read_rates(CASES / "handbook.csv").priors(*RUNNING_HOURS)
     assert list(priors) == ["SW pump", "Purifier", "Compressor"]
     pump = law(priors["SW pump"])
     assert pump.mean() == pytest.approx(120e-6)
@@ -37,7 +38,7 @@ def test_a_handbooks_rate_is_the_mean_and_its_bounds_give_the_spread():
 def test_a_vendors_mtbf_is_the_median_and_the_column_logged_is_read():
     stated = read_rates(CASES / "vendor-logged.csv")
     assert [each.logged for each in stated.components.values()] == [True] * 3
-    quantiles = 1 / law(stated.priors()["SW pump"]).ppf([0.025, 0.5, 0.975])
+    quantiles = 1 / law(stated.priors(*RUNNING_HOURS)["SW pump"]).ppf([0.025, 0.5, 0.975])
     assert quantiles == pytest.approx([3 * 8300, 8300, 8300 / 3])
 
 

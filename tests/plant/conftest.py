@@ -8,9 +8,9 @@ import pytest
 
 from shipstan import ConvergenceWarning, plant
 from shipstan.data.files.yaml_files import read_yaml
-from shipstan.plant.layout.items import modules
-from shipstan.plant.layout.reading import check_plant_file
-from shipstan.plant.measures.diagram import Diagram
+from shipstan.plant.layout.items import in_series, modules
+from shipstan.plant.layout.reading import PlantFile
+from shipstan.plant.measures import diagram
 
 DATA = Path(__file__).parents[2] / "configs" / "data"
 
@@ -39,13 +39,13 @@ def lasts():
 
     def chances(values, rates, *, due=None, shape=1.0, common_cause=0.0):
         def hazard(machine, times):
-            return np.reshape(rates[machine.source], (-1, 1)) * times**shape
+            return np.reshape(rates[machine.name], (-1, 1)) * times**shape
 
         def job(machine):
-            return (due or {}).get(machine.source, np.inf)
+            return (due or {}).get(machine.name, np.inf)
 
-        parts = modules(check_plant_file(values, "plant.yaml", common_cause).plant)
-        each = [Diagram.of(part).chances(1.0, hazard, job) for part in parts]
+        parts = modules(in_series(PlantFile(values, "plant.yaml", common_cause).plants))
+        each = [diagram.chances(part, 1.0, hazard, job) for part in parts]
         return np.prod(np.broadcast_arrays(*each), axis=0).squeeze()
 
     return chances

@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 from calibration.plant_simulation import lifetimes, members, names, random_plant, with_rates
-from shipstan.plant.measures.search import cheapest
+from shipstan.plant.report.what_ifs import cheapest_set
 
 ABC = list("ABC")
 
@@ -169,6 +169,6 @@ def test_the_cheapest_set_is_that_of_trying_every_one(seed):
 
     sets = (np.flatnonzero(taken) for taken in product([0, 1], repeat=8))
     prices = [costs[taken].sum() for taken in sets if passes(taken)]
-    found = cheapest(costs, passes)
+    found = cheapest_set(costs, passes)
     assert (None if found is None else costs[found].sum()) == min(prices, default=None)
     assert found is None or passes(found)

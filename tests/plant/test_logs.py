@@ -1,6 +1,7 @@
 """Plants whose machines are parts of the default model, with stated figures as priors."""
 
 import warnings
+from dataclasses import fields, replace
 from math import exp, gamma
 from pathlib import Path
 
@@ -12,9 +13,9 @@ from scipy import stats
 from shipstan import ConvergenceWarning, InputError, autonomy, nhpp
 from shipstan.engine.embedded import build
 from shipstan.engine.programs import Program
-from shipstan.simulation import lives
-from shipstan.simulation.standby import Block
-from shipstan.simulation.voyages import Machinery, Stage, simulate
+from shipstan.plant.layout.items import Machine, rewritten
+from shipstan.plant.model.rates import Rates
+from shipstan.plant.model.voyage import Voyage
 
 CASES = Path(__file__).parents[1] / "cases" / "plants"
 
@@ -150,26 +151,17 @@ def test_the_density_of_stated_mtbfs_is_lognormal():
     assert np.ptp(gaps) < 1e-9
 
 
-def test_the_simulated_knock_on_is_that_of_load_sharing():
+def test_the_simulated_knock_on_is_that_of_load_sharing(quick):
     """A pair at a rate of 1 each, whose survivor fails at a rate of 4."""
-    paths, times = 100_000, np.array([0, 0.5])
-    life = lives.exponential(np.ones(1))
-    machinery = Machinery(
-        [
-            lives.failures(life, np.ones(1), paths=paths, horizon=0.5, most=9, seed=n)
-            for n in (1, 2)
-        ],
-        causes=[],
-        seeds=np.array([3, 4], np.uint64),
-        repair_scale=np.full((2, 1), np.inf),
-        repair_spread=np.full((2, 1), np.nan),
-        crew=0,
-        kit=np.array([np.inf]),
-        spare_kinds=np.zeros(2, int),
-        down=[],
-        sisters=[[1], [0]],
-        knock_on=lives.from_hazard(times, np.array([3 * times] * 2)),
-    )
-    found = simulate(machinery, [Stage(0.5, Block((0, 1), 1, 0))], paths, groups=1, until_lost=True)
-    lasted = np.isinf(np.concatenate([each.first_loss for each in found]))
-    assert lasted.mean() == pytest.approx(2 * exp(-1) - exp(-2), abs=0.006)
+
+    class LoadSharing(Rates):
+        has_knock_on = True
+
+        def knock_on(self, machine, times):
+            return 3 * times
+
+    pair = {"at_least": 1, "of": ["A", "B"], "equipment": {"A": 1, "B": 1}, "common_cause": 0}
+    alone = quick(pair, mission=0.5, draws=20)._fleet.judged[0]
+    rates = LoadSharing(*(getattr(alone.rates, field.name) for field in fields(Rates)))
+    sisters = rewritten(alone.plant, lambda machine: replace(machine, sister_set="A"), Machine)
+    assert Voyage(rates, sisters, 0.1).chance == pytest.approx(2 * exp(-1) - exp(-2), abs=0.006)

@@ -1,98 +1,113 @@
 """A plant with some changes made. None of them needs a new fit."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 
 from shipstan.data.files.column import fold
+from shipstan.data.logs.kinds import plain_kind
 from shipstan.errors import InputError
-from shipstan.plant.layout.forms import Change
+from shipstan.plant.layout.forms import Change, named
 from shipstan.plant.layout.items import Group, Item, Machine, groups, rewritten, walk
-from shipstan.plant.layout.reading import named
 
 
-def changed(plants: Sequence[Group], changes: Iterable[Change], common_cause: float) -> list[Group]:
-    """Make some changes to the plant of each leg.
+def as_job(word: str) -> str:
+    """Return a kind or title of job as it is compared, so that "inspection" is "check"."""
+    return plain_kind(word) or fold(word)
+
+
+def with_options(plants: Group, changes: Iterable[Change], common_cause: float) -> Group:
+    """Carry out some options on each of the plants that are a group's members.
 
     Standbys come first, the largest first, so that none copies another.
     """
-    whole = Group(tuple(plants))
+
+    def machines(change: Change, *names: str) -> set[Machine]:
+        items = {item.name: item for item in walk(plants) if item.name}
+        refusal = f"The option {change.label!r} names {{}}, which is no machine or group."
+        return {machine for name in names for machine in items[named(name, items, refusal)].uses}
 
     def size(change: Change) -> int:
-        return len(_find(whole, change.add_standby, change).uses) if change.add_standby else 0
+        return len(machines(change, change.add_standby)) if change.add_standby else 0
 
     for change in sorted(changes, key=size, reverse=True):
         if change.add_standby:
-            whole = Group(
-                tuple(_with_standby(each, change, common_cause) for each in whole.members)
-            )
+            plants = Group(tuple(_with_standby(p, change, common_cause) for p in plants.members))
         elif change.factor:
-            whole = improved(whole, _machines(whole, change.improve, change), change.factor)
+            plants = improved(plants, machines(change, *change.improve), change.factor)
         else:
-            whole = _automated(whole, change)
-    return list(whole.members)
-
-
-def with_running(plant: Group, running: Mapping[str, int], place: str) -> Group:
-    """Return a plant in which other numbers of members run in some named groups."""
-    sizes = {g.name: len(g.members) for g in groups(plant) if g.name and g.at_least}
-    counts = {}
-    for name, count in running.items():
-        refusal = f"names {name!r}, which is no `standby:` or `at_least:` group of the plant."
-        own = named(name, sizes, f"{place}: `running:` {refusal}")
-        if count > (size := sizes[own]):
-            raise InputError(f"{place}: it has `running: {count}` of {name!r}, which lists {size}.")
-        counts[own] = count
-
-    def change(item: Item) -> Item:
-        if isinstance(item, Group) and item.name in counts:
-            return replace(item, at_least=counts[item.name])
-        return item
-
-    return rewritten(plant, change) if running else plant
+            plants = _automated(plants, machines(change, *change.on) or plants.uses, change)
+    return plants
 
 
 def improved(plant: Group, machines: Collection[Machine], factor: float) -> Group:
     """Return a plant in which some machines fail ``factor`` times less often."""
-
-    def better(item: Item) -> Item:
-        if isinstance(item, Machine) and item in machines:
-            return replace(item, scale=item.scale / factor)
-        return item
-
-    return rewritten(plant, better)
+    better = {machine: replace(machine, scale=machine.scale / factor) for machine in machines}
+    return rewritten(plant, lambda machine: better.get(machine, machine), Machine)
 
 
-def chosen(changes: Sequence[Change], names: Iterable[str]) -> list[Change]:
-    """Return the changes with these names, in their own order."""
-    labels = [change.label for change in changes]
-    folded = list(map(fold, labels))
-    for label in labels:
-        if folded.count(fold(label)) > 1:
-            raise InputError(f"Two options are called {label!r}. Give each a `name:` of its own.")
-    wanted = {named(name, labels, f"There is no option {name!r} to apply.") for name in names}
-    return [change for change in changes if change.label in wanted]
+def with_common_cause(plant: Group, share: float | Callable[[Group], float]) -> Group:
+    """Return a plant whose redundant groups have other shares of common cause."""
+
+    def change(group: Group) -> Group:
+        own = share(group) if callable(share) else share
+        return replace(group, common_cause=own) if group.redundant else group
+
+    return rewritten(plant, change, Group)
 
 
-def _find(plant: Group, name: str, change: Change) -> Item:
-    items = {item.name: item for item in walk(plant) if item.name}
-    refusal = f"names {name!r}, which is no machine or group of the plant."
-    return items[named(name, items, f"The option {change.label!r} {refusal}")]
+def with_running(plant: Group, running: Mapping[str, int], place: str) -> Group:
+    """Return a plant in which other numbers of members run in some named groups."""
+    if not running:
+        return plant
+    sizes = {g.name: len(g.members) for g in groups(plant) if g.name and g.at_least}
+    refusal = f"{place}: `running:` names {{}}, which is no `standby:` or `at_least:` group."
+    counts = {named(name, sizes, refusal): count for name, count in running.items()}
+    for name, count in counts.items():
+        if count > (size := sizes[name]):
+            raise InputError(f"{place}: it has `running: {count}` of {name!r}, which lists {size}.")
+    return rewritten(plant, lambda g: replace(g, at_least=counts.get(g.name, g.at_least)), Group)
 
 
-def _machines(plant: Group, names: Iterable[str], change: Change) -> set[Machine]:
-    return {machine for name in names for machine in _find(plant, name, change).uses}
+def without(plants: Group, lacking: Collection[str], ship: str) -> Group:
+    """Return the plants that are a group's members, without the machines that a ship lacks.
+
+    What is lacking brings no risk, and it brings no redundancy either: a member of a redundant
+    group counts only if the ship has all that it needs.
+    """
+
+    def kept(item: Item, whole: bool) -> Item | None:
+        if all(machine.source in lacking for machine in item.uses):
+            return None
+        if isinstance(item, Machine):
+            return item
+        members = [kept(member, whole or item.redundant) for member in item.members]
+        there = [at for at, member in enumerate(members) if member is not None]
+        if len(there) < item.needed and whole:
+            return None
+        if len(there) < item.needed and item.redundant:
+            raise InputError(
+                f"By --fitted, {ship} has {len(there)} of the members of {item.label!r}, which "
+                f"needs {item.needed}. Give that ship a plant of its own, with --select."
+            )
+        return replace(
+            item,
+            members=tuple(members[at] for at in there),
+            at_least=item.at_least if item.redundant else None,
+            starts=tuple(item.starts[at - 1] for at in there[1:]) if item.starts else (),
+        )
+
+    found = tuple(kept(plant, False) if lacking else plant for plant in plants.members)
+    if None in found:
+        raise InputError(
+            f"By --fitted, {ship} has none of the plant's machines. Leave it out with --select."
+        )
+    return Group(found)
 
 
-def _automated(plant: Group, change: Change) -> Group:
-    machines = _machines(plant, change.on, change) if change.on else plant.uses
-    sources, jobs = {machine.source for machine in machines}, set(map(fold, change.automate))
-
-    def automate(item: Item) -> Item:
-        if isinstance(item, Machine) and item.source in sources:
-            return replace(item, automated=item.automated | jobs)
-        return item
-
-    return rewritten(plant, automate)
+def _automated(plant: Group, machines: Iterable[Machine], change: Change) -> Group:
+    sources, jobs = {machine.source for machine in machines}, set(map(as_job, change.automate))
+    new = {m: replace(m, automated=m.automated | jobs) for m in plant.uses if m.source in sources}
+    return rewritten(plant, lambda machine: new.get(machine, machine), Machine)
 
 
 def _with_standby(plant: Group, change: Change, common_cause: float) -> Group:
@@ -100,24 +115,22 @@ def _with_standby(plant: Group, change: Change, common_cause: float) -> Group:
     if target is None:
         return plant
     grows = isinstance(target, Group) and (target.redundant or target.starts)
-    model = target.members[-1] if grows else target
-    spare = _copy(model, plant)
+    spare, start = _copy(target.members[-1] if grows else target, plant), change.start_chance
     holders = [group for group in groups(plant) if target in group.members]
-    if model is target and len(holders) == 1 and holders[0].starts:
-        target = holders[0]
-    start = change.start_chance
-    if isinstance(target, Group) and target.starts:
+    if not grows and len(holders) == 1 and holders[0].starts:
+        target, grows = holders[0], True
+    if not grows:
+        new = Group((target, spare), 1, (start,), common_cause)
+    elif target.starts:
         starts = (*target.starts, target.starts[-1] if start is None else start)
         new = replace(target, members=(*target.members, spare), starts=starts)
-    elif isinstance(target, Group) and target.redundant:
-        if start is not None:
-            raise InputError(
-                f"The option {change.label!r} adds to {target.label!r}, whose members all run, so "
-                "it has no start_chance. Leave that out, or name one of the members."
-            )
+    elif start is None:
         new = replace(target, members=(*target.members, spare))
     else:
-        new = Group((target, spare), 1, (start,), common_cause)
+        raise InputError(
+            f"The option {change.label!r} adds to {target.label!r}, whose members all run, so it "
+            "has no start_chance. Leave that out, or name one of the members."
+        )
     return rewritten(plant, lambda item: new if item == target else item)
 
 

@@ -1,13 +1,16 @@
 """What may be written in a plant file."""
 
+from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from shipstan.data.files.bounds import list_some
+from shipstan.data.files.column import fold
 from shipstan.data.files.tables import Name
 from shipstan.data.logs.clocks import ClockedDuration
 from shipstan.data.rates import LARGEST_FACTOR, LARGEST_SHAPE, LEAST_SHAPE
-from shipstan.errors import InputError
+from shipstan.errors import InputError, suggestion
 from shipstan.options import Options
 
 FormT = TypeVar("FormT", bound=Options)
@@ -178,3 +181,12 @@ def parsed_changes(values: Any, file: str) -> list[Change]:
     if not isinstance(values, list):
         raise InputError(f"{file}: give a list of options, as in `- {{improve: Pump, factor: 2}}`.")
     return [parsed(Change, each, f"{file}, option {at}") for at, each in enumerate(values, 1)]
+
+
+def named(name: str, known: Collection[str], refusal: str) -> str:
+    """Return the spelling of a name among those known. ``refusal`` has a place, {}, for it."""
+    for own in known:
+        if fold(own) == fold(name):
+            return own
+    hint = suggestion(name, known) or f" There are: {list_some(list(known), 12) or 'none'}."
+    raise InputError(repr(name).join(refusal.rsplit("{}", 1)) + hint)

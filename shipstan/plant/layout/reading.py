@@ -1,81 +1,150 @@
-"""From a plant file's values to a checked plant."""
+"""From a plant file, a mapping or a table of rates to a checked plant."""
 
 import json
 import os
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from shipstan.data import limits
+import numpy as np
+
+from shipstan.data import limits, rates
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.column import fold
-from shipstan.data.files.tables import TableOptions
+from shipstan.data.files.tables import Table, TableOptions, read_table
 from shipstan.data.files.text import read_text
 from shipstan.data.files.yaml_files import as_yaml, parse_yaml
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.errors import InputError, suggestion
-from shipstan.plant.layout import rate_table
-from shipstan.plant.layout.forms import (
-    Change,
-    Equipment,
-    GroupForm,
-    LegForm,
-    PlantForm,
-    parsed,
-    parsed_changes,
-)
+from shipstan.plant.layout.forms import Equipment, GroupForm, LegForm, PlantForm, parsed
 from shipstan.plant.layout.items import Group, Item, Machine
 
 MOST_MACHINES, MOST_PLACES, MOST_LEVELS, MOST_LEGS = 1_000, 10_000, 20, 200
 _SUFFIXES = (".yaml", ".yml", ".json")
 _GROUP_KEYS = {"needs", "of", "standby"}
+_MTTR = re.compile(r"mttr|mean.?time.?to.?(repair|restor)\w*|repair.?time", re.IGNORECASE)
+_QUANTITY = ("quantity", "qty", "count", "number fitted", "fitted", "installed", "units")
+_NEEDED = ("needed", "required", "at least", "number required", "number needed")
 
 
-@dataclass(frozen=True)
 class PlantFile:
-    """All that a plant file says."""
+    """All that a plant file says, checked. Its machines have only their names so far."""
 
-    file: str
-    plant: Group
-    #: Each leg and port call, with the plant that it needs. There are none without a voyage.
-    voyage: list[tuple[LegForm, Group]]
-    #: An entry for every machine, and for each that one of them is like.
-    equipment: Mapping[str, Equipment]
-    changes: list[Change]
-    #: The share of common cause of a group that states none.
-    common_cause: float
-    #: The file as it is written, for the keys that need no more than that.
-    form: PlantForm
+    def __init__(self, values: Any, name: str, common_cause: float) -> None:
+        if isinstance(values, dict) and "analysis" in values:
+            raise InputError(f"{name} is a study, not a plant. Run it with `shipstan run {name}`.")
+        self.name, self.form = name, parsed(PlantForm, values, name)
+        stated = self.form.common_cause
+        #: The share of common cause of a group that states none.
+        self.common_cause = common_cause if stated is None else stated
+        # Each named group, and each machine's name as first written, by folded name.
+        self._groups: dict[str, GroupForm] = {}
+        self._spellings: dict[str, str] = {}
+        self._places = 0
+        forms = [self._collected(self.form, name)]
+        #: Each leg and port call, with the place of its plant among ``plants``.
+        self.voyage: list[tuple[LegForm, int]] = []
+        for number, entry in enumerate(self.form.voyage or [], 1):
+            leg = parsed(LegForm, entry, place := f"{name}, voyage, leg {number}")
+            own = GroupForm.parse({"needs": leg.needs}) if leg.needs else forms[0]
+            forms += [] if own in forms else [self._collected(own, place)]
+            self.voyage.append((leg, forms.index(own)))
+        at_sea = sum(leg.sea is not None for leg, _ in self.voyage)
+        limits.require_within(at_sea, MOST_LEGS, "legs at sea", name)
+        if self.voyage and not at_sea:
+            raise InputError(f"{name}: `voyage:` has no leg at sea, such as `{{sea: 400h}}`.")
+        #: The file's own plant and then those of its legs, as the members of one group.
+        self.plants = Group(tuple(self._group(form, ()) for form in forms))
+        limits.require_within(len(self._spellings), MOST_MACHINES, "machines", name)
+        #: An entry for every machine, and for each that one of them is like.
+        self.equipment = self._equipment()
+        #: The machine at the end of each one's chain of `like:`.
+        self.families = {machine: self._family(machine) for machine in self.equipment}
 
-    @property
-    def every_plant(self) -> Group:
-        """The file's own plant and those of its legs, as the members of one group."""
-        return Group(tuple(dict.fromkeys([self.plant, *(plant for _, plant in self.voyage)])))
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.name}: {cause}")
 
-    @property
-    def machines(self) -> list[str]:
-        """The machines that the plant or any leg uses."""
-        return [machine.name for machine in self.every_plant.uses]
+    def _collected(self, form: GroupForm, place: str) -> GroupForm:
+        """Note every named group, so that it can be used by name before it is described."""
+        if form.name and self._groups.setdefault(fold(form.name), form) != form:
+            raise self.error(f"two different groups are called {form.name!r}.")
+        for inner, where in self._items(form, place):
+            if isinstance(inner, GroupForm):
+                if inner.needs and inner.common_cause is not None:
+                    raise InputError(f"{where}: common_cause is for `of:` and `standby:` groups.")
+                self._collected(inner, where)
+        return form
 
-    def family(self, name: str) -> str:
-        """Return the machine at the end of a chain of `like:`."""
+    def _items(self, form: GroupForm, place: str) -> Iterator[tuple[GroupForm | str, str]]:
+        for at, item in enumerate(form.items, 1):
+            name = item.get("name") if isinstance(item, dict) else None
+            where = f"{self.name}, group {name!r}" if name else f"{place}, item {at}"
+            if isinstance(item, str | int | float) and not isinstance(item, bool) and item != "":
+                yield str(item).strip(), where
+            else:
+                yield parsed(GroupForm, item, where), where
+
+    def _group(self, form: GroupForm, within: tuple[str, ...]) -> Group:
+        if form.name and form.name in within:
+            cycle = " -> ".join(filter(None, [*within[within.index(form.name) :], form.name]))
+            raise self.error(f"a group contains itself, in a cycle: {cycle}.")
+        limits.require_within(len(within) + 1, MOST_LEVELS, "levels of groups", self.name)
+        members = [self._item(item, (*within, form.name)) for item, _ in self._items(form, "")]
+        share = self.common_cause if form.common_cause is None else form.common_cause
+        group = Group(
+            tuple(members),
+            (form.running or 1) if form.standby else form.at_least,
+            (form.start_chance,) * (len(members) - 1) if form.standby else (),
+            0.0 if form.needs else share,
+            form.name,
+        )
+        if len(set(members)) < len(members) and not form.needs:
+            twice = next(member for member in members if members.count(member) > 1)
+            raise self.error(
+                f"{group.label!r} lists {twice.label!r} twice. A second machine needs a name of "
+                f"its own, with `{{like: {twice.label}}}` under `equipment:`."
+            )
+        return group
+
+    def _item(self, item: GroupForm | str, within: tuple[str, ...]) -> Item:
+        self._places += 1
+        limits.require_within(self._places, MOST_PLACES, "items in its groups", self.name)
+        item = self._groups.get(fold(item), item) if isinstance(item, str) else item
+        return Machine(self._spelt(item)) if isinstance(item, str) else self._group(item, within)
+
+    def _spelt(self, name: str) -> str:
+        return self._spellings.setdefault(fold(name), name)
+
+    def _equipment(self) -> dict[str, Equipment]:
+        used, entries = dict(self._spellings), dict[str, Equipment]()
+        for name in self.form.not_needed:
+            if fold(name) in used:
+                raise self.error(f"{name!r} is both in the plant and under `not_needed:`.")
+        for written, values in (self.form.equipment or {}).items():
+            if fold(written) in self._groups:
+                raise self.error(f"{written!r} is the name of both a group and a machine.")
+            if (name := self._spelt(written)) in entries:
+                raise self.error(f"{name!r} is under `equipment:` twice.")
+            values = values if isinstance(values, dict) else {"mtbf": values}
+            entries[name] = parsed(Equipment, values, f"{self.name}, equipment {name!r}")
+        liked = [self._spelt(entry.like) for entry in entries.values() if entry.like]
+        known = {*used, *map(fold, [*liked, *self.form.not_needed])}
+        for name in entries:
+            if fold(name) not in known:
+                hint = suggestion(name, used.values()) or " Use it, or list it in `not_needed:`."
+                raise self.error(f"no group uses the equipment {name!r}.{hint}")
+        return {name: entries.get(name, Equipment.parse({})) for name in self._spellings.values()}
+
+    def _family(self, name: str) -> str:
         chain = [name]
         while like := self.equipment[chain[-1]].like:
-            if like in chain:
+            if (like := self._spelt(like)) in chain:
                 cycle = " -> ".join([*chain[chain.index(like) :], like])
-                raise InputError(f"{self.file}: `like:` goes round in a cycle: {cycle}.")
+                raise self.error(f"`like:` goes round in a cycle: {cycle}.")
             chain.append(like)
         return chain[-1]
-
-
-def named(name: str, known: Collection[str], refusal: str) -> str:
-    """Return the spelling of a name among those known, or refuse it and say which there are."""
-    for own in known:
-        if fold(own) == fold(name):
-            return own
-    hint = suggestion(name, known) or f" There are: {list_some(list(known), 12) or 'none'}."
-    raise InputError(refusal + hint)
 
 
 def is_plant_file(path: Path) -> bool:
@@ -90,132 +159,54 @@ def read_values(
     """Return what a plant file holds. A mapping and a table of MTBFs stand for such a file."""
     if isinstance(source, Mapping):
         try:
-            plain = json.loads(json.dumps(dict(source), default=lambda value: value.tolist()))
+            text = as_yaml(json.loads(json.dumps(dict(source), default=lambda v: v.tolist())))
         except (AttributeError, TypeError, ValueError) as error:
             raise InputError(f"A plant holds only text, numbers and lists ({error}).") from None
-        text = as_yaml(plain)
         file = InputFile("plant.yaml", text.encode())
     elif isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in _SUFFIXES:
         text, file = read_text(source)
     else:
-        return rate_table.read(source, options)
+        table = read_table(source, options)
+        return _in_series(table), table.file, table.reading
     return parse_yaml(text, file.name), file, Reading({"File": file.name})
 
 
-def check_plant_file(values: Any, file: str, common_cause: float) -> PlantFile:
-    """Check a plant file's values. ``common_cause`` is for groups, where the file gives none."""
-    if isinstance(values, dict) and "analysis" in values:
-        raise InputError(f"{file} is a study, not a plant. Run it with `shipstan run {file}`.")
-    form = parsed(PlantForm, values, file)
-    default = common_cause if form.common_cause is None else form.common_cause
-    builder = _Builder(file, default)
-    builder.collect(form, file)
-    legs = []
-    for number, values in enumerate(form.voyage or [], 1):
-        leg = parsed(LegForm, values, f"{file}, voyage, leg {number}")
-        own = GroupForm.parse({"needs": leg.needs}) if leg.needs else form
-        builder.collect(own, f"{file}, voyage, leg {number}")
-        legs.append((leg, own))
-    at_sea = sum(leg.sea is not None for leg, _ in legs)
-    limits.require_within(at_sea, MOST_LEGS, "legs at sea", file)
-    if legs and not at_sea:
-        raise InputError(f"{file}: `voyage:` has no leg at sea. Add one, as in `{{sea: 400h}}`.")
-    for name in form.equipment or {}:
-        if fold(name) in builder.forms:
-            raise InputError(f"{file}: {name!r} is the name of both a group and a machine.")
-    plant = builder.group(form, ())
-    voyage = [(leg, builder.group(own, ()) if leg.needs else plant) for leg, own in legs]
-    limits.require_within(len(builder.spellings), MOST_MACHINES, "machines", file)
-    equipment = _equipment(form, builder.spellings, file)
-    changes = parsed_changes(form.options or [], file)
-    plant_file = PlantFile(file, plant, voyage, equipment, changes, default, form)
-    for name in plant_file.equipment:
-        plant_file.family(name)
-    for name in form.not_needed:
-        if fold(name) in builder.spellings:
-            raise InputError(f"{file}: {name!r} is both in the plant and under `not_needed:`.")
-    return plant_file
-
-
-@dataclass
-class _Builder:
-    """Turns the forms of groups into groups, and follows the names of other groups."""
-
-    file: str
-    common_cause: float
-    #: Each named group, and each machine's name as first written, by folded name.
-    forms: dict[str, GroupForm] = field(default_factory=dict)
-    spellings: dict[str, str] = field(default_factory=dict)
-    places: int = 0
-
-    def collect(self, form: GroupForm, place: str) -> None:
-        """Note every named group, so that it can be used by name before it is described."""
-        if form.name and self.forms.setdefault(fold(form.name), form) != form:
-            raise InputError(f"{self.file}: two different groups are called {form.name!r}.")
-        for inner, where in self._items(form, place):
-            if isinstance(inner, GroupForm):
-                if inner.needs and inner.common_cause is not None:
-                    raise InputError(f"{where}: common_cause is for `of:` and `standby:` groups.")
-                self.collect(inner, where)
-
-    def group(self, form: GroupForm, within: tuple[str, ...]) -> Group:
-        if form.name and fold(form.name) in map(fold, within):
-            first = list(map(fold, within)).index(fold(form.name))
-            cycle = " -> ".join(filter(None, [*within[first:], form.name]))
-            raise InputError(f"{self.file}: a group contains itself, in a cycle: {cycle}.")
-        limits.require_within(len(within) + 1, MOST_LEVELS, "levels of groups", self.file)
-        members = [self._item(item, (*within, form.name)) for item, _ in self._items(form, "")]
-        share = self.common_cause if form.common_cause is None else form.common_cause
-        group = Group(
-            tuple(members),
-            (form.running or 1) if form.standby else form.at_least,
-            (form.start_chance,) * (len(members) - 1) if form.standby else (),
-            0.0 if form.needs else share,
-            form.name,
+def _in_series(table: Table) -> dict[str, Any]:
+    """Return the values of the plant file that needs every row of a table of rates."""
+    if not rates.states_rates(table.columns):
+        raise InputError(
+            f"{table.name} has no column of MTBFs or failure rates. A plant is a YAML file or such "
+            f"a table; a log goes beside it, as in `shipstan plant PLANT.yaml --log {table.name}`."
         )
-        if len(set(members)) < len(members) and not form.needs:
-            twice = next(member for member in members if members.count(member) > 1)
-            raise InputError(
-                f"{self.file}: {group.label!r} lists {twice.label!r} twice. A second machine "
-                f"needs a name of its own, with `{{like: {twice.label}}}` under `equipment:`."
-            )
-        return group
-
-    def _item(self, item: GroupForm | str, within: tuple[str, ...]) -> Item:
-        self.places += 1
-        limits.require_within(self.places, MOST_PLACES, "items in its groups", self.file)
-        if isinstance(item, GroupForm) or fold(item) in self.forms:
-            return self.group(self.forms[fold(item)] if isinstance(item, str) else item, within)
-        name = self.spellings.setdefault(fold(item), item)
-        return Machine(name, name)
-
-    def _items(self, form: GroupForm, place: str) -> Iterator[tuple[GroupForm | str, str]]:
-        for at, item in enumerate(form.items, 1):
-            name = item.get("name") if isinstance(item, dict) else None
-            where = f"{self.file}, group {name!r}" if name else f"{place}, item {at}"
-            if isinstance(item, str | int | float) and not isinstance(item, bool) and item != "":
-                yield str(item).strip(), where
-            else:
-                yield parsed(GroupForm, item, where), where
-
-
-def _equipment(form: PlantForm, machines: Mapping[str, str], file: str) -> dict[str, Equipment]:
-    spellings = dict(machines)
-    entries: dict[str, Equipment] = {}
-    for written, values in (form.equipment or {}).items():
-        name = spellings.setdefault(fold(written), written)
-        if name in entries:
-            raise InputError(f"{file}: {name!r} is under `equipment:` twice.")
-        values = values if isinstance(values, dict) else {"mtbf": values}
-        entries[name] = parsed(Equipment, values, f"{file}, equipment {name!r}")
-    liked = {}
-    for name, entry in entries.items():
-        if entry.like:
-            liked[name] = spellings.setdefault(fold(entry.like), entry.like)
-            entries[name] = entry.model_copy(update={"like": liked[name]})
-    known = {*machines, *map(fold, liked.values()), *map(fold, form.not_needed)}
-    for name in entries:
-        if fold(name) not in known:
-            hint = suggestion(name, machines.values()) or " Use it, or list it in `not_needed:`."
-            raise InputError(f"{file}: no group uses the equipment {name!r}.{hint}")
-    return {name: entries.get(name, Equipment.parse({})) for name in spellings.values()}
+    stated = rates.rates_in(table)
+    mttr = rates.only_column(table, _MTTR, "repair times", table.columns)
+    repairs = rates.durations(table, mttr, _MTTR.sub("", mttr)) if mttr else [None] * len(table)
+    counts = [
+        c if c and table.is_numeric(c) else None for c in map(table.find, (_QUANTITY, _NEEDED))
+    ]
+    quantity, least = (table.numbers(c) if c else np.full(len(table), np.nan) for c in counts)
+    needs, equipment = list[Any](), dict[str, Any]()
+    for at, (name, rate) in enumerate(stated.components.items()):
+        fitted, repair = np.nan_to_num(quantity[at], nan=1), repairs[at]
+        needed = np.nan_to_num(least[at], nan=fitted)
+        if fitted % 1 or needed % 1 or not 1 <= needed <= fitted:
+            raise table.error(at, f"{name!r} cannot have {needed:g} needed of {fitted:g} fitted")
+        # A bare repair time is in the MTBF's unit, which is a poor guess unless that is hours.
+        if repair and not rates.unit_of(repair).name and (rates.unit_of(rate.mtbf).hours or 1) != 1:
+            raise table.error(at, f"{mttr!r} has no unit. Name it, as in '{mttr} (h)'")
+        limits.require_within(int(fitted), MOST_MACHINES, "machines", table.name)
+        names = [name, *(f"{name} #{n}" for n in range(2, int(fitted) + 1))]
+        equipment[name] = asdict(rate) | {"repair": repair}
+        equipment |= {sister: {"like": name} for sister in names[1:]}
+        needs += [{"at_least": int(needed), "of": names}] if needed < fitted else names
+    own = dict(zip(("MTTR", "quantity", "needed"), (mttr, *counts), strict=True))
+    table.reading.facts |= {f"Column of {key}": column for key, column in own.items() if column}
+    table.reading.assumptions.append("Every row of the table is needed: a plant in series.")
+    used = {*stated.columns.values(), *own.values()}
+    if unread := [c for c in table.columns if c not in used and table.is_numeric(c)]:
+        table.reading.cautions.append(
+            f"{table.name} has numbers that were not used, under {list_some(unread)}. The columns "
+            "that are read beside the rate are lower, upper, factor, shape, logged, MTTR, quantity "
+            "and needed."
+        )
+    return {"needs": needs, "equipment": equipment}

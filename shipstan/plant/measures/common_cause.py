@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -65,25 +66,21 @@ def with_causes(plant: Group) -> Group:
     return Group((exposed(plant),))
 
 
-def split(shared: Collection[Cause], hazard: Hazard) -> dict[Machine | Cause, np.ndarray]:
-    """Return the hazard of each cause, and what is left to each machine that it strikes.
+def split(shared: Collection[Cause], hazard: Hazard) -> Callable[[Any], np.ndarray]:
+    """Return what gives the hazard of each cause, and the hazard that is left to each machine.
 
     A cause has its share of the members' mean hazard, but no more than the best member has in
     all. Each member gives up that much, so its own chance of stopping stays as it was.
     """
-    found: dict[Machine | Cause, np.ndarray] = {}
-    given: dict[Machine, np.ndarray] = {}
+    found, given = dict[Cause, np.ndarray](), dict[Machine, np.ndarray]()
     for cause in shared:
         totals = [sum(weight * hazard(machine) for machine, weight in line) for line in cause.lines]
-        found[cause] = reduce(
-            np.minimum, totals, cause.share * np.asarray(sum(totals)) / len(totals)
-        )
+        found[cause] = reduce(np.minimum, totals, cause.share * np.divide(sum(totals), len(totals)))
         for line, total in zip(cause.lines, totals, strict=True):
             for machine, _ in line:
                 given[machine] = given.get(machine, 0) + found[cause] / np.maximum(total, 1e-300)
-    for machine, share in given.items():
-        found[machine] = hazard(machine) * np.maximum(1 - share, 0)
-    return found
+    left = {machine: hazard(machine) * np.maximum(1 - share, 0) for machine, share in given.items()}
+    return lambda item: found[item] if item in found else left.get(item, hazard(item))
 
 
 def _lines(group: Group, places: int, uses: Mapping[Machine, int]) -> tuple[Line, ...]:

@@ -9,24 +9,59 @@ from shipstan.autonomy.api import prepare
 from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.events import EventLog, read_log
 from shipstan.data.logs.kinds import plain_kind
+from shipstan.data.rates import RatePrior
 from shipstan.data.sources import Reading, Source
 from shipstan.errors import InputError
 from shipstan.forecast.stated import Statements
 from shipstan.nhpp.model import readings
 from shipstan.nhpp.model.preparation import Setup
-from shipstan.plant.model.sources import UNNAMED, Logged, RateSource
+from shipstan.plant.layout.items import Machine
 from shipstan.plant.options import Options
 
+#: Stands in series for the events and jobs of a log that name no component.
+UNNAMED = "unspecified"
 
-def read(source: Source, options: Options, *, crew_by_degree: bool) -> Logged:
-    """Return a log, with the components that it and any readings show."""
-    log, by_degree = _read(source, options, crew_by_degree=crew_by_degree)
-    failures = bool({"all", "failure"} & {*options.recorded} or "failure" in {*log.events["kind"]})
-    measured = {}
-    if options.readings:
-        measured = readings.read(replace(log, reading=Reading()), options.for_log(nhpp.Options))[0]
-        log = readings.with_components(log, None, measured)[0]
-    return Logged(log, by_degree, failures or not by_degree, readings.components(measured))
+
+class Logged:
+    """A log, with the components that it and any readings show."""
+
+    def __init__(self, source: Source, options: Options, *, crew_by_degree: bool) -> None:
+        log, self.by_degree = _read(source, options, crew_by_degree=crew_by_degree)
+        recorded = {*options.recorded, *log.events["kind"]}
+        #: A log of other work alone does not show that nothing failed.
+        self.shows_failures = not self.by_degree or bool({"all", "failure"} & recorded)
+        self.options = options.for_log(autonomy.Options if self.by_degree else nhpp.Options)
+        measured = {}
+        if options.readings:
+            measured = readings.read(replace(log, reading=Reading()), self.options)[0]
+            log = readings.with_components(log, None, measured)[0]
+        self.log, self.name, self.measured = log, log.file.name, readings.components(measured)
+        #: A log that names no component has a single one, which is unnamed.
+        self.components = sorted({*log.events["component"], *self.measured} - {""}) or [UNNAMED]
+
+    def setup(self, machines: Collection[Machine]) -> Setup:
+        """Return the log ready to fit, with what the plant file states of its components."""
+        log, options, names = self.log, self.options, self.log.events["component"]
+        stated = _statements([machine for machine in machines if machine.logged])
+        if not options.default_model:
+            if unusable := stated.rates or stated.names - {*names}:
+                raise InputError(
+                    "Only the default model can update what the plant file states of "
+                    f"{list_some(sorted(unusable))}. Leave out --intensity, or give "
+                    "`logged: false`."
+                )
+            stated = Statements()
+        if UNNAMED in stated.names or (stated.names and set(names) == {""}):
+            names = names.where(log.events["overhaul"] | (names != ""), UNNAMED)
+            log = replace(log, events=log.events.assign(component=names))
+        if self.by_degree:
+            return prepare(log, options, stated)
+        return Setup.of(log, options, {"all": None}, stated)
+
+
+def whole_component(name: str, component: str) -> Machine:
+    """Return a machine of which nothing is known but what the log shows of one component."""
+    return Machine(name, name, name, component, logged=True, family_logged=True)
 
 
 def _read(source: Source, options: Options, *, crew_by_degree: bool) -> tuple[EventLog, bool]:
@@ -46,41 +81,22 @@ def _read(source: Source, options: Options, *, crew_by_degree: bool) -> tuple[Ev
     return read_log(source, options.for_log(autonomy.Options), severities=True), True
 
 
-def prepared(logged: Logged, sources: Collection[RateSource], options: Options) -> Setup:
-    """Return a log ready to fit, with what the plant file states of its components."""
-    log, by_degree = logged.events, logged.by_degree
-    own = options.for_log(autonomy.Options if by_degree else nhpp.Options)
-    stated = _statements([source for source in sources if source.logged])
-    if not own.default_model and (
-        unusable := stated.rates or stated.names - {*log.events["component"]}
-    ):
-        raise InputError(
-            f"Only the default model can update what the plant file states of "
-            f"{list_some(sorted(unusable))}. Leave out --intensity, or give `logged: false`."
-        )
-    stated = stated if own.default_model else Statements()
-    if UNNAMED in stated.names or (stated.names and set(log.events["component"]) == {""}):
-        named = log.events["component"].where(
-            log.events["overhaul"] | (log.events["component"] != ""), UNNAMED
-        )
-        log = replace(log, events=log.events.assign(component=named))
-    return prepare(log, own, stated) if by_degree else Setup.of(log, own, {"all": None}, stated)
-
-
-def _statements(logged: list[RateSource]) -> Statements:
+def _statements(logged: list[Machine]) -> Statements:
     """Machines that share a component of the log are one part, with all their running time."""
-    parts = {source.component: source for source in logged}
+    parts = {machine.component: machine for machine in logged}
     running: dict[str, float] = defaultdict(float)
-    for source in logged:
-        running[source.component] += source.share_run
+    for machine in logged:
+        running[machine.component] += machine.ran or 1
 
     def shared(labels: dict[str, str]) -> dict[str, str]:
         counts = Counter(labels.values())
         return {name: label for name, label in labels.items() if label and counts[label] > 1}
 
     return Statements(
-        rates={name: source.prior for name, source in parts.items() if source.origin != "log"},
-        sisters=shared({name: source.sister_set for name, source in parts.items()}),
-        alike=shared({name: source.family for name, source in parts.items()}),
+        rates={
+            name: RatePrior.of(m.mtbf, m.factor, m.shape) for name, m in parts.items() if m.mtbf
+        },
+        sisters=shared({name: machine.sister_set for name, machine in parts.items()}),
+        alike=shared({name: machine.family for name, machine in parts.items()}),
         running={name: share for name, share in running.items() if share != 1},
     )

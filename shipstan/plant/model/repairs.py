@@ -8,7 +8,8 @@ import pandas as pd
 from shipstan.data.logs.events import EventLog
 from shipstan.engine import Posterior, Sampler, Tuning, sample_well
 from shipstan.output import plural
-from shipstan.plant.model.sources import UNNAMED, RateSource
+from shipstan.plant.layout.items import Machine
+from shipstan.plant.model.logged import UNNAMED
 from shipstan.timetables import unplanned
 
 #: The posterior's variables: each component's median time, and the standard deviation of its log.
@@ -17,25 +18,24 @@ VARIABLES = ("repair_median", "repair_spread")
 ROUNDING = 0.05
 
 
-def logged(log: EventLog, sources: Collection[RateSource], *, by_degree: bool) -> pd.DataFrame:
+def logged(log: EventLog, machines: Collection[Machine], *, by_degree: bool) -> pd.DataFrame:
     """Return the component, time and openness of each repair. Sisters count as one component."""
     events = unplanned(log.events)
     events = events[(events["count"] == 1) & ~events["overhaul"] & events["downtime"].notna()]
     events = events[events["kind"] == "failure"] if by_degree else events
     time, day = events["downtime"], 24 / (log.time_unit.hours or 24)
     finished = time[~events["still_open"]]
+    instant = int((finished == 0).sum())
     if not (finished > 0).any():
         events = events[:0]
-    elif (instant := int((finished == 0).sum())) and np.allclose(
-        finished, (finished / day).round() * day
-    ):
+    elif instant and np.allclose(finished, (finished / day).round() * day):
         events = events.assign(downtime=time.mask(time == 0, day / 2))
         log.reading.assumptions.append("A repair of zero whole days is taken as half a day.")
     elif instant:
         log.reading.assumptions.append(
             f"A downtime of zero is taken as unknown: {plural(instant, 'job')}."
         )
-    families = {source.component: source.family for source in sources if source.component}
+    families = {machine.component: machine.family for machine in machines if machine.component}
     names = events["component"].replace("", UNNAMED).map(lambda name: families.get(name, name))
     found = events.assign(component=names)[["component", "downtime", "still_open"]]
     return found[found["downtime"] > 0].reset_index(drop=True)
@@ -64,10 +64,9 @@ def stan_data(
     own, done = number[~still_open], log_time[~still_open]
     count = np.bincount(own, minlength=components)
     mean = np.bincount(own, done, components) / np.maximum(count, 1)
+    freedom = np.maximum(count - 1, 0)
     # Logged times are rounded. Without this, equal times would show a spread of exactly zero.
-    squares = np.bincount(own, (done - mean[own]) ** 2, components) + ROUNDING**2 * np.maximum(
-        count - 1, 0
-    )
+    squares = np.bincount(own, (done - mean[own]) ** 2, components) + ROUNDING**2 * freedom
     return {
         "components": components,
         "finished": count.astype(float),
@@ -76,6 +75,6 @@ def stan_data(
         "open_jobs": int(still_open.sum()),
         "open_component": number[still_open] + 1,
         "open_log_time": log_time[still_open],
-        "guide_precision": 2.0 * np.maximum(count - 1, 0),
+        "guide_precision": 2.0 * freedom,
         "guide_log_spread": np.log((squares + 1) / np.maximum(count, 1)) / 2,
     }

@@ -1,7 +1,7 @@
-"""The chance and trusted time of every ship at every degree, as a table and as the answer."""
+"""The tables of a voyage: for every ship and degree, with and without the crew, and leg by leg."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,111 +11,146 @@ import pandas as pd
 from shipstan.output import Guard, Row
 from shipstan.output.answer import CANNOT_BE_JUDGED, Part, too_uncertain
 from shipstan.output.summaries import central, limits, summarise
-from shipstan.plant.layout.items import Group
-from shipstan.plant.model.doubts import RATE_VANISHES, UNPROVEN, Doubts
-from shipstan.plant.model.fleet import Fleet
+from shipstan.plant.model.fleet import RATE_VANISHES, UNPROVEN, Fleet
 from shipstan.plant.model.rates import SERVICED
-from shipstan.plant.model.voyages import Voyage
+from shipstan.plant.model.voyage import Voyage
 
+#: The spacings of port calls that are tried, as shares of the time at sea. They rise by 1.4%.
+_SPACINGS = np.geomspace(1 / 32, 1, 255)
 _MOST_DROPS = 30
 
 
-def table(doubts: Doubts) -> pd.DataFrame:
+def chance(fleet: Fleet, voyage: Voyage, prefix: str = "") -> dict[str, float]:
+    """Return a voyage's chance and its interval, as cells of a table row."""
+    return {"chance": voyage.chance} | limits(voyage.spread, fleet.options.interval, prefix)
+
+
+def mission(fleet: Fleet) -> pd.DataFrame:
     """Return the columns of the NHPP's mission table, and then the plant's own."""
-    fleet = doubts.fleet
-    return pd.DataFrame(
-        _row(doubts, fleet.voyage(group, ship)) for group in fleet.groups for ship in fleet.ships
-    )
+    rows, risk = [], fleet.options.risk
+    for voyage in (fleet.voyage(group, ship) for group in fleet.groups for ship in fleet.ships):
+        ship, jobs, own = voyage.rates.ship, voyage.job_times, chance(fleet, voyage, "chance_")
+        serviced = voyage.but(leaving=SERVICED) if jobs else voyage
+        verdict, doubt = fleet.verdict(voyage).values()
+        if ship.number is None and too_uncertain(own["chance_lower"], own["chance_upper"], risk):
+            verdict = CANNOT_BE_JUDGED
+        rows.append(
+            ship.labels(voyage.rates.group)
+            | {"mission": voyage.mission, **own, "risk": risk, "trusted_time": voyage.trusted_time}
+            | dict(_time_limits(fleet, voyage))
+            | {"verdict": verdict, "next_job_due": jobs[0] if jobs else np.nan}
+            | {"chance_serviced": serviced.chance}
+            | {"verdict_serviced": fleet.verdict(serviced)["verdict"]}
+            | {"trusted_time_serviced": serviced.trusted_time, "clock": fleet.scenario.time_label}
+            | {"doubt": doubt, "crew": voyage.rates.crew, **_downtime(fleet, voyage)}
+            | {
+                "chance_error": voyage.error,
+                "probability_met": np.mean(voyage.spread >= fleet.level),
+            }
+        )
+    return pd.DataFrame(rows)
 
 
-def _row(doubts: Doubts, voyage: Voyage) -> dict[str, Any]:
-    fleet = doubts.fleet
-    plant, options = fleet.plant, fleet.options
-    trusted, jobs = doubts.trusted_time(voyage, plant), voyage.job_times(plant)
-    serviced = replace(voyage, leaving=SERVICED) if jobs else voyage
-    verdict, doubt = doubts.verdict(voyage, plant)
-    spread = limits(voyage.spread(plant), options.interval, "chance_")
-    ends = spread["chance_lower"], spread["chance_upper"]
-    if voyage.ship.number is None and too_uncertain(*ends, options.risk):
-        verdict = CANNOT_BE_JUDGED
-    return (
-        voyage.ship.labels(voyage.group)
-        | {"mission": voyage.mission, "chance": voyage.chance(plant)}
-        | spread
-        | {"risk": options.risk, "trusted_time": trusted}
-        | _time_limits(fleet, voyage, trusted)
-        | {"verdict": verdict, "next_job_due": jobs[0] if jobs else np.nan}
-        | {"chance_serviced": serviced.chance(plant)}
-        | {"verdict_serviced": doubts.verdict(serviced, plant)[0]}
-        | {"trusted_time_serviced": doubts.trusted_time(serviced, plant) if jobs else trusted}
-        | {"clock": fleet.time_label, "doubt": doubt, "crew": voyage.crew}
-        | downtime(fleet, voyage)
-        | {"chance_error": voyage.error(plant)}
-        | {"probability_met": np.mean(voyage.spread(plant) >= fleet.level)}
-    )
+def _time_limits(fleet: Fleet, voyage: Voyage) -> Iterator[tuple[str, float]]:
+    """A quantile of the draws' trusted times is where that quantile of their chances falls."""
+    trusted, certain = voyage.trusted_time, len(voyage.spread) == 1
+
+    def quantile(name: str, chances: np.ndarray) -> float:
+        return limits(chances, fleet.options.interval, "time_")[name]
+
+    for name in ("time_lower", "time_median", "time_upper"):
+        yield (
+            name,
+            trusted if certain else voyage.thinned.time_at_risk(partial(quantile, name), trusted),
+        )
 
 
-def downtime(fleet: Fleet, voyage: Voyage, leg: int = -1) -> dict[str, float]:
+def _downtime(fleet: Fleet, voyage: Voyage, leg: int = -1) -> dict[str, float]:
     """Return the availability and the hours lost in one leg, or by default in the whole voyage."""
-    length = voyage.mission if leg < 0 else voyage.legs[leg].end - voyage.legs[leg].start
-    spread = voyage.total_spread(fleet.plant, lambda totals: totals.downtime[leg])
-    lower, _, upper = np.minimum(central(spread, fleet.options.interval), length)
-    mean, hours = voyage.totals(fleet.plant).downtime[leg].mean(), fleet.scenario.time_unit.hours
+    length = voyage.mission if leg < 0 else voyage.rates.legs[leg].length
+    draws, hours = voyage.total(("downtime", leg)), fleet.scenario.time_unit.hours or np.nan
+    lower, _, upper = np.minimum(central(draws, fleet.options.interval), length)
     return {
-        "availability": 1 - mean / length,
+        "availability": 1 - draws.mean() / length,
         "availability_lower": 1 - upper / length,
         "availability_upper": 1 - lower / length,
-        "hours_lost": mean * (hours or np.nan),
-        "hours_lost_lower": lower * (hours or np.nan),
-        "hours_lost_upper": upper * (hours or np.nan),
+        "hours_lost": draws.mean() * hours,
+        "hours_lost_lower": lower * hours,
+        "hours_lost_upper": upper * hours,
     }
 
 
-def _time_limits(fleet: Fleet, voyage: Voyage, trusted: float) -> dict[str, float]:
-    """A quantile of the draws' trusted times is where that quantile of their chances falls."""
-    guess, certain = (
-        trusted if 0 < trusted < np.inf else None,
-        len(voyage.chances(fleet.plant)) == 1,
+def crew(fleet: Fleet) -> pd.DataFrame:
+    """Return each ship's answer with its crew, and then with nobody aboard."""
+    return pd.DataFrame(
+        {"unit": own.rates.ship.name, "manning": manning, "group": own.rates.group}
+        | {"crew": own.rates.crew, **chance(fleet, own), **_downtime(fleet, own)}
+        | fleet.verdict(own)
+        for voyage in fleet.judged
+        for manning, own in fleet.mannings(voyage).items()
     )
 
-    def time(at: int) -> float:
-        def quantile(chances: np.ndarray) -> float:
-            return float(central(chances, fleet.options.interval)[at])
 
-        return voyage.thinned.trusted_time(fleet.plant, fleet.options.risk, quantile, guess)
+def legs(fleet: Fleet) -> pd.DataFrame:
+    """Return each leg's chance given no loss since the last port, and then the voyage's."""
+    rows: list[dict[str, Any]] = []
+    for voyage in fleet.judged:
+        labels = {"group": voyage.rates.group, "unit": voyage.rates.ship.name}
+        for at, leg in enumerate(voyage.rates.legs if len(voyage.rates.legs) > 1 else ()):
+            lasts = 1 - voyage.total(("lost", at)) / (voyage.totals["reached", at].mean() or np.nan)
+            own = {"leg": leg.name, "length": leg.length, "chance": lasts.mean()}
+            own |= limits(np.maximum(lasts, 0), fleet.options.interval)
+            rows.append(labels | own | _downtime(fleet, voyage, at))
+        own = {"leg": "voyage", "length": voyage.mission}
+        rows.append(labels | own | chance(fleet, voyage) | _downtime(fleet, voyage))
+    return pd.DataFrame(rows)
 
-    names = enumerate(("lower", "median", "upper"))
-    return {f"time_{name}": trusted if certain else time(at) for at, name in names}
+
+def port_calls(fleet: Fleet) -> pd.DataFrame:
+    """Return the longest even spacing of port calls with which the whole voyage meets the risk.
+
+    Where no spacing does, it is NaN and the chance is that with the closest calls tried.
+    """
+    rows, spacings = [], fleet.scenario.mission * _SPACINGS
+    for voyage in fleet.shown:
+        tried = [voyage.but(effort=1 / 4).calling_every(spacing) for spacing in spacings]
+        passing = len(tried)
+        if tried[-1].proven < fleet.level:
+            passing = bisect_left(tried, True, key=lambda each: each.proven < fleet.level)
+        best = tried[max(passing - 1, 0)]
+        calls = sum(leg.in_port is not None for leg in best.rates.legs[1:])
+        spacing = spacings[passing - 1] if passing else np.nan
+        rows.append((voyage.rates.group, voyage.rates.ship.name, spacing, calls, best.chance))
+    return pd.DataFrame(rows, columns=["group", "unit", "spacing", "calls", "chance"])
 
 
-def _curve(voyage: Voyage, plant: Group, times: np.ndarray) -> np.ndarray:
-    return np.column_stack([voyage.chances(plant, float(time)) for time in times])
+def health_index(fleet: Fleet) -> pd.DataFrame:
+    """Return the chance of each length of mission, for the ships shown."""
+    trusted = min(fleet.voyage(fleet.lead, ship).trusted_time for ship in fleet.ships)
+    end = 2 * np.clip(trusted, fleet.scenario.mission, 10 * fleet.scenario.mission)
+    return pd.concat([_curve(fleet, each, end, 30) for each in fleet.shown], ignore_index=True)
 
 
-def curve_table(
-    fleet: Fleet, voyage: Voyage, end: float, steps: int, **labels: Any
-) -> pd.DataFrame:
+def along_voyage(fleet: Fleet) -> pd.DataFrame:
+    """Return the chance that the worst ship's plant has not been lost, along the voyage."""
+    each = fleet.mannings(fleet.shown[0]).items()
+    tables = [_curve(fleet, own, own.mission, 16, manning=manning) for manning, own in each]
+    return pd.concat(tables, ignore_index=True)
+
+
+def _curve(fleet: Fleet, voyage: Voyage, end: float, steps: int, **labels: Any) -> pd.DataFrame:
     """Return the chance that the plant has not been lost, at times from now to ``end``."""
-    drops = [drop for drop in voyage.drops(fleet.plant) if drop < end][:_MOST_DROPS]
-    either_side = np.outer(drops, [1, 1 + 1e-6]).ravel()
-    times = np.unique(np.maximum([*np.linspace(0, end, steps + 1), *either_side], end / 1e6))
-    chances = _curve(voyage.thinned, fleet.plant, times)
+    either_side = np.outer([at for at in voyage.drops if at < end][:_MOST_DROPS], [1, 1 + 1e-6])
+    times = np.unique(np.maximum([*np.linspace(0, end, steps + 1), *either_side.flat], end / 1e6))
+    chances = voyage.thinned.curve(times)
     chances = np.repeat(chances, 2 if len(chances) == 1 else 1, axis=0)
-    labels = voyage.ship.labels(voyage.group) | labels | {"time": times}
+    labels = voyage.rates.ship.labels(voyage.rates.group) | labels | {"time": times}
     return summarise(chances, fleet.options.interval, **labels)
 
 
-def health_index(fleet: Fleet, mission: pd.DataFrame) -> pd.DataFrame:
-    """Return the chance of each length of mission, for the ships shown."""
-    trusted = mission.loc[mission["group"] == fleet.lead, "trusted_time"]
-    end = min(2 * max(fleet.scenario.mission, trusted.min()), 20 * fleet.scenario.mission)
-    return pd.concat([curve_table(fleet, each, end, 30) for each in fleet.shown], ignore_index=True)
-
-
-def answer_rows(doubts: Doubts, mission: pd.DataFrame, links: pd.DataFrame) -> Iterator[Row]:
+def answer_rows(fleet: Fleet, table: pd.DataFrame, links: pd.DataFrame) -> Iterator[Row]:
     """Yield the rows of the mission table, with what the report needs for other missions."""
-    fleet = doubts.fleet
-    for row, ship in zip(mission.itertuples(), fleet.ships * len(fleet.groups), strict=True):
+    for row, ship in zip(table.itertuples(), fleet.ships * len(fleet.groups), strict=True):
         voyage = fleet.voyage(row.group, ship)
         own = links[links["unit"] == ship.name] if ship.age else links[:0]
         shares = own["chance_lost"] / own["chance_lost"].sum()
@@ -126,33 +161,28 @@ def answer_rows(doubts: Doubts, mission: pd.DataFrame, links: pd.DataFrame) -> I
             row.chance_upper,
             row.trusted_time,
             group="" if row.group == "all" else row.group,
-            curve=partial(_curve, voyage.thinned, fleet.plant),
-            steps=[drop for drop in voyage.drops(fleet.plant) if drop > 0],
+            curve=voyage.thinned.curve,
+            steps=[drop for drop in voyage.drops if drop > 0],
             doubt=row.doubt,
             at_most=row.doubt not in ("", UNPROVEN),
             judged=ship.number is not None,
-            guards=_guards(doubts, voyage),
+            guards=None if row.group in fleet.unrecorded else list(_guards(fleet, voyage)) or None,
             parts=[Part(name, share=part) for name, part in zip(own["link"], shares, strict=True)],
         )
 
 
-def _guards(doubts: Doubts, voyage: Voyage) -> list[Guard] | None:
-    """Return the doubts that the report must raise anew for another mission or risk."""
-    if doubts.unrecorded(voyage):
-        return None
-    plant, level = doubts.fleet.plant, doubts.fleet.level
+def _guards(fleet: Fleet, voyage: Voyage) -> Iterator[Guard]:
+    """Yield the doubts that the report must raise anew for another mission or risk."""
 
-    def lowest(own: Voyage, changed: Group, times: np.ndarray) -> np.ndarray:
-        return np.apply_along_axis(own.at_confidence, 0, _curve(own, changed, times))
+    def lowest(own: Voyage, times: np.ndarray) -> np.ndarray:
+        return np.apply_along_axis(own.at_confidence, 0, own.curve(times))
 
-    mean = partial(_curve, voyage.rough, plant)
-    guards = [
-        Guard(each.doubt, partial(lowest, *each.assume(voyage.rough, plant)), mean, at_most=True)
-        for each in doubts.alternatives
-        if each.doubt and voyage.ship.number is not None
-    ]
-    if doubts.fleet.options.confidence:
-        guards.insert(0, Guard(UNPROVEN, partial(lowest, voyage.thinned, plant), mean))
-    if (longest := doubts.supported_time(voyage)) < np.inf:
-        guards.insert(0, Guard(RATE_VANISHES, lambda at: level ** (at / longest), at_most=True))
-    return guards or None
+    rough = voyage.rough
+    if (longest := voyage.supported_time) < np.inf:
+        yield Guard(RATE_VANISHES, lambda at: fleet.level ** (at / longest), at_most=True)
+    if fleet.options.confidence:
+        yield Guard(UNPROVEN, partial(lowest, voyage.thinned), rough.curve)
+    for each in fleet.alternatives:
+        if each.doubt and voyage.rates.ship.number is not None:
+            other = rough.but(each.plant(rough))
+            yield Guard(each.doubt, partial(lowest, other), rough.curve, at_most=True)

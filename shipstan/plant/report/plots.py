@@ -1,16 +1,14 @@
-"""The figures. Each is drawn from one table."""
+"""The figures. Each is drawn from the table of the same name."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import plotnine as p9
 
-from shipstan.output import plotting, short_names, style
+from shipstan.output import chance, plotting, short_names, style
 from shipstan.plant.model.fleet import Fleet
 from shipstan.plant.model.rates import NOW
-from shipstan.plant.report.wording import loss
 
 #: From safest to riskiest. They are light, so that black text can be read on them.
 _RISK_COLOURS = ["#D1E5F0", "#FFF5BF", "#FDB863", "#F1694F"]
@@ -18,7 +16,7 @@ _MOST_LINES, _MOST_LINKS = 60, 15
 _BOX_WIDTH, _BOX_HEIGHT = 0.86, 0.84
 
 
-def plant(table: pd.DataFrame, fleet: Fleet) -> Any:
+def layout(table: pd.DataFrame, fleet: Fleet) -> Any:
     """Draw the plant as a tree, from the whole at the left to the machines at the right."""
     boxes, hidden = _box_positions(table)
     columns, risk = boxes["x"].max() + 1, fleet.options.risk
@@ -26,28 +24,19 @@ def plant(table: pd.DataFrame, fleet: Fleet) -> Any:
     names = short_names(boxes["name"], max(8, int(740 / columns / size)))
     rules = boxes["rule"].where(boxes["rule"] == "", boxes["rule"] + ": ")
     titles = boxes["name"].map(names).mask((boxes["row"] == 0) & (boxes["name"] == ""), "Plant")
-    boxes["label"] = (titles + "\n" + rules + boxes["chance_lost"].map(loss)).str.strip()
+    # Only a planned job or a machine that is down makes a loss certain.
+    losses = boxes["chance_lost"].map(chance).mask(boxes["chance_lost"] > 1 - 1e-12, "certain")
+    boxes["label"] = (titles + "\n" + rules + losses).str.strip()
     edges = [risk / 10, risk / 2, risk]
     words = [f"{100 * edge:.3g}%" for edge in edges]
     bands = [f"under {words[0]}", *map("{} to {}".format, words, words[1:]), f"over {words[2]}"]
     boxes["band"] = pd.Categorical.from_codes(np.searchsorted(edges, boxes["chance_lost"]), bands)
-    boxes = boxes.assign(
-        xmin=boxes["x"] - _BOX_WIDTH / 2,
-        xmax=boxes["x"] + _BOX_WIDTH / 2,
-        ymin=boxes["y"] - _BOX_HEIGHT / 2,
-        ymax=boxes["y"] + _BOX_HEIGHT / 2,
-    )
     left_out = f" ({hidden:,} more items are not drawn)" if hidden else ""
     return (
-        p9.ggplot(boxes)
-        + p9.geom_segment(
-            p9.aes(x="x", y="y", xend="xend", yend="yend"), _connectors(boxes), size=0.4
-        )
-        + p9.geom_rect(
-            p9.aes(xmin="xmin", xmax="xmax", ymin="ymin", ymax="ymax", fill="band"),
-            colour=style.GREY,
-        )
-        + p9.geom_text(p9.aes(x="x", y="y", label="label"), size=size)
+        p9.ggplot(boxes, p9.aes("x", "y"))
+        + p9.geom_segment(p9.aes(xend="xend", yend="yend"), _connectors(boxes), size=0.4)
+        + p9.geom_tile(p9.aes(fill="band"), width=_BOX_WIDTH, height=_BOX_HEIGHT, colour=style.GREY)
+        + p9.geom_text(p9.aes(label="label"), size=size)
         + p9.scale_fill_manual(values=dict(zip(bands, _RISK_COLOURS, strict=True)))
         + p9.scale_x_continuous(breaks=[], expand=(0, 0.05))
         + p9.scale_y_continuous(breaks=[], expand=(0, 0.3))
@@ -156,7 +145,9 @@ def health_index(table: pd.DataFrame, fleet: Fleet) -> Any:
         _lines(table, fleet, "time", "mean")
         + p9.geom_vline(xintercept=fleet.scenario.mission, linetype="dotted", colour=style.GREY)
         + p9.scale_x_continuous(labels=plotting.plain_labels)
-        + p9.labs(x=f"Length of mission ({fleet.time_label})", y="Chance that it lasts (%)")
+        + p9.labs(
+            x=f"Length of mission ({fleet.scenario.time_label})", y="Chance that it lasts (%)"
+        )
     )
 
 
@@ -166,7 +157,7 @@ def along_voyage(table: pd.DataFrame, fleet: Fleet) -> Any:
         _lines(table, fleet, "time", "mean", by="manning")
         + (p9.geom_vline(xintercept=ports, linetype="dotted", colour=style.GREY) if ports else None)
         + p9.scale_x_continuous(labels=plotting.plain_labels)
-        + p9.labs(x=f"Time at sea ({fleet.time_label})", y="Chance of no loss so far (%)")
+        + p9.labs(x=f"Time at sea ({fleet.scenario.time_label})", y="Chance of no loss so far (%)")
         + p9.labs(title=_title(table.assign(group="all", leaving=NOW)))
     )
 
@@ -179,13 +170,3 @@ def common_cause(table: pd.DataFrame, fleet: Fleet) -> Any:
         + p9.labs(x="Share of common cause (%)", y="Chance of the mission (%)")
         + p9.labs(title=_title(rows.assign(unit="all")))
     )
-
-
-#: Each figure by name, with the table that it is drawn from.
-FIGURES: dict[str, tuple[Callable[[pd.DataFrame, Fleet], Any], str]] = {
-    "plant": (plant, "layout"),
-    **{
-        f.__name__: (f, f.__name__)
-        for f in (along_voyage, weakest_links, health_index, what_if, common_cause)
-    },
-}
