@@ -14,15 +14,15 @@ from shipstan import shell
 from shipstan._version import __version__
 from shipstan.cli.help import Command
 from shipstan.errors import EngineError, InputError, suggestion
+from shipstan.study import SINGLE_THREADED
 from shipstan.study.analyses import ANALYSES
-from shipstan.study.threads import SINGLE_THREADED
 
 #: Under each heading, each command's module in this package and its line in the help.
 _COMMANDS = {
     "Analyses": {name: ("analyses", line) for name, line in ANALYSES.items()},
     "Studies": {
         "run": ("studies", "Run study files: one fit, or a sweep of many."),
-        "example": ("examples", "List the shipped studies, or write one out with its data."),
+        "example": ("studies", "List the shipped studies, or write one out with its data."),
         "schema": ("studies", "Print the JSON Schema of study files."),
     },
     "Saved results": {
@@ -70,24 +70,13 @@ class _Commands(click.Group):
                 formatter.write_dl([(name, line) for name, (_, line) in group.items()])
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
-        ctx.meta["words"] = list(args)
+        ctx.meta["words"] = list(args)  # As typed, for the command that a question suggests.
         return super().resolve_command(ctx, args)
-
-    def _invoke_or_ask(self, ctx: click.Context) -> Any:
-        try:
-            return super().invoke(ctx)
-        except InputError as refusal:
-            name, *words = ctx.meta["words"]
-            if name not in ANALYSES:
-                raise
-            from shipstan.cli.questions import ask_and_run
-
-            return ask_and_run(self.get_command(ctx, name), words, refusal)
 
     def invoke(self, ctx: click.Context) -> Any:
         _prepare_process()
         try:
-            return self._invoke_or_ask(ctx)
+            return super().invoke(ctx)
         except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
             raise
         except KeyboardInterrupt:

@@ -10,20 +10,19 @@ import click
 
 from shipstan.output import folder as folders
 from shipstan.output import plural
-from shipstan.study.planning import Plan, Run
+from shipstan.study.planning import Plan
 from shipstan.study.running import Outcome
 
 _MOST_ANSWERS = 8
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
-def planned(states: Sequence[Run | Outcome]) -> None:
+def planned(outcomes: Sequence[Outcome]) -> None:
     """List the runs of a batch that has been checked."""
-    for state in states:
-        run, status = (state, "to fit") if isinstance(state, Run) else (state.run, state.status)
-        say(f"{status:<10} {run.name} -> {run.folder}")
-    waiting = sum(isinstance(state, Run) for state in states)
-    say(f"{plural(len(states), 'run')} checked, {waiting:,} to fit. Nothing was sampled.")
+    for outcome in outcomes:
+        say(f"{outcome.status:<10} {outcome.run.name} -> {outcome.run.folder}")
+    waiting = sum(outcome.status == "to fit" for outcome in outcomes)
+    say(f"{plural(len(outcomes), 'run')} checked, {waiting:,} to fit. Nothing was sampled.")
 
 
 def finished(plans: Sequence[Plan], outcomes: Sequence[Outcome], *, announced: bool) -> None:
@@ -52,8 +51,7 @@ def _answer(outcome: Outcome, *, titled: bool, announced: bool) -> None:
     if titled:
         click.secho(_CONTROL.sub("", outcome.run.name), bold=True)
     if not announced:
-        summary = folders.read_manifest(outcome.run.folder, folders.RESULT) or {}
-        say("\n".join(summary.get("answer", outcome.headline)))
+        say("\n".join(outcome.summary.get("answer", outcome.summary["headline"])))
     report_path(outcome.run.folder)
     if titled:
         say("")
@@ -63,10 +61,8 @@ def _answer(outcome: Outcome, *, titled: bool, announced: bool) -> None:
 
 def _tally(outcomes: Sequence[Outcome]) -> None:
     counts = Counter(outcome.status for outcome in outcomes)
-    parts = ", ".join(
-        f"{counts[status]:,} {status}" for status in ("fitted", "unchanged", "failed")
-    )
-    say(f"{plural(len(outcomes), 'run')}: {parts}.")
+    parts = (f"{counts[status]:,} {status}" for status in ("fitted", "unchanged", "failed"))
+    say(f"{plural(len(outcomes), 'run')}: {', '.join(parts)}.")
     if doubtful := sum(not (outcome.failure or outcome.converged) for outcome in outcomes):
         say(f"{doubtful:,} did not converge.")
     if cautioned := sum(bool(outcome.cautions) for outcome in outcomes):

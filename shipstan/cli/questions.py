@@ -3,17 +3,14 @@
 import sys
 import textwrap
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import click
 
 from shipstan import shell
-from shipstan.cli.flags import given
 from shipstan.cli.printing import say
 from shipstan.data.questions import Question
 from shipstan.data.sources import Reading
 from shipstan.errors import InputError
-from shipstan.study.analyses import analysis
 
 #: Reads the file with these further words on the command line.
 Reader = Callable[[Sequence[str]], Reading]
@@ -38,7 +35,10 @@ def settle(command: Sequence[str], read: Reader, question: Question) -> list[str
         raise click.exceptions.Exit(2)
     words: list[str] = []
     while question.answers:
-        words += shell.split(_prompt(question))
+        numbers = {answer: f"{at}." for at, answer in enumerate(question.answers, 1)}
+        say("\n" + _shown(question, numbers), err=True)
+        chosen = click.prompt("Which", type=click.IntRange(1, len(numbers)), err=True)
+        words += shell.split(list(numbers)[chosen - 1])
         try:
             read(words)
         except Question as following:
@@ -47,26 +47,6 @@ def settle(command: Sequence[str], read: Reader, question: Question) -> list[str
             say(f"\nWith your answers the command is:\n  {_typed(command, words)}\n", err=True)
             return words
     raise question
-
-
-def ask_and_run(command: Any, words: Sequence[str], refusal: InputError) -> None:
-    """Run a refused analysis again once its questions are answered, if it has any."""
-    package = analysis(command.name)
-
-    def read(more: Sequence[str]) -> Reading:
-        values = command.make_context(command.name, [*words, *more]).params
-        data, options = values["data"], package.Options.parse(given(package.Options, values))
-        return package.read(data[0] if len(data) == 1 else data, options)
-
-    try:
-        read([])
-    except Question as question:
-        answers = settle([command.name, *words], read, question)
-        with command.make_context(command.name, [*words, *answers]) as context:
-            return command.invoke(context)
-    except InputError:
-        pass
-    raise refusal
 
 
 def wrapped(text: str, lead: str) -> str:
@@ -113,10 +93,7 @@ def _report(command: Sequence[str], trail: Trail, reading: Reading | None) -> st
     many = len(trail) > 1
     blocks = [f"{len(trail)} things must be settled before the file can be read."] if many else []
     for number, (error, taken) in enumerate(trail, 1):
-        lines = [wrapped(line, "") for line in getattr(error, "problem", str(error)).split("\n")]
-        for answer, case in getattr(error, "answers", {}).items():
-            lines.append(f"  {'*' if answer == taken else ' '} {_choice(answer, case)}")
-        block = "\n".join(lines)
+        block = _shown(error, {taken: "*"} if taken else {})
         blocks.append(f"{number}. " + textwrap.indent(block, "   ").lstrip() if many else block)
     if reading is None:
         return "\n\n".join([*blocks, "More may show once the last is put right."])
@@ -127,17 +104,13 @@ def _report(command: Sequence[str], trail: Trail, reading: Reading | None) -> st
     return "\n\n".join([*blocks, f"{closing}\n  {_typed(command, words)}"])
 
 
-def _choice(answer: str, case: str) -> str:
-    return f"{answer}  (if {case})" if case else answer
+def _shown(error: InputError, marks: dict[str, str]) -> str:
+    """Return a refusal, with each of its answers on a line of its own after any mark for it."""
+    lines = [wrapped(line, "") for line in getattr(error, "problem", str(error)).split("\n")]
+    for answer, case in getattr(error, "answers", {}).items():
+        lines.append(f"  {marks.get(answer, ' ')} {answer}" + (f"  (if {case})" if case else ""))
+    return "\n".join(lines)
 
 
 def _typed(command: Sequence[str], words: Sequence[str]) -> str:
     return shell.join(["shipstan", *command, *words])
-
-
-def _prompt(question: Question) -> str:
-    say("\n" + "\n".join(wrapped(line, "") for line in question.problem.split("\n")), err=True)
-    for number, (answer, case) in enumerate(question.answers.items(), 1):
-        say(f"  {number}. {_choice(answer, case)}", err=True)
-    chosen = click.prompt("Which", type=click.IntRange(1, len(question.answers)), err=True)
-    return list(question.answers)[chosen - 1]

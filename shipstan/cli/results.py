@@ -9,9 +9,9 @@ from shipstan.cli.flags import given, parse_words
 from shipstan.cli.printing import report_path, say
 from shipstan.errors import ConvergenceWarning
 from shipstan.output import folder as folders
-from shipstan.output.storage import announcing, read_summary
+from shipstan.output import storage
 from shipstan.study.analyses import analysis
-from shipstan.study.loading import rewrite
+from shipstan.study.loading import load
 
 
 @click.command(context_settings={"ignore_unknown_options": True})
@@ -28,11 +28,17 @@ def report(folder: Path, words: tuple[str, ...], out: Path | None) -> None:
     if str(folder).startswith("--"):
         raise click.UsageError(f"Name the result folder before {folder}.")
     folder, target = folder.expanduser(), (out or folder).expanduser()
-    with folders.opened(folder):
-        kind = analysis(read_summary(folder)["analysis"]).Options
+    result, summary = load(folder), storage.read_summary(folder)
+    kind = analysis(result.analysis).Options
     changes = given(kind, parse_words(["DIR", *words], kind)[1])
-    with announcing(say), warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    folders.require_writable(target, folders.RESULT)
+    # A rerun may skip the result only if it still answers the study that made it.
+    fingerprint = None if changes or folders.of_another_release(summary) else summary["fingerprint"]
+    with storage.announcing(say), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"Notice: {message}", err=True)
-        rewrite(folder, target, changes)
+        result = result.with_options(**changes)
+        files = storage.render(result, summary["name"], figures=True, fingerprint=fingerprint)
+    folders.write(target, files, folders.RESULT)
     report_path(target)
-    click.get_current_context().exit(0 if read_summary(target)["converged"] else 3)
+    click.get_current_context().exit(0 if result.diagnostics.converged else 3)

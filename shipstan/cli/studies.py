@@ -1,17 +1,19 @@
-"""The commands for study files."""
+"""The commands for study files, and the running of a batch."""
 
 import json
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
+from shipstan import shipped
 from shipstan.cli import printing
 from shipstan.cli.flags import flags, given
 from shipstan.data.files import bundles
 from shipstan.engine import Sampler
-from shipstan.errors import InputError
+from shipstan.errors import InputError, suggestion
 from shipstan.output import folder as folders
 from shipstan.output import storage
 from shipstan.study import running
@@ -58,20 +60,22 @@ def run(
     """
     if jobs and scheduler:
         raise InputError("--jobs counts this machine's cores, so it does not go with --scheduler.")
-    out, sampler = out.expanduser(), given(Sampler, values)
-    options = {"all_figures": True} if all_figures else {}
-    plans = [
-        _plan_file(Path(path), out, options, sampler, no_figures=no_figures)
-        for path in bundles.listed(studies)
-    ]
-    if len(plans) > 1:
-        folders.require_writable(out, folders.BATCH)
-        folders.require_closed(out, folders.BATCH)
-    if dry_run:
-        printing.planned(running.check_runs(plans, force=force))
-    else:
-        index = out if len(plans) > 1 else None
-        run_plans(plans, force=force, jobs=jobs, scheduler=scheduler, index=index)
+    out, sampler, plans = out.expanduser(), given(Sampler, values), []
+    for path in map(Path, bundles.listed(studies)):
+        study = read_study(path)
+        changes = {
+            "options": study.options | ({"all_figures": True} if all_figures else {}),
+            "sampler": study.sampler | sampler,
+            "figures": study.figures and not no_figures,
+        }
+        study, folder = study.model_copy(update=changes), out / folders.safe_name(study.name)
+        try:
+            for key in study.sweep.keys() & {f"sampler.{name}" for name in sampler}:
+                raise InputError(f"It sweeps {key}, which a flag cannot override.")
+            plans.append(plan(study, path.expanduser().parent, folder))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    run_plans(plans, force=force, dry_run=dry_run, jobs=jobs, scheduler=scheduler)
 
 
 run.params += flags(Sampler)
@@ -83,38 +87,58 @@ def schema() -> None:
     click.echo(json.dumps(json_schema(), indent=2))
 
 
-def _plan_file(
-    path: Path, out: Path, options: dict[str, Any], sampler: dict[str, Any], *, no_figures: bool
-) -> Plan:
-    study = read_study(path)
-    changes = {
-        "options": study.options | options,
-        "sampler": study.sampler | sampler,
-        "figures": study.figures and not no_figures,
+@click.command()
+@click.argument("name", required=False)
+@click.option("--out", type=Path, metavar="DIR", help="Where to write it.  [default: NAME]")
+def example(name: str | None, out: Path | None) -> None:
+    """List the shipped studies, or write the one called NAME with its data."""
+    studies = {path.stem: path for path in sorted(shipped.CONFIGS.glob("*.yaml"))}
+    if name is None:
+        width = max(map(len, studies))
+        for stem, study in zip(studies, map(read_study, studies.values()), strict=True):
+            click.echo(f"{stem:<{width}}  {study.analysis:<8}  {study.description or ''}".rstrip())
+        return
+    if name not in studies:
+        hint = suggestion(name, studies) or f" There are: {', '.join(studies)}."
+        raise InputError(f"There is no example {name!r}.{hint}")
+    folder = (out or Path(name)).expanduser()
+    runs = plan(read_study(studies[name]), shipped.CONFIGS, Path()).runs
+    _copy({studies[name], *(path for run in runs for path in run.paths)}, folder)
+    written = folder / studies[name].name
+    click.echo(f"Wrote {written} and its data. Run it with:\n  shipstan run {written}")
+
+
+def _copy(sources: set[Path], folder: Path) -> None:
+    copies = {
+        folder / os.path.relpath(path, shipped.CONFIGS): path.read_bytes() for path in sources
     }
-    folder = out / folders.safe_name(study.name)
-    try:
-        for name in sampler:
-            if f"sampler.{name}" in study.sweep:
-                raise InputError(f"It sweeps sampler.{name}, which a flag cannot override.")
-        return plan(study.model_copy(update=changes), path.expanduser().parent, folder)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    for target, content in sorted(copies.items()):
+        in_the_way = next((place for place in target.parents if place.is_file()), None)
+        if target.exists() and not (target.is_file() and target.read_bytes() == content):
+            in_the_way = target
+        if in_the_way:
+            raise InputError(f"{in_the_way} already exists. Choose another folder with --out.")
+    for target, content in copies.items():
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_bytes(content)
 
 
 def run_plans(
     plans: Sequence[Plan],
     *,
     force: bool,
+    dry_run: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
-    index: Path | None = None,
 ) -> None:
-    """Run a batch, print what came of it and exit. ``index`` is where to list all its studies."""
+    """Run a batch, print what came of it, and exit with its status."""
+    indexes = [planned.folder for planned in plans if planned.indexed]
+    indexes += [plans[0].folder.parent] if len(plans) > 1 else []
     # A lone fit reads its data before it samples, so reading them here too would only cost time.
     alone = sum(len(planned.runs) for planned in plans) == 1 and not scheduler
-    states = running.check_runs(plans, force=force, read=not alone)
-    indexes = [planned.folder for planned in plans if planned.indexed] + ([index] if index else [])
+    outcomes = running.check_runs(plans, indexes, force=force, read=dry_run or not alone)
+    if dry_run:
+        return printing.planned(outcomes)
     announced = []
 
     def announce(answer: str) -> None:
@@ -123,10 +147,13 @@ def run_plans(
             announced.append(answer)
 
     with storage.announcing(announce):
-        outcomes = running.execute(states, jobs=jobs, scheduler=scheduler, indexes=indexes)
+        running.execute(outcomes, indexes, jobs, scheduler)
     printing.finished(plans, outcomes, announced=bool(announced))
     if indexes:
-        from shipstan.study.index import write_indexes
+        from shipstan.study.index import write_index
 
-        click.echo(f"Index: {write_indexes(plans, outcomes, index)}")
-    click.get_current_context().exit(running.exit_status(outcomes))
+        for folder in indexes:
+            write_index(folder, plans, outcomes)
+        click.echo(f"Index: {indexes[-1] / folders.BATCH.page}")
+    failed, converged = any(o.failure for o in outcomes), all(o.converged for o in outcomes)
+    click.get_current_context().exit(1 if failed else 0 if converged else 3)

@@ -7,12 +7,13 @@ import os
 import threading
 from collections.abc import Iterator
 from importlib.metadata import version
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
+from uuid import uuid4
 
 from shipstan.engine import progress
 from shipstan.errors import InputError
-from shipstan.study.tasks import Failure, Replies, Reply, Work, run_task
+from shipstan.study.tasks import Failure, Replies, Reply, Task, run_task
 
 #: The other tasks' files are not read yet, which keeps memory flat.
 _QUEUED_PER_WORKER = 2
@@ -20,48 +21,42 @@ _QUEUED_PER_WORKER = 2
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def run_on_cluster(tasks: Iterator[tuple[int, Work]], address: str) -> Replies:
+def run_on_cluster(tasks: Iterator[tuple[int, Task]], address: str) -> Replies:
     """Yield each task's reply as it ends. Dask repeats the tasks of a worker that is lost."""
-    unanswered: set[int] = set()
+    sent: dict[str, int] = {}
     with _quiet(), _connect(address) as client:
         differing = _differing_versions(client)
         try:
-            yield from _submit_all(client, tasks, unanswered)
+            yield from _submit_all(client, tasks, sent)
         except Exception as error:  # Dask has no one class for a connection that has closed.
             if client.status == "running" and not isinstance(error, OSError):
                 raise
-        left = [*unanswered, *(key for key, _ in tasks)]
     lost = Failure(f"The connection to the Dask scheduler at {address} was lost.{differing}")
-    for key in left:
-        yield key, lost
+    yield from ((key, lost) for key in chain(sent.values(), (key for key, _ in tasks)))
 
 
-def _submit_all(client: Any, tasks: Iterator[tuple[int, Work]], unanswered: set[int]) -> Replies:
+def _submit_all(client: Any, tasks: Iterator[tuple[int, Task]], sent: dict[str, int]) -> Replies:
+    """Keep every worker busy. ``sent`` holds the key of each task that has no reply yet."""
     from distributed import as_completed
 
-    keys: dict[Any, int] = {}
     finished = as_completed(loop=client.loop)
-
-    def top_up() -> None:
-        threads = client.nthreads()
-        room = _QUEUED_PER_WORKER * max(1, len(threads)) - len(keys)
-        for key, task in islice(tasks, max(0, room)):
-            unanswered.add(key)
-            future = client.submit(_on_worker, task, threads, pure=False)
-            keys[future] = key
-            finished.add(future)
-
     if not client.nthreads():
         progress.say("Waiting for a worker to join the cluster.")
-    top_up()
-    for future in finished:
-        if future.cancelled() and client.status != "running":
+    while True:
+        threads = client.nthreads()
+        room = _QUEUED_PER_WORKER * max(1, len(threads)) - len(sent)
+        for key, task in islice(tasks, max(0, room)):
+            sent[name := f"shipstan-{uuid4()}"] = key
+            finished.add(client.submit(_on_worker, task, threads, key=name))
+        future = next(finished, None)
+        if future is None or (future.cancelled() and client.status != "running"):
             return
-        key = keys.pop(future)
-        unanswered.remove(key)
-        yield key, _reply(future)
+        try:
+            reply = future.result()
+        except Exception as error:
+            reply = Failure(f"Dask could not finish the run ({type(error).__name__}): {error}")
+        yield sent.pop(future.key), reply
         future.release()
-        top_up()
 
 
 @contextlib.contextmanager
@@ -108,14 +103,7 @@ def _differing_versions(client: Any) -> str:
     )
 
 
-def _reply(future: Any) -> Reply:
-    try:
-        return future.result()
-    except Exception as error:
-        return Failure(f"Dask could not finish the run ({type(error).__name__}): {error}")
-
-
-def _on_worker(task: Work, threads: dict[str, int]) -> Reply:
+def _on_worker(task: Task, threads: dict[str, int]) -> Reply:
     from distributed import get_worker
 
     with _ONE_AT_A_TIME:

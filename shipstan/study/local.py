@@ -18,20 +18,20 @@ from typing import Any
 
 from tqdm import tqdm
 
-from shipstan.study.tasks import Failure, Replies, Reply, Work, run_task
+from shipstan.study.tasks import Failure, Replies, Reply, Task, run_task
 
 # Forking a process that has threads is not safe.
 _SPAWN = multiprocessing.get_context("spawn")
 _DIED = Failure("Its worker process died each of 2 times. If memory ran out, try fewer --jobs.")
 
 
-def run_in_workers(tasks: Iterator[tuple[int, Work]], workers: int, cores: int) -> Replies:
+def run_in_workers(tasks: Iterator[tuple[int, Task]], workers: int, cores: int) -> Replies:
     """Yield each task's reply as it ends. The workers share ``cores`` between them."""
     theirs, ours = _SPAWN.Pipe(duplex=False)
     pools: dict[int, ProcessPoolExecutor] = {}
-    running: dict[Future[Reply], tuple[int, int, Work, bool]] = {}
+    running: dict[Future[Reply], tuple[int, int, Task, bool]] = {}
 
-    def start(worker: int, key: int, task: Work, *, again: bool = False) -> None:
+    def start(worker: int, key: int, task: Task, *, again: bool = False) -> None:
         share = cores // workers + (worker < cores % workers)
         try:
             future = pools[worker].submit(run_task, task, share, quiet=True)
@@ -77,7 +77,6 @@ def _children_ignore_interrupts() -> Iterator[None]:
 
 
 def _prepare_worker(pipe: Any, scratch: str) -> None:
-
     signal.signal(signal.SIGINT, lambda *_: None)  # Unlike ignoring it, CmdStan won't inherit this.
     tempfile.tempdir = scratch
     tqdm.set_lock(threading.RLock())  # Its own lock is a semaphore, which a killed worker leaks.

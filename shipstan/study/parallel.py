@@ -8,7 +8,7 @@ from typing import Any
 from shipstan.engine import available_cores, batch, choose_engine
 from shipstan.errors import EngineError, InputError
 from shipstan.study import cluster, local
-from shipstan.study.tasks import Failure, Refit, Replies, Work, software
+from shipstan.study.tasks import Failure, Replies, Task, software
 
 
 @contextlib.contextmanager
@@ -27,7 +27,7 @@ def workers(jobs: int | None = None, *, scheduler: str | None = None) -> Iterato
 
 
 def run_in_parallel(
-    tasks: Iterator[tuple[int, Work]], count: int, cores: int, scheduler: str | None
+    tasks: Iterator[tuple[int, Task]], count: int, cores: int, scheduler: str | None
 ) -> Replies:
     """Yield the reply to each of ``count`` tasks as it ends."""
     if scheduler:
@@ -39,7 +39,7 @@ def _run_refits(
     cores: int, scheduler: str | None, calls: Sequence[Callable[[], Any]], engine: str
 ) -> Generator[tuple[int, Any], None, None]:
     engine = choose_engine(engine).name
-    refits = enumerate(Refit(call, engine, software(engine)) for call in calls)
+    refits = enumerate(Task(call, engine, software(engine)) for call in calls)
     replies = run_in_parallel(refits, len(calls), cores, scheduler)
     with contextlib.closing(replies):
         for number, reply in replies:

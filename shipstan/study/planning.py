@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from shipstan.data.files import bundles
+from shipstan.data.files.names import read_names
 from shipstan.data.files.tables import TableOptions, read_table
 from shipstan.engine import Sampler
 from shipstan.errors import InputError, suggestion
@@ -45,12 +46,16 @@ class Run:
         return f"{self.study} ({self.label})" if self.settings else self.study
 
     @property
-    def paths(self) -> dict[str, Path]:
-        """Its input files: "data" (or "data 1" and so on), and each that an option names."""
-        named = {key: Path(at) for key, at in self.options.files().items()}
-        if isinstance(self.data, Path):
-            return {"data": self.data, **named}
-        return {f"data {number}": path for number, path in enumerate(self.data, 1)} | named
+    def paths(self) -> list[Path]:
+        """Its data files, and each file that an option names."""
+        data = [self.data] if isinstance(self.data, Path) else self.data
+        return [*data, *map(Path, self.options.files().values())]
+
+    @property
+    def has_refits(self) -> bool:
+        """Whether the run makes many fits of its own, as a backtest does."""
+        asked = (getattr(self.options, name, None) for name in ("backtest", "compare", "evaluate"))
+        return any(asked) or self.analysis == "backtest"
 
 
 @dataclass(frozen=True)
@@ -103,11 +108,7 @@ def _checked_sweep(study: Study, base: Path) -> dict[str, list[Any]]:
 
 
 def _run(study: Study, swept: Mapping[str, Any], base: Path, folder: Path) -> Run:
-    values: dict[str, Any] = {
-        "data": study.data,
-        "options": study.options,
-        "sampler": study.sampler,
-    }
+    values = study.model_dump(include={"data", "options", "sampler"})
     for key in sorted(swept, key=lambda key: key.count(".")):  # The more particular key wins.
         if key == "options" and not isinstance(swept[key], dict):
             raise InputError("Each value in the sweep of options must be a mapping of options.")
@@ -115,8 +116,7 @@ def _run(study: Study, swept: Mapping[str, Any], base: Path, folder: Path) -> Ru
         values = _with_value(values, key.split(".", 2), value)
     if not values["data"]:
         raise InputError("The study names no data file. Add `data:`.")
-    kind = analysis(study.analysis).Options
-    given = values["options"]
+    kind, given = analysis(study.analysis).Options, values["options"]
     refuse_misplaced(given, kind, kind)
     refuse_misplaced(values["sampler"], Sampler, kind)
     files = {key: str(_locate(at, base)) for key, at in kind.parse(given).files().items()}
@@ -149,8 +149,8 @@ def _split(run: Run, wanted: str) -> Iterator[Run]:
     given = run.options.model_dump(mode="json")
     reading = TableOptions.parse({k: v for k, v in given.items() if k in TableOptions.model_fields})
     table = read_table(run.data, reading)
-    column = table.find([], wanted) or wanted
-    values = sorted(set(table.text(column)) - {""})
+    column = table.named(wanted).name
+    values = sorted(set(read_names(table, column)[1]) - {""})
     if not values:
         raise InputError(f"{table.name}: the column {column!r} is empty, so it splits nothing.")
     _limit_runs(len(values))

@@ -9,9 +9,11 @@ import traceback
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
+
+from threadpoolctl import threadpool_limits
 
 from shipstan.data.files.bundles import read_files
 from shipstan.data.sources import InputFile
@@ -20,9 +22,9 @@ from shipstan.engine.programs import shipped_programs
 from shipstan.errors import ConvergenceWarning, EngineError, InputError
 from shipstan.output import storage
 from shipstan.output.folder import digest
+from shipstan.study import SINGLE_THREADED
 from shipstan.study.analyses import analysis
 from shipstan.study.planning import Run
-from shipstan.study.threads import SINGLE_THREADED
 
 #: These may differ on a worker, whose own versions the result then records.
 _MAY_DIFFER = ("python", "numpy", "scipy", "pandas")
@@ -32,52 +34,26 @@ _NOT_SOURCE = re.compile(r"__pycache__|_shipped|\..*|.*~")
 
 @dataclass(frozen=True)
 class Task:
-    """All that a run needs. It names no path on the machine that made it."""
+    """A run, or one of the refits inside a run. It names no path on the machine that made it."""
 
-    name: str
-    analysis: str
-    options: dict[str, Any]
-    sampler: dict[str, Any]
-    inputs: dict[str, InputFile]
-    figures: bool
+    call: Callable[[], Any]
+    engine: str
     #: The software that the task was made for. See ``software``.
     software: dict[str, str]
+    #: For a run, a hash of everything that its result depends on.
+    fingerprint: str = ""
 
     @staticmethod
     def of(run: Run) -> "Task":
         files = {"data": run.data, **run.options.files()}
         inputs = {key: read_files(paths) for key, paths in files.items()}
-        options = {k: v for k, v in storage.stated(run.options).items() if k not in inputs}
         engine = choose_engine(run.sampler.engine).name
-        sampler = storage.stated(run.sampler) | {"engine": engine}
-        return Task(run.name, run.analysis, options, sampler, inputs, run.figures, software(engine))
-
-    @property
-    def engine(self) -> str:
-        return self.sampler["engine"]
-
-    @property
-    def has_refits(self) -> bool:
-        """Whether the run makes many fits of its own, as a backtest does."""
-        asked = any(self.options.get(name) for name in ("backtest", "compare", "evaluate"))
-        return asked or self.analysis == "backtest"
-
-    @property
-    def fingerprint(self) -> str:
-        """A hash of everything that the result depends on."""
-        inputs = {key: [file.name, file.sha256] for key, file in self.inputs.items()}
-        parts = [self.name, self.analysis, self.options, self.sampler, inputs, self.software]
-        return digest(json.dumps(parts).encode())
-
-
-@dataclass(frozen=True)
-class Refit:
-    """One of the many fits inside a run. The reply to it is the value of its call."""
-
-    call: Callable[[], Any]
-    engine: str
-    #: As in a task.
-    software: dict[str, str]
+        keywords = storage.stated(run.options) | storage.stated(run.sampler) | {"engine": engine}
+        keywords |= {key: [file.name, file.sha256] for key, file in inputs.items()}
+        hashed = digest(json.dumps([run.name, run.analysis, keywords, software(engine)]).encode())
+        render = partial(storage.render, name=run.name, figures=run.figures, fingerprint=hashed)
+        call = partial(_fit, run.analysis, inputs, keywords, render)
+        return Task(call, engine, software(engine), hashed)
 
 
 @dataclass(frozen=True)
@@ -91,24 +67,10 @@ class Failure:
     detail: str = ""
 
 
-#: What a worker can carry out.
-Work = Task | Refit
 #: The files of a result folder or a refit's value, or else why the work failed.
 Reply = dict[str, bytes] | Failure
 #: Replies as they arrive, each with the key that its task was given.
 Replies = Generator[tuple[int, Reply], None, None]
-
-
-def failure_of(error: BaseException) -> Failure:
-    """Describe an exception as the cause of a failed run."""
-    if isinstance(error, InputError | EngineError | OSError):
-        return Failure(str(error), bad_input=isinstance(error, InputError))
-    if isinstance(error, MemoryError):
-        return Failure("The run ran out of memory. Try fewer draws, or fewer --jobs.")
-    return Failure(
-        f"Unexpected {type(error).__name__}: {error}",
-        detail="".join(traceback.format_exception(error)),
-    )
 
 
 @cache
@@ -132,41 +94,37 @@ def source_hash(package: Path) -> str:
     return digest(json.dumps(hashes, sort_keys=True).encode())[:16]
 
 
-def run_task(task: Work, cores: int, *, quiet: bool) -> Reply:
+def run_task(task: Task, cores: int, *, quiet: bool) -> Reply:
     """Fit a task with up to ``cores`` chains at once. A fault is returned, not raised."""
-    settings = SINGLE_THREADED | {"SHIPSTAN_CORES": str(cores), "MPLBACKEND": "Agg"}
     try:
-        _require_same_software(task)
-        with _environment(settings), progress.hidden() if quiet else contextlib.nullcontext():
-            return _fit(task)
-    except Exception as error:
-        return failure_of(error)
-
-
-def _require_same_software(task: Work) -> None:
-    here = software(task.engine)
-    for name, wanted in task.software.items():
-        if name not in _MAY_DIFFER and here.get(name) != wanted:
-            raise EngineError(
-                f"The worker's {name} is {here.get(name)}, and the batch began with {wanted}. "
-                "Every worker needs the same shipstan and engine as the command that starts it."
-            )
-
-
-def _fit(task: Work) -> dict[str, bytes]:
-    from threadpoolctl import threadpool_limits
-
-    with (
-        tempfile.TemporaryDirectory(prefix="shipstan-") as scratch,
-        threadpool_limits(1),
-        warnings.catch_warnings(),
-    ):
-        warnings.simplefilter("ignore", ConvergenceWarning)  # The result carries the same news.
-        if isinstance(task, Refit):
+        here = software(task.engine)
+        for name, wanted in task.software.items():
+            if name not in _MAY_DIFFER and here.get(name) != wanted:
+                raise EngineError(
+                    f"The worker's {name} is {here.get(name)}, and the batch began with {wanted}. "
+                    "Every worker needs the same shipstan and engine as the command that starts it."
+                )
+        with (
+            _environment(SINGLE_THREADED | {"SHIPSTAN_CORES": str(cores), "MPLBACKEND": "Agg"}),
+            progress.hidden() if quiet else contextlib.nullcontext(),
+            threadpool_limits(1),
+            # The result carries the same news.
+            warnings.catch_warnings(action="ignore", category=ConvergenceWarning),
+        ):
             return task.call()
-        paths = unpacked(task.inputs, Path(scratch))
-        result = analysis(task.analysis).fit(**paths, **task.options, **task.sampler)
-        return storage.render(result, task.name, figures=task.figures, fingerprint=task.fingerprint)
+    except (InputError, EngineError, OSError) as error:
+        return Failure(str(error), bad_input=isinstance(error, InputError))
+    except MemoryError:
+        return Failure("The run ran out of memory. Try fewer draws, or fewer --jobs.")
+    except Exception as error:
+        return Failure(f"Unexpected {type(error).__name__}: {error}", detail=traceback.format_exc())
+
+
+def _fit(
+    name: str, inputs: Mapping[str, InputFile], keywords: dict[str, Any], render: Callable[..., Any]
+) -> dict[str, bytes]:
+    with tempfile.TemporaryDirectory(prefix="shipstan-") as scratch:
+        return render(analysis(name).fit(**keywords | unpacked(inputs, Path(scratch))))
 
 
 def unpacked(inputs: Mapping[str, InputFile], folder: Path) -> dict[str, str]:

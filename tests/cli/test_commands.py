@@ -99,7 +99,8 @@ def test_the_answer_is_printed_before_the_figures_and_their_fault_is_not_hidden(
 
 
 def test_results_that_did_not_converge_are_written_with_status_3():
-    done = shell("nhpp", "log.csv", "--draws", 20, "--out", "short", "--no-figures")
+    words = ("--draws", 20, "--intensity", "power-law", "--out", "short", "--no-figures")
+    done = shell("nhpp", "log.csv", *words)
     assert done.exit_code == 3
     assert "Do not rely" in done.output
     assert json.loads(Path("short/summary.json").read_text())["converged"] is False

@@ -8,13 +8,13 @@ import shipstan
 from shipstan import shell
 from shipstan.cli import main
 from shipstan.cli.check import check
+from shipstan.data.files.bundles import read_files
 from shipstan.data.files.tables import TableOptions, read_table
 from shipstan.data.logs.events import LogOptions, read_log
 from shipstan.data.questions import Question
 from shipstan.errors import InputError
 from shipstan.study.planning import plan
 from shipstan.study.schema import Study
-from shipstan.study.tasks import Task
 
 
 def read(source, **options):
@@ -192,9 +192,7 @@ def test_python_a_study_and_the_command_read_the_same_files(files, tmp_path):
 
     assert [run.data for run in runs(sweep={"data": ["*.csv"]})] == paths[:2]
     assert len(runs(data="*.csv", split_by="Vessel")) == 2
-    kept, same = (
-        Task.of(*runs(data=data)).inputs["data"] for data in ("*.csv", ["A.csv", "B.csv"])
-    )
+    kept, same = (read_files(runs(data=data)[0].data) for data in ("*.csv", ["A.csv", "B.csv"]))
     assert kept == same
     (tmp_path / kept.name).write_bytes(kept.content)
     assert list(read(tmp_path / kept.name).text("Vessel")) == ["A", "A", "B"]

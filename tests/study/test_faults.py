@@ -102,16 +102,14 @@ def test_a_batch_that_is_killed_and_interrupted_resumes(shared_desk, study, undi
     assert shared_desk.numbers("resumed") == undisturbed
 
 
-def test_a_run_alone_has_the_draws_that_it_has_in_the_sweep(shared_desk, undisturbed, monkeypatch):
+def test_a_run_alone_has_the_draws_that_it_has_in_a_sweep(desk, monkeypatch):
+    sweep = desk.study(sweep={"sampler.seed": [2, 3]}, sampler=SAMPLER)
+    assert desk.run(sweep, "--jobs", 1, out="sweep").exit_code == 0
     monkeypatch.setenv("SHIPSTAN_CORES", "3")
-    alone = shared_desk.study(
-        "alone", sweep={"sampler.seed": [3], "options.prior": ["paper"]}, sampler=SAMPLER
-    )
-    assert shared_desk.run(alone, out="alone").exit_code == 0
-    (folder,) = shared_desk.done("alone")
-    for path in [folder / "draws.nc", *folder.glob("tables/*")]:
-        name = f"trial/prior-paper_seed-3/{path.relative_to(folder).as_posix()}"
-        assert shared_desk.contents(path) == undisturbed[name]
+    assert desk.run(desk.study(sampler=SAMPLER | {"seed": 3}), out="alone").exit_code == 0
+    alone = desk.numbers("alone/trial")
+    assert "draws.nc" in alone
+    assert alone == desk.numbers("sweep/trial/seed-3")
 
 
 class Fatal:

@@ -45,6 +45,11 @@ def test_a_split_has_a_run_for_each_value_of_a_column(desk):
     ]
 
 
+def test_a_split_has_one_run_for_a_name_in_two_spellings(desk):
+    (desk.folder / "log.csv").write_text("ship,hours\nAurora,1\nAURORA,2\nAurora,3\nB,4\n")
+    assert [run.label for run in runs_of(desk.study(split_by="ship"))] == ["ship=Aurora", "ship=B"]
+
+
 def test_names_never_lead_out_of_the_folder_or_into_one_another(desk):
     notes = ["../../x", "a/b", "a b", "A b", "東京", "大阪", "x" * 500]
     runs = runs_of(desk.study(sweep={"options.note": notes}))

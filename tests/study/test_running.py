@@ -28,7 +28,7 @@ def in_this_process(monkeypatch):
 
 @pytest.fixture
 def no_comparison(monkeypatch):
-    monkeypatch.setattr("shipstan.study.comparison.draw", lambda table: None)
+    monkeypatch.setattr("shipstan.study.index._comparison", lambda table: None)
 
 
 def test_the_combined_table_holds_each_runs_own_numbers(desk):
