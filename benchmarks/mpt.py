@@ -14,8 +14,8 @@ import pandas as pd
 from benchmarks import harness
 from shipstan import mpt, shipped
 from shipstan.engine import Posterior, Sampler
-from shipstan.mpt.model import priors, reading, sampling
-from shipstan.mpt.trees import builtin
+from shipstan.mpt.model import reading, sampling
+from shipstan.mpt.trees import structure
 
 CHAINS, DRAWS = 4, 5000
 _SURVEY = shipped.CONFIGS / "data" / "main-engine-survey.csv"
@@ -79,7 +79,7 @@ def synthetic_fleet(ships: int, days: int) -> pd.DataFrame:
     rng = np.random.default_rng(ships)
     chances = np.array([0.002, 0.012]) * np.exp(rng.normal(0, 0.5, (ships, 2)))
     counts = rng.multinomial(days, np.column_stack([chances, 1 - chances.sum(axis=1)]))
-    return pd.DataFrame(counts, columns=builtin.OUTCOMES)
+    return pd.DataFrame(counts, columns=structure.OUTCOMES)
 
 
 def contests() -> Iterator[Contest]:
@@ -87,7 +87,7 @@ def contests() -> Iterator[Contest]:
         tree: reading.prepare(
             _SURVEY, mpt.Options(tree=tree, index_as="counts")
         ).observations.counts
-        for tree in builtin.NAMES
+        for tree in structure.BUILT_IN
     }
     pooled = {
         "system": (_SYSTEM + _POOLED, ("theta", "p")),
@@ -117,7 +117,7 @@ def run_stan(contest: Contest, draws: int = DRAWS) -> tuple[Posterior, float]:
     options = mpt.Options.parse({**contest.options, "prior": "paper"})
     problem = reading.prepare(contest.counts, options)
     prior, counts = (
-        priors.prior_of(problem.tree, problem.observations, options),
+        sampling.prior_of(problem.tree, problem.observations, options),
         problem.observations.counts,
     )
     sampler = Sampler(chains=CHAINS, draws=draws)

@@ -26,8 +26,8 @@ from shipstan.engine import Posterior, Program, Sampler, sample
 from shipstan.engine.embedded import build
 from shipstan.spline import Options
 from shipstan.spline.model import counts, gaussian
+from shipstan.spline.model.fitted import sample_model
 from shipstan.spline.model.fleet import Fleet
-from shipstan.spline.model.sampling import sample_model
 
 CENTRED = Program("spline_centred", (Path(__file__).parent / "spline_centred.stan").read_text())
 SCALES = ("noise_sd", "ship_level_sd", "ship_shape_sd", "type_level_sd", "type_shape_sd")
@@ -39,7 +39,7 @@ _FLAGS = {"spline_paper": "--prior paper", "spline_counts": "--chains 2 --warmup
 
 def centred_data(fleet: Fleet) -> dict[str, Any]:
     """Return the centred program's data, with the same transform and pre-fit as shipstan's."""
-    scores, basis = gaussian.standardise(fleet)[1], fleet.basis(fleet.ages)
+    scores, basis = fleet.scores, fleet.basis(fleet.ages)
     return {
         "n_records": len(scores),
         "n_ships": len(fleet.ships),
@@ -122,7 +122,7 @@ def _command(fleet: Fleet, flags: str) -> dict[str, Any]:
 
 
 def _costs(fleet: Fleet) -> list[dict[str, Any]]:
-    scores = gaussian.standardise(fleet)[1]
+    scores = fleet.scores
     programs = [
         gaussian.prepare(fleet, scores, np.zeros(fleet.basis.size))[:2],
         gaussian.prepare(fleet, scores, None)[:2],

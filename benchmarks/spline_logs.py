@@ -17,9 +17,9 @@ import numpy as np
 import pandas as pd
 
 from shipstan import ConvergenceWarning, nhpp, spline
-from shipstan.spline.evaluation import held_out, scores
+from shipstan.spline.evaluation import scores
+from shipstan.spline.model.fitted import model_of
 from shipstan.spline.model.fleet import Fleet
-from shipstan.spline.model.sampling import model_of
 
 Rng = np.random.Generator
 
@@ -37,7 +37,7 @@ def _spline(past: pd.DataFrame, age: float, ahead: pd.Series, rng: Rng) -> np.nd
         for share in [min(periods - passed, 1)]
     ]
     held = pd.DataFrame(pieces, columns=["type", "ship", "age", "exposure"])
-    samples = held_out.predict(model_of("counts", fleet, result.posterior), held, rng).samples
+    samples = scores.predict(model_of("counts", fleet, result.posterior), held, rng).samples
     return samples @ (held["ship"].to_numpy()[:, None] == ahead.index.to_numpy())
 
 

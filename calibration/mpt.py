@@ -13,13 +13,12 @@ import pandas as pd
 from calibration.harness import Case, Replicate, seed_from, send_missions
 from shipstan import mpt
 from shipstan.engine import Posterior, Sampler
-from shipstan.mpt.measures import waiting
-from shipstan.mpt.model import priors, sampling
+from shipstan.mpt import measures
+from shipstan.mpt.model import sampling
 from shipstan.mpt.model.observations import Observations
 from shipstan.mpt.options import MOST_DAYS
-from shipstan.mpt.trees import builtin
-from shipstan.mpt.trees.eqn import parse_eqn
-from shipstan.mpt.trees.parsed import build_tree
+from shipstan.mpt.trees import structure
+from shipstan.mpt.trees.files import build_tree, parse_eqn
 from shipstan.mpt.trees.structure import Tree
 
 _SHIPS = 6
@@ -98,8 +97,8 @@ def _default_components(rng: np.random.Generator) -> np.ndarray:
 
 
 _PAPER, _DEFAULT = mpt.Options(prior="paper"), mpt.Options()
-_THREE = builtin.component_tree(["a", "b", "c"])
-SYSTEM = Model(builtin.system_tree(), partial(_flat, 3), _system_chances, _PAPER)
+_THREE = structure.component_tree(["a", "b", "c"])
+SYSTEM = Model(structure.system_tree(), partial(_flat, 3), _system_chances, _PAPER)
 RARE_SYSTEM = Model(
     SYSTEM.tree, _rare, _system_chances, mpt.Options.parse({"parameter_prior": _RARE})
 )
@@ -116,7 +115,7 @@ def _counts(roots: list[np.ndarray], trials: int, rng: np.random.Generator) -> n
 def _fit(model: Model, rows: list[np.ndarray], pooling: str, rng: np.random.Generator) -> Posterior:
     sampler = Sampler(seed=seed_from(rng), chains=1, draws=600)
     counts = pd.DataFrame(rows).rename(index=str)
-    prior = priors.prior_of(model.tree, Observations(counts, ["counts"]), model.options)
+    prior = sampling.prior_of(model.tree, Observations(counts, ["counts"]), model.options)
     return sampling.posterior(model.tree, counts, pooling, prior, sampler)
 
 
@@ -198,8 +197,8 @@ def _mission(
         _, (ahead, *ships) = _fleet(RARE_SYSTEM, theta, rng)
     fit = _fit(model, [_counts(ship, 730, rng) for ship in ships], pooling, rng)
     chance = fit["probability"][:, int(pooling == "partial"), 0]
-    days = waiting.trusted_days(chance, 0.1, MOST_DAYS)
-    stated = 1 - waiting.failure_chance(chance, days).mean()
+    days = measures.trusted_days(chance, 0.1, MOST_DAYS)
+    stated = 1 - measures.failure_chance(chance, days).mean()
     lasted = rng.binomial(days, ahead[0][0]) == 0
     return {"new" if pooling == "partial" else "any": (stated, float(lasted))}
 

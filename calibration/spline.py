@@ -18,8 +18,8 @@ from shipstan import spline
 from shipstan.engine import Sampler
 from shipstan.spline.model import counts, gaussian
 from shipstan.spline.model.base import Model
+from shipstan.spline.model.fitted import ShipChoice
 from shipstan.spline.model.fleet import Fleet
-from shipstan.spline.model.requests import ShipChoice
 
 Rng = np.random.Generator
 
@@ -85,7 +85,7 @@ def _replicate(model: Model, truth: Truth, rng: Rng) -> Replicate:
         draws["archetype"] = model.archetype(_AGES, rng).values[:, 8]
     for name, (subject, ship, age) in _TARGETS.items():
         wanted[name] = truth.ships[ship, age - 1]
-        draws[name] = subject.curves(model, _AGES, rng)[:, age - 1]
+        draws[name] = model.curves(subject.ship, subject.kinds, _AGES, rng)[:, age - 1]
     return Replicate(wanted, draws, model.posterior)
 
 

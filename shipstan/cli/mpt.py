@@ -11,7 +11,7 @@ from shipstan.cli.flags import flags, given
 from shipstan.cli.printing import report_path, say
 from shipstan.engine import Sampler
 from shipstan.errors import ConvergenceWarning, InputError
-from shipstan.mpt.model.updating import OF_THE_TREE
+from shipstan.mpt.model.fitting import OF_THE_TREE
 from shipstan.output import folder as folders
 from shipstan.study.loading import load
 

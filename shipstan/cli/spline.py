@@ -15,8 +15,7 @@ from shipstan.cli.printing import say
 from shipstan.engine import Sampler
 from shipstan.errors import InputError
 from shipstan.output.export import to_csv
-from shipstan.spline.model.fleet import find_name
-from shipstan.spline.model.requests import Names, parse_names
+from shipstan.spline.model.fitted import find_names
 from shipstan.study.loading import load
 from shipstan.study.parallel import workers
 
@@ -92,13 +91,11 @@ def spares(folder: Path, **values: Any) -> None:
         raise InputError(f"{folder} holds a result of {result.analysis}, which takes no --{flag}.")
     result = result.with_options(**options) if options else result
     table = result.spares(**asked) if callable(method) else result.table("spares")
-    _finish(result, table if ships is None else _rows_of(table, ships))
-
-
-def _rows_of(table: pd.DataFrame, ships: Names) -> pd.DataFrame:
-    known = list(table["unit"].unique()) if "unit" in table else []
-    names = [known[find_name("ship", name, known)] for name in parse_names(ships, known)]
-    return table[table["unit"].isin(names)]
+    if ships is not None:
+        known = list(table["unit"].unique()) if "unit" in table else []
+        names = [known[at] for at in find_names("ship", ships, known)]
+        table = table[table["unit"].isin(names)]
+    _finish(result, table)
 
 
 @click.command(params=_saved("repair_cost", "replacement_cost", "exposure", "interval"))

@@ -11,7 +11,7 @@ from shipstan.data.files.tables import Name
 from shipstan.data.logs.clocks import ClockedDuration, split_clock
 from shipstan.data.logs.options import LogOptions
 from shipstan.errors import InputError
-from shipstan.mpt.trees import builtin
+from shipstan.mpt.trees.structure import BUILT_IN
 from shipstan.options import CommaList, Probability, ReportOptions
 
 DAYS_A_YEAR = 365.25
@@ -169,7 +169,7 @@ class Options(LogOptions, ReportOptions):
         return list(dict.fromkeys(str(Limit.parse(text)) for text in value))
 
     def files(self) -> dict[str, str]:
-        files = {} if self.tree in builtin.NAMES else {"tree": self.tree}
+        files = {} if self.tree in BUILT_IN else {"tree": self.tree}
         if self.restrictions_file:
             files["restrictions_file"] = self.restrictions_file
         return super().files() | files

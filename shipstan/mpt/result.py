@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,27 +11,17 @@ import pandas as pd
 from shipstan import output
 from shipstan.data.sources import Source
 from shipstan.errors import InputError, suggestion
-from shipstan.mpt.model import updating
+from shipstan.mpt import measures
+from shipstan.mpt.model import fitting
 from shipstan.mpt.model.fitted import CRITICAL, FittedTree
 from shipstan.mpt.model.observations import Observations
 from shipstan.mpt.options import Options
-from shipstan.mpt.report import advice, answer, cautions, forecasts, sections, tables, wording
+from shipstan.mpt.report import answer, sections, tables
 from shipstan.mpt.trees.structure import Tree
 from shipstan.options import ship_or_unit
-from shipstan.output import verdict, warn_if_unconverged
+from shipstan.output import Observed, verdict, warn_if_unconverged
 
-_CURVES = {
-    "hazard": forecasts.hazard,
-    "first_failure_curve": forecasts.first_failure_curve,
-    "daily_outcomes": forecasts.daily_outcomes,
-    "cumulative_actions": forecasts.cumulative_actions,
-}
-#: Other figures are drawn from the table of their own name.
-_TABLE_OF_FIGURE = {
-    "limits": "hazard",
-    "tree": "categories",
-    "first_failure": "first_failure_curve",
-}
+_MEASURES = {"mission", "risk", "limits", "horizon", "spares_period", "service_level"}
 _KEY_COLUMNS = ["group", "quantity", "mean", "lower", "median", "upper"]
 
 
@@ -43,16 +33,9 @@ class Result(output.Result[Options]):
     adds observations.
     """
 
-    analysis: ClassVar[str] = "mpt"
-    title: ClassVar[str] = "Process tree"
-    measure_options: ClassVar[frozenset[str]] = output.Result.measure_options | {
-        "mission",
-        "risk",
-        "limits",
-        "horizon",
-        "spares_period",
-        "service_level",
-    }
+    analysis = "mpt"
+    title = "Process tree"
+    measure_options = output.Result.measure_options | _MEASURES
 
     @property
     def categories(self) -> pd.DataFrame:
@@ -96,12 +79,12 @@ class Result(output.Result[Options]):
         """
         self._require_verdict()
         ship = ship_or_unit(ship, unit) or self._fit.main_group
-        known = {"curve": (name, list(_CURVES)), "ship": (ship, self._fit.forecast_groups)}
+        known = {"curve": (name, list(tables.CURVES)), "ship": (ship, self._fit.forecast_groups)}
         for kind, (word, valid) in known.items():
             if word not in valid:
                 hint = suggestion(word, valid) or f" It has: {', '.join(valid[:12])}."
                 raise InputError(f"This result has no {kind} {word!r}.{hint}")
-        return _CURVES[name](self._fit, ship)
+        return tables.CURVES[name](self._fit.rate(ship))
 
     def update(self, data: Source, **options: Any) -> "Result":
         """Return the result of these observations and new ones: counts, a log or a survey.
@@ -109,96 +92,61 @@ class Result(output.Result[Options]):
         The counts are added and fitted again, so the posterior is that of fitting all at once.
         ``options`` say how to read the new data, and may change any option but those of the tree.
         """
-        return warn_if_unconverged(Result(**updating.update(self, self._fit, data, options)))
+        return warn_if_unconverged(Result(**fitting.update(self, self._fit, data, options)))
 
     def headline(self) -> list[str]:
-        fit, found = self._fit, self._made_answer
-        if found is None:
-            return [
-                wording.shares(fit),
-                wording.why_no_verdict(fit),
-                *wording.worst_components(fit),
-            ]
+        if (found := self._made_answer) is None:
+            return answer.without_verdict(self._fit)
         opening = verdict.opening(found, self.options.interval)
         return [*opening, found.reason, *found.notes, *found.actions]
 
     @cached_property
     def _fit(self) -> FittedTree:
-        return FittedTree(
-            Tree.from_json(self.details["tree"]),
-            Observations.unpacked(self.data, self.details),
-            self.posterior,
-            self.options,
-            self.sampler,
-        )
+        tree = Tree.from_json(self.details["tree"])
+        observations = Observations.unpacked(self.data, self.details)
+        return FittedTree(tree, observations, self.posterior, self.options, self.sampler)
 
     def _require_verdict(self) -> None:
         if not self._fit.events:
-            raise InputError(wording.why_no_verdict(self._fit))
+            raise InputError(answer.why_no_verdict(self._fit))
 
     def _answer(self) -> output.Answer | None:
         return answer.build(self._fit, self.table("mission")) if self._fit.events else None
 
-    def _observed(self) -> Mapping[str, output.Observed]:
-        return answer.observed(self._fit)
+    def _observed(self) -> Mapping[str, Observed]:
+        """A ship has a log likelihood, to be left out by, only if others share its parameters."""
+        fit, tree, counts = self._fit, self._fit.tree, self._fit.counts
+        draws = self.posterior["probability"][:, -len(fit.ships) :]
+        drawn = measures.replicates(tree, draws, counts, self.sampler.rng("copies"))
+        cells = tables.grid(ship=fit.ships, category=tree.categories)
+        found = {
+            "count": Observed(counts.ravel(), drawn.reshape(len(draws), -1), None, "cell", cells)
+        }
+        if fit.pools_ships and "survey" not in fit.observations.sources:
+            likelihood = measures.log_likelihood(tree, draws[:, 0], counts)
+            found["trials"] = Observed(counts.sum(1), None, likelihood, "ship", {"name": fit.ships})
+        return found
 
     def _model_cautions(self) -> list[str]:
         fit = self._fit
-        timed = cautions.on_the_verdict(fit, self.table("sensitivity")) if fit.events else ()
-        return [*timed, *cautions.on_the_model(fit)]
+        timed = answer.cautions_on_the_verdict(fit, self.table("sensitivity")) if fit.events else ()
+        return [*timed, *answer.cautions_on_the_model(fit)]
 
     def _sections(self) -> list[output.Section]:
         return sections.sections(self._fit)
 
     def _table_makers(self) -> Mapping[str, Callable[[], pd.DataFrame]]:
-        fit = self._fit
-        makers: dict[str, Callable[[FittedTree], pd.DataFrame]] = {
-            "parameters": tables.parameters,
-            "identification": tables.identification,
-            "categories": tables.categories,
-            "predictive_check": tables.predictive_check,
-        }
-        if fit.tree.components or len(fit.observations.components):
-            makers["components"] = tables.components
-        if fit.events:
-            makers |= {
-                "mission": forecasts.mission,
-                "trusted_periods": forecasts.trusted_periods,
-                "frequencies": forecasts.frequencies,
-                "first_failure": forecasts.first_failure,
-                "sensitivity": lambda found: forecasts.sensitivity_table(
-                    found, self.data["side_fits"], self.diagnostics.converged
-                ),
-                **{name: partial(make, group=fit.main_group) for name, make in _CURVES.items()},
-                "further_records": advice.further_records,
-            }
-        if CRITICAL in fit.events:
-            makers["spares"] = advice.spares
-        return {name: partial(make, fit) for name, make in makers.items()}
+        return tables.makers(self._fit, self.data["side_fits"], self.diagnostics.converged)
 
     def _figure_makers(self) -> Mapping[str, Callable[[], Any]]:
-        from shipstan.mpt.report import drawing, plots
-
-        makers = {
-            "mission": plots.mission,
-            "sensitivity": plots.sensitivity,
-            "limits": plots.limits,
-            "hazard": plots.hazard,
-            "tree": drawing.figure,
-            "categories": plots.categories,
-            "frequencies": plots.frequencies,
-            "components": plots.components,
-            "first_failure": plots.first_failure,
-            "daily_outcomes": plots.daily_outcomes,
-            "cumulative_actions": plots.cumulative_actions,
-            "predictive_check": plots.predictive_check,
-        }
-        sources = {name: _TABLE_OF_FIGURE.get(name, name) for name in makers}
+        from shipstan.mpt.report.plots import FIGURES
 
         def figure(name: str) -> Any:
-            return makers[name](self._fit, self.table(sources[name]))
+            draw, table = FIGURES[name]
+            return draw(self._fit, self.table(table))
 
-        return {n: partial(figure, n) for n in makers if sources[n] in self._table_makers()}
+        made = self._table_makers()
+        return {name: partial(figure, name) for name in FIGURES if FIGURES[name][1] in made}
 
     def _key_draws(self) -> Mapping[str, np.ndarray]:
         draws, coords = self.posterior.draws, self.posterior.coords
@@ -215,7 +163,7 @@ class Result(output.Result[Options]):
         fit = self._fit
         if fit.events:
             table = self.table("mission")
-            quantity = "chance of a " + table["chance_of"] + f" in {wording.mission_length(fit)}"
+            quantity = "chance of a " + table["chance_of"] + f" in {answer.mission_length(fit)}"
         else:
             table = self.table("categories")
             what = "probability of " if fit.observations.daily else "share of index points, "

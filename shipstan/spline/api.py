@@ -12,11 +12,9 @@ from shipstan.data.sources import Reading, Source
 from shipstan.engine import split_settings
 from shipstan.errors import InputError
 from shipstan.output import warn_if_unconverged
-from shipstan.spline.evaluation import folds
-from shipstan.spline.evaluation.held_out import SAVED_TABLES
+from shipstan.spline.evaluation.held_out import SAVED_TABLES, split
+from shipstan.spline.model.fitted import DESCRIPTIONS, sample_model, year_shares
 from shipstan.spline.model.fleet import Fleet
-from shipstan.spline.model.requests import year_shares
-from shipstan.spline.model.sampling import DESCRIPTIONS, ModelName, sample_model
 from shipstan.spline.options import Options
 from shipstan.spline.result import Result
 
@@ -59,9 +57,7 @@ def read(data: Source, options: Options) -> Reading:
     return _prepare(data, options, None)[0].reading
 
 
-def _prepare(
-    data: Source, options: Options, types: Source | None
-) -> tuple[AgeTable, ModelName, Options]:
+def _prepare(data: Source, options: Options, types: Source | None) -> tuple[AgeTable, str, Options]:
     table = read_ages(data, options, types)
     ages = table.records["age"]
     if ages.max() - ages.min() < 1:
@@ -71,19 +67,16 @@ def _prepare(
             f"{table.step.written(ages.min())} or so. A curve needs at least two ages.{remedy}"
         )
     name = _choose_model(table, options)
-    if name == "counts":
-        _check_counts(table)
-    else:
-        _check_values(table, options)
+    _check_values(table, name, options)
     period = options.spares_period or float(table.step.size)
     year_shares(period, table.step, name)
     if options.evaluate:
-        folds.split(Fleet.of(table.records, options.knots, options.degree))
+        split(Fleet.of(table.records, options.knots, options.degree))
     table.reading.facts["Model"] = DESCRIPTIONS[name]
     return table, name, options.model_copy(update={"spares_period": period})
 
 
-def _choose_model(table: AgeTable, options: Options) -> ModelName:
+def _choose_model(table: AgeTable, options: Options) -> str:
     if options.prior == "paper":
         return "paper"
     if options.likelihood:
@@ -101,40 +94,31 @@ def _choose_model(table: AgeTable, options: Options) -> ModelName:
     return "gaussian"
 
 
-def _refuse_first(table: AgeTable, wrong: pd.Series, cause: str) -> None:
-    if wrong.any():
-        record = table.records[wrong].iloc[0]
-        raise table.error(record, cause.format(record["value"]))
-
-
-def _refuse_negative_counts(table: AgeTable) -> None:
-    cause = "has a negative count, {:g}. If the values are not counts, give --likelihood gaussian"
-    _refuse_first(table, table.records["value"] < 0, cause)
-
-
-def _check_counts(table: AgeTable) -> None:
-    values = table.records["value"]
-    _refuse_negative_counts(table)
-    _refuse_first(
-        table, values % 1 != 0, "has {:g}, which is not a count. Give --likelihood gaussian"
-    )
-    _refuse_first(
-        table, values > limits.COUNT, f"has a count of {{:g}}, past the limit of {limits.COUNT:,}"
-    )
-
-
-def _check_values(table: AgeTable, options: Options) -> None:
-    values = table.records["value"]
-    if options.likelihood is None and (values % 1 == 0).all():
-        _refuse_negative_counts(table)
-    _refuse_first(table, values.abs() > _LARGEST_VALUE, "has {:g}, which is too large to fit")
+def _check_values(table: AgeTable, name: str, options: Options) -> None:
+    values, counted = table.records["value"], name == "counts"
+    whole = values % 1 == 0
+    unsigned = counted or (options.likelihood is None and whole.all())
+    faults = {
+        "has a negative count, {:g}. If the values are not counts, give --likelihood gaussian": (
+            unsigned & (values < 0)
+        ),
+        "has {:g}, which is not a count. Give --likelihood gaussian": counted & ~whole,
+        f"has a count of {{:g}}, past the limit of {limits.COUNT:,}": (
+            counted & (values > limits.COUNT)
+        ),
+        "has {:g}, which is too large to fit": values.abs() > _LARGEST_VALUE,
+    }
+    for cause, wrong in faults.items():
+        if wrong.any():
+            record = table.records[wrong].iloc[0]
+            raise table.error(record, cause.format(record["value"]))
     rates = (values / table.records["exposure"]).to_numpy()
-    if np.ptp(rates) <= 1e-9 * np.abs(rates).max():
+    if not counted and np.ptp(rates) <= 1e-9 * np.abs(rates).max():
         raise InputError(
             f"{table.inputs['data'].name}: its values are all alike, and the Gaussian model needs "
             "some spread."
         )
-    if (table.records["exposure"] != 1).any():
+    if not counted and (table.records["exposure"] != 1).any():
         table.reading.caution(
             "The Gaussian model trusts a short exposure as much as a long one, because it only "
             "divides each value by it. The count model weighs them properly.",

@@ -1,7 +1,7 @@
 """A fitted spline, and all that can be asked of it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from numbers import Integral
 from typing import Any
@@ -16,17 +16,15 @@ from shipstan.errors import InputError
 from shipstan.options import ship_or_unit
 from shipstan.output.answer import by_weight, weighed
 from shipstan.replay.refitting import short_chains
-from shipstan.spline.evaluation import held_out
-from shipstan.spline.evaluation.folds import TASKS
-from shipstan.spline.model.fitted import FleetFit
+from shipstan.spline.evaluation import held_out, scores
+from shipstan.spline.model.fitted import Ages, FleetFit, Names, find_names, model_of, parse_names
 from shipstan.spline.model.fleet import Fleet
-from shipstan.spline.model.requests import Ages, Names, ShipChoice, parse_names
-from shipstan.spline.model.sampling import model_of
 from shipstan.spline.options import Options
-from shipstan.spline.report import cautions, forecasts, tables, wording
-from shipstan.spline.report.retirement import Retirement, cheapest
+from shipstan.spline.report import cautions, tables, wording
+from shipstan.spline.report.advice import Retirement, Spares, cheapest, cheapest_ages, costs_by_age
 
 _MOST_NEW_SHIPS = 1000
+_MEASURES = {"exposure", "spares_period", "service_level", "repair_cost", "replacement_cost"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,9 +37,7 @@ class Result(output.Result[Options]):
 
     analysis = "spline"
     title = "Failure curves by age"
-    measure_options = output.Result.measure_options | {
-        *("exposure", "spares_period", "service_level", "repair_cost", "replacement_cost")
-    }
+    measure_options = output.Result.measure_options | _MEASURES
 
     @property
     def curves(self) -> pd.DataFrame:
@@ -65,8 +61,8 @@ class Result(output.Result[Options]):
         is ``like`` named ones or, with none of those, a ship of a new type.
         """
         fit = self._fit.changed(exposure=exposure, interval=interval)
-        choice = ShipChoice.named(fit.fleet, ship_or_unit(ship, unit), type, like)
-        return self._with_cautions(forecasts.forecast(fit, choice, fit.ages(ages)))
+        choice = fit.choice(ship, type, like, unit)
+        return self._with_cautions(tables.forecast(fit, choice, fit.ages(ages)))
 
     def distances(self, ages: Ages | None = None, *, interval: float | None = None) -> pd.DataFrame:
         """Return the root mean square gap between each two type curves, nearest pair first.
@@ -74,7 +70,7 @@ class Result(output.Result[Options]):
         It is on the model's scale: log rates for counts, else standardised values.
         """
         fit = self._fit.changed(interval=interval)
-        return self._with_cautions(forecasts.distances(fit, fit.ages(ages)))
+        return self._with_cautions(tables.distances(fit, fit.ages(ages)))
 
     def spares(
         self,
@@ -101,28 +97,20 @@ class Result(output.Result[Options]):
             raise InputError("Spares need counts of failures, and these values are not counts.")
         if ages is not None and spares_period is not None:
             raise InputError("Give only one of --ages and --spares-period.")
-        fit = self._fit.changed(
-            spares_period=spares_period,
-            service_level=service_level,
-            exposure=exposure,
-            interval=interval,
-        )
+        fit = self._fit.changed(exposure=exposure, interval=interval)
+        spares = Spares(fit.changed(spares_period=spares_period, service_level=service_level), ages)
         if type is None and like is None and new is None:
-            names = fleet.ships if ship is None else parse_names(ship, fleet.ships)
-            ships = list(dict.fromkeys(map(fleet.find_ship, names)))
-            return self._with_cautions(forecasts.spares_in_service(fit, ships, ages))
+            ships = find_names("ship", fleet.ships if ship is None else ship, fleet.ships)
+            return self._with_cautions(spares.in_service(ships))
         if ship is not None:
             raise InputError(
                 "--ship is for ships in service; --type, --like and --new for new ones."
             )
-        if not (
-            isinstance(new := 1 if new is None else new, Integral) and 1 <= new <= _MOST_NEW_SHIPS
-        ):
+        if not (new is None or (isinstance(new, Integral) and 1 <= new <= _MOST_NEW_SHIPS)):
             raise InputError(
                 f"Option 'new' is {new!r}: it must be a whole number, 1 to {_MOST_NEW_SHIPS:,}."
             )
-        choice = ShipChoice.named(fleet, None, type, like)
-        return self._with_cautions(forecasts.spares_for_new(fit, choice, new, ages))
+        return self._with_cautions(spares.for_new(fit.choice(kind=type, like=like), new or 1))
 
     def retirement(
         self,
@@ -142,35 +130,24 @@ class Result(output.Result[Options]):
         ``ship``, ``type`` and ``like`` are as for ``forecast``. A ship in service is taken to be
         replaced by a new one of its type.
         """
-        fit = self._fit.changed(
-            repair_cost=repair_cost,
-            replacement_cost=replacement_cost,
-            exposure=exposure,
-            interval=interval,
-        )
-        found = cheapest(
-            fit, ShipChoice.named(fit.fleet, ship_or_unit(ship, unit), type, like), last_age
-        )
-        return replace(found, table=self._with_cautions(found.table))
+        fit = self._fit.changed(exposure=exposure, interval=interval)
+        fit = fit.changed(repair_cost=repair_cost, replacement_cost=replacement_cost)
+        found = cheapest(fit, fit.choice(ship, type, like, unit), last_age)
+        self._with_cautions(found.table)
+        return found
 
     def evaluate(
-        self, tasks: Names = tuple(TASKS), *, series_baselines: bool = True, **sampler: Any
+        self, tasks: Names = tuple(wording.TASKS), *, series_baselines: bool = True, **sampler: Any
     ) -> held_out.Evaluation:
         """Refit on held-out "ships", "types" and "next" years, and score the forecasts.
 
         ``series_baselines`` adds Prophet and ARIMA if they are installed. The other keywords are
         the sampler's; each refit has by default at most 2 chains of 500 draws.
         """
-        short = short_chains(self.sampler, held_out.FOLD_DRAWS)
-        found = held_out.evaluate(
-            self._fit.name,
-            self._fit.model,
-            parse_names(tasks, []),
-            Sampler.parse(short.model_dump() | sampler),
-            self.options.interval,
-            series=series_baselines,
+        short = Sampler.parse(
+            short_chains(self.sampler, held_out.FOLD_DRAWS).model_dump() | sampler
         )
-        return replace(found, predictions=self._fit.step.in_unit(found.predictions))
+        return held_out.evaluate(self._fit, parse_names(tasks, []), short, series=series_baselines)
 
     def headline(self) -> list[str]:
         fit = self._fit
@@ -183,31 +160,26 @@ class Result(output.Result[Options]):
 
     @cached_property
     def _fit(self) -> FleetFit:
-        options, details = self.options, self.details
+        options, details, name = self.options, self.details, self.details["model"]
         fleet = Fleet.of(self.data["records"], options.knots, options.degree)
-        model = model_of(details["model"], fleet, self.posterior)
-        step = AgeStep.saved(details)
-        return FleetFit(
-            details["model"], model, options, self.sampler, step, details["exposure_name"]
-        )
+        model, step = model_of(name, fleet, self.posterior), AgeStep.saved(details)
+        return FleetFit(name, model, options, self.sampler, step, details["exposure_name"])
 
     @cached_property
     def _spares(self) -> pd.DataFrame:
-        return forecasts.spares_in_service(self._fit, list(range(len(self._fit.fleet.ships))), None)
+        return Spares(self._fit).in_service(list(range(len(self._fit.fleet.ships))))
 
     @cached_property
     def _retirements(self) -> dict[str, Retirement]:
-        fit = self._fit
-        return {
-            name: cheapest(fit, ShipChoice.named(fit.fleet, None, name, None), None)
-            for name in (fit.fleet.types if self.options.repair_cost else ())
-        }
+        kinds = self._fit.fleet.types if self.options.repair_cost else []
+        return {kind: cheapest(self._fit, self._fit.choice(kind=kind), None) for kind in kinds}
 
     def _with_cautions(self, table: pd.DataFrame) -> pd.DataFrame:
         """Add, to an answer's own cautions, those that hold for all that this fit says."""
         failed = [f"Do not rely on these results. {text}" for text in self.diagnostics.problems]
         own = by_weight([*table.attrs["cautions"], *weighed(self.reading)])
-        return cautions.attached(table, [*failed, *filter(None, [self.options.note]), *own])
+        table.attrs["cautions"] = [*failed, *filter(None, [self.options.note]), *own]
+        return table
 
     def _observed(self) -> Mapping[str, output.Observed]:
         model, fleet = self._fit.model, self._fit.fleet
@@ -231,10 +203,10 @@ class Result(output.Result[Options]):
         fit, rng = self._fit, self.sampler.rng("in sample")
         made: dict[str, Callable[[], pd.DataFrame]] = {
             "parameters": partial(tables.parameters, fit),
-            "curves": partial(forecasts.curves, fit),
+            "curves": partial(tables.curves, fit),
             "forecasts": partial(tables.forecasts, fit),
             "coverage": partial(tables.coverage, fit),
-            "in_sample": partial(held_out.in_sample, fit.model, self.options.interval, rng),
+            "in_sample": partial(scores.in_sample, fit.model, self.options.interval, rng),
         }
         if fit.fleet.from_log:
             made["counts"] = partial(tables.counts, fit)
@@ -243,12 +215,11 @@ class Result(output.Result[Options]):
         if fit.fleet.are_counts:
             made["spares"] = lambda: self._with_cautions(self._spares.copy())
         if self.options.repair_cost:
-            made["retirement"] = lambda: tables.retirement(self._retirements)
-            made["retirement_costs"] = lambda: tables.retirement_costs(self._retirements)
+            made["retirement"] = lambda: cheapest_ages(self._retirements)
+            made["retirement_costs"] = lambda: costs_by_age(self._retirements)
         return made | {n: self.data[n].copy for n in held_out.SAVED_TABLES if n in self.data}
 
     def _figure_makers(self) -> Mapping[str, Callable[[], Any]]:
-        from shipstan.spline.evaluation.plots import scores
         from shipstan.spline.report import plots
 
         fit, table = self._fit, self.table
@@ -261,7 +232,7 @@ class Result(output.Result[Options]):
             costs, best = "retirement_costs", "retirement"
             made[best] = lambda: plots.retirement(fit, table(costs), table(best))
         if "scores" in self.data:
-            made["scores"] = lambda: scores(table("scores"), self.options.interval)
+            made["scores"] = lambda: plots.scores(table("scores"), self.options.interval)
         return made
 
     def _sections(self) -> list[output.Section]:
@@ -273,8 +244,8 @@ class Result(output.Result[Options]):
         middle = curves["age"][len(self._fit.ages(None)) // 2]
         rows = curves[(curves["level"] != "ship") & (curves["age"] == middle)]
         quantity = f"{wording.quantity(self._fit)} at age {middle:.10g}"
-        rows = rows.assign(group=rows["name"], quantity=quantity).drop_duplicates(
-            "group", keep="last"
+        rows = rows.drop_duplicates("name", keep="last").assign(
+            group=rows["name"], quantity=quantity
         )
         return rows[["group", "quantity", "mean", "lower", "median", "upper"]].head(12)
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 from shipstan import InputError, mpt, nhpp
 from shipstan.engine.posterior import import_arviz
-from shipstan.mpt.measures import waiting
+from shipstan.mpt import measures
 from shipstan.mpt.report import drawing
 from shipstan.output import style
 
@@ -104,8 +104,8 @@ def test_the_sea_trial_is_just_long_enough(three, days):
     updated = three.update(days((0, 0, more)), mission="20d")
     assert updated.mission["chance"][0] == pytest.approx(0.9, abs=0.004)
     draws = stats.beta(3.5, 298.5).ppf((np.arange(4000) + 0.5) / 4000)
-    assert waiting.demonstration_days(draws, 20, 0.1, 36_525)[0] == pytest.approx(more, abs=1)
-    assert np.isnan(waiting.demonstration_days(draws, 20, 0.005, 36_525)[0])
+    assert measures.demonstration_days(draws, 20, 0.1, 36_525)[0] == pytest.approx(more, abs=1)
+    assert np.isnan(measures.demonstration_days(draws, 20, 0.005, 36_525)[0])
 
 
 @pytest.mark.parametrize("each", [1, 3])

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from shipstan.mpt.measures import waiting
+from shipstan.mpt import measures
 
 
 @pytest.mark.parametrize("limit", ["2/100", "5/1000", "3/1000", "2/1000"])
@@ -30,12 +30,12 @@ def test_hazard_rates_agree_with_simulating_every_day(fleet, limit):
 
 @given(st.floats(1e-6, 0.5), st.integers(1, 6), st.integers(6, 300))
 def test_a_known_chance_gives_the_negative_binomial(chance, failures, days):
-    reached, hazard = waiting.first_passage(np.array([chance]), failures, days)
+    reached, hazard = measures.first_passage(np.array([chance]), failures, days)
     spare = np.arange(1, days + 1) - failures
     law = stats.nbinom(failures, chance)
     assert reached == pytest.approx(law.cdf(spare), rel=1e-8, abs=0)
     assert hazard == pytest.approx(law.pmf(spare) / law.sf(spare - 1), rel=1e-8, abs=0)
-    assert waiting.failure_chance(chance, spare + failures, failures) == pytest.approx(reached)
+    assert measures.failure_chance(chance, spare + failures, failures) == pytest.approx(reached)
 
 
 @given(
@@ -43,7 +43,7 @@ def test_a_known_chance_gives_the_negative_binomial(chance, failures, days):
 )
 def test_the_trusted_day_is_the_last_within_the_risk(chances, risk, failures):
     chance = np.array(chances)
-    day = waiting.trusted_days(chance, risk, 500, failures)
+    day = measures.trusted_days(chance, risk, 500, failures)
     assert stats.binom.sf(failures - 1, day, chance).mean() <= risk + 1e-12
     assert day == 500 or stats.binom.sf(failures - 1, day + 1, chance).mean() > risk - 1e-12
 

@@ -39,6 +39,14 @@ def test_a_model_with_its_restrictions_and_data(write, name):
     assert counts.to_numpy().tolist() == [[15, 5, 8, 22], [17, 4, 9, 20]]
 
 
+def test_options_are_not_passed_over_for_a_data_file(write):
+    data, tree = write(DATA, "d.mdt"), write(MODEL, "a.model")
+    chosen = problem(data, tree=tree, select={"data set": "Ship A"}).observations.counts
+    assert chosen.to_numpy().tolist() == [[15, 5, 8, 22]]
+    with pytest.raises(InputError, match="only a survey"):
+        problem(data, tree=tree, ship_years=3)
+
+
 def test_named_columns_are_taken_in_order(write):
     found = problem(write("hit,miss,false,quiet\n15,5,8,22"), tree=write(MODEL, "a.model"))
     assert found.observations.counts.to_numpy().tolist() == [[15, 5, 8, 22]]

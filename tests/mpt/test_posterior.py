@@ -9,15 +9,15 @@ from scipy.special import betaln, comb, softmax
 from shipstan import mpt
 from shipstan.engine import Sampler, sample
 from shipstan.engine.diagnostics import diagnose, mixing
-from shipstan.mpt.model import priors, sampling, stan_data
+from shipstan.mpt.model import sampling
 from shipstan.mpt.model.reading import prepare
-from shipstan.mpt.trees import builtin
+from shipstan.mpt.trees import structure
 
 
 def posterior(data, seed=1, prior="paper", **options):
     settings = mpt.Options.parse(options | {"prior": prior})
     found = prepare(data, settings)
-    prior = priors.prior_of(found.tree, found.observations, settings)
+    prior = sampling.prior_of(found.tree, found.observations, settings)
     counts = found.observations.counts
     return sampling.posterior(found.tree, counts, settings.pooling, prior, Sampler(seed=seed))
 
@@ -94,8 +94,10 @@ def test_idle_components_do_not_slow_a_fleet():
 
 
 def test_the_general_program_gives_the_same_system_tree():
-    tree = builtin.system_tree()
-    data = stan_data._general(tree, priors.Prior(np.ones((3, 2)), 1)) | {"count": [12.0, 19, 25]}
+    tree = structure.system_tree()
+    data = sampling._tree_data(tree, sampling.Prior("flat", np.ones((3, 2)), 1)) | {
+        "count": [12.0, 19, 25]
+    }
     theta = 1 / (1 + np.exp(-sample("mpt", data, Sampler()).draws["theta_logit"]))
     assert_means(theta, exact_system_theta(12, 19, 25, np.ones((3, 2)))[0])
 

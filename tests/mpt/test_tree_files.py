@@ -11,11 +11,8 @@ from hypothesis import strategies as st
 from shipstan import InputError
 from shipstan.data import limits
 from shipstan.mpt.model.reading import read_tree
-from shipstan.mpt.trees import builtin
-from shipstan.mpt.trees.eqn import parse_eqn
-from shipstan.mpt.trees.files import parse_yaml_tree, read_tree_file
-from shipstan.mpt.trees.identification import identify
-from shipstan.mpt.trees.parsed import build_tree
+from shipstan.mpt.trees import structure
+from shipstan.mpt.trees.files import build_tree, parse_eqn, parse_yaml_tree, read_tree_file
 from shipstan.mpt.trees.structure import Tree
 
 ALARM = """\
@@ -204,19 +201,19 @@ def test_bad_yaml_trees(write, text, cause):
 
 
 def test_identification():
-    assert identify(builtin.system_tree()).unidentified == ("theta1", "theta2", "theta3")
-    assert set(identify(eqn(ALARM)).unidentified) == {"Do", "Dn", "g"}
-    assert identify(eqn(ALARM, "Do=Dn")).unidentified == ()
+    assert structure.system_tree().identification.unidentified == ("theta1", "theta2", "theta3")
+    assert set(eqn(ALARM).identification.unidentified) == {"Do", "Dn", "g"}
+    assert eqn(ALARM, "Do=Dn").identification.unidentified == ()
     # No more parameters than free categories, and still two of them only appear as a product.
     text = "t\nt w a*b*c\nt x a*b*(1-c)\nt y .5*(1-a) + .5*a*(1-b)\nt z .5*(1-a) + .5*a*(1-b)"
-    found = identify(eqn(text))
+    found = eqn(text).identification
     assert (found.unidentified, found.rank, found.freedom) == (("a", "b"), 2, 3)
 
 
 def test_the_component_tree_is_the_papers_equation_9():
-    tree = builtin.component_tree(list("abcd"))
+    tree = structure.component_tree(list("abcd"))
     theta = np.random.default_rng(1).random(7)
-    share, action = np.split(builtin.reported(tree, theta), 2)
+    share, action = np.split(tree.reported(theta), 2)
     assert share.sum() == pytest.approx(1)
     assert tree.probabilities(theta) == pytest.approx([*share * action, share @ (1 - action)])
     assert Tree.from_json(tree.to_json()) == tree

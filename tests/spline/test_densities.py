@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 from shipstan.engine import Posterior, Program
 from shipstan.engine.embedded import build
-from shipstan.spline.measures import negative_binomial
+from shipstan.spline.measures import deviations
 from shipstan.spline.model import counts, gaussian
 from shipstan.spline.model.base import CurveDraws
 from shipstan.spline.model.fleet import Fleet
@@ -63,7 +63,7 @@ def posterior_of(draws):
 
 
 def test_paper_program_is_the_marginal_of_the_three_layers(tiny):
-    scores = gaussian.standardise(tiny)[1]
+    scores = tiny.scores
     name, data, _ = gaussian.prepare(tiny, scores, ARCHETYPE)
     model, gaps = build(Program.named(name), data), []
     for point in points(model):
@@ -81,7 +81,7 @@ def test_paper_program_is_the_marginal_of_the_three_layers(tiny):
 
 
 def test_gaussian_program_also_integrates_out_the_archetype(tiny):
-    scores = gaussian.standardise(tiny)[1]
+    scores = tiny.scores
     name, data, _ = gaussian.prepare(tiny, scores, None)
     model, gaps = build(Program.named(name), data), []
     for point in points(model):
@@ -101,7 +101,7 @@ def test_gaussian_program_also_integrates_out_the_archetype(tiny):
 @pytest.mark.parametrize("learned", [False, True])
 def test_curves_are_drawn_from_their_exact_posterior(tiny, learned):
     scales = SCALES | ({"archetype_shape_sd": 1.2} if learned else {})
-    scores, size = gaussian.standardise(tiny)[1], 20_000
+    scores, size = tiny.scores, 20_000
     rotated = gaussian.prepare(tiny, scores, None if learned else 0 * ARCHETYPE)[2]
     repeated = {name: np.full(size, value) for name, value in scales.items()}
     drawn = gaussian._draw_curves(tiny, rotated, repeated, np.random.default_rng(3))
@@ -120,7 +120,7 @@ def test_curves_are_drawn_from_their_exact_posterior(tiny, learned):
 
 
 def test_prefit_is_the_posterior_mean_of_the_papers_first_stage(tiny):
-    scores = gaussian.standardise(tiny)[1]
+    scores = tiny.scores
     ages = np.unique(tiny.ages)
     curve = np.array([scores[tiny.ages == age].mean() for age in ages])
     design = np.column_stack([np.ones(len(ages)), tiny.basis(ages)])
@@ -145,7 +145,7 @@ def test_gaussian_log_likelihood_leaves_each_record_out_of_its_ship(tiny, shift)
     draws["type_weights"] = np.tile(ARCHETYPE, (1, 1, 3, 1))
     found = gaussian.GaussianModel(fleet, posterior_of(draws)).log_likelihood()[0]
 
-    transform, scores = gaussian.standardise(fleet)
+    transform, scores = fleet.transform, fleet.scores
     precision = np.linalg.inv(layers(fleet, SCALES | {"type_level_sd": 0, "type_shape_sd": 0})[3])
     residuals = scores - fleet.basis(fleet.ages) @ ARCHETYPE
     normal = stats.norm(
@@ -217,7 +217,7 @@ def test_count_likelihood_averages_over_the_deviation(count, mean, sd, dispersio
     rates = mean * np.exp(bent(at, skew))
     chances = stats.nbinom(rates / dispersion, 1 / (1 + dispersion)).pmf(count)
     wanted = np.log(integrate.trapezoid(chances * stats.norm(0.2, sd).pdf(at), at))
-    found = negative_binomial.marginal_log_pmf(count, np.log([mean]), (0.2, sd), skew, dispersion)
+    found = deviations.marginal_log_pmf(count, np.log([mean]), (0.2, sd), skew, dispersion)
     assert found == pytest.approx([wanted], abs=0.01)
 
 
@@ -229,5 +229,5 @@ def test_a_new_ships_quantiles_are_its_deviations_skewed(tiny):
         tiny, posterior_of(draws | {"ship_sd_by_type": np.ones((1, size, 3))})
     )
     parent = CurveDraws(np.array([4.0]), np.full((size, 1), 2.0), np.zeros(size, int))
-    found = np.quantile(model.new_ship(parent, np.random.default_rng(0)), levels)
+    found = np.quantile(model.ship(None, parent, np.random.default_rng(0)), levels)
     assert found == pytest.approx(2 + bent(stats.norm.ppf(levels), 0.8), abs=0.03)

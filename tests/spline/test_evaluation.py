@@ -1,3 +1,4 @@
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,9 +14,8 @@ from shipstan.cli import main
 from shipstan.data.ages.table import read_ages
 from shipstan.engine import Sampler
 from shipstan.engine.posterior import import_arviz
-from shipstan.spline.evaluation import baselines, criteria, held_out, scores, series_baselines
-from shipstan.spline.evaluation.folds import TASKS, split
-from shipstan.spline.measures.transform import Transform
+from shipstan.spline.evaluation import baselines, held_out, scores
+from shipstan.spline.measures.curves import Transform
 from shipstan.spline.model.fleet import Fleet
 
 SHORT = {"chains": 1, "warmup": 50, "draws": 60}
@@ -29,11 +29,11 @@ def scored(paper):
 def test_folds_hold_out_what_they_say(paper):
     fleet, records = paper._fit.fleet, paper._fit.fleet.records
     for task, column in (("ships", "ship"), ("types", "type")):
-        folds = TASKS[task][0](fleet)
+        folds = held_out.masks(fleet, task)
         assert np.all(np.sum(folds, axis=0) == 1)
         assert all(set(records[column][f]).isdisjoint(records[column][~f]) for f in folds)
     long = records.groupby("ship").filter(lambda rows: len(rows) >= 5)
-    (held,) = TASKS["next"][0](fleet)
+    (held,) = held_out.masks(fleet, "next")
     assert records[held].equals(long.groupby("ship").tail(2))
 
 
@@ -51,13 +51,13 @@ def test_scores_stand_beside_the_baselines(scored):
 
 
 def test_no_forecast_sees_the_values_held_out(paper):
-    fleet = paper._fit.fleet
-    (held,) = TASKS["next"][0](fleet)
+    fit, fleet = paper._fit, paper._fit.fleet
+    (held,) = held_out.masks(fleet, "next")
     changed = Fleet(fleet.records.assign(value=fleet.values + 500 * held), fleet.basis)
     sampler, columns = Sampler.parse(SHORT), ["point", "mean", "lower", "median", "upper"]
     one, other = (
-        held_out.evaluate("paper", model, ["next"], sampler, 0.9, series=False).predictions
-        for model in (paper._fit.model, type(paper._fit.model)(changed, paper.posterior))
+        held_out.evaluate(replace(fit, model=model), ["next"], sampler, series=False).predictions
+        for model in (fit.model, replace(fit.model, fleet=changed))
     )
     assert one[columns].equals(other[columns]) and not one["value"].equals(other["value"])
 
@@ -83,7 +83,7 @@ def test_waic_and_loo_are_the_exact_ones_for_a_normal_mean(counted):
         fleet=SimpleNamespace(values=values),
         log_likelihood=lambda: stats.norm.logpdf(values, means[:, None]),
     )
-    row = criteria.compare({"normal": model}).iloc[0]
+    row = scores.criteria({"normal": model}).iloc[0]
     in_sample = stats.norm.logpdf(errors, 0, np.sqrt(1 + 1 / count)).sum()
     penalty = np.sum(errors**2 / count + 0.5 / count**2)
     stretch = count / (count - 1)
@@ -94,7 +94,7 @@ def test_waic_and_loo_are_the_exact_ones_for_a_normal_mean(counted):
 
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_criteria_agree_with_each_other_and_with_arviz(counted):
-    row = criteria.compare({"counts": counted._fit.model}).iloc[0]
+    row = scores.criteria({"counts": counted._fit.model}).iloc[0]
     assert row["elpd_loo"] == pytest.approx(row["elpd_waic"], abs=1)
     loo = import_arviz().loo(counted.idata, reff=1.0)
     assert (loo.elpd_loo if hasattr(loo, "elpd_loo") else loo.elpd) == pytest.approx(
@@ -105,7 +105,7 @@ def test_criteria_agree_with_each_other_and_with_arviz(counted):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["Prophet", "ARIMA"])
 def test_series_baselines_follow_the_nearest_series(name):
-    baseline = series_baselines.installed().get(name) or pytest.skip(f"{name} is not installed")
+    baseline = baselines.installed().get(name) or pytest.skip(f"{name} is not installed")
     wobble = np.tile([0, 1, -1, 1, 0, -1], 2)
     records = pd.DataFrame(
         {"type": np.repeat(["A", "B"], 6), "ship": np.repeat(["a", "b"], 6), "exposure": 1.0}
@@ -134,7 +134,7 @@ def test_evaluate_command_writes_tables_and_a_figure(paper, tmp_path):
 
 
 def test_scores_are_saved_with_a_result_that_asks_for_them(quick, table, tmp_path, monkeypatch):
-    monkeypatch.setattr(series_baselines, "find_spec", lambda name: None)
+    monkeypatch.setattr(baselines, "find_spec", lambda name: None)
     two_ships = table[table["ship"] <= "synthetic-02"]
     result = quick(two_ships, evaluate=True, chains=1, warmup=40, draws=30)
     folder = result.save(tmp_path / "fit", figures=False)
@@ -151,7 +151,7 @@ def test_navy_baselines_match_an_independent_calculation(navy):
         errors = [
             transform(baselines.predict(baselines.PLAIN[name], fold.training, fold.held).point)
             - transform(fold.held["value"])
-            for fold in split(fleet, [task])[0]
+            for fold in held_out.split(fleet, [task])[0]
         ]
         return np.sqrt(np.mean(np.concatenate(errors) ** 2))
 

@@ -6,10 +6,9 @@ from scipy import stats
 
 from shipstan import InputError
 from shipstan.spline.evaluation import scores
-from shipstan.spline.measures import autoregression
-from shipstan.spline.measures.basis import Basis
-from shipstan.spline.measures.transform import Transform
-from shipstan.spline.model.requests import parse_ages, parse_names
+from shipstan.spline.measures import deviations
+from shipstan.spline.measures.curves import Basis, Transform
+from shipstan.spline.model.fitted import parse_ages, parse_names
 
 
 @given(st.integers(2, 20), st.integers(1, 5), st.lists(st.floats(0, 60), min_size=1, max_size=5))
@@ -49,7 +48,7 @@ def test_transform_has_an_inverse(exponent, value):
 def test_paths_through_known_points_have_the_gaussian_conditional():
     ages, known_ages = np.array([1, 3, 4, 4.5, 6, 9, 10]), np.array([3, 6, 7.0])
     known, size = np.array([0.5, -0.8, 0.3]), 60_000
-    paths = autoregression.draw_given(
+    paths = deviations.draw_given(
         ages,
         known_ages,
         np.tile(known, (size, 1)),
@@ -70,7 +69,7 @@ def test_paths_through_known_points_have_the_gaussian_conditional():
 def test_each_point_given_the_others():
     ages, path = np.array([1, 2, 5, 6.5]), np.array([0.2, -0.1, 0.9, 0.4])
     precision = np.linalg.inv(0.25 * 0.7 ** np.abs(ages[:, None] - ages))
-    mean, sd = autoregression.left_out(ages, path[None], np.array([0.5]), np.array([0.7]))
+    mean, sd = deviations.left_out(ages, path[None], np.array([0.5]), np.array([0.7]))
     assert mean[0] == pytest.approx(path - precision @ path / np.diag(precision))
     assert sd[0] == pytest.approx(np.diag(precision) ** -0.5)
 

@@ -8,12 +8,10 @@ from shipstan.data.logs import kinds
 from shipstan.data.logs.events import EventLog, read_log
 from shipstan.data.sources import InputFile, Reading, Source
 from shipstan.errors import InputError
-from shipstan.mpt.model.observations import WINDOW_COLUMNS, Observations
-from shipstan.mpt.model.tree_choice import critical_components
+from shipstan.mpt.model.observations import WINDOW_COLUMNS, WORK, Observations, critical_components
 from shipstan.mpt.options import Options
-from shipstan.mpt.trees.builtin import CONTINUE, MAINTENANCE, REPAIR, repairs_of
+from shipstan.mpt.trees.structure import CONTINUE, MAINTENANCE, REPAIR, repairs_of
 
-_FAILURES = [REPAIR, MAINTENANCE]
 _TREND_EVENTS = 5
 _TREND_LEVEL = 0.025
 #: Digits of a day that are kept, so that 48 hours is day 2 and not just short of it.
@@ -27,10 +25,8 @@ def read_days(
 ) -> tuple[Observations, Reading, InputFile]:
     """Read a log, and count each ship's days by outcome."""
     # Other analyses will not guess how grave a "repair" is. Here it is the critical category.
-    labels = dict(options.labels)
-    labels |= {
-        word: "failure" for word in (REPAIR, "repairs") if word not in kinds.own_words(labels)
-    }
+    stated = kinds.own_words(options.labels)
+    labels = options.labels | {w: "failure" for w in (REPAIR, "repairs") if w not in stated}
     log = read_log(source, options.model_copy(update={"labels": labels}), severities=True)
     if log.time_unit.hours is None:
         raise InputError(
@@ -56,7 +52,7 @@ def read_days(
         counts.rename_axis(index=None, columns=None),
         ["log"],
         named="Unit column" in log.reading.facts,
-        components=_by_component(_once_per_stop(events)),
+        components=_by_component(events),
         component_days=float(observed.sum()) if (events["component"] != "").any() else 0.0,
         windows=windows,
         clock=log.clock.kind,
@@ -92,7 +88,7 @@ def _categorised(
 ) -> tuple[pd.DataFrame, list[str], list[str]]:
     """Return the events with a category each, all the categories, and the critical ones."""
     if not by_component:
-        return events.assign(category=events["outcome"]), _FAILURES, [REPAIR]
+        return events.assign(category=events["outcome"]), WORK, [REPAIR]
     components = [name for name in log.events.sort_values("row")["component"].unique() if name]
     if not components:
         raise InputError(
@@ -124,20 +120,15 @@ def _days(events: pd.DataFrame, critical: list[str]) -> pd.DataFrame:
     return days.groupby([cells["unit"], cells["category"]]).sum().unstack().astype(float)
 
 
-def _once_per_stop(events: pd.DataFrame) -> pd.DataFrame:
-    """Count each component once in a stop, at its worst kind."""
-    exact = events["since"].isna()
-    worst_first = events.assign(lesser=events["outcome"] != REPAIR).sort_values(
-        "lesser", kind="stable"
-    )
-    again = worst_first.duplicated(["unit", "time", "component"]).reindex(events.index)
-    return events.assign(count=events["count"].where(~exact, 1))[~(exact & again)]
-
-
 def _by_component(events: pd.DataFrame) -> pd.DataFrame:
-    named = events[events["component"] != ""]
-    counts = pd.DataFrame({work: named["count"] * (named["outcome"] == work) for work in _FAILURES})
-    return counts.astype(float).groupby(named["component"], sort=False).sum().reset_index()
+    """Return each component's work. It counts once in a stop, at its worst kind."""
+    exact, repairs = events["since"].isna(), events["outcome"] == REPAIR
+    worst_first = pd.concat([events[repairs], events[~repairs]])
+    again = worst_first.duplicated(["unit", "time", "component"]).reindex(events.index)
+    count = events["count"].where(~exact, 1).astype(float)
+    counts = pd.DataFrame({REPAIR: count * repairs, MAINTENANCE: count * ~repairs})
+    kept = (events["component"] != "") & ~(exact & again)
+    return counts[kept].groupby(events["component"], sort=False).sum().reset_index()
 
 
 def _describe(log: EventLog, events: pd.DataFrame, further: float, failures: float) -> None:

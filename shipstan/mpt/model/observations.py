@@ -1,17 +1,18 @@
 """Counts of categories by ship, to which a survey, a count table or a log is reduced."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from shipstan.data.files.column import fold
 from shipstan.data.logs.clocks import Clock, Kind
 from shipstan.errors import InputError
-from shipstan.mpt.options import DAYS, MOST_DAYS
+from shipstan.mpt.options import DAYS, MOST_DAYS, Options
+from shipstan.mpt.trees.structure import MAINTENANCE, REPAIR
 
-COMPONENT_COLUMNS = ["component", "repair", "maintenance"]
+WORK = [REPAIR, MAINTENANCE]
 WINDOW_COLUMNS = ["ship", "origin", "start", "end"]
 
 
@@ -29,12 +30,12 @@ class Observations:
     daily: bool = True
     #: Each component's repairs and maintenance (or index points), where the input gives them.
     components: pd.DataFrame = field(
-        default_factory=partial(pd.DataFrame, columns=COMPONENT_COLUMNS)
+        default_factory=lambda: pd.DataFrame(columns=["component", *WORK])
     )
     #: The ship-days that ``components`` covers.
     component_days: float = 0.0
     #: The ages, in days from a dated origin or from new, that event logs have covered.
-    windows: pd.DataFrame = field(default_factory=partial(pd.DataFrame, columns=WINDOW_COLUMNS))
+    windows: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=WINDOW_COLUMNS))
     #: Whether the days are running or calendar days, and the share of the time that is run.
     clock: Kind = "unknown"
     utilisation: float | None = None
@@ -86,3 +87,11 @@ class Observations:
 
 #: The fields that are saved as JSON values.
 _FACTS = [each.name for each in fields(Observations) if each.type is not pd.DataFrame]
+
+
+def critical_components(components: Sequence[str], options: Options) -> list[str]:
+    """Return the components whose repairs the options make the critical failures."""
+    critical, lesser = ({*map(fold, names)} for names in (options.critical, options.noncritical))
+    if critical:
+        return [name for name in components if fold(name) in critical]
+    return [name for name in components if lesser and fold(name) not in lesser]

@@ -1,26 +1,26 @@
-"""From a file and options to a tree and its counts, with every check that needs no sampling."""
+"""From files and options to a tree and its counts, with every check that needs no sampling."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
-from shipstan.data import counts as count_tables
-from shipstan.data import limits, surveys
-from shipstan.data.cells import headers
+from shipstan.data import limits
 from shipstan.data.files.bounds import list_some
-from shipstan.data.files.tables import Table, TableOptions, read_table
+from shipstan.data.files.column import fold
 from shipstan.data.sources import InputFile, Reading, Source
-from shipstan.errors import InputError
-from shipstan.mpt.model import from_log, from_survey, mdt, priors, tree_choice
+from shipstan.errors import InputError, suggestion
+from shipstan.mpt.model.from_tables import read_observations
 from shipstan.mpt.model.observations import Observations
-from shipstan.mpt.options import DEFAULT_SHIP_YEARS, Options
-from shipstan.mpt.trees import builtin
-from shipstan.mpt.trees.structure import Tree
-from shipstan.output import number
-from shipstan.shell import quote
+from shipstan.mpt.model.sampling import RARE, prior_of
+from shipstan.mpt.options import Options
+from shipstan.mpt.trees import files, structure
+from shipstan.mpt.trees.expressions import restrict
+from shipstan.mpt.trees.structure import CONTINUE, MAINTENANCE, REPAIR, Tree, repairs_of
+from shipstan.output import number, plural
 
 #: Ships times (parameters + categories), when each ship has draws of its own.
 MOST_SHIP_VALUES = 20_000
-_TIMES = (*headers.AGE, *headers.DATE, *headers.GAP, *headers.START)
 
 
 @dataclass(frozen=True)
@@ -40,56 +40,27 @@ def read(data: Source, options: Options) -> Reading:
 
 def read_tree(path: str | os.PathLike[str]) -> Reading:
     """Check a tree file on its own, and say how it was read."""
-    reading = Reading()
-    tree, _ = tree_choice.stated_tree(Options.parse({"tree": path}), reading)
-    reading.facts |= tree_choice.describe(tree) if tree else {}
-    return reading
+    tree, _, assumptions = _stated_tree(Options.parse({"tree": path}))
+    return Reading(_describe(tree) if tree else {}, assumptions)
 
 
 def prepare(data: Source, options: Options) -> FitInput:
     """Read the tree and the data."""
-    of_tree = Reading()
-    tree, tree_file = tree_choice.stated_tree(options, of_tree)
+    tree, inputs, assumptions = _stated_tree(options)
     observations, reading, file = read_observations(data, options, tree)
-    reading.assumptions += of_tree.assumptions
-    tree = tree or component_tree(observations, options, file.name)
+    reading.assumptions += assumptions
+    tree = tree or component_tree(list(observations.counts), options, file.name)
     observations = match_categories(observations, tree, file.name)
-    return check_input(FitInput(tree, observations, reading, {"data": file, **tree_file}), options)
+    return check_input(FitInput(tree, observations, reading, {"data": file, **inputs}), options)
 
 
-def read_observations(
-    data: Source, options: Options, tree: Tree | None
-) -> tuple[Observations, Reading, InputFile]:
-    """Read data of any kind, for a tree or (with None) by component."""
-    if mdt.is_mdt(data):
-        frame, file = mdt.read(data)
-        table = replace(read_table(frame, TableOptions.parse({})), name=file.name, file=file)
-        table.reading.facts = {"File": file.name, "Data sets": f"{len(frame):,}"}
-        options = options.model_copy(update={"unit_column": mdt.TITLE})
-        return _from_counts(table, options, tree, False), table.reading, file
-    # A log selects for itself, so that a ship with no chosen event still counts as observed.
-    table = read_table(data, options.model_copy(update={"select": {}}))
-    if delimiter := _delimiter_among_numbers(table, tree):
-        options = options.model_copy(update={"delimiter": delimiter})
-        table = read_table(data, options)
-    kind = _kind_of(table, options, tree) if options.data_kind == "auto" else options.data_kind
-    if options.ship_years and (kind != "survey" or options.index_as == "counts"):
-        raise InputError(f"{table.name}: --ship-years weighs only a survey that is read as rates.")
-    if kind == "log":
-        return from_log.read_days(data, options, by_component=tree is None)
-    table = read_table(data, options) if options.select else table
-    if kind == "survey":
-        return _from_survey(table, options, tree is None), table.reading, table.file
-    return _from_counts(table, options, tree, kind == "counts"), table.reading, table.file
-
-
-def component_tree(observations: Observations, options: Options, name: str) -> Tree:
-    """Return the component tree for the columns of these counts."""
-    components = [column for column in observations.counts if column != builtin.CONTINUE]
+def component_tree(categories: list[str], options: Options, name: str) -> Tree:
+    """Return the component tree that has these categories."""
+    components = [category for category in categories if category != CONTINUE]
     limits.require_within(2 * len(components), limits.TREE_PARAMETERS, "tree parameters", name)
     if not components:
         raise InputError(f"{name}: the component tree needs counts for at least one component.")
-    return tree_choice.with_failures(builtin.component_tree(components), options)
+    return _with_failures(structure.component_tree(components), options)
 
 
 def match_categories(observations: Observations, tree: Tree, name: str) -> Observations:
@@ -110,19 +81,16 @@ def match_categories(observations: Observations, tree: Tree, name: str) -> Obser
 def check_input(checked: FitInput, options: Options) -> FitInput:
     """Refuse counts that the tree or the pooling cannot take, and describe the rest."""
     tree, counts, name = checked.tree, checked.observations.counts, checked.inputs["data"].name
-    facts = tree_choice.describe(tree)
-    priors.prior_of(tree, checked.observations, options)
+    facts = _describe(tree)
+    prior = prior_of(tree, checked.observations, options)
     for period in filter(None, [options.mission, options.spares_period]):
         checked.observations.in_days(period)
-    if (
-        options.prior_failures
-        and priors.name_of(tree, checked.observations, options) != priors.RARE
-    ):
+    if options.prior_failures and prior.name != RARE:
         raise InputError(
             f"{name}: --prior-failures weighs only the default prior, for daily trials with a "
             "critical failure. Leave it out."
         )
-    if tree.components and builtin.owners(tree) != list(tree.components):
+    if tree.owners != list(tree.components):
         facts["Critical components"] = "their repairs are counted apart from their other work"
     totals = counts.sum()
     if ruled_out := [repr(category) for category in totals.index[(totals > 0) & ~tree.possible]]:
@@ -146,109 +114,92 @@ def check_input(checked: FitInput, options: Options) -> FitInput:
     return checked
 
 
-def _delimiter_among_numbers(table: Table, tree: Tree | None) -> str | None:
-    """Where categories are numbered, only the tree shows that "1,2" is a header of two cells."""
-    if tree is None or len(table.columns) > 1:
-        return None
-    fits = (mark for mark in ",; " if set(table.columns[0].split(mark)) == set(tree.categories))
-    return next(fits, None)
-
-
-def _kind_of(table: Table, options: Options, tree: Tree | None) -> str:
-    def has(words: tuple[str, ...]) -> list[str]:
-        return [column for column in table.columns if headers.is_one_of(column, words)]
-
-    if count_tables.has_trials(table):
-        return "counts"
-    own = tree is not None and tree.name != "system"
-    found = count_tables.match_categories(table, tree.categories) if tree else {}
-    if tree and own and len(found) == len(tree.categories):
-        return "counts"
-    if surveys.looks_like_survey(table) and not has(("days", "trials")):
-        return "survey"
-    if options.time_column or options.event_column:
-        return "log"
-    # Jobs by period, with nothing to give the quiet days but the periods themselves.
-    if len(found) == 2 and has(_TIMES) and not count_tables.has_totals(table):
-        return "log"
-    worded = [column for column in has(headers.EVENT) if not table.is_numeric(column)]
-    by_period = has(("days",)) and tree is None and not has(headers.COMPONENT)
-    return "log" if len(found) < 2 and (worded or (has(_TIMES) and not by_period)) else "counts"
-
-
-def _from_survey(table: Table, options: Options, by_component: bool) -> Observations:
-    survey = surveys.read_survey(table, options.component_column)
-    if by_component and builtin.CONTINUE in survey.index:
-        raise InputError(f"{table.name}: a component cannot be called {builtin.CONTINUE!r}.")
-    if options.index_as == "counts":
-        return from_survey.as_points(survey, by_component, table.reading)
-    weight = options.ship_years or DEFAULT_SHIP_YEARS
-    if options.ship_years is None:
-        table.reading.caution(
-            "The survey was taken to be worth one ship-year of observation. Say how much "
-            "experience stands behind it with --ship-years.",
-            decisive=True,
-        )
-    critical = tree_choice.critical_components(list(survey.index), options)
-    found = from_survey.as_rates(survey, weight, critical if by_component else None, table.reading)
-    return replace(found, utilisation=options.utilisation)
-
-
-def _from_counts(table: Table, options: Options, tree: Tree | None, whole: bool) -> Observations:
-    if tree:
-        categories = _columns_by_position(table, tree, options) or tree.categories
-    else:
-        categories = [*count_tables.component_columns(table, options.unit_column), builtin.CONTINUE]
-    found = count_tables.read_counts(table, categories, options.unit_column, whole=whole)
-    daily = options.index_as == "rates"
-    if daily and (tree is None or tree.critical):
-        table.reading.assumptions.append(
-            "Each count is one day of one ship. If the counts are index points or other trials, "
-            "give --index-as counts, which reports shares and no times."
-        )
-        _check_component_rows(table, found.group, options)
-    return Observations(
-        found.counts.set_axis(tree.categories, axis=1) if tree else found.counts,
-        ["counts"],
-        named=found.group is not None,
-        daily=daily,
-        clock=options.clock or "unknown",
-        utilisation=options.utilisation,
-    )
-
-
-def _columns_by_position(table: Table, tree: Tree, options: Options) -> list[str]:
-    """Return the columns that stand for numbered categories by their place, as in MPTinR."""
-    numbered = tree.categories == [str(at + 1) for at in range(len(tree.categories))]
-    if not numbered or set(tree.categories) & set(table.columns):
-        return []
-    columns = [c for c in table.columns if table.is_numeric(c) and c != options.unit_column]
-    if len(columns) != len(tree.categories) or any(c.isdigit() for c in columns):
-        return []
-    pairs = [f"{at} is {column!r}" for at, column in enumerate(columns, 1)]
-    table.reading.caution(
-        f"The tree's categories are numbered, so columns were taken in order: "
-        f"{list_some(pairs, 12)}.",
-        decisive=True,
-    )
-    return columns
-
-
-def _check_component_rows(table: Table, group: str | None, options: Options) -> None:
-    """Components share their days. Pooled like ships, their risks would be averaged, not added."""
-    for column in table.columns:
-        names = headers.is_one_of(column, headers.COMPONENT) and not table.is_numeric(column)
-        if not names or len(set(table.text(column))) < 2:
-            continue
-        if column != group or options.pooling == "complete":
+def _stated_tree(options: Options) -> tuple[Tree | None, dict[str, InputFile], list[str]]:
+    """Return the tree, its files and what was assumed. For components, the data give the tree."""
+    if options.tree == "components":
+        if options.restrictions or options.restrictions_file or options.parameter_prior:
             raise InputError(
-                f"{table.name}: the rows are components ({column!r}), which share the same days, "
-                "so pooling them would understate the risk. Count each day once for the whole "
-                f"machinery, or judge each alone with --unit-column {quote(column)} "
-                "--pooling none."
+                "The component tree takes no restrictions or priors of single parameters. Write "
+                "the tree as a file to give them."
             )
-        table.reading.caution(
-            "Each row is a component, so each answer is for one component alone. The machinery as "
-            "a whole fails more often than any of them.",
-            decisive=True,
+        return None, {}, []
+    restrictions, inputs = list(options.restrictions), {}
+    if options.restrictions_file:
+        lines, inputs["restrictions_file"] = files.read_restrictions(options.restrictions_file)
+        restrictions += lines
+    if options.tree == "system":
+        return _with_failures(restrict(structure.system_tree(), restrictions), options), inputs, []
+    if not Path(options.tree).expanduser().exists():
+        raise InputError(
+            f"Option 'tree' is {options.tree!r}, which is not system, components or a file."
+            f"{suggestion(options.tree, structure.BUILT_IN)}"
         )
+    parsed, file = files.read_tree_file(options.tree)
+    tree = files.build_tree(parsed, restrictions)
+
+    def called(word: str, kind: str) -> list[str]:
+        found = [name for name in tree.categories if name.casefold() == word]
+        parsed.assumptions += [f"The category {name!r} is a {kind} failure." for name in found[:1]]
+        return found
+
+    critical, lesser = parsed.critical, parsed.noncritical
+    if not (critical or options.critical):
+        named = [name.casefold() for name in (*lesser, *options.noncritical)]
+        critical = [] if REPAIR in named else called(REPAIR, "critical")
+        lesser = lesser if named else called(MAINTENANCE, "non-critical")
+    tree = replace(tree, critical=_known(tree, critical), noncritical=_known(tree, lesser))
+    return _with_failures(tree, options), {"tree": file, **inputs}, parsed.assumptions
+
+
+def _with_failures(tree: Tree, options: Options) -> Tree:
+    """Return the tree with the critical and non-critical categories that the options name."""
+    critical, lesser = _known(tree, options.critical), _known(tree, options.noncritical)
+    critical, lesser = (
+        critical or tuple(name for name in tree.critical if name not in lesser),
+        lesser or tuple(name for name in tree.noncritical if name not in critical),
+    )
+    if both := [repr(name) for name in critical if name in lesser]:
+        raise InputError(f"{tree.name}: {list_some(both)} cannot be critical and non-critical.")
+    split = [name for name in critical if repairs_of(name) in tree.components]
+    if split and (options.critical or options.noncritical):
+        # Where a component's repairs are counted apart, only they are critical.
+        critical = tuple(dict.fromkeys(repairs_of(n) if n in split else n for n in critical))
+        others = tuple(name for name in tree.components if name not in critical)
+        lesser = (*lesser, *split) if lesser else others
+    roots = dict.fromkeys(repr(tree.roots[name]) for name in (*critical, *lesser))
+    if len(roots) > 1:
+        raise InputError(
+            f"{tree.name}: the failures lie in the trees {list_some(list(roots))}, but a day's "
+            "outcome comes from one tree. Give --critical and --noncritical from the same one."
+        )
+    return replace(tree, critical=critical, noncritical=lesser)
+
+
+def _known(tree: Tree, names: Sequence[str]) -> tuple[str, ...]:
+    """Return categories as the tree spells them."""
+    spelt = {fold(name): name for name in tree.categories}
+    for name in names:
+        if fold(name) not in spelt:
+            hint = suggestion(name, tree.categories) or f" It has {list_some(tree.categories, 12)}."
+            raise InputError(f"{tree.name}: the tree has no category {name!r}.{hint}")
+    return tuple(dict.fromkeys(n if n in tree.roots else spelt[fold(n)] for n in names))
+
+
+def _describe(tree: Tree) -> dict[str, str]:
+    """Return the facts of a tree, for the account of how the data were read."""
+    if not tree.parameters:
+        raise InputError(
+            f"{tree.name}: the tree has no free parameter, so there is nothing to fit."
+        )
+    facts = {
+        "Tree": f"{tree.name}: {len(tree.branches):,} branches from "
+        f"{plural(len(tree.root_masks), 'root')}",
+        "Categories": list_some(tree.categories, 12),
+        "Critical failures": list_some(tree.critical, 12) or "none named",
+        "Non-critical failures": list_some(tree.noncritical, 12) or "none named",
+        "Parameters": list_some(tree.reported_names, 12),
+        "Not identified": list_some(tree.identification.unidentified, 12) or "none",
+    }
+    if tree.critical == tree.components != ():
+        del facts["Critical failures"], facts["Non-critical failures"]
+    return facts

@@ -1,5 +1,6 @@
 """The figures. Each takes the fit and the table that it shows."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,31 +8,26 @@ import pandas as pd
 import plotnine as p9
 
 from shipstan.mpt.model.fitted import EITHER, FittedTree
-from shipstan.mpt.options import DAYS_A_YEAR
-from shipstan.mpt.report import forecasts, wording
-from shipstan.mpt.trees.builtin import owners
-from shipstan.output import style
-from shipstan.output.plotting import (
-    band,
-    few_breaks,
-    ordered,
-    panel_titles,
-    plain_labels,
-    rows_height,
-    short_labels,
-)
+from shipstan.mpt.report import drawing, tables
+from shipstan.mpt.report.answer import mission_length
+from shipstan.output import plotting, style
+from shipstan.output.plotting import band, few_breaks, ordered, panel_titles, rows_height
 
 _MOST_ROWS = 30
 _MOST_PANELS = 12
 _BY_SEVERITY = [style.ACCENT, style.MAIN, style.GREY]
 _DAYS = "Time from the start of the mission (days)"
+_FREQUENCIES = {
+    "per ship-year": "Days with a failure (per ship-year)",
+    "frequency index": "Frequency index (points)",
+}
 
 
 def mission(fit: FittedTree, table: pd.DataFrame) -> Any:
     if len(fit.forecast_groups) > 1:
         rows = table[table["chance_of"] == fit.judged]
-        rows = _worst_first(rows, fit.main_group).assign(row=lambda t: t["group"])
-        what = fit.judged
+        worst_first = np.lexsort((-rows["mean"], rows["group"] != fit.main_group))
+        rows, what = rows.assign(row=rows["group"]).iloc[worst_first[:_MOST_ROWS]], fit.judged
     else:
         rows, what = table.assign(row=table["chance_of"]), "failure"
     marks = rows.rename(columns={"mean": "Posterior", "data_alone": "Data alone"})
@@ -40,7 +36,7 @@ def mission(fit: FittedTree, table: pd.DataFrame) -> Any:
         + p9.geom_vline(xintercept=fit.options.risk, linetype="dashed", colour=style.GREY)
         + p9.scale_x_continuous(labels=style.percent_labels)
         + p9.expand_limits(x=0)
-        + p9.labs(x=f"Chance of a {what} in {wording.mission_length(fit)} (%)")
+        + p9.labs(x=f"Chance of a {what} in {mission_length(fit)} (%)")
         + style.theme(rows_height(len(rows)))
     )
 
@@ -48,7 +44,7 @@ def mission(fit: FittedTree, table: pd.DataFrame) -> Any:
 def sensitivity(fit: FittedTree, table: pd.DataFrame) -> Any:
     table = table[table["chance_of"] != EITHER]
     table = table.assign(chance_of=ordered(table["chance_of"]))
-    alone = table["prior"] == forecasts.DATA_ALONE
+    alone = table["prior"] == tables.DATA_ALONE
     fits = table[~alone].assign(Prior=lambda t: ordered(t["prior"].str.capitalize()))
     survey = fit.observations.is_survey
     dodge = p9.position_dodge(0.15)
@@ -58,13 +54,13 @@ def sensitivity(fit: FittedTree, table: pd.DataFrame) -> Any:
         + p9.facet_wrap("chance_of", scales="free_y")
         + p9.scale_y_continuous(labels=style.percent_labels)
         + p9.expand_limits(y=0)
-        + p9.labs(y=f"Chance in {wording.mission_length(fit)} (%)")
+        + p9.labs(y=f"Chance in {mission_length(fit)} (%)")
         + style.colours(4)
     )
     if alone.any():
         plot += p9.geom_hline(p9.aes(yintercept="mean"), table[alone], linetype="dashed")
     if survey:
-        plot += [p9.geom_line(position=dodge), p9.scale_x_log10(labels=plain_labels)]
+        plot += [p9.geom_line(position=dodge), p9.scale_x_log10(labels=plotting.plain_labels)]
         plot += p9.labs(x="Weight of the survey (ship-years)")
     return plot + style.theme()
 
@@ -89,14 +85,10 @@ def categories(fit: FittedTree, table: pd.DataFrame) -> Any:
 def frequencies(fit: FittedTree, _: pd.DataFrame) -> Any:
     parts = []
     for event in (event for event in fit.events if event != EITHER):
-        rate = DAYS_A_YEAR * fit.chance(fit.main_group, event)
-        scales = {"Days with a failure (per ship-year)": rate}
-        if event in forecasts.INDEX_SCALES:
-            scales["Frequency index (points)"] = forecasts.index_of(rate, event)
-        for scale, values in scales.items():
+        for scale, values in tables.yearly(fit.rate(event=event)).items():
             heights, edges = np.histogram(values, 40, tuple(np.quantile(values, [0.003, 0.99])))
             bars = {"left": edges[:-1], "right": edges[1:], "share": heights / len(values)}
-            parts.append(pd.DataFrame(bars).assign(panel=f"{event}\n{scale}"))
+            parts.append(pd.DataFrame(bars).assign(panel=f"{event}\n{_FREQUENCIES[scale]}"))
     table = pd.concat(parts)
     return (
         p9.ggplot(table.assign(panel=ordered(table["panel"])))
@@ -118,15 +110,16 @@ def components(fit: FittedTree, table: pd.DataFrame) -> Any:
         marks["work"] = ordered(marks["variable"].str.removesuffix(ending).str.capitalize())
         label = "Events (per ship-year)" if daily else "Frequency index (points)"
     else:
-        totals = fit.observations.counts.sum().iloc[:-1].groupby(np.array(owners(fit.tree))).sum()
+        totals = fit.observations.counts.sum().iloc[:-1].groupby(np.array(fit.tree.owners)).sum()
         marks = rows.assign(value=rows["component"].map(totals), work="Repair or maintenance")
         label = "Days with work (count)" if daily else "Index (points)"
+    marks["text"] = [f" {value:.3g}" for value in marks["value"]]
     return (
         p9.ggplot(marks.assign(row=ordered(marks["row"], upward=True)), p9.aes("row", "value"))
         + p9.geom_col(fill=style.MAIN, width=0.6)
-        + p9.geom_text(p9.aes(label="text"), _labelled(marks), ha="left", size=8)
+        + p9.geom_text(p9.aes(label="text"), ha="left", size=8)
         + p9.facet_wrap("work", scales="free_x")
-        + p9.scale_x_discrete(labels=short_labels)
+        + p9.scale_x_discrete(labels=plotting.short_labels)
         + p9.scale_y_continuous(expand=(0, 0, 0.25, 0))
         + p9.coord_flip()
         + p9.labs(x="", y=label)
@@ -218,7 +211,7 @@ def _intervals(table: pd.DataFrame, points: list[str]) -> Any:
         + p9.geom_segment(p9.aes("lower", xend="upper", yend="row"), colour=style.MAIN, size=0.8)
         + p9.geom_point(look, marks, size=2.5, show_legend=len(points) > 1)
         + p9.scale_shape_manual(values=["o", "x"])
-        + p9.scale_y_discrete(labels=short_labels)
+        + p9.scale_y_discrete(labels=plotting.short_labels)
         + p9.labs(y="", colour="", shape="")
         + style.colours(2)
     )
@@ -241,10 +234,18 @@ def _by_limit(table: pd.DataFrame, label: str) -> Any:
     )
 
 
-def _worst_first(rows: pd.DataFrame, main_group: str) -> pd.DataFrame:
-    order = np.lexsort((-rows["mean"], rows["group"] != main_group))
-    return rows.iloc[order[:_MOST_ROWS]]
-
-
-def _labelled(marks: pd.DataFrame) -> pd.DataFrame:
-    return marks.assign(text=[f" {value:.3g}" for value in marks["value"]])
+#: Each figure, with the table that it shows.
+FIGURES: dict[str, tuple[Callable[[FittedTree, pd.DataFrame], Any], str]] = {
+    "mission": (mission, "mission"),
+    "sensitivity": (sensitivity, "sensitivity"),
+    "limits": (limits, "hazard"),
+    "hazard": (hazard, "hazard"),
+    "tree": (drawing.figure, "categories"),
+    "categories": (categories, "categories"),
+    "frequencies": (frequencies, "frequencies"),
+    "components": (components, "components"),
+    "first_failure": (first_failure, "first_failure_curve"),
+    "daily_outcomes": (daily_outcomes, "daily_outcomes"),
+    "cumulative_actions": (cumulative_actions, "cumulative_actions"),
+    "predictive_check": (predictive_check, "predictive_check"),
+}

@@ -1,13 +1,8 @@
 """The parts of the report, and their captions."""
 
-from dataclasses import replace
-
 from shipstan.mpt.model.fitted import FittedTree
-from shipstan.mpt.report import cautions, wording
+from shipstan.mpt.report.answer import mission_length, subject, unidentified
 from shipstan.output import Section
-
-#: The figures that a report with a verdict has only on request.
-_OPTIONAL = ("categories", "frequencies", "first_failure", "daily_outcomes", "cumulative_actions")
 
 
 def sections(fit: FittedTree) -> list[Section]:
@@ -15,16 +10,12 @@ def sections(fit: FittedTree) -> list[Section]:
     ranking = [_components(fit)] if fit.tree.components or len(fit.observations.components) else []
     if not fit.events:
         return [_categories(fit), *ranking, _check(fit)]
-    mission, prior, limits, ahead = _about_time(fit)
-    left_out = () if fit.options.all_figures else _OPTIONAL
-    return [
-        replace(part, figures={n: text for n, text in part.figures.items() if n not in left_out})
-        for part in (mission, prior, limits, _categories(fit), *ranking, ahead, _check(fit))
-    ]
+    *first, ahead = _about_time(fit)
+    return [*first, _categories(fit), *ranking, ahead, _check(fit)]
 
 
 def _about_time(fit: FittedTree) -> tuple[Section, Section, Section, Section]:
-    length, event, whose = wording.mission_length(fit), fit.judged, wording.subject(fit)
+    length, event, whose = mission_length(fit), fit.judged, subject(fit)
     mission = Section(
         "The mission",
         figures={"mission": f"The chance of a failure in {length}. Dashes mark the accepted risk."},
@@ -67,7 +58,7 @@ def _about_time(fit: FittedTree) -> tuple[Section, Section, Section, Section]:
     )
     ahead = Section(
         "The days ahead",
-        figures={
+        more_figures={
             "first_failure": f"The chance that {whose} has had a failure by each day.",
             "daily_outcomes": "The chance that each outcome is the worst so far.",
             "cumulative_actions": "Simulated running totals, with their predictive intervals.",
@@ -87,17 +78,19 @@ def _categories(fit: FittedTree) -> Section:
         title, caption = "Daily outcomes", "The probability that one day ends in each category."
     else:
         title, caption = "Categories", "The probability that a trial ends in each category."
-    return Section(
-        title,
-        figures={
-            "tree": f"The tree for {wording.subject(fit)}. The chances along a path multiply to "
-            "the one at its end. Forks that counts cannot identify depend on the prior.",
-            "categories": f"{caption} A log scale stops at a hundredth of the smallest mean.",
-            "frequencies": "How often failures come. Once a year is index 4 for repairs and 3 for "
-            "maintenance, and each step is tenfold. Index 0 stands for all lower rates.",
-        },
-        tables={"categories": caption, "frequencies": "Days with a failure in a ship-year."},
-    )
+    tree = {
+        "tree": f"The tree for {subject(fit)}. The chances along a path multiply to the one at its "
+        "end. Forks that counts cannot identify depend on the prior."
+    }
+    more = {
+        "categories": f"{caption} A log scale stops at a hundredth of the smallest mean.",
+        "frequencies": "How often failures come. Once a year is index 4 for repairs and 3 for "
+        "maintenance, and each step is tenfold. Index 0 stands for all lower rates.",
+    }
+    tables = {"categories": caption, "frequencies": "Days with a failure in a ship-year."}
+    if fit.events:
+        return Section(title, figures=tree, tables=tables, more_figures=more)
+    return Section(title, figures=tree | more, tables=tables)
 
 
 def _components(fit: FittedTree) -> Section:
@@ -122,7 +115,7 @@ def _check(fit: FittedTree) -> Section:
     ]
     if fit.observations.is_survey:
         text.append("A survey's counts are not observations, so this shows only the prior's pull.")
-    text.append(cautions.unidentified(fit) or "Every parameter of the tree is identified.")
+    text.append(unidentified(fit) or "Every parameter of the tree is identified.")
     return Section(
         "Does the model fit?",
         text,

@@ -1,25 +1,41 @@
-"""A checked multinomial process tree (MPT), and its category probabilities."""
+"""A multinomial process tree (MPT), its category probabilities, and the two built-in trees."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import TypeAdapter
+
+REPAIR, MAINTENANCE, CONTINUE = OUTCOMES = ("repair", "maintenance", "continue")
+BUILT_IN = ("system", "components")
 
 
 @dataclass(frozen=True)
 class Branch:
     """One path to a category: a constant times a product of probabilities and complements."""
 
-    root: str
-    category: str
+    root: str = ""
+    category: str = ""
     constant: float = 1.0
     #: The parameters that multiply as p, each as often as it does.
     taken: tuple[str, ...] = ()
     #: The parameters that multiply as 1 - p.
     avoided: tuple[str, ...] = ()
+
+
+class Identification(NamedTuple):
+    """What unlimited counts would settle."""
+
+    #: The number of independent combinations of parameters that counts determine.
+    rank: int
+    #: The number of free category probabilities.
+    freedom: int
+    #: The parameters, as they are shown, that can change with no category changing.
+    unidentified: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -105,6 +121,23 @@ class Tree:
         return parts @ slopes / np.maximum(parts.sum(axis=1, keepdims=True), 1e-300)
 
     @cached_property
+    def identification(self) -> Identification:
+        """The null space of the Jacobian at an ordinary point.
+
+        This is local: two separate values with the same category probabilities are not found.
+        """
+        freedom = int(self.possible.sum()) - len(self.root_masks)
+        if len(self.components) > 1:
+            # Only each share times its action is seen. A long run of forks would underflow below.
+            return Identification(freedom, freedom, tuple(self.reported_names))
+        slopes = self.jacobian(np.random.default_rng(0).uniform(0.3, 0.7, len(self.parameters)))
+        slopes /= np.maximum(np.linalg.norm(slopes, axis=0), 1e-6)
+        _, sizes, directions = np.linalg.svd(slopes)
+        rank = int((sizes > 1e-8).sum())
+        loose = np.linalg.norm(directions[rank:], axis=0) > 1e-6
+        return Identification(rank, freedom, tuple(compress(self.parameters, loose)))
+
+    @cached_property
     def merges_branches(self) -> bool:
         """Whether it has unique forks and several branches to a category, so is not identified."""
         return self.has_unique_forks and len(self.categories) < len(self.branches)
@@ -129,25 +162,39 @@ class Tree:
         yes, no = branches @ self.taken, branches @ self.avoided
         return yes / np.maximum(yes + no, 1e-300)
 
+    @cached_property
+    def owners(self) -> list[str]:
+        """In the component tree, the component that each category but "continue" belongs to."""
+        split = {repairs_of(name): name for name in self.components}
+        return [split.get(name, name) for name in self.components]
+
+    @property
+    def reported_names(self) -> list[str]:
+        """The names of the parameters as they are shown."""
+        if len(self.components) < 2:
+            return self.parameters
+        return [f"{kind}[{name}]" for kind in ("share", "action") for name in self.components]
+
+    def reported(self, theta: np.ndarray) -> np.ndarray:
+        """Return the parameters as they are shown: for components, shares in place of the picks."""
+        if len(self.components) < 2:
+            return theta
+        branches = self.products(theta)
+        actions = theta[..., [self.parameters.index(f"action[{n}]") for n in self.components]]
+        return np.concatenate([branches[..., 0::2] + branches[..., 1::2], actions], axis=-1)
+
+    @property
+    def flat_shapes(self) -> np.ndarray:
+        """The shapes of flat Beta priors, as (parameter, 2). Components' shares get a Dirichlet."""
+        later = {f"pick[{name}]": count for count, name in enumerate(reversed(self.components))}
+        return np.array([[1.0, later.get(name, 1)] for name in self.parameters])
+
     def to_json(self) -> dict[str, Any]:
-        return {
-            "name": self.name,
-            "branches": [
-                asdict(branch) | {"taken": list(branch.taken), "avoided": list(branch.avoided)}
-                for branch in self.branches
-            ],
-            "roots": [list(pair) for pair in self.roots.items()],
-            **{key: list(getattr(self, key)) for key in _NAME_LISTS},
-        }
+        return asdict(self) | {"roots": list(self.roots.items())}
 
     @staticmethod
     def from_json(saved: Mapping[str, Any]) -> "Tree":
-        branches = tuple(
-            Branch(b["root"], b["category"], b["constant"], tuple(b["taken"]), tuple(b["avoided"]))
-            for b in saved["branches"]
-        )
-        lists = {key: tuple(saved[key]) for key in _NAME_LISTS}
-        return Tree(saved["name"], branches, dict(saved["roots"]), **lists)
+        return TypeAdapter(Tree).validate_python({**saved, "roots": dict(saved["roots"])})
 
     def _powers(self, factors: list[tuple[str, ...]]) -> np.ndarray:
         position = {name: index for index, name in enumerate(self.parameters)}
@@ -157,4 +204,34 @@ class Tree:
         return powers
 
 
-_NAME_LISTS = ("critical", "noncritical", "components")
+def system_tree() -> Tree:
+    """Return the tree of Abaei et al. (2021) in which a deviation leads to work or not."""
+    branches = (
+        Branch("system", REPAIR, taken=("theta1", "theta2")),
+        Branch("system", MAINTENANCE, taken=("theta1",), avoided=("theta2",)),
+        Branch("system", MAINTENANCE, taken=("theta3",), avoided=("theta1",)),
+        Branch("system", CONTINUE, avoided=("theta1", "theta3")),
+    )
+    return Tree("system", branches, dict.fromkeys(OUTCOMES, "system"), (REPAIR,), (MAINTENANCE,))
+
+
+def component_tree(components: Sequence[str]) -> Tree:
+    """Return the tree that picks one component, which then needs action or not.
+
+    The pick is a run of forks: the first component or not, if not then the second or not.
+    """
+    picks = tuple(f"pick[{name}]" for name in components[:-1])
+    branches = []
+    for at, name in enumerate(components):
+        picked, passed, action = picks[at : at + 1], picks[:at], f"action[{name}]"
+        branches += [
+            Branch("components", name, taken=(*picked, action), avoided=passed),
+            Branch("components", CONTINUE, taken=picked, avoided=(*passed, action)),
+        ]
+    roots = dict.fromkeys([*components, CONTINUE], "components")
+    return Tree("components", tuple(branches), roots, tuple(components), (), tuple(components))
+
+
+def repairs_of(component: str) -> str:
+    """Return the category of a critical component's repairs, apart from its other work."""
+    return f"{component}: {REPAIR}"

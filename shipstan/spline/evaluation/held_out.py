@@ -5,28 +5,31 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from shipstan.data.ages.table import natural_key
 from shipstan.engine import Sampler
 from shipstan.engine.diagnostics import diagnose
-from shipstan.errors import EngineError
+from shipstan.errors import EngineError, InputError, suggestion
 from shipstan.output import number
 from shipstan.output.export import to_csv
 from shipstan.replay import refitting
-from shipstan.spline.evaluation import baselines, criteria, scores, series_baselines
-from shipstan.spline.evaluation.folds import TASKS, Fold, split
-from shipstan.spline.evaluation.scores import Prediction
-from shipstan.spline.measures.transform import Transform
-from shipstan.spline.model.base import Model, Rng
-from shipstan.spline.model.sampling import DESCRIPTIONS, ModelName, sample_model
+from shipstan.spline.evaluation import baselines, scores
+from shipstan.spline.model.fitted import DESCRIPTIONS, FleetFit, sample_model
+from shipstan.spline.model.fleet import Fleet
+from shipstan.spline.report.wording import TASKS
 
 #: Scores are averages over many records, so a fold needs fewer draws than a fit.
 FOLD_DRAWS = 500
-_SAMPLES = 8000
 #: What a result keeps of its evaluation.
 SAVED_TABLES = ("scores", "criteria", "scores_by_type")
+_MOST_FOLDS = 10
+_LAST_VALUES, _LEAST_VALUES = 2, 5
+#: What the records need for a task to have any fold.
+_NEEDS = {"ships": "two ships", "types": "two types", "next": f"a ship with {_LEAST_VALUES} values"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,7 @@ class Evaluation:
 
     def figure(self) -> Any:
         """Return the scores as a plotnine figure."""
-        from shipstan.spline.evaluation import plots
+        from shipstan.spline.report import plots
 
         return plots.scores(self.scores, self.interval)
 
@@ -69,21 +72,55 @@ class Evaluation:
         return "\n".join(self.remarks)
 
 
-def evaluate(
-    name: ModelName,
-    fitted: Model,
-    tasks: Sequence[str],
-    sampler: Sampler,
-    interval: float,
-    *,
-    series: bool,
-) -> Evaluation:
+class Fold(NamedTuple):
+    """The records that a model is fitted to, and those that it then forecasts."""
+
+    task: str
+    number: int
+    training: Fleet
+    held: pd.DataFrame
+
+    @property
+    def labels(self) -> dict[str, str]:
+        return {"task": self.task}
+
+
+def masks(fleet: Fleet, task: str) -> list[np.ndarray]:
+    """Return which records each fold of a task holds out. Ships and types are dealt out in turn."""
+    ship = fleet.record_ship
+    if task == "next":
+        left = fleet.records_before[ship + 1] - np.arange(len(ship))
+        held = (np.bincount(ship)[ship] >= _LEAST_VALUES) & (left <= _LAST_VALUES)
+        return [held] if held.any() else []
+    by_name = sorted(range(len(fleet.ships)), key=lambda at: natural_key(fleet.ships[at]))
+    groups = np.argsort(by_name)[ship] if task == "ships" else fleet.record_type
+    count = min(int(groups.max()) + 1, _MOST_FOLDS)
+    return [groups % count == fold for fold in range(count)] if count > 1 else []
+
+
+def split(fleet: Fleet, tasks: Sequence[str] = tuple(TASKS)) -> tuple[list[Fold], list[str]]:
+    """Return the folds of these tasks, and a sentence on each task that has none."""
+    folds, remarks, basis = [], [], fleet.basis
+    for task in dict.fromkeys(tasks):
+        if task not in TASKS:
+            hint = suggestion(task, TASKS) or f" The tasks are {', '.join(TASKS)}."
+            raise InputError(f"There is no task {task!r}.{hint}")
+        for at, held in enumerate(found := masks(fleet, task), start=1):
+            training = Fleet.of(fleet.records[~held], basis.knots, basis.degree)
+            folds.append(Fold(task, at, training, fleet.records[held]))
+        if not found:
+            remarks.append(f"Scoring {TASKS[task]} needs {_NEEDS[task]}, which the records lack.")
+    if not folds:
+        raise InputError(" ".join(remarks))
+    return folds, remarks
+
+
+def evaluate(fit: FleetFit, tasks: Sequence[str], sampler: Sampler, *, series: bool) -> Evaluation:
     """Score a model beside the default one, the paper's and the baselines."""
-    fleet = fitted.fleet
-    names: list[ModelName] = [name, "counts" if fleet.are_counts else "gaussian", "paper"]
-    names = list(dict.fromkeys(names))
+    name, fleet, interval = fit.name, fit.fleet, fit.options.interval
+    names = list(dict.fromkeys([name, "counts" if fleet.are_counts else "gaussian", "paper"]))
     folds, remarks = split(fleet, tasks)
-    optional = series_baselines.installed() if series else {}
+    optional = baselines.installed() if series else {}
     if series and len(optional) < 2:
         remarks.append("For Prophet and ARIMA, run `pip install '.[baselines]'` in a checkout.")
     models = [*names, *baselines.PLAIN, *optional]
@@ -92,19 +129,16 @@ def evaluate(
     if not refits.forecasts:
         raise EngineError(" ".join(remarks))
     predictions = pd.DataFrame(refits.forecasts).set_index(["task", "model"]).reset_index()
-    pooled = partial(scores.pooled, predictions, Transform.fitted_to(fleet.values), "task", "model")
+    pooled = partial(scores.pooled, predictions, fleet, "task", "model")
     table = pooled()
-    whole: dict[str, Model] = {
-        each: fitted if each == name else sample_model(each, fleet, sampler) for each in names
-    }
-    rough = [
-        each for each in names if diagnose(whole[each].posterior).r_hat > refitting.R_HAT_LIMIT
-    ]
+    whole = {name: fit.model} | {other: sample_model(other, fleet, sampler) for other in names[1:]}
+    r_hats = {each: diagnose(model.posterior).r_hat for each, model in whole.items()}
+    rough = [each for each in names if r_hats[each] > refitting.R_HAT_LIMIT]
     remarks += [f"The criteria of {each!r} are rough, since its chains disagree." for each in rough]
     return Evaluation(
         table,
-        criteria.compare(whole),
-        predictions,
+        scores.criteria(whole),
+        fit.step.in_unit(predictions),
         [*_comparisons(table, name, interval), *remarks],
         not rough and refitting.unconverged(refits.table).empty,
         interval,
@@ -120,29 +154,15 @@ def _refit(sampler: Sampler, interval: float, fold: Fold, name: str) -> refittin
     if name in DESCRIPTIONS:
         settings = sampler.stream(f"{name} {fold.task} fold {fold.number}")
         model = sample_model(name, training, settings)
-        prediction, posterior = predict(model, held, settings.rng("forecast")), model.posterior
+        prediction, posterior = (
+            scores.predict(model, held, settings.rng("forecast")),
+            model.posterior,
+        )
     else:
-        baseline = (baselines.PLAIN | series_baselines.installed())[name]
+        baseline = (baselines.PLAIN | baselines.installed())[name]
         prediction = baselines.predict(baseline, training, held)
     forecasts = scores.by_record(prediction, held, training, interval).to_dict("records")
     return refitting.Refit(len(training.values), forecasts, posterior)
-
-
-def in_sample(model: Model, interval: float, rng: Rng) -> pd.DataFrame:
-    """Score the fit on its own records: all of them, then those of each type."""
-    fleet = model.fleet
-    rows = scores.by_record(predict(model, fleet.records, rng), fleet.records, fleet, interval)
-    parts = [rows.assign(type="(all)"), *([rows] if len(fleet.types) > 1 else [])]
-    return scores.pooled(
-        pd.concat(parts, ignore_index=True), Transform.fitted_to(fleet.values), "type"
-    )
-
-
-def predict(model: Model, records: pd.DataFrame, rng: Rng) -> Prediction:
-    """Return the model's forecast of some records."""
-    samples = model.with_samples(_SAMPLES, len(records)).predict(records, rng)
-    transform = Transform.fitted_to(model.fleet.values)
-    return Prediction(transform.inverse(transform(samples).mean(axis=0)), samples)
 
 
 def _comparisons(table: pd.DataFrame, name: str, interval: float) -> Iterator[str]:
@@ -154,6 +174,6 @@ def _comparisons(table: pd.DataFrame, name: str, interval: float) -> Iterator[st
             rank = "the best" if best == name else f"behind {best!r} at {number(values[best], 4)}"
             sentences.append(f"Its {score.upper()} is {number(values[name], 4)}, which is {rank}.")
         yield (
-            f"On {TASKS[task].title}, the {100 * interval:g}% intervals of the model {name!r} held "
+            f"On {TASKS[task]}, the {100 * interval:g}% intervals of the model {name!r} held "
             f"{by_model['coverage'][name]:.1%} of the values. {' '.join(sentences)}"
         )

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,24 @@ from shipstan.spline.model.fleet import Fleet
 
 Rng = np.random.Generator
 _MOST_CELLS = 4_000_000
+_AXES = {
+    "ship_sd_by_type": ["type"],
+    "archetype_weights": ["basis"],
+    "type_weights": ["type", "basis"],
+    "ship_weights": ["ship", "basis"],
+    "ship_deviation": ["record"],
+}
+
+
+def labelled(raw: Posterior, fleet: Fleet, draws: dict[str, np.ndarray]) -> Posterior:
+    """Return a run with these draws in the place of its own, and names along their axes."""
+    dims = {name: _AXES[name] for name in draws if name in _AXES}
+    coords: dict[str, Sequence[Any]] = {
+        "basis": range(1, fleet.basis.size + 1),
+        "type": fleet.types,
+    }
+    coords |= {"ship": fleet.ships} if "ship_weights" in draws else {"record": fleet.record_names}
+    return raw.labelled(draws, dims=dims, coords=coords)
 
 
 @dataclass(frozen=True)
@@ -70,43 +88,36 @@ class Model(ABC):
 
     def archetype(self, ages: np.ndarray, rng: Rng) -> CurveDraws:
         """Draw the curve that the types vary around."""
-        inside = self.draws("archetype_weights") @ self.fleet.basis(ages).T
         return CurveDraws(
-            ages, inside + self.fleet.basis.random_walk(ages, self._archetype_walk_sd(), rng)
+            ages, self._curve("archetype", self.draws("archetype_weights"), ages, rng)
         )
 
-    def known_type(self, kind: int, archetype: CurveDraws, rng: Rng) -> CurveDraws:
-        """Draw the curve of a type in the records."""
-        departure = self.draws("type_weights", kind) - self.draws("archetype_weights")
-        return self._type(departure, archetype, rng, np.full(len(departure), kind))
+    def type_curve(self, kinds: Sequence[int], archetype: CurveDraws, rng: Rng) -> CurveDraws:
+        """Draw a type's curve: any of the known ``kinds`` with equal chance, or else a new one."""
+        ages, above = archetype.ages, self.draws("archetype_weights")
+        departures = [self.draws("type_weights", kind) - above for kind in kinds]
+        curves = []
+        for departure in departures or [self._new_departure("type", rng)]:
+            own = self._curve("type", departure, ages, rng)
+            if self.continues_rise:
+                own += self.fleet.basis.continued_rise(ages, above + departure)
+            curves.append(archetype.values + own)
+        if not kinds:
+            return CurveDraws(ages, curves[0], ship_sd_score=rng.standard_normal(len(above)))
+        samples = np.arange(len(above))
+        chosen = samples % len(kinds)
+        return CurveDraws(ages, np.array(curves)[chosen, samples], np.array(kinds)[chosen])
 
     def known_types(self, ages: np.ndarray, rng: Rng) -> list[CurveDraws]:
         """Draw the curves of all the types in the records."""
         archetype = self.archetype(ages, rng)
-        return [self.known_type(kind, archetype, rng) for kind in range(len(self.fleet.types))]
+        return [self.type_curve([kind], archetype, rng) for kind in range(len(self.fleet.types))]
 
-    def new_type(self, archetype: CurveDraws, rng: Rng) -> CurveDraws:
-        """Draw the curve of a type of which nothing is known."""
-        sd = self._type_sd()
-        departure = (sd * rng.standard_normal(sd.shape)) @ self.fleet.basis.cosines().T
-        curve = self._type(departure, archetype, rng, None)
-        return replace(curve, ship_sd_score=rng.standard_normal(len(sd)))
-
-    def type_like(self, kinds: Sequence[int], archetype: CurveDraws, rng: Rng) -> CurveDraws:
-        """Draw the curve of a type that is as likely to match one of ``kinds`` as another."""
-        curves = np.array([self.known_type(kind, archetype, rng).values for kind in kinds])
-        samples = np.arange(curves.shape[1])
-        chosen = samples % len(kinds)
-        return CurveDraws(archetype.ages, curves[chosen, samples], np.array(kinds)[chosen])
-
-    def _type(
-        self, departure: np.ndarray, archetype: CurveDraws, rng: Rng, kind: np.ndarray | None
-    ) -> CurveDraws:
-        basis, ages = self.fleet.basis, archetype.ages
-        own = departure @ basis(ages).T + basis.random_walk(ages, self._type_walk_sd(), rng)
-        if self.continues_rise:
-            own += basis.continued_rise(ages, self.draws("archetype_weights") + departure)
-        return CurveDraws(ages, archetype.values + own, kind)
+    def curves(
+        self, ship: int | None, kinds: Sequence[int], ages: np.ndarray, rng: Rng
+    ) -> np.ndarray:
+        """Draw all three layers for one ship, and return its own curve."""
+        return self.ship(ship, self.type_curve(kinds, self.archetype(ages, rng), rng), rng)
 
     def predict(self, records: pd.DataFrame, rng: Rng) -> np.ndarray:
         """Draw a value for each record, shaped (sample, record). Its ship or type may be new.
@@ -116,10 +127,8 @@ class Model(ABC):
         fleet, parts = self.fleet, []
         archetype = self.archetype(np.unique(records["age"]), rng)
         for kind, of_type in records.groupby("type", sort=False):
-            if kind in fleet.types:
-                parent = self.known_type(fleet.types.index(kind), archetype, rng)
-            else:
-                parent = self.new_type(archetype, rng)
+            kinds = [fleet.types.index(kind)] if kind in fleet.types else []
+            parent = self.type_curve(kinds, archetype, rng)
             for name, own in of_type.groupby("ship", sort=False):
                 ship = fleet.ships.index(name) if name in fleet.ships else None
                 curves = self.ship(ship, parent.at(own["age"].to_numpy()), rng)
@@ -127,17 +136,32 @@ class Model(ABC):
                 parts.append(self.observe(curves, exposure, rng))
         return np.hstack(parts)
 
+    def log_likelihood(self) -> np.ndarray:
+        """Return each record's log likelihood, shaped (draw, record), on the data's own scale.
+
+        The ship's own departure at that record is integrated out, given its other records.
+        Leaving one record out then moves the posterior little, as importance sampling needs.
+        """
+        fleet, parts = self.fleet, []
+        for ship, kind in enumerate(fleet.ship_type):
+            own = fleet.of_ship(ship)
+            parent = self.draws("type_weights", kind) @ fleet.basis(fleet.ages[own]).T
+            parts.append(self._ship_log_likelihood(own, kind, parent))
+        return np.hstack(parts)
+
+    def _new_departure(self, layer: str, rng: Rng) -> np.ndarray:
+        """Draw the weights of a new type or ship, less those of the layer above."""
+        sd = self._coefficient_sd(layer)
+        return (sd * rng.standard_normal(sd.shape)) @ self.fleet.basis.cosines().T
+
+    def _curve(self, layer: str, weights: np.ndarray, ages: np.ndarray, rng: Rng) -> np.ndarray:
+        """Return a layer's spline, which goes on as a random walk beyond the records."""
+        basis = self.fleet.basis
+        return weights @ basis(ages).T + basis.random_walk(ages, self._walk_sd(layer), rng)
+
+    @abstractmethod
     def ship(self, ship: int | None, parent: CurveDraws, rng: Rng) -> np.ndarray:
-        """Draw the curve of a ship in the records or, with None, of a new one."""
-        return self.new_ship(parent, rng) if ship is None else self.known_ship(ship, parent, rng)
-
-    @abstractmethod
-    def known_ship(self, ship: int, parent: CurveDraws, rng: Rng) -> np.ndarray:
-        """Draw the curve of a ship in the records, given its type's, shaped (sample, age)."""
-
-    @abstractmethod
-    def new_ship(self, parent: CurveDraws, rng: Rng) -> np.ndarray:
-        """Draw the curve of a ship with no records, shaped (sample, age)."""
+        """Draw the curve of a ship in the records, or with None of a new one, as (sample, age)."""
 
     @abstractmethod
     def on_data_scale(self, curves: np.ndarray) -> np.ndarray:
@@ -152,21 +176,13 @@ class Model(ABC):
         """Draw new records."""
 
     @abstractmethod
-    def log_likelihood(self) -> np.ndarray:
-        """Return each record's log likelihood, shaped (draw, record), on the data's own scale.
-
-        The ship's own departure at that record is integrated out, given its other records.
-        Leaving one record out then moves the posterior little, as importance sampling needs.
-        """
+    def _ship_log_likelihood(self, own: slice, kind: int, parent: np.ndarray) -> np.ndarray:
+        """Return that of one ship's records, given its type's curve at their ages."""
 
     @abstractmethod
-    def _type_sd(self) -> np.ndarray:
-        """Return the sd of a type's coefficients around the archetype's, for each sample."""
+    def _coefficient_sd(self, layer: str) -> np.ndarray:
+        """Return the sd of a layer's coefficients around those of the layer above."""
 
     @abstractmethod
-    def _archetype_walk_sd(self) -> np.ndarray:
-        """Return the sd of the archetype's random walk beyond the records, over as long a span."""
-
-    @abstractmethod
-    def _type_walk_sd(self) -> np.ndarray:
-        """Return the same for a type's departure from the archetype."""
+    def _walk_sd(self, layer: str) -> np.ndarray:
+        """Return the sd of a layer's random walk beyond the records, over as long a span."""

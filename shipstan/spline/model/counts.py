@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy import special
 
 from shipstan.engine import Posterior, Sampler, Tuning, sample_well
-from shipstan.spline.measures import autoregression
-from shipstan.spline.measures.negative_binomial import marginal_log_pmf, skewed
-from shipstan.spline.model.approximation import approximate
-from shipstan.spline.model.base import CurveDraws, Model, Rng
+from shipstan.spline.measures import deviations
+from shipstan.spline.model.base import CurveDraws, Model, Rng, labelled
 from shipstan.spline.model.fleet import Fleet, counts_before
 
 TUNING = Tuning(warmup=400, adapt_delta=0.85, init_radius=1.0)
@@ -19,16 +19,13 @@ _SCALES = ("ship_sd", "skew", "type_level_sd", "type_shape_sd", "archetype_shape
 _KEPT = (*_SCALES, "dispersion", "memory", "ship_sd_by_type", "coefficients", "deviation")
 #: Far beyond the records a log rate can wander past what a count can hold.
 _LARGEST_LOG_RATE = 30.0
+#: A middling variance for a ship's deviations in log rate.
+_SHIP_VARIANCE = 0.2
 
 
 def overall_rate(fleet: Fleet) -> float:
     """Return the failures in a usual year, on which the archetype's prior is centred."""
     return float((fleet.values.sum() + 0.5) / fleet.exposures.sum())
-
-
-def typical_memory(fleet: Fleet) -> float:
-    """Return the prior median of the age over which a ship's deviation fades."""
-    return max(fleet.basis.span / 6, 1.0)
 
 
 def prepare(fleet: Fleet, rate: float) -> tuple[dict[str, Any], np.ndarray]:
@@ -40,8 +37,9 @@ def prepare(fleet: Fleet, rate: float) -> tuple[dict[str, Any], np.ndarray]:
     place = np.argsort(order)
     follows = rounds > 0
     ages, age_index = np.unique(fleet.ages, return_inverse=True)
-    rough = approximate(fleet, rate * fleet.exposures, typical_memory(fleet))
-    by_record = {
+    memory = max(basis.span / 6, 1.0)
+    guide_by_record, guide_by_type = _guide(fleet, rate * fleet.exposures, memory)
+    by_record = guide_by_record | {
         "count": fleet.values.astype(int),
         "log_baseline": np.log(rate * fleet.exposures),
         "kind": fleet.record_type + 1,
@@ -49,9 +47,8 @@ def prepare(fleet: Fleet, rate: float) -> tuple[dict[str, Any], np.ndarray]:
         "previous": place[position - follows] + 1,
         "follows": follows.astype(float),
         "gap": fleet.ages - fleet.ages[position - follows],
-        **{f"guide_{n}": rough.pop(f"guide_{n}") for n in ("estimate", "centre", "precision")},
     }
-    data = {
+    data = guide_by_type | {
         "n_basis": basis.size,
         "n_types": len(fleet.types),
         "n_ages": len(ages),
@@ -60,9 +57,68 @@ def prepare(fleet: Fleet, rate: float) -> tuple[dict[str, Any], np.ndarray]:
         "before": counts_before(rounds),
         "design": basis(ages) @ basis.cosines(),
         "walk_sd": basis.walk_sd(),
-        "typical_memory": typical_memory(fleet),
+        "typical_memory": memory,
     }
-    return data | rough | {name: values[order] for name, values in by_record.items()}, place
+    return data | {name: values[order] for name, values in by_record.items()}, place
+
+
+def _guide(fleet: Fleet, baseline: np.ndarray, memory: float) -> tuple[dict[str, Any], ...]:
+    """Return a rough Gaussian approximation of the likelihood, by record and by type.
+
+    Stan uses it only to choose the coordinates that it samples in; see
+    ``stan/functions/spline_guided.stan``. Nothing here can change the posterior.
+    """
+    dispersion, mean = _rough_dispersion(fleet), _smoothed(fleet)
+    shape = mean / dispersion
+    slope = special.digamma(fleet.values + shape) - special.digamma(shape) - np.log1p(dispersion)
+    precision = (mean + 0.5 * dispersion * mean / (1 + mean)) / (1 + dispersion)
+    centre = np.log(mean / baseline)
+    estimate = centre + shape * slope / precision
+
+    size = fleet.basis.size
+    joined = np.column_stack([fleet.basis(fleet.ages) @ fleet.basis.cosines(), estimate])
+    information = np.zeros((len(fleet.types), size, size + 1))
+    for ship, kind in enumerate(fleet.ship_type):
+        own = fleet.of_ship(ship)
+        covariance = _SHIP_VARIANCE * _correlation(fleet.ages[own], memory)
+        solved = np.linalg.solve(covariance + np.diag(1 / precision[own]), joined[own])
+        information[kind] += joined[own, :size].T @ solved
+    square, evidence = information[:, :, :size], information[:, :, size]
+    undispersed = precision * (1 + dispersion)
+    return (
+        {"guide_estimate": estimate, "guide_centre": centre, "guide_precision": undispersed},
+        {"guide_information": (square + square.mT) / 2, "guide_evidence": evidence},
+    )
+
+
+def _correlation(ages: np.ndarray, length: float) -> np.ndarray:
+    return np.exp(-np.abs(ages[:, None] - ages) / length)
+
+
+def _rough_dispersion(fleet: Fleet) -> float:
+    """Estimate the dispersion from the steps between each ship's successive records."""
+    later = np.flatnonzero(np.diff(fleet.record_ship) == 0) + 1
+    ratio = fleet.exposures[later] / fleet.exposures[later - 1]
+    now, before = fleet.values[later], fleet.values[later - 1]
+    excess = np.sum((now - ratio * before) ** 2 / ratio) / (1 + np.sum(now + before))
+    # Part of each step is a true change of rate.
+    return float(max(0.75 * excess - 1, 0.05))
+
+
+def _smoothed(fleet: Fleet) -> np.ndarray:
+    """Return a positive mean for each record, from its neighbours and a little of its type's."""
+    totals = pd.DataFrame({"count": fleet.values, "exposure": fleet.exposures})
+    totals = totals.groupby(fleet.record_type).sum()
+    type_rates = ((totals["count"] + 0.5) / totals["exposure"]).to_numpy()
+    rates = np.empty(len(fleet.values))
+    for ship, kind in enumerate(fleet.ship_type):
+        own = fleet.of_ship(ship)
+        near = _correlation(fleet.ages[own], 2)
+        borrowed = 1 / (1 + np.sqrt(type_rates[kind]))
+        rates[own] = (near @ fleet.values[own] + borrowed * type_rates[kind]) / (
+            near @ fleet.exposures[own] + borrowed
+        )
+    return rates * fleet.exposures
 
 
 def sample_posterior(fleet: Fleet, rate: float, sampler: Sampler) -> Posterior:
@@ -78,20 +134,7 @@ def sample_posterior(fleet: Fleet, rate: float, sampler: Sampler) -> Posterior:
         "type_weights": weights[:, :, :-1],
         "ship_deviation": raw.draws["deviation"][:, :, place],
     }
-    return raw.labelled(
-        draws,
-        dims={
-            "ship_sd_by_type": ["type"],
-            "archetype_weights": ["basis"],
-            "type_weights": ["type", "basis"],
-            "ship_deviation": ["record"],
-        },
-        coords={
-            "basis": range(1, fleet.basis.size + 1),
-            "type": fleet.types,
-            "record": fleet.record_names,
-        },
-    )
+    return labelled(raw, fleet, draws)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,25 +143,19 @@ class CountModel(Model):
 
     continues_rise = True
 
-    def known_ship(self, ship: int, parent: CurveDraws, rng: Rng) -> np.ndarray:
-        own = self.fleet.of_ship(ship)
-        deviation = autoregression.draw_given(
-            parent.ages,
-            self.fleet.ages[own],
-            self.draws("ship_deviation", own),
-            self.draws("ship_sd_by_type", int(self.fleet.ship_type[ship])),
-            self.draws("persistence"),
-            rng,
-        )
-        return parent.values + skewed(deviation, self.draws("skew")[:, None])
-
-    def new_ship(self, parent: CurveDraws, rng: Rng) -> np.ndarray:
+    def ship(self, ship: int | None, parent: CurveDraws, rng: Rng) -> np.ndarray:
+        persistence = self.draws("persistence")
         if parent.kind is None:
             sd = self.draws("ship_sd") * np.exp(TYPE_SPREAD * parent.ship_sd_score)
         else:
             sd = self.draws("ship_sd_by_type")[np.arange(len(parent.kind)), parent.kind]
-        deviation = autoregression.draw(parent.ages, sd, self.draws("persistence"), rng)
-        return parent.values + skewed(deviation, self.draws("skew")[:, None])
+        if ship is None:
+            path = deviations.draw(parent.ages, sd, persistence, rng)
+        else:
+            own = self.fleet.of_ship(ship)
+            known = self.fleet.ages[own], self.draws("ship_deviation", own)
+            path = deviations.draw_given(parent.ages, *known, sd, persistence, rng)
+        return parent.values + deviations.skewed(path, self.draws("skew")[:, None])
 
     def on_data_scale(self, curves: np.ndarray) -> np.ndarray:
         return np.exp(np.minimum(curves, _LARGEST_LOG_RATE))
@@ -131,30 +168,17 @@ class CountModel(Model):
         rates = rng.gamma(self.expected(curves, exposure) / dispersion, dispersion)
         return rng.poisson(rates).astype(float)
 
-    def log_likelihood(self) -> np.ndarray:
-        fleet = self.fleet
-        rows, dispersion = fleet.basis(fleet.ages), self.draws("dispersion")[:, None]
-        pointwise = np.empty((len(dispersion), len(rows)))
-        for ship, kind in enumerate(fleet.ship_type):
-            own = fleet.of_ship(ship)
-            mean, sd = autoregression.left_out(
-                fleet.ages[own],
-                self.draws("ship_deviation", own),
-                self.draws("ship_sd_by_type", kind),
-                self.draws("persistence"),
-            )
-            typical = self.draws("type_weights", kind) @ rows[own].T + np.log(fleet.exposures[own])
-            pointwise[:, own] = marginal_log_pmf(
-                fleet.values[own], typical, (mean, sd), self.draws("skew")[:, None], dispersion
-            )
-        return pointwise
+    def _ship_log_likelihood(self, own: slice, kind: int, parent: np.ndarray) -> np.ndarray:
+        fleet, paths = self.fleet, self.draws("ship_deviation", own)
+        sd, persistence = self.draws("ship_sd_by_type", kind), self.draws("persistence")
+        law = deviations.left_out(fleet.ages[own], paths, sd, persistence)
+        skew, dispersion = self.draws("skew")[:, None], self.draws("dispersion")[:, None]
+        typical = parent + np.log(fleet.exposures[own])
+        return deviations.marginal_log_pmf(fleet.values[own], typical, law, skew, dispersion)
 
-    def _type_sd(self) -> np.ndarray:
-        shape = np.outer(self.draws("type_shape_sd"), self.fleet.basis.walk_sd())
-        return np.column_stack([self.draws("type_level_sd"), shape])
+    def _coefficient_sd(self, layer: str) -> np.ndarray:
+        shape = np.outer(self.draws(f"{layer}_shape_sd"), self.fleet.basis.walk_sd())
+        return np.column_stack([self.draws(f"{layer}_level_sd"), shape])
 
-    def _archetype_walk_sd(self) -> np.ndarray:
-        return self.draws("archetype_shape_sd")
-
-    def _type_walk_sd(self) -> np.ndarray:
-        return self.draws("type_shape_sd")
+    def _walk_sd(self, layer: str) -> np.ndarray:
+        return self.draws(f"{layer}_shape_sd")

@@ -10,7 +10,7 @@ import pandas as pd
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.column import fold
 from shipstan.errors import InputError, suggestion
-from shipstan.spline.measures.basis import Basis
+from shipstan.spline.measures.curves import Basis, Transform
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +53,20 @@ class Fleet:
     @cached_property
     def are_counts(self) -> bool:
         return bool(np.all((self.values >= 0) & (self.values % 1 == 0)))
+
+    @cached_property
+    def transform(self) -> Transform:
+        """The transform of the values for the usual exposure."""
+        return Transform.fitted_to(self.values / self.exposures)
+
+    @cached_property
+    def scores(self) -> np.ndarray:
+        """What that transform makes of them."""
+        return self.transform(self.values / self.exposures)
+
+    def from_scores(self, scores: np.ndarray) -> np.ndarray:
+        """Return values for the usual exposure. They are negative only if some records are."""
+        return np.maximum(self.transform.inverse(scores), 0 if self.values.min() >= 0 else -np.inf)
 
     @cached_property
     def types(self) -> list[str]:
@@ -99,34 +113,21 @@ class Fleet:
         """The age of a ship's first year: 1, unless the records count from 0."""
         return 0 if self.basis.first < 1 else 1
 
-    def age_range(self, kind: int | None) -> tuple[float, float]:
-        """Return the youngest and oldest age in one type's records, or with None in all."""
-        return (self.basis.first, self.basis.last) if kind is None else self._age_ranges[kind]
-
     @cached_property
-    def _age_ranges(self) -> list[tuple[float, float]]:
-        return [
-            (ages.min(), ages.max()) for _, ages in self.records["age"].groupby(self.record_type)
-        ]
+    def age_ranges(self) -> np.ndarray:
+        """The youngest and the oldest age in each type's records, shaped (type, 2)."""
+        return self.records["age"].groupby(self.record_type).agg(["min", "max"]).to_numpy(float)
 
     def extrapolated(self, kinds: Sequence[int], ages: np.ndarray) -> np.ndarray:
         """Tell for each age whether it is outside the records of any of these types, or of all."""
-        first, last = np.transpose(
-            [self.age_range(kind) for kind in kinds] or [self.age_range(None)]
-        )
+        if not kinds:
+            return self.basis.beyond(ages)
+        first, last = self.age_ranges[list(kinds)].T
         return (ages < first.max()) | (ages > last.min())
 
     def of_ship(self, ship: int) -> slice:
         """Return where a ship's records are."""
         return slice(self.records_before[ship], self.records_before[ship + 1])
-
-    def find_ship(self, name: object) -> int:
-        """Return a ship's place in ``ships``, or raise an InputError that names it."""
-        return find_name("ship", name, self.ships)
-
-    def find_type(self, name: object) -> int:
-        """Return a type's place in ``types``, or raise an InputError that names it."""
-        return find_name("type", name, self.types)
 
 
 def counts_before(groups: np.ndarray) -> np.ndarray:

@@ -1,9 +1,8 @@
 """What must be read with a forecast or with advice. Each caution has one wording everywhere."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from shipstan.data.ages.steps import on_calendar
 from shipstan.data.files.bounds import list_some
@@ -14,12 +13,6 @@ from shipstan.spline.model.fitted import FleetFit
 ShipAges = Sequence[tuple[tuple[int, ...], np.ndarray]]
 
 _FEW_TYPES, _MOST_NAMED = 3, 4
-
-
-def attached(table: pd.DataFrame, found: Iterable[str]) -> pd.DataFrame:
-    """Return the table with these as its ``attrs["cautions"]``."""
-    table.attrs["cautions"] = list(found)
-    return table
 
 
 def for_answer(fit: FleetFit, asked: ShipAges, *, spares: bool = False) -> list[str]:
@@ -64,15 +57,17 @@ def beyond_the_records(fit: FleetFit) -> str:
     rule = "Each curve is held level there, so further wear-out would be missed."
     if fit.model.continues_rise:
         rule = "A rising curve levels off there, so wear-out that speeds up would be missed."
-    return Caution(f"Ages outside {_age_range(fit, None)} are extrapolated. {rule}", 1.8)
+    span = " to ".join(map(fit.step.written, (fit.fleet.basis.first, fit.fleet.basis.last)))
+    return Caution(f"Ages outside {span} are extrapolated. {rule}", 1.8)
 
 
 def on_extrapolation(fit: FleetFit, asked: ShipAges) -> list[str]:
     """Say where an answer rests on ages that no record reaches, or only those of other types."""
     fleet = fit.fleet
+    spans = [" to ".join(map(fit.step.written, ages)) for ages in fleet.age_ranges]
     # For each type whose borrowed ages are asked about, the share of all ages that it borrows.
     borrowed = {
-        kind: 1 - float(np.ptp(fleet.age_range(kind))) / fleet.basis.span
+        kind: 1 - float(np.ptp(fleet.age_ranges[kind])) / fleet.basis.span
         for kinds, ages in asked
         for kind in kinds
         if np.any(fleet.extrapolated([kind], ages) & ~fleet.basis.beyond(ages))
@@ -80,7 +75,7 @@ def on_extrapolation(fit: FleetFit, asked: ShipAges) -> list[str]:
     order = sorted(borrowed, key=lambda kind: -borrowed[kind])
     found: list[str] = [
         Caution(
-            f"The records of type {fleet.types[kind]} span ages {_age_range(fit, kind)}, so at "
+            f"The records of type {fleet.types[kind]} span ages {spans[kind]}, so at "
             "other ages its curve is borrowed from other types.",
             1 + 2 * borrowed[kind],
         )
@@ -91,7 +86,3 @@ def on_extrapolation(fit: FleetFit, asked: ShipAges) -> list[str]:
     if any(fleet.basis.beyond(ages).any() for _, ages in asked):
         found.append(beyond_the_records(fit))
     return found
-
-
-def _age_range(fit: FleetFit, kind: int | None) -> str:
-    return " to ".join(map(fit.step.written, fit.fleet.age_range(kind)))

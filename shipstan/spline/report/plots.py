@@ -7,22 +7,29 @@ import pandas as pd
 import plotnine as p9
 
 from shipstan.data.ages.table import ONE_TYPE
-from shipstan.output import style
-from shipstan.output.plotting import band, ordered, panel_titles, plain_labels, short_labels
-from shipstan.spline.model.fitted import FleetFit
+from shipstan.output import plotting, style
+from shipstan.output.plotting import band, ordered, panel_titles
+from shipstan.spline.model.fitted import DESCRIPTIONS, FleetFit
 from shipstan.spline.report import tables
 from shipstan.spline.report.tables import NEW_TYPE
+from shipstan.spline.report.wording import TASKS
 
 #: With more types than this, the panels show those with most records.
 _MOST_PANELS = 11
 _LAYERS = {"archetype": "#000000", "type": style.ACCENT, "ship": style.PALETTE[5]}
+_SCORES = {
+    "rmse": "RMSE\n(transformed, in sd)",
+    "mase": "MASE\n(ratio)",
+    "crps": "CRPS\n(data's unit)",
+    "coverage": "Interval coverage\n(%)",
+}
 
 
 def coverage(fit: FleetFit) -> Any:
     fleet, step = fit.fleet, fit.step
     cells = fleet.records.groupby(["type", fleet.records["age"].round()], sort=False).size()
     table = step.in_unit(cells.reset_index(name="ships"))
-    table["type"] = ordered(short_labels(table["type"]), upward=True)
+    table["type"] = ordered(plotting.short_labels(table["type"]), upward=True)
     return (
         p9.ggplot(table, p9.aes("age", "type", fill="ships"))
         + p9.geom_tile(p9.aes(width=step.size, height=0.85))
@@ -34,29 +41,20 @@ def coverage(fit: FleetFit) -> Any:
 
 def curves(fit: FleetFit, table: pd.DataFrame) -> Any:
     fleet, shown, records = fit.fleet, _shown_types(fit), fit.step.in_unit(fit.fleet.records)
-    lines = table[table["level"] == "ship"].merge(
-        records.groupby(["ship", "type"])["age"].agg(["min", "max"]).reset_index(),
-        left_on="name",
-        right_on="ship",
-    )
+    spans = records.groupby(["ship", "type"])["age"].agg(["min", "max"]).reset_index()
+    lines = table[table["level"] == "ship"].merge(spans, left_on="name", right_on="ship")
     lines = lines[
-        lines["age"].between(lines["min"] - fit.step.size, lines["max"] + fit.step.size, "neither")
+        (lines["age"] - lines["age"].clip(lines["min"], lines["max"])).abs() < fit.step.size
     ]
     lines = lines[lines.groupby("name")["age"].transform("size") > 1]
     types = table[table["level"] == "type"].assign(type=lambda rows: rows["name"])
     archetype = table[table["level"] == "archetype"]
-    values = fleet.values / fleet.exposures * fit.exposure
+    points = _in_panels(records.assign(value=fleet.values / fleet.exposures * fit.exposure), shown)
     line = p9.aes(y="median", colour="level", group="name")
     return (
         p9.ggplot(mapping=p9.aes(x="age"))
         + band(_in_panels(types, shown), colour=style.ACCENT, alpha=0.15)
-        + p9.geom_point(
-            p9.aes(y="value"),
-            _in_panels(records.assign(value=values), shown),
-            colour=style.GREY,
-            size=0.7,
-            stroke=0,
-        )
+        + p9.geom_point(p9.aes(y="value"), points, colour=style.GREY, size=0.7, stroke=0)
         + p9.geom_line(line, _in_panels(lines, shown), size=0.3)
         + p9.geom_line(line, _in_panels(types, shown), size=0.9)
         + p9.geom_line(line, archetype, size=0.7, linetype="dashed")
@@ -100,6 +98,27 @@ def retirement(fit: FleetFit, table: pd.DataFrame, best: pd.DataFrame) -> Any:
     )
 
 
+def scores(table: pd.DataFrame, interval: float) -> Any:
+    """Draw each score of each model, with the coverage that the intervals claim."""
+    titles = {name: title.capitalize() for name, title in TASKS.items()}
+    long = table.assign(coverage=100 * table["coverage"]).melt(["task", "model"], list(_SCORES))
+    long["score"] = pd.Categorical(long["variable"].map(_SCORES), _SCORES.values())
+    long["task"] = pd.Categorical(long["task"].map(titles), titles.values())
+    long["kind"] = np.where(long["model"].isin(DESCRIPTIONS), "spline model", "baseline")
+    long["model"] = ordered(long["model"], upward=True)
+    claimed = long[long["variable"] == "coverage"][["score"]].head(1).assign(at=100 * interval)
+    return (
+        p9.ggplot(long.dropna(), p9.aes("value", "model", colour="kind", shape="kind"))
+        + p9.geom_vline(p9.aes(xintercept="at"), claimed, linetype="dashed", colour=style.GREY)
+        + p9.geom_point(size=2.5)
+        + p9.facet_grid("task", "score", scales="free")
+        + p9.scale_colour_manual(values={"spline model": style.MAIN, "baseline": style.ACCENT})
+        + p9.scale_x_continuous(breaks=plotting.few_breaks, expand=(0.12, 0))
+        + p9.labs(x="Score (in the unit above each column)", y="", colour="", shape="")
+        + style.theme(style.panel_height(table["task"].nunique(), 1))
+    )
+
+
 def _shown_types(fit: FleetFit) -> list[str]:
     fleet = fit.fleet
     fullest = np.argsort(-np.bincount(fleet.record_type), kind="stable")[:_MOST_PANELS]
@@ -120,7 +139,7 @@ def _frame(fit: FleetFit, panels: int, label: str, *, root: bool) -> list[Any]:
     rooted = root and fit.fleet.are_counts
     return [
         p9.facet_wrap("panel", ncol=columns),
-        p9.scale_x_continuous(labels=plain_labels),
+        p9.scale_x_continuous(labels=plotting.plain_labels),
         *([p9.scale_y_sqrt()] if rooted else []),
         p9.labs(x=_age_label(fit), y=f"{label}, square-root scale" if rooted else label),
         style.theme(1.2 * style.panel_height(panels, columns)),

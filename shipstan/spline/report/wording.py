@@ -8,7 +8,10 @@ from shipstan.data.files.bounds import list_some
 from shipstan.output import Section, estimate, number, plural, summarise
 from shipstan.spline.model.fitted import FleetFit
 from shipstan.spline.report import cautions
-from shipstan.spline.report.retirement import Retirement
+from shipstan.spline.report.advice import Retirement
+
+#: The ways of holding records out, each with its title.
+TASKS = {"ships": "held-out ships", "types": "held-out types", "next": "next years"}
 
 
 def quantity(fit: FleetFit) -> str:
@@ -21,7 +24,7 @@ def typical(fit: FleetFit) -> str:
     model, ages, rng = fit.model, fit.ages(None), fit.sampler.rng("headline")
     curve = model.archetype(ages, rng)
     if len(fit.fleet.types) == 1 and fit.name != "paper":
-        curve = model.known_type(0, curve, rng)
+        curve = model.type_curve([0], curve, rng)
     values = fit.exposure * model.on_data_scale(curve.values)
     table = summarise(values, fit.options.interval, age=ages)
     low, high = (table.loc[at] for at in (table["median"].idxmin(), table["median"].idxmax()))
@@ -131,13 +134,8 @@ def sections(fit: FleetFit, evaluation: Sequence[str] | None) -> list[Section]:
             f"A distance is the root mean square gap between two curves, in {scale}. Types that "
             "share few ages look far apart mostly because little is known of them."
         )
-        parts.append(
-            Section(
-                "Distances between types",
-                [text],
-                tables={"distances": "The nearest pair is first."},
-            )
-        )
+        tables = {"distances": "The nearest pair is first."}
+        parts.append(Section("Distances between types", [text], tables=tables))
     if evaluation is not None:
         figures = {"scores": "Forecasts of held-out records. Lower errors are better."}
         tables = {

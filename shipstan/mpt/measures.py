@@ -1,20 +1,34 @@
-"""From daily probabilities to times. Days are independent trials, so all of this is exact.
+"""From daily probabilities to times and counts: plain arrays in and out.
 
 ``chance`` holds posterior draws of the probability of a failure on one day. What is called
-predictive is averaged over them.
+predictive is averaged over them. Days are independent trials, so all the times are exact.
 """
 
 from bisect import bisect_left
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betainc, betaincc, betaln, gammaln, logsumexp, pdtr
 
-from shipstan.simulation.roots import time_to_reach
+from shipstan.mpt.trees.structure import Tree
 
 _CELLS_AT_ONCE = 2_000_000
 #: Reweighted draws are trusted while their effective number is this, or half of them.
 _FEWEST_DRAWS = 100
 _MOST_TERMS = 200
+_MOST_CELLS, _FEWEST_REPLICATES = 10_000_000, 200
+
+
+class PredictiveCheck(NamedTuple):
+    #: Simulated counts, shaped (sample, ship, category).
+    replicates: np.ndarray
+    #: The share of them that lie further from their expected counts than the data do.
+    p_value: float
+
+
+def log_no_failure(chance: np.ndarray | float) -> np.ndarray:
+    """Return the log probability of a day with no failure, kept finite."""
+    return np.log1p(-np.minimum(chance, 1 - 1e-16))
 
 
 def failure_chance(
@@ -22,7 +36,7 @@ def failure_chance(
 ) -> np.ndarray:
     """Return the probability of at least so many failures in ``days``, which need not be whole."""
     if failures == 1:
-        return -np.expm1(days * np.log1p(-np.minimum(chance, 1 - 1e-16)))
+        return -np.expm1(days * log_no_failure(chance))
     spare = np.asarray(days - failures + 1, dtype=float)
     return np.where(spare > 0, betainc(failures, np.maximum(spare, 1e-9), chance), 0.0)
 
@@ -33,11 +47,6 @@ def trusted_days(chance: np.ndarray, risk: float, most: int, failures: int = 1) 
     return bisect_left(
         days, True, key=lambda day: failure_chance(chance, day, failures).mean() > risk
     )
-
-
-def trusted_time(chance: np.ndarray, risk: float, most: int) -> float:
-    """Return the time, in days and up to ``most``, at which the predictive chance is ``risk``."""
-    return min(float(time_to_reach(lambda days: failure_chance(chance, days).mean(), risk)), most)
 
 
 def demonstration_days(
@@ -52,9 +61,7 @@ def demonstration_days(
     def log_quiet(span: float) -> float:
         if isinstance(posterior, tuple):
             return float(betaln(posterior[0], posterior[1] + span) - betaln(*posterior))
-        return float(
-            logsumexp(span * np.log1p(-np.minimum(posterior, 1 - 1e-16))) - np.log(len(posterior))
-        )
+        return float(logsumexp(span * log_no_failure(posterior)) - np.log(len(posterior)))
 
     def passes(more: int) -> bool:
         return log_quiet(more + days) - log_quiet(more) >= np.log1p(-risk)
@@ -99,3 +106,37 @@ def first_passage(chance: np.ndarray, failures: int, days: int) -> tuple[np.ndar
     not_yet = never + np.cumsum(on_day[::-1])[::-1]
     hazard = np.divide(on_day, not_yet, out=np.full(days, np.nan), where=not_yet > 1e-280)
     return np.minimum(np.cumsum(on_day), 1), hazard
+
+
+def replicates(
+    tree: Tree, probability: np.ndarray, counts: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Return counts simulated for each draw, with the same trials, as (sample, ship, category)."""
+    trials = np.rint(tree.trials(counts)).astype(np.int64)
+    drawn = np.zeros((len(probability), *counts.shape))
+    for mask in tree.root_masks.values():
+        chances = probability[..., mask] / probability[..., mask].sum(axis=-1, keepdims=True)
+        drawn[..., mask] = rng.multinomial(trials[:, np.argmax(mask)], chances)
+    return drawn
+
+
+def predictive_check(
+    tree: Tree, probability: np.ndarray, counts: np.ndarray, rng: np.random.Generator
+) -> PredictiveCheck:
+    """Compare counts (ship, category) with draws (sample, ship or 1, category).
+
+    The distance is Freeman and Tukey's, which stays finite for rare categories.
+    """
+    kept = max(_FEWEST_REPLICATES, _MOST_CELLS // counts.size)
+    probability = probability[:: -(-len(probability) // kept)]
+    drawn = replicates(tree, probability, counts, rng)
+    root = np.sqrt(probability * np.rint(tree.trials(counts)))
+    further = ((np.sqrt(drawn) - root) ** 2 - (np.sqrt(counts) - root) ** 2).sum(axis=(1, 2))
+    return PredictiveCheck(drawn, float(np.mean(further >= -1e-9)))
+
+
+def log_likelihood(tree: Tree, probability: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Return each ship's multinomial log likelihood at draws of (sample, category)."""
+    ways = sum(gammaln(counts[:, mask].sum(axis=1) + 1) for mask in tree.root_masks.values())
+    ways -= gammaln(counts + 1).sum(axis=1)
+    return np.asarray(np.log(np.maximum(probability, 1e-300)) @ counts.T + ways)

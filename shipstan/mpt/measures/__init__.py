@@ -1,1 +1,0 @@
-"""The maths of forecasts: plain arrays in and out."""
