@@ -159,6 +159,13 @@ def test_the_drawing_adds_up_to_the_categories(rates):
     assert dict(ends.groupby(0)[1].sum()) == pytest.approx(dict(means))
 
 
+def test_a_drawn_product_has_its_complements_in_brackets(write):
+    tree = write("t\nt x .5*a*(1-b)\nt y .5*(1-a)\nt y .5*a*b\nt z .5", "t.eqn")
+    result = mpt.fit(pd.DataFrame({"x": [9], "y": [20], "z": [30]}), tree=tree)
+    (root,) = drawing.roots(result._fit)
+    assert [child.label for child in root.children] == ["a * (1 - b)", "1 - a", "a * b", ""]
+
+
 @pytest.mark.slow
 def test_long_names_stay_apart():
     result = mpt.fit(TESTS / "cases/answers/long-names-survey.csv", tree="components", **QUICK)

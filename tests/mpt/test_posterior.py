@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import betaln, comb, softmax
 
 from shipstan import mpt
-from shipstan.engine import Sampler, sample
+from shipstan.engine import Sampler
 from shipstan.engine.diagnostics import diagnose, mixing
 from shipstan.mpt.model import sampling
 from shipstan.mpt.model.reading import prepare
@@ -95,10 +95,8 @@ def test_idle_components_do_not_slow_a_fleet():
 
 def test_the_general_program_gives_the_same_system_tree():
     tree = structure.system_tree()
-    data = sampling._tree_data(tree, sampling.Prior("flat", np.ones((3, 2)), 1)) | {
-        "count": [12.0, 19, 25]
-    }
-    theta = 1 / (1 + np.exp(-sample("mpt", data, Sampler()).draws["theta_logit"]))
+    prior = sampling.Prior("flat", np.ones((3, 2)), 1)
+    theta = sampling._general(tree, prior, np.array([12.0, 19, 25]), Sampler()).draws["theta"]
     assert_means(theta, exact_system_theta(12, 19, 25, np.ones((3, 2)))[0])
 
 

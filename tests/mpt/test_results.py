@@ -223,10 +223,8 @@ def test_the_shipped_fits_converge(rates, points, component_points, fleet):
 
 def test_every_figure_is_in_the_report_and_can_be_built(rates, fleet, component_points):
     for result in (rates, fleet, component_points):
-        usual, every = (
-            {name for part in each._sections() for name in part.figures}
-            for each in (result, result.with_options(all_figures=True))
-        )
+        usual = {name for part in result._sections() for name in part.figures}
+        every = usual | {name for part in result._sections() for name in part.more_figures}
         assert set(result._figure_makers()) <= every
         assert len(usual | {"trace"}) <= 8
         assert all(figure.labels.x or figure.labels.y for figure in result.figures().values())

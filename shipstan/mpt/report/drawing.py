@@ -13,8 +13,8 @@ from shipstan.output import number, plotting, short_names, style
 
 _MOST_LEAVES = 30
 _DEEPEST = 5
-#: What is left of a branch: its place in the tree, and each factor as (parameter, taken).
-_Remainder = tuple[int, list[tuple[str, bool]]]
+#: What is left of a branch: its place in the tree, and factors such as "p" and "1 - p".
+_Remainder = tuple[int, list[str]]
 
 
 @dataclass
@@ -39,7 +39,7 @@ def roots(fit: FittedTree) -> list[Node]:
         chances = tree.products(theta).mean(axis=0) * tree.weight.sum(axis=0)
         remainders: dict[str, list[_Remainder]] = {}
         for at, branch in enumerate(tree.branches):
-            factors = [(n, True) for n in branch.taken] + [(n, False) for n in branch.avoided]
+            factors = [*branch.taken, *(f"1 - {name}" for name in branch.avoided)]
             remainders.setdefault(branch.root, []).append((at, factors))
         forked = [_node(tree, chances, "", own) for own in remainders.values()]
         if max(root.depth for root in forked) <= _DEEPEST:
@@ -49,30 +49,25 @@ def roots(fit: FittedTree) -> list[Node]:
     return [_categories_only(tree, means[mask], _MOST_LEAVES // len(masks)) for mask in masks]
 
 
-def _node(tree: Tree, chances: np.ndarray, label: str, remainders: list[_Remainder]) -> Node:
-    node = Node(label, float(sum(chances[at] for at, _ in remainders)))
-    if len(remainders) == 1:
-        node.category = tree.branches[remainders[0][0]].category
-        return node
+def _node(tree: Tree, chances: np.ndarray, label: str, branches: list[_Remainder]) -> Node:
+    """Divide branches by the first parameter that all of them ask about, or else one by one."""
+    probability = float(sum(chances[at] for at, _ in branches))
+    if len(branches) == 1:
+        return Node(label, probability, tree.branches[branches[0][0]].category)
+    sides = [(_product(factors), [(at, factors)]) for at, factors in branches]
     for name in tree.parameters:
-        if all(any(name == asked for asked, _ in factors) for _, factors in remainders):
-            sides: dict[bool, list[_Remainder]] = {True: [], False: []}
-            for at, factors in remainders:
-                taken = (name, True) in factors
-                factors.remove((name, taken))
-                sides[taken].append((at, factors))
-            if all(sides.values()):
-                node.children = [_node(tree, chances, _factor(name, t), sides[t]) for t in sides]
-                return node
-    node.children = [
-        _node(tree, chances, " * ".join(_factor(*each) for each in rest[1]), [rest])
-        for rest in remainders
-    ]
-    return node
+        yes = [each for each in branches if name in each[1]]
+        no = [each for each in branches if each not in yes and f"1 - {name}" in each[1]]
+        if yes and no and len(yes) + len(no) == len(branches):
+            sides = [(name, yes), (f"1 - {name}", no)]
+            for _, factors in branches:
+                factors.remove(name if name in factors else f"1 - {name}")
+            break
+    return Node(label, probability, children=[_node(tree, chances, *side) for side in sides])
 
 
-def _factor(name: str, taken: bool) -> str:
-    return name if taken else f"1 - {name}"
+def _product(factors: list[str]) -> str:
+    return " * ".join(f"({f})" if f.startswith("1 - ") and factors[1:] else f for f in factors)
 
 
 def _categories_only(tree: Tree, means: pd.Series, most: int) -> Node:
@@ -103,9 +98,8 @@ def figure(fit: FittedTree, _: pd.DataFrame) -> Any:
             y, name = -float(len(ends)), node.category
             lines.append((x, last, y, y))
             ends.append((y, "critical" if name in tree.critical else "other"))
-            texts.append(
-                (last, y, f"  {names.get(name, name)}: {_percent(node.probability)}", "center")
-            )
+            outcome = f"  {names.get(name, name)}: {_percent(node.probability)}"
+            texts.append((last, y, outcome, "center"))
             return y
         heights = [place(child, x + 1) for child in node.children]
         lines.append((x, x, heights[0], heights[-1]))
@@ -113,10 +107,8 @@ def figure(fit: FittedTree, _: pd.DataFrame) -> Any:
             lines.append((x, x + 1, y, y))
             if last > 1 or child.label:
                 label = short_names([child.label], 60 // last)[child.label]
-                texts.append((x, y, f" {label}", "bottom"))
-                texts.append(
-                    (x, y, f" {_percent(child.probability / max(node.probability, 1e-300))}", "top")
-                )
+                given = _percent(child.probability / max(node.probability, 1e-300))
+                texts.extend([(x, y, f" {label}", "bottom"), (x, y, f" {given}", "top")])
         return (heights[0] + heights[-1]) / 2
 
     for root in trees:

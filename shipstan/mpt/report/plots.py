@@ -37,7 +37,6 @@ def mission(fit: FittedTree, table: pd.DataFrame) -> Any:
         + p9.scale_x_continuous(labels=style.percent_labels)
         + p9.expand_limits(x=0)
         + p9.labs(x=f"Chance of a {what} in {mission_length(fit)} (%)")
-        + style.theme(rows_height(len(rows)))
     )
 
 
@@ -69,17 +68,15 @@ def categories(fit: FittedTree, table: pd.DataFrame) -> Any:
     daily = fit.observations.daily
     label = f"Probability in one {fit.trial_name} (%)" if daily else "Share of index points (%)"
     if len(fit.groups) > 1:
-        plot, height = _by_category(fit, table, fit.groups[:_MOST_ROWS], ["mean"])
+        plot = _by_category(fit, table, fit.groups[:_MOST_ROWS], ["mean"])
         plot += p9.scale_x_continuous(labels=style.percent_labels, breaks=few_breaks)
-    else:
-        rows = table.nlargest(_MOST_ROWS, "mean").sort_index()
-        rare = 0 < 30 * rows["mean"].min() < rows["mean"].max()
-        ends = rows[["lower", "upper"]].clip(lower=rows["mean"].min() / 100 * rare)
-        plot = _intervals(rows.assign(row=rows["category"], **ends), ["mean"])
-        plot += (p9.scale_x_log10 if rare else p9.scale_x_continuous)(labels=style.percent_labels)
-        label = label.replace("%", "%, log scale") if rare else label
-        height = rows_height(len(rows))
-    return plot + p9.labs(x=label) + style.theme(height)
+        return plot + p9.labs(x=label)
+    rows = table.nlargest(_MOST_ROWS, "mean").sort_index()
+    rare = 0 < 30 * rows["mean"].min() < rows["mean"].max()
+    ends = rows[["lower", "upper"]].clip(lower=rows["mean"].min() / 100 * rare)
+    plot = _intervals(rows.assign(row=rows["category"], **ends), ["mean"])
+    plot += (p9.scale_x_log10 if rare else p9.scale_x_continuous)(labels=style.percent_labels)
+    return plot + p9.labs(x=label.replace("%", "%, log scale") if rare else label)
 
 
 def frequencies(fit: FittedTree, _: pd.DataFrame) -> Any:
@@ -128,8 +125,7 @@ def components(fit: FittedTree, table: pd.DataFrame) -> Any:
 
 
 def hazard(_: FittedTree, table: pd.DataFrame) -> Any:
-    rows = table.dropna().assign(mean=lambda t: t["hazard"])
-    return _by_limit(rows, "Hazard rate (% per day)")
+    return _by_limit(table.dropna().rename(columns={"hazard": "mean"}), "Hazard rate (% per day)")
 
 
 def limits(fit: FittedTree, table: pd.DataFrame) -> Any:
@@ -166,38 +162,26 @@ def _chances_by_day(table: pd.DataFrame, kind: str, label: str) -> Any:
 def cumulative_actions(_: FittedTree, table: pd.DataFrame) -> Any:
     last = table[table["day"] == table["day"].max()].nlargest(_MOST_PANELS, "mean")
     rows = table[table["category"].isin(last["category"])]
-    many = len(last) > 4
-    return (
-        _band(rows.assign(panel=panel_titles(rows["category"])))
-        + p9.facet_wrap("panel", ncol=2 + many, scales="fixed" if many else "free_y")
-        + p9.labs(x=_DAYS, y="Days with work so far (count)")
-        + style.theme(style.panel_height(len(last), 2 + many))
-    )
+    grid = (3, "fixed") if len(last) > 4 else (2, "free_y")
+    return _by_day(rows, panel_titles(rows["category"]), "Days with work so far (count)", *grid)
 
 
 def predictive_check(fit: FittedTree, table: pd.DataFrame) -> Any:
     marks = table.rename(columns={"median": "Simulated", "observed": "Given"})
     distance = (marks["share_above"] - 0.5).abs().groupby(marks["group"]).max()
     ships = list(distance.nlargest(_MOST_ROWS).index)
-    plot, height = _by_category(fit, marks, ships, ["Simulated", "Given"])
-    return (
-        plot
-        + p9.scale_x_continuous(breaks=few_breaks)
-        + p9.labs(x=f"Count ({fit.trial_name}s)")
-        + style.theme(height)
-    )
+    plot = _by_category(fit, marks, ships, ["Simulated", "Given"])
+    return plot + p9.scale_x_continuous(breaks=few_breaks) + p9.labs(x=f"Count ({fit.trial_name}s)")
 
 
-def _by_category(
-    fit: FittedTree, table: pd.DataFrame, groups: list[str], points: list[str]
-) -> tuple[Any, float]:
-    """Return these groups' intervals with a panel for each category, and the height they need."""
+def _by_category(fit: FittedTree, table: pd.DataFrame, groups: list[str], points: list[str]) -> Any:
+    """Draw these groups' intervals, with a panel for each category."""
     shown = fit.tree.categories[:_MOST_PANELS]
     rows = table[table["group"].isin(groups) & table["category"].isin(shown)]
     rows = rows.assign(row=rows["group"] if len(groups) > 1 else "")
     plot = _intervals(rows.assign(panel=panel_titles(rows["category"])), points)
     height = 1.4 + (0.8 + 0.24 * len(groups)) * -(-len(shown) // 3)
-    return plot + p9.facet_wrap("panel", ncol=3, scales="free_x"), height
+    return plot + p9.facet_wrap("panel", ncol=3, scales="free_x") + style.theme(height)
 
 
 def _intervals(table: pd.DataFrame, points: list[str]) -> Any:
@@ -214,24 +198,26 @@ def _intervals(table: pd.DataFrame, points: list[str]) -> Any:
         + p9.scale_y_discrete(labels=plotting.short_labels)
         + p9.labs(y="", colour="", shape="")
         + style.colours(2)
+        + style.theme(rows_height(len(table)))
     )
 
 
-def _band(table: pd.DataFrame) -> Any:
+def _by_day(table: pd.DataFrame, panel: Any, label: str, columns: int, scales: str) -> Any:
+    """Draw a mean and its band against the day, in a panel for each title."""
     return (
-        p9.ggplot(table, p9.aes("day", "mean")) + band() + p9.geom_line(colour=style.MAIN, size=0.9)
+        p9.ggplot(table.assign(panel=panel), p9.aes("day", "mean"))
+        + band()
+        + p9.geom_line(colour=style.MAIN, size=0.9)
+        + p9.facet_wrap("panel", ncol=columns, scales=scales)
+        + p9.labs(x=_DAYS, y=label)
+        + style.theme(style.panel_height(len(panel.categories), columns))
     )
 
 
 def _by_limit(table: pd.DataFrame, label: str) -> Any:
     panel = ordered("Limit " + table["limit"].str.replace("/", " in ") + " days")
-    return (
-        _band(table.assign(panel=panel))
-        + p9.facet_wrap("panel", ncol=2, scales="free_x")
-        + p9.scale_y_continuous(labels=style.percent_labels)
-        + p9.labs(x=_DAYS, y=label)
-        + style.theme(style.panel_height(len(panel.categories), 2))
-    )
+    percent = p9.scale_y_continuous(labels=style.percent_labels)
+    return _by_day(table, panel, label, 2, "free_x") + percent
 
 
 #: Each figure, with the table that it shows.
