@@ -200,6 +200,7 @@ def test_exposure_is_read_and_an_idle_year_left_out(files):
         (LONG + " / s2,A,3,1e12", None, {}, "past the limit"),
         (LONG + " / s2,A,3,many", None, {}, "row 7: 'many' in column 'failures'"),
         (WIDE + " / 4,1,x,", TYPES, {}, "row 5: 'x' in column 's2'"),
+        (WIDE + " / c. 4,1,2,3", TYPES, {"stray_rows": "drop"}, "row 5: 'c. 4' in column 'age'"),
         (LONG + " / s2,A,,1", None, {}, "ship 's2' has a value but no age"),
         (LONG + " / s2,A,-1,1", None, {}, "negative age"),
         (LONG + " / s2,A,2.5,1", None, {}, "overlaps its record at age 2.*--time-unit"),

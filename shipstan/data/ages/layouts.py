@@ -42,7 +42,7 @@ def is_log(table: Table, options: AgeOptions) -> bool:
     graded = [len(each) for each in words if any(map(kinds.is_severity, each))]
     if any(map(kinds.marks_ends, words)) or max(graded, default=0) > 1:
         return True
-    ages = list(filter(table.is_numeric, table.headed(*_AGE)))
+    ages = [c for c in table.headed(*_AGE) if table[c].holds == "number"]
     if not ages:
         timed = bool(table.headed(*headers.AGE, *headers.DATE, *headers.GAP, *headers.STOP))
         dated = any(dates.is_date(table.text(column)[0]) for column in table.columns)
@@ -53,7 +53,7 @@ def is_log(table: Table, options: AgeOptions) -> bool:
     ships = not any(headers.is_one_of(column, headers.UNIT) for column in others)
     values = [c for c in others if (ships or not headers.is_known(c)) and table.is_numeric(c)]
     # A row for each successive age is a table that has lost its values.
-    successive = np.mean(np.diff(table.numbers(ages[0]), prepend=np.nan) == 1) > 0.5
+    successive = np.mean(np.diff(table.readable_numbers(ages[0]), prepend=np.nan) == 1) > 0.5
     return bool(graded) or not (values or successive)
 
 

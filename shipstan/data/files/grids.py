@@ -213,7 +213,7 @@ def _find_delimiter(sample: str) -> str:
 def from_frame(frame: pd.DataFrame, decimal: str) -> tuple[Grid, InputFile]:
     """Return a DataFrame's cells, and the CSV that stands for it."""
     name = "DataFrame"
-    _require_size(*frame.shape, name)
+    _require_size(len(frame), len(frame.columns), name)
     if isinstance(frame.columns, pd.MultiIndex):
         raise InputError(f"{name}: its columns have several levels. Give each one plain name.")
     if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) and frame.index.name is None:

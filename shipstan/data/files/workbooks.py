@@ -103,7 +103,7 @@ def _named(sheets: list[Sheet], wanted: str, name: str) -> list[Sheet]:
 
 def _with_data(grids: dict[str, Grid], reading: Reading) -> dict[str, Grid]:
     """A sheet with no number or date is a cover or a page of notes, unless it has their header."""
-    first = {title: set(grid.cells[:200].flat) - {""} for title, grid in grids.items()}
+    first = {title: set(grid.cells[:200].ravel()) - {""} for title, grid in grids.items()}
     used = [title for title, cells in first.items() if any(map(_is_value, cells))]
     if len(used) > 1:
         shared = set.intersection(*(first[title] for title in used))
