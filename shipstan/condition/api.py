@@ -6,7 +6,7 @@ from typing import Any
 from shipstan.condition.fitting import fit_lives, with_findings
 from shipstan.condition.lives import find_lives
 from shipstan.condition.options import Options
-from shipstan.condition.records import adopt_remarks, read_records
+from shipstan.condition.records import Records
 from shipstan.condition.result import Result
 from shipstan.data.logs.events import read_log
 from shipstan.data.sources import Reading, Source
@@ -34,20 +34,17 @@ def read(data: Source, options: Options) -> Reading:
 
 def prepare(data: Source, options: Options) -> dict[str, Any]:
     """Return the fields of a result that need no sampling."""
-    inputs = {}
-    if options.log:
-        log = read_log(options.log, options.for_second_file(keep=["position_column"]))
-        records = read_records(data, options, log)
-        adopt_remarks(records.table.reading, log)
-        inputs["log"] = log.file
-    else:
-        records = read_records(data, options)
-    tables = find_lives(records, options)
+    of_log = options.for_second_file(keep=["position_column"])
+    log = read_log(options.log, of_log) if options.log else None
+    records = Records(data, options, log)
+    if log:
+        records.adopt_remarks(log)
+    tables = find_lives(records)
     records.clock.convert(options.mission, records.time_unit)
     options.waits(tables["lives"]["date"].to_numpy(), records.time_unit)
     return {
         "data": tables,
         "details": {"time_unit": records.time_unit.name, "clock": asdict(records.clock)},
-        "inputs": {"data": records.table.file, **inputs},
+        "inputs": {"data": records.table.file} | ({"log": log.file} if log else {}),
         "reading": records.table.reading,
     }

@@ -1,6 +1,7 @@
 """Refusals of readings that are not one series, and of limits that cannot be theirs."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -15,9 +16,9 @@ from shipstan.data.questions import Question, flag
 from shipstan.errors import InputError, suggestion
 
 
-def require_one_series(records: Records, readings: pd.DataFrame, options: ReadingsOptions) -> None:
+def require_one_series(records: Records, readings: pd.DataFrame) -> None:
     """Refuse readings that are plainly of several parts under one name, or in several units."""
-    table, placed = records.table, readings["position"] != ""
+    table, options, placed = records.table, records.options, readings["position"] != ""
     if (lost := ~placed & placed.groupby(readings["unit"]).transform("any")).any():
         cause = "the reading has no position, such as a cylinder, and others of its kind have one"
         raise table.error(readings["record"][lost].min(), cause)
@@ -38,11 +39,11 @@ def require_one_series(records: Records, readings: pd.DataFrame, options: Readin
 
 def _require_parts_apart(records: Records, readings: pd.DataFrame) -> None:
     """Ask about readings that repeat their times, or that zigzag between the values of a column."""
-    table, positions = records.table, records.columns.positions
+    table, columns = records.table, records.columns
     repeats = readings.duplicated([*PART, "time"], keep=False)
     repeated, answers = repeats.mean() > 0.5, {}
     for column in table.holding("number", "text"):
-        if column.name in records.columns.used or len(column.values) > len(readings) / 2:
+        if column.name in {columns.time, *columns.used} or len(column.values) > len(readings) / 2:
             continue
         split = readings.assign(cell=column.cells[readings["record"]])
         if repeated:
@@ -51,9 +52,9 @@ def _require_parts_apart(records: Records, readings: pd.DataFrame) -> None:
             named = column.holds == "text" or headers.names_something(column.name)
             parts_them = named and _alternates(split)
         if parts_them:
-            answers[flag("position-column", ",".join([column.name, *positions]))] = ""
+            answers[flag("position-column", f"{column.name},{columns.position}".strip(","))] = ""
     if answers or repeated:
-        answers[flag("position-column", ",".join(positions) or "none")] = "they are of one part"
+        answers[flag("position-column", columns.position or "none")] = "they are of one part"
         cause = "one part has several readings at each time"
         cause = cause if repeated else "one part's readings zigzag, as if they were of several"
         raise table.error(readings["record"][repeats | (not repeated)].iloc[1], cause, answers)
@@ -105,21 +106,17 @@ def check_limits(data: Mapping[str, pd.DataFrame], options: ReadingsOptions, fil
         )
     component = data["readings"]["life"].map(data["lives"]["component"])
     for each in data["components"].itertuples():
-        limit, own = (
-            for_component(options.limit, each.component),
-            data["readings"][component == each.component],
-        )
-        direction = for_component(options.direction, each.component)
-        new = for_component(options.as_new, each.component)
+        stated: tuple[Any, ...] = options.limit, options.direction, options.as_new
+        limit, direction, new = (for_component(option, each.component) for option in stated)
+        own = data["readings"][component == each.component]
         if limit is not None and new is not None and each.sign * (new - limit) >= 0:
             raise InputError(f"Option 'as_new' is {new:g}, which is past the limit of {limit:g}.")
         if limit is None or direction:
             continue
         beyond = own[each.sign * (own["reading"] - limit) >= 0]
         if len(beyond) == len(own) or (not each.trend and len(beyond) > len(own) / 2):
-            side, way, other = (
-                ("below", "rising", "falling") if each.sign > 0 else ("above", "falling", "rising")
-            )
+            side = "below" if each.sign > 0 else "above"
+            way, other = ("rising", "falling") if each.sign > 0 else ("falling", "rising")
             cause = f"are {way} away from it, so it is on the wrong side. Correct it"
             cause = cause if each.trend else "show no trend to tell which side of it is sound"
             key = "" if each.component == ALL else f"{each.component}="

@@ -39,6 +39,15 @@ class ReadingsOptions(LogOptions):
         None, description="What a sudden return to new means, where no renewal is logged."
     )
 
+    @property
+    def limited(self) -> list[str]:
+        """The components that ``limit`` names."""
+        return list(self.limit) if isinstance(self.limit, dict) else []
+
+    def seconds(self, option: str, date: str) -> float:
+        """Return the date that an option holds, in seconds since 1970."""
+        return dates.parse_option(option, date, self.date_order).seconds[0]
+
     def for_second_file(self, keep: Collection[str] = ()) -> Self:
         """Return these options without those that describe the layout of the first file."""
         names = type(self).model_fields
@@ -58,10 +67,8 @@ class BesideLogOptions(ReadingsOptions):
 
     @model_validator(mode="after")
     def _readings_are_given(self) -> Self:
-        if (
-            not self.readings
-            and (self.limit, self.as_new, self.direction, self.resets) != (None,) * 4
-        ):
+        given = self.limit, self.as_new, self.direction, self.resets
+        if not self.readings and given != (None,) * len(given):
             raise ValueError("Name the file of readings with --readings, even if it is the log")
         return self
 
@@ -95,10 +102,8 @@ class Options(ReportOptions, ReadingsOptions):
         if self.departs is None:
             return np.zeros(len(ends))
         if np.isnan(ends).any() or not unit.hours:
-            raise InputError(
-                "Option 'departs' needs readings with dates. Lengthen the mission instead."
-            )
-        leaves = dates.parse_option("departs", self.departs, self.date_order).seconds[0]
+            raise InputError("Option 'departs' needs dated readings. Lengthen the mission instead.")
+        leaves = self.seconds("departs", self.departs)
         if leaves + dates.DAY <= ends.max():
             raise InputError(
                 f"Option 'departs' is before the records end, on {dates.show(ends.max())}."

@@ -116,9 +116,7 @@ class PartOutlook:
         if self.failure_level is None:
             return self
         weights = np.cumsum(self._unfailed() + 1e-12)
-        kept = np.searchsorted(
-            weights, (np.arange(len(weights)) + 0.5) / len(weights) * weights[-1]
-        )
+        kept = np.searchsorted(weights / weights[-1], _even_ranks(len(weights)))
         paths = Paths(self.paths.scale, {name: v[kept] for name, v in self.paths.draws.items()})
         state = State(*(each[kept] for each in self.state))
         return replace(self, paths=paths, state=state, failure_level=self.failure_level[kept])
@@ -152,21 +150,12 @@ def outlooks(
 ) -> list[PartOutlook]:
     """Return every part in service, for a departure that is ``wait`` after its records end."""
     lives = data["lives"].assign(wait=wait)
-    found: list[PartOutlook] = []
-    most = max(_MOST_DRAWS_OF_ALL_PARTS // len(lives), 200)
-    for each in data["components"].itertuples():
-        own, stated = (
-            lives[lives["component"] == each.component],
-            for_component(limits, each.component),
-        )
-        found += _of_component(
-            paths_of(data, posterior, each.component).thinned(most),
-            own,
-            believed(data, own.index),
-            np.nan if stated is None else stated,
-            bool(each.trend),
-            sampler.rng(each.component),
-        )
+    most, found = max(_MOST_DRAWS_OF_ALL_PARTS // len(lives), 200), list[PartOutlook]()
+    for name, trend in data["components"][["component", "trend"]].values:
+        own, paths = lives[lives["component"] == name], paths_of(data, posterior, name)
+        readings, limit = believed(data, own.index), for_component(limits, name)
+        given = np.nan if limit is None else limit, trend, sampler.rng(name)
+        found += _of_component(paths.thinned(most), own, readings, *given)
     return found
 
 
@@ -179,17 +168,14 @@ def _of_component(
     rng: np.random.Generator,
 ) -> Iterator[PartOutlook]:
     state = paths.filtered(readings, lives.index)
-    normal = ndtri((np.arange(len(state.level)) + 0.5) / len(state.level))[:, None]
-
-    def of_lives(which: Any) -> State:
-        return State(*(each[:, which] for each in state))
+    normal = ndtri(_even_ranks(len(state.level)))[:, None]
 
     def with_level_drawn(own: State) -> State:
         return own.given_level(own.level + np.sqrt(own.level_var) * rng.permutation(normal), 0)
 
     seen = lives.index.isin(readings["life"])
     levels = (
-        failure_levels(paths, of_lives(seen), lives[seen], len(lives) + 1, rng) if trend else None
+        failure_levels(paths, state.of(seen), lives[seen], len(lives) + 1, rng) if trend else None
     )
     # A life that was never measured is judged by its length, if the log shows when it began.
     judged = seen | (lives["born"] > 0).to_numpy()
@@ -203,7 +189,7 @@ def _of_component(
         state=with_level_drawn(paths.new(1)),
         stated=stated,
         failure_level=None if levels is None else levels[:, -1:],
-        endings=_endings(paths, of_lives(judged), lives[judged], readings, limit),
+        endings=_endings(paths, state.of(judged), lives[judged], readings, limit),
         trend=trend,
         span=float(span or paths.scale.age),
         jumped=False,
@@ -219,11 +205,15 @@ def _of_component(
                 life=life.Index,
                 age=life.end + life.wait - life.born,
                 reading=last["reading"].iloc[at],
-                state=with_level_drawn(of_lives([at])),
+                state=with_level_drawn(state.of([at])),
                 failure_level=None if levels is None else levels[:, [at]],
                 jumped=bool(last["jump"].iloc[at] == 1),
                 successor=new,
             ).given_no_failure()
+
+
+def _even_ranks(count: int) -> np.ndarray:
+    return (np.arange(count) + 0.5) / count
 
 
 def _nearer(paths: Paths, levels: np.ndarray, limit: float) -> np.ndarray:

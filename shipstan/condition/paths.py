@@ -5,7 +5,7 @@ Arrays are shaped (draw, life) unless a docstring says otherwise.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,10 @@ class State(NamedTuple):
     level_var: np.ndarray
     covariance: np.ndarray
     slope_var: np.ndarray
+
+    def of(self, lives: Any) -> "State":
+        """Return the state of some lives, chosen by mask or by position."""
+        return State(*(each[:, lives] for each in self))
 
     def given_level(self, level: np.ndarray, noise_var: np.ndarray | float) -> "State":
         """Return the state once the level has been measured with this much noise."""
@@ -72,10 +76,8 @@ class Paths:
 
     def transformed(self, reading: np.ndarray | float) -> np.ndarray:
         """Return readings on the Box-Cox scale."""
-        power, x = (
-            self.draws["scale_power"],
-            STRETCH * (reading - self.scale.base) / self.scale.rise,
-        )
+        power = self.draws["scale_power"]
+        x = STRETCH * (reading - self.scale.base) / self.scale.rise
         above = np.expm1(power * np.log1p(np.maximum(x, 0)))
         return (above + power * np.minimum(x, 0)) / np.expm1(power * np.log1p(STRETCH))
 
@@ -118,7 +120,7 @@ class Paths:
         whole = self.new(len(lives))
         for _, step in readings.groupby(readings.groupby("life").cumcount()):
             at = lives.get_indexer(step["life"])
-            state = self.advanced(State(*(each[:, at] for each in whole)), step["age"].to_numpy())
+            state = self.advanced(whole.of(at), step["age"].to_numpy())
             seen = self.transformed(step["reading"].to_numpy())
             if step["jump"].any():
                 needed = (seen - state.level) ** 2 / (state.level_var + 1e-12)

@@ -13,6 +13,10 @@ from shipstan.output import plotting, style
 from shipstan.output.summaries import central
 
 
+def _axes(time_unit: str) -> tuple[str, str]:
+    return f"Age of the part ({time_unit})", "Reading (as in the file)"
+
+
 def forecasts(
     parts: Mapping[str, Remaining],
     readings: pd.DataFrame,
@@ -43,8 +47,9 @@ def forecasts(
         pd.concat(each, ignore_index=True).astype({"part": titles.dtype})
         for each in (bands, points, marks)
     )
+    height = style.panel_height(len(parts), 3)
     return (
-        p9.ggplot(forecast, p9.aes("age", "reading"))
+        plotting.canvas(forecast, p9.aes("age", "reading"), *_axes(time_unit), height=height)
         + plotting.band()
         + p9.geom_line(colour=style.MAIN)
         + p9.geom_vline(p9.aes(xintercept="now"), lines, colour=style.GREY, linetype="dotted")
@@ -55,36 +60,26 @@ def forecasts(
         + p9.geom_point(data=seen[seen["outlier"]], shape="x", size=2.5, colour=style.ACCENT)
         + p9.facet_wrap("part", ncol=3, scales="free")
         + p9.scale_x_continuous(breaks=plotting.few_breaks, labels=plotting.plain_labels)
-        + p9.labs(
-            title="Readings, forecast and limit",
-            x=f"Age of the part ({time_unit})",
-            y="Reading (as in the file)",
-        )
-        + style.theme(style.panel_height(len(parts), 3))
+        + p9.labs(title="Readings, forecast and limit")
     )
 
 
 def histories(data: Mapping[str, pd.DataFrame], time_unit: str) -> Any:
     """Draw the readings of every life against its age, by how the life ended."""
     lives = data["lives"]
-    fate = np.select(
-        [lives["present"], lives["failed"]], ["In service", "Failed"], "Ended otherwise"
+    fate = np.where(
+        lives["present"], "In service", np.where(lives["failed"], "Failed", "Ended otherwise")
     )
     lives = pd.DataFrame({"fate": fate, "component": plotting.panel_titles(lives["component"])})
     readings = data["readings"].join(lives, on="life")
-    panels = len(data["components"])
+    mapping = p9.aes("age", "reading", group="life", colour="fate")
+    panels = "component" if len(data["components"]) > 1 else None
     return (
-        p9.ggplot(readings, p9.aes("age", "reading", group="life", colour="fate"))
+        plotting.canvas(
+            readings, mapping, *_axes(time_unit), panels=panels, scales="free", groups="fate"
+        )
         + p9.geom_line(data=readings[readings["life"].duplicated(keep=False)], alpha=0.6)
         + p9.geom_point(data=readings.drop_duplicates("life", keep="last"), size=1.2)
-        + (p9.facet_wrap("component", ncol=2, scales="free") if panels > 1 else None)
         + p9.scale_x_continuous(labels=plotting.plain_labels)
-        + style.colours(3)
-        + p9.labs(
-            title="Every life's readings",
-            x=f"Age of the part ({time_unit})",
-            y="Reading (as in the file)",
-            colour="",
-        )
-        + style.theme(style.panel_height(panels, 2))
+        + p9.labs(title="Every life's readings")
     )

@@ -69,13 +69,8 @@ class Result(output.Result[Options]):
             f"Cannot tell for the mission, which is not in the readings' {self._unit.label}. Give "
             "--time-unit, or the mission as a bare number."
         )
-        opening = ["No. A part is already past its limit." if judged[0].part.past else why]
-        return [
-            *opening,
-            *map(self._words.life, judged[:3]),
-            *notes,
-            self._words.action(judged[0], 0),
-        ]
+        first = "No. A part is already past its limit." if judged[0].part.past else why
+        return [first, *map(self._words.life, judged[:3]), *notes, self._words.action(judged[0], 0)]
 
     @cached_property
     def _unit(self) -> TimeUnit:
@@ -160,12 +155,12 @@ class Result(output.Result[Options]):
         if not self._judged:
             return super()._key_table()
         first = self._judged[0]
-        row = {
+        row: dict[str, Any] = {
             "group": "all",
             "quantity": "time to the limit of the most urgent part",
-            "mean": np.nan,
         }
-        return pd.DataFrame([row]).assign(lower=first.lower, median=first.median, upper=first.upper)
+        row |= {"mean": np.nan, "lower": first.lower, "median": first.median, "upper": first.upper}
+        return pd.DataFrame([row])
 
     def _figure_makers(self) -> Mapping[str, Callable[[], Any]]:
         from shipstan.condition import plots

@@ -15,7 +15,7 @@ from shipstan.data.cells.units import TimeUnit
 from shipstan.data.files.bounds import list_rows, list_some
 from shipstan.output import Caution, estimate, number
 from shipstan.output.summaries import central
-from shipstan.output.words import with_noun
+from shipstan.output.words import rounded_down, with_noun
 
 #: The weight of a caution that is printed whatever the verdict is.
 _ALWAYS = 10
@@ -44,17 +44,13 @@ class Words:
         return estimate(time * self.factor, 2)
 
     def interval(self, each: Remaining) -> str:
+        lower, upper = self.about(each.lower), self.about(each.upper)
         if np.isinf(each.upper):
-            return f"at least {self.about(each.lower)}"
-        return (
-            "" if np.isnan(each.upper) else f"{self.about(each.lower)} to {self.about(each.upper)}"
-        )
+            return f"at least {lower}"
+        return "" if np.isnan(each.upper) else f"{lower} to {upper}"
 
     def within(self, time: float) -> str:
-        """Write a time rounded down to two digits."""
-        time *= self.factor
-        step = 10 ** np.floor(np.log10(time) - 1) if 0 < time < np.inf else 0
-        return number(time // step * step if step else time, 2)
+        return number(rounded_down(time * self.factor), 2)
 
     def life(self, each: Remaining) -> str:
         """Say where a part stands, and how long it has left."""
@@ -78,9 +74,8 @@ class Words:
         if each.part.jumped:
             return f"{name}: measure it again now, and renew it if the last reading stands."
         if each.measure_by > mission:
-            return (
-                f"{name}: measure it again within {self.within(each.measure_by)} {self.time_unit}."
-            )
+            time = self.within(each.measure_by)
+            return f"{name}: measure it again within {time} {self.time_unit}."
         if each.median <= mission:
             return f"{name}: renew it before leaving."
         return f"{name}: measure it again before leaving, or renew it."

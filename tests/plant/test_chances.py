@@ -104,6 +104,13 @@ def test_a_named_group_used_twice_fails_once(lasts):
     assert lasts(plant, alike(0.5)) == pytest.approx((1 - (1 - exp(-0.5)) ** 2) ** 2)
 
 
+def test_eight_shared_machines_are_exact(quick):
+    machines = [f"M{n}" for n in range(8)]
+    plant = {"needs": [{"at_least": count, "of": machines} for count in (2, 5)]}
+    result = quick(with_rates(plant, dict.fromkeys(machines, 0.4), {}), mission=1, draws=20)
+    assert result.chances()[0] == pytest.approx(stats.binom.sf(4, 8, exp(-0.4)), rel=1e-10)
+
+
 def works(item, running):
     if isinstance(item, str):
         return running[item]

@@ -9,7 +9,7 @@ import pandas as pd
 from shipstan.condition.fitting import fit_lives, with_findings
 from shipstan.condition.lives import find_lives
 from shipstan.condition.outlook import PartOutlook, outlooks
-from shipstan.condition.records import read_records
+from shipstan.condition.records import Records
 from shipstan.data.logs.events import EventLog
 from shipstan.data.sources import InputFile
 from shipstan.engine import Posterior, Sampler
@@ -26,8 +26,8 @@ def read(log: EventLog, options: Options) -> tuple[dict[str, pd.DataFrame], Inpu
     path = Path(options.readings or "").expanduser()
     is_log = path.is_file() and path.read_bytes() == log.file.content
     own = options if is_log else options.for_second_file(keep=("reading_column", "position_column"))
-    records = read_records(path, own, log, options.select)
-    tables, theirs, reading = find_lives(records, own), records.table.reading, log.reading
+    records = Records(path, own, log, options.select)
+    tables, theirs, reading = find_lives(records), records.table.reading, log.reading
     reading.facts["Readings"] = f"{theirs.facts['Readings']}, from {records.table.name}"
     reading.cautions[:] = [text for text in reading.cautions if "shipstan condition" not in text]
     reading.assumptions += theirs.assumptions

@@ -14,6 +14,7 @@ from shipstan.plant.model.rates import NOW
 _RISK_COLOURS = ["#D1E5F0", "#FFF5BF", "#FDB863", "#F1694F"]
 _MOST_LINES, _MOST_LINKS = 60, 15
 _BOX_WIDTH, _BOX_HEIGHT = 0.86, 0.84
+_CHANCE = "Chance of the mission (%)"
 
 
 def layout(table: pd.DataFrame, fleet: Fleet) -> Any:
@@ -87,24 +88,22 @@ def _title(table: pd.DataFrame) -> str:
     return ship + at if row["leaving"] == NOW else f"{ship}{at}, {row['leaving']}"
 
 
-def _intervals(rows: pd.DataFrame, name: str, value: str) -> Any:
+def _intervals(rows: pd.DataFrame, name: str, value: str, title: str, panels: int = 0) -> Any:
     rows = rows.assign(name=plotting.ordered(plotting.short_labels(rows[name], 40), upward=True))
+    height = plotting.rows_height(len(rows) + 2 * panels)
     return (
-        p9.ggplot(rows, p9.aes(y="name"))
+        plotting.canvas(rows, p9.aes(y="name"), title, "", height=height)
         + p9.geom_segment(p9.aes(x="lower", xend="upper", yend="name"), colour=style.MAIN, size=0.8)
         + p9.geom_point(p9.aes(x=value), colour=style.MAIN, size=2.5)
         + p9.scale_x_continuous(labels=style.percent_labels)
-        + style.theme(plotting.rows_height(rows["name"].nunique()))
+        + (p9.facet_wrap("leaving", ncol=1) if panels > 1 else None)
     )
 
 
 def weakest_links(table: pd.DataFrame, fleet: Fleet) -> Any:
     rows = table[table["unit"] == table["unit"][0]].head(_MOST_LINKS)
-    return (
-        _intervals(rows, "link", "chance_lost")
-        + p9.expand_limits(x=0)
-        + p9.labs(x="Chance of being lost in the mission (%)", y="", title=_title(rows))
-    )
+    plot = _intervals(rows, "link", "chance_lost", "Chance of being lost in the mission (%)")
+    return plot + p9.expand_limits(x=0) + p9.labs(title=_title(rows))
 
 
 def what_if(table: pd.DataFrame, fleet: Fleet) -> Any:
@@ -113,51 +112,39 @@ def what_if(table: pd.DataFrame, fleet: Fleet) -> Any:
         option=table["option"].mask(several & (len(fleet.scenario.open) > 1), "all of them"),
         leaving=plotting.ordered("Leaving " + table["leaving"]),
     )
-    panels = table["leaving"].nunique()
-    return (
-        _intervals(rows, "option", "chance")
-        + p9.geom_vline(xintercept=fleet.level, linetype="dashed", colour=style.GREY)
-        + (p9.facet_wrap("leaving", ncol=1) if panels > 1 else None)
-        + style.theme(plotting.rows_height(len(rows) + 2 * panels))
-        + p9.labs(x="Chance of the mission (%)", y="")
-    )
+    plot = _intervals(rows, "option", "chance", _CHANCE, panels=table["leaving"].nunique())
+    return plot + p9.geom_vline(xintercept=fleet.level, linetype="dashed", colour=style.GREY)
 
 
 def _lines(rows: pd.DataFrame, fleet: Fleet, x: str, y: str, by: str = "unit") -> Any:
-    """Draw a chance with its interval, in one colour for each value of the column ``by``."""
+    """Draw a chance against a time or else a share, in one colour for each value of ``by``."""
+    along, value = ("time", "mean") if "time" in rows else ("common_cause", "chance")
     rows = rows.assign(line=plotting.ordered(plotting.short_labels(rows[by])))
-    several = rows[by].nunique() > 1
     return (
-        p9.ggplot(rows, p9.aes(x=x))
+        plotting.canvas(rows, p9.aes(x=along), x, y, groups="line")
         + plotting.band(by="line", alpha=0.12)
-        + p9.geom_line(p9.aes(y=y, colour="line"), size=0.9)
+        + p9.geom_line(p9.aes(y=value, colour="line"), size=0.9)
         + p9.geom_hline(yintercept=fleet.level, linetype="dashed", colour=style.GREY)
         + p9.scale_y_continuous(labels=style.percent_labels)
-        + style.colours(rows[by].nunique())
-        + p9.labs(colour="", fill="")
-        + style.theme()
-        + (None if several else p9.theme(legend_position="none"))
     )
 
 
 def health_index(table: pd.DataFrame, fleet: Fleet) -> Any:
+    x, y = f"Length of mission ({fleet.scenario.time_label})", "Chance that it lasts (%)"
     return (
-        _lines(table, fleet, "time", "mean")
+        _lines(table, fleet, x, y)
         + p9.geom_vline(xintercept=fleet.scenario.mission, linetype="dotted", colour=style.GREY)
         + p9.scale_x_continuous(labels=plotting.plain_labels)
-        + p9.labs(
-            x=f"Length of mission ({fleet.scenario.time_label})", y="Chance that it lasts (%)"
-        )
     )
 
 
 def along_voyage(table: pd.DataFrame, fleet: Fleet) -> Any:
     ports = [leg.start for leg in fleet.scenario.legs[1:] if leg.in_port is not None]
+    x, y = f"Time at sea ({fleet.scenario.time_label})", "Chance of no loss so far (%)"
     return (
-        _lines(table, fleet, "time", "mean", by="manning")
+        _lines(table, fleet, x, y, by="manning")
         + (p9.geom_vline(xintercept=ports, linetype="dotted", colour=style.GREY) if ports else None)
         + p9.scale_x_continuous(labels=plotting.plain_labels)
-        + p9.labs(x=f"Time at sea ({fleet.scenario.time_label})", y="Chance of no loss so far (%)")
         + p9.labs(title=_title(table.assign(group="all", leaving=NOW)))
     )
 
@@ -165,8 +152,7 @@ def along_voyage(table: pd.DataFrame, fleet: Fleet) -> Any:
 def common_cause(table: pd.DataFrame, fleet: Fleet) -> Any:
     rows = table[~table["case"].isin(["as given", "doubled"])]
     return (
-        _lines(rows, fleet, "common_cause", "chance")
+        _lines(rows, fleet, "Share of common cause (%)", _CHANCE)
         + p9.scale_x_continuous(labels=style.percent_labels)
-        + p9.labs(x="Share of common cause (%)", y="Chance of the mission (%)")
         + p9.labs(title=_title(rows.assign(unit="all")))
     )
