@@ -19,9 +19,8 @@ from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.forecast.periods import calendar_seconds, mismatch
 from shipstan.forecast.records import WHOLE_UNIT, is_repair
 from shipstan.forecast.words import name_of, span
-from shipstan.output import Requested, chance, estimate
+from shipstan.output import Requested, chance, estimate, interval_of
 from shipstan.output.summaries import central
-from shipstan.output.verdict import percent
 
 #: The row of planned jobs that are on no one component, such as overhauls.
 WHOLE = "whole unit"
@@ -78,7 +77,9 @@ class Budget:
                 f" The {which} intervals {'save' if saving >= 0 else 'add'} "
                 f"{estimate(abs(saving), 2)}, making it {self._amount(row)}."
             )
-        if forecaster.records.renewals["overhaul"].any() and not self._has_overhauls:
+        costs = self._job_costs[forecaster.timetable.table["overhaul"].to_numpy(bool)]
+        priced = len(costs) > 0 and not np.isnan(costs).any()
+        if forecaster.records.renewals["overhaul"].any() and not priced:
             text += " That leaves out overhauls, which need a cost and an interval."
         parts = table[table["component"] != ALL].pivot_table("expected", "component", "policy")
         parts = parts.reindex(columns=list(self.policies)).sort_values(now.policy, ascending=False)
@@ -106,7 +107,9 @@ class Budget:
         time, (price, dispersion, records) = self._period(subject), self._event_costs
         streams = repairs.streams_for(forecaster, list(filter(is_repair, self.kinds)))
         replaced = policy.replacements(forecaster, streams, subject, time)
-        expected = spend = np.atleast_2d(replaced * self._replacement_costs)
+        # A replacement in good time costs what was stated, or else as much as the dearest event.
+        each = np.where(self._stated_replacements > 0, self._stated_replacements, price.max(axis=0))
+        expected = spend = np.atleast_2d(replaced * each)
         for place, kind in enumerate(self.kinds):
             streams = repairs.streams_for(forecaster, [kind])
             if not price[place].any():
@@ -135,10 +138,7 @@ class Budget:
         return table if forecaster.components else table[:1]
 
     def _amount(self, row: Any) -> str:
-        return (
-            f"{estimate(row.expected, 2)} ({percent(self._present.options.interval)} interval "
-            f"{estimate(row.lower, 2)} to {estimate(row.upper, 2)})"
-        )
+        return f"{estimate(row.expected, 2)} {interval_of(row, self._present.options.interval)}"
 
     @property
     def _present(self) -> Forecaster:
@@ -175,12 +175,6 @@ class Budget:
         return repairs.by_component("replacement_costs", options.replacement_costs, names)
 
     @cached_property
-    def _replacement_costs(self) -> np.ndarray:
-        """The cost of replacing each part in good time, or else that of its dearest event."""
-        stated = self._stated_replacements
-        return np.where(stated > 0, stated, self._event_costs[0].max(axis=0))
-
-    @cached_property
     def _job_columns(self) -> np.ndarray:
         """The component of each job on the timetable. The WHOLE comes after the components."""
         names, jobs = self._present.components, self._present.timetable.table
@@ -202,8 +196,3 @@ class Budget:
         stated[WHOLE_UNIT] = forecaster.options.overhaul_cost or np.nan
         renewed = pd.Series(policy.renewed_by_jobs(forecaster), jobs.index)
         return renewed.map(stated).fillna(found).to_numpy(float)
-
-    @property
-    def _has_overhauls(self) -> bool:
-        costs = self._job_costs[self._present.timetable.table["overhaul"].to_numpy(bool)]
-        return len(costs) > 0 and not np.isnan(costs).any()

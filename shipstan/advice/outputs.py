@@ -45,9 +45,8 @@ class Advice:
     def budget(self) -> Budget | None:
         """The budget, if any cost is known."""
         forecaster, options = self.forecaster, self.forecaster.options
-        if not (
-            options.repair_cost or options.event_costs or repairs.recorded(forecaster, self._kinds)
-        ):
+        stated = options.repair_cost or options.event_costs
+        if not (stated or repairs.recorded(forecaster, self._kinds)):
             return None
         advised = {policy.ADVISED: self._advised} if self._advised else {}
         return Budget({policy.PRESENT: forecaster} | advised, self._kinds)
@@ -81,9 +80,8 @@ class Advice:
             makers["sea_trial"] = partial(trials.table, forecaster)
         if self.events["unit"].isin([s.name for s in forecaster.shown_in_service]).any():
             makers["timeline"] = partial(history.timeline, forecaster, self.events)
-        makers["remaining_life"] = lambda: history.remaining_life(
-            forecaster, self.table("lifetimes")
-        )
+        lifetimes = partial(self.table, "lifetimes")
+        makers["remaining_life"] = lambda: history.remaining_life(forecaster, lifetimes())
         return makers
 
     def cautions(self) -> list[str]:
@@ -107,16 +105,15 @@ class Advice:
 
     def requested(self) -> Iterator[Requested]:
         """Yield the effects of known changes, and the costs and spares that are asked for."""
-        forecaster, options = self.forecaster, self.forecaster.options
+        forecaster, options, said = self.forecaster, self.forecaster.options, list[str]()
         if forecaster.of_repairs.modifications:
-            yield from map(
-                Requested, modifications.sentences(forecaster, self.table("modifications"))
-            )
-        yield from map(Requested, wording.covariates(forecaster, self.table("parameters")))
+            said += modifications.sentences(forecaster, self.table("modifications"))
+        said += wording.covariates(forecaster, self.table("parameters"))
         if options.replacement_costs:
-            yield from map(Requested, wording.replacements(forecaster, self.table("replacement")))
+            said += wording.replacements(forecaster, self._replacements)
         if options.overhaul_cost:
-            yield Requested(wording.overhaul(forecaster, self.table("overhaul")))
+            said.append(wording.overhaul(forecaster, self._overhauls))
+        yield from map(Requested, said)
         asked = options.spares_period or options.prices or options.replace_at
         if asked and forecaster.periods.spares:
             if self.spares.can_be_told:
@@ -155,13 +152,10 @@ class Advice:
     def _part_ages(self) -> np.ndarray:
         """The time since each part was repaired or renewed, or NaN, shaped (unit, component)."""
         records = self.forecaster.records
-        rows = pd.concat(
-            [records.repairs, records.renewals.query("component >= 0 and not service")]
-        )
+        renewals = records.renewals.query("component >= 0 and not service")
+        rows = pd.concat([records.repairs, renewals]).astype({"unit": int, "component": int})
         last = np.full((records.units, records.components), np.nan)
-        np.fmax.at(
-            last, (rows["unit"].to_numpy(int), rows["component"].to_numpy(int)), rows["time"]
-        )
+        np.fmax.at(last, (rows["unit"], rows["component"]), rows["time"])
         ages = records.ends[:, None] - last
         for part in self.forecaster.of_repairs.wear:
             if part.wears.mean() > 0.5:

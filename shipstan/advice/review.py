@@ -50,11 +50,8 @@ class Review:
         table["chance_of_as_few"] = law.at_most(observed).mean(axis=0)
         table["unusual_from"] = _unusual_counts(law)
         table["unusual"] = table["observed"] >= table["unusual_from"]
-        for when, forecaster, mission in zip(
-            ("then", "now"), (self.then, self.now), self.missions, strict=True
-        ):
-            chances = self._chances(forecaster, mission).add_suffix(f"_{when}")
-            table = table.join(chances, on=_KEYS)
+        table = table.join(self._chances(self.then, self.missions[0]).add_suffix("_then"), on=_KEYS)
+        table = table.join(self._chances(self.now, self.missions[1]).add_suffix("_now"), on=_KEYS)
         return table.sort_values("chance_of_as_many", kind="stable", ignore_index=True)
 
     def sentences(self) -> list[str]:
@@ -83,10 +80,8 @@ class Review:
         names, events = [ALL, *now.components], now.records_of(group).events
         seen, laws = [], []
         for number, name in enumerate(then.units):
-            subject, later = (
-                UnitAtAge(name, number, float(then.ends[number])),
-                now.units.index(name),
-            )
+            subject = UnitAtAge(name, number, float(then.ends[number]))
+            later = now.units.index(name)
             time = max(now.records.exposure[later] - then.records.exposure[number], 1e-9)
             own = events[(events["unit"] == later) & (events["time"] > subject.age)]
             each = np.bincount(own["component"], own["count"], now.records.components).astype(int)

@@ -14,7 +14,7 @@ from shipstan.data.logs.kinds import EVENT, plain_kind
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.forecast.words import at_degree, name_of, roughly, span
 from shipstan.output import Caution, Requested, chance, estimate, number, plural
-from shipstan.output.verdict import percent
+from shipstan.output.words import capitalised, interval_of
 from shipstan.shell import quote
 
 #: Words that need no remark when they are taken for repairs.
@@ -23,9 +23,8 @@ _REPAIRS = (EVENT, "repair", "repairs", "repaired", "fault", "faults", "defect",
 
 def change(forecaster: Forecaster, row: Any) -> str:
     """Describe a row of the table of changes, as in "about 8 times as often since ..."."""
-    since = (
-        row.since if isinstance(row.since, str) else f"the age of {roughly(forecaster, row.since)}"
-    )
+    dated = isinstance(row.since, str)
+    since = row.since if dated else f"the age of {roughly(forecaster, row.since)}"
     if row.factor > 1:
         return f"about {estimate(row.factor, 1 + (row.factor < 3))} times as often since {since}"
     return f"about {min(1 - row.factor, 0.99):.0%} less often since {since}"
@@ -43,7 +42,7 @@ def probable_changes(forecaster: Forecaster, table: pd.DataFrame) -> Iterator[st
             unit = name_of(forecaster, row.unit)
             who = unit if whole else f"on {unit}, {row.component}"
         yield (
-            f"{who[0].upper()}{who[1:]} has needed repair {change(forecaster, row)} "
+            f"{capitalised(who)} has needed repair {change(forecaster, row)} "
             f"(probability {chance(min(row.probability, 0.99))})."
         )
 
@@ -56,8 +55,7 @@ def covariates(forecaster: Forecaster, parameters: pd.DataFrame) -> Iterator[str
         doubt = ", so it may make no difference" if row.lower < 1 < row.upper else ""
         yield (
             f"For {contrast}, events{at_degree(row.group)} come {estimate(row.median, 2)} times as "
-            f"often ({percent(forecaster.options.interval)} interval {estimate(row.lower, 2)} to "
-            f"{estimate(row.upper, 2)}){doubt}."
+            f"often {interval_of(row, forecaster.options.interval)}{doubt}."
         )
 
 
@@ -70,11 +68,9 @@ def spares(
     if totals.empty:
         return
     row = totals.sort_values(["kit", "expected_events"]).iloc[-1]
-    who = f"{name_of(forecaster, row['unit'])} needs" + (
-        " the most spares:" if len(totals) > 1 else ""
-    )
-    count = f"{row['kit']:,}" if len(totals) > 1 else plural(row["kit"], "spare")
-    text = f"For {span(forecaster, row['period'])}, {who} {count}"
+    count = f"the most spares: {row['kit']:,}" if len(totals) > 1 else plural(row["kit"], "spare")
+    who = name_of(forecaster, row["unit"])
+    text = f"For {span(forecaster, row['period'])}, {who} needs {count}"
     text += f", costing {number(row['cost'])}." if row["cost"] > 0 else "."
     parts = own[(own["unit"] == row["unit"]) & (own["component"] != ANY)]
     table = pd.DataFrame({"Component": parts["component"], "Spares": parts["kit"]})
@@ -87,9 +83,8 @@ def spares(
             else f", to be as sure for the whole fleet as that is for one {forecaster.noun}."
         )
         table["Shared store"] = store["kit"].to_numpy()[1:]
-    table = table[table.iloc[:, 1:].any(axis=1)].sort_values(
-        "Spares", ascending=False, kind="stable"
-    )
+    table = table.sort_values("Spares", ascending=False, kind="stable")
+    table = table[table.iloc[:, 1:].any(axis=1)]
     yield Requested(text, table if len(table) else None)
     deferred = totals[totals["kit_if_overhaul_deferred"] > totals["kit"]]
     if len(deferred):
@@ -136,9 +131,8 @@ def overhaul(forecaster: Forecaster, table: pd.DataFrame) -> str:
     if len(rows) > 1 and (rows["interval"] < 1.25 * row.interval).all():
         whom, row = "", list(ordered.itertuples())[len(rows) // 2]
     present = roughly(forecaster, row.present_interval)
-    if row.present_interval > 0 and (
-        row.saving < 0.02 or roughly(forecaster, row.interval) == present
-    ):
+    same = roughly(forecaster, row.interval) == present
+    if row.present_interval > 0 and (row.saving < 0.02 or same):
         return f"The present overhaul interval of {present} is about the cheapest."
     against = roughly(forecaster, row.compared_with)
     against = f"the present {against}" if row.present_interval > 0 else f"none in {against}"

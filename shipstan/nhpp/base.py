@@ -26,12 +26,10 @@ from shipstan.nhpp.model.preparation import unit_number
 from shipstan.nhpp.model.reading import read_forecaster
 from shipstan.nhpp.options import Options
 from shipstan.nhpp.report import (
-    advice_sections,
     cautions,
     check_tables,
     forecast_tables,
     measured,
-    observed,
     parameters,
     planned_jobs,
     sections,
@@ -305,7 +303,7 @@ class LogResult(output.Result[OptionsT]):
         )
 
     def _observed(self) -> Mapping[str, output.Observed]:
-        return observed.of(self._checks, self._every_draw.streams)
+        return check_tables.observed(self._checks, self._every_draw.streams)
 
     def _model_cautions(self) -> list[str]:
         return [
@@ -371,32 +369,27 @@ class LogResult(output.Result[OptionsT]):
         return makers | (self._backtest.tables() if self._backtest else {})
 
     def _figure_makers(self) -> dict[str, Callable[[], Any]]:
-        from shipstan.nhpp.report import advice_plots, check_plots, plots
+        from shipstan.nhpp.report import plots
 
-        tables = self._table_makers()
-        figures = plots.FIGURES | check_plots.FIGURES | advice_plots.FIGURES
-        return {
-            name: partial(self._draw, draw, table)
-            for name, (draw, table) in figures.items()
-            if table in tables and (table not in _MAY_BE_EMPTY or len(self.table(table)))
-        } | (self._backtest.figures() if self._backtest else {})
+        tables, makers = self._table_makers(), {}
+        for draw in plots.FIGURES:
+            table = plots.TABLES.get(draw.__name__, draw.__name__)
+            if table in tables and (table not in _MAY_BE_EMPTY or len(self.table(table))):
+                makers[draw.__name__] = partial(self._draw, draw, table)
+        return {**makers, **(self._backtest.figures() if self._backtest else {})}
 
     def _draw(self, draw: Callable[[pd.DataFrame, Forecaster], Any], table: str) -> Any:
         return draw(self.table(table), self._forecaster)
 
     def _sections(self) -> list[output.Section]:
-        forecaster = self._forecaster
-        return [
-            sections.mission(forecaster, self.details["pooling"]),
-            *([advice_sections.review(self._review.since)] if self._review else []),
-            *([sections.timetable()] if forecaster.timetable else []),
-            *([sections.after_repair()] if self._after_repair.groups else []),
-            *([measured.section(self._readings, forecaster)] if self._readings else []),
-            *advice_sections.of(forecaster),
-            *([self._backtest.section(verdict=True)] if self._backtest else []),
-            sections.checks(compared="comparison" in self.data),
-            sections.forecasts(),
-        ]
+        return sections.of(
+            self._forecaster,
+            self._table_makers(),
+            pooling=self.details["pooling"],
+            since=self.options.since,
+            readings=self._readings,
+            backtest=self._backtest,
+        )
 
     def _key_draws(self) -> Mapping[str, np.ndarray]:
         return parameters.key_draws(self.posterior)

@@ -1,7 +1,7 @@
 """Fit each cut's past with each model, and record the forecasts beside the outcomes."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, get_args
 
 import numpy as np
@@ -9,31 +9,23 @@ import pandas as pd
 
 from shipstan.advice.repairs import kinds_of
 from shipstan.advice.spares import Spares
-from shipstan.data.logs.events import EventLog
 from shipstan.data.sources import InputFile
 from shipstan.engine import Sampler
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.forecast.records import is_repair
 from shipstan.forecast.stated import Statements
 from shipstan.nhpp.model.preparation import Setup
-from shipstan.nhpp.model.reading import Kinds, read_forecaster
+from shipstan.nhpp.model.reading import read_forecaster
 from shipstan.nhpp.options import Intensity, Options
-from shipstan.replay import comparison, cuts, refitting
-from shipstan.replay.cuts import AFTER_REPAIR, ANY_TIME, COMPONENTS, COUNTS, SPARES, Cut
+from shipstan.replay import comparison, cuts, refitting, scores
+from shipstan.replay.cuts import ANY_TIME, COMPONENTS, COUNTS, SPARES, Cut
 from shipstan.replay.refitting import Refit, Row
-from shipstan.replay.scores import (
-    COUNT_COLUMNS,
-    COUNT_LEVEL,
-    MISSION_COLUMNS,
-    REFIT_COLUMNS,
-    SPARES_COLUMNS,
-)
 from shipstan.simulation.counts import CountLaw
 from shipstan.simulation.process import Process
 from shipstan.timetables.jobs import RECOGNISED
 
 _RIVALS = ("power-law", "constant")
-_DRAWS, _WARMUP, _ADAPT_DELTA = 200, 200, 0.9
+_DRAWS, _TUNING = 200, {"warmup": 200, "adapt_delta": 0.9}
 #: A comparison fits more models than a backtest, so it sends the units out at most this often.
 _COMPARED_DEPARTURES = 14
 #: The density of a wait is taken over this share of it, either side.
@@ -49,51 +41,27 @@ def replay(setup: Setup, sampler: Sampler, groups: Groups) -> dict[str, pd.DataF
 
     ``groups`` are what is forecast, each with the fitted processes that it adds up.
     """
-    return (_backtest(setup, sampler, groups) if setup.options.backtest else {}) | (
-        _comparison(setup, sampler, groups) if setup.options.compare else {}
-    )
-
-
-def _backtest(setup: Setup, sampler: Sampler, groups: Groups) -> dict[str, pd.DataFrame]:
-    departures = setup.options.departures or cuts.usual_departures(setup.records.units)
-    history = _History.of(setup, sampler, groups, _RIVALS, checks_parts=True)
-    found = history.replay(cuts.cuts(setup.records, departures))
-
-    def of(*checks: str) -> list[Row]:
-        return [row for row in found.forecasts if row["check"] in checks]
-
-    return {
-        "backtest_refits": _frame(found.table, REFIT_COLUMNS),
-        "backtest_missions": _frame(of(ANY_TIME, AFTER_REPAIR), MISSION_COLUMNS),
-        "backtest_counts": _frame(of(COUNTS), COUNT_COLUMNS),
-        "backtest_components": _frame(of(COMPONENTS), COUNT_COLUMNS | {"component": str}),
-        "backtest_spares": _frame(of(SPARES), SPARES_COLUMNS),
-    }
-
-
-def _comparison(setup: Setup, sampler: Sampler, groups: Groups) -> dict[str, pd.DataFrame]:
-    """Counts show how well a model follows the rate, and waits how well it follows a repair."""
-    records = setup.records
-    allowed = [
-        name
-        for name in get_args(Intensity)
-        if name != "virtual-age" or (records.timed and records.unbroken)
-    ]
-    departures = min(cuts.usual_departures(records.units), _COMPARED_DEPARTURES)
-    history = _History.of(setup, sampler, groups, allowed, checks_parts=False)
-    found = history.replay([cut for cut in cuts.cuts(records, departures) if cut.check != ANY_TIME])
-    return {"comparison": comparison.table(found)} if found.forecasts else {}
+    records, usual, tables = setup.records, cuts.usual_departures(setup.records.units), {}
+    if setup.options.backtest:
+        history = _History(setup, sampler, groups, _RIVALS, parts=True)
+        found = history.replay(cuts.cuts(records, setup.options.departures or usual))
+        tables = scores.records(found.table, found.forecasts)
+    if setup.options.compare:
+        can_renew = records.timed and records.unbroken
+        rivals = [name for name in get_args(Intensity) if name != "virtual-age" or can_renew]
+        history = _History(setup, sampler, groups, rivals, parts=False)
+        # Counts show how well a model follows the rate, and waits how well it follows a repair.
+        every = cuts.cuts(records, min(usual, _COMPARED_DEPARTURES))
+        found = history.replay([cut for cut in every if cut.check != ANY_TIME])
+        tables |= {"comparison": comparison.table(found)} if found.forecasts else {}
+    return tables
 
 
 def _models(options: Options, rivals: Sequence[str]) -> dict[str, Options]:
     """Return the user's model and then its rivals, all of which take the same jobs as planned."""
-    shared: dict[str, Any] = {
-        "timetables": options.timetable_sources,
-        "fitted": {},
-        "readings": None,
-    }
+    shared: dict[str, Any] = {"timetables": options.timetable_sources, "fitted": {}}
     shared |= {"age": None, "show_units": [], "sister_of": None, "departs": None, "prices": {}}
-    own = options.model_copy(update=shared)
+    own = options.model_copy(update=shared | {"readings": None})
     plain = {"prior": "default", "shape_prior": None, "scale_prior": None, "end": "stated"}
     return {options.model: own} | {
         name: own.model_copy(update=plain | {"intensity": name, "components": False})
@@ -102,44 +70,22 @@ def _models(options: Options, rivals: Sequence[str]) -> dict[str, Options]:
     }
 
 
-@dataclass(frozen=True)
 class _History:
     """A whole log. A model is given only ``cuts.past`` of it; the rest supplies the outcomes."""
 
-    log: EventLog
-    #: The kind and component of each job whose interval was stated, and so needs no records.
-    stated: pd.DataFrame
-    #: What is stated of the components, which only the model of parts can use.
-    statements: Statements
-    #: The user's own model comes first.
-    models: Mapping[str, Options]
-    kinds: Kinds
-    groups: Groups
-    sampler: Sampler
-    #: Whether the user's model also forecasts each component's count, and the spares.
-    checks_parts: bool
-
-    @staticmethod
-    def of(
-        setup: Setup, sampler: Sampler, groups: Groups, rivals: Sequence[str], *, checks_parts: bool
-    ) -> "_History":
-        log = setup.log
+    def __init__(
+        self, setup: Setup, sampler: Sampler, groups: Groups, rivals: Sequence[str], *, parts: bool
+    ) -> None:
+        """With ``parts``, the user's model also forecasts each component's count and the spares."""
         # The whole log settled whether a job counts once or for each part. Refits keep to that.
-        events = log.events.assign(jobs=log.events["count"])
-        tuning = {
-            "warmup": sampler.warmup or _WARMUP,
-            "adapt_delta": sampler.adapt_delta or _ADAPT_DELTA,
-        }
-        return _History(
-            replace(log, events=events, file=InputFile(log.file.name, b"")),
-            setup.timetable.loc[setup.timetable["source"] != RECOGNISED, _JOB],
-            setup.stated,
-            _models(setup.options, rivals),
-            setup.kinds,
-            groups,
-            refitting.short_chains(sampler, _DRAWS).model_copy(update=tuning),
-            checks_parts,
-        )
+        events = setup.log.events.assign(jobs=setup.log.events["count"])
+        self.log = replace(setup.log, events=events, file=InputFile(setup.log.file.name, b""))
+        # A job whose interval was stated needs no records to be known as planned.
+        self.stated_jobs = setup.timetable.loc[setup.timetable["source"] != RECOGNISED, _JOB]
+        self.statements, self.kinds, self.groups = setup.stated, setup.kinds, groups
+        self.models, self.parts_of = _models(setup.options, rivals), parts and setup.options.model
+        tuning = {name: getattr(sampler, name) or usual for name, usual in _TUNING.items()}
+        self.sampler = refitting.short_chains(sampler, _DRAWS).model_copy(update=tuning)
 
     def replay(self, chosen: Sequence[Cut]) -> refitting.Refits:
         return refitting.run(chosen, self.refit, list(self.models), self.sampler.engine)
@@ -150,15 +96,14 @@ class _History:
         varied = [name for name in past.units.columns[1:] if past.units[name].nunique() > 1]
         past = replace(past, units=past.units[["unit", *varied]])
         options = self.models[model].model_copy(update={"covariates": varied})
-        setup = Setup.of(
-            past, options, self.kinds, self.statements if options.default_model else Statements()
-        )
+        statements = self.statements if options.default_model else Statements()
+        setup = Setup.of(past, options, self.kinds, statements)
         sampler = self.sampler.stream(f"backtest {cut.check} {cut.age:.6g}")
         posterior, fields = setup.fit(sampler), setup.result_fields(sampler)
         forecaster = read_forecaster(posterior, fields["data"], fields["details"], setup.options)
         forecaster = replace(forecaster, groups=self.groups).affordable
         forecasts = list(self._forecasts(cut, forecaster))
-        if self.checks_parts and cut.check == COUNTS and model == next(iter(self.models)):
+        if cut.check == COUNTS and model == self.parts_of:
             forecasts += self._parts(cut, forecaster)
         return Refit(forecaster.records.total, forecasts, posterior)
 
@@ -170,50 +115,38 @@ class _History:
             events = ahead if kinds is None else ahead[ahead["kind"].isin(kinds)]
             counts = np.bincount(events["unit"], events["count"], len(cut.known))[cut.units]
             ends = np.minimum(cuts.next_after(events, cut.units, ages), cut.until)
-            for name, age, until, end, count in zip(
-                names, ages, cut.until, ends, counts, strict=True
-            ):
-                process = forecaster.process(
-                    group, forecaster.leaving[forecaster.units.index(name)]
-                )
-                outcome = (
-                    {"length": until - age} | _count(process.count_law(until - age), int(count))
-                    if cut.check == COUNTS
-                    else _mission(process, end - age, interrupted=count > 0)
-                )
+            for at, (name, age) in enumerate(zip(names, ages, strict=True)):
+                subject = forecaster.leaving[forecaster.units.index(name)]
+                process, length = forecaster.process(group, subject), cut.until[at] - age
+                if cut.check == COUNTS:
+                    outcome = _count(process.count_law(length), int(counts[at]), length)
+                else:
+                    outcome = _mission(process, ends[at] - age, interrupted=counts[at] > 0)
                 yield {"group": group, "unit": name, "age": age, **outcome}
 
     def _parts(self, cut: Cut, forecaster: Forecaster) -> Iterator[Row]:
         """Yield each component's count, and whether the spares advised would have lasted."""
         group, names = forecaster.widest, forecaster.components
         unplanned, every = self._ahead(cut, forecaster.timetable.table), self._ahead(cut, None)
-        used = every[
-            every["kind"].isin([kind for kind in every["kind"].unique() if is_repair(kind)])
-        ]
+        used = every[every["kind"].isin(list(filter(is_repair, every["kind"].unique())))]
         for number, until in zip(cut.units, cut.until, strict=True):
             subject = forecaster.leaving[forecaster.units.index(self.log.units["unit"][number])]
             length = float(until - cut.known[number])
             label = subject.labels(group) | {"length": length}
             if names:
                 law = forecaster.by_component(self.groups[group], subject, length)
-                found = pd.DataFrame(_count(law, _by_component(unplanned, number, names)))
+                found = pd.DataFrame(_count(law, _by_component(unplanned, number, names), length))
                 rows = found.assign(component=names).to_dict("records")
                 yield from (label | {"check": COMPONENTS} | row for row in rows)
             spares = Spares(forecaster, kinds_of(forecaster), length)
             if spares.can_be_told:
-                kit, need = (
-                    spares.carried([subject])["kit"].to_numpy(),
-                    _by_component(used, number, names),
-                )
+                kit = spares.carried([subject])["kit"].to_numpy()
+                need = _by_component(used, number, names)
                 total = used["count"][used["unit"] == number].sum()
                 # No kit holds a spare for a component that the past had never shown.
                 short = total > need.sum() or (need > kit[1:]).any() if names else total > kit[0]
-                outcome = {"kit": kit[0], "used": total, "ran_out": short}
-                yield (
-                    label
-                    | outcome
-                    | {"check": SPARES, "service_level": forecaster.options.service_level}
-                )
+                outcome = {"check": SPARES, "kit": kit[0], "used": total, "ran_out": short}
+                yield label | outcome | {"service_level": forecaster.options.service_level}
 
     def _ahead(self, cut: Cut, timetable: pd.DataFrame | None) -> pd.DataFrame:
         """Return the events that a cut's forecasts answer for, with their units numbered.
@@ -230,7 +163,7 @@ class _History:
         if timetable is None:
             return events
         events = events[~(events["planned"] & events["overhaul"])]
-        jobs = pd.MultiIndex.from_frame(pd.concat([self.stated, timetable[_JOB]]))
+        jobs = pd.MultiIndex.from_frame(pd.concat([self.stated_jobs, timetable[_JOB]]))
         return events[~(events["planned"] & pd.MultiIndex.from_frame(events[_JOB]).isin(jobs))]
 
 
@@ -245,11 +178,12 @@ def _mission(process: Process, wait: float, *, interrupted: bool) -> Row:
     }
 
 
-def _count(law: CountLaw, count: Any) -> Row:
+def _count(law: CountLaw, count: Any, length: float) -> Row:
     """Score one count, or one for each component."""
     fewer, chance = law.at_most(count - 1).mean(axis=0), law.chance_of(count).mean(axis=0)
-    lower, upper = (law.limit(0.5 + side * COUNT_LEVEL / 2)[0] for side in (-1, 1))
+    lower, upper = (law.limit(0.5 + side * scores.COUNT_LEVEL / 2)[0] for side in (-1, 1))
     return {
+        "length": length,
         "events": count,
         "lower": lower,
         "upper": upper,
@@ -262,7 +196,3 @@ def _count(law: CountLaw, count: Any) -> Row:
 def _by_component(events: pd.DataFrame, unit: int, names: Sequence[str]) -> np.ndarray:
     counts = events[events["unit"] == unit].groupby("component")["count"].sum()
     return counts.reindex(names, fill_value=0).to_numpy()
-
-
-def _frame(rows: Sequence[Row] | pd.DataFrame, columns: Mapping[str, type]) -> pd.DataFrame:
-    return pd.DataFrame(rows, columns=list(columns)).astype(columns)

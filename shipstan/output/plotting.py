@@ -30,7 +30,7 @@ def canvas(
     column that the layers colour or fill by, which gets a legend if it has several values.
     """
     count = table[panels].nunique() if panels else 1
-    plot = p9.ggplot(table, mapping) + p9.labs(x=x, y=y, colour="", fill="")
+    plot = p9.ggplot(table, mapping) + p9.labs(x=x, y=y, colour="", fill="", shape="")
     plot += style.theme(height or style.panel_height(count, 2))
     if panels:
         plot += p9.facet_wrap(panels, ncol=2, scales=scales)

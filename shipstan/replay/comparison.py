@@ -1,6 +1,7 @@
 """Rank the intensities by the log score of their forecasts, and say which did best."""
 
 from collections.abc import Mapping
+from itertools import compress
 
 import pandas as pd
 
@@ -18,17 +19,10 @@ def table(refits: refitting.Refits) -> pd.DataFrame:
         models = sorted(forecasts.groupby("model"), key=lambda each: -each[1]["log_score"].sum())
         for model, own in models:
             lead, error = scores.lead(own, models[0][1])
-            rows.append(
-                {
-                    "group": group,
-                    "intensity": model,
-                    "log_score": own["log_score"].sum(),
-                    "difference": lead * len(own),
-                    "difference_se": error * len(own),
-                    "converged": model not in rough,
-                }
-            )
-    return pd.DataFrame(rows)
+            total, count = own["log_score"].sum(), len(own)
+            rows.append((group, model, total, lead * count, error * count, model not in rough))
+    columns = ["group", "intensity", "log_score", "difference", "difference_se", "converged"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def lines(data: Mapping[str, pd.DataFrame]) -> list[str]:
@@ -47,16 +41,11 @@ def lines(data: Mapping[str, pd.DataFrame]) -> list[str]:
         f"Of {len(rows)} intensities refitted to earlier records, "
         f"{model_name(rows['intensity'].iloc[0])} forecast the later ones best{where}."
     ]
-    for verdict, behind in (
-        ("Clearly behind", others[clear]),
-        ("Too close to tell", others[~clear]),
-    ):
-        gaps = [
-            f"{model_name(row.intensity)} by {number(abs(row.difference), 2)}"
-            for row in behind.itertuples()
-        ]
-        if gaps:
-            sentences.append(f"{verdict}, in log score: {', '.join(gaps)}.")
+    behind = zip(others["intensity"], others["difference"].abs(), strict=True)
+    gaps = [f"{model_name(model)} by {number(gap, 2)}" for model, gap in behind]
+    for verdict, chosen in (("Clearly behind", clear), ("Too close to tell", ~clear)):
+        if chosen.any():
+            sentences.append(f"{verdict}, in log score: {', '.join(compress(gaps, chosen))}.")
     if rough := [model_name(name) for name in rows["intensity"][~rows["converged"]]]:
         sentences.append(f"Some refits did not converge for {', '.join(rough)}.")
     return [" ".join(sentences)]

@@ -55,9 +55,8 @@ class Backtest:
     def lines(self) -> list[str]:
         """Return the verdict on the user's model, for the group that counts the most events."""
         if self.summary.empty:
-            cause = (
-                f"a forecast needs {FEWEST_EVENTS} unplanned events before it, and records after"
-            )
+            needs = f"{FEWEST_EVENTS} unplanned events before it, and records after"
+            cause = f"a forecast needs {needs}"
             if len(self.data["backtest_refits"]):
                 cause = "no earlier part of the log could be fitted"
             return [f"The backtest cannot tell. There is nothing to replay, because {cause}."]
@@ -160,9 +159,10 @@ def _overall(own: pd.DataFrame) -> str:
 
 def _record(own: Any, *rivals: Any) -> str:
     """Say how often one kind of forecast came true."""
-    given, share = chance(own.chance_given), _share(own.share)
+    # A share that was seen, unlike a chance, may be all or nothing.
+    given, share = chance(own.chance_given), f"{own.share:.0%}"
     what = f"{own.forecasts:,} {_CHECKS[own.check]}"
-    reach = f"(likely {_share(own.share_lower)} to {_share(own.share_upper)})"
+    reach = f"(likely {own.share_lower:.0%} to {own.share_upper:.0%})"
     if pd.isna(own.share):
         return f"The records end too soon after each of the {what}."
     if own.check in (COUNTS, COMPONENTS):
@@ -171,15 +171,8 @@ def _record(own: Any, *rivals: Any) -> str:
         text = f"Of {what} with a {given} service level, {own.interrupted:,.0f} ran out."
     else:
         text = f"Of {what} that were given {given}, {share} succeeded {reach}."
-    others = [
-        f"{model_name(row.model)} got {_share(row.share)}" for row in rivals if pd.notna(row.share)
-    ]
+    others = [f"{model_name(r.model)} got {r.share:.0%}" for r in rivals if pd.notna(r.share)]
     return f"{text} {', and '.join(others).capitalize()}." if others else text
-
-
-def _share(value: float) -> str:
-    """Write a share that was seen, which unlike a chance may be all or nothing."""
-    return f"{value:.0%}"
 
 
 def _ranking(table: pd.DataFrame) -> list[str]:
@@ -198,7 +191,7 @@ def _ranking(table: pd.DataFrame) -> list[str]:
 
 def _warning(row: Any) -> str:
     where = "In the backtest" + ("" if row.group == "all" else f" at {row.group}")
-    given, share = chance(row.chance_given), _share(row.share)
+    given, share = chance(row.chance_given), f"{row.share:.0%}"
     if row.check == SPARES:
         return f"{where}, only {share} of the kits lasted. Ask for a higher --service-level."
     if row.check in (COUNTS, COMPONENTS):

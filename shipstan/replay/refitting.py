@@ -5,7 +5,6 @@ models and what they forecast.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -45,8 +44,7 @@ class Refit(NamedTuple):
     posterior: Posterior | None = None
 
 
-@dataclass(frozen=True)
-class Refits:
+class Refits(NamedTuple):
     """What came of all the refits."""
 
     #: A row for each refit: its model, its fold, its size, its worst R-hat and why it failed.
@@ -56,9 +54,8 @@ class Refits:
 
 def short_chains(sampler: Sampler, draws: int) -> Sampler:
     """Return the settings of a refit. A forecast averages over draws, so it needs few."""
-    return sampler.model_copy(
-        update={"chains": min(sampler.chains, _CHAINS), "draws": min(sampler.draws, draws)}
-    )
+    fewer = {"chains": min(sampler.chains, _CHAINS), "draws": min(sampler.draws, draws)}
+    return sampler.model_copy(update=fewer)
 
 
 def run(

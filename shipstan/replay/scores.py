@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import betaincinv
 
 from shipstan.replay.cuts import AFTER_REPAIR, ANY_TIME, COMPONENTS, COUNTS, SPARES
 
@@ -24,25 +25,17 @@ _CHECKS = (ANY_TIME, AFTER_REPAIR, COUNTS, COMPONENTS, SPARES)
 _LEVELS = np.linspace(0.02, 0.98, 49)
 
 _WHOSE = {"group": str, "model": str, "check": str, "unit": str, "age": float}
-MISSION_COLUMNS = _WHOSE | {
-    "wait": float,
-    "interrupted": bool,
-    "risk_reached": float,
-    "log_score": float,
-}
-COUNT_COLUMNS = _WHOSE | {"length": float, "events": int}
-COUNT_COLUMNS |= dict.fromkeys(
-    ("lower", "upper", "chance_fewer", "chance_exactly", "log_score"), float
-)
+MISSION_COLUMNS = _WHOSE | {"wait": float, "interrupted": bool, "risk_reached": float}
+MISSION_COLUMNS["log_score"] = float
+COUNT_COLUMNS = _WHOSE | {"length": float, "events": int, "lower": float, "upper": float}
+COUNT_COLUMNS |= {"chance_fewer": float, "chance_exactly": float, "log_score": float}
 SPARES_COLUMNS = _WHOSE | {"length": float, "service_level": float, "kit": int, "used": int}
 SPARES_COLUMNS["ran_out"] = bool
 REFIT_COLUMNS = {"model": str, "check": str, "age": float}
 REFIT_COLUMNS |= {"events": float, "r_hat": float, "problem": str}
 _SUMMARY = ["group", "check", "model", "forecasts", "succeeded", "interrupted", "chance_given"]
 _SUMMARY += ["share", "share_lower", "share_upper", "verdict", "log_score", "lead", "lead_se"]
-_NUMBERS = dict.fromkeys(
-    ("succeeded", "interrupted", "share", "log_score", "lead", "lead_se"), float
-)
+_NUMBERS = ["succeeded", "interrupted", "share", "log_score", "lead", "lead_se"]
 
 
 class Proportion(NamedTuple):
@@ -53,8 +46,6 @@ class Proportion(NamedTuple):
 
     def limits(self) -> tuple[float, float]:
         """Return the Clopper-Pearson interval."""
-        from scipy.special import betaincinv
-
         if not self.trials:
             return np.nan, np.nan
         hits, tail = self.value * self.trials, (1 - _CONFIDENCE) / 2
@@ -69,6 +60,22 @@ class Proportion(NamedTuple):
         if upper < given or lower > given:
             return below if upper < given else above
         return HELD if lower > given / (given + _WORSE * (1 - given)) else CANNOT_TELL
+
+
+def records(refits: pd.DataFrame, forecasts: Sequence[dict[str, Any]]) -> dict[str, pd.DataFrame]:
+    """Return the tables that a result keeps of a backtest, each with its columns even if empty."""
+
+    def table(columns: dict[str, type], *checks: str) -> pd.DataFrame:
+        rows = [row for row in forecasts if row["check"] in checks] if checks else refits
+        return pd.DataFrame(rows, columns=list(columns)).astype(columns)
+
+    return {
+        "backtest_refits": table(REFIT_COLUMNS),
+        "backtest_missions": table(MISSION_COLUMNS, ANY_TIME, AFTER_REPAIR),
+        "backtest_counts": table(COUNT_COLUMNS, COUNTS),
+        "backtest_components": table(COUNT_COLUMNS | {"component": str}, COMPONENTS),
+        "backtest_spares": table(SPARES_COLUMNS, SPARES),
+    }
 
 
 def succeeded(missions: pd.DataFrame, risk: float) -> Proportion:
@@ -124,7 +131,7 @@ def summary(forecasts: Sequence[pd.DataFrame], risk: float) -> pd.DataFrame:
         if rows is not own:
             row["lead"], row["lead_se"] = lead(own, rows)
         table.append(row)
-    return pd.DataFrame(table, columns=_SUMMARY).astype(_NUMBERS)
+    return pd.DataFrame(table, columns=_SUMMARY).astype(dict.fromkeys(_NUMBERS, float))
 
 
 def calibration(missions: pd.DataFrame, counts: pd.DataFrame) -> pd.DataFrame:

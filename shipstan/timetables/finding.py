@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -39,7 +38,7 @@ def find(
     """
     if sources == "none":
         return replace(log, events=log.events.assign(planned=False)), _tabulate(None)
-    search = _Search.of(log)
+    search = _Search(log)
     unseen = [
         search.schedule(name, interval)
         for name, interval in sorted(schedule.items(), key=lambda pair: pair[0].count(":"))
@@ -64,21 +63,18 @@ def unplanned(events: pd.DataFrame) -> pd.DataFrame:
     return events[~events["planned"]] if "planned" in events else events
 
 
-@dataclass(frozen=True)
 class _Search:
-    log: EventLog
-    #: The events, with the ``interval`` and ``source`` of those found so far to be planned.
-    rows: pd.DataFrame
-    ends: Mapping[str, float]
+    """Its ``rows`` are the events, with an ``interval`` and ``source`` if found to be planned."""
 
-    @staticmethod
-    def of(log: EventLog) -> "_Search":
+    def __init__(self, log: EventLog) -> None:
         rows = log.events.reset_index(drop=True)
         severity = {word: kinds.plain_kind(word) or "" for word in pd.unique(rows["kind"])}
         rows = rows.assign(severity=rows["kind"].map(severity), source="column")
         stated = rows["interval"]
         rows["interval"] = stated.where((stated > 0) & (rows["severity"] != "failure"))
-        return _Search(log, rows, log.windows.groupby("unit")["end"].max().to_dict())
+        self.log, self.rows = log, rows
+        self.ends = log.windows.groupby("unit")["end"].max().to_dict()
+        self._times, self._counts = rows["time"].to_numpy(), rows["count"].to_numpy()
 
     def schedule(self, name: str, interval: float) -> pd.DataFrame:
         """Mark a scheduled job's rows, and return it for the units that never record it."""
@@ -110,7 +106,7 @@ class _Search:
             jobs = {key: at for key, at in free.groupby(keys).indices.items() if len(at) > 4}
             intervals = np.full(len(rows), np.nan)
             for (kind, *_), at in jobs.items():
-                for done, interval in self._peeled(free.iloc[at], resolution, _LEVEL / len(jobs)):
+                for done, interval in self._find_all(free.iloc[at], resolution, _LEVEL / len(jobs)):
                     if self._may_be_planned(kind):
                         intervals[done] = interval
                     else:
@@ -137,7 +133,7 @@ class _Search:
         named = bool(_PLANNED_WORK.search(word)) or self.rows["kind"].nunique() > 1
         return named and not _TROUBLE.search(word)
 
-    def _peeled(
+    def _find_all(
         self, job: pd.DataFrame, resolution: float, level: float
     ) -> Iterator[tuple[np.ndarray, float]]:
         """Yield what ``_regular`` finds, again and again among the rows that are left."""
@@ -150,9 +146,7 @@ class _Search:
     ) -> Iterator[tuple[np.ndarray, float]]:
         """Yield each unit's planned rows and their interval: the fleet's, or else its own."""
         units = {unit: job.index.to_numpy()[at] for unit, at in job.groupby("unit").indices.items()}
-        fleet, occasions = zip(
-            *(self._series(unit, own) for unit, own in units.items()), strict=True
-        )
+        fleet, occasions = zip(*map(self._series, units, units.values()), strict=True)
         shared = regularity.recognise(fleet, resolution, level / 2)
         for at, (own, series) in enumerate(zip(units.values(), fleet, strict=True)):
             interval, done = (shared[0], shared[1][at]) if shared else (np.inf, np.empty(0, int))
@@ -169,14 +163,6 @@ class _Search:
         counts = np.bincount(place, self._counts[own])
         hours = self.log.time_unit.hours or 1.0
         return regularity.Series(times, counts, self.ends[unit], hours), place
-
-    @cached_property
-    def _times(self) -> np.ndarray:
-        return self.rows["time"].to_numpy()
-
-    @cached_property
-    def _counts(self) -> np.ndarray:
-        return self.rows["count"].to_numpy()
 
     def _point_out(self, word: str, interval: float) -> None:
         opening = f"The {word!r} events come regularly"
@@ -256,11 +242,8 @@ def _strands(planned: pd.DataFrame) -> pd.Series:
 
 def _without_superseded(table: pd.DataFrame, ends: Mapping[str, float]) -> pd.DataFrame:
     """Drop a job that went on under another interval or another title."""
-    latest = np.maximum(
-        *(
-            table.groupby(["unit", "kind", "component", same])["first_done"].transform("max")
-            for same in ("job", "interval")
-        )
-    )
+    keys = ["unit", "kind", "component"]
+    alike = (table.groupby([*keys, same])["first_done"] for same in ("job", "interval"))
+    latest = np.maximum(*(each.transform("max") for each in alike))
     overdue = table["unit"].map(ends) > table["last_done"] + 1.5 * table["interval"]
     return table[~(overdue & (latest > table["last_done"]))][COLUMNS]

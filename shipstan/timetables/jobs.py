@@ -98,9 +98,8 @@ class Timetable:
         if age == 0:
             due = jobs.interval
         elif unit is None or age < end:
-            due = (
-                jobs.interval - (age - (0 if unit is None else np.nan_to_num(last))) % jobs.interval
-            )
+            since = age if unit is None else age - np.nan_to_num(last)
+            due = jobs.interval - since % jobs.interval
         else:
             now = np.nan_to_num(np.maximum(last + jobs.interval - end, 0))
             due = replace(jobs, due=now).later(age - end).due
@@ -133,16 +132,9 @@ class Timetable:
         kind, component, job = (table[c].to_numpy(object) for c in ("kind", "component", "job"))
         names = np.array(list(map(title, kind, component, job)), object)
         interval, last = (table[c].to_numpy(float) for c in ("interval", "last_done"))
-        jobs = Jobs(
-            names,
-            kind,
-            component,
-            interval,
-            interval,
-            table["count"].to_numpy(int),
-            table["overhaul"].to_numpy(bool),
-            np.arange(len(table)),
-        )
+        count, overhaul = table["count"].to_numpy(int), table["overhaul"].to_numpy(bool)
+        rows = np.arange(len(table))
+        jobs = Jobs(names, kind, component, interval, interval, count, overhaul, rows)
         # Jobs that one unit keeps side by side under one name are told apart by their order.
         keys = ["kind", "component", "job"]
         ordered = table.sort_values("interval", kind="stable")

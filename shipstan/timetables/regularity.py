@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import bdtrc
 
 #: A gap is on time within this share of the interval. Narrower bands need fewer gaps.
 _BANDS = np.array([0.01, 0.03, 0.06, 0.1, 0.15, 0.2])
 #: The chance that a gap falls in a band by accident, over the band's half-width. Poisson events
 #: give 0.7, and parts that wear out with a Weibull shape of 4.5 give 3.4.
-_ACCIDENT = 3.5
+_BY_CHANCE = 3.5
 _ON_TIME, _OF_ALL_EVENTS = 0.8, 0.6
 #: A job that has not been done for this many intervals is no longer on a timetable.
 _LAPSED = 3
@@ -65,14 +66,14 @@ def recognise(fleet: Sequence[Series], resolution: float, level: float) -> Found
 
 
 def _on_its_own(fleet: Sequence[Series], resolution: float, level: float) -> Found | None:
-    rough = _commonest(np.concatenate([np.diff(series.times) for series in fleet]))
+    rough = _modal_gap(np.concatenate([np.diff(series.times) for series in fleet]))
     if rough is None or (rough < _STEPS * resolution and not _steady_counts(fleet)):
         return None
     chains = [follow(series.times, rough) for series in fleet]
     each = [np.diff(series.times[chain]) for series, chain in zip(fleet, chains, strict=True)]
     gaps = np.concatenate(each)
     interval = _round_estimate(gaps[np.abs(gaps / rough - 1) <= 1.5 * _BANDS[-1]], fleet[0].hours)
-    chances = _by_accident(gaps, interval, resolution, 1.0)
+    chances = _p_values(gaps, interval, resolution, 1.0)
     if chances.min() > level or _on_time(gaps, interval).mean() < _ON_TIME:
         return None
     pairs = zip(fleet, chains, each, strict=True)
@@ -93,7 +94,7 @@ def _among_others(
     interval = _round_estimate(gaps[on_time], fleet[0].hours)
     crowding = sum(len(series.times) for series in fleet) / spanned
     tried = np.r_[gaps[on_time], np.zeros(max(0, round(spanned) - on_time.sum()))]
-    if _by_accident(tried, interval, resolution, max(crowding, 1)).min() > level / _SEARCHED:
+    if _p_values(tried, interval, resolution, max(crowding, 1)).min() > level / _SEARCHED:
         return None
     for at, (series, chain) in enumerate(zip(fleet, chains, strict=True)):
         due = np.ptp(series.times) / interval
@@ -137,16 +138,12 @@ def _repeated(fleet: Sequence[Series]) -> Iterator[float]:
     yield from sorted(peaks)
 
 
-def _by_accident(
-    gaps: np.ndarray, interval: float, resolution: float, crowding: float
-) -> np.ndarray:
+def _p_values(gaps: np.ndarray, interval: float, resolution: float, crowding: float) -> np.ndarray:
     """Return for each band the chance of so many gaps in it, with so many rows to an interval."""
-    from scipy.special import bdtrc
-
     hits = (np.abs(gaps / interval - 1)[:, None] <= _BANDS).sum(axis=0)
-    accident = np.maximum(_ACCIDENT * _BANDS, min(0.5, _ACCIDENT * resolution / interval / 2))
+    by_chance = np.maximum(_BY_CHANCE * _BANDS, min(0.5, _BY_CHANCE * resolution / interval / 2))
     # One gap is spent on estimating the interval.
-    chances = bdtrc(np.maximum(hits - 2, 0), len(gaps) - 1, np.minimum(accident * crowding, 1))
+    chances = bdtrc(np.maximum(hits - 2, 0), len(gaps) - 1, np.minimum(by_chance * crowding, 1))
     return np.where(hits > 1, chances, 1.0)
 
 
@@ -159,7 +156,7 @@ def keeps(times: np.ndarray, interval: float) -> bool:
     return len(times) > 1 and abs(np.median(np.diff(times)) / interval - 1) < 0.03
 
 
-def _commonest(gaps: np.ndarray) -> float | None:
+def _modal_gap(gaps: np.ndarray) -> float | None:
     """Return the gap that most others are near, if enough are for a closer look."""
     if len(gaps) < 4:
         return None

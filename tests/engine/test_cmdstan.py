@@ -3,10 +3,12 @@
 import os
 import shutil
 
+import numpy as np
 import pytest
 
 from shipstan import InputError
-from shipstan.engine import choose_engine, cmdstan
+from shipstan.engine import Program, choose_engine, cmdstan
+from shipstan.engine.interface import RawDraws
 
 
 def add_tools(folder, *names):
@@ -78,3 +80,13 @@ def test_an_unusable_cmdstan_is_explained_and_passed_over(fault, cause, home, mo
     with pytest.raises(InputError, match=f"(?s){cause}.*conda-forge.*--engine embedded"):
         choose_engine("cmdstan")
     assert choose_engine("auto").name == "embedded"
+
+
+def test_a_program_with_no_parameters_is_run_for_one_draw(monkeypatch):
+    def run(job):
+        shape = job.sampler.chains, job.sampler.draws, 2
+        assert (shape, job.tuning.warmup) == ((1, 1, 2), 0)
+        return RawDraws({"sums": np.full(shape, 3.0)}, {}, {}, None)
+
+    monkeypatch.setattr(cmdstan.CmdStanEngine, "load", lambda *_: run)
+    assert cmdstan.CmdStanEngine().evaluate(Program("sums", ""), {}).tolist() == [3, 3]

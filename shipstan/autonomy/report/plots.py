@@ -10,7 +10,7 @@ from shipstan.autonomy.options import Options
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.nhpp.report.plots import with_panels
 from shipstan.output import number, style
-from shipstan.output.plotting import ordered
+from shipstan.output.plotting import canvas, ordered
 
 _STATE_COLOURS = dict(zip(STATES, ["#E8956A", "#F6D9A0", "#BFE0F3", "#6DB5E0"], strict=True))
 
@@ -18,16 +18,12 @@ _STATE_COLOURS = dict(zip(STATES, ["#E8956A", "#F6D9A0", "#BFE0F3", "#6DB5E0"], 
 def health_matrix(table: pd.DataFrame, _: Forecaster) -> Any:
     kinds = list(reversed(NEEDED))
     cells = table.melt("degree", kinds, var_name="kind", value_name="state")
-    cells = cells.assign(
-        kind=ordered(cells["kind"]), degree=pd.Categorical(cells["degree"], table["degree"][::-1])
-    )
+    cells["kind"], cells["degree"] = ordered(cells["kind"]), ordered(cells["degree"], upward=True)
     return (
-        p9.ggplot(cells, p9.aes("kind", "degree"))
+        canvas(cells, p9.aes("kind", "degree"), "Interruption", "Autonomy degree", height=2.6)
         + p9.geom_tile(p9.aes(fill="state"), colour="white", size=1.5, show_legend=False)
         + p9.geom_text(p9.aes(label="state"))
         + p9.scale_fill_manual(values=_STATE_COLOURS)
-        + p9.labs(x="Interruption", y="Autonomy degree")
-        + style.theme(2.6)
     )
 
 
@@ -36,17 +32,14 @@ def deterioration(table: pd.DataFrame, forecaster: Forecaster, options: Options)
     table = with_panels(table.assign(group=table["from"] + " to " + table["to"]), forecaster)
     # Separate fits can give huge negative ratios, which would flatten all the rest.
     cut = "Ratios below -1 are cut off; see the table." * bool((table["lower"] < -1).any())
-    table = table.assign(
-        period=ordered(table["time"].map(number)),
-        **{name: table[name].clip(lower=-1) for name in ("lower", "median", "upper")},
-    )
+    table[["lower", "median", "upper"]] = table[["lower", "median", "upper"]].clip(lower=-1)
+    table["period"] = ordered(table["time"].map(number))
+    ranges = p9.aes("period", "median", ymin="lower", ymax="upper", colour="group")
+    x, y = f"Period ({forecaster.time_label})", "Health lost (share)"
     return (
-        p9.ggplot(table, p9.aes("period", "median", ymin="lower", ymax="upper", colour="group"))
+        canvas(table, ranges, x, y, panels="panel", scales="free_x", groups="group")
         + p9.geom_hline(yintercept=options.ratio_limit, linetype="dashed")
         + p9.geom_pointrange(position=p9.position_dodge(0.75), size=0.5)
-        + p9.facet_wrap("panel", ncol=2, scales="free_x")
-        + p9.labs(x=f"Period ({forecaster.time_label})", colour="")
-        + p9.labs(y="Health lost (share)", caption=cut)
-        + style.colours(6)
+        + p9.labs(caption=cut)
         + style.theme(0.4 + style.panel_height(table["panel"].nunique(), 2))
     )

@@ -10,7 +10,7 @@ from shipstan.forecast.forecaster import Forecaster
 from shipstan.forecast.words import span
 from shipstan.nhpp.model.checks import FEWEST_EVENTS, Checks
 from shipstan.nhpp.options import Options
-from shipstan.output import Caution, listed, number, plural
+from shipstan.output import Caution, capitalised, listed, number, plural
 
 
 def poor_fits(checks: Mapping[str, Checks]) -> Iterator[str]:
@@ -26,7 +26,7 @@ def poor_fits(checks: Mapping[str, Checks]) -> Iterator[str]:
                 remedy += ", or --schedule to state the interval of work that is planned"
             yield Caution(
                 f"The model fits {which} poorly, so the chances may be wrong. "
-                f"{seen[0].upper()}{seen[1:]}. Try {remedy}.",
+                f"{capitalised(seen)}. Try {remedy}.",
                 2.5,
             )
 

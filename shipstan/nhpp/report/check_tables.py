@@ -1,16 +1,18 @@
-"""The model checks as tidy tables, with one group for each fitted process."""
+"""The model checks as tidy tables and for ArviZ, with one group for each fitted process."""
 
 from collections.abc import Mapping
-from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
+from scipy.special import betaincinv, ndtri
 
 from shipstan.forecast.forecaster import Forecaster
+from shipstan.forecast.streams import Stream, add_columns
 from shipstan.nhpp.model.checks import Checks
 from shipstan.nhpp.model.nonparametric import laplace_test, mean_cumulative
+from shipstan.output import Observed
 from shipstan.output.summaries import central, summarise
-from shipstan.simulation.curves import Curve
+from shipstan.simulation.curves import Curve, VirtualAge
 
 ByGroup = Mapping[str, Checks]
 _MOST_RESIDUAL_POINTS = 100
@@ -50,25 +52,18 @@ def cumulative(checks: ByGroup, interval: float) -> pd.DataFrame:
     """The observed mean cumulative function with its limits, and the model's."""
     tables = []
     for group, each in checks.items():
-        observed, variance = mean_cumulative(each.stream.records, each.edges)
-        width = np.exp(NormalDist().inv_cdf((1 + interval) / 2) * np.sqrt(variance) / observed)
+        seen, variance = mean_cumulative(each.stream.records, each.edges)
+        width = np.exp(ndtri((1 + interval) / 2) * np.sqrt(variance) / seen)
         steps = each.stream.batch * each.expected_by_age * _per_unit_at_risk(each)
         fitted = np.cumsum(np.insert(steps, 0, 0, axis=1), axis=1)
-        labels = {
-            "group": group,
-            "age": each.edges,
-            "observed": observed,
-            "observed_lower": observed / width,
-            "observed_upper": observed * width,
-        }
+        labels = {"group": group, "age": each.edges, "observed": seen}
+        labels |= {"observed_lower": seen / width, "observed_upper": seen * width}
         tables.append(summarise(fitted, interval, **labels))
     return pd.concat(tables, ignore_index=True)
 
 
 def residuals(checks: ByGroup, interval: float) -> pd.DataFrame:
     """Ordered rescaled gaps, beside the limits of the same order among Exponential(1) values."""
-    from scipy.special import betaincinv
-
     rows: list[tuple] = []
     for group, each in checks.items():
         if each.residuals is None:
@@ -92,6 +87,34 @@ def predictive(checks: ByGroup, interval: float) -> pd.DataFrame:
         rows += zip([group] * len(seen), *columns, strict=True)
     names = ["group", "start", "end", "observed", "mean", "lower", "median", "upper"]
     return pd.DataFrame(rows, columns=names)
+
+
+def observed(checks: ByGroup, streams: Mapping[str, Stream]) -> dict[str, Observed]:
+    """Return the events in each stretch of age: as "events", or for each of several streams."""
+    endings = {name: f"_{name}" * (len(checks) > 1) for name in checks}
+    return {
+        f"events{endings[name]}": _stretches(each, streams[name], f"stretch{endings[name]}")
+        for name, each in checks.items()
+    }
+
+
+def _stretches(checks: Checks, stream: Stream, axis: str) -> Observed:
+    (edges, seen, _), pieces = checks.stretches, checks.pieces
+    # The checks thin the draws, and ArviZ needs a replicate for every one.
+    expected = np.zeros((stream.draws, len(seen)))
+    stretch = np.searchsorted(edges[1:-1], pieces["start"], "right")
+    for rows, values in stream.expected(pieces):
+        add_columns(expected, stretch[rows], values)
+    likelihood = None
+    # The likelihood is a product over stretches only if no rate recalls past events.
+    plain = type(stream) is Stream and not isinstance(stream.curves, VirtualAge)
+    if plain and stream.records.timed and stream.records.components == 1:
+        events, likelihood = stream.records.events, -expected
+        stretch, count = np.searchsorted(edges[1:-1], events["time"]), events["count"].to_numpy()
+        for rows, values in stream.log_rates(events):
+            add_columns(likelihood, stretch[rows], values * count[rows])
+    ages = {"start": edges[:-1], "end": edges[1:]}
+    return Observed(seen.astype(np.int64), checks.replicate(expected), likelihood, axis, ages)
 
 
 def _per_unit_at_risk(checks: Checks) -> np.ndarray:

@@ -16,21 +16,14 @@ def table(posterior: Posterior, interval: float) -> pd.DataFrame:
 
     A group joins the labels that apply: the degree or kind, the unit, and the component.
     """
-    fleet = [name for name in posterior.draws if name.startswith(("fleet_", "degree_"))]
-    own = [name for name in posterior.draws if name in _CURVE]
-    rest = [
-        name for name in posterior.draws if name not in fleet + own and not name.startswith("new_")
-    ]
-    blocks = (
-        [fleet, rest, own] if any(n.startswith("fleet_") for n in fleet) else [fleet, own, rest]
-    )
-    tables = []
-    for block in blocks:
-        names = [name for name in block if not name.endswith("log_scale")]
-        if names:
-            rows = pd.concat([_rows(posterior, name, interval) for name in names])
-            first_seen = pd.factorize(rows["group"])[0]
-            tables.append(rows.iloc[np.argsort(first_seen, kind="stable")])
+    names = [n for n in posterior.draws if not n.startswith("new_") and not n.endswith("log_scale")]
+    fleet = [name for name in names if name.startswith(("fleet_", "degree_"))]
+    own = [name for name in names if name in _CURVE]
+    rest = [name for name in names if name not in fleet + own]
+    pooled, tables = any(name.startswith("fleet_") for name in fleet), []
+    for block in filter(None, [fleet, rest, own] if pooled else [fleet, own, rest]):
+        rows = pd.concat([_rows(posterior, name, interval) for name in block])
+        tables.append(rows.iloc[np.argsort(pd.factorize(rows["group"])[0], kind="stable")])
     return pd.concat(tables, ignore_index=True)
 
 
