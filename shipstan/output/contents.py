@@ -59,21 +59,28 @@ class Contents:
     figure_makers: Callable[[], Mapping[str, Callable[[], Any]]]
 
 
-@dataclass(frozen=True)
 class Fitted(Protocol):
     """The parts of a result that are needed to write it out."""
 
     analysis: ClassVar[str]
     title: ClassVar[str]
-    options: Any
-    sampler: Sampler
-    posterior: Posterior
-    data: dict[str, pd.DataFrame]
-    details: dict[str, Any]
-    inputs: dict[str, InputFile]
-    reading: Reading
-    diagnostics: Diagnostics
 
+    @property
+    def options(self) -> Any: ...
+    @property
+    def sampler(self) -> Sampler: ...
+    @property
+    def posterior(self) -> Posterior: ...
+    @property
+    def data(self) -> dict[str, pd.DataFrame]: ...
+    @property
+    def details(self) -> dict[str, Any]: ...
+    @property
+    def inputs(self) -> dict[str, InputFile]: ...
+    @property
+    def reading(self) -> Reading: ...
+    @property
+    def diagnostics(self) -> Diagnostics: ...
     def headline(self) -> list[str]: ...
     def cautions(self) -> list[str]: ...
     def tables(self) -> dict[str, pd.DataFrame]: ...

@@ -1,5 +1,6 @@
 """Figures of the records, and of how well the model follows them."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -158,5 +159,5 @@ def _age(forecaster: Forecaster) -> str:
     return f"Age ({forecaster.time_label})"
 
 
-FIGURES = [timeline, changes, weibull_plot, mean_cumulative, predictive_check]
-FIGURES += [residuals, comparison]
+FIGURES: list[Callable[..., Any]] = [timeline, changes, weibull_plot, mean_cumulative]
+FIGURES += [predictive_check, residuals, comparison]
