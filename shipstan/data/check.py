@@ -12,11 +12,12 @@ from shipstan.data.cells.languages import ENGLISH
 from shipstan.data.cells.units import unit_in_header
 from shipstan.data.files.tables import Table, TableOptions, read_table
 from shipstan.data.logs import kinds
-from shipstan.data.logs.columns.choosing import is_mtbf_table, time_score
+from shipstan.data.logs.columns.choosing import has_times
 from shipstan.data.logs.columns.events import counts_events
-from shipstan.data.logs.columns.scoring import USE
 from shipstan.data.logs.columns.times import rises
-from shipstan.data.logs.layouts import grouped_lives
+from shipstan.data.logs.draft import Draft
+from shipstan.data.logs.layouts import grouped_lives, is_mtbf_table
+from shipstan.data.logs.options import LogOptions
 from shipstan.data.sources import Source
 
 Kind = Literal["log", "survey", "counts", "ages", "plant"]
@@ -43,7 +44,7 @@ def guess_kind(source: Source, options: TableOptions) -> Kind:
     if _is_age_table(table):
         return "ages"
     numeric = [column for column in table.columns if table.is_numeric(column)]
-    timed = time_score(table) >= USE or bool(table.holding("date"))
+    timed = has_times(Draft(table, LogOptions.parse({}))) or bool(table.holding("date"))
     timed |= any(map(counts_events, numeric)) and any(unit_in_header(c).hours for c in numeric)
     timed |= any(kinds.are_codes(column.values) for column in table.holding("text"))
     # Counts of outcomes belong to named ships, and do not rise from row to row.

@@ -6,7 +6,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import TypeAdapter, ValidatorFunctionWrapHandler, WrapValidator
 
-from shipstan.data.cells.units import Duration, TimeUnit, duration
+from shipstan.data.cells import headers
+from shipstan.data.cells.dates import Floats
+from shipstan.data.cells.units import Duration, TimeUnit, duration, unit_in_header
+from shipstan.data.files.column import Column
+from shipstan.data.logs.draft import Draft
+from shipstan.data.questions import flag
 from shipstan.errors import InputError
 
 Kind = Literal["running", "calendar", "unknown"]
@@ -16,6 +21,9 @@ _STATED = re.compile(
     r"|(?<![^\W\d])(?P<short>rh)\b",
     re.IGNORECASE,
 )
+_METER = r"hours|\bhrs?\b|\brh\b|counter|meter|\bsmu\b"
+_NO_METER = r"due|man|labou?r|next|last|since|est|down|interval|work|plan|spent|duration|stop"
+_RUNS = r"\b(engine|service|total) hours|hours run|meter|counter|^rh\b"
 _PLAIN: TypeAdapter[str | float] = TypeAdapter(Duration)
 
 
@@ -91,3 +99,46 @@ class Clock:
 
 def _other(kind: Kind) -> Kind:
     return "calendar" if kind == "running" else "running"
+
+
+def find_clock(log: Draft) -> Clock:
+    """Return the clock of the log's ages, with the utilisation as given or as the log shows it."""
+    time, options, hours = log.time, log.options, log.time_unit.hours
+    runs = headers.says_meter(time.name) or time.says(_RUNS)
+    kind: Kind = "calendar" if log.dated else options.clock or ("running" if runs else "unknown")
+    if options.utilisation or hours is None or log.counted:
+        return Clock(kind, options.utilisation)
+    if (date := log["date"]) and kind != "calendar":
+        share = _utilisation(log, time, log.times * hours, date, log.dates(date) / 3600)
+        return Clock("running" if share and share < 0.98 else kind, share)
+    for meter in (column for column in log.unused if log.dated and column.holds == "number"):
+        if headers.says_meter(meter.name) or (meter.says(_METER) and not meter.says(_NO_METER)):
+            ran = log.numbers(meter) * (unit_in_header(meter.name).hours or 1)
+            if share := _utilisation(log, meter, ran, time, log.times * hours):
+                if not (options.time_column or meter.is_one_of(*headers.AGE)):
+                    choice = flag("time-column", meter.name)
+                    log.assume(f"For ages in running hours, give {choice}.")
+                return Clock(kind, share)
+    return Clock(kind)
+
+
+def _utilisation(log: Draft, meter: Column, ran: Floats, date: Column, at: Floats) -> float | None:
+    """Return running over calendar hours. Where units differ, it is the most cautious of theirs."""
+    points = log.frame(time=at, ran=ran)[log.of_kept_units].dropna()
+    by_unit = points.sort_values(list(points)).groupby("unit")
+    spans = by_unit.last() - by_unit.first()
+    spans = spans[(spans["time"] >= 30 * 24) & (spans["ran"] > 0)]
+    shares, least = spans["ran"] / spans["time"], 0 if headers.says_meter(meter.name) else 0.01
+    if not least <= shares.max() <= 1.05 or (by_unit["ran"].diff().dropna() < 0).mean() > 0.1:
+        return None
+    share = spans["ran"].sum() / spans["time"].sum()
+    if shares.max() > 1.2 * shares.min():
+        share = shares.max() if meter is log.time else shares.min()
+        log.caution(
+            f"The units ran from {shares.min():.0%} to {shares.max():.0%} of the time. A mission "
+            f"on the other clock is converted at {min(share, 1):.0%}, the cautious end. For "
+            "another share, give --utilisation."
+        )
+    share = float(f"{min(share, 1):.3g}")
+    log.facts["Utilisation"] = f"{share:.0%}, from {meter.name!r} and {date.name!r}"
+    return share

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,8 @@ from shipstan.data.cells import faults
 from shipstan.data.cells.languages import english
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.column import Cells, Column, Mask, fold
-from shipstan.data.logs import kinds, statuses
-from shipstan.data.logs.rows import RawRecords
+from shipstan.data.logs import kinds
+from shipstan.data.logs.draft import Draft, among
 from shipstan.data.questions import Answers, flag, label_flags
 from shipstan.errors import suggestion
 
@@ -26,51 +25,46 @@ _LIKELY = {
 _GRADES = (*kinds.SEVERITIES, kinds.OVERHAUL)
 
 
-def read_kinds(log: RawRecords, may_be_blank: Mask, *, severities: bool) -> Cells:
+def read_kinds(log: Draft, *, severities: bool) -> Cells:
     """Return each record's kind: one of ``NOT_EVENTS``, a severity, an overhaul or its own word."""
-    event, flagged, keywords = log["event"], log["breakdown"], log.options.keywords
-    if not (event or flagged or keywords):
+    event, size, roles = log["event"], len(log.table), log.roles
+    if not (event or log["breakdown"] or log.options.keywords):
         kind = log.labels.get(kinds.EVENT, kinds.EVENT)
         if severities and kind not in _GRADES:
-            raise log.table.ask(
+            raise log.error(
                 "no column says whether a record is a check, maintenance, replacement or failure. "
                 "Name it with --event-column",
                 {"--labels event=failure": "every record is a failure"},
             )
-        return np.full(len(log.table), kind, object)
-    words = event.cells if event else np.full(len(log.table), "", object)
+        return np.full(size, kind, object)
+    words = event.cells if event else np.full(size, "", object)
     if ends := log["ends"]:  # What an end row says of its kind does not matter.
-        marks = _interpret(log, ends, np.ones(len(words), bool), severities=False)
-        words = np.where((marks == kinds.START) | (marks == kinds.END), marks, words)
-    column = Column.of_text(
-        log.columns.event or log.columns.breakdown or log.columns.title or "", words
-    )
-    if flagged or keywords:
-        column = Column.of_text(
-            column.name, _with_keywords_and_flag(log, column, severities=severities)
-        )
-    return _interpret(log, column, may_be_blank, severities=severities)
+        marks = _interpret(log, ends, np.ones(size, bool), severities=False)
+        words = np.where(among(marks, kinds.START, kinds.END), marks, words)
+    name = roles["event"] or roles["breakdown"] or roles["title"]
+    if log["breakdown"] or log.options.keywords:
+        words = _with_keywords_and_flag(log, Column.of_text(name, words), severities=severities)
+    may_be_blank = ~(log.count > 0) | log.has("start")
+    return _interpret(log, Column.of_text(name, words), may_be_blank, severities=severities)
 
 
-def _with_keywords_and_flag(log: RawRecords, column: Column, *, severities: bool) -> Cells:
+def _with_keywords_and_flag(log: Draft, column: Column, *, severities: bool) -> Cells:
     """Return the column's words, with the kinds that keywords and a breakdown flag give instead."""
     stated = column.map(lambda word: kinds.usual(word, log.labels), object)
-    is_job = ~pd.Series(stated).isin(kinds.NOT_EVENTS).to_numpy()
+    is_job, flagged = ~among(stated, *kinds.NOT_EVENTS), log["breakdown"]
     settled, words = np.where(is_job, np.array(None), stated), column.cells
-    flagged = log["breakdown"]
-    typed = log.columns.event not in (None, log.columns.title)
+    typed = log.roles["event"] not in ("", log.roles["title"])
     if log.options.keywords:
         found = _by_keywords(log, log.kept & is_job, has_fallback=bool(typed or flagged))
         # "Check valve stuck" must not turn a breakdown into a check.
         milder = (stated == "failure") & (found != kinds.IGNORE)
         settled = np.where(is_job & ~milder, found, settled)
     if flagged:
-        if (unread := log.kept & is_job & pd.isna(flagged.map(statuses.truth, object))).any():
-            index = int(np.argmax(unread))
-            cause = f"{flagged.cells[index][:40]!r} in {flagged.name!r} is neither yes nor no"
-            raise log.table.error(index, cause, {"--breakdown-column none": "it marks no failures"})
-        broken = statuses.breakdowns(flagged) & is_job
-        marked = "not marked" if flagged.says(statuses.PLANNED) else "marked"
+        unread = log.kept & is_job & pd.isna(flagged.map(kinds.truth, object))
+        cause = f"{flagged.cells[unread.argmax()][:40]!r} in {flagged.name!r} is neither yes nor no"
+        log.refuse(unread, cause, {"--breakdown-column none": "it marks no failures"})
+        broken = kinds.breakdowns(flagged) & is_job
+        marked = "not marked" if flagged.says(kinds.PLANNED) else "marked"
         log.assume(f"A job that is {marked} in {flagged.name!r} is a failure.")
         settled[broken & (settled != kinds.IGNORE)] = "failure"
         if not severities and broken.any() and (log.kept & pd.isna(settled)).any():
@@ -90,37 +84,31 @@ def _pattern(words: str) -> re.Pattern[str]:
     return re.compile("|".join(parts) or "(?!)")
 
 
-def _by_keywords(log: RawRecords, wanted: Mask, *, has_fallback: bool) -> Cells:
+def _by_keywords(log: Draft, wanted: Mask, *, has_fallback: bool) -> Cells:
     """Return the gravest kind that each title's words give, or None if it has none of them."""
-    column = log.table[log.columns.title or ""]
+    column, found = log.table[log.roles["title"]], np.full(len(wanted), None, object)
     folded = Column.of_text(column.name, column.map(fold, object))
-    found = np.full(len(wanted), None, object)
-    meanings = {
-        words: kinds.usual(kind, {}) or kind for words, kind in log.options.keywords.items()
-    }
-    rest = meanings.pop("*", None)
-    for words, meaning in sorted(meanings.items(), key=lambda rule: kinds.gravity(rule[1])):
+    rules = {words: kinds.usual(kind, {}) or kind for words, kind in log.options.keywords.items()}
+    rest = rules.pop("*", None)
+    for words, meaning in sorted(rules.items(), key=lambda rule: kinds.gravity(rule[1])):
         found[matched := folded.map(_pattern(words).search)] = meaning
-        fact = f"{(matched & wanted).sum():,}, for {meaning}"
-        log.table.reading.facts[f"Titles with {words[:30]}"] = fact
+        log.facts[f"Titles with {words[:30]}"] = f"{(matched & wanted).sum():,}, for {meaning}"
     if (unmatched := wanted & pd.isna(found)).any():
         counts = pd.Series(column.cells[unmatched]).value_counts()
         listed = list_some([f"{str(title)[:50]!r} ({n:,})" for title, n in counts.items()], 15)
         sentence = f"{counts.sum():,} of the titles in {column.name!r} match no keyword: {listed}."
         if not (rest or has_fallback):
-            rests = {"failure": "failures", "maintenance": "planned work", "ignore": "no events"}
-            answers = {
-                flag("keywords", f"*={kind}"): f"they are {case}" for kind, case in rests.items()
-            }
-            raise log.table.error(int(np.argmax(unmatched)), sentence, answers)
+            cases = {"failure": "failures", "maintenance": "planned work", "ignore": "no events"}
+            answers = {flag("keywords", f"*={kind}"): f"they are {cases[kind]}" for kind in cases}
+            log.refuse(unmatched, sentence, answers)
         fate = f"They count as {rest}." if rest else "They keep the kind that the log gives them."
         log.caution(f"{sentence} {fate}")
     return np.where(pd.isna(found), np.array(rest, object), found)
 
 
-def require_known_order_types(log: RawRecords) -> None:
+def require_known_order_types(log: Draft) -> None:
     """Ask which of SAP's order types count, as each site gives them its own meanings."""
-    if not (column := log["event"]) or log.columns.breakdown or log.options.keywords:
+    if not (column := log["event"]) or log["breakdown"] or log.options.keywords:
         return
     tally = column.tally()
     types = sorted(filter(kinds.is_order_type, tally), key=lambda word: -tally[word])
@@ -131,55 +119,42 @@ def require_known_order_types(log: RawRecords) -> None:
     first = "PM01" if "PM01" in types else types[0]
     alone = f"{flag('select', f'{column.name}={first}')} {label_flags({first: 'failure'})}"
     each = label_flags({word: "failure" if word == first else "maintenance" for word in unknown})
-    raise log.table.ask(
+    raise log.error(
         f"{column.name!r} holds the order types {listed}, whose meanings differ between sites",
-        {
-            alone: f"only the repairs count, and they are {first}",
-            each: "the planned jobs count too",
-        },
+        {alone: f"only the repairs count, and they are {first}", each: "planned jobs count too"},
     )
 
 
-def _interpret(log: RawRecords, column: Column, may_be_blank: Mask, *, severities: bool) -> Cells:
+def _interpret(log: Draft, column: Column, may_be_blank: Mask, *, severities: bool) -> Cells:
     """Give each word its meaning. One with none is refused only on records that are kept."""
-    table, (codes, words) = log.table, column.factors
+    (codes, words), labels = column.factors, log.labels
     if not faults.CAUSES.keys().isdisjoint(words):
-        table.with_column(column).only(log.kept).sound_text(column.name)
-    coded = kinds.are_codes(w for w in words if kinds.usual(w, log.labels) not in kinds.NOT_EVENTS)
-    found = [_meaning(word, log.labels, severities=severities, coded=coded) for word in words]
+        log.table.with_column(column).only(log.kept).sound_text(column.name)
+    coded = kinds.are_codes(w for w in words if kinds.usual(w, labels) not in kinds.NOT_EVENTS)
+
+    def meaning(word: str) -> str | None:
+        known = kinds.usual(word, labels)
+        if severities or known in (*kinds.NOT_EVENTS, kinds.OVERHAUL):
+            return known if known in (*kinds.NOT_EVENTS, *_GRADES) else None
+        if kinds.key(word) in labels:
+            return kinds.EVENT if known == kinds.DONE else known
+        if not word or coded or kinds.likely_if_doubtful(word):
+            return None
+        return " ".join(unicodedata.normalize("NFKC", word).lower().rstrip(".").split()) or word
+
+    found = np.array(list(map(meaning, words)), object)
     # A code that is not selected may still be an end of observation.
-    unknown = pd.isna(np.array(found, object))[codes] & (log.kept | coded)
-    if (unknown := unknown & ~(may_be_blank & (column.cells == ""))).any():
-        others = [word for word in pd.unique(column.cells[unknown]) if word]
-        first = int(np.argmax(unknown))
-        question = _ask(column, column.cells[first], others, severities=severities, coded=coded)
-        raise table.error(first, *question)
-    spellings = dict[str, str]()
-    meanings = [
-        spellings.setdefault(kinds.key(word), meaning or word.lower() or kinds.IGNORE)
-        for word, meaning in zip(words, found, strict=True)
-    ]
-    changed = {w.lower(): m for w, m in zip(words, meanings, strict=True) if w and w.lower() != m}
-    if changed:
-        pairs = [
-            f"{word!r} as {'no event' if meaning == kinds.IGNORE else meaning}"
-            for word, meaning in changed.items()
-        ]
+    unknown = pd.isna(found)[codes] & (log.kept | coded) & ~(may_be_blank & (column.cells == ""))
+    if unknown.any():
+        log.refuse(unknown, *_question(column, unknown, severities=severities, coded=coded))
+    spellings, changed = dict[str, str](), {}
+    for at, word in enumerate(words):
+        found[at] = spellings.setdefault(kinds.key(word), found[at] or word.lower() or kinds.IGNORE)
+        if word and word.lower() != found[at]:
+            changed[word.lower()] = "no event" if found[at] == kinds.IGNORE else found[at]
+    if pairs := [f"{word!r} as {kind}" for word, kind in changed.items()]:
         log.assume(f"In {column.name!r}, read {list_some(pairs, 20)}.")
-    return np.array(meanings, object)[codes]
-
-
-def _meaning(word: str, labels: Mapping[str, str], *, severities: bool, coded: bool) -> str | None:
-    meaning = kinds.usual(word, labels)
-    if meaning in (*kinds.NOT_EVENTS, kinds.OVERHAUL):
-        return meaning
-    if severities:
-        return meaning if meaning in kinds.SEVERITIES else None
-    if kinds.key(word) in labels:
-        return kinds.EVENT if meaning == kinds.DONE else meaning
-    if not word or coded or kinds.likely_if_doubtful(word):
-        return None
-    return " ".join(unicodedata.normalize("NFKC", word).lower().rstrip(".").split()) or word
+    return found[codes]
 
 
 def _likely(word: str) -> str:
@@ -187,11 +162,10 @@ def _likely(word: str) -> str:
     return next((kind for pattern, kind in _LIKELY.items() if re.search(pattern, said)), "failure")
 
 
-def _ask(
-    column: Column, word: str, unknown: list[str], *, severities: bool, coded: bool
-) -> tuple[str, Answers]:
-    """Return the cause and the answers for a word of unknown meaning. ``unknown`` are all such."""
-    name, event = column.name, "failure" if severities else kinds.EVENT
+def _question(column: Column, rows: Mask, *, severities: bool, coded: bool) -> tuple[str, Answers]:
+    """Return the cause and the answers for the rows whose words have no known meaning."""
+    name, word, event = column.name, column.cells[rows][0], "failure" if severities else kinds.EVENT
+    unknown = list(filter(None, pd.unique(column.cells[rows])))
     if not word:
         cases = {event: "such a row is an event", kinds.IGNORE: "it is none"}
         order = list(cases)[:: -1 if column.blank.mean() > 0.5 else 1]
@@ -199,19 +173,11 @@ def _ask(
     if coded:
         quiet = [code for code in unknown if kinds.key(code) in ("0", "false", "no", "n", "s", "c")]
         quiet = quiet or (sorted(unknown)[:1] if len(unknown) > 1 else [])
-        rest = [code for code in unknown if code not in quiet]
-
-        def labelled(codes: list[str], meaning: str) -> str:
-            return label_flags({code: meaning if code in codes else event for code in unknown})
-
-        answers = {
-            labelled(codes, meaning): f"{list_some(codes)} {case}" if codes else "it is an event"
-            for codes, meaning, case in (
-                (quiet, kinds.END, "marks the end of observation"),
-                (quiet, kinds.IGNORE, "marks a row on which nothing happened"),
-                (rest, kinds.END, "marks the end of observation"),
-            )
-        }
+        rest, answers = [code for code in unknown if code not in quiet], {}
+        for codes, kind in ((quiet, kinds.END), (quiet, kinds.IGNORE), (rest, kinds.END)):
+            answer = label_flags({code: kind if code in codes else event for code in unknown})
+            what = "the end of observation" if kind == "end" else "a row on which nothing happened"
+            answers[answer] = f"{list_some(codes)} marks {what}" if codes else "it is an event"
         return (
             f"{name!r} holds the codes {list_some(sorted(unknown))}, and tools disagree on which "
             "code is an event and which is the end of observation",
@@ -219,9 +185,7 @@ def _ask(
         )
     if not severities:
         cases = {event: "it is one", kinds.IGNORE: "it is none", kinds.END: "it ends observation"}
-        if (likely := kinds.likely_if_doubtful(word) or event) == kinds.UNDONE:
-            cases[likely] = "it is a job that was not done"
-        cases = {likely: ""} | cases
+        cases = {kinds.likely_if_doubtful(word) or event: "it is a job that was not done"} | cases
         answers = {label_flags({word: meaning}): case for meaning, case in cases.items()}
         return f"{word!r} in {name!r} may or may not be an event", answers
     guess = label_flags({each: _likely(each) for each in unknown})

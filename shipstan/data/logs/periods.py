@@ -5,12 +5,12 @@ import pandas as pd
 
 from shipstan.data.cells import dates, headers
 from shipstan.data.cells.dates import DAY, Floats
-from shipstan.data.files.column import Column
+from shipstan.data.files.column import Column, Mask
 from shipstan.data.logs import kinds
 from shipstan.data.logs.columns.events import counts_events, is_quantity
+from shipstan.data.logs.draft import Draft
 from shipstan.data.logs.keys import keyed
-from shipstan.data.logs.meter_checks import split_answer
-from shipstan.data.logs.rows import Rows, Times
+from shipstan.data.logs.meters import split_answer
 from shipstan.data.questions import flag
 
 _NUMBERED = ("week", "month", "quarter", "year", "period")
@@ -22,117 +22,117 @@ _MISSING = {
 }
 
 
-def assign_periods(records: Rows, times: Times) -> None:
-    """Decide whether rows are instants or periods, and give ``times`` the periods' starts."""
-    column = records.columns.count
-    if times.start is not None:
-        _start_and_stop(records, times, times.start)
-    elif (months := _calendar_months(records, times)) is not None:
+def assign_periods(log: Draft, months: Floats, *, summed: bool) -> None:
+    """Decide whether rows are instants or periods, and give each period its start.
+
+    A date may span some ``months``, and ages may have been ``summed`` from the periods' lengths.
+    """
+    name, numbered = log.roles["count"], not log.dated and log.time.is_one_of(*_NUMBERED)
+    if log.periodic:
+        _start_and_stop(log, months)
+    elif (length := _calendar_months(log, months)) is not None:
         # Half a day in, a time zone cannot move the first of the month into the month before.
-        month = dates.month_number(times.time + 0.6 * DAY)
-        length = dates.month_start(month + months) - dates.month_start(month)
-        _regular_periods(records, times, times.time, times.time + length * ~records.starts())
-    elif _counts_cover_periods(records, times):
-        if _are_totals(records, times):
-            _totals(records, times)
-        elif not times.dated and records.time.is_one_of(*_NUMBERED):
-            _numbered_periods(records, times)
+        month = dates.month_number(log.times + 0.6 * DAY)
+        seconds = dates.month_start(month + length) - dates.month_start(month)
+        _regular_periods(log, log.times, log.times + seconds * ~log.starts)
+    elif _counts_cover_periods(log, totals := _are_totals(log, summed or numbered)):
+        log.rows_are_windows = not numbered
+        if totals:
+            _totals(log)
+        elif numbered:
+            _numbered_periods(log)
         else:
-            _periods_since_last_row(records, times)
-    if times.counted:
-        records.assume("Each row counts the events within a period; their exact times are unknown.")
+            _periods_since_last_row(log, summed)
+        log.periodic = log.counted = True
+    if log.counted:
+        log.assume("Each row counts the events within a period; their exact times are unknown.")
         return
-    empty = np.isnan(records.count) & ~records.of_kind(*kinds.NOT_EVENTS)
-    records.refuse(empty, f"there is no count in {column!r}")
-    if column and times.start is None:
-        records.refuse(
-            records.of_kind(kinds.START, kinds.END) & (records.count > 1),
-            f"a start or end row has a count above 1 in {column!r}. Events need a row of their own",
-            {flag("copies-column", column): "it counts identical units"},
-        )
+    log.refuse_strays(uncounted(log), f"there is no count in {name!r}")
+    log.refuse(
+        log.of_kind(kinds.START, kinds.END) & (log.count > 1) & (not log.periodic),
+        f"a start or end row has a count above 1 in {name!r}. Events need a row of their own",
+        {flag("copies-column", name): "it counts identical units"},
+    )
 
 
-def naming_columns(records: Rows) -> list[Column]:
+def uncounted(log: Draft) -> Mask:
+    """Return the records of events whose count is empty."""
+    return np.isnan(log.count) & ~log.of_kind(*kinds.NOT_EVENTS)
+
+
+def naming_columns(log: Draft) -> list[Column]:
     """Return the columns, other than the time, that name the voyage or month of a row of counts."""
-    columns = records.columns
-    others = [c for c in records.table.holding() if c.name not in (columns.time, columns.month)]
-    return [column for column in others if columns.count and column.is_one_of(*headers.PERIOD)]
+    others = [column for column in log.table.holding() if column not in (log.time, log["month"])]
+    return [column for column in others if log["count"] and column.is_one_of(*headers.PERIOD)]
 
 
-def _previous(records: Rows, time: Floats) -> Floats:
+def _previous(log: Draft) -> Floats:
     """Return the latest earlier time of each record's unit, or NaN if there is none."""
-    points, position = np.unique(keyed(records.unit, time), return_inverse=True)
-    return np.append(np.nan, np.where(np.diff(points.real) == 0, points.imag[:-1], np.nan))[
-        position
-    ]
+    points, position = np.unique(keyed(log.unit, log.times), return_inverse=True)
+    earlier = np.where(np.diff(points.real) == 0, points.imag[:-1], np.nan)
+    return np.append(np.nan, earlier)[position]
 
 
-def _are_totals(records: Rows, times: Times) -> bool:
+def _are_totals(log: Draft, ruled_out: bool) -> bool:
     """Tell whether each unit has just one age, by which it had so many events."""
-    single = (records.least(times.time) == records.greatest(times.time))[records.unit].all()
-    other = times.dated or times.summed or records.time.is_one_of(*_NUMBERED)
-    return bool(single and not (other or records.of_kind(*kinds.NOT_EVENTS).any()))
+    single = (log.least(log.times) == log.greatest(log.times))[log.unit].all()
+    return bool(single and not (ruled_out or log.dated or log.of_kind(*kinds.NOT_EVENTS).any()))
 
 
-def _counts_cover_periods(records: Rows, times: Times) -> bool:
+def _counts_cover_periods(log: Draft, totals: bool) -> bool:
     """Tell whether a row's events happened before its time, and not at it. If in doubt, ask."""
-    columns, choice, name = records.columns, records.options.count_is, records.columns.count
-    if choice or name is None or (columns.job and is_quantity(name)):
+    choice, name = log.options.count_is, log.roles["count"]
+    if choice or not name or (log["job"] and is_quantity(name)):
         return choice == "in-period"
-    rows = ~records.of_kind(*kinds.NOT_EVENTS)
-    count, steps = records.count[rows], (times.time - _previous(records, times.time))[rows]
-    steps, totals = steps[~np.isnan(steps)], _are_totals(records, times)
-    if times.start is not None:
+    rows = ~log.of_kind(*kinds.NOT_EVENTS)
+    count, steps = log.count[rows], pd.Series(log.times - _previous(log))[rows].dropna().to_numpy()
+    if log.periodic:
         sure, periodic = bool((count > 1).any()), True
-    elif (count == 1).all() and (times.dated or totals):
+    elif (count == 1).all() and (log.dated or totals):
         return False
-    elif totals and not columns.job:
-        stacked = len(np.unique(records.table.rows)) < len(records.table)
+    elif totals and not log["job"]:
+        stacked = len(np.unique(log.table.rows)) < len(log.table)
         named = counts_events(name) and not headers.is_one_of(name, ("event count",))
-        sure = not is_quantity(name) and (stacked or named or not columns.event)
-        periodic = len(records.unit_names) > 1
+        sure = not is_quantity(name) and (stacked or named or not log["event"])
+        periodic = len(log.unit_names) > 1
     else:
-        numbered = not times.dated and records.time.is_one_of(*_NUMBERED) and all(rows)
-        sure = records.time.is_one_of(*headers.LENGTH) or (numbered and not (times.time % 1).any())
-        regular = len(steps) > 1 and np.allclose(
-            steps, steps[0], rtol=0.11 if times.dated else 1e-6
-        )
-        periodic = (regular and all(rows)) or bool(naming_columns(records))
+        numbered = not log.dated and log.time.is_one_of(*_NUMBERED) and all(rows)
+        sure = log.time.is_one_of(*headers.LENGTH) or (numbered and not (log.times % 1).any())
+        regular = len(steps) > 1 and np.allclose(steps, steps[0], rtol=0.11 if log.dated else 1e-6)
+        periodic = (regular and all(rows)) or bool(naming_columns(log))
     if sure:
         return True
-    problem = f"{name!r} could count events at the moment in {columns.time!r}, or before it"
-    machine = records["component"] or next(
-        (c for c in records.unused if c.is_one_of(*headers.UNIT)), None
-    )
-    if machine and not (times.dated or periodic or columns.event or (count == 1).all()):
-        keys = records.unit * len(rows) + machine.factors[0]
+    problem = f"{name!r} could count events at the moment in {log.time.name!r}, or before it"
+    machine = log["component"] or next((c for c in log.unused if c.is_one_of(*headers.UNIT)), None)
+    if machine and not (log.dated or periodic or log["event"] or (count == 1).all()):
+        keys = log.unit * len(rows) + machine.factors[0]
         if len(np.unique(keys)) == len(keys):  # Each machine has one row, which may be its total.
-            raise records.table.ask(problem, split_answer(records, machine.name) | _AT_TIME)
+            raise log.error(problem, split_answer(log, machine) | _AT_TIME)
     # Several failures at every moment are likelier to be the failures up to it.
     several_each = counts_events(name) and len(count) and np.median(count) > 1
     if periodic or several_each or (count == 0).any():
-        likelier = _AT_TIME if times.start is not None or (times.dated and not periodic) else {}
-        raise records.table.ask(problem, likelier | _IN_PERIOD | _AT_TIME)
+        likelier = _AT_TIME if log.periodic or (log.dated and not periodic) else {}
+        raise log.error(problem, likelier | _IN_PERIOD | _AT_TIME)
     return False
 
 
-def _start_and_stop(records: Rows, times: Times, start: Floats) -> None:
-    begun, ended = records.columns.start or "", records.columns.time
-    records.refuse(np.isnan(start), f"there is no start in {begun!r}")
-    records.refuse(times.time < start, f"the period ends at {{time}}, before its {begun!r}")
-    if times.months is not None and times.months.all():
-        times.time = dates.month_start(dates.month_number(times.time) + times.months.astype(int))
-    times.counted, times.rows_are_windows = _counts_cover_periods(records, times), True
-    gaps = pd.Series(start - _previous(records, times.time)).dropna()
-    whole_days = times.dated and not (np.append(start, times.time) % DAY).any()
+def _start_and_stop(log: Draft, months: Floats) -> None:
+    begun, ended = log.roles["start"], log.time.name
+    log.refuse_strays(np.isnan(log.begins), f"there is no start in {begun!r}")
+    log.refuse_strays(log.times < log.begins, f"the period ends at {{time}}, before its {begun!r}")
+    if months.all():
+        log.times = dates.month_start(dates.month_number(log.times) + months.astype(int))
+    log.counted, log.rows_are_windows = _counts_cover_periods(log, totals=False), True
+    gaps = pd.Series(log.begins - _previous(log)).dropna()
+    whole_days = log.dated and not (np.append(log.begins, log.times) % DAY).any()
     if whole_days and (gaps == DAY).any() and not (gaps == 0).any():
-        times.time, gaps = times.time + DAY, gaps - DAY
-        records.assume(f"Each period includes the whole of the day in {ended!r}.")
-    if times.counted:
+        log.times, gaps = log.times + DAY, gaps - DAY
+        log.assume(f"Each period includes the whole of the day in {ended!r}.")
+    if log.counted:
         return
-    stated = records.options.start_column or records.options.count_is
-    if (gaps > 0).mean() > 0.5 and not (stated or records.of_kind(kinds.END, kinds.IGNORE).any()):
-        raise records.table.ask(
+    stated = log.options.start_column or log.options.count_is
+    if (gaps > 0).mean() > 0.5 and not (stated or log.of_kind(kinds.END, kinds.IGNORE).any()):
+        raise log.error(
             f"most rows do not begin where the one before ends, so {begun!r} and {ended!r} may "
             "time the jobs and not the observation",
             {
@@ -140,98 +140,90 @@ def _start_and_stop(records: Rows, times: Times, start: Floats) -> None:
                 flag("start-column", begun): "each row is a spell of running up to its event",
             },
         )
-    records.assume(
-        f"Each row is a spell of observation from {begun!r} to {ended!r}, with its event, if it "
-        "has one, at the end."
-    )
+    spell = f"a spell of observation from {begun!r} to {ended!r}"
+    log.assume(f"Each row is {spell}, with its event, if it has one, at the end.")
 
 
-def _calendar_months(records: Rows, times: Times) -> np.ndarray | None:
+def _calendar_months(log: Draft, months: Floats) -> np.ndarray | None:
     """Return the length in months of each row's period, if the dates name months or years."""
-    choice = records.options.count_is
-    if times.months is not None and times.months.any():
-        records.refuse(times.months == 0, "{time} names a day, but other rows name a month or year")
-        return None if choice == "at-time" else times.months.astype(int)
+    choice = log.options.count_is
+    if months.any():
+        log.refuse_strays(months == 0, "{time} names a day, but other rows name a month or year")
+        return None if choice == "at-time" else months.astype(int)
     # A spreadsheet stores "March 2021" as the first of the month.
-    if not times.dated or choice == "at-time" or not (choice or records.columns.count):
+    if not log.dated or choice == "at-time" or not (choice or log["count"]):
         return None
-    month = dates.month_number(times.time)
+    month = dates.month_number(log.times)
     if len(distinct := np.unique(month)) < (2 if choice else 3):
         return None
     length = np.full(len(month), np.gcd.reduce(np.diff(distinct)))
-    if (times.time == dates.month_start(month)).all():
-        records.assume("Each date is the first day of its row's period.")
+    if (log.times == dates.month_start(month)).all():
+        log.assume("Each date is the first day of its row's period.")
         return length
-    if choice and (times.time == dates.month_start(month + 1) - DAY).all():
-        times.time = dates.month_start(month + 1 - length)
+    if choice and (log.times == dates.month_start(month + 1) - DAY).all():
+        log.times = dates.month_start(month + 1 - length)
         return length
     return None
 
 
-def _numbered_periods(records: Rows, times: Times) -> None:
-    time, column = times.time, records.columns.time
-    records.refuse(
-        (time % 1 != 0) | ((time == 0) & ~records.starts()),
-        f"periods in {column!r} are numbered 1, 2, 3 and so on, but this is {{time}}. Give each "
+def _numbered_periods(log: Draft) -> None:
+    time, name = log.times, log.time.name
+    log.refuse(
+        (time % 1 != 0) | ((time == 0) & ~log.starts),
+        f"periods in {name!r} are numbered 1, 2, 3 and so on, but this is {{time}}. Give each "
         "period's start in a column of its own",
         _AT_TIME,
     )
     step = np.gcd.reduce(time.astype(np.int64)) if len(set(time)) > 2 else 1
-    records.assume(f"Period k in {column!r} runs from k - {step} to k.")
-    _regular_periods(records, times, time - step * ~records.starts(), time)
+    log.assume(f"Period k in {name!r} runs from k - {step} to k.")
+    _regular_periods(log, time - step * ~log.starts, time)
 
 
-def _regular_periods(records: Rows, times: Times, start: Floats, end: Floats) -> None:
+def _regular_periods(log: Draft, start: Floats, end: Floats) -> None:
     """Take these periods, and decide whether one with no row had no events or was not observed."""
-    times.start, times.time, times.counted = start, end, True
-    choice, bounded = records.options.missing_periods, records.of_kind(kinds.START, kinds.END).any()
-    if choice == "zero" or bounded or not (choice or records.columns.count):
-        empty = np.isnan(records.count) & ~records.of_kind(*kinds.NOT_EVENTS)
-        records.refuse(empty, "the count is empty")
-        times.first = np.where(np.isnan(times.first), records.least(start), times.first)
-        records.assume("A period with no row had no events.")
-        return
-    times.rows_are_windows = True
-    skipped = start > _previous(records, end) + (DAY if times.dated else 0)
-    records.refuse(skipped & (not choice), "the period before {time} has no row", _MISSING)
+    log.begins, log.times, log.periodic, log.counted = start, end, True, True
+    choice, bounded = log.options.missing_periods, log.of_kind(kinds.START, kinds.END).any()
+    if choice == "zero" or bounded or not (choice or log["count"]):
+        log.refuse_strays(uncounted(log), "the count is empty")
+        log.first = np.where(np.isnan(log.first), log.least(start), log.first)
+        log.assume("A period with no row had no events.")
+    else:
+        log.rows_are_windows = True
+        skipped = start > _previous(log) + (DAY if log.dated else 0)
+        log.refuse(skipped & (not choice), "the period before {time} has no row", _MISSING)
 
 
-def _totals(records: Rows, times: Times) -> None:
+def _totals(log: Draft) -> None:
     """Count each unit's events over its whole age. An empty count may be a unit that had none."""
-    times.start = np.nan_to_num(times.first)[records.unit]
-    times.counted = times.rows_are_windows = True
-    records.refuse(times.time < times.start, "the time {time} is before observation begins")
-    empty, choice = np.isnan(records.count) & records.kept, records.options.missing_periods
-    records.refuse(empty & (not choice), f"{records.columns.count!r} is empty", _MISSING)
-    records.count[empty & (choice == "zero")] = 0
-    records.assume(f"Each unit has its total of {records.columns.time!r} and of events.")
+    log.begins = np.nan_to_num(log.first)[log.unit]
+    log.refuse_strays(log.times < log.begins, "the time {time} is before observation begins")
+    empty, choice = np.isnan(log.count) & log.kept, log.options.missing_periods
+    log.refuse(empty & (not choice), f"{log.roles['count']!r} is empty", _MISSING)
+    log.count[empty & (choice == "zero")] = 0
+    log.assume(f"Each unit has its total of {log.time.name!r} and of events.")
 
 
-def _periods_since_last_row(records: Rows, times: Times) -> None:
-    column, time = records.columns.time, times.time
-    rises = pd.Series(time).groupby(records.unit).diff().dropna()
-    settled = times.dated or times.summed or records.options.time_is
+def _periods_since_last_row(log: Draft, summed: bool) -> None:
+    name, time = log.time.name, log.times
+    rises = pd.Series(time).groupby(log.unit).diff().dropna()
+    settled = log.dated or summed or log.options.time_is
     if not settled and len(rises) and (rises < 0).any() == (rises > 0).any():
         answers = {"--time-is gap": "it is each period's length", "--time-is age": "it is the age"}
-        raise records.table.ask(f"{column!r} does not rise from row to row", answers)
-    start = np.where(records.starts(), time, _previous(records, time))
-    later = time > start
-    steps, start = (
-        (time - start)[later],
-        np.where(np.isnan(start), times.first[records.unit], start),
-    )
+        raise log.error(f"{name!r} does not rise from row to row", answers)
+    start = np.where(log.starts, time, _previous(log))
+    steps, later = (time - start)[time > start], time[time > start]
+    log.begins = start = np.where(np.isnan(start), log.first[log.unit], start)
     if (unknown := np.isnan(start)).any():
-        if not times.summed and len(np.unique(time[later])) > 1 and np.allclose(steps, steps[0]):
-            records.assume("A unit's first period is as long as the others, which are all alike.")
-            start[unknown] = (time - steps[0]).clip(-np.inf if times.dated else 0)[unknown]
-        elif not times.dated:
+        if not summed and len(np.unique(later)) > 1 and np.allclose(steps, steps[0]):
+            log.assume("A unit's first period is as long as the others, which are all alike.")
+            start[unknown] = (time - steps[0]).clip(-np.inf if log.dated else 0)[unknown]
+        elif not log.dated:
             start[unknown] = 0
-            long = not times.summed and len(steps) and time[unknown].max() > 3 * steps.max()
-            say = records.caution if long else records.assume
+            long = not summed and len(steps) and time[unknown].max() > 3 * steps.max()
+            say = log.caution if long else log.assume
             say(
                 "A unit's first period begins at age zero. If it began later, give --observed-from."
             )
     cause = "the period that ends at {time} has no start. Give --observed-from, or add a start row"
-    records.refuse(~(start <= time), cause, _AT_TIME)
-    times.start, times.counted, times.rows_are_windows = start, True, True
-    records.assume(f"Each period ends at its {column!r}, and begins where the one before ends.")
+    log.refuse(~(start <= time), cause, _AT_TIME)
+    log.assume(f"Each period ends at its {name!r}, and begins where the one before ends.")

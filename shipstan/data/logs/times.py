@@ -1,210 +1,246 @@
 """From the times and dates that a log holds to ages."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
-from shipstan.data.cells import dates, headers, numbers
+from shipstan.data.cells import dates, headers, numbers, units
 from shipstan.data.cells.dates import Floats
-from shipstan.data.cells.units import (
-    TimeUnit,
-    clock_hours,
-    duration,
-    parse_unit,
-    split_unit,
-    unit_in_header,
-)
-from shipstan.data.files.column import Column
+from shipstan.data.cells.units import TimeUnit
+from shipstan.data.files.column import Cells, Column
 from shipstan.data.files.names import per_unit
-from shipstan.data.logs import coverage, kinds, meters, origins, periods
+from shipstan.data.logs import coverage, kinds, meters, periods
 from shipstan.data.logs.columns.times import is_calendar
+from shipstan.data.logs.draft import Draft
 from shipstan.data.logs.options import FIRST, LAST
-from shipstan.data.logs.rows import Rows, Times
 from shipstan.data.questions import flag
 from shipstan.errors import InputError
 
 _EXCEL_1990, _EXCEL_2040 = 32_874, 51_136
 
 
-def read_times(records: Rows) -> tuple[Times, TimeUnit]:
-    """Return each record's age, and its period if it has one."""
-    columns, dated = records.columns, _is_dated(records)
-    times, unit = origins.read_dates(records) if dated else _read_numbers(records)
-    records.refuse(np.isnan(times.time), f"there is no time in {columns.time!r}")
-    for column, bound, edge in (
-        (columns.since, times.first, "begins"),
-        (columns.until, times.last, "ends"),
-    ):
-        if column:
-            stated = (
-                origins.dates_by_unit(records, column) if dated else _ages_by_unit(records, column)
-            )
-            bound[~np.isnan(stated)] = stated[~np.isnan(stated)]
-            records.assume(f"Each unit's observation {edge} at its {column!r}.")
-    if not dated:
-        _settle_ages(records, times)
-    if records.lives:
-        times.last = records.greatest(times.time)
-    periods.assign_periods(records, times)
-    if records.options.observed_from == FIRST and times.start is None:
-        coverage.begin_with_own_records(records, times)
-    if dated:
-        origins.count_from_origin(records, times, unit)
-    elif times.start is None and not times.summed and _is_meter(records):
-        new = np.zeros(len(records.unit_names))
-        coverage.require_early_records(records, times, new, coverage.unbounded(records, times))
-    records.table.reading.facts["Time unit"] = unit.name or "unknown"
-    return times, unit
+def read_times(log: Draft) -> None:
+    """Give each record its age, and its period if it has one."""
+    log.dated, log.periodic = _is_dated(log), log.has("start")
+    months = _read_dates(log) if log.dated else _read_numbers(log)
+    log.first = _bound(log, "observed_from", FIRST, log["since"])
+    log.last = _bound(log, "observed_until", LAST, log["until"])
+    log.refuse_strays(np.isnan(log.times), f"there is no time in {log.time.name!r}")
+    summed = not log.dated and _settle_ages(log)
+    if log.lives:
+        log.last = log.greatest(log.times)
+    periods.assign_periods(log, months, summed=summed)
+    if log.options.observed_from == FIRST and not log.periodic:
+        coverage.begin_with_own_records(log)
+    if log.dated:
+        coverage.count_from_origin(log)
+    elif not (log.periodic or summed) and _is_meter(log):
+        coverage.require_early_records(log, np.zeros(len(log.first)), coverage.unbounded(log))
+    log.facts["Time unit"] = log.time_unit.name or "unknown"
+    at_zero = log.events & log.kept & (log.times == 0)
+    log.refuse(
+        at_zero & (log.options.events_at_zero == "refuse"),
+        "the event at {time} is at age zero, before any running, so no rate can explain it. "
+        "Correct its time, or make it a start row",
+        {"--events-at-zero drop": "such events may be left out"},
+    )
+    if rows := log.list_rows(at_zero):
+        log.kind[at_zero] = kinds.IGNORE
+        log.caution(f"Events at age zero are not counted: {rows}.")
 
 
-def _is_meter(records: Rows) -> bool:
+def _is_meter(log: Draft) -> bool:
     """Tell whether the ages are a meter's readings, which an export may join at any point."""
-    columns, event = records.columns, records["event"]
-    if records.options.time_is in ("counter", "life") or columns.copies:
+    if log.options.time_is in ("counter", "life") or log["copies"]:
         return False
-    exported = (columns.status, columns.job, columns.breakdown, columns.interval, columns.date)
-    typed = bool(event and kinds.is_order_type(event.first))
-    return any(exported) or typed or headers.says_meter(columns.time)
+    exported = log.has("status", "job", "breakdown", "interval", "date")
+    typed = bool((event := log["event"]) and kinds.is_order_type(event.first))
+    return exported or typed or headers.says_meter(log.time.name)
 
 
-def _is_dated(records: Rows) -> bool:
-    column, options = records.time, records.options
-    if column.share(dates.is_date) > 0.5 or options.time_is == "date":
-        return True
-    if options.time_is in (None, "life") and (
-        is_calendar(column) or headers.says_date(column.name)
-    ):
+def _is_dated(log: Draft) -> bool:
+    column, choice = log.time, log.options.time_is
+    named = choice in (None, "life") and (is_calendar(column) or headers.says_date(column.name))
+    if named or choice == "date" or column.share(dates.is_date) > 0.5:
         return True
     like_dates = bool(((column.rough >= _EXCEL_1990) & (column.rough <= _EXCEL_2040)).all())
-    like_dates = like_dates and not (options.time_is or unit_in_header(column.name).name)
-    if records.commissioning_given:
-        if like_dates:
-            return True
-        raise InputError(
-            f"{records.table.name}: a commissioning date is for a log of dates, but "
-            f"{column.name!r} holds ages. Leave the date out, as ages count from new."
+    like_dates = like_dates and not (choice or units.unit_in_header(column.name).name)
+    if log.commissioning_given and not like_dates:
+        raise log.error(
+            f"a commissioning date is for a log of dates, but {column.name!r} holds ages. Leave "
+            "the date out, as ages count from new"
         )
-    if like_dates and not (options.time_unit or records.columns.measure):
-        raise records.table.ask(
-            f"numbers such as {column.first} in {column.name!r} could be ages or Excel's dates",
-            ["--time-is age", "--time-is date"],
-        )
-    return False
+    if like_dates and not (log.commissioning_given or log.options.time_unit or log["measure"]):
+        said = f"numbers such as {column.first} in {column.name!r} could be ages or Excel's dates"
+        raise log.error(said, ["--time-is age", "--time-is date"])
+    return log.commissioning_given
 
 
-def _read_numbers(records: Rows) -> tuple[Times, TimeUnit]:
-    time, written_unit = _amounts(records, records.time)
-    records.refuse(time > 1e15, "the time {time} is too large to be an age")
-    start = _amounts(records, column)[0] if (column := records["start"]) else None
-    unit = _time_unit(records, written_unit)
-
-    def bound(name: str, own: str) -> Floats:
-        text = getattr(records.options, name)
-        try:
-            value = {None: np.nan, own: np.nan, "0": 0, "0.0": 0}.get(text)
-            value = duration(text, unit) if value is None else value
-        except InputError as error:
-            raise InputError(
-                f"Option {name!r} must be an age, as the log's times are. {error}"
-            ) from None
-        if value is None:
-            raise InputError(f"Option {name!r} is {text!r}, which is not in {unit.label}.")
-        return np.full(len(records.unit_names), value, float)
-
-    return Times(
-        time, start, bound("observed_from", FIRST), bound("observed_until", LAST), False
-    ), unit
+def _bound(log: Draft, option: str, own: str, column: Column | None) -> Floats:
+    """Return an edge of each unit's observation or NaN, from its column or else from the option."""
+    text, value = getattr(log.options, option), np.nan
+    if text not in (None, own):
+        value = coverage.option_date(log, option, text) if log.dated else _age(log, option, text)
+    if column is None:
+        return np.full(len(log.unit_names), value, float)
+    values = coverage.exact_dates(log, column) if log.dated else _amounts(log, column)[0]
+    stated = per_unit(log.table, column.name, log.unit, values, len(log.unit_names))
+    edge = "begins" if own == FIRST else "ends"
+    log.assume(f"Each unit's observation {edge} at its {column.name!r}.")
+    return np.where(np.isnan(stated), value, stated)
 
 
-def _ages_by_unit(records: Rows, column: str) -> Floats:
-    ages = _amounts(records, records.table[column])[0]
-    return per_unit(records.table, column, records.unit, ages, len(records.unit_names))
+def _age(log: Draft, option: str, text: str) -> float:
+    try:
+        age = 0 if text in ("0", "0.0") else units.duration(text, log.time_unit)
+    except InputError as error:
+        problem = f"Option {option!r} must be an age, as the log's times are. {error}"
+        raise InputError(problem) from None
+    if age is None:
+        raise InputError(f"Option {option!r} is {text!r}, which is not in {log.time_unit.label}.")
+    return age
 
 
-def _amounts(records: Rows, column: Column) -> tuple[Floats, TimeUnit | None]:
-    """Read numbers, "1234:30" or "1234 h", with the unit if the cells give one."""
-    table, unit = records.table, split_unit(column.first)[1]
-    if ":" in column.first:
-        values = column.map(lambda cell: clock_hours(cell if ":" in cell else f"{cell}:00"), float)
-        cause = f"{column.name!r} holds neither a date nor hours such as 1234:30"
-        records.refuse(np.isnan(values) & ~column.map(numbers.is_missing), cause)
-        unit = TimeUnit("hours")
-    else:
-        if unit:
-            bare = {
-                cell: split_unit(cell)[0] for cell in column.values if split_unit(cell)[1] == unit
-            }
-            table = table.with_text(column.name, column.map(lambda c: bare.get(c, c), object))
-        values = table.numbers(column.name)
-    what = "the time {time}" if column.name == records.columns.time else "the start"
-    records.refuse(values < 0, f"{what} is negative, and ages count up from zero")
-    return values, unit
+def _read_dates(log: Draft) -> Floats:
+    """Read the records' dates. Return the months that each spans, or 0 if it names a day."""
+    table, options, name, size = log.table, log.options, log.time.name, len(log.table)
+    log.time_unit = unit = units.parse_unit(options.time_unit or "days")
+    if unit.hours is None or options.time_is == "gap":
+        wrong = "gaps" if unit.hours else f"in {unit.label}"
+        raise log.error(f"{name!r} holds dates, which cannot be {wrong}")
+    # All the dates in use together settle whether the day or the month comes first.
+    others = filter(None, map(log.roles.get, ("start", "since", "until", "commissioned")))
+    cells = np.concatenate([_date_cells(log), *map(table.date_text, others)])
+
+    def parse(order: str | None) -> dates.Dates:
+        if not options.time_zone and np.array_equal(cells, log.time.cells):
+            known = table.readable_dates(name, order)  # The search for strays has read them.
+            if not np.isnan(known.seconds).any():
+                return known
+        zone = options.time_zone
+        return dates.parse_dates(cells, order, zone, lambda at, *why: table.error(at % size, *why))
+
+    try:
+        found = parse(options.date_order)
+    except InputError:
+        found = parse(log.date_order)
+    log.date_order = options.date_order or found.order
+    log.times, log.begins = found.seconds[:size].copy(), found.seconds[size : 2 * size]
+    log.assume(f"Ages are calendar time in {unit.label}, whether or not the machinery ran.")
+    if found.order and not options.date_order:
+        log.facts["Date order"] = found.order
+        log.assume(f"Dates are {found.order}, going by the whole column.")
+    if numbers.is_number(log.written(0)) and not (log["month"] or np.isnan(log.times[0])):
+        log.assume(f"Numbers stand for dates: {log.written(0)} is {dates.show(log.times[0])}.")
+    if found.zoned and found.unzoned and not options.time_zone:
+        log.caution("Times that state no zone were taken as UTC. If not, give --time-zone.")
+    return found.months[:size]
 
 
-def _time_unit(records: Rows, written: TimeUnit | None) -> TimeUnit:
-    name = records.columns.time
-    source = f"the cells of {name!r}"
-    if measure := records["measure"]:
-        written, source = parse_unit(measure.first), f"the column {measure.name!r}"
-        records.refuse(
-            measure.map(lambda word: bool(word) and parse_unit(word) != written),
+def _date_cells(log: Draft) -> Cells:
+    """Return the dates as text, with any month, day and time of day from their own columns."""
+
+    def bare(part: str) -> str:
+        return part.removesuffix(" 00:00:00").removesuffix(".0")
+
+    cells, decimal = log.table.date_text(log.time.name), re.compile(r"(18|19|20)\d\d([.,]\d+)?")
+    if log.has("month", "clock"):
+        cells = np.array(list(map(bare, cells)), object)
+    if all(re.fullmatch(r"\d{4}\.(0[1-9]|1[0-2])", cell) for cell in cells):
+        cells = np.array([cell.replace(".", "-") for cell in cells], object)
+    elif all(map(decimal.fullmatch, cells)) and not all(map(str.isdecimal, cells)):
+        years = np.array([float(cell.replace(",", ".")) for cell in cells])
+        begin, end = (dates.month_start(12 * (years.astype(int) - 1970 + n)) for n in (0, 1))
+        log.assume(f"{log.time.name!r} holds years and their fractions.")
+        cells = np.array([dates.show(at) for at in begin + years % 1 * (end - begin)], object)
+    for role, joint in (("month", "-"), ("day", "-"), ("clock", " ")):
+        if part := log[role]:
+            cells = np.where(part.cells == "", cells, cells + joint + part.map(bare, object))
+    return cells
+
+
+def _read_numbers(log: Draft) -> Floats:
+    """Read the records' times and their unit. Return zeros, as no number spans a month."""
+    log.times, unit = _amounts(log, log.time)
+    log.refuse_strays(log.times > 1e15, "the time {time} is too large to be an age")
+    if column := log["start"]:
+        log.begins = _amounts(log, column)[0]
+    source = f"the {'cells of' if unit else 'header'} {log.time.name!r}"
+    if measure := log["measure"]:
+        unit, source = units.parse_unit(measure.first), f"the column {measure.name!r}"
+        log.refuse(
+            measure.map(lambda word: bool(word) and units.parse_unit(word) != unit),
             f"{measure.name!r} holds {measure.examples}, and times in different units cannot be "
             "added up. Take one unit at a time",
             [flag("select", f"{measure.name}={word}") for word in measure.values[:5]],
         )
-    if records.options.time_unit is not None:
-        return parse_unit(records.options.time_unit)
-    if written is None:
-        written, source = unit_in_header(name), f"the header {name!r}"
-    if written.name:
-        records.assume(
-            f"Times are in {written.name}, going by {source}. If they are not, give --time-unit."
-        )
+    log.time_unit = unit or units.unit_in_header(log.time.name)
+    if log.options.time_unit is not None:
+        log.time_unit = units.parse_unit(log.options.time_unit)
+    elif name := log.time_unit.name:
+        log.assume(f"Times are in {name}, going by {source}. If they are not, give --time-unit.")
     else:
-        records.assume("The log does not say what unit its times are in. Give --time-unit.")
-    return written
+        log.assume("The log does not say what unit its times are in. Give --time-unit.")
+    return np.zeros(len(log.table))
 
 
-def _settle_ages(records: Rows, times: Times) -> None:
-    """Turn counters, gaps and the readings of meters that were reset into ages."""
-    choice, column, periodic = records.options.time_is, records.time, times.start is not None
-    when = records.dates(records.columns.date)
+def _amounts(log: Draft, column: Column) -> tuple[Floats, TimeUnit | None]:
+    """Read numbers, "1234:30" or "1234 h", with the unit if the cells give one."""
+    table, unit = log.table, units.split_unit(column.first)[1]
+    if ":" in column.first:
+        values = column.map(lambda c: units.clock_hours(c if ":" in c else f"{c}:00"), float)
+        cause = f"{column.name!r} holds neither a date nor hours such as 1234:30"
+        log.refuse_strays(np.isnan(values) & ~column.map(numbers.is_missing), cause)
+        unit = TimeUnit("hours")
+    else:
+        if unit:
+            amounts, own = column.map(units.split_unit, object).T
+            table = table.with_text(column.name, np.where(own == unit, amounts, column.cells))
+        values = table.numbers(column.name)
+    what = "the time {time}" if column is log.time else "the start"
+    log.refuse_strays(values < 0, f"{what} is negative, and ages count up from zero")
+    return values, unit
+
+
+def _settle_ages(log: Draft) -> bool:
+    """Turn counters, gaps and readings across resets into ages. Tell whether they were gaps."""
+    choice, column, when = log.options.time_is, log.time, log.dates(log["date"])
     order = None if np.isnan(when).any() else when
-    if not (choice or periodic or records.columns.count) and column.is_one_of(*headers.LENGTH):
-        raise records.table.ask(
+    if not (choice or log.has("start", "count")) and column.is_one_of(*headers.LENGTH):
+        raise log.error(
             f"{column.name!r} could be the time since the row before, or since new. If it is "
             "neither, name another column with --time-column",
             ["--time-is gap", "--time-is age"],
         )
     gaps = choice == "gap" or (not choice and column.is_one_of(*headers.GAP, *headers.LENGTH))
     if choice == "counter":
-        times.time = meters.from_counters(records, times.time, order)
-    elif gaps and not periodic:
-        _add_up_gaps(records, times, order)
-    elif not (
-        periodic or records.options.count_is == "in-period" or periods.naming_columns(records)
-    ):
-        times.time = meters.ages_across_resets(records, times.time, order)
+        meters.add_up_counters(log, order)
+    elif gaps and not log.periodic:
+        _add_up_gaps(log, order)
+    elif not (log.periodic or log.options.count_is == "in-period" or periods.naming_columns(log)):
+        meters.bridge_resets(log, order)
+    return gaps and not log.periodic
 
 
-def _add_up_gaps(records: Rows, times: Times, when: Floats | None) -> None:
-    order = np.arange(len(times.time)) if when is None else np.argsort(when, kind="stable")
+def _add_up_gaps(log: Draft, when: Floats | None) -> None:
+    order = np.arange(len(log.times)) if when is None else np.argsort(when, kind="stable")
     # An end row closes its unit's record wherever it stands, unless a start row reopens it.
-    if not records.starts().any():
-        order = order[np.argsort(records.of_kind(kinds.END)[order], kind="stable")]
+    if not log.starts.any():
+        order = order[np.argsort(log.of_kind(kinds.END)[order], kind="stable")]
     # A voyage may have a row for each kind of event, but its length counts once.
-    cells: list[np.ndarray] = [column.cells for column in periods.naming_columns(records)]
-    keys = [records.unit, times.time, *(cells or [records.table.rows])]
+    cells: list[np.ndarray] = [column.cells for column in periods.naming_columns(log)]
+    keys = [log.unit, log.times, *(cells or [log.table.rows])]
     rows = pd.DataFrame(dict(enumerate(keys))).iloc[order]
     ages = rows[1].mask(rows.duplicated(), 0).groupby(rows[0]).cumsum()
-    times.time[order] = ages.groupby([rows[key] for key in rows]).transform("first")
-    times.summed = True
-    records.assume(
-        f"Each value of {records.columns.time!r} is the time since the unit's row before, in "
+    log.times[order] = ages.groupby([rows[key] for key in rows]).transform("first")
+    log.assume(
+        f"Each value of {log.time.name!r} is the time since the unit's row before, in "
         f"{'the order of the file' if when is None else 'date order'}, and the first counts "
         "from new."
     )
-    if len(set(records.component) - {""}) > 1:
-        records.caution(
+    if len(set(log.component) - {""}) > 1:
+        log.caution(
             "The gaps were added up for each unit, across its components. If each is the time "
             "since that component's own last event, give ages instead."
         )

@@ -1,53 +1,21 @@
-"""Give each role the column that scores best for it, ask where that is unclear, and report it."""
+"""Give each role the column that scores best for it, ask where that is unclear, and report it.
 
-from collections.abc import Sequence
+Each role has a function of its name, which scores any column from 0 to 100.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from shipstan.data.cells import headers
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.column import Column
-from shipstan.data.files.tables import Table
-from shipstan.data.logs.columns import events, jobs, times, units
-from shipstan.data.logs.columns.scoring import (
-    ASK,
-    USE,
-    USUAL,
-    Columns,
-    RoleSearch,
-    Score,
-    by_header,
-)
-from shipstan.data.logs.options import LogOptions
+from shipstan.data.logs.columns import events, times, units
+from shipstan.data.logs.draft import Draft, by_header
 from shipstan.data.questions import Question, flag
-from shipstan.errors import InputError
 
-#: The roles in the order they are settled. A score may depend on the roles before it.
-_SCORES: dict[str, Score] = {
-    "commissioned": lambda _, column: by_header(column, headers.COMMISSIONED),
-    "status": jobs.status,
-    "measure": times.measure,
-    "time": times.time,
-    "date": times.date,
-    "clock": times.clock,
-    "month": times.month,
-    "day": times.day,
-    "breakdown": jobs.breakdown,
-    "event": events.event,
-    "ends": events.ends,
-    "job": jobs.job,
-    "title": jobs.title,
-    "interval": jobs.interval,
-    "copies": events.copies,
-    "unit": units.unit,
-    "component": units.component,
-    "until": times.until,
-    "start": times.start,
-    "count": events.count,
-    "downtime": jobs.downtime,
-    "cost": jobs.cost,
-    "reading": events.reading,
-}
+#: The least scores for a usual header, for use, for a question, and for a mention in a caution.
+_USUAL, USE, _ASK, _MENTION = 80, 50, 30, 20
 #: The roles that are asked about: what such a column does, and what it means to have none.
 _QUESTIONS = {
     "time": ("says when each event happened", None),
@@ -56,56 +24,61 @@ _QUESTIONS = {
     "status": ("says whether each job was done", "every job counts"),
 }
 _TITLES = {
-    "since": "Entry",
-    "until": "End",
-    "clock": "Time-of-day",
-    "measure": "Time unit",
-    "ends": "End-mark",
-    "job": "Job number",
+    **{"since": "Entry", "until": "End", "clock": "Time-of-day", "measure": "Time unit"},
+    **{"ends": "End-mark", "job": "Job number"},
 }
 
 
-def choose_columns(table: Table, options: LogOptions, covariates: Sequence[str]) -> Columns:
-    """Find the column for each role that no option names. ``covariates`` have no other role."""
-    search = RoleSearch(table, options, covariates)
-    for role, score in _SCORES.items():
-        if role not in search.given:
-            _choose(search, role, score)
-        if role == "ends":
-            events.settle_ends(search)
-        elif role == "start":
-            times.settle_periods(search)
-    if options.keywords and not search.columns.title:
-        search.columns.title = (
-            search.columns.event
-        )  # Titles may stand under a header such as "Job".
-        if search.columns.title is None:
-            raise InputError(f"{table.name}: keywords need job titles. Give --title-column.")
-    return search.columns
+def choose_columns(log: Draft) -> None:
+    """Give the roles their columns. A score may depend on the roles that come before it."""
+    given = {r: name for r in log.roles if (name := getattr(log.options, f"{r}_column", None))}
+    for role, name in sorted(given.items(), key=lambda pair: pair[0] == "title"):
+        if name.casefold() != "none" or name in log.table.columns or role == "time":
+            header = log.table.named(name).name
+            if header in log.roles.values() and role != "title":
+                raise log.error(f"the column {header!r} is given two uses")
+            log.roles[role] = header
+
+    def choose(*scores: Callable[[Draft, Column], float]) -> None:
+        for score in scores:
+            if score.__name__ not in given:
+                _choose(log, score.__name__, [(score(log, column), column) for column in log.free])
+
+    choose(times.commissioned, events.status, times.measure)
+    choose(times.time, times.date, times.clock, times.month, times.day)
+    choose(events.breakdown, events.event, events.ends)
+    events.settle_ends(log)
+    choose(events.job, events.title, events.interval, events.copies)
+    choose(units.unit, units.component, times.until, times.start)
+    times.settle_periods(log)
+    choose(events.count, events.downtime, events.cost, events.reading)
+    if log.options.keywords and not log.has("title"):
+        if not log.has("event"):
+            raise log.error("keywords need job titles. Give --title-column")
+        log.roles["title"] = log.roles["event"]  # Titles may stand under a header such as "Job".
 
 
-def _choose(search: RoleSearch, role: str, score: Score) -> None:
-    ranked, reading = search.ranked(score), search.table.reading
+def _choose(log: Draft, role: str, scored: list[tuple[float, Column]]) -> None:
+    ranked = sorted((pair for pair in scored if pair[0] >= _MENTION), key=lambda pair: -pair[0])
     if not ranked:
         if role == "time":
-            raise _question(search, role, [])
+            raise _question(log, role, [])
         return
     top, best = ranked[0]
-    close = any(top - other < 0.1 and _differ(best, column) for other, column in ranked[1:])
-    if role in _QUESTIONS and top >= ASK and (top < USE or (close and role != "status")):
-        raise _question(search, role, [column for other, column in ranked[:4] if other >= ASK])
-    if top < USE and role not in _QUESTIONS:
+    log.roles[role] = best.name if top >= USE else ""
+    if role not in _QUESTIONS:
         return
-    if top < USE:
+    purpose = _QUESTIONS[role][0]
+    tied = any(top - other < 0.1 and _differ(best, column) for other, column in ranked[1:])
+    if top < _ASK:
         doubt = f"{best.name!r} holds {best.examples}, and is not used"
-        choice = flag(f"{role}-column", best.name)
-        reading.cautions.append(f"{doubt}. If it {_QUESTIONS[role][0]}, give {choice}.")
-        return
-    setattr(search.columns, role, best.name)
-    if top < USUAL and role in _QUESTIONS and not headers.is_known(best.name):
-        reading.assumptions.append(
-            f"{best.name!r} {_QUESTIONS[role][0]}, going by its header and its cells: "
-            f"{best.examples}. If not, give --{role}-column."
+        log.caution(f"{doubt}. If it {purpose}, give {flag(f'{role}-column', best.name)}.")
+    elif top < USE or (tied and role != "status"):
+        raise _question(log, role, [column for other, column in ranked[:4] if other >= _ASK])
+    elif top < _USUAL and not headers.is_known(best.name):
+        log.assume(
+            f"{best.name!r} {purpose}, going by its header and its cells: {best.examples}. If not, "
+            f"give --{role}-column."
         )
 
 
@@ -118,9 +91,9 @@ def _differ(one: Column, other: Column) -> bool:
     return not np.array_equal(one.factors[0], other.factors[0])
 
 
-def _question(search: RoleSearch, role: str, candidates: list[Column]) -> Question:
+def _question(log: Draft, role: str, candidates: list[Column]) -> Question:
     purpose, otherwise = _QUESTIONS[role]
-    shown = candidates or search.table.holding()[:12]
+    shown = candidates or log.table.holding()[:12]
     problem = f"it is not clear which column {purpose}. "
     problem += "; ".join(f"{column.name!r} holds {column.examples}" for column in shown)
     answers = {}
@@ -135,39 +108,29 @@ def _question(search: RoleSearch, role: str, candidates: list[Column]) -> Questi
         answers[f"--{role}-column none"] = otherwise
     if not answers:
         problem += ". Name it with --time-column. The table needs a header row"
-    return search.table.ask(problem, answers)
+    return log.error(problem, answers)
 
 
-def is_mtbf_table(table: Table) -> bool:
-    """Tell whether a table gives MTBFs or failure rates, and no times of its own."""
-    stated = [column.name for column in table.holding() if headers.says_rate(column.name)]
-    return bool(stated) and time_score(table, stated) < USE
+def has_times(log: Draft) -> bool:
+    """Tell whether any free column would be used as the time of a log."""
+    return any(times.time(log, column) >= USE for column in log.free)
 
 
-def time_score(table: Table, without: Sequence[str] = ()) -> float:
-    """Return the best score that any of a table's columns has as the time of a log."""
-    ranked = RoleSearch(table, LogOptions.parse({}), without).ranked(times.time)
-    return ranked[0][0] if ranked else 0
-
-
-def describe(table: Table, columns: Columns, options: LogOptions, others: Sequence[str]) -> None:
-    """Note each column's role in the reading. ``others`` are columns in use for something else."""
-    reading, time = table.reading, table[columns.time]
-    for role, name in vars(columns).items():
-        if name:
-            reading.facts[f"{_TITLES.get(role, role.capitalize())} column"] = name
-    if free := [name for name in table.columns if name not in (*columns.used(), *others)]:
-        reading.facts["Columns not used"] = list_some(free, 12)
-    if columns.date:
-        reading.assumptions.append(
-            f"Ages come from {time.name!r}, and {columns.date!r} places them in the calendar."
-        )
-    if not (columns.event or columns.count or columns.breakdown or options.keywords):
-        reading.assumptions.append("With no event column, every row is an event.")
-    for column in () if options.time_column or columns.start else map(table.__getitem__, free):
+def describe(log: Draft, set_aside: str) -> None:
+    """Note each column's role in the reading. One that was ``set_aside`` is explained already."""
+    for role in filter(log.has, log.roles):
+        log.facts[f"{_TITLES.get(role, role.capitalize())} column"] = log.roles[role]
+    time, taken = log.time, (*log.roles.values(), *log.covariates, set_aside)
+    if free := [name for name in log.table.columns if name not in taken]:
+        log.facts["Columns not used"] = list_some(free, 12)
+    if date := log["date"]:
+        log.assume(f"Ages come from {time.name!r}, and {date.name!r} places them in the calendar.")
+    if not (log.has("event", "count", "breakdown") or log.options.keywords):
+        log.assume("With no event column, every row is an event.")
+    for column in () if log.options.time_column or log["start"] else map(log.table.named, free):
         rival = f"{time.name!r} is the time. For {column.name!r}, which holds {column.examples}, "
         rival += f"give {flag('time-column', column.name)}."
         if column.holds == "number" and column.is_one_of(*times.AGES):
-            reading.cautions.append(rival)
+            log.caution(rival)
         elif column.holds == time.holds == "date" and times.date_role(column) in times.OF_WORK:
-            reading.assumptions.append(rival)
+            log.assume(rival)

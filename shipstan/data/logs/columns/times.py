@@ -7,50 +7,43 @@ from shipstan.data.cells import dates, headers
 from shipstan.data.cells.units import known_unit, unit_in_header
 from shipstan.data.files.column import Column
 from shipstan.data.files.names import varies_within
-from shipstan.data.files.tables import Table
-from shipstan.data.logs.columns.scoring import RoleSearch, by_header
+from shipstan.data.logs.draft import Draft, by_header
 from shipstan.data.questions import flag
 
 CALENDAR = ("day", "week", "month", "year")
 #: The usual headers of ages, but for those that may be parts of a date.
 AGES = tuple(word for word in headers.AGE if word not in CALENDAR)
-#: Which of a job's dates a header names, and its score as the time of the event. The first pattern
-#: that fits holds. Maximo runs its words together.
+#: Which of a job's dates a header names. The first pattern that fits holds. Maximo runs its words
+#: together.
 _DATE_ROLES = {
-    "other": (
-        51,
-        r"last|prev|chang|modif|updat|export|print|status|warrant|built|build|install|birth"
-        r"|deliver|commission|purchas|produc|expir|launch|manufactur|approv|invoic|cancel|delet",
-    ),
-    "basic": (64, r"\b(bas|basic|bsc) ?start"),
-    "due": (45, r"due|plan|sched|targ|next|requir|deadline|forecast|estim|\b(bas|basic|bsc)\b"),
-    "ended": (61, r"\b(end|ended|until|restored|returned)\b|^((date|time) )?(off|to|up)( date)?$"),
-    "happened": (
-        73,
-        r"fail|malf|occur|breakdown|incident|event|fault|trip|outage|\bbreak\b|out of",
-    ),
-    "begun": (72, r"start|begin|began|^((date|time) )?(on|from|down)( date)?$"),
-    "done": (
-        65,
-        r"done|complet|finish|\bfin\b|clos|perform|\bactual|carried|execut|repair|teco|signed"
-        r"|fixed|resol",
-    ),
-    "reported": (63, r"report|creat|rais|notif|open|request|enter|issued|logged|regist"),
-    "plain": (62, ""),
+    "other": r"last|prev|chang|modif|updat|export|print|status|warrant|built|build|install|birth"
+    r"|deliver|commission|purchas|produc|expir|launch|manufactur|approv|invoic|cancel|delet",
+    "basic": r"\b(bas|basic|bsc) ?start",
+    "due": r"due|plan|sched|targ|next|requir|deadline|forecast|estim|\b(bas|basic|bsc)\b",
+    "ended": r"\b(end|ended|until|restored|returned)\b|^((date|time) )?(off|to|up)( date)?$",
+    "happened": r"fail|malf|occur|breakdown|incident|event|fault|trip|outage|\bbreak\b|out of",
+    "begun": r"start|begin|began|^((date|time) )?(on|from|down)( date)?$",
+    "done": r"done|complet|finish|\bfin\b|clos|perform|\bactual|carried|execut|repair|teco|signed"
+    r"|fixed|resol",
+    "reported": r"report|creat|rais|notif|open|request|enter|issued|logged|regist",
+    "plain": "",
 }
 #: The dates that can stand for the time of a job, the best first.
 OF_WORK = ("happened", "begun", "done", "reported")
-_OF_OBSERVATION = r"observ|window|entry|exit|censor|since|until"
+_DATE_SCORES = {
+    **{"happened": 73, "begun": 72, "done": 65, "basic": 64, "reported": 63},
+    **{"plain": 62, "ended": 61, "other": 51, "due": 45},
+}
 
 
 def date_role(column: Column) -> str:
     """Tell which of a job's dates a column's header names."""
-    return next(role for role, (_, pattern) in _DATE_ROLES.items() if column.says(pattern))
+    return next(role for role, pattern in _DATE_ROLES.items() if column.says(pattern))
 
 
-def job_dates(table: Table, *roles: str) -> list[Column]:
+def job_dates(log: Draft, *roles: str) -> list[Column]:
     """Return the columns of dates that have these roles, in the order of the roles."""
-    return [c for role in roles for c in table.holding("date") if date_role(c) == role]
+    return [c for role in roles for c in log.table.holding("date") if date_role(c) == role]
 
 
 def is_calendar(column: Column) -> bool:
@@ -61,23 +54,28 @@ def is_calendar(column: Column) -> bool:
     return column.first.replace(".", "").isdecimal() and low <= float(column.first[:12]) <= high
 
 
+def holds_dates(column: Column) -> bool:
+    """Tell whether a column holds dates, or the calendar's years or months."""
+    return column.holds == "date" or is_calendar(column)
+
+
 def rises(column: Column) -> bool:
     """Tell whether numbers mostly rise as ages do, and not by one as a row's number does."""
     steps = np.diff(column.rough[:99])
     return len(steps) > 1 and (steps > 0).mean() > 0.7 and (steps != 1).mean() > 0.3
 
 
-def time(search: RoleSearch, column: Column) -> float:
+def time(log: Draft, column: Column) -> float:
     """Score a column as the time. A meter outranks a date, which outranks a mere duration."""
-    if column.is_one_of(*headers.STOP) and (search["start"] or search.usual(headers.START)):
-        return 99 if search["start"] or search["count"] or search.usual(headers.COUNT) else 53
-    as_date = _as_date(search, column)
-    if as_date >= 50 and search.commissioning_given:
+    if column.is_one_of(*headers.STOP) and (log["start"] or log.usual(headers.START)):
+        return 99 if log.has("start", "count") or log.usual(headers.COUNT) else 53
+    as_date = _as_date(log, column)
+    if as_date >= 50 and log.commissioning_given:
         return as_date + 25
-    return max(as_date, _as_age(search, column))
+    return max(as_date, _as_age(log, column))
 
 
-def _as_date(search: RoleSearch, column: Column) -> float:
+def _as_date(log: Draft, column: Column) -> float:
     usual = by_header(column, headers.DATE)
     if is_calendar(column):
         return 60 if column.is_one_of("year") else 70
@@ -85,117 +83,109 @@ def _as_date(search: RoleSearch, column: Column) -> float:
         # Under such a header, a refusal of the cells says more than a search for another column.
         return 52 if usual and (column.holds == "number" or headers.says_date(column.name)) else 0
     role = date_role(column)
-    score = max(_DATE_ROLES[role][0], usual - (19 if role == "plain" else 24))
+    score = max(_DATE_SCORES[role], usual - (19 if role == "plain" else 24))
     if role == "plain" and column.is_one_of(*headers.START):
         score = 59
     # The day of an export, or a date that few jobs have, takes far fewer values than the true one.
-    days = [
-        len({cell[:10] for cell in each.sample}) for each in (column, *search.table.holding("date"))
-    ]
-    return score - (11 if 5 * days[0] < max(days) else 0)
+    days = {each: len({cell[:10] for cell in each.sample}) for each in log.table.holding("date")}
+    return score - 11 * (5 * days[column] < max(days.values()))
 
 
-def _as_age(search: RoleSearch, column: Column) -> float:
-    name = column.name
-    others = [each for each in search.table.holding() if each is not column]
-    dated = any(each.holds == "date" or is_calendar(each) for each in others)
+def _as_age(log: Draft, column: Column) -> float:
+    name, others = column.name, [each for each in log.table.holding() if each is not column]
+    dated, unit = any(map(holds_dates, others)), unit_in_header(name).name
     if dated and column.is_one_of("time") and column.share(dates.is_clock) == 1:
         return 0
     if usual := by_header(column, AGES if dated or is_calendar(column) else headers.AGE):
         brief = column.is_one_of("t") and not (column.rough >= 100).any()
-        brief = brief or unit_in_header(name).name in ("minutes", "seconds")
+        brief = brief or unit in ("minutes", "seconds")
         plain = column.holds != "date" and not (headers.says_meter(name) or rises(column))
+        if dated and ((brief and plain) or not any(map(str.isdecimal, "".join(column.sample)))):
+            return 55
         # A meter that was read on few rows yields to an age that every row has.
         rivals = any(each.is_one_of(*AGES) and not each.blank.any() for each in others)
-        usual -= 15 * rivals * column.blank.mean()
-        return 55 if dated and ((brief and plain) or not column.share(_has_digit)) else usual
+        return usual - 15 * rivals * column.blank.mean()
     if life := by_header(column, headers.LIFE):
         return life
     if gap := by_header(column, headers.GAP):
-        return gap + 5 if search.options.time_is == "gap" else 77 + gap / 100
+        return gap + 5 if log.options.time_is == "gap" else 77 + gap / 100
     if headers.says_meter(name) or column.says(r"^(\w+ )?odometer( reading)?$"):
         return 44 if dated and any(headers.says_meter(each.name) for each in others) else 79
     if column.is_one_of(*headers.START):
-        return 0 if column.says("entry") and search.usual(headers.LENGTH) else 54
+        return 0 if column.says("entry") and log.usual(headers.LENGTH) else 54
     if column.is_one_of(*headers.LENGTH) or column.says(r"^(calendar|observed|total) \w+s$"):
-        return 50.5 if unit_in_header(name).name or column.is_one_of(*headers.LENGTH) else 0
-    if column.holds != "number":
+        return 50.5 if unit or column.is_one_of(*headers.LENGTH) else 0
+    if column.holds != "number" or not (unit or rises(column)):
         return 0
     # Of several columns that rise, the running total is the one that gets furthest.
-    reach = np.log10(np.nanmax(column.rough, initial=1)) / 4 if rises(column) else None
-    return 40 if unit_in_header(name).name else 0 if reach is None else 35 + min(reach, 4)
+    return 40 if unit else 35 + min(np.log10(np.nanmax(column.rough, initial=1)) / 4, 4)
 
 
-def _has_digit(cell: str) -> bool:
-    return any(map(str.isdecimal, cell))
+def commissioned(log: Draft, column: Column) -> float:
+    """Score a column as the date from which each unit's age counts."""
+    return by_header(column, headers.COMMISSIONED)
 
 
-def date(search: RoleSearch, column: Column) -> float:
+def date(log: Draft, column: Column) -> float:
     """Score a column as the dates beside a meter's readings."""
-    beside_meter = search.time.holds != "date" and not is_calendar(search.time)
-    usable = beside_meter and column.holds == "date" and date_role(column) != "other"
-    return score if usable and (score := _as_date(search, column)) >= 50 else 0
+    usable = column.holds == "date" and date_role(column) != "other" and not holds_dates(log.time)
+    return _as_date(log, column) if usable else 0
 
 
-def clock(search: RoleSearch, column: Column) -> float:
+def clock(log: Draft, column: Column) -> float:
     """Score a column as the time of day beside the dates."""
-    header = headers.spaced(search.time.name).replace("date", "time")
+    header = headers.spaced(log.time.name).replace("date", "time")
     named = by_header(column, (header, "time", "time of day", "clock"))
-    return named if search.time.holds == "date" and column.share(dates.is_clock) == 1 else 0
+    return named if log.time.holds == "date" and column.share(dates.is_clock) == 1 else 0
 
 
-def month(search: RoleSearch, column: Column) -> float:
+def month(log: Draft, column: Column) -> float:
     """Score a column as the month beside a year."""
-    return by_header(column, ("month",)) if is_calendar(search.time) else 0
+    return by_header(column, ("month",)) if is_calendar(log.time) else 0
 
 
-def day(search: RoleSearch, column: Column) -> float:
+def day(log: Draft, column: Column) -> float:
     """Score a column as the day beside a year and a month."""
-    return by_header(column, ("day",)) if search["month"] and column.holds == "number" else 0
+    return by_header(column, ("day",)) if log["month"] and column.holds == "number" else 0
 
 
-def measure(search: RoleSearch, column: Column) -> float:
+def measure(log: Draft, column: Column) -> float:
     """Score a column as one that gives the unit of the time on each row."""
     of_meter = column.says(r"(time|meter|reading|counter|mileage|distance) (units?|uom)$")
-    if not (of_meter or column.is_one_of("unit", "units", "uom", "unit of measure")):
-        return 0
-    spelt = of_meter or any(len(word) > 1 for word in column.values)
-    return 90 if spelt and all(map(known_unit, column.values)) else 0
+    plain = column.is_one_of("unit", "units", "uom", "unit of measure")
+    named = of_meter or (plain and any(len(word) > 1 for word in column.values))
+    return 90 if named and all(map(known_unit, column.values)) else 0
 
 
-def until(search: RoleSearch, column: Column) -> float:
+def until(log: Draft, column: Column) -> float:
     """Score a column as each unit's end of observation."""
-    if search.given & {"time", "start"} or search.time.is_one_of(*headers.START, *headers.STOP):
+    given = log.options.time_column or log.options.start_column
+    if given or log.time.is_one_of(*headers.START, *headers.STOP):
         return 0
-    return by_header(column, headers.STOP) if _bounds_units(search, column) else 0
+    return by_header(column, headers.STOP) if _bounds_units(log, column) else 0
 
 
-def start(search: RoleSearch, column: Column) -> float:
+def start(log: Draft, column: Column) -> float:
     """Score a column as the start of each row's period, or of each unit's observation."""
-    usual, time = by_header(column, headers.START), search.time
-    if not usual or (column.holds == "date") != (time.holds == "date"):
+    usual = by_header(column, headers.START)
+    if not (usual and _can_bound(column, log.time)):
         return 0
-    if np.array_equal(column.cells, time.cells) and len(time.cells) > 1:
-        return 0
-    spells = time.holds != "date" or _are_spells(search, column, time)
-    return usual if spells or _bounds_units(search, column) else 0
+    return usual if _are_spells(log, column, log.time) or _bounds_units(log, column) else 0
 
 
-def settle_periods(search: RoleSearch) -> None:
-    """Tell the columns that bound each row from those that bound a unit's observation."""
-    found, time, begun = search.columns, search.time, search["start"]
-    stop = search.usual(headers.STOP)
-    if stop and ((stop.holds == "date") != (time.holds == "date") or "time" in search.given):
+def settle_periods(log: Draft) -> None:
+    """Tell the columns that bound each row from the one that says ``since`` when a unit counts."""
+    time, begun, stop = log.time, log["start"], log.usual(headers.STOP)
+    if log.options.time_column or log.options.start_column:
         stop = None
     if begun is None:
-        if stop and "start" not in search.given and time.is_one_of(*headers.START):
-            instants = len(time.cells) > 1 and np.array_equal(time.cells, stop.cells)
-            if not instants and (time.holds != "date" or _are_spells(search, time, stop)):
-                found.start, found.time = time.name, stop.name
-    elif not time.is_one_of(*headers.STOP) and not _varies(search, begun):
-        found.since, found.start = found.start, None
-    elif stop and "start" not in search.given:
-        raise search.table.ask(
+        paired = stop and time.is_one_of(*headers.START) and _can_bound(time, stop)
+        if stop and paired and _are_spells(log, time, stop):
+            log.roles.update(start=time.name, time=stop.name)
+    elif not time.is_one_of(*headers.STOP) and not _varies(log, begun):
+        log.roles.update(since=begun.name, start="")
+    elif stop and (stop.holds == "date") == (time.holds == "date"):
+        raise log.error(
             f"{begun.name!r} and {stop.name!r} may bound periods, beside {time.name!r}",
             {
                 flag("time-column", stop.name): "each row is a period",
@@ -204,30 +194,37 @@ def settle_periods(search: RoleSearch) -> None:
         )
 
 
-def _varies(search: RoleSearch, column: Column) -> bool:
-    return varies_within(search.unit_codes, column.factors[0], column.cells != "")
+def _can_bound(begun: Column, ended: Column) -> bool:
+    """Tell whether two columns are both dates or both ages, and are not the same instants."""
+    instants = len(begun.cells) > 1 and np.array_equal(begun.cells, ended.cells)
+    return (begun.holds == "date") == (ended.holds == "date") and not instants
 
 
-def _bounds_units(search: RoleSearch, column: Column) -> bool:
+def _varies(log: Draft, column: Column) -> bool:
+    return varies_within(log.unit_codes, column.factors[0], column.cells != "")
+
+
+def _bounds_units(log: Draft, column: Column) -> bool:
     """Tell whether a column is on the time's scale, and the same on all of each unit's rows."""
     if not column.is_one_of(*headers.START, *headers.STOP) or column.holds == "text":
         return False
-    if (column.holds == "date") != (search.time.holds == "date"):
-        return False
-    repeated = len(column.values) < np.count_nonzero(column.cells != "")
-    telling = repeated or column.holds != "date" or column.says(_OF_OBSERVATION)
-    return telling and not _varies(search, column)
+    dated, named = (
+        column.holds == "date",
+        column.says("observ|window|entry|exit|censor|since|until"),
+    )
+    telling = named or not dated or len(column.values) < np.count_nonzero(column.cells != "")
+    return dated == (log.time.holds == "date") and telling and not _varies(log, column)
 
 
-def _are_spells(search: RoleSearch, begun: Column, ended: Column) -> bool:
+def _are_spells(log: Draft, begun: Column, ended: Column) -> bool:
     """Tell spells of observation, which fill most of each unit's time, from the dates of jobs."""
-    if search["count"] or search.usual(headers.COUNT) or search.options.count_is:
+    if begun.holds != "date" or log.has("count", "ends") or log.usual(headers.COUNT):
         return True
-    if search.ended.any() or search["ends"] or {"start", "end"} & {*search.labels.values()}:
+    if log.options.count_is or log.ended.any() or {"start", "end"} & {*log.labels.values()}:
         return True
-    spells = pd.DataFrame({"start": search.dates(begun.name), "end": search.dates(ended.name)})
-    several = np.bincount(search.unit_codes).max() > 1
-    groups = spells.groupby(search.unit_codes if several else np.zeros(len(spells)))
+    spells = pd.DataFrame({"start": log.dates(begun), "end": log.dates(ended)})
+    several = np.bincount(log.unit_codes).max() > 1
+    groups = spells.groupby(log.unit_codes if several else np.zeros(len(spells)))
     lengths = spells["end"] - spells["start"]
     elapsed = (groups["end"].max() - groups["start"].min())[groups.size() > several].sum()
     if not several:
