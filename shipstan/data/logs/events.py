@@ -171,7 +171,13 @@ def _build(log: Draft, covariates: dict[str, str]) -> EventLog:
     readings = rows.assign(value=log.numbers(log["reading"]))[log.of_kind(kinds.READING)]
     modifications = pd.concat(changes).drop_duplicates(["unit", "time", "component"])
     built = EventLog(
-        *(events, windows, units, log.time_unit, log.table.reading, log.table.file, clock),
+        events=events,
+        windows=windows,
+        units=units,
+        time_unit=log.time_unit,
+        reading=log.table.reading,
+        file=log.table.file,
+        clock=clock,
         origins=dict(zip(names, log.origin.tolist(), strict=True)) if log.dated else {},
         calendar=calendar_of(_dated_ages(log), windows, names),
         lives=log.lives,

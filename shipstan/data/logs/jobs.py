@@ -116,9 +116,8 @@ def _one_event_a_job(log: Draft, events: pd.DataFrame, column: Column) -> pd.Dat
         log.facts["Further rows of a job"] = f"{further:,}"
         sentence = f"Rows with the same {column.name!r} are one job, at its worst kind."
         if names := [c.name for c in log.unused if c.says(PARTS) and not c.says("cost|q")]:
-            sentence += (
-                f" To count its parts for spares, give {flag('component-column', names[0])}."
-            )
+            choice = flag("component-column", names[0])
+            sentence += f" To count its parts for spares, give {choice}."
         log.assume(sentence)
     return merged[events.columns]
 
@@ -154,9 +153,9 @@ def _times_of_stops(
     for at in np.flatnonzero((np.diff(time) <= reach) & (np.diff(window) == 0) & (not log.counted)):
         if time[at + 1] - time[at] <= reach:
             time[at + 1] = time[at]
-    moved = f"This moved {(time != events['time']).sum():,} of them."
     log.assume(
-        f"Jobs within {within:g} {label} of the first of a stop belong to that stop. {moved}"
+        f"Jobs within {within:g} {label} of the first of a stop belong to that stop. This moved "
+        f"{(time != events['time']).sum():,} of them."
     )
     return time
 

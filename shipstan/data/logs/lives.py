@@ -21,10 +21,9 @@ _FEWEST = 5
 def recognise(log: Draft) -> None:
     """If the log is life data, give each life a unit of its own."""
     marks, meaning = log["ends"] or log["event"] or log["breakdown"], log.meanings("ends", "event")
-    flag = (
-        marks if marks and marks.says(kinds.FAILED) and kinds.is_flag(marks, log.labels) else None
-    )
-    if flag:
+    flag = None
+    if marks and marks.says(kinds.FAILED) and kinds.is_flag(marks, log.labels):
+        flag = marks
         meaning = np.where(flag.map(kinds.truth), "failure", kinds.END).astype(object)
     ended, lived = meaning == kinds.END, meaning != kinds.START
     # Whether each named unit has one age, with at most one event at it.

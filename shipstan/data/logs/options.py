@@ -153,16 +153,13 @@ class LogOptions(TableOptions):
     @classmethod
     def _names_from_file(cls, value: list[str]) -> list[str]:
         """The names take the file's place, so that a saved result needs no second file."""
-        if len(value) != 1 or not value[0].lower().endswith(
-            (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
-        ):
+        tables = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
+        if len(value) != 1 or not value[0].lower().endswith(tables):
             return value
         table = read_table(value[0], TableOptions.parse({}))
         column = table[table.find((*headers.UNIT, "name", "equipment")) or table.columns[0]]
-        headed = (
-            len(table.columns) > 1 or headers.is_known(column.name) or column.says("name|fleet|id$")
-        )
-        return column.values if headed else [column.name, *column.values]
+        headed = headers.is_known(column.name) or column.says("name|fleet|id$")
+        return column.values if headed or len(table.columns) > 1 else [column.name, *column.values]
 
     @field_validator("labels", "keywords", mode="before")
     @classmethod
