@@ -1,7 +1,6 @@
 """Tables that must be joined, split or stacked to give the usual rows, and those that cannot."""
 
 import re
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -11,14 +10,12 @@ from shipstan.data import limits
 from shipstan.data.cells import dates, headers
 from shipstan.data.files.bounds import list_some
 from shipstan.data.files.column import Column
-from shipstan.data.files.names import filled_down
 from shipstan.data.files.tables import Table
 from shipstan.data.logs import kinds
 from shipstan.data.logs.columns.choosing import has_times
 from shipstan.data.logs.columns.events import counts_events
 from shipstan.data.logs.draft import Draft
 from shipstan.data.logs.options import LogOptions
-from shipstan.errors import InputError
 
 #: An SFI code, perhaps after the ship's letters. A spreadsheet makes 601.010 into 601.01.
 _SFI = re.compile(r"(?:[^\W\d]\w*[-_/ .])*([1-9]\d\d)(?:[.,-](\d+)((?:[.-]\d+)*))?(?:\s.*)?")
@@ -79,7 +76,7 @@ def _add_unit_column(log: Draft) -> None:
     """Add the unit column that "Ship+Engine" or ``unit_level`` asks for."""
     table, name, level = log.table, log.options.unit_column, log.options.unit_level
     if name and "+" in name and name not in table.columns:
-        parts = [_names(table, table.named(part.strip()).name) for part in name.split("+")]
+        parts = [table.filled_down(table.named(part.strip()).name) for part in name.split("+")]
         joined = [" / ".join(names) if all(names) else "" for names in zip(*parts, strict=True)]
         log.rewrite(name, np.array(joined, object))
     if level:
@@ -88,13 +85,6 @@ def _add_unit_column(log: Draft) -> None:
         codes = log.table.named(name)
         log.settle(unit_column=(name := f"{codes.name}, level {level}"))
         log.rewrite(name, codes.map(lambda code: _leading(code, level), object))
-
-
-def _names(table: Table, header: str) -> np.ndarray:
-    """Repeat each name below itself, if names are written once. Else an empty cell stays so."""
-    with suppress(InputError):
-        return filled_down(table, header)
-    return table.text(header)
 
 
 def _stack_units(log: Draft) -> None:
@@ -150,7 +140,7 @@ def fill_repeated_cells(log: Draft) -> None:
             cells = log.table.text(header)
             log.rewrite(header, np.where(cells == "", cells[source], cells))
     if (unit := log["unit"]) and not all(unit.cells):
-        log.rewrite(unit.name, _names(log.table, unit.name))
+        log.rewrite(unit.name, log.table.filled_down(unit.name))
 
 
 def expand_copies(log: Draft, column: Column) -> None:

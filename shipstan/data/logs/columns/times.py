@@ -212,7 +212,7 @@ def _bounds_units(log: Draft, column: Column) -> bool:
         column.holds == "date",
         column.says("observ|window|entry|exit|censor|since|until"),
     )
-    telling = named or not dated or len(column.values) < np.count_nonzero(column.cells != "")
+    telling = named or not dated or len(column.values) < int((column.cells != "").sum())
     return dated == (log.time.holds == "date") and telling and not _varies(log, column)
 
 
