@@ -325,3 +325,21 @@ def test_columns_that_describe_a_job_raise_no_question(log, header, cells):
     rows = [f"{cell},{100 * n},CM" for n, cell in enumerate(cells.split() * 3, 1)]
     read = log(" / ".join([f"{header},hours,type", *rows]))
     assert (len(read.units), len(read.events)) == (1, 6)
+
+
+@pytest.mark.parametrize("unknown", ["n/a", "#DIV/0!", "about 2"])
+def test_a_first_repair_time_that_is_unknown_leaves_the_others(log, unknown):
+    read = log(f"hours,type,Downtime (h) / 5,CM,{unknown} / 20,CM,3 / 40,CM,1.5")
+    assert list(read.events["downtime"].fillna(-1)) == [-1, 3, 1.5]
+
+
+@pytest.mark.parametrize("unknown", ["n/a", "several"])
+def test_a_first_count_that_is_unknown_does_not_hide_the_counts(log, unknown):
+    with pytest.raises(InputError, match=r"row 2: .*'Count'"):
+        log(f"hours,type,Count / 5,CM,{unknown} / 20,CM,3 / 47,CM,2")
+
+
+@pytest.mark.parametrize("word", ["Condenser failure", "Unplanned repair", "Exchanger fault"])
+def test_a_word_that_says_failure_is_proposed_as_one(log, word):
+    with pytest.raises(InputError, match=f"{word}=failure"):
+        log(f"hours,type / 5,{word}", severities=True)

@@ -17,6 +17,7 @@ from shipstan.errors import suggestion
 
 #: What a question proposes for a word. Any other is proposed as a failure, which is the safe side.
 _LIKELY = {
+    r"(?<!no )(fail|fault|breakdown)|unplan|unsched": "failure",
     r"overh": kinds.OVERHAUL,
     r"ovh|renew|repl|chang|exch": "replacement",
     r"insp|check|test|surv|cond|calib": "check",

@@ -229,7 +229,7 @@ def count(log: Draft, column: Column) -> float:
     if is_quantity(column.name):
         listed = any(other.says(PARTS) for other in log.free)
         return 0 if listed or (log["job"] and not (part and part.says(PARTS))) else usual
-    if usual and not column.first[0].isalpha():
+    if usual and (column.holds == "number" or not column.first[0].isalpha()):
         return usual
     if log["job"] or column.share(numbers.is_whole) < 1:
         return 0
@@ -262,8 +262,10 @@ def _rows_are_periods(log: Draft) -> bool:
 def downtime(log: Draft, column: Column) -> float:
     """Score a column as the time that each repair took."""
     other = column.says(r"cost|plan|estim|sched|mean|cum|start|\bend\b|voyage|code|reason")
-    amounts = column.holds != "date" and column.first[0].isdigit()
-    return 80 + 10 * column.says("down") if column.says(_DOWNTIME) and amounts and not other else 0
+    if other or column.holds == "date" or not column.says(_DOWNTIME):
+        return 0
+    amounts = column.first[0].isdigit() or column.share(lambda cell: cell[0].isdigit()) > 0.5
+    return 0 if not amounts else 90 if column.says("down") else 80
 
 
 def cost(log: Draft, column: Column) -> float:
