@@ -19,7 +19,7 @@ from shipstan import nhpp
 from shipstan.engine import Sampler
 from shipstan.forecast.records import Records
 from shipstan.nhpp import priors
-from shipstan.nhpp.model.parts import fitting, levels
+from shipstan.nhpp.model.parts import fitting, levels, terms
 from shipstan.nhpp.model.parts.dictionaries import KNOCK_ONS, LIVES, Bathtubs
 
 MOST_EVENTS = 400
@@ -112,9 +112,8 @@ def _choice(weights: np.ndarray, rng: np.random.Generator, size: int | None = No
 def _levels(prior: levels.LayerPrior, shape: tuple[int, int], rng: np.random.Generator) -> Any:
     """Draw one layer's levels, in each period of the records and then in the mission."""
     given = levels._settings(prior)
-    start, motion, dispersion = (
-        _choice(given[f"{name}_prior"], rng) for name in ("start", "motion", "dispersion")
-    )
+    sizes = [given[name] for name in ("motions", "starts", "dispersions")]
+    motion, start, dispersion = np.unravel_index(_choice(given["prior"], rng), sizes)
     drift = np.diag(given["up"][motion], 1) + np.diag(given["down"][motion], -1)
     jump, size = given["jump_chance"][motion], given["dispersion"][dispersion]
     step = (1 - jump) * (drift + np.diag(1 - drift.sum(axis=1))) + jump * given["jump"][motion]
@@ -132,18 +131,15 @@ def _curves(dictionary: Bathtubs, series: int, rng: np.random.Generator) -> Call
 
     Each has a mean near 1 on a clock that is restarted after lives of about the given length.
     """
-    starts, rests = (
-        _choice(beliefs.priors[_choice(beliefs.weights, rng)], rng, series)
-        for beliefs in (dictionary.start, dictionary.rest)
-    )
-    numbers = (starts * dictionary.rest.priors.shape[1] + rests)[:, None]
+    beliefs = dictionary.beliefs
+    numbers = _choice(beliefs.priors[_choice(beliefs.weights, rng)], rng, series)[:, None]
     early, fading, _, floor = dictionary.parameters[:, numbers]
     fading = np.take(dictionary.fadings, fading.astype(int)) / 2
     shape = dictionary.shape_of_curve[numbers]
 
     def factor(age: np.ndarray, life: np.ndarray | float) -> np.ndarray:
         lasting = floor + (1 - floor) * shape * (age / life) ** (shape - 1)
-        return early / fading / (1 + age / life / fading) ** 2 + (1 - early) * lasting
+        return 2 * early / fading / (1 + age / life / fading) ** 3 + (1 - early) * lasting
 
     return factor
 
@@ -152,12 +148,9 @@ def _world(units: int, components: int, rng: np.random.Generator) -> list[Hazard
     """Draw each unit's hazards: the NHPP, times every layer of levels, times every curve."""
     world = _nhpp([(0, SPAN)] * units, components, units * 10 ** rng.uniform(0.5, 1.7), rng)
     shape, events = np.exp(world["trend"]), world["events"][:, None]
-    level = np.ones((units, components, 1)) * _levels(levels.OF_A_WHOLE, (1, 1), rng)
-    if components > 1:
-        level *= _levels(levels.OF_A_COMPONENT, (1, components), rng)
-    if units > 1:
-        level *= _levels(levels.OF_A_WHOLE, (units, 1), rng)
-        level *= _levels(levels.OF_A_PART, (units, components), rng)
+    level = np.ones((units, components, 1))
+    for layer in terms.layers(components, pooled=units == 1).values():
+        level = level * _levels(layer.prior, (units if layer.by_unit else 1, layer.width), rng)
     common, life = _curves(LIVES, 1, rng), _curves(LIVES, components, rng)
     repeats, knock_on = _curves(KNOCK_ONS, 1, rng), _curves(KNOCK_ONS, 1, rng)
     renews = rng.random((components, 1)) < priors.REPAIR_RENEWS[components > 1]

@@ -26,6 +26,7 @@ functions {
     for (s in 1 : series) {
       int before = (s - 1) * clocks;
       matrix[curves, clocks] own = rep_matrix(col(stated, statement[s]), clocks)
+                                   + rep_matrix(log(segment(clock_prior, before + 1, clocks))', curves)
                                    - log1p(steepness * segment(renewing, before + 1, clocks));
       for (k in 1 : clocks) {
         int first = first_age[before + k];
@@ -35,11 +36,11 @@ functions {
         }
       }
       log_scale += max(own);
-      own = diag_post_multiply(exp(own - max(own)), segment(clock_prior, before + 1, clocks));
+      own = exp(fmax(own - max(own), -200));
       likelihood[ : , before + 1 : before + clocks] = own;
       on_any_clock[ : , s] = own * rep_vector(1, clocks);
     }
-    matrix[beliefs, series] evidence = priors * on_any_clock + 1e-300;
+    matrix[beliefs, series] evidence = priors * on_any_clock;
     vector[beliefs] log_weight = log(hyperprior) + log(evidence) * rep_vector(1, series);
 
     // Each series' prior is what all the others say, and is divided by its own evidence.

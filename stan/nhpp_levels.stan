@@ -45,9 +45,9 @@ functions {
     vector[rows(events)] best = likeliest(events, expected, log_levels);
     vector[rows(events)] mean_ratio = expected ./ dispersion;
     vector[rows(events)] peak = events .* log(best) - (events + dispersion) .* log1p(mean_ratio .* best);
-    return exp(append_col(events, -peak) * append_col(log_levels, rep_vector(1, rows(log_levels)))'
-               - diag_pre_multiply(events + dispersion, log(1 + mean_ratio * exp(log_levels'))))
-           + 1e-100;
+    return exp(fmax(append_col(events, -peak) * append_col(log_levels, rep_vector(1, rows(log_levels)))'
+                    - diag_pre_multiply(events + dispersion, log(1 + mean_ratio * exp(log_levels'))),
+                    -200));
   }
 
   /** Return the log Bayes factor of each dispersion and start, for each motion in turn. */

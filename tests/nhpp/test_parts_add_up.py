@@ -137,8 +137,8 @@ def work_orders():
 def test_ten_years_of_spares_do_not_run_away(work_orders):
     row = work_orders.table("shared_store").iloc[0]
     # The fleet's mean rate gives 340, and one ship's pump has lately been far worse.
-    assert 340 < row["expected_events"] < 1.5 * 340
-    assert row["spares"] < 2.5 * 340
+    assert row["expected_events"] == pytest.approx(340, rel=0.2)
+    assert row["spares"] < 1.6 * 340 and row["kit"] < 2.5 * 340
 
 
 def test_the_shipped_pump_that_went_bad_is_named(work_orders):

@@ -104,7 +104,7 @@ class Bathtubs(Dictionary):
     def shapes(self, readings: np.ndarray, scales: np.ndarray) -> np.ndarray:
         fading, oldest = self._fadings(scales)[:, None], scales[:, 2, None, None]
         age, power = readings[:, None], self.weibull_shapes - 1
-        return np.dstack([np.minimum(age / oldest, 1) ** power, (1 + age / fading) ** -2.0])
+        return np.dstack([np.minimum(age / oldest, 1) ** power, (1 + age / fading) ** -3.0])
 
     def curves(self, curve: np.ndarray, scales: np.ndarray, means: np.ndarray) -> Bathtub:
         """Return some curves by their numbers, given their series' scales and shapes' means."""
@@ -170,13 +170,13 @@ class PowerLaws(Dictionary):
 
 
 LIVES = Bathtubs(
-    early_shares=(0.05, 0.12, 0.25, 0.45),
-    fadings=(1 / 500, 1 / 100, 1 / 25, 1 / 6),
+    early_shares=(0.06, 0.15, 0.27, 0.42, 0.6, 0.88),
+    fadings=(1 / 250, 1 / 80, 1 / 27, 1 / 9, 1 / 3),
     weibull_shapes=(1.5, 2, 2.5, 3, 3.6, 4.4, 5.5, 7, 10),
     floors=(0.005, 0.1, 0.35, 0.7),
 )
 KNOCK_ONS = Bathtubs(
-    early_shares=(0.03, 0.07, 0.13, 0.2, 0.3, 0.45, 0.65),
-    fadings=(1 / 3000, 1 / 800, 1 / 200, 1 / 50, 1 / 12, 1 / 3),
+    early_shares=(0.03, 0.07, 0.13, 0.2, 0.28, 0.36, 0.45, 0.55, 0.67),
+    fadings=(1 / 1500, 1 / 550, 1 / 200, 1 / 80, 1 / 30, 1 / 12, 1 / 4, 2 / 3),
 )
 SEASONS = Seasons()

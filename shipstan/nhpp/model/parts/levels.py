@@ -32,7 +32,7 @@ MOTIONS = np.array([(*drift, jump) for drift, jump in product(DRIFTS, JUMP_CHANC
 _STEPS = 16
 #: A layer's setting is learned from at most this many series. One with no more than the second
 #: number's weight is then left out.
-_WEIGHED, _SLIGHT = 300, 0.003
+_WEIGHED, _SLIGHT = 200, 0.003
 
 
 class LayerPrior(NamedTuple):
@@ -46,6 +46,20 @@ class LayerPrior(NamedTuple):
     #: The deviations of the log level after a jump, below zero and above.
     fall: float
     rise: float
+    #: The weight of each of ``DRIFTS``.
+    drifts: tuple[float, ...] = tuple(DRIFTS.values())
+
+    def standing_for(self, finer: "LayerPrior") -> "LayerPrior":
+        """Return the prior of a layer that the records cannot tell from a finer one.
+
+        It drifts and jumps as much as whichever of the two does so more.
+        """
+
+        def of_greater(first: tuple[float, ...], second: tuple[float, ...]) -> tuple[float, ...]:
+            return tuple(np.diff(_shares([first, second]).cumsum(axis=1).prod(axis=0), prepend=0))
+
+        jumps, drifts = of_greater(self.jumps, finer.jumps), of_greater(self.drifts, finer.drifts)
+        return finer._replace(starts=self.starts, jumps=jumps, drifts=drifts)
 
     @property
     def after_a_jump(self) -> np.ndarray:
@@ -71,7 +85,7 @@ _ALIKE = ((0.01, 0.005, 0.0), 4), ((0.8, 0.03, 0.0), 1)
 #: A part goes bad more readily than a whole unit or fleet, and only a component is ever cured.
 OF_A_PART = LayerPrior(_DIFFER, (1, 4, 0.4), fall=2.2, rise=1.8)
 OF_A_COMPONENT = LayerPrior(_ALIKE, (3, 1.5, 0.15), fall=2.4, rise=1.5)
-OF_A_WHOLE = LayerPrior(_ALIKE, (3, 1.2, 0.12), fall=1.0, rise=1.4)
+OF_A_WHOLE = LayerPrior(_ALIKE, (3, 1.2, 0.12), fall=1.0, rise=1.2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +181,7 @@ class LevelFitter:
 
 
 def _sample(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return an order of some series that puts a sample first, and how many each of those stands for.
+    """Return an order of some series that puts a sample first, and the weights in that sample.
 
     The sample is systematic, with chances in proportion to size. It holds all if they are few.
     """
@@ -198,7 +212,7 @@ def _settings(prior: LayerPrior) -> dict[str, Any]:
         + absent * np.eye(size)[0]
         for (sd, outlier, absent), _ in starts
     ]
-    weights = [*DRIFTS.values()], prior.jumps, [w for _, w in starts], [*DISPERSIONS.values()]
+    weights: Any = prior.drifts, prior.jumps, [w for _, w in starts], [*DISPERSIONS.values()]
     return {
         "periods": len(_DOUBLINGS),
         "length": _DOUBLINGS + 2,

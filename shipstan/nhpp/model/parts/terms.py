@@ -18,6 +18,13 @@ _SEASON_NEEDS = 1.5 * YEAR
 #: A failure that a sister's brought on need not bring on that sister's in its turn. So the fit
 #: learns for what share of a part's mean gap its repair leaves it unaffected by its sisters.
 _PAUSES = (0, 1 / 100, 1 / 20)
+#: The name and prior of each layer of levels, by whether it differs between units and by mode.
+_LAYERS = {
+    (False, False): ("fleet", OF_A_WHOLE),
+    (False, True): ("component", OF_A_COMPONENT),
+    (True, False): ("unit", OF_A_WHOLE),
+    (True, True): ("part", OF_A_PART),
+}
 
 
 def terms(history: History, *, pooled: bool) -> dict[str, Curves | Levels]:
@@ -49,14 +56,17 @@ def terms(history: History, *, pooled: bool) -> dict[str, Curves | Levels]:
         found["common_season"] = Curves(SEASONS, 0 * each)
         if len(each) > 1:
             found["season"] = Curves(SEASONS, each)
-    found["fleet"] = Levels(0 * each, False, OF_A_WHOLE)
-    if len(each) > 1:
-        found["component"] = Levels(each, False, OF_A_COMPONENT)
-    if not pooled:
-        found["unit"] = Levels(0 * each, True, OF_A_WHOLE)
-    if not pooled and len(each) > 1:
-        found["part"] = Levels(each, True, OF_A_PART)
-    return found
+    return found | layers(len(each), pooled=pooled)
+
+
+def layers(modes: int, *, pooled: bool) -> dict[str, Levels]:
+    """Return the levels. With one mode, or units that are alike, a layer stands for several."""
+    found: dict[tuple[bool, bool], Levels] = {}
+    for (by_unit, by_mode), (_, prior) in _LAYERS.items():
+        key = by_unit and not pooled, by_mode and modes > 1
+        prior = found[key].prior.standing_for(prior) if key in found else prior
+        found[key] = Levels(np.arange(modes) * key[1], key[0], prior)
+    return {_LAYERS[key][0]: layer for key, layer in found.items()}
 
 
 def _life(history: History) -> Curves:
