@@ -15,7 +15,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from shipstan.engine import progress
-from shipstan.engine.interface import SAMPLER_STATS, Job, RawDraws
+from shipstan.engine.interface import SAMPLER_STATS, Evaluate, Job, RawDraws
 from shipstan.engine.programs import Program, cache_folder, cache_path
 from shipstan.engine.settings import Sampler, Tuning
 from shipstan.errors import EngineError
@@ -41,11 +41,14 @@ class CmdStanEngine:
     def load(self, program: Program, data: Mapping[str, Any]) -> Callable[[Job], RawDraws]:
         return partial(_sample, compiled(program), program, data)
 
-    def evaluate(self, program: Program, data: Mapping[str, Any]) -> np.ndarray:
-        once = Job(Sampler.model_construct(chains=1, draws=1), Tuning(warmup=0))
-        with progress.hidden():
-            (found,) = self.load(program, data)(once).variables.values()
-        return np.asarray(found[0, 0])
+    def function(self, program: Program) -> Evaluate:
+        def evaluate(data: Mapping[str, Any]) -> np.ndarray:
+            once = Job(Sampler.model_construct(chains=1, draws=1), Tuning(warmup=0))
+            with progress.hidden():
+                (found,) = self.load(program, data)(once).variables.values()
+            return np.asarray(found[0, 0])
+
+        return evaluate
 
 
 def compiled(program: Program) -> Path:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from shipstan.engine import progress
-from shipstan.engine.interface import SAMPLER_STATS, Job, RawDraws
+from shipstan.engine.interface import SAMPLER_STATS, Evaluate, Job, RawDraws
 from shipstan.engine.programs import Program, cache_path
 from shipstan.errors import EngineError
 
@@ -42,12 +42,12 @@ class EmbeddedEngine:
         with _as_engine_error(program):
             return partial(_sample, build(program, data), program)
 
-    def evaluate(self, program: Program, data: Mapping[str, Any]) -> np.ndarray:
+    def function(self, program: Program) -> Evaluate:
         # Calling the function spares stanli from naming each of what may be millions of values.
         import stanli
 
-        with _as_engine_error(program):
-            return np.asarray(stanli.Function(program.name, mir=_translated(program))(data))
+        function = stanli.Function(program.name, mir=_translated(program))
+        return _as_engine_error(program)(function.__call__)
 
 
 def build(program: Program, data: Mapping[str, Any]) -> Any:

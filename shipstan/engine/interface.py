@@ -9,6 +9,7 @@ import numpy as np
 from shipstan.engine.programs import Program
 from shipstan.engine.settings import Sampler, Tuning, available_cores
 
+Evaluate = Callable[[Mapping[str, Any]], np.ndarray]
 #: Stan's sampler columns, in Stan's order, with the names and types that ArviZ gives them.
 SAMPLER_STATS: dict[str, tuple[str, type]] = {
     "lp__": ("lp", float),
@@ -69,8 +70,8 @@ class Engine(Protocol):
     def load(self, program: Program, data: Mapping[str, Any]) -> Callable[[Job], RawDraws]:
         """Return what runs NUTS on these data. A failure is an EngineError with Stan's message."""
 
-    def evaluate(self, program: Program, data: Mapping[str, Any]) -> np.ndarray:
-        """Return the one generated quantity of a program that has no parameters.
+    def function(self, program: Program) -> Evaluate:
+        """Return what gives the one generated quantity of a program that has no parameters.
 
         The program gets it by applying the function that has its name to all its data.
         """

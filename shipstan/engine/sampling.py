@@ -13,7 +13,7 @@ from shipstan._version import __version__
 from shipstan.engine.cmdstan import CmdStanEngine
 from shipstan.engine.diagnostics import shortfall
 from shipstan.engine.embedded import EmbeddedEngine
-from shipstan.engine.interface import SAMPLER_STATS, Engine, Job, RawDraws
+from shipstan.engine.interface import SAMPLER_STATS, Engine, Evaluate, Job, RawDraws
 from shipstan.engine.posterior import Posterior, Run, Transitions
 from shipstan.engine.programs import Program
 from shipstan.engine.settings import Sampler, Tuning
@@ -38,9 +38,9 @@ def choose_engine(name: str) -> Engine:
     return ENGINES[name]
 
 
-def evaluate(program: str, data: Mapping[str, Any], sampler: Sampler) -> np.ndarray:
-    """Return the one generated quantity of a shipped program that has no parameters."""
-    return choose_engine(sampler.engine).evaluate(Program.named(program), data)
+def evaluator(program: str, sampler: Sampler) -> Evaluate:
+    """Return what gives the one generated quantity of a shipped program that has no parameters."""
+    return choose_engine(sampler.engine).function(Program.named(program))
 
 
 def sample_well(

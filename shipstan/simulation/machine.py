@@ -9,7 +9,7 @@ part that has condition readings adds the rate at which it passes its limit.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -24,7 +24,7 @@ from shipstan.simulation.patterns import Patterns
 class Bathtub:
     """A factor on a rate at some age: early failures, a floor and a Weibull hazard.
 
-    early / (1 + age / fading)^2  +  floor  +  wear * min(age / reach, 1)^(shape - 1)
+    early / (1 + age / fading)^3  +  floor  +  wear * min(age / reach, 1)^(shape - 1)
     """
 
     early: np.ndarray
@@ -35,7 +35,11 @@ class Bathtub:
     reach: np.ndarray
 
     def __getitem__(self, index: Any) -> "Bathtub":
-        return Bathtub(*(getattr(self, each.name)[index] for each in fields(self)))
+        return Bathtub(*(values[index] for values in self.parameters))
+
+    @property
+    def parameters(self) -> tuple[np.ndarray, ...]:
+        return self.early, self.fading, self.floor, self.wear, self.shape, self.reach
 
     @cached_property
     def is_flat(self) -> np.ndarray:
@@ -45,6 +49,10 @@ class Bathtub:
     def wears(self) -> np.ndarray:
         return (self.wear > 0) & (self.shape > 1)
 
+    @cached_property
+    def fading_rate(self) -> np.ndarray:
+        return (self.early > 0) / self.fading
+
     def mean(self, age: np.ndarray, length: ArrayLike, rows: Any = slice(None)) -> np.ndarray:
         """Return the mean from an age over a further time, in some draws."""
         return self.mean_early(age, length, rows) + self.mean_lasting(age, length, rows)
@@ -52,18 +60,15 @@ class Bathtub:
     def mean_early(self, age: np.ndarray, length: ArrayLike, rows: Any = slice(None)) -> np.ndarray:
         """Return the part of ``mean`` that early failures make."""
         first = 1 + age / (fading := self.fading[rows])
-        return self.early[rows] / (first * (first + length / fading))
+        last = first + length / fading
+        return self.early[rows] * (1 / first + 1 / last) / (2 * first * last)
 
     def mean_lasting(
         self, age: np.ndarray, length: ArrayLike, rows: Any = slice(None)
     ) -> np.ndarray:
         """Return the part of ``mean`` that the floor and the Weibull hazard make."""
-        curve = self.floor[rows], self.wear[rows], self.shape[rows], self.reach[rows]
-        floor, *each = np.broadcast_arrays(*curve, age, length)
-        found, worn = floor.copy(), each[0] > 0
-        wear, shape, reach, age, length = (values[worn] for values in each)
-        found[worn] += wear * mean_power(age, length, shape, reach)
-        return found
+        power = mean_power(age, length, self.shape[rows], self.reach[rows])
+        return self.floor[rows] + self.wear[rows] * power
 
 
 @quiet
@@ -85,25 +90,28 @@ class Clocks:
     #: Whether the cause sets the clock to zero, and whether it sets it to infinity.
     restarts: np.ndarray
     clears: np.ndarray
-    #: Whether a stop may move a clock, shaped (clock, mode, the mode that leads the stop).
-    movers: np.ndarray
+    #: Whether a stop may move a clock, as a sparse table of (clock and mode, the stop's lead).
+    movers: Any
 
 
-@dataclass(frozen=True)
-class ClockedCurve:
-    """A curve, the number of the clock that it runs on, and that clock's present reading."""
+class ClockedCurves(NamedTuple):
+    """The curves that are not flat, in one list that is in order of draw and then of mode."""
 
-    curve: Bathtub
+    draw: np.ndarray
+    mode: np.ndarray
+    #: The number of each one's term in the model, and that of the clock which it runs on.
+    term: np.ndarray
     clock: np.ndarray
+    curve: Bathtub
+    #: The clock's present reading, and whether that is known. If the clock was started before the
+    #: records, it is a lower bound. The factor is then at least 1, and has no early failures.
     age: np.ndarray
-    #: False where the clock was started before the records, so that ``age`` is a lower bound. The
-    #: factor is then at least 1, and has no early failures.
     known: np.ndarray
     #: The mean that the curve has lately had in the unit's records, or NaN if it has no records.
     recorded: np.ndarray
 
-    def of_draws(self, rows: np.ndarray) -> "ClockedCurve":
-        return ClockedCurve(*(getattr(self, each.name)[rows] for each in fields(self)))
+    def where(self, chosen: np.ndarray) -> "ClockedCurves":
+        return self._make(values[chosen] for values in self)
 
 
 @dataclass(frozen=True)
@@ -180,7 +188,7 @@ class Machine:
     steady_rate: Callable[[float, float], np.ndarray]
     #: The ages at which the steady rate jumps.
     steps: np.ndarray
-    curves: Sequence[ClockedCurve]
+    curves: ClockedCurves
     clocks: Clocks
     planned: Sequence[PlannedJob]
     patterns: Patterns
@@ -197,9 +205,11 @@ class Machine:
         if times == 1:
             return self
         rows = np.tile(np.arange(self.draws), times)
+        turn, listed = np.divmod(np.arange(times * len(self.curves.draw)), len(self.curves.draw))
+        curves = self.curves.where(listed)
         return replace(
             self,
             draws=len(rows),
             steady_rate=lambda start, end: self.steady_rate(start, end)[rows],
-            curves=[each.of_draws(rows) for each in self.curves],
+            curves=curves._replace(draw=curves.draw + turn * self.draws),
         )

@@ -12,7 +12,7 @@ class RunningWear:
     def __init__(self, machine: Machine, forecast: np.ndarray) -> None:
         """Keep the parts whose wear may lead a stop which is ``forecast``."""
         self._parts = [part for part in machine.measured if forecast[part.mode]]
-        self._mode, self._seed = np.array([p.mode for p in self._parts], int), machine.seed + 1
+        self.modes, self._seed = np.array([p.mode for p in self._parts], int), machine.seed + 1
         #: The unit's age when each part was fitted, or NaN while it is in its present life.
         self._fitted = np.full((machine.draws, len(self._parts)), np.nan)
         #: Each part's share of its mode's rate in the latest step.
@@ -22,21 +22,26 @@ class RunningWear:
         self.movers = np.any([np.zeros_like(forecast), *(p.movers for p in self._parts)], axis=0)
 
     def add_to(
-        self, rate: np.ndarray, rows: np.ndarray, now: np.ndarray, length: np.ndarray
+        self,
+        rate: np.ndarray,
+        where: np.ndarray,
+        rows: np.ndarray,
+        now: np.ndarray,
+        length: np.ndarray,
     ) -> None:
-        """Add the mean wear over a step to some futures' rates, which are shaped (future, mode)."""
+        """Add the mean wear over a step to the rates at ``where``, shaped (future, part)."""
         own = np.zeros((len(rows), len(self._parts)))
         for place, part in enumerate(self._parts):
             own[:, place] = part.present.at(rows, now)
             age = now - self._fitted[rows, place]
             if len(new := np.flatnonzero(~np.isnan(age))):
                 own[new, place] = part.when_new.mean(rows[new], age[new], length[new])
-            rate[:, part.mode] += own[:, place]
-        self._shares[rows] = own / (rate[:, self._mode] + 1e-300)
+            rate[where[:, place]] += own[:, place]
+        self._shares[rows] = own / (rate[where] + 1e-300)
 
     def longest_step(self, rows: np.ndarray, simulated: np.ndarray) -> np.ndarray:
         """Return the step that follows the wear of renewed parts, whose stops are ``simulated``."""
-        followed = simulated[:, self._mode] & ~np.isnan(self._fitted[rows])
+        followed = simulated & ~np.isnan(self._fitted[rows])
         steps = np.where(followed, [part.step for part in self._parts], np.inf)
         return np.asarray(steps.min(axis=1, initial=np.inf))
 
@@ -46,8 +51,8 @@ class RunningWear:
         Of several like parts, a repair ends the life of the one whose wear brought it on, if any.
         """
         self._causes[rows] += 1
-        for mode in np.unique(self._mode):
-            like = np.flatnonzero(self._mode == mode)
+        for mode in np.unique(self.modes):
+            like = np.flatnonzero(self.modes == mode)
             part, own = self._parts[like[0]], np.ix_(rows, like)
             point = uniform(self._seed, rows, self._causes[rows])[:, None]
             culprit = np.sum(self._shares[own].cumsum(axis=1) < point, axis=1, keepdims=True)

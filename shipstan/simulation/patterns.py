@@ -4,8 +4,8 @@ A stop is led by one mode, and then copies the events of a recorded stop that th
 events that came together go on doing so. A class is one of the log's words on one component.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -52,14 +52,14 @@ class Patterns:
         """Average values shaped (pattern, ...) over the stops that each mode leads."""
         return self.chances @ values.astype(float)
 
-    def draw(self, lead: np.ndarray, uniform: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-        """Draw a pattern for each stop from among those allowed, given the mode that leads it."""
-        firsts, pattern, chance = self._entries
-        ends = np.cumsum(chance * allowed[pattern])
-        bounds = np.r_[0, ends][firsts]
-        place = bounds[lead] + uniform * (bounds[lead + 1] - bounds[lead])
-        return pattern[np.minimum(np.searchsorted(ends, place, "right"), firsts[lead + 1] - 1)]
+    def sampler(self, allowed: np.ndarray) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        """Return what draws allowed patterns, given each stop's lead and a uniform number."""
+        firsts, pattern = self.chances.indptr, self.chances.indices
+        ends = np.cumsum(self.chances.data * allowed[pattern])
+        bounds = np.append(0, ends)[firsts]
 
-    @cached_property
-    def _entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return self.chances.indptr, self.chances.indices, self.chances.data
+        def draw(lead: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+            place = bounds[lead] + uniform * (bounds[lead + 1] - bounds[lead])
+            return pattern[np.minimum(ends.searchsorted(place, "right"), firsts[lead + 1] - 1)]
+
+        return draw

@@ -6,7 +6,7 @@ from itertools import islice, tee
 
 import numpy as np
 
-from shipstan.simulation.futures import Departure, simulate
+from shipstan.simulation.futures import Departure, Futures
 from shipstan.simulation.hazards import HazardTable
 from shipstan.simulation.simulated import MOST_CELLS, TABULATED, Simulated
 
@@ -19,12 +19,11 @@ class SharedRun:
         self._machine = machine = process.unit.machine()
         self._times, quiet = machine.gap * TABULATED, self._holding(process)
         self._modes = np.flatnonzero(machine.patterns.mean(quiet))
-        departure, ages = process.given or Departure(process.age), process.age + self._times
-        cells = islice(simulate(machine, departure, ages, quiet, quiet_mission=True), MOST_CELLS)
-        rates = (
-            (cell.end - process.age, (cell.simulated + cell.integrated)[:, self._modes])
-            for cell in cells
+        futures = Futures(
+            machine, process.given or Departure(process.age), quiet, quiet_mission=True
         )
+        cells = islice(futures.cells(self._times), MOST_CELLS)
+        rates = ((end - process.age, integral[:, self._modes]) for end, integral in cells)
         # A copy of this starts from the first cell, and simulates only those not yet reached.
         (self._cells,) = tee(rates, 1)
 

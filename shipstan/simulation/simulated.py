@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import islice
 from typing import Any, ClassVar, Protocol, Self, TypeVar
 
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from shipstan.simulation.counts import CountLaw
 from shipstan.simulation.curves import quiet
-from shipstan.simulation.futures import Cell, Departure, simulate
+from shipstan.simulation.futures import Departure, Futures
 from shipstan.simulation.hazards import SPENT, HazardTable
 from shipstan.simulation.machine import Machine
 from shipstan.simulation.patterns import Patterns
@@ -20,10 +20,8 @@ from shipstan.simulation.process import Process, as_times, thinning
 T = TypeVar("T")
 #: The futures that a count is worked out from, unless the process was thinned.
 FUTURES = 2000
-#: A count simulates at least this many stops, so that it knows which events come together.
+#: A count simulates this many stops of several events, so that it knows which events come together.
 _COUNTED = 30
-#: The rate at an instant varies from one future to the next, so each draw averages this many.
-_RATE_REPEATS = 2
 #: Times at which the hazard is tabulated, in usual gaps between stops. It is extrapolated beyond
 #: the last, or beyond so many cells where planned jobs are many.
 TABULATED, MOST_CELLS = 2.0 ** np.r_[-18:-7:3, -7:-4, -4:4:0.5, 4:10, 10:40:3], 400
@@ -51,7 +49,7 @@ class _Tally:
 
     patterns: Patterns
     seed: int
-    #: As in ``Cell``.
+    #: As ``Futures.split`` gives them.
     simulated: np.ndarray
     integrated: np.ndarray
     #: The simulated stops, as a sparse table shaped (future, pattern).
@@ -59,23 +57,19 @@ class _Tally:
     replaced: np.ndarray
 
     @staticmethod
-    def of(machine: Machine, cells: Iterator[Cell]) -> "_Tally":
+    def of(machine: Machine, departure: Departure, forecast: np.ndarray, time: float) -> "_Tally":
         from scipy.sparse import csr_array
 
-        size, patterns = machine.draws, machine.patterns
-        simulated, integrated = np.zeros((2, size, patterns.chances.shape[0]))
-        stops = [(np.empty(0, int),) * 3]
-        replaced = np.zeros((size, len(machine.by_age)), int)
-        for cell in cells:
-            replaced += cell.replaced
-            simulated += cell.simulated
-            integrated += cell.integrated
-            stops += cell.stops
-        future, _, pattern = map(np.concatenate, zip(*stops, strict=True))
-        table = csr_array(
-            (np.ones(len(future)), (future, pattern)), (size, patterns.events.shape[0])
-        )
-        return _Tally(patterns, machine.seed, simulated, integrated, table, replaced)
+        patterns = machine.patterns
+        together = forecast & (patterns.events.sum(axis=1) > 1)
+        futures = Futures(machine, departure, forecast, counted=together, to_count=_COUNTED)
+        integral = np.zeros((machine.draws, patterns.chances.shape[0]))
+        for _, more in futures.cells(np.array([time])):
+            integral += more
+        stops = zip((np.empty(0, int),) * 3, *futures.stops, strict=True)
+        future, _, pattern = map(np.concatenate, stops)
+        table = csr_array((np.ones(len(future)), (future, pattern)), (machine.draws, len(forecast)))
+        return _Tally(patterns, machine.seed, *futures.split(integral), table, futures.replaced)
 
     def law(self, held: np.ndarray) -> CountLaw:
         """Return the law of the events in each column, given those that each pattern holds."""
@@ -93,8 +87,25 @@ class _Tally:
 def _tally(unit: UnitModel, age: float, time: float, repeats: int) -> _Tally:
     """Simulate a period once, for every component and kind that is then asked about."""
     machine = unit.machine().repeated(repeats)
-    every, end = np.ones(machine.patterns.events.shape[0], bool), np.array([age + time])
-    return _Tally.of(machine, simulate(machine, Departure(age), end, every, counted=_COUNTED))
+    return _Tally.of(machine, Departure(age), np.ones(machine.patterns.events.shape[0], bool), time)
+
+
+def _curves(
+    unit: UnitModel, leaves: Departure | float, column: tuple[int, ...], given: tuple[float, ...]
+) -> np.ndarray:
+    """Return each column's events expected by some times, and their rate then."""
+    machine = unit.machine()
+    departure = leaves if isinstance(leaves, Departure) else Departure(leaves)
+    held = machine.patterns.held(np.array(column), max(*column, 0) + 1)
+    step = 1e-3 * np.maximum(given, machine.gap / 100)
+    times, events = np.r_[given, given + step], machine.patterns.mean(held)
+    so_far = np.zeros((machine.draws, held.shape[1]))
+    total = np.zeros((len(so_far), len(times), held.shape[1]))
+    for end, integral in Futures(machine, departure, held.sum(axis=1) > 0).cells(times):
+        so_far += integral @ events
+        total[:, departure.age + times == end] = so_far[:, None]
+    before, after = np.split(total, 2, axis=1)
+    return np.stack([before, (after - before) / step[:, None]])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -102,8 +113,10 @@ class Simulated(Process):
     """Some of a unit's events. ``curve`` is only their mean power law."""
 
     unit: UnitModel
-    #: For each class, the column that its events are counted in, or -1.
+    #: For each class, the column that its events are counted in, or -1. The classes are each
+    #: component's kinds in turn.
     column: np.ndarray
+    kinds: int = 1
     #: What is known beyond the records, if anything.
     given: Departure | None = None
     #: The futures that counts are worked out from.
@@ -136,10 +149,10 @@ class Simulated(Process):
         if len(times) == 1:
             each = self.count_law(times[0]).unplanned
             return self._shaped(each.reshape(-1, self.draws).mean(axis=0), time)
-        return self._shaped(self._curves(tuple(times))[0], time)
+        return self._shaped(self._curves(times)[0], time)
 
     def event_rate(self, time: ArrayLike) -> Any:
-        return self._shaped(self._curves(tuple(as_times(time)[0]))[1], time)
+        return self._shaped(self._curves(as_times(time)[0])[1], time)
 
     def count_law(self, time: float) -> CountLaw:
         return self.count_laws(float(as_times(time)[0, 0]), 1)[:, 0]
@@ -162,17 +175,18 @@ class Simulated(Process):
     @quiet
     def event_times(self, events: int, samples: int | None = None) -> np.ndarray:
         repeats, gap = -(-(samples or self.futures) // self.draws), self.unit.machine().gap
-        machine, cells = self._run(gap * TABULATED[TABULATED > 0.05], repeats, counted=events)
-        times, found = np.full((machine.draws, events), np.inf), np.zeros(machine.draws, int)
-        for cell in islice(cells, 10 * MOST_CELLS):
-            for rows, ages, pattern in cell.stops:
+        futures = self._futures(repeats, counted=self._held > 0, to_count=events)
+        times = np.full((futures.machine.draws, events), np.inf)
+        found = np.zeros(len(times), int)
+        for _ in islice(futures.cells(gap * TABULATED[TABULATED > 0.05]), 10 * MOST_CELLS):
+            for rows, ages, pattern in futures.stops:
                 more = self._held[pattern].astype(int)
                 within = np.arange(events) - found[rows, None]
                 fresh = (within >= 0) & (within < more[:, None])
                 times[rows] = np.where(fresh, ages[:, None] - self.age, times[rows])
                 found[rows] += more
-            cell.wanted[:] = found < events
-            if not cell.wanted.any():
+            futures.stops, futures.wanted = [], found < events
+            if not futures.wanted.any():
                 break
         return times[:samples]
 
@@ -218,13 +232,12 @@ class Simulated(Process):
         repeats = max(1, self.futures // self.draws)
         if self.given is None:
             return self.unit.cached(_tally, self.age, time, repeats)
-        return _Tally.of(*self._run(np.array([time]), repeats, counted=_COUNTED))
+        return _Tally.of(self.unit.machine().repeated(repeats), self.given, self._held > 0, time)
 
-    def _run(
-        self, times: np.ndarray, repeats: int = 1, **how: Any
-    ) -> tuple[Machine, Iterator[Cell]]:
-        machine, ages = self.unit.machine().repeated(repeats), self.age + times
-        return machine, simulate(machine, self._departure, ages, self._held > 0, **how)
+    def _futures(self, repeats: int = 1, **how: Any) -> Futures:
+        return Futures(
+            self.unit.machine().repeated(repeats), self._departure, self._held > 0, **how
+        )
 
     @cached_property
     def _renewed(self) -> "Simulated":
@@ -235,30 +248,21 @@ class Simulated(Process):
         times = self.unit.machine().gap * TABULATED
 
         def points() -> Iterator[tuple[float, np.ndarray]]:
-            machine, cells = self._run(times, quiet_mission=True)
-            holding, hazard = machine.patterns.mean(self._held > 0), np.zeros(machine.draws)
-            for cell in islice(cells, MOST_CELLS):
-                hazard = hazard + (cell.simulated + cell.integrated) @ holding
-                cell.wanted[:] = hazard < SPENT
-                yield cell.end - self.age, hazard
-            yield (cell.end - self.age) * 1e6, hazard * 1e6
+            futures = self._futures(quiet_mission=True)
+            holding, hazard = futures.machine.patterns.mean(self._held > 0), np.zeros(self.draws)
+            for end, integral in islice(futures.cells(times), MOST_CELLS):
+                hazard = hazard + integral @ holding
+                futures.wanted = hazard < SPENT
+                yield end - self.age, hazard
+            yield (end - self.age) * 1e6, hazard * 1e6
 
         return HazardTable(points, self.draws, times[0] / 2)
 
-    @cached_property
-    def _curves(self) -> Callable[[tuple[float, ...]], list[np.ndarray]]:
-        """Returns the events expected by some times, and their rate then."""
-
-        def made(given: tuple[float, ...]) -> list[np.ndarray]:
-            step = 1e-3 * np.maximum(given, self.unit.machine().gap / 100)
-            times, so_far = np.r_[given, given + step], np.zeros(self.draws)
-            machine, cells = self._run(times, _RATE_REPEATS)
-            events, total = machine.patterns.mean(self._held), np.zeros((self.draws, len(times)))
-            for cell in cells:
-                more = (cell.simulated + cell.integrated) @ events
-                so_far = so_far + more.reshape(_RATE_REPEATS, -1).mean(axis=0)
-                total[:, self.age + times == cell.end] = so_far[:, None]
-            before, after = np.split(total, 2, axis=1)
-            return [before, (after - before) / step]
-
-        return lru_cache(1)(made)
+    def _curves(self, times: np.ndarray) -> np.ndarray:
+        """Return the events expected by some times, and their rate then, as (2, draw, time)."""
+        kinds = self.column.reshape(-1, self.kinds) >= 0
+        # The other kinds of event on the same components are tallied too, for other questions.
+        column = np.where(kinds.any(axis=1, keepdims=True), np.arange(self.kinds), -1)
+        asked = self._departure if self.given else self.age, tuple(column.flat), tuple(times)
+        found: np.ndarray = self.unit.cached(_curves, *asked)
+        return found @ kinds.max(axis=0)[: found.shape[-1]]

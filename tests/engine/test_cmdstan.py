@@ -89,4 +89,4 @@ def test_a_program_with_no_parameters_is_run_for_one_draw(monkeypatch):
         return RawDraws({"sums": np.full(shape, 3.0)}, {}, {}, None)
 
     monkeypatch.setattr(cmdstan.CmdStanEngine, "load", lambda *_: run)
-    assert cmdstan.CmdStanEngine().evaluate(Program("sums", ""), {}).tolist() == [3, 3]
+    assert cmdstan.CmdStanEngine().function(Program("sums", ""))({}).tolist() == [3, 3]

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from shipstan.engine import Program, Sampler, evaluate
+from shipstan.engine import Program, Sampler, evaluator
 from shipstan.engine.embedded import build
 
 EMBEDDED = Sampler(engine="embedded")
@@ -65,7 +65,7 @@ def summed_curves(data):
     given |= {name: data[name].ravel() for name in ("clock_prior", "renewing")}
     given["priors"] = np.kron(data["start_priors"], data["rest_priors"])
     given["hyperprior"] = np.kron(data["start_chances"], data["rest_chances"])
-    found = evaluate("nhpp_curves", given | {"curves": 6, "beliefs": 6}, EMBEDDED)
+    found = evaluator("nhpp_curves", EMBEDDED)(given | {"curves": 6, "beliefs": 6})
     return found[0], found[1:25].reshape(3, 2, 4), found[25:].reshape(3, 2, 6)
 
 
@@ -148,7 +148,7 @@ def summed_levels(data):
     priors = (data[f"{name}_prior"] for name in ("motion", "start", "dispersion"))
     given |= {"prior": np.einsum("m,s,d->msd", *priors).ravel(), "slight": 0.003}
     given |= {"weighed": 3}
-    found = evaluate("nhpp_levels", given, EMBEDDED)
+    found = evaluator("nhpp_levels", EMBEDDED)(given)
     weights, each = special.softmax(found[:8]).reshape(2, 2, 2), found[8:].reshape(-1, 11)
     return {
         "log_bayes_factor": special.logsumexp(found[:8]),

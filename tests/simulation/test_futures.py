@@ -15,7 +15,7 @@ from shipstan.simulation.curves import PowerLaw
 from shipstan.simulation.machine import (
     AgeReplacement,
     Bathtub,
-    ClockedCurve,
+    ClockedCurves,
     Clocks,
     Machine,
     PlannedJob,
@@ -42,11 +42,16 @@ class Factor:
     reach: float = 1.0
     known: bool = True
 
-    def clocked(self, size):
-        values = self.early, self.fading, self.floor, self.wear, self.shape, self.reach
-        curve = Bathtub(*(np.full(size, value, float) for value in values))
-        readings = self.clock, self.age, self.known, np.nan
-        return ClockedCurve(curve, *(np.full(size, value) for value in readings))
+
+def listed(factors, size):
+    draw, mode, term = np.nonzero(np.ones((*size, len(factors))))
+
+    def each(name, kind=float):
+        return np.array([getattr(factor, name) for factor in factors], kind)[term]
+
+    curve = Bathtub(*map(each, ("early", "fading", "floor", "wear", "shape", "reach")))
+    readings = each("age"), each("known", bool), term * np.nan
+    return ClockedCurves(draw, mode, term, each("clock", int), curve, *readings)
 
 
 @dataclass(frozen=True)
@@ -89,8 +94,8 @@ class Known:
             age=self.age,
             steady_rate=steady_rate,
             steps=np.array([self.trebles_at]),
-            curves=[factor.clocked(size) for factor in self.factors],
-            clocks=Clocks(restarts, restarts & False, by_stop.astype("f4")),
+            curves=listed(self.factors, size),
+            clocks=Clocks(restarts, restarts & False, csr_array(np.vstack(by_stop))),
             planned=[PlannedJob(self.age + due, every, job) for due, every in self.planned],
             by_age=[AgeReplacement(self.age + due, age, job, renews) for due, age in self.by_age],
             patterns=Patterns(csr_array(self.events * 1.0 * own), csr_array(1.0 * own)),
@@ -108,11 +113,11 @@ class Known:
 
 def bunched(since, clock=ANY_REPAIR, **more):
     """A unit whose rate is 3.1 just after a repair, and fades to 0.1."""
-    return Known(age=1000, factors=(Factor(clock, since, early=30, fading=0.2, floor=1),), **more)
+    return Known(age=1000, factors=(Factor(clock, since, early=30, fading=0.4, floor=1),), **more)
 
 
 def bunched_hazard(age):
-    return 0.1 * age + 0.6 * age / (0.2 + age)
+    return 0.1 * age + 0.6 * (1 - (0.4 / (0.4 + age)) ** 2)
 
 
 def seal(age, clock=OWN_REPAIR, reach=500, **more):
@@ -212,7 +217,7 @@ def test_the_curves_of_one_mode_multiply():
     unit = replace(seal(40), factors=seal(40).factors + bunched(0.1).factors)
 
     def rate(time):
-        return 3 * (40 + time) ** 2 / 50**3 * (1 + 30 / (1 + (0.1 + time) / 0.2) ** 2)
+        return 3 * (40 + time) ** 2 / 50**3 * (1 + 30 / (1 + (0.1 + time) / 0.4) ** 3)
 
     exact = [np.exp(-integrate.quad(rate, 0, time)[0]) for time in (1, 5, 20)]
     assert unit.process().health_index([1, 5, 20])[0] == pytest.approx(exact, abs=0.004)

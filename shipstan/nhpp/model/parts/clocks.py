@@ -68,16 +68,19 @@ class History:
         """
         records = self.stops.records
         keys, owner, time, cause = self._marks
-        kept = np.r_[True, (clock.restarts[:, mode] | clock.clears[:, mode])[cause[1:]]]
+        kept = (clock.restarts[:, mode] | clock.clears[:, mode]).take(cause)
+        clears = clock.clears[:, mode].take(cause)
+        kept[0] = clears[0] = True
         if clock.pause:
-            clears = np.r_[True, clock.clears[cause[1:], mode]]
             cleared_at = np.maximum.accumulate(np.where(clears, np.arange(len(keys)), 0))
             kept &= clears | (owner != owner[cleared_at]) | (time > time[cleared_at] + clock.pause)
-        place = np.searchsorted(keys[kept], self._key(unit, age), "right" if after else "left")
+        place = keys[kept].searchsorted(self._key(unit, age), "right" if after else "left")
         last = np.flatnonzero(kept)[place - 1]
         found, since = owner[last] == unit, age - time[last]
         if not clock.from_new:
-            cleared = np.isin(keys[last], keys[1:][clock.clears[cause[1:], mode]])
+            # Where one stop both restarts and clears a clock, it is cleared.
+            clearing = keys[clears]
+            cleared = clearing[clearing.searchsorted(keys[last], "right") - 1] == keys[last]
             return np.where(found & ~cleared, since, np.inf), np.ones(len(age), bool)
         fitted = (
             0 if records.fitted is None else records.fitted[unit, mode // len(self.stops.kinds)]

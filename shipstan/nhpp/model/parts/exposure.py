@@ -11,7 +11,7 @@ from shipstan.forecast.records import split
 from shipstan.nhpp.model.parts.stops import Stops
 
 #: About this many rows may be spent on cuts that follow a clock more closely.
-_ROWS = 600_000
+_ROWS = 400_000
 #: The times after a stop or a renewal at which a piece ends, in usual gaps between stops.
 _AFTER = 2.0 ** np.arange(-12, 3)
 #: The most equal pieces into which the span of the records is cut, and the fewest.

@@ -1,6 +1,6 @@
 """A fit of the model of parts, and the draws of its curves and levels that forecasts use."""
 
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from typing import Any
@@ -10,13 +10,13 @@ import numpy as np
 from shipstan.engine import Sampler
 from shipstan.forecast.records import Records
 from shipstan.nhpp.model.parts import levels, modifications
-from shipstan.nhpp.model.parts.clocks import History
+from shipstan.nhpp.model.parts.clocks import Clock, History
 from shipstan.nhpp.model.parts.curves import Curves
 from shipstan.nhpp.model.parts.dictionaries import SEASONS, Bathtubs
 from shipstan.nhpp.model.parts.levels import LOG_LEVELS, Levels
 from shipstan.nhpp.model.parts.stops import Stops
 from shipstan.nhpp.model.parts.terms import terms
-from shipstan.simulation.machine import Bathtub, Clocks
+from shipstan.simulation.machine import Bathtub, ClockedCurves, Clocks
 from shipstan.simulation.process import thinning
 
 #: The periods ahead at which levels move on. They are held from half the records' span ahead.
@@ -61,38 +61,45 @@ class Fit:
         return {n: t for n, t in self.terms.items() if isinstance(t, Curves) and t.clocks}
 
     @cached_property
-    def first_clocks(self) -> dict[str, int]:
-        """Where each curve's clocks begin among ``clocks``."""
-        sizes = [len(term.clocks) for term in self.clocked.values()]
-        return dict(zip(self.clocked, np.cumsum([0, *sizes]).tolist(), strict=False))
+    def life_curves(self) -> dict[str, int]:
+        """The number among those of each curve that can wear, a mode's own first."""
+        names = list(self.clocked)
+        return {name: names.index(name) for name in ("life", "common_life") if name in names}
+
+    @cached_property
+    def every_clock(self) -> list[Clock]:
+        return [clock for term in self.clocked.values() for clock in term.clocks]
+
+    @cached_property
+    def first_clocks(self) -> np.ndarray:
+        """Where each curve's clocks begin among those."""
+        return np.cumsum([0, *(len(term.clocks) for term in self.clocked.values())])
 
     @cached_property
     def clocks(self) -> Clocks:
         """All the curves' clocks, with the patterns of stops in place of the modes as causes."""
+        from scipy.sparse import csr_array
+
         modes, patterns = len(self.stops.modes), self.stops.patterns
         holds = patterns.held(self.stops.mode_of_class, modes).astype("f4")
-        every = [clock for term in self.clocked.values() for clock in term.clocks]
+        every = self.every_clock
         restarts, clears = (
             np.array([np.vstack([holds @ each[:modes] > 0, each[modes:]]) for each in tables])
             for tables in ([c.restarts for c in every], [c.clears for c in every])
         )
         movers = [patterns.mean(each[: len(holds)]).T > _OFTEN for each in restarts | clears]
-        return Clocks(restarts, clears, np.array(movers, "f4"))
+        return Clocks(restarts, clears, csr_array(np.vstack(movers)))
 
-    def readings(self, name: str, unit: np.ndarray, age: np.ndarray) -> np.ndarray:
+    def readings(self, unit: np.ndarray, age: np.ndarray) -> np.ndarray:
         """Return what ``History.read`` gives after some ages, as (2, clock, mode, unit)."""
         modes, read = self.stops.modes.index, self.history.read
-        each = [
-            [read(clock, mode, unit, age, after=True) for mode in modes]
-            for clock in self.clocked[name].clocks
-        ]
+        each = [[read(c, mode, unit, age, after=True) for mode in modes] for c in self.every_clock]
         return np.moveaxis(np.array(each), 2, 0)
 
     @cached_property
-    def present(self) -> dict[str, np.ndarray]:
-        """The ``readings`` of every curve's clocks where the units' records end."""
-        units = np.arange(self.records.units)
-        return {name: self.readings(name, units, self.records.ends) for name in self.clocked}
+    def present(self) -> np.ndarray:
+        """The ``readings`` where the units' records end."""
+        return self.readings(np.arange(self.records.units), self.records.ends)
 
     @cached_property
     def draws(self) -> Callable[[int], "Draws"]:
@@ -138,6 +145,27 @@ class Draws:
             scales, means = (self._array(name, n)[term.series, clock] for n in ("scales", "means"))
             found[name] = term.dictionary.curves(curve, scales, means), clock
         return found
+
+    @cached_property
+    def listed(self) -> Callable[[tuple[int, ...]], ClockedCurves]:
+        """Returns a new unit's curves that are not flat, and all of those that some modes have."""
+
+        def made(modes: tuple[int, ...]) -> ClockedCurves:
+            curves, clocks = zip(*self.curves.values(), strict=True)
+            kept = np.dstack([~curve.is_flat for curve in curves])
+            kept[:, list(modes)] = True
+            draw, mode, term = np.nonzero(kept)
+
+            def listed(each: Iterable[np.ndarray]) -> np.ndarray:
+                return np.choose(term, [values[draw, mode] for values in each])
+
+            curve = Bathtub(*map(listed, zip(*(c.parameters for c in curves), strict=True)))
+            clock = listed(clocks) + self.fit.first_clocks[term]
+            from_new = np.array([each.from_new for each in self.fit.every_clock])[clock]
+            readings = np.where(from_new, 0, np.inf), np.ones(len(term), bool), np.nan + term
+            return ClockedCurves(draw, mode, term, clock, curve, *readings)
+
+        return cache(made)
 
     @cached_property
     def season(self) -> np.ndarray | None:
@@ -232,8 +260,8 @@ class Draws:
         dispersion = np.array(list(levels.DISPERSIONS))[dispersion]
         landings = term.prior.after_a_jump[motion[:, 0]]
         kept, added, steps = np.ones(size), np.zeros(size), []
-        middles = np.r_[0, (AHEAD[:-1] + AHEAD[1:]) / 2, AHEAD[-1]]
-        for passed, length in zip(np.diff(middles), [*np.diff(AHEAD), 1e6], strict=True):
+        middles = np.r_[0, (AHEAD[:-1] + AHEAD[1:]) / 2]
+        for passed, length in zip(np.diff(middles), np.diff(AHEAD), strict=True):
             left, jumped = np.exp(-pull * passed), _stratified(rng, *size) / (jump_chance * passed)
             variance = deviation**2 * passed * left
             drifted = left * added + np.sqrt(variance) * rng.standard_normal(size) - variance / 4
@@ -241,6 +269,8 @@ class Draws:
             kept, added = np.where(jumped < 1, 0, left * kept), np.where(jumped < 1, after, drifted)
             shape = np.broadcast_to(dispersion * max(length, 1), size)
             steps.append((kept, added + np.log(rng.gamma(shape, 1 / shape) + 1e-300)))
+        # Further ahead, changes come and go. So a level keeps what it has not lost by its pull.
+        steps.append((np.exp(-pull * AHEAD[-1]) + 0 * added, 0 * added))
         return [_stratified(rng, *size), *np.swapaxes(steps, 0, 1).astype("f4")]
 
 

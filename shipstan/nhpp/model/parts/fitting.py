@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from shipstan.engine import Posterior, Sampler, Tuning, evaluate, sample_well
+from shipstan.engine import Posterior, Sampler, Tuning, evaluator, sample_well
 from shipstan.forecast.records import Records
 from shipstan.nhpp import priors
 from shipstan.nhpp.model.parts import modifications
@@ -40,11 +40,12 @@ def fit_parts(
     stops = Stops(records)
     history = History(stops)
     model = terms(history, pooled=pooled)
-    rows, evaluated = _exposure(stops, model), set[str]()
+    rows, evaluated = _exposure(stops, model), dict[str, Any]()
 
     def run(program: str, data: Mapping[str, Any]) -> np.ndarray:
-        evaluated.add(program)
-        return evaluate(program, data, sampler)
+        if program not in evaluated:
+            evaluated[program] = evaluator(program, sampler)
+        return np.asarray(evaluated[program](data))
 
     rates = BaseRates(history, rows)
     trend = (

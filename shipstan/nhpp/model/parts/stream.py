@@ -153,6 +153,7 @@ class PartsStream(Stream):
             question.age,
             unit=unit,
             column=np.where(counted, components[:, None] * by_component, -1).ravel(),
+            kinds=len(records.kinds),
             given=Departure(question.age, quiet_from=unit.age) if survived else None,
             futures=self.futures,
         )

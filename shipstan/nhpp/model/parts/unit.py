@@ -16,14 +16,13 @@ from shipstan.nhpp.model.parts import dictionaries, levels, measured
 from shipstan.nhpp.model.parts.fit import AHEAD, Draws
 from shipstan.simulation.machine import (
     AgeReplacement,
-    ClockedCurve,
+    ClockedCurves,
     Machine,
     PlannedJob,
     mean_power,
 )
 
 T = TypeVar("T")
-LIFE_CURVES = ("life", "common_life")
 #: The season is followed month by month for this long, and is then held at its mean.
 _SEASONS_FOLLOWED = 3 * YEAR
 
@@ -46,7 +45,7 @@ class Unit:
     leaves: float = 0.0
 
     def machine(self) -> Machine:
-        return _machine(self)
+        return self.cached(_machine)
 
     def thinned(self, most: int) -> "Unit":
         return replace(self, draws=self.draws.fit.draws(most))
@@ -111,24 +110,20 @@ class Unit:
 
         return rate, jumps
 
-    def clocked(self, name: str) -> ClockedCurve:
-        """Return one of the curves, with the reading of its clock on this unit."""
-        fit, (curve, clock) = self.draws.fit, self.draws.curves[name]
+    def curves(self) -> ClockedCurves:
+        """Return the curves, with the readings of their clocks on this unit."""
+        fit, parts = self.draws.fit, self.measured
+        curves = self.draws.listed(measured.modes(fit, parts) if parts else ())
         if self.at_end:
-            readings = fit.present[name][..., self.number]
+            age, known = fit.present[:, curves.clock, curves.mode, self.number]
+            lately = np.array([fit.arrays[f"{name}_lately"][self.number] for name in fit.clocked])
+            recorded = lately[curves.term, curves.draw % lately.shape[1]]
+            curves = curves._replace(age=age, known=known > 0, recorded=recorded)
         elif self.number is not None and self.age:
-            readings = fit.readings(name, np.array([self.number]), np.array([self.age]))[..., 0]
-        else:
-            readings = np.ones(fit.present[name].shape[:3])
-            readings[0] = 0 if fit.clocked[name].clocks[0].from_new else np.inf
-        age, known = readings[:, clock, np.arange(clock.shape[1])]
-        lately = fit.arrays[f"{name}_lately"][self.number] if self.at_end else np.full(1, np.nan)
-        recorded = lately[np.arange(len(age)) % len(lately), None] + 0 * clock
-        found = ClockedCurve(curve, clock + fit.first_clocks[name], age, known > 0, recorded)
-        lives = [each for each in LIFE_CURVES if each in fit.clocked]
-        if self.measured and name in lives:
-            return measured.without_wear(self.draws, self.measured, found, first=name == lives[0])
-        return found
+            readings = fit.readings(np.array([self.number]), np.array([self.age]))
+            age, known = readings[:, curves.clock, curves.mode, 0]
+            curves = curves._replace(age=age, known=known > 0)
+        return measured.without_wear(self.draws, parts, curves) if parts else curves
 
     def by_age(self, limit: AgeLimit) -> AgeReplacement:
         """Return the job that replaces a part at its age limit."""
@@ -151,7 +146,6 @@ class Unit:
         return self.date or records.span[1]
 
 
-@lru_cache(8)
 def _machine(unit: Unit) -> Machine:
     draws, fit, stops = unit.draws, unit.draws.fit, unit.draws.fit.stops
     first_job = stops.patterns.events.shape[0] - len(stops.modes)
@@ -172,11 +166,7 @@ def _machine(unit: Unit) -> Machine:
         age=unit.age,
         steady_rate=rate,
         steps=np.r_[steps, parts[0].present.edges] if parts else steps,
-        curves=[
-            unit.clocked(name)
-            for name, (curve, _) in draws.curves.items()
-            if not curve.is_flat.all() or (parts and name in LIFE_CURVES)
-        ],
+        curves=unit.curves(),
         clocks=fit.clocks,
         planned=planned,
         by_age=list(map(unit.by_age, unit.age_limits)),

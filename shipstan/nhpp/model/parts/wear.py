@@ -10,7 +10,7 @@ from shipstan.data.logs.keys import keyed
 from shipstan.forecast.records import WHOLE_UNIT, split
 from shipstan.nhpp.model.parts.dictionaries import LIVES
 from shipstan.nhpp.model.parts.fit import Draws
-from shipstan.nhpp.model.parts.unit import LIFE_CURVES, Unit
+from shipstan.nhpp.model.parts.unit import Unit
 from shipstan.simulation.machine import Bathtub
 
 
@@ -23,11 +23,11 @@ class ModeWear:
     #: The units that the fit covers, by their numbers in the fleet.
     units: range
 
-    @property
+    @cached_property
     def component(self) -> int:
         return int(self.draws.fit.stops.modes["component"][self.mode])
 
-    @property
+    @cached_property
     def replacements(self) -> bool:
         return bool(self.draws.fit.stops.modes["replaces"][self.mode])
 
@@ -71,8 +71,9 @@ class ModeWear:
         return np.cumsum(np.prod(each, axis=0) * length, axis=1)
 
     def age(self, unit: int) -> float:
-        name, clock = self._clock
-        return float(self.draws.fit.present[name][0, clock, self.mode, self.units.index(unit)])
+        fit, (name, clock) = self.draws.fit, self._clock
+        clock += fit.first_clocks[fit.life_curves[name]]
+        return float(fit.present[0, clock, self.mode, self.units.index(unit)])
 
     @cached_property
     def lives(self) -> pd.DataFrame:
@@ -126,7 +127,7 @@ class ModeWear:
     @cached_property
     def _curves(self) -> dict[str, Bathtub]:
         curves = self.draws.curves
-        return {name: curves[name][0][:, self.mode] for name in LIFE_CURVES if name in curves}
+        return {name: curves[name][0][:, self.mode] for name in self.draws.fit.life_curves}
 
     @cached_property
     def _clock(self) -> tuple[str, int]:
@@ -138,12 +139,14 @@ class ModeWear:
 
 def renewal_gains(unit: Unit, period: float) -> np.ndarray:
     """Return about how many stops in a period a new part would save, for each component."""
-    fit = unit.draws.fit
-    now = new = unit.machine().steady_rate(unit.age, unit.age + period / 100) * period
-    for name in (name for name in LIFE_CURVES if name in fit.clocked):
-        clocked = unit.clocked(name)
-        now = now * clocked.curve.mean(clocked.age, period)
-        new = new * clocked.curve.mean(0 * clocked.age, period)
+    fit, machine = unit.draws.fit, unit.machine()
+    now = machine.steady_rate(unit.age, unit.age + period / 100) * period
+    new, lives = (
+        now.copy(),
+        machine.curves.where(np.isin(machine.curves.term, [*fit.life_curves.values()])),
+    )
+    for stops, age in ((now, lives.age), (new, np.zeros(len(lives.age)))):
+        np.multiply.at(stops, (lives.draw, lives.mode), lives.curve.mean(age, period))
     modes = fit.stops.modes
     saved = np.log(np.exp(-new).mean(axis=0) / (np.exp(-now).mean(axis=0) + 1e-300) + 1e-300)
     return np.bincount(modes["component"], saved * modes["repairs"])
