@@ -26,7 +26,7 @@ NEW_UNIT = "new unit"
 _SHOWN_UNITS = 3
 #: The draws behind tables, up to each number of groups times units times components times kinds. A
 #: closed form costs far less than a simulation, and gets so many times as many.
-_DRAWS, _CLOSED_FORM = {40: 2000, 400: 1000, 4000: 500, np.inf: 250}, 4
+_DRAWS, _CLOSED_FORM = {40: 2000, 400: 1000, 4000: 500, 40_000: 250, np.inf: 125}, 4
 #: The processes that are kept, besides one for each unit and group.
 _KEPT_PROCESSES = 64
 

@@ -10,7 +10,7 @@ from shipstan.simulation.curves import local_powers, log_log_interpolate, quiet
 #: Yields rising times, each with every draw's hazard by then. It does so alike each time.
 Points = Callable[[], Iterator[tuple[float, np.ndarray]]]
 #: A running simulation holds far more memory than its table, so only this many are kept.
-_RUNNING = 24
+_RUNNING = 96
 #: The hazard after which no wait is left.
 SPENT = 10.0
 #: The time to a hazard is extrapolated in this share of the draws, which are the slowest.

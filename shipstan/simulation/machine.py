@@ -11,7 +11,7 @@ part that has condition readings adds the rate at which it passes its limit.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,22 +53,23 @@ class Bathtub:
     def fading_rate(self) -> np.ndarray:
         return (self.early > 0) / self.fading
 
-    def mean(self, age: np.ndarray, length: ArrayLike, rows: Any = slice(None)) -> np.ndarray:
-        """Return the mean from an age over a further time, in some draws."""
-        return self.mean_early(age, length, rows) + self.mean_lasting(age, length, rows)
+    def mean(self, age: np.ndarray, length: ArrayLike) -> np.ndarray:
+        """Return the mean from an age over a further time."""
+        wear = self.wear * mean_power(age, length, self.shape, self.reach)
+        return self.mean_early(age, length) + self.floor + wear
 
     def mean_early(self, age: np.ndarray, length: ArrayLike, rows: Any = slice(None)) -> np.ndarray:
-        """Return the part of ``mean`` that early failures make."""
+        """Return the part of ``mean`` that early failures make, in some rows."""
         first = 1 + age / (fading := self.fading[rows])
         last = first + length / fading
         return self.early[rows] * (1 / first + 1 / last) / (2 * first * last)
 
-    def mean_lasting(
-        self, age: np.ndarray, length: ArrayLike, rows: Any = slice(None)
-    ) -> np.ndarray:
-        """Return the part of ``mean`` that the floor and the Weibull hazard make."""
-        power = mean_power(age, length, self.shape[rows], self.reach[rows])
-        return self.floor[rows] + self.wear[rows] * power
+    def mean_lasting(self, age: np.ndarray, length: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Return the rest of ``mean``, in some rows of a list."""
+        found, worn = self.floor[rows], np.flatnonzero(self.wears[rows])
+        shape, reach, wear = (each[rows[worn]] for each in (self.shape, self.reach, self.wear))
+        found[worn] += wear * mean_power(age[worn], length[worn], shape, reach)
+        return found
 
 
 @quiet
@@ -90,8 +91,26 @@ class Clocks:
     #: Whether the cause sets the clock to zero, and whether it sets it to infinity.
     restarts: np.ndarray
     clears: np.ndarray
-    #: Whether a stop may move a clock, as a sparse table of (clock and mode, the stop's lead).
-    movers: Any
+    #: Whether a stop may move a clock, shaped (clock, mode, the mode that leads the stop).
+    movers: np.ndarray
+
+    def moving(self, draw: np.ndarray, clock: np.ndarray, mode: np.ndarray, draws: int) -> Any:
+        """Say which modes' stops may move any of some clocks, shaped (draw, mode)."""
+        from scipy.sparse import csr_array
+
+        (common, own), (clocks, modes, _) = self._movers_apart, self.movers.shape
+        used = np.zeros((draws, clocks), "f4")
+        used[draw, clock] = 1
+        listed = np.ones(len(draw), bool), clock * modes + mode, draw.searchsorted(range(draws + 1))
+        return (used @ common > 0) | (csr_array(listed, (draws, own.shape[0])) @ own).toarray()
+
+    @cached_property
+    def _movers_apart(self) -> tuple[np.ndarray, Any]:
+        """The leads that move a clock for most modes, and the few others as a sparse table."""
+        from scipy.sparse import csr_array
+
+        common = self.movers.mean(axis=1) > 0.5
+        return common.astype("f4"), csr_array(np.vstack(self.movers & ~common[:, None]))
 
 
 class ClockedCurves(NamedTuple):
@@ -111,7 +130,7 @@ class ClockedCurves(NamedTuple):
     recorded: np.ndarray
 
     def where(self, chosen: np.ndarray) -> "ClockedCurves":
-        return self._make(values[chosen] for values in self)
+        return ClockedCurves(*(cast(Any, values)[chosen] for values in self))
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ Most curves are flat in most draws. So a future follows only some of its modes: 
 curve, and those whose stops may have to be simulated. The rest keep their steady rates.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class Subset(NamedTuple):
     #: Where each future's followed modes begin.
     first: np.ndarray
     #: Each curve, its future's place among ``rows``, and its mode's among ``followed``.
-    curves: Any
+    curves: np.ndarray
     curve_row: np.ndarray
     curve_mode: np.ndarray
 
@@ -86,7 +86,7 @@ class RunningRates:
         #: Over all futures, the mean of each curve and the stops in a run of early ones.
         self._means, self._runs = np.ones((2, len(owner)))
         modes_of_all = np.arange(size), np.arange(len(keys)), self.future, self._first[:-1]
-        self.everything = Subset(*modes_of_all, slice(None), curves.draw, owner)
+        self.everything = Subset(*modes_of_all, np.arange(len(owner)), curves.draw, owner)
 
     def subset(self, rows: np.ndarray) -> Subset:
         if len(rows) == len(self._stops):
@@ -187,14 +187,12 @@ class RunningRates:
 
     def _movers(self) -> np.ndarray:
         """Say which modes' stops may move a curve that is not held, shaped (future, mode)."""
-        from scipy.sparse import csr_array
-
+        curves, running, size = self._curves, ~self._held, len(self._stops)
         if not self._possible.any():
-            return np.zeros((len(self._stops), self._modes), bool)
-        clock = self._curves.clock * self._modes + self._curves.mode
-        size = len(self._stops), self._clocks.movers.shape[0]
-        running = csr_array((~self._held, clock, self._first_curve), size)
-        found = (running @ self._clocks.movers).toarray()
+            return np.zeros((size, self._modes), bool)
+        found = self._clocks.moving(
+            curves.draw[running], curves.clock[running], curves.mode[running], size
+        )
         return np.asarray(found | self._wear.movers if self._wear else found) & self._possible
 
     def _measured_in(self, some: Subset) -> np.ndarray:

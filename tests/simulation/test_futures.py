@@ -95,7 +95,7 @@ class Known:
             steady_rate=steady_rate,
             steps=np.array([self.trebles_at]),
             curves=listed(self.factors, size),
-            clocks=Clocks(restarts, restarts & False, csr_array(np.vstack(by_stop))),
+            clocks=Clocks(restarts, restarts & False, by_stop),
             planned=[PlannedJob(self.age + due, every, job) for due, every in self.planned],
             by_age=[AgeReplacement(self.age + due, age, job, renews) for due, age in self.by_age],
             patterns=Patterns(csr_array(self.events * 1.0 * own), csr_array(1.0 * own)),

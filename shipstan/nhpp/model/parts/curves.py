@@ -60,7 +60,7 @@ class Curves:
             bins = [_bins(history, clock, rows, edges) for clock in self.clocks]
             bins = bins or [np.searchsorted(edges, rows.age)[rows.point]]
         cells = [(self.series[rows.mode] * 2 * len(readings) + each).astype("i4") for each in bins]
-        return CurveFitter(self, readings, cells, rows.events, records.exposure.sum(), evaluate)
+        return CurveFitter(self, readings, cells, rows, records.exposure.sum(), evaluate)
 
 
 def _bins(history: History, clock: Clock, rows: Exposure, edges: np.ndarray) -> np.ndarray:
@@ -79,7 +79,7 @@ class CurveFitter:
     readings: np.ndarray
     #: For each clock, each row's place among the bins of all the series.
     cells: Sequence[np.ndarray]
-    events: np.ndarray
+    rows: Exposure
     #: The observed time of all units.
     time: float
     evaluate: Evaluate
@@ -87,7 +87,7 @@ class CurveFitter:
     def __call__(self, expected: np.ndarray) -> Estimate:
         """Fit the curves, given the events that all other terms expect in each row."""
         dictionary, size = self.term.dictionary, (self.term.series.max() + 1, len(self.cells))
-        events, exposure = self._totals(self.events), self._totals(expected)
+        events, exposure = self._totals(self.rows.events), self._totals(expected)
         # A series with no known reading is taken to have had all alike.
         exposure[~exposure[:, :-1].any(axis=1), :-1] = self.readings[:-1] + 1e-9
         exposure /= exposure.sum(axis=1, keepdims=True)
@@ -97,6 +97,9 @@ class CurveFitter:
         shapes /= means[:, None]
         # A life is about one and a half times the mean age.
         ended = np.minimum(1.5 * scales[:, 1] * events.sum(axis=1) / self.time, 1)
+        # Where the pieces are only a sample of a clock's readings, they limit what events can show.
+        if self.term.clocks:
+            events /= 1 + self.rows.noise * events.sum() / len(self.cells) / size[0]
         data = self._data(events, shapes, size) | {"renewing": ended * self._renewed.ravel()}
         found = self.evaluate("nhpp_curves", data | {"listed": 0})
         weights = found[1:].reshape(len(shapes), -1)

@@ -32,12 +32,15 @@ class Exposure:
     point: np.ndarray
     mode: np.ndarray
     events: np.ndarray
+    #: One over the number of random readings of a clock that the pieces are worth. It is zero if
+    #: they follow every stop.
+    noise: float = 0.0
 
     @staticmethod
     def of(stops: Stops, cuts: Sequence[np.ndarray]) -> "Exposure":
         """Cut the records finely, and at the given ages, which are shaped (unit, cut)."""
         records, leads = stops.records, stops.leads
-        pieces = _pieces(
+        pieces, followed = _pieces(
             stops, np.hstack([np.broadcast_to(c, (records.units, c.shape[1])) for c in cuts])
         )
         timed, counted = leads[leads["since"].isna()], leads[leads["since"].notna()]
@@ -58,7 +61,8 @@ class Exposure:
             fitted = records.fitted[unit[point], mode // len(stops.kinds)] <= age[point]
             rows = rows[(fitted | (events > 0))[rows]]
         length = np.r_[pieces["length"], np.zeros(len(age) - size)]
-        return Exposure(unit, age, length, point[rows], mode[rows], events[rows])
+        noise = (1 - followed) * np.sum(length**2) / length.sum() ** 2
+        return Exposure(unit, age, length, point[rows], mode[rows], events[rows], noise)
 
     @property
     def after_last_event(self) -> np.ndarray:
@@ -79,8 +83,8 @@ def month_cuts(stops: Stops) -> np.ndarray:
     return records.calendar.age(np.arange(records.units)[:, None], month_starts(*records.span))
 
 
-def _pieces(stops: Stops, cuts: np.ndarray) -> pd.DataFrame:
-    """Return the unit, middle age and length of each piece.
+def _pieces(stops: Stops, cuts: np.ndarray) -> tuple[pd.DataFrame, float]:
+    """Return the unit, middle age and length of each piece, and the share of stops followed.
 
     Where stops are too many, only some are followed by cuts. The pieces' middles are then a fair
     sample of the clocks' readings.
@@ -105,4 +109,5 @@ def _pieces(stops: Stops, cuts: np.ndarray) -> pd.DataFrame:
     # In the rest of the step that a stop ends, no other could have been recorded.
     owner, soon = pieces["unit"].to_numpy(), pieces["age"].to_numpy() + stops.resolution / 2
     blind = records.last_repair(owner, soon, inclusive=True) > pieces["age"]
-    return pieces[~blind & (pieces["length"] > 1e-12 * grid[-1])]
+    followed = min(room / (len(_AFTER) + 2) / max(len(marks), 1), 1)
+    return pieces[~blind & (pieces["length"] > 1e-12 * grid[-1])], followed

@@ -24,7 +24,7 @@ AHEAD = np.array([0, 1 / 48, 1 / 12, 1 / 6, 1 / 4, 1 / 3, 1 / 2, 2 / 3, 1]) * (l
 #: A mode's stops are simulated for a clock's sake if this share of them move it.
 _OFTEN = 0.1
 #: The numbers that the simulations which are kept for later questions may hold in all.
-_CACHED_NUMBERS = 20_000_000
+_CACHED_NUMBERS = 36_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +78,6 @@ class Fit:
     @cached_property
     def clocks(self) -> Clocks:
         """All the curves' clocks, with the patterns of stops in place of the modes as causes."""
-        from scipy.sparse import csr_array
-
         modes, patterns = len(self.stops.modes), self.stops.patterns
         holds = patterns.held(self.stops.mode_of_class, modes).astype("f4")
         every = self.every_clock
@@ -88,7 +86,7 @@ class Fit:
             for tables in ([c.restarts for c in every], [c.clears for c in every])
         )
         movers = [patterns.mean(each[: len(holds)]).T > _OFTEN for each in restarts | clears]
-        return Clocks(restarts, clears, csr_array(np.vstack(movers)))
+        return Clocks(restarts, clears, np.array(movers))
 
     def readings(self, unit: np.ndarray, age: np.ndarray) -> np.ndarray:
         """Return what ``History.read`` gives after some ages, as (2, clock, mode, unit)."""
