@@ -7,15 +7,16 @@ from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from shipstan.advice import changes, lives, trials
-from shipstan.advice.components import Components, Shares
+from shipstan.advice import components, trials
+from shipstan.advice.changes import ALL
 from shipstan.condition.outlook import Remaining, by_urgency
 from shipstan.condition.wording import Words
 from shipstan.data.files.bounds import list_some
-from shipstan.forecast.calendar import MONTHS, month_of
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.forecast.records import WHOLE_UNIT
+from shipstan.forecast.wear import WEAR_SHOWN, ComponentWear
 from shipstan.forecast.words import at_degree, name_of, roughly, span
 from shipstan.output import capitalised, chance, estimate, percent
 from shipstan.simulation.predictive import mission_chance
@@ -30,10 +31,14 @@ _LONG_RUN = 5
 
 
 class Remedy(NamedTuple):
-    """One thing to do before leaving, and the chance of no unplanned event after it."""
+    """One thing to do before leaving, and each draw's chance of no unplanned event after it."""
 
     text: str
-    chance: float
+    health: np.ndarray
+
+    @property
+    def chance(self) -> float:
+        return float(self.health.mean())
 
 
 def for_units(failing: Sequence["Explanation"]) -> Iterator[str]:
@@ -73,7 +78,12 @@ class Explanation:
         if self.remedy is None:
             return ""
         now, after = (chance(p, beside=self.needed) for p in (self.chance, self.remedy.chance))
-        short = ", which is still too low" if self.remedy.chance < self.needed else ""
+        short = ""
+        if self.remedy.chance < self.needed:
+            short = ", which is still too low"
+        elif not self._is_proven(self.remedy):
+            confidence = percent(self.forecaster.options.confidence or 0)
+            short = f", but a yes would still not be proven at {confidence} confidence"
         what = "chance of no unplanned work" if self.forecaster.timetable else "chance"
         what += at_degree(self.group)
         return f"{self.remedy.text}. Its {what} would rise from {now} to {after}{short}."
@@ -94,21 +104,23 @@ class Explanation:
 
     @cached_property
     def remedy(self) -> Remedy | None:
-        """The simplest remedy that gives a yes, or else one that acts on the main risk."""
-        helpful = []
+        """The simplest remedy that gives a yes, or else meets the risk, or else lowers it much."""
+        unproven, helpful = [], []
         for remedy in self._remedies():
             if remedy.chance >= self.needed:
-                return remedy
-            if 1 - remedy.chance < (1 - _WORTH_DOING) * (1 - self.chance):
+                if self._is_proven(remedy):
+                    return remedy
+                unproven.append(remedy)
+            elif 1 - remedy.chance < (1 - _WORTH_DOING) * (1 - self.chance):
                 helpful.append(remedy)
         if self._worn and not self._wear_leads:
             helpful.sort(key=lambda remedy: -remedy.chance)
-        return next(iter(helpful), None)
+        return next(iter(unproven + helpful), None)
 
     @cached_property
     def chance(self) -> float:
         """The chance of no unplanned event in the mission."""
-        return self._chance_after()
+        return float(self._health_after().mean())
 
     @property
     def needed(self) -> float:
@@ -139,14 +151,14 @@ class Explanation:
         if self._worn is None or not self._wear_leads:
             return ""
         part, forecaster, unit = self._worn, self.forecaster, self.subject.number or 0
-        wear = part.on(unit)
+        wear, name = part.on(unit), forecaster.component_names[part.component]
         age = span(forecaster, wear.age(unit))
-        if part.name == changes.ALL:
+        if name == ALL:
             return f"{self.who} wears, and has run {age} since it was last renewed."
-        text = f"on {self.who}, {part.name} wears and has run {age}"
+        text = f"on {self.who}, {name} wears and has run {age}"
         ages = forecaster.ends.max() * np.geomspace(1e-4, 1, 400)
         survival = np.exp(-wear.rate(unit)[:, None] * wear.hazard(ages)).mean(axis=0)
-        if wear.repair_renews[wear.wears].mean() > 0.5 and survival.min() <= 0.5:
+        if part.renewed_by_repair(unit) and survival.min() <= 0.5:
             text += f", where it typically lasts {roughly(forecaster, ages[survival <= 0.5][0])}"
         return f"{text}.{self._carrying(wear.component)}"
 
@@ -155,11 +167,11 @@ class Explanation:
         months = forecaster.of_repairs.season(self.subject.number)
         if months.max() <= _RAISED:
             return ""
-        month = int(month_of(forecaster.date_of_leaving(self.subject)))
-        if months[month] <= _RAISED:
+        date = pd.Timestamp(forecaster.date_of_leaving(self.subject), unit="s")
+        if months[month := date.month - 1] <= _RAISED:
             return ""
         return (
-            f"{self.who} leaves in {MONTHS[month]}, when work has been needed about "
+            f"{self.who} leaves in {date.month_name()}, when work has been needed about "
             f"{estimate(months[month], 2)} times as often as over the whole year."
         )
 
@@ -195,33 +207,37 @@ class Explanation:
         )
         if self._shares is None:
             return text + "."
-        worst, share = self._shares.parts[0], chance(self._shares.shares[:, 0].mean())
-        return f"{text}, and {share} of its present risk is on {forecaster.components[worst]}."
+        worst, share = self._shares.names[0], chance(self._shares.shares[:, 0].mean())
+        return f"{text}, and {share} of its present risk is on {worst}."
 
     def _remedies(self) -> Iterator[Remedy]:
         """Yield what could be done before leaving, the simplest first."""
         if self._near_limit:
             names = [each.part.name or "the measured part" for each, _ in self._near_limit]
-            components = {component for _, component in self._near_limit}
+            renewed = {component for _, component in self._near_limit}
             # A job renews all of a component's parts, but those that are not named stay as worn.
             left = [pair for pair in self._measured if pair not in self._near_limit]
-            after = self._chance_after(*components)
-            after *= math.prod(1 - each.chance for each, part in left if part in components)
+            after = self._health_after(*renewed)
+            after = after * math.prod(1 - each.chance for each, part in left if part in renewed)
             yield Remedy(f"Replace {list_some(names)} on {self.who} before it leaves", after)
-        if self._worn and self._worn.name != changes.ALL:
-            after = self._chance_after(self._worn.fits[0].component)
-            yield Remedy(f"Replace {self._worn.name} on {self.who} before it leaves", after)
+        if self._worn and (name := self.forecaster.component_names[self._worn.component]) != ALL:
+            after = self._health_after(self._worn.component)
+            yield Remedy(f"Replace {name} on {self.who} before it leaves", after)
         if self._since_overhaul:
-            yield Remedy(f"Overhaul {self.who} before it leaves", self._chance_after(WHOLE_UNIT))
+            yield Remedy(f"Overhaul {self.who} before it leaves", self._health_after(WHOLE_UNIT))
         if self._shares is not None:
-            worst, *others = self._shares.parts.tolist()
-            text = f"Fix or duplicate {self.forecaster.components[worst]} on {self.who}"
-            yield Remedy(text, self._chance_after(parts=others))
+            after = self._health_after(parts=self._shares.parts[1:].tolist())
+            yield Remedy(f"Fix or duplicate {self._shares.names[0]} on {self.who}", after)
 
-    def _chance_after(self, *renewed: int, parts: Sequence[int] | None = None) -> float:
-        """Return the chance of no event on ``parts``, if some components are renewed on leaving."""
+    def _health_after(self, *renewed: int, parts: Sequence[int] | None = None) -> np.ndarray:
+        """Return draws of the chance of no event on ``parts``, if some are renewed on leaving."""
         subject = reduce(self.forecaster.after, renewed, self.subject)
-        return mission_chance(self.forecaster.process(self.group, subject, parts), self._period)
+        return self.forecaster.process(self.group, subject, parts).health_index(self._period)
+
+    def _is_proven(self, remedy: Remedy) -> bool:
+        """Say whether the true chance after a remedy meets the risk as surely as was asked."""
+        confidence = self.forecaster.options.confidence or 0
+        return bool(np.mean(remedy.health >= self.needed) >= confidence)
 
     def _carrying(self, component: int) -> str:
         if self._shares is None:
@@ -231,13 +247,13 @@ class Explanation:
 
     @property
     def _period(self) -> float:
-        return Components(self.forecaster).period(self.group, self.subject)
+        return components.period(self.forecaster, self.group, self.subject)
 
     @cached_property
-    def _shares(self) -> Shares | None:
+    def _shares(self) -> components.Shares | None:
         if self.forecaster.has(self.subject).sum() < 2:
             return None
-        return Components(self.forecaster).shares(self.group, self.subject)
+        return components.Shares(self.forecaster, self.group, self.subject)
 
     @cached_property
     def _measured(self) -> list[tuple[Remaining, int]]:
@@ -259,7 +275,7 @@ class Explanation:
         return [(each, part) for each, part in self._measured if each.chance > risk / 100]
 
     @cached_property
-    def _worn(self) -> lives.ComponentWear | None:
+    def _worn(self) -> ComponentWear | None:
         """The part whose wear adds most to the risk, if any adds much."""
         forecaster, unit = self.forecaster, self.subject.number
         if unit is None or self.subject.age != forecaster.ends[unit]:
@@ -269,15 +285,15 @@ class Explanation:
             gains[list(measured.components)] = 0
         if not gains.max() > -math.log(max(self.chance, 1e-300)) * (1 - 1 / _RAISED):
             return None
-        part = lives.of_component(forecaster, int(gains.argmax()))
-        return part if part and part.on(unit).wears.mean() >= lives.WEAR_SHOWN else None
+        part = forecaster.of_repairs.parts.get(int(gains.argmax()))
+        return part if part and part.on(unit).wears.mean() >= WEAR_SHOWN else None
 
     @property
     def _wear_leads(self) -> bool:
         """Whether the worn part carries more of the risk than any other."""
         if self._worn is None or self._shares is None:
             return self._worn is not None
-        return bool(self._shares.parts[0] == self._worn.fits[0].component)
+        return bool(self._shares.parts[0] == self._worn.component)
 
     @cached_property
     def _since_overhaul(self) -> float:
@@ -287,5 +303,6 @@ class Explanation:
         since = float(self.subject.age - renewals["time"][own].max())
         if not since > 0:
             return 0.0
-        now, after = np.log(np.maximum([self.chance, self._chance_after(WHOLE_UNIT)], 1e-300))
+        chances = self.chance, self._health_after(WHOLE_UNIT).mean()
+        now, after = np.log(np.maximum(chances, 1e-300))
         return since if now < 2 * after else 0.0

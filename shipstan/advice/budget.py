@@ -4,7 +4,7 @@ Each simulated future's events are priced. A stated cost is exact. One from the 
 its mean and varies from job to job, and both are drawn as gammas with the recorded dispersion.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from shipstan.advice import lives, policy, repairs
+from shipstan.advice import policy
 from shipstan.advice.changes import ALL
+from shipstan.advice.repairs import Prices, streams_for
 from shipstan.data.logs.kinds import plain_kind
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.forecast.periods import calendar_seconds, mismatch
-from shipstan.forecast.records import WHOLE_UNIT, is_repair
+from shipstan.forecast.records import WHOLE_UNIT
 from shipstan.forecast.words import name_of, span
 from shipstan.output import Requested, chance, estimate, interval_of
 from shipstan.output.summaries import central
@@ -32,7 +33,7 @@ _LEAST_DISPERSION = 2.0**-200
 class Budget:
     #: The forecaster under each policy, the present one first.
     policies: Mapping[str, Forecaster]
-    kinds: Sequence[str]
+    prices: Prices
 
     @cached_property
     def rows(self) -> pd.DataFrame:
@@ -62,7 +63,7 @@ class Budget:
             return Requested(f"There is no budget: {why}")
         table = self.by_component()
         now, *later = table[table["component"] == ALL].itertuples()
-        basis = " at the log's costs" if repairs.recorded(forecaster, self.kinds) else ""
+        basis = " at the log's costs" if self.prices.recorded else ""
         text = f"{self._period_name} should cost about {self._amount(now)}{basis}"
         units = self.by_unit().query("policy == @now.policy and component == @ALL")
         if len(units) > 1 and now.expected > 0:
@@ -105,19 +106,13 @@ class Budget:
     ) -> tuple[Any, Any]:
         """Return a unit's spend on each component and the WHOLE: expected, and in each future."""
         time, (price, dispersion, records) = self._period(subject), self._event_costs
-        streams = repairs.streams_for(forecaster, list(filter(is_repair, self.kinds)))
-        replaced = policy.replacements(forecaster, streams, subject, time)
+        replaced = policy.replacements(forecaster, self.prices.kinds, subject, time)
         # A replacement in good time costs what was stated, or else as much as the dearest event.
-        each = np.where(self._stated_replacements > 0, self._stated_replacements, price.max(axis=0))
+        each = np.where(self.prices.replacements > 0, self.prices.replacements, price.max(axis=0))
         expected = spend = np.atleast_2d(replaced * each)
-        for place, kind in enumerate(self.kinds):
-            streams = repairs.streams_for(forecaster, [kind])
-            if not price[place].any():
-                continue
-            if forecaster.components:
-                law = forecaster.by_component(streams, subject, time, kinds=[kind])
-            else:
-                law = forecaster.sum_of(streams, subject, kinds=[kind]).count_law(time)[:, None]
+        for place in np.flatnonzero(price.any(axis=1)):
+            kind = [self.prices.kinds[place]]
+            law = forecaster.by_component(streams_for(forecaster, kind), subject, time, kinds=kind)
             events = law.simulated + rng.poisson(np.minimum(law.poisson, 1e15))
             size = records[place] / dispersion[place]  # The same draws serve every unit.
             mean = price[place] * np.random.default_rng(place).gamma(size, 1 / size, events.shape)
@@ -157,22 +152,15 @@ class Budget:
     @cached_property
     def _event_costs(self) -> np.ndarray:
         """The mean, dispersion and records of an event's cost, shaped (3, kind, component)."""
-        forecaster, found = self._present, repairs.recorded(self._present, self.kinds)
-        price = repairs.prices(forecaster, self.kinds)
+        price, found = self.prices.events.copy(), self.prices.recorded
         # Replacements that come at a set age are planned in all but name.
-        replaces = [plain_kind(kind) == "replacement" for kind in self.kinds]
-        for part in lives.each_component(forecaster) if any(replaces) else ():
-            column = part.fits[0].component
-            if part.set_age > 0 and self._stated_replacements[column] > 0:
-                price[replaces, column] = self._stated_replacements[column]
+        replaces = [plain_kind(kind) == "replacement" for kind in self.prices.kinds]
+        for column, part in self._present.of_repairs.parts.items():
+            if part.set_age > 0 and self.prices.replacements[column] > 0:
+                price[replaces, column] = self.prices.replacements[column]
         dispersion = np.where(price == found.mean, found.dispersion, 0) if found else 0 * price
         records = found.records if found else np.ones(price.shape)
         return np.array([price, np.maximum(dispersion, _LEAST_DISPERSION), records])
-
-    @cached_property
-    def _stated_replacements(self) -> np.ndarray:
-        options, names = self._present.options, self._present.component_names
-        return repairs.by_component("replacement_costs", options.replacement_costs, names)
 
     @cached_property
     def _job_columns(self) -> np.ndarray:
@@ -186,13 +174,13 @@ class Budget:
         forecaster, jobs = self._present, self._present.timetable.table
         price, keys = self._event_costs[0], ["kind", "component", "overhaul"]
         price = np.column_stack([price, price.min(axis=1)])
-        usual = price[pd.Index(self.kinds).get_indexer(jobs["kind"]), self._job_columns]
+        usual = price[pd.Index(self.prices.kinds).get_indexer(jobs["kind"]), self._job_columns]
         found = pd.Series(usual, jobs.index).mask(jobs["overhaul"].astype(bool))
-        if repairs.recorded(forecaster, self.kinds):
+        if self.prices.recorded:
             done = forecaster.events.query("planned and cost >= 0").groupby(keys)
             means = (done["cost"].sum() / done["count"].sum()).rename("mean")
             found = jobs[keys].join(means, on=keys)["mean"].fillna(found)
-        stated = dict(enumerate(self._stated_replacements))
+        stated = dict(enumerate(self.prices.replacements))
         stated[WHOLE_UNIT] = forecaster.options.overhaul_cost or np.nan
         renewed = pd.Series(policy.renewed_by_jobs(forecaster), jobs.index)
         return renewed.map(stated).fillna(found).to_numpy(float)

@@ -13,8 +13,7 @@ from shipstan.data.logs.kinds import MODIFICATION
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.forecast.streams import Effect
 from shipstan.forecast.words import at_degree, name_of, roughly
-from shipstan.output import chance, estimate
-from shipstan.output.verdict import percent
+from shipstan.output import capitalised, chance, estimate, interval_of
 from shipstan.simulation.predictive import mission_chance
 
 #: It is known whether a modification helped once that, or the contrary, is this probable.
@@ -64,11 +63,23 @@ def sentences(forecaster: Forecaster, found: pd.DataFrame) -> Iterator[str]:
         what = _named(row.component, row.name)
         guess = "" if row.component_named else " The log names no part, so this is the likeliest."
         yield (
-            f"{what[0].upper()}{what[1:]} {_judgement(row)} (probability "
+            f"{capitalised(what)} {_judgement(row)} (probability "
             f"{chance(min(max(row.probability, 0.001), 0.999))} that it helped). Repairs come at "
             f"{estimate(row.factor, 2)} times the rate without it "
-            f"({percent(forecaster.options.interval)} interval {estimate(row.lower, 2)} to "
-            f"{estimate(row.upper, 2)}).{_to_know(forecaster, row.further_time)}{guess}"
+            f"{interval_of(row, forecaster.options.interval)}."
+            f"{_to_know(forecaster, row.further_time)}{guess}"
+        )
+
+
+def covariates(forecaster: Forecaster, parameters: pd.DataFrame) -> Iterator[str]:
+    """Give the effect of each covariate, on the last process that was fitted."""
+    rows = parameters[parameters["parameter"].str.startswith("rate_ratio[")]
+    for row in rows.drop_duplicates("parameter", keep="last").itertuples():
+        contrast = row.parameter.removeprefix("rate_ratio[")[:-1]
+        doubt = ", so it may make no difference" if row.lower < 1 < row.upper else ""
+        yield (
+            f"For {contrast}, events{at_degree(row.group)} come {estimate(row.median, 2)} times as "
+            f"often {interval_of(row, forecaster.options.interval)}{doubt}."
         )
 
 
@@ -79,8 +90,8 @@ def actions(forecaster: Forecaster, group: str) -> Iterator[str]:
             continue
         gains = []
         for subject in forecaster.in_service:
-            has_part = not forecaster.components or forecaster.has(subject)[effect.component]
-            if subject.number not in effect.units and (has_part or effect.component < 0):
+            lacks = subject.number not in effect.units
+            if lacks and forecaster.has_part(subject, effect.component):
                 period = forecaster.periods.mission or forecaster.trusted_time(group, subject)
                 both = subject, replace(subject, modified=(effect.number,))
                 now, then = (mission_chance(forecaster.process(group, s), period) for s in both)

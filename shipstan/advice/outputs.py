@@ -9,19 +9,17 @@ import pandas as pd
 
 from shipstan.advice import (
     changes,
-    history,
-    lives,
+    components,
+    descriptions,
     modifications,
     overhauls,
     policy,
-    repairs,
     replacement,
-    totals,
     trials,
-    wording,
 )
 from shipstan.advice.budget import Budget
-from shipstan.advice.components import Components
+from shipstan.advice.components import Shares
+from shipstan.advice.repairs import Prices, unknown_kinds
 from shipstan.advice.review import Review
 from shipstan.advice.spares import Spares
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
@@ -31,29 +29,28 @@ from shipstan.output import Part, Requested
 @dataclass(frozen=True)
 class Advice:
     forecaster: Forecaster
-    #: The log's events, planned ones too.
-    events: pd.DataFrame
     #: The result's table of a name.
     table: Callable[[str], pd.DataFrame]
 
     @cached_property
     def spares(self) -> Spares:
         follows = self.forecaster.options.policy == policy.ADVISED and self._advised
-        return Spares(follows or self.forecaster, self._kinds, self.forecaster.periods.spares)
+        forecaster = follows or self.forecaster
+        return Spares(forecaster, self._prices.kinds, forecaster.periods.spares)
 
     @cached_property
     def budget(self) -> Budget | None:
         """The budget, if any cost is known."""
         forecaster, options = self.forecaster, self.forecaster.options
         stated = options.repair_cost or options.event_costs
-        if not (stated or repairs.recorded(forecaster, self._kinds)):
+        if not (stated or self._prices.recorded):
             return None
         advised = {policy.ADVISED: self._advised} if self._advised else {}
-        return Budget({policy.PRESENT: forecaster} | advised, self._kinds)
+        return Budget({policy.PRESENT: forecaster} | advised, self._prices)
 
     def tables(self) -> dict[str, Callable[[], pd.DataFrame]]:
         """Return what makes each table of the advice, by name."""
-        forecaster, components = self.forecaster, Components(self.forecaster)
+        forecaster = self.forecaster
         makers: dict[str, Callable[[], pd.DataFrame]] = {}
         if forecaster.periods.spares:
             makers["spares"] = lambda: self.spares.carried(forecaster.subjects)
@@ -65,61 +62,55 @@ class Advice:
             makers |= {"budget": self.budget.by_component, "budget_by_unit": self.budget.by_unit}
         if forecaster.model == "drift":
             makers["changes"] = lambda: self._changes
-            makers["lives"] = partial(lives.table, forecaster)
-            makers["weibull_plot"] = partial(lives.points, forecaster)
+            makers["lives"] = partial(descriptions.lives, forecaster)
+            makers["weibull_plot"] = partial(descriptions.weibull_plot, forecaster)
             makers["replacement"] = lambda: self._replacements
         if forecaster.of_repairs.modifications:
             makers["modifications"] = partial(modifications.table, forecaster)
         if forecaster.components:
-            makers["components"] = components.ranking
-            makers["component_ranks"] = components.rank_chances
-            makers["component_fixes"] = components.fixes
+            of = partial(components.table, forecaster)
+            makers["components"] = lambda: of(forecaster.subjects, Shares.ranking)
+            makers["component_ranks"] = lambda: of(forecaster.shown, Shares.rank_chances)
+            makers["component_fixes"] = lambda: of(forecaster.shown, Shares.fixes)
         if len(forecaster.in_service) > 1:
-            makers["fleet_total"] = partial(totals.table, forecaster)
+            makers["fleet_total"] = partial(descriptions.fleet_total, forecaster)
         if forecaster.periods.mission:
             makers["sea_trial"] = partial(trials.table, forecaster)
-        if self.events["unit"].isin([s.name for s in forecaster.shown_in_service]).any():
-            makers["timeline"] = partial(history.timeline, forecaster, self.events)
+        if forecaster.events["unit"].isin([s.name for s in forecaster.shown_in_service]).any():
+            makers["timeline"] = partial(descriptions.timeline, forecaster)
         lifetimes = partial(self.table, "lifetimes")
-        makers["remaining_life"] = lambda: history.remaining_life(forecaster, lifetimes())
+        makers["remaining_life"] = lambda: descriptions.remaining_life(forecaster, lifetimes())
         return makers
 
     def cautions(self) -> list[str]:
         options = self.forecaster.options
         asked = options.spares_period or options.repair_cost
-        return list(wording.unknown_kinds(self._kinds)) if asked else []
-
-    def on_spares(self) -> list[str]:
-        """Return what must be read with a table of spares."""
-        if self.spares.can_be_told:
-            follows = wording.intervals(self.spares.forecaster)
-            return [*follows, *map(str, wording.unknown_kinds(self._kinds))]
-        return [wording.no_repairs(sorted(self.events["kind"].unique()))]
+        return list(unknown_kinds(self._prices.kinds)) if asked else []
 
     def notes(self, review: Review | None) -> list[str]:
         """Return the two latest probable changes that are news at any review."""
         fresh = self._changes[~self._changes["unit"].isin(self.forecaster.retired)]
         if review:
             fresh = changes.news(fresh, changes.table(review.then), review.since)
-        return list(wording.probable_changes(self.forecaster, fresh))[:2]
+        return list(changes.sentences(self.forecaster, fresh))[:2]
 
     def requested(self) -> Iterator[Requested]:
         """Yield the effects of known changes, and the costs and spares that are asked for."""
         forecaster, options, said = self.forecaster, self.forecaster.options, list[str]()
         if forecaster.of_repairs.modifications:
             said += modifications.sentences(forecaster, self.table("modifications"))
-        said += wording.covariates(forecaster, self.table("parameters"))
+        said += modifications.covariates(forecaster, self.table("parameters"))
         if options.replacement_costs:
-            said += wording.replacements(forecaster, self._replacements)
+            said += replacement.sentences(forecaster, self._prices, self._replacements)
         if options.overhaul_cost:
-            said.append(wording.overhaul(forecaster, self._overhauls))
+            said.append(overhauls.sentence(forecaster, self._overhauls))
         yield from map(Requested, said)
         asked = options.spares_period or options.prices or options.replace_at
         if asked and forecaster.periods.spares:
             if self.spares.can_be_told:
                 store = self.table("shared_store") if len(forecaster.in_service) > 1 else None
-                yield from wording.spares(forecaster, self.table("spares"), store)
-            yield from map(Requested, self.on_spares())
+                yield from self.spares.sentences(self.table("spares"), store)
+            yield from map(Requested, self.spares.cautions())
         if self.budget:
             yield self.budget.requested()
         elif options.budget_period != type(options).model_fields["budget_period"].default:
@@ -133,7 +124,7 @@ class Advice:
         own = self._changes[self._changes["unit"].isin([subject.name, changes.ALL])]
         changed = {
             row.component: f"{'Probably' if row.probability >= changes.PROBABLE else 'Perhaps'} "
-            + wording.change(forecaster, row)
+            + changes.described(forecaster, row)
             for row in own[own["probability"] > 0.5][::-1].itertuples()
         }
         shares, ages = self._shares[group, subject.name, subject.age], self._part_ages[unit]
@@ -173,16 +164,16 @@ class Advice:
 
     @cached_property
     def _replacements(self) -> pd.DataFrame:
-        return replacement.table(self.forecaster, self._kinds)
+        return replacement.table(self.forecaster, self._prices)
 
     @cached_property
     def _overhauls(self) -> pd.DataFrame:
-        return overhauls.table(self.forecaster, self._kinds)
+        return overhauls.table(self.forecaster, self._prices)
 
     @cached_property
     def _changes(self) -> pd.DataFrame:
         return changes.table(self.forecaster)
 
     @cached_property
-    def _kinds(self) -> list[str]:
-        return repairs.kinds_of(self.forecaster)
+    def _prices(self) -> Prices:
+        return Prices(self.forecaster)

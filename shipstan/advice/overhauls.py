@@ -1,15 +1,20 @@
 """The overhaul interval with the least expected cost per unit of time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from shipstan import decisions
-from shipstan.advice import lives, repairs
+from shipstan.advice.repairs import Prices, streams_for
+from shipstan.advice.replacement import NO_WEAR, NONE_PAYS, UNSURE
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.forecast.records import WHOLE_UNIT
+from shipstan.forecast.wear import MAY_WEAR, WEAR_SHOWN
+from shipstan.forecast.words import name_of, roughly
+from shipstan.output import chance
 from shipstan.output.summaries import limits
 from shipstan.simulation.curves import log_log_interpolate
 
@@ -17,8 +22,7 @@ from shipstan.simulation.curves import log_log_interpolate
 REACH = 3
 #: With fewer events that cost anything, the trend with age would be the prior's alone.
 FEWEST_EVENTS = 2
-CANNOT_BE_TOLD, NO_WEAR, NONE_PAYS = "cannot be told", "no wear shown", "none pays"
-MAY_WEAR = "may wear; too unsure to plan on"
+CANNOT_BE_TOLD = "cannot be told"
 #: Wear is spoken against if it is this improbable.
 _HARDLY = 0.1
 #: What one unit needs if its fleet shows wear, and if it does not. One unit among several will
@@ -88,46 +92,87 @@ def cheapest(
     return Overhaul(interval, pair.cost, own, against, pair.saving(), pair.chance_pays(), wear_out)
 
 
-def table(forecaster: Forecaster, kinds: Sequence[str]) -> pd.DataFrame:
+def table(forecaster: Forecaster, prices: Prices) -> pd.DataFrame:
     """Return the cheapest overhaul interval of each unit, or why there is none.
 
     It rests on the costs alone, so it is the same for every mission, risk and degree.
     """
     options, oldest = forecaster.options, float(forecaster.ends.max())
     assert options.overhaul_cost is not None
-    prices = repairs.prices(forecaster, kinds)
     subjects = forecaster.subjects
     if len(forecaster.units) > (3 if forecaster.model == "virtual-age" else _MOST_UNITS):
         subjects = forecaster.shown
     subjects = [each for each in subjects if each.age or each.number is None]
     events = forecaster.records_of(forecaster.widest).events
-    costed = events["count"][
-        prices[pd.Index(kinds).get_indexer(events["kind"]), events["component"]] > 0
-    ]
+    costs = prices.events[pd.Index(prices.kinds).get_indexer(events["kind"]), events["component"]]
     stated_wear = bool(getattr(options, "shape_prior", None))
-    if costed.sum() < FEWEST_EVENTS and not stated_wear:
+    if events["count"][costs > 0].sum() < FEWEST_EVENTS and not stated_wear:
         untold = {"group": "all", "unit": [s.name for s in subjects], "advice": CANNOT_BE_TOLD}
         return pd.DataFrame(untold).reindex(columns=_COLUMNS)
-    found = []
-    for subject in subjects:
-        present = _present_interval(forecaster, subject)
-        costs = _costs(forecaster, subject, kinds, prices)
-        best = cheapest(costs, options.overhaul_cost, oldest, present)
-        found.append((subject, best, present))
+    present = [_present_interval(forecaster, subject) for subject in subjects]
+    found = [
+        cheapest(_costs(forecaster, subject, prices), options.overhaul_cost, oldest, interval)
+        for subject, interval in zip(subjects, present, strict=True)
+    ]
     needed, rows = 0.0, []
     if forecaster.model == "drift" and not stated_wear:
-        fleet_wears = np.median([best.wear_out for _, best, _ in found]) >= lives.WEAR_SHOWN
+        fleet_wears = np.median([best.wear_out for best in found]) >= WEAR_SHOWN
         needed = _WITH_ITS_FLEET if fleet_wears else _ALONE
-    for subject, best, present in found:
+    for subject, best, interval in zip(subjects, found, present, strict=True):
         advice = _advice(best, oldest, needed)
         row = {"group": "all", "unit": subject.name, "wear_out": best.wear_out, "advice": advice}
-        row |= {"chance_pays": best.chance_pays, "compared_with": _rounded(best.compared_with)}
+        times = {"compared_with": best.compared_with, "present_interval": interval}
         if advice.startswith("overhaul"):
-            row |= {"interval": _rounded(best.interval), "cost_rate": best.cost_rate}
-            row |= {k: _rounded(v) for k, v in limits(best.intervals, options.interval).items()}
-            row |= {"saving": best.saving}
-        rows.append(row | {"present_interval": _rounded(present)})
+            row |= {"cost_rate": best.cost_rate, "saving": best.saving}
+            times |= {"interval": best.interval} | limits(best.intervals, options.interval)
+        rounded = {name: float(f"{time:.3g}") for name, time in times.items()}
+        rows.append(row | rounded | {"chance_pays": best.chance_pays})
     return pd.DataFrame(rows).reindex(columns=_COLUMNS)
+
+
+def sentence(forecaster: Forecaster, table: pd.DataFrame) -> str:
+    """Speak of the unit in service that needs an overhaul soonest, whatever the mission."""
+    rows = table[table["unit"].isin([unit.name for unit in forecaster.in_service])]
+    ordered = rows.sort_values(["interval", "chance_pays"], ascending=[True, False])
+    row: Any = next(ordered.itertuples())
+    if row.advice == CANNOT_BE_TOLD:
+        return (
+            "Whether an overhaul pays cannot be told, because the log has fewer than "
+            f"{FEWEST_EVENTS} unplanned events with a cost."
+        )
+    if forecaster.model == "constant":
+        return "No overhaul pays at a constant rate, which is the model that you asked for."
+    if rows["advice"].isin([NO_WEAR, UNSURE, NONE_PAYS]).all():
+        wear = max((part.wears.mean() for part in forecaster.of_repairs.wear), default=0)
+        if wear >= WEAR_SHOWN:
+            return (
+                "Single parts wear, but at these costs the records give no reason to overhaul a "
+                f"whole {forecaster.noun}."
+            )
+        if wear >= MAY_WEAR or (rows["advice"] == UNSURE).any():
+            return "Any wear is too unsure to plan on, so the records give no reason to overhaul."
+        return "The records show no wear, so they give no reason to overhaul."
+    if np.isnan(row.interval):
+        longest = roughly(forecaster, row.compared_with)
+        return f"At these costs, no overhaul interval up to {longest} pays."
+    whom = f" {name_of(forecaster, row.unit)}" if len(rows) > 1 else ""
+    if len(rows) > 1 and (rows["interval"] < 1.25 * row.interval).all():
+        whom, row = "", list(ordered.itertuples())[len(rows) // 2]
+    present = roughly(forecaster, row.present_interval)
+    same = roughly(forecaster, row.interval) == present
+    if row.present_interval > 0 and (row.saving < 0.02 or same):
+        return f"The present overhaul interval of {present} is about the cheapest."
+    against = roughly(forecaster, row.compared_with)
+    against = f"the present {against}" if row.present_interval > 0 else f"none in {against}"
+    text = (
+        f"It is cheapest to overhaul{whom} about every {roughly(forecaster, row.interval)}, which "
+        f"costs {chance(row.saving)} less than {against}."
+    )
+    if row.advice == "overhaul (extrapolated)":
+        return text + " That is beyond the oldest age in the records."
+    if row.chance_pays < 0.9:
+        return text + f" The chance that it pays is {chance(row.chance_pays)}."
+    return text
 
 
 def _present_interval(forecaster: Forecaster, subject: UnitAtAge) -> float:
@@ -138,30 +183,27 @@ def _present_interval(forecaster: Forecaster, subject: UnitAtAge) -> float:
     return min(planned, default=float(gaps[gaps > 0].median()))
 
 
-def _costs(
-    forecaster: Forecaster, subject: UnitAtAge, kinds: Sequence[str], prices: np.ndarray
-) -> Costs:
+def _costs(forecaster: Forecaster, subject: UnitAtAge, prices: Prices) -> Costs:
     """Return the costs after an overhaul like those in the log, or from new if it has none.
 
     They are summed over as few processes as there are distinct prices.
     """
-    logged = (
-        forecaster.model == "drift"
-        and WHOLE_UNIT in forecaster.records.renewals["component"].values
-    )
+    overhauled = WHOLE_UNIT in forecaster.records.renewals["component"].values
+    logged = overhauled and forecaster.model == "drift"
     if logged:
         jobs = tuple(job for job in forecaster.renewals(subject) if job.component != WHOLE_UNIT)
         subject = forecaster.after(replace(subject, renewals=jobs), WHOLE_UNIT)
     terms = []
     has = forecaster.has(subject) if forecaster.components else np.ones(1, bool)
-    rows, alike = np.unique(prices, axis=0, return_inverse=True)
+    rows, alike = np.unique(prices.events, axis=0, return_inverse=True)
     for number, row in enumerate(rows):
-        counted = [kind for kind, own in zip(kinds, alike.ravel(), strict=True) if own == number]
+        counted = np.compress(alike.ravel() == number, prices.kinds).tolist()
         for price in np.unique(row[has & (row > 0)]):
             chosen = has & (row == price)
             parts = None if chosen.all() else np.flatnonzero(chosen).tolist()
-            streams = repairs.streams_for(forecaster, counted)
-            process = forecaster.sum_of(streams, subject, parts, kinds=counted)
+            process = forecaster.sum_of(
+                streams_for(forecaster, counted), subject, parts, kinds=counted
+            )
             terms.append((price, process if logged else process.renewed()))
 
     def costs(ages: np.ndarray) -> np.ndarray:
@@ -175,13 +217,9 @@ def _advice(best: Overhaul, oldest: float, wear_needed: float) -> str:
     if np.isinf(best.interval) and best.chance_pays < _HARDLY and best.wear_out < _HARDLY:
         return NONE_PAYS
     if best.wear_out < wear_needed:
-        return MAY_WEAR if best.wear_out >= lives.MAY_WEAR else NO_WEAR
+        return UNSURE if best.wear_out >= MAY_WEAR else NO_WEAR
     if np.isinf(best.interval):
         return f"{NONE_PAYS} within {REACH} times the oldest age"
     if best.interval > oldest:
         return "overhaul (extrapolated)"
     return "overhaul" if best.chance_pays >= 0.5 else "overhaul (doubtful)"
-
-
-def _rounded(time: float) -> float:
-    return float(f"{time:.3g}")

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from shipstan.advice import lives, repairs, replacement
+from shipstan.advice import repairs, replacement
 from shipstan.advice.changes import ALL
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
-from shipstan.forecast.records import WHOLE_UNIT, renewing
+from shipstan.forecast.records import WHOLE_UNIT, is_repair
 from shipstan.forecast.streams import AgeLimit
+from shipstan.forecast.wear import WEAR_SHOWN
 from shipstan.simulation.simulated import Simulated
 from shipstan.timetables import Timetable
 
@@ -33,11 +34,12 @@ def advised(
         return None
     renewed = renewed_by_jobs(forecaster)
     for subject in forecaster.subjects:
-        for component, name in enumerate(forecaster.component_names):
+        for component, part in forecaster.of_repairs.parts.items():
+            name, unit = forecaster.component_names[component], subject.number or 0
             interval = intervals.get((name, subject.name), intervals.get((name, ALL), np.nan))
-            has = not forecaster.components or forecaster.has(subject)[component]
-            if interval > 0 and has and (part := lives.of_component(forecaster, component)):
-                limit = _age_limit(part, subject, interval)
+            if interval > 0 and forecaster.has_part(subject, component):
+                renewals = part.renewed_by_repair(unit), part.on(unit).renewed_by(WHOLE_UNIT, False)
+                limit = AgeLimit(component, interval, *renewals, replaces_rule=part.set_age > 0)
                 limits[subject.name] = (*limits.get(subject.name, ()), limit)
                 given_up = (jobs["unit"] == subject.name) & (renewed == component)
                 jobs.loc[given_up, "interval"] = _NEVER * interval
@@ -52,26 +54,22 @@ def advised(
 
 
 def renewed_by_jobs(forecaster: Forecaster) -> np.ndarray:
-    """Return the component, or WHOLE_UNIT, that each job on the timetable renews; else NaN."""
-    jobs, service = forecaster.timetable.table, forecaster.timetable.services
-    found, wear = np.full(len(jobs), np.nan), forecaster.of_repairs.wear
-    kind, name, overhaul = jobs["kind"], jobs["component"], jobs["overhaul"]
-    rows, components = renewing(
-        kind, name, overhaul, service, forecaster.components, forecaster.named
-    )
-    worn = [each for each in wear if each.wears.mean() >= lives.WEAR_SHOWN]
-    for row, component in zip(rows, components, strict=True):
-        if not service[row] or any(each.renewed_by(component, True) for each in worn):
-            found[row] = component
+    """Return ``Forecaster.renewed_by_jobs``, with NaN for services that renew no worn part."""
+    found = forecaster.renewed_by_jobs.copy()
+    worn = [each for each in forecaster.of_repairs.wear if each.wears.mean() >= WEAR_SHOWN]
+    for row in np.flatnonzero(forecaster.timetable.services & ~np.isnan(found)):
+        if not any(each.renewed_by(int(found[row]), True) for each in worn):
+            found[row] = np.nan
     return found
 
 
 def replacements(
-    forecaster: Forecaster, streams: Sequence[str], subject: UnitAtAge, time: float
+    forecaster: Forecaster, kinds: Sequence[str], subject: UnitAtAge, time: float
 ) -> np.ndarray | int:
     """Return the parts that are replaced at their age limits, shaped (future, component)."""
     if not (limits := forecaster.age_limits.get(subject.name)):
         return 0
+    streams = repairs.streams_for(forecaster, list(filter(is_repair, kinds)))
     if not isinstance(process := forecaster.sum_of(streams, subject), Simulated):
         return 0
     places = np.eye(forecaster.records.components, dtype=int)[[each.component for each in limits]]
@@ -88,14 +86,3 @@ def _intervals(forecaster: Forecaster, parts: pd.DataFrame) -> dict[tuple[str, s
     adopted = dict(zip(names, repairs.by_component("replace_at", ages, names), strict=True))
     found = {key: age for key, age in found.items() if np.isnan(adopted[key[0]])}
     return found | {(name, ALL): age for name, age in adopted.items() if age > 0}
-
-
-def _age_limit(part: lives.ComponentWear, subject: UnitAtAge, interval: float) -> AgeLimit:
-    wear = part.on(subject.number or 0)
-    return AgeLimit(
-        wear.component,
-        interval,
-        repair=bool(2 * np.sum(wear.repair_renews & wear.wears) >= np.sum(wear.wears)),
-        overhaul=wear.renewed_by(WHOLE_UNIT, False),
-        replaces_rule=part.set_age > 0,
-    )

@@ -5,7 +5,9 @@ a spare and costs ``repair_cost``. A check or planned maintenance uses none, and
 ``event_costs`` says otherwise.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +18,11 @@ from shipstan.errors import InputError, suggestion
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.forecast.options import AdviceOptions
 from shipstan.forecast.records import is_repair
+from shipstan.output import Caution
+from shipstan.shell import quote
+
+#: Words that need no remark when they are taken for repairs.
+_REPAIRS = (EVENT, "repair", "repairs", "repaired", "fault", "faults", "defect", "defects")
 
 
 def kinds_of(forecaster: Forecaster) -> list[str]:
@@ -34,17 +41,34 @@ def streams_for(forecaster: Forecaster, kinds: Sequence[str]) -> Sequence[str]:
     raise ValueError(f"No group counts {kinds}")
 
 
-def recorded(forecaster: Forecaster, kinds: Sequence[str]) -> Recorded | None:
-    """Return the log's own costs, unless a repair cost is stated, which may be in other units."""
-    if forecaster.options.repair_cost:
-        return None
-    return recorded_in(forecaster.events, kinds, forecaster.component_names)
+@dataclass(frozen=True)
+class Prices:
+    """What a fit's events and replacements cost. Each is worked out when it is first needed."""
 
+    forecaster: Forecaster
 
-def prices(forecaster: Forecaster, kinds: Sequence[str]) -> np.ndarray:
-    """Return the ``event_costs`` of a fit."""
-    names = forecaster.component_names
-    return event_costs(forecaster.options, kinds, names, recorded(forecaster, kinds))
+    @cached_property
+    def kinds(self) -> list[str]:
+        return kinds_of(self.forecaster)
+
+    @cached_property
+    def recorded(self) -> Recorded | None:
+        """The log's own costs, unless a repair cost is stated, which may be in other units."""
+        if self.forecaster.options.repair_cost:
+            return None
+        return recorded_in(self.forecaster.events, self.kinds, self.forecaster.component_names)
+
+    @cached_property
+    def events(self) -> np.ndarray:
+        """The cost of an unplanned event, shaped (kind, component)."""
+        options, names = self.forecaster.options, self.forecaster.component_names
+        return event_costs(options, self.kinds, names, self.recorded)
+
+    @cached_property
+    def replacements(self) -> np.ndarray:
+        """The stated cost of replacing each component before it fails, or NaN."""
+        options, names = self.forecaster.options, self.forecaster.component_names
+        return by_component("replacement_costs", options.replacement_costs, names)
 
 
 def event_costs(
@@ -88,6 +112,18 @@ def by_component(option: str, values: Mapping[str, float], components: Sequence[
             )
         found[place] = value
     return found
+
+
+def unknown_kinds(kinds: Sequence[str]) -> Iterator[str]:
+    """Point out the log's own words that were taken for repairs."""
+    unknown = [kind for kind in kinds if plain_kind(kind) is None and kind not in _REPAIRS]
+    if unknown and len(kinds) > 1:
+        yield Caution(
+            f"Spares and costs take {list_some([repr(kind) for kind in unknown])} for repairs. For "
+            f"other work, give --labels {quote(f'{unknown[0]}=check', always=True)}, =maintenance "
+            "or =replacement.",
+            1.2,
+        )
 
 
 def _cells(

@@ -1,7 +1,7 @@
 """The spares that last a voyage, at one for each repair, planned or not."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,9 +11,13 @@ import pandas as pd
 
 from shipstan import decisions
 from shipstan.advice import policy, repairs
+from shipstan.data.files.bounds import list_some
 from shipstan.errors import InputError
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.forecast.records import is_repair, unit_number
+from shipstan.forecast.words import name_of, span
+from shipstan.output import Requested, number, plural
+from shipstan.shell import quote
 from shipstan.simulation.counts import CountLaw
 from shipstan.timetables import Timetable
 
@@ -41,7 +45,7 @@ class Spares:
         tables = [s.labels(self._group) | self.columns([s]) for s in subjects]
         for subject, table in zip(subjects, tables, strict=True):
             jobs, table["kit_if_overhaul_deferred"] = self.forecaster.jobs(subject), np.nan
-            if jobs[jobs.overhaul].within(self._voyage):
+            if jobs[jobs.overhaul].within(self.period or 0):
                 table["kit_if_overhaul_deferred"] = self._deferred.columns([subject])["kit"]
         return pd.concat(map(pd.DataFrame, tables), ignore_index=True)
 
@@ -72,73 +76,108 @@ class Spares:
         last = ["cost", "kit_if_overhaul_deferred"]
         return table[[*table.columns.drop(last), *last]]
 
+    def sentences(self, own: pd.DataFrame, store: pd.DataFrame | None) -> Iterator[Requested]:
+        """Say what the neediest unit should carry, and what a shared store should hold."""
+        forecaster = self.forecaster
+        own = own[forecaster.are_in_service(own)]
+        totals = own[own["component"] == ANY]
+        if totals.empty:
+            return
+        row = totals.sort_values(["kit", "expected_events"]).iloc[-1]
+        count = (
+            f"the most spares: {row['kit']:,}" if len(totals) > 1 else plural(row["kit"], "spare")
+        )
+        who = name_of(forecaster, row["unit"])
+        text = f"For {span(forecaster, row['period'])}, {who} needs {count}"
+        text += f", costing {number(row['cost'])}." if row["cost"] > 0 else "."
+        parts = own[(own["unit"] == row["unit"]) & (own["component"] != ANY)]
+        table = pd.DataFrame({"Component": parts["component"], "Spares": parts["kit"]})
+        if store is not None:
+            shared, separate = store["kit"].iloc[0], totals["kit"].sum()
+            text += f" One shared store needs {shared:,}"
+            text += (
+                f", and separate stores need {separate:,}."
+                if shared <= separate
+                else f", to be as sure for the whole fleet as that is for one {forecaster.noun}."
+            )
+            table["Shared store"] = store["kit"].to_numpy()[1:]
+        table = table.sort_values("Spares", ascending=False, kind="stable")
+        table = table[table.iloc[:, 1:].any(axis=1)]
+        yield Requested(text, table if len(table) else None)
+        deferred = totals[totals["kit_if_overhaul_deferred"] > totals["kit"]]
+        if len(deferred):
+            row = deferred.sort_values("kit_if_overhaul_deferred").iloc[-1]
+            yield Requested(
+                f"If its next overhaul is put off, {name_of(forecaster, row['unit'])} needs "
+                f"{row['kit_if_overhaul_deferred']:,.0f} spares, not {row['kit']:,}."
+            )
+
+    def cautions(self) -> Iterator[str]:
+        """Yield what must be read with a table of spares."""
+        forecaster = self.forecaster
+        if not self.can_be_told:
+            kinds = sorted(forecaster.events["kind"].unique())
+            yield (
+                "Spares cannot be told, because the log records no failure or replacement, only "
+                f"{list_some([repr(kind) for kind in kinds])}. If such work uses a spare, give "
+                f"--labels {quote(f'{kinds[0]}=replacement', always=True)}."
+            )
+            return
+        parts = {limit.component for limits in forecaster.age_limits.values() for limit in limits}
+        if names := list_some([forecaster.component_name(part) for part in sorted(parts)]):
+            yield f"The spares follow the new interval for {names}."
+        yield from map(str, repairs.unknown_kinds(self.kinds))
+
     def columns(self, subjects: Sequence[UnitAtAge]) -> dict[str, Any]:
         """Return the columns of the table for one store that these units share."""
-        forecaster, level = self.forecaster, self.forecaster.options.service_level
+        forecaster, options = self.forecaster, self.forecaster.options
         names = {"component": [ANY, *forecaster.components], "period": self.period}
         if not self.can_be_told:
             return names | dict.fromkeys(_COLUMNS, np.nan)
         whole, law = self._laws(subjects[0])
         for subject in subjects[1:]:
             whole, law = map(CountLaw.total, zip((whole, law), self._laws(subject), strict=True))
-        return names | stock(whole, law if forecaster.components else None, self._prices, level)
+        prices = repairs.by_component("prices", options.prices, forecaster.component_names)
+        each = law if forecaster.components else None
+        return names | stock(whole, each, prices, options.service_level)
 
     def _laws(self, subject: UnitAtAge) -> tuple[CountLaw, CountLaw]:
         """Return the law of all a unit's repairs, and that of each component's."""
-        forecaster, voyage, kinds = self.forecaster, self._voyage, self._repairs
-        jobs = self.forecaster.jobs(subject, kinds)
-        whole = forecaster.sum_of(self._streams, subject, kinds=kinds).count_law(voyage)
-        replaced = policy.replacements(forecaster, self._streams, subject, voyage)
+        forecaster, voyage, kinds = self.forecaster, self.period or 0, self._repairs
+        jobs, streams = forecaster.jobs(subject, kinds), repairs.streams_for(forecaster, kinds)
+        whole = forecaster.sum_of(streams, subject, kinds=kinds).count_law(voyage)
+        replaced = policy.replacements(forecaster, kinds, subject, voyage)
         whole = whole.plus(int(jobs.within(voyage)) + np.sum(replaced, axis=-1))
-        if not self.forecaster.components:
+        if not (names := forecaster.components):
             return whole, whole
-        parts, due = self._places.get_indexer(jobs.component), jobs.each_within(voyage)
-        planned = np.bincount(parts[parts >= 0], due[parts >= 0], len(self._places)).astype(int)
-        return whole, forecaster.by_component(self._streams, subject, voyage, kinds=kinds).plus(
-            planned + replaced
-        )
+        parts, due = pd.Index(names).get_indexer(jobs.component), jobs.each_within(voyage)
+        planned = np.bincount(parts[parts >= 0], due[parts >= 0], len(names)).astype(int)
+        each = forecaster.by_component(streams, subject, voyage, kinds=kinds)
+        return whole, each.plus(planned + replaced)
 
     @property
     def _group(self) -> str:
         return "all" if "all" in self.forecaster.groups else "failure or replacement"
 
     @property
-    def _voyage(self) -> float:
-        assert self.period is not None
-        return self.period
-
-    @cached_property
-    def _prices(self) -> np.ndarray:
-        """The price of each spare. One with none is chosen as if it had the median price."""
-        options, names = self.forecaster.options, self.forecaster.component_names
-        return repairs.by_component("prices", options.prices, names)
+    def _repairs(self) -> list[str]:
+        return [kind for kind in self.kinds if is_repair(kind)]
 
     @cached_property
     def _deferred(self) -> "Spares":
         """The same, if no planned overhaul were done."""
         jobs = self.forecaster.timetable.table
-        forecaster = replace(
-            self.forecaster, timetable=Timetable(jobs[~jobs["overhaul"].astype(bool)])
-        )
-        return replace(self, forecaster=forecaster)
-
-    @cached_property
-    def _repairs(self) -> list[str]:
-        return [kind for kind in self.kinds if is_repair(kind)]
-
-    @cached_property
-    def _streams(self) -> Sequence[str]:
-        return repairs.streams_for(self.forecaster, self._repairs)
-
-    @cached_property
-    def _places(self) -> pd.Index:
-        return pd.Index(self.forecaster.components)
+        timetable = Timetable(jobs[~jobs["overhaul"].astype(bool)])
+        return replace(self, forecaster=replace(self.forecaster, timetable=timetable))
 
 
 def stock(
     whole: CountLaw, law: CountLaw | None, prices: np.ndarray, level: float
 ) -> dict[str, Any]:
-    """Return the spares for the law of all repairs, and then for that of each component's."""
+    """Return the spares for the law of all repairs, and then for that of each component's.
+
+    A spare whose price is NaN is chosen as if it had the median price.
+    """
     found = [whole.mean.mean(), *whole.limit(level, surely=True), _planned(whole)]
     if law is None:
         return dict(zip(_COLUMNS, [*found, *found[1:3], found[1] * prices[0]], strict=True))

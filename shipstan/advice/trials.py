@@ -5,13 +5,19 @@ length m the chance S(s + m) / S(s). That is the posterior reweighted by the tri
 The same weights give the probability that the true chance then meets the risk.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from shipstan.advice.lives import MAY_WEAR
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
+from shipstan.forecast.wear import MAY_WEAR
+from shipstan.forecast.words import at_degree, name_of, roughly, span
+from shipstan.output import chance, percent
+from shipstan.output.answer import YES
+from shipstan.output.words import rounded_down
 from shipstan.simulation.predictive import mission_chance
 from shipstan.simulation.process import Process
 
@@ -25,9 +31,8 @@ _WORN = 0.01
 _REACH = 10
 #: The lengths tried, in missions.
 _LENGTHS = np.r_[0, np.geomspace(1e-2, 1e4, 49)]
-_COLUMNS = [
-    *("group", "unit", "age", "verdict", "trial", "longest_judged", "chance_quiet", "chance_after")
-]
+_COLUMNS = ["group", "unit", "age", "verdict", "trial"]
+_COLUMNS += ["longest_judged", "chance_quiet", "chance_after"]
 
 
 @dataclass(frozen=True)
@@ -78,9 +83,7 @@ def trial(forecaster: Forecaster, group: str, subject: UnitAtAge) -> Trial:
         return Trial(WOULD_DO, length, np.nan, 1 - options.risk)
     longest = _REACH * max(float(forecaster.ends.max()), mission)
     # Past a planned renewal, it would be that job and not the trial that raised the chance.
-    waited = (
-        0.0 if subject.number is None else max(subject.age - forecaster.ends[subject.number], 0)
-    )
+    waited = 0 if subject.number is None else max(subject.age - forecaster.ends[subject.number], 0)
     worn = [wear for wear in forecaster.of_repairs.wear if wear.wears.mean() > MAY_WEAR]
     due = [
         (job.due - waited) % job.interval
@@ -121,13 +124,45 @@ def table(forecaster: Forecaster) -> pd.DataFrame:
         for subject in forecaster.shown:
             found = trial(forecaster, group, subject)
             does = found.verdict in (NOT_NEEDED, WOULD_DO)
-            rows.append(
-                subject.labels(group)
-                | {"verdict": found.verdict, "trial": found.length if does else np.nan}
-                | {"longest_judged": np.nan if does else found.length}
-                | {"chance_quiet": found.chance_quiet, "chance_after": found.chance_after}
-            )
+            lengths = (found.length, np.nan) if does else (np.nan, found.length)
+            chances = found.chance_quiet, found.chance_after
+            rows.append((group, subject.name, subject.age, found.verdict, *lengths, *chances))
     return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def proof(forecaster: Forecaster, mission: pd.DataFrame) -> Iterator[str]:
+    """Speak of the least sure unit whose chance meets the risk but is not proven to.
+
+    If there is none, speak of the least sure of all. ``mission`` is the mission table.
+    """
+    confidence, level = forecaster.options.confidence, 1 - forecaster.options.risk
+    judged = forecaster.are_in_service(mission) & ~mission["group"].isin(forecaster.unrecorded)
+    rows = mission[judged].dropna(subset="chance").sort_values("probability_met", kind="stable")
+    if not confidence or rows.empty:
+        return
+    unproven = rows[(rows["chance"] >= level) & (rows["probability_met"] < confidence)]
+    row: Any = next((unproven if len(unproven) else rows).itertuples())
+    text = (
+        f"It is {chance(min(row.probability_met, 0.999), beside=confidence)} probable that the "
+        f"true chance of {name_of(forecaster, row.unit)}{at_degree(row.group)} is at least "
+        f"{percent(level)}."
+    )
+    if len(unproven):
+        subject = next(each for each in forecaster.in_service if each.name == row.unit)
+        found = trial(forecaster, row.group, subject)
+        if found.verdict == WOULD_DO:
+            text += (
+                f" About {roughly(forecaster, found.length, up=True)} more with no event would "
+                f"prove it, which has a chance of {chance(found.chance_quiet)}."
+            )
+        elif found.length > 0:
+            longest = roughly(forecaster, found.length)
+            text += f" No quiet running of up to {longest} would prove it."
+    if (rows["verdict"] == YES).all():
+        yield f"That is proven at {percent(confidence)} confidence. {text}"
+    else:
+        proven = span(forecaster, rounded_down(row.trusted_time))
+        yield f"{text} So far, {proven} unattended are proven."
 
 
 def _after(

@@ -11,20 +11,6 @@ from shipstan.data.logs.keys import keyed
 
 DAY = 86_400.0
 YEAR = 365.25 * DAY
-MONTHS = (
-    "January",
-    "February",
-    "March",
-    "April",
-    "May",
-    "June",
-    "July",
-    "August",
-    "September",
-    "October",
-    "November",
-    "December",
-)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, lru_cache
+from functools import cached_property, lru_cache
 from itertools import product
 from typing import Any
 
@@ -16,7 +16,7 @@ from shipstan.forecast.measured import Measured
 from shipstan.forecast.options import MeasureOptions
 from shipstan.forecast.periods import Periods, convert
 from shipstan.forecast.records import WHOLE_UNIT, Records, renewing
-from shipstan.forecast.streams import AgeLimit, Question, Renewal, Stream
+from shipstan.forecast.streams import AgeLimit, Question, Renewal, Stream, cached_method
 from shipstan.simulation import predictive
 from shipstan.simulation.counts import CountLaw
 from shipstan.simulation.process import Process
@@ -125,7 +125,7 @@ class Forecaster:
 
     @cached_property
     def periods(self) -> Periods:
-        return Periods.of(self.options, self.time_unit, self.clock, self.records)
+        return Periods(self.options, self.time_unit, self.clock, self.records)
 
     @cached_property
     def leaving(self) -> list[UnitAtAge]:
@@ -159,9 +159,8 @@ class Forecaster:
             return named
         if len(self.in_service) == 1:
             return self.in_service
-        return sorted(self.in_service, key=lambda s: self.trusted_time(self.widest, s))[
-            :_SHOWN_UNITS
-        ]
+        worst_first = sorted(self.in_service, key=lambda s: self.trusted_time(self.widest, s))
+        return worst_first[:_SHOWN_UNITS]
 
     @property
     def shown(self) -> list[UnitAtAge]:
@@ -208,17 +207,24 @@ class Forecaster:
             return subject.renewals or ()
         end = subject.age if subject.number is None else float(self.ends[subject.number])
         jobs = self._jobs(replace(subject, age=min(subject.age, end)))
-        service = self.timetable.services[jobs.row]
-        rows, component = renewing(
-            jobs.kind, jobs.component, jobs.overhaul, service, self.components, self.named
-        )
-        columns = jobs.due[rows], jobs.interval[rows], component, jobs.overhaul[rows], service[rows]
+        jobs = jobs[~np.isnan(self.renewed_by_jobs[jobs.row])]
+        component, service = self.renewed_by_jobs[jobs.row], self.timetable.services[jobs.row]
+        columns = jobs.due, jobs.interval, component.astype(int), jobs.overhaul, service
         return tuple(map(Renewal, *(column.tolist() for column in columns)))
+
+    @cached_property
+    def renewed_by_jobs(self) -> np.ndarray:
+        """The component, or WHOLE_UNIT, that each job on the timetable may renew; else NaN."""
+        kind, name, overhaul = (self.timetable.table[c] for c in ("kind", "component", "overhaul"))
+        found, service = np.full(len(kind), np.nan), self.timetable.services
+        rows, component = renewing(kind, name, overhaul, service, self.components, self.named)
+        found[rows] = component
+        return found
 
     def after(self, subject: UnitAtAge, component: int) -> UnitAtAge:
         """Return a unit if a component is replaced, or the WHOLE_UNIT overhauled, as it leaves."""
-        start = 0.0 if subject.number is None else float(self.ends[subject.number])
-        job = Renewal(max(subject.age - start, 0), np.inf, component, component == WHOLE_UNIT)
+        wait = max(subject.age - self._end(subject), 0)
+        job = Renewal(wait, np.inf, component, component == WHOLE_UNIT)
         return replace(subject, renewals=(*self.renewals(subject), job))
 
     def counted(self, group: str) -> list[str] | None:
@@ -232,11 +238,16 @@ class Forecaster:
             return np.ones(len(self.components), bool)
         return np.asarray(self.records.fitted[subject.number] <= subject.age)
 
+    def has_part(self, subject: UnitAtAge, component: int) -> bool:
+        """Say whether a unit has a component. Each has the WHOLE_UNIT, and a model's only one."""
+        return not self.components or component < 0 or bool(self.has(subject)[component])
+
     def measured_on(self, subject: UnitAtAge) -> Measured | None:
         """Return a unit's measured parts, unless it is forecast from before its records end."""
         goes_on = subject.number is not None and subject.age >= self.ends[subject.number]
         return self.measured.get(subject.name) if goes_on else None
 
+    @cached_method
     def question(self, subject: UnitAtAge) -> Question:
         """Return the question about all of a unit's events."""
         return Question(
@@ -258,8 +269,11 @@ class Forecaster:
         kinds: Collection[str] | None = None,
     ) -> Process:
         """Return a unit's unplanned events in some streams, of some components and kinds."""
-        chosen = (None if each is None else tuple(each) for each in (parts, kinds))
-        return self._process(tuple(streams), subject, *chosen)
+        unit = None if subject.number is None else int(self._first_alike[subject.number])
+        parts = None if parts is None else tuple(parts)
+        kinds = None if kinds is None else tuple(kinds)
+        question = self.question(subject)._replace(unit=unit, parts=parts, kinds=kinds)
+        return self._process(tuple(streams), question)
 
     def by_component(
         self,
@@ -270,28 +284,21 @@ class Forecaster:
         kinds: Collection[str] | None = None,
     ) -> CountLaw:
         """Return the law of each component's unplanned events, shaped (future, component)."""
-        chosen = [self.streams[name] for name in self._holding(streams, kinds)]
+        if not self.components:
+            return self.sum_of(streams, subject, kinds=kinds).count_law(time)[:, None]
+        chosen = self._holding(streams, kinds)
         return chosen[0].by_component(chosen, self.question(subject)._replace(kinds=kinds), time)
 
     @cached_property
-    def thinned(self) -> Callable[[int], "Forecaster"]:
-        """Returns the same forecaster with at most so many draws, the same in every stream."""
-
-        def made(most: int) -> Forecaster:
-            if most >= next(iter(self.streams.values())).draws:
-                return self
-            streams = {name: each.thinned(most) for name, each in self.streams.items()}
-            return replace(self, streams=streams)
-
-        return cache(made)
-
-    @property
     def affordable(self) -> "Forecaster":
         """The forecaster with the draws that tables of every unit and component can bear."""
         kinds = min(len(self.records.kinds), len(SEVERITIES)) if self.model == "drift" else 1
         cells = len(self.subjects) * max(1, len(self.components)) * kinds * len(self.groups)
         draws = next(draws for most, draws in _DRAWS.items() if cells <= most)
-        return self.thinned(draws * (1 if self.model == "drift" else _CLOSED_FORM))
+        draws *= 1 if self.model == "drift" else _CLOSED_FORM
+        if draws >= next(iter(self.streams.values())).draws:
+            return self
+        return replace(self, streams={name: s.thinned(draws) for name, s in self.streams.items()})
 
     def each(
         self, subjects: Sequence[UnitAtAge], *, planned: bool = False
@@ -331,10 +338,10 @@ class Forecaster:
         """Return the fleet's observed time for each of a group's unplanned events."""
         return float(self.records.exposure.sum() / (1 + self.records_of(group).total))
 
-    @cached_property
-    def records_of(self) -> Callable[[str], Records]:
-        """Returns the records of the unplanned events that a group counts."""
-        return cache(lambda group: self.records.of_kinds(self.counted(group)))
+    @cached_method
+    def records_of(self, group: str) -> Records:
+        """Return the records of the unplanned events that a group counts."""
+        return self.records.of_kinds(self.counted(group))
 
     def since_repair(self, group: str, subject: UnitAtAge) -> float:
         """Return the time since a unit's last unplanned event; NaN if the records show none."""
@@ -361,10 +368,10 @@ class Forecaster:
             return [UnitAtAge(NEW_UNIT, None, 0.0)]
         return [UnitAtAge(unit.name, unit.number, 0.0) for unit in units]
 
-    def _holding(self, streams: Sequence[str], kinds: Collection[str] | None) -> Sequence[str]:
-        if kinds is None:
-            return streams
-        return [n for n in streams if set(self.kinds[n] or kinds) & set(kinds)] or streams
+    def _holding(self, names: Sequence[str], kinds: Collection[str] | None) -> list[Stream]:
+        """Return those of some streams that hold any of these kinds of event, or else all."""
+        holding = [n for n in names if kinds and set(self.kinds[n] or kinds) & set(kinds)]
+        return [self.streams[name] for name in holding or names]
 
     @property
     def _supported_share(self) -> float:
@@ -373,20 +380,13 @@ class Forecaster:
 
     @cached_property
     def _process(self) -> Callable[..., Process]:
-        cached = lru_cache(_KEPT_PROCESSES + len(self.units) * len(self.groups))
+        """Makes the process of some streams. Each holds its simulation, so only some are kept."""
 
-        @cached
-        def answer(names: Sequence[str], question: Any) -> Process:
-            chosen = [self.streams[name] for name in self._holding(names, question.kinds)]
+        def made(names: tuple[str, ...], question: Question) -> Process:
+            chosen = self._holding(names, question.kinds)
             return chosen[0].process(chosen, question)
 
-        @cached
-        def made(names: Sequence[str], subject: UnitAtAge, parts: Any, kinds: Any) -> Process:
-            unit = None if subject.number is None else int(self._first_alike[subject.number])
-            question: Any = self.question(subject)._replace(unit=unit, parts=parts, kinds=kinds)
-            return answer(names, question)
-
-        return made
+        return lru_cache(_KEPT_PROCESSES + len(self.units) * len(self.groups))(made)
 
     @cached_property
     def _first_alike(self) -> np.ndarray:
@@ -402,29 +402,22 @@ class Forecaster:
         _, first, alike = np.unique(lives, axis=0, return_index=True, return_inverse=True)
         return np.asarray(first[alike.ravel()])
 
-    @cached_property
-    def _fitted_trusted_time(self) -> Callable[[str, UnitAtAge], float]:
-        return cache(lambda *case: predictive.trusted_time(self.process(*case), self.options.risk))
+    @cached_method
+    def _fitted_trusted_time(self, group: str, subject: UnitAtAge) -> float:
+        return predictive.trusted_time(self.process(group, subject), self.options.risk)
 
-    @cached_property
-    def _jobs(self) -> Callable[[UnitAtAge], Jobs]:
-        def made(subject: UnitAtAge) -> Jobs:
-            name, end = (
-                (None, 0.0) if subject.number is None else (subject.name, self.ends[subject.number])
-            )
-            lacking = np.array(self.components, object)[~self.has(subject)]
-            return self.timetable.jobs(name, subject.age, end).among(
-                "component", lacking, invert=True
-            )
+    @cached_method
+    def _jobs(self, subject: UnitAtAge) -> Jobs:
+        name = None if subject.number is None else subject.name
+        lacking = np.array(self.components, object)[~self.has(subject)]
+        jobs = self.timetable.jobs(name, subject.age, self._end(subject))
+        return jobs.among("component", lacking, invert=True)
 
-        return cache(made)
+    def _end(self, subject: UnitAtAge) -> float:
+        return 0.0 if subject.number is None else float(self.ends[subject.number])
 
-    @cached_property
-    def _last_events(self) -> Callable[[str], np.ndarray]:
-        """Returns the age at each unit's last unplanned event in a group."""
-
-        def made(group: str) -> np.ndarray:
-            ages = self.records_of(group).events.groupby("unit")["time"].max()
-            return ages.reindex(range(len(self.units))).to_numpy()
-
-        return cache(made)
+    @cached_method
+    def _last_events(self, group: str) -> np.ndarray:
+        """Return the age at each unit's last unplanned event in a group."""
+        ages = self.records_of(group).events.groupby("unit")["time"].max()
+        return ages.reindex(range(len(self.units))).to_numpy()

@@ -1,7 +1,6 @@
 """The durations among the options, in the log's own unit."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,40 +14,24 @@ from shipstan.forecast.records import Records
 _LONG = re.compile(r"\d\s*(y|mo)", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
 class Periods:
-    #: None if the mission cannot be put in the log's unit. The result then says so.
-    mission: float | None
-    spares: float | None
-    age: float | None
-    horizon: float | None
-    times: list[float]
-    #: The date of leaving in seconds since 1970, if one is stated.
-    departs: float | None
-    budget: float | None
+    """Each is None if it is not given. Making them refuses any that the log cannot express."""
 
-    @staticmethod
-    def of(options: MeasureOptions, unit: TimeUnit, clock: Clock, records: Records) -> "Periods":
-        def optional(name: str) -> float | None:
-            value = getattr(options, name)
+    def __init__(
+        self, options: MeasureOptions, unit: TimeUnit, clock: Clock, records: Records
+    ) -> None:
+        def optional(name: str, value: str | float | None) -> float | None:
             return None if value is None else convert(name, value, unit, clock)
 
-        mission = clock.convert(options.mission, unit)
-        times = [convert("times", value, unit, clock) for value in options.times]
-        voyage = mission
-        if options.spares_period:
-            voyage = convert(
-                "spares_period", on_calendar(options.spares_period, clock), unit, clock
-            )
-        return Periods(
-            mission,
-            voyage,
-            optional("age"),
-            optional("horizon"),
-            times,
-            _departure(options, records),
-            clock.convert(on_calendar(options.budget_period, clock), unit),
-        )
+        #: None too if it cannot be put in the log's unit, as is the budget's. The result says so.
+        self.mission = clock.convert(options.mission, unit)
+        self.times = [convert("times", value, unit, clock) for value in options.times]
+        voyage = options.spares_period and on_calendar(options.spares_period, clock)
+        self.spares = optional("spares_period", voyage) or self.mission
+        self.age, self.horizon = optional("age", options.age), optional("horizon", options.horizon)
+        #: The date of leaving, in seconds since 1970.
+        self.departs = _departure(options, records)
+        self.budget = clock.convert(on_calendar(options.budget_period, clock), unit)
 
 
 def convert(name: str, value: str | float, unit: TimeUnit, clock: Clock) -> float:
@@ -73,11 +56,8 @@ def calendar_seconds(period: str | float) -> float | None:
 def on_calendar(period: str | float, clock: Clock) -> str | float:
     """Name the calendar as a period's clock, if that is meant and the utilisation is known."""
     seconds = calendar_seconds(period)
-    return (
-        f"{seconds / 3600} calendar hours"
-        if seconds and clock.utilisation and clock.kind == "running"
-        else period
-    )
+    known = clock.utilisation and clock.kind == "running"
+    return f"{seconds / 3600} calendar hours" if seconds and known else period
 
 
 def mismatch(name: str, unit: TimeUnit) -> str:

@@ -48,13 +48,9 @@ def renewing(
     return rows, component[rows]
 
 
-def _no_renewals() -> pd.DataFrame:
-    types = {"unit": int, "time": float, "component": int, "overhaul": bool, "service": bool}
-    return pd.DataFrame(columns=list(types)).astype(types)
-
-
-def _no_modifications() -> pd.DataFrame:
-    types = {"unit": int, "time": float, "component": int, "name": object}
+def _empty(**types: type) -> pd.DataFrame:
+    """Return a table of jobs that has no rows, with these further columns."""
+    types = {"unit": int, "time": float, "component": int} | types
     return pd.DataFrame(columns=list(types)).astype(types)
 
 
@@ -72,9 +68,9 @@ class Records:
     fitted: np.ndarray | None = None
     #: Planned jobs that may renew: unit, time, component (or WHOLE_UNIT), overhaul, service.
     #: One that is neither an overhaul nor a service is a replacement.
-    renewals: pd.DataFrame = field(default_factory=_no_renewals)
+    renewals: pd.DataFrame = field(default_factory=lambda: _empty(overhaul=bool, service=bool))
     #: Known changes of design or supplier: unit, time, component (or WHOLE_UNIT) and name.
-    modifications: pd.DataFrame = field(default_factory=_no_modifications)
+    modifications: pd.DataFrame = field(default_factory=lambda: _empty(name=object))
     calendar: Calendar = field(default_factory=Calendar)
     #: Kinds of event that get a forecast even if the records have none.
     wanted_kinds: tuple[str, ...] = ()
@@ -120,9 +116,8 @@ class Records:
     def span(self) -> tuple[float, float]:
         """The first and last readings of the clock that the fleet shares."""
         unit, start, end = (self.windows[name].to_numpy() for name in ("unit", "start", "end"))
-        return float(self.calendar.date(unit, start).min()), float(
-            self.calendar.date(unit, end).max()
-        )
+        first, last = self.calendar.date(unit, start).min(), self.calendar.date(unit, end).max()
+        return float(first), float(last)
 
     def observed_by(self, unit: np.ndarray, age: np.ndarray) -> np.ndarray:
         """Return the time for which each given unit had been observed by an age."""
@@ -280,15 +275,6 @@ def split(windows: pd.DataFrame, unit: np.ndarray, age: np.ndarray) -> pd.DataFr
     return pd.DataFrame(
         {"unit": owner[order][kept], "start": at[kept], "end": at[kept + 1], "cuts": cuts}
     )
-
-
-def split_further(pieces: pd.DataFrame, unit: np.ndarray, age: np.ndarray) -> pd.DataFrame:
-    """Cut what ``split`` gave at more ages, which "cuts" does not count."""
-    finer = split(pieces, unit, age)
-    whose = np.searchsorted(
-        keyed(pieces["unit"], pieces["end"]), keyed(finer["unit"], finer["end"])
-    )
-    return finer.assign(cuts=pieces["cuts"].to_numpy()[whose])
 
 
 def unit_number(name: str, units: Sequence[str], file: str) -> int:

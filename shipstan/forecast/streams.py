@@ -1,77 +1,34 @@
 """One fitted process: its draws as curves, beside the records that it was fitted to."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
-from typing import Any, NamedTuple, Protocol, Self
+from functools import cache, cached_property, partial
+from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
+from shipstan.data.logs.keys import keyed
 from shipstan.engine import Posterior
 from shipstan.errors import InputError
 from shipstan.forecast.measured import Measured
-from shipstan.forecast.records import Records, split, split_further
+from shipstan.forecast.records import Records, split
+from shipstan.forecast.wear import ComponentWear, Wear, by_component
 from shipstan.simulation.counts import CountLaw
 from shipstan.simulation.curves import Curve, LogLinear, PowerLaw, VirtualAge
 from shipstan.simulation.process import Process, thinning
 
 #: Elements in one block of intermediate values.
 BLOCK = 500_000
-
-
 #: A change has its unit and component, or -1 for all. ``since`` is on the fleet's shared clock, and
 #: it and ``factor`` hold the draws in which the change happened.
 CHANGE_COLUMNS = ["unit", "component", "probability", "since", "factor"]
+MethodT = TypeVar("MethodT", bound=Callable[..., Any])
 
 
-class Wear(Protocol):
-    """What is known of the wear behind one component's failures, or its replacements."""
-
-    @property
-    def units(self) -> range:
-        """The units that it is known for."""
-
-    @property
-    def component(self) -> int: ...
-
-    @property
-    def replacements(self) -> bool:
-        """Whether it is of the unplanned replacements, and not of the failures."""
-
-    @property
-    def events(self) -> float: ...
-
-    @property
-    def wears(self) -> np.ndarray:
-        """Whether the part wears, in each draw."""
-
-    @property
-    def early_share(self) -> float:
-        """The expected share of the events that come early in a part's life."""
-
-    @property
-    def repair_renews(self) -> np.ndarray:
-        """Whether one of these events renews the part, in each draw."""
-
-    @property
-    def lives(self) -> pd.DataFrame:
-        """The spans of the part's age that were seen: entry, age, failed, suspended and weight.
-
-        A failure's weight is less than 1 if it may be an early one of a part that also wears.
-        """
-
-    def renewed_by(self, component: int, service: bool) -> bool:
-        """Say whether a planned job probably renews the part."""
-
-    def age(self, unit: int) -> float:
-        """Return the time since a unit's part was renewed, where its records end."""
-
-    def rate(self, unit: int) -> np.ndarray:
-        """Return draws of a unit's present rate, but for the part's age and the season."""
-
-    def hazard(self, ages: np.ndarray) -> np.ndarray:
-        """Return a new part's cumulative hazard at a ``rate`` of 1, shaped (draw, age)."""
+def cached_method(method: MethodT) -> MethodT:
+    """Keep a method's results on its instance, which unlike ``cache`` lets the instance go."""
+    return cast(MethodT, cached_property(lambda self: cache(partial(method, self))))
 
 
 class Renewal(NamedTuple):
@@ -163,24 +120,22 @@ class Stream:
 
     def process(self, streams: Sequence["Stream"], question: Question) -> Process:
         """Return the process that some streams like this one make together."""
-        curves, repairs, shares = [], [], []
-        for stream in streams:
-            curve, repair = stream.curve(question.unit), 0.0
-            share = (
-                np.ones(curve.size) if question.kinds is None else stream.share_of(question.kinds)
-            )
-            if not isinstance(curve, VirtualAge):
-                curve = curve if question.kinds is None else curve.scaled(share)
-            elif question.unit is not None:
-                where = np.array([question.unit]), np.array([question.age])
-                repair = float(stream.records.last_repair(*where, inclusive=True)[0])
-            curves.append(curve if question.parts is None else curve[:, list(question.parts)])
-            repairs += [repair] * curves[-1].size[1]
-            shares.append(share)
-        # Every repair restores, so under imperfect repair all are simulated and some are counted.
-        counted = np.mean(shares, axis=0) if isinstance(self.curves, VirtualAge) else None
-        counted = None if question.kinds is None else counted
-        return Process(Curve.join(curves), question.age, np.array(repairs), counted=counted)
+        unit, kinds = question.unit, question.kinds
+        curves = [stream.curve(unit) for stream in streams]
+        shares = [] if kinds is None else [each.share_of(frozenset(kinds)) for each in streams]
+        counted, last_repairs = None, np.zeros(len(streams))
+        if isinstance(self.curves, VirtualAge):
+            # Every repair restores, so all are simulated and some are counted.
+            counted = np.mean(shares, axis=0) if shares else None
+            if unit is not None:
+                at = np.array([unit]), np.array([question.age])
+                last_repairs[:] = [s.records.last_repair(*at, inclusive=True)[0] for s in streams]
+        elif shares:
+            curves = [curve.scaled(share) for curve, share in zip(curves, shares, strict=True)]
+        if question.parts is not None:
+            curves = [curve[:, list(question.parts)] for curve in curves]
+        last_repairs = last_repairs.repeat(curves[0].size[1])
+        return Process(Curve.join(curves), question.age, last_repairs, counted=counted)
 
     def by_component(
         self, streams: Sequence["Stream"], question: Question, time: float
@@ -201,6 +156,11 @@ class Stream:
     def wear(self) -> Sequence[Wear]:
         """The wear of each component, if the model follows that."""
         return ()
+
+    @cached_property
+    def parts(self) -> dict[int, ComponentWear]:
+        """The wear that the advice on each component rests on."""
+        return by_component(self.wear)
 
     @property
     def modifications(self) -> Sequence[Effect]:
@@ -258,30 +218,23 @@ class Stream:
             raise InputError("With no pooling there is no forecast for a new unit. Name one.")
         return curve
 
-    def share_of(self, kinds: Collection[str]) -> np.ndarray:
+    @cached_method
+    def share_of(self, kinds: frozenset[str]) -> np.ndarray:
         """Draw the share of each component's events that are of these kinds.
 
         Each is a beta posterior, whose prior is two events' worth of the share over all components.
         """
-        key = frozenset(kinds)
-        if key not in self._shares:
-            events, size = self.records.events, (self.draws, self.records.components)
-            inside = events["kind"].isin(key).to_numpy()
-            ours, others = (
-                np.bincount(events["component"], events["count"] * rows, size[1])
-                for rows in (inside, ~inside)
-            )
-            rng, share = np.random.default_rng(0), np.ones(size)
-            if others.any():
-                overall = rng.beta(ours.sum() + 0.5, others.sum() + 0.5, (size[0], 1))
-                own = rng.beta(ours + 2 * overall + 1e-3, others + 2 * (1 - overall) + 1e-3)
-                share = np.maximum(own if size[1] > 1 else overall, 1e-12)
-            self._shares[key] = share
-        return self._shares[key]
-
-    @cached_property
-    def _shares(self) -> dict[frozenset[str], np.ndarray]:
-        return {}
+        events, size = self.records.events, (self.draws, self.records.components)
+        inside, rng = events["kind"].isin(kinds).to_numpy(), np.random.default_rng(0)
+        ours, others = (
+            np.bincount(events["component"], events["count"] * rows, size[1])
+            for rows in (inside, ~inside)
+        )
+        if not others.any():
+            return np.ones(size)
+        overall = rng.beta(ours.sum() + 0.5, others.sum() + 0.5, (size[0], 1))
+        own = rng.beta(ours + 2 * overall + 1e-3, others + 2 * (1 - overall) + 1e-3)
+        return np.maximum(own if size[1] > 1 else overall, 1e-12)
 
     def expected(self, spans: pd.DataFrame) -> Iterator[tuple[Any, np.ndarray]]:
         """Yield, block by block, the events expected in each span, shaped (draw, span).
@@ -305,7 +258,9 @@ class Stream:
         pieces, repairs = split(windows, unit, age), self.records.events
         if not isinstance(self.curves, VirtualAge):
             return pieces
-        return split_further(pieces, repairs["unit"].to_numpy(), repairs["time"].to_numpy())
+        finer = split(pieces, repairs["unit"].to_numpy(), repairs["time"].to_numpy())
+        ends, finer_ends = (keyed(each["unit"], each["end"]) for each in (pieces, finer))
+        return finer.assign(cuts=pieces["cuts"].to_numpy()[np.searchsorted(ends, finer_ends)])
 
     def _blocks(
         self, units: pd.Series, ages: pd.Series, *, inclusive: bool

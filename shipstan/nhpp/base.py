@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from shipstan import output
-from shipstan.advice import costs, modifications, proof
+from shipstan.advice import costs, modifications, trials
 from shipstan.advice.actions import Explanation, for_units
 from shipstan.advice.outputs import Advice
 from shipstan.advice.review import Review
@@ -156,7 +156,7 @@ class LogResult(output.Result[OptionsT]):
         forecaster = replace(self._forecaster, options=type(self.options).parse(options))
         advice = replace(self._advice, forecaster=forecaster)
         table = advice.spares.asked(ship_or_unit(ship, unit), self.inputs["data"].name)
-        table.attrs["cautions"] = list(dict.fromkeys([*advice.on_spares(), *self.cautions()]))
+        table.attrs["cautions"] = list(dict.fromkeys([*advice.spares.cautions(), *self.cautions()]))
         return table
 
     def with_options(self, **changes: Any) -> Self:
@@ -210,7 +210,7 @@ class LogResult(output.Result[OptionsT]):
 
     @cached_property
     def _advice(self) -> Advice:
-        return Advice(self._forecaster, self.data["events"], self.table)
+        return Advice(self._forecaster, self.table)
 
     @cached_property
     def _earlier(self) -> Self:
@@ -295,7 +295,7 @@ class LogResult(output.Result[OptionsT]):
             reason=worst.reason(),
             notes=notes,
             requested=[
-                *map(output.Requested, proof.sentences(forecaster, self.table("mission"))),
+                *map(output.Requested, trials.proof(forecaster, self.table("mission"))),
                 *self._advice.requested(),
                 *map(output.Requested, comparison.lines(self.data) if self.options.compare else ()),
                 *map(output.Requested, self._backtest.lines()[:1] if self._backtest else ()),

@@ -29,10 +29,6 @@ class Curve(ABC):
         """Return the logarithm of the rate."""
 
     @abstractmethod
-    def rising(self) -> np.ndarray:
-        """Say where the rate rises with age."""
-
-    @abstractmethod
     def scaled(self, factor: ArrayLike) -> Self:
         """Return the curve with its rate multiplied."""
 
@@ -46,7 +42,7 @@ class Curve(ABC):
 
     def map(self, change: Callable[[np.ndarray], np.ndarray]) -> Self:
         """Apply one function to every parameter."""
-        return replace(self, **{f.name: change(getattr(self, f.name)) for f in fields(self)})
+        return type(self)(*map(change, self.arrays()))
 
     def __getitem__(self, index: Any) -> Self:
         return self.map(lambda values: values[index])
@@ -87,9 +83,6 @@ class PowerLaw(Curve):
         ageing = np.where(self.shape == 1, 0.0, (self.shape - 1) * np.log(age))
         return np.log(self.shape) + ageing - self.shape * self.log_scale
 
-    def rising(self) -> np.ndarray:
-        return self.shape > 1
-
     @quiet
     def scaled(self, factor: ArrayLike) -> Self:
         return replace(self, log_scale=self.log_scale - np.log(factor) / self.shape)
@@ -126,9 +119,6 @@ class LogLinear(Curve):
 
     def log_rate(self, age: ArrayLike) -> np.ndarray:
         return self.log_initial_rate + self.growth * np.asarray(age)
-
-    def rising(self) -> np.ndarray:
-        return self.growth > 0
 
     @quiet
     def scaled(self, factor: ArrayLike) -> Self:

@@ -88,7 +88,13 @@ class Process:
 
     def counts(self, time: ArrayLike) -> np.ndarray:
         """Simulate the events within each time, where repairs matter, shaped (path, draw, time)."""
-        return self._paths(time).counts
+        if not self.is_poisson:
+            return self._paths(time).counts
+        # Each path's count grows by independent steps from one time to the next.
+        times, place = np.unique(as_times(time), return_inverse=True)
+        steps = np.diff(np.minimum(self.hazard(times[None]), 1e15), prepend=0).clip(0)
+        size = -(-renewal.SAMPLES // self.draws), *steps.shape
+        return np.random.default_rng(0).poisson(steps, size).cumsum(axis=2)[..., place.ravel()]
 
     def count_law(self, time: float) -> CountLaw:
         """Return each draw's law of the number of events within ``time``."""

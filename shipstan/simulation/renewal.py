@@ -5,20 +5,18 @@ answer. Curves have parameters shaped (draw, part).
 """
 
 import math
-from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from shipstan.simulation.curves import Curve, PowerLaw, VirtualAge, quiet
 
-_SAMPLES = 16_000
+SAMPLES = 16_000
 _MOST_EVENTS = 400
 CurveT = TypeVar("CurveT", bound=Curve)
 
 
-@dataclass(frozen=True)
-class Paths:
+class Paths(NamedTuple):
     """Simulated futures, each array shaped (path, draw, time)."""
 
     counts: np.ndarray
@@ -33,7 +31,7 @@ def event_times(
 ) -> np.ndarray:
     """Return the times from ``age`` of the first events of all parts, shaped (sample, event)."""
     rng = np.random.default_rng(0)
-    curve = _repeated(curve, samples or _SAMPLES)
+    curve = _repeated(curve, samples or SAMPLES)
     now = np.full(curve.size, age)
     times = []
     for _ in range(events):
@@ -104,6 +102,6 @@ def _stream_on(
     return np.minimum(more, 1e15), factor * kept * np.exp(smooth.log_rate(kept * until + gap))
 
 
-def _repeated(curve: CurveT, samples: int = _SAMPLES) -> CurveT:
+def _repeated(curve: CurveT, samples: int = SAMPLES) -> CurveT:
     repeats = math.ceil(samples / curve.size[0])
     return curve.map(lambda values: np.tile(values, (repeats, 1)))

@@ -152,6 +152,18 @@ def test_a_proof_at_a_constant_rate_is_the_chi_squared_bound(fit, said):
     assert "That is proven at 95% confidence" in str(proof.with_options(mission=400))
 
 
+def test_a_remedy_is_not_called_enough_while_its_yes_would_be_unproven(fit, said):
+    rows = [*evenly(0, "Pump", 20), *evenly(0, "Valve", 150)]
+    result = fit(log_of(rows, 1, DAYS), intensity="constant", mission="12 days", draws=1000)
+    valve = result.process(component="Valve").health_index(12)
+    assert valve.mean() > 0.9 and 0.6 < np.mean(valve >= 0.9) < 0.99
+    remedy = r"Fix or duplicate Pump on ship S0\. Its chance would rise from \d+% to 9\d%"
+    assert re.search(remedy + r"\.", said(result))
+    assert re.search(remedy + r"\.", said(result.with_options(confidence=0.6)))
+    unproven = ", but a yes would still not be proven at 99% confidence"
+    assert re.search(remedy + unproven, said(result.with_options(confidence=0.99)))
+
+
 def test_a_log_with_no_events_proves_nothing_yet(fit, said):
     result = fit("decisions/no-events", confidence=0.95, draws=1000)
     assert result.mission["verdict"][0] != "yes" and result.mission["trusted_time"][0] < 500

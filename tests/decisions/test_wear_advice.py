@@ -5,6 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
+
+from shipstan.forecast.wear import Weibull
 
 
 def lives_of(cases, name, part):
@@ -59,3 +62,21 @@ def test_no_mean_time_is_far_from_the_records_own(fit, said, case):
     gap = (windows["end"] - windows["start"]).sum() / events
     times = re.findall(r"(?:about every|MTBF of [\w ]+ is) ([\d,]+)", said(result))
     assert times and all(gap / 3 < float(time.replace(",", "")) < 3 * gap for time in times)
+
+
+def test_a_weibull_has_the_likeliest_values_and_the_intervals_of_its_posterior():
+    ages = np.minimum(1000 * np.random.default_rng(0).weibull(2.5, 12), 1100)
+    failed = ages < 1100
+    lives = pd.DataFrame({"entry": 0.0, "age": ages, "failed": failed, "weight": 1.0 * failed})
+    found = Weibull(lives).figures(0.9)
+    shape, _, scale = stats.weibull_min.fit(
+        stats.CensoredData.right_censored(ages, ~failed), floc=0
+    )
+    assert [found["shape"], found["scale"]] == pytest.approx([shape, scale], rel=1e-3)
+    # A prior that is flat in the log rate is proportional to the shape on this grid.
+    shapes, scales = np.meshgrid(np.geomspace(0.3, 15, 300), np.geomspace(200, 9000, 900))
+    law = stats.weibull_min(shapes[..., None], scale=scales[..., None])
+    weights = shapes * np.exp(np.where(failed, law.logpdf(ages), law.logsf(ages)).sum(axis=2))
+    for name, values in (("shape", shapes), ("scale", scales), ("b10", law.ppf(0.1)[..., 0])):
+        exact = np.quantile(values, [0.05, 0.95], weights=weights, method="inverted_cdf")
+        assert [found[f"{name}_lower"], found[f"{name}_upper"]] == pytest.approx(exact, rel=0.015)

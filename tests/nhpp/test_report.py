@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 from shipstan import autonomy, nhpp, shipped
-from shipstan.advice import changes, replacement, wording
+from shipstan.advice import changes, replacement
+from shipstan.advice.repairs import Prices
 from shipstan.nhpp.report import record_plots
 from shipstan.output.contents import CHAINS, needed_figures
 
@@ -75,7 +76,7 @@ def test_an_interval_is_not_said_to_cost_less_than_itself(ships, on_timetable, e
     row |= {"interval": 1580.0, "present_interval": 1600.0, "on_timetable": on_timetable}
     options = nhpp.Options(replacement_costs={part: 1}, repair_cost=5)
     forecaster = replace(ships._forecaster, options=options)
-    (sentence,) = wording.replacements(forecaster, pd.DataFrame([row]))
+    (sentence,) = replacement.sentences(forecaster, Prices(forecaster), pd.DataFrame([row]))
     assert expected in sentence and sentence.count("1,600") == 1
 
 

@@ -84,7 +84,7 @@ class Setup:
         data["modifications"] = _modifications(log, options, components)
         data["stated"] = stated.table(components or [stated_rates.WHOLE])
         records = random_records(data, components, lives=log.lives)
-        Periods.of(options, log.time_unit, log.clock, records)
+        Periods(options, log.time_unit, log.clock, records)
         plan = _plan(log, options)
         setup = Setup(
             log, options, kinds, components, plan, records, timetable, data, inputs, stated

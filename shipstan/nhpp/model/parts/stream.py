@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from shipstan.forecast.records import Records
-from shipstan.forecast.streams import BLOCK, Effect, Question, Stream, Wear
+from shipstan.forecast.streams import BLOCK, Effect, Question, Stream
+from shipstan.forecast.wear import Wear
 from shipstan.nhpp.model.parts import changes, modifications, power_laws, wear
 from shipstan.nhpp.model.parts.fit import Fit
 from shipstan.nhpp.model.parts.unit import Unit

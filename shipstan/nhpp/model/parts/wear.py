@@ -16,7 +16,7 @@ from shipstan.simulation.machine import Bathtub
 
 @dataclass(frozen=True, eq=False)
 class ModeWear:
-    """The wear of one mode of repair. It is a ``forecast.streams.Wear``."""
+    """The wear of one mode of repair. It is a ``forecast.wear.Wear``."""
 
     draws: Draws
     mode: int
