@@ -216,7 +216,7 @@ def _excavator_year(path: Path, year: int) -> pd.DataFrame:
     reading = {"select": {"PMType": "PM01"}, "labels": {"PM01": "failure"}, "stray_rows": "drop"}
     options, date = nhpp.Options.parse(reading), np.datetime64(str(year), "s").astype(float)
     log = read_log(path, options)
-    records, names = Setup.of(log, options, {"all": None}).records, log.units["unit"]
+    records, names = Setup(log, options).records, log.units["unit"]
     start, end = (cuts.ages_on(records, each) for each in (date, date + YEAR))
     result = _fit(cuts.past(log, start), np.random.default_rng(year), 200, interval=0.9)
     first, last = (log.events["unit"].map(pd.Series(ages, names)) for ages in (start, end))

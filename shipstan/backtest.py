@@ -13,7 +13,7 @@ from shipstan.data.sources import Reading, Source
 from shipstan.engine import split_settings
 from shipstan.nhpp.api import prepare
 from shipstan.nhpp.options import ModelOptions
-from shipstan.nhpp.refits import replay
+from shipstan.nhpp.refits import fit_with_refits
 from shipstan.nhpp.report import parameters
 from shipstan.options import Probability, ReportOptions
 from shipstan.replay.outputs import Backtest
@@ -78,11 +78,9 @@ def fit(data: Source, **options: Any) -> Result:
     refits run in turn, or side by side inside ``with shipstan.workers():``.
     """
     checked, sampler = split_settings(Options, options)
-    setup = prepare(data, checked.for_nhpp())
-    posterior, fields = setup.fit(sampler), setup.result_fields(sampler)
+    fields = fit_with_refits(prepare(data, checked.for_nhpp()), sampler)
     fields["options"] = checked
-    fields["data"] |= replay(setup, sampler, {"all": ["all"]})
-    return output.warn_if_unconverged(Result(posterior=posterior, **fields))
+    return output.warn_if_unconverged(Result(**fields))
 
 
 def read(data: Source, options: Options) -> Reading:

@@ -1,16 +1,18 @@
 """The options of ``shipstan autonomy``."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from shipstan.autonomy.limit_state import AVAILABLE, Threshold, counted_kinds
+from shipstan.autonomy.limit_state import AVAILABLE, NEEDED, Threshold, counted_kinds
 from shipstan.nhpp import options as nhpp
 from shipstan.options import CommaList, Probability
 
 
 class Options(nhpp.Options):
     """Those of ``nhpp``, and how interruptions become events for each degree."""
+
+    needs_severities: ClassVar[bool] = True
 
     threshold: Threshold = Field(
         "unsafe", description="Health state at which an interruption counts as an event."
@@ -48,6 +50,14 @@ class Options(nhpp.Options):
         return self.method == "joint"
 
     @property
+    def counted(self) -> dict[str, list[str]]:
+        """The kinds of interruption that each degree counts."""
+        return {degree: counted_kinds(degree, self.threshold) for degree in AVAILABLE}
+
+    @property
+    def processes(self) -> nhpp.Kinds:
+        return {kind: [kind] for kind in NEEDED} if self.joint else self.counted
+
+    @property
     def groups(self) -> dict[str, list[str]]:
-        """The fitted processes that each degree adds up."""
-        return {d: counted_kinds(d, self.threshold) if self.joint else [d] for d in AVAILABLE}
+        return self.counted if self.joint else {degree: [degree] for degree in AVAILABLE}

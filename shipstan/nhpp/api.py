@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from shipstan.data.logs.events import read_log
+from shipstan.data.logs.events import EventLog, read_log
 from shipstan.data.sources import Reading, Source
 from shipstan.engine import split_settings
-from shipstan.nhpp import earlier
-from shipstan.nhpp.model.preparation import Setup, with_costs_checked
+from shipstan.forecast.stated import Statements
+from shipstan.nhpp.model.preparation import Setup
 from shipstan.nhpp.options import Options
-from shipstan.nhpp.refits import replay
+from shipstan.nhpp.refits import check_since, fit_with_refits
 from shipstan.nhpp.result import Result
 from shipstan.output import warn_if_unconverged
 
@@ -21,11 +21,7 @@ def fit(data: Source, **options: Any) -> Result:
     ``seed``, ``engine``, ``chains`` and ``draws``.
     """
     checked, sampler = split_settings(Options, options)
-    setup = prepare(data, checked)
-    posterior = earlier.with_earlier_fit(setup.fit(sampler), setup, sampler)
-    fields = setup.result_fields(sampler)
-    fields["data"] |= replay(setup, sampler, {"all": ["all"]})
-    return warn_if_unconverged(Result(posterior=posterior, **fields))
+    return warn_if_unconverged(Result(**fit_with_refits(prepare(data, checked), sampler)))
 
 
 def read(data: Source, options: Options) -> Reading:
@@ -33,7 +29,11 @@ def read(data: Source, options: Options) -> Reading:
     return prepare(data, options).log.reading
 
 
-def prepare(data: Source, options: Options) -> Setup:
+def prepare(data: Source | EventLog, options: Options, stated: Statements | None = None) -> Setup:
     """Read and check a log, and return it ready to fit."""
-    log = read_log(data, options, covariates=options.covariates)
-    return earlier.checked(with_costs_checked(Setup.of(log, options, {"all": None})))
+    severities = options.needs_severities
+    log = read_log(data, options, severities=severities, covariates=options.covariates)
+    setup = Setup(log, options, stated)
+    setup.read_costs()
+    check_since(setup)
+    return setup

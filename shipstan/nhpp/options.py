@@ -1,6 +1,7 @@
 """The options of ``shipstan nhpp``."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -13,6 +14,9 @@ from shipstan.nhpp.priors import Prior
 from shipstan.options import CommaList
 
 Intensity = Literal["drift", "power-law", "constant", "log-linear", "virtual-age"]
+Pooling = Literal["complete", "partial", "none"]
+#: Each fitted process by name, with the kinds of event that it counts (None for all).
+Kinds = Mapping[str, Sequence[str] | None]
 
 _PRIOR_FORMS = "a 95% range such as '1 to 3', lognormal(mean, sd) or gamma(shape, rate)"
 
@@ -31,7 +35,7 @@ class ModelOptions(LogOptions):
     scale_prior: str | None = Field(
         None, description="Your prior on scale, in the log's own unit and the same forms."
     )
-    pooling: Literal["complete", "partial", "none"] | None = Field(
+    pooling: Pooling | None = Field(
         None,
         description="One curve for all units, curves drawn from the fleet's, or separate fits. "
         "Several units get partial by default, or complete under the papers' prior.",
@@ -88,17 +92,13 @@ class ModelOptions(LogOptions):
         return value
 
     @model_validator(mode="after")
-    def _priors_suit_the_model(self) -> Self:
+    def _model_suits_the_options(self) -> Self:
         if self.shape_prior and self.intensity in ("constant", "log-linear"):
             raise ValueError(f"The {self.intensity} intensity has no shape, so no shape_prior")
         if self.states_scale and self.model != "power-law":
             raise ValueError("The papers' prior and scale_prior are for the power-law intensity")
         if self.states_scale and self.pooling == "partial":
             raise ValueError("The papers' prior and scale_prior need pooling complete or none")
-        return self
-
-    @model_validator(mode="after")
-    def _lists_can_be_used(self) -> Self:
         if self.schedule and self.timetables == "none":
             raise ValueError("A schedule cannot be used with timetables none")
         if (self.fitted or self.rates) and not (self.default_model and self.components):
@@ -142,6 +142,9 @@ class ModelOptions(LogOptions):
 class Options(MeasureOptions, ModelOptions, BesideLogOptions):
     """How to read a log, which model to fit, and what to work out."""
 
+    #: Whether each event of the log must be a check, maintenance, replacement or failure.
+    needs_severities: ClassVar[bool] = False
+
     sister_of: Name | None = Field(
         None, description="Unit whose covariates a new unit has; by default any of the fleet."
     )
@@ -158,22 +161,24 @@ class Options(MeasureOptions, ModelOptions, BesideLogOptions):
     )
 
     @model_validator(mode="after")
-    def _parts_are_followed(self) -> Self:
+    def _questions_can_be_answered(self) -> Self:
         if (self.replacement_costs or self.replace_at) and not self.default_model:
             raise ValueError(
                 "Only the default model follows the wear of parts, which replacement_costs and "
                 "replace_at need. Leave out intensity, end, scale_prior and the papers' prior"
             )
-        return self
-
-    @model_validator(mode="after")
-    def _readings_can_be_used(self) -> Self:
         if self.readings and not (self.default_model and self.components):
             raise ValueError("Condition readings need the default model, with components")
-        return self
-
-    @model_validator(mode="after")
-    def _departures_are_used(self) -> Self:
         if self.departures and not self.backtest:
             raise ValueError("The option departures is for a backtest, so add --backtest")
         return self
+
+    @property
+    def processes(self) -> Kinds:
+        """The processes to fit."""
+        return {"all": None}
+
+    @property
+    def groups(self) -> Mapping[str, Sequence[str]]:
+        """What is forecast, each with the fitted processes that it adds up."""
+        return {"all": ["all"]}

@@ -1,7 +1,8 @@
-"""Fit each cut's past with each model, and record the forecasts beside the outcomes."""
+"""Fit a log's past: to review it since a date, to backtest it, and to compare intensities."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from io import BytesIO
 from typing import Any, get_args
 
 import numpy as np
@@ -9,14 +10,17 @@ import pandas as pd
 
 from shipstan.advice.repairs import kinds_of
 from shipstan.advice.spares import Spares
+from shipstan.data.logs.events import EventLog
 from shipstan.data.sources import InputFile
-from shipstan.engine import Sampler
+from shipstan.engine import Posterior, Sampler
+from shipstan.errors import InputError
+from shipstan.forecast.calendar import as_date
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.forecast.records import is_repair
-from shipstan.forecast.stated import Statements
+from shipstan.nhpp.model.fitted import FittedLog
 from shipstan.nhpp.model.preparation import Setup
-from shipstan.nhpp.model.reading import read_forecaster
 from shipstan.nhpp.options import Intensity, Options
+from shipstan.output import packing
 from shipstan.replay import comparison, cuts, refitting, scores
 from shipstan.replay.cuts import ANY_TIME, COMPONENTS, COUNTS, SPARES, Cut
 from shipstan.replay.refitting import Refit, Row
@@ -24,6 +28,10 @@ from shipstan.simulation.counts import CountLaw
 from shipstan.simulation.process import Process
 from shipstan.timetables.jobs import RECOGNISED
 
+#: The fit before the date ``since`` is kept, as bytes, among the arrays of the posterior.
+_EARLIER_DRAWS, _EARLIER_DATA = "earlier_draws", "earlier_data"
+#: The options that speak of the whole log, with their values for a part of it.
+_OF_THE_PAST: dict[str, Any] = {"fitted": {}, "show_units": [], "sister_of": None, "readings": None}
 _RIVALS = ("power-law", "constant")
 _DRAWS, _TUNING = 200, {"warmup": 200, "adapt_delta": 0.9}
 #: A comparison fits more models than a backtest, so it sends the units out at most this often.
@@ -33,35 +41,69 @@ _STEP = 0.01
 _TINY = 1e-300
 _JOB = ["kind", "component"]
 
-Groups = Mapping[str, Sequence[str]]
 
-
-def replay(setup: Setup, sampler: Sampler, groups: Groups) -> dict[str, pd.DataFrame]:
-    """Return the records of the backtest and of the comparison, where the options ask for them.
-
-    ``groups`` are what is forecast, each with the fitted processes that it adds up.
-    """
-    records, usual, tables = setup.records, cuts.usual_departures(setup.records.units), {}
-    if setup.options.backtest:
-        history = _History(setup, sampler, groups, _RIVALS, parts=True)
-        found = history.replay(cuts.cuts(records, setup.options.departures or usual))
-        tables = scores.records(found.table, found.forecasts)
-    if setup.options.compare:
+def fit_with_refits(setup: Setup, sampler: Sampler) -> dict[str, Any]:
+    """Return the fields of a result: the log's fit, and the refits that its options ask for."""
+    options, records, posterior = setup.options, setup.records, setup.fit(sampler)
+    fields, usual = setup.result_fields(sampler), cuts.usual_departures(records.units)
+    if options.since:
+        past = _past(setup.log, cuts.ages_on(records, _moment(options.since)))
+        earlier = Setup(past, options.model_copy(update=_OF_THE_PAST), setup.stated, whole=setup)
+        earlier.fit(sampler).to_netcdf(draws := BytesIO())
+        data = packing.pack(earlier.data, earlier.result_fields(sampler)["details"])
+        for name, content in ((_EARLIER_DRAWS, draws.getvalue()), (_EARLIER_DATA, data)):
+            posterior.arrays[name] = np.frombuffer(content, np.uint8)
+    if options.backtest:
+        history = _History(setup, sampler, _RIVALS, parts=True)
+        found = history.replay(cuts.cuts(records, options.departures or usual))
+        fields["data"] |= scores.records(found.table, found.forecasts)
+    if options.compare:
         can_renew = records.timed and records.unbroken
         rivals = [name for name in get_args(Intensity) if name != "virtual-age" or can_renew]
-        history = _History(setup, sampler, groups, rivals, parts=False)
+        history = _History(setup, sampler, rivals, parts=False)
         # Counts show how well a model follows the rate, and waits how well it follows a repair.
         every = cuts.cuts(records, min(usual, _COMPARED_DEPARTURES))
         found = history.replay([cut for cut in every if cut.check != ANY_TIME])
-        tables |= {"comparison": comparison.table(found)} if found.forecasts else {}
-    return tables
+        fields["data"] |= {"comparison": comparison.table(found)} if found.forecasts else {}
+    return fields | {"posterior": posterior}
+
+
+def check_since(setup: Setup) -> None:
+    """Refuse a date ``since`` that does not divide the records."""
+    since, records = setup.options.since, setup.records
+    opening = f"Option 'since' is {since}, but {setup.log.file.name}"
+    if since and not records.calendar:
+        raise InputError(
+            f"{opening} has no dates. Add a column that gives the date of each record."
+        )
+    if since and not records.span[0] < _moment(since) < records.span[1]:
+        first, last = map(as_date, records.span)
+        raise InputError(f"{opening} runs from {first} to {last}. Give a date between those.")
+
+
+def earlier_fields(posterior: Posterior) -> dict[str, Any]:
+    """Return the fields in which the result before ``since`` differs from that of a posterior."""
+    data, details = packing.unpack(posterior.arrays[_EARLIER_DATA].tobytes())
+    draws = Posterior.from_netcdf(BytesIO(posterior.arrays[_EARLIER_DRAWS].tobytes()))
+    return {"posterior": draws, "data": data, "details": details}
+
+
+def _moment(date: str) -> float:
+    """Return the second before a date begins, so that the date's own events come after it."""
+    return float(np.datetime64(date, "s").astype(float)) - 1
+
+
+def _past(log: EventLog, known: np.ndarray) -> EventLog:
+    """Return a log up to each unit's known age, with the covariates that varied by then."""
+    past = cuts.past(log, known)
+    varied = [name for name in past.units.columns[1:] if past.units[name].nunique() > 1]
+    return replace(past, units=past.units[["unit", *varied]])
 
 
 def _models(options: Options, rivals: Sequence[str]) -> dict[str, Options]:
     """Return the user's model and then its rivals, all of which take the same jobs as planned."""
-    shared: dict[str, Any] = {"timetables": options.timetable_sources, "fitted": {}}
-    shared |= {"age": None, "show_units": [], "sister_of": None, "departs": None, "prices": {}}
-    own = options.model_copy(update=shared | {"readings": None})
+    shared = _OF_THE_PAST | {"age": None, "departs": None, "prices": {}, "rates": None}
+    own = options.model_copy(update=shared | {"timetables": options.timetable_sources})
     plain = {"prior": "default", "shape_prior": None, "scale_prior": None, "end": "stated"}
     return {options.model: own} | {
         name: own.model_copy(update=plain | {"intensity": name, "components": False})
@@ -74,7 +116,7 @@ class _History:
     """A whole log. A model is given only ``cuts.past`` of it; the rest supplies the outcomes."""
 
     def __init__(
-        self, setup: Setup, sampler: Sampler, groups: Groups, rivals: Sequence[str], *, parts: bool
+        self, setup: Setup, sampler: Sampler, rivals: Sequence[str], *, parts: bool
     ) -> None:
         """With ``parts``, the user's model also forecasts each component's count and the spares."""
         # The whole log settled whether a job counts once or for each part. Refits keep to that.
@@ -82,7 +124,7 @@ class _History:
         self.log = replace(setup.log, events=events, file=InputFile(setup.log.file.name, b""))
         # A job whose interval was stated needs no records to be known as planned.
         self.stated_jobs = setup.timetable.loc[setup.timetable["source"] != RECOGNISED, _JOB]
-        self.statements, self.kinds, self.groups = setup.stated, setup.kinds, groups
+        self.stated, self.kinds, self.groups = setup.stated, setup.kinds, setup.options.groups
         self.models, self.parts_of = _models(setup.options, rivals), parts and setup.options.model
         tuning = {name: getattr(sampler, name) or usual for name, usual in _TUNING.items()}
         self.sampler = refitting.short_chains(sampler, _DRAWS).model_copy(update=tuning)
@@ -92,16 +134,13 @@ class _History:
 
     def refit(self, cut: Cut, model: str) -> Refit:
         """Fit one model to the past of a cut, and forecast what came next."""
-        past = cuts.past(self.log, cut.known)
-        varied = [name for name in past.units.columns[1:] if past.units[name].nunique() > 1]
-        past = replace(past, units=past.units[["unit", *varied]])
-        options = self.models[model].model_copy(update={"covariates": varied})
-        statements = self.statements if options.default_model else Statements()
-        setup = Setup.of(past, options, self.kinds, statements)
+        options = self.models[model]
+        stated = self.stated if options.default_model else None
+        setup = Setup(_past(self.log, cut.known), options, stated, kinds=self.kinds)
         sampler = self.sampler.stream(f"backtest {cut.check} {cut.age:.6g}")
-        posterior, fields = setup.fit(sampler), setup.result_fields(sampler)
-        forecaster = read_forecaster(posterior, fields["data"], fields["details"], setup.options)
-        forecaster = replace(forecaster, groups=self.groups).affordable
+        posterior, details = setup.fit(sampler), setup.result_fields(sampler)["details"]
+        fitted = FittedLog(posterior, setup.data, details, options, sampler, self.groups)
+        forecaster = fitted.forecaster
         forecasts = list(self._forecasts(cut, forecaster))
         if cut.check == COUNTS and model == self.parts_of:
             forecasts += self._parts(cut, forecaster)

@@ -10,8 +10,9 @@ import pandas as pd
 
 from shipstan import autonomy, nhpp, output
 from shipstan.errors import InputError
-from shipstan.nhpp.base import LogResult
-from shipstan.nhpp.report import measured
+from shipstan.nhpp.report import check_tables, measured, parameters
+from shipstan.nhpp.report.wording import counted
+from shipstan.nhpp.result import LogResult
 from shipstan.output import verdict
 from shipstan.plant.layout.forms import Change, named
 from shipstan.plant.layout.items import redundant_groups
@@ -105,7 +106,7 @@ class Result(output.Result[Options]):
         ]
 
     def _answer(self) -> output.Answer:
-        of_log = self._log.findings.counted() if self._log else ""
+        of_log = counted(self._log.fitted_log) if self._log else ""
         return wording.answer(self._fleet, self.table, of_log)
 
     @cached_property
@@ -133,13 +134,13 @@ class Result(output.Result[Options]):
 
     @cached_property
     def _fleet(self) -> Fleet:
-        log = self._log.findings.forecaster if self._log else None
+        log = self._log.fitted_log.forecaster if self._log else None
         estimates = Estimates(self._scenario, self.posterior, self.sampler, log)
         return Fleet(estimates, unplanned(self.data["events"]) if log else None)
 
     def _model_cautions(self) -> list[str]:
         own = list(cautions(self._fleet, self.table))
-        return [*own, *self._log.findings.model_cautions()] if self._log else own
+        return [*own, *self._log.model_cautions] if self._log else own
 
     def _table_makers(self) -> dict[str, Callable[[], pd.DataFrame]]:
         fleet, scenario = self._fleet, self._scenario
@@ -188,16 +189,14 @@ class Result(output.Result[Options]):
     def _sections(self) -> list[output.Section]:
         made = self._table_makers()
         found = [section for section in SECTIONS if made.keys() & section.tables.keys()]
-        if self._log and (parts := self._log.findings.measured):
-            found.append(measured.section(parts, self._log.findings.forecaster))
-        return found
+        return found + (measured.sections(self._log.fitted_log) if self._log else [])
 
     def _observed(self) -> Mapping[str, output.Observed]:
-        return self._log.findings.observed() if self._log else {}
+        return check_tables.observed(self._log.fitted_log) if self._log else {}
 
     def _key_draws(self) -> Mapping[str, np.ndarray]:
         if self._log:
-            return self._log.findings.key_draws()
+            return parameters.key_draws(self._log.posterior)
         scores = np.moveaxis(self.posterior.draws["mtbf_score"], -1, 0)[:2]
         return {self.posterior.element("mtbf_score", (at,)): own for at, own in enumerate(scores)}
 

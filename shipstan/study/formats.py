@@ -17,6 +17,7 @@ from shipstan.data.logs.clocks import Clock
 from shipstan.data.logs.events import EventLog
 from shipstan.data.sources import Reading
 from shipstan.engine.sampling import ENGINES
+from shipstan.nhpp.api import prepare
 from shipstan.output.export import to_csv
 from shipstan.output.folder import FORMAT_VERSION
 from shipstan.study.analyses import analysis
@@ -120,7 +121,7 @@ def with_saved_draws(name: str, saved: Fields) -> Any:
         details = _TREE_FACTS | details
     elif "events" in data:
         log = _log(saved, "data")
-        today = package.api.prepare(log, saved["options"]).result_fields(saved["sampler"])
+        today = prepare(log, saved["options"]).result_fields(saved["sampler"])
         data = today["data"] | data | {"events": log.events}
         data["timetable"] = _with_columns(data["timetable"], {"overhaul": False})
         details = today["details"] | details

@@ -74,6 +74,7 @@ class _Search:
         rows["interval"] = stated.where((stated > 0) & (rows["severity"] != "failure"))
         self.log, self.rows = log, rows
         self.ends = log.windows.groupby("unit")["end"].max().to_dict()
+        self._units = rows["unit"].to_numpy()
         self._times, self._counts = rows["time"].to_numpy(), rows["count"].to_numpy()
 
     def schedule(self, name: str, interval: float) -> pd.DataFrame:
@@ -81,9 +82,9 @@ class _Search:
         chosen, job = self._named(name)
         intervals = self.rows["interval"].to_numpy(copy=True)
         intervals[chosen.index] = np.nan
-        for (unit, *_), at in chosen.groupby(["unit", *_JOB]).indices.items():
+        for at in chosen.groupby(["unit", *_JOB]).indices.values():
             own = chosen.index.to_numpy()[at]
-            series, occasion = self._series(unit, own)
+            series, occasion = self._series(own)
             intervals[own[np.isin(occasion, regularity.follow(series.times, interval))]] = interval
         self.rows["interval"] = intervals
         self.rows.loc[chosen.index, "source"] = "schedule"
@@ -104,9 +105,9 @@ class _Search:
         for keys in (_JOB, _JOB[:2]) if (rows["job"] != "").any() else (_JOB,):
             free = rows[open_to & rows["interval"].isna()]
             jobs = {key: at for key, at in free.groupby(keys).indices.items() if len(at) > 4}
-            intervals = np.full(len(rows), np.nan)
+            places, intervals = free.index.to_numpy(), np.full(len(rows), np.nan)
             for (kind, *_), at in jobs.items():
-                for done, interval in self._find_all(free.iloc[at], resolution, _LEVEL / len(jobs)):
+                for done, interval in self._find_all(places[at], resolution, _LEVEL / len(jobs)):
                     if self._may_be_planned(kind):
                         intervals[done] = interval
                     else:
@@ -134,21 +135,21 @@ class _Search:
         return named and not _TROUBLE.search(word)
 
     def _find_all(
-        self, job: pd.DataFrame, resolution: float, level: float
+        self, job: np.ndarray, resolution: float, level: float
     ) -> Iterator[tuple[np.ndarray, float]]:
         """Yield what ``_regular`` finds, again and again among the rows that are left."""
         while len(job) > 4 and (found := list(self._regular(job, resolution, level))):
             yield from found
-            job = job.drop(np.concatenate([done for done, _ in found]))
+            job = np.setdiff1d(job, np.concatenate([done for done, _ in found]))
 
     def _regular(
-        self, job: pd.DataFrame, resolution: float, level: float
+        self, job: np.ndarray, resolution: float, level: float
     ) -> Iterator[tuple[np.ndarray, float]]:
         """Yield each unit's planned rows and their interval: the fleet's, or else its own."""
-        units = {unit: job.index.to_numpy()[at] for unit, at in job.groupby("unit").indices.items()}
-        fleet, occasions = zip(*map(self._series, units, units.values()), strict=True)
+        units = np.split(job, 1 + np.flatnonzero(self._units[job[1:]] != self._units[job[:-1]]))
+        fleet, occasions = zip(*map(self._series, units), strict=True)
         shared = regularity.recognise(fleet, resolution, level / 2)
-        for at, (own, series) in enumerate(zip(units.values(), fleet, strict=True)):
+        for at, (own, series) in enumerate(zip(units, fleet, strict=True)):
             interval, done = (shared[0], shared[1][at]) if shared else (np.inf, np.empty(0, int))
             if len(fleet) > 1 and not regularity.keeps(series.times[done], interval):
                 alone = regularity.recognise([series], resolution, level / 2 / len(fleet))
@@ -157,12 +158,13 @@ class _Search:
             if len(done):
                 yield own[np.isin(occasions[at], done)], interval
 
-    def _series(self, unit: str, own: np.ndarray) -> tuple[regularity.Series, np.ndarray]:
+    def _series(self, own: np.ndarray) -> tuple[regularity.Series, np.ndarray]:
         """Return some of a unit's rows as a series, and the place of each row in it."""
-        times, place = np.unique(self._times[own], return_inverse=True)
-        counts = np.bincount(place, self._counts[own])
-        hours = self.log.time_unit.hours or 1.0
-        return regularity.Series(times, counts, self.ends[unit], hours), place
+        times, fresh = self._times[own], np.ones(len(own), bool)
+        fresh[1:] = times[1:] > times[:-1]  # A log is sorted by unit and time.
+        place, end = fresh.cumsum() - 1, self.ends[self._units[own[0]]]
+        counts, hours = np.bincount(place, self._counts[own]), self.log.time_unit.hours or 1.0
+        return regularity.Series(times[fresh], counts, end, hours), place
 
     def _point_out(self, word: str, interval: float) -> None:
         opening = f"The {word!r} events come regularly"

@@ -66,6 +66,9 @@ def recognise(fleet: Sequence[Series], resolution: float, level: float) -> Found
 
 
 def _on_its_own(fleet: Sequence[Series], resolution: float, level: float) -> Found | None:
+    # Even gaps that were all in the narrowest band would be too few to rule out chance.
+    if (_BY_CHANCE * _BANDS[0]) ** max(sum(len(s.times) - 1 for s in fleet) - 1, 0) > level:
+        return None
     rough = _modal_gap(np.concatenate([np.diff(series.times) for series in fleet]))
     if rough is None or (rough < _STEPS * resolution and not _steady_counts(fleet)):
         return None

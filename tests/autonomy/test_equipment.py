@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from shipstan import InputError, nhpp, shipped
-from shipstan.autonomy.api import prepare
 from shipstan.autonomy.options import Options
 from shipstan.data.logs.events import read_log
+from shipstan.nhpp.api import prepare
 from shipstan.nhpp.model.equipment import read_fitted
 
 

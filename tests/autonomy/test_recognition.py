@@ -33,7 +33,7 @@ def test_the_scheduled_case_has_three_jobs_a_ship(cases):
 
 @pytest.mark.parametrize("name", ["roro-reconstructed", "synthetic-fleet-log"])
 def test_the_shipped_logs_are_not_plainly_regular(name):
-    setup = autonomy.api.prepare(shipped.CONFIGS / "data" / f"{name}.csv", autonomy.Options())
+    setup = nhpp.api.prepare(shipped.CONFIGS / "data" / f"{name}.csv", autonomy.Options())
     assert setup.timetable.empty
 
 

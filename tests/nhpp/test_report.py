@@ -8,7 +8,7 @@ import pytest
 from shipstan import autonomy, nhpp, shipped
 from shipstan.advice import changes, replacement
 from shipstan.advice.repairs import Prices
-from shipstan.nhpp.report import record_plots
+from shipstan.nhpp.report import plots
 from shipstan.output.contents import CHAINS, needed_figures
 
 pytestmark = pytest.mark.filterwarnings("ignore::shipstan.ConvergenceWarning")
@@ -83,6 +83,6 @@ def test_an_interval_is_not_said_to_cost_less_than_itself(ships, on_timetable, e
 def test_the_figure_of_changes_tells_long_names_apart(ships):
     names = [f"Main engine high temperature cooling water pump {number}" for number in (1, 2)]
     table = pd.DataFrame({"unit": "Hazel", "component": names, "since": 9000.0})
-    figure = record_plots.changes(table.assign(factor=3.0, probability=0.9), ships._forecaster)
+    figure = plots.changes(table.assign(factor=3.0, probability=0.9), ships._forecaster)
     titles = [panel.splitlines()[0] for panel in figure.data["panel"].unique()]
     assert [title[-6:] for title in titles] == ["pump 1", "pump 2"]

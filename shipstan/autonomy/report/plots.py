@@ -15,7 +15,7 @@ from shipstan.output.plotting import canvas, ordered
 _STATE_COLOURS = dict(zip(STATES, ["#E8956A", "#F6D9A0", "#BFE0F3", "#6DB5E0"], strict=True))
 
 
-def health_matrix(table: pd.DataFrame, _: Forecaster) -> Any:
+def health_matrix(table: pd.DataFrame) -> Any:
     kinds = list(reversed(NEEDED))
     cells = table.melt("degree", kinds, var_name="kind", value_name="state")
     cells["kind"], cells["degree"] = ordered(cells["kind"]), ordered(cells["degree"], upward=True)

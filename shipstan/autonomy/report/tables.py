@@ -11,9 +11,11 @@ from shipstan.autonomy import limit_state
 from shipstan.autonomy.options import Options
 from shipstan.data.cells.units import duration
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
+from shipstan.nhpp.model.fitted import FittedLog
 from shipstan.nhpp.report.forecast_tables import at_posterior_means
 from shipstan.output.answer import CANNOT_BE_JUDGED, YES
 from shipstan.output.summaries import limits
+from shipstan.simulation.curves import PowerLaw
 from shipstan.simulation.predictive import deterioration_ratios, mission_chance, trusted_time
 from shipstan.simulation.process import Process
 
@@ -23,9 +25,8 @@ PAPER_TIMES = ("3 weeks", "13 weeks", "26 weeks")
 
 def health_matrix(options: Options, events: pd.DataFrame) -> pd.DataFrame:
     """The health matrix, with what each degree counts and how many such events the log has."""
-    table = limit_state.health_matrix()
-    counted = [limit_state.counted_kinds(degree, options.threshold) for degree in table["degree"]]
-    return table.assign(
+    counted = options.counted.values()
+    return limit_state.health_matrix().assign(
         counted=[", ".join(kinds) for kinds in counted],
         events=[int(events["count"][events["kind"].isin(kinds)].sum()) for kinds in counted],
     )
@@ -54,12 +55,12 @@ def _highest(rows: list[Any], column: str = "verdict") -> tuple[str, float, str]
     return CANNOT_BE_JUDGED if above == CANNOT_BE_JUDGED else "none", np.nan, above
 
 
-def deterioration(forecaster: Forecaster, every_draw: Forecaster, options: Options) -> pd.DataFrame:
+def deterioration(fitted: FittedLog, options: Options) -> pd.DataFrame:
     """Both ratios for every move to a higher degree, and the chance that it is acceptable."""
-    rows = []
+    forecaster, rows = fitted.forecaster, []
     for subject in forecaster.shown:
         times = _times(forecaster, subject)
-        plug_ins = {d: at_posterior_means(every_draw, d, subject) for d in forecaster.groups}
+        plug_ins = {d: at_posterior_means(fitted.every_draw, d, subject) for d in forecaster.groups}
         kept = {degree: forecaster.with_planned_jobs(degree, subject) for degree in plug_ins}
         for kind in sorted(("point", "integral"), key=lambda kind: kind != options.ratio):
             ratios = _ratios(kept, times, kind)
@@ -77,9 +78,11 @@ def deterioration(forecaster: Forecaster, every_draw: Forecaster, options: Optio
     return pd.DataFrame(rows)
 
 
-def separate_fits(forecaster: Forecaster, separate: Mapping[str, Process]) -> pd.DataFrame:
+def separate_fits(fitted: FittedLog) -> pd.DataFrame:
     """What separate pooled fits say of a new unit, and how often they put degrees out of order."""
-    mission, risk = forecaster.periods.mission, forecaster.options.risk
+    mission, risk = fitted.forecaster.periods.mission, fitted.options.risk
+    curves = PowerLaw(fitted.posterior["degree_shape"], fitted.posterior["degree_log_scale"])
+    separate = {degree: Process(curves[:, [n]]) for n, degree in enumerate(fitted.groups)}
     times = {degree: process.time_to_health(1 - risk) for degree, process in separate.items()}
     reversal = {high: np.mean(times[high] > times[low]) for low, high in pairwise(separate)}
     return pd.DataFrame(

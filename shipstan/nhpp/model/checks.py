@@ -1,11 +1,14 @@
 """Can the model be believed? Each check sets the records against what the fit expects."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import kl_div, kolmogorov
 
 from shipstan.forecast.records import Records
 from shipstan.forecast.streams import Stream, add_columns
@@ -101,22 +104,18 @@ class Checks:
         return self.edges[np.r_[firsts, _AGE_BINS]], seen, expected
 
     @cached_property
-    def residuals(self) -> np.ndarray | None:
+    def residuals(self) -> np.ndarray:
         """Time-rescaled gaps shaped (draw, event), which are Exponential(1) if the model is right.
 
         The units' rescaled records are laid end to end, so that no gap is cut short.
         """
         records = self.records
-        if not self.has_residuals:
-            return None
         repeats = records.events["count"].to_numpy()
         unit, time = (np.repeat(records.events[c].to_numpy(), repeats) for c in ("unit", "time"))
         pieces = self.stream.pieces(records.windows, unit, self._unrounded(time))
         stream = self.stream.thinned(int(np.clip(_WORK // (5 * len(pieces)), 1, 50)))
-        gaps, before = np.zeros((stream.draws, len(time) + 1)), pieces["cuts"].to_numpy()
-        for rows, expected in stream.expected(pieces):
-            add_columns(gaps, before[rows], expected)
-        return gaps[:, :-1]
+        shape = stream.draws, len(time) + 1
+        return by_column(stream.expected(pieces), pieces["cuts"].to_numpy(), shape)[:, :-1]
 
     def replicate(self, expected: np.ndarray) -> np.ndarray:
         return self._rng().poisson(np.minimum(expected, 1e15))
@@ -182,9 +181,7 @@ class Checks:
 
     def _gaps(self) -> Finding | None:
         """Compare the rescaled gaps with Exponential(1) by the Kolmogorov-Smirnov distance."""
-        from scipy.special import kolmogorov
-
-        if self.residuals is None:
+        if not self.has_residuals:
             return None
         count = self.residuals.shape[1]
         levels = -np.expm1(-np.sort(self.residuals, axis=1))
@@ -232,10 +229,7 @@ class Checks:
     def _expected(self, pieces: pd.DataFrame, column: np.ndarray, columns: int) -> np.ndarray:
         size = len(pieces) * self.records.components
         stream = self.stream.thinned(int(np.clip(_WORK // size, 200, 2000)))
-        total = np.zeros((stream.draws, columns))
-        for rows, expected in stream.expected(pieces):
-            add_columns(total, column[rows], expected)
-        return total
+        return by_column(stream.expected(pieces), column, (stream.draws, columns))
 
     @cached_property
     def _placed_events(self) -> pd.DataFrame:
@@ -278,9 +272,17 @@ class Checks:
         return np.random.default_rng(self.seed)
 
 
-def _deviance(seen: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    from scipy.special import kl_div
+def by_column(
+    blocks: Iterable[tuple[Any, np.ndarray]], column: np.ndarray, shape: tuple[int, int]
+) -> np.ndarray:
+    """Sum what a stream yields for each row, block by block, into that row's column."""
+    total = np.zeros(shape)
+    for rows, values in blocks:
+        add_columns(total, column[rows], values)
+    return total
 
+
+def _deviance(seen: np.ndarray, expected: np.ndarray) -> np.ndarray:
     return 2 * kl_div(seen, np.maximum(expected, 1e-300))
 
 

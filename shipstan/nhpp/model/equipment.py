@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,8 +29,7 @@ _HEADERS = {
 _ALARM = 0.05
 
 
-@dataclass(frozen=True)
-class _Entry:
+class _Entry(NamedTuple):
     #: Where it was given, for messages.
     place: str
     component: str
@@ -45,50 +44,26 @@ def read_fitted(
 
     A component that is listed at all is on the units listed for it alone.
     """
-    units, file = set(log.units["unit"]), None
+    ends, file = log.windows.groupby("unit")["end"].max(), None
     if isinstance(options.fitted, str):
         entries, file = _from_file(options.fitted)
+        units, names = {e.unit for e in entries}, {e.component for e in entries}
+        if strangers := units - {*ends.index} | names - {*components}:
+            log.reading.cautions.append(
+                f"{file.name} lists {list_some(sorted(strangers))}, which the log never names, so "
+                "they are not in the answer."
+            )
     else:
-        entries = list(_from_option(options.fitted, units))
-    for entry in entries if file is None else ():
-        if entry.component not in components:
-            hint = suggestion(entry.component, components)
-            raise InputError(f"{entry.place}: the log has no component {entry.component!r}.{hint}")
-        if entry.unit not in units and not options.select:
-            hint = suggestion(entry.unit, units)
-            raise InputError(f"{entry.place}: the log has no unit {entry.unit!r}.{hint}")
-    strangers = {e.unit for e in entries} - units | {e.component for e in entries} - {*components}
-    if file and strangers:
-        log.reading.cautions.append(
-            f"{file.name} lists {list_some(sorted(strangers))}, which the log never names, so "
-            "they are not in the answer."
-        )
-    entries = [entry for entry in entries if entry.component in components]
-    ends = log.windows.groupby("unit")["end"].max()
-    since = {
-        (unit, name): np.inf
-        for name in sorted({e.component for e in entries})
-        for unit in ends.index
-    }
+        entries = list(_from_option(options.fitted, options, set(ends.index), components))
+    listed = sorted({entry.component for entry in entries} & {*components})
+    since = {(unit, name): np.inf for name in listed for unit in ends.index}
     for entry in entries:
-        if entry.unit in units:
-            key = entry.unit, entry.component
+        if (key := (entry.unit, entry.component)) in since:
             since[key] = min(since[key], _age(log, options, entry, ends[entry.unit]))
     rows = [(*key, age) for key, age in since.items()]
     table = pd.DataFrame(rows, columns=["unit", "component", "since"]).astype({"since": float})
     _check(log, table, components)
     return table, file
-
-
-def as_ages(table: pd.DataFrame, units: Sequence[str], components: Sequence[str]) -> np.ndarray:
-    """Return the age since which each is fitted, shaped (unit, component); infinite for never."""
-    ages = np.zeros((len(units), len(components)))
-    at = (
-        pd.Index(units).get_indexer(table["unit"]),
-        pd.Index(components).get_indexer(table["component"]),
-    )
-    ages[at] = table["since"]
-    return ages
 
 
 def never_recorded(log: EventLog, listed: Sequence[str] = ()) -> list[str]:
@@ -123,11 +98,20 @@ def never_recorded(log: EventLog, listed: Sequence[str] = ()) -> list[str]:
     ]
 
 
-def _from_option(fitted: dict[str, str], units: set[str]) -> Iterator[_Entry]:
+def _from_option(
+    fitted: dict[str, str], options: Options, units: set[str], components: Sequence[str]
+) -> Iterator[_Entry]:
+    place = "Option 'fitted'"
     for component, text in fitted.items():
-        for item in [text] if text in units else _COMMA.split(text):
-            if match := _ENTRY.fullmatch(item.strip()):
-                yield _Entry("Option 'fitted'", component, match[1], match[2] or "")
+        if component not in components:
+            hint = suggestion(component, components)
+            raise InputError(f"{place}: the log has no component {component!r}.{hint}")
+        items = [text] if text in units else map(str.strip, _COMMA.split(text))
+        for match in filter(None, map(_ENTRY.fullmatch, items)):
+            if match[1] not in units and not options.select:
+                hint = suggestion(match[1], units)
+                raise InputError(f"{place}: the log has no unit {match[1]!r}.{hint}")
+            yield _Entry(place, component, match[1], match[2] or "")
 
 
 def _from_file(path: str) -> tuple[list[_Entry], InputFile]:

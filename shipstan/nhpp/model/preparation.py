@@ -1,6 +1,6 @@
 """From a checked log and its options to draws: what is fitted, and what is refused."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import pandas as pd
@@ -11,7 +11,6 @@ from shipstan.advice.repairs import by_component, event_costs
 from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.events import EventLog
 from shipstan.data.logs.kinds import EVENT, MODIFICATION
-from shipstan.data.sources import InputFile
 from shipstan.engine import Posterior, Sampler, progress
 from shipstan.errors import InputError
 from shipstan.forecast.periods import Periods, convert
@@ -20,77 +19,72 @@ from shipstan.forecast.stated import Statements
 from shipstan.nhpp import priors
 from shipstan.nhpp.model import equipment, readings, stated_rates
 from shipstan.nhpp.model.covariates import Design
-from shipstan.nhpp.model.fitting import Plan, Pooling, fit_records
-from shipstan.nhpp.model.reading import (
-    Kinds,
+from shipstan.nhpp.model.fitted import (
     component_names,
     counted_records,
     kinds_add_up,
     named_components,
     random_records,
 )
-from shipstan.nhpp.options import Options
+from shipstan.nhpp.model.fitting import Plan, fit_records
+from shipstan.nhpp.options import Kinds, Options, Pooling
 
 #: Units times components. Each has its own draws, so more would not fit in memory.
 MOST_MEMBERS = 5000
 
 
-@dataclass(frozen=True)
 class Setup:
     """A log, checked against its options and ready to fit."""
 
-    log: EventLog
-    options: Options
-    kinds: Kinds
-    components: list[str]
-    plan: Plan
-    #: Of the events that come at random.
-    records: Records
-    timetable: pd.DataFrame
-    #: The tables and the input files that a result keeps.
-    data: dict[str, pd.DataFrame]
-    inputs: dict[str, InputFile]
-    stated: Statements
+    def __init__(
+        self,
+        log: EventLog,
+        options: Options,
+        stated: Statements | None = None,
+        *,
+        kinds: Kinds | None = None,
+        whole: "Setup | None" = None,
+    ) -> None:
+        """What is ``stated`` of the components takes the place of the option rates.
 
-    @staticmethod
-    def of(
-        log: EventLog, options: Options, kinds: Kinds, stated: Statements | None = None
-    ) -> "Setup":
-        """Check a log. What is ``stated`` of its components takes the place of the option rates."""
-        units = list(log.units["unit"])
+        A refit gives the ``kinds`` of its first fit, which other priors might change. If the log
+        is an earlier part of a ``whole``, it keeps all of its components and what is fitted.
+        """
         for name in (*options.show_units, *filter(None, [options.sister_of])):
-            unit_number(name, units, log.file.name)
-        log = _with_every_component_named(log, options)
-        inputs = {"data": log.file}
+            unit_number(name, list(log.units["unit"]), log.file.name)
+        if not options.default_model and named_components(log.events):
+            # Only the default model knows an overhaul of a whole unit. To another it is an event.
+            log = replace(log, events=log.events.replace({"component": {"": "unspecified"}}))
+        #: The input files and the tables that a result keeps.
+        self.inputs, self.data = {"data": log.file}, dict[str, pd.DataFrame]()
         if stated is None and options.rates:
-            stated, inputs["rates"] = stated_rates.read(
-                options.rates, log, named_components(log.events)
-            )
-        measured: dict[str, pd.DataFrame] = {}
+            named = named_components(log.events)
+            stated, self.inputs["rates"] = stated_rates.read(options.rates, log, named)
+        self.stated = stated or Statements()
         if options.readings:
-            measured, inputs["readings"] = readings.read(log, options)
-            log, stated = readings.with_components(log, stated, measured)
-        stated = stated or Statements()
-        components = _components(log, options, stated)
-        log, timetable = find_timetable(log, options)
+            self.data, self.inputs["readings"] = readings.read(log, options)
+            log, self.stated = readings.with_components(log, self.stated, self.data)
+        components = whole.components if whole else _components(log, options, self.stated)
+        log, self.timetable = find_timetable(log, options)
         fitted, file = equipment.read_fitted(log, options, components)
-        inputs |= {"fitted": file} if file else {}
+        self.inputs |= {"fitted": file} if file else {}
+        if whole:
+            fitted = whole.data["fitted"][whole.data["fitted"]["unit"].isin(log.units["unit"])]
         if components:
             log.reading.cautions.extend(equipment.never_recorded(log, list(fitted["component"])))
         else:
             log = log.by_job()
-        data = {"events": log.events, "windows": log.windows, "units": log.units}
-        data |= {"timetable": timetable, "fitted": fitted, "calendar": log.calendar} | measured
-        data["modifications"] = _modifications(log, options, components)
-        data["stated"] = stated.table(components or [stated_rates.WHOLE])
-        records = random_records(data, components, lives=log.lives)
-        Periods(options, log.time_unit, log.clock, records)
-        plan = _plan(log, options)
-        setup = Setup(
-            log, options, kinds, components, plan, records, timetable, data, inputs, stated
-        )
-        setup._check()
-        return setup
+        self.log, self.options, self.kinds = log, options, kinds or options.processes
+        self.components: list[str] = components
+        self.data |= {"events": log.events, "windows": log.windows, "units": log.units}
+        self.data |= {"timetable": self.timetable, "fitted": fitted, "calendar": log.calendar}
+        self.data["modifications"] = _modifications(log, options, components)
+        self.data["stated"] = self.stated.table(components or [stated_rates.WHOLE])
+        #: Of the events that come at random.
+        self.records = random_records(self.data, components, lives=log.lives)
+        Periods(options, log.time_unit, log.clock, self.records)
+        self.plan = _plan(log, options)
+        self._check_model()
 
     def fit(self, sampler: Sampler) -> Posterior:
         """Fit each process. With several, every variable has an axis "group"."""
@@ -140,7 +134,22 @@ class Setup:
             "reading": log.reading,
         }
 
-    def _check(self) -> None:
+    def read_costs(self) -> None:
+        """Read any table of costs, and refuse costs that do not fit the log."""
+        if self.options.costs:
+            self.data["costs"], self.inputs["costs"] = costs.read(self.options.costs)
+        events, components = self.log.events, component_names(self.components, self.log.events)
+        options = costs.merged(self.options, self.data.get("costs"), components)
+        of_events = options.repair_cost or options.event_costs
+        if of_events or options.overhaul_cost or options.replacement_costs:
+            counted = [kind for kinds in self.kinds.values() for kind in kinds or ()]
+            logged = {*self.records.events["kind"].unique(), *self.timetable["kind"]}
+            kinds = sorted(set(counted) or logged) or [EVENT]
+            event_costs(options, kinds, components, costs.recorded_in(events, kinds, components))
+        for name in ("replacement_costs", "prices", "replace_at"):
+            by_component(name, dict.fromkeys(getattr(options, name), 1), components)
+
+    def _check_model(self) -> None:
         name, records, plan = self.log.file.name, self.records, self.plan
         if plan.intensity == "virtual-age" and not (records.timed and records.unbroken):
             raise InputError(
@@ -154,27 +163,17 @@ class Setup:
                 f"component, and the limit is {MOST_MEMBERS:,}. Use --pooling complete or "
                 "--no-components, or fit part of the log with --select."
             )
-        if self.options.prior == "paper":
-            for group, counted in self.kinds.items():
-                self._require_two_events(group, records.of_kinds(counted))
-
-    def _require_two_events(self, group: str, records: Records) -> None:
-        counts = records.counts() if self.plan.pooling == "none" else records.counts().sum()[None]
-        if counts.min() < 2:
-            who = "the log" if group == "all" else group
-            if len(counts) > 1:
+        for group, kinds in self.kinds.items() if self.options.prior == "paper" else ():
+            counts, who = records.of_kinds(kinds).counts(), "the log" if group == "all" else group
+            fewest = counts.sum()
+            if plan.pooling == "none":
+                fewest = counts.min()
                 who += f" for unit {self.log.units['unit'].iloc[counts.argmin()]!r}"
-            raise InputError(
-                f"{self.log.file.name}: the papers' prior needs at least 2 events to give a "
-                f"usable posterior, and {who} has {counts.min()}. Use --prior default."
-            )
-
-
-def _with_every_component_named(log: EventLog, options: Options) -> EventLog:
-    """Only the default model knows an overhaul of a whole unit. To another it is one more event."""
-    if options.default_model or not named_components(log.events):
-        return log
-    return replace(log, events=log.events.replace({"component": {"": "unspecified"}}))
+            if fewest < 2:
+                raise InputError(
+                    f"{name}: the papers' prior needs at least 2 events to give a usable "
+                    f"posterior, and {who} has {fewest}. Use --prior default."
+                )
 
 
 def _components(log: EventLog, options: Options, stated: Statements) -> list[str]:
@@ -243,32 +242,6 @@ def _plan(log: EventLog, options: Options) -> Plan:
     design = Design.of(described) if described.shape[1] else None
     sister = list(log.units["unit"]).index(options.sister_of) if options.sister_of else None
     return Plan(options.model, pooling, shape, scale, design, sister)
-
-
-def with_costs_checked(setup: Setup) -> Setup:
-    """Read any table of costs, and refuse costs that do not fit the log before it is sampled."""
-    if setup.options.costs:
-        table, file = costs.read(setup.options.costs)
-        setup = replace(
-            setup, data=setup.data | {"costs": table}, inputs=setup.inputs | {"costs": file}
-        )
-    components = component_names(setup.components, setup.log.events)
-    options = costs.merged(setup.options, setup.data.get("costs"), components)
-    if (
-        options.repair_cost
-        or options.event_costs
-        or options.overhaul_cost
-        or options.replacement_costs
-    ):
-        counted = [kind for kinds in setup.kinds.values() for kind in kinds or ()]
-        logged = {*setup.records.events["kind"].unique(), *setup.timetable["kind"]}
-        kinds = sorted(set(counted) or logged) or [EVENT]
-        event_costs(
-            options, kinds, components, costs.recorded_in(setup.log.events, kinds, components)
-        )
-    for name in ("replacement_costs", "prices", "replace_at"):
-        by_component(name, dict.fromkeys(getattr(options, name), 1), components)
-    return setup
 
 
 def find_timetable(log: EventLog, options: Options) -> tuple[EventLog, pd.DataFrame]:

@@ -1,8 +1,9 @@
 """The option ``readings``: condition readings beside a log, from their file to a forecast."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -38,15 +39,14 @@ def read(log: EventLog, options: Options) -> tuple[dict[str, pd.DataFrame], Inpu
 
 def components(data: Mapping[str, pd.DataFrame]) -> frozenset[str]:
     """Return the names that the log has, or would have, for the components with readings."""
-    return frozenset(_tables(data)["lives"]["logged"] if data else ()) - {""}
+    return frozenset(_own(data)["lives"]["logged"] if data else ()) - {""}
 
 
 def with_components(
-    log: EventLog, stated: Statements | None, data: Mapping[str, pd.DataFrame]
-) -> tuple[EventLog, Statements | None]:
+    log: EventLog, stated: Statements, data: Mapping[str, pd.DataFrame]
+) -> tuple[EventLog, Statements]:
     """Return the log and its statements, with a component for each part that never failed."""
-    events, stated = log.events, stated or Statements()
-    logged = set(events["component"]) - {""}
+    events, logged = log.events, set(log.events["component"]) - {""}
     unlogged = components(data) - logged - stated.names
     if unlogged and not logged:
         names = events["component"].where(events["overhaul"], "unspecified")
@@ -56,42 +56,37 @@ def with_components(
 
 def fit(data: Mapping[str, pd.DataFrame], sampler: Sampler) -> Posterior:
     """Return the posterior of the readings, under names of its own."""
-    found = fit_lives(_tables(data), sampler.stream("readings"))
-    draws = {_PREFIX + name: values for name, values in found.draws.items()}
-    return replace(found, draws=draws, dims={name: ["measured"] for name in draws})
+    own = fit_lives(_own(data), sampler.stream("readings"))
+    draws = {_PREFIX + name: values for name, values in own.draws.items()}
+    return replace(own, draws=draws, dims={name: ["measured"] for name in draws})
 
 
-@dataclass(frozen=True)
-class Fitted:
-    """The readings that a result holds, with what their fit found."""
-
-    tables: Mapping[str, pd.DataFrame]
-    parts: Sequence[PartOutlook]
-
-    @staticmethod
-    def of(
-        posterior: Posterior, data: Mapping[str, pd.DataFrame], options: Options, sampler: Sampler
-    ) -> "Fitted":
-        names = [name for name in posterior.draws if name.startswith(_PREFIX)]
-        own = replace(posterior, draws={n.removeprefix(_PREFIX): posterior.draws[n] for n in names})
-        tables = with_findings(_tables(data), own)
-        return Fitted(tables, outlooks(tables, own, options.limit, sampler))
-
-    def by_unit(self, components: Sequence[str]) -> dict[str, Measured]:
-        """Return each unit's parts that have a limit."""
-        units: dict[str, list[PartOutlook]] = {}
-        for part in filter(lambda part: part.has_limit, self.parts):
-            units.setdefault(part.unit, []).append(part)
-        numbers = {name: number for number, name in enumerate(components)}
-        return {
-            unit: Measured(
-                own,
-                [numbers[part.logged] if components else 0 for part in own],
-                self.tables["lives"]["end"][own[0].life],
-            )
-            for unit, own in units.items()
-        }
+def found(
+    posterior: Posterior, data: Mapping[str, pd.DataFrame], options: Options, sampler: Sampler
+) -> tuple[Mapping[str, pd.DataFrame], Sequence[PartOutlook]]:
+    """Return a result's tables of readings with what their fit found, and each part's outlook."""
+    own = replace(posterior, draws=_own(posterior.draws))
+    tables = with_findings(_own(data), own)
+    return tables, outlooks(tables, own, options.limit, sampler)
 
 
-def _tables(data: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    return {n.removeprefix(_PREFIX): table for n, table in data.items() if n.startswith(_PREFIX)}
+def by_unit(
+    tables: Mapping[str, pd.DataFrame], parts: Sequence[PartOutlook], components: Sequence[str]
+) -> dict[str, Measured]:
+    """Return each unit's parts that have a limit."""
+    units: dict[str, list[PartOutlook]] = {}
+    for part in filter(lambda part: part.has_limit, parts):
+        units.setdefault(part.unit, []).append(part)
+    return {
+        unit: Measured(
+            own,
+            [components.index(part.logged) if components else 0 for part in own],
+            tables["lives"]["end"][own[0].life],
+        )
+        for unit, own in units.items()
+    }
+
+
+def _own(named: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the readings' tables or parameters among a result's, under their own names."""
+    return {n.removeprefix(_PREFIX): each for n, each in named.items() if n.startswith(_PREFIX)}

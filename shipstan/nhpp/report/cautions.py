@@ -9,11 +9,23 @@ from shipstan.data.logs.kinds import plain_kind
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.forecast.words import span
 from shipstan.nhpp.model.checks import FEWEST_EVENTS, Checks
+from shipstan.nhpp.model.fitted import FittedLog
 from shipstan.nhpp.options import Options
+from shipstan.nhpp.report import planned_jobs
 from shipstan.output import Caution, capitalised, listed, number, plural
 
 
-def poor_fits(checks: Mapping[str, Checks]) -> Iterator[str]:
+def of(fitted: FittedLog) -> Iterator[str]:
+    """Yield every caution about the model and the question."""
+    yield from _poor_fits(fitted.checks)
+    yield from _stated_priors(fitted.options, fitted.noun)
+    yield from _few_events(fitted.forecaster)
+    yield from _vanishing_rates(fitted.forecaster)
+    yield from _extrapolations(fitted.forecaster, fitted.options.end)
+    yield from planned_jobs.cautions(fitted.forecaster)
+
+
+def _poor_fits(checks: Mapping[str, Checks]) -> Iterator[str]:
     """Report each process that fails a check of the model."""
     for name, each in checks.items():
         if alarms := [found for found in each.findings if found.alarm]:
@@ -31,7 +43,7 @@ def poor_fits(checks: Mapping[str, Checks]) -> Iterator[str]:
             )
 
 
-def stated_priors(options: Options, noun: str) -> Iterator[str]:
+def _stated_priors(options: Options, noun: str) -> Iterator[str]:
     """Say that a prior on shape or scale is not about a part's life."""
     if options.scale_prior and options.intensity is None:
         yield Caution(
@@ -48,7 +60,7 @@ def stated_priors(options: Options, noun: str) -> Iterator[str]:
         )
 
 
-def few_events(forecaster: Forecaster) -> Iterator[str]:
+def _few_events(forecaster: Forecaster) -> Iterator[str]:
     """Say where the answer rests on the prior. Groups with the same events share a sentence."""
     alike: dict[tuple[float, ...], list[str]] = {}
     for group in forecaster.groups:
@@ -81,7 +93,7 @@ def few_events(forecaster: Forecaster) -> Iterator[str]:
             )
 
 
-def vanishing_rates(forecaster: Forecaster) -> Iterator[str]:
+def _vanishing_rates(forecaster: Forecaster) -> Iterator[str]:
     """Say where the trusted time comes from the quiet time seen, and not from the fitted rate."""
     cases = [(group, subject) for subject in forecaster.subjects for group in forecaster.groups]
     if cut := [case for case in cases if forecaster.rate_vanishes(*case)]:
@@ -99,7 +111,7 @@ def vanishing_rates(forecaster: Forecaster) -> Iterator[str]:
         )
 
 
-def extrapolations(forecaster: Forecaster, end: str) -> Iterator[str]:
+def _extrapolations(forecaster: Forecaster, end: str) -> Iterator[str]:
     """Say where the question reaches beyond the records."""
     oldest, periods = float(forecaster.ends.max()), forecaster.periods
     label = forecaster.time_label

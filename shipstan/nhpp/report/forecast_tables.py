@@ -1,6 +1,7 @@
 """The forecasts as tidy tables. Times are in the log's unit, and count from the row's age."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.forecast.options import MeasureOptions
+from shipstan.nhpp.model.fitted import FittedLog
 from shipstan.output.summaries import central, limits, summarise
 from shipstan.simulation import predictive
 from shipstan.simulation.counts import CountLaw
@@ -17,6 +19,20 @@ from shipstan.simulation.process import Process, power_law, remaining_life
 
 _FIRST_COUNTS, _MOST_COUNTS = 10, 40
 _PLAN_POINTS = 30
+
+
+def makers(
+    fitted: FittedLog, table: Callable[[str], pd.DataFrame]
+) -> dict[str, Callable[[], pd.DataFrame]]:
+    """Return what makes each table, by name. ``table`` returns one that is already made."""
+    forecaster, curves = fitted.forecaster, ("health_index", "expected_events", "event_rate")
+    others = mtbf, event_counts, event_times, maintenance_plan
+    return {
+        **{measure: partial(curve, forecaster, measure) for measure in curves},
+        "lifetimes": partial(lifetimes, forecaster, fitted.every_draw),
+        **{make.__name__: partial(make, forecaster) for make in others},
+        "maintenance_curves": lambda: maintenance_curves(forecaster, table("maintenance_plan")),
+    }
 
 
 @np.errstate(divide="ignore")

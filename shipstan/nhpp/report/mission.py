@@ -1,19 +1,20 @@
 """Each unit's chance of finishing the mission with no event: as a table, and as the answer."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from shipstan.advice.actions import Explanation
 from shipstan.advice.trials import proven_time
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
+from shipstan.forecast.words import mission_name
 from shipstan.nhpp.model.checks import Checks
 from shipstan.nhpp.report.after_repair import AfterRepair
 from shipstan.output import Guard, Part, Row, judge, listed, percent
-from shipstan.output.answer import CANNOT_BE_JUDGED, too_uncertain
+from shipstan.output.answer import CANNOT_BE_JUDGED, NO, too_uncertain
 from shipstan.output.summaries import limits
 from shipstan.simulation.process import Process
 
@@ -21,26 +22,54 @@ _DIES_AWAY = "the records are too short to vouch for so long a quiet time"
 _RECENT_EXCESS = "the latest records hold more events than the model can explain"
 
 
-@dataclass(frozen=True)
 class Mission:
     """A doubt makes a chance only an upper bound, which can give a no but not a yes."""
 
-    forecaster: Forecaster
-    checks: Mapping[str, Checks]
-    after_repair: AfterRepair
+    def __init__(self, forecaster: Forecaster, checks: Mapping[str, Checks]) -> None:
+        self.forecaster, self.checks = forecaster, checks
+        self.after_repair = AfterRepair(forecaster)
 
+    @cached_property
     def table(self) -> pd.DataFrame:
         """The chance and the trusted time of every unit, in every group."""
         rows = (self._summary(*case) for case in self.forecaster.each(self.forecaster.subjects))
         return self.forecaster.in_order(pd.DataFrame(rows))
 
-    def rows(
-        self, table: pd.DataFrame, parts: Callable[[str, UnitAtAge], list[Part]]
-    ) -> Iterator[Row]:
+    @cached_property
+    def failing(self) -> list[Explanation]:
+        """Each unit that gets a no, in the first group in which it does, and the worst first.
+
+        A higher degree counts the same events and more, so that group is the first to put right.
+        """
+        rows = pd.concat(map(self._worst_first, self.forecaster.groups))
+        rows = rows[rows["verdict"] == NO].drop_duplicates("unit")
+        return list(map(self._explain, rows.itertuples()))
+
+    @cached_property
+    def worst(self) -> Explanation:
+        """The first unit to put right, or else the worst in the last group that can be judged."""
+        if self.failing:
+            return self.failing[0]
+        groups, unrecorded = list(self.forecaster.groups), self.forecaster.unrecorded
+        group = next((name for name in reversed(groups) if name not in unrecorded), groups[0])
+        return self._explain(self._worst_first(group).iloc[0])
+
+    def key_rows(self) -> Iterator[tuple]:
+        """Yield the worst unit's chance and trusted time in each group, each with its spread."""
+        forecaster = self.forecaster
+        for group in forecaster.groups:
+            row = self._worst_first(group).iloc[0]
+            if forecaster.periods.mission:
+                name = f"chance of {mission_name(forecaster)} with no event"
+                yield group, name, row.chance, row.chance_lower, row.chance_median, row.chance_upper
+            name = f"trusted time ({forecaster.time_label})"
+            yield group, name, row.trusted_time, row.time_lower, row.time_median, row.time_upper
+
+    def rows(self, parts: Callable[[str, UnitAtAge], list[Part]]) -> Iterator[Row]:
         """Yield the table's rows for the answer: those of the units in service and a new one."""
         forecaster, first = self.forecaster, self.forecaster.in_service[0]
         subjects = forecaster.subjects * len(forecaster.groups)
-        for row, subject in zip(table.itertuples(), subjects, strict=True):
+        for row, subject in zip(self.table.itertuples(), subjects, strict=True):
             if subject.age or subject.number is None or first.age == 0:
                 doubt = self._doubt(row.group, subject)
                 unproven = row.chance >= 1 - row.risk and self._unproven(row.probability_met)
@@ -59,6 +88,15 @@ class Mission:
                     judged=subject.number is not None or first.number is None,
                     parts=partial(parts, row.group, subject),
                 )
+
+    def _worst_first(self, group: str) -> pd.DataFrame:
+        """Return a group's rows for the units in service, the worst first."""
+        rows = self.table[self.forecaster.are_in_service(self.table)]
+        return rows[rows["group"] == group].sort_values(["chance", "trusted_time"])
+
+    def _explain(self, row: Any) -> Explanation:
+        subject = next(each for each in self.forecaster.in_service if each.name == row.unit)
+        return Explanation(self.forecaster, row.group, subject)
 
     def _summary(self, group: str, subject: UnitAtAge, process: Process) -> dict[str, Any]:
         forecaster, options = self.forecaster, self.forecaster.options

@@ -8,7 +8,7 @@ from shipstan.advice.review import FALSE_ALARMS
 from shipstan.advice.spares import ANY
 from shipstan.forecast.forecaster import Forecaster
 from shipstan.nhpp.model.checks import ALARM, FEWEST_EVENTS
-from shipstan.nhpp.model.readings import Fitted
+from shipstan.nhpp.model.fitted import FittedLog
 from shipstan.nhpp.report import measured
 from shipstan.output import Section, number, percent
 from shipstan.replay.outputs import Backtest
@@ -134,18 +134,11 @@ _EVENTS_AHEAD = Section(
 )
 
 
-def of(
-    forecaster: Forecaster,
-    tables: Collection[str],
-    *,
-    pooling: str,
-    since: str | None,
-    readings: Fitted | None,
-    backtest: Backtest | None,
-) -> list[Section]:
+def of(fitted: FittedLog, tables: Collection[str], backtest: Backtest | None) -> list[Section]:
     """Return the sections, in order, for which a result with these tables has anything to show."""
-    sections = [_mission(forecaster, pooling), _review(since), _TIMETABLE, _AFTER_REPAIR]
-    sections += [measured.section(readings, forecaster)] if readings else []
+    forecaster = fitted.forecaster
+    sections = [_mission(forecaster, fitted.details["pooling"]), _review(fitted.options.since)]
+    sections += [_TIMETABLE, _AFTER_REPAIR, *measured.sections(fitted)]
     sections += [_WEAR, _COMPONENTS, _maintenance(forecaster), _RECORDS]
     sections += [backtest.section(verdict=True)] if backtest else []
     sections += [_checks(compared="comparison" in tables), _EVENTS_AHEAD]

@@ -9,6 +9,7 @@ from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.clocks import split_clock
 from shipstan.forecast.forecaster import Forecaster, UnitAtAge
 from shipstan.forecast.words import at_degree, mission_name, name_of
+from shipstan.nhpp.model.fitted import FittedLog
 from shipstan.output import chance, estimate, number, plural
 from shipstan.shell import quote
 from shipstan.timetables import unplanned
@@ -38,12 +39,6 @@ def other_clock(forecaster: Forecaster, group: str, subject: UnitAtAge) -> Itera
         )
 
 
-def worst_first(forecaster: Forecaster, mission: pd.DataFrame, group: str) -> pd.DataFrame:
-    """Return a group's rows of the mission table for the units in service, the worst first."""
-    rows = mission[(mission["group"] == group) & forecaster.are_in_service(mission)]
-    return rows.sort_values(["chance", "trusted_time"])
-
-
 def mtbf(forecaster: Forecaster, table: pd.DataFrame, subject: UnitAtAge) -> Iterator[str]:
     """Give a unit's present mean time between unplanned events of any kind.
 
@@ -60,8 +55,9 @@ def mtbf(forecaster: Forecaster, table: pd.DataFrame, subject: UnitAtAge) -> Ite
     )
 
 
-def counted(forecaster: Forecaster, events: pd.DataFrame, observed: float) -> str:
+def counted(fitted: FittedLog) -> str:
     """Say what was counted, on which clock."""
+    forecaster, events = fitted.forecaster, fitted.data["events"]
     totals = events.groupby("kind")["count"].sum().sort_values(ascending=False, kind="stable")
     text = f"The log has {plural(int(totals.sum()), 'event')}"
     if len(totals) > 1:
@@ -70,7 +66,7 @@ def counted(forecaster: Forecaster, events: pd.DataFrame, observed: float) -> st
         text += f" of the kind {totals.index[0]}"
     if len(forecaster.units) > 1:
         text += f" on {plural(len(forecaster.units), forecaster.noun)}"
-    text += f" in {number(observed)} {forecaster.time_label}"
+    text += f" in {number(forecaster.records.exposure.sum())} {forecaster.time_label}"
     if planned := int(totals.sum() - unplanned(events)["count"].sum()):
         text += f", and {planned:,} of them were planned"
     return text + "."

@@ -5,7 +5,6 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from shipstan import autonomy, nhpp
-from shipstan.autonomy.api import prepare
 from shipstan.data.files.bounds import list_some
 from shipstan.data.logs.events import EventLog, read_log
 from shipstan.data.logs.kinds import plain_kind
@@ -13,6 +12,7 @@ from shipstan.data.rates import RatePrior
 from shipstan.data.sources import Reading, Source
 from shipstan.errors import InputError
 from shipstan.forecast.stated import Statements
+from shipstan.nhpp.api import prepare
 from shipstan.nhpp.model import readings
 from shipstan.nhpp.model.preparation import Setup
 from shipstan.plant.layout.items import Machine
@@ -34,7 +34,7 @@ class Logged:
         measured = {}
         if options.readings:
             measured = readings.read(replace(log, reading=Reading()), self.options)[0]
-            log = readings.with_components(log, None, measured)[0]
+            log = readings.with_components(log, Statements(), measured)[0]
         self.log, self.name, self.measured = log, log.file.name, readings.components(measured)
         #: A log that names no component has a single one, which is unnamed.
         self.components = sorted({*log.events["component"], *self.measured} - {""}) or [UNNAMED]
@@ -54,9 +54,7 @@ class Logged:
         if UNNAMED in stated.names or (stated.names and set(names) == {""}):
             names = names.where(log.events["overhaul"] | (names != ""), UNNAMED)
             log = replace(log, events=log.events.assign(component=names))
-        if self.by_degree:
-            return prepare(log, options, stated)
-        return Setup.of(log, options, {"all": None}, stated)
+        return prepare(log, options, stated)
 
 
 def whole_component(name: str, component: str) -> Machine:
