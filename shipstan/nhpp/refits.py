@@ -102,8 +102,9 @@ def _past(log: EventLog, known: np.ndarray) -> EventLog:
 
 def _models(options: Options, rivals: Sequence[str]) -> dict[str, Options]:
     """Return the user's model and then its rivals, all of which take the same jobs as planned."""
-    shared = _OF_THE_PAST | {"age": None, "departs": None, "prices": {}, "rates": None}
-    own = options.model_copy(update=shared | {"timetables": options.timetable_sources})
+    shared: dict[str, Any] = _OF_THE_PAST | {"age": None, "departs": None, "rates": None}
+    shared |= {"prices": {}, "timetables": options.timetable_sources}
+    own = options.model_copy(update=shared)
     plain = {"prior": "default", "shape_prior": None, "scale_prior": None, "end": "stated"}
     return {options.model: own} | {
         name: own.model_copy(update=plain | {"intensity": name, "components": False})

@@ -92,7 +92,7 @@ def test_a_saved_backtest_opens_the_same_and_takes_another_risk(result, tmp_path
 
 
 def test_no_forecast_changes_with_the_future():
-    future = np.r_[TIMES[TIMES < 300], np.linspace(301, 990, 200)]
+    future = np.r_[TIMES[TIMES < 300], np.linspace(301, 990, 1000)]
     with only(2):
         first, second = (
             shipstan.backtest.fit(one_unit(times), **QUICK).table("backtest_counts")
