@@ -27,7 +27,7 @@ _SHOWN_UNITS = 3
 #: The draws behind tables, up to each number of groups times units times components times kinds. A
 #: closed form costs far less than a simulation, and gets so many times as many.
 _DRAWS, _CLOSED_FORM = {40: 2000, 400: 1000, 4000: 500, 40_000: 250, np.inf: 125}, 4
-#: The processes that are kept, besides one for each unit and group.
+#: The processes that are kept, besides those of each unit and group.
 _KEPT_PROCESSES = 64
 
 
@@ -273,7 +273,8 @@ class Forecaster:
         parts = None if parts is None else tuple(parts)
         kinds = None if kinds is None else tuple(kinds)
         question = self.question(subject)._replace(unit=unit, parts=parts, kinds=kinds)
-        return self._process(tuple(streams), question)
+        of_units, of_parts = self._processes
+        return (of_parts if parts or kinds else of_units)(tuple(streams), question)
 
     def by_component(
         self,
@@ -379,14 +380,18 @@ class Forecaster:
         return (1 - self.options.risk) ** -2 - 1
 
     @cached_property
-    def _process(self) -> Callable[..., Process]:
-        """Makes the process of some streams. Each holds its simulation, so only some are kept."""
+    def _processes(self) -> tuple[Callable[..., Process], Callable[..., Process]]:
+        """Make the process of a whole unit, and that of some of its events.
+
+        Each holds its simulation, so only some are kept. The latter must not crowd out the former.
+        """
 
         def made(names: tuple[str, ...], question: Question) -> Process:
             chosen = self._holding(names, question.kinds)
             return chosen[0].process(chosen, question)
 
-        return lru_cache(_KEPT_PROCESSES + len(self.units) * len(self.groups))(made)
+        units = _KEPT_PROCESSES + 2 * len(self.units) * len(self.groups)
+        return lru_cache(units)(made), lru_cache(_KEPT_PROCESSES)(made)
 
     @cached_property
     def _first_alike(self) -> np.ndarray:

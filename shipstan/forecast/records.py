@@ -183,12 +183,21 @@ class Records:
 
     def of_unit(self, unit: int) -> "Records":
         """Keep one unit, as unit 0."""
-        tables = self.events, self.windows, self.renewals, self.calendar.points
-        events, windows, renewals, points = (t[t["unit"] == unit].assign(unit=0) for t in tables)
-        fitted = None if self.fitted is None else self.fitted[[unit]]
-        own = {"events": events, "windows": windows, "fitted": fitted, "renewals": renewals}
-        own["modifications"] = self.modifications.query("unit == @unit").assign(unit=0)
-        return replace(self, units=1, calendar=Calendar(points), wanted_kinds=(*self.kinds,), **own)
+
+        def of(table: pd.DataFrame) -> pd.DataFrame:
+            return table[table["unit"].to_numpy() == unit].assign(unit=0)
+
+        return replace(
+            self,
+            units=1,
+            events=of(self.events),
+            windows=of(self.windows),
+            renewals=of(self.renewals),
+            modifications=of(self.modifications),
+            calendar=Calendar(of(self.calendar.points)),
+            fitted=None if self.fitted is None else self.fitted[[unit]],
+            wanted_kinds=(*self.kinds,),
+        )
 
     def without_components(self) -> "Records":
         """Count all events as one component's, which the renewal of a named one does not renew."""

@@ -95,13 +95,14 @@ class Futures:
         quiet_mission: bool = False,
         counted: np.ndarray | None = None,
         to_count: int = 0,
+        most_stops: float = np.inf,
     ) -> None:
         """``forecast`` marks the patterns that hold an event which is asked about.
 
         They are kept from happening while the departure is quiet, and with ``quiet_mission`` after
         it too. Their rate is still integrated, and exp(-integral) is then an unbiased estimate of
         the chance of none. Stops that may have a ``counted`` pattern are all simulated, until
-        ``to_count`` of those have come.
+        ``to_count`` of those have come, or ``most_stops`` of any pattern.
         """
         self.machine, self._departure, self._forecast = machine, departure, forecast
         size, self._quiet_mission = machine.draws, quiet_mission
@@ -112,7 +113,7 @@ class Futures:
         self._rates, self._leads_counted = RunningRates(machine, *leads), leads[2]
         self._all, self._to_count = self._rates.everything, np.full(size, to_count)
         self._now, self._last_stop = np.full((2, size), machine.age, float)
-        self._stops, self._steps = np.zeros(size, int), count(1)
+        self._stops, self._most_stops, self._steps = np.zeros(size, int), most_stops, count(1)
         #: The age at which each replacement by age falls due, shaped (future, job).
         self._due = np.tile([job.first for job in machine.by_age], (size, 1))
         #: The hazard that each future has still to meet before its next stop.
@@ -191,7 +192,8 @@ class Futures:
         end, slot = stretch.edges[cell + 1], cell % stretch.slots
         where = (slot * len(rates.mode))[row] + some.followed
         steady, share = stretch.steady.take(where), stretch.share[mode]
-        counting = (self._to_count[rows] > 0)[row] & self._leads_counted[mode]
+        counting = (self._to_count[rows] > 0) & (self._stops[rows] < self._most_stops)
+        counting = counting[row] & self._leads_counted[mode]
         simulated = (counting | rates.moves[some.followed]) & (share > 0) & self.wanted[rows][row]
 
         due = self._replace_by_age(rows)

@@ -10,10 +10,10 @@ from shipstan.simulation.curves import local_powers, log_log_interpolate, quiet
 #: Yields rising times, each with every draw's hazard by then. It does so alike each time.
 Points = Callable[[], Iterator[tuple[float, np.ndarray]]]
 #: A running simulation holds far more memory than its table, so only this many are kept.
-_RUNNING = 96
+_RUNNING = 48
 #: The hazard after which no wait is left.
 SPENT = 10.0
-#: The time to a hazard is extrapolated in this share of the draws, which are the slowest.
+#: Where each draw has a time of its own, it is extrapolated in this share, which are the slowest.
 _EXTRAPOLATED = 0.01
 
 
@@ -28,15 +28,18 @@ class HazardTable:
     @quiet
     def __call__(self, time: np.ndarray) -> np.ndarray:
         """Return the hazard at times that broadcast to (draw, time)."""
-        latest = np.max(time)
+        latest = np.quantile(time.max(axis=-1), 1 - _EXTRAPOLATED, method="lower")
         self._reach(lambda time, _: time >= latest)
         return log_log_interpolate(time, self._times, self._logs, self._powers)
 
     @quiet
     def time_to(self, hazard: np.ndarray | float) -> np.ndarray:
-        """Return the time at which each draw reaches a hazard, shaped (draw, 1)."""
-        target = np.log(hazard)
-        self._reach(lambda _, logs: bool(np.mean(logs[:, None] < target) <= _EXTRAPOLATED))
+        """Return the time at which each draw reaches a hazard, shaped (draw, 1).
+
+        The slowest draws take the simulation most of the way, so it is finished at once.
+        """
+        target, far = np.log(hazard), np.log(np.maximum(hazard, SPENT))
+        self._reach(lambda _, logs: bool(np.mean(logs[:, None] < far) <= _EXTRAPOLATED))
         points, rows = np.log(self._times), np.arange(len(self._logs))[:, None]
         at = np.clip(np.sum(self._logs < target, axis=1, keepdims=True) - 1, 0, len(points) - 2)
         low, high, step = self._logs[rows, at], self._logs[rows, at + 1], np.diff(points)[at]

@@ -137,10 +137,11 @@ class RunningRates:
 
         It met the hazard that the step's mean rate would give in the time ``at_mean``.
         """
-        logs = np.log(step.factor + 1e-300)
-        logs = np.cumsum(logs) - logs
-        earlier = np.exp(logs - logs[np.arange(len(logs)) - self._rank[some.curves]])
-        before = steady[some.curve_mode] * earlier * ~self._held[some.curves]
+        before, rank = steady[some.curve_mode], self._rank[some.curves]
+        for place in range(1, rank.max(initial=0) + 1):
+            later = np.flatnonzero(rank == place)
+            before[later] = before[later - 1] * step.factor[later - 1]
+        before *= ~self._held[some.curves]
         so_far, whole = before * time[some.curve_row], before * at_mean[some.curve_row]
         gains = so_far, so_far * step.lasting, whole * step.factor
         for integral, gain in zip(self._integrals, gains, strict=True):

@@ -20,8 +20,8 @@ from shipstan.simulation.process import Process, as_times, thinning
 T = TypeVar("T")
 #: The futures that a count is worked out from, unless the process was thinned.
 FUTURES = 2000
-#: A count simulates this many stops of several events, so that it knows which events come together.
-_COUNTED = 30
+#: A count simulates some stops of several events, so that it knows which events come together.
+_COUNTED: dict[str, Any] = {"to_count": 30, "most_stops": 300}
 #: Times at which the hazard is tabulated, in usual gaps between stops. It is extrapolated beyond
 #: the last, or beyond so many cells where planned jobs are many.
 TABULATED, MOST_CELLS = 2.0 ** np.r_[-18:-7:3, -7:-4, -4:4:0.5, 4:10, 10:40:3], 400
@@ -62,14 +62,17 @@ class _Tally:
 
         patterns = machine.patterns
         together = forecast & (patterns.events.sum(axis=1) > 1)
-        futures = Futures(machine, departure, forecast, counted=together, to_count=_COUNTED)
+        futures = Futures(machine, departure, forecast, counted=together, **_COUNTED)
         integral = np.zeros((machine.draws, patterns.chances.shape[0]))
         for _, more in futures.cells(np.array([time])):
             integral += more
         stops = zip((np.empty(0, int),) * 3, *futures.stops, strict=True)
         future, _, pattern = map(np.concatenate, stops)
         table = csr_array((np.ones(len(future)), (future, pattern)), (machine.draws, len(forecast)))
-        return _Tally(patterns, machine.seed, *futures.split(integral), table, futures.replaced)
+        simulated, others = (
+            np.minimum(each, 1e30).astype("f4") for each in futures.split(integral)
+        )
+        return _Tally(patterns, machine.seed, simulated, others, table, futures.replaced)
 
     def law(self, held: np.ndarray) -> CountLaw:
         """Return the law of the events in each column, given those that each pattern holds."""

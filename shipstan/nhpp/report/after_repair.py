@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -29,13 +29,13 @@ class AfterRepair:
 
     @cached_property
     def repaired(self) -> Callable[[str, UnitAtAge, float], Process]:
-        """Returns a unit's process after a quiet time and a repair. Each is simulated once."""
+        """Returns a unit's process after a quiet time and a repair. The latest are kept."""
 
         def made(group: str, subject: UnitAtAge, elapsed: float) -> Process:
             process = self.forecaster.process(group, subject)
             return (process.later(elapsed) if elapsed else process).repaired()
 
-        return cache(made)
+        return lru_cache(64)(made)
 
     @cached_property
     def groups(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -71,8 +72,8 @@ def _trend(checks: Checks, fitted: FittedLog) -> pd.DataFrame:
     stream, records, rows = checks.stream, checks.stream.records, []
     whole = stream.typical or stream.curves.map(lambda values: values.reshape(len(values), -1))
     units = () if stream.pooled else enumerate(fitted.forecaster.units)
-    each = [(name, records.of_unit(unit), stream.of_unit(unit)) for unit, name in units]
-    for name, own, curve in [("all", records, whole), *each]:
+    each = ((name, records.of_unit(unit), stream.of_unit(unit)) for unit, name in units)
+    for name, own, curve in chain([("all", records, whole)], each):
         statistic, p_value = laplace_test(own, np.random.default_rng(checks.seed))
         fixed = fitted.options.model == "constant"
         rising = np.nan if fixed else _wear_out(curve, own.reference_age)

@@ -1,8 +1,9 @@
 """A fit of the model of parts, and the draws of its curves and levels that forecasts use."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ AHEAD = np.array([0, 1 / 48, 1 / 12, 1 / 6, 1 / 4, 1 / 3, 1 / 2, 2 / 3, 1]) * (l
 #: A mode's stops are simulated for a clock's sake if this share of them move it.
 _OFTEN = 0.1
 #: The numbers that the simulations which are kept for later questions may hold in all.
-_CACHED_NUMBERS = 36_000_000
+_CACHED_NUMBERS = 24_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,13 +225,14 @@ class Draws:
         return self.fit.sampler.rng(f"parts {purpose}")
 
     @cached_property
-    def cached(self) -> Callable[..., Any]:
+    def cache(self) -> Callable[..., Any]:
         """Calls a function with some arguments, and keeps what the latest calls returned."""
+        return lru_cache(max(4, _CACHED_NUMBERS // (2 * self.base.size)))(call)
 
-        def call(work: Callable[..., Any], *arguments: Hashable) -> Any:
-            return work(*arguments)
-
-        return lru_cache(max(4, _CACHED_NUMBERS // (3 * self.base.size)))(call)
+    @cached_property
+    def small_cache(self) -> Callable[..., Any]:
+        """The same, for what is large and quick to make again."""
+        return lru_cache(max(4, min(48, _CACHED_NUMBERS // (12 * self.base.size))))(call)
 
     def _array(self, term: str, name: str) -> np.ndarray:
         return self.fit.arrays[f"{term}_{name}"]

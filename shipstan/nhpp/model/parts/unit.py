@@ -45,7 +45,7 @@ class Unit:
     leaves: float = 0.0
 
     def machine(self) -> Machine:
-        return self.cached(_machine)
+        return self.draws.small_cache(_machine, self)
 
     def thinned(self, most: int) -> "Unit":
         return replace(self, draws=self.draws.fit.draws(most))
@@ -56,7 +56,7 @@ class Unit:
         return replace(self, age=0.0, planned=planned, measured=None)
 
     def cached(self, work: Callable[..., T], *arguments: Hashable) -> T:
-        return self.draws.cached(work, self, *arguments)
+        return self.draws.cache(work, self, *arguments)
 
     @property
     def at_end(self) -> bool:
