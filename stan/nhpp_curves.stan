@@ -13,13 +13,12 @@
 functions {
   /**
    * Return the log Bayes factor against flat curves, then the mean weight of each shape on each
-   * clock of each series, and then the chance of each curve on each clock of the listed series.
+   * clock of each series, and then the chance of each curve on each clock of each series.
    */
   vector nhpp_curves(int series, int clocks, int curves, int shapes, matrix weights, int ages,
                      matrix shape_at, vector events, array[] int first_age, int beliefs,
                      matrix priors, vector hyperprior, vector clock_prior, row_vector renewing,
-                     vector steepness, int statements, matrix stated, array[] int statement,
-                     int listed) {
+                     vector steepness, int statements, matrix stated, array[] int statement) {
     matrix[curves, series * clocks] likelihood;
     matrix[curves, series] on_any_clock;
     real log_scale = 0;
@@ -51,7 +50,7 @@ functions {
       posterior[ : , own] = likelihood[ : , own] .* prior;
     }
     return append_row(append_row(log_scale + log_sum_exp(log_weight), to_vector(weights' * posterior)),
-                      head(to_vector(posterior), curves * listed * clocks));
+                      to_vector(posterior));
   }
 }
 data {
@@ -73,11 +72,10 @@ data {
   int<lower=1> statements;                       // number of things that are stated of a series
   matrix[curves, statements] stated;             // the log likelihood of each under each curve
   array[series] int<lower=1> statement;          // which is stated of each series
-  int<lower=0, upper=series> listed;             // for how many series to give every curve's chance
 }
 generated quantities {
-  vector[1 + (series * shapes + listed * curves) * clocks] posterior
+  vector[1 + series * clocks * (shapes + curves)] posterior
     = nhpp_curves(series, clocks, curves, shapes, weights, ages, shape_at, events, first_age,
                   beliefs, priors, hyperprior, clock_prior, renewing, steepness, statements, stated,
-                  statement, listed);
+                  statement);
 }

@@ -25,7 +25,10 @@ def trusted_time(process: Process, risk: float = 0.1) -> float:
     def predictive_hazard(time: np.ndarray) -> float:
         return float(-np.log1p(np.mean(np.expm1(-process.hazard(time.reshape(1, 1))))))
 
-    return float(time_to_reach(predictive_hazard, -np.log1p(-risk), process.age / 100 or 1.0))
+    # A first guess that is far too long would make a simulation run far too long.
+    hazard = -np.log1p(-risk)
+    guess = np.median(process.curve.length_for(process.age, hazard).min(axis=1))
+    return float(time_to_reach(predictive_hazard, hazard, guess if 0 < guess < np.inf else 1.0))
 
 
 def count_chances(process: Process, time: float, counts: ArrayLike) -> np.ndarray:

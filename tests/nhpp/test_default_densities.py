@@ -54,7 +54,6 @@ def curve_data(seed):
         "statements": 2,
         "stated": np.vstack([np.zeros(6), -rng.exponential(2, 6)]),
         "statement": [1, 2, 1],
-        "listed": 3,
     }
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,8 +25,8 @@ class Estimate(NamedTuple):
     factor: np.ndarray
     #: Against a factor of 1.
     log_bayes_factor: float
-    #: Returns the arrays that a forecast needs.
-    arrays: Callable[[], dict[str, np.ndarray]] = dict
+    #: What a forecast needs.
+    arrays: Mapping[str, np.ndarray] = MappingProxyType({})
 
 
 #: Readings of a clock are put in bins, whose edges are these shares of the oldest age.
@@ -101,21 +102,18 @@ class CurveFitter:
         if self.term.clocks:
             events /= 1 + self.rows.noise * events.sum() / len(self.cells) / size[0]
         data = self._data(events, shapes, size) | {"renewing": ended * self._renewed.ravel()}
-        found = self.evaluate("nhpp_curves", data | {"listed": 0})
-        weights = found[1:].reshape(len(shapes), -1)
+        found = self.evaluate("nhpp_curves", data)
+        evidence, weights, chances = np.split(found, [1, 1 + means.size])
+        weights = weights.reshape(means.shape)
         lower_bound = np.einsum("sbh,sh->sb", shapes, weights * dictionary.lasting)
         lower_bound = np.maximum(lower_bound, weights.sum(axis=1, keepdims=True))
         table = np.hstack([np.einsum("sbh,sh->sb", shapes, weights), lower_bound]).reshape(
             *size, -1
         )
         factor = sum(table[:, clock].ravel()[cells] for clock, cells in enumerate(self.cells))
-
-        def arrays() -> dict[str, np.ndarray]:
-            chances = self.evaluate("nhpp_curves", data | {"listed": data["series"]})[len(found) :]
-            kept = {"chances": chances.astype("f4"), "scales": scales, "means": means}
-            return {name: values.reshape(*size, -1) for name, values in kept.items()}
-
-        return Estimate(np.asarray(factor), float(found[0]), arrays)
+        kept = {"chances": chances.astype("f4"), "scales": scales, "means": means}
+        kept = {name: values.reshape(*size, -1) for name, values in kept.items()}
+        return Estimate(np.asarray(factor), float(evidence[0]), kept)
 
     def _totals(self, values: np.ndarray) -> np.ndarray:
         """Sum the rows whose readings are known, into (series and clock, bin)."""

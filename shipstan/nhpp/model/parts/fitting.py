@@ -76,7 +76,7 @@ def fit_parts(
     known, rest = (
         np.prod([found[name].factor for name in names], axis=0) for names in (factors, nhpp)
     )
-    chances = found["power_law"].arrays()["chances"][:, 0]
+    chances = found["power_law"].arrays["chances"][:, 0]
     guess = chances @ power_laws.trends
     data = rates.stan_data(time * known, rest, pooled=pooled) | {
         "trend_prior": trend.as_data(),
@@ -91,7 +91,7 @@ def fit_parts(
     raw = sample_well("nhpp_parts", data, sampler, tuning=tuning, keep=_KEPT).resting_on(evaluated)
 
     kept = {
-        f"{term}_{name}": array for term in factors for name, array in found[term].arrays().items()
+        f"{term}_{name}": array for term in factors for name, array in found[term].arrays.items()
     }
     kept |= {"base": raw["base"][:, rates.of_mode] * running, "trend": raw["trend"]}
     kept |= {name: raw[name].astype("f4") for name in ("unit_factor", "new_unit_factor")}

@@ -166,7 +166,7 @@ class LevelFitter:
             posterior, [periods, 2 * periods], axis=1
         )
         factor = kept["mean_factor"][group].ravel()[self.cell]
-        return Estimate(factor, float(logsumexp(log_weights)), kept.copy)
+        return Estimate(factor, float(logsumexp(log_weights)), kept)
 
     def _totals(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.cell, values, self.size * len(_DOUBLINGS)).reshape(self.size, -1)

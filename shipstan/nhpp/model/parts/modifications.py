@@ -122,7 +122,7 @@ def fit(
                 for v in (rows.events, time)
             ]
         )
-    return Estimate(factor, 0.0, kept.copy)
+    return Estimate(factor, 0.0, kept)
 
 
 def _evidence(
