@@ -123,7 +123,9 @@ def _levels(prior: levels.LayerPrior, shape: tuple[int, int], rng: np.random.Gen
         moves = np.linalg.matrix_power(step, round(length))
         path.append([_choice(moves[place], rng) for place in path[-1]])
     found = np.exp(levels.LOG_LEVELS[np.transpose(path)]).reshape(*shape, -1)
-    return found * rng.gamma(size, 1 / size, found.shape)
+    gammas = rng.gamma(size, 1 / size, found.shape)
+    gammas[..., -1] = gammas[..., -2]  # The records end within their last period.
+    return found * gammas
 
 
 def _curves(dictionary: Bathtubs, series: int, rng: np.random.Generator) -> Callable[..., Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 from operator import call
 from typing import Any
 
@@ -10,18 +10,18 @@ import numpy as np
 
 from shipstan.engine import Sampler
 from shipstan.forecast.records import Records
-from shipstan.nhpp.model.parts import levels, modifications
+from shipstan.nhpp.model.parts import modifications
 from shipstan.nhpp.model.parts.clocks import Clock, History
 from shipstan.nhpp.model.parts.curves import Curves
 from shipstan.nhpp.model.parts.dictionaries import SEASONS, Bathtubs
-from shipstan.nhpp.model.parts.levels import LOG_LEVELS, Levels
+from shipstan.nhpp.model.parts.level_draws import LevelDraws
+from shipstan.nhpp.model.parts.levels import Levels
 from shipstan.nhpp.model.parts.stops import Stops
 from shipstan.nhpp.model.parts.terms import terms
+from shipstan.simulation.choices import pick, stratified
 from shipstan.simulation.machine import Bathtub, ClockedCurves, Clocks
 from shipstan.simulation.process import thinning
 
-#: The periods ahead at which levels move on. They are held from half the records' span ahead.
-AHEAD = np.array([0, 1 / 48, 1 / 12, 1 / 6, 1 / 4, 1 / 3, 1 / 2, 2 / 3, 1]) * (levels.PERIODS / 2)
 #: A mode's stops are simulated for a clock's sake if this share of them move it.
 _OFTEN = 0.1
 #: The numbers that the simulations which are kept for later questions may hold in all.
@@ -178,32 +178,8 @@ class Draws:
         return found
 
     def level(self, name: str, unit: int | None) -> Callable[[float], np.ndarray]:
-        """Return what gives a unit's level at some periods after the end of the records.
-
-        Before the end, as for a unit that is younger than its sisters, it is the level that was
-        fitted for that period, and is as uncertain as the last. All modes may share one column.
-        """
-        term = self.fit.levels[name]
-        order: Any = slice(None)
-        if term.by_unit:
-            order = self.rng(f"{name} {unit}").permutation(len(self.rows))
-        group = self._array(name, "group").reshape(-1, term.width)[(unit or 0) * term.by_unit]
-        chances = self._array(name, "last_level")[group]
-        if unit is None and term.by_unit:
-            chances = np.tile(self._array(name, "first_level"), (term.width, 1))
-        uniform, kept, moves = self._level_noise[name]
-        last = LOG_LEVELS.astype("f4")[_pick(chances, uniform[order])]
-        present = np.exp(last)
-
-        @lru_cache(1)
-        def in_step(step: int) -> np.ndarray:
-            if step >= 0:
-                return np.exp(kept[step][order] * last + moves[step][order])
-            then = self._array(name, "mean_factor")[group, step]
-            return present * (then / (chances @ np.exp(LOG_LEVELS)))
-
-        edges = np.r_[levels.EDGES[1:], AHEAD[1:]]
-        return lambda ahead: in_step(int(np.searchsorted(edges, ahead)) + 1 - len(levels.EDGES))
+        """Return what gives a unit's level at some periods after the end of the records."""
+        return self._layers[name].of_unit(unit, self.rng(f"{name} {unit}"))
 
     def modified(self, unit: int | None, more: Collection[int]) -> np.ndarray:
         """Return the factor of a unit's modifications and some ``more``.
@@ -215,8 +191,8 @@ class Draws:
             since = each.since.max() if unit is None else each.since[unit]
             if since < np.inf or number in more:
                 chances = self._array(f"modification_{number}", "chances")
-                uniform = _stratified(self.rng(f"modification {number}"), len(self.rows), 1)
-                target, place = np.divmod(_pick(chances.reshape(1, -1), uniform), chances.shape[1])
+                uniform = stratified(self.rng(f"modification {number}"), len(self.rows), 1)
+                target, place = np.divmod(pick(chances.reshape(1, -1), uniform), chances.shape[1])
                 acts = each.modes(self.fit.stops)[target[:, 0]]
                 factor *= np.exp(modifications.LOG_FACTORS[place] * acts)
         return factor
@@ -240,49 +216,12 @@ class Draws:
     def _choice(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """Draw each series' clock and curve."""
         chances = self._array(name, "chances")
-        uniform = _stratified(self.rng(name), len(self.rows), len(chances))
-        return np.divmod(_pick(chances.reshape(len(chances), -1), uniform), chances.shape[2])
+        uniform = stratified(self.rng(name), len(self.rows), len(chances))
+        return np.divmod(pick(chances.reshape(len(chances), -1), uniform), chances.shape[2])
 
     @cached_property
-    def _level_noise(self) -> dict[str, list[np.ndarray]]:
-        return {name: self._moves(name, term) for name, term in self.fit.levels.items()}
-
-    def _moves(self, name: str, term: Levels) -> list[np.ndarray]:
-        """Return numbers that pick the present levels, and how those move in each step ahead.
-
-        A log level keeps a share of its present value, and has something added. Every unit uses
-        the same numbers, in an order of its own.
-        """
-        rng, size = self.rng(name), (len(self.rows), term.width)
-        setting = _pick(self._array(name, "setting").reshape(1, -1), _stratified(rng, size[0], 1))
-        dispersion, motion = np.divmod(setting, len(levels.MOTIONS))
-        deviation, pull, jump_chance = levels.MOTIONS.T[:, motion]
-        dispersion = np.array(list(levels.DISPERSIONS))[dispersion]
-        landings = term.prior.after_a_jump[motion[:, 0]]
-        kept, added, steps = np.ones(size), np.zeros(size), []
-        middles = np.r_[0, (AHEAD[:-1] + AHEAD[1:]) / 2]
-        for passed, length in zip(np.diff(middles), np.diff(AHEAD), strict=True):
-            left, jumped = np.exp(-pull * passed), _stratified(rng, *size) / (jump_chance * passed)
-            variance = deviation**2 * passed * left
-            drifted = left * added + np.sqrt(variance) * rng.standard_normal(size) - variance / 4
-            after = LOG_LEVELS[_pick(landings, np.minimum(jumped, 1).T).T]
-            kept, added = np.where(jumped < 1, 0, left * kept), np.where(jumped < 1, after, drifted)
-            shape = np.broadcast_to(dispersion * max(length, 1), size)
-            steps.append((kept, added + np.log(rng.gamma(shape, 1 / shape) + 1e-300)))
-        # Further ahead, changes come and go. So a level keeps what it has not lost by its pull.
-        steps.append((np.exp(-pull * AHEAD[-1]) + 0 * added, 0 * added))
-        return [_stratified(rng, *size), *np.swapaxes(steps, 0, 1).astype("f4")]
-
-
-def _stratified(rng: np.random.Generator, draws: int, columns: int) -> np.ndarray:
-    """Return uniform numbers of which each column has one in each of ``draws`` equal ranges."""
-    ranks = rng.permuted(np.tile(np.arange(draws)[:, None], columns), axis=0)
-    return (ranks + rng.random(ranks.shape)) / draws
-
-
-def _pick(chances: np.ndarray, uniform: np.ndarray) -> np.ndarray:
-    """Draw from the chances in each row, with the uniform numbers in each column."""
-    ends, rows = np.cumsum(chances, axis=1, dtype=float), np.arange(len(chances))
-    lifted = (ends / ends[:, -1:] + rows[:, None]).ravel()
-    found = np.searchsorted(lifted, uniform * (1 - 1e-9) + rows, "right") - rows * ends.shape[1]
-    return np.minimum(found, ends.shape[1] - 1)
+    def _layers(self) -> dict[str, LevelDraws]:
+        return {
+            name: LevelDraws(term, partial(self._array, name), len(self.rows), self.rng(name))
+            for name, term in self.fit.levels.items()
+        }

@@ -151,7 +151,8 @@ class LevelFitter:
         due = np.column_stack([np.bincount(group, column) for column in expected.T])
         events, settings = self._events[first], _settings(self.term.prior)
         order, stands_for = _sample(events.sum(axis=1) + due.sum(axis=1))
-        data = {"events": events[order], "expected": (due / copies[:, None])[order]}
+        events, due = events[order], (due / copies[:, None])[order]
+        data = {"events": events, "expected": due}
         data |= {"series": len(order), "weighed": len(stands_for)}
         data |= {"copies": stands_for * copies[order[: len(stands_for)]]}
         log_weights, posterior = np.split(
@@ -161,6 +162,7 @@ class LevelFitter:
         periods, group = len(_DOUBLINGS), np.argsort(order)[group]
         posterior = posterior.reshape(len(order), -1).astype("f4")
         kept = {"group": group, "setting": weights.sum(axis=1).T}
+        kept["last_count"] = np.column_stack([events[:, -1], due[:, -1]]).astype("f4")
         kept["first_level"] = weights.sum(axis=(0, 2)) @ settings["start"]
         kept["mean_factor"], kept["jumped"], kept["last_level"] = np.split(
             posterior, [periods, 2 * periods], axis=1

@@ -13,7 +13,8 @@ from shipstan.forecast.records import WHOLE_UNIT
 from shipstan.forecast.streams import AgeLimit, Renewal
 from shipstan.nhpp import priors
 from shipstan.nhpp.model.parts import dictionaries, levels, measured
-from shipstan.nhpp.model.parts.fit import AHEAD, Draws
+from shipstan.nhpp.model.parts.fit import Draws
+from shipstan.nhpp.model.parts.level_draws import AHEAD
 from shipstan.simulation.machine import (
     AgeReplacement,
     ClockedCurves,
