@@ -82,7 +82,11 @@ def fit(name, **sampler):
 @cache
 def programs_of(name):
     """Return each program that a short fit runs, with its data and one draw of its parameters."""
-    seen, load = {}, EmbeddedEngine.load
+    seen, load, function = {}, EmbeddedEngine.load, EmbeddedEngine.function
+
+    def summed(engine, program):
+        seen[program] = {}, {}
+        return function(engine, program)
 
     def watched(engine, program, data):
         def run(job):
@@ -95,6 +99,7 @@ def programs_of(name):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(EmbeddedEngine, "load", watched)
+        patch.setattr(EmbeddedEngine, "function", summed)
         fit(name, engine="embedded", chains=2, draws=100, warmup=150)
     return seen
 
