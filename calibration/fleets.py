@@ -50,6 +50,9 @@ def trial(kind: Callable[[Fleet], None], rng: np.random.Generator) -> dict[str, 
         events, seen = sum(map(len, fleet.failures.values())), fleet.ends.sum()
         exact = stats.nbinom.ppf(0.95, events + 0.5, seen / (seen + len(ships) * 20 * mission))
         found["larger_store"] = result.table("shared_store")["spares"][0] / exact - 1
+        supported = (seen / (seen + mission)) ** (events + 0.5)
+        found["error_from_exact"] = np.abs(np.mean(chances, axis=1) - supported).mean()
+        found["error_of_exact"] = abs(supported - truth[0])
     if kind is mixed_fleets.wear:
         cost, advice = fleet.costs["replacement"], result.table("replacement")
         advised = advice["interval"][advice["component"] == "Seal"].fillna(np.inf).iloc[0]
@@ -68,7 +71,9 @@ def known_truths() -> pd.DataFrame:
     for kind in KINDS:
         found = pd.DataFrame(repeat(partial(trial, kind), kind.__name__, FLEETS))
         mean = found.mean().to_dict() | {"harm": found["harm"].max()}
-        met = mean["error"] <= OTHER_ERRORS.get(kind.__name__, ERROR) and mean["harm"] <= HARM
+        # Even the exact posterior of a steady fleet misses the truth, so it is the reference there.
+        error = mean.get("error_from_exact", mean["error"])
+        met = error <= OTHER_ERRORS.get(kind.__name__, ERROR) and mean["harm"] <= HARM
         met &= mean.get("regret", 0) < REGRET and mean.get("larger_store", 0) <= LARGER_STORE
         rows.append(
             {"kind": kind.__name__, **mean, "error_se": found["error"].sem(), "as_expected": met}
