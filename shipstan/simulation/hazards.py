@@ -1,7 +1,8 @@
 """A cumulative hazard that is simulated only as far as it is asked for, and interpolated."""
 
+import weakref
+from collections import deque
 from collections.abc import Callable, Iterator
-from functools import lru_cache
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from shipstan.simulation.curves import local_powers, log_log_interpolate, quiet
 
 #: Yields rising times, each with every draw's hazard by then. It does so alike each time.
 Points = Callable[[], Iterator[tuple[float, np.ndarray]]]
-#: A running simulation holds far more memory than its table, so only this many are kept.
-_RUNNING = 48
+#: A running simulation holds far more memory than its table, so only the latest few tables keep it.
+_running: deque["weakref.ref[HazardTable]"] = deque(maxlen=48)
 #: The hazard after which no wait is left.
 SPENT = 10.0
 #: Where each draw has a time of its own, it is extrapolated in this share, which are the slowest.
@@ -22,7 +23,8 @@ class HazardTable:
 
     def __init__(self, points: Points, draws: int, first: float) -> None:
         """``first`` is the earliest time to tabulate."""
-        self.points, self._first, self._ended = points, first, False
+        self._points, self._first, self._ended = points, first, False
+        self._run: Iterator[tuple[float, np.ndarray]] | None = None
         self._times, self._logs, self._powers = np.empty(0), *np.empty((2, draws, 0))
 
     @quiet
@@ -48,11 +50,15 @@ class HazardTable:
         past = np.where((share > 0) & (share < 1), inside, step * (target - low) / (high - low))
         return np.exp(points[at] + np.nan_to_num(past))
 
+    def drop_simulation(self) -> None:
+        """Free the running simulation's memory. The table stays as it is."""
+        self._run = None
+
     def _reach(self, far_enough: Callable[[float, np.ndarray], bool]) -> None:
         """Simulate on until the last point but one is far enough. The last helps to interpolate."""
         times, logs = self._times.tolist(), list(self._logs.T)
         while not self._ended and (len(times) < 3 or not far_enough(times[-2], logs[-2])):
-            if (point := next(_running(self), None)) is None:
+            if (point := next(self._simulation(), None)) is None:
                 self._ended = True
             elif point[0] > (times[-1] * (1 + 1e-9) if times else self._first):
                 times.append(point[0])
@@ -65,8 +71,11 @@ class HazardTable:
             powers = local_powers(self._times[first:], np.exp(self._logs[:, first:]))
             self._powers = np.hstack([self._powers[:, :kept], powers[:, kept - first :]])
 
-
-@lru_cache(_RUNNING)
-def _running(table: HazardTable) -> Iterator[tuple[float, np.ndarray]]:
-    """Return a table's simulation. One that was dropped starts again."""
-    return table.points()
+    def _simulation(self) -> Iterator[tuple[float, np.ndarray]]:
+        """Return the running simulation. One that was dropped starts again."""
+        if self._run is None:
+            if len(_running) == _running.maxlen and (oldest := _running[0]()):
+                oldest.drop_simulation()
+            _running.append(weakref.ref(self))
+            self._run = self._points()
+        return self._run

@@ -4,6 +4,8 @@ Each right value is the truth from which the log was made. The model must also f
 is allowed 0.05 in a chance.
 """
 
+import gc
+import weakref
 from functools import cache
 
 import numpy as np
@@ -181,3 +183,29 @@ def test_plain_lives_give_the_weibull_that_scipy_fits():
     )
     assert len(survivors) == np.sum(~failed)
     assert list(survivors["chance"]) == pytest.approx(list(exact), abs=0.05)
+
+
+def test_a_result_that_is_dropped_leaves_no_simulation_behind(cases):
+    result = nhpp.fit(cases / "parts" / "three-lives.csv", **QUICK)
+    process = result.process()
+    assert 0 < process.health_index(500).mean() < 1
+    fitted = weakref.ref(process.unit.draws.fit)
+    del result, process
+    gc.collect()
+    assert fitted() is None
+
+
+def test_a_burst_at_the_end_of_the_records_goes_on():
+    """Each period has a rate of its own, and one ship fails six times in its last hours."""
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(rng.gamma(1, 2, (8, 24)))
+    rows = [
+        (f"S{ship}", 1000 * (period + rng.random() * 0.85), "failure")
+        for (ship, period), count in np.ndenumerate(counts)
+        for _ in range(count)
+    ]
+    rows += [("S0", 23_890 + 20 * n, "failure") for n in range(6)]
+    rows += [(f"S{ship}", 24_000, "end") for ship in range(8)]
+    result = nhpp.fit(pd.DataFrame(sorted(rows), columns=["ship", "hours", "event"]), **QUICK)
+    levels = result.process(unit="S0").unit.draws.level("unit", 0)
+    assert np.median(levels(0.1)) > 2 * np.median(levels(2))
