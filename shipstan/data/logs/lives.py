@@ -5,7 +5,7 @@ import pandas as pd
 
 from shipstan.data.cells import headers
 from shipstan.data.cells.languages import english
-from shipstan.data.files.column import Cells, Column
+from shipstan.data.files.column import Cells, Column, Mask
 from shipstan.data.logs import kinds
 from shipstan.data.logs.columns.times import holds_dates
 from shipstan.data.logs.columns.units import names_ships
@@ -25,11 +25,8 @@ def recognise(log: Draft) -> None:
     if marks and marks.says(kinds.FAILED) and kinds.is_flag(marks, log.labels):
         flag = marks
         meaning = np.where(flag.map(kinds.truth), "failure", kinds.END).astype(object)
-    ended, lived = meaning == kinds.END, meaning != kinds.START
-    # Whether each named unit has one age, with at most one event at it.
-    ages = pd.DataFrame({"unit": log.unit_codes, "age": log.time.factors[0]})
-    repeats = ages[lived].drop_duplicates()["unit"], ages["unit"][lived & ~ended]
-    one_each = log.has("unit") and all(units.is_unique for units in repeats)
+    ended = meaning == kinds.END
+    one_each = _has_one_life_each(log, ended, meaning != kinds.START)
     if not (log.lives or _is_life_data(log, marks, meaning, one_each)):
         return
     roles, quantity, rows = log.roles, _quantity(log), log.table.rows
@@ -51,6 +48,14 @@ def recognise(log: Draft) -> None:
     roles["date"] = ""
     log.facts["Layout"] = "life data, with one life for each unit"
     log.settle(time_is="life")
+
+
+def _has_one_life_each(log: Draft, ended: Mask, lived: Mask) -> bool:
+    """Tell whether each named unit has one age, with at most one event at it."""
+    if not (log.has("unit") and pd.Index(log.unit_codes[lived & ~ended]).is_unique):
+        return False
+    ages = pd.DataFrame({"unit": log.unit_codes, "age": log.time.factors[0]})
+    return bool(ages[lived].drop_duplicates()["unit"].is_unique)
 
 
 def _quantity(log: Draft) -> Column | None:
