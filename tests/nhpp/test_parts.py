@@ -181,7 +181,7 @@ def test_a_steady_fleet_shows_no_wear_and_no_change(fit):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="The model allows for changes to come, and stocks 23.")
+@pytest.mark.xfail(strict=True, reason="The model allows for changes to come, and stocks 22 or 23.")
 def test_a_steady_store_is_at_most_an_eighth_larger_than_the_exact_one(fit):
     assert store(fit("steady")) <= 1.12 * 19
 

@@ -56,9 +56,7 @@ def expected(result, component):
         ("early-failures", {"C": 0.81}),
         ("early-failures-hide-wear", {"C": 0.82}),
         ("after-overhaul", {"A": 0.45, "C": 0.85, "F": 0.52}),
-        pytest.param(
-            "rare-parts", {"A": 0.75, "B": 0.78, "C": 1.0, "D": 0.99}, marks=pytest.mark.slow
-        ),
+        ("rare-parts", {"A": 0.75, "B": 0.78, "C": 1.0, "D": 0.99}),
     ],
 )
 def test_the_chance_is_near_the_truth(name, truth, fit):
@@ -108,7 +106,6 @@ def test_a_short_lived_part_fails_its_ship_and_gets_an_interval_of_its_own(fit):
     assert seal["A"] < 2000 < seal.drop("A").min()
 
 
-@pytest.mark.slow
 def test_a_part_that_only_some_ships_have_is_forecast_on_those(fit):
     scrubber = expected(fit("scrubber"), "Scrubber")
     assert scrubber[["A", "B"]].mean() > 4 * scrubber.drop(["A", "B"]).mean()
