@@ -74,8 +74,9 @@ def decode(file: InputFile, encoding: str | None, reading: Reading, *, remedy: s
 
 def _likeliest_encoding(content: bytes) -> str | None:
     # Figures and repeated names would drown the few words that tell. UTF-16 is told by its zeros.
-    found = () if content.isascii() else _TELLING.findall(content)
-    words = content if b"\0" in content else b" ".join(dict.fromkeys(found))
+    words = content
+    if b"\0" not in content:
+        words = b" ".join(dict.fromkeys(() if content.isascii() else _TELLING.findall(content)))
     guesses = chardet.detect_all(
         words,
         ignore_threshold=True,
