@@ -15,7 +15,7 @@ from shipstan.data.logs.kinds import SEVERITIES
 from shipstan.forecast.measured import Measured
 from shipstan.forecast.options import MeasureOptions
 from shipstan.forecast.periods import Periods, convert
-from shipstan.forecast.records import WHOLE_UNIT, Records, renewing
+from shipstan.forecast.records import WHOLE_UNIT, Records, component_names, renewing
 from shipstan.forecast.streams import AgeLimit, Question, Renewal, Stream, cached_method
 from shipstan.simulation import predictive
 from shipstan.simulation.counts import CountLaw
@@ -107,7 +107,7 @@ class Forecaster:
     @property
     def component_names(self) -> Sequence[str]:
         """A name for each component of the records, even if there is only one."""
-        return self.components or (self.named if len(self.named) == 1 else ["all"])
+        return component_names(self.components, self.named)
 
     def component_name(self, component: int) -> str:
         """Name a component, or the WHOLE_UNIT."""

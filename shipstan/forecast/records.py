@@ -286,6 +286,11 @@ def split(windows: pd.DataFrame, unit: np.ndarray, age: np.ndarray) -> pd.DataFr
     )
 
 
+def component_names(components: Sequence[str], named: Sequence[str]) -> Sequence[str]:
+    """Return a name for each component of a fit, even if it has one. The log names ``named``."""
+    return components or (named if len(named) == 1 else ["all"])
+
+
 def unit_number(name: str, units: Sequence[str], file: str) -> int:
     if name not in units:
         raise InputError(f"{file} has no unit {name!r}.{suggestion(name, units)}")

@@ -20,8 +20,9 @@ from shipstan.simulation.process import Process, as_times, thinning
 T = TypeVar("T")
 #: The futures that a count is worked out from, unless the process was thinned.
 FUTURES = 2000
-#: A count simulates some stops of several events, so that it knows which events come together.
-_COUNTED: dict[str, Any] = {"to_count": 30, "most_stops": 300}
+#: A count simulates this many stops of several events, so that it knows which events come together.
+#: Where they are rare, it gives up after the second number of stops.
+_COUNTED, _MOST_STOPS = 30, 300
 #: Times at which the hazard is tabulated, in usual gaps between stops. It is extrapolated beyond
 #: the last, or beyond so many cells where planned jobs are many.
 TABULATED, MOST_CELLS = 2.0 ** np.r_[-18:-7:3, -7:-4, -4:4:0.5, 4:10, 10:40:3], 400
@@ -62,7 +63,14 @@ class _Tally:
 
         patterns = machine.patterns
         together = forecast & (patterns.events.sum(axis=1) > 1)
-        futures = Futures(machine, departure, forecast, counted=together, **_COUNTED)
+        futures = Futures(
+            machine,
+            departure,
+            forecast,
+            counted=together,
+            to_count=_COUNTED,
+            most_stops=_MOST_STOPS,
+        )
         integral = np.zeros((machine.draws, patterns.chances.shape[0]))
         for _, more in futures.cells(np.array([time])):
             integral += more

@@ -16,7 +16,7 @@ from shipstan.data.logs.clocks import Clock
 from shipstan.engine import Posterior, Sampler
 from shipstan.forecast.calendar import Calendar
 from shipstan.forecast.forecaster import Forecaster
-from shipstan.forecast.records import Records, renewing
+from shipstan.forecast.records import Records, component_names, renewing
 from shipstan.forecast.stated import Stated
 from shipstan.forecast.streams import Stream
 from shipstan.nhpp.model import readings
@@ -44,6 +44,7 @@ class FittedLog:
     def every_draw(self) -> Forecaster:
         data, details, components = self.data, self.details, self.details["components"]
         records = random_records(data, components, lives=details["lives"])
+        named = named_components(data["events"])
         return Forecaster(
             streams=self._streams(records),
             groups=self.groups,
@@ -52,14 +53,14 @@ class FittedLog:
             records=records,
             time_unit=parse_unit(details["time_unit"]),
             options=costs.merged(
-                self.options, data.get("costs"), component_names(components, data["events"])
+                self.options, data.get("costs"), component_names(components, named)
             ),
             model=self.options.model,
             timetable=Timetable(data["timetable"]),
             kinds=details["kinds"],
             unrecorded=self.unrecorded,
             clock=Clock(**details["clock"]),
-            named=named_components(data["events"]),
+            named=named,
             events=data["events"],
             retired=frozenset(details["retired"]),
             noun=self.noun,
@@ -165,12 +166,6 @@ def counted_records(records: Records, kinds: Sequence[str] | None, options: Opti
 def named_components(events: pd.DataFrame) -> list[str]:
     """Return the components that a log's events name."""
     return sorted(set(events["component"].unique()) - {""})
-
-
-def component_names(components: Sequence[str], events: pd.DataFrame) -> Sequence[str]:
-    """Return a name for each component of a fit, even if it has only one."""
-    named = named_components(events)
-    return components or (named if len(named) == 1 else ["all"])
 
 
 def kinds_add_up(kinds: Kinds) -> bool:

@@ -14,13 +14,12 @@ from shipstan.data.logs.kinds import EVENT, MODIFICATION
 from shipstan.engine import Posterior, Sampler, progress
 from shipstan.errors import InputError
 from shipstan.forecast.periods import Periods, convert
-from shipstan.forecast.records import Records, unit_number
+from shipstan.forecast.records import Records, component_names, unit_number
 from shipstan.forecast.stated import Statements
 from shipstan.nhpp import priors
 from shipstan.nhpp.model import equipment, readings, stated_rates
 from shipstan.nhpp.model.covariates import Design
 from shipstan.nhpp.model.fitted import (
-    component_names,
     counted_records,
     kinds_add_up,
     named_components,
@@ -138,7 +137,8 @@ class Setup:
         """Read any table of costs, and refuse costs that do not fit the log."""
         if self.options.costs:
             self.data["costs"], self.inputs["costs"] = costs.read(self.options.costs)
-        events, components = self.log.events, component_names(self.components, self.log.events)
+        events = self.log.events
+        components = component_names(self.components, named_components(events))
         options = costs.merged(self.options, self.data.get("costs"), components)
         of_events = options.repair_cost or options.event_costs
         if of_events or options.overhaul_cost or options.replacement_costs:

@@ -73,9 +73,9 @@ def _trend(checks: Checks, fitted: FittedLog) -> pd.DataFrame:
     whole = stream.typical or stream.curves.map(lambda values: values.reshape(len(values), -1))
     units = () if stream.pooled else enumerate(fitted.forecaster.units)
     each = ((name, records.of_unit(unit), stream.of_unit(unit)) for unit, name in units)
+    fixed = fitted.options.model == "constant"
     for name, own, curve in chain([("all", records, whole)], each):
         statistic, p_value = laplace_test(own, np.random.default_rng(checks.seed))
-        fixed = fitted.options.model == "constant"
         rising = np.nan if fixed else _wear_out(curve, own.reference_age)
         rows.append((name, own.total, statistic, p_value, rising))
     return pd.DataFrame(rows, columns=["unit", "events", "laplace", "p_value", "wear_out"])

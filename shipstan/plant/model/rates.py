@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 from math import gamma
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -48,9 +49,7 @@ class Estimates:
         #: Gives a seed that depends only on the sampler's, and on some words for what it is for.
         self.seed = cache(lambda *words: sampler.stream(repr(words)).seed)
         #: These call a function, or return what it lately gave. The last is for large values.
-        self.cache, self.small_cache = (
-            lru_cache(size)(lambda function, *given: function(*given)) for size in (8192, 64)
-        )
+        self.cache, self.small_cache = lru_cache(8192)(call), lru_cache(64)(call)
         self._curve, self._run = lru_cache(256)(self._hazard_curve), lru_cache(64)(self._shared_run)
         self.hazard = lru_cache(512)(lambda times, *key: self._curve(*key)(np.array([times])))
         legs = ({item.name for item in in_series(leg)} for leg in scenario.described.members)
